@@ -1,0 +1,1 @@
+"""Compiled loops behind fastadmm. Private: they trust the values, though not the sizes, given."""

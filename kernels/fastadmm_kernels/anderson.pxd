@@ -1,0 +1,24 @@
+from fastadmm_kernels.base cimport Kernel
+
+
+cdef class Anderson(Kernel):
+    cdef readonly Py_ssize_t size, memory, accepted, rejected
+    cdef readonly double residual
+    cdef public double regularisation, allowance
+    cdef public bint restarts
+    cdef Py_ssize_t stored
+    cdef bint has_last, on_trial
+    cdef const double* metric
+    cdef double* weighted
+    cdef double* last_weighted
+    cdef double* last_image
+    cdef double* step_changes
+    cdef double* image_changes
+    cdef double* image_sizes
+    cdef double* gram
+    cdef double* factor
+    cdef double* mix
+
+    cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil
+    cdef void record(self, const double* state) noexcept nogil
+    cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil

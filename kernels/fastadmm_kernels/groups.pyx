@@ -1,0 +1,131 @@
+"""Block soft thresholds."""
+
+from libc.math cimport fabs, sqrt
+
+from fastadmm_kernels.base cimport Values, after, at, uniform
+from fastadmm_kernels.proximal cimport Prox
+from fastadmm_kernels.vectors cimport clip, dot
+
+
+cdef inline void shrink(const double* v, double threshold, double* out,
+                        Py_ssize_t n) noexcept nogil:
+    cdef double norm = sqrt(dot(v, v, n))
+    cdef double keep = 1 - threshold / norm if norm > threshold else 0.0
+    cdef Py_ssize_t i
+    keep = 1.0 if threshold == 0 else keep
+    for i in range(n):
+        out[i] = keep * v[i] + 0.0  # adding zero turns −0 into 0
+
+
+cdef void shrink_within(const double* v, double threshold, Values lower, Values upper,
+                        double* out, Py_ssize_t n) noexcept nogil:
+    """The answer is clip(t·v), where t in [0, 1] solves (1 − t)‖clip(t·v)‖ = t·threshold."""
+    cdef double movable = 0, free, bound, x, norm, excess, t, below = 0, above = 1
+    cdef bint holds_zero = True
+    cdef Py_ssize_t i
+    cdef int _
+    for i in range(n):
+        holds_zero &= at(lower, i) <= 0 <= at(upper, i)
+        if (at(upper, i) if v[i] > 0 else at(lower, i)) != 0:
+            movable += v[i] * v[i]
+    if threshold == 0:
+        t = 1
+    elif holds_zero and sqrt(movable) <= threshold:
+        t = 0
+    else:
+        t = 1 - threshold / sqrt(movable) if holds_zero else 0.5
+        for _ in range(200):
+            free = bound = 0
+            for i in range(n):
+                x = clip(t * v[i], at(lower, i), at(upper, i))
+                if x == t * v[i]:
+                    free += v[i] * v[i]
+                else:
+                    bound += x * x
+            norm = sqrt(t * t * free + bound)
+            excess = (1 - t) * norm - t * threshold
+            if not fabs(excess) > 1e-15 * norm or above - below <= 4e-16 * above:
+                break
+            below, above = (t, above) if excess > 0 else (below, t)
+            t += excess / (norm + threshold - (1 - t) * t * free / norm)
+            if not below < t < above:
+                t = 0.5 * (below + above)
+    for i in range(n):
+        out[i] = clip(t * v[i] + 0.0, at(lower, i), at(upper, i))
+
+
+cdef class BlockThreshold(Prox):
+    """Σ weight·‖x_J‖₂ over consecutive groups J, within `bounds` if they are given."""
+
+    cdef Py_ssize_t groups
+    cdef const Py_ssize_t* starts
+    cdef Values weight, lower, upper
+    cdef bint bounded
+
+    def __init__(self, starts, weight, bounds=None):
+        self.groups = len(starts) - 1
+        self.starts = self.hold_indices(starts, self.groups + 1)
+        super().__init__(self.starts[self.groups])
+        self.weight = self.hold_values(weight, self.groups)
+        self.bounded = bounds is not None
+        if self.bounded:
+            self.lower = self.hold_values(bounds[0], self.size)
+            self.upper = self.hold_values(bounds[1], self.size)
+
+    cdef Py_ssize_t first_group_from(self, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t middle, low = 0, high = self.groups
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)
+        return low
+
+    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+        return self.starts[self.first_group_from(position)]
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t width, i = 0, group = self.first_group_from(start)
+        cdef const Py_ssize_t* starts = self.starts
+        cdef Values weight = self.weight
+        cdef bint bounded = self.bounded
+        cdef double threshold
+        while i < count:
+            width = starts[group + 1] - starts[group]
+            threshold = at(step, i) * at(weight, group)
+            if bounded:
+                shrink_within(v + i, threshold, after(self.lower, start + i),
+                              after(self.upper, start + i), out + i, width)
+            else:
+                shrink(v + i, threshold, out + i, width)
+            i += width
+            group += 1
+        return 0
+
+
+cdef class Permuted(Prox):
+    """h(x[order]), which makes scattered groups consecutive."""
+
+    cdef Prox inner
+    cdef const Py_ssize_t* order
+    cdef double* gathered
+    cdef double* steps
+
+    def __init__(self, Prox inner not None, order):
+        super().__init__(inner.size)
+        self.inner, self.order = inner, self.hold_indices(order, self.size)
+        self.gathered, self.steps = self.scratch(self.size), self.scratch(self.size)
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Values inner_step = uniform(step.common)
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.gathered[i] = v[self.order[i]]
+        if step.each != NULL:
+            for i in range(count):
+                self.steps[i] = step.each[self.order[i]]
+            inner_step.each = self.steps
+        self.inner.apply(self.gathered, inner_step, self.gathered, 0, count)
+        for i in range(count):
+            out[self.order[i]] = self.gathered[i]
+        return 0

@@ -1,0 +1,139 @@
+"""The interface of a linear map, and the maps that store no matrix of their own."""
+
+from libc.math cimport fabs
+
+from fastadmm_kernels.base cimport Kernel, Values, at, reading, writing
+from fastadmm_kernels.vectors cimport add_multiple, clear, copy
+
+import numpy as np
+
+
+cdef class Matrix(Kernel):
+    """The zero matrix, and the base of all others."""
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns):
+        self.rows, self.columns = rows, columns
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        """Write Ax or Aᵀx to `out`, or add it there. `x` and `out` do not overlap."""
+        if not add:
+            clear(out, self.columns if adjoint else self.rows)
+        return 0
+
+    def multiply(self, x, out=None, bint adjoint=False):
+        cdef Py_ssize_t size = self.columns if adjoint else self.rows
+        if out is None:
+            out = np.empty(size)
+        cdef const double* source = reading(x, self.rows if adjoint else self.columns)
+        cdef double* target = writing(out, size)
+        with nogil:
+            self.product(adjoint, source, target, False)
+        return out
+
+
+cdef class Diagonal(Matrix):
+    cdef Values entries
+
+    def __init__(self, entries, Py_ssize_t size):
+        super().__init__(size, size)
+        self.entries = self.hold_values(entries, size)
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Values entries = self.entries
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            out[i] = at(entries, i) * x[i] + (out[i] if add else 0.0)
+        return 0
+
+
+cdef class Transposed(Matrix):
+    cdef Matrix inner
+
+    def __init__(self, Matrix inner not None):
+        super().__init__(inner.columns, inner.rows)
+        self.inner = inner
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        return self.inner.product(not adjoint, x, out, add)
+
+
+cdef class Product(Matrix):
+    cdef Matrix left, right
+    cdef double* between
+
+    def __init__(self, Matrix left not None, Matrix right not None):
+        if left.columns != right.rows:
+            raise ValueError("the factors of a product do not fit")
+        super().__init__(left.rows, right.columns)
+        self.left, self.right = left, right
+        self.between = self.scratch(right.rows)
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        if adjoint:
+            self.left.product(True, x, self.between, False)
+            return self.right.product(True, self.between, out, add)
+        self.right.product(False, x, self.between, False)
+        return self.left.product(False, self.between, out, add)
+
+
+cdef class Tiled(Matrix):
+    """A sum of matrices, each with its top left corner at a given row and column."""
+
+    cdef Py_ssize_t count
+    cdef void** tiles
+    cdef Py_ssize_t* tops
+    cdef Py_ssize_t* lefts
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, list tiles):
+        super().__init__(rows, columns)
+        self.count = len(tiles)
+        self.tiles = self.hold_kernels([tile[2] for tile in tiles], Matrix)
+        self.tops, self.lefts = self.index_scratch(self.count), self.index_scratch(self.count)
+        for k, (top, left, tile) in enumerate(tiles):
+            if not (0 <= top <= rows - tile.rows and 0 <= left <= columns - tile.columns):
+                raise ValueError("a tile lies outside its matrix")
+            self.tops[k], self.lefts[k] = top, left
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Py_ssize_t* sources = self.tops if adjoint else self.lefts
+        cdef Py_ssize_t* targets = self.lefts if adjoint else self.tops
+        cdef Py_ssize_t k
+        Matrix.product(self, adjoint, x, out, add)
+        for k in range(self.count):
+            (<Matrix>self.tiles[k]).product(adjoint, x + sources[k], out + targets[k], True)
+        return 0
+
+    def largest_term(self, x):
+        """The largest magnitude in the product of any one tile with its part of x."""
+        buffer = np.empty(self.rows)
+        cdef const double* source = reading(x, self.columns)
+        cdef double* term = writing(buffer, self.rows)
+        cdef double largest = 0
+        cdef Py_ssize_t i, k
+        with nogil:
+            for k in range(self.count):
+                (<Matrix>self.tiles[k]).product(False, source + self.lefts[k], term, False)
+                for i in range((<Matrix>self.tiles[k]).rows):
+                    largest = max(largest, fabs(term[i]))
+        return largest
+
+
+cdef class Callback(Matrix):
+    """Products written in Python. Each takes the GIL."""
+
+    cdef object forward, backward
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, forward, backward):
+        super().__init__(rows, columns)
+        self.forward, self.backward = forward, backward
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Py_ssize_t given = self.rows if adjoint else self.columns
+        cdef Py_ssize_t made = self.columns if adjoint else self.rows
+        with gil:
+            argument = np.empty(given)
+            copy(writing(argument, given), x, given)
+            image = (self.backward if adjoint else self.forward)(argument)
+            Matrix.product(self, adjoint, x, out, add)
+            add_multiple(out, 1.0, reading(image, made), made)
+        return 0

@@ -1,0 +1,211 @@
+"""Threaded products with matrices stored row by row. Column storage is their transpose."""
+
+from libc.stdint cimport int32_t, int64_t
+from scipy.linalg.cython_blas cimport dgemv
+
+from fastadmm_kernels.base cimport address, reading, writing
+from fastadmm_kernels.matrices cimport Matrix
+from fastadmm_kernels.team cimport Team
+from fastadmm_kernels.vectors cimport add_multiple, clear, dot
+
+import numpy as np
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+# Below this many entries, plain loops beat the call into BLAS.
+cdef Py_ssize_t SMALL_DENSE = 256
+
+
+cdef class RowStored(Matrix):
+    """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order."""
+
+    cdef Team team
+    cdef int parts
+    cdef Py_ssize_t* cuts
+    cdef double* partial_sums
+    cdef const double* x
+    cdef double* out
+    cdef bint add, scatters_apart
+
+    cdef int share_rows(self, Team team, int parts, double work) except -1:
+        self.team, self.parts = team, parts
+        self.cuts = self.index_scratch(parts + 1)
+        self.cuts[parts] = self.rows
+        self.scatters_apart = parts > 1 and work > 2.0 * parts * self.columns
+        self.partial_sums = self.scratch((parts - 1) * self.columns * self.scatters_apart)
+        return 0
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Rows first to last of Ax."""
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+        """Add what rows first to last contribute to Aᵀx."""
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef int part
+        self.x, self.out, self.add = x, out, add
+        if not adjoint:
+            self.team.run(gather_part, <void*>self, self.parts)
+        elif self.scatters_apart:
+            self.team.run(scatter_part, <void*>self, self.parts)
+            for part in range(self.parts - 1):
+                add_multiple(out, 1.0, self.partial_sums + part * self.columns, self.columns)
+        else:
+            Matrix.product(self, True, x, out, add)
+            self.scatter(0, self.rows, out)
+        return 0
+
+    cdef void scatter_share(self, int part) noexcept nogil:
+        cdef bint last = part == self.parts - 1
+        cdef double* out = self.out if last else self.partial_sums + part * self.columns
+        if not (last and self.add):
+            clear(out, self.columns)
+        self.scatter(self.cuts[part], self.cuts[part + 1], out)
+
+
+cdef void gather_part(void* matrix, int part) noexcept nogil:
+    cdef Py_ssize_t* cuts = (<RowStored>matrix).cuts
+    (<RowStored>matrix).gather(cuts[part], cuts[part + 1])
+
+
+cdef void scatter_part(void* matrix, int part) noexcept nogil:
+    (<RowStored>matrix).scatter_share(part)
+
+
+cdef class Dense(RowStored):
+    cdef const double* entries
+
+    def __init__(self, array, Team team not None):
+        super().__init__(*array.shape)
+        if max(self.rows, self.columns) >= 2**31:
+            raise ValueError("BLAS cannot index a dense matrix with a side of 2³¹ or more")
+        self.entries = self.hold(array, self.rows * self.columns)
+        cdef double work = 0.25 * array.size
+        self.share_rows(team, team.parts_for(work), work)
+        for part in range(self.parts):
+            self.cuts[part] = self.rows * part // self.parts
+
+    cdef void blas(self, char* transpose, Py_ssize_t first, Py_ssize_t last, const double* x,
+                   double keep, double* out) noexcept nogil:
+        cdef int width = self.columns, height = last - first, stride = 1
+        cdef double one = 1
+        dgemv(transpose, &width, &height, &one, <double*>self.entries + first * self.columns,
+              &width, <double*>x, &stride, &keep, out, &stride)
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef Py_ssize_t i, n = self.columns
+        if (last - first) * n > SMALL_DENSE:
+            self.blas("T", first, last, self.x, self.add, self.out + first)
+            return
+        for i in range(first, last):
+            self.out[i] = dot(self.entries + i * n, self.x, n) + (self.out[i] if self.add else 0.0)
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+        cdef Py_ssize_t i, n = self.columns
+        if (last - first) * n > SMALL_DENSE:
+            self.blas("N", first, last, self.x + first, 1.0, out)
+            return
+        for i in range(first, last):
+            add_multiple(out, self.x[i], self.entries + i * n, n)
+
+
+cdef void gather_rows(const index* starts, const index* places, const double* entries,
+                      Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                      bint add) noexcept nogil:
+    cdef Py_ssize_t i, p = starts[first], stop
+    cdef double even, odd
+    for i in range(first, last):
+        stop = starts[i + 1]
+        even, odd = out[i] if add else 0.0, 0.0
+        while p + 4 <= stop:
+            even += entries[p] * x[places[p]] + entries[p + 1] * x[places[p + 1]]
+            odd += entries[p + 2] * x[places[p + 2]] + entries[p + 3] * x[places[p + 3]]
+            p += 4
+        while p < stop:
+            even += entries[p] * x[places[p]]
+            p += 1
+        out[i] = even + odd
+
+
+cdef void scatter_rows(const index* starts, const index* places, const double* entries,
+                       Py_ssize_t first, Py_ssize_t last, const double* x,
+                       double* out) noexcept nogil:
+    cdef Py_ssize_t i, k, p, stop
+    cdef double scale
+    for i in range(first, last):
+        scale, p, stop = x[i], starts[i], starts[i + 1]
+        if scale == 0:
+            continue
+        while p + 4 <= stop:
+            for k in range(4):
+                out[places[p + k]] += scale * entries[p + k]
+            p += 4
+        while p < stop:
+            out[places[p]] += scale * entries[p]
+            p += 1
+
+
+cdef class Sparse(RowStored):
+    """Compressed sparse rows with 32-bit or 64-bit indices, which the caller has checked."""
+
+    cdef bint wide
+    cdef void* starts
+    cdef void* places
+    cdef const double* entries
+
+    def __init__(self, starts, places, entries, Py_ssize_t columns, Team team not None):
+        super().__init__(len(starts) - 1, columns)
+        cdef Py_ssize_t count = starts[self.rows]
+        self.wide = starts.itemsize == 8
+        self.held += [starts, places]
+        self.starts = address(starts, "ilq", 8 if self.wide else 4, self.rows + 1, False)
+        self.places = address(places, "ilq", 8 if self.wide else 4, count, False)
+        self.entries = self.hold(entries, count)
+        self.share_rows(team, team.parts_for(count), count)
+        for part in range(1, self.parts):
+            self.cuts[part] = np.searchsorted(starts, starts.dtype.type(count // self.parts * part))
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        if self.wide:
+            gather_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
+                        self.x, self.out, self.add)
+        else:
+            gather_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
+                        self.x, self.out, self.add)
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+        if self.wide:
+            scatter_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
+                         self.x, out)
+        else:
+            scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
+                         self.x, out)
+
+    def add_gram(self, weights, gram):
+        """Add Aᵀ diag(weights) A to the upper triangle of `gram`. Indices must be sorted."""
+        cdef const double* weight = reading(weights, self.rows)
+        cdef double* out = writing(gram, self.columns * self.columns)
+        with nogil:
+            if self.wide:
+                add_outer_products(<int64_t*>self.starts, <int64_t*>self.places, self.entries,
+                                   self.rows, self.columns, weight, out)
+            else:
+                add_outer_products(<int32_t*>self.starts, <int32_t*>self.places, self.entries,
+                                   self.rows, self.columns, weight, out)
+
+
+cdef void add_outer_products(const index* starts, const index* places, const double* entries,
+                             Py_ssize_t rows, Py_ssize_t columns, const double* weights,
+                             double* gram) noexcept nogil:
+    cdef Py_ssize_t i, p, q
+    cdef double scale
+    cdef double* line
+    for i in range(rows):
+        if weights[i] == 0:
+            continue
+        for p in range(starts[i], starts[i + 1]):
+            scale, line = weights[i] * entries[p], gram + places[p] * columns
+            for q in range(p, starts[i + 1]):
+                line[places[q]] += scale * entries[q]

@@ -1,0 +1,82 @@
+/* Threads that share the parts of one task.
+ *
+ * Helpers start on demand and leave when they have been idle for a moment, so nothing needs
+ * closing. The caller runs every part that no helper has claimed, so a helper that is late, or
+ * lost in a fork, costs time and nothing else. */
+#ifndef FASTADMM_TEAM_H
+#define FASTADMM_TEAM_H
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+typedef void (*team_task)(void *context, int part);
+
+typedef struct {
+    atomic_int unclaimed; /* parts are handed out from the last to the first */
+    atomic_int unfinished;
+    atomic_int users; /* the owner and its live helpers; the last one out frees the crew */
+    team_task task;
+    void *context;
+} crew;
+
+enum { SPINS_PER_YIELD = 64, IDLE_SPINS = 40000 };
+
+static inline void crew_pause(int spins) {
+    if (spins % SPINS_PER_YIELD == SPINS_PER_YIELD - 1) sched_yield();
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("isb");
+#endif
+}
+
+static inline crew *crew_create(void) {
+    crew *c = calloc(1, sizeof(crew));
+    if (c) atomic_store(&c->users, 1);
+    return c;
+}
+
+static inline void crew_leave(crew *c) {
+    if (atomic_fetch_sub(&c->users, 1) == 1) free(c);
+}
+
+static inline int crew_run_one_part(crew *c) {
+    int left = atomic_load(&c->unclaimed);
+    while (left > 0) {
+        if (atomic_compare_exchange_weak(&c->unclaimed, &left, left - 1)) {
+            c->task(c->context, left - 1);
+            atomic_fetch_sub(&c->unfinished, 1);
+            return 1;
+        }
+    }
+    return 0;
+}
+
+static inline void *crew_help(void *c) {
+    for (int idle = 0; idle < IDLE_SPINS; idle++) {
+        if (crew_run_one_part(c)) idle = 0;
+        else crew_pause(idle);
+    }
+    crew_leave(c);
+    return NULL;
+}
+
+static inline void crew_run(crew *c, team_task task, void *context, int parts) {
+    c->task = task;
+    c->context = context;
+    atomic_store(&c->unfinished, parts);
+    atomic_store(&c->unclaimed, parts);
+    for (int users = atomic_load(&c->users); users < parts; users++) {
+        pthread_t helper;
+        atomic_fetch_add(&c->users, 1);
+        if (pthread_create(&helper, NULL, crew_help, c) == 0) pthread_detach(helper);
+        else atomic_fetch_sub(&c->users, 1);
+    }
+    while (crew_run_one_part(c)) {}
+    for (unsigned spins = 0; atomic_load(&c->unfinished) > 0; spins++)
+        crew_pause(spins % SPINS_PER_YIELD);
+}
+
+#endif

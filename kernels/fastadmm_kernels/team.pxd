@@ -1,0 +1,10 @@
+ctypedef void (*Task)(void* context, int part) noexcept nogil
+
+
+cdef class Team:
+    cdef readonly int threads
+    cdef readonly bint engaged
+    cdef void* crew
+
+    cdef int parts_for(self, double work) noexcept
+    cdef void run(self, Task task, void* context, int parts) noexcept nogil

@@ -1,0 +1,46 @@
+/* Vector loops that gain from wide registers. The loader picks the widest that the processor has. */
+#ifndef FASTADMM_VECTORS_H
+#define FASTADMM_VECTORS_H
+
+#include <stddef.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define WIDE static __attribute__((target_clones("avx2", "default"), unused))
+#else
+#define WIDE static inline
+#endif
+
+/* Below this length, the indirect call costs more than wide registers save. */
+enum { SHORT_VECTOR = 16, LANES = 16 };
+
+WIDE double wide_dot(const double *a, const double *b, ptrdiff_t n) {
+    double lanes[LANES] = {0}, total = 0;
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        for (int k = 0; k < LANES; k++) lanes[k] += a[i + k] * b[i + k];
+    for (; i < n; i++) total += a[i] * b[i];
+    for (int k = 0; k < 4; k++) total += (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12]);
+    return total;
+}
+
+WIDE void wide_add_multiple(double *out, double scale, const double *a, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i];
+}
+
+static inline double dot(const double *a, const double *b, ptrdiff_t n) {
+    if (n >= 2 * SHORT_VECTOR) return wide_dot(a, b, n);
+    double even = 0, odd = 0;
+    ptrdiff_t i = 0;
+    for (; i + 2 <= n; i += 2) {
+        even += a[i] * b[i];
+        odd += a[i + 1] * b[i + 1];
+    }
+    return i < n ? even + odd + a[i] * b[i] : even + odd;
+}
+
+static inline void add_multiple(double *out, double scale, const double *a, ptrdiff_t n) {
+    if (n >= SHORT_VECTOR) wide_add_multiple(out, scale, a, n);
+    else for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i];
+}
+
+#endif

@@ -1,0 +1,21 @@
+from libc.string cimport memmove, memset
+
+
+cdef extern from "vectors.h" nogil:
+    double dot(const double* a, const double* b, Py_ssize_t n) noexcept
+    void add_multiple(double* out, double scale, const double* a, Py_ssize_t n) noexcept
+
+
+cdef inline void copy(double* out, const double* a, Py_ssize_t n) noexcept nogil:
+    if out != a:
+        memmove(out, a, n * sizeof(double))
+
+
+cdef inline void clear(double* out, Py_ssize_t n) noexcept nogil:
+    memset(out, 0, n * sizeof(double))
+
+
+cdef inline double clip(double x, double lower, double upper) noexcept nogil:
+    """Written so that NaN passes through, and so that it compiles to two instructions."""
+    x = lower if lower > x else x
+    return upper if upper < x else x

@@ -1,0 +1,37 @@
+"""Builds the Cython kernels. The rest of the packaging is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNELS = Path("kernels/fastadmm_kernels")
+# Neither flag changes a result: they let loops with comparisons and square roots vectorise.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-pthread"]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+extensions = [
+    Extension(
+        f"fastadmm_kernels.{source.stem}",
+        [str(source)],
+        include_dirs=[str(KERNELS)],
+        depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
+        extra_compile_args=FLAGS,
+        extra_link_args=["-pthread"],
+    )
+    for source in sorted(KERNELS.glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions, include_path=["kernels"], build_dir="build", compiler_directives=DIRECTIVES
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
