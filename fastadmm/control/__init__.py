@@ -1,0 +1,1 @@
+"""What steers every method: scaling, stopping, penalties and certificates."""

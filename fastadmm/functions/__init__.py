@@ -1,0 +1,45 @@
+"""Functions with a proximal map or a gradient. They combine with +, *, @ and `shift`."""
+
+from fastadmm.functions._base import Function
+from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron
+from fastadmm.functions._groups import L21, GroupL2
+from fastadmm.functions._losses import Hinge, Huber, Logistic, Quantile
+from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
+from fastadmm.functions._quadratic import LeastSquares, Linear, Quadratic, SquaredL2, Zero
+from fastadmm.functions._sets import L1Ball, L2Ball, SecondOrderCone, Simplex
+from fastadmm.functions._spectral import NegLogDet, Nuclear, PSDCone
+from fastadmm.functions._user import Custom, Smooth
+
+__all__ = [
+    "L1",
+    "L2",
+    "L21",
+    "AffineSet",
+    "Box",
+    "Custom",
+    "Function",
+    "GroupL2",
+    "Hinge",
+    "Huber",
+    "L1Ball",
+    "L2Ball",
+    "LInf",
+    "LeastSquares",
+    "Linear",
+    "Logistic",
+    "NegLogDet",
+    "NonNegative",
+    "Nuclear",
+    "PSDCone",
+    "Point",
+    "Polyhedron",
+    "Quadratic",
+    "Quantile",
+    "SecondOrderCone",
+    "Simplex",
+    "Smooth",
+    "SortedL1",
+    "SquaredL2",
+    "TotalVariation1D",
+    "Zero",
+]

@@ -1,0 +1,1 @@
+"""Solvers for the linear step of ADMM, and the choice among them."""

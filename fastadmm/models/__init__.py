@@ -1,0 +1,1 @@
+"""Named problems. Each checks its input, states a problem and unpacks the answer."""

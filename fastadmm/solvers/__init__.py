@@ -1,0 +1,1 @@
+"""One thin class for each method, and the loop that they share."""

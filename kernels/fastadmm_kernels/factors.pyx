@@ -1,13 +1,16 @@
 """The interface of a factorised matrix, with its diagonal and dense forms."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from scipy.linalg.cython_blas cimport dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
 
 from fastadmm_kernels.base cimport Kernel, writing
+from fastadmm_kernels.panels cimport Panel, eliminate
+from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, dot
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96
+cdef int PANEL_WIDTH = 128
 
 
 cdef class Factor(Kernel):
@@ -53,16 +56,20 @@ cdef class Cholesky(Factor):
         self.triangle = self.share(matrix, self.size * self.size)
         self.inverse_diagonal = self.scratch(self.size)
 
-    def factor(self):
+    def factor(self, Team team not None):
         """Factor what the array now holds. False if that is not positive definite."""
-        cdef int n = self.size, failure = 0
+        cdef int first = 0, n = self.size
+        cdef bint positive = True
         cdef Py_ssize_t i
-        if n:
+        while positive and first < n:
             with nogil:
-                dpotrf("L", &n, self.triangle, &n, &failure)
+                positive = eliminate(team, Panel(self.triangle, n, n, n), first,
+                                     min(PANEL_WIDTH, n - first))
+            first += PANEL_WIDTH
+            PyErr_CheckSignals()
         for i in range(n):
             self.inverse_diagonal[i] = 1 / self.triangle[i * self.size + i]
-        return failure == 0
+        return positive
 
     cdef int solve(self, double* b) except -1 nogil:
         cdef int n = self.size, stride = 1

@@ -107,7 +107,7 @@ cdef class Tilted(Wrapper):
 
 
 cdef class Chain(Wrapper):
-    """One map and then an elementwise one: the map of their sum, for the pairs that allow it."""
+    """Two maps in turn, one of them elementwise: the map of their sum, for pairs that allow it."""
 
     cdef Prox then
 
@@ -116,6 +116,9 @@ cdef class Chain(Wrapper):
         if then.size != self.size:
             raise ValueError("chained maps differ in size")
         self.then = then
+
+    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+        return self.then.next_cut(self.inner.next_cut(position))
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:

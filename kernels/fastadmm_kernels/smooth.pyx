@@ -23,7 +23,8 @@ cdef class Gradient(Kernel):
         return 0
 
 
-ctypedef int (*CompiledGradient)(const double* x, double* gradient, double* value) noexcept nogil
+ctypedef int (*CompiledGradient)(const double* x, double* gradient, int value_wanted,
+                                 double* value) noexcept nogil
 
 
 cdef class Callback(Gradient):
@@ -41,7 +42,7 @@ cdef class Callback(Gradient):
 
     cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
         self.evaluations += 1
-        if self.compiled != NULL and self.compiled(x, gradient, value) == 0:
+        if self.compiled != NULL and self.compiled(x, gradient, value != NULL, value) == 0:
             return 0
         with gil:
             argument = np.empty(self.size)

@@ -6,7 +6,7 @@ from scipy.linalg.cython_blas cimport dgemv
 from fastadmm_kernels.base cimport address, reading, writing
 from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.team cimport Team
-from fastadmm_kernels.vectors cimport add_multiple, clear, dot
+from fastadmm_kernels.vectors cimport add_multiple, add_squares, clear, dot, weighted_squares
 
 import numpy as np
 
@@ -56,6 +56,17 @@ cdef class RowStored(Matrix):
             Matrix.product(self, True, x, out, add)
             self.scatter(0, self.rows, out)
         return 0
+
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        """As `product`, with every entry of the matrix squared."""
+
+    def energy(self, weights, bint adjoint):
+        out = np.zeros(self.columns if adjoint else self.rows)
+        cdef const double* source = reading(weights, self.rows if adjoint else self.columns)
+        cdef double* target = writing(out, len(out))
+        with nogil:
+            self.add_energy(source, target, adjoint)
+        return out
 
     cdef void scatter_share(self, int part) noexcept nogil:
         cdef bint last = part == self.parts - 1
@@ -109,6 +120,14 @@ cdef class Dense(RowStored):
             return
         for i in range(first, last):
             add_multiple(out, self.x[i], self.entries + i * n, n)
+
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        cdef Py_ssize_t i, n = self.columns
+        for i in range(self.rows):
+            if adjoint:
+                add_squares(out, weights[i], self.entries + i * n, n)
+            else:
+                out[i] = weighted_squares(weights, self.entries + i * n, n)
 
 
 cdef void gather_rows(const index* starts, const index* places, const double* entries,
@@ -183,6 +202,14 @@ cdef class Sparse(RowStored):
             scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
                          self.x, out)
 
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        if self.wide:
+            add_squared_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, self.rows,
+                             weights, out, adjoint)
+        else:
+            add_squared_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, self.rows,
+                             weights, out, adjoint)
+
     def add_gram(self, weights, gram):
         """Add Aᵀ diag(weights) A to the upper triangle of `gram`. Indices must be sorted."""
         cdef const double* weight = reading(weights, self.rows)
@@ -194,6 +221,22 @@ cdef class Sparse(RowStored):
             else:
                 add_outer_products(<int32_t*>self.starts, <int32_t*>self.places, self.entries,
                                    self.rows, self.columns, weight, out)
+
+
+cdef void add_squared_rows(const index* starts, const index* places, const double* entries,
+                           Py_ssize_t rows, const double* weights, double* out,
+                           bint adjoint) noexcept nogil:
+    cdef Py_ssize_t i, p
+    cdef double total
+    for i in range(rows):
+        if adjoint:
+            for p in range(starts[i], starts[i + 1]):
+                out[places[p]] += weights[i] * entries[p] * entries[p]
+        else:
+            total = 0
+            for p in range(starts[i], starts[i + 1]):
+                total += weights[places[p]] * entries[p] * entries[p]
+            out[i] = total
 
 
 cdef void add_outer_products(const index* starts, const index* places, const double* entries,

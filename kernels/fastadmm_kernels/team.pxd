@@ -3,7 +3,6 @@ ctypedef void (*Task)(void* context, int part) noexcept nogil
 
 cdef class Team:
     cdef readonly int threads
-    cdef readonly bint engaged
     cdef void* crew
 
     cdef int parts_for(self, double work) noexcept

@@ -24,9 +24,7 @@ cdef class Team:
 
     cdef int parts_for(self, double work) noexcept:
         """How many threads pay for this much work. Kernels ask once, when they are built."""
-        cdef int parts = <int>max(1.0, min(<double>self.threads, work / SMALLEST_SHARE))
-        self.engaged |= parts > 1
-        return parts
+        return <int>max(1.0, min(<double>self.threads, work / SMALLEST_SHARE))
 
     cdef void run(self, Task task, void* context, int parts) noexcept nogil:
         if parts == 1:

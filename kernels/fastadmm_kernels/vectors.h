@@ -27,6 +27,20 @@ WIDE void wide_add_multiple(double *out, double scale, const double *a, ptrdiff_
     for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i];
 }
 
+WIDE void add_squares(double *out, double scale, const double *a, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i] * a[i];
+}
+
+WIDE double weighted_squares(const double *weights, const double *a, ptrdiff_t n) {
+    double lanes[LANES] = {0}, total = 0;
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        for (int k = 0; k < LANES; k++) lanes[k] += weights[i + k] * a[i + k] * a[i + k];
+    for (; i < n; i++) total += weights[i] * a[i] * a[i];
+    for (int k = 0; k < LANES; k++) total += lanes[k];
+    return total;
+}
+
 static inline double dot(const double *a, const double *b, ptrdiff_t n) {
     if (n >= 2 * SHORT_VECTOR) return wide_dot(a, b, n);
     double even = 0, odd = 0;

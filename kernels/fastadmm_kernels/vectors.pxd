@@ -4,6 +4,8 @@ from libc.string cimport memmove, memset
 cdef extern from "vectors.h" nogil:
     double dot(const double* a, const double* b, Py_ssize_t n) noexcept
     void add_multiple(double* out, double scale, const double* a, Py_ssize_t n) noexcept
+    void add_squares(double* out, double scale, const double* a, Py_ssize_t n) noexcept
+    double weighted_squares(const double* weights, const double* a, Py_ssize_t n) noexcept
 
 
 cdef inline void copy(double* out, const double* a, Py_ssize_t n) noexcept nogil:

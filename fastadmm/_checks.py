@@ -1,0 +1,147 @@
+"""Turns users' arguments into checked float64 data, or raises an error that names the fault."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._types import Array, Mask, Shape, Values
+from fastadmm_kernels.inspection import all_finite
+
+
+def real_array(value: Any, name: str, *, infinite: bool = False, order: Any = "C") -> Array:
+    """`value` as a contiguous array. It may be the caller's own, so it must not be written to."""
+    if value is None or isinstance(value, str | bytes | dict | set):
+        raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        given = np.asarray(value.toarray() if sp.issparse(value) else value)
+        array = np.asarray(given, np.float64, order) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must be a regular array of real numbers: {error}") from None
+    if array is None:
+        raise TypeError(f"{name} must hold real numbers, not {given.dtype.name}")
+    if not (array.flags.aligned and array.flags.forc):
+        array = array.copy()
+    if not all_finite(array.ravel("K")):
+        reject(np.isnan(array), f"{name} contains NaN")
+        if not infinite:
+            reject(np.isinf(array), f"{name} contains an infinite value")
+    return array
+
+
+def reject(faulty: Mask | np.bool_, message: str) -> None:
+    """Raise `message`, with the place of the first faulty entry, if there is one."""
+    if faulty.any():
+        place = [int(i) for i in np.unravel_index(faulty.argmax(), faulty.shape)]
+        if len(place) == 2:
+            message += f" in row {place[0]}, column {place[1]}"
+        elif place:
+            message += f" at index {place[0] if len(place) == 1 else tuple(place)}"
+        raise ValueError(message)
+
+
+def parameter(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """A private copy of a scalar or an array."""
+    return real_array(value, name, infinite=infinite).copy()
+
+
+def weights(value: Any, name: str) -> Array:
+    array = parameter(value, name)
+    reject(array < 0, f"{name} must not be negative, but is")
+    return array
+
+
+def bounds(lower: Any, upper: Any) -> tuple[Array, Array]:
+    """Lower and upper bounds, where `None` is no bound."""
+    lower = parameter(-np.inf if lower is None else lower, "lower", infinite=True)
+    upper = parameter(np.inf if upper is None else upper, "upper", infinite=True)
+    try:
+        crossed = lower > upper
+    except ValueError:
+        raise ValueError(f"lower has shape {lower.shape}, but upper has {upper.shape}") from None
+    reject(crossed, "lower is above upper")
+    reject(lower == np.inf, "lower is +inf")
+    reject(upper == -np.inf, "upper is -inf")
+    return lower, upper
+
+
+def number(
+    value: Any,
+    name: str,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    at_most: float = math.inf,
+) -> float:
+    """A finite real number within the given limits."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    real = float(value)
+    for holds, rule in [
+        (math.isfinite(real), "finite"),
+        (real > above, "positive" if above == 0 else f"above {above:g}"),
+        (real >= at_least, "non-negative" if at_least == 0 else f"at least {at_least:g}"),
+        (real < below, f"below {below:g}"),
+        (real <= at_most, f"at most {at_most:g}"),
+    ]:
+        if not holds:
+            raise ValueError(f"{name} must be {rule}, not {real:g}")
+    return real
+
+
+def whole_number(value: Any, name: str, *, at_least: int = 0) -> int:
+    real = number(value, name, at_least=at_least)
+    if not real.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {real:g}")
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(value: Any, name: str, allowed: Collection[str]) -> str:
+    if not (isinstance(value, str) and value in allowed):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value
+
+
+def shape(value: Any, name: str = "shape") -> Shape:
+    sides = value if isinstance(value, tuple | list) or np.ndim(value) else [value]
+    return tuple(whole_number(side, name) for side in sides)
+
+
+def flattened(array: Array, shape: Shape, name: str) -> Array:
+    """`array` as a flat vector, once it is seen to have `shape` or to be a flat form of it."""
+    sides, wanted = [n for n in array.shape if n != 1], [n for n in shape if n != 1]
+    if array.size != math.prod(shape) or (min(len(sides), len(wanted)) > 1 and sides != wanted):
+        raise ValueError(f"{name} has shape {array.shape}, but shape {shape} is needed")
+    return array.reshape(-1)
+
+
+def spread(array: Array, shape: Shape, name: str) -> Values:
+    """One number, or a flat vector with a value for each entry of `shape`, by broadcasting."""
+    if array.size == 1:
+        return array.item()
+    if array.size != math.prod(shape):
+        try:
+            array = np.ascontiguousarray(np.broadcast_to(array, shape))
+        except ValueError:
+            raise ValueError(f"{name} has shape {array.shape}, which does not fit {shape}") from None
+    return flattened(array, shape, name)
+
+
+def vector(value: Any, shape: Shape, name: str) -> Array:
+    """A finite flat vector for something of `shape`. A scalar stands for every entry."""
+    array = real_array(value, name)
+    return np.full(math.prod(shape), array) if array.ndim == 0 else flattened(array, shape, name)

@@ -1,0 +1,19 @@
+"""Small operations on vectors that several floors share."""
+
+import numpy as np
+
+from fastadmm._types import Array, Values
+
+
+def largest(values: Array) -> float:
+    """The ∞-norm. NaN passes through."""
+    return float(max(values.max(), -values.min())) if values.size else 0.0
+
+
+def filled(values: Values, size: int) -> Array:
+    return values if isinstance(values, np.ndarray) and values.ndim else np.full(size, values)
+
+
+def random_signs(size: int, seed: int = 0) -> Array:
+    """The same ±1 entries on every call, so that estimates repeat bit for bit."""
+    return 1.0 - 2.0 * np.random.default_rng(seed).integers(0, 2, size, np.int8)

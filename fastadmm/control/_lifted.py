@@ -1,0 +1,167 @@
+"""Any problem, restated as: minimise quadratic(x) + Σ h_t(z_t) subject to z = (x, Gx − offset).
+
+Every method reports its progress in these terms, so one optimality test serves them all.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm._types import Array, Indices, Mask
+from fastadmm._vectors import filled
+from fastadmm.control._quadratic import JointQuadratic
+from fastadmm.functions._parts import Coupled, Parts
+from fastadmm.functions._piece import Piece, fuse
+from fastadmm.linear._step import LinearStep
+from fastadmm.operators._diagonal import Identity
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm.problem import Problem
+from fastadmm_kernels import proximal
+from fastadmm_kernels.team import Team
+
+
+class Slot(NamedTuple):
+    """A piece h_t, and the entries of z that it takes."""
+
+    rows: slice
+    piece: Piece
+
+
+class Iterate(NamedTuple):
+    """The point x, with a z near (x, Gx − offset) and a subgradient y of Σ h_t at that z."""
+
+    x: Array
+    z: Array
+    y: Array
+
+
+class Lifted:
+    """z begins with each block's own entries. The rows of the constraint follow, then the rest."""
+
+    def __init__(self, problem: Problem, team: Team) -> None:
+        self.problem, self.team = problem, team
+        self.variables = n = problem._starts[-1]
+        self.parts = [
+            Parts(block.function, shape)
+            for block, shape in zip(problem.blocks, problem._shapes, strict=True)
+        ]
+        placed = list(zip(problem._starts, self.parts, strict=False))
+        self.slots = [Slot(slice(start, start + parts.size), parts.own) for start, parts in placed]
+        self.constraint = slice(n, n + problem.rhs.size)
+        if problem._set is not None:
+            self.slots.append(Slot(self.constraint, fuse([*problem._set._terms()], (problem.rhs.size,))[0]))
+        self.shared = None if problem.smooth is None else _shared_parts(problem, n)
+        if self.shared is not None:
+            placed.append((0, self.shared))
+        self.quadratic = JointQuadratic(placed, n, team)
+
+        tiles = [Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)]
+        self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
+        offsets, self.size = [problem.rhs.reshape(-1)], self.constraint.stop
+        for start, parts in placed:
+            for piece, operator, offset in parts.coupled:
+                tiles.append(Tile(self.size - n, start, operator))
+                self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
+                offsets.append(filled(offset, piece.size))
+                self.size += piece.size
+        self.slots = [slot for slot in self.slots if slot.piece.size]
+        self.matrix, self.offset = Tiled((n,), (self.size - n,), tiles), np.concatenate(offsets)
+        self.matrix_kernel = self.matrix._kernel(team)
+        self.step = LinearStep(
+            self.quadratic.hessian, self.matrix, self.quadratic.squares, self.quadratic.weights
+        )
+
+    def set_problem(self, problem: Problem) -> None:
+        """Take a problem that differs only in its right-hand side."""
+        self.problem = problem
+        self.offset[: problem.rhs.size] = problem.rhs.reshape(-1)
+
+    def image(self, x: Array, shifted: bool = True) -> Array:
+        """(x, Gx − offset), or (x, Gx)."""
+        image = np.empty(self.size)
+        image[: self.variables] = x
+        rows = self.matrix_kernel.multiply(x, image[self.variables :])
+        if shifted:
+            rows -= self.offset
+        return image
+
+    def adjoint(self, y: Array) -> Array:
+        """Gᵀ times the entries of y that belong to G."""
+        return self.matrix_kernel.multiply(y[self.variables :], adjoint=True)
+
+    def prox_kernel(self) -> proximal.Prox:
+        kernels = [piece.kernel() for _, piece in self.slots]
+        return proximal.Stack([proximal.Threaded(kernel, self.team) for kernel in kernels if kernel])
+
+    @cached_property
+    def runs_python(self) -> bool:
+        """Whether an iteration calls Python code, which then needs BLAS's threads more than ours."""
+        matrices = (self.step.stacked, self.step.hessian, *(slot.piece.atom for slot in self.slots))
+        return any(part._in_python for part in matrices)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        for rows, piece in self.slots:
+            if piece.bounds is not None:
+                lower[rows], upper[rows] = piece.bounds
+        return lower, upper
+
+    @cached_property
+    def free(self) -> Mask:
+        """The entries of z that no function or bound touches."""
+        free = np.isinf(self.bounds[0]) & np.isinf(self.bounds[1])
+        for rows, piece in self.slots:
+            free[rows] &= piece.is_box_at()
+        return free
+
+    @cached_property
+    def fixed(self) -> Mask:
+        """The entries of z that can take only one value, and may have a penalty of their own."""
+        fixed = self.bounds[0] == self.bounds[1]
+        for rows, piece in self.slots:
+            fixed[rows] &= piece.ties is None
+        return fixed
+
+    @cached_property
+    def ties(self) -> Indices | None:
+        """Labels for the entries of z that must share a penalty, or `None` if none must."""
+        if all(piece.ties is None for _, piece in self.slots):
+            return None
+        labels, used = np.empty(self.size, np.intp), 0
+        for rows, piece in self.slots:
+            own = np.arange(piece.size) if piece.ties is None else piece.ties
+            labels[rows] = used + own
+            used += own.max() + 1
+        return labels
+
+    def tied_mean(self, values: Array, rows: slice = slice(None)) -> Array:
+        """Replace each value by the mean over its tie. `rows` must not cut through a tie."""
+        if self.ties is None or not len(values):
+            return values
+        labels = self.ties[rows]
+        return np.bincount(labels, values)[labels] / self._tie_sizes[rows]
+
+    @cached_property
+    def _tie_sizes(self) -> Array:
+        assert self.ties is not None
+        return np.bincount(self.ties)[self.ties].astype(float)
+
+    def nonconvex_part(self) -> str | None:
+        """The name of a part of the problem that is not convex, if there is one."""
+        named = [(self.problem._label(k), parts) for k, parts in enumerate(self.parts)]
+        for name, parts in named + ([("smooth", self.shared)] if self.shared else []):
+            for term in parts.terms:
+                if not term.atom._is_convex():
+                    return f"{term.atom!r} in {name}"
+        return None
+
+
+def _shared_parts(problem: Problem, size: int) -> Parts:
+    """The parts of `smooth`. The blocks own the variables, so its own piece gets a copy."""
+    assert problem.smooth is not None
+    parts = Parts(problem.smooth, problem.smooth._variable_shape([(size,)]) or (size,))
+    if not parts.own.is_box:
+        parts.coupled.append(Coupled(parts.own, Identity(parts.shape), 0.0))
+    return parts

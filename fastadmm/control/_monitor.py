@@ -1,0 +1,182 @@
+"""Watches one run: when to look, when to stop, and what to hand back."""
+
+import math
+import sys
+import time
+import warnings
+from typing import Any, Protocol
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import largest
+from fastadmm.control._certificates import infeasibility, unboundedness
+from fastadmm.control._lifted import Iterate, Lifted
+from fastadmm.control._optimality import Assessment, OptimalityTest
+from fastadmm.control._report import History, Table
+from fastadmm.options import Options
+from fastadmm.result import ConvergenceWarning, Progress, Result, Status
+
+FIRST_BURST = 10
+LONGEST_BURST_WORK = 3e8  # about a fifth of a second
+DIVERGENCE = 1e12  # growth of the iterates since their best point
+
+
+class Method(Protocol):
+    """What the monitor needs to know of a running method."""
+
+    method: str
+    _iteration_work: float
+
+    @property
+    def _penalty(self) -> float: ...
+
+    def _drift(self) -> tuple[Array, Array] | None: ...
+
+    def _describe(self) -> str: ...
+
+
+class Monitor:
+    def __init__(self, solver: Method, test: OptimalityTest, options: Options, spent: float) -> None:
+        self.solver, self.test, self.options = solver, test, options
+        self.lifted: Lifted = test.lifted
+        self.started = time.perf_counter() - spent
+        self.iterations = 0
+        self.latest: Assessment
+        self.best: Assessment | None = None
+        self.certificate: Array | None = None
+        self.history = History() if options.history else None
+        self.table = Table(self.lifted.problem, solver._describe()) if options.verbose else None
+
+    def next_burst(self) -> int:
+        """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
+        options, work = self.options, self.solver._iteration_work
+        if options.plain and (options.history or options.callback):
+            return 1
+        count = max(FIRST_BURST, min(2 * self.test.work / work, self.iterations), 0.1 * self.iterations)
+        count = min(count, max(LONGEST_BURST_WORK / work, 1))
+        return min(int(count), options.max_iter - self.iterations)
+
+    def shortfall(self) -> float:
+        """The factor by which the error has still to fall."""
+        if self.best is None or not self.latest.error > 0:
+            return 0.0
+        return self.options.tol / self.latest.error
+
+    def verdict(self, iterate: Iterate, taken: int) -> Status | None:
+        self.iterations += taken
+        options = self.options
+        self.latest = latest = self.test.assess(iterate, options.tol)
+        keeps_last = (options.plain or options.average) and latest.error < math.inf
+        if self.best is None or latest.error <= self.best.error or keeps_last:
+            self.best = latest
+        status = self.conclusion() or self.limit_reached()
+        if self.table or self.history or options.callback:
+            progress = self.progress()
+            if self.history:
+                self.history.add(progress)
+            if options.callback and _is_true(options.callback(progress)) and status is None:
+                status = Status.STOPPED
+            if self.table:
+                self.table.add(progress, last=status is not None)
+        return status
+
+    def conclusion(self) -> Status | None:
+        latest, tol = self.latest, self.options.tol
+        if math.isnan(latest.objective):
+            return Status.DIVERGED
+        if tol == 0:
+            return None
+        if latest.error <= tol:
+            return Status.SOLVED
+        stalled = latest is not self.best or self.iterations > 5 * FIRST_BURST
+        drift = self.solver._drift() if stalled else None
+        if drift is not None:
+            x, _, y = latest.iterate
+            scaling = self.test.scaling
+            if latest.primal > 0:
+                self.certificate = infeasibility(self.lifted, scaling, drift[1], x)
+                if self.certificate is not None:
+                    return Status.INFEASIBLE
+            if latest.primal <= max(tol, 1e-6):
+                self.certificate = unboundedness(self.lifted, scaling, drift[0], y)
+                if self.certificate is not None:
+                    return Status.UNBOUNDED
+        return None
+
+    def limit_reached(self) -> Status | None:
+        if self.iterations >= self.options.max_iter:
+            solved = self.latest.error <= self.options.tol
+            return Status.SOLVED if solved and self.options.tol else Status.ITERATION_LIMIT
+        return Status.TIME_LIMIT if self.elapsed() >= self.options.time_limit else None
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def shown(self, assessment: Assessment) -> dict[str, Any]:
+        """What a progress report and a result have in common."""
+        problem, (x, _, y) = self.lifted.problem, assessment.iterate
+        multiplier = y[self.lifted.constraint].reshape(problem.rhs.shape).copy()
+        return {
+            "x": x.reshape(problem._x_shape).copy(),
+            "y": None if problem._set is None else multiplier,
+            "iterations": self.iterations,
+            "objective": float(assessment.objective),
+            "primal_residual": assessment.primal,
+            "dual_residual": assessment.dual,
+            "gap": assessment.gap,
+            "solve_time": self.elapsed(),
+        }
+
+    def progress(self) -> Progress:
+        return Progress(**self.shown(self.latest), rho=self.solver._penalty)
+
+    def result(self, status: Status, state: Any, verdict: str | None = None) -> Result:
+        assert self.best is not None
+        problem, shown = self.lifted.problem, self.shown(self.best)
+        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            shown["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
+        pieces = np.split(shown["x"].reshape(-1), problem._starts[1:-1])
+        result = Result(
+            **shown,
+            status=status,
+            method=self.solver.method,
+            history=self.history.arrays() if self.history else None,
+            certificate=self.shown_certificate(status),
+            _blocks=tuple(map(np.reshape, pieces, problem._shapes)),
+            _names=tuple(block.name for block in problem.blocks),
+            _state=state,
+        )
+        if self.table:
+            self.table.close(result, verdict or status)
+        if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
+            warn(
+                f"{result.method} ended with status '{status}' after {result.iterations} "
+                f"iterations, at an error of {self.best.error:.1e} for tol={self.options.tol:g}"
+            )
+        return result
+
+    def shown_certificate(self, status: Status) -> Array | None:
+        problem, lifted, direction = self.lifted.problem, self.lifted, self.certificate
+        if direction is None:
+            return None
+        if status == Status.UNBOUNDED:
+            direction = direction.reshape(problem._x_shape)
+        elif problem._set is None:
+            direction = direction[lifted.variables :]
+        else:
+            direction = direction[lifted.constraint].reshape(problem.rhs.shape)
+        return direction / (largest(direction) or 1.0)
+
+
+def _is_true(answer: Any) -> bool:
+    """A callback that ends in a call to some logger must not stop the run by accident."""
+    return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastadmm":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)

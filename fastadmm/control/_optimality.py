@@ -1,0 +1,144 @@
+"""The test that decides "solved". It is made on the point returned, in the caller's units."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastadmm._types import Array, Values
+from fastadmm._vectors import largest, random_signs
+from fastadmm.control._lifted import Iterate, Lifted
+from fastadmm.control._scaling import Scaling
+
+DATA_SHARE = 1e-3  # of the size of the data, in a floor
+ROUNDING = 4e-15
+INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
+SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
+
+
+@dataclass(frozen=True)
+class Assessment:
+    iterate: Iterate
+    image: Array  # (x, Gx − offset)
+    stationarity: Array  # ∇quadratic(x) + (I, Gᵀ)y
+    objective: float
+    primal: float
+    dual: float
+    gap: float
+    error: float  # the worst of all measures; infinite if anything is not finite
+
+
+def ratio(residual: float, terms: float, floor: float) -> float:
+    """The residual relative to its terms. The floor counts only once the terms have vanished."""
+    residual -= ROUNDING * max(terms, floor)
+    if residual <= 0:
+        return 0.0
+    return residual / terms if terms * terms > residual * floor else max(residual, terms) / (floor or residual)
+
+
+class OptimalityTest:
+    def __init__(self, lifted: Lifted, scaling: Scaling) -> None:
+        self.lifted, self.scaling = lifted, scaling
+        self.valued = [slot for slot in lifted.slots if not slot.piece.is_box]
+        self.smooth = [slot for slot in self.valued if slot.piece.is_smooth]
+        self.row_starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
+        self.constrained = lifted.constraint.stop > lifted.constraint.start
+        self.coupling = lifted.coupling._kernel(lifted.team)
+        self.work = 1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
+        self.take_sizes()
+
+    def take_sizes(self) -> None:
+        self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
+
+    @cached_property
+    def signs(self) -> Array:
+        return random_signs(self.lifted.size)
+
+    def assess(self, iterate: Iterate, tol: float) -> Assessment:
+        lifted, n = self.lifted, self.lifted.variables
+        x, z, y = iterate
+        image = lifted.image(x)
+        for rows, piece in self.smooth:
+            gradient = piece.gradient(image[rows])
+            if np.isfinite(gradient).all():
+                z[rows], y[rows] = image[rows], gradient
+        quadratic = lifted.quadratic.evaluate(x)
+        forces = [quadratic.gradient, y[:n], lifted.adjoint(y)]
+        stationarity, mismatch = forces[0] + forces[1] + forces[2], image - z
+        if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
+            return Assessment(iterate, image, stationarity, *[math.nan] * 4, math.inf)
+        self.learn_sizes(z, y)
+
+        objective, magnitude, excess = quadratic.value, quadratic.magnitude, -float(y @ mismatch)
+        for rows, piece in self.valued:
+            value = inner = piece.value_at_prox(z[rows])
+            if not piece.atom._is_set and mismatch[rows].any():
+                value = piece.value(image[rows])
+                value = inner if value == math.inf else value
+            objective, excess = objective + value, excess + value - inner
+            magnitude = max(magnitude, abs(value))
+        gap = self.gap(objective, magnitude, abs(float(x @ stationarity)) + abs(excess))
+
+        def measures(units: Values, dual_units: Values) -> tuple[float, float]:
+            return (
+                self.feasibility(iterate, image, mismatch, units),
+                self.stationarity(y, forces, stationarity, dual_units),
+            )
+
+        primal, dual = measures(1.0, 1.0)
+        error = max(primal, dual, gap) if math.isfinite(objective) else math.inf
+        if error <= tol:  # a large entry must not excuse the error of a small one
+            scaled = measures(self.scaling.root, 1 / self.scaling.root[:n])
+            error = max(error, max(scaled) / SCALED_SLACK)
+        return Assessment(iterate, image, stationarity, objective, primal, dual, gap, error)
+
+    def learn_sizes(self, z: Array, y: Array) -> None:
+        """Where the data suggest no size, the first iterate sets one."""
+        self.primal_size = self.primal_size or largest(z * self.scaling.root)
+        self.dual_size = self.dual_size or largest(y / self.scaling.root)
+
+    def gap(self, objective: float, magnitude: float, gap: float) -> float:
+        data = self.lifted.variables * self.primal_size * self.dual_size
+        return ratio(gap, abs(objective), max(magnitude, DATA_SHARE * data))
+
+    def feasibility(self, iterate: Iterate, image: Array, mismatch: Array, units: Values) -> float:
+        """The worst ratio over the terms, each against its own sizes."""
+        lifted, n, x = self.lifted, self.lifted.variables, iterate.x
+        if not lifted.size:
+            return 0.0
+        starts = [0, *self.row_starts] if n else self.row_starts
+
+        def peaks(values: Array) -> Array:
+            return np.maximum.reduceat(abs(values) * units, starts)
+
+        residuals = peaks(mismatch)
+        if not residuals.any():
+            return 0.0
+        sizes = abs(image)
+        sizes[n:] = np.maximum(abs(image[n:] + lifted.offset), abs(lifted.offset))
+        terms = peaks(sizes)
+        if self.constrained and len(lifted.parts) > 1 and np.ndim(units) == 0:
+            terms[min(n, 1)] = max(self.coupling.largest_term(x), largest(lifted.problem.rhs))
+        floors = DATA_SHARE * self.primal_size * peaks(1 / self.scaling.root)
+        if np.ndim(units) or (residuals > 0.1 * terms).any():
+            products = peaks(lifted.image(x * self.signs[:n], shifted=False))
+            floors = np.maximum(floors, products)
+            if np.ndim(units):
+                terms = np.maximum(terms, products)
+        return max(map(ratio, residuals.tolist(), terms.tolist(), floors.tolist()))
+
+    def stationarity(self, y: Array, forces: list[Array], residual: Array, units: Values) -> float:
+        lifted, n = self.lifted, self.lifted.variables
+        size: Callable[[Array], float] = (lambda v: largest(v * units)) if np.ndim(units) else largest
+        error, terms = size(residual), max(map(size, forces))
+        if self.constrained and not np.ndim(units):
+            force = forces[2]
+            if lifted.size > lifted.constraint.stop:
+                force = self.coupling.multiply(y[lifted.constraint], adjoint=True)
+            terms = max(size(force), size(residual - force), INNER_SHARE * terms)
+        floor = DATA_SHARE * self.dual_size * size(self.scaling.root[:n])
+        if error > 0.1 * terms and lifted.size > n:
+            floor = max(floor, size(lifted.adjoint(y * self.signs)))
+        return ratio(error, terms, floor)

@@ -1,0 +1,137 @@
+"""Sorts the terms of a function by how a solver treats them."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape, Values
+from fastadmm._vectors import filled
+from fastadmm.functions._base import Function, Term
+from fastadmm.functions._piece import Piece, fuse
+from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
+from fastadmm.functions._user import Smooth
+from fastadmm.operators._algebra import compose, scale
+from fastadmm.operators._base import Operator
+from fastadmm.operators._diagonal import Identity, Scaling
+from fastadmm_kernels import proximal
+
+
+class Square(NamedTuple):
+    """½ Σ weights·(operator x − target)², with positive weights."""
+
+    operator: Operator
+    weights: Values
+    target: Values
+
+
+class Coupled(NamedTuple):
+    """piece(operator x − offset)."""
+
+    piece: Piece
+    operator: Operator
+    offset: Values
+
+
+class Parts:
+    """f(x) = own(x) + Σ coupled + Σ squares + ½ Σ xᵀ hessian x + the separable quadratic
+
+    ½ Σ curvature·(x − centre)² + slopeᵀx + constant.
+    """
+
+    def __init__(self, function: Function, shape: Shape) -> None:
+        self.shape, self.size = shape, math.prod(shape)
+        self.curvature: Values = 0.0
+        self.centre: Values = 0.0
+        self.slope: Values = 0.0
+        self.constant = 0.0
+        self.hessians: list[Operator] = []
+        self.squares: list[Square] = []
+        self.coupled: list[Coupled] = []
+        self.terms = _expanded(function, shape)
+        direct = [term for term in self.terms if not self.absorb(term)]
+        self.own, *others = fuse(direct, shape) or [Piece(shape)]
+        self.coupled += [Coupled(piece, Identity(shape), 0.0) for piece in others]
+
+    def absorb(self, term: Term) -> bool:
+        """File the term, unless it is a candidate for the variable's own piece."""
+        atom, operator = term.atom, term.operator
+        shape = self.shape if operator is None else operator.output_shape
+        offset = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
+        if isinstance(atom, Linear):
+            self.add_linear(term.scale * atom._spread("c", shape), operator, offset)
+        elif isinstance(atom, SquaredL2):
+            self.add_square(term.scale * atom._spread("weight", shape), operator, offset)
+        elif isinstance(atom, QuadraticForm):
+            hessian = atom.hessian if term.scale == 1 else scale(atom.hessian, term.scale)
+            self.add_form(hessian, operator, filled(offset, math.prod(shape)))
+        elif operator is None:
+            return False
+        else:
+            piece = fuse([Term(atom, term.scale)], shape)[0]
+            self.coupled.append(Coupled(piece, operator, offset))
+        return True
+
+    def add_linear(self, slope: Values, operator: Operator | None, offset: Values) -> None:
+        slope = filled(slope, self.size if operator is None else operator.shape[0])
+        self.constant -= float(np.sum(slope * offset))
+        self.slope = self.slope + (slope if operator is None else operator._apply(slope, True))
+
+    def add_form(self, hessian: Operator, operator: Operator | None, offset: Array) -> None:
+        if offset.any():
+            pull = hessian._apply(offset, False)
+            self.add_linear(-pull, operator, 0.5 * offset)
+        self.hessians.append(compose(operator.H, compose(hessian, operator)) if operator else hessian)
+
+    def add_square(self, weights: Values, operator: Operator | None, target: Values) -> None:
+        diagonal = 1.0 if operator is None else operator._diagonal()
+        if operator is not None and diagonal is None:
+            if not np.all(weights):
+                root = np.sqrt(weights)
+                operator = compose(Scaling(root, operator.output_shape), operator)
+                weights, target = 1.0, root * target
+            self.squares.append(Square(operator, weights, target))
+            return
+        curvature = self.curvature + weights * diagonal**2
+        pull = self.curvature * self.centre + weights * diagonal * target
+        centre = pull / np.where(curvature > 0, curvature, 1.0)
+        left = self.curvature * (centre - self.centre) ** 2 + weights * (diagonal * centre - target) ** 2
+        self.constant += 0.5 * float(filled(left, self.size).sum())
+        self.curvature, self.centre = curvature, centre
+
+    def closed_form(self) -> proximal.Prox | None:
+        """The proximal map of the whole function, if it is one exact step."""
+        if self.coupled or self.squares or self.hessians or isinstance(self.own.atom, Smooth):
+            return None
+        kernel = self.own.kernel()
+        if kernel is None or not (np.any(self.curvature) or np.any(self.slope)):
+            return kernel
+        if self.own.ties is not None and np.ndim(self.curvature):
+            curvature, shared = np.asarray(self.curvature), np.zeros(self.size)
+            shared[self.own.ties] = curvature
+            if (shared[self.own.ties] != curvature).any():
+                return None
+        return proximal.Tilted(kernel, 1.0, self.curvature, self.slope - self.curvature * self.centre)
+
+
+def _expanded(function: Function, shape: Shape) -> list[Term]:
+    terms = []
+    for outer in function._terms():
+        operator = outer.operator
+        if isinstance(outer.atom, Zero) or (outer.scale == 0 and not outer.atom._is_set):
+            continue
+        seen = shape if operator is None else operator.output_shape
+        if operator is not None and _is_identity(operator) and len(seen) <= len(shape):
+            operator, seen = None, shape
+        for term in outer.atom._expanded(seen):
+            term = replace(term, scale=term.scale * outer.scale)
+            if outer.offset is not None:
+                term = term.shifted(outer.offset)
+            terms.append(term if operator is None else term.after(operator))
+    return terms
+
+
+def _is_identity(operator: Operator) -> bool:
+    return isinstance(operator, Scaling) and bool(np.all(operator._diagonal() == 1))

@@ -1,0 +1,155 @@
+"""A piece is a sum of terms in one argument whose proximal map has a closed form."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Indices, Mask, Shape, Values
+from fastadmm.functions._atom import Atom, Bounds, clipped
+from fastadmm.functions._base import Term
+from fastadmm.functions._box import Box
+from fastadmm.functions._norms import L1
+from fastadmm.functions._quadratic import Zero
+from fastadmm.functions._user import Custom
+from fastadmm_kernels import elementwise, proximal
+
+
+@dataclass(frozen=True)
+class Piece:
+    """scale·atom(z − shift) + Σ l1·|z|, within a box. Its methods take flat vectors."""
+
+    shape: Shape
+    atom: Atom = Zero()  # noqa: RUF009 (it has no state)
+    scale: float = 1.0
+    shift: Values | None = None
+    l1: Values | None = None
+    box: Box | None = None
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        return None if self.box is None else self.box._bounds(self.shape)
+
+    @property
+    def is_box(self) -> bool:
+        """Whether there is nothing but bounds, which may be infinite."""
+        return isinstance(self.atom, Zero) and self.l1 is None
+
+    def is_box_at(self) -> bool | Mask:
+        """For each entry, whether there is nothing but bounds."""
+        return isinstance(self.atom, Zero) and (self.l1 is None or self.l1 == 0)
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.atom._is_smooth and self.l1 is None and self.box is None
+
+    def kernel(self) -> proximal.Prox | None:
+        """`None` if these parts do not fuse."""
+        if isinstance(self.atom, Zero):
+            if self.l1 is not None:
+                return clipped(elementwise.SoftThreshold(self.size, self.l1), self.bounds)
+            return (self.box or self.atom)._kernel(self.shape)
+        if self.shift is None:
+            return self.atom._fused(self.shape, self.scale, self.l1, self.bounds)
+        if self.l1 is not None or (self.box and not self.atom._is_elementwise):
+            return None
+        centred = self.atom._fused(self.shape, self.scale, None, None)
+        return centred and clipped(proximal.Shifted(centred, self.shift), self.bounds)
+
+    def argument(self, z: Array) -> Array:
+        return (z if self.shift is None else z - self.shift).reshape(self.shape)
+
+    def value(self, z: Array) -> float:
+        """The value with every set counted as zero, because feasibility is measured apart."""
+        total = 0.0 if self.l1 is None else float(np.sum(self.l1 * abs(z)))
+        if self.atom._is_set:
+            return total
+        return total + self.scale * self.atom._value(self.argument(z))
+
+    def value_at_prox(self, z: Array) -> float:
+        value = self.value(z)
+        # A user's indicator may reject its own projection, by rounding.
+        return 0.0 if value == math.inf and isinstance(self.atom, Custom) else value
+
+    def gradient(self, z: Array) -> Array:
+        return self.scale * self.atom._gradient(self.argument(z)).reshape(-1)
+
+    @cached_property
+    def ties(self) -> Indices | None:
+        return self.atom._ties(self.shape)
+
+    def slope(self) -> Values:
+        return self.scale * self.atom._slope(self.shape) + (0.0 if self.l1 is None else self.l1)
+
+    def centre(self) -> Values:
+        centre = self.atom._centre(self.shape) + abs(0.0 if self.shift is None else self.shift)
+        return np.maximum(centre, self.box._centre(self.shape)) if self.box else centre
+
+    def extent(self) -> Values:
+        return (self.box or self.atom)._extent(self.shape)
+
+    def barrier(self, direction: Array) -> tuple[Array, float]:
+        direction, reach = (self.box or self.atom)._barrier(direction.reshape(self.shape))
+        direction = direction.reshape(-1)
+        if self.shift is not None and not self.box:
+            reach += float(np.sum(direction * self.shift))
+        return direction, reach
+
+    def recession(self, direction: Array) -> tuple[Array, float]:
+        if self.box:
+            direction, _ = self.box._recession(direction.reshape(self.shape))
+        direction, slope = self.atom._recession(direction.reshape(self.shape))
+        direction = direction.reshape(-1)
+        l1 = 0.0 if self.l1 is None else float(np.sum(self.l1 * abs(direction)))
+        return direction, self.scale * slope + l1
+
+
+def fuse(terms: list[Term], shape: Shape) -> list[Piece]:
+    """Few pieces that sum to `terms`, which have no operators. One with a set comes first."""
+    l1: Values | None = None
+    boxes: list[Box] = []
+    pieces: list[Piece] = []
+    for term in terms:
+        atom = term.atom
+        shift = None if term.offset is None else check.spread(term.offset, shape, "the shift")
+        if isinstance(atom, Box):
+            boxes = _intersect(boxes, atom, shift, shape)
+        elif isinstance(atom, L1) and shift is None:
+            l1 = term.scale * atom._slope(shape) + (0.0 if l1 is None else l1)
+        else:
+            pieces.append(Piece(shape, atom, term.scale, shift))
+    box = boxes[0] if boxes else None
+    pieces += [Piece(shape, box=other) for other in boxes[1:]]
+    if l1 is not None or box is not None:
+        for k, piece in enumerate(pieces):
+            joined = replace(piece, l1=l1, box=box)
+            if piece.box is None and joined.kernel() is not None:
+                pieces[k] = joined
+                break
+        else:
+            pieces.append(Piece(shape, l1=l1, box=box))
+    return sorted(pieces, key=_claim_to_lead)
+
+
+def _claim_to_lead(piece: Piece) -> tuple[bool, ...]:
+    """The answer is the first piece's prox, so only that one has its bounds and zeros exactly."""
+    return not piece.box, not piece.atom._is_set, piece.l1 is None, piece.atom._is_smooth
+
+
+def _intersect(boxes: list[Box], box: Box, shift: Values | None, shape: Shape) -> list[Box]:
+    lower, upper = box._bounds(shape)
+    if shift is not None:
+        lower, upper = lower + shift, upper + shift
+        box = Box(lower, upper)
+    if not boxes:
+        return [box]
+    other_lower, other_upper = boxes[0]._bounds(shape)
+    lower, upper = np.maximum(lower, other_lower), np.minimum(upper, other_upper)
+    # Boxes that do not meet stay apart, and the solver proves the problem infeasible.
+    return [*boxes, box] if np.any(lower > upper) else [Box(lower, upper), *boxes[1:]]

@@ -1,0 +1,119 @@
+"""Linear and quadratic functions. Solvers put them in the linear step."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, MatrixLike, Shape
+from fastadmm.functions._atom import Atom
+from fastadmm.functions._base import Sum, Term
+from fastadmm.linear._definite import is_semidefinite, is_symmetric
+from fastadmm.operators._algebra import as_operator
+from fastadmm.operators._base import Operator
+from fastadmm_kernels import proximal
+
+
+class Zero(Atom):
+    """The function that is zero everywhere: a free variable."""
+
+    _is_elementwise = _is_smooth = _is_linear = _is_norm = True
+
+    def _value(self, x: Array) -> float:
+        return 0.0
+
+    def _gradient(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return proximal.Elementwise(math.prod(shape))
+
+
+class Linear(Atom):
+    """cᵀx. A scalar `c` weighs every entry."""
+
+    _per_entry = ("c",)
+    _is_elementwise = _is_smooth = _is_linear = True
+
+    def __init__(self, c: ArrayLike) -> None:
+        self.c = check.parameter(c, "c")
+
+    def _value(self, x: Array) -> float:
+        return float(np.sum(self._spread("c", x.shape) * x.reshape(-1)))
+
+    def _gradient(self, x: Array) -> Array:
+        return self._spread("c", x.shape) + np.zeros(x.size)
+
+
+class SquaredL2(Atom):
+    """½ Σ weight·x²."""
+
+    _per_entry = ("weight",)
+    _is_elementwise = _is_smooth = True
+
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
+        self.weight = check.weights(weight, "weight")
+
+    def _value(self, x: Array) -> float:
+        return 0.5 * float(self._gradient(x) @ x.reshape(-1))
+
+    def _gradient(self, x: Array) -> Array:
+        return self._spread("weight", x.shape) * x.reshape(-1)
+
+
+class QuadraticForm(Atom):
+    """½xᵀPx."""
+
+    _is_smooth = True
+
+    def __init__(self, hessian: Operator) -> None:
+        self.hessian = hessian
+
+    def _shapes(self) -> list[Shape]:
+        return [self.hessian.input_shape]
+
+    def _value(self, x: Array) -> float:
+        return 0.5 * float(self._gradient(x) @ x.reshape(-1))
+
+    def _gradient(self, x: Array) -> Array:
+        return self.hessian._apply(check.flattened(x, self.hessian.input_shape, "x"), False)
+
+    @cached_property
+    def _semidefinite(self) -> bool:
+        return is_semidefinite(self.hessian)
+
+    def _is_convex(self) -> bool:
+        return self._semidefinite
+
+    def __repr__(self) -> str:
+        return "Quadratic(…)"
+
+
+class Quadratic(Sum):
+    """½xᵀPx + qᵀx, with the whole of a symmetric P. The convex methods need it semidefinite."""
+
+    def __init__(self, P: MatrixLike, q: ArrayLike | None = None) -> None:
+        hessian = as_operator(P, "P")
+        if hessian.shape[0] != hessian.shape[1]:
+            raise ValueError(f"P must be square, but has shape {hessian.shape}")
+        diagonal, shape = hessian._diagonal(), hessian.input_shape
+        if diagonal is None and not is_symmetric(hessian):
+            raise ValueError("P is not symmetric; give both of its triangles")
+        if diagonal is not None and np.all(np.asarray(diagonal) >= 0):
+            terms = [Term(SquaredL2(np.reshape(diagonal + np.zeros(hessian.shape[0]), shape)))]
+        else:
+            terms = [Term(QuadraticForm(hessian))]
+        if q is not None:
+            terms.append(Term(Linear(check.vector(q, shape, "q").reshape(shape))))
+        super().__init__(terms)
+
+
+class LeastSquares(Sum):
+    """½‖Ax − b‖²."""
+
+    def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
+        operator = as_operator(A, "A")
+        target = check.vector(b, operator.output_shape, "b").copy()
+        super().__init__([Term(SquaredL2(), 1.0, operator, target)])

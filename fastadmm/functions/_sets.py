@@ -1,0 +1,81 @@
+"""The simplex, norm balls and the second-order cone."""
+
+import math
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape, Values
+from fastadmm._vectors import largest
+from fastadmm.functions._atom import Atom
+from fastadmm_kernels import projections, proximal
+
+
+class Simplex(Atom):
+    """The set x ≥ 0 with Σx = total."""
+
+    _is_set = True
+
+    def __init__(self, total: float = 1.0) -> None:
+        self.total = check.number(total, "total", at_least=0)
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return projections.Simplex(math.prod(shape), self.total)
+
+    def _centre(self, shape: Shape) -> Values:
+        return self.total / max(math.prod(shape), 1) ** 0.75
+
+    def _barrier(self, direction: Array) -> tuple[Array, float]:
+        return direction, self.total * float(direction.max())
+
+
+class Ball(Atom):
+    _is_set = True
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = check.number(radius, "radius", at_least=0)
+
+
+class L1Ball(Ball):
+    """The set ‖x‖₁ ≤ radius."""
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return projections.L1Ball(math.prod(shape), self.radius)
+
+    def _extent(self, shape: Shape) -> Values:
+        return self.radius / max(math.prod(shape), 1) ** 0.75
+
+    def _barrier(self, direction: Array) -> tuple[Array, float]:
+        return direction, self.radius * largest(direction)
+
+
+class L2Ball(Ball):
+    """The set ‖x‖₂ ≤ radius."""
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return projections.L2Ball(math.prod(shape), self.radius)
+
+    def _extent(self, shape: Shape) -> Values:
+        return self.radius / max(math.prod(shape), 1) ** 0.5
+
+    def _barrier(self, direction: Array) -> tuple[Array, float]:
+        return direction, self.radius * float(np.linalg.norm(direction.reshape(-1)))
+
+
+class Cone(Atom):
+    """A self-dual cone."""
+
+    _is_set = True
+
+    def _recession(self, direction: Array) -> tuple[Array, float]:
+        return self._kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
+
+    def _barrier(self, direction: Array) -> tuple[Array, float]:
+        return direction.reshape(-1) - self._recession(direction)[0], 0.0
+
+
+class SecondOrderCone(Cone):
+    """The set ‖x[1:]‖₂ ≤ x[0]."""
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return projections.SecondOrderCone(math.prod(shape))

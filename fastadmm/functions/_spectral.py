@@ -1,0 +1,113 @@
+"""Functions of a matrix that depend on its singular values or eigenvalues."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape, Values
+from fastadmm._vectors import largest
+from fastadmm.functions._atom import Atom
+from fastadmm.functions._base import MEMBERSHIP
+from fastadmm.functions._sets import Cone
+from fastadmm_kernels import proximal
+
+
+def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proximal.Prox:
+    def mapped(v: Array, step: float) -> Array:
+        # LAPACK raises on what a diverging run holds, and that run must end with a status.
+        return prox(v.reshape(shape), step).ravel() if np.isfinite(v).all() else v
+
+    return proximal.Callback(math.prod(shape), mapped)
+
+
+def _matrix_shape(atom: Atom, shape: Shape) -> Shape:
+    if len(shape) != 2:
+        raise ValueError(f"{type(atom).__name__} takes a matrix, but its argument has shape {shape}")
+    return shape
+
+
+def _square_shape(atom: Atom, shape: Shape) -> Shape:
+    side = math.isqrt(math.prod(shape))
+    if shape not in ((side, side), (side * side,)):
+        name = type(atom).__name__
+        raise ValueError(f"{name} takes a square matrix, but its argument has shape {shape}")
+    return side, side
+
+
+def _map_eigenvalues(v: Array, function: Callable[[Array], Array]) -> Array:
+    """For a function with no negative values. The result is exactly symmetric."""
+    values, vectors = np.linalg.eigh(0.5 * (v + v.T))
+    values = function(values)
+    root = vectors[:, values > 0] * np.sqrt(values[values > 0])
+    return root @ root.T
+
+
+class Nuclear(Atom):
+    """weight·(the sum of the singular values)."""
+
+    _is_norm = _in_python = True
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight = check.number(weight, "weight", at_least=0)
+
+    def _value(self, x: Array) -> float:
+        _matrix_shape(self, x.shape)
+        return self.weight * float(np.linalg.svd(x, compute_uv=False).sum())
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        def threshold(v: Array, step: float) -> Array:
+            left, values, right = np.linalg.svd(v, full_matrices=False)
+            kept = values > step * self.weight
+            return (left[:, kept] * (values[kept] - step * self.weight)) @ right[kept]
+
+        return matrix_kernel(_matrix_shape(self, shape), threshold)
+
+    def _slope(self, shape: Shape) -> Values:
+        return self.weight / max(*shape, 1) ** 0.5
+
+
+class PSDCone(Cone):
+    """The set of symmetric positive semidefinite matrices."""
+
+    _in_python = True
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return matrix_kernel(_square_shape(self, shape), lambda v, _: _map_eigenvalues(v, np.array))
+
+
+class NegLogDet(Atom):
+    """−log det X, on symmetric positive definite matrices."""
+
+    _in_python = True
+
+    def _value(self, x: Array) -> float:
+        x = x.reshape(_square_shape(self, x.shape))
+        if largest(x - x.T) > MEMBERSHIP * largest(x):
+            return math.inf
+        try:
+            return -2 * float(np.log(np.linalg.cholesky(x).diagonal()).sum())
+        except np.linalg.LinAlgError:
+            return math.inf
+
+    def _gradient(self, x: Array) -> Array:
+        if self._value(x) == math.inf:
+            raise ValueError("x must be symmetric positive definite for the gradient of NegLogDet")
+        return -np.linalg.inv(x.reshape(_square_shape(self, x.shape)))
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        def prox(v: Array, step: float) -> Array:
+            def positive_root(values: Array) -> Array:
+                larger = 0.5 * (abs(values) + np.sqrt(values**2 + 4 * step))
+                return np.where(values > 0, larger, step / larger)
+
+            return _map_eigenvalues(v, positive_root)
+
+        return matrix_kernel(_square_shape(self, shape), prox)
+
+    def _barrier(self, direction: Array) -> tuple[Array, float]:
+        return PSDCone()._barrier(direction)
+
+    def _recession(self, direction: Array) -> tuple[Array, float]:
+        return PSDCone()._recession(direction)

@@ -1,0 +1,110 @@
+"""Users' own functions, in plain Python or compiled by Numba."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape
+from fastadmm.functions import _jit
+from fastadmm.functions._atom import Atom
+from fastadmm_kernels import proximal, smooth
+
+INNER_REDUCTION = 0.01  # of the gradient, in each proximal step of a smooth function
+
+
+def _callable(value: Any, name: str) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+    return value
+
+
+def _returned(value: Any, size: int, name: str) -> Array:
+    if value is None or np.asarray(value).dtype.kind not in "biuf":
+        raise TypeError(f"{name} must return real numbers, but returned {type(value).__name__}")
+    if np.size(value) != size:
+        raise ValueError(f"{name} returned {np.size(value)} entries, but {size} are needed")
+    return np.ascontiguousarray(value, np.float64).reshape(-1)
+
+
+class UserFunction(Atom):
+    def __init__(self, value: Callable[[Array], float]) -> None:
+        self._user_value = _callable(value, "value")
+
+    def _value(self, x: Array) -> float:
+        return _returned(self._user_value(x.copy()), 1, "value").item()
+
+
+class Custom(UserFunction):
+    """A convex function given by ``prox(v, step)`` and ``value(x)``.
+
+    Both get arrays in the variable's shape, which they may change. `step` is one number. A `prox`
+    made with `numba.njit` runs inside the compiled loops.
+    """
+
+    def __init__(
+        self, prox: Callable[[Array, float], Array], value: Callable[[Array], float]
+    ) -> None:
+        self._user_prox = _callable(prox, "prox")
+        super().__init__(value)
+        self._in_python = not _jit.is_compiled(prox)
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        compiled = _jit.prox_callback(self._user_prox, shape)
+
+        def prox(v: Array, step: float, keep_alive: object = compiled) -> Array:
+            return _returned(self._user_prox(v.reshape(shape), step), v.size, "prox")
+
+        return proximal.Callback(math.prod(shape), prox, compiled.address if compiled else 0)
+
+
+class Smooth(UserFunction):
+    """A differentiable function given by ``value(x)`` and ``gradient(x)``.
+
+    Parameters
+    ----------
+    value, gradient
+        They get arrays in the variable's shape. If both are made with `numba.njit`, they run
+        inside the compiled loops.
+    lipschitz
+        A Lipschitz constant of the gradient, if one is known.
+    convex
+        `False` rules out the methods that need convexity.
+    """
+
+    _is_smooth = True
+
+    def __init__(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Array],
+        lipschitz: float | None = None,
+        convex: bool = True,
+    ) -> None:
+        super().__init__(value)
+        self._user_gradient = _callable(gradient, "gradient")
+        self.lipschitz = None if lipschitz is None else check.number(lipschitz, "lipschitz", at_least=0)
+        self.convex = check.flag(convex, "convex")
+        self._in_python = not (_jit.is_compiled(value) and _jit.is_compiled(gradient))
+
+    def _is_convex(self) -> bool:
+        return self.convex
+
+    def _gradient(self, x: Array) -> Array:
+        return _returned(self._user_gradient(x.copy()), x.size, "gradient").copy()
+
+    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        compiled = _jit.gradient_callback(self._user_value, self._user_gradient, shape)
+
+        def value(x: Array) -> float:
+            return self._value(x.reshape(shape))
+
+        def gradient(x: Array, keep_alive: object = compiled) -> Array:
+            return _returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
+
+        return smooth.Callback(math.prod(shape), value, gradient, compiled.address if compiled else 0)
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return smooth.GradientProx(self._gradient_kernel(shape), INNER_REDUCTION)

@@ -1,0 +1,149 @@
+"""Chooses the solver for a linear step, by structure and counted cost."""
+
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._types import Array
+from fastadmm.linear._bands import with_entries
+from fastadmm.linear._dense import DiagonalSolver, NormalSolver, WoodburySolver
+from fastadmm.linear._iterative import REDUCTION, IterativeSolver
+from fastadmm.linear._reduced import reduce
+from fastadmm.linear._sparse import SparseSolver, lower_triangle
+from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
+from fastadmm_kernels.team import Team
+
+SOLVERS = ("auto", "dense", "sparse", "cg")
+EXPECTED_FACTORS, EXPECTED_SOLVES = 3, 200
+SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
+READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
+
+
+def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> LinearSolver:
+    """`name` is one of `SOLVERS`. With `exactly`, an iterative solver runs to full accuracy."""
+    return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
+
+
+def expected_work(solver: LinearSolver) -> float:
+    return EXPECTED_FACTORS * solver.factor_work + EXPECTED_SOLVES * solver.solve_work
+
+
+def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSolver:
+    if not step.stacked._tiles and not step.hessian._tiles:
+        return DiagonalSolver(step, team)
+    iterative = partial(IterativeSolver, step, team, 1e-14 if exactly else REDUCTION)
+    if name == "cg":
+        return iterative()
+    limits = (READ_OUT_PRODUCTS, READ_OUT_ENTRIES) if name == "auto" else (np.inf, most_factor_entries())
+    stored = _with_entries(step, *limits)
+    if name != "auto":
+        forced = stored and (_dense(stored, team) if name == "dense" else SparseSolver(stored))
+        if forced is None or forced.factor_work == np.inf:
+            raise MemoryError(f"linear_solver={name!r} needs more memory than there is; use 'cg'")
+        return forced
+    if stored is None:
+        return iterative()
+    if not exactly and _looks_dear(stored, team):
+        return RentedSolver(stored, team)
+    return _direct(stored, team) or iterative()
+
+
+def _with_entries(step: LinearStep, products: float, entries: float) -> LinearStep | None:
+    hessian = with_entries(step.hessian, products, entries)
+    matrix = hessian and with_entries(step.matrix, products, entries)
+    squares = matrix and with_entries(step.squares, products, entries)
+    if hessian is None or matrix is None or squares is None:
+        return None
+    return LinearStep(hessian, matrix, squares, step.square_weights)
+
+
+def _dense_order(step: LinearStep) -> int:
+    return step.variables if step.hessian._tiles else min(step.stacked.shape)
+
+
+def _dense(step: LinearStep, team: Team) -> LinearSolver | None:
+    if 2 * _dense_order(step) ** 2 > most_factor_entries():
+        return None
+    # Where the sides are near each other, the normal form has fewer products an iteration.
+    if step.hessian._tiles or step.variables <= 1.2 * step.stacked.shape[0]:
+        return NormalSolver(step, team)
+    return WoodburySolver(step, team)
+
+
+def _ordering_work(step: LinearStep) -> float:
+    tiles = step.stacked._tiles + step.hessian._tiles
+    return 1e6 + 300.0 * sum(np.size(tile.operator._stored()) for tile in tiles)
+
+
+def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
+    """The cheapest factorisation that fits in memory."""
+    dense = _dense(step, team)
+    if dense is not None and expected_work(dense) <= 4 * _ordering_work(step):
+        return dense
+    sparse = SparseSolver(step)
+    if dense is not None and expected_work(dense) <= expected_work(sparse):
+        return dense
+    return sparse if sparse.factor_work < np.inf else None
+
+
+def _looks_dear(step: LinearStep, team: Team) -> bool:
+    """Whether a factorisation seems to cost more than a whole run of conjugate gradients."""
+
+    def exceeds_iterating(order: int) -> bool:
+        work = EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
+        return work > max(SMALL_WORK, 6 * EXPECTED_SOLVES * step.product_work)
+
+    return exceeds_iterating(_dense_order(step)) and exceeds_iterating(_widest_front(step))
+
+
+def _widest_front(step: LinearStep) -> int:
+    """The largest level of a breadth-first search: a quick guess at the factor's dense corner."""
+    from scipy.sparse.csgraph import shortest_path
+
+    rows, columns, _ = lower_triangle(step)
+    size = step.variables + step.stacked.shape[0]
+    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
+    hubs = degrees > 10 * size**0.5
+    kept = ~(hubs[rows] | hubs[columns])
+    graph = sp.csr_array((np.ones(kept.sum()), (rows[kept], columns[kept])), (size, size))
+    start = np.argmax(degrees * ~hubs)
+    levels = shortest_path(graph, "D", directed=False, unweighted=True, indices=start)
+    # Nodes with one or two neighbours are eliminated without fill.
+    levels = levels[np.isfinite(levels) & (degrees > 2)].astype(np.intp)
+    return int(hubs.sum() + np.bincount(levels, minlength=1).max())
+
+
+class RentedSolver(IterativeSolver):
+    """Iterates until that has cost as much as a factorisation would, and then factors."""
+
+    def __init__(self, step: LinearStep, team: Team) -> None:
+        super().__init__(step, team)
+        self.team, self.planned = team, False
+        self.direct: LinearSolver | None = None
+
+    def review(self) -> bool:
+        if self.exact:
+            return False
+        super().review()
+        spent = self.kernel.steps * self.step_work
+        if not self.planned and spent > 4 * _ordering_work(self.step):
+            self.planned, self.direct = True, _direct(self.step, self.team)
+        direct = self.direct
+        if direct is None:
+            return False
+        if spent - self.kernel.solves * direct.solve_work > EXPECTED_FACTORS * direct.factor_work:
+            self.exact, self.name = True, direct.name
+            self.factor_work, self.solve_work = direct.factor_work, direct.solve_work
+        return self.exact
+
+    def factor(self, diagonal: Array, weights: Array) -> None:
+        if self.exact and self.direct is not None:
+            self.direct.factor(diagonal, weights)
+            self.kernel = self.direct.kernel  # type: ignore[assignment]
+        else:
+            super().factor(diagonal, weights)
+
+    def restart(self, guess: Array) -> None:
+        if not self.exact:
+            super().restart(guess)

@@ -1,0 +1,61 @@
+"""Tests of a symmetric matrix: is it symmetric, and is it positive semidefinite?"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._vectors import largest, random_signs
+from fastadmm.linear._sparse import analyse
+from fastadmm.operators._base import Operator
+from fastadmm_kernels.factors import Cholesky
+from fastadmm_kernels.team import Team
+
+SLACK = 1e-7  # of the diagonal: what rounding in single precision can take away
+MOST_OPERATIONS = 1e10
+LANCZOS_STEPS = 60
+
+
+def is_symmetric(matrix: Operator) -> bool:
+    kernel, probe = matrix._kernel(Team()), random_signs(matrix.shape[0])
+    probe *= np.linspace(1, 2, len(probe))
+    forward, backward = kernel.multiply(probe), kernel.multiply(probe, adjoint=True)
+    return largest(forward - backward) <= 10 * SLACK * largest(forward)
+
+
+def is_semidefinite(matrix: Operator) -> bool:
+    entries = matrix._stored()
+    if entries is None:
+        return _ritz_values_are_nonnegative(matrix)
+    diagonal = entries.diagonal()
+    sums = abs(entries) @ np.ones(len(diagonal))
+    if (2 * diagonal >= sums).all():
+        return True
+    shifted = diagonal + SLACK * sums + np.finfo(float).tiny**0.5
+    if (shifted <= 0).any():
+        return False
+    if isinstance(entries, np.ndarray):
+        dense = np.array(entries, order="C")
+        np.fill_diagonal(dense, shifted)
+        return Cholesky(dense).factor(Team())
+    below = sp.tril(entries, -1, "coo")
+    ldl = analyse(len(shifted), below.row, below.col, below.data)
+    if not ldl.fits or ldl.operations > MOST_OPERATIONS:
+        return _ritz_values_are_nonnegative(matrix)
+    return ldl.factor(shifted) == 0
+
+
+def _ritz_values_are_nonnegative(matrix: Operator) -> bool:
+    """Lanczos's method. It finds clear negative curvature, and can miss a slight one."""
+    kernel, size = matrix._kernel(Team()), matrix.shape[0]
+    previous, current = np.zeros(size), np.random.default_rng(0).standard_normal(size)
+    current /= np.linalg.norm(current)
+    diagonal, beside = [], [0.0]
+    for _ in range(min(size, LANCZOS_STEPS)):
+        following = kernel.multiply(current) - beside[-1] * previous
+        diagonal.append(float(following @ current))
+        following -= diagonal[-1] * current
+        beside.append(float(np.linalg.norm(following)))
+        if beside[-1] <= 1e-10 * max(map(abs, diagonal)):
+            break
+        previous, current = current, following / beside[-1]
+    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    return bool(values[0] >= -10 * SLACK * abs(values).max())

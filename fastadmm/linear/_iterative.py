@@ -1,0 +1,54 @@
+"""Conjugate gradients with a diagonal preconditioner."""
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
+from fastadmm_kernels.conjugate import ConjugateGradients
+from fastadmm_kernels.factors import DiagonalFactor
+from fastadmm_kernels.team import Team
+
+EXPECTED_STEPS = 6
+REDUCTION = 0.1
+
+
+class IterativeSolver(LinearSolver):
+    name = "cg"
+    exact = False
+    kernel: ConjugateGradients
+
+    def __init__(self, step: LinearStep, team: Team, reduction: float = REDUCTION) -> None:
+        self.step = step
+        self.diagonal, self.preconditioner = np.ones((2, step.variables))
+        self.weights = np.concatenate([np.ones(step.rows), step.square_weights])
+        self.fixed_energy = step.hessian_diagonal()
+        self.fixed_energy += step.squares._energy(step.square_weights, adjoint=True)
+        self.kernel = ConjugateGradients(
+            step.hessian._kernel(team),
+            step.matrix._kernel(team),
+            step.squares._kernel(team),
+            self.diagonal,
+            self.weights,
+            DiagonalFactor(self.preconditioner),
+        )
+        self.kernel.reduction = reduction
+        self.step_work = step.product_work + 5 * step.variables + 2 * len(self.weights)
+        self.factor_work = PYTHON_WORK + 2 * self.step_work
+        self.solve_work = EXPECTED_STEPS * self.step_work
+        self.reviewed = (0, 0)
+
+    def factor(self, diagonal: Array, weights: Array) -> None:
+        self.diagonal[:], self.weights[: len(weights)] = diagonal, weights
+        row_energy = self.step.matrix._energy(weights, adjoint=True)
+        self.preconditioner[:] = 1 / (diagonal + self.fixed_energy + row_energy)
+        self.restart(np.zeros_like(diagonal))
+
+    def restart(self, guess: Array) -> None:
+        self.kernel.restart(guess)
+
+    def review(self) -> bool:
+        steps, solves = self.kernel.steps - self.reviewed[0], self.kernel.solves - self.reviewed[1]
+        if solves:
+            self.solve_work = (steps / solves + 0.5) * self.step_work
+        self.reviewed = (self.kernel.steps, self.kernel.solves)
+        return False

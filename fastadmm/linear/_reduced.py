@@ -1,0 +1,121 @@
+"""Takes the parts of G that only copy a variable, or only add a slack, out of the system."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastadmm._types import Array, Indices, Mask
+from fastadmm.linear._step import LinearSolver, LinearStep
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm_kernels import systems
+
+Triplets = tuple[Indices, Indices, Array]
+
+
+def _alone(tiles: list[Tile], others: list[Tile], side: str, size: int) -> list[bool]:
+    """For each tile, whether no other tile shares its rows, or its columns."""
+    cover = np.zeros(size, np.int32)
+    for tile in tiles + others:
+        cover[getattr(tile, side)] += 1
+    return [cover[getattr(tile, side)].max() == 1 for tile in tiles]
+
+
+def _split(tiles: list[Tile], taken: list[bool]) -> tuple[Triplets, list[Tile]]:
+    rows, columns, entries = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
+    kept = []
+    for tile, take in zip(tiles, taken, strict=True):
+        single = tile.operator._single_entries() if take else None
+        if single is None:
+            kept.append(tile)
+        else:
+            rows.append(np.arange(tile.rows.start, tile.rows.stop))
+            columns.append(tile.left + single[0])
+            entries.append(single[1])
+    return (np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)), kept
+
+
+def _without(removed: Indices, size: int) -> Mask:
+    kept = np.ones(size, bool)
+    kept[removed] = False
+    return kept
+
+
+def reduce(step: LinearStep, choose: Callable[[LinearStep], LinearSolver]) -> LinearSolver:
+    """The solver that `choose` gives for what is left of the step, wrapped to solve all of it."""
+    tiles = step.matrix._tiles
+    if all(tile.operator._single_entries() is None for tile in tiles):
+        return choose(step)
+    copies, tiles = _split(tiles, _alone(tiles, [], "rows", step.rows))
+    alone = _alone(tiles, step.hessian._tiles + step.squares._tiles, "columns", step.variables)
+    diagonal = [tile.operator._diagonal() is not None for tile in tiles]
+    slacks, tiles = _split(tiles, [a and d for a, d in zip(alone, diagonal, strict=True)])
+    return ReducedSolver(step, tiles, copies, slacks, choose)
+
+
+class ReducedSolver(LinearSolver):
+    def __init__(
+        self,
+        step: LinearStep,
+        tiles: list[Tile],
+        copies: Triplets,
+        slacks: Triplets,
+        choose: Callable[[LinearStep], LinearSolver],
+    ) -> None:
+        self.rows = np.flatnonzero(_without(copies[0], step.rows))
+        self.columns = np.flatnonzero(_without(slacks[1], step.variables))
+        self.copies, self.slacks = copies, (np.searchsorted(self.rows, slacks[0]), *slacks[1:])
+        self.weights, self.inner_weights = np.ones(step.rows), np.ones(len(self.rows))
+        self.give = np.ones(len(slacks[0]))
+        self.inner = choose(
+            LinearStep(
+                self.narrowed(step.hessian._tiles, self.columns),
+                self.narrowed(tiles, self.rows),
+                self.narrowed(step.squares._tiles, np.arange(step.squares.shape[0])),
+                step.square_weights,
+            )
+        )
+        self.inner_kernel: systems.System | None = None
+        self.describe()
+
+    def narrowed(self, tiles: list[Tile], rows: Indices) -> Tiled:
+        moved = [
+            Tile(int(rows.searchsorted(top)), int(self.columns.searchsorted(left)), operator)
+            for top, left, operator in tiles
+        ]
+        return Tiled((len(self.columns),), (len(rows),), moved)
+
+    def describe(self) -> None:
+        inner, size = self.inner, len(self.weights) + len(self.columns) + len(self.give)
+        self.name, self.exact = inner.name, inner.exact
+        self.factor_work = inner.factor_work + 20 * size
+        self.solve_work = inner.solve_work + 4 * size
+
+    def factor(self, diagonal: Array, weights: Array) -> None:
+        rows, columns, entries = self.copies
+        diagonal = diagonal + np.bincount(columns, weights[rows] * entries**2, len(diagonal))
+        rows, columns, entries = self.slacks
+        self.give[:] = 1 / diagonal[columns]
+        softness = np.bincount(rows, self.give * entries**2, len(self.rows))
+        self.weights[:], self.inner_weights[:] = weights, 1 / (1 / weights[self.rows] + softness)
+        self.inner.factor(diagonal[self.columns], self.inner_weights)
+        if self.inner_kernel is not self.inner.kernel:
+            self.inner_kernel = self.inner.kernel
+            self.kernel = systems.Reduced(
+                self.inner_kernel,
+                self.rows,
+                self.columns,
+                self.copies,
+                self.slacks,
+                self.weights,
+                self.inner_weights,
+                self.give,
+            )
+
+    def restart(self, guess: Array) -> None:
+        if not self.exact:
+            self.inner.restart(guess[self.columns])
+
+    def review(self) -> bool:
+        changed = self.inner.review()
+        self.describe()
+        return changed

@@ -1,0 +1,82 @@
+"""The linear step, and what a solver for it offers."""
+
+import os
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm_kernels.systems import System
+
+# Work is counted in sparse multiply-adds, about 0.6 ns each.
+BLAS_WORK = 0.05  # a multiply-add inside a blocked dense routine
+PYTHON_WORK = 5e4  # a few dozen NumPy calls
+
+
+@cache
+def most_factor_entries() -> float:
+    """A factor may take about a third of the memory."""
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 36
+
+
+@dataclass(frozen=True)
+class LinearStep:
+    """Minimise ½xᵀ(P + D)x − pullᵀx + ½‖Fx‖²_V + ½‖Gx − target‖²_W, with D, V and W diagonal."""
+
+    hessian: Tiled  # P
+    matrix: Tiled  # G
+    squares: Tiled  # F
+    square_weights: Array  # V
+
+    @property
+    def variables(self) -> int:
+        return self.matrix.shape[1]
+
+    @property
+    def rows(self) -> int:
+        return self.matrix.shape[0]
+
+    @cached_property
+    def stacked(self) -> Tiled:
+        """G above F."""
+        below = [Tile(self.rows + top, left, part) for top, left, part in self.squares._tiles]
+        height = self.rows + self.squares.shape[0]
+        return Tiled((self.variables,), (height,), self.matrix._tiles + below)
+
+    @cached_property
+    def product_work(self) -> float:
+        """The cost of one product with the whole system's matrix."""
+        return 2 * self.stacked._work() + self.hessian._work() + self.variables
+
+    def hessian_diagonal(self) -> Array:
+        diagonal = np.zeros(self.variables)
+        for tile in self.hessian._tiles:
+            entries = tile.operator._stored()
+            if entries is None:  # the norm of a row bounds its diagonal entry
+                diagonal[tile.rows] += tile.operator._energy(np.ones(tile.operator.shape[0])) ** 0.5
+            else:
+                diagonal[tile.rows] += entries.diagonal()
+        return np.maximum(diagonal, 0.0)
+
+
+class LinearSolver:
+    """Construction only counts the cost. `factor` does the work and makes `kernel`."""
+
+    name: str
+    kernel: System
+    factor_work: float
+    solve_work: float
+    exact = True
+
+    def factor(self, diagonal: Array, weights: Array) -> None:
+        """Take new values of D and W."""
+        raise TypeError(f"{type(self).__name__} cannot factor")
+
+    def restart(self, guess: Array) -> None:
+        """Say what the next solution will be near."""
+
+    def review(self) -> bool:
+        """Change to a better method if the work so far calls for it. Then `factor` is due."""
+        return False

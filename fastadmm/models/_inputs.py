@@ -1,0 +1,33 @@
+"""The arguments that several models share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, MatrixLike, Shape
+from fastadmm.functions import Function, GroupL2
+from fastadmm.operators._algebra import as_operator
+from fastadmm.operators._base import Operator
+
+
+def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
+    operator, target = as_operator(A, "A"), check.real_array(b, name)
+    if target.size != operator.shape[0]:
+        raise ValueError(f"{name} has shape {target.shape}, but A has {operator.shape[0]} rows")
+    return operator, check.flattened(target, operator.output_shape, name)
+
+
+def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:
+    """A non-negative number, or one for each entry of `shape`."""
+    weights = check.spread(check.weights(value, name), shape, name)
+    return np.reshape(weights, shape if np.ndim(weights) else ())
+
+
+def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> Function:
+    given = check.weights(1.0 if weights is None else weights, "weights")
+    count = GroupL2(groups)._count(shape)
+    norm = GroupL2(groups, penalty_weights(lam, (count,), name) * penalty_weights(given, (count,), "weights"))
+    norm._layout(shape)
+    return norm

@@ -1,0 +1,42 @@
+"""The sparsest explanation of exact or noisy measurements."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import MatrixLike
+from fastadmm.models._inputs import design, group_norm
+from fastadmm.problem import Block, Problem
+from fastadmm.result import Result
+from fastadmm.solvers._choice import solve
+
+
+def basis_pursuit(
+    A: MatrixLike,
+    b: ArrayLike,
+    *,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    groups: Any = None,
+    noise: float | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise ‖x‖₁, or Σ‖x_J‖₂ over `groups`, subject to Ax = b and lower ≤ x ≤ upper.
+
+    With `noise`, the constraint is ‖Ax − b‖₂ ≤ noise. `y` in the result is its multiplier.
+    """
+    operator, target = design(A, b)
+    shape = operator.input_shape
+    radius = 0.0 if noise is None else check.number(noise, "noise", at_least=0)
+    function = fn.L1() if groups is None else group_norm(groups, shape, 1.0, "lam", None)
+    if lower is not None or upper is not None:
+        box = fn.Box(lower, upper)
+        box._bounds(shape)
+        function += box
+    problem = Problem([Block(function, operator)], target.reshape(operator.output_shape))
+    problem._x_shape = shape
+    if radius:
+        problem._set = fn.L2Ball(radius)
+    return solve(problem, **options)

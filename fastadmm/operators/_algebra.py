@@ -1,0 +1,144 @@
+"""Makes an operator of whatever the user gave, and new operators from old ones."""
+
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Indices, MatrixLike, Shape, Stored
+from fastadmm.operators._base import Operator
+from fastadmm.operators._diagonal import Scaling
+from fastadmm.operators._foreign import Foreign
+from fastadmm.operators._sparse_input import checked_sparse
+from fastadmm.operators._stored import Dense, Sparse
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm_kernels import matrices
+from fastadmm_kernels.team import Team
+
+
+def as_operator(matrix: MatrixLike, name: str) -> Operator:
+    """Check a dense, sparse or matrix-free argument, and wrap it."""
+    if isinstance(matrix, Operator):
+        return matrix
+    operator: Operator
+    if sp.issparse(matrix):
+        operator = Sparse(checked_sparse(matrix, name))
+    elif hasattr(matrix, "matvec") and hasattr(matrix, "shape"):
+        return Foreign(matrix, name)
+    else:
+        array = check.real_array(matrix, name, order="K")
+        if array.ndim != 2:
+            raise ValueError(f"{name} must be two-dimensional, but has shape {array.shape}")
+        operator = Dense(array)
+    diagonal = operator._diagonal()
+    return operator if diagonal is None else Scaling(diagonal, operator.input_shape)
+
+
+class Adjoint(Operator):
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.output_shape, inner.input_shape)
+        self._inner, self._in_python = inner, inner._in_python
+
+    def _kernel(self, team: Team) -> matrices.Matrix:
+        return matrices.Transposed(self._inner._kernel(team))
+
+    def _work(self) -> float:
+        return self._inner._work()
+
+    def _stored(self) -> Stored | None:
+        matrix = self._inner._stored()
+        return None if matrix is None else matrix.T
+
+    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+        return self._inner._energy(weights, not adjoint)
+
+    def _adjoint(self) -> Operator:
+        return self._inner
+
+
+class Composed(Operator):
+    def __init__(self, left: Operator, right: Operator) -> None:
+        super().__init__(right.input_shape, left.output_shape)
+        self._left, self._right = left, right
+        self._in_python = left._in_python or right._in_python
+
+    def _kernel(self, team: Team) -> matrices.Matrix:
+        return matrices.Product(self._left._kernel(team), self._right._kernel(team))
+
+    def _work(self) -> float:
+        return self._left._work() + self._right._work()
+
+    def _stored(self) -> Stored | None:
+        left, right = self._left._stored(), self._right._stored()
+        if left is None or right is None:
+            return None
+        # A product of thin factors can be far larger than they are.
+        entries = min(_entries_in_lines(left.T) @ _entries_in_lines(right), np.prod(self.shape, dtype=float))
+        return left @ right if entries <= 1e5 + 4 * (left.size + right.size) else None
+
+    def _single_entries(self) -> tuple[Indices, Array] | None:
+        left, right = self._left._single_entries(), self._right._single_entries()
+        if left is None or right is None:
+            return None
+        return right[0][left[0]], left[1] * right[1][left[0]]
+
+    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+        if self._left._diagonal() is None and self._right._diagonal() is None:
+            return super()._energy(weights, adjoint)
+        first, second = (self._left, self._right) if adjoint else (self._right, self._left)
+        return second._energy(first._energy(weights, adjoint), adjoint)
+
+
+def _entries_in_lines(matrix: Stored) -> Array:
+    if isinstance(matrix, np.ndarray):
+        return np.full(len(matrix), float(matrix.shape[1]))
+    return np.diff(matrix.tocsr().indptr).astype(float)
+
+
+def compose(left: Operator, right: Operator) -> Operator:
+    if left.shape[1] != right.shape[0]:
+        raise ValueError(f"the shapes do not fit: {left!r} cannot follow {right!r}")
+    if isinstance(left, Scaling) and isinstance(right, Scaling):
+        shape = max(left.output_shape, right.input_shape, key=len)
+        return Scaling(left._diagonal() * right._diagonal(), shape)
+    return Composed(left, right)
+
+
+def scale(operator: Operator, factor: Any) -> Operator:
+    return compose(Scaling(check.number(factor, "the factor"), operator.output_shape), operator)
+
+
+def add(left: Operator, right: Operator) -> Operator:
+    if left.shape != right.shape:
+        raise ValueError(f"the shapes do not fit: {left!r} cannot be added to {right!r}")
+    if isinstance(left, Scaling) and isinstance(right, Scaling):
+        return Scaling(left._diagonal() + right._diagonal(), left.input_shape)
+    return Tiled(left.input_shape, left.output_shape, [Tile(0, 0, left), Tile(0, 0, right)])
+
+
+def vstack(*operators: Any) -> Operator:
+    """x ↦ (A₁x, A₂x, …), joined flat. Give the operators one by one or as a list."""
+    parts, shape, ends = _line_up(operators, 0)
+    return Tiled(shape, (ends[-1],), [Tile(ends[k], 0, part) for k, part in enumerate(parts)])
+
+
+def hstack(*operators: Any) -> Operator:
+    """(x₁, x₂, …) ↦ A₁x₁ + A₂x₂ + …, with the inputs joined flat."""
+    parts, shape, ends = _line_up(operators, 1)
+    return Tiled((ends[-1],), shape, [Tile(0, ends[k], part) for k, part in enumerate(parts)])
+
+
+def _line_up(given: Any, axis: int) -> tuple[list[Operator], Shape, list[int]]:
+    """The operators, the shape that they share, and where each begins along `axis`."""
+    if len(given) == 1 and isinstance(given[0], Iterable) and not hasattr(given[0], "shape"):
+        given = given[0]
+    parts = [as_operator(part, f"operators[{k}]") for k, part in enumerate(given)]
+    if not parts:
+        raise ValueError("operators is empty")
+    if len({part.shape[1 - axis] for part in parts}) > 1:
+        raise ValueError(f"the shapes of the operators do not fit: {[part.shape for part in parts]}")
+    shared = max((part.output_shape if axis else part.input_shape for part in parts), key=len)
+    return parts, shared, [0, *accumulate(part.shape[axis] for part in parts)]

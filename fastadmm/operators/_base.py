@@ -1,0 +1,128 @@
+"""What every linear operator offers to users and to the solvers."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from fastadmm._types import Array, Indices, Shape, Stored, Values
+from fastadmm._vectors import random_signs
+from fastadmm_kernels.matrices import Matrix
+from fastadmm_kernels.team import Team
+
+EXACT_ENERGY_SIDE = 32
+ENERGY_PROBES = 8
+
+
+class Operator(LinearOperator):
+    """A linear map from arrays of `input_shape` to arrays of `output_shape`.
+
+    ``A @ x`` keeps those shapes. Any other operand follows SciPy's flat rules, in C order, so an
+    operator can be passed wherever SciPy takes a `LinearOperator`.
+    """
+
+    _in_python = False  # whether a product takes the GIL
+
+    def __init__(self, input_shape: Shape, output_shape: Shape) -> None:
+        super().__init__(np.float64, (math.prod(output_shape), math.prod(input_shape)))
+        self.input_shape, self.output_shape = input_shape, output_shape
+
+    def _kernel(self, team: Team) -> Matrix:
+        """The compiled products. A kernel has scratch space, so each user makes their own."""
+        raise TypeError(f"{type(self).__name__} defines no products")
+
+    def _work(self) -> float:
+        """The cost of a product, in sparse multiply-adds."""
+        return 4.0 * sum(self.shape)
+
+    def _stored(self) -> Stored | None:
+        """The entries, if they are at hand."""
+        return None
+
+    def _diagonal(self) -> Values | None:
+        """The diagonal, if the operator is square and has nothing else."""
+        return None
+
+    def _single_entries(self) -> tuple[Indices, Array] | None:
+        """The column and the entry of each row, if every row has just one."""
+        return None
+
+    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+        """The product with the matrix of squared entries. Here it is estimated by probing."""
+        kernel, roots, size = self._kernel(Team()), np.sqrt(weights), weights.size
+        if size <= EXACT_ENERGY_SIDE:
+            probes = list(np.eye(size))
+        else:
+            probes = [random_signs(size, k) / ENERGY_PROBES**0.5 for k in range(ENERGY_PROBES)]
+        energy = np.zeros(self.shape[adjoint])
+        for probe in probes:
+            energy += kernel.multiply(roots * probe, adjoint=adjoint) ** 2
+        if size > EXACT_ENERGY_SIDE and energy.size:
+            # Estimates within their own noise of the mean say no more than the mean does.
+            mean = energy.mean()
+            energy[(0.05 * mean < energy) & (energy < 5 * mean)] = mean
+        return energy
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        if np.iscomplexobj(x):
+            return self._apply(x.real, adjoint) + 1j * self._apply(x.imag, adjoint)
+        flat = np.ascontiguousarray(x, np.float64).reshape(-1)
+        return self._kernel(Team()).multiply(flat, adjoint=adjoint)
+
+    def _matvec(self, x: Any) -> Any:
+        return self._apply(x, False)
+
+    def _rmatvec(self, x: Any) -> Any:
+        return self._apply(x, True)
+
+    def _adjoint(self) -> Operator:
+        return _algebra().Adjoint(self)
+
+    def _transpose(self) -> Operator:
+        return self._adjoint()
+
+    def dot(self, x: Any) -> Any:
+        if isinstance(x, LinearOperator) or sp.issparse(x) or hasattr(x, "rmatvec"):
+            return _algebra().compose(self, _algebra().as_operator(x, "the right operand"))
+        if np.isscalar(x):
+            return _algebra().scale(self, x)
+        x = np.asarray(x)
+        if x.shape == self.input_shape:
+            return self._apply(x, False).reshape(self.output_shape)
+        if x.ndim not in (1, 2) or len(x) != self.shape[1]:
+            raise ValueError(f"the operand has shape {x.shape}, but {self!r} takes {self.input_shape}")
+        return super().dot(x)
+
+    def __matmul__(self, other: Any) -> Any:
+        return self.dot(other)
+
+    def __rmul__(self, other: Any) -> Any:
+        if sp.issparse(other):
+            return _algebra().as_operator(other, "the left operand") @ self
+        return self.dot(other) if np.isscalar(other) else super().__rmul__(other)
+
+    def __truediv__(self, other: float) -> Operator:
+        return self.dot(1 / other)
+
+    def __neg__(self) -> Operator:
+        return self.dot(-1.0)
+
+    def __add__(self, other: Any) -> Operator:
+        return _algebra().add(self, _algebra().as_operator(other, "the right operand"))
+
+    def __sub__(self, other: Any) -> Operator:
+        return self + -_algebra().as_operator(other, "the right operand")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.input_shape} -> {self.output_shape}>"
+
+
+def _algebra() -> Any:
+    # Sums and products are operators themselves, so their module imports this one.
+    from fastadmm.operators import _algebra
+
+    return _algebra

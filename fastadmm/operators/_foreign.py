@@ -1,0 +1,65 @@
+"""Operators from other libraries, of which only the products are known."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape
+from fastadmm.operators._base import Operator
+from fastadmm_kernels import matrices
+from fastadmm_kernels.team import Team
+
+CALL_WORK = 2e4
+
+
+class Foreign(Operator):
+    """Wraps anything with `shape`, `matvec` and `rmatvec`, once a trial shows them adjoint."""
+
+    _in_python = True
+
+    def __init__(self, operator: Any, name: str) -> None:
+        rows, columns = check.shape(operator.shape, f"the shape of {name}")
+        super().__init__(_shape(operator, "dims", columns), _shape(operator, "dimsd", rows))
+        self._operator, self._name = operator, name
+        self._try_products()
+
+    def _forward(self, x: Array) -> Array:
+        return self._checked(self._operator.matvec(x), self.shape[0])
+
+    def _backward(self, y: Array) -> Array:
+        return self._checked(self._operator.rmatvec(y), self.shape[1])
+
+    def _checked(self, product: Any, size: int) -> Array:
+        if np.iscomplexobj(product):
+            raise TypeError(f"{self._name} must be real, but its products are complex")
+        if np.size(product) != size:
+            raise ValueError(f"a product with {self._name} has {np.size(product)} entries, not {size}")
+        return np.ascontiguousarray(product, np.float64).reshape(-1)
+
+    def _try_products(self) -> None:
+        random = np.random.default_rng(0)
+        x, y = random.standard_normal(self.shape[1]), random.standard_normal(self.shape[0])
+        forward = self._forward(x.copy()).copy()
+        try:
+            backward = self._backward(y.copy())
+        except (RuntimeError, AttributeError) as error:  # how SciPy and PyLops say "undefined"
+            raise TypeError(f"{self._name} needs an rmatvec, the product with its adjoint") from error
+        size = np.linalg.norm(forward) + np.linalg.norm(backward)
+        if not np.isfinite(size):
+            raise ValueError(f"the products of {self._name} contain NaN or an infinite value")
+        if abs(forward @ y - x @ backward) > 1e-4 * size:
+            raise ValueError(f"the rmatvec of {self._name} is not the adjoint of its matvec")
+
+    def _kernel(self, team: Team) -> matrices.Matrix:
+        return matrices.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
+
+    def _work(self) -> float:
+        return CALL_WORK + min(20.0 * sum(self.shape), math.prod(self.shape))
+
+
+def _shape(operator: Any, attribute: str, size: int) -> Shape:
+    """PyLops operators know the shapes that they map between."""
+    sides = getattr(operator, attribute, None)
+    return tuple(map(int, sides)) if isinstance(sides, tuple) and math.prod(sides) == size else (size,)

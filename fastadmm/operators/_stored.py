@@ -1,0 +1,87 @@
+"""Operators that hold a dense or a sparse matrix, by rows or by columns, without copying it."""
+
+import numpy as np
+
+from fastadmm._types import Array, Indices, Stored, Values
+from fastadmm.operators._base import Operator
+from fastadmm_kernels import matrices, stored
+from fastadmm_kernels.team import Team
+
+DENSE_ENTRY_WORK = 0.3
+
+
+class StoredMatrix(Operator):
+    def __init__(self, matrix: Stored, by_rows: bool) -> None:
+        super().__init__(matrix.shape[1:], matrix.shape[:1])
+        self._matrix, self._by_rows = matrix, by_rows
+
+    def _lines(self, team: Team) -> stored.RowStored:
+        """The kernel whose rows are the stored lines: the matrix or its transpose."""
+        raise TypeError(f"{type(self).__name__} stores no lines")
+
+    def _kernel(self, team: Team) -> matrices.Matrix:
+        return self._lines(team) if self._by_rows else matrices.Transposed(self._lines(team))
+
+    def _stored(self) -> Stored:
+        return self._matrix
+
+    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+        return self._lines(Team()).energy(weights, adjoint == self._by_rows)
+
+    def _adjoint(self) -> Operator:
+        return from_stored(self._matrix.T)
+
+
+class Dense(StoredMatrix):
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(matrix, matrix.flags.c_contiguous)
+
+    def _lines(self, team: Team) -> stored.Dense:
+        return stored.Dense(self._matrix if self._by_rows else self._matrix.T, team)
+
+    def _work(self) -> float:
+        return DENSE_ENTRY_WORK * self._matrix.size
+
+    def _diagonal(self) -> Values | None:
+        matrix = self._matrix
+        if self.shape[0] != self.shape[1] or matrix[:1, 1:].any():
+            return None
+        diagonal = matrix.diagonal().copy()
+        return diagonal if np.count_nonzero(matrix) == np.count_nonzero(diagonal) else None
+
+
+class Sparse(StoredMatrix):
+    def __init__(self, matrix: Stored) -> None:
+        super().__init__(matrix, matrix.format == "csr")
+
+    def _lines(self, team: Team) -> stored.Sparse:
+        matrix = self._matrix
+        width = self.shape[self._by_rows]
+        return stored.Sparse(matrix.indptr, matrix.indices, matrix.data, width, team)
+
+    def _work(self) -> float:
+        return float(len(self._matrix.data) + 2 * len(self._matrix.indptr))
+
+    def _diagonal(self) -> Values | None:
+        matrix, size = self._matrix, self.shape[0]
+        if size != self.shape[1] or len(matrix.data) > size:
+            return None
+        diagonal = np.zeros(size)
+        diagonal[matrix.indices] = matrix.data
+        lines = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        return diagonal if np.array_equal(lines, matrix.indices) else None
+
+    def _single_entries(self) -> tuple[Indices, Array] | None:
+        if len(self._matrix.data) != self.shape[0]:
+            return None
+        rows = self._matrix.tocsr()
+        return (rows.indices.astype(np.intp), rows.data) if np.diff(rows.indptr).all() else None
+
+
+def from_stored(matrix: Stored) -> StoredMatrix:
+    """Wrap a matrix that is already checked, or of our own making."""
+    if isinstance(matrix, np.ndarray):
+        return Dense(matrix if matrix.flags.forc else matrix.copy())
+    matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+    matrix.sum_duplicates()
+    return Sparse(matrix)

@@ -1,0 +1,78 @@
+"""A matrix made of operators placed side by side, one above another, or on top of each other."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._types import Array, Shape, Stored
+from fastadmm.operators._base import Operator
+from fastadmm_kernels import matrices
+from fastadmm_kernels.team import Team
+
+DENSE_SHARE = 0.25  # of stored entries, above which dense storage is faster and hardly larger
+
+
+class Tile(NamedTuple):
+    top: int
+    left: int
+    operator: Operator
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.top, self.top + self.operator.shape[0])
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.left, self.left + self.operator.shape[1])
+
+
+class Tiled(Operator):
+    def __init__(self, input_shape: Shape, output_shape: Shape, tiles: Sequence[Tile]) -> None:
+        super().__init__(input_shape, output_shape)
+        self._tiles = [tile for tile in tiles if 0 not in tile.operator.shape]
+        self._in_python = any(tile.operator._in_python for tile in self._tiles)
+
+    def _kernel(self, team: Team) -> matrices.Tiled:
+        tiles = [(top, left, operator._kernel(team)) for top, left, operator in self._tiles]
+        return matrices.Tiled(self.shape[0], self.shape[1], tiles)
+
+    def _work(self) -> float:
+        return sum(tile.operator._work() + 20 for tile in self._tiles)
+
+    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+        energy = np.zeros(self.shape[adjoint])
+        for tile in self._tiles:
+            source, target = (tile.rows, tile.columns) if adjoint else (tile.columns, tile.rows)
+            energy[target] += tile.operator._energy(weights[source], adjoint)
+        return energy
+
+    def _stored(self) -> Stored | None:
+        parts = [tile.operator._stored() for tile in self._tiles]
+        if any(part is None for part in parts):
+            return None
+        if len(parts) == 1 and self._tiles[0].operator.shape == self.shape:
+            return parts[0]
+        return _assemble(self.shape, self._tiles, parts)
+
+    def _adjoint(self) -> Operator:
+        tiles = [Tile(left, top, operator.H) for top, left, operator in self._tiles]
+        return Tiled(self.output_shape, self.input_shape, tiles)
+
+
+def _assemble(shape: Shape, tiles: list[Tile], parts: list[Stored]) -> Stored:
+    if sum(part.size for part in parts) >= DENSE_SHARE * shape[0] * shape[1]:
+        dense = np.zeros(shape)
+        for tile, part in zip(tiles, parts, strict=True):
+            dense[tile.rows, tile.columns] += part if isinstance(part, np.ndarray) else part.toarray()
+        return dense
+    index = np.int32 if max(shape) < 2**31 else np.int64
+    rows, columns, entries = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]
+    for tile, part in zip(tiles, parts, strict=True):
+        triplets = sp.coo_array(part)
+        rows.append(triplets.row.astype(index) + tile.top)
+        columns.append(triplets.col.astype(index) + tile.left)
+        entries.append(triplets.data)
+    places = (np.concatenate(rows), np.concatenate(columns))
+    return sp.csr_array((np.concatenate(entries), places), shape)

@@ -1,0 +1,88 @@
+"""The options that every solver and model takes."""
+
+import difflib
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._threads import available_threads
+from fastadmm._types import Array
+from fastadmm.result import Progress, Result
+
+MOST_THREADS = 256
+
+
+@dataclass(frozen=True)
+class Options:
+    tol: float = 1e-6
+    max_iter: int = 100_000
+    time_limit: float = math.inf
+    rho: float | None = None
+    x0: Array | None = None
+    y0: Array | None = None
+    warm_start: Result | None = None
+    threads: int = field(default_factory=available_threads)
+    verbose: bool = False
+    history: bool = False
+    callback: Callable[[Progress], Any] | None = None
+    plain: bool = False
+    average: bool | str = False
+
+    def changed(self, given: dict[str, Any], own: Collection[str] = ()) -> "Options":
+        """These options with the `given` ones checked and put in. `None` leaves one as it is."""
+        for name in given:
+            if name not in _READERS:
+                known = [*_READERS, *own]
+                close = difflib.get_close_matches(name, known, 1)
+                hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
+                raise TypeError(f"unknown option {name!r}; {hint}")
+        read = {name: _READERS[name](v, name) for name, v in given.items() if v is not None}
+        return replace(self, **read) if read else self
+
+
+def _time_limit(value: Any, name: str) -> float:
+    return math.inf if isinstance(value, float) and value == math.inf else check.number(value, name, at_least=0)
+
+
+def _start(value: Any, name: str) -> Array:
+    if isinstance(value, list | tuple) and len({np.shape(part) for part in value}) > 1:
+        return np.concatenate([check.real_array(block, name).reshape(-1) for block in value])
+    return check.parameter(value, name)
+
+
+def _result(value: Any, name: str) -> Result:
+    if not isinstance(value, Result):
+        raise TypeError(f"{name} must be the Result of an earlier solve, not {type(value).__name__}")
+    return value
+
+
+def _callback(value: Any, name: str) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+    return value
+
+
+def _average(value: Any, name: str) -> bool | str:
+    return check.choice(value, name, ["weighted"]) if isinstance(value, str) else check.flag(value, name)
+
+
+_READERS: dict[str, Callable[[Any, str], Any]] = {
+    "tol": partial(check.number, at_least=0),
+    "max_iter": partial(check.whole_number, at_least=1),
+    "time_limit": _time_limit,
+    "rho": partial(check.number, above=0),
+    "x0": _start,
+    "y0": check.parameter,
+    "warm_start": _result,
+    "threads": lambda value, name: min(check.whole_number(value, name, at_least=1), MOST_THREADS),
+    "verbose": lambda value, name: check.flag(min(value, 1) if type(value) is int else value, name),
+    "history": check.flag,
+    "callback": _callback,
+    "plain": check.flag,
+    "average": _average,
+}

@@ -1,0 +1,224 @@
+"""What is asked: blocks of variables, and the linear constraint that couples them."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Indices, MatrixLike, Shape
+from fastadmm.functions import Box, Function, NonNegative, Point, Zero
+from fastadmm.functions._atom import Atom
+from fastadmm.operators._algebra import as_operator
+from fastadmm.operators._base import Operator
+from fastadmm.operators._diagonal import Scaling
+
+SENSES = {"==": Point(0.0), ">=": NonNegative(), "<=": Box(None, 0.0)}
+
+
+def checked_function(function: Any, name: str) -> Function:
+    if not isinstance(function, Function):
+        raise TypeError(
+            f"{name} must be a function from fastadmm.functions, such as L1() or Custom(…), "
+            f"not {function!r}"
+        )
+    return function
+
+
+class Block:
+    """One variable x_k, with its function f_k and its matrix E_k.
+
+    Parameters
+    ----------
+    function
+        f_k, from `fastadmm.functions`.
+    matrix
+        E_k: an array, a sparse matrix, a linear operator, a scalar multiple of the identity, or
+        `None` for the identity.
+    shape
+        The shape of x_k, where the matrix, the function and the right-hand side do not give it.
+    name
+        The key of x_k in the result.
+    split
+        Cuts x_k into consecutive blocks of this width, or of these widths, for the methods that
+        sweep over blocks. The function must separate along the cuts.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        matrix: MatrixLike = None,
+        *,
+        shape: Any = None,
+        name: str | None = None,
+        split: Any = None,
+    ) -> None:
+        self.function = Zero() if function is None else checked_function(function, "function")
+        if not (name is None or isinstance(name, str)):
+            raise TypeError(f"name must be a string, not {type(name).__name__}")
+        self.name = name
+        self.matrix: Operator | float
+        if matrix is None or np.isscalar(matrix) or getattr(matrix, "shape", None) == ():
+            self.matrix = 1.0 if matrix is None else check.number(matrix, "matrix")
+        else:
+            self.matrix = as_operator(matrix, "matrix")
+        given = [] if shape is None else [check.shape(shape)]
+        if isinstance(self.matrix, Operator):
+            if given and math.prod(given[0]) != self.matrix.shape[1]:
+                raise ValueError(f"shape is {given[0]}, but matrix has {self.matrix.shape[1]} columns")
+            given.append(self.matrix.input_shape)
+        self._shapes = given
+        self.shape = self.function._variable_shape(given, "the block, by its matrix or shape,")
+        self.split = None if split is None else _widths(split)
+
+    def _cuts(self, size: int) -> Indices:
+        """Where each of the split blocks starts, and where the last ends."""
+        if self.split is None:
+            return np.array([0, size], np.intp)
+        if isinstance(self.split, int):
+            return np.append(np.arange(0, size, self.split), size)
+        if self.split.sum() != size:
+            raise ValueError(f"the widths in split sum to {self.split.sum()}, not to {size}")
+        return np.append(0, np.cumsum(self.split))
+
+    def __repr__(self) -> str:
+        named = "" if self.name is None else f", name={self.name!r}"
+        return f"Block({self.function!r}, {self.matrix!r}{named})"
+
+
+def _widths(split: Any) -> int | Indices:
+    if np.ndim(split) == 0:
+        return check.whole_number(split, "split", at_least=1)
+    widths = check.real_array(split, "split").reshape(-1)
+    check.reject((widths < 1) | (widths % 1 != 0), "split must hold positive integers, but does not")
+    return widths.astype(np.intp)
+
+
+class Problem:
+    """Minimise Σ f_k(x_k) + smooth(x) subject to Σ E_k x_k = rhs.
+
+    Parameters
+    ----------
+    blocks
+        The `Block` for each x_k.
+    rhs
+        An array, or a scalar for every row.
+    sense
+        "==", ">=" or "<=". The Lagrangian is Σ f_k(x_k) + ⟨y, Ex − rhs⟩, so y ≤ 0 for ">=".
+    smooth
+        A differentiable function of all the variables, flattened and joined.
+    """
+
+    def __init__(
+        self,
+        blocks: Iterable[Block],
+        rhs: ArrayLike,
+        *,
+        sense: str = "==",
+        smooth: Function | None = None,
+    ) -> None:
+        self.blocks = _checked_blocks(blocks)
+        self.sense = check.choice(sense, "sense", SENSES)
+        given = check.parameter(rhs, "rhs")
+        rows = _row_shape(self.blocks, given)
+        self.rhs = check.vector(given, rows, "rhs").reshape(rows)
+        self._shapes = [_block_shape(block, k, rows) for k, block in enumerate(self.blocks)]
+        self._starts = [0, *accumulate(map(math.prod, self._shapes))]
+        self._matrices = [
+            block.matrix if isinstance(block.matrix, Operator) else Scaling(block.matrix, rows)
+            for block in self.blocks
+        ]
+        for block, shape in zip(self.blocks, self._shapes, strict=True):
+            block._cuts(math.prod(shape))
+        self.smooth = None if smooth is None else _checked_smooth(smooth, self._starts[-1])
+        self._set: Atom | None = SENSES[self.sense]  # holds Ex − rhs; `None` without a constraint
+        self._x_shape: Shape = (self._starts[-1],)
+
+    @classmethod
+    def _unconstrained(cls, function: Function, shape: Shape) -> Problem:
+        problem = cls([Block(function, np.zeros((0, math.prod(shape))), shape=shape)], np.zeros(0))
+        problem._set, problem._x_shape = None, problem._shapes[0]
+        return problem
+
+    def _with_rhs(self, rhs: ArrayLike) -> Problem:
+        if self._set is None:
+            raise ValueError("rhs cannot be updated, because the problem has no constraint")
+        changed = copy.copy(self)
+        changed.rhs = check.vector(rhs, self.rhs.shape, "rhs").reshape(self.rhs.shape).copy()
+        return changed
+
+    def _label(self, k: int) -> str:
+        name = self.blocks[k].name
+        return f"block {k}" if name is None else f"block {name!r}"
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.blocks)} blocks, {self._starts[-1]} variables"
+        return f"<Problem: {sizes}, {self.rhs.size} rows {self.sense} rhs>"
+
+
+def as_problem(given: Problem | Function, start: Array | None = None) -> Problem:
+    """A function stands for the problem of minimising it. `start` may tell its shape."""
+    if isinstance(given, Problem):
+        return given
+    if not isinstance(given, Function):
+        raise TypeError(f"problem must be a Problem or a function, not {type(given).__name__}")
+    shapes = [] if start is None or start.ndim == 0 else [start.shape]
+    shape = given._variable_shape(shapes, "x0" if shapes else "x")
+    if shape is None:
+        raise ValueError("the shape of x is not known from the expression; give x0 or shape")
+    return Problem._unconstrained(given, shape)
+
+
+def _checked_blocks(blocks: Any) -> tuple[Block, ...]:
+    if not isinstance(blocks, Block | Iterable):
+        raise TypeError(f"blocks must be a list of Block, not {type(blocks).__name__}")
+    listed = (blocks,) if isinstance(blocks, Block) else tuple(blocks)
+    if not listed:
+        raise ValueError("blocks is empty")
+    names = set()
+    for k, block in enumerate(listed):
+        if not isinstance(block, Block):
+            raise TypeError(f"blocks[{k}] must be a Block, not {type(block).__name__}")
+        if block.name is not None and block.name in names:
+            raise ValueError(f"two blocks have the name {block.name!r}")
+        names.add(block.name)
+    return listed
+
+
+def _row_shape(blocks: tuple[Block, ...], rhs: Array) -> Shape:
+    if rhs.ndim:
+        return rhs.shape
+    shapes = [b.matrix.output_shape for b in blocks if isinstance(b.matrix, Operator)]
+    shapes = shapes or [block.shape for block in blocks if block.shape is not None]
+    if not shapes:
+        raise ValueError("rhs is a scalar and no block has a shape; give one of them a shape")
+    return max(shapes, key=math.prod)
+
+
+def _block_shape(block: Block, k: int, rows: Shape) -> Shape:
+    if isinstance(block.matrix, Operator) and block.shape is not None:
+        if block.matrix.shape[0] != math.prod(rows):
+            raise ValueError(
+                f"the matrix of blocks[{k}] has {block.matrix.shape[0]} rows, "
+                f"but rhs has shape {rows}"
+            )
+        return block.shape
+    if block._shapes:
+        check.flattened(np.empty(rows, bool), block._shapes[0], f"for blocks[{k}], rhs")
+    name = f"blocks[{k}], like rhs,"
+    return block.function._variable_shape(block._shapes or [rows], name) or rows
+
+
+def _checked_smooth(smooth: Any, size: int) -> Function:
+    function = checked_function(smooth, "smooth")
+    for term in function._terms():
+        if not term.atom._is_smooth:
+            raise ValueError(f"smooth must be differentiable, but holds {term.atom!r}")
+    function._variable_shape([(size,)], "the argument of smooth")
+    return function

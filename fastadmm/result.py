@@ -1,0 +1,99 @@
+"""What comes back: the point, how good it is, and why the run ended."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A run ended at a limit or diverged, or a method's assumption is not met."""
+
+
+class Status(StrEnum):
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    DIVERGED = "diverged"
+    STOPPED = "stopped"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback sees at each check. The fields mean what they do in `Result`."""
+
+    x: Array = field(repr=False)
+    y: Array | None = field(repr=False)
+    iterations: int
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    rho: float
+    solve_time: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve. ``result[k]`` and ``result["name"]`` give a block in its shape.
+
+    Attributes
+    ----------
+    x
+        The variable of `minimize` or a model; for a `Problem`, all blocks flattened and joined.
+    y
+        The multiplier of the caller's constraint, or `None` if there is none.
+    status
+        `solved` only if `x` and `y` are finite and the three measures below are at most `tol`.
+    primal_residual, dual_residual, gap
+        Feasibility, stationarity and the duality gap, each relative to the size of its own terms.
+    history
+        With ``history=True``, an array for each field of `Progress` but `x` and `y`.
+    certificate
+        A direction in y for `infeasible`, and in x for `unbounded`.
+    """
+
+    x: Array
+    y: Array | None
+    status: Status
+    objective: float
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    method: str
+    solve_time: float
+    history: dict[str, Array] | None = None
+    certificate: Array | None = None
+    _blocks: tuple[Array, ...] = ()
+    _names: tuple[str | None, ...] = ()
+    _state: Any = None  # what a warm start needs beyond x and y
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.SOLVED
+
+    def __getitem__(self, key: int | str) -> Array:
+        if isinstance(key, str):
+            if key not in self._names:
+                known = [name for name in self._names if name is not None]
+                raise KeyError(f"no block is named {key!r}; the names are {known}")
+            return self._blocks[self._names.index(key)]
+        if isinstance(key, int | np.integer) and not -len(self._blocks) <= key < len(self._blocks):
+            raise IndexError(f"there is no block {key}; the problem has {len(self._blocks)}")
+        return self._blocks[key]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}: objective {self.objective:.8g} after {self.iterations} "
+            f"iterations of {self.method} in {self.solve_time:.3g} s; residuals "
+            f"{self.primal_residual:.1e}, {self.dual_residual:.1e}, gap {self.gap:.1e}>"
+        )

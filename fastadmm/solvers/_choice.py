@@ -1,0 +1,47 @@
+"""The entry points that take a method by name, or choose one."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array
+from fastadmm.functions import Function, SquaredL2
+from fastadmm.problem import Problem, checked_function
+from fastadmm.result import Result, Status
+from fastadmm.solvers._admm import ADMM
+from fastadmm.solvers._base import Solver
+
+METHODS: dict[str, type[Solver]] = {solver.method: solver for solver in [ADMM]}
+
+
+def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
+    """Solve a `Problem`. The result names the method that "auto" chose."""
+    check.choice(method, "method", ["auto", *METHODS])
+    return METHODS["admm" if method == "auto" else method](problem, **options).solve()
+
+
+def minimize(expression: Function, method: str = "auto", *, shape: Any = None, **options: Any) -> Result:
+    """Minimise a sum of terms in one variable.
+
+    `shape` is the shape of the variable, where neither the terms nor `x0` give it.
+    """
+    expression = checked_function(expression, "expression")
+    warm = options.get("warm_start")
+    if shape is None and isinstance(warm, Result) and expression._variable_shape() is None:
+        shape = warm.x.shape
+    problem: Any = expression
+    if shape is not None:
+        known = expression._variable_shape([check.shape(shape)], "x, by the given shape,")
+        problem = Problem._unconstrained(expression, known or ())
+    return solve(problem, method, **options)
+
+
+def _iterative_prox(function: Function, v: Array, step: float) -> Array:
+    result = minimize(function + SquaredL2(1 / step).shift(v), shape=v.shape, tol=1e-11, threads=1)
+    if result.status == Status.INFEASIBLE:
+        raise ValueError("the function has no prox, because its sets have no point in common")
+    return np.asarray(result.x)
+
+
+Function._iterative_prox = staticmethod(_iterative_prox)

@@ -1,0 +1,42 @@
+"""Single passes over users' data, made before any other kernel sees it."""
+
+from libc.stdint cimport int32_t, int64_t
+
+from fastadmm_kernels.base cimport reading
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+
+def all_finite(array):
+    cdef Py_ssize_t i, k, size = array.size
+    cdef const double* entries = reading(array, size)
+    cdef double[8] poison = [0, 0, 0, 0, 0, 0, 0, 0]
+    with nogil:
+        for i in range(size // 8):
+            for k in range(8):
+                poison[k] += 0.0 * entries[8 * i + k]
+        for i in range(size - size % 8, size):
+            poison[0] += 0.0 * entries[i]
+    return sum(poison) == 0
+
+
+def inspect_indices(const index[::1] starts, const index[::1] places, Py_ssize_t bound):
+    """Say whether compressed indices are in range, and whether they rise strictly in each line."""
+    cdef Py_ssize_t i, p, lines = starts.shape[0] - 1
+    cdef bint sound = lines >= 0 and starts[0] == 0 and starts[lines] <= places.shape[0]
+    cdef Py_ssize_t outside = 0, descents = 0
+    with nogil:
+        for i in range(lines):
+            sound &= starts[i] <= starts[i + 1]
+        if sound and starts[lines]:
+            outside = not 0 <= places[0] < bound
+            for p in range(1, starts[lines]):
+                outside += (places[p] < 0) | (places[p] >= bound)
+                descents += places[p] <= places[p - 1]
+            for i in range(1, lines):
+                p = starts[i]
+                if 0 < p < starts[i + 1]:
+                    descents -= places[p] <= places[p - 1]
+    return sound and outside == 0, descents == 0
