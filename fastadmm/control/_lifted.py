@@ -95,6 +95,35 @@ class Lifted:
         return proximal.Stack([proximal.Threaded(kernel, self.team) for kernel in kernels if kernel])
 
     @cached_property
+    def prox_work(self) -> float:
+        return sum(piece.atom._work(piece.shape) for _, piece in self.slots)
+
+    def answer(self, z: Array) -> Array:
+        """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
+        x = z[: self.variables].copy()
+        for rows, columns in self._sparse_copies:
+            zeros = columns[z[rows] == 0]
+            x[zeros[self._may_be_zero[zeros]]] = 0.0
+        return x
+
+    @cached_property
+    def _sparse_copies(self) -> list[tuple[slice, Indices]]:
+        n, copies = self.variables, []
+        norms = {rows.start - n: rows for rows, piece in self.slots if piece.is_norm}
+        for tile in self.matrix._tiles:
+            single = tile.operator._single_entries() if tile.top in norms else None
+            if single is not None and single[1].all() and not self.offset[tile.rows].any():
+                copies.append((norms[tile.top], tile.left + single[0]))
+        return copies
+
+    @cached_property
+    def _may_be_zero(self) -> Mask:
+        allowed = (self.bounds[0] <= 0) & (self.bounds[1] >= 0)
+        for rows, piece in self.slots:
+            allowed[rows] &= piece.atom._is_norm or piece.atom._is_elementwise
+        return allowed
+
+    @cached_property
     def runs_python(self) -> bool:
         """Whether an iteration calls Python code, which then needs BLAS's threads more than ours."""
         matrices = (self.step.stacked, self.step.hessian, *(slot.piece.atom for slot in self.slots))

@@ -26,10 +26,11 @@ class Method(Protocol):
     """What the monitor needs to know of a running method."""
 
     method: str
-    _iteration_work: float
 
     @property
-    def _penalty(self) -> float: ...
+    def _rho(self) -> float: ...
+
+    def _iteration_work(self) -> float: ...
 
     def _drift(self) -> tuple[Array, Array] | None: ...
 
@@ -50,7 +51,7 @@ class Monitor:
 
     def next_burst(self) -> int:
         """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
-        options, work = self.options, self.solver._iteration_work
+        options, work = self.options, self.solver._iteration_work()
         if options.plain and (options.history or options.callback):
             return 1
         count = max(FIRST_BURST, min(2 * self.test.work / work, self.iterations), 0.1 * self.iterations)
@@ -129,7 +130,7 @@ class Monitor:
         }
 
     def progress(self) -> Progress:
-        return Progress(**self.shown(self.latest), rho=self.solver._penalty)
+        return Progress(**self.shown(self.latest), rho=self.solver._rho)
 
     def result(self, status: Status, state: Any, verdict: str | None = None) -> Result:
         assert self.best is not None

@@ -10,7 +10,7 @@ from fastadmm.control._lifted import Lifted
 from fastadmm.functions._user import Smooth
 
 ROUNDS = 4
-CURVATURE_SHARE = 0.2  # of the mean curvature, in the starting penalty
+SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty
 
 
 class Scaling:
@@ -70,7 +70,7 @@ class Scaling:
         forced = _spread_over(centres * root, n)
         self.primal = max(forced, pulled) or extent or _spread_over(start * root[:n], n)
         self.dual = slope + CURVATURE_SHARE * curvature * self.primal
-        self.rho = (slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
+        self.rho = (SLOPE_SHARE * slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
 
     def add_smooth_slopes(self, slopes: Array, start: Array) -> None:
         """Nothing is known of a user's smooth function but its gradient at the start."""

@@ -68,6 +68,10 @@ class Atom(Function):
             kernel = proximal.Tilted(kernel, scale)
         return clipped(kernel, box)
 
+    def _work(self, shape: Shape) -> float:
+        """The cost of the map, in sparse multiply-adds."""
+        return (1e4 if self._in_python else 20) + (1 if self._is_elementwise else 5) * math.prod(shape)
+
     def _slope(self, shape: Shape) -> Values:
         """The typical size of a subgradient's entries, or zero if there is none."""
         return 0.0

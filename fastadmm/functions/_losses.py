@@ -103,6 +103,9 @@ class LogisticLoss(Atom):
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return elementwise.Logistic(self.labels)
 
+    def _work(self, shape: Shape) -> float:
+        return 100.0 * math.prod(shape)
+
     def _slope(self, shape: Shape) -> Values:
         return 0.2
 

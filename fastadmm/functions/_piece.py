@@ -46,6 +46,10 @@ class Piece:
         return isinstance(self.atom, Zero) and (self.l1 is None or self.l1 == 0)
 
     @property
+    def is_norm(self) -> bool:
+        return self.atom._is_norm and self.shift is None and not self.is_box
+
+    @property
     def is_smooth(self) -> bool:
         return self.atom._is_smooth and self.l1 is None and self.box is None
 

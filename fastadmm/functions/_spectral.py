@@ -44,10 +44,18 @@ def _map_eigenvalues(v: Array, function: Callable[[Array], Array]) -> Array:
     return root @ root.T
 
 
-class Nuclear(Atom):
+class Spectral(Atom):
+    _in_python = True
+
+    def _work(self, shape: Shape) -> float:
+        size = math.prod(shape)
+        return 5e4 + size * (200 + (min(shape) if len(shape) == 2 else size**0.5))
+
+
+class Nuclear(Spectral):
     """weight·(the sum of the singular values)."""
 
-    _is_norm = _in_python = True
+    _is_norm = True
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = check.number(weight, "weight", at_least=0)
@@ -68,19 +76,15 @@ class Nuclear(Atom):
         return self.weight / max(*shape, 1) ** 0.5
 
 
-class PSDCone(Cone):
+class PSDCone(Cone, Spectral):
     """The set of symmetric positive semidefinite matrices."""
-
-    _in_python = True
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return matrix_kernel(_square_shape(self, shape), lambda v, _: _map_eigenvalues(v, np.array))
 
 
-class NegLogDet(Atom):
+class NegLogDet(Spectral):
     """−log det X, on symmetric positive definite matrices."""
-
-    _in_python = True
 
     def _value(self, x: Array) -> float:
         x = x.reshape(_square_shape(self, x.shape))

@@ -10,6 +10,7 @@ from fastadmm_kernels.team import Team
 
 EXPECTED_STEPS = 6
 REDUCTION = 0.1
+MOST_STEPS = 1000
 
 
 class IterativeSolver(LinearSolver):
@@ -33,6 +34,8 @@ class IterativeSolver(LinearSolver):
         )
         self.kernel.reduction = reduction
         self.step_work = step.product_work + 5 * step.variables + 2 * len(self.weights)
+        if reduction == REDUCTION:
+            self.kernel.most_steps = int(min(MOST_STEPS, 20 + 3e8 / self.step_work))
         self.factor_work = PYTHON_WORK + 2 * self.step_work
         self.solve_work = EXPECTED_STEPS * self.step_work
         self.reviewed = (0, 0)

@@ -17,11 +17,26 @@ from fastadmm_kernels.anderson import Anderson
 from fastadmm_kernels.splitting import Splitting
 
 RELAXATION = 1.6
-MEMORY = 10
-A = dict(reg=1e-10, allow=1.0, restarts=False)
+SETTLED = 1e-13  # an error below which movement is rounding, and says nothing of the penalty
 
 
 class ADMM(Solver):
+    """ADMM between a linear solve, which holds the quadratics and the constraint, and the proxes.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or a function to minimise.
+    relaxation
+        Over-relaxation, between 0 and 2.
+    acceleration
+        Whether to use safeguarded Anderson acceleration.
+    linear_solver
+        "auto", "dense", "sparse" or "cg".
+    **options
+        The options of every solver.
+    """
+
     method = "admm"
 
     def __init__(
@@ -31,65 +46,59 @@ class ADMM(Solver):
         relaxation: float | None = None,
         acceleration: bool | None = None,
         linear_solver: str = "auto",
-        splitting: str = "auto",
         **options: Any,
     ) -> None:
-        self._relaxation = relaxation
         if relaxation is not None:
-            self._relaxation = check.number(relaxation, "relaxation", above=0, below=2)
-        self._accelerated = acceleration
+            relaxation = check.number(relaxation, "relaxation", above=0, below=2)
         if acceleration is not None:
-            self._accelerated = check.flag(acceleration, "acceleration")
-        self._solver_name = check.choice(linear_solver, "linear_solver", SOLVERS)
-        self._splitting = check.choice(splitting, "splitting", ("auto", "direct", "lifted"))
+            acceleration = check.flag(acceleration, "acceleration")
+        self._relaxation, self._acceleration = relaxation, acceleration
+        self._linear_name = check.choice(linear_solver, "linear_solver", SOLVERS)
         super().__init__(problem, **options)
 
     def _set_up(self) -> None:
         lifted, plain = self._lifted, self._options.plain
-        self._linear = linear_solver(lifted.step, self._team, self._solver_name, exactly=plain)
-        self._penalties = Penalty(lifted, self._scaling, self._options.rho)
-        if self._warm is not None and self._warm.method == self.method:
-            self._penalties.level, self._penalties.local = self._warm.own
+        self._linear = linear_solver(lifted.step, self._team, self._linear_name, exactly=plain)
+        self._penalty = Penalty(lifted, self._scaling, self._options.rho)
+        if self._warm and self._warm.method == self.method and self._options.rho is None:
+            self._penalty.setting = self._warm.own
         rho = self._factor()
         self._metric = np.sqrt(rho)
-        accelerated = not plain if self._accelerated is None else self._accelerated
-        self._accelerator = Anderson(self._metric, MEMORY if accelerated else 0)
-        self._accelerator.regularisation, self._accelerator.allowance, self._accelerator.restarts = A["reg"], A["allow"], A["restarts"]
+        self._accelerator = Anderson(self._metric, self._memory())
         relaxation = self._relaxation or (1.0 if plain else RELAXATION)
-        self._prox = lifted.prox_kernel()
-        self._kernel = Splitting(self._linear.kernel, self._prox, self._accelerator, relaxation)
+        self._kernel = Splitting(self._linear.kernel, lifted.prox_kernel(), self._accelerator, relaxation)
         self._kernel.rho[:], self._kernel.inverse_rho[:] = rho, 1 / rho
         self._free = np.flatnonzero(lifted.free[: lifted.variables] & (not plain))
-        self._factorisations = 1
+
+    def _memory(self) -> int:
+        """As many past steps as cost less than the linear solve, or than Python's part."""
+        size = self._lifted.size
+        if not (not self._options.plain if self._acceleration is None else self._acceleration):
+            return 0
+        affordable = max((self._linear.solve_work + 5e3) / max(size, 1), 5)
+        return int(max(min(affordable, size / 2, 20, 2e7 / max(size, 1)), 2))
 
     def _factor(self) -> Array:
-        lifted, options = self._lifted, self._options
-        if options.plain:
-            rho = np.full(lifted.size, options.rho or 1.0)
+        lifted, n = self._lifted, self._lifted.variables
+        if self._options.plain:
+            rho = np.full(lifted.size, self._rho)
         else:
-            rho = self._penalties.vector(self._linear.exact)
-        n = lifted.variables
+            rho = self._penalty.vector(self._linear.exact)
         self._linear.factor(rho[:n] + lifted.quadratic.curvature, rho[n:])
+        self._factorisations += 1
         return rho
-
-    @property
-    def _iteration_work(self) -> float:  # type: ignore[override]
-        return 300 + self._linear.solve_work + (10 + self._accelerator.memory) * self._lifted.size
 
     def _start(self, x: Array, y: Array, warm: State | None) -> None:
         lifted, kernel, n = self._lifted, self._kernel, self._lifted.variables
-        z, multipliers = lifted.image(x), np.zeros(lifted.size)
+        z, multipliers = np.clip(lifted.image(x), *lifted.bounds), np.zeros(lifted.size)
         multipliers[lifted.constraint] = y
         if warm is not None:
             _, z, multipliers = warm.iterate
-        elif not self._options.plain and (x.any() or y.any()):
+        elif self._options.plain:
+            z[:n] = x
+        elif x.any() or y.any():
             force = lifted.quadratic.evaluate(x).gradient + lifted.adjoint(multipliers)
             multipliers[:n] = np.where(lifted.free[:n], 0.0, -force)
-        if self._options.plain:
-            z = z.copy()
-            z[n:] = np.clip(z, *lifted.bounds)[n:]
-        else:
-            z = np.clip(z, *lifted.bounds)
         kernel.z[:], kernel.v[:] = z, z + multipliers * kernel.inverse_rho
         kernel.move[:] = kernel.anchor_image[:] = 0
         kernel.anchor_image[:n] = x
@@ -97,59 +106,61 @@ class ADMM(Solver):
 
     def _refresh(self) -> None:
         lifted, kernel, n = self._lifted, self._kernel, self._lifted.variables
-        x, y = kernel.anchor_image[:n] + kernel.move[:n], kernel.rho * (kernel.v - kernel.z)
+        x, (z, y) = kernel.anchor_image[:n] + kernel.move[:n], self._pair()
         gradient = lifted.quadratic.evaluate(x).gradient + y[:n] + lifted.adjoint(y)
         self._anchor(lifted.image(x), y, gradient)
         self._accelerator.reset()
-        self._penalties.restart()
-        self._seen = 0
+
+    def _resume(self) -> None:
+        self._penalty.restart(*self._pair())
 
     def _anchor(self, image: Array, y: Array, gradient: Array) -> None:
-        kernel, n = self._kernel, self._lifted.variables
-        np.add(kernel.move, kernel.anchor_image - image, out=kernel.move)
+        kernel = self._kernel
+        kernel.move[:] += kernel.anchor_image - image
         kernel.anchor_image[:], kernel.anchor_gradient[:] = image, gradient
         kernel.anchor_target[:] = image - y * kernel.inverse_rho
-        self._linear.restart(kernel.move[:n])
+        self._linear.restart(kernel.move[: self._lifted.variables])
 
     def _advance(self, count: int, shortfall: float) -> int:
-        goal = 0.5 * shortfall * self._accelerator.residual if shortfall else -1.0
-        return self._kernel.advance(count, goal if goal < np.inf else -1.0)
+        goal = 0.5 * shortfall * self._accelerator.residual
+        return self._kernel.advance(count, goal if 0 < goal < np.inf else -1.0)
+
+    def _pair(self) -> tuple[Array, Array]:
+        kernel = self._kernel
+        return kernel.z.copy(), kernel.rho * (kernel.v - kernel.z)
 
     def _iterate(self) -> Iterate:
-        kernel = self._kernel
-        z, y = kernel.z.copy(), kernel.rho * (kernel.v - kernel.z)
-        z[self._free] = kernel.anchor_image[self._free] + kernel.move[self._free]
-        return Iterate(z[: self._lifted.variables].copy(), z, y)
+        z, y = self._pair()
+        z[self._free] = self._kernel.anchor_image[self._free] + self._kernel.move[self._free]
+        return Iterate(self._lifted.answer(z), z, y)
 
     def _adapt(self, latest: Assessment, iterations: int) -> None:
-        kernel, linear = self._kernel, self._linear
-        taken, self._seen = (iterations - self._seen if iterations > self._seen else iterations), iterations
-        if not self._options.plain:
-            z, y = kernel.z.copy(), kernel.rho * (kernel.v - kernel.z)
-            switched = linear.review()
-            price = linear.factor_work / self._iteration_work
-            if self._penalties.adapt(z, y, latest, taken, price, linear.exact) or switched:
+        kernel, linear, penalty = self._kernel, self._linear, self._penalty
+        if not self._options.plain and latest.error > SETTLED:
+            changed, (z, y) = linear.review(), self._pair()
+            if penalty.is_due(iterations, linear.factor_work / self._iteration_work()):
+                changed |= penalty.adapt(z, y, iterations, linear.exact)
+            if changed:
                 rho = self._factor()
-                self._factorisations += 1
-                kernel.system = linear.kernel
+                kernel.system, kernel.v[:] = linear.kernel, z + y / rho
                 kernel.rho[:], kernel.inverse_rho[:], self._metric[:] = rho, 1 / rho, np.sqrt(rho)
-                kernel.v[:] = z + y / rho
                 self._accelerator.reset()
         self._anchor(latest.image, latest.iterate.y, latest.stationarity)
 
     def _drift(self) -> tuple[Array, Array]:
-        kernel = self._kernel
-        moved = kernel.z - kernel.last_z
-        return moved[: self._lifted.variables], kernel.rho * (kernel.step - moved)
+        moved = self._kernel.z - self._kernel.last_z
+        return moved[: self._lifted.variables], self._kernel.rho * (self._kernel.step - moved)
+
+    def _iteration_work(self) -> float:
+        size, memory = self._lifted.size, self._accelerator.memory
+        return 300 + self._linear.solve_work + self._lifted.prox_work + (6 + 0.7 * memory) * size
 
     def _own_state(self) -> Any:
-        return self._penalties.level, self._penalties.local
+        return self._penalty.setting
 
     @property
-    def _penalty(self) -> float:
-        if self._options.plain:
-            return self._options.rho or 1.0
-        return self._penalties.level * self._penalties.typical
+    def _rho(self) -> float:
+        return (self._options.rho or 1.0) if self._options.plain else self._penalty.rho
 
     def _describe(self) -> str:
         return f"admm with the {self._linear.name} linear solver"

@@ -35,7 +35,7 @@ class Solver:
     """Construction sets up, `solve` runs, and `update` changes the data for the next run."""
 
     method: str
-    _iteration_work: float
+    _factorisations = 0
     _needs_convexity = True
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
@@ -85,6 +85,7 @@ class Solver:
     def _begin(self) -> None:
         if self._fresh:
             self._start(self._x0, self._y0, self._warm)
+        self._resume()
         # A run that is cut short, or that drifts away, leaves nothing to go on from.
         self._fresh, self._setup_time = True, 0.0
         self._average = Average(self._lifted) if self._options.average else None
@@ -161,6 +162,12 @@ class Solver:
     def _adapt(self, latest: Assessment, iterations: int) -> None:
         """Tune the parameters between bursts."""
 
+    def _resume(self) -> None:
+        """Begin a run from the iterate as it stands."""
+
+    def _iteration_work(self) -> float:
+        return self._lifted.step.product_work + self._lifted.prox_work
+
     def _refresh(self) -> None:
         """Take the new right-hand side."""
 
@@ -172,7 +179,7 @@ class Solver:
         return None
 
     @property
-    def _penalty(self) -> float:
+    def _rho(self) -> float:
         return np.nan
 
     def _describe(self) -> str:

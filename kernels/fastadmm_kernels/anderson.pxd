@@ -4,8 +4,6 @@ from fastadmm_kernels.base cimport Kernel
 cdef class Anderson(Kernel):
     cdef readonly Py_ssize_t size, memory, accepted, rejected
     cdef readonly double residual
-    cdef public double regularisation, allowance
-    cdef public bint restarts
     cdef Py_ssize_t stored
     cdef bint has_last, on_trial
     cdef const double* metric

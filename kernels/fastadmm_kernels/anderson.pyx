@@ -5,6 +5,8 @@ from libc.math cimport INFINITY, sqrt
 from fastadmm_kernels.base cimport Kernel
 from fastadmm_kernels.vectors cimport add_multiple, copy, dot
 
+cdef double RIDGE = 1e-10
+
 
 cdef class Anderson(Kernel):
     """Mixes the last `memory` images so as to cancel their steps, in the norm ‖metric·step‖.
@@ -16,7 +18,7 @@ cdef class Anderson(Kernel):
     def __init__(self, metric, Py_ssize_t memory):
         cdef Py_ssize_t n = len(metric)
         self.size, self.memory, self.metric = n, memory, self.hold(metric, n)
-        self.regularisation, self.allowance, self.residual = 1e-10, 1.0, INFINITY
+        self.residual = INFINITY
         self.weighted = self.scratch(n)
         self.last_weighted = self.scratch(n if memory else 0)
         self.last_image = self.scratch(n if memory else 0)
@@ -35,7 +37,7 @@ cdef class Anderson(Kernel):
             self.weighted[i] = self.metric[i] * step[i]
             state[i] += step[i]
         cdef double residual = sqrt(dot(self.weighted, self.weighted, n))
-        if self.on_trial and not residual <= self.allowance * self.residual:
+        if self.on_trial and not residual <= self.residual:
             copy(state, self.last_image, n)
             self.stored, self.on_trial = 0, False
             self.rejected += 1
@@ -50,8 +52,6 @@ cdef class Anderson(Kernel):
             for k in range(count):
                 add_multiple(state, -self.mix[k], self.image_changes + k * n, n)
             self.on_trial = True
-        if self.restarts and self.stored == self.memory:
-            self.stored = 0
 
     cdef void record(self, const double* state) noexcept nogil:
         cdef Py_ssize_t i, k, n = self.size, slot = self.stored % self.memory
@@ -85,7 +85,7 @@ cdef class Anderson(Kernel):
                 entry = self.gram[i * m + j] - dot(factor + i * m, factor + j * m, j)
                 factor[i * m + j] = entry * factor[j * m + j]
             entry = self.gram[i * m + i] - dot(factor + i * m, factor + i * m, i)
-            entry += self.regularisation * (self.gram[i * m + i] + self.image_sizes[i])
+            entry += RIDGE * (self.gram[i * m + i] + self.image_sizes[i])
             if not entry > 0:
                 self.stored = 0
                 return False

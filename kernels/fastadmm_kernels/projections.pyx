@@ -21,7 +21,7 @@ cdef class WaterFilling(Prox):
         """The level is top − depth. Measuring from the top keeps a small total accurate."""
         cdef double* heights = self.heights
         cdef double height, kept_sum, top = -INFINITY, level = -total
-        cdef Py_ssize_t i, kept, count = self.size
+        cdef Py_ssize_t i, kept, count = self.size, averaged = -1
         for i in range(count):
             heights[i] = fabs(v[i]) if magnitudes else v[i]
             top = max(top, heights[i])
@@ -34,9 +34,9 @@ cdef class WaterFilling(Prox):
                 kept_sum += height if height >= level else 0.0
                 kept += height >= level
             level = (kept_sum - total) / kept
-            if kept == count or kept == 0:
+            if kept == averaged or kept == 0:
                 break
-            count = kept
+            count = averaged = kept
         self.top, self.depth = top, -level
 
 
