@@ -29,7 +29,9 @@ class SparseGroups:
     def __init__(self, seed: int, scale: float) -> None:
         rng = np.random.default_rng(seed)
         m, self.n, rows = int(2000 * scale), 10 * int(500 * scale), int(50 * scale)
-        self.A = sp.random_array((m, self.n), density=0.01, rng=rng, data_sampler=rng.normal).tocsr()
+        self.A = sp.random_array(
+            (m, self.n), density=0.01, rng=rng, data_sampler=rng.normal
+        ).tocsr()
         truth = rng.uniform(-1, 1, self.n) * np.repeat(rng.random(self.n // 10) < 0.1, 10)
         truth *= rng.random(self.n) < 0.5
         self.b = self.A @ truth + 0.1 * rng.standard_normal(m)
@@ -42,7 +44,9 @@ class SparseGroups:
         return 0.5 * np.sum((self.A @ x - self.b) ** 2) + self.lam * norms
 
     def violation(self, x: Any) -> float:
-        return max(abs(self.C @ x - self.d).max() / abs(self.d).max(), abs(x).max() / self.bound - 1)
+        return max(
+            abs(self.C @ x - self.d).max() / abs(self.d).max(), abs(x).max() / self.bound - 1
+        )
 
     def ours(self, tol: float) -> Any:
         f = fn.LeastSquares(self.A, self.b) + fn.L1(self.lam) + fn.GroupL2(10, self.lam)
@@ -83,6 +87,20 @@ class RowGroups(pyproximal.ProxOperator):
         return (rows * (1 - tau * self.lam / np.maximum(norms, tau * self.lam))[:, None]).ravel()
 
 
+class ShiftedHuber(pyproximal.ProxOperator):
+    """PyProximal's own Huber map changes branch at the wrong place, and misses the optimum."""
+
+    def __init__(self, b: Any) -> None:
+        super().__init__(None, False)
+        self.b = b
+
+    def __call__(self, x: Any) -> float:
+        return 0.0
+
+    def prox(self, x: Any, tau: float) -> Any:
+        return x - tau * np.clip((x - self.b) / (1 + tau), -1, 1)
+
+
 class Composite:
     """Huber(A₁x − b) + lam·‖A₂x‖₁, with A₃x in a ball."""
 
@@ -101,7 +119,10 @@ class Composite:
 
     def objective(self, x: Any) -> float:
         misfit = abs(self.A1 @ x - self.b)
-        return np.where(misfit < 1, misfit**2 / 2, misfit - 0.5).sum() + self.lam * abs(self.A2 @ x).sum()
+        return (
+            np.where(misfit < 1, misfit**2 / 2, misfit - 0.5).sum()
+            + self.lam * abs(self.A2 @ x).sum()
+        )
 
     def violation(self, x: Any) -> float:
         return np.linalg.norm(self.A3 @ x) / self.radius - 1
@@ -116,7 +137,7 @@ class Composite:
 
     def saddle(self) -> tuple[Any, list[Any], list[Any], list[float]]:
         terms = [
-            pyproximal.Huber(1.0).precomposition(1.0, -self.b),
+            ShiftedHuber(self.b),
             pyproximal.L1(self.lam),
             pyproximal.EuclideanBall(0.0, self.radius),
         ]
@@ -129,7 +150,9 @@ def norm(matrix: Any) -> float:
 
 def with_cvxpy(workload: Any, solver: str, tol: float) -> Any:
     x = cp.Variable(workload.n)
-    names = ["eps_abs", "eps_rel"] if solver == "SCS" else ["tol_gap_abs", "tol_gap_rel", "tol_feas"]
+    names = (
+        ["eps_abs", "eps_rel"] if solver == "SCS" else ["tol_gap_abs", "tol_gap_rel", "tol_feas"]
+    )
     workload.model(x).solve(solver=solver, **dict.fromkeys(names, tol))
     return x.value
 
@@ -144,7 +167,16 @@ def primal_dual(workload: Any, passes: Callable[[Any], bool]) -> Entrant:
 
     def run(setting: tuple[float, int], callback: Any = None) -> Any:
         ratio, count = setting
-        return PrimalDual(f, g, K, np.zeros(workload.n), step * ratio, step / ratio, niter=count, callback=callback)
+        return PrimalDual(
+            f,
+            g,
+            K,
+            np.zeros(workload.n),
+            step * ratio,
+            step / ratio,
+            niter=count,
+            callback=callback,
+        )
 
     best = (1.0, 5000)
     for ratio in (1.0, 2.0, 0.5, 4.0, 0.25, 8.0, 0.125, 16.0):

@@ -137,7 +137,9 @@ def spread(array: Array, shape: Shape, name: str) -> Values:
         try:
             array = np.ascontiguousarray(np.broadcast_to(array, shape))
         except ValueError:
-            raise ValueError(f"{name} has shape {array.shape}, which does not fit {shape}") from None
+            raise ValueError(
+                f"{name} has shape {array.shape}, which does not fit {shape}"
+            ) from None
     return flattened(array, shape, name)
 
 

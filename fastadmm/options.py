@@ -39,14 +39,22 @@ class Options:
             if name not in _READERS:
                 known = [*_READERS, *own]
                 close = difflib.get_close_matches(name, known, 1)
-                hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
+                hint = (
+                    f"did you mean {close[0]!r}?"
+                    if close
+                    else f"the options are {', '.join(known)}"
+                )
                 raise TypeError(f"unknown option {name!r}; {hint}")
         read = {name: _READERS[name](v, name) for name, v in given.items() if v is not None}
         return replace(self, **read) if read else self
 
 
 def _time_limit(value: Any, name: str) -> float:
-    return math.inf if isinstance(value, float) and value == math.inf else check.number(value, name, at_least=0)
+    return (
+        math.inf
+        if isinstance(value, float) and value == math.inf
+        else check.number(value, name, at_least=0)
+    )
 
 
 def _start(value: Any, name: str) -> Array:
@@ -57,7 +65,9 @@ def _start(value: Any, name: str) -> Array:
 
 def _result(value: Any, name: str) -> Result:
     if not isinstance(value, Result):
-        raise TypeError(f"{name} must be the Result of an earlier solve, not {type(value).__name__}")
+        raise TypeError(
+            f"{name} must be the Result of an earlier solve, not {type(value).__name__}"
+        )
     return value
 
 
@@ -68,7 +78,11 @@ def _callback(value: Any, name: str) -> Any:
 
 
 def _average(value: Any, name: str) -> bool | str:
-    return check.choice(value, name, ["weighted"]) if isinstance(value, str) else check.flag(value, name)
+    return (
+        check.choice(value, name, ["weighted"])
+        if isinstance(value, str)
+        else check.flag(value, name)
+    )
 
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {

@@ -71,7 +71,9 @@ class Block:
         given = [] if shape is None else [check.shape(shape)]
         if isinstance(self.matrix, Operator):
             if given and math.prod(given[0]) != self.matrix.shape[1]:
-                raise ValueError(f"shape is {given[0]}, but matrix has {self.matrix.shape[1]} columns")
+                raise ValueError(
+                    f"shape is {given[0]}, but matrix has {self.matrix.shape[1]} columns"
+                )
             given.append(self.matrix.input_shape)
         self._shapes = given
         self.shape = self.function._variable_shape(given, "the block, by its matrix or shape,")
@@ -96,7 +98,9 @@ def _widths(split: Any) -> int | Indices:
     if np.ndim(split) == 0:
         return check.whole_number(split, "split", at_least=1)
     widths = check.real_array(split, "split").reshape(-1)
-    check.reject((widths < 1) | (widths % 1 != 0), "split must hold positive integers, but does not")
+    check.reject(
+        (widths < 1) | (widths % 1 != 0), "split must hold positive integers, but does not"
+    )
     return widths.astype(np.intp)
 
 

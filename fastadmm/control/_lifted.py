@@ -50,13 +50,17 @@ class Lifted:
         self.slots = [Slot(slice(start, start + parts.size), parts.own) for start, parts in placed]
         self.constraint = slice(n, n + problem.rhs.size)
         if problem._set is not None:
-            self.slots.append(Slot(self.constraint, fuse([*problem._set._terms()], (problem.rhs.size,))[0]))
+            self.slots.append(
+                Slot(self.constraint, fuse([*problem._set._terms()], (problem.rhs.size,))[0])
+            )
         self.shared = None if problem.smooth is None else _shared_parts(problem, n)
         if self.shared is not None:
             placed.append((0, self.shared))
         self.quadratic = JointQuadratic(placed, n, team)
 
-        tiles = [Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)]
+        tiles = [
+            Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)
+        ]
         self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
         offsets, self.size = [problem.rhs.reshape(-1)], self.constraint.stop
         for start, parts in placed:
@@ -92,7 +96,9 @@ class Lifted:
 
     def prox_kernel(self) -> proximal.Prox:
         kernels = [piece.kernel() for _, piece in self.slots]
-        return proximal.Stack([proximal.Threaded(kernel, self.team) for kernel in kernels if kernel])
+        return proximal.Stack(
+            [proximal.Threaded(kernel, self.team) for kernel in kernels if kernel]
+        )
 
     @cached_property
     def prox_work(self) -> float:

@@ -17,7 +17,7 @@ from fastadmm.control._report import History, Table
 from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
-FIRST_BURST = 10
+SHORTEST_BURST = 5
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 DIVERGENCE = 1e12  # growth of the iterates since their best point
 
@@ -38,7 +38,9 @@ class Method(Protocol):
 
 
 class Monitor:
-    def __init__(self, solver: Method, test: OptimalityTest, options: Options, spent: float) -> None:
+    def __init__(
+        self, solver: Method, test: OptimalityTest, options: Options, spent: float
+    ) -> None:
         self.solver, self.test, self.options = solver, test, options
         self.lifted: Lifted = test.lifted
         self.started = time.perf_counter() - spent
@@ -54,7 +56,8 @@ class Monitor:
         options, work = self.options, self.solver._iteration_work()
         if options.plain and (options.history or options.callback):
             return 1
-        count = max(FIRST_BURST, min(2 * self.test.work / work, self.iterations), 0.1 * self.iterations)
+        outweighing = min(2 * self.test.work / work, max(self.iterations, 2 * SHORTEST_BURST))
+        count = max(SHORTEST_BURST, outweighing, 0.1 * self.iterations)
         count = min(count, max(LONGEST_BURST_WORK / work, 1))
         return min(int(count), options.max_iter - self.iterations)
 
@@ -90,7 +93,7 @@ class Monitor:
             return None
         if latest.error <= tol:
             return Status.SOLVED
-        stalled = latest is not self.best or self.iterations > 5 * FIRST_BURST
+        stalled = latest is not self.best or self.iterations > 10 * SHORTEST_BURST
         drift = self.solver._drift() if stalled else None
         if drift is not None:
             x, _, y = latest.iterate

@@ -35,7 +35,11 @@ def ratio(residual: float, terms: float, floor: float) -> float:
     residual -= ROUNDING * max(terms, floor)
     if residual <= 0:
         return 0.0
-    return residual / terms if terms * terms > residual * floor else max(residual, terms) / (floor or residual)
+    return (
+        residual / terms
+        if terms * terms > residual * floor
+        else max(residual, terms) / (floor or residual)
+    )
 
 
 class OptimalityTest:
@@ -46,7 +50,9 @@ class OptimalityTest:
         self.row_starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
         self.constrained = lifted.constraint.stop > lifted.constraint.start
         self.coupling = lifted.coupling._kernel(lifted.team)
-        self.work = 1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
+        self.work = (
+            1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
+        )
         self.take_sizes()
 
     def take_sizes(self) -> None:
@@ -131,7 +137,9 @@ class OptimalityTest:
 
     def stationarity(self, y: Array, forces: list[Array], residual: Array, units: Values) -> float:
         lifted, n = self.lifted, self.lifted.variables
-        size: Callable[[Array], float] = (lambda v: largest(v * units)) if np.ndim(units) else largest
+        size: Callable[[Array], float] = (
+            (lambda v: largest(v * units)) if np.ndim(units) else largest
+        )
         error, terms = size(residual), max(map(size, forces))
         if self.constrained and not np.ndim(units):
             force = forces[2]

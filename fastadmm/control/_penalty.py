@@ -21,7 +21,7 @@ STILL = 1e-3  # of the mean movement: an entry that moves less in both z and y k
 WORTHWHILE = np.log(2.0)
 WAIT_SHARE = 0.1  # of the iterations so far; growing waits let ADMM's own convergence take over
 WAIT_PRICE = 0.3  # of the cost of a factorisation
-GENTLE_ITERATIONS = 15.0  # an iterative linear solver gets its range by slow degrees
+GENTLE_ITERATIONS = 25.0  # an iterative linear solver gets its range by slow degrees
 
 
 class Setting(NamedTuple):
@@ -33,7 +33,9 @@ class Penalty:
     def __init__(self, lifted: Lifted, scaling: Scaling, rho: float | None) -> None:
         self.lifted, self.metric = lifted, scaling.metric
         self.typical = float(np.exp(np.log(self.metric).mean())) if lifted.size else 1.0
-        self.setting = Setting(scaling.rho if rho is None else rho / self.typical, np.ones(lifted.size))
+        self.setting = Setting(
+            scaling.rho if rho is None else rho / self.typical, np.ones(lifted.size)
+        )
         self.adaptive = ~(lifted.free | lifted.fixed)
         self.lowest, self.highest = 1e-40 * scaling.rho, 1e40 * scaling.rho
         self.restart(*np.zeros((2, lifted.size)))

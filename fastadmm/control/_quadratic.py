@@ -39,7 +39,10 @@ class JointQuadratic:
         self.squares = Tiled((size,), (height,), squares)
         self.weights, self.targets = np.concatenate(weights), np.concatenate(targets)
         self.is_curved = bool(self.curvature.any())
-        self.hessian_kernel, self.squares_kernel = self.hessian._kernel(team), self.squares._kernel(team)
+        self.hessian_kernel, self.squares_kernel = (
+            self.hessian._kernel(team),
+            self.squares._kernel(team),
+        )
 
     def add_separable(self, columns: slice, parts: Parts) -> None:
         self.slope[columns] += parts.slope

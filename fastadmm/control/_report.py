@@ -22,14 +22,22 @@ class Table:
 
     def __init__(self, problem: Problem, description: str) -> None:
         blocks, variables, rows = len(problem.blocks), problem._starts[-1], problem.rhs.size
-        print(f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}")
+        print(
+            f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}"
+        )
         print("".join(title.rjust(width) for title, width, _ in COLUMNS.values()), flush=True)
         self.iterations, self.time = 0, 0.0
 
     def add(self, progress: Progress, last: bool) -> None:
-        if last or progress.iterations >= 1.2 * self.iterations or progress.solve_time > self.time + 1:
+        if (
+            last
+            or progress.iterations >= 1.2 * self.iterations
+            or progress.solve_time > self.time + 1
+        ):
             self.iterations, self.time = progress.iterations, progress.solve_time
-            cells = (f"{getattr(progress, k):{width}{form}}" for k, (_, width, form) in COLUMNS.items())
+            cells = (
+                f"{getattr(progress, k):{width}{form}}" for k, (_, width, form) in COLUMNS.items()
+            )
             print("".join(cells), flush=True)
 
     def close(self, result: Result, verdict: str) -> None:

@@ -51,7 +51,11 @@ class Scaling:
         n = lifted.variables
         slopes, centres, extents = np.zeros((3, lifted.size))
         for rows, piece in lifted.slots:
-            slopes[rows], centres[rows], extents[rows] = piece.slope(), piece.centre(), piece.extent()
+            slopes[rows], centres[rows], extents[rows] = (
+                piece.slope(),
+                piece.centre(),
+                piece.extent(),
+            )
         centres[n:] += abs(lifted.offset) * ~lifted.free[n:]
         self.add_smooth_slopes(slopes, start)
         curvatures = (self.square_energy + self.form_energy) / self.metric[:n]
@@ -60,7 +64,9 @@ class Scaling:
         slope = _spread_over(slopes / root, n)
 
         # Where the quadratic alone would put x, and how far the sets force it to go.
-        stored = quadratic.weights @ quadratic.targets**2 + quadratic.curvature @ quadratic.centre**2
+        stored = (
+            quadratic.weights @ quadratic.targets**2 + quadratic.curvature @ quadratic.centre**2
+        )
         pulled = np.sqrt(stored / curvatures.sum()) if curvature else 0.0
         if curvature and not pulled:
             pulled = _spread_over(quadratic.slope / root[:n], n) / curvature

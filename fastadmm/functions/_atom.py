@@ -70,7 +70,9 @@ class Atom(Function):
 
     def _work(self, shape: Shape) -> float:
         """The cost of the map, in sparse multiply-adds."""
-        return (1e4 if self._in_python else 20) + (1 if self._is_elementwise else 5) * math.prod(shape)
+        return (1e4 if self._in_python else 20) + (1 if self._is_elementwise else 5) * math.prod(
+            shape
+        )
 
     def _slope(self, shape: Shape) -> Values:
         """The typical size of a subgradient's entries, or zero if there is none."""

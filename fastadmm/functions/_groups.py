@@ -172,7 +172,9 @@ class GroupL2(GroupNorm):
             return self._terms()
         order, starts, weights = self._layout(shape)
         count = len(self._order)
-        copies = sp.csr_array((np.ones(count), order, np.arange(count + 1)), (count, math.prod(shape)))
+        copies = sp.csr_array(
+            (np.ones(count), order, np.arange(count + 1)), (count, math.prod(shape))
+        )
         apart = GroupL2(np.repeat(np.arange(len(starts) - 1), np.diff(starts)), weights)
         return (Term(apart, 1.0, from_stored(copies)),)
 

@@ -83,7 +83,9 @@ class Parts:
         if offset.any():
             pull = hessian._apply(offset, False)
             self.add_linear(-pull, operator, 0.5 * offset)
-        self.hessians.append(compose(operator.H, compose(hessian, operator)) if operator else hessian)
+        self.hessians.append(
+            compose(operator.H, compose(hessian, operator)) if operator else hessian
+        )
 
     def add_square(self, weights: Values, operator: Operator | None, target: Values) -> None:
         diagonal = 1.0 if operator is None else operator._diagonal()
@@ -97,7 +99,10 @@ class Parts:
         curvature = self.curvature + weights * diagonal**2
         pull = self.curvature * self.centre + weights * diagonal * target
         centre = pull / np.where(curvature > 0, curvature, 1.0)
-        left = self.curvature * (centre - self.centre) ** 2 + weights * (diagonal * centre - target) ** 2
+        left = (
+            self.curvature * (centre - self.centre) ** 2
+            + weights * (diagonal * centre - target) ** 2
+        )
         self.constant += 0.5 * float(filled(left, self.size).sum())
         self.curvature, self.centre = curvature, centre
 
@@ -113,7 +118,9 @@ class Parts:
             shared[self.own.ties] = curvature
             if (shared[self.own.ties] != curvature).any():
                 return None
-        return proximal.Tilted(kernel, 1.0, self.curvature, self.slope - self.curvature * self.centre)
+        return proximal.Tilted(
+            kernel, 1.0, self.curvature, self.slope - self.curvature * self.centre
+        )
 
 
 def _expanded(function: Function, shape: Shape) -> list[Term]:

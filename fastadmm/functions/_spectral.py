@@ -24,7 +24,9 @@ def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proxim
 
 def _matrix_shape(atom: Atom, shape: Shape) -> Shape:
     if len(shape) != 2:
-        raise ValueError(f"{type(atom).__name__} takes a matrix, but its argument has shape {shape}")
+        raise ValueError(
+            f"{type(atom).__name__} takes a matrix, but its argument has shape {shape}"
+        )
     return shape
 
 

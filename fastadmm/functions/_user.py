@@ -85,7 +85,9 @@ class Smooth(UserFunction):
     ) -> None:
         super().__init__(value)
         self._user_gradient = _callable(gradient, "gradient")
-        self.lipschitz = None if lipschitz is None else check.number(lipschitz, "lipschitz", at_least=0)
+        self.lipschitz = (
+            None if lipschitz is None else check.number(lipschitz, "lipschitz", at_least=0)
+        )
         self.convex = check.flag(convex, "convex")
         self._in_python = not (_jit.is_compiled(value) and _jit.is_compiled(gradient))
 
@@ -104,7 +106,9 @@ class Smooth(UserFunction):
         def gradient(x: Array, keep_alive: object = compiled) -> Array:
             return _returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
 
-        return smooth.Callback(math.prod(shape), value, gradient, compiled.address if compiled else 0)
+        return smooth.Callback(
+            math.prod(shape), value, gradient, compiled.address if compiled else 0
+        )
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return smooth.GradientProx(self._gradient_kernel(shape), INNER_REDUCTION)

@@ -3,19 +3,19 @@
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastadmm._types import Array
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._dense import DiagonalSolver, NormalSolver, WoodburySolver
-from fastadmm.linear._iterative import REDUCTION, IterativeSolver
+from fastadmm.linear._fill import widest_front
+from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._reduced import reduce
-from fastadmm.linear._sparse import SparseSolver, lower_triangle
+from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
 from fastadmm_kernels.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
-EXPECTED_FACTORS, EXPECTED_SOLVES = 3, 200
+EXPECTED_FACTORS, EXPECTED_SOLVES, LUCKY_STEPS = 6, 100, 300
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
 
@@ -32,10 +32,12 @@ def expected_work(solver: LinearSolver) -> float:
 def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSolver:
     if not step.stacked._tiles and not step.hessian._tiles:
         return DiagonalSolver(step, team)
-    iterative = partial(IterativeSolver, step, team, 1e-14 if exactly else REDUCTION)
+    iterative = partial(IterativeSolver, step, team, exactly)
     if name == "cg":
         return iterative()
-    limits = (READ_OUT_PRODUCTS, READ_OUT_ENTRIES) if name == "auto" else (np.inf, most_factor_entries())
+    limits = (
+        (READ_OUT_PRODUCTS, READ_OUT_ENTRIES) if name == "auto" else (np.inf, most_factor_entries())
+    )
     stored = _with_entries(step, *limits)
     if name != "auto":
         forced = stored and (_dense(stored, team) if name == "dense" else SparseSolver(stored))
@@ -88,30 +90,13 @@ def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
 
 
 def _looks_dear(step: LinearStep, team: Team) -> bool:
-    """Whether a factorisation seems to cost more than a whole run of conjugate gradients."""
+    """Whether a factorisation seems to cost more than a lucky run of conjugate gradients."""
 
     def exceeds_iterating(order: int) -> bool:
         work = EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
-        return work > max(SMALL_WORK, 6 * EXPECTED_SOLVES * step.product_work)
+        return work > max(SMALL_WORK, LUCKY_STEPS * step.product_work)
 
-    return exceeds_iterating(_dense_order(step)) and exceeds_iterating(_widest_front(step))
-
-
-def _widest_front(step: LinearStep) -> int:
-    """The largest level of a breadth-first search: a quick guess at the factor's dense corner."""
-    from scipy.sparse.csgraph import shortest_path
-
-    rows, columns, _ = lower_triangle(step)
-    size = step.variables + step.stacked.shape[0]
-    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
-    hubs = degrees > 10 * size**0.5
-    kept = ~(hubs[rows] | hubs[columns])
-    graph = sp.csr_array((np.ones(kept.sum()), (rows[kept], columns[kept])), (size, size))
-    start = np.argmax(degrees * ~hubs)
-    levels = shortest_path(graph, "D", directed=False, unweighted=True, indices=start)
-    # Nodes with one or two neighbours are eliminated without fill.
-    levels = levels[np.isfinite(levels) & (degrees > 2)].astype(np.intp)
-    return int(hubs.sum() + np.bincount(levels, minlength=1).max())
+    return exceeds_iterating(_dense_order(step)) and exceeds_iterating(widest_front(step))
 
 
 class RentedSolver(IterativeSolver):
@@ -127,12 +112,12 @@ class RentedSolver(IterativeSolver):
             return False
         super().review()
         spent = self.kernel.steps * self.step_work
-        if not self.planned and spent > 4 * _ordering_work(self.step):
+        if not self.planned and spent > 2 * _ordering_work(self.step):
             self.planned, self.direct = True, _direct(self.step, self.team)
         direct = self.direct
         if direct is None:
             return False
-        if spent - self.kernel.solves * direct.solve_work > EXPECTED_FACTORS * direct.factor_work:
+        if spent > 0.5 * expected_work(direct) and self.solve_work > direct.solve_work:
             self.exact, self.name = True, direct.name
             self.factor_work, self.solve_work = direct.factor_work, direct.solve_work
         return self.exact

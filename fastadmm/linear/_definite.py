@@ -29,7 +29,7 @@ def is_semidefinite(matrix: Operator) -> bool:
     sums = abs(entries) @ np.ones(len(diagonal))
     if (2 * diagonal >= sums).all():
         return True
-    shifted = diagonal + SLACK * sums + np.finfo(float).tiny**0.5
+    shifted = diagonal + SLACK * sums + np.finfo(float).tiny ** 0.5
     if (shifted <= 0).any():
         return False
     if isinstance(entries, np.ndarray):

@@ -9,7 +9,7 @@ from fastadmm_kernels.factors import DiagonalFactor
 from fastadmm_kernels.team import Team
 
 EXPECTED_STEPS = 6
-REDUCTION = 0.1
+REDUCTION = 0.15
 MOST_STEPS = 1000
 
 
@@ -18,7 +18,7 @@ class IterativeSolver(LinearSolver):
     exact = False
     kernel: ConjugateGradients
 
-    def __init__(self, step: LinearStep, team: Team, reduction: float = REDUCTION) -> None:
+    def __init__(self, step: LinearStep, team: Team, exactly: bool = False) -> None:
         self.step = step
         self.diagonal, self.preconditioner = np.ones((2, step.variables))
         self.weights = np.concatenate([np.ones(step.rows), step.square_weights])
@@ -32,9 +32,9 @@ class IterativeSolver(LinearSolver):
             self.weights,
             DiagonalFactor(self.preconditioner),
         )
-        self.kernel.reduction = reduction
+        self.kernel.reduction = 1e-14 if exactly else REDUCTION
         self.step_work = step.product_work + 5 * step.variables + 2 * len(self.weights)
-        if reduction == REDUCTION:
+        if not exactly:
             self.kernel.most_steps = int(min(MOST_STEPS, 20 + 3e8 / self.step_work))
         self.factor_work = PYTHON_WORK + 2 * self.step_work
         self.solve_work = EXPECTED_STEPS * self.step_work

@@ -28,6 +28,8 @@ def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:
 def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> Function:
     given = check.weights(1.0 if weights is None else weights, "weights")
     count = GroupL2(groups)._count(shape)
-    norm = GroupL2(groups, penalty_weights(lam, (count,), name) * penalty_weights(given, (count,), "weights"))
+    norm = GroupL2(
+        groups, penalty_weights(lam, (count,), name) * penalty_weights(given, (count,), "weights")
+    )
     norm._layout(shape)
     return norm

@@ -76,7 +76,9 @@ class Composed(Operator):
         if left is None or right is None:
             return None
         # A product of thin factors can be far larger than they are.
-        entries = min(_entries_in_lines(left.T) @ _entries_in_lines(right), np.prod(self.shape, dtype=float))
+        entries = min(
+            _entries_in_lines(left.T) @ _entries_in_lines(right), np.prod(self.shape, dtype=float)
+        )
         return left @ right if entries <= 1e5 + 4 * (left.size + right.size) else None
 
     def _single_entries(self) -> tuple[Indices, Array] | None:
@@ -139,6 +141,8 @@ def _line_up(given: Any, axis: int) -> tuple[list[Operator], Shape, list[int]]:
     if not parts:
         raise ValueError("operators is empty")
     if len({part.shape[1 - axis] for part in parts}) > 1:
-        raise ValueError(f"the shapes of the operators do not fit: {[part.shape for part in parts]}")
+        raise ValueError(
+            f"the shapes of the operators do not fit: {[part.shape for part in parts]}"
+        )
     shared = max((part.output_shape if axis else part.input_shape for part in parts), key=len)
     return parts, shared, [0, *accumulate(part.shape[axis] for part in parts)]

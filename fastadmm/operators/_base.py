@@ -94,7 +94,9 @@ class Operator(LinearOperator):
         if x.shape == self.input_shape:
             return self._apply(x, False).reshape(self.output_shape)
         if x.ndim not in (1, 2) or len(x) != self.shape[1]:
-            raise ValueError(f"the operand has shape {x.shape}, but {self!r} takes {self.input_shape}")
+            raise ValueError(
+                f"the operand has shape {x.shape}, but {self!r} takes {self.input_shape}"
+            )
         return super().dot(x)
 
     def __matmul__(self, other: Any) -> Any:

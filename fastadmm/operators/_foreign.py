@@ -35,7 +35,9 @@ class Foreign(Operator):
         if np.iscomplexobj(product):
             raise TypeError(f"{self._name} must be real, but its products are complex")
         if np.size(product) != size:
-            raise ValueError(f"a product with {self._name} has {np.size(product)} entries, not {size}")
+            raise ValueError(
+                f"a product with {self._name} has {np.size(product)} entries, not {size}"
+            )
         return np.ascontiguousarray(product, np.float64).reshape(-1)
 
     def _try_products(self) -> None:
@@ -45,7 +47,9 @@ class Foreign(Operator):
         try:
             backward = self._backward(y.copy())
         except (RuntimeError, AttributeError) as error:  # how SciPy and PyLops say "undefined"
-            raise TypeError(f"{self._name} needs an rmatvec, the product with its adjoint") from error
+            raise TypeError(
+                f"{self._name} needs an rmatvec, the product with its adjoint"
+            ) from error
         size = np.linalg.norm(forward) + np.linalg.norm(backward)
         if not np.isfinite(size):
             raise ValueError(f"the products of {self._name} contain NaN or an infinite value")
@@ -62,4 +66,6 @@ class Foreign(Operator):
 def _shape(operator: Any, attribute: str, size: int) -> Shape:
     """PyLops operators know the shapes that they map between."""
     sides = getattr(operator, attribute, None)
-    return tuple(map(int, sides)) if isinstance(sides, tuple) and math.prod(sides) == size else (size,)
+    return (
+        tuple(map(int, sides)) if isinstance(sides, tuple) and math.prod(sides) == size else (size,)
+    )

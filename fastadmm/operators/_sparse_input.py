@@ -30,7 +30,9 @@ def checked_sparse(matrix: Any, name: str) -> Stored:
         triplets = checked.tocoo()
         k = np.argmin(np.isfinite(triplets.data))
         fault = "NaN" if np.isnan(triplets.data[k]) else "an infinite value"
-        raise ValueError(f"{name} contains {fault} in row {triplets.row[k]}, column {triplets.col[k]}")
+        raise ValueError(
+            f"{name} contains {fault} in row {triplets.row[k]}, column {triplets.col[k]}"
+        )
     return checked
 
 
@@ -45,7 +47,9 @@ def _indices(matrix: Any, sides: tuple[int, int], name: str) -> tuple[Any, Any, 
     if starts.dtype.kind not in "iu" or places.dtype.kind not in "iu":
         raise _corrupt(name, "they are not integers")
     narrow = starts.dtype == places.dtype == np.int32
-    starts, places = (np.require(a, np.int32 if narrow else np.int64, "CA") for a in (starts, places))
+    starts, places = (
+        np.require(a, np.int32 if narrow else np.int64, "CA") for a in (starts, places)
+    )
     sound, ordered = inspect_indices(starts, places, sides[1])
     if not sound:
         raise _corrupt(name, "an index lies outside the matrix, or indptr does not rise from 0")

@@ -65,7 +65,9 @@ def _assemble(shape: Shape, tiles: list[Tile], parts: list[Stored]) -> Stored:
     if sum(part.size for part in parts) >= DENSE_SHARE * shape[0] * shape[1]:
         dense = np.zeros(shape)
         for tile, part in zip(tiles, parts, strict=True):
-            dense[tile.rows, tile.columns] += part if isinstance(part, np.ndarray) else part.toarray()
+            dense[tile.rows, tile.columns] += (
+                part if isinstance(part, np.ndarray) else part.toarray()
+            )
         return dense
     index = np.int32 if max(shape) < 2**31 else np.int64
     rows, columns, entries = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]

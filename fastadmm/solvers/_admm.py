@@ -66,7 +66,9 @@ class ADMM(Solver):
         self._metric = np.sqrt(rho)
         self._accelerator = Anderson(self._metric, self._memory())
         relaxation = self._relaxation or (1.0 if plain else RELAXATION)
-        self._kernel = Splitting(self._linear.kernel, lifted.prox_kernel(), self._accelerator, relaxation)
+        self._kernel = Splitting(
+            self._linear.kernel, lifted.prox_kernel(), self._accelerator, relaxation
+        )
         self._kernel.rho[:], self._kernel.inverse_rho[:] = rho, 1 / rho
         self._free = np.flatnonzero(lifted.free[: lifted.variables] & (not plain))
 

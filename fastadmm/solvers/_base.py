@@ -117,7 +117,9 @@ class Solver:
                 raise ValueError("warm_start cannot be given together with x0 or y0")
             x0 = np.concatenate([block.reshape(-1) for block in warm._blocks or [warm.x]])
             y0 = None if problem._set is None else warm.y
-            if len(x0) != self._lifted.variables or (y0 is not None and y0.size != problem.rhs.size):
+            if len(x0) != self._lifted.variables or (
+                y0 is not None and y0.size != problem.rhs.size
+            ):
                 raise ValueError("warm_start comes from a problem of another size")
             if warm.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED):
                 x0 = y0 = None

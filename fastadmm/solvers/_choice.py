@@ -21,7 +21,9 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     return METHODS["admm" if method == "auto" else method](problem, **options).solve()
 
 
-def minimize(expression: Function, method: str = "auto", *, shape: Any = None, **options: Any) -> Result:
+def minimize(
+    expression: Function, method: str = "auto", *, shape: Any = None, **options: Any
+) -> Result:
     """Minimise a sum of terms in one variable.
 
     `shape` is the shape of the variable, where neither the terms nor `x0` give it.

@@ -1,0 +1,54 @@
+"""A guess at the fill of a sparse factorisation, for the price of a few products."""
+
+import numpy as np
+
+from fastadmm._types import Array, Stored
+from fastadmm.linear._step import LinearStep
+from fastadmm.operators._tiled import Tiled
+from fastadmm_kernels.team import Team
+
+LEVELS = 10
+
+
+def widest_front(step: LinearStep) -> int:
+    """About the order of the factor's dense corner: the widest level of a breadth-first search.
+
+    On a mesh or a chain the first levels stay narrow, and so do the separators. On a graph with no
+    small separators they soon hold much of it. Dense tiles and dense lines count by their number.
+    """
+    n, corner = step.variables, 0
+    sparse = []
+    for matrix in (step.stacked, step.hessian):
+        dense = [tile for tile in matrix._tiles if isinstance(tile.operator._stored(), np.ndarray)]
+        corner += sum(min(tile.operator.shape) for tile in dense)
+        others = [tile for tile in matrix._tiles if not any(tile is other for other in dense)]
+        sparse.append(Tiled(matrix.input_shape, matrix.output_shape, others))
+    stacked, hessian = (matrix._kernel(Team()) for matrix in sparse)
+    row_degrees, column_degrees = _degrees(sparse[0])
+    degrees = np.concatenate([column_degrees + _degrees(sparse[1])[1], row_degrees])
+    hubs = degrees > 10 * len(degrees) ** 0.5
+    unseen, front = ~hubs, np.zeros(len(degrees), bool)
+    front[np.argmax(degrees * unseen)] = True
+    spread, widest = np.sqrt(np.arange(2, len(degrees) + 2)), 0  # so that sums do not cancel
+    for _ in range(LEVELS):
+        unseen &= ~front
+        source = front * spread
+        columns = stacked.multiply(source[n:], adjoint=True) + hessian.multiply(source[:n])
+        front = (np.concatenate([columns, stacked.multiply(source[:n])]) != 0) & unseen
+        # Nodes with one or two neighbours are eliminated without fill.
+        widest = max(widest, np.count_nonzero(front & (degrees > 2)))
+        if widest > len(degrees) / 4 or not front.any():
+            break
+    return int(corner + hubs.sum() + widest)
+
+
+def _degrees(matrix: Tiled) -> tuple[Array, Array]:
+    rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+    for tile in matrix._tiles:
+        entries: Stored = tile.operator._stored()
+        lines, across = rows[tile.rows], columns[tile.columns]
+        if entries.format == "csc":
+            lines, across = across, lines
+        lines += np.diff(entries.indptr)
+        across += np.bincount(entries.indices, minlength=len(across))
+    return rows, columns

@@ -1,0 +1,6 @@
+from typing import Any
+
+from fastadmm_kernels._types import Array
+
+def all_finite(array: Array) -> bool: ...
+def inspect_indices(starts: Any, places: Any, bound: int) -> tuple[bool, bool]: ...

@@ -1,0 +1,3 @@
+from fastadmm_kernels._types import Indices
+
+def minimum_degree(starts: Indices, places: Indices) -> Indices: ...

@@ -1,0 +1,22 @@
+from collections.abc import Callable
+
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.base import Kernel
+from fastadmm_kernels.proximal import Prox
+
+class Gradient(Kernel):
+    size: int
+    evaluations: int
+    def __init__(self, size: int) -> None: ...
+
+class Callback(Gradient):
+    def __init__(
+        self,
+        size: int,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Array],
+        address: int = 0,
+    ) -> None: ...
+
+class GradientProx(Prox):
+    def __init__(self, function: Gradient, reduction: float) -> None: ...

@@ -1,0 +1,17 @@
+from typing import Any
+
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.matrices import Matrix
+from fastadmm_kernels.team import Team
+
+class RowStored(Matrix):
+    def energy(self, weights: Array, adjoint: bool) -> Array: ...
+
+class Dense(RowStored):
+    def __init__(self, array: Array, team: Team) -> None: ...
+
+class Sparse(RowStored):
+    def __init__(
+        self, starts: Any, places: Any, entries: Array, columns: int, team: Team
+    ) -> None: ...
+    def add_gram(self, weights: Array, gram: Array) -> None: ...

@@ -1,0 +1,3 @@
+class Team:
+    threads: int
+    def __init__(self, threads: int = 1) -> None: ...
