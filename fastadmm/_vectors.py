@@ -3,11 +3,12 @@
 import numpy as np
 
 from fastadmm._types import Array, Values
+from fastadmm_kernels.inspection import largest_magnitude
 
 
 def largest(values: Array) -> float:
     """The ∞-norm. NaN passes through."""
-    return float(max(values.max(), -values.min())) if values.size else 0.0
+    return largest_magnitude(np.ascontiguousarray(values))
 
 
 def filled(values: Values, size: int) -> Array:

@@ -78,7 +78,7 @@ CASES = {
     "Smooth": (
         fn.Smooth(lambda x: np.sum(x**4), lambda x: 4 * x**3), N, lambda x: cp.sum(x**4), None,
     ),
-    "scaled and shifted": (3 * fn.Hinge().shift(C), N, lambda x: 3 * cp.sum(cp.pos(1 - x + C)), None),
+    "scaled, shifted": (3 * fn.Hinge().shift(C), N, lambda x: 3 * cp.sum(cp.pos(1 - x + C)), None),
     "shifted after a matrix": ((fn.L1() @ A).shift(C), N, lambda x: cp.norm1(A @ (x - C)), None),
     "shifted quadratic": (
         2 * fn.Quadratic(A.T @ A, C).shift(W), N,

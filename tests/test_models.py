@@ -30,7 +30,8 @@ MODELS = {
         FIT + 0.5 * cp.norm1(x) + 0.15 * cp.sum_squares(x), [x >= 0],
     ),
     "group lasso": (
-        lambda A, b: fa.group_lasso(A, b, 4, 1.5, weights=WEIGHTS), FIT + 1.5 * norms(FOURS, WEIGHTS), [],
+        lambda A, b: fa.group_lasso(A, b, 4, 1.5, weights=WEIGHTS),
+        FIT + 1.5 * norms(FOURS, WEIGHTS), [],
     ),
     "overlapping groups": (
         lambda A, b: fa.group_lasso(A, b, OVERLAPPING, 1.5), FIT + 1.5 * norms(OVERLAPPING), [],

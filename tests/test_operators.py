@@ -21,7 +21,10 @@ CASES = {
     "Fortran": (np.asfortranarray(M), M),
     "strided": (np.repeat(M, 2, axis=1)[:, ::2], M),
     "list": (M.tolist(), M),
-    **{form: (sp.coo_array(M).asformat(form), M) for form in ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"]},
+    **{
+        form: (sp.coo_array(M).asformat(form), M)
+        for form in ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"]
+    },
     "csr_matrix": (sp.csr_matrix(M), M),
     "SciPy operator": (aslinearoperator(M), M),
     "PyLops operator": (pylops.MatrixMult(M), M),
@@ -38,8 +41,8 @@ def test_products_match_the_dense_matrix(name, rng):
     given, dense = CASES[name]
     A = as_operator(given, "A")
     x, y = rng.standard_normal(A.shape[1]), rng.standard_normal(A.shape[0])
-    assert_allclose(A @ x, dense @ x, atol=1e-13)
-    assert_allclose(A.H @ y, dense.T @ y, atol=1e-13)
+    assert_allclose(np.ravel(A @ x), dense @ x, atol=1e-13)
+    assert_allclose(np.ravel(A.H @ y), dense.T @ y, atol=1e-13)
     assert_allclose(A @ np.eye(len(x)), dense, atol=1e-13)
     assert (A @ x.reshape(A.input_shape)).shape == A.output_shape
     assert_allclose(lsqr(A, y, atol=1e-13, btol=1e-13)[0], np.linalg.pinv(dense) @ y, atol=1e-6)
@@ -60,6 +63,14 @@ def test_threaded_products(form, threads, rng):
     assert_allclose(kernel.multiply(x), sparse @ x, atol=1e-11)
     assert_allclose(kernel.multiply(y, adjoint=True), sparse.T @ y, atol=1e-11)
     assert_array_equal(kernel.multiply(y, adjoint=True), kernel.multiply(y, adjoint=True))
+
+
+def test_products_with_a_vector_too_long_for_the_cache(rng):
+    matrix = sp.random_array((3000, 1_100_000), density=2e-5, rng=rng).tocsr()
+    kernel = as_operator(matrix, "A")._kernel(Team(2))
+    x, y = rng.standard_normal(1_100_000), rng.standard_normal(3000)
+    assert_allclose(kernel.multiply(x), matrix @ x, atol=1e-12)
+    assert_allclose(kernel.multiply(y, adjoint=True), y @ matrix, atol=1e-12)
 
 
 def test_unsorted_and_repeated_indices_are_summed_in_a_copy():

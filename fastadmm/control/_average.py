@@ -17,7 +17,7 @@ class Average:
         self.weight += weight
 
     def iterate(self, steps: np.ndarray) -> Iterate:
-        """The mean y is no subgradient at the mean z. One proximal step gives a near pair that is."""
+        """The mean y is no subgradient at the mean z. A proximal step gives a pair that is."""
         x, z, y = (total / self.weight for total in self.sums)
         v = z + steps * y
         z = self.prox(v, steps)

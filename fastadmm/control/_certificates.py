@@ -7,7 +7,7 @@ from fastadmm._vectors import largest
 from fastadmm.control._lifted import Lifted
 from fastadmm.control._scaling import Scaling
 
-EXACTNESS = 1e-7  # the largest error in a direction, relative to the direction
+EXACTNESS = 3e-8  # the largest error in a direction, relative to the direction
 REACH = 1e4  # a proof must hold for points this many times larger than any seen
 MARGIN = 1e-10  # of the terms of a sum, so that its sign is not rounding
 
@@ -32,10 +32,18 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
     bound = sum(reaches) + float(y[n:] @ lifted.offset)
     if not bound < 0 or largest(errors) > EXACTNESS * largest(y / root):
         return None
+    if largest(needed - y[:n]) > EXACTNESS * largest(y[n:]) * _gain(lifted):
+        return None
     rounding = MARGIN * (sum(map(abs, reaches)) + float(abs(y[n:]) @ abs(lifted.offset)))
     rounding += MARGIN * float(abs(y[n:] / root[n:]).sum()) * scaling.primal
     hidden = REACH * float(errors @ np.maximum(abs(x) * root[:n], scaling.primal))
     return y if bound < -(rounding + hidden) else None
+
+
+def _gain(lifted: Lifted) -> float:
+    """The typical norm of a column of G, for the same test in the caller's units."""
+    energy = lifted.matrix._energy(np.ones(len(lifted.offset)), adjoint=True)
+    return float(np.median(energy[energy > 0])) ** 0.5 if energy.any() else 0.0
 
 
 def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> Array | None:

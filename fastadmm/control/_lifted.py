@@ -131,9 +131,9 @@ class Lifted:
 
     @cached_property
     def runs_python(self) -> bool:
-        """Whether an iteration calls Python code, which then needs BLAS's threads more than ours."""
-        matrices = (self.step.stacked, self.step.hessian, *(slot.piece.atom for slot in self.slots))
-        return any(part._in_python for part in matrices)
+        """Whether an iteration calls Python code, which then needs threads in BLAS."""
+        matrices = self.step.stacked._in_python or self.step.hessian._in_python
+        return matrices or any(piece.atom._in_python for _, piece in self.slots)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

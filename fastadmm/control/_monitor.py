@@ -19,6 +19,7 @@ from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 SHORTEST_BURST = 5
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
+SETTLED = 1e-13  # an error below which movement is only rounding
 DIVERGENCE = 1e12  # growth of the iterates since their best point
 
 
@@ -58,6 +59,8 @@ class Monitor:
             return 1
         outweighing = min(2 * self.test.work / work, max(self.iterations, 2 * SHORTEST_BURST))
         count = max(SHORTEST_BURST, outweighing, 0.1 * self.iterations)
+        if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
+            count = max(count, self.iterations)  # only a limit or an overflow can end this run
         count = min(count, max(LONGEST_BURST_WORK / work, 1))
         return min(int(count), options.max_iter - self.iterations)
 

@@ -30,16 +30,18 @@ class Assessment:
     error: float  # the worst of all measures; infinite if anything is not finite
 
 
-def ratio(residual: float, terms: float, floor: float) -> float:
-    """The residual relative to its terms. The floor counts only once the terms have vanished."""
-    residual -= ROUNDING * max(terms, floor)
+def ratio(residual: float, terms: float, summands: float, data: float) -> float:
+    """The residual relative to its terms, or to a floor once the terms themselves have vanished.
+
+    `summands` is the size of what cancels inside the terms, and `data` is what the data suggest.
+    """
+    residual -= ROUNDING * max(terms, summands, 10 * data)
+    floor = max(summands, DATA_SHARE * data)
     if residual <= 0:
         return 0.0
-    return (
-        residual / terms
-        if terms * terms > residual * floor
-        else max(residual, terms) / (floor or residual)
-    )
+    if terms * terms > residual * floor:
+        return residual / terms
+    return max(residual, terms) / (floor or residual)
 
 
 class OptimalityTest:
@@ -74,7 +76,9 @@ class OptimalityTest:
         forces = [quadratic.gradient, y[:n], lifted.adjoint(y)]
         stationarity, mismatch = forces[0] + forces[1] + forces[2], image - z
         if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
-            return Assessment(iterate, image, stationarity, *[math.nan] * 4, math.inf)
+            return Assessment(
+                iterate, image, stationarity, math.nan, math.nan, math.nan, math.nan, math.inf
+            )
         self.learn_sizes(z, y)
 
         objective, magnitude, excess = quadratic.value, quadratic.magnitude, -float(y @ mismatch)
@@ -107,7 +111,7 @@ class OptimalityTest:
 
     def gap(self, objective: float, magnitude: float, gap: float) -> float:
         data = self.lifted.variables * self.primal_size * self.dual_size
-        return ratio(gap, abs(objective), max(magnitude, DATA_SHARE * data))
+        return ratio(gap, abs(objective), magnitude, data)
 
     def feasibility(self, iterate: Iterate, image: Array, mismatch: Array, units: Values) -> float:
         """The worst ratio over the terms, each against its own sizes."""
@@ -127,13 +131,12 @@ class OptimalityTest:
         terms = peaks(sizes)
         if self.constrained and len(lifted.parts) > 1 and np.ndim(units) == 0:
             terms[min(n, 1)] = max(self.coupling.largest_term(x), largest(lifted.problem.rhs))
-        floors = DATA_SHARE * self.primal_size * peaks(1 / self.scaling.root)
+        data, summands = self.primal_size * peaks(1 / self.scaling.root), np.zeros(len(starts))
         if np.ndim(units) or (residuals > 0.1 * terms).any():
-            products = peaks(lifted.image(x * self.signs[:n], shifted=False))
-            floors = np.maximum(floors, products)
-            if np.ndim(units):
-                terms = np.maximum(terms, products)
-        return max(map(ratio, residuals.tolist(), terms.tolist(), floors.tolist()))
+            summands = peaks(lifted.image(x * self.signs[:n], shifted=False))
+        if np.ndim(units):
+            terms = np.maximum(terms, summands)
+        return max(map(ratio, *(each.tolist() for each in (residuals, terms, summands, data))))
 
     def stationarity(self, y: Array, forces: list[Array], residual: Array, units: Values) -> float:
         lifted, n = self.lifted, self.lifted.variables
@@ -146,7 +149,6 @@ class OptimalityTest:
             if lifted.size > lifted.constraint.stop:
                 force = self.coupling.multiply(y[lifted.constraint], adjoint=True)
             terms = max(size(force), size(residual - force), INNER_SHARE * terms)
-        floor = DATA_SHARE * self.dual_size * size(self.scaling.root[:n])
-        if error > 0.1 * terms and lifted.size > n:
-            floor = max(floor, size(lifted.adjoint(y * self.signs)))
-        return ratio(error, terms, floor)
+        cancels = error > 0.1 * terms and lifted.size > n
+        summands = size(lifted.adjoint(y * self.signs)) if cancels else 0.0
+        return ratio(error, terms, summands, self.dual_size * size(self.scaling.root[:n]))

@@ -14,7 +14,9 @@ from fastadmm.control._lifted import Lifted
 from fastadmm.control._scaling import Scaling
 
 RANGE = 1e6  # of an entry's penalty, to either side of the common level
-EQUALITY = 1e5
+LEVEL_RANGE = 1e5  # of the common level, to either side of what the data suggest
+NOISE = 1e-9  # of an entry: a smaller movement may be rounding
+EQUALITY = 1e3  # where the penalty of an equality starts
 LONGEST_LOCAL_STEP, LONGEST_COMMON_STEP = 50.0, 1e3
 COMMON_GAIN = 0.75
 STILL = 1e-3  # of the mean movement: an entry that moves less in both z and y keeps its penalty
@@ -31,13 +33,11 @@ class Setting(NamedTuple):
 
 class Penalty:
     def __init__(self, lifted: Lifted, scaling: Scaling, rho: float | None) -> None:
-        self.lifted, self.metric = lifted, scaling.metric
+        self.lifted, self.scaling, self.metric = lifted, scaling, scaling.metric
         self.typical = float(np.exp(np.log(self.metric).mean())) if lifted.size else 1.0
-        self.setting = Setting(
-            scaling.rho if rho is None else rho / self.typical, np.ones(lifted.size)
-        )
-        self.adaptive = ~(lifted.free | lifted.fixed)
-        self.lowest, self.highest = 1e-40 * scaling.rho, 1e40 * scaling.rho
+        level = scaling.rho if rho is None else self.plausible(rho / self.typical)
+        self.setting = Setting(level, np.where(lifted.fixed, EQUALITY, 1.0))
+        self.adaptive = ~lifted.free
         self.restart(*np.zeros((2, lifted.size)))
 
     @property
@@ -45,8 +45,14 @@ class Penalty:
         """The common level, in the caller's units."""
         return self.setting.level * self.typical
 
+    def plausible(self, level: float) -> float:
+        natural, reach = self.scaling.rho, LEVEL_RANGE if self.scaling.is_known else 1e40
+        return min(max(level, natural / reach), natural * reach)
+
     def restart(self, z: Array, y: Array) -> None:
         self.mark, self.marked_at = (z, y), 0
+        # A warm start gets one more burst to show that it needs no new factorisation.
+        self.checked: tuple[int, float | None] = (0, None if y.any() else 0.0)
 
     def range(self, exact: bool) -> float:
         return RANGE if exact else min((1 + self.marked_at / GENTLE_ITERATIONS) ** 2, RANGE)
@@ -56,19 +62,27 @@ class Penalty:
         span = self.range(exact)
         local = np.clip(local, 1 / span, span)
         local[self.lifted.free] = 1 / min(100 * span, RANGE)
-        local[self.lifted.fixed] = min(span, EQUALITY)
         return level * self.metric * local
 
-    def is_due(self, iterations: int, price: float) -> bool:
-        """`price` is the cost of a change, in iterations."""
+    def is_due(self, iterations: int, price: float, shortfall: float) -> bool:
+        """A change costs `price` iterations, and the error must yet fall by `shortfall`."""
+        (then, earlier), self.checked = self.checked, (iterations, shortfall)
+        if earlier is None:
+            return False
+        if 0 < earlier < shortfall < 1:
+            remaining = (iterations - then) * np.log(shortfall) / np.log(earlier / shortfall)
+            if remaining < price:
+                return False
         return iterations - self.marked_at >= max(WAIT_PRICE * price, WAIT_SHARE * iterations)
 
     def adapt(self, z: Array, y: Array, iterations: int, exact: bool) -> bool:
         """Learn from the movement since the last call, and say whether the penalty changed."""
         level, local = self.setting
+        local = np.clip(local, 1 / self.range(exact), self.range(exact))
         rho = level * self.metric * local
-        moved = self.lifted.tied_mean(rho * (z - self.mark[0]) ** 2)
-        turned = self.lifted.tied_mean((y - self.mark[1]) ** 2 / rho)
+        blur = NOISE**2 * (z**2 + self.lifted.fixed * (self.scaling.primal**2 / self.metric))
+        moved = self.lifted.tied_mean(rho * ((z - self.mark[0]) ** 2 + blur))
+        turned = self.lifted.tied_mean(((y - self.mark[1]) ** 2 + (NOISE * y) ** 2) / rho)
         self.mark, self.marked_at = (z, y), iterations
         total = moved.sum() + turned.sum()
         if not 0 < total < np.inf:
@@ -76,6 +90,7 @@ class Penalty:
         moved, turned = moved / total + 1e-40, turned / total + 1e-40
         common = (turned.sum() / moved.sum()) ** (0.5 * COMMON_GAIN)
         common = min(max(common, 1 / LONGEST_COMMON_STEP), LONGEST_COMMON_STEP)
+        common = self.plausible(level * common) / level
         moved, turned = moved / moved.mean(), turned / turned.mean()
         steps = np.sqrt((turned + STILL) / (moved + STILL))
         steps = np.clip(steps, 1 / LONGEST_LOCAL_STEP, LONGEST_LOCAL_STEP)
@@ -84,5 +99,5 @@ class Penalty:
         change = np.average(np.log(common * proposed / local) ** 2, weights=moved + turned)
         if exact and change < WORTHWHILE**2:
             return False
-        self.setting = Setting(min(max(level * common, self.lowest), self.highest), proposed)
+        self.setting = Setting(level * common, proposed)
         return True

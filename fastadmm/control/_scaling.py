@@ -33,7 +33,7 @@ class Scaling:
         if not len(rows):
             return _filled_in(lifted.tied_mean(curvature))
         used = ~lifted.free[n:]
-        curved = min(np.count_nonzero(self.form_energy) + len(lifted.quadratic.weights), n)
+        curved = min(int(np.count_nonzero(self.form_energy)) + len(lifted.quadratic.weights), n)
         for _ in range(ROUNDS):
             energy = lifted.matrix._energy(1 / columns)
             rows = 1 / _filled_in(lifted.tied_mean(energy, slice(n, None)))
@@ -76,6 +76,7 @@ class Scaling:
         forced = _spread_over(centres * root, n)
         self.primal = max(forced, pulled) or extent or _spread_over(start * root[:n], n)
         self.dual = slope + CURVATURE_SHARE * curvature * self.primal
+        self.is_known = bool(self.primal and self.dual)
         self.rho = (SLOPE_SHARE * slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
 
     def add_smooth_slopes(self, slopes: Array, start: Array) -> None:

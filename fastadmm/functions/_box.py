@@ -32,7 +32,9 @@ class Box(Atom):
         return abs(np.clip(0.0, *self._bounds(shape)))
 
     def _extent(self, shape: Shape) -> Values:
-        lower, upper = (np.where(np.isinf(bound), 0.0, abs(bound)) for bound in self._bounds(shape))
+        lower, upper = (
+            np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self._bounds(shape)
+        )
         return np.maximum(lower, upper)
 
     def _barrier(self, direction: Array) -> tuple[Array, float]:

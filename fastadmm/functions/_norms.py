@@ -120,7 +120,7 @@ class TotalVariation1D(Atom):
     def _fused(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
     ) -> proximal.Prox | None:
-        if any(np.ndim(values) for values in (l1, *(box or ()))):
+        if any(isinstance(values, np.ndarray) and values.ndim for values in (l1, *(box or ()))):
             return None
         size = math.prod(shape)
         kernel: proximal.Prox = sequences.TotalVariation(size, scale * self._weights(shape))

@@ -89,7 +89,8 @@ class Parts:
 
     def add_square(self, weights: Values, operator: Operator | None, target: Values) -> None:
         diagonal = 1.0 if operator is None else operator._diagonal()
-        if operator is not None and diagonal is None:
+        if diagonal is None:
+            assert operator is not None
             if not np.all(weights):
                 root = np.sqrt(weights)
                 operator = compose(Scaling(root, operator.output_shape), operator)

@@ -92,7 +92,7 @@ class Piece:
         return self.scale * self.atom._slope(self.shape) + (0.0 if self.l1 is None else self.l1)
 
     def centre(self) -> Values:
-        centre = self.atom._centre(self.shape) + abs(0.0 if self.shift is None else self.shift)
+        centre = self.atom._centre(self.shape) + np.abs(0.0 if self.shift is None else self.shift)
         return np.maximum(centre, self.box._centre(self.shape)) if self.box else centre
 
     def extent(self) -> Values:

@@ -100,7 +100,7 @@ class NegLogDet(Spectral):
     def _gradient(self, x: Array) -> Array:
         if self._value(x) == math.inf:
             raise ValueError("x must be symmetric positive definite for the gradient of NegLogDet")
-        return -np.linalg.inv(x.reshape(_square_shape(self, x.shape)))
+        return np.asarray(-np.linalg.inv(x.reshape(_square_shape(self, x.shape))), float)
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         def prox(v: Array, step: float) -> Array:

@@ -48,7 +48,7 @@ def cut_into_bands(matrix: Tiled) -> list[Band]:
 
     def is_dense(run: list[Tile]) -> bool:
         rows = _span(run)
-        entries = sum(np.size(tile.operator._stored()) for tile in run)
+        entries = sum(tile.entries.size for tile in run)
         return entries >= DENSE_SHARE * (rows.stop - rows.start) * width
 
     bands = []

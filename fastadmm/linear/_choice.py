@@ -40,7 +40,9 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSol
     )
     stored = _with_entries(step, *limits)
     if name != "auto":
-        forced = stored and (_dense(stored, team) if name == "dense" else SparseSolver(stored))
+        forced = None
+        if stored is not None:
+            forced = _dense(stored, team) if name == "dense" else SparseSolver(stored)
         if forced is None or forced.factor_work == np.inf:
             raise MemoryError(f"linear_solver={name!r} needs more memory than there is; use 'cg'")
         return forced
@@ -75,7 +77,7 @@ def _dense(step: LinearStep, team: Team) -> LinearSolver | None:
 
 def _ordering_work(step: LinearStep) -> float:
     tiles = step.stacked._tiles + step.hessian._tiles
-    return 1e6 + 300.0 * sum(np.size(tile.operator._stored()) for tile in tiles)
+    return 1e6 + 300.0 * sum(tile.entries.size for tile in tiles)
 
 
 def _direct(step: LinearStep, team: Team) -> LinearSolver | None:

@@ -70,7 +70,7 @@ class NormalSolver(CholeskySolver):
     def assemble(self, diagonal: Array, weights: Array) -> None:
         self.weights[:] = weights
         for tile in self.step.hessian._tiles:
-            entries = tile.operator._stored()
+            entries = tile.entries
             dense = entries if isinstance(entries, np.ndarray) else entries.toarray()
             self.triangle[tile.rows, tile.columns] += dense
         self.row_gram.add_to(self.triangle, self.weights)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastadmm._types import Array, Stored
+from fastadmm._types import Array
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators._tiled import Tiled
 from fastadmm_kernels.team import Team
@@ -19,7 +19,7 @@ def widest_front(step: LinearStep) -> int:
     n, corner = step.variables, 0
     sparse = []
     for matrix in (step.stacked, step.hessian):
-        dense = [tile for tile in matrix._tiles if isinstance(tile.operator._stored(), np.ndarray)]
+        dense = [tile for tile in matrix._tiles if isinstance(tile.entries, np.ndarray)]
         corner += sum(min(tile.operator.shape) for tile in dense)
         others = [tile for tile in matrix._tiles if not any(tile is other for other in dense)]
         sparse.append(Tiled(matrix.input_shape, matrix.output_shape, others))
@@ -36,7 +36,7 @@ def widest_front(step: LinearStep) -> int:
         columns = stacked.multiply(source[n:], adjoint=True) + hessian.multiply(source[:n])
         front = (np.concatenate([columns, stacked.multiply(source[:n])]) != 0) & unseen
         # Nodes with one or two neighbours are eliminated without fill.
-        widest = max(widest, np.count_nonzero(front & (degrees > 2)))
+        widest = max(widest, int(np.count_nonzero(front & (degrees > 2))))
         if widest > len(degrees) / 4 or not front.any():
             break
     return int(corner + hubs.sum() + widest)
@@ -45,7 +45,7 @@ def widest_front(step: LinearStep) -> int:
 def _degrees(matrix: Tiled) -> tuple[Array, Array]:
     rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
     for tile in matrix._tiles:
-        entries: Stored = tile.operator._stored()
+        entries = tile.entries
         lines, across = rows[tile.rows], columns[tile.columns]
         if entries.format == "csc":
             lines, across = across, lines

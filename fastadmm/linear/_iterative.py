@@ -10,6 +10,7 @@ from fastadmm_kernels.team import Team
 
 EXPECTED_STEPS = 6
 REDUCTION = 0.15
+PATIENCE = 200  # solves; a long run is a hard one, and needs its steps more exact
 MOST_STEPS = 1000
 
 
@@ -53,5 +54,6 @@ class IterativeSolver(LinearSolver):
         steps, solves = self.kernel.steps - self.reviewed[0], self.kernel.solves - self.reviewed[1]
         if solves:
             self.solve_work = (steps / solves + 0.5) * self.step_work
+        self.kernel.reduction = REDUCTION / (1 + self.kernel.solves / PATIENCE)
         self.reviewed = (self.kernel.steps, self.kernel.solves)
         return False

@@ -23,7 +23,7 @@ def lasso(
 ) -> Result:
     """Minimise ½‖Ax − b‖² + Σ lam·|x| + ½·l2·‖x‖², with x ≥ 0 if `positive`."""
     operator, target = design(A, b)
-    penalty = fn.L1(penalty_weights(lam, operator.input_shape, "lam"))
+    penalty: fn.Function = fn.L1(penalty_weights(lam, operator.input_shape, "lam"))
     penalty += fn.SquaredL2(penalty_weights(l2, operator.input_shape, "l2"))
     if check.flag(positive, "positive"):
         penalty += fn.NonNegative()
@@ -39,7 +39,7 @@ def group_lasso(
     weights: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise ½‖Ax − b‖² + lam·Σ weights_J·‖x_J‖₂. `groups` is as in `GroupL2`, and may overlap."""
+    """Minimise ½‖Ax − b‖² + lam·Σ weights_J·‖x_J‖₂. `groups` is as in `GroupL2`."""
     operator, target = design(A, b)
     penalty = group_norm(groups, operator.input_shape, lam, "lam", weights)
     return minimize(fn.LeastSquares(operator, target) + penalty, **options)

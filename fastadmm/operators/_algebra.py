@@ -141,8 +141,6 @@ def _line_up(given: Any, axis: int) -> tuple[list[Operator], Shape, list[int]]:
     if not parts:
         raise ValueError("operators is empty")
     if len({part.shape[1 - axis] for part in parts}) > 1:
-        raise ValueError(
-            f"the shapes of the operators do not fit: {[part.shape for part in parts]}"
-        )
+        raise ValueError(f"the shapes do not fit: operators has {[part.shape for part in parts]}")
     shared = max((part.output_shape if axis else part.input_shape for part in parts), key=len)
     return parts, shared, [0, *accumulate(part.shape[axis] for part in parts)]

@@ -19,7 +19,7 @@ def checked_sparse(matrix: Any, name: str) -> Stored:
         matrix = _to_rows(matrix, name)
     by_rows = matrix.format == "csr"
     starts, places, ordered = _indices(matrix, matrix.shape[:: 1 if by_rows else -1], name)
-    entries = np.require(matrix.data[: starts[-1]], np.float64, "CA")
+    entries = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"])
     checked = (sp.csr_array if by_rows else sp.csc_array)(matrix.shape)
     checked.indptr, checked.indices, checked.data = starts, places[: starts[-1]], entries
     checked.has_canonical_format = ordered
@@ -48,7 +48,7 @@ def _indices(matrix: Any, sides: tuple[int, int], name: str) -> tuple[Any, Any, 
         raise _corrupt(name, "they are not integers")
     narrow = starts.dtype == places.dtype == np.int32
     starts, places = (
-        np.require(a, np.int32 if narrow else np.int64, "CA") for a in (starts, places)
+        np.require(a, np.int32 if narrow else np.int64, ["C", "A"]) for a in (starts, places)
     )
     sound, ordered = inspect_indices(starts, places, sides[1])
     if not sound:

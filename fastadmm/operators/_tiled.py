@@ -20,6 +20,11 @@ class Tile(NamedTuple):
     operator: Operator
 
     @property
+    def entries(self) -> Stored:
+        """For a tile that is known to be stored."""
+        return self.operator._stored()
+
+    @property
     def rows(self) -> slice:
         return slice(self.top, self.top + self.operator.shape[0])
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment
+from fastadmm.control._monitor import SETTLED, Monitor
 from fastadmm.control._penalty import Penalty
 from fastadmm.functions import Function
 from fastadmm.linear._choice import SOLVERS, linear_solver
@@ -17,7 +17,6 @@ from fastadmm_kernels.anderson import Anderson
 from fastadmm_kernels.splitting import Splitting
 
 RELAXATION = 1.6
-SETTLED = 1e-13  # an error below which movement is rounding, and says nothing of the penalty
 
 
 class ADMM(Solver):
@@ -108,7 +107,7 @@ class ADMM(Solver):
 
     def _refresh(self) -> None:
         lifted, kernel, n = self._lifted, self._kernel, self._lifted.variables
-        x, (z, y) = kernel.anchor_image[:n] + kernel.move[:n], self._pair()
+        x, y = kernel.anchor_image[:n] + kernel.move[:n], self._pair()[1]
         gradient = lifted.quadratic.evaluate(x).gradient + y[:n] + lifted.adjoint(y)
         self._anchor(lifted.image(x), y, gradient)
         self._accelerator.reset()
@@ -136,11 +135,14 @@ class ADMM(Solver):
         z[self._free] = self._kernel.anchor_image[self._free] + self._kernel.move[self._free]
         return Iterate(self._lifted.answer(z), z, y)
 
-    def _adapt(self, latest: Assessment, iterations: int) -> None:
+    def _adapt(self, monitor: Monitor) -> None:
+        latest, iterations = monitor.latest, monitor.iterations
         kernel, linear, penalty = self._kernel, self._linear, self._penalty
         if not self._options.plain and latest.error > SETTLED:
             changed, (z, y) = linear.review(), self._pair()
-            if penalty.is_due(iterations, linear.factor_work / self._iteration_work()):
+            if penalty.is_due(
+                iterations, linear.factor_work / self._iteration_work(), monitor.shortfall()
+            ):
                 changed |= penalty.adapt(z, y, iterations, linear.exact)
             if changed:
                 rho = self._factor()

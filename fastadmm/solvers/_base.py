@@ -68,7 +68,7 @@ class Solver:
         with self._blas_limit(), np.errstate(all="ignore"):
             self._begin()
             while (status := monitor.verdict(*self._run(monitor))) is None:
-                self._adapt(monitor.latest, monitor.iterations)
+                self._adapt(monitor)
             self._end(monitor.latest, status)
         assert monitor.best is not None
         return monitor.result(status, State(monitor.best.iterate, self.method, self._own_state()))
@@ -161,7 +161,7 @@ class Solver:
     def _iterate(self) -> Iterate:
         raise TypeError(f"{type(self).__name__} has no iterate")
 
-    def _adapt(self, latest: Assessment, iterations: int) -> None:
+    def _adapt(self, monitor: Monitor) -> None:
         """Tune the parameters between bursts."""
 
     def _resume(self) -> None:

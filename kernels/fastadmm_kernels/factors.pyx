@@ -6,10 +6,12 @@ from scipy.linalg.cython_blas cimport dtrsv
 from fastadmm_kernels.base cimport Kernel, writing
 from fastadmm_kernels.panels cimport Panel, eliminate
 from fastadmm_kernels.team cimport Team
-from fastadmm_kernels.vectors cimport add_multiple, dot
+from fastadmm_kernels.vectors cimport add_multiple, clear, combine_rows, copy, dot
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96
+# Up to this order, substitution waits on itself, so the triangle is inverted once instead.
+cdef Py_ssize_t TINY_ORDER = 32
 cdef int PANEL_WIDTH = 128
 
 
@@ -50,11 +52,19 @@ cdef class Cholesky(Factor):
 
     cdef double* triangle
     cdef double* inverse_diagonal
+    cdef Py_ssize_t width  # of the rows of R⁻¹ and its transpose, or zero if they are not kept
+    cdef double* inverse
+    cdef double* transposed_inverse
+    cdef double* work
 
     def __init__(self, matrix):
         super().__init__(len(matrix))
         self.triangle = self.share(matrix, self.size * self.size)
         self.inverse_diagonal = self.scratch(self.size)
+        self.width = (self.size + 3) // 4 * 4 if self.size <= TINY_ORDER else 0
+        self.inverse = self.scratch(self.size * self.width)
+        self.transposed_inverse = self.scratch(self.size * self.width)
+        self.work = self.scratch(2 * self.width)
 
     def factor(self, Team team not None):
         """Factor what the array now holds. False if that is not positive definite."""
@@ -69,7 +79,26 @@ cdef class Cholesky(Factor):
             PyErr_CheckSignals()
         for i in range(n):
             self.inverse_diagonal[i] = 1 / self.triangle[i * self.size + i]
+        if self.width:
+            self.invert()
         return positive
+
+    cdef void invert(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double* row
+        for i in range(self.size):
+            row = self.inverse + i * self.width
+            clear(row, self.width)
+            row[i] = 1
+            self.substitute_forward(row)
+            for j in range(self.size):
+                self.transposed_inverse[j * self.width + i] = row[j]
+
+    cdef void substitute_forward(self, double* b) noexcept nogil:
+        cdef Py_ssize_t i, n = self.size
+        for i in range(n):
+            b[i] *= self.inverse_diagonal[i]
+            add_multiple(b + i + 1, -b[i], self.triangle + i * n + i + 1, n - i - 1)
 
     cdef int solve(self, double* b) except -1 nogil:
         cdef int n = self.size, stride = 1
@@ -78,9 +107,12 @@ cdef class Cholesky(Factor):
             dtrsv("L", "N", "N", &n, self.triangle, &n, b, &stride)
             dtrsv("L", "T", "N", &n, self.triangle, &n, b, &stride)
             return 0
-        for i in range(n):
-            b[i] *= self.inverse_diagonal[i]
-            add_multiple(b + i + 1, -b[i], self.triangle + i * n + i + 1, n - i - 1)
+        if self.width:
+            combine_rows(self.work, b, self.inverse, n, self.width)
+            combine_rows(self.work + self.width, self.work, self.transposed_inverse, n, self.width)
+            copy(b, self.work + self.width, n)
+            return 0
+        self.substitute_forward(b)
         for i in range(n - 1, -1, -1):
             b[i] -= dot(self.triangle + i * n + i + 1, b + i + 1, n - i - 1)
             b[i] *= self.inverse_diagonal[i]

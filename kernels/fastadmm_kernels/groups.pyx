@@ -7,14 +7,26 @@ from fastadmm_kernels.proximal cimport Prox
 from fastadmm_kernels.vectors cimport clip, dot
 
 
-cdef inline void shrink(const double* v, double threshold, double* out,
-                        Py_ssize_t n) noexcept nogil:
-    cdef double norm = sqrt(dot(v, v, n))
-    cdef double keep = 1 - threshold / norm if norm > threshold else 0.0
-    cdef Py_ssize_t i
-    keep = 1.0 if threshold == 0 else keep
-    for i in range(n):
-        out[i] = keep * v[i] + 0.0  # adding zero turns −0 into 0
+cdef enum:
+    BATCH = 32  # groups whose square roots and divisions are taken together, in wide registers
+
+
+cdef void shrink(const double* v, const Py_ssize_t* starts, const double* thresholds, double* out,
+                 Py_ssize_t groups) noexcept nogil:
+    """`v` and `out` begin at entry `starts[0]`."""
+    cdef double[BATCH] keep
+    cdef double share
+    cdef Py_ssize_t i, k
+    v, out = v - starts[0], out - starts[0]
+    for k in range(groups):
+        keep[k] = dot(v + starts[k], v + starts[k], starts[k + 1] - starts[k])
+    for k in range(groups):
+        share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300)
+        keep[k] = 0.0 if share < 0 else share
+    for k in range(groups):
+        share = keep[k]
+        for i in range(starts[k], starts[k + 1]):
+            out[i] = share * v[i] + 0.0  # adding zero turns −0 into 0
 
 
 cdef void shrink_within(const double* v, double threshold, Values lower, Values upper,
@@ -84,21 +96,21 @@ cdef class BlockThreshold(Prox):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t width, i = 0, group = self.first_group_from(start)
-        cdef const Py_ssize_t* starts = self.starts
-        cdef Values weight = self.weight
-        cdef bint bounded = self.bounded
-        cdef double threshold
-        while i < count:
-            width = starts[group + 1] - starts[group]
-            threshold = at(step, i) * at(weight, group)
-            if bounded:
-                shrink_within(v + i, threshold, after(self.lower, start + i),
-                              after(self.upper, start + i), out + i, width)
-            else:
-                shrink(v + i, threshold, out + i, width)
-            i += width
-            group += 1
+        cdef Py_ssize_t i, k, batch, first = self.first_group_from(start)
+        cdef Py_ssize_t last = self.first_group_from(start + count)
+        cdef const Py_ssize_t* starts
+        cdef double[BATCH] thresholds
+        while first < last:
+            starts, batch = self.starts + first, min(last - first, <Py_ssize_t>BATCH)
+            for k in range(batch):
+                thresholds[k] = at(step, starts[k] - start) * at(self.weight, first + k)
+            if not self.bounded:
+                shrink(v + starts[0] - start, starts, thresholds, out + starts[0] - start, batch)
+            for k in range(batch if self.bounded else 0):
+                i = starts[k]
+                shrink_within(v + i - start, thresholds[k], after(self.lower, i),
+                              after(self.upper, i), out + i - start, starts[k + 1] - i)
+            first += batch
         return 0
 
 

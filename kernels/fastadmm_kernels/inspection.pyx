@@ -1,5 +1,6 @@
-"""Single passes over users' data, made before any other kernel sees it."""
+"""Single passes that measure or check an array."""
 
+from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int32_t, int64_t
 
 from fastadmm_kernels.base cimport reading
@@ -20,6 +21,24 @@ def all_finite(array):
         for i in range(size - size % 8, size):
             poison[0] += 0.0 * entries[i]
     return sum(poison) == 0
+
+
+def largest_magnitude(array):
+    """The ∞-norm, or NaN if an entry is."""
+    cdef Py_ssize_t i, k, size = array.size
+    cdef const double* entries = reading(array, size)
+    cdef double[4] peaks = [0, 0, 0, 0]
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef double magnitude
+    for i in range(size // 4):
+        for k in range(4):
+            magnitude = fabs(entries[4 * i + k])
+            peaks[k], sums[k] = max(peaks[k], magnitude), sums[k] + magnitude
+    for i in range(size - size % 4, size):
+        peaks[0], sums[0] = max(peaks[0], fabs(entries[i])), sums[0] + fabs(entries[i])
+    if isnan(sums[0] + sums[1] + sums[2] + sums[3]):
+        return NAN
+    return max(peaks[0], peaks[1], peaks[2], peaks[3])
 
 
 def inspect_indices(const index[::1] starts, const index[::1] places, Py_ssize_t bound):

@@ -6,13 +6,20 @@ from scipy.linalg.cython_blas cimport dgemv
 from fastadmm_kernels.base cimport address, reading, writing
 from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.team cimport Team
-from fastadmm_kernels.vectors cimport add_multiple, add_squares, clear, dot, weighted_squares
+from fastadmm_kernels.vectors cimport (
+    add_multiple, add_squares, clear, dot, prefetch, weighted_squares,
+)
 
 import numpy as np
 
 ctypedef fused index:
     int32_t
     int64_t
+
+cdef enum:
+    AHEAD = 192  # entries; scattered reads of the vector keep the hardware from fetching ahead
+    FAR_AHEAD = 48  # entries, for fetching the vector itself
+    CACHED_VECTOR = 1000000  # entries; a longer vector is fetched ahead
 
 # Below this many entries, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_DENSE = 256
@@ -131,14 +138,21 @@ cdef class Dense(RowStored):
 
 
 cdef void gather_rows(const index* starts, const index* places, const double* entries,
-                      Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
-                      bint add) noexcept nogil:
-    cdef Py_ssize_t i, p = starts[first], stop
+                      Py_ssize_t first, Py_ssize_t last, const double* x, double* out, bint add,
+                      bint far) noexcept nogil:
+    cdef Py_ssize_t i, p = starts[first], stop, fetched = starts[last] - FAR_AHEAD if far else 0
     cdef double even, odd
     for i in range(first, last):
         stop = starts[i + 1]
         even, odd = out[i] if add else 0.0, 0.0
+        if stop <= fetched:
+            prefetch(entries + p + AHEAD)
+            while p < stop:
+                prefetch(x + places[p + FAR_AHEAD])
+                even += entries[p] * x[places[p]]
+                p += 1
         while p + 4 <= stop:
+            prefetch(entries + p + AHEAD)
             even += entries[p] * x[places[p]] + entries[p + 1] * x[places[p + 1]]
             odd += entries[p + 2] * x[places[p + 2]] + entries[p + 3] * x[places[p + 3]]
             p += 4
@@ -149,15 +163,22 @@ cdef void gather_rows(const index* starts, const index* places, const double* en
 
 
 cdef void scatter_rows(const index* starts, const index* places, const double* entries,
-                       Py_ssize_t first, Py_ssize_t last, const double* x,
-                       double* out) noexcept nogil:
-    cdef Py_ssize_t i, k, p, stop
+                       Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                       bint far) noexcept nogil:
+    cdef Py_ssize_t i, k, p, stop, fetched = starts[last] - FAR_AHEAD if far else 0
     cdef double scale
     for i in range(first, last):
         scale, p, stop = x[i], starts[i], starts[i + 1]
         if scale == 0:
             continue
+        if stop <= fetched:
+            prefetch(entries + p + AHEAD)
+            while p < stop:
+                prefetch(out + places[p + FAR_AHEAD])
+                out[places[p]] += scale * entries[p]
+                p += 1
         while p + 4 <= stop:
+            prefetch(entries + p + AHEAD)
             for k in range(4):
                 out[places[p + k]] += scale * entries[p + k]
             p += 4
@@ -189,18 +210,18 @@ cdef class Sparse(RowStored):
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         if self.wide:
             gather_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
-                        self.x, self.out, self.add)
+                        self.x, self.out, self.add, self.columns > CACHED_VECTOR)
         else:
             gather_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
-                        self.x, self.out, self.add)
+                        self.x, self.out, self.add, self.columns > CACHED_VECTOR)
 
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
         if self.wide:
             scatter_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
-                         self.x, out)
+                         self.x, out, self.columns > CACHED_VECTOR)
         else:
             scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
-                         self.x, out)
+                         self.x, out, self.columns > CACHED_VECTOR)
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         if self.wide:

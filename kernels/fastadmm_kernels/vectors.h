@@ -10,6 +10,8 @@
 #define WIDE static inline
 #endif
 
+static inline void prefetch(const void *place) { __builtin_prefetch(place); }
+
 /* Below this length, the indirect call costs more than wide registers save. */
 enum { SHORT_VECTOR = 16, LANES = 16 };
 
@@ -39,6 +41,17 @@ WIDE double weighted_squares(const double *weights, const double *a, ptrdiff_t n
     for (; i < n; i++) total += weights[i] * a[i] * a[i];
     for (int k = 0; k < LANES; k++) total += lanes[k];
     return total;
+}
+
+/* out = Σ_i x[i]·rows[i], for a few rows of `width` entries, which is a multiple of four. */
+WIDE void combine_rows(double *restrict out, const double *restrict x, const double *restrict rows,
+                       ptrdiff_t count, ptrdiff_t width) {
+    for (ptrdiff_t j = 0; j < width; j += 4) {
+        double sum[4] = {0};
+        for (ptrdiff_t i = 0; i < count; i++)
+            for (int k = 0; k < 4; k++) sum[k] += x[i] * rows[i * width + j + k];
+        for (int k = 0; k < 4; k++) out[j + k] = sum[k];
+    }
 }
 
 static inline double dot(const double *a, const double *b, ptrdiff_t n) {

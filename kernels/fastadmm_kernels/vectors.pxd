@@ -2,9 +2,12 @@ from libc.string cimport memmove, memset
 
 
 cdef extern from "vectors.h" nogil:
+    void prefetch(const void* place) noexcept
     double dot(const double* a, const double* b, Py_ssize_t n) noexcept
     void add_multiple(double* out, double scale, const double* a, Py_ssize_t n) noexcept
     void add_squares(double* out, double scale, const double* a, Py_ssize_t n) noexcept
+    void combine_rows(double* out, const double* x, const double* rows, Py_ssize_t count,
+                      Py_ssize_t width) noexcept
     double weighted_squares(const double* weights, const double* a, Py_ssize_t n) noexcept
 
 
