@@ -7,17 +7,33 @@ from fastadmm.models._quantile import lad
 from fastadmm.problem import Block, Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 from fastadmm.solvers._admm import ADMM
+from fastadmm.solvers._alm import AugmentedLagrangian
 from fastadmm.solvers._choice import minimize, solve
+from fastadmm.solvers._inexact import InexactADMM
+from fastadmm.solvers._jacobi import JacobiADMM
+from fastadmm.solvers._linearized import LinearizedADMM
+from fastadmm.solvers._multiblock import MultiBlockADMM
+from fastadmm.solvers._perturbed import PerturbedADMM
+from fastadmm.solvers._proximal import ProximalADMM
+from fastadmm.solvers._sharing import SharingADMM
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ADMM",
+    "AugmentedLagrangian",
     "Block",
     "ConvergenceWarning",
+    "InexactADMM",
+    "JacobiADMM",
+    "LinearizedADMM",
+    "MultiBlockADMM",
+    "PerturbedADMM",
     "Problem",
     "Progress",
+    "ProximalADMM",
     "Result",
+    "SharingADMM",
     "Status",
     "basis_pursuit",
     "functions",

@@ -15,6 +15,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, MatrixLike, Shape
 from fastadmm.functions import Box, Function, NonNegative, Point, Zero
 from fastadmm.functions._atom import Atom
+from fastadmm.functions._parts import Parts
 from fastadmm.operators._algebra import as_operator
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
@@ -138,8 +139,12 @@ class Problem:
             block.matrix if isinstance(block.matrix, Operator) else Scaling(block.matrix, rows)
             for block in self.blocks
         ]
-        for block, shape in zip(self.blocks, self._shapes, strict=True):
-            block._cuts(math.prod(shape))
+        for k, (block, shape) in enumerate(zip(self.blocks, self._shapes, strict=True)):
+            cuts = block._cuts(math.prod(shape))
+            if len(cuts) > 2 and not Parts(block.function, shape).separates(cuts):
+                raise ValueError(
+                    f"the function of {self._label(k)} does not separate along its split"
+                )
         self.smooth = None if smooth is None else _checked_smooth(smooth, self._starts[-1])
         self._set: Atom | None = SENSES[self.sense]  # holds Ex − rhs; `None` without a constraint
         self._x_shape: Shape = (self._starts[-1],)

@@ -59,6 +59,8 @@ class Result:
         With ``history=True``, an array for each field of `Progress` but `x` and `y`.
     certificate
         A direction in y for `infeasible`, and in x for `unbounded`.
+    fallback
+        The method that finished the run, if `method` stalled and handed it over.
     """
 
     x: Array
@@ -73,6 +75,7 @@ class Result:
     solve_time: float
     history: dict[str, Array] | None = None
     certificate: Array | None = None
+    fallback: str | None = None
     _blocks: tuple[Array, ...] = ()
     _names: tuple[str | None, ...] = ()
     _state: Any = None  # what a warm start needs beyond x and y
@@ -92,8 +95,9 @@ class Result:
         return self._blocks[key]
 
     def __repr__(self) -> str:
+        methods = self.method if self.fallback is None else f"{self.method} and {self.fallback}"
         return (
             f"<Result {self.status}: objective {self.objective:.8g} after {self.iterations} "
-            f"iterations of {self.method} in {self.solve_time:.3g} s; residuals "
+            f"iterations of {methods} in {self.solve_time:.3g} s; residuals "
             f"{self.primal_residual:.1e}, {self.dual_residual:.1e}, gap {self.gap:.1e}>"
         )

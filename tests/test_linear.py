@@ -79,7 +79,7 @@ def test_ordering_fills_no_more_than_superlu():
 
 
 def chosen(function):
-    return fa.ADMM(function)._linear.name
+    return fa.ADMM(function)._engine.linear.name
 
 
 def test_choice_follows_structure(rng):
@@ -95,6 +95,6 @@ def test_choice_follows_structure(rng):
 def test_conjugate_gradients_give_way_to_a_factorisation_on_a_hard_problem(rng):
     A = sp.random_array((1200, 1000), density=0.01, rng=rng, data_sampler=rng.normal)
     solver = fa.ADMM(fn.L1().shift(rng.standard_normal(1200)) @ A)
-    assert solver._linear.name == "cg"
+    assert solver._engine.linear.name == "cg"
     assert solver.solve().success
-    assert solver._linear.exact
+    assert solver._engine.linear.exact

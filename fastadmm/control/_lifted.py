@@ -37,13 +37,15 @@ class Iterate(NamedTuple):
 
 
 class Lifted:
-    """z begins with each block's own entries. The rows of the constraint follow, then the rest."""
+    """z holds each block's own entries, the rows of the constraint, and then those of the terms
+    with a matrix, of which the smooth ones come last.
+    """
 
-    def __init__(self, problem: Problem, team: Team) -> None:
+    def __init__(self, problem: Problem, team: Team, couple_squares: bool = False) -> None:
         self.problem, self.team = problem, team
         self.variables = n = problem._starts[-1]
         self.parts = [
-            Parts(block.function, shape)
+            Parts(block.function, shape, couple_squares)
             for block, shape in zip(problem.blocks, problem._shapes, strict=True)
         ]
         placed = list(zip(problem._starts, self.parts, strict=False))
@@ -63,12 +65,15 @@ class Lifted:
         ]
         self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
         offsets, self.size = [problem.rhs.reshape(-1)], self.constraint.stop
-        for start, parts in placed:
-            for piece, operator, offset in parts.coupled:
-                tiles.append(Tile(self.size - n, start, operator))
-                self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
-                offsets.append(filled(offset, piece.size))
-                self.size += piece.size
+        coupled = [(start, term) for start, parts in placed for term in parts.coupled]
+        self.first_smooth = self.size + sum(
+            t.piece.size for _, t in coupled if not t.piece.is_smooth
+        )
+        for start, (piece, operator, offset) in sorted(coupled, key=lambda c: c[1].piece.is_smooth):
+            tiles.append(Tile(self.size - n, start, operator))
+            self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
+            offsets.append(filled(offset, piece.size))
+            self.size += piece.size
         self.slots = [slot for slot in self.slots if slot.piece.size]
         self.matrix, self.offset = Tiled((n,), (self.size - n,), tiles), np.concatenate(offsets)
         self.matrix_kernel = self.matrix._kernel(team)

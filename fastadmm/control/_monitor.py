@@ -4,13 +4,14 @@ import math
 import sys
 import time
 import warnings
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._certificates import infeasibility, unboundedness
+from fastadmm.control._engine import SETTLED, Engine
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._optimality import Assessment, OptimalityTest
 from fastadmm.control._report import History, Table
@@ -19,46 +20,30 @@ from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 SHORTEST_BURST = 5
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
-SETTLED = 1e-13  # an error below which movement is only rounding
-DIVERGENCE = 1e12  # growth of the iterates since their best point
-
-
-class Method(Protocol):
-    """What the monitor needs to know of a running method."""
-
-    method: str
-
-    @property
-    def _rho(self) -> float: ...
-
-    def _iteration_work(self) -> float: ...
-
-    def _drift(self) -> tuple[Array, Array] | None: ...
-
-    def _describe(self) -> str: ...
 
 
 class Monitor:
     def __init__(
-        self, solver: Method, test: OptimalityTest, options: Options, spent: float
+        self, engine: Engine, test: OptimalityTest, options: Options, spent: float
     ) -> None:
-        self.solver, self.test, self.options = solver, test, options
+        self.engine, self.test, self.options = engine, test, options
         self.lifted: Lifted = test.lifted
         self.started = time.perf_counter() - spent
-        self.iterations = 0
+        self.iterations = self.burst_origin = 0
         self.latest: Assessment
         self.best: Assessment | None = None
         self.certificate: Array | None = None
         self.history = History() if options.history else None
-        self.table = Table(self.lifted.problem, solver._describe()) if options.verbose else None
+        self.table = Table(self.lifted.problem, engine.describe()) if options.verbose else None
 
     def next_burst(self) -> int:
         """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
-        options, work = self.options, self.solver._iteration_work()
+        options, work = self.options, self.engine.work()
         if options.plain and (options.history or options.callback):
             return 1
-        outweighing = min(2 * self.test.work / work, max(self.iterations, 2 * SHORTEST_BURST))
-        count = max(SHORTEST_BURST, outweighing, 0.1 * self.iterations)
+        taken = self.iterations - self.burst_origin
+        outweighing = min(2 * self.test.work / work, max(taken, 2 * SHORTEST_BURST))
+        count = max(SHORTEST_BURST, outweighing, 0.1 * taken)
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run
         count = min(count, max(LONGEST_BURST_WORK / work, 1))
@@ -96,8 +81,10 @@ class Monitor:
             return None
         if latest.error <= tol:
             return Status.SOLVED
+        if self.engine.is_diverging():
+            return Status.DIVERGED
         stalled = latest is not self.best or self.iterations > 10 * SHORTEST_BURST
-        drift = self.solver._drift() if stalled else None
+        drift = self.engine.drift() if stalled else None
         if drift is not None:
             x, _, y = latest.iterate
             scaling = self.test.scaling
@@ -113,8 +100,7 @@ class Monitor:
 
     def limit_reached(self) -> Status | None:
         if self.iterations >= self.options.max_iter:
-            solved = self.latest.error <= self.options.tol
-            return Status.SOLVED if solved and self.options.tol else Status.ITERATION_LIMIT
+            return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.elapsed() >= self.options.time_limit else None
 
     def elapsed(self) -> float:
@@ -136,9 +122,9 @@ class Monitor:
         }
 
     def progress(self) -> Progress:
-        return Progress(**self.shown(self.latest), rho=self.solver._rho)
+        return Progress(**self.shown(self.latest), rho=self.engine.rho)
 
-    def result(self, status: Status, state: Any, verdict: str | None = None) -> Result:
+    def result(self, status: Status, method: str, fallback: str | None, state: Any) -> Result:
         assert self.best is not None
         problem, shown = self.lifted.problem, self.shown(self.best)
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -147,7 +133,8 @@ class Monitor:
         result = Result(
             **shown,
             status=status,
-            method=self.solver.method,
+            method=method,
+            fallback=fallback,
             history=self.history.arrays() if self.history else None,
             certificate=self.shown_certificate(status),
             _blocks=tuple(map(np.reshape, pieces, problem._shapes)),
@@ -155,7 +142,7 @@ class Monitor:
             _state=state,
         )
         if self.table:
-            self.table.close(result, verdict or status)
+            self.table.close(result, self.engine.success if result.success else status)
         if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
             warn(
                 f"{result.method} ended with status '{status}' after {result.iterations} "

@@ -40,6 +40,9 @@ class Table:
             )
             print("".join(cells), flush=True)
 
+    def remark(self, text: str) -> None:
+        print(text, flush=True)
+
     def close(self, result: Result, verdict: str) -> None:
         print(
             f"{verdict}: objective {result.objective:.8g}, "

@@ -8,7 +8,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import largest
 from fastadmm.functions._base import Function, Term
-from fastadmm_kernels import elementwise, proximal
+from fastadmm_kernels import elementwise, proximal, smooth
 
 Bounds = tuple[Values, Values]
 
@@ -32,6 +32,13 @@ class Atom(Function):
 
     def _gradient(self, x: Array) -> Array:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")
+
+    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")
+
+    def _lipschitz(self) -> float | None:
+        """A Lipschitz constant of the gradient, if one is known."""
+        return None
 
     def _is_convex(self) -> bool:
         return True

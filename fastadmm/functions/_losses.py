@@ -10,7 +10,7 @@ from fastadmm._types import Array, MatrixLike, Shape, Values
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
 from fastadmm.operators._algebra import as_operator
-from fastadmm_kernels import elementwise, proximal
+from fastadmm_kernels import elementwise, gradients, proximal, smooth
 
 
 class Huber(Atom):
@@ -32,6 +32,12 @@ class Huber(Atom):
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return elementwise.Huber(math.prod(shape), self._spread("delta", shape))
+
+    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        return gradients.Huber(math.prod(shape), 1.0, self._spread("delta", shape))
+
+    def _lipschitz(self) -> float:
+        return 1.0
 
     def _slope(self, shape: Shape) -> Values:
         return self._spread("delta", shape)
@@ -102,6 +108,12 @@ class LogisticLoss(Atom):
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return elementwise.Logistic(self.labels)
+
+    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        return gradients.Logistic(self.labels)
+
+    def _lipschitz(self) -> float:
+        return 0.25
 
     def _work(self, shape: Shape) -> float:
         return 100.0 * math.prod(shape)

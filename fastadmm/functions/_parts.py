@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastadmm import _checks as check
-from fastadmm._types import Array, Shape, Values
+from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
 from fastadmm.functions._base import Function, Term
 from fastadmm.functions._piece import Piece, fuse
@@ -39,9 +39,12 @@ class Parts:
     """f(x) = own(x) + Σ coupled + Σ squares + ½ Σ xᵀ hessian x + the separable quadratic
 
     ½ Σ curvature·(x − centre)² + slopeᵀx + constant.
+
+    With `couple_squares`, a square of a product with a matrix counts as one more coupled piece.
     """
 
-    def __init__(self, function: Function, shape: Shape) -> None:
+    def __init__(self, function: Function, shape: Shape, couple_squares: bool = False) -> None:
+        self.couple_squares = couple_squares
         self.shape, self.size = shape, math.prod(shape)
         self.curvature: Values = 0.0
         self.centre: Values = 0.0
@@ -62,7 +65,7 @@ class Parts:
         offset = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
         if isinstance(atom, Linear):
             self.add_linear(term.scale * atom._spread("c", shape), operator, offset)
-        elif isinstance(atom, SquaredL2):
+        elif isinstance(atom, SquaredL2) and not (self.couple_squares and operator):
             self.add_square(term.scale * atom._spread("weight", shape), operator, offset)
         elif isinstance(atom, QuadraticForm):
             hessian = atom.hessian if term.scale == 1 else scale(atom.hessian, term.scale)
@@ -106,6 +109,16 @@ class Parts:
         )
         self.constant += 0.5 * float(filled(left, self.size).sum())
         self.curvature, self.centre = curvature, centre
+
+    def separates(self, cuts: Indices) -> bool:
+        """Whether the function is a sum over the ranges between the cuts."""
+        if len(cuts) <= 2:
+            return True
+        pieces = [self.own, *(piece for piece, _, _ in self.coupled)]
+        diagonal = all(operator._diagonal() is not None for _, operator, _ in self.coupled)
+        kernels = (piece.kernel() for piece in pieces)
+        plain = diagonal and not self.squares and not self.hessians
+        return plain and all(kernel and kernel.separates(cuts) for kernel in kernels)
 
     def closed_form(self) -> proximal.Prox | None:
         """The proximal map of the whole function, if it is one exact step."""

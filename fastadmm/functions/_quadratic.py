@@ -13,7 +13,7 @@ from fastadmm.functions._base import Sum, Term
 from fastadmm.linear._definite import is_semidefinite, is_symmetric
 from fastadmm.operators._algebra import as_operator
 from fastadmm.operators._base import Operator
-from fastadmm_kernels import proximal
+from fastadmm_kernels import gradients, proximal, smooth
 
 
 class Zero(Atom):
@@ -61,6 +61,16 @@ class SquaredL2(Atom):
 
     def _gradient(self, x: Array) -> Array:
         return self._spread("weight", x.shape) * x.reshape(-1)
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        free = proximal.Elementwise(math.prod(shape))
+        return proximal.Tilted(free, 1.0, self._spread("weight", shape))
+
+    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        return gradients.Huber(math.prod(shape), self._spread("weight", shape), math.inf)
+
+    def _lipschitz(self) -> float:
+        return float(self.weight.max(initial=0))
 
 
 class QuadraticForm(Atom):

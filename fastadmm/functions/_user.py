@@ -91,6 +91,9 @@ class Smooth(UserFunction):
         self.convex = check.flag(convex, "convex")
         self._in_python = not (_jit.is_compiled(value) and _jit.is_compiled(gradient))
 
+    def _lipschitz(self) -> float | None:
+        return self.lipschitz
+
     def _is_convex(self) -> bool:
         return self.convex
 

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from fastadmm._vectors import largest, random_signs
 from fastadmm.linear._sparse import analyse
+from fastadmm.linear._spectrum import ritz_values
 from fastadmm.operators._base import Operator
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
@@ -44,18 +45,6 @@ def is_semidefinite(matrix: Operator) -> bool:
 
 
 def _ritz_values_are_nonnegative(matrix: Operator) -> bool:
-    """Lanczos's method. It finds clear negative curvature, and can miss a slight one."""
-    kernel, size = matrix._kernel(Team()), matrix.shape[0]
-    previous, current = np.zeros(size), np.random.default_rng(0).standard_normal(size)
-    current /= np.linalg.norm(current)
-    diagonal, beside = [], [0.0]
-    for _ in range(min(size, LANCZOS_STEPS)):
-        following = kernel.multiply(current) - beside[-1] * previous
-        diagonal.append(float(following @ current))
-        following -= diagonal[-1] * current
-        beside.append(float(np.linalg.norm(following)))
-        if beside[-1] <= 1e-10 * max(map(abs, diagonal)):
-            break
-        previous, current = current, following / beside[-1]
-    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    """This finds clear negative curvature, and can miss a slight one."""
+    values = ritz_values(matrix._kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
     return bool(values[0] >= -10 * SLACK * abs(values).max())

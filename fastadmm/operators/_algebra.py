@@ -1,5 +1,6 @@
 """Makes an operator of whatever the user gave, and new operators from old ones."""
 
+import copy
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
@@ -111,6 +112,24 @@ def compose(left: Operator, right: Operator) -> Operator:
 
 def scale(operator: Operator, factor: Any) -> Operator:
     return compose(Scaling(check.number(factor, "the factor"), operator.output_shape), operator)
+
+
+def scale_rows(operator: Operator, factors: Array) -> Operator:
+    """Like `compose` with a diagonal, but a stored matrix is scaled in a copy, once."""
+    if isinstance(operator, Dense):
+        return Dense(operator._matrix * factors[:, None])
+    if isinstance(operator, Sparse):
+        matrix = copy.copy(operator._matrix)
+        by_rows = matrix.format == "csr"
+        each = np.repeat(factors, np.diff(matrix.indptr)) if by_rows else factors[matrix.indices]
+        matrix.data = matrix.data * each
+        return Sparse(matrix)
+    if isinstance(operator, Tiled):
+        tiles = [
+            t._replace(operator=scale_rows(t.operator, factors[t.rows])) for t in operator._tiles
+        ]
+        return Tiled(operator.input_shape, operator.output_shape, tiles)
+    return compose(Scaling(factors, operator.output_shape), operator)
 
 
 def add(left: Operator, right: Operator) -> Operator:

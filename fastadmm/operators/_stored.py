@@ -4,6 +4,7 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm.operators._base import Operator
+from fastadmm.operators._diagonal import Scaling
 from fastadmm_kernels import matrices, stored
 from fastadmm_kernels.team import Team
 
@@ -33,8 +34,8 @@ class StoredMatrix(Operator):
 
 
 class Dense(StoredMatrix):
-    def __init__(self, matrix: Array) -> None:
-        super().__init__(matrix, matrix.flags.c_contiguous)
+    def __init__(self, matrix: Array, by_rows: bool | None = None) -> None:
+        super().__init__(matrix, matrix.flags.c_contiguous if by_rows is None else by_rows)
 
     def _lines(self, team: Team) -> stored.Dense:
         return stored.Dense(self._matrix if self._by_rows else self._matrix.T, team)
@@ -85,3 +86,15 @@ def from_stored(matrix: Stored) -> StoredMatrix:
     matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
     matrix.sum_duplicates()
     return Sparse(matrix)
+
+
+def by_columns(operator: Operator) -> Operator | None:
+    """The same matrix in a form whose kernel can multiply a range of columns, if it has one."""
+    if isinstance(operator, Scaling):
+        return operator
+    matrix = operator._stored()
+    if matrix is None:
+        return None
+    if isinstance(matrix, np.ndarray):
+        return Dense(np.asfortranarray(matrix), by_rows=False)
+    return from_stored(matrix.tocsc())

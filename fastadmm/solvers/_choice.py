@@ -10,9 +10,30 @@ from fastadmm.functions import Function, SquaredL2
 from fastadmm.problem import Problem, checked_function
 from fastadmm.result import Result, Status
 from fastadmm.solvers._admm import ADMM
+from fastadmm.solvers._alm import AugmentedLagrangian
 from fastadmm.solvers._base import Solver
+from fastadmm.solvers._inexact import InexactADMM
+from fastadmm.solvers._jacobi import JacobiADMM
+from fastadmm.solvers._linearized import LinearizedADMM
+from fastadmm.solvers._multiblock import MultiBlockADMM
+from fastadmm.solvers._perturbed import PerturbedADMM
+from fastadmm.solvers._proximal import ProximalADMM
+from fastadmm.solvers._sharing import SharingADMM
 
-METHODS: dict[str, type[Solver]] = {solver.method: solver for solver in [ADMM]}
+METHODS: dict[str, type[Solver]] = {
+    solver.method: solver
+    for solver in [
+        ADMM,
+        AugmentedLagrangian,
+        MultiBlockADMM,
+        ProximalADMM,
+        LinearizedADMM,
+        JacobiADMM,
+        PerturbedADMM,
+        SharingADMM,
+        InexactADMM,
+    ]
+}
 
 
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:

@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 
-from fastadmm_kernels.base cimport Kernel, Values, at, reading, writing
+from fastadmm_kernels.base cimport Kernel, Values, after, at, reading, writing
 from fastadmm_kernels.vectors cimport add_multiple, clear, copy
 
 import numpy as np
@@ -19,6 +19,23 @@ cdef class Matrix(Kernel):
         if not add:
             clear(out, self.columns if adjoint else self.rows)
         return 0
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        """Add the product with `count` columns from `first`. Few matrices can take less than all.
+
+        The short vector begins at `first`. Threads may take different ranges at once.
+        """
+        if count != self.columns:
+            raise TypeError("this matrix cannot multiply a range of its columns")
+        return self.product(adjoint, x, out, True)
+
+    cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                      double* out) except -1 nogil:
+        """As `add_columns`, for a range of rows."""
+        if count != self.rows:
+            raise TypeError("this matrix cannot multiply a range of its rows")
+        return self.product(adjoint, x, out, True)
 
     def multiply(self, x, out=None, bint adjoint=False):
         cdef Py_ssize_t size = self.columns if adjoint else self.rows
@@ -45,6 +62,15 @@ cdef class Diagonal(Matrix):
             out[i] = at(entries, i) * x[i] + (out[i] if add else 0.0)
         return 0
 
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        cdef Values entries = after(self.entries, first)
+        cdef Py_ssize_t i
+        x, out = (x + first, out) if adjoint else (x, out + first)
+        for i in range(count):
+            out[i] += at(entries, i) * x[i]
+        return 0
+
 
 cdef class Transposed(Matrix):
     cdef Matrix inner
@@ -55,6 +81,10 @@ cdef class Transposed(Matrix):
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
         return self.inner.product(not adjoint, x, out, add)
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        return self.inner.add_rows(not adjoint, first, count, x, out)
 
 
 cdef class Product(Matrix):
@@ -101,6 +131,19 @@ cdef class Tiled(Matrix):
         Matrix.product(self, adjoint, x, out, add)
         for k in range(self.count):
             (<Matrix>self.tiles[k]).product(adjoint, x + sources[k], out + targets[k], True)
+        return 0
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        cdef Py_ssize_t k, low, high, top
+        for k in range(self.count):
+            low, top = max(first, self.lefts[k]), self.tops[k]
+            high = min(first + count, self.lefts[k] + (<Matrix>self.tiles[k]).columns)
+            if low < high:
+                (<Matrix>self.tiles[k]).add_columns(
+                    adjoint, low - self.lefts[k], high - low, x + (top if adjoint else low - first),
+                    out + (low - first if adjoint else top)
+                )
         return 0
 
     def largest_term(self, x):

@@ -26,6 +26,15 @@ cdef class Prox(Kernel):
         """The first place at or after `position` across which h separates."""
         return self.size if position > 0 else 0
 
+    def separates(self, cuts):
+        """Whether h is a sum over the ranges between these positions."""
+        cdef const Py_ssize_t[::1] places = cuts
+        cdef Py_ssize_t k
+        for k in range(places.shape[0]):
+            if not 0 <= places[k] <= self.size or self.next_cut(places[k]) != places[k]:
+                return False
+        return True
+
     def __call__(self, v, step, out=None):
         if out is None:
             out = np.empty(self.size)

@@ -13,7 +13,7 @@ cdef class Gradient(Kernel):
     """The zero function, and the base of all others."""
 
     def __init__(self, Py_ssize_t size):
-        self.size = size
+        self.size, self.whole = size, self.scratch(size)
 
     cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
         """Write the gradient at x, and the value too unless `value` is NULL."""
@@ -21,6 +21,20 @@ cdef class Gradient(Kernel):
         if value != NULL:
             value[0] = 0
         return 0
+
+    cdef int add_part(self, const double* x, Py_ssize_t first, Py_ssize_t count,
+                      double* out) except -1 nogil:
+        """Add `count` entries of the gradient, from `first`."""
+        self.evaluate(x, self.whole, NULL)
+        add_multiple(out, 1.0, self.whole + first, count)
+        return 0
+
+    def __call__(self, x):
+        """The value and the gradient."""
+        gradient = np.empty(self.size)
+        cdef double value = 0
+        self.evaluate(reading(x, self.size), writing(gradient, self.size), &value)
+        return value, gradient
 
 
 ctypedef int (*CompiledGradient)(const double* x, double* gradient, int value_wanted,

@@ -12,29 +12,12 @@ from fastadmm_kernels.vectors cimport (
 
 import numpy as np
 
-ctypedef fused index:
-    int32_t
-    int64_t
-
-cdef enum:
-    AHEAD = 192  # entries; scattered reads of the vector keep the hardware from fetching ahead
-    FAR_AHEAD = 48  # entries, for fetching the vector itself
-    CACHED_VECTOR = 1000000  # entries; a longer vector is fetched ahead
-
 # Below this many entries, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_DENSE = 256
 
 
 cdef class RowStored(Matrix):
     """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order."""
-
-    cdef Team team
-    cdef int parts
-    cdef Py_ssize_t* cuts
-    cdef double* partial_sums
-    cdef const double* x
-    cdef double* out
-    cdef bint add, scatters_apart
 
     cdef int share_rows(self, Team team, int parts, double work) except -1:
         self.team, self.parts = team, parts
@@ -44,10 +27,12 @@ cdef class RowStored(Matrix):
         self.partial_sums = self.scratch((parts - 1) * self.columns * self.scatters_apart)
         return 0
 
-    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
         """Rows first to last of Ax."""
 
-    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
         """Add what rows first to last contribute to Aᵀx."""
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
@@ -61,7 +46,17 @@ cdef class RowStored(Matrix):
                 add_multiple(out, 1.0, self.partial_sums + part * self.columns, self.columns)
         else:
             Matrix.product(self, True, x, out, add)
-            self.scatter(0, self.rows, out)
+            self.scatter(0, self.rows, x, out)
+        return 0
+
+    cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                      double* out) except -1 nogil:
+        if count == self.rows and self.parts > 1:
+            return self.product(adjoint, x, out, True)
+        if adjoint:
+            self.scatter(first, first + count, x - first, out)
+        else:
+            self.gather(first, first + count, x, out - first, True)
         return 0
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
@@ -80,12 +75,13 @@ cdef class RowStored(Matrix):
         cdef double* out = self.out if last else self.partial_sums + part * self.columns
         if not (last and self.add):
             clear(out, self.columns)
-        self.scatter(self.cuts[part], self.cuts[part + 1], out)
+        self.scatter(self.cuts[part], self.cuts[part + 1], self.x, out)
 
 
 cdef void gather_part(void* matrix, int part) noexcept nogil:
     cdef Py_ssize_t* cuts = (<RowStored>matrix).cuts
-    (<RowStored>matrix).gather(cuts[part], cuts[part + 1])
+    (<RowStored>matrix).gather(cuts[part], cuts[part + 1], (<RowStored>matrix).x,
+                               (<RowStored>matrix).out, (<RowStored>matrix).add)
 
 
 cdef void scatter_part(void* matrix, int part) noexcept nogil:
@@ -112,21 +108,23 @@ cdef class Dense(RowStored):
         dgemv(transpose, &width, &height, &one, <double*>self.entries + first * self.columns,
               &width, <double*>x, &stride, &keep, out, &stride)
 
-    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns
-        if (last - first) * n > SMALL_DENSE:
-            self.blas("T", first, last, self.x, self.add, self.out + first)
+        if last - first > 2 and (last - first) * n > SMALL_DENSE:
+            self.blas("T", first, last, x, add, out + first)
             return
         for i in range(first, last):
-            self.out[i] = dot(self.entries + i * n, self.x, n) + (self.out[i] if self.add else 0.0)
+            out[i] = dot(self.entries + i * n, x, n) + (out[i] if add else 0.0)
 
-    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns
-        if (last - first) * n > SMALL_DENSE:
-            self.blas("N", first, last, self.x + first, 1.0, out)
+        if last - first > 2 and (last - first) * n > SMALL_DENSE:
+            self.blas("N", first, last, x + first, 1.0, out)
             return
         for i in range(first, last):
-            add_multiple(out, self.x[i], self.entries + i * n, n)
+            add_multiple(out, x[i], self.entries + i * n, n)
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns
@@ -190,11 +188,6 @@ cdef void scatter_rows(const index* starts, const index* places, const double* e
 cdef class Sparse(RowStored):
     """Compressed sparse rows with 32-bit or 64-bit indices, which the caller has checked."""
 
-    cdef bint wide
-    cdef void* starts
-    cdef void* places
-    cdef const double* entries
-
     def __init__(self, starts, places, entries, Py_ssize_t columns, Team team not None):
         super().__init__(len(starts) - 1, columns)
         cdef Py_ssize_t count = starts[self.rows]
@@ -207,21 +200,23 @@ cdef class Sparse(RowStored):
         for part in range(1, self.parts):
             self.cuts[part] = np.searchsorted(starts, starts.dtype.type(count // self.parts * part))
 
-    cdef void gather(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
         if self.wide:
             gather_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
-                        self.x, self.out, self.add, self.columns > CACHED_VECTOR)
+                        x, out, add, self.columns > CACHED_VECTOR)
         else:
             gather_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
-                        self.x, self.out, self.add, self.columns > CACHED_VECTOR)
+                        x, out, add, self.columns > CACHED_VECTOR)
 
-    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
         if self.wide:
             scatter_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
-                         self.x, out, self.columns > CACHED_VECTOR)
+                         x, out, self.columns > CACHED_VECTOR)
         else:
             scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
-                         self.x, out, self.columns > CACHED_VECTOR)
+                         x, out, self.columns > CACHED_VECTOR)
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         if self.wide:

@@ -1,0 +1,77 @@
+"""Diagonal bounds on each block's Gram matrix, which set the lengths of its steps."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fastadmm._types import Array, Values
+from fastadmm.engines._strips import Strip
+from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue
+from fastadmm.operators._base import Operator
+
+POWER_MARGIN = 1.1
+SMALL_PROBLEM = 2e5  # entries of the blocks' Gram matrices, up to which their norms are exact
+
+
+class GramBounds:
+    """`product` multiplies each block by its own E_kᵀE_k."""
+
+    def __init__(
+        self, strip: Strip, matrix: Operator, product: Callable[[Array], Array], steps: int
+    ) -> None:
+        self.strip, self.matrix, self.product, self.steps = strip, matrix, product, steps
+        self.margin = 1.0  # the most by which `norms` may be too high
+
+    @cached_property
+    def energy(self) -> Array:
+        return self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)
+
+    @cached_property
+    def diagonal(self) -> Array | None:
+        """The diagonal of the Gram matrices, if they have nothing else."""
+        if self.strip.widest == 1 and self.strip.blocks > 1:
+            return self.energy
+        probe, other = np.random.default_rng(0).uniform(1, 2, (2, self.strip.size))
+        diagonal = self.product(probe) / probe
+        error = abs(self.product(other) - diagonal * other)
+        return diagonal if (error <= 1e-12 * diagonal).all() else None
+
+    def norms(self) -> Array:
+        """‖E_k‖² at each entry of block k."""
+        if self.diagonal is None:
+            return self.eigenvalues(np.ones(self.strip.size))
+        return self.per_entry(np.maximum.reduceat(self.diagonal, self.strip.cuts[:-1]))
+
+    def fitted(self) -> Values:
+        """A bound that follows the size of each column, so that small ones take long steps."""
+        if self.diagonal is not None:
+            return self.strip.tied_max(self.diagonal)
+        floor = 1e-12 * self.per_entry(np.maximum.reduceat(self.energy, self.strip.cuts[:-1]))
+        shape = np.asarray(self.strip.tied_max(np.maximum(self.energy, floor + 1e-300)))
+        return shape * self.eigenvalues(shape**-0.5)
+
+    def per_entry(self, values: Array) -> Array:
+        return np.repeat(values, np.diff(self.strip.cuts))
+
+    def eigenvalues(self, units: Array) -> Array:
+        """The largest eigenvalue of each block's Gram matrix, scaled on both sides by `units`."""
+        strip, starts = self.strip, self.strip.cuts[:-1]
+
+        def scaled(v: Array) -> Array:
+            return units * self.product(units * v)
+
+        if strip.blocks == 1:
+            self.margin = POWER_MARGIN if strip.size > SMALL_ORDER else 1.0
+            return np.full(strip.size, largest_eigenvalue(scaled, strip.size, self.steps))
+        if strip.widest <= self.steps and strip.blocks * strip.widest**2 <= SMALL_PROBLEM:
+            owner = self.per_entry(np.arange(strip.blocks)).astype(np.intp)
+            place = np.arange(strip.size) - starts[owner]
+            grams = np.zeros((strip.blocks, strip.widest, strip.widest))
+            for column in range(strip.widest):
+                grams[owner, place, column] = scaled(1.0 * (place == column))
+            return self.per_entry(np.linalg.eigvalsh(grams)[:, -1])
+        v, self.margin = np.random.default_rng(0).uniform(0.5, 1.5, strip.size), POWER_MARGIN
+        for _ in range(self.steps):
+            v = scaled(v / self.per_entry(np.sqrt(np.add.reduceat(v * v, starts)) + 1e-300))
+        return POWER_MARGIN * self.per_entry(np.sqrt(np.add.reduceat(v * v, starts)))

@@ -1,0 +1,137 @@
+"""Two-block ADMM on the lifted form, which converges for any number of blocks."""
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.control._engine import SETTLED, Check, Engine, State
+from fastadmm.control._lifted import Iterate
+from fastadmm.control._penalty import Penalty
+from fastadmm.control._scaling import Scaling
+from fastadmm.linear._choice import linear_solver
+from fastadmm.options import Options
+from fastadmm_kernels.anderson import Anderson
+from fastadmm_kernels.splitting import Splitting
+
+RELAXATION = 1.6
+
+
+class LiftedEngine(Engine):
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        warm: State | None = None,
+        relaxation: float | None = None,
+        acceleration: bool | None = None,
+        linear: str = "auto",
+    ) -> None:
+        self.lifted, self.options = scaling.lifted, options
+        lifted, plain = self.lifted, options.plain
+        self.linear = linear_solver(lifted.step, lifted.team, linear, exactly=plain)
+        self.penalty = Penalty(lifted, scaling, options.rho)
+        if warm and warm.kind == "lifted" and options.rho is None:
+            self.penalty.setting = warm.own
+        rho = self.factor()
+        self.metric = np.sqrt(rho)
+        accelerated = not plain if acceleration is None else acceleration
+        self.accelerator = Anderson(self.metric, self.memory() if accelerated else 0)
+        relaxation = relaxation or (1.0 if plain else RELAXATION)
+        self.kernel = Splitting(
+            self.linear.kernel, lifted.prox_kernel(), self.accelerator, relaxation
+        )
+        self.kernel.rho[:], self.kernel.inverse_rho[:] = rho, 1 / rho
+        self.free = np.flatnonzero(lifted.free[: lifted.variables] & (not plain))
+
+    def memory(self) -> int:
+        """As many past steps as cost less than the linear solve, or than Python's part."""
+        size = self.lifted.size
+        affordable = max((self.linear.solve_work + 5e3) / max(size, 1), 5)
+        return int(max(min(affordable, size / 2, 20, 2e7 / max(size, 1)), 2))
+
+    def factor(self) -> Array:
+        lifted, n = self.lifted, self.lifted.variables
+        if self.options.plain:
+            rho = np.full(lifted.size, self.rho)
+        else:
+            rho = self.penalty.vector(self.linear.exact)
+        self.linear.factor(rho[:n] + lifted.quadratic.curvature, rho[n:])
+        self.factorisations += 1
+        return rho
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        lifted, kernel, n = self.lifted, self.kernel, self.lifted.variables
+        z, multipliers = np.clip(lifted.image(x), *lifted.bounds), np.zeros(lifted.size)
+        multipliers[lifted.constraint] = y
+        if warm is not None:
+            _, z, multipliers = warm.iterate
+        elif self.options.plain:
+            z[:n] = x
+        elif x.any() or y.any():
+            force = lifted.quadratic.evaluate(x).gradient + lifted.adjoint(multipliers)
+            multipliers[:n] = np.where(lifted.free[:n], 0.0, -force)
+        kernel.z[:], kernel.v[:] = z, z + multipliers * kernel.inverse_rho
+        kernel.move[:] = kernel.anchor_image[:] = 0
+        kernel.anchor_image[:n] = x
+        self.refresh()
+
+    def refresh(self) -> None:
+        lifted, kernel, n = self.lifted, self.kernel, self.lifted.variables
+        x, y = kernel.anchor_image[:n] + kernel.move[:n], self.pair()[1]
+        gradient = lifted.quadratic.evaluate(x).gradient + y[:n] + lifted.adjoint(y)
+        self.anchor(lifted.image(x), y, gradient)
+        self.accelerator.reset()
+
+    def resume(self) -> None:
+        self.penalty.restart(*self.pair())
+
+    def anchor(self, image: Array, y: Array, gradient: Array) -> None:
+        kernel = self.kernel
+        kernel.move[:] += kernel.anchor_image - image
+        kernel.anchor_image[:], kernel.anchor_gradient[:] = image, gradient
+        kernel.anchor_target[:] = image - y * kernel.inverse_rho
+        self.linear.restart(kernel.move[: self.lifted.variables])
+
+    def advance(self, count: int, shortfall: float) -> int:
+        goal = 0.5 * shortfall * self.accelerator.residual
+        return self.kernel.advance(count, goal if 0 < goal < np.inf else -1.0)
+
+    def pair(self) -> tuple[Array, Array]:
+        kernel = self.kernel
+        return kernel.z.copy(), kernel.rho * (kernel.v - kernel.z)
+
+    def iterate(self) -> Iterate:
+        z, y = self.pair()
+        z[self.free] = self.kernel.anchor_image[self.free] + self.kernel.move[self.free]
+        return Iterate(self.lifted.answer(z), z, y)
+
+    def adapt(self, check: Check) -> None:
+        latest, iterations = check.latest, check.iterations
+        kernel, linear, penalty = self.kernel, self.linear, self.penalty
+        if not self.options.plain and latest.error > SETTLED:
+            changed, (z, y) = linear.review(), self.pair()
+            if penalty.is_due(iterations, linear.factor_work / self.work(), check.shortfall):
+                changed |= penalty.adapt(z, y, iterations, linear.exact)
+            if changed:
+                rho = self.factor()
+                kernel.system, kernel.v[:] = linear.kernel, z + y / rho
+                kernel.rho[:], kernel.inverse_rho[:], self.metric[:] = rho, 1 / rho, np.sqrt(rho)
+                self.accelerator.reset()
+        self.anchor(latest.image, latest.iterate.y, latest.stationarity)
+
+    def drift(self) -> tuple[Array, Array]:
+        moved = self.kernel.z - self.kernel.last_z
+        return moved[: self.lifted.variables], self.kernel.rho * (self.kernel.step - moved)
+
+    def work(self) -> float:
+        size, memory = self.lifted.size, self.accelerator.memory
+        return 300 + self.linear.solve_work + self.lifted.prox_work + (6 + 0.7 * memory) * size
+
+    def state(self, iterate: Iterate) -> State:
+        return State(iterate, "lifted", self.penalty.setting)
+
+    @property
+    def rho(self) -> float:  # type: ignore[override]
+        return (self.options.rho or 1.0) if self.options.plain else self.penalty.rho
+
+    def describe(self) -> str:
+        return f"the lifted form, with the {self.linear.name} linear solver"

@@ -1,0 +1,210 @@
+"""The ways in which a block can take its step, each made into a run of the kernels."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from fastadmm_kernels.coordinates import SparseCoordinates
+from fastadmm_kernels.runs import Run
+
+from fastadmm._types import Values
+from fastadmm._vectors import filled
+from fastadmm.engines._bounds import GramBounds
+from fastadmm.engines._strips import Strip
+from fastadmm.linear._choice import linear_solver
+from fastadmm.linear._spectrum import largest_eigenvalue
+from fastadmm.linear._step import LinearSolver, LinearStep
+from fastadmm.operators._base import Operator
+from fastadmm.operators._stored import Sparse
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm_kernels import exact, inexact
+from fastadmm_kernels.team import Team
+
+NARROW = 64  # the widest block whose Gram matrix is kept
+INNER_REDUCTION, MOST_INNER_STEPS = 0.03, 300
+
+
+class Step:
+    """Builds the run for one strip. Call `linearised`, `exact` or `accelerated`, once."""
+
+    def __init__(self, strip: Strip, team: Team, plain: bool, effort: int | None = None) -> None:
+        self.strip, self.team, self.plain = strip, team, plain
+        self.effort = effort or (150 if plain else 20)  # products, for each norm
+        self.run: Run
+        self.row_bound: Values = 0.0
+        self.linear: LinearSolver | None = None
+        self.extra_work = 0.0
+
+    @cached_property
+    def parts(self) -> dict[str, Any]:
+        strip = self.strip
+        return {
+            "cuts": strip.cuts,
+            "columns": strip.matrix._kernel(self.team),
+            "prox": strip.prox(),
+            "squares": strip.squares and strip.squares._kernel(self.team),
+            "gradient": strip.smooth.kernel(self.team),
+            "curvature": strip.curvature,
+            "centre": strip.centre,
+            "slope": strip.slope,
+        }
+
+    @cached_property
+    def basic(self) -> Run:
+        strip = self.strip
+        alone = (
+            strip.matrix
+            if strip.squares is None
+            else None
+            if strip.matrix.shape[0]
+            else strip.squares
+        )
+        single = strip.widest == 1 and self.parts["gradient"] is None
+        if single and isinstance(alone, Sparse) and not alone._by_rows:
+            return SparseCoordinates(**self.parts, lines=alone._lines(self.team))
+        return Run(**self.parts)
+
+    @cached_property
+    def gram(self) -> GramBounds:
+        return GramBounds(self.strip, self.strip.matrix, self.basic.gram_products, self.effort)
+
+    @cached_property
+    def lipschitz(self) -> float:
+        return self.strip.smooth.lipschitz(self.effort)
+
+    def finish(self, run: Run, row_bound: Values, other_bound: Values) -> "Step":
+        self.run, self.row_bound = run, row_bound
+        run.set_bounds(row_bound, other_bound)
+        if not self.strip.smooth.is_known:
+            run.searches, run.lipschitz = True, 1e-100
+        return self
+
+    def smooth_bound(self) -> Values:
+        strip = self.strip
+        bound = strip.tied_max(strip.curvature) + self.lipschitz
+        if strip.squares is not None:
+            products = partial(self.basic.gram_products, of_squares=True)
+            bound = bound + GramBounds(strip, strip.squares, products, self.effort).fitted()
+        return bound
+
+    def linearised(self, beta: Values | None = None) -> "Step":
+        """One proximal gradient step, of length 1/`beta` if that is given."""
+        if beta is None:
+            row_bound = self.gram.norms() if self.plain else self.gram.fitted()
+            return self.finish(self.basic, row_bound, self.smooth_bound())
+        self.finish(self.basic, 0.0, beta + self.strip.tied_max(self.strip.curvature))
+        self.run.searches, self.run.lipschitz = False, 0.0
+        return self
+
+    def is_one_prox(self, diagonal: Values | None) -> bool:
+        """Whether a block with this diagonal Hessian is minimised by a proximal step."""
+        if diagonal is None or self.strip.smooth:
+            return False
+        parts = (diagonal, self.strip.curvature)
+        return all(np.allclose(self.strip.tied_max(part), part, 1e-12, 0) for part in parts)
+
+    @property
+    def is_cheap(self) -> bool:
+        return self.strip.is_quadratic or self.is_one_prox(self.gram.diagonal)
+
+    def exact(self, metric: Operator | Values = 0.0, fixed_rho: float | None = None) -> "Step":
+        """The minimiser of the augmented Lagrangian plus ½‖x − x_old‖² in the norm of `metric`."""
+        strip = self.strip
+        form, weights = (metric, 0.0) if isinstance(metric, Operator) else (None, metric)
+        if form is not None and fixed_rho is not None:
+            # A metric that cancels the Gram matrix leaves a step of one prox.
+            def whole(v: np.ndarray) -> np.ndarray:
+                return fixed_rho * self.basic.gram_products(v) + form._apply(v, False)
+
+            diagonal = GramBounds(strip, strip.matrix, whole, self.effort).diagonal
+            if diagonal is not None and self.is_one_prox(diagonal):
+                return self.finish(self.basic, 0.0, strip.tied_max(diagonal + strip.curvature))
+        if form is None and self.is_one_prox(self.gram.diagonal) and self.is_one_prox(weights):
+            return self.finish(
+                self.basic, self.gram.fitted(), strip.tied_max(strip.curvature + weights)
+            )
+        if strip.is_quadratic and form is None and not strip.smooth and strip.widest <= NARROW:
+            self.extra_work = 2.0 * strip.widest * strip.size
+            run = exact.NarrowQuadratics(**self.parts)
+            return self.finish(run, self.gram.energy, strip.curvature + weights)
+        if strip.is_quadratic and strip.blocks == 1:
+            return self.wide_quadratic(form, weights)
+        return self.inner_loop(form, weights)
+
+    def wide_quadratic(self, form: Operator | None, weights: Values) -> "Step":
+        strip, smooth, shape = self.strip, self.strip.smooth, (self.strip.size,)
+        forms = [Tile(start, start, hessian) for start, hessian in smooth.hessians]
+        squares, square_weights, height = [], [np.zeros(0)], 0
+        for start, square in smooth.squares:
+            squares.append(Tile(height, start, square.operator))
+            square_weights.append(filled(square.weights, square.operator.shape[0]))
+            height += square.operator.shape[0]
+        tiles = (
+            strip.matrix._tiles if isinstance(strip.matrix, Tiled) else [Tile(0, 0, strip.matrix)]
+        )
+        step = LinearStep(
+            Tiled(shape, shape, forms + ([Tile(0, 0, form)] if form else [])),
+            Tiled(shape, strip.matrix.shape[:1], tiles),
+            Tiled(shape, (height,), squares),
+            np.concatenate(square_weights),
+        )
+        self.linear = linear_solver(step, self.team, "auto", exactly=True)
+        self.diagonal = filled(strip.curvature + weights, strip.size)
+        self.fixed_energy = step.hessian_diagonal() + step.squares._energy(
+            step.square_weights, True
+        )
+        self.extra_work = self.linear.solve_work
+        return self.finish(exact.WideQuadratic(**self.parts), self.gram.energy, self.diagonal)
+
+    def inner_loop(self, form: Operator | None, weights: Values) -> "Step":
+        strip = self.strip
+        form_bound = 0.0
+        if form is not None:
+            form_bound = largest_eigenvalue(
+                partial(form._apply, adjoint=False), strip.size, self.effort
+            )
+        run = exact.InnerLoop(
+            **self.parts, metric=form and form._kernel(self.team), weights=weights
+        )
+        product_work = 2 * strip.matrix._work() + strip.blocks * 0.5 * strip.matrix.shape[0]
+        if strip.widest <= 4 * NARROW and 0.3 * strip.widest * strip.size < product_work:
+            run.store_grams()
+            product_work = 0.3 * strip.widest * strip.size
+        self.inner_work = (product_work + strip.smooth.work() + 10 * strip.size) / strip.blocks + 60
+        self.extra_work = (100 if self.plain else 10) * strip.blocks * self.inner_work
+        if not self.plain:
+            run.reduction, run.most_steps = INNER_REDUCTION, MOST_INNER_STEPS
+        other_bound = self.smooth_bound() + form_bound + strip.tied_max(weights)
+        return self.finish(run, self.gram.fitted(), other_bound)
+
+    def accelerated(self, gamma: Values, searches: bool) -> "Step":
+        """Hager and Zhang's inner loop, or its closed form for a block with no gradient."""
+        strip = self.strip
+        if not self.is_one_prox(0.0) and (np.ndim(strip.curvature) and strip.blocks == 1):
+            strip.smooth.add_separable(0, (strip.size,), strip.curvature, strip.centre)
+            strip.curvature = 0.0
+            for made in ("parts", "basic", "lipschitz"):
+                vars(self).pop(made, None)
+        if not strip.smooth or strip.blocks > 1:
+            return self.finish(self.basic, gamma, self.smooth_bound())
+        run = inexact.Accelerated(**self.parts)
+        self.finish(run, gamma, strip.curvature)
+        run.searches, run.lipschitz = searches, self.lipschitz or float(searches)
+        self.extra_work = 10 * strip.smooth.work()
+        return self
+
+    def set_rho(self, rho: float) -> None:
+        if self.linear is None or not isinstance(self.run, exact.WideQuadratic):
+            return
+        rho *= 1 if self.run.spared else 1 + self.run.perturbation
+        # A little damping, which has no effect on the fixed point, keeps the step unique.
+        energy = rho * self.gram.energy + self.fixed_energy
+        damping = (1e-14 if self.plain else 1e-8) * np.maximum(energy, 1e-6 * energy.max() or 1.0)
+        self.linear.factor(self.diagonal + damping, np.full(self.strip.matrix.shape[0], rho))
+        self.run.set_system(self.linear.kernel)
+
+    def work(self) -> float:
+        strip = self.strip
+        products = strip.matrix._work() + (strip.squares._work() if strip.squares else 0)
+        proxes = sum(piece.atom._work(piece.shape) for piece in strip.pieces)
+        return 2 * products + strip.smooth.work() + proxes + self.extra_work + 15 * strip.blocks

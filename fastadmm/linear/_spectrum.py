@@ -1,0 +1,42 @@
+"""The extreme eigenvalues of a symmetric map that is known by its products."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastadmm._types import Array
+
+SMALL_ORDER = 40
+MARGIN = 1.02  # an estimate that has not converged is too low
+
+
+def ritz_values(product: Callable[[Array], Array], size: int, steps: int) -> Array:
+    """Estimates of eigenvalues by Lanczos's method, ascending. The outer ones converge first."""
+    return np.linalg.eigvalsh(_projection(product, size, steps)) if size else np.zeros(1)
+
+
+def largest_eigenvalue(product: Callable[[Array], Array], size: int, steps: int) -> float:
+    """Exact if `steps` products suffice for that, and otherwise with a margin above."""
+    matrix = _projection(product, size, steps)
+    if len(matrix) < max(steps, 2) or len(matrix) == size:
+        return max(float(np.linalg.eigvalsh(matrix).max(initial=0)), 0.0)
+    value, earlier = (np.linalg.eigvalsh(matrix[:k, :k])[-1] for k in (steps, 2 * steps // 3))
+    return float(value if value - earlier <= 1e-13 * value else MARGIN * value + (value - earlier))
+
+
+def _projection(product: Callable[[Array], Array], size: int, steps: int) -> Array:
+    """The map itself if it is small, and else its tridiagonal form in a Krylov space."""
+    if size <= SMALL_ORDER:
+        return np.array([product(unit) for unit in np.eye(size)]).reshape(size, size)
+    previous, current = np.zeros(size), np.random.default_rng(0).standard_normal(size)
+    current /= np.linalg.norm(current)
+    diagonal, beside = [], [0.0]
+    for _ in range(steps):
+        following = product(current) - beside[-1] * previous
+        diagonal.append(float(following @ current))
+        following -= diagonal[-1] * current
+        beside.append(float(np.linalg.norm(following)))
+        if beside[-1] <= 1e-13 * max(map(abs, diagonal)):
+            break
+        previous, current = current, following / beside[-1]
+    return np.diag(diagonal) + np.diag(beside[1:-1], -1)

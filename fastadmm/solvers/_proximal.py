@@ -1,0 +1,68 @@
+"""Proximal ADMM, or AD-PMM (Beck, section 15.2.1)."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Values
+from fastadmm.control._engine import Engine
+from fastadmm.engines._strips import Strip
+from fastadmm.functions import Function
+from fastadmm.linear._definite import is_semidefinite, is_symmetric
+from fastadmm.operators._algebra import as_operator
+from fastadmm.operators._base import Operator
+from fastadmm.problem import Problem
+from fastadmm.solvers._sweeping import Sweeping
+
+
+class ProximalADMM(Sweeping):
+    """ADMM with ½‖x_k − x_k_old‖², in the norm of G_k, added to each block's step.
+
+    Parameters
+    ----------
+    metrics
+        G_k for each block: a positive semidefinite matrix, its diagonal, a number, or `None` for
+        zero. By default it is zero where the step is cheap, and elsewhere it linearises the step.
+    """
+
+    method = "proximal"
+
+    def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
+        self._metrics = metrics
+        super().__init__(problem, **options)
+
+    def _build(self) -> Engine:
+        layout, options = self._layout(), self._options
+        if options.plain and len(self.problem.blocks) > 2:
+            self._unmet("has a guarantee for two blocks only", "inexact")
+        steps = self._steps(layout)
+        if self._metrics is None:
+            steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
+            return self._gauss_seidel(layout, steps)
+        metrics = self._metrics if np.iterable(self._metrics) else [self._metrics] * layout.given
+        if len(metrics) not in (layout.given, len(steps)):
+            raise ValueError(
+                f"metrics has {len(metrics)} entries, but there are {layout.given} blocks"
+            )
+        rho = (options.rho or 1.0) if options.plain else None
+        for k, step in enumerate(steps):
+            given = metrics[k] if k < len(metrics) else None
+            step.exact(_checked_metric(given, step.strip, f"metrics[{k}]"), rho)
+        return self._gauss_seidel(layout, steps)
+
+
+def _checked_metric(given: Any, strip: Strip, name: str) -> Operator | Values:
+    if given is None:
+        return 0.0
+    if len(getattr(given, "shape", None) or np.shape(given)) < 2:
+        return check.spread(check.weights(given, name), (strip.size,), name)
+    metric = as_operator(given, name)
+    if metric.shape != (strip.size, strip.size):
+        raise ValueError(f"{name} has shape {metric.shape}, but its block has {strip.size} entries")
+    if not (is_symmetric(metric) and is_semidefinite(metric)):
+        raise ValueError(f"{name} must be symmetric and positive semidefinite")
+    diagonal = metric._diagonal()
+    if diagonal is None and strip.blocks > 1:
+        raise ValueError(f"{name} must be diagonal, because its block is split")
+    return metric if diagonal is None else diagonal

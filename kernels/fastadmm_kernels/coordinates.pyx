@@ -1,0 +1,84 @@
+"""The sweep over one-column blocks of a sparse matrix, with its calls unrolled."""
+
+from libc.stdint cimport int32_t, int64_t
+
+from fastadmm_kernels.base cimport at, uniform
+from fastadmm_kernels.matrices cimport Matrix
+from fastadmm_kernels.runs cimport Point, Run
+from fastadmm_kernels.stored cimport AHEAD, FAR_AHEAD, Sparse, index
+from fastadmm_kernels.vectors cimport prefetch
+
+cdef enum:
+    CACHED_FORCE = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
+    COLUMNS_AHEAD = 8
+
+
+cdef class SparseCoordinates(Run):
+    """`lines` holds the transpose of the run's only matrix: its columns, or else its squares."""
+
+    cdef Sparse lines
+
+    def __init__(self, cuts, Matrix columns, prox, *, Sparse lines not None, **others):
+        super().__init__(cuts, columns, prox, **others)
+        alone = self.squares is None or columns.rows == 0
+        if not (alone and self.widest <= 1 and self.gradient is None
+                and (lines.rows, lines.columns) == (self.size, self.rows)):
+            raise ValueError("these blocks are not single columns of one sparse matrix")
+        self.lines = lines
+
+    cdef int sweep(self, Point* point) except -1 nogil:
+        if self.perturbation != 0:
+            return Run.sweep(self, point)
+        if self.lines.wide:
+            return sweep_columns(self, <int64_t*>self.lines.starts, <int64_t*>self.lines.places, point)
+        return sweep_columns(self, <int32_t*>self.lines.starts, <int32_t*>self.lines.places, point)
+
+
+cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* places,
+                       Point* point) except -1 nogil:
+    cdef const double* entries = run.lines.entries
+    cdef const Py_ssize_t* chosen = run.chosen
+    cdef double* force = point.force
+    cdef double* x = point.x
+    cdef double weight = point.rho if run.squares is None else 1.0
+    cdef double rho = point.rho, slope, other, beta, step, v, new, moved = 0
+    cdef Py_ssize_t j, p, stop, visit, coming, visits = run.visits
+    cdef bint far = run.rows > CACHED_FORCE
+    cdef Py_ssize_t fetched = starts[run.size] - FAR_AHEAD if far and chosen == NULL else 0
+    for visit in range(visits):
+        j = visit if chosen == NULL else chosen[visit]
+        if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits:
+            coming = chosen[visit + 2 * COLUMNS_AHEAD]
+            prefetch(starts + coming)
+            prefetch(x + coming)
+            coming = starts[chosen[visit + COLUMNS_AHEAD]]
+            prefetch(entries + coming)
+            prefetch(places + coming)
+            coming = chosen[visit + COLUMNS_AHEAD // 2]
+            for p in range(starts[coming], starts[coming + 1] if far else 0):
+                prefetch(force + places[p])
+        p, stop, other = starts[j], starts[j + 1], 0.0
+        slope = at(run.slope, j) + at(run.curvature, j) * (x[j] - at(run.centre, j))
+        prefetch(entries + p + AHEAD)
+        if stop <= fetched:
+            for coming in range(p + FAR_AHEAD, stop + FAR_AHEAD):
+                prefetch(force + places[coming])
+        while p + 2 <= stop:
+            slope += entries[p] * force[places[p]]
+            other += entries[p + 1] * force[places[p + 1]]
+            p += 2
+        if p < stop:
+            slope += entries[p] * force[places[p]]
+        beta = rho * at(run.row_bound, j) + at(run.other_bound, j) + 1e-150
+        step = 1 / beta
+        v = x[j] - step * (slope + other)
+        run.prox.apply(&v, uniform(step), &new, j, 1)
+        if point.subgradient != NULL:
+            point.subgradient[j] = (v - new) * beta
+        if new != x[j]:
+            moved += beta * (new - x[j]) ** 2
+            slope, x[j] = weight * (new - x[j]), new
+            for p in range(starts[j], stop):
+                force[places[p]] += slope * entries[p]
+    point.moved += moved
+    return 0
