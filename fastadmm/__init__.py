@@ -16,6 +16,7 @@ from fastadmm.solvers._multiblock import MultiBlockADMM
 from fastadmm.solvers._perturbed import PerturbedADMM
 from fastadmm.solvers._proximal import ProximalADMM
 from fastadmm.solvers._sharing import SharingADMM
+from fastadmm.solvers._smoothed import SmoothedADMM
 
 __version__ = "0.1.0"
 
@@ -34,6 +35,7 @@ __all__ = [
     "ProximalADMM",
     "Result",
     "SharingADMM",
+    "SmoothedADMM",
     "Status",
     "basis_pursuit",
     "functions",

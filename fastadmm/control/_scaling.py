@@ -9,7 +9,7 @@ from fastadmm._types import Array
 from fastadmm.control._lifted import Lifted
 from fastadmm.functions._user import Smooth
 
-ROUNDS = 4
+ROUNDS, SETTLED_RANGE = 4, 6.0
 SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty
 
 
@@ -40,8 +40,10 @@ class Scaling:
             energy = lifted.matrix._energy(rows * used, adjoint=True)
             if curvature.any():
                 energy += curvature * (curved / np.sum(curvature / columns))
-            columns = _filled_in(lifted.tied_mean(energy, slice(n)))
+            earlier, columns = columns, _filled_in(lifted.tied_mean(energy, slice(n)))
             columns /= _typical(columns)
+            if not n or (change := columns / earlier).max() < SETTLED_RANGE * change.min():
+                break
         energy = lifted.matrix._energy(1 / columns)
         rows = 1 / _filled_in(lifted.tied_mean(energy, slice(n, None)))
         return np.concatenate([columns, rows])

@@ -4,13 +4,13 @@ import math
 
 from fastadmm.control._engine import SETTLED, Check
 
-PATIENCE = 60  # iterations in which the error must halve, or half as many as have been taken
+PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
 MOST_REMEDIES = 4
 
 
 class Watchdog:
     def __init__(self, budget: float) -> None:
-        self.budget, self.remedies = budget, 0
+        self.budget, self.patience, self.remedies = budget, PATIENCE, 0
         self.error, self.halved_at = math.inf, 0
         self.records: list[tuple[int, float]] = []
 
@@ -21,7 +21,7 @@ class Watchdog:
         )
         if error <= 0.5 * self.error or error < SETTLED:
             self.error, self.halved_at = error, iterations
-        elif iterations - self.halved_at > max(PATIENCE, 0.5 * self.halved_at):
+        elif iterations - self.halved_at > max(self.patience, 0.5 * self.halved_at):
             self.halved_at = iterations
             return True
         return False

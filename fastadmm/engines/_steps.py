@@ -193,6 +193,10 @@ class Step:
         self.extra_work = 10 * strip.smooth.work()
         return self
 
+    @property
+    def can_watch(self) -> bool:
+        return self.run is self.basic and self.strip.blocks > 1
+
     def set_rho(self, rho: float) -> None:
         if self.linear is None or not isinstance(self.run, exact.WideQuadratic):
             return

@@ -141,6 +141,29 @@ class Layout:
             matrix = Tiled((size,), (self.rows,), scale_rows(matrix, np.asarray(self.scale))._tiles)
         return in_column_form(matrix) if in_ranges else unwrapped(matrix)
 
+    def refine(self) -> None:
+        """Cut every strip as finely as its prox allows, and sweep its squares like rows."""
+        quadratic = self.lifted.quadratic
+        self.square_rows, squares = len(quadratic.weights), quadratic.squares
+        if (quadratic.weights != 1).any():
+            squares = Tiled(
+                squares.input_shape,
+                squares.output_shape,
+                scale_rows(squares, np.sqrt(quadratic.weights))._tiles,
+            )
+        for k, strip in enumerate(self.strips):
+            strip.cuts, shape = finest_cuts(strip.pieces[0]), (strip.size,)
+            inner = (
+                strip.matrix._tiles
+                if isinstance(strip.matrix, Tiled)
+                else [Tile(0, 0, strip.matrix)]
+            )
+            strip.matrix = in_column_form(Tiled(shape, (self.rows,), inner))
+            own = [t._replace(left=0) for t in squares._tiles if t.left == self.starts[k]]
+            if own:
+                strip.squares = in_column_form(Tiled(shape, (self.square_rows,), own))
+                strip.smooth = SmoothPart(strip.size)
+
     @property
     def blocks(self) -> int:
         return sum(strip.blocks for strip in self.strips)
@@ -218,6 +241,14 @@ class Layout:
         for k, place in enumerate(self.places):
             lifted_y[place] = subgradient[self.entries(k)]
         return Iterate(self.lifted.answer(z) if at is None else x[:n].copy(), z, lifted_y)
+
+
+def finest_cuts(piece: Piece) -> Indices:
+    if piece.ties is None:
+        return np.arange(piece.size + 1)
+    cuts = np.concatenate([[0], np.flatnonzero(np.diff(piece.ties)) + 1, [piece.size]])
+    kernel = piece.kernel()
+    return cuts if kernel and kernel.separates(cuts) else np.array([0, piece.size])
 
 
 def _dense(matrix: Array) -> Array:

@@ -20,7 +20,7 @@ BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst i
 DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration
 GAIN, LONGEST_CHANGE, WORTHWHILE = 0.25, 10.0, 1.5
 RHO_RANGE = 1e6
-START_SHARE = 1.0
+START_SHARE = 2.0
 BUDGET = 5000
 
 
@@ -40,7 +40,7 @@ class SweepEngine(Engine):
         dual_step: float | None = None,
     ) -> None:
         self.scaling, self.layout, self.steps, self.kernel = scaling, layout, steps, kernel
-        self.plain, self.budget = options.plain, BUDGET
+        self.plain, self.budget = options.plain, float(BUDGET)
         self.adapts_rho, self.adapts_dual_step = not self.plain, dual_step is None
         self.least_rho = self.safe_rho = 0.0  # a stall raises the first toward the second
         kernel.dual_step = dual_step or 1.0
@@ -118,7 +118,7 @@ class SweepEngine(Engine):
         kernel = self.kernel
         goal = 0.5 * shortfall * self.last_residual
         self.before = before = kernel.state.copy()
-        taken = kernel.advance(count, goal if 0 < goal < math.inf else -1.0)
+        taken = self.run(count, goal if 0 < goal < math.inf else -1.0)
         blew_up = not kernel.residual <= BLOW_UP * self.last_residual or kernel.residual == math.inf
         if blew_up and not self.plain and shortfall < 1e-3:
             kernel.state[:] = before
@@ -128,6 +128,9 @@ class SweepEngine(Engine):
         if self.first_residual == math.inf:
             self.first_residual = kernel.residual
         return taken
+
+    def run(self, count: int, goal: float) -> int:
+        return self.kernel.advance(count, goal)
 
     def iterate(self) -> Iterate:
         kernel = self.kernel
@@ -147,15 +150,17 @@ class SweepEngine(Engine):
             if step.run.searches:
                 step.run.lipschitz *= 0.5
         if self.watchdog.has_stalled(check):
-            self.stumble()
+            self.stumble(wanders=check.latest.error > 1.5 * self.watchdog.records[-1][1])
         self.has_given_up |= self.watchdog.is_hopeless(check)
         if self.adapts_rho and self.layout.rows and check.iterations >= 1.15 * self.marked_at:
             self.balance(check)
 
-    def stumble(self) -> None:
+    def stumble(self, wanders: bool = True) -> None:
+        """Caution mends a run that wanders, and only slows one that creeps."""
         self.watchdog.remedies += 1
         self.has_given_up |= self.watchdog.remedies > 3 * MOST_REMEDIES
-        self.remedy()
+        if wanders:
+            self.remedy()
         if self.accelerator is not None:
             self.accelerator.reset()
 
@@ -176,13 +181,14 @@ class SweepEngine(Engine):
         if not 0 < moved + turned < math.inf:
             return
         factor = ((turned + 1e-30 * moved) / (moved + 1e-30 * turned)) ** GAIN
-        rho = kernel.rho * min(max(factor, 1 / LONGEST_CHANGE), LONGEST_CHANGE)
-        if self.scaling.is_known:
-            rho = min(max(rho, self.natural_rho() / RHO_RANGE), self.natural_rho() * RHO_RANGE)
-        rho = max(rho, self.least_rho)
+        rho = self.plausible(kernel.rho * min(max(factor, 1 / LONGEST_CHANGE), LONGEST_CHANGE))
         if max(rho / kernel.rho, kernel.rho / rho) > WORTHWHILE:
             self.set_rho(rho)
             self.last_residual = math.inf
+
+    def plausible(self, rho: float) -> float:
+        natural, reach = self.natural_rho(), RHO_RANGE if self.scaling.is_known else 1e40
+        return max(min(rho, natural * reach), natural / reach, self.least_rho)
 
     def drift(self) -> tuple[Array, Array]:
         kernel, lifted = self.kernel, self.layout.lifted

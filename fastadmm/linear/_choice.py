@@ -25,6 +25,14 @@ def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
 
 
+def is_dear(step: LinearStep) -> bool:
+    """Whether the step has all its entries at hand, and yet seems too costly to factor."""
+    if _dense_order(step) < 200:
+        return False
+    stored = _with_entries(step, 0, 0)
+    return stored is not None and _looks_dear(stored)
+
+
 def expected_work(solver: LinearSolver) -> float:
     return EXPECTED_FACTORS * solver.factor_work + EXPECTED_SOLVES * solver.solve_work
 
@@ -48,7 +56,7 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSol
         return forced
     if stored is None:
         return iterative()
-    if not exactly and _looks_dear(stored, team):
+    if not exactly and _looks_dear(stored):
         return RentedSolver(stored, team)
     return _direct(stored, team) or iterative()
 
@@ -91,7 +99,7 @@ def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
     return sparse if sparse.factor_work < np.inf else None
 
 
-def _looks_dear(step: LinearStep, team: Team) -> bool:
+def _looks_dear(step: LinearStep) -> bool:
     """Whether a factorisation seems to cost more than a lucky run of conjugate gradients."""
 
     def exceeds_iterating(order: int) -> bool:

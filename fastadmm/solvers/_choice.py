@@ -11,6 +11,7 @@ from fastadmm.problem import Problem, checked_function
 from fastadmm.result import Result, Status
 from fastadmm.solvers._admm import ADMM
 from fastadmm.solvers._alm import AugmentedLagrangian
+from fastadmm.solvers._automatic import Automatic
 from fastadmm.solvers._base import Solver
 from fastadmm.solvers._inexact import InexactADMM
 from fastadmm.solvers._jacobi import JacobiADMM
@@ -19,6 +20,7 @@ from fastadmm.solvers._multiblock import MultiBlockADMM
 from fastadmm.solvers._perturbed import PerturbedADMM
 from fastadmm.solvers._proximal import ProximalADMM
 from fastadmm.solvers._sharing import SharingADMM
+from fastadmm.solvers._smoothed import SmoothedADMM
 
 METHODS: dict[str, type[Solver]] = {
     solver.method: solver
@@ -32,6 +34,7 @@ METHODS: dict[str, type[Solver]] = {
         PerturbedADMM,
         SharingADMM,
         InexactADMM,
+        SmoothedADMM,
     ]
 }
 
@@ -39,7 +42,7 @@ METHODS: dict[str, type[Solver]] = {
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     """Solve a `Problem`. The result names the method that "auto" chose."""
     check.choice(method, "method", ["auto", *METHODS])
-    return METHODS["admm" if method == "auto" else method](problem, **options).solve()
+    return METHODS.get(method, Automatic)(problem, **options).solve()
 
 
 def minimize(

@@ -7,6 +7,7 @@ from fastadmm_kernels.sweeps import GaussSeidel
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
+from fastadmm.engines._shrinking import FEWEST_BLOCKS, ShrinkingEngine
 from fastadmm.engines._steps import Step
 from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
@@ -56,7 +57,15 @@ class Sweeping(Solver):
         parts = min(self._parts(steps[:together]), together)
         runs, forces = [step.run for step in steps], layout.rows + layout.square_rows
         kernel = GaussSeidel(runs, layout.rows, forces, self._team, together=together, parts=parts)
-        return SweepEngine(self._scaling, self._options, layout, steps, kernel, dual_step)
+        watchable = sum(step.strip.blocks for step in steps if step.can_watch)
+        shrinks = (
+            watchable >= FEWEST_BLOCKS
+            and not self._options.plain
+            and not any(s.linear for s in steps)
+        )
+        return (ShrinkingEngine if shrinks else SweepEngine)(
+            self._scaling, self._options, layout, steps, kernel, dual_step
+        )
 
     def _parts(self, steps: list[Step]) -> int:
         """How many threads pay for these steps. A user's function could raise in one, so none do."""

@@ -18,5 +18,6 @@ cdef class Anderson(Kernel):
     cdef double* mix
 
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil
+    cdef bint leads_forward(self, const double* state) noexcept nogil
     cdef void record(self, const double* state) noexcept nogil
     cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil

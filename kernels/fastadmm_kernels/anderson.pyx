@@ -51,7 +51,16 @@ cdef class Anderson(Kernel):
         if extrapolate and count and self.solve_mix(count):
             for k in range(count):
                 add_multiple(state, -self.mix[k], self.image_changes + k * n, n)
-            self.on_trial = True
+            self.on_trial = self.leads_forward(state)
+            if not self.on_trial:
+                copy(state, self.last_image, n)
+
+    cdef bint leads_forward(self, const double* state) noexcept nogil:
+        """A fixed point lies ahead of the step. Where steps barely change, mixing may point back."""
+        cdef Py_ssize_t i, n = self.size
+        for i in range(n):
+            self.weighted[i] = self.metric[i] * (state[i] - self.last_image[i])
+        return dot(self.weighted, self.last_weighted, n) > -0.5 * self.residual * self.residual
 
     cdef void record(self, const double* state) noexcept nogil:
         cdef Py_ssize_t i, k, n = self.size, slot = self.stored % self.memory

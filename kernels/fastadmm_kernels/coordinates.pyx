@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from fastadmm_kernels.base cimport at, uniform
 from fastadmm_kernels.matrices cimport Matrix
-from fastadmm_kernels.runs cimport Point, Run
+from fastadmm_kernels.runs cimport ALL_AND_WATCH, WATCHED, Point, Run
 from fastadmm_kernels.stored cimport AHEAD, FAR_AHEAD, Sparse, index
 from fastadmm_kernels.vectors cimport prefetch
 
@@ -37,14 +37,17 @@ cdef class SparseCoordinates(Run):
 cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* places,
                        Point* point) except -1 nogil:
     cdef const double* entries = run.lines.entries
-    cdef const Py_ssize_t* chosen = run.chosen
+    cdef const Py_ssize_t* chosen = run.watched if point.visit == WATCHED else NULL
     cdef double* force = point.force
     cdef double* x = point.x
     cdef double weight = point.rho if run.squares is None else 1.0
     cdef double rho = point.rho, slope, other, beta, step, v, new, moved = 0
-    cdef Py_ssize_t j, p, stop, visit, coming, visits = run.visits
+    cdef Py_ssize_t j, p, stop, visit, coming, visits = run.size if chosen == NULL else run.watched_count
+    cdef bint watches = point.visit == ALL_AND_WATCH and run.watched != NULL
     cdef bint far = run.rows > CACHED_FORCE
     cdef Py_ssize_t fetched = starts[run.size] - FAR_AHEAD if far and chosen == NULL else 0
+    if watches:
+        run.watched_count = 0
     for visit in range(visits):
         j = visit if chosen == NULL else chosen[visit]
         if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits:
@@ -75,6 +78,11 @@ cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* 
         run.prox.apply(&v, uniform(step), &new, j, 1)
         if point.subgradient != NULL:
             point.subgradient[j] = (v - new) * beta
+        if watches:
+            v = x[j] + point.alertness * (v - x[j])
+            run.prox.apply(&v, uniform(step), &v, j, 1)
+            run.watched[run.watched_count] = j
+            run.watched_count += (new != x[j]) | (v != x[j])
         if new != x[j]:
             moved += beta * (new - x[j]) ** 2
             slope, x[j] = weight * (new - x[j]), new

@@ -4,6 +4,12 @@ from fastadmm_kernels.proximal cimport Prox
 from fastadmm_kernels.smooth cimport Gradient
 
 
+cdef enum Visit:
+    ALL
+    ALL_AND_WATCH  # and list the blocks that move, or would under a somewhat larger force
+    WATCHED
+
+
 cdef struct Point:
     # Where a sweep stands. `x` and `subgradient` begin at the run's first entry.
     double* x
@@ -11,17 +17,18 @@ cdef struct Point:
     double* force  # y + ρr, and then the residuals of the squares
     double* work  # room for `Run.room` numbers, for this thread alone
     double rho
+    Visit visit
+    double alertness  # how much larger that force is
     double moved  # the sum of β·(change in x)² so far
 
 
 cdef class Run(Kernel):
-    cdef readonly Py_ssize_t size, blocks, widest, room, rows, visits
+    cdef readonly Py_ssize_t size, blocks, widest, room, rows, watched_count
     cdef public double perturbation, lipschitz
     cdef public Py_ssize_t spared
     cdef public bint searches
     cdef const Py_ssize_t* cuts
-    cdef const Py_ssize_t* chosen
-    cdef object chosen_array
+    cdef Py_ssize_t* watched
     cdef Matrix columns, squares
     cdef Prox prox
     cdef Gradient gradient
@@ -40,6 +47,7 @@ cdef class Run(Kernel):
     cdef bint is_too_long(self, const double* start, const double* end, const double* before,
                           const double* after, Py_ssize_t width) noexcept nogil
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil
+    cdef int is_restless(self, Py_ssize_t k, Point* point) except -1 nogil
     cdef int sweep(self, Point* point) except -1 nogil
 
 

@@ -31,7 +31,7 @@ cdef class Run(Kernel):
     def __init__(self, cuts, Matrix columns not None, Prox prox not None, *, Matrix squares=None,
                  Gradient gradient=None, Py_ssize_t gradient_start=0, curvature=0.0, centre=0.0,
                  slope=0.0):
-        self.blocks = self.visits = len(cuts) - 1
+        self.blocks = len(cuts) - 1
         self.cuts, self.size = self.hold_indices(cuts, len(cuts)), columns.columns
         widths = np.diff(cuts)
         if cuts[0] != 0 or cuts[self.blocks] != self.size or widths.min(initial=1) < 1:
@@ -58,14 +58,8 @@ cdef class Run(Kernel):
     def set_origin(self, origin):
         self.origin = self.hold(origin, self.size)
 
-    def choose(self, blocks):
-        """Let sweeps visit only these blocks, or all of them for `None`."""
-        if blocks is not None and len(blocks) and not 0 <= blocks.min() <= blocks.max() < self.blocks:
-            raise ValueError("a chosen block does not exist")
-        self.chosen_array, self.chosen, self.visits = blocks, NULL, self.blocks
-        if blocks is not None:
-            self.chosen, self.visits = self.hold_indices(blocks, len(blocks)), len(blocks)
-            self.held.pop()
+    def prepare_to_watch(self):
+        self.watched = self.index_scratch(self.blocks)
 
     def store_grams(self):
         """Keep each E_kᵀE_k as a dense matrix, which pays for narrow blocks."""
@@ -212,6 +206,21 @@ cdef class Run(Kernel):
             if not self.is_too_long(x, out, before, after, width):
                 return 0
 
+    cdef int is_restless(self, Py_ssize_t k, Point* point) except -1 nogil:
+        """For a block that `prox_step` has just left where it was."""
+        cdef Py_ssize_t i, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef const double* x = point.x + first
+        cdef double* v = point.work + ARGUMENT * self.widest
+        cdef Values step
+        step.each = point.work + STEPS * self.widest
+        for i in range(width):
+            v[i] = x[i] + point.alertness * (v[i] - x[i])
+        self.prox.apply(v, step, v, first, width)
+        for i in range(width):
+            if v[i] != x[i]:
+                return True
+        return False
+
     cdef int sweep(self, Point* point) except -1 nogil:
         """Move each block in turn, and keep the force up to date."""
         cdef Py_ssize_t i, j, k, visit, first, width
@@ -219,8 +228,11 @@ cdef class Run(Kernel):
         cdef double* change = point.work + SLOPE * self.widest
         cdef double rho = point.rho, moved
         cdef bint still
-        for visit in range(self.visits):
-            k = visit if self.chosen == NULL else self.chosen[visit]
+        cdef Visit mode = ALL if self.watched == NULL else point.visit
+        if mode == ALL_AND_WATCH:
+            self.watched_count = 0
+        for visit in range(self.watched_count if mode == WATCHED else self.blocks):
+            k = self.watched[visit] if mode == WATCHED else visit
             first, width = self.cuts[k], self.cuts[k + 1] - self.cuts[k]
             self.propose(k, point, proposal)
             moved, still = 0, True
@@ -229,6 +241,9 @@ cdef class Run(Kernel):
                 change[i], point.x[j] = proposal[i] - point.x[j], proposal[i]
                 moved += (rho * at(self.row_bound, j) + at(self.other_bound, j)) * change[i] ** 2
                 still &= change[i] == 0
+            if mode == ALL_AND_WATCH and (not still or self.is_restless(k, point)):
+                self.watched[self.watched_count] = k
+                self.watched_count += 1
             if still:
                 continue
             point.moved += moved

@@ -1,12 +1,12 @@
 from fastadmm_kernels.anderson cimport Anderson
 from fastadmm_kernels.base cimport Kernel
-from fastadmm_kernels.runs cimport Point
+from fastadmm_kernels.runs cimport Point, Visit
 from fastadmm_kernels.team cimport Team
 
 
 cdef class GaussSeidel(Kernel):
-    cdef public double rho, dual_step, relaxation
-    cdef readonly double residual
+    cdef public double rho, dual_step, relaxation, alertness
+    cdef readonly double residual, turned
     cdef readonly object state, x, y, force, extra, subgradient
     cdef readonly Py_ssize_t size, rows, forces
     cdef Py_ssize_t count, length, room, together
@@ -24,6 +24,7 @@ cdef class GaussSeidel(Kernel):
     cdef Team team
     cdef int parts
     cdef bint reporting
+    cdef Visit visit
 
     cdef Point point(self, Py_ssize_t run, double* x, int part) noexcept nogil
     cdef double sweep(self, double* x, Py_ssize_t first, Py_ssize_t last) except -1 nogil

@@ -4,9 +4,9 @@ from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.anderson cimport Anderson
 from fastadmm_kernels.base cimport Kernel
-from fastadmm_kernels.runs cimport Point, Run
+from fastadmm_kernels.runs cimport ALL, ALL_AND_WATCH, WATCHED, Point, Run
 from fastadmm_kernels.team cimport Team
-from fastadmm_kernels.vectors cimport copy
+from fastadmm_kernels.vectors cimport add_multiple, copy, dot
 
 import numpy as np
 
@@ -40,7 +40,7 @@ cdef class GaussSeidel(Kernel):
         self.team, self.parts = team, max(parts, 1)
         self.together = min(together, self.count) if self.parts > 1 else 0
         self.work, self.moves = self.scratch(self.parts * self.room), self.scratch(self.parts)
-        self.rho = self.dual_step = self.relaxation = 1.0
+        self.rho = self.dual_step = self.relaxation = self.alertness = 1.0
         self.residual = INFINITY
 
     def accelerate(self, Anderson accelerator):
@@ -73,12 +73,33 @@ cdef class GaussSeidel(Kernel):
                         copy(self.x_data, self.before, self.length)
         return taken
 
+    def survey(self):
+        """One iteration, which lists in each run the blocks that are worth watching."""
+        self.visit, self.reporting = ALL_AND_WATCH, True
+        try:
+            with nogil:
+                self.residual = sqrt(self.iterate())
+        finally:
+            self.visit = ALL
+
+    def advance_watched(self, Py_ssize_t count):
+        """Iterations in which only the watched blocks move."""
+        cdef Py_ssize_t _
+        self.visit, self.reporting = WATCHED, False
+        try:
+            with nogil:
+                for _ in range(count):
+                    self.residual = sqrt(self.iterate())
+        finally:
+            self.visit = ALL
+
     cdef Point point(self, Py_ssize_t run, double* x, int part) noexcept nogil:
         cdef Py_ssize_t start = self.starts[run]
         cdef Point point
         point.x, point.force = x + start, self.force_data
         point.subgradient = self.subgradient_data + start if self.reporting else NULL
         point.work, point.rho, point.moved = self.work + part * self.room, self.rho, 0.0
+        point.visit, point.alertness = self.visit, self.alertness
         return point
 
     cdef double sweep(self, double* x, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
@@ -106,13 +127,17 @@ cdef class GaussSeidel(Kernel):
         """y ← y + τρr in these rows. Gives the sum of ρr²."""
         cdef double* y = self.y_data
         cdef double* force = self.force_data
-        cdef double excess, total = 0, tau = self.dual_step
-        cdef Py_ssize_t i
-        for i in range(first, last):
-            excess = force[i] - y[i]
-            y[i] += tau * excess
-            force[i] += tau * excess
-            total += excess * excess
+        cdef double[256] excess
+        cdef double total = 0, tau = self.dual_step
+        cdef Py_ssize_t i, count
+        while first < last:
+            count = min(last - first, 256)
+            for i in range(count):
+                excess[i] = force[first + i] - y[first + i]
+            add_multiple(y + first, tau, excess, count)
+            add_multiple(force + first, tau, excess, count)
+            total += dot(excess, excess, count)
+            first += count
         return total / self.rho
 
     cdef double iterate(self) except -1 nogil:
@@ -125,15 +150,15 @@ cdef class GaussSeidel(Kernel):
                 moved += self.moves[i]
         if self.relaxation == 1 or self.count == 0:
             moved += self.sweep(self.x_data, swept, self.count)
-            return moved + self.update_multiplier(0, self.rows)
-        # Over-relaxing the first run is moving y by (relaxation − 1)·ρr before the others see it.
-        moved += self.sweep(self.x_data, swept, 1)
-        for i in range(self.rows):
-            excess = (self.relaxation - 1) * (self.force_data[i] - self.y_data[i])
-            self.y_data[i] += excess
-            self.force_data[i] += excess
-        moved += self.sweep(self.x_data, max(swept, 1), self.count)
-        return moved + self.update_multiplier(0, self.rows)
+        else:  # over-relaxing the first run is moving y before the others see it
+            moved += self.sweep(self.x_data, swept, 1)
+            for i in range(self.rows):
+                excess = (self.relaxation - 1) * (self.force_data[i] - self.y_data[i])
+                self.y_data[i] += excess
+                self.force_data[i] += excess
+            moved += self.sweep(self.x_data, max(swept, 1), self.count)
+        self.turned = self.update_multiplier(0, self.rows)
+        return moved + self.turned
 
 
 cdef void sweep_part(void* sweep, int part) noexcept nogil:

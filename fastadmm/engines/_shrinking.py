@@ -1,0 +1,84 @@
+"""Sweeps over many narrow blocks, most of which rest at zero or on a bound and can be skipped."""
+
+import math
+
+from fastadmm_kernels.sweeps import GaussSeidel
+
+from fastadmm.control._engine import Check
+from fastadmm.control._scaling import Scaling
+from fastadmm.engines._steps import Step
+from fastadmm.engines._strips import Layout
+from fastadmm.engines._sweeps import SweepEngine
+from fastadmm.options import Options
+
+ALERTNESS = 1.3
+WATCHED_WORK = 2.0  # between two surveys, as a multiple of one
+MOST_WATCHED_SWEEPS = 24
+STRIDE = 3  # sweeps between changes of ρ
+STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 2.0
+BALANCE = 6.0
+FEWEST_BLOCKS = 200
+FIRST_DUAL_STEP = 0.6
+
+
+class ShrinkingEngine(SweepEngine):
+    """A survey sweeps all blocks. Until the next one, only those that it saw astir are swept."""
+
+    accelerates = False
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        steps: list[Step],
+        kernel: GaussSeidel,
+        dual_step: float | None = None,
+    ) -> None:
+        super().__init__(scaling, options, layout, steps, kernel, dual_step)
+        kernel.alertness, self.share = ALERTNESS, 1.0
+        kernel.dual_step = dual_step or FIRST_DUAL_STEP
+        self.watchers = [step for step in steps if step.can_watch]
+        for step in self.watchers:
+            step.run.prepare_to_watch()
+        self.works = [step.work() for step in self.watchers]
+
+    def run(self, count: int, goal: float) -> int:
+        kernel, taken = self.kernel, 0
+        while True:
+            wanted = min(WATCHED_WORK / self.share, MOST_WATCHED_SWEEPS) if self.share < 0.6 else 0
+            left = min(int(wanted), count - taken - 1)
+            while left > 0:
+                kernel.advance_watched(min(left, STRIDE))
+                taken, left = taken + min(left, STRIDE), left - STRIDE
+                if kernel.residual <= goal:
+                    break
+                self.nudge()
+            kernel.survey()
+            taken += 1
+            skipped = (
+                work * (1 - step.run.watched_count / step.run.blocks)
+                for step, work in zip(self.watchers, self.works, strict=True)
+            )
+            self.share = 1 - sum(skipped) / self.sweep_work
+            if taken >= count or not goal < kernel.residual < math.inf:
+                return taken
+            if not wanted and taken % STRIDE == 0:
+                self.nudge()
+
+    def nudge(self) -> None:
+        """Balance the last sweep's steps in x and in y."""
+        kernel = self.kernel
+        total = kernel.residual**2
+        if self.adapts_rho and self.layout.rows and 0 < total < math.inf:
+            ratio = (
+                BALANCE * (kernel.turned + 1e-9 * total) / (total - kernel.turned + 1e-9 * total)
+            )
+            factor = min(max(ratio**STRIDE_GAIN, 1 / LONGEST_STRIDE_CHANGE), LONGEST_STRIDE_CHANGE)
+            self.set_rho(self.plausible(kernel.rho * factor))
+
+    def balance(self, check: Check) -> None:
+        self.refresh()
+
+    def work(self) -> float:
+        return self.sweep_work * min(1.7 * self.share, 1.0)

@@ -1,0 +1,173 @@
+"""Zhang and Luo's smoothed proximal iteration, and the choice of its parameters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from fastadmm_kernels.runs import Run
+from fastadmm_kernels.sweeps import Smoothed
+
+from fastadmm._types import Array, Values
+from fastadmm._vectors import filled, random_signs
+from fastadmm.control._engine import Check, State
+from fastadmm.control._scaling import Scaling
+from fastadmm.engines._steps import Step
+from fastadmm.engines._strips import Layout
+from fastadmm.engines._sweeps import SweepEngine
+from fastadmm.functions._smooth_part import SmoothPart
+from fastadmm.linear._spectrum import ritz_values
+from fastadmm.options import Options
+
+RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 4.0, 2.0, 0.3
+MOST_ORTHONORMAL_WORK = 2e9
+SMOOTH_PATIENCE = 100
+RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
+
+
+class Given(NamedTuple):
+    """The parameters that the caller has fixed."""
+
+    smoothing: float | None = None
+    proximal_weight: float | None = None
+    step: float | None = None
+    dual_step: float | None = None
+
+
+class SmoothedEngine(SweepEngine):
+    name = "smoothed proximal sweeps"
+    success = "stationary point"
+    kernel: Smoothed
+
+    def __init__(
+        self, scaling: Scaling, options: Options, layout: Layout, start: Array, given: Given
+    ) -> None:
+        team, size, self.given = layout.lifted.team, layout.starts[-1], given
+        conditions = not options.plain and given.step is None and layout.given == len(layout.strips)
+        if conditions and 0 < layout.rows**2 * size <= MOST_ORTHONORMAL_WORK:
+            layout.orthonormalise()
+        whole = layout.merged()
+        smooth = whole.smooth
+        if np.any(whole.curvature):
+            smooth.add_separable(0, (size,), whole.curvature, whole.centre)
+        self.gradient = smooth.kernel(team)
+        self.lipschitz, self.concavity = self.curvatures(smooth, layout, start)
+        self.weights, centres = np.zeros((2, size))
+        steps = [Step(strip, team, options.plain) for strip in layout.strips]
+        for k, step in enumerate(steps):
+            entries = layout.entries(k)
+            step.strip.smooth = SmoothPart(step.strip.size)
+            step.basic = Run(
+                **step.parts | {
+                    "gradient": self.gradient,
+                    "gradient_start": entries.start,
+                    "curvature": self.weights[entries],
+                    "centre": centres[entries],
+                    "slope": np.asarray(whole.slope)[entries],
+                }
+            )  # fmt: skip
+            step.finish(step.basic, 0.0 if given.step else step.gram.norms(), 0.0)
+            step.run.searches = not (smooth.is_known or given.step)
+            step.extra_work = smooth.work() * (
+                1 if not smooth.pieces and not smooth.squares else step.strip.blocks
+            )
+        kernel = Smoothed([step.run for step in steps], layout.rows, team, centres)
+        super().__init__(scaling, options, layout, steps, kernel, given.dual_step)
+        self.norm = max((float(step.gram.norms().max()) for step in steps), default=0.0)
+        self.diagonal = self.exact_diagonal(smooth)
+        self.first_rho = options.rho or self.first_penalty()
+        self.adapts_rho, self.budget = False, math.inf
+        self.accelerates = bool(layout.rows)
+
+    def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:
+        """Bounds on the size of the Hessian, and on its negative part."""
+        values = ritz_values(smooth.curvature_product, smooth.size, 60) if smooth else np.zeros(1)
+        lipschitz, concavity = float(abs(values).max()), max(-float(values[0]), 0.0)
+        doubtful = [placed for placed in smooth.pieces if not placed[1].piece.atom._is_convex()]
+        concavity += SmoothPart(smooth.size, pieces=doubtful).lipschitz(30)
+        if not smooth.is_known and self.gradient is not None:
+            lower, upper = map(layout.gather, layout.lifted.bounds)
+            here = np.clip(layout.gather(layout.lifted.image(start)), lower, upper)
+            near = np.clip(here + 1e-3 * (abs(here) + 1) * random_signs(len(here)), lower, upper)
+            change = np.linalg.norm(self.gradient(near)[1] - self.gradient(here)[1])
+            guess = float(np.nan_to_num(change / np.linalg.norm(near - here), posinf=0.0))
+            lipschitz, concavity = lipschitz + guess, concavity + guess
+        return lipschitz, concavity
+
+    def exact_diagonal(self, smooth: SmoothPart) -> Array | None:
+        """The Hessian's diagonal, if that is all the curvature that a block has."""
+        if self.plain or smooth.pieces or any(step.strip.widest > 1 for step in self.steps):
+            return None
+        diagonal = np.zeros(smooth.size)
+        for start, hessian in smooth.hessians:
+            entries = hessian._stored()
+            if entries is None:
+                return None
+            diagonal[start : start + hessian.shape[0]] += entries.diagonal()
+        for start, (operator, weights, _) in smooth.squares:
+            diagonal[start : start + operator.shape[1]] += operator._energy(
+                filled(weights, operator.shape[0]), True
+            )
+        return diagonal
+
+    def first_penalty(self) -> float:
+        if not self.norm:
+            return 1.0
+        natural = self.scaling.rho * self.layout.unit
+        rho = RHO_SHARE * self.lipschitz / self.norm or natural
+        if self.given.step:
+            room = 1 / self.given.step - self.lipschitz - self.proximal_weight()
+            rho = min(rho, 0.99 * room / self.norm) if room > 0 else rho
+        return rho
+
+    def proximal_weight(self) -> float:
+        if self.given.proximal_weight is not None:
+            return self.given.proximal_weight
+        return WEIGHT_SHARE * self.concavity if self.layout.rows or self.plain else 0.0
+
+    def set_steps(self) -> None:
+        self.weights[:] = weight = self.proximal_weight()
+        floor = 1e-6 * (self.lipschitz or self.scaling.rho)
+        for k, step in enumerate(self.steps):
+            bound: Values = weight + (floor if step.run.searches else 1.01 * self.lipschitz + floor)
+            if self.given.step:
+                bound = 1 / self.given.step
+            elif self.diagonal is not None:
+                bound = np.maximum(self.diagonal[self.layout.entries(k)] + weight, floor)
+            step.run.set_bounds(step.row_bound, bound)
+            if step.run.searches and not step.run.lipschitz:
+                step.run.lipschitz = self.lipschitz or floor
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        self.set_steps()
+        self.kernel.smoothing = self.given.smoothing or FIRST_SMOOTHING
+        super().start(x, y, warm)
+        self.kernel.x[:] = np.clip(
+            self.kernel.x, *map(self.layout.gather, self.layout.lifted.bounds)
+        )
+        self.kernel.extra[:] = self.kernel.x
+        self.refresh()
+
+    def set_rho(self, rho: float) -> None:
+        super().set_rho(rho)
+        if self.accelerator is not None:
+            size = self.kernel.size
+            self.metric[:size] = np.sqrt(rho * self.row_bound + self.lipschitz + self.weights)
+            self.metric[-size:] = np.sqrt(self.weights / self.kernel.smoothing)
+
+    def resume(self) -> None:
+        super().resume()
+        self.watchdog.patience = SMOOTH_PATIENCE
+
+    def adapt(self, check: Check) -> None:
+        found = max((step.run.lipschitz for step in self.steps), default=0.0)
+        if found > 2 * self.lipschitz and not self.plain:
+            self.lipschitz = self.concavity = found
+            self.set_steps()
+            self.set_rho(max(self.rho, self.first_penalty()))
+        super().adapt(check)
+        self.has_given_up = False
+
+    def remedy(self) -> None:
+        if self.given.smoothing is None:
+            self.kernel.smoothing *= SMOOTHING_CUT
+        self.set_rho(self.rho * (1 if self.given.step else RHO_GROWTH))

@@ -1,0 +1,53 @@
+"""The choice that method="auto" makes."""
+
+import numpy as np
+
+from fastadmm.control._engine import Engine
+from fastadmm.engines._smoothed import Given, SmoothedEngine
+from fastadmm.engines._steps import NARROW, Step
+from fastadmm.engines._strips import finest_cuts
+from fastadmm.linear._choice import is_dear
+from fastadmm.solvers._admm import ADMM
+
+SWEEP_BUDGET = 1500
+NORM_PRODUCTS = 4
+
+
+class Automatic(ADMM):
+    """The lifted form, unless the problem is nonconvex or has narrow blocks and a dear factor."""
+
+    _needs_convexity = False
+
+    def _build(self) -> Engine:
+        if self._lifted.nonconvex_part():
+            self.method = "smoothed"
+            layout = self._layout(joint=True)
+            return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
+        if not self._suits_sweeps():
+            return super()._build()
+        layout = self._layout()
+        layout.refine()
+        steps = [
+            Step(strip, self._team, False, NORM_PRODUCTS).linearised() for strip in layout.strips
+        ]
+        self.method = (
+            "multiblock" if all(strip.widest == 1 for strip in layout.strips) else "linearized"
+        )
+        engine = self._gauss_seidel(layout, steps)
+        engine.budget = SWEEP_BUDGET
+        return engine
+
+    def _suits_sweeps(self) -> bool:
+        lifted, own = (
+            self._lifted,
+            (self._relaxation, self._acceleration, self._linear, self._splitting),
+        )
+        if own != (None, None, "auto", "auto") or self._options.plain or lifted.runs_python:
+            return False
+        if lifted.size > lifted.constraint.stop or lifted.shared or lifted.step.hessian._tiles:
+            return False
+        if not is_dear(lifted.step):
+            return False
+        return all(
+            np.diff(finest_cuts(parts.own)).max(initial=0) <= NARROW for parts in lifted.parts
+        )
