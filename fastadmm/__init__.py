@@ -4,6 +4,8 @@ from fastadmm import functions, operators
 from fastadmm.models._lasso import group_lasso, lasso, sparse_group_lasso
 from fastadmm.models._pursuit import basis_pursuit
 from fastadmm.models._quantile import lad
+from fastadmm.models._consensus import consensus, sharing
+from fastadmm.models._nonconvex import nonconvex_qp
 from fastadmm.problem import Block, Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 from fastadmm.solvers._admm import ADMM
@@ -41,6 +43,9 @@ __all__ = [
     "functions",
     "group_lasso",
     "lad",
+    "consensus",
+    "sharing",
+    "nonconvex_qp",
     "lasso",
     "minimize",
     "operators",

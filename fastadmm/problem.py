@@ -128,7 +128,7 @@ class Problem:
         sense: str = "==",
         smooth: Function | None = None,
     ) -> None:
-        self.blocks = _checked_blocks(blocks)
+        self.blocks = checked_blocks(blocks)
         self.sense = check.choice(sense, "sense", SENSES)
         given = check.parameter(rhs, "rhs")
         rows = _row_shape(self.blocks, given)
@@ -184,7 +184,7 @@ def as_problem(given: Problem | Function, start: Array | None = None) -> Problem
     return Problem._unconstrained(given, shape)
 
 
-def _checked_blocks(blocks: Any) -> tuple[Block, ...]:
+def checked_blocks(blocks: Any) -> tuple[Block, ...]:
     if not isinstance(blocks, Block | Iterable):
         raise TypeError(f"blocks must be a list of Block, not {type(blocks).__name__}")
     listed = (blocks,) if isinstance(blocks, Block) else tuple(blocks)

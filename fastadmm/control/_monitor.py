@@ -31,6 +31,7 @@ class Monitor:
         self.started = time.perf_counter() - spent
         self.iterations = self.burst_origin = 0
         self.latest: Assessment
+        self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
         self.best: Assessment | None = None
         self.certificate: Array | None = None
         self.history = History() if options.history else None
@@ -83,20 +84,20 @@ class Monitor:
             return Status.SOLVED
         if self.engine.is_diverging():
             return Status.DIVERGED
-        stalled = latest is not self.best or self.iterations > 10 * SHORTEST_BURST
-        drift = self.engine.drift() if stalled else None
-        if drift is not None:
-            x, _, y = latest.iterate
-            scaling = self.test.scaling
-            if latest.primal > 0:
-                self.certificate = infeasibility(self.lifted, scaling, drift[1], x)
-                if self.certificate is not None:
-                    return Status.INFEASIBLE
-            if latest.primal <= max(tol, 1e-6):
-                self.certificate = unboundedness(self.lifted, scaling, drift[0], y)
-                if self.certificate is not None:
-                    return Status.UNBOUNDED
-        return None
+        (primal, error), self.earlier = self.earlier, (latest.primal, latest.error)
+        feasible = latest.primal <= max(tol, 1e-6)
+        stuck_outside, stuck_inside = latest.primal > 0.5 * primal, latest.error > 0.5 * error
+        drift = self.engine.drift() if stuck_outside or (feasible and stuck_inside) else None
+        if drift is None:
+            return None
+        (x, _, y), scaling = latest.iterate, self.test.scaling
+        if latest.primal > 0:
+            self.certificate = infeasibility(self.lifted, scaling, drift[1], x)
+            if self.certificate is not None:
+                return Status.INFEASIBLE
+        if feasible:
+            self.certificate = unboundedness(self.lifted, scaling, drift[0], y)
+        return None if self.certificate is None else Status.UNBOUNDED
 
     def limit_reached(self) -> Status | None:
         if self.iterations >= self.options.max_iter:
@@ -143,11 +144,6 @@ class Monitor:
         )
         if self.table:
             self.table.close(result, self.engine.success if result.success else status)
-        if status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
-            warn(
-                f"{result.method} ended with status '{status}' after {result.iterations} "
-                f"iterations, at an error of {self.best.error:.1e} for tol={self.options.tol:g}"
-            )
         return result
 
     def shown_certificate(self, status: Status) -> Array | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from fastadmm.control._scaling import Scaling
 DATA_SHARE = 1e-3  # of the size of the data, in a floor
 ROUNDING = 4e-15
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
+NEAR = 100.0  # times the tolerance: further off, sizes from an earlier check will do
 SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
 
 
@@ -59,6 +61,7 @@ class OptimalityTest:
 
     def take_sizes(self) -> None:
         self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
+        self.summands: dict[str, Array] = {}
 
     @cached_property
     def signs(self) -> Array:
@@ -97,12 +100,26 @@ class OptimalityTest:
                 self.stationarity(y, forces, stationarity, dual_units),
             )
 
+        remembered = bool(self.summands)
         primal, dual = measures(1.0, 1.0)
+        if remembered and max(primal, dual, gap) <= NEAR * tol:
+            self.summands.clear()
+            primal, dual = measures(1.0, 1.0)
         error = max(primal, dual, gap) if math.isfinite(objective) else math.inf
         if error <= tol:  # a large entry must not excuse the error of a small one
-            scaled = measures(self.scaling.root, 1 / self.scaling.root[:n])
+            scaled = measures(self.scaling.root, self.scaling.inverse_root[:n])
             error = max(error, max(scaled) / SCALED_SLACK)
         return Assessment(iterate, image, stationarity, objective, primal, dual, gap, error)
+
+    def summands_of(self, side: str, vector: Array) -> Array:
+        """The product with random signs, which shows the size of what cancels in the real one."""
+        if side not in self.summands:
+            signed = vector * self.signs[: len(vector)]
+            lifted = self.lifted
+            self.summands[side] = (
+                lifted.image(signed, False) if side == "primal" else lifted.adjoint(signed)
+            )
+        return self.summands[side]
 
     def learn_sizes(self, z: Array, y: Array) -> None:
         """Where the data suggest no size, the first iterate sets one."""
@@ -121,19 +138,22 @@ class OptimalityTest:
         starts = [0, *self.row_starts] if n else self.row_starts
 
         def peaks(values: Array) -> Array:
-            return np.maximum.reduceat(abs(values) * units, starts)
+            scaled = values * units if np.ndim(units) else values
+            if len(starts) > 4:
+                return np.maximum.reduceat(abs(scaled), starts)
+            return np.array([largest(scaled[a:b]) for a, b in pairwise([*starts, len(values)])])
 
         residuals = peaks(mismatch)
         if not residuals.any():
             return 0.0
-        sizes = abs(image)
+        sizes = image.copy()
         sizes[n:] = np.maximum(abs(image[n:] + lifted.offset), abs(lifted.offset))
         terms = peaks(sizes)
         if self.constrained and len(lifted.parts) > 1 and np.ndim(units) == 0:
             terms[min(n, 1)] = max(self.coupling.largest_term(x), largest(lifted.problem.rhs))
-        data, summands = self.primal_size * peaks(1 / self.scaling.root), np.zeros(len(starts))
+        data, summands = self.primal_size * peaks(self.scaling.inverse_root), np.zeros(len(starts))
         if np.ndim(units) or (residuals > 0.1 * terms).any():
-            summands = peaks(lifted.image(x * self.signs[:n], shifted=False))
+            summands = peaks(self.summands_of("primal", x))
         if np.ndim(units):
             terms = np.maximum(terms, summands)
         return max(map(ratio, *(each.tolist() for each in (residuals, terms, summands, data))))
@@ -150,5 +170,5 @@ class OptimalityTest:
                 force = self.coupling.multiply(y[lifted.constraint], adjoint=True)
             terms = max(size(force), size(residual - force), INNER_SHARE * terms)
         cancels = error > 0.1 * terms and lifted.size > n
-        summands = size(lifted.adjoint(y * self.signs)) if cancels else 0.0
+        summands = size(self.summands_of("dual", y)) if cancels else 0.0
         return ratio(error, terms, summands, self.dual_size * size(self.scaling.root[:n]))

@@ -23,6 +23,7 @@ class Scaling:
         self.form_energy = quadratic.curvature + lifted.step.hessian_diagonal()
         self.metric = self.equilibrate()
         self.root = np.sqrt(self.metric)
+        self.inverse_root = 1 / self.root
         self.measure(start)
 
     def equilibrate(self) -> Array:

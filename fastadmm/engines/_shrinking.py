@@ -17,6 +17,7 @@ MOST_WATCHED_SWEEPS = 24
 STRIDE = 3  # sweeps between changes of ρ
 STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 2.0
 BALANCE = 6.0
+SOFT_START = 0.35  # a low first penalty wakes few blocks
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
 
@@ -42,6 +43,9 @@ class ShrinkingEngine(SweepEngine):
         for step in self.watchers:
             step.run.prepare_to_watch()
         self.works = [step.work() for step in self.watchers]
+
+    def natural_rho(self) -> float:
+        return SOFT_START * super().natural_rho()
 
     def run(self, count: int, goal: float) -> int:
         kernel, taken = self.kernel, 0
@@ -78,7 +82,7 @@ class ShrinkingEngine(SweepEngine):
             self.set_rho(self.plausible(kernel.rho * factor))
 
     def balance(self, check: Check) -> None:
-        self.refresh()
+        """`nudge` has done it."""
 
     def work(self) -> float:
         return self.sweep_work * min(1.7 * self.share, 1.0)

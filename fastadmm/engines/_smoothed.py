@@ -18,8 +18,9 @@ from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.linear._spectrum import ritz_values
 from fastadmm.options import Options
 
-RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 4.0, 2.0, 0.3
+RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 2.5, 2.0, 0.3
 MOST_ORTHONORMAL_WORK = 2e9
+MOST_DESCENT_SWEEPS, DESCENT_REDUCTION = 1000, 1e-4
 SMOOTH_PATIENCE = 100
 RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
 
@@ -37,6 +38,7 @@ class SmoothedEngine(SweepEngine):
     name = "smoothed proximal sweeps"
     success = "stationary point"
     kernel: Smoothed
+    is_outside = True  # whether the error is more in the constraint than in stationarity
 
     def __init__(
         self, scaling: Scaling, options: Options, layout: Layout, start: Array, given: Given
@@ -77,6 +79,7 @@ class SmoothedEngine(SweepEngine):
         self.first_rho = options.rho or self.first_penalty()
         self.adapts_rho, self.budget = False, math.inf
         self.accelerates = bool(layout.rows)
+        self.set_steps()
 
     def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:
         """Bounds on the size of the Hessian, and on its negative part."""
@@ -147,6 +150,15 @@ class SmoothedEngine(SweepEngine):
         self.kernel.extra[:] = self.kernel.x
         self.refresh()
 
+    def descend(self, x: Array) -> tuple[float, Array]:
+        """The smooth objective and the point where the sweeps from x come to rest, given no rows."""
+        kernel = self.kernel
+        kernel.x[:] = kernel.extra[:] = x
+        kernel.advance(1)
+        kernel.advance(MOST_DESCENT_SWEEPS, DESCENT_REDUCTION * kernel.residual)
+        value = self.gradient(kernel.x)[0] if self.gradient else 0.0
+        return value + float(self.layout.lifted.quadratic.slope @ kernel.x), kernel.x.copy()
+
     def set_rho(self, rho: float) -> None:
         super().set_rho(rho)
         if self.accelerator is not None:
@@ -164,10 +176,15 @@ class SmoothedEngine(SweepEngine):
             self.lipschitz = self.concavity = found
             self.set_steps()
             self.set_rho(max(self.rho, self.first_penalty()))
+        self.is_outside = check.latest.primal > 0.1 * check.latest.dual
         super().adapt(check)
         self.has_given_up = False
 
     def remedy(self) -> None:
+        """Oscillation needs a slower z and a stiffer penalty. Inside the rows, the opposite."""
         if self.given.smoothing is None:
-            self.kernel.smoothing *= SMOOTHING_CUT
-        self.set_rho(self.rho * (1 if self.given.step else RHO_GROWTH))
+            change = SMOOTHING_CUT if self.is_outside else SMOOTHING_CUT**-0.5
+            self.kernel.smoothing = min(change * self.kernel.smoothing, FIRST_SMOOTHING)
+        if not self.given.step:
+            change = RHO_GROWTH if self.is_outside else 1 / RHO_GROWTH
+            self.set_rho(min(max(change * self.rho, 0.3 * self.first_rho), 1e4 * self.first_rho))

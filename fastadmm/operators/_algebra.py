@@ -14,7 +14,7 @@ from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
 from fastadmm.operators._foreign import Foreign
 from fastadmm.operators._sparse_input import checked_sparse
-from fastadmm.operators._stored import Dense, Sparse
+from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels import matrices
 from fastadmm_kernels.team import Team
@@ -130,6 +130,17 @@ def scale_rows(operator: Operator, factors: Array) -> Operator:
         ]
         return Tiled(operator.input_shape, operator.output_shape, tiles)
     return compose(Scaling(factors, operator.output_shape), operator)
+
+
+def symmetric_part(operator: Operator) -> Operator:
+    if operator._diagonal() is not None:
+        return operator
+    matrix = operator._stored()
+    return (
+        scale(add(operator, operator.H), 0.5)
+        if matrix is None
+        else from_stored(0.5 * (matrix + matrix.T))
+    )
 
 
 def add(left: Operator, right: Operator) -> Operator:

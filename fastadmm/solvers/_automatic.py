@@ -46,7 +46,8 @@ class Automatic(ADMM):
             return False
         if lifted.size > lifted.constraint.stop or lifted.shared or lifted.step.hessian._tiles:
             return False
-        if not is_dear(lifted.step):
+        # With both rows and squares, conjugate gradients in the lifted form were the faster.
+        if (lifted.step.rows and lifted.step.squares._tiles) or not is_dear(lifted.step):
             return False
         return all(
             np.diff(finest_cuts(parts.own)).max(initial=0) <= NARROW for parts in lifted.parts

@@ -64,6 +64,16 @@ class Solver:
         chosen = self._options.changed(options)
         for name in options.keys() - RUN_OPTIONS:
             raise TypeError(f"the option {name!r} must be given when the solver is made")
+        result = self._solve(chosen)
+        if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
+            error = max(result.primal_residual, result.dual_residual, result.gap)
+            warn(
+                f"{result.method} ended with status '{result.status}' after {result.iterations} "
+                f"iterations, at an error of {error:.1e} for tol={chosen.tol:g}"
+            )
+        return result
+
+    def _solve(self, chosen: Options) -> Result:
         monitor = Monitor(self._engine, self._test, chosen, self._setup_time)
         with self._blas_limit(), np.errstate(all="ignore"):
             self._begin()

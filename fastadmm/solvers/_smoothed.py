@@ -1,7 +1,11 @@
 """Smoothed proximal ADMM for nonconvex problems (Zhang and Luo)."""
 
+import time
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from fastadmm._types import Array
+from fastadmm.result import Result
 from fastadmm.control._engine import Engine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.functions import Function
@@ -51,3 +55,28 @@ class SmoothedADMM(Sweeping):
     def _build(self) -> Engine:
         layout = self._layout(scaled=self._given.step is None, joint=True)
         return SmoothedEngine(self._scaling, self._options, layout, self._x0, self._given)
+
+    def _best_of(self, starts: Iterable[Array], deadline: float) -> Result:
+        """The lowest stationary point from these starts. It gives no warning."""
+        engine = self._engine
+        assert isinstance(engine, SmoothedEngine)
+        if not engine.layout.rows and not self._options.plain:
+            # Without rows the iteration is a plain descent, which needs no steering.
+            with self._blas_limit():
+                starts = [
+                    min((engine.descend(x) for x in _until(deadline, starts)), key=lambda p: p[0])[
+                        1
+                    ]
+                ]
+        results = []
+        for self._x0 in _until(deadline, starts):
+            self._fresh, left = True, max(deadline - time.perf_counter(), 0.0)
+            results.append(self._solve(self._options.changed({"time_limit": left})))
+        return min(results, key=lambda result: (not result.success, result.objective))
+
+
+def _until(deadline: float, starts: Iterable[Array]) -> Iterator[Array]:
+    for start in starts:
+        yield start
+        if time.perf_counter() > deadline:
+            return

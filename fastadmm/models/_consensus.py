@@ -1,0 +1,71 @@
+"""Many functions of one variable, and many variables in one loss."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm.functions import Function, Zero
+from fastadmm.operators._diagonal import Identity, Scaling
+from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm.problem import Block, Problem, checked_blocks, checked_function
+from fastadmm.result import Result
+from fastadmm.solvers._choice import solve
+
+
+def consensus(
+    functions: Iterable[Function],
+    regularizer: Function | None = None,
+    *,
+    shape: Any = None,
+    method: str = "multiblock",
+    **options: Any,
+) -> Result:
+    """Minimise Σ f_i(x) + regularizer(x).
+
+    Each f_i updates its own copy of x, on threads, and the regulariser then joins the copies.
+    `shape` is the shape of x, where neither the functions nor `x0` give it.
+    """
+    if not isinstance(functions, Iterable):
+        raise TypeError(f"functions must be a list, not {type(functions).__name__}")
+    parts = [checked_function(f, f"functions[{k}]") for k, f in enumerate(functions)]
+    if not parts:
+        raise ValueError("functions is empty")
+    joiner = Zero() if regularizer is None else checked_function(regularizer, "regularizer")
+    x0 = None if options.get("x0") is None else check.real_array(options["x0"], "x0")
+    given = [] if shape is None else [check.shape(shape)]
+    given += [] if x0 is None or x0.ndim == 0 else [x0.shape]
+    known = sum(parts, joiner)._variable_shape(given)
+    if known is None:
+        raise ValueError("the shape of x is not known from the functions; give x0 or shape")
+    size, count = math.prod(known), len(parts)
+
+    def copies(places: Iterable[int], operator: Scaling) -> Tiled:
+        return Tiled(known, (count * size,), [Tile(k * size, 0, operator) for k in places])
+
+    blocks = [Block(f, copies([k], Identity(known))) for k, f in enumerate(parts)]
+    blocks.append(Block(joiner, copies(range(count), Scaling(-1.0, known))))
+    if x0 is not None:
+        options["x0"] = np.tile(check.vector(x0, known, "x0"), count + 1)
+    result = solve(Problem(blocks, 0.0), method, **options)
+    return replace(result, x=result[-1], y=None, _blocks=(result[-1],), _names=(None,))
+
+
+def sharing(blocks: Iterable[Block], loss: Function, b: ArrayLike, **options: Any) -> Result:
+    """Minimise Σ f_k(x_k) + loss(b − Σ E_k x_k). `x` in the result is the blocks, joined."""
+    given, target = checked_blocks(blocks), check.real_array(b, "b")
+    problem = Problem([*given, Block(checked_function(loss, "loss"))], target)
+    size = problem._starts[-2]
+    if options.get("x0") is not None:
+        x0 = check.vector(options["x0"], (size,), "x0")
+        parts = zip(problem._matrices, np.split(x0, problem._starts[1:-2]), strict=False)
+        left = problem.rhs.reshape(-1) - sum(E._apply(x, False) for E, x in parts)
+        options["x0"] = np.append(x0, left)
+    result = solve(problem, **options)
+    return replace(
+        result, x=result.x[:size], y=None, _blocks=result._blocks[:-1], _names=result._names[:-1]
+    )

@@ -1,0 +1,105 @@
+"""Stationary points of nonconvex quadratic programs."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import Array, MatrixLike
+from fastadmm.functions._quadratic import QuadraticForm
+from fastadmm.models._inputs import design
+from fastadmm.operators._algebra import as_operator, symmetric_part
+from fastadmm.options import Options
+from fastadmm.problem import Block, Problem
+from fastadmm.result import Result
+from fastadmm.solvers._smoothed import SmoothedADMM
+
+SMALLEST_SHARE = 2e5  # of the entries of Q times the starts, for one more thread
+
+
+def nonconvex_qp(
+    Q: MatrixLike,
+    r: ArrayLike,
+    A: MatrixLike = None,
+    b: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    starts: int = 1,
+    seed: int | None = 0,
+    method: str = "smoothed",
+    **options: Any,
+) -> Result:
+    """Find a stationary point of ½xᵀQx + rᵀx subject to Ax = b and lower ≤ x ≤ upper.
+
+    It need not be a minimum. With `starts`, that many runs share the threads, and the lowest point
+    comes back. They begin at `x0`, if it is given, and at random points of the box, from `seed`.
+    """
+    began = time.perf_counter()
+    check.choice(method, "method", ("auto", "smoothed"))
+    problem, box = _state(Q, r, A, b, lower, upper, options.get("plain"))
+    count = check.whole_number(starts, "starts", at_least=1)
+    random = np.random.default_rng(None if seed is None else check.whole_number(seed, "seed"))
+    own = SmoothedADMM._own_options()
+    common = Options().changed({k: v for k, v in options.items() if k not in own}, own)
+    points = _random_points(random, count, box, problem._starts[-1])
+    if common.x0 is not None:
+        points[0] = check.vector(common.x0, points[0].shape, "x0")
+    if count > 1 and common.warm_start is None:
+        work = problem.smooth._terms()[0].atom.hessian._work() * count * (1 if A is None else 100)
+        threads = int(max(min(common.threads, count, work / SMALLEST_SHARE), 1))
+        quiet = options | {"threads": 1, "verbose": False, "callback": None, "history": False}
+
+        def scout(share: Array) -> Result:
+            return SmoothedADMM(problem, **quiet)._best_of(share, began + common.time_limit)
+
+        if threads == 1:
+            found = [scout(points)]
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                found = list(pool.map(scout, np.array_split(points, threads)))
+        best = min(found, key=lambda result: (not result.success, result.objective))
+        if best.success and not (common.verbose or common.callback or common.history):
+            return _unpacked(best, A, began)
+        options |= {"warm_start": best, "x0": None, "y0": None}
+    elif common.warm_start is None and common.x0 is None and not common.plain:
+        options["x0"] = points[0]  # zero is often a saddle point
+    return _unpacked(SmoothedADMM(problem, **options).solve(), A, began)
+
+
+def _state(
+    Q: Any, r: Any, A: Any, b: Any, lower: Any, upper: Any, plain: Any
+) -> tuple[Any, fn.Box]:
+    hessian = as_operator(Q, "Q")
+    if hessian.shape[0] != hessian.shape[1]:
+        raise ValueError(f"Q must be square, but has shape {hessian.shape}")
+    size, box = hessian.shape[0], fn.Box(lower, upper)
+    box._bounds((size,))
+    if (A is None) != (b is None):
+        raise ValueError("A and b must be given together")
+    matrix, target = design(np.zeros((0, size)), np.zeros(0)) if A is None else design(A, b)
+    if matrix.shape[1] != size:
+        raise ValueError(f"A has {matrix.shape[1]} columns, but Q has {size}")
+    objective = QuadraticForm(symmetric_part(hessian)) + fn.Linear(check.vector(r, (size,), "r"))
+    # With no rows, each coordinate can take the step that suits its own curvature.
+    by_coordinates = A is None and not plain and hessian._stored() is not None
+    block = Block(box, matrix, split=1 if by_coordinates else None)
+    return Problem([block], target, smooth=objective), box
+
+
+def _random_points(random: np.random.Generator, count: int, box: fn.Box, size: int) -> Array:
+    lower, upper = box._bounds((size,))
+    low = np.where(np.isfinite(lower), lower, np.minimum(upper, 1.0) - 2)
+    high = np.where(np.isfinite(upper), upper, np.maximum(lower, -1.0) + 2)
+    return low + (high - low) * random.random((count, size))
+
+
+def _unpacked(result: Result, A: Any, began: float) -> Result:
+    return replace(
+        result, y=None if A is None else result.y, solve_time=time.perf_counter() - began
+    )
