@@ -67,7 +67,7 @@ def slsqp(Q: Any, r: Any, seed: int) -> float:
 def box_qps(folder: Path, seed: int) -> None:
     found, seconds = np.zeros(2), []
     with (folder / "optima.csv").open() as file:
-        optima = [(row[0], -float(row[-1])) for row in list(csv.reader(file))[1:]]
+        optima = [(row[0], -float(row[1])) for row in list(csv.reader(file))[1:]]
     for name, optimum in optima:
         numbers = np.array(next(folder.glob(f"{name}.*")).read_text().split(), float)
         n = int(numbers[0])

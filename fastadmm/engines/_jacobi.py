@@ -13,8 +13,8 @@ from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.operators._stored import Sparse
 from fastadmm.options import Options
 
-RECOVERY = 1.2  # of the damping at each check, since the steps that lowered it may have passed
-DUAL_SHARE = 1.0
+RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
+FIRST_DUAL_STEP = 0.35
 
 
 class JacobiEngine(SweepEngine):
@@ -41,7 +41,7 @@ class JacobiEngine(SweepEngine):
         self.most_damping = kernel.least_damping if damping or self.plain else 1.0
         kernel.damping = self.most_damping
         if dual_step is None and not self.plain:
-            kernel.dual_step = DUAL_SHARE
+            kernel.dual_step = FIRST_DUAL_STEP
 
     def iterate(self) -> Iterate:
         return self.layout.iterate(self.kernel.proposal, self.kernel.subgradient, self.kernel.y)

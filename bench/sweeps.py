@@ -1,0 +1,94 @@
+"""The cost of an iteration of the sweeping methods."""
+
+import argparse
+import statistics
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import arguments, save, timed
+from pursuit import instance
+
+import fastadmm as fa
+from fastadmm import functions as fn
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests import transcriptions as paper
+
+
+def in_turn(calls: list[Callable[[], Any]], repeats: int) -> list[float]:
+    rounds = [[timed(call)[0] for call in calls] for _ in range(repeats + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def running(solver: Any, count: int) -> Callable[[], Any]:
+    """Whole runs of `count` iterations, with their checks but without the set-up."""
+    return partial(solver.solve, tol=0, max_iter=count)
+
+
+def report(name: str, ratio: float) -> None:
+    print(f"{name:64}{ratio:8.2f}", flush=True)
+    save(f"sweeps: {name}", {"ratio": ratio})
+
+
+def one_column_blocks(args: argparse.Namespace) -> None:
+    E, b, _ = instance(int(375_000 * args.scale), args.seed)
+    problem = fa.Problem([fa.Block(fn.L1(), E, split=1)], b)
+    sweeps = fa.MultiBlockADMM(problem, plain=True, dual_step=0.5, threads=1)
+    products = [partial(E.T.__matmul__, b)] * 20
+    sweep, product = in_turn([running(sweeps, 100), lambda: [p() for p in products]], args.repeats)
+    report("a Gauss–Seidel sweep, in SciPy products with Eᵀ", (sweep / 100) / (product / 20))
+    solvers = [fa.JacobiADMM(problem, plain=True, dual_step=0.1, threads=n) for n in (1, 2)]
+    one, two = in_turn([running(solver, 100) for solver in solvers], args.repeats)
+    report("Jacobi on 3 million nonzeros, two threads against one", one / two)
+
+
+def take(iterates: Iterator[Any], count: int) -> None:
+    list(islice(iterates, count))
+
+
+def narrow_blocks(args: argparse.Namespace) -> None:
+    rng, count = np.random.default_rng(args.seed), int(1000 * args.scale)
+    E, q = rng.standard_normal((20, 10 * count)) / 20**0.5, rng.standard_normal(20)
+    columns = [np.ascontiguousarray(block) for block in np.hsplit(E, count)]
+    norms = np.array([np.linalg.norm(block, 2) ** 2 for block in columns])
+    ridges = [paper.Part(block, ridge=1.0) for block in columns]
+    nets = [paper.Part(block, ridge=1.0, weight=1e-3) for block in columns]
+    boxes = [paper.Part(block, bound=1.0) for block in columns]
+    shared = [*ridges, paper.Part(np.eye(20), ridge=0.5)]
+    mu, c = (count - 2) * (count + 1), 1 / (3 + norms.max())
+    cases = {
+        "multiblock": (ridges, {"dual_step": 0.1}, paper.gauss_seidel(ridges, q, 1, 0.1)),
+        "proximal": (ridges, {"metrics": 1.0}, paper.gauss_seidel(ridges, q, 1, 1, [np.eye(10)] * count)),
+        "linearized": (nets, {"beta": norms, "dual_step": 0.1}, paper.linearized(nets, q, 1, norms, 0.1)),
+        "jacobi": (ridges, {"dual_step": 0.1}, paper.jacobi(ridges, q, 1, 1 / count, 0.1)),
+        "perturbed": (ridges, {"epsilon": 1}, paper.gauss_seidel(ridges, q, 1, mu=mu)),
+        "sharing": (shared, {}, paper.gauss_seidel(shared, q, 1)),
+        "inexact": (nets, {"gamma": norms}, paper.inexact(nets, q, 1, norms, 0.9, 0.1)),
+        "smoothed": (
+            boxes,
+            {"proximal_weight": 2, "step": c, "smoothing": 0.1},
+            paper.smoothed(boxes, q, lambda x, own: 0.0, 1, 1, 2, c, 0.1),
+        ),
+    }
+    for method, (parts, options, twin) in cases.items():
+        blocks = [fa.Block(parts[0].block().function, E, split=10), *(p.block() for p in parts[count:])]
+        solver, _ = timed(partial(METHODS[method], fa.Problem(blocks, q), plain=True, rho=1, **options))[::-1]
+        ours, theirs = in_turn([running(solver, 200), partial(take, twin, 3)], args.repeats)
+        report(f"{method} on {count} blocks of width 10, against NumPy", (theirs / 3) / (ours / 200))
+
+
+METHODS = {solver.method: solver for solver in vars(fa).values() if hasattr(solver, "solve") and hasattr(solver, "method")}
+
+
+def main(args: argparse.Namespace) -> None:
+    one_column_blocks(args)
+    narrow_blocks(args)
+
+
+if __name__ == "__main__":
+    main(arguments(__doc__))
