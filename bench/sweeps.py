@@ -63,8 +63,16 @@ def narrow_blocks(args: argparse.Namespace) -> None:
     mu, c = (count - 2) * (count + 1), 1 / (3 + norms.max())
     cases = {
         "multiblock": (ridges, {"dual_step": 0.1}, paper.gauss_seidel(ridges, q, 1, 0.1)),
-        "proximal": (ridges, {"metrics": 1.0}, paper.gauss_seidel(ridges, q, 1, 1, [np.eye(10)] * count)),
-        "linearized": (nets, {"beta": norms, "dual_step": 0.1}, paper.linearized(nets, q, 1, norms, 0.1)),
+        "proximal": (
+            ridges,
+            {"metrics": 1.0},
+            paper.gauss_seidel(ridges, q, 1, 1, [np.eye(10)] * count),
+        ),
+        "linearized": (
+            nets,
+            {"beta": norms, "dual_step": 0.1},
+            paper.linearized(nets, q, 1, norms, 0.1),
+        ),
         "jacobi": (ridges, {"dual_step": 0.1}, paper.jacobi(ridges, q, 1, 1 / count, 0.1)),
         "perturbed": (ridges, {"epsilon": 1}, paper.gauss_seidel(ridges, q, 1, mu=mu)),
         "sharing": (shared, {}, paper.gauss_seidel(shared, q, 1)),
@@ -76,13 +84,24 @@ def narrow_blocks(args: argparse.Namespace) -> None:
         ),
     }
     for method, (parts, options, twin) in cases.items():
-        blocks = [fa.Block(parts[0].block().function, E, split=10), *(p.block() for p in parts[count:])]
-        solver, _ = timed(partial(METHODS[method], fa.Problem(blocks, q), plain=True, rho=1, **options))[::-1]
+        blocks = [
+            fa.Block(parts[0].block().function, E, split=10),
+            *(p.block() for p in parts[count:]),
+        ]
+        solver, _ = timed(
+            partial(METHODS[method], fa.Problem(blocks, q), plain=True, rho=1, **options)
+        )[::-1]
         ours, theirs = in_turn([running(solver, 200), partial(take, twin, 3)], args.repeats)
-        report(f"{method} on {count} blocks of width 10, against NumPy", (theirs / 3) / (ours / 200))
+        report(
+            f"{method} on {count} blocks of width 10, against NumPy", (theirs / 3) / (ours / 200)
+        )
 
 
-METHODS = {solver.method: solver for solver in vars(fa).values() if hasattr(solver, "solve") and hasattr(solver, "method")}
+METHODS = {
+    solver.method: solver
+    for solver in vars(fa).values()
+    if hasattr(solver, "solve") and hasattr(solver, "method")
+}
 
 
 def main(args: argparse.Namespace) -> None:

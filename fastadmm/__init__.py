@@ -1,11 +1,12 @@
 """Multi-block ADMM on compiled kernels."""
 
 from fastadmm import functions, operators
-from fastadmm.models._lasso import group_lasso, lasso, sparse_group_lasso
-from fastadmm.models._pursuit import basis_pursuit
-from fastadmm.models._quantile import lad
 from fastadmm.models._consensus import consensus, sharing
+from fastadmm.models._lasso import group_lasso, lasso, sparse_group_lasso
 from fastadmm.models._nonconvex import nonconvex_qp
+from fastadmm.models._pursuit import basis_pursuit
+from fastadmm.models._qp import qp
+from fastadmm.models._quantile import lad
 from fastadmm.problem import Block, Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 from fastadmm.solvers._admm import ADMM
@@ -40,15 +41,16 @@ __all__ = [
     "SmoothedADMM",
     "Status",
     "basis_pursuit",
+    "consensus",
     "functions",
     "group_lasso",
     "lad",
-    "consensus",
-    "sharing",
-    "nonconvex_qp",
     "lasso",
     "minimize",
+    "nonconvex_qp",
     "operators",
+    "qp",
+    "sharing",
     "solve",
     "sparse_group_lasso",
 ]

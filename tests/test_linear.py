@@ -12,8 +12,8 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.control._lifted import Lifted
+from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._choice import linear_solver
-from fastadmm.linear._sparse import analyse
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
 
@@ -73,9 +73,30 @@ def test_ordering_fills_no_more_than_superlu():
     line = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(60, 60))
     mesh = sp.kronsum(line, line, "csc")
     below = sp.tril(mesh, -1, "coo")
-    ldl = analyse(3600, below.row, below.col, below.data)
+    ldl = Analysis(3600, below.row, below.col, below.data, Team())
     peer = splu(mesh, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     assert ldl.entries < 1.15 * peer.L.nnz
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(("size", "density"), [(1, 1), (40, 0.05), (300, 0.02), (2500, 0.004)])
+@pytest.mark.parametrize("in_panels", [False, True])
+def test_both_forms_of_ldl_solve_a_quasi_definite_system(size, density, in_panels, threads, rng):
+    below = sp.tril(sp.random_array((size, size), density=density, rng=rng), -1, "coo")
+    analysis, b = Analysis(size, below.row, below.col, below.data, Team(threads)), rng.random(size)
+    analysis.in_panels = in_panels
+    for _ in range(2):
+        diagonal, x = rng.choice([-1, 1], size) * (1 + (below + below.T).sum(axis=0)), b.copy()
+        assert analysis.factor.factor(diagonal) == 0
+        analysis.factor.solve_in_place(x)
+        assert_allclose(below @ x + x @ below + diagonal * x, b, atol=1e-12)
+
+
+def test_nested_dissection_is_taken_where_it_fills_less():
+    line = sp.diags_array([-1.0, -1.0], offsets=[-1, 1], shape=(30, 30))
+    below = sp.tril(sp.kronsum(sp.kronsum(line, line), line), -1, "coo")
+    analysis = Analysis(27_000, below.row, below.col, below.data, Team())
+    assert (analysis.ordering, analysis.in_panels) == ("nested dissection", True)
 
 
 def chosen(function):

@@ -34,6 +34,7 @@ class Check(NamedTuple):
 class Engine:
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
+    longest_burst = 10**9
     factorisations = 0
     rho: float
 
@@ -59,6 +60,14 @@ class Engine:
     def drift(self) -> tuple[Array, Array] | None:
         """The last changes in x and y, which become certificates when there is no answer."""
         return None
+
+    def successor(self, best: Assessment) -> "Engine | None":
+        """The engine that should go on from here, if not this one. It is ready to advance."""
+        return None
+
+    def retire(self, best: Assessment | None) -> "Engine":
+        """The engine that the next run should begin with."""
+        return self
 
     def is_diverging(self) -> bool:
         return False

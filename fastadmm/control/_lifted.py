@@ -17,7 +17,7 @@ from fastadmm.linear._step import LinearStep
 from fastadmm.operators._diagonal import Identity
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm.problem import Problem
-from fastadmm_kernels import proximal
+from fastadmm_kernels import elementwise, proximal
 from fastadmm_kernels.team import Team
 
 
@@ -100,6 +100,8 @@ class Lifted:
         return self.matrix_kernel.multiply(y[self.variables :], adjoint=True)
 
     def prox_kernel(self) -> proximal.Prox:
+        if all(piece.is_box for _, piece in self.slots):  # these bounds may be changed in place
+            return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
         kernels = [piece.kernel() for _, piece in self.slots]
         return proximal.Stack(
             [proximal.Threaded(kernel, self.team) for kernel in kernels if kernel]

@@ -48,7 +48,7 @@ class Monitor:
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run
         count = min(count, max(LONGEST_BURST_WORK / work, 1))
-        return min(int(count), options.max_iter - self.iterations)
+        return min(int(count), options.max_iter - self.iterations, self.engine.longest_burst)
 
     def shortfall(self) -> float:
         """The factor by which the error has still to fall."""

@@ -64,16 +64,23 @@ class Penalty:
         local[self.lifted.free] = 1 / min(100 * span, RANGE)
         return level * self.metric * local
 
-    def is_due(self, iterations: int, price: float, shortfall: float) -> bool:
-        """A change costs `price` iterations, and the error must yet fall by `shortfall`."""
+    def remaining(self, iterations: int, shortfall: float) -> float:
+        """The iterations in which the error would fall by `shortfall`, at its latest rate."""
         (then, earlier), self.checked = self.checked, (iterations, shortfall)
         if earlier is None:
-            return False
-        if 0 < earlier < shortfall < 1:
-            remaining = (iterations - then) * np.log(shortfall) / np.log(earlier / shortfall)
-            if remaining < price:
-                return False
-        return iterations - self.marked_at >= max(WAIT_PRICE * price, WAIT_SHARE * iterations)
+            return 0.0
+        if not 0 < earlier < shortfall < 1:
+            return np.inf
+        return float((iterations - then) * np.log(shortfall) / np.log(earlier / shortfall))
+
+    def is_due(self, iterations: int, price: float, remaining: float) -> bool:
+        """A change costs `price` iterations."""
+        wait = max(WAIT_PRICE * price, WAIT_SHARE * iterations)
+        return remaining >= price and iterations - self.marked_at >= wait
+
+    def settle(self) -> None:
+        """Forget the local penalties, but for those of the equalities."""
+        self.setting = Setting(self.setting.level, np.where(self.lifted.fixed, EQUALITY, 1.0))
 
     def adapt(self, z: Array, y: Array, iterations: int, exact: bool) -> bool:
         """Learn from the movement since the last call, and say whether the penalty changed."""

@@ -5,17 +5,26 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
+from fastadmm.control._optimality import Assessment
 from fastadmm.control._penalty import Penalty
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._newton import NewtonEngine, newton_work
 from fastadmm.linear._choice import linear_solver
 from fastadmm.options import Options
 from fastadmm_kernels.anderson import Anderson
 from fastadmm_kernels.splitting import Splitting
 
 RELAXATION = 1.6
+CHECK_WORK = 3e5
+FINISH_SHARE, MOST_FINISHES = 0.3, 2
 
 
 class LiftedEngine(Engine):
+    """Hands a piecewise-linear problem to Newton's method once it has cost a share of that."""
+
+    spent = 0.0  # work, in this run
+    needs_pairs = True  # whether the test needs y to be a subgradient at z exactly
+
     def __init__(
         self,
         scaling: Scaling,
@@ -25,7 +34,7 @@ class LiftedEngine(Engine):
         acceleration: bool | None = None,
         linear: str = "auto",
     ) -> None:
-        self.lifted, self.options = scaling.lifted, options
+        self.lifted, self.scaling, self.options = scaling.lifted, scaling, options
         lifted, plain = self.lifted, options.plain
         self.linear = linear_solver(lifted.step, lifted.team, linear, exactly=plain)
         self.penalty = Penalty(lifted, scaling, options.rho)
@@ -56,6 +65,8 @@ class LiftedEngine(Engine):
             rho = self.penalty.vector(self.linear.exact)
         self.linear.factor(rho[:n] + lifted.quadratic.curvature, rho[n:])
         self.factorisations += 1
+        self.spent += self.linear.factor_work + 40 * lifted.size
+        self.is_stale = False
         return rho
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
@@ -83,6 +94,10 @@ class LiftedEngine(Engine):
 
     def resume(self) -> None:
         self.penalty.restart(*self.pair())
+        self.spent, self.finishes, self.is_due = 0.0, 0, False
+        if self.is_stale:
+            self.refactor()
+            self.refresh()
 
     def anchor(self, image: Array, y: Array, gradient: Array) -> None:
         kernel = self.kernel
@@ -93,7 +108,9 @@ class LiftedEngine(Engine):
 
     def advance(self, count: int, shortfall: float) -> int:
         goal = 0.5 * shortfall * self.accelerator.residual
-        return self.kernel.advance(count, goal if 0 < goal < np.inf else -1.0)
+        taken = self.kernel.advance(count, goal if 0 < goal < np.inf else -1.0)
+        self.spent += taken * self.work() + CHECK_WORK + 60 * self.lifted.size
+        return taken
 
     def pair(self) -> tuple[Array, Array]:
         kernel = self.kernel
@@ -106,17 +123,54 @@ class LiftedEngine(Engine):
 
     def adapt(self, check: Check) -> None:
         latest, iterations = check.latest, check.iterations
-        kernel, linear, penalty = self.kernel, self.linear, self.penalty
+        linear, penalty = self.linear, self.penalty
         if not self.options.plain and latest.error > SETTLED:
-            changed, (z, y) = linear.review(), self.pair()
-            if penalty.is_due(iterations, linear.factor_work / self.work(), check.shortfall):
-                changed |= penalty.adapt(z, y, iterations, linear.exact)
+            changed, remaining = linear.review(), penalty.remaining(iterations, check.shortfall)
+            price = newton_work(self.lifted, linear)
+            self.is_due = (
+                linear.exact
+                and check.tol > 0
+                and self.spent > FINISH_SHARE * price * 30**self.finishes
+                and remaining * self.work() > 0.2 * price
+            )
+            if not self.is_due and penalty.is_due(
+                iterations, linear.factor_work / self.work(), remaining
+            ):
+                changed |= penalty.adapt(*self.pair(), iterations, linear.exact)
             if changed:
-                rho = self.factor()
-                kernel.system, kernel.v[:] = linear.kernel, z + y / rho
-                kernel.rho[:], kernel.inverse_rho[:], self.metric[:] = rho, 1 / rho, np.sqrt(rho)
-                self.accelerator.reset()
+                self.refactor()
         self.anchor(latest.image, latest.iterate.y, latest.stationarity)
+
+    def refactor(self) -> None:
+        (z, y), kernel, rho = self.pair(), self.kernel, self.factor()
+        kernel.system, kernel.v[:] = self.linear.kernel, z + y / rho
+        kernel.rho[:], kernel.inverse_rho[:], self.metric[:] = rho, 1 / rho, np.sqrt(rho)
+        self.accelerator.reset()
+
+    def successor(self, best: Assessment) -> Engine | None:
+        if not self.is_due or self.finishes >= MOST_FINISHES or self.options.average:
+            return None
+        self.is_due, self.finishes = False, self.finishes + 1
+        if any(piece.kink() is None for _, piece in self.lifted.slots):
+            self.finishes = MOST_FINISHES
+            return None
+        self.is_stale = True  # Newton's method borrows the factorisation
+        rho = self.penalty.setting.level * self.scaling.metric
+        return NewtonEngine(
+            self.scaling, self.linear, best, rho, self.needs_pairs, self.take_back, self.finishes
+        )
+
+    def take_back(self, best: Assessment | None, resumes: bool) -> Engine:
+        """Go on from a point of Newton's method, with the penalties that its active set implies."""
+        if best is not None and best.error < np.inf:
+            x, z, y = best.iterate
+            self.penalty.settle()
+            self.start(x, y[self.lifted.constraint], State(Iterate(x, z, y), "", None))
+        if resumes:
+            spent, finishes = self.spent, self.finishes
+            self.resume()
+            self.spent, self.finishes = spent, finishes
+        return self
 
     def drift(self) -> tuple[Array, Array]:
         moved = self.kernel.z - self.kernel.last_z

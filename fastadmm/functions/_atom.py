@@ -75,6 +75,10 @@ class Atom(Function):
             kernel = proximal.Tilted(kernel, scale)
         return clipped(kernel, box)
 
+    def _kink(self, shape: Shape) -> tuple[Values, Values, Values] | None:
+        """The corner and the slopes to its left and right, if each entry has just those."""
+        return None
+
     def _work(self, shape: Shape) -> float:
         """The cost of the map, in sparse multiply-adds."""
         return (1e4 if self._in_python else 20) + (1 if self._is_elementwise else 5) * math.prod(

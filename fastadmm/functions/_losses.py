@@ -65,6 +65,9 @@ class Hinge(Atom):
     def _centre(self, shape: Shape) -> Values:
         return 1.0
 
+    def _kink(self, shape: Shape) -> tuple[Values, Values, Values]:
+        return 1.0, -1.0, 0.0
+
     def _recession(self, direction: Array) -> tuple[Array, float]:
         return direction, float(np.maximum(-direction, 0).sum())
 
@@ -84,8 +87,11 @@ class Quantile(Atom):
         return float((self._spread("tau", x.shape) - (flat < 0)) @ flat)
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.Kink(math.prod(shape), *self._kink(shape))
+
+    def _kink(self, shape: Shape) -> tuple[float, Values, Values]:
         tau = self._spread("tau", shape)
-        return elementwise.Kink(math.prod(shape), 0.0, tau - 1, tau)
+        return 0.0, tau - 1, tau
 
     def _slope(self, shape: Shape) -> Values:
         return 0.5

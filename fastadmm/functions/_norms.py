@@ -33,6 +33,9 @@ class L1(Atom):
     def _slope(self, shape: Shape) -> Values:
         return self._spread("weight", shape)
 
+    def _kink(self, shape: Shape) -> tuple[Values, Values, Values]:
+        return 0.0, -self._slope(shape), self._slope(shape)
+
 
 class ScaledNorm(Atom):
     """A norm with one weight. A weight for each entry scales the argument instead."""

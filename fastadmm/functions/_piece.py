@@ -88,6 +88,14 @@ class Piece:
     def ties(self) -> Indices | None:
         return self.atom._ties(self.shape)
 
+    def kink(self) -> tuple[Values, Values, Values] | None:
+        """For a piecewise-linear piece, the corner and the two slopes of each entry."""
+        if isinstance(self.atom, Zero):
+            return (0.0, 0.0, 0.0) if self.l1 is None else (0.0, -self.l1, self.l1)
+        kink = self.atom._kink(self.shape) if self.l1 is None else None
+        shift = 0.0 if self.shift is None else self.shift
+        return kink and (kink[0] + shift, self.scale * kink[1], self.scale * kink[2])
+
     def slope(self) -> Values:
         return self.scale * self.atom._slope(self.shape) + (0.0 if self.l1 is None else self.l1)
 

@@ -1,6 +1,6 @@
 """Chooses the solver for a linear step, by structure and counted cost."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSol
     if name != "auto":
         forced = None
         if stored is not None:
-            forced = _dense(stored, team) if name == "dense" else SparseSolver(stored)
+            forced = _dense(stored, team) if name == "dense" else SparseSolver(stored, team)
         if forced is None or forced.factor_work == np.inf:
             raise MemoryError(f"linear_solver={name!r} needs more memory than there is; use 'cg'")
         return forced
@@ -93,7 +93,7 @@ def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
     dense = _dense(step, team)
     if dense is not None and expected_work(dense) <= 4 * _ordering_work(step):
         return dense
-    sparse = SparseSolver(step)
+    sparse = SparseSolver(step, team)
     if dense is not None and expected_work(dense) <= expected_work(sparse):
         return dense
     return sparse if sparse.factor_work < np.inf else None
@@ -114,20 +114,19 @@ class RentedSolver(IterativeSolver):
 
     def __init__(self, step: LinearStep, team: Team) -> None:
         super().__init__(step, team)
-        self.team, self.planned = team, False
-        self.direct: LinearSolver | None = None
+        self.team = team
+
+    @cached_property
+    def direct(self) -> LinearSolver | None:
+        return _direct(self.step, self.team)
 
     def review(self) -> bool:
         if self.exact:
             return False
         super().review()
         spent = self.kernel.steps * self.step_work
-        if not self.planned and spent > 2 * _ordering_work(self.step):
-            self.planned, self.direct = True, _direct(self.step, self.team)
-        direct = self.direct
-        if direct is None:
-            return False
-        if spent > 0.5 * expected_work(direct) and self.solve_work > direct.solve_work:
+        direct = self.direct if spent > 2 * _ordering_work(self.step) else None
+        if direct and spent > 0.5 * expected_work(direct) and self.solve_work > direct.solve_work:
             self.exact, self.name = True, direct.name
             self.factor_work, self.solve_work = direct.factor_work, direct.solve_work
         return self.exact

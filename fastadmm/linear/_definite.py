@@ -4,14 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._vectors import largest, random_signs
-from fastadmm.linear._sparse import analyse
+from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._spectrum import ritz_values
 from fastadmm.operators._base import Operator
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
 
-SLACK = 1e-7  # of the diagonal: what rounding in single precision can take away
-MOST_OPERATIONS = 1e10
+SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take away
+MOST_WORK = 2e9
 LANCZOS_STEPS = 60
 
 
@@ -19,7 +19,7 @@ def is_symmetric(matrix: Operator) -> bool:
     kernel, probe = matrix._kernel(Team()), random_signs(matrix.shape[0])
     probe *= np.linspace(1, 2, len(probe))
     forward, backward = kernel.multiply(probe), kernel.multiply(probe, adjoint=True)
-    return largest(forward - backward) <= 10 * SLACK * largest(forward)
+    return largest(forward - backward) <= 1e-6 * largest(forward)
 
 
 def is_semidefinite(matrix: Operator) -> bool:
@@ -38,13 +38,13 @@ def is_semidefinite(matrix: Operator) -> bool:
         np.fill_diagonal(dense, shifted)
         return Cholesky(dense).factor(Team())
     below = sp.tril(entries, -1, "coo")
-    ldl = analyse(len(shifted), below.row, below.col, below.data)
-    if not ldl.fits or ldl.operations > MOST_OPERATIONS:
+    analysis = Analysis(len(shifted), below.row, below.col, below.data, Team())
+    if analysis.work > MOST_WORK:
         return _ritz_values_are_nonnegative(matrix)
-    return ldl.factor(shifted) == 0
+    return analysis.factor.factor(shifted) == 0
 
 
 def _ritz_values_are_nonnegative(matrix: Operator) -> bool:
     """This finds clear negative curvature, and can miss a slight one."""
     values = ritz_values(matrix._kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
-    return bool(values[0] >= -10 * SLACK * abs(values).max())
+    return bool(values[0] >= -SLACK * abs(values).max())

@@ -45,7 +45,7 @@ class Solver:
             if nonconvex:
                 self._unmet(f"needs a convex problem, but {nonconvex} is not convex", "smoothed")
             self._scaling = Scaling(self._lifted, self._x0)
-            self._test = OptimalityTest(self._lifted, self._scaling)
+            self._test = self._make_test()
             self._engine = self._build()
         self._fresh = True
         self._fallback: str | None = None
@@ -77,10 +77,13 @@ class Solver:
         monitor = Monitor(self._engine, self._test, chosen, self._setup_time)
         with self._blas_limit(), np.errstate(all="ignore"):
             self._begin()
-            while (status := monitor.verdict(*self._run(monitor))) is None:
-                self._adapt(monitor)
-        self._fresh = status in NO_ANSWER
+            try:
+                while (status := monitor.verdict(*self._run(monitor))) is None:
+                    self._adapt(monitor)
+            finally:
+                self._engine = self._engine.retire(monitor.best)
         assert monitor.best is not None
+        self._fresh = status in NO_ANSWER
         return monitor.result(
             status, self.method, self._fallback, self._engine.state(monitor.best.iterate)
         )
@@ -120,6 +123,11 @@ class Solver:
         self._engine.adapt(Check(monitor.latest, taken, options.tol, options.max_iter))
         if self._engine.has_given_up and not options.average:
             self._hand_over(monitor)
+        elif monitor.best and (successor := self._engine.successor(monitor.best)):
+            self._engine = monitor.engine = successor
+            self._handed_over = monitor.burst_origin = monitor.iterations
+            if monitor.table:
+                monitor.table.remark(f"going on with {successor.describe()}")
 
     def _hand_over(self, monitor: Monitor) -> None:
         """Go on from the best point with the method that has a guarantee."""
@@ -138,6 +146,9 @@ class Solver:
             monitor.table.remark(
                 f"{self.method} has stalled; going on with {self._engine.describe()}"
             )
+
+    def _make_test(self) -> OptimalityTest:
+        return OptimalityTest(self._lifted, self._scaling)
 
     def _couples_squares(self) -> bool:
         """Whether ½‖Ax − b‖² is split at Ax, as in Beck's three forms of f(x) + Σ g_i(A_i x)."""

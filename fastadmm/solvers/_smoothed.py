@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fastadmm._types import Array
-from fastadmm.result import Result
 from fastadmm.control._engine import Engine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.functions import Function
 from fastadmm.problem import Problem
+from fastadmm.result import Result
 from fastadmm.solvers._sweeping import Sweeping, optional
 
 

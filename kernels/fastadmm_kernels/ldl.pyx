@@ -6,6 +6,8 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.base cimport reading
 from fastadmm_kernels.factors cimport Factor
 
+import numpy as np
+
 
 cdef class SparseLDL(Factor):
     """Takes the strict upper triangle in compressed columns, already permuted by `order`.
@@ -63,6 +65,23 @@ cdef class SparseLDL(Factor):
             counts[k] += counts[k - 1]
         self.entries = entries
         return True
+
+    def tree(self):
+        """Each column's parent in the elimination tree, its count in L, and a postorder."""
+        cdef Py_ssize_t j, n = self.size
+        cdef Py_ssize_t[::1] parents, counts, sizes, order, ends
+        parents, counts, sizes, order, ends = np.zeros((5, n + 1), np.intp)
+        for j in range(n):
+            parents[j] = self.parent[j] if self.parent[j] >= 0 else n
+            counts[j] = self.column_starts[j + 1] - self.column_starts[j]
+            sizes[j] += 1
+            sizes[parents[j]] += sizes[j]
+        ends[n] = n
+        for j in range(n - 1, -1, -1):
+            ends[j] = ends[parents[j]] - 1
+            order[ends[j]] = j
+            ends[parents[j]] -= sizes[j]
+        return np.asarray(parents[:n]), np.asarray(counts[:n]), np.asarray(order[:n])
 
     def factor(self, diagonal):
         """Factor with this diagonal, in the original order, and count the pivots repaired.

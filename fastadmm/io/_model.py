@@ -1,0 +1,45 @@
+"""What a file holds, and what can be wrong with it."""
+
+from dataclasses import dataclass
+
+from fastadmm._types import Array, Stored
+
+NO_BOUND = 1e19
+
+
+class FormatError(ValueError):
+    """A file that is malformed, cut short, too large, or not a continuous program."""
+
+
+class FormatWarning(UserWarning):
+    """A file that programs do not all read alike."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Minimise ½xᵀPx + qᵀx + offset subject to lower ≤ Ax ≤ upper.
+
+    Attributes
+    ----------
+    P, A
+        In compressed columns. P is whole and symmetric. The last n rows of A bound the variables.
+    maximize
+        Whether the file asked for a maximum, so that P, q and offset have had their signs flipped.
+    row_names
+        One for each row of A. A variable's bounds have the name of the variable.
+    """
+
+    P: Stored
+    q: Array
+    A: Stored
+    lower: Array
+    upper: Array
+    offset: float
+    maximize: bool
+    name: str
+    variable_names: list[str]
+    row_names: list[str]
+
+    def __repr__(self) -> str:
+        rows, columns = self.A.shape
+        return f"<Model {self.name!r}: {columns} variables, {rows} rows with the bounds>"

@@ -1,0 +1,262 @@
+"""A quadratic program, set up once and then changed and solved any number of times."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from fastadmm_kernels.programs import Program
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import Array, Indices
+from fastadmm._vectors import largest
+from fastadmm.control._engine import State
+from fastadmm.control._lifted import Iterate
+from fastadmm.control._optimality import Assessment, OptimalityTest
+from fastadmm.engines._lifted import LiftedEngine
+from fastadmm.operators._base import Operator
+from fastadmm.operators._stored import from_stored
+from fastadmm.options import Options
+from fastadmm.problem import Block, Problem
+from fastadmm.result import Result, Status
+from fastadmm.solvers._admm import ADMM
+
+QUICK_BURSTS = (2, 2, 3, 3, 4, 5, 6)
+QUICK_WORK = 2e5  # of one iteration, up to which Python's part of a re-solve matters
+
+
+class NotConvexError(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "P is not positive semidefinite, so the problem is not convex; "
+            "nonconvex_qp finds stationary points of such problems"
+        )
+
+
+class Accuracy(NamedTuple):
+    """OSQP's test: each residual is at most absolute + relative·(the largest of its terms)."""
+
+    absolute: float
+    relative: float
+    with_gap: bool
+
+
+def split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indices, Array]]:
+    """The rows that are not simple bounds, their numbers, and the bounds as (row, column, entry)."""
+    entries, none = matrix._stored(), np.zeros(0, np.intp)
+    if entries is None:
+        return matrix, np.arange(matrix.shape[0]), (none, none, np.zeros(0))
+    if isinstance(entries, np.ndarray):
+        single = np.count_nonzero(entries, axis=1) == 1
+        rows = np.flatnonzero(single)
+        columns = (entries[rows] != 0).argmax(axis=1) if len(rows) else none
+        values = entries[rows, columns]
+    else:
+        entries = entries.tocsr()
+        rows = np.flatnonzero(np.diff(entries.indptr) == 1)
+        rows = rows[entries.data[entries.indptr[rows]] != 0]
+        columns, values = entries.indices[entries.indptr[rows]], entries.data[entries.indptr[rows]]
+    kept = np.delete(np.arange(matrix.shape[0]), rows)
+    return (
+        from_stored(entries[kept]) if len(rows) else matrix,
+        kept,
+        (rows, columns.astype(np.intp), values),
+    )
+
+
+class AbsoluteTest(OptimalityTest):
+    program: Program
+    accuracy: Accuracy
+
+    def assess(self, iterate: Iterate, tol: float) -> Assessment:
+        program = self.program
+        program.measure(iterate.x, iterate.y)
+        absolute, relative, _ = self.accuracy
+        unit = absolute / relative if relative else math.inf
+        sizes = (program.primal_terms, program.dual_terms, program.gap_terms)
+        residuals = (program.primal, program.dual, abs(program.gap))
+        primal, dual, gap = (
+            r / (min(unit, 1.0) + size + 1e-300) for r, size in zip(residuals, sizes, strict=True)
+        )
+        error = tol * program.excess(*self.accuracy)
+        return Assessment(
+            iterate,
+            program.image.copy(),
+            program.stationarity.copy(),
+            program.objective,
+            primal,
+            dual,
+            gap,
+            error,
+        )
+
+
+class QuadraticProgram(ADMM):
+    """Minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. Rows with one entry become bounds.
+
+    The data is already checked, but for the order of the bounds. With `accuracy`, OSQP's test
+    takes the place of ours.
+    """
+
+    _needs_convexity = False
+
+    def __init__(
+        self,
+        hessian: fn.Function,
+        q: Array,
+        matrix: Operator,
+        lower: Array,
+        upper: Array,
+        accuracy: Accuracy | None = None,
+        **options: Any,
+    ) -> None:
+        if not all(term.atom._is_convex() for term in hessian._terms()):
+            raise NotConvexError
+        n, self.accuracy = len(q), accuracy
+        rows, self.kept, self.singles = split_rows(matrix)
+        self.program = program = Program(n, self.kept, self.singles)
+        self.check_bounds(lower, upper)
+        self.crossed = program.set_bounds(lower, upper)
+        own, others = fn.Box(), fn.Box()
+        own.lower, others.lower = np.split(program.lower, [n])  # views, so that updates reach them
+        own.upper, others.upper = np.split(program.upper, [n])
+        problem = Problem([Block(hessian + fn.Linear(q) + own, rows)], np.zeros(len(self.kept)))
+        problem._set = others
+        y0, warm = options.pop("y0", None), options.get("warm_start")
+        if isinstance(warm, Result):
+            if warm.x.size != n or warm.y is None or warm.y.size != program.rows:
+                raise ValueError("warm_start comes from a problem of another size")
+            options["warm_start"] = replace(warm, y=warm.y[self.kept])
+        super().__init__(problem, **options)
+        if y0 is not None:
+            self.start_from(self._x0, check.vector(y0, (program.rows,), "y0"))
+
+    def _make_test(self) -> OptimalityTest:
+        lifted, program = self._lifted, self.program
+        quadratic = lifted.quadratic
+        program.set_objective(
+            quadratic.hessian_kernel, lifted.matrix_kernel, quadratic.curvature, quadratic.slope
+        )
+        if self.accuracy is None:
+            return super()._make_test()
+        test = AbsoluteTest(lifted, self._scaling)
+        test.program, test.accuracy, test.work = program, self.accuracy, 0.5 * test.work
+        return test
+
+    def _build(self) -> LiftedEngine:
+        lifted = self._lifted
+        lifted.bounds = (self.program.lower, self.program.upper)
+        engine = LiftedEngine(
+            self._scaling,
+            self._options,
+            self._warm,
+            self._relaxation,
+            self._acceleration,
+            self._linear,
+        )
+        engine.needs_pairs = self.accuracy is None
+        self.free, self.engine = np.flatnonzero(lifted.free), engine
+        return engine
+
+    def check_bounds(self, lower: Array, upper: Array) -> None:
+        if self.program.first_crossed(lower, upper) >= 0:
+            check.bounds(lower, upper)
+
+    def set_slope(self, q: Array) -> None:
+        slope, kernel = self._lifted.quadratic.slope, self.engine.kernel
+        kernel.anchor_gradient[:] += q - slope
+        slope[:] = q
+
+    def set_bounds(self, lower: Array, upper: Array) -> bool:
+        """False if a variable or a row has gained its first bound, which needs a new set-up."""
+        program, kernel, free = self.program, self.engine.kernel, self.free
+        self.crossed = program.set_bounds(lower, upper)
+        program.follow_bounds(kernel.v, kernel.z)
+        return not len(free) or program.upper[free].min() == -program.lower[free].max() == math.inf
+
+    def start_from(self, x: Array | None, y: Array | None) -> None:
+        """Either may be `None`, to keep what the solver has."""
+        lifted, (rows, columns, entries) = self._lifted, self.singles
+        known = self.known_iterate()
+        point = x if x is not None else self._x0 if known is None else known.x
+        multipliers = np.zeros(lifted.size) if known is None else known.y
+        if y is not None:
+            multipliers = np.concatenate(
+                [np.bincount(columns, entries * y[rows], len(point)), y[self.kept]]
+            )
+        z = np.clip(lifted.image(point), *lifted.bounds)
+        self._fresh, self._warm = True, State(Iterate(point, z, multipliers), "", None)
+
+    def last_point(self) -> tuple[Array, Array] | None:
+        """The x and y that the next run would start from."""
+        known = self.known_iterate()
+        return known and (known.x, self.program.multipliers(known.y))
+
+    def known_iterate(self) -> Iterate | None:
+        return (self._warm and self._warm.iterate) if self._fresh else self.engine.iterate()
+
+    def forget(self) -> None:
+        self._fresh, self._warm = True, None
+
+    def solve_quickly(self, most: int) -> int:
+        """Iterations to an answer from the last one, with no Python between them; or −(those taken)."""
+        engine, accuracy, program, taken = self.engine, self.accuracy, self.program, 0
+        if (
+            self._fresh
+            or engine.is_stale
+            or self.crossed >= 0
+            or accuracy is None
+            or engine.work() > QUICK_WORK
+        ):
+            return 0
+        kernel = engine.kernel
+        engine.accelerator.reset()
+        for count in QUICK_BURSTS:
+            if taken + count >= most:
+                break
+            taken += kernel.advance(count)
+            program.measure_state(kernel.v, kernel.z, kernel.rho, kernel.anchor_image, kernel.move)
+            if program.excess(*accuracy) <= 1:
+                return taken
+        return -taken
+
+    def _begin(self) -> None:
+        if not self._setup_time:  # the data may have changed since the sizes were taken
+            self._scaling.measure(self._x0)
+            self._test.take_sizes()
+        if isinstance(self._test, AbsoluteTest) and self.accuracy:
+            self._test.accuracy = self.accuracy
+        if not self._fresh:
+            self.engine.refresh()
+        super()._begin()
+
+    def _solve(self, chosen: Options) -> Result:
+        if self.crossed >= 0:
+            return self.contradiction()
+        result, self._warm = super()._solve(chosen), None
+        return self.in_callers_rows(result)
+
+    def in_callers_rows(self, result: Result) -> Result:
+        program, certificate = self.program, result.certificate
+        if result.status == Status.INFEASIBLE and certificate is not None:
+            rows = np.concatenate([np.zeros(program.variables), certificate])
+            rows[: program.variables] = -self._lifted.adjoint(rows)
+            certificate = program.multipliers(rows)
+            certificate /= largest(certificate)
+        return replace(
+            result, y=program.multipliers(result._state.iterate.y), certificate=certificate
+        )
+
+    def contradiction(self) -> Result:
+        began, program = time.perf_counter(), self.program
+        certificate, x = (
+            program.contradiction(self.crossed),
+            np.clip(0.0, *(b[: program.variables] for b in (program.lower, program.upper))),
+        )
+        return Result(
+            x, np.zeros(program.rows), Status.INFEASIBLE, math.inf, 0, math.inf, math.nan, math.nan,
+            self.method, self._setup_time + time.perf_counter() - began,
+            certificate=certificate / largest(certificate), _blocks=(x,), _names=(None,),
+        )  # fmt: skip

@@ -1,0 +1,54 @@
+"""Convex quadratic and linear programs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import MatrixLike
+from fastadmm._vectors import filled
+from fastadmm.models._program import QuadraticProgram
+from fastadmm.operators._algebra import as_operator
+from fastadmm.result import Result
+from fastadmm.solvers._choice import solve
+
+
+def qp(
+    P: MatrixLike,
+    q: ArrayLike,
+    A: MatrixLike = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    **options: Any,
+) -> Result:
+    """Minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. At the answer, Px + q + Aᵀy = 0.
+
+    P is the whole of a symmetric positive semidefinite matrix, or `None` for a linear program.
+    A bound that is `None`, or of magnitude 1e19 or more, is no bound. A row of A with one entry
+    holds exactly.
+    """
+    hessian = fn.Zero() if P is None else fn.Quadratic(P)
+    slope = check.real_array(q, "q")
+    slope = check.vector(slope, hessian._variable_shape() or (slope.size,), "q")
+    if A is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
+        raise ValueError("lower and upper bound Ax, but A is None; use the identity to bound x")
+    matrix = as_operator(np.zeros((0, len(slope))) if A is None else A, "A")
+    if matrix.shape[1] != len(slope):
+        raise ValueError(f"A has {matrix.shape[1]} columns, but q has {len(slope)} entries")
+    rows = matrix.shape[0]
+    low, high = check.bounds(lower, upper)
+    low, high = (
+        filled(check.spread(b, (rows,), n), rows) for b, n in ((low, "lower"), (high, "upper"))
+    )
+    if method in ("auto", "admm"):
+        return QuadraticProgram(hessian, slope, matrix, low, high, **options).solve()
+    program = QuadraticProgram(hessian, slope, matrix, low, high, linear_solver="cg")
+    if program.crossed >= 0:
+        return program.contradiction()
+    if options.get("y0") is not None:
+        options["y0"] = check.vector(options["y0"], (rows,), "y0")[program.kept]
+    return program.in_callers_rows(solve(program.problem, method, **options))
