@@ -1,5 +1,8 @@
 """Multi-block ADMM on compiled kernels."""
 
+import importlib
+from types import ModuleType
+
 from fastadmm import functions, operators
 from fastadmm.models._consensus import consensus, sharing
 from fastadmm.models._lasso import group_lasso, lasso, sparse_group_lasso
@@ -54,3 +57,10 @@ __all__ = [
     "solve",
     "sparse_group_lasso",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Adapters are imported on first use, since some need packages that are optional."""
+    if name in ("cvxpy", "io", "osqp"):
+        return importlib.import_module(f"fastadmm.{name}")
+    raise AttributeError(f"module 'fastadmm' has no attribute {name!r}")

@@ -155,9 +155,8 @@ class LiftedEngine(Engine):
             self.finishes = MOST_FINISHES
             return None
         self.is_stale = True  # Newton's method borrows the factorisation
-        rho = self.penalty.setting.level * self.scaling.metric
         return NewtonEngine(
-            self.scaling, self.linear, best, rho, self.needs_pairs, self.take_back, self.finishes
+            self.scaling, self.linear, best, self.needs_pairs, self.take_back, self.finishes
         )
 
     def take_back(self, best: Assessment | None, resumes: bool) -> Engine:

@@ -21,11 +21,12 @@ from fastadmm.linear._choice import linear_solver
 from fastadmm.linear._step import LinearSolver
 
 EXPECTED_STEPS, MOST_STEPS, PATIENCE = 15, 200, 25
-FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-6, 1e-10
+FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-12
+NEAR, LATE_PATIENCE = 1e-5, 8
 BOUNDARY = 0.995
 REFINEMENTS, REFINED = 2, 1e-9
 SMALL_PRODUCT = 2e5
-MARGIN = 1.0
+INTERIOR = 1.0  # how far inside the start is, relative to the size of the point
 CORRECTORS = 1
 
 
@@ -51,7 +52,7 @@ class Direction(NamedTuple):
 
 
 class NewtonEngine(Engine):
-    """`rho` sets the units of z against y. `give_back` returns the run to ADMM."""
+    """`give_back` returns the run to ADMM."""
 
     longest_burst = 1
 
@@ -60,12 +61,12 @@ class NewtonEngine(Engine):
         scaling: Scaling,
         linear: LinearSolver,
         start: Assessment,
-        rho: Array,
         needs_pairs: bool,
         give_back: Callable[[Assessment | None, bool], Engine],
         attempt: int,
     ) -> None:
         self.lifted = lifted = scaling.lifted
+        rho = scaling.rho * scaling.metric  # the units of y against z
         if (
             linear.name == "dense"
             and lifted.fixed.any()
@@ -80,12 +81,14 @@ class NewtonEngine(Engine):
             give_back,
         )
         self.prox = lifted.prox_kernel()
-        self.x = start.iterate.x.copy()
-        self.pairs = Pairs(lifted, rho, start.image, start.iterate.y, MARGIN * 100 ** (attempt - 1))
+        self.origin, self.x = start, start.iterate.x.copy()
+        self.pairs = Pairs(
+            lifted, rho, start.image, start.iterate.y, INTERIOR * 100 ** (attempt - 1)
+        )
         self.proximal = self.rho = FIRST_PROXIMAL
         self.least_proximal = LEAST_PROXIMAL * 100 ** (attempt - 1)
         self.steps = self.improved_at = 0
-        self.least_error, self.is_lost = np.inf, False
+        self.least_error, self.least_mu, self.is_lost = np.inf, np.inf, False
         self.evaluate()
 
     def evaluate(self) -> None:
@@ -173,27 +176,22 @@ class NewtonEngine(Engine):
         return Iterate(self.lifted.answer(z), z, y)
 
     def adapt(self, check: Check) -> None:
-        if (
-            check.latest.error < 0.9 * self.least_error
-            or self.pairs.mu() < 0.3 * getattr(self, "least_mu", np.inf)
-            and self.least_error > 1e-2
-        ):
-            self.least_mu = self.pairs.mu()
-            self.least_error, self.improved_at = (
-                min(self.least_error, check.latest.error),
-                self.steps,
-            )
-        patience = PATIENCE if self.least_error > 1e-4 else 6
+        error, mu = check.latest.error, self.pairs.mu()
+        if error < 0.9 * self.least_error or (mu < 0.3 * self.least_mu and self.least_error > NEAR):
+            self.least_error, self.least_mu = min(self.least_error, error), min(self.least_mu, mu)
+            self.improved_at = self.steps
+        patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
         self.is_lost |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
 
     def successor(self, best: Assessment) -> Engine | None:
-        return self.give_back(best, True) if self.is_lost else None
+        return self.give_back(None if best is self.origin else best, True) if self.is_lost else None
 
     def retire(self, best: Assessment | None) -> Engine:
         return self.give_back(best, False)
 
     def drift(self) -> tuple[Array, Array]:
-        return self.last.x, self.last.y
+        """Without a feasible point, both the multiplier and its step turn toward a proof."""
+        return self.last.x, self.y if self.steps % 2 else self.last.y
 
     def work(self) -> float:
         return step_work(self.lifted, self.linear)

@@ -9,6 +9,8 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.control._lifted import Lifted
 
+PAIR_SHARE = 1e-4  # of the proximal term on y: a pair has a barrier, and needs less of it
+
 
 class Pairs:
     """They start near (z, y), and `margin` times its typical size away from zero."""
@@ -66,8 +68,10 @@ class Pairs:
     def linearise(self, z: Array, proximal: float) -> Array:
         """H. The proximal term on y keeps it below units/proximal."""
         slacks, give, ratios = self.slacks, proximal / self.units, self.slacks / self.duals
-        self.bound_weights = 1 / (ratios[self.sides] + give[self.bounded])
-        self.kink_weights = 1 / (ratios[self.rights] + ratios[self.backs] + give[self.kinked])
+        self.bound_weights = 1 / (ratios[self.sides] + PAIR_SHARE * give[self.bounded])
+        self.kink_weights = 1 / (
+            ratios[self.rights] + ratios[self.backs] + PAIR_SHARE * give[self.kinked]
+        )
         self.equal_weights = 1 / give[self.equal]
         self.bound_misfits = self.signs * (z[self.bounded] - self.bounds) - slacks[self.sides]
         self.kink_misfits = z[self.kinked] - self.corners - slacks[self.rights] + slacks[self.backs]

@@ -91,7 +91,7 @@ def _ordering_work(step: LinearStep) -> float:
 def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
     """The cheapest factorisation that fits in memory."""
     dense = _dense(step, team)
-    if dense is not None and expected_work(dense) <= 4 * _ordering_work(step):
+    if dense is not None and expected_work(dense) <= 2 * _ordering_work(step):
         return dense
     sparse = SparseSolver(step, team)
     if dense is not None and expected_work(dense) <= expected_work(sparse):

@@ -1,0 +1,5 @@
+"""``python -m fastadmm``."""
+
+from fastadmm.cli import main
+
+raise SystemExit(main())

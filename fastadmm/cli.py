@@ -1,0 +1,155 @@
+"""The command line: ``fastadmm solve FILE``."""
+
+import argparse
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastadmm
+from fastadmm import io
+from fastadmm._types import Array
+from fastadmm.result import ConvergenceWarning, Result, Status
+
+BAD_INPUT, INTERRUPTED = 1, 130
+EXIT_CODES = {
+    Status.SOLVED: 0,
+    Status.INFEASIBLE: 3,
+    Status.UNBOUNDED: 4,
+    Status.ITERATION_LIMIT: 5,
+    Status.TIME_LIMIT: 6,
+    Status.DIVERGED: 7,
+}
+MOST_LINES = 50
+NEGLIGIBLE = 1e-7  # in a certificate, whose largest entry is 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the summary says it
+            warnings.simplefilter("always", io.FormatWarning)
+            warnings.showwarning = lambda message, *_: _say(
+                f"fastadmm: warning: {message}", sys.stderr
+            )
+            return _solve(args)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BAD_INPUT
+    except (OSError, ValueError, MemoryError) as error:
+        _say(f"fastadmm: error: {error}", sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fastadmm", description=fastadmm.__doc__)
+    parser.add_argument("--version", action="version", version=fastadmm.__version__)
+    codes = ", ".join(f"{code} {status}" for status, code in EXIT_CODES.items())
+    solve = parser.add_subparsers(dest="command", required=True).add_parser(
+        "solve",
+        help="solve a linear or quadratic program",
+        epilog=f"Exit codes: {codes}; 1 for a bad file or value, and 2 for bad usage.",
+    )
+    solve.add_argument("file", type=Path, help="MPS, QPS or MATLAB; it may be gzipped")
+    solve.add_argument("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS")
+    solve.add_argument("--max-iter", type=int, metavar="N")
+    solve.add_argument("--output", type=Path, metavar="FILE", help="write the whole answer as JSON")
+    solve.add_argument("--relax", action="store_true", help="treat integer variables as continuous")
+    solve.add_argument("--quiet", action="store_true", help="leave out the iteration table")
+    return parser
+
+
+def _solve(args: argparse.Namespace) -> int:
+    model, output = io.read(args.file, relax=args.relax), args.output
+    if output and (output.is_dir() or not output.resolve().parent.is_dir()):
+        raise ValueError(f"--output must name a file in a folder that exists, not {output}")
+    if output and output.exists() and output.samefile(args.file):
+        raise ValueError("--output would overwrite the model")
+    for i in np.flatnonzero(model.lower > model.upper)[:1]:
+        kind = "constraints" if i < len(model.lower) - len(model.q) else "bounds"
+        answer: dict[str, Any] = {
+            "status": Status.INFEASIBLE,
+            "objective": None,
+            "certificate": {kind: {model.row_names[i]: 1.0}},
+        }
+        break
+    else:
+        options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
+        data = (model.P, model.q, model.A, model.lower, model.upper)
+        answer = _answer(model, fastadmm.qp(*data, verbose=not args.quiet, **options))
+    _summarise(answer)
+    if output:
+        output.write_text(json.dumps(answer, indent=1, allow_nan=False) + "\n", "utf-8")
+    return EXIT_CODES[answer["status"]]
+
+
+def _answer(model: io.Model, result: Result) -> dict[str, Any]:
+    """In the file's own sense, with its constant."""
+    sign, rows = -1.0 if model.maximize else 1.0, len(model.lower) - len(model.q)
+    answer: dict[str, Any] = {
+        "status": result.status,
+        "objective": _finite(sign * (result.objective + model.offset) + 0.0),
+    }
+    for name in ("iterations", "primal_residual", "dual_residual", "gap", "solve_time"):
+        answer[name] = _finite(getattr(result, name))
+    proof = result.certificate
+    if proof is None and result.y is not None:
+        answer["variables"] = _named(model.variable_names, result.x)
+        answer["multipliers"] = _named(model.row_names[:rows], result.y[:rows])
+    elif proof is not None and result.status == Status.UNBOUNDED:
+        answer["certificate"] = {"variables": _named(model.variable_names, proof, NEGLIGIBLE)}
+    elif proof is not None:
+        answer["certificate"] = {
+            "constraints": _named(model.row_names[:rows], proof[:rows], NEGLIGIBLE),
+            "bounds": _named(model.variable_names, proof[rows:], NEGLIGIBLE),
+        }
+    return answer
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _named(names: list[str], values: Array, negligible: float = -1.0) -> dict[str, float | None]:
+    pairs = zip(names, values.tolist(), strict=True)
+    return {name: _finite(value + 0.0) for name, value in pairs if not abs(value) <= negligible}
+
+
+def _summarise(answer: dict[str, Any]) -> None:
+    _say(f"status: {answer['status']}")
+    if answer["objective"] is not None:
+        _say(f"objective: {answer['objective']:.10g}")
+    lead = (
+        "the objective improves for ever along these"
+        if answer["status"] == Status.UNBOUNDED
+        else "no point meets all of these"
+    )
+    listings = {f"{lead} {kind}": values for kind, values in answer.get("certificate", {}).items()}
+    for title, values in (listings or {"variables": answer["variables"]}).items():
+        if values:
+            _say(f"{title}:")
+        names = (
+            sorted(values, key=lambda name: -abs(values[name] or 0)) if listings else list(values)
+        )
+        for name in names[:MOST_LINES]:
+            _say(f"  {name:12} {math.nan if values[name] is None else values[name]: .10g}")
+        if len(names) > MOST_LINES:
+            _say(f"  and {len(names) - MOST_LINES} more; --output writes them all")
+
+
+def _say(text: str, stream: Any = None) -> None:
+    """Names come from the file, so nothing in them may reach the terminal as a control code."""
+    stream = stream or sys.stdout
+    shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    encoding = stream.encoding or "utf-8"
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream)
