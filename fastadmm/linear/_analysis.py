@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from fastadmm_kernels.supernodes import SupernodalLDL
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._step import BLAS_WORK, most_factor_entries
 from fastadmm_kernels.ldl import SparseLDL
 from fastadmm_kernels.ordering import minimum_degree
+from fastadmm_kernels.supernodes import SupernodalLDL
 from fastadmm_kernels.team import Team
 
 PANEL_DENSITY = 12.0  # multiply-adds for each entry of L, above which panels pay

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from fastadmm_kernels.programs import Program
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
@@ -22,6 +21,7 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result, Status
 from fastadmm.solvers._admm import ADMM
+from fastadmm_kernels.programs import Program
 
 QUICK_BURSTS = (2, 2, 3, 3, 4, 5, 6)
 QUICK_WORK = 2e5  # of one iteration, up to which Python's part of a re-solve matters

@@ -1,12 +1,13 @@
 from collections.abc import Callable
 
-from fastadmm_kernels._types import Array, Values
+from fastadmm_kernels._types import Array, Indices, Values
 from fastadmm_kernels.base import Kernel
 from fastadmm_kernels.team import Team
 
 class Prox(Kernel):
     size: int
     def __init__(self, size: int) -> None: ...
+    def separates(self, cuts: Indices) -> bool: ...
     def __call__(self, v: Array, step: Values, out: Array | None = None) -> Array: ...
 
 class Elementwise(Prox): ...

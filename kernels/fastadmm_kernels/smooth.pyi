@@ -8,6 +8,7 @@ class Gradient(Kernel):
     size: int
     evaluations: int
     def __init__(self, size: int) -> None: ...
+    def __call__(self, x: Array) -> tuple[float, Array]: ...
 
 class Callback(Gradient):
     def __init__(
