@@ -19,7 +19,9 @@ lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/bench.extra
-	$(BIN)/python bench/blocks.py
+	for name in blocks sweeps pursuit nonconvex papers programs resolve memory; do \
+		$(BIN)/python bench/$$name.py || exit 1; \
+	done
 	$(BIN)/pytest -q bench/kernels.py
 
 install-check: $(VENV)/lint.extra

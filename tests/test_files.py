@@ -117,7 +117,8 @@ def test_a_negative_upper_bound_frees_the_lower_one_with_a_warning(saved):
 
 @pytest.mark.parametrize(
     ("lines", "bounds"),
-    [("LO b x 2", (2, inf)), ("FX b x 2", (2, 2)), ("FR b x", (-inf, inf)), ("MI b x 0", (-inf, inf)),
+    [("LO b x 2", (2, inf)), ("FX b x 2", (2, 2)), ("FR b x", (-inf, inf)),
+     ("MI b x 0", (-inf, inf)),
      ("UP b x 4\n PL b x", (0, inf)), ("BV b x", (0, 1)), ("LI b x -2\n UI b x 5", (-2, 5)),
      ("UP b x -1\n LO b x -4", (-4, -1)), ("SC b x 5\n LO b x 2", (0, 5))],
 )  # fmt: skip

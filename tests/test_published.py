@@ -131,10 +131,9 @@ def test_inexact(parts, q):
 
 
 def triangle(parts, gammas):
-    return np.block([
-        [p.E.T @ o.E * (j < i) if i != j else gammas[i] * np.eye(p.E.shape[1]) for j, o in enumerate(parts)]
-        for i, p in enumerate(parts)
-    ])  # fmt: skip
+    E = np.hstack([part.E for part in parts])
+    owners = np.repeat(np.arange(len(parts)), [part.E.shape[1] for part in parts])
+    return E.T @ E * (owners[:, None] > owners) + np.diag(gammas[owners])
 
 
 def test_inexact_with_a_growing_penalty_and_its_weighted_average(parts, q):

@@ -34,7 +34,7 @@ class Check(NamedTuple):
 class Engine:
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
-    longest_burst = 10**9
+    shortest_burst, longest_burst = 5, 10**9
     factorisations = 0
     rho: float
 

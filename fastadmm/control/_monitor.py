@@ -18,7 +18,7 @@ from fastadmm.control._report import History, Table
 from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
-SHORTEST_BURST = 5
+FIRST_BURST = 10
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 
 
@@ -43,8 +43,8 @@ class Monitor:
         if options.plain and (options.history or options.callback):
             return 1
         taken = self.iterations - self.burst_origin
-        outweighing = min(2 * self.test.work / work, max(taken, 2 * SHORTEST_BURST))
-        count = max(SHORTEST_BURST, outweighing, 0.1 * taken)
+        outweighing = min(2 * self.test.work / work, max(taken, FIRST_BURST))
+        count = max(self.engine.shortest_burst, outweighing, 0.1 * taken)
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run
         count = min(count, max(LONGEST_BURST_WORK / work, 1))
@@ -53,7 +53,7 @@ class Monitor:
     def shortfall(self) -> float:
         """The factor by which the error has still to fall."""
         if self.best is None or not self.latest.error > 0:
-            return 0.0
+            return self.options.tol
         return self.options.tol / self.latest.error
 
     def verdict(self, iterate: Iterate, taken: int) -> Status | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class GramBounds:
         shape = np.asarray(self.strip.tied_max(np.maximum(self.energy, floor + 1e-300)))
         return shape * self.eigenvalues(shape**-0.5)
 
-    def per_entry(self, values: Array) -> Array:
+    def per_entry(self, values: Any) -> Any:
         return np.repeat(values, np.diff(self.strip.cuts))
 
     def eigenvalues(self, units: Array) -> Array:
@@ -65,7 +66,7 @@ class GramBounds:
             self.margin = POWER_MARGIN if strip.size > SMALL_ORDER else 1.0
             return np.full(strip.size, largest_eigenvalue(scaled, strip.size, self.steps))
         if strip.widest <= self.steps and strip.blocks * strip.widest**2 <= SMALL_PROBLEM:
-            owner = self.per_entry(np.arange(strip.blocks)).astype(np.intp)
+            owner = self.per_entry(np.arange(strip.blocks))
             place = np.arange(strip.size) - starts[owner]
             grams = np.zeros((strip.blocks, strip.widest, strip.widest))
             for column in range(strip.widest):

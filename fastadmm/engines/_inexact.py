@@ -3,17 +3,17 @@
 import math
 
 import numpy as np
-from fastadmm_kernels.inexact import Accelerated, Inexact
 
 from fastadmm._types import Array
 from fastadmm.control._engine import Check, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.linear._spectrum import largest_eigenvalue
 from fastadmm.options import Options
+from fastadmm_kernels.inexact import Accelerated, Inexact
 
 MOST_INNER_STEPS = 200
 

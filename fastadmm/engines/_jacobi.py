@@ -1,17 +1,18 @@
 """Shares the blocks among threads, and finds how far a Jacobi step may go."""
 
 import numpy as np
-from fastadmm_kernels.jacobi import Jacobi
 
 from fastadmm._types import Array, Indices
 from fastadmm.control._engine import Check
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout, Strip
+from fastadmm.engines._strips import Strip
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.operators._stored import Sparse
 from fastadmm.options import Options
+from fastadmm_kernels.jacobi import Jacobi
 
 RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
 FIRST_DUAL_STEP = 0.35
@@ -89,8 +90,9 @@ def _shares(steps: list[Step], parts: int) -> Indices:
     costs = [np.zeros(1)]
     for step in steps:
         matrix, cuts = step.strip.matrix, step.strip.cuts
-        is_sparse = isinstance(matrix, Sparse) and not matrix._by_rows
-        sizes = np.diff(cuts + (matrix._stored().indptr[cuts] if is_sparse else 0))
+        sizes = np.diff(cuts)
+        if isinstance(matrix, Sparse) and not matrix._by_rows:
+            sizes += np.diff(matrix._matrix.indptr[cuts])
         costs.append(step.work() * sizes / sizes.sum())
     total = np.cumsum(np.concatenate(costs))
     middles = 0.5 * (total[1:] + total[:-1])

@@ -1,14 +1,13 @@
 """Gauss–Seidel sweeps in which every block but the first is pulled toward an origin."""
 
-from fastadmm_kernels.sweeps import GaussSeidel
-
 from fastadmm._types import Array
 from fastadmm.control._engine import State
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.options import Options
+from fastadmm_kernels.sweeps import GaussSeidel
 
 FIRST_SHARE = 0.25  # μ/ρ
 

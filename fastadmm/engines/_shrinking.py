@@ -2,14 +2,13 @@
 
 import math
 
-from fastadmm_kernels.sweeps import GaussSeidel
-
 from fastadmm.control._engine import Check
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.options import Options
+from fastadmm_kernels.sweeps import GaussSeidel
 
 ALERTNESS = 1.3
 WATCHED_WORK = 2.0  # between two surveys, as a multiple of one
@@ -18,6 +17,7 @@ STRIDE = 3  # sweeps between changes of ρ
 STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 2.0
 BALANCE = 6.0
 SOFT_START = 0.35  # a low first penalty wakes few blocks
+FIRST_GOAL = 0.3
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
 
@@ -26,6 +26,7 @@ class ShrinkingEngine(SweepEngine):
     """A survey sweeps all blocks. Until the next one, only those that it saw astir are swept."""
 
     accelerates = False
+    shortest_burst = 100  # it adapts by itself, and stops early when its steps have become short
 
     def __init__(
         self,
@@ -47,8 +48,14 @@ class ShrinkingEngine(SweepEngine):
     def natural_rho(self) -> float:
         return SOFT_START * super().natural_rho()
 
+    def advance(self, count: int, shortfall: float) -> int:
+        self.shortfall = shortfall
+        return super().advance(count, shortfall)
+
     def run(self, count: int, goal: float) -> int:
         kernel, taken = self.kernel, 0
+        if self.last_residual == math.inf:
+            self.share = 1.0  # begin with a survey
         while True:
             wanted = min(WATCHED_WORK / self.share, MOST_WATCHED_SWEEPS) if self.share < 0.6 else 0
             left = min(int(wanted), count - taken - 1)
@@ -60,6 +67,8 @@ class ShrinkingEngine(SweepEngine):
                 self.nudge()
             kernel.survey()
             taken += 1
+            if taken == 1 and self.last_residual == math.inf:
+                goal = FIRST_GOAL * self.shortfall * kernel.residual
             skipped = (
                 work * (1 - step.run.watched_count / step.run.blocks)
                 for step, work in zip(self.watchers, self.works, strict=True)

@@ -4,19 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from fastadmm_kernels.runs import Run
-from fastadmm_kernels.sweeps import Smoothed
 
 from fastadmm._types import Array, Values
 from fastadmm._vectors import filled, random_signs
 from fastadmm.control._engine import Check, State
 from fastadmm.control._scaling import Scaling
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.linear._spectrum import ritz_values
 from fastadmm.options import Options
+from fastadmm_kernels.sweeps import Smoothed
 
 RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 2.5, 2.0, 0.3
 MOST_ORTHONORMAL_WORK = 2e9
@@ -58,15 +57,9 @@ class SmoothedEngine(SweepEngine):
         for k, step in enumerate(steps):
             entries = layout.entries(k)
             step.strip.smooth = SmoothPart(step.strip.size)
-            step.basic = Run(
-                **step.parts | {
-                    "gradient": self.gradient,
-                    "gradient_start": entries.start,
-                    "curvature": self.weights[entries],
-                    "centre": centres[entries],
-                    "slope": np.asarray(whole.slope)[entries],
-                }
-            )  # fmt: skip
+            step.parts.update(gradient=self.gradient, gradient_start=entries.start)
+            step.parts.update(curvature=self.weights[entries], centre=centres[entries])
+            step.parts.update(slope=np.asarray(whole.slope)[entries])
             step.finish(step.basic, 0.0 if given.step else step.gram.norms(), 0.0)
             step.run.searches = not (smooth.is_known or given.step)
             step.extra_work = smooth.work() * (
@@ -151,7 +144,7 @@ class SmoothedEngine(SweepEngine):
         self.refresh()
 
     def descend(self, x: Array) -> tuple[float, Array]:
-        """The smooth objective and the point where the sweeps from x come to rest, given no rows."""
+        """The objective and the point where sweeps from x come to rest, given no rows."""
         kernel = self.kernel
         kernel.x[:] = kernel.extra[:] = x
         kernel.advance(1)

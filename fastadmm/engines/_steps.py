@@ -4,8 +4,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from fastadmm_kernels.coordinates import SparseCoordinates
-from fastadmm_kernels.runs import Run
 
 from fastadmm._types import Values
 from fastadmm._vectors import filled
@@ -18,6 +16,8 @@ from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import Sparse
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels import exact, inexact
+from fastadmm_kernels.coordinates import SparseCoordinates
+from fastadmm_kernels.runs import Run
 from fastadmm_kernels.team import Team
 
 NARROW = 64  # the widest block whose Gram matrix is kept

@@ -1,29 +1,19 @@
-"""A problem laid out for sweeps: every term with a matrix, and an inequality, gains a block.
+"""A strip is a block with its cuts, as the sweeps need it."""
 
-minimise Σ (prox part + smooth part) subject to Σ strip.matrix · x_strip = offset
-"""
-
-from collections import defaultdict
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
-from fastadmm._types import Array, Indices, Values
-from fastadmm.control._lifted import Iterate, Lifted
+from fastadmm._types import Indices, Values
 from fastadmm.functions._piece import Piece
 from fastadmm.functions._smooth_part import SmoothPart
-from fastadmm.functions._user import Smooth, UserFunction
+from fastadmm.functions._user import UserFunction
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._step import most_factor_entries
-from fastadmm.operators._algebra import scale_rows
 from fastadmm.operators._base import Operator
-from fastadmm.operators._diagonal import Scaling
-from fastadmm.operators._stored import by_columns, from_stored
+from fastadmm.operators._stored import by_columns
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels import proximal
-
-EVEN_SPREAD, EVEN_RANGE = 0.5, 50.0  # rows whose weights differ less are left as they are
 
 
 @dataclass
@@ -81,178 +71,12 @@ class Strip:
         return bound
 
 
-class Layout:
-    """With `smooth_rows`, smooth terms with a matrix gain blocks too, and not a gradient."""
-
-    def __init__(self, lifted: Lifted, row_metric: Array | None, smooth_rows: bool = False) -> None:
-        self.lifted, n = lifted, lifted.variables
-        self.rows = (lifted.size if smooth_rows else lifted.first_smooth) - n
-        self.unit, self.scale = _row_scale(None if row_metric is None else row_metric[: self.rows])
-        self.transform: Array | None = None
-        self.square_rows = 0
-        tiles = defaultdict(list)
-        for tile in lifted.matrix._tiles:
-            if tile.top < self.rows:
-                tiles[tile.left].append(tile._replace(left=0))
-        self.strips, self.places = [], []
-        for k, (start, parts) in enumerate(zip(lifted.problem._starts, lifted.parts, strict=False)):
-            if parts.size:
-                self.strips.append(self.block_strip(k, tiles[start], smooth_rows))
-                self.places.append(slice(start, start + parts.size))
-        self.given = len(self.strips)
-        for rows, piece in lifted.slots:
-            is_equality = piece.is_box and piece.box and not any(map(np.any, piece.bounds or ()))
-            if n <= rows.start < n + self.rows and not is_equality:
-                self.strips.append(self.added_strip(rows.start - n, piece))
-                self.places.append(rows)
-        self.starts = [0, *accumulate(strip.size for strip in self.strips)]
-
-    def block_strip(self, k: int, tiles: list[Tile], smooth_rows: bool) -> Strip:
-        problem, parts = self.lifted.problem, self.lifted.parts[k]
-        cuts, own, smooth = problem.blocks[k]._cuts(parts.size), parts.own, SmoothPart(parts.size)
-        smooth.add(0, parts, with_pieces=not smooth_rows)
-        if isinstance(own.atom, Smooth):
-            smooth.add_piece(0, own)
-            own = Piece(own.shape)
-        matrix = self.joined(parts.size, tiles, in_ranges=len(cuts) > 2)
-        return Strip(
-            problem._label(k),
-            cuts,
-            matrix,
-            [own],
-            smooth,
-            parts.curvature,
-            parts.centre,
-            parts.slope,
-        )
-
-    def added_strip(self, top: int, piece: Piece) -> Strip:
-        tiles = [Tile(top, 0, Scaling(-1.0, (piece.size,)))]
-        smooth = SmoothPart(piece.size)
-        if isinstance(piece.atom, Smooth):
-            smooth.add_piece(0, piece)
-            piece = Piece(piece.shape)
-        cuts = np.array([0, piece.size], np.intp)
-        return Strip("an added block", cuts, self.joined(piece.size, tiles, False), [piece], smooth)
-
-    def joined(self, size: int, tiles: list[Tile], in_ranges: bool) -> Operator:
-        matrix = Tiled((size,), (self.rows,), tiles)
-        if np.ndim(self.scale):
-            matrix = Tiled((size,), (self.rows,), scale_rows(matrix, np.asarray(self.scale))._tiles)
-        return in_column_form(matrix) if in_ranges else unwrapped(matrix)
-
-    def refine(self) -> None:
-        """Cut every strip as finely as its prox allows, and sweep its squares like rows."""
-        quadratic = self.lifted.quadratic
-        self.square_rows, squares = len(quadratic.weights), quadratic.squares
-        if (quadratic.weights != 1).any():
-            squares = Tiled(
-                squares.input_shape,
-                squares.output_shape,
-                scale_rows(squares, np.sqrt(quadratic.weights))._tiles,
-            )
-        for k, strip in enumerate(self.strips):
-            strip.cuts, shape = finest_cuts(strip.pieces[0]), (strip.size,)
-            inner = (
-                strip.matrix._tiles
-                if isinstance(strip.matrix, Tiled)
-                else [Tile(0, 0, strip.matrix)]
-            )
-            strip.matrix = in_column_form(Tiled(shape, (self.rows,), inner))
-            own = [t._replace(left=0) for t in squares._tiles if t.left == self.starts[k]]
-            if own:
-                strip.squares = in_column_form(Tiled(shape, (self.square_rows,), own))
-                strip.smooth = SmoothPart(strip.size)
-
-    @property
-    def blocks(self) -> int:
-        return sum(strip.blocks for strip in self.strips)
-
-    def entries(self, k: int) -> slice:
-        return slice(self.starts[k], self.starts[k + 1])
-
-    def merged(self) -> Strip:
-        """All strips as one block, with the smooth term that they share."""
-        size, smooth, tiles = self.starts[-1], SmoothPart(self.starts[-1]), []
-        for start, strip in zip(self.starts, self.strips, strict=False):
-            smooth.extend(start, strip.smooth)
-            inner = (
-                strip.matrix._tiles
-                if isinstance(strip.matrix, Tiled)
-                else [Tile(0, 0, strip.matrix)]
-            )
-            tiles += [tile._replace(left=start + tile.left) for tile in inner]
-        if self.lifted.shared is not None:
-            smooth.add(0, self.lifted.shared)
-        quadratic, added = self.lifted.quadratic, np.zeros(size - self.lifted.variables)
-        separable = (
-            np.append(a, added) for a in (quadratic.curvature, quadratic.centre, quadratic.slope)
-        )
-        pieces = [piece for strip in self.strips for piece in strip.pieces]
-        matrix, cuts = Tiled((size,), (self.rows,), tiles), np.array([0, size], np.intp)
-        return Strip("the problem", cuts, matrix, pieces, smooth, *separable)
-
-    def orthonormalise(self) -> None:
-        """Replace the rows of the constraint by an orthonormal basis of them."""
-        whole = np.hstack([strip.matrix @ np.eye(strip.size) if strip.matrix._stored() is None
-                           else _dense(strip.matrix._stored()) for strip in self.strips])  # fmt: skip
-        left, values, right = np.linalg.svd(whole, full_matrices=False)
-        kept = values > 1e-10 * values[0]
-        self.transform = (left[:, kept] / values[kept]).T * self.scale
-        self.unit = self.unit * float(np.mean(values**2))
-        for k, strip in enumerate(self.strips):
-            strip.matrix = by_columns(from_stored(right[kept, self.entries(k)])) or strip.matrix
-        self.rows = int(kept.sum())
-
-    def gather(self, z: Array) -> Array:
-        """The sweep's variables, out of the lifted form's z."""
-        return np.concatenate([np.zeros(0), *(z[place] for place in self.places)])
-
-    def spread(self, x: Array) -> Array:
-        z = np.zeros(self.lifted.size)
-        for k, place in enumerate(self.places):
-            z[place] = x[self.entries(k)]
-        return z
-
-    def residual(self, x: Array, image: Array | None = None) -> Array:
-        """Of the constraint, in the sweep's units. `image` is the lifted image of x, if known."""
-        n = self.lifted.variables
-        image = self.lifted.image(x[:n]) if image is None else image
-        residual = image[n:] - self.spread(x)[n:] if len(x) > n else image[n:]
-        if self.transform is not None:
-            return self.transform @ residual[: self.transform.shape[1]]
-        return self.scale * residual[: self.rows]
-
-    def outer_multiplier(self, y: Array) -> Array:
-        return self.scale * y if self.transform is None else y @ self.transform
-
-    def inner_multiplier(self, y: Array) -> Array:
-        """`y` is the lifted form's."""
-        y = y[self.lifted.variables :]
-        if self.transform is not None:
-            return np.linalg.lstsq(self.transform.T, y[: self.transform.shape[1]])[0]
-        return y[: self.rows] / self.scale
-
-    def iterate(self, x: Array, subgradient: Array, y: Array, at: Array | None = None) -> Iterate:
-        """`at` is where `subgradient` was taken, if not at x."""
-        n, multiplier = self.lifted.variables, self.outer_multiplier(y)
-        z, lifted_y = self.spread(x if at is None else at), np.zeros(self.lifted.size)
-        lifted_y[n : n + len(multiplier)] = multiplier
-        for k, place in enumerate(self.places):
-            lifted_y[place] = subgradient[self.entries(k)]
-        return Iterate(self.lifted.answer(z) if at is None else x[:n].copy(), z, lifted_y)
-
-
 def finest_cuts(piece: Piece) -> Indices:
     if piece.ties is None:
         return np.arange(piece.size + 1)
     cuts = np.concatenate([[0], np.flatnonzero(np.diff(piece.ties)) + 1, [piece.size]])
     kernel = piece.kernel()
     return cuts if kernel and kernel.separates(cuts) else np.array([0, piece.size])
-
-
-def _dense(matrix: Array) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def unwrapped(matrix: Tiled) -> Operator:
@@ -275,14 +99,3 @@ def in_column_form(matrix: Tiled) -> Operator:
             columns = by_columns(unwrapped(read))
         tiles.append(Tile(top, left, columns or operator))
     return unwrapped(Tiled(matrix.input_shape, matrix.output_shape, tiles))
-
-
-def _row_scale(metric: Array | None) -> tuple[float, Values]:
-    """The typical weight of a row, and the factors that bring each row to it."""
-    if metric is None or not len(metric):
-        return 1.0, 1.0
-    logs = np.log(metric)
-    unit = float(np.exp(logs.mean()))
-    if logs.std() < EVEN_SPREAD and np.ptp(logs) < np.log(EVEN_RANGE):
-        return unit, 1.0
-    return unit, np.sqrt(metric / unit)

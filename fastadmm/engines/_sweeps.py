@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from fastadmm_kernels.sweeps import GaussSeidel
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled
@@ -11,10 +10,11 @@ from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
 from fastadmm.control._watchdog import MOST_REMEDIES, Watchdog
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.options import Options
 from fastadmm_kernels.anderson import Anderson
+from fastadmm_kernels.sweeps import GaussSeidel
 
 BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
 DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration

@@ -21,7 +21,7 @@ MARKS = [
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model:
-    """Read MPS or QPS, fixed or free, or a MATLAB file with P, q, r, A, l and u. Any may be gzipped.
+    """Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u. Any may be gzipped.
 
     Parameters
     ----------

@@ -28,7 +28,7 @@ LONGEST_LINE = 2**16
 
 
 def read_mps(text: str, relax: bool) -> Model:
-    """Fields are split at blanks. If that fails, they are taken by column, as names may hold blanks."""
+    """Fields are split at blanks or, if that fails, by column: names may then hold blanks."""
     failures = []
     for split in (str.split, _fixed_fields):
         reader = Reader(split, relax)

@@ -12,7 +12,7 @@ MARGIN = 1.02  # an estimate that has not converged is too low
 
 def ritz_values(product: Callable[[Array], Array], size: int, steps: int) -> Array:
     """Estimates of eigenvalues by Lanczos's method, ascending. The outer ones converge first."""
-    return np.linalg.eigvalsh(_projection(product, size, steps)) if size else np.zeros(1)
+    return np.asarray(np.linalg.eigvalsh(_projection(product, size, steps)) if size else [0], float)
 
 
 def largest_eigenvalue(product: Callable[[Array], Array], size: int, steps: int) -> float:

@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import largest
+from fastadmm.control._absolute import AbsoluteTest, Accuracy
 from fastadmm.control._engine import State
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment, OptimalityTest
+from fastadmm.control._optimality import OptimalityTest
 from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import from_stored
@@ -35,16 +36,8 @@ class NotConvexError(ValueError):
         )
 
 
-class Accuracy(NamedTuple):
-    """OSQP's test: each residual is at most absolute + relative·(the largest of its terms)."""
-
-    absolute: float
-    relative: float
-    with_gap: bool
-
-
 def split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indices, Array]]:
-    """The rows that are not simple bounds, their numbers, and the bounds as (row, column, entry)."""
+    """The rows that are not simple bounds, their numbers, and the rest as (row, column, entry)."""
     entries, none = matrix._stored(), np.zeros(0, np.intp)
     if entries is None:
         return matrix, np.arange(matrix.shape[0]), (none, none, np.zeros(0))
@@ -64,33 +57,6 @@ def split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indi
         kept,
         (rows, columns.astype(np.intp), values),
     )
-
-
-class AbsoluteTest(OptimalityTest):
-    program: Program
-    accuracy: Accuracy
-
-    def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        program = self.program
-        program.measure(iterate.x, iterate.y)
-        absolute, relative, _ = self.accuracy
-        unit = absolute / relative if relative else math.inf
-        sizes = (program.primal_terms, program.dual_terms, program.gap_terms)
-        residuals = (program.primal, program.dual, abs(program.gap))
-        primal, dual, gap = (
-            r / (min(unit, 1.0) + size + 1e-300) for r, size in zip(residuals, sizes, strict=True)
-        )
-        error = tol * program.excess(*self.accuracy)
-        return Assessment(
-            iterate,
-            program.image.copy(),
-            program.stationarity.copy(),
-            program.objective,
-            primal,
-            dual,
-            gap,
-            error,
-        )
 
 
 class QuadraticProgram(ADMM):
@@ -201,7 +167,7 @@ class QuadraticProgram(ADMM):
         self._fresh, self._warm = True, None
 
     def solve_quickly(self, most: int) -> int:
-        """Iterations to an answer from the last one, with no Python between them; or −(those taken)."""
+        """Try for an answer near the last one. Gives the iterations, negated if it fails."""
         engine, accuracy, program, taken = self.engine, self.accuracy, self.program, 0
         if (
             self._fresh

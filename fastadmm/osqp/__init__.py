@@ -22,7 +22,7 @@ def algebras_available() -> list[str]:
 
 def solve(
     P: Any = None, q: Any = None, A: Any = None, l: Any = None, u: Any = None, **settings: Any
-) -> Any:  # noqa: E741
+) -> Any:
     """Set up and solve in one call, as version 0.6 could."""
     solver = OSQP()
     solver.setup(P, q, A, l, u, **settings)

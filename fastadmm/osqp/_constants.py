@@ -65,7 +65,7 @@ def constant(which: str, algebra: str = "builtin") -> Any:
 
 
 class OSQPException(ValueError):
-    """Equals its code, as in OSQP 1.x, and is a `ValueError`, as in 0.6. Its text gives the cause."""
+    """Equals its code, as in OSQP 1.x, and is a `ValueError`, as in 0.6. It prints the cause."""
 
     def __init__(self, error_code: int | None = None, cause: str = "") -> None:
         super().__init__(*([error_code] if error_code else []))

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from fastadmm.models._program import Accuracy, NotConvexError, QuadraticProgram
+from fastadmm.control._absolute import Accuracy
+from fastadmm.models._program import NotConvexError, QuadraticProgram
 from fastadmm.operators._stored import from_stored
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
@@ -60,7 +61,7 @@ class OSQP:
         l: Any = None,
         u: Any = None,
         **settings: Any,
-    ) -> None:  # noqa: E741
+    ) -> None:
         """P is a whole symmetric matrix or its upper triangle. The arguments are copied."""
         began, chosen = perf_counter(), _settings.changed(_settings.defaults(), settings)
         try:
@@ -89,7 +90,7 @@ class OSQP:
     def update(
         self,
         q: Any = None,
-        l: Any = None,  # noqa: E741
+        l: Any = None,
         u: Any = None,
         Px: Any = None,
         Px_idx: Any = None,
@@ -153,6 +154,7 @@ class OSQP:
         taken = (
             0 if settings.verbose or settings.polishing else solver.solve_quickly(settings.max_iter)
         )
+        y: Any
         if taken > 0:
             status, polish, polish_time = 1, 0, 0.0
             x, y, certificate = program.x.copy(), program.multipliers(program.y), None

@@ -22,21 +22,19 @@ from fastadmm.solvers._proximal import ProximalADMM
 from fastadmm.solvers._sharing import SharingADMM
 from fastadmm.solvers._smoothed import SmoothedADMM
 
-METHODS: dict[str, type[Solver]] = {
-    solver.method: solver
-    for solver in [
-        ADMM,
-        AugmentedLagrangian,
-        MultiBlockADMM,
-        ProximalADMM,
-        LinearizedADMM,
-        JacobiADMM,
-        PerturbedADMM,
-        SharingADMM,
-        InexactADMM,
-        SmoothedADMM,
-    ]
-}
+SOLVERS: list[type[Solver]] = [
+    ADMM,
+    AugmentedLagrangian,
+    MultiBlockADMM,
+    ProximalADMM,
+    LinearizedADMM,
+    JacobiADMM,
+    PerturbedADMM,
+    SharingADMM,
+    InexactADMM,
+    SmoothedADMM,
+]
+METHODS = {solver.method: solver for solver in SOLVERS}
 
 
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:

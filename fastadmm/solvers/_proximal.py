@@ -40,7 +40,9 @@ class ProximalADMM(Sweeping):
         if self._metrics is None:
             steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
             return self._gauss_seidel(layout, steps)
-        metrics = self._metrics if np.iterable(self._metrics) else [self._metrics] * layout.given
+        metrics = (
+            list(self._metrics) if np.iterable(self._metrics) else [self._metrics] * layout.given
+        )
         if len(metrics) not in (layout.given, len(steps)):
             raise ValueError(
                 f"metrics has {len(metrics)} entries, but there are {layout.given} blocks"

@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
-from fastadmm_kernels.sweeps import GaussSeidel
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
+from fastadmm.engines._layout import Layout
 from fastadmm.engines._shrinking import FEWEST_BLOCKS, ShrinkingEngine
 from fastadmm.engines._steps import Step
-from fastadmm.engines._strips import Layout
 from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.operators._tiled import Tiled
 from fastadmm.solvers._base import Solver
+from fastadmm_kernels.sweeps import GaussSeidel
 from fastadmm_kernels.team import Team
 
 SMALLEST_SHARE = 2e4  # of work, for one more thread
@@ -68,7 +68,7 @@ class Sweeping(Solver):
         )
 
     def _parts(self, steps: list[Step]) -> int:
-        """How many threads pay for these steps. A user's function could raise in one, so none do."""
+        """How many threads pay for these steps. A user's function may raise, so it gets one."""
         if any(step.strip.calls_users for step in steps):
             return 1
         return int(

@@ -56,7 +56,7 @@ cdef class Anderson(Kernel):
                 copy(state, self.last_image, n)
 
     cdef bint leads_forward(self, const double* state) noexcept nogil:
-        """A fixed point lies ahead of the step. Where steps barely change, mixing may point back."""
+        """A fixed point lies ahead of the step, but where steps barely change a mix may not."""
         cdef Py_ssize_t i, n = self.size
         for i in range(n):
             self.weighted[i] = self.metric[i] * (state[i] - self.last_image[i])

@@ -30,7 +30,8 @@ cdef class SparseCoordinates(Run):
         if self.perturbation != 0:
             return Run.sweep(self, point)
         if self.lines.wide:
-            return sweep_columns(self, <int64_t*>self.lines.starts, <int64_t*>self.lines.places, point)
+            return sweep_columns(self, <int64_t*>self.lines.starts, <int64_t*>self.lines.places,
+                                 point)
         return sweep_columns(self, <int32_t*>self.lines.starts, <int32_t*>self.lines.places, point)
 
 
@@ -42,7 +43,8 @@ cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* 
     cdef double* x = point.x
     cdef double weight = point.rho if run.squares is None else 1.0
     cdef double rho = point.rho, slope, other, beta, step, v, new, moved = 0
-    cdef Py_ssize_t j, p, stop, visit, coming, visits = run.size if chosen == NULL else run.watched_count
+    cdef Py_ssize_t j, p, stop, visit, coming
+    cdef Py_ssize_t visits = run.size if chosen == NULL else run.watched_count
     cdef bint watches = point.visit == ALL_AND_WATCH and run.watched != NULL
     cdef bint far = run.rows > CACHED_FORCE
     cdef Py_ssize_t fetched = starts[run.size] - FAR_AHEAD if far and chosen == NULL else 0

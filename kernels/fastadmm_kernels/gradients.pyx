@@ -120,7 +120,8 @@ cdef class Sum(Gradient):
     def __init__(self, Py_ssize_t size, list terms):
         super().__init__(size)
         self.count, self.starts = len(terms), self.index_scratch(len(terms))
-        self.terms, self.term = self.hold_kernels([t[1] for t in terms], Gradient), self.scratch(size)
+        self.terms = self.hold_kernels([term for _, term in terms], Gradient)
+        self.term = self.scratch(size)
         for k, (start, term) in enumerate(terms):
             if not 0 <= start <= size - term.size:
                 raise ValueError("a term lies outside its vector")

@@ -86,7 +86,8 @@ cdef class Accelerated(Run):
                 middle[i] = (1 - t) * a[i] + t * u[i]
             self.gradient.evaluate(middle, gradient, &value if self.searches else NULL)
             for i in range(n):
-                v[i] = (delta * u[i] + stiff * point.x[i] - gradient[i] - slope[i]) / (delta + stiff)
+                v[i] = delta * u[i] + stiff * point.x[i] - gradient[i] - slope[i]
+                v[i] /= delta + stiff
             self.prox.apply(v, uniform(1 / (delta + stiff)), next_u, 0, n)
             for i in range(n):
                 next_a[i] = (1 - t) * a[i] + t * next_u[i]
@@ -133,7 +134,8 @@ cdef class Inexact(GaussSeidel):
         self.z_data = self.share(self.z, self.size)
         self.old_force, self.image = self.scratch(rows), self.scratch(rows)
         self.loops = [run for run in runs if isinstance(run, Accelerated)]
-        self.loop_pointers, self.loop_count = self.hold_kernels(self.loops, Accelerated), len(self.loops)
+        self.loop_pointers = self.hold_kernels(self.loops, Accelerated)
+        self.loop_count = len(self.loops)
         self.correction, self.epsilon = 0.9, INFINITY
 
     cdef double iterate(self) except -1 nogil:
@@ -181,7 +183,8 @@ cdef class Inexact(GaussSeidel):
             clear(d, width)
             run.columns.add_columns(True, first, width, self.image, d)
             for i in range(width):
-                d[i] = self.correction * (z[first + i] - w[first + i]) - d[i] / at(run.row_bound, first + i)
+                d[i] /= -at(run.row_bound, first + i)
+                d[i] += self.correction * (z[first + i] - w[first + i])
             add_multiple(w + first, 1.0, d, width)
             run.columns.add_columns(False, first, width, d, self.image)
         return 0

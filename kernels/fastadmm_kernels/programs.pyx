@@ -82,7 +82,8 @@ cdef class Program(Kernel):
             self.low[j], self.high[j] = -INFINITY, INFINITY
             self.lower_source[j] = self.upper_source[j] = -1
         for k in range(self.size - n):
-            self.low[n + k], self.high[n + k] = as_lower(low[self.kept[k]]), as_upper(high[self.kept[k]])
+            self.low[n + k] = as_lower(low[self.kept[k]])
+            self.high[n + k] = as_upper(high[self.kept[k]])
         for k in range(self.singles):
             i, j, entry = self.single_rows[k], self.single_columns[k], self.single_entries[k]
             least, most = as_lower(low[i]) / entry, as_upper(high[i]) / entry

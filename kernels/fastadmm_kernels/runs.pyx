@@ -48,7 +48,8 @@ cdef class Run(Kernel):
         self.rows = columns.rows + (0 if squares is None else squares.rows)
         self.room = SLOTS * self.widest + self.rows
         self.curvature = self.hold_values(curvature, self.size)
-        self.centre, self.slope = self.hold_values(centre, self.size), self.hold_values(slope, self.size)
+        self.centre = self.hold_values(centre, self.size)
+        self.slope = self.hold_values(slope, self.size)
         self.row_bound = self.other_bound = uniform(0.0)
 
     def set_bounds(self, row_bound, other_bound):
@@ -173,7 +174,9 @@ cdef class Run(Kernel):
             moved += (end[i] - start[i]) ** 2
             turned += (after[i] - before[i]) ** 2
             size += before[i] ** 2
-        if turned <= self.lipschitz**2 * moved + 1e-28 * size or not isfinite(size + self.lipschitz):
+        if turned <= self.lipschitz**2 * moved + 1e-28 * size:
+            return False
+        if not isfinite(size + self.lipschitz):
             return False
         self.lipschitz *= 2
         return self.lipschitz > 0

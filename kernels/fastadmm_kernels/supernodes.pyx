@@ -199,7 +199,7 @@ cdef class SupernodalLDL(Factor):
         while s >= 0 and low < high:
             other, s = &self.nodes[s], self.nodes[s].next
             self.update(node, other, first_row_from(other, node.rows[low]) if low else other.used,
-                        first_row_from(other, node.rows[high]) if high < node.height else other.height,
+                        first_row_from(other, node.rows[high] if high < node.height else self.size),
                         self.buffers + part * WIDEST * (WIDEST + CHUNK))
 
     cdef void update(self, Supernode* node, Supernode* other, int low, int high,
@@ -295,7 +295,8 @@ cdef class SupernodalLDL(Factor):
             for i in range(height):
                 near[i] = work[node.rows[i]]
             for j in range(node.width):
-                add_multiple(near + j + 1, -near[j], node.entries + j * height + j + 1, height - j - 1)
+                add_multiple(near + j + 1, -near[j], node.entries + j * height + j + 1,
+                             height - j - 1)
             for i in range(height):
                 work[node.rows[i]] = near[i]
         for s in range(self.count - 1, -1, -1):

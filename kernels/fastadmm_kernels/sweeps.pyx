@@ -117,7 +117,8 @@ cdef class GaussSeidel(Kernel):
         cdef Py_ssize_t k
         cdef Point point
         self.moves[part] = 0
-        for k in range(self.together * part // self.parts, self.together * (part + 1) // self.parts):
+        for k in range(self.together * part // self.parts,
+                       self.together * (part + 1) // self.parts):
             point = self.point(k, self.x_data, part)
             (<Run>self.runs[k]).sweep(&point)
             self.moves[part] += point.moved

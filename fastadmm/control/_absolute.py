@@ -1,0 +1,43 @@
+"""OSQP's test of a quadratic program, in place of ours."""
+
+import math
+from typing import NamedTuple
+
+from fastadmm.control._lifted import Iterate
+from fastadmm.control._optimality import Assessment, OptimalityTest
+from fastadmm_kernels.programs import Program
+
+
+class Accuracy(NamedTuple):
+    """OSQP's test: each residual is at most absolute + relative·(the largest of its terms)."""
+
+    absolute: float
+    relative: float
+    with_gap: bool
+
+
+class AbsoluteTest(OptimalityTest):
+    program: Program
+    accuracy: Accuracy
+
+    def assess(self, iterate: Iterate, tol: float) -> Assessment:
+        program = self.program
+        program.measure(iterate.x, iterate.y)
+        absolute, relative, _ = self.accuracy
+        unit = absolute / relative if relative else math.inf
+        sizes = (program.primal_terms, program.dual_terms, program.gap_terms)
+        residuals = (program.primal, program.dual, abs(program.gap))
+        primal, dual, gap = (
+            r / (min(unit, 1.0) + size + 1e-300) for r, size in zip(residuals, sizes, strict=True)
+        )
+        error = tol * program.excess(*self.accuracy)
+        return Assessment(
+            iterate,
+            program.image.copy(),
+            program.stationarity.copy(),
+            program.objective,
+            primal,
+            dual,
+            gap,
+            error,
+        )
