@@ -142,6 +142,14 @@ def test_unboundedness_is_proved(seed):
     assert (c + 0.1) @ d < 0
 
 
+@pytest.mark.parametrize("method", ["admm", "multiblock", "smoothed"])
+def test_with_no_objective_any_feasible_point_will_do(method, pursuit):
+    E = pursuit.blocks[0].matrix
+    result = fa.solve(fa.Problem([fa.Block(fn.Box(-9, 9), E)], pursuit.rhs), method)
+    assert_allclose(E @ result.x, pursuit.rhs, atol=1e-5)
+    assert (result.y.any(), result.iterations < 200) == (False, True)
+
+
 def test_sets_that_do_not_meet():
     assert fa.minimize(fn.Box(0, 1) + fn.Box(2, 3), shape=3).status == "infeasible"
     assert fa.minimize(fn.Simplex() + fn.L2Ball(0.1), shape=3).status == "infeasible"

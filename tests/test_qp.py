@@ -157,7 +157,9 @@ def test_bad_programs(solve, data, message):
 @pytest.mark.parametrize("method", ["multiblock", "alm", "linearized"])
 def test_qp_takes_other_methods_and_warm_starts(method, rng):
     data = random_program(rng)
-    best = fa.qp(*data, tol=1e-10)
+    seen = []
+    best = fa.qp(*data, tol=1e-10, callback=seen.append)
+    assert_array_equal(seen[-1].y, best.y)
     assert fa.qp(*data, method=method).objective == pytest.approx(best.objective, 1e-5)
     assert fa.qp(*data, warm_start=best).iterations <= 10
     assert fa.qp(*data, x0=best.x, y0=best.y).iterations <= 10

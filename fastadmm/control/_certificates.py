@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import largest
+from fastadmm._vectors import largest, random_signs
 from fastadmm.control._lifted import Lifted
 from fastadmm.control._scaling import Scaling
 
@@ -66,9 +66,14 @@ def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> A
     descent = sum(slopes) + float(quadratic.slope @ x)
     if not descent < 0 or largest(errors) > EXACTNESS * largest(x * root[:n]):
         return None
-    bending = float(x @ quadratic.hessian_product(x))
-    if bending > EXACTNESS**2 * float((scaling.square_energy + scaling.form_energy) @ x**2):
+    force, curvature = quadratic.hessian_product(x), scaling.square_energy + scaling.form_energy
+    bending, scale = float(x @ force), float(curvature @ x**2)
+    if bending > EXACTNESS**2 * scale:
         return None
+    if bending >= -EXACTNESS * scale and force.any():  # an indefinite P may be flat by cancelling
+        typical = quadratic.hessian_product(random_signs(n) / root[:n])
+        if largest(force) > 1e-4 * largest(typical):
+            return None
     rounding = MARGIN * (sum(map(abs, slopes)) + float(abs(quadratic.slope) @ abs(x)))
     hidden = REACH * float(errors @ np.maximum(abs(y) / root, scaling.dual))
     return x if descent < -(rounding + hidden) else None

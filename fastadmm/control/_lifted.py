@@ -99,6 +99,10 @@ class Lifted:
         """Gᵀ times the entries of y that belong to G."""
         return self.matrix_kernel.multiply(y[self.variables :], adjoint=True)
 
+    def multiplier(self, y: Array) -> Array:
+        """The part of y that the caller sees."""
+        return y[self.constraint].reshape(self.problem.rhs.shape).copy()
+
     def prox_kernel(self) -> proximal.Prox:
         if all(piece.is_box for _, piece in self.slots):  # these bounds may be changed in place
             return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)

@@ -110,10 +110,9 @@ class Monitor:
     def shown(self, assessment: Assessment) -> dict[str, Any]:
         """What a progress report and a result have in common."""
         problem, (x, _, y) = self.lifted.problem, assessment.iterate
-        multiplier = y[self.lifted.constraint].reshape(problem.rhs.shape).copy()
         return {
             "x": x.reshape(problem._x_shape).copy(),
-            "y": None if problem._set is None else multiplier,
+            "y": None if problem._set is None else self.lifted.multiplier(y),
             "iterations": self.iterations,
             "objective": float(assessment.objective),
             "primal_residual": assessment.primal,

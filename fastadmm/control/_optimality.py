@@ -57,6 +57,8 @@ class OptimalityTest:
         self.work = (
             1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
         )
+        terms = [t for parts in (*lifted.parts, lifted.shared) if parts for t in parts.terms]
+        self.is_aimless = all(term.atom._is_set for term in terms)
         self.take_sizes()
 
     def take_sizes(self) -> None:
@@ -71,6 +73,8 @@ class OptimalityTest:
         lifted, n = self.lifted, self.lifted.variables
         x, z, y = iterate
         image = lifted.image(x)
+        if self.is_aimless:  # zero is a multiplier at every feasible point
+            y[:] = 0
         for rows, piece in self.smooth:
             gradient = piece.gradient(image[rows])
             if np.isfinite(gradient).all():

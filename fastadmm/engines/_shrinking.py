@@ -11,13 +11,14 @@ from fastadmm.options import Options
 from fastadmm_kernels.sweeps import GaussSeidel
 
 ALERTNESS = 1.3
-WATCHED_WORK = 2.0  # between two surveys, as a multiple of one
+WATCHED_WORK = 1.2  # between two surveys, as a multiple of one
 MOST_WATCHED_SWEEPS = 24
 STRIDE = 3  # sweeps between changes of ρ
-STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 2.0
-BALANCE = 6.0
+STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
+BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty wakes few blocks
-FIRST_GOAL = 0.3
+FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
+MOST_STALLS = 2
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
 
@@ -59,11 +60,14 @@ class ShrinkingEngine(SweepEngine):
         while True:
             wanted = min(WATCHED_WORK / self.share, MOST_WATCHED_SWEEPS) if self.share < 0.6 else 0
             left = min(int(wanted), count - taken - 1)
-            while left > 0:
+            stalls = 0  # the watched blocks alone may be unable to meet the constraint
+            while left > 0 and stalls < MOST_STALLS:
+                before = kernel.residual
                 kernel.advance_watched(min(left, STRIDE))
                 taken, left = taken + min(left, STRIDE), left - STRIDE
                 if kernel.residual <= goal:
                     break
+                stalls += kernel.residual > 0.9 * before
                 self.nudge()
             kernel.survey()
             taken += 1

@@ -113,6 +113,7 @@ class QuadraticProgram(ADMM):
 
     def _build(self) -> LiftedEngine:
         lifted = self._lifted
+        lifted.multiplier = self.program.multipliers  # type: ignore[method-assign, assignment]
         lifted.bounds = (self.program.lower, self.program.upper)
         engine = LiftedEngine(
             self._scaling,
