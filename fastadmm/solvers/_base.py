@@ -46,6 +46,7 @@ class Solver:
                 self._unmet(f"needs a convex problem, but {nonconvex} is not convex", "smoothed")
             self._scaling = Scaling(self._lifted, self._x0)
             self._test = self._make_test()
+            self._test.is_aimless &= not self._options.plain  # plain shows its y as it is
             self._engine = self._build()
         self._fresh = True
         self._fallback: str | None = None
