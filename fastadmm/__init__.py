@@ -5,11 +5,17 @@ from types import ModuleType
 
 from fastadmm import functions, operators
 from fastadmm.models._consensus import consensus, sharing
-from fastadmm.models._lasso import group_lasso, lasso, sparse_group_lasso
+from fastadmm.models._lasso import (
+    group_lasso,
+    lasso,
+    lasso_path,
+    logistic_lasso,
+    sparse_group_lasso,
+)
 from fastadmm.models._nonconvex import nonconvex_qp
 from fastadmm.models._pursuit import basis_pursuit
 from fastadmm.models._qp import qp
-from fastadmm.models._quantile import lad
+from fastadmm.models._quantile import lad, quantile_regression
 from fastadmm.problem import Block, Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 from fastadmm.solvers._admm import ADMM
@@ -49,10 +55,13 @@ __all__ = [
     "group_lasso",
     "lad",
     "lasso",
+    "lasso_path",
+    "logistic_lasso",
     "minimize",
     "nonconvex_qp",
     "operators",
     "qp",
+    "quantile_regression",
     "sharing",
     "solve",
     "sparse_group_lasso",
@@ -61,6 +70,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Adapters are imported on first use, since some need packages that are optional."""
-    if name in ("cvxpy", "io", "osqp"):
+    if name in ("cvxpy", "estimators", "io", "osqp", "plot"):
         return importlib.import_module(f"fastadmm.{name}")
     raise AttributeError(f"module 'fastadmm' has no attribute {name!r}")

@@ -37,6 +37,13 @@ class FastADMM(QpSolver):
     def name(self) -> str:
         return "FASTADMM"
 
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps its compiled problem and our cache only while the solver compares equal."""
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def import_solver(self) -> None:
         """It is already imported."""
 

@@ -104,7 +104,7 @@ def test_auto_sweeps_where_a_factor_is_dear_and_the_dual_proves_it(rng):
 
 def test_auto_sweeps_groups_and_squares(rng):
     E, x = sparse_pursuit(rng)
-    f = 2 * fn.LeastSquares(E, E @ x) + fn.GroupL2(5, 2.0) + fn.L1(0.5)
+    f = 2 * fn.LeastSquares(E, E @ x) + fn.GroupL2(5, 2.0) + fn.L1(0.5) + fn.Box(-1, 1)
     result = fa.minimize(f)
     assert (result.method, result.fallback) == ("linearized", None)
     assert result.objective == pytest.approx(fa.minimize(f, "admm").objective, rel=1e-6)

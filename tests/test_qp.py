@@ -203,7 +203,7 @@ def test_side_by_side_with_osqp_through_updates(rng):
         {
             "Px": stored[:1] * 9,
             "Px_idx": np.array([0]),
-            "Ax": np.array([0.01]),
+            "Ax": 1.01 * sp.csc_array(A).data[2:3],
             "Ax_idx": np.array([2]),
         },
         {"q": q, "l": lower - 5, "u": upper + 5},

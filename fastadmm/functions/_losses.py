@@ -98,40 +98,40 @@ class Quantile(Atom):
 
 
 class LogisticLoss(Atom):
-    """Σ log(1 + exp(−label·x))."""
+    """Σ weight·log(1 + exp(−label·x))."""
 
     _per_entry = ("labels",)
     _is_elementwise = _is_smooth = True
 
-    def __init__(self, labels: Array) -> None:
-        self.labels = labels
+    def __init__(self, labels: Array, weights: Array | None = None) -> None:
+        self.labels, self.weights = labels, np.ones(len(labels)) if weights is None else weights
 
     def _value(self, x: Array) -> float:
-        return float(np.logaddexp(0, -self.labels * x.reshape(-1)).sum())
+        return float(self.weights @ np.logaddexp(0, -self.labels * x.reshape(-1)))
 
     def _gradient(self, x: Array) -> Array:
-        return -self.labels * np.exp(-np.logaddexp(0, self.labels * x.reshape(-1)))
-
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Logistic(self.labels)
+        return -self.weights * self.labels * np.exp(-np.logaddexp(0, self.labels * x.reshape(-1)))
 
     def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Logistic(self.labels)
+        return gradients.Logistic(self.labels, self.weights)
 
     def _lipschitz(self) -> float:
-        return 0.25
+        return 0.25 * float(self.weights.max(initial=0))
+
+    def _kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.Logistic(self.labels, self.weights)
 
     def _work(self, shape: Shape) -> float:
         return 100.0 * math.prod(shape)
 
     def _slope(self, shape: Shape) -> Values:
-        return 0.2
+        return 0.2 * self.weights
 
     def _centre(self, shape: Shape) -> Values:
         return 2.0
 
     def _recession(self, direction: Array) -> tuple[Array, float]:
-        return direction, float(np.maximum(-self.labels * direction.reshape(-1), 0).sum())
+        return direction, float(self.weights @ np.maximum(-self.labels * direction.reshape(-1), 0))
 
 
 class Logistic(Sum):

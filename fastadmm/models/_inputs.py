@@ -1,5 +1,6 @@
 """The arguments that several models share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions import Function, GroupL2
 from fastadmm.operators._algebra import as_operator
 from fastadmm.operators._base import Operator
+from fastadmm.operators._design import as_design
+from fastadmm.operators._stored import StoredMatrix
 
 
 def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
@@ -17,6 +20,11 @@ def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Arra
     if target.size != operator.shape[0]:
         raise ValueError(f"{name} has shape {target.shape}, but A has {operator.shape[0]} rows")
     return operator, check.flattened(target, operator.output_shape, name)
+
+
+def regression_design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
+    operator, target = design(A, b, name)
+    return (as_design(operator) if isinstance(operator, StoredMatrix) else operator), target
 
 
 def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:
@@ -33,3 +41,11 @@ def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> 
     )
     norm._layout(shape)
     return norm
+
+
+def progress(items: Iterable[Any], title: str, verbose: Any) -> Iterable[Any]:
+    if not verbose:
+        return items
+    from tqdm.auto import tqdm
+
+    return tqdm(items, desc=title)

@@ -1,17 +1,67 @@
 """Regression with a piecewise-linear loss."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from fastadmm import _checks as check
 from fastadmm import functions as fn
-from fastadmm._types import MatrixLike
+from fastadmm._types import Array, MatrixLike
 from fastadmm.models._inputs import design
+from fastadmm.operators._design import Design, as_design
 from fastadmm.result import Result
 from fastadmm.solvers._choice import minimize
+
+MOST_VERTEX_COLUMNS = 200
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:
     """Least absolute deviations: minimise ‖Ax − b‖₁."""
+    return _fit(fn.L1(), A, b, options)
+
+
+def quantile_regression(A: MatrixLike, b: ArrayLike, tau: float, **options: Any) -> Result:
+    """Minimise Σ max(tau·r, (tau − 1)·r) over the residuals r = b − Ax."""
+    return _fit(fn.Quantile(1 - check.number(tau, "tau", at_least=0, at_most=1)), A, b, options)
+
+
+def _fit(loss: fn.Function, A: MatrixLike, b: ArrayLike, options: dict[str, Any]) -> Result:
     operator, target = design(A, b)
-    return minimize(fn.L1().shift(target) @ operator, **options)
+    result = minimize(loss.shift(target) @ operator, **options)
+    matrix = as_design(operator)
+    if (
+        not result.success
+        or options.get("plain")
+        or options.get("average")
+        or not isinstance(matrix, Design)
+    ):
+        return result
+    vertex = nearest_vertex(matrix, target, result.x.reshape(-1))
+    objective = loss(matrix._apply(vertex, False) - target)
+    if objective > result.objective:
+        return result
+    x = vertex.reshape(result.x.shape)
+    return replace(result, x=x, objective=objective, _blocks=(x,))
+
+
+def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:
+    """The point near x that fits exactly the independent rows that x fits best."""
+    columns = matrix.shape[1]
+    if not 0 < columns <= MOST_VERTEX_COLUMNS or not len(target):
+        return x
+    misfit, units = target - matrix._apply(x, False), np.sqrt(matrix.column_energy) + 1e-300
+    count = min(len(target), max(8 * columns, 10**6 // columns**2))
+    rows = np.argpartition(abs(misfit), count - 1)[:count]
+    rows = rows[np.argsort(abs(misfit[rows]))]
+    lines = matrix.entries.tocsr()[rows].toarray() if matrix.is_sparse else matrix.entries[rows]
+    lines = lines / units
+    left, sizes, basis = lines.copy(), np.linalg.norm(lines, axis=1), []
+    for _ in range(columns):  # Gram–Schmidt, which passes over the repeated rows that ties bring
+        norms = np.linalg.norm(left, axis=1)
+        if not (new := norms > 1e-7 * sizes).any():
+            break
+        basis.append(k := int(new.argmax()))
+        left -= np.outer(left @ left[k], left[k]) / norms[k] ** 2
+    return x + np.linalg.lstsq(lines[basis], misfit[rows[basis]])[0] / units

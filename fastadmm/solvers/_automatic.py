@@ -3,9 +3,11 @@
 import numpy as np
 
 from fastadmm.control._engine import Engine
+from fastadmm.control._gap import GapTest
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
+from fastadmm.engines._working import WorkingEngine, as_regression
 from fastadmm.linear._choice import is_dear
 from fastadmm.solvers._admm import ADMM
 
@@ -14,7 +16,7 @@ NORM_PRODUCTS = 4
 
 
 class Automatic(ADMM):
-    """The lifted form, unless the problem is nonconvex or has narrow blocks and a dear factor."""
+    """The lifted form, but for nonconvex problems, sparse regressions and dear factors."""
 
     _needs_convexity = False
 
@@ -23,6 +25,9 @@ class Automatic(ADMM):
             self.method = "smoothed"
             layout = self._layout(joint=True)
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
+        if self._is_free and not self._options.average and (parts := as_regression(self._lifted)):
+            self._test = test = GapTest(self._scaling, *parts)
+            return WorkingEngine(test)
         if not self._suits_sweeps():
             return super()._build()
         layout = self._layout()
@@ -37,12 +42,15 @@ class Automatic(ADMM):
         engine.budget = SWEEP_BUDGET
         return engine
 
+    @property
+    def _is_free(self) -> bool:
+        """Whether the options leave the choice open."""
+        own = (self._relaxation, self._acceleration, self._linear, self._splitting)
+        return own == (None, None, "auto", "auto") and not self._options.plain
+
     def _suits_sweeps(self) -> bool:
-        lifted, own = (
-            self._lifted,
-            (self._relaxation, self._acceleration, self._linear, self._splitting),
-        )
-        if own != (None, None, "auto", "auto") or self._options.plain or lifted.runs_python:
+        lifted = self._lifted
+        if not self._is_free or lifted.runs_python:
             return False
         if lifted.size > lifted.constraint.stop or lifted.shared or lifted.step.hessian._tiles:
             return False

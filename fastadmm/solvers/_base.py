@@ -27,6 +27,16 @@ RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback"
 NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
 
 
+def warned(result: Result) -> Result:
+    if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
+        error = max(result.primal_residual, result.dual_residual, result.gap)
+        warn(
+            f"{result.method} ended with status '{result.status}' after {result.iterations} "
+            f"iterations, at a relative error of {error:.1e}"
+        )
+    return result
+
+
 class Solver:
     """Construction sets up, `solve` runs, and `update` changes the data for the next run."""
 
@@ -65,14 +75,7 @@ class Solver:
         chosen = self._options.changed(options)
         for name in options.keys() - RUN_OPTIONS:
             raise TypeError(f"the option {name!r} must be given when the solver is made")
-        result = self._solve(chosen)
-        if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
-            error = max(result.primal_residual, result.dual_residual, result.gap)
-            warn(
-                f"{result.method} ended with status '{result.status}' after {result.iterations} "
-                f"iterations, at an error of {error:.1e} for tol={chosen.tol:g}"
-            )
-        return result
+        return warned(self._solve(chosen))
 
     def _solve(self, chosen: Options) -> Result:
         monitor = Monitor(self._engine, self._test, chosen, self._setup_time)
@@ -136,6 +139,7 @@ class Solver:
         self._engine = monitor.engine = LiftedEngine(
             self._scaling, replace(self._options, rho=None)
         )
+        self._test = monitor.test = self._make_test()
         promising = monitor.best.error < 0.1
         self._engine.start(
             self._x0, self._y0, State(monitor.best.iterate, "", None) if promising else None

@@ -39,8 +39,11 @@ METHODS = {solver.method: solver for solver in SOLVERS}
 
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     """Solve a `Problem`. The result names the method that "auto" chose."""
-    check.choice(method, "method", ["auto", *METHODS])
-    return METHODS.get(method, Automatic)(problem, **options).solve()
+    return solver_for(method)(problem, **options).solve()
+
+
+def solver_for(method: str) -> type[Solver]:
+    return METHODS.get(check.choice(method, "method", ["auto", *METHODS]), Automatic)
 
 
 def minimize(

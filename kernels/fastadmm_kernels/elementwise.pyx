@@ -110,18 +110,20 @@ cdef inline double logistic_prox(double v, double step) noexcept nogil:
 
 
 cdef class Logistic(Elementwise):
-    """Σ log(1 + exp(−label·x)), with labels ±1."""
+    """Σ weight·log(1 + exp(−label·x)), with labels ±1."""
 
     cdef const double* labels
+    cdef const double* weights
 
-    def __init__(self, labels):
+    def __init__(self, labels, weights):
         super().__init__(len(labels))
-        self.labels = self.hold(labels, self.size)
+        self.labels, self.weights = self.hold(labels, self.size), self.hold(weights, self.size)
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
         cdef const double* labels = self.labels + start
+        cdef const double* weights = self.weights + start
         cdef Py_ssize_t i
         for i in range(count):
-            out[i] = labels[i] * logistic_prox(labels[i] * v[i], at(step, i))
+            out[i] = labels[i] * logistic_prox(labels[i] * v[i], at(step, i) * weights[i])
         return 0

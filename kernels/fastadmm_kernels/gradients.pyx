@@ -31,13 +31,14 @@ cdef class Huber(Gradient):
 
 
 cdef class Logistic(Gradient):
-    """Σ log(1 + exp(−label·x))."""
+    """Σ weight·log(1 + exp(−label·x))."""
 
     cdef const double* labels
+    cdef const double* weights
 
-    def __init__(self, labels):
+    def __init__(self, labels, weights):
         super().__init__(len(labels))
-        self.labels = self.hold(labels, self.size)
+        self.labels, self.weights = self.hold(labels, self.size), self.hold(weights, self.size)
 
     cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
         cdef double margin, small, total = 0
@@ -46,8 +47,9 @@ cdef class Logistic(Gradient):
             margin = self.labels[i] * x[i]
             small = exp(-fabs(margin))
             gradient[i] = -self.labels[i] * (small if margin > 0 else 1.0) / (1 + small)
+            gradient[i] *= self.weights[i]
             if value != NULL:
-                total += log1p(small) + max(-margin, 0.0)
+                total += self.weights[i] * (log1p(small) + max(-margin, 0.0))
         if value != NULL:
             value[0] = total
         return 0

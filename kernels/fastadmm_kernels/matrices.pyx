@@ -26,9 +26,9 @@ cdef class Matrix(Kernel):
 
         The short vector begins at `first`. Threads may take different ranges at once.
         """
-        if count != self.columns:
+        if count != self.columns and self.rows:
             raise TypeError("this matrix cannot multiply a range of its columns")
-        return self.product(adjoint, x, out, True)
+        return self.product(adjoint, x, out, True) if self.rows else 0
 
     cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
                       double* out) except -1 nogil:

@@ -1,0 +1,106 @@
+"""What the linear estimators share: their input, their solve and their prediction."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Stored
+from fastadmm.functions import Function
+from fastadmm.models._inputs import penalty_weights
+from fastadmm.operators._sparse_input import checked_sparse
+from fastadmm.result import Result
+from fastadmm.solvers._automatic import Automatic
+from fastadmm_kernels.inspection import all_finite
+
+# scikit-learn's tol is relative to ‖y‖², and ours to the objective. This keeps ours the stricter.
+TOL_SHARE, LEAST_TOL = 1e-2, 1e-12
+
+
+class Sample(NamedTuple):
+    X: Stored
+    y: Any
+    weights: Array | None  # with a mean of 1
+    dtype: Any
+
+
+class Linear(BaseEstimator):
+    coef_: Any
+    intercept_: Any
+
+    def _read(self, X: Any, y: Any, sample_weight: Any, **rules: Any) -> Sample:
+        if sp.issparse(X) and X.ndim == 2 and X.dtype.kind in "biuf":
+            dtype, X = X.dtype, checked_sparse(X, "X")
+        else:
+            dtype = None
+        kinds = [np.float64, np.float32]
+        X, y = validate_data(
+            self, X, y, accept_sparse=["csc", "csr"], dtype=kinds, ensure_all_finite=False, **rules
+        )
+        dtype = np.float32 if (X.dtype if dtype is None else dtype) == np.float32 else np.float64
+        if sp.issparse(X):
+            return Sample(X, y, _sample_weights(sample_weight, len(y)), dtype)
+        X = np.require(X, np.float64, ["A"])
+        X = X if X.flags.forc else X.copy()
+        if not all_finite(X.ravel("K")):
+            row, column = np.argwhere(~np.isfinite(X))[0]
+            name = (
+                repr(self.feature_names_in_[column])
+                if hasattr(self, "feature_names_in_")
+                else column
+            )
+            fault = "NaN" if np.isnan(X[row, column]) else "infinity"
+            raise ValueError(f"Input X contains {fault} in column {name}, first in row {row}")
+        return Sample(X, y, _sample_weights(sample_weight, len(y)), dtype)
+
+    def _feature_weights(self, name: str = "weights") -> Array:
+        given = getattr(self, name)
+        weights = penalty_weights(1.0 if given is None else given, (self.n_features_in_,), name)
+        return weights + np.zeros(self.n_features_in_)
+
+    def _accuracy(self) -> dict[str, Any]:
+        tol = check.number(self.tol, "tol", at_least=0)
+        return {"tol": max(TOL_SHARE * tol, LEAST_TOL), "max_iter": self.max_iter}
+
+    def _solve(self, function: Function, **options: Any) -> Result:
+        solver = Automatic(function, **options)
+        return self._checked(solver._solve(solver._options))
+
+    def _checked(self, result: Result) -> Result:
+        if not result.success:
+            message = f"{type(self).__name__} did not converge ({result.status}); raise max_iter"
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        return result
+
+    def _start(self, targets: int) -> Any:
+        """The last coefficients, with a row for each target, if they are asked for and fit."""
+        last = getattr(self, "coef_", None) if check.flag(self.warm_start, "warm_start") else None
+        if last is None or np.size(last) != targets * self.n_features_in_:
+            return [None] * targets
+        return np.reshape(last, (targets, -1))
+
+    def _scores(self, X: Any) -> Any:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=["csr", "csc", "coo"], reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _sample_weights(given: Any, count: int) -> Array | None:
+    if given is None:
+        return None
+    weights = check.weights(given, "sample_weight")
+    if weights.shape not in ((), (count,)):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but there are {count} samples")
+    if not weights.any():
+        raise ValueError("sample_weight must have a weight that is not zero")
+    return np.full(count, weights / weights.mean())

@@ -1,0 +1,114 @@
+"""The lasso, with its penalty chosen by cross-validation."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.model_selection import check_cv
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._threads import available_threads
+from fastadmm._types import Array
+from fastadmm.estimators._base import Linear, Sample
+from fastadmm.estimators._least_squares import Centred, Lasso
+from fastadmm.models._inputs import progress
+from fastadmm.solvers._path import follow
+
+SMALL_DESIGN = 50_000  # entries, below which threads would only contend for the interpreter
+
+
+class LassoCV(RegressorMixin, Linear):
+    """`Lasso` at the alpha with the least mean squared error over the folds.
+
+    The parameters are scikit-learn's, with `weights` as in `Lasso`. Sample weights act on the grid,
+    the fits and the errors. Folds run on `n_jobs` threads; by default, on every processor.
+    """
+
+    def __init__(
+        self,
+        *,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        n_alphas: int | None = None,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        copy_X: bool = True,
+        cv: Any = None,
+        verbose: Any = False,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        weights: Any = None,
+    ) -> None:
+        self.eps, self.alphas, self.n_alphas, self.cv = eps, alphas, n_alphas, cv
+        self.fit_intercept, self.positive, self.weights = fit_intercept, positive, weights
+        self.max_iter, self.tol, self.verbose, self.n_jobs = max_iter, tol, verbose, n_jobs
+        self.precompute, self.copy_X = precompute, copy_X
+        self.random_state, self.selection = random_state, selection
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        sample = self._read(X, y, sample_weight, y_numeric=True)
+        sample = sample._replace(y=check.real_array(sample.y, "y"))
+        self.alphas_, folds = self._grid(sample), list(check_cv(self.cv).split(sample.X, sample.y))
+        jobs = (
+            -1 if self.n_jobs is None else check.whole_number(self.n_jobs, "n_jobs", at_least=-1024)
+        )
+        threads = max(available_threads() + 1 + jobs if jobs < 0 else jobs, 1)
+        workers = min(threads, len(folds)) if sample.X.size > SMALL_DESIGN else 1
+        with ThreadPoolExecutor(workers) as pool:
+            runs = [
+                pool.submit(self._errors, sample, train, test, threads // workers)
+                for train, test in folds
+            ]
+            self.mse_path_ = np.array(
+                [run.result() for run in progress(runs, "folds", self.verbose)]
+            ).T
+        self.alpha_ = self.alphas_[self.mse_path_.mean(axis=1).argmin()]
+        shared = ("fit_intercept", "positive", "weights", "max_iter", "tol", "selection")
+        best = Lasso(self.alpha_, **{name: getattr(self, name) for name in shared}).fit(*sample[:3])
+        self.coef_, self.intercept_ = best.coef_.astype(sample.dtype), sample.dtype(best.intercept_)
+        self.dual_gap_, self.n_iter_ = best.dual_gap_, best.n_iter_
+        return self
+
+    def predict(self, X: Any) -> Any:
+        return self._scores(X)
+
+    def _grid(self, sample: Sample) -> Array:
+        if np.ndim(self.alphas):
+            if not len(self.alphas):
+                raise ValueError("alphas is empty")
+            return np.sort(check.weights(self.alphas, "alphas"), None)[::-1]
+        given = next(count for count in (self.n_alphas, self.alphas, 100) if count is not None)
+        count, eps = (
+            check.whole_number(given, "alphas", at_least=1),
+            check.number(self.eps, "eps", above=0),
+        )
+        centred, weights = (
+            Centred(sample.X, sample.weights, self.fit_intercept),
+            self._feature_weights(),
+        )
+        target, free = centred.target(sample.y), np.flatnonzero(weights == 0)
+        if len(free):  # the grid begins where the first penalised feature would enter
+            columns = centred.design.columns(free)
+            target = target - columns @ np.linalg.lstsq(columns, target)[0]
+        pulls = centred.design._apply(target, True)[weights > 0] / weights[weights > 0]
+        top = (pulls if self.positive else abs(pulls)).max(initial=0) / len(target)
+        return np.geomspace(top, eps * top, count) if top > 0 else np.full(count, 1e-15)
+
+    def _errors(self, sample: Sample, train: Any, test: Any, threads: int) -> Array:
+        X, y, weights, _ = sample
+        fitted, held_out = (None if weights is None else weights[rows] for rows in (train, test))
+        centred = Centred(X[train], fitted, self.fit_intercept)
+        loss, others = fn.LeastSquares(centred.design, centred.target(y[train])), X[test]
+        loss_and_signs = loss + fn.NonNegative() if check.flag(self.positive, "positive") else loss
+        penalties = (centred.design.roots @ centred.design.roots) * self._feature_weights()
+        levels = (alpha * penalties for alpha in self.alphas_)
+        results = follow(loss_and_signs, levels, threads=threads, **self._accuracy())
+        path = np.array([self._checked(result).x for result in results])
+        misfits = others @ path.T + centred.intercept(y[train], path) - y[test][:, None]
+        return np.average(misfits**2, axis=0, weights=held_out)

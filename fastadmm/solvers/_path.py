@@ -1,0 +1,35 @@
+"""Solves one problem for a sequence of L1 weights, each from the answer before."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from fastadmm._types import Array
+from fastadmm._vectors import filled
+from fastadmm.engines._working import WorkingEngine
+from fastadmm.functions import L1, Function
+from fastadmm.result import Result, Status
+from fastadmm.solvers._base import Solver
+from fastadmm.solvers._choice import solver_for
+
+QUICK_ITERATIONS = 2000
+
+
+def follow(
+    rest: Function, weights: Iterable[Array], method: str = "auto", **options: Any
+) -> Iterator[Result]:
+    """Minimise rest + L1(w) for each w. Working sets need no new set-up. It gives no warnings."""
+    solver: Solver | None = None
+    for weight in weights:
+        result = None
+        if solver is not None and isinstance(solver._engine, WorkingEngine):
+            solver._engine.reweigh(
+                filled(weight.reshape(-1) if weight.ndim else weight, solver._lifted.variables)
+            )
+            most = min(solver._options.max_iter, QUICK_ITERATIONS)
+            result = solver._solve(replace(solver._options, max_iter=most))
+        if solver is None or result is None or result.status == Status.ITERATION_LIMIT:
+            solver = solver_for(method)(rest + L1(weight), **options)
+            result = solver._solve(solver._options)
+        options |= {"warm_start": result, "x0": None}
+        yield result
