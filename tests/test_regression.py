@@ -48,6 +48,16 @@ def test_the_lasso_is_finished_exactly(shape, rng):
     assert (abs(slopes).max() < 1 + 1e-6, result.fallback) == (True, None)
 
 
+def test_every_round_descends_on_a_wide_design_of_low_rank(rng):
+    A = rng.standard_normal((40, 4)) @ rng.standard_normal((4, 3000)) + 0.2 * rng.standard_normal(
+        (40, 3000)
+    )
+    b = A[:, :5].sum(axis=1)
+    result = fa.lasso(A, b, 0.1 * abs(b @ A).max(), history=True)
+    assert result.fallback is None
+    assert np.diff(result.history["objective"]).max() <= 1e-12 * result.objective
+
+
 def test_a_path_keeps_the_callers_order_and_can_be_drawn(rng, capsys):
     A, b, lams = rng.standard_normal((30, 50)), rng.standard_normal(30), [1.0, 5.0, 0.2]
     results = fa.lasso_path(A, b, lams, verbose=True, history=True)

@@ -66,10 +66,20 @@ def by_admm(
         gradient + y,
     )
     taken = kernel.advance(1)
-    taken += kernel.advance(
-        most - 1, max(reduction * accelerator.residual, 1e-15 * np.sqrt(rho @ x**2))
-    )
-    return kernel.z.copy(), taken
+    goal, noise = reduction * accelerator.residual, 1e-15 * np.sqrt(rho @ x**2)
+    while True:
+        taken += kernel.advance(most - taken, max(goal, noise))
+        # ADMM is no descent method: stopped early on a singular matrix, it can end above its start.
+        if taken >= most or goal <= noise or _rise(gram, gradient, x, kernel.z, penalty) <= 0:
+            return kernel.z.copy(), taken
+        goal *= 0.3
+
+
+def _rise(gram: Array, gradient: Array, start: Array, end: Array, penalty: SparsePenalty) -> float:
+    """Of the model, less what rounding can explain."""
+    move, before = end - start, penalty.value(start)
+    loss = (gradient - penalty.l2 * start + 0.5 * (gram @ move)) @ move
+    return float(loss + penalty.value(end) - before * (1 + 1e-14))
 
 
 def on_support(
@@ -79,12 +89,6 @@ def on_support(
 
     def slopes(point: Array) -> Array:
         return gradient + gram @ (point - start) + penalty.l2 * (point - start)
-
-    def model(point: Array) -> float:
-        return float(
-            0.5 * (gradient + slopes(point)) @ (point - start)
-            + penalty.l1 @ (abs(point) - abs(start))
-        )
 
     point = x.copy()
     for _ in range(SIGN_REPAIRS):
@@ -103,7 +107,7 @@ def on_support(
         point[support[flipped]] = 0
         if not flipped.any():
             break
-    return point if model(point) <= model(x) + 1e-14 * (penalty.l1 @ abs(x)) else x
+    return point if _rise(gram, slopes(x), x, point, penalty) <= 0 else x
 
 
 def by_sweeps(
