@@ -19,7 +19,7 @@ lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/bench.extra
-	for name in blocks sweeps pursuit nonconvex papers programs resolve memory; do \
+	for name in blocks sweeps pursuit nonconvex papers programs resolve memory regression; do \
 		$(BIN)/python bench/$$name.py || exit 1; \
 	done
 	$(BIN)/pytest -q bench/kernels.py

@@ -100,6 +100,11 @@ def lassos(args: argparse.Namespace, folder: Path | None) -> None:
                 Entrant(k, partial(fitted, peer, A, b, alpha=lam / len(b)), TOLERANCES)
                 for k, peer in peers.items()
             ]
+            if isinstance(A, np.ndarray) and len(b) > A.shape[1]:
+                run = partial(
+                    fitted, peers["scikit-learn"], A, b, alpha=lam / len(b), precompute=True
+                )
+                entrants.append(Entrant("scikit-learn, Gram", run, TOLERANCES))
             race(f"lasso, {name}, λ {share}", entrants, partial(has_small_gap, A, b, lam, 1), args)
 
 

@@ -70,7 +70,8 @@ def by_admm(
     while True:
         taken += kernel.advance(most - taken, max(goal, noise))
         # ADMM is no descent method: stopped early on a singular matrix, it can end above its start.
-        if taken >= most or goal <= noise or _rise(gram, gradient, x, kernel.z, penalty) <= 0:
+        has_fallen = (kernel.z != x).any() and _rise(gram, gradient, x, kernel.z, penalty) <= 0
+        if has_fallen or taken >= most or goal <= noise:
             return kernel.z.copy(), taken
         goal *= 0.3
 
