@@ -15,7 +15,7 @@ test: $(VENV)/built $(VENV)/test.extra
 lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint kernels/fastadmm_kernels
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint kernels/fastadmm_kernels
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/bench.extra
