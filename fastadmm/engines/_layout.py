@@ -10,7 +10,7 @@ import numpy as np
 
 from fastadmm._types import Array, Values
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.engines._strips import Strip, finest_cuts, in_column_form, unwrapped
+from fastadmm.engines._strips import Strip, finest_cuts, in_column_form, tiles_of, unwrapped
 from fastadmm.functions._piece import Piece
 from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.functions._user import Smooth
@@ -95,11 +95,7 @@ class Layout:
             )
         for k, strip in enumerate(self.strips):
             strip.cuts, shape = finest_cuts(strip.pieces[0]), (strip.size,)
-            inner = (
-                strip.matrix._tiles
-                if isinstance(strip.matrix, Tiled)
-                else [Tile(0, 0, strip.matrix)]
-            )
+            inner = tiles_of(strip.matrix)
             strip.matrix = in_column_form(Tiled(shape, (self.rows,), inner))
             own = [t._replace(left=0) for t in squares._tiles if t.left == self.starts[k]]
             if own:
@@ -118,11 +114,7 @@ class Layout:
         size, smooth, tiles = self.starts[-1], SmoothPart(self.starts[-1]), []
         for start, strip in zip(self.starts, self.strips, strict=False):
             smooth.extend(start, strip.smooth)
-            inner = (
-                strip.matrix._tiles
-                if isinstance(strip.matrix, Tiled)
-                else [Tile(0, 0, strip.matrix)]
-            )
+            inner = tiles_of(strip.matrix)
             tiles += [tile._replace(left=start + tile.left) for tile in inner]
         if self.lifted.shared is not None:
             smooth.add(0, self.lifted.shared)

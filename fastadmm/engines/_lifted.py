@@ -160,11 +160,11 @@ class LiftedEngine(Engine):
         )
 
     def take_back(self, best: Assessment | None, resumes: bool) -> Engine:
-        """Go on from a point of Newton's method, with the penalties that its active set implies."""
+        """Go on from a point of Newton's method, with the local penalties reset."""
         if best is not None and best.error < np.inf:
-            x, z, y = best.iterate
+            x, _, y = best.iterate
             self.penalty.settle()
-            self.start(x, y[self.lifted.constraint], State(Iterate(x, z, y), "", None))
+            self.start(x, y[self.lifted.constraint], State(best.iterate, "", None))
         if resumes:
             spent, finishes = self.spent, self.finishes
             self.resume()

@@ -8,7 +8,7 @@ import numpy as np
 from fastadmm._types import Values
 from fastadmm._vectors import filled
 from fastadmm.engines._bounds import GramBounds
-from fastadmm.engines._strips import Strip
+from fastadmm.engines._strips import Strip, tiles_of
 from fastadmm.linear._choice import linear_solver
 from fastadmm.linear._spectrum import largest_eigenvalue
 from fastadmm.linear._step import LinearSolver, LinearStep
@@ -139,9 +139,7 @@ class Step:
             squares.append(Tile(height, start, square.operator))
             square_weights.append(filled(square.weights, square.operator.shape[0]))
             height += square.operator.shape[0]
-        tiles = (
-            strip.matrix._tiles if isinstance(strip.matrix, Tiled) else [Tile(0, 0, strip.matrix)]
-        )
+        tiles = tiles_of(strip.matrix)
         step = LinearStep(
             Tiled(shape, shape, forms + ([Tile(0, 0, form)] if form else [])),
             Tiled(shape, strip.matrix.shape[:1], tiles),

@@ -79,6 +79,10 @@ def finest_cuts(piece: Piece) -> Indices:
     return cuts if kernel and kernel.separates(cuts) else np.array([0, piece.size])
 
 
+def tiles_of(matrix: Operator) -> list[Tile]:
+    return matrix._tiles if isinstance(matrix, Tiled) else [Tile(0, 0, matrix)]
+
+
 def unwrapped(matrix: Tiled) -> Operator:
     whole = len(matrix._tiles) == 1 and matrix._tiles[0].operator.shape == matrix.shape
     return matrix._tiles[0].operator if whole else matrix
