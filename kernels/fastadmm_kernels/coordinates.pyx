@@ -13,6 +13,15 @@ cdef enum:
     COLUMNS_AHEAD = 8
 
 
+cdef struct Visits:
+    # Each writes its new value to `x`, and adds weight·column·change to `image`.
+    Py_ssize_t first
+    Py_ssize_t last
+    double* x
+    double* image
+    double weight
+
+
 cdef class SparseCoordinates(Run):
     """`lines` holds the transpose of the run's only matrix: its columns, or else its squares."""
 
@@ -29,30 +38,39 @@ cdef class SparseCoordinates(Run):
     cdef int sweep(self, Point* point) except -1 nogil:
         if self.perturbation != 0:
             return Run.sweep(self, point)
+        cdef bint few = point.visit == WATCHED and self.watched != NULL
+        return self.visit(point, Visits(0, self.watched_count if few else self.size, point.x,
+                                        point.force, point.rho if self.squares is None else 1.0))
+
+    cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
+                           double* image) except -1 nogil:
+        if self.perturbation != 0 or self.squares is not None:
+            return Run.propose_range(self, point, low, high, proposal, image)
+        return self.visit(point, Visits(low, high, proposal, image, 1.0))
+
+    cdef int visit(self, Point* point, Visits visits) except -1 nogil:
+        cdef void* starts = self.lines.starts
         if self.lines.wide:
-            return sweep_columns(self, <int64_t*>self.lines.starts, <int64_t*>self.lines.places,
-                                 point)
-        return sweep_columns(self, <int32_t*>self.lines.starts, <int32_t*>self.lines.places, point)
+            return visit_columns(self, <int64_t*>starts, <int64_t*>self.lines.places, point, visits)
+        return visit_columns(self, <int32_t*>starts, <int32_t*>self.lines.places, point, visits)
 
 
-cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* places,
-                       Point* point) except -1 nogil:
+cdef int visit_columns(SparseCoordinates run, const index* starts, const index* places,
+                       Point* point, Visits visits) except -1 nogil:
     cdef const double* entries = run.lines.entries
     cdef const Py_ssize_t* chosen = run.watched if point.visit == WATCHED else NULL
     cdef double* force = point.force
     cdef double* x = point.x
-    cdef double weight = point.rho if run.squares is None else 1.0
-    cdef double rho = point.rho, slope, other, beta, step, v, new, moved = 0
+    cdef double rho = point.rho, slope, other, beta, step, v, new, change, moved = 0
     cdef Py_ssize_t j, p, stop, visit, coming
-    cdef Py_ssize_t visits = run.size if chosen == NULL else run.watched_count
     cdef bint watches = point.visit == ALL_AND_WATCH and run.watched != NULL
     cdef bint far = run.rows > CACHED_FORCE
     cdef Py_ssize_t fetched = starts[run.size] - FAR_AHEAD if far and chosen == NULL else 0
     if watches:
         run.watched_count = 0
-    for visit in range(visits):
+    for visit in range(visits.first, visits.last):
         j = visit if chosen == NULL else chosen[visit]
-        if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits:
+        if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits.last:
             coming = chosen[visit + 2 * COLUMNS_AHEAD]
             prefetch(starts + coming)
             prefetch(x + coming)
@@ -85,10 +103,11 @@ cdef int sweep_columns(SparseCoordinates run, const index* starts, const index* 
             run.prox.apply(&v, uniform(step), &v, j, 1)
             run.watched[run.watched_count] = j
             run.watched_count += (new != x[j]) | (v != x[j])
-        if new != x[j]:
-            moved += beta * (new - x[j]) ** 2
-            slope, x[j] = weight * (new - x[j]), new
+        change, visits.x[j] = new - x[j], new
+        if change != 0:
+            moved += beta * change**2
+            change *= visits.weight
             for p in range(starts[j], stop):
-                force[places[p]] += slope * entries[p]
+                visits.image[places[p]] += change * entries[p]
     point.moved += moved
     return 0

@@ -2,8 +2,7 @@
 
 from libc.math cimport fabs
 
-from fastadmm_kernels.base cimport at
-from fastadmm_kernels.runs cimport PROPOSAL, Point, Run
+from fastadmm_kernels.runs cimport Point, Run
 from fastadmm_kernels.sweeps cimport GaussSeidel
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, clear, dot
@@ -37,34 +36,19 @@ cdef class Jacobi(GaussSeidel):
 
     cdef int propose_share(self, int part) except -1 nogil:
         cdef Py_ssize_t r, count, passed = 0
-        clear(self.images + part * self.rows, self.rows)
+        cdef double* image = self.images + part * self.rows
+        cdef Point point
+        clear(image, self.rows)
         self.sums[part * LINE] = 0
         for r in range(self.count):
-            count = (<Run>self.runs[r]).blocks
-            self.propose_blocks(<Run>self.runs[r], r, max(self.shares[part] - passed, 0),
-                                min(self.shares[part + 1] - passed, count), part)
+            count, point = (<Run>self.runs[r]).blocks, self.point(r, self.x_data, part)
+            (<Run>self.runs[r]).propose_range(
+                &point, max(self.shares[part] - passed, 0),
+                min(self.shares[part + 1] - passed, count), self.proposal_data + self.starts[r],
+                image,
+            )
+            self.sums[part * LINE] += point.moved
             passed += count
-        return 0
-
-    cdef int propose_blocks(self, Run run, Py_ssize_t r, Py_ssize_t low, Py_ssize_t high,
-                            int part) except -1 nogil:
-        cdef Point point = self.point(r, self.x_data, part)
-        cdef double* proposal = self.proposal_data + self.starts[r]
-        cdef double* change = point.work + PROPOSAL * run.widest
-        cdef double moved, total = 0
-        cdef Py_ssize_t i, k, first, width
-        for k in range(low, high):
-            first, width, moved = run.cuts[k], run.cuts[k + 1] - run.cuts[k], 0.0
-            run.propose(k, &point, proposal + first)
-            for i in range(width):
-                change[i] = proposal[first + i] - point.x[first + i]
-                moved += change[i] ** 2 * (
-                    self.rho * at(run.row_bound, first + i) + at(run.other_bound, first + i)
-                )
-            if moved != 0:
-                run.columns.add_columns(False, first, width, change, self.images + part * self.rows)
-            total += moved
-        self.sums[part * LINE] += total
         return 0
 
     cdef void add_images(self, int part) noexcept nogil:

@@ -49,6 +49,8 @@ cdef class Run(Kernel):
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil
     cdef int is_restless(self, Py_ssize_t k, Point* point) except -1 nogil
     cdef int sweep(self, Point* point) except -1 nogil
+    cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
+                           double* image) except -1 nogil
 
 
 cdef enum:

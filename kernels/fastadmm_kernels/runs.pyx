@@ -257,3 +257,22 @@ cdef class Run(Kernel):
                 change[i] *= rho
             self.columns.add_columns(False, first, width, change, point.force)
         return 0
+
+    cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
+                           double* image) except -1 nogil:
+        """Propose for these blocks from one point, and add E(proposal − x) to `image`."""
+        cdef double* change = point.work + PROPOSAL * self.widest
+        cdef double moved
+        cdef Py_ssize_t i, k, first, width
+        for k in range(low, high):
+            first, width, moved = self.cuts[k], self.cuts[k + 1] - self.cuts[k], 0.0
+            self.propose(k, point, proposal + first)
+            for i in range(width):
+                change[i] = proposal[first + i] - point.x[first + i]
+                moved += change[i] ** 2 * (
+                    point.rho * at(self.row_bound, first + i) + at(self.other_bound, first + i)
+                )
+            if moved != 0:
+                self.columns.add_columns(False, first, width, change, image)
+            point.moved += moved
+        return 0
