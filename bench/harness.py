@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 OUT = Path(__file__).parent / "out"
+COMPILING = 60.0  # seconds that a first call may take beyond the limit
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,9 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 def loosest_passing(entrant: Entrant, passes: Callable[[Any], bool], limit: float) -> Any:
     """The first setting whose answer passes, or `None`. It is the warm-up too."""
-    for setting in entrant.settings:
+    for k, setting in enumerate(entrant.settings):
         seconds, point = timed(partial(entrant.run, setting))
-        if seconds > limit:
+        if seconds > limit + COMPILING * (k == 0):
             break
         if point is not None and passes(point):
             return setting

@@ -12,8 +12,15 @@ from fastadmm._types import Array, Mask, Shape, Values
 from fastadmm_kernels.inspection import all_finite
 
 
-def real_array(value: Any, name: str, *, infinite: bool = False, order: Any = "C") -> Array:
-    """`value` as a contiguous array. It may be the caller's own, so it must not be written to."""
+def real_array(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """`value` as a C-ordered array. It may be the caller's own, so it must not be written to."""
+    array = converted(value, name, "C")
+    reject_non_finite(array, name, infinite)
+    return array
+
+
+def converted(value: Any, name: str, order: Any) -> Array:
+    """As a contiguous float64 array, whose entries are not yet checked."""
     if value is None or isinstance(value, str | bytes | dict | set):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
@@ -25,13 +32,14 @@ def real_array(value: Any, name: str, *, infinite: bool = False, order: Any = "C
         raise TypeError(f"{name} must be a regular array of real numbers: {error}") from None
     if array is None:
         raise TypeError(f"{name} must hold real numbers, not {given.dtype.name}")
-    if not (array.flags.aligned and array.flags.forc):
-        array = array.copy()
+    return array if array.flags.aligned and array.flags.forc else array.copy()
+
+
+def reject_non_finite(array: Array, name: str, infinite: bool = False) -> None:
     if not all_finite(array.ravel("K")):
         reject(np.isnan(array), f"{name} contains NaN")
         if not infinite:
             reject(np.isinf(array), f"{name} contains an infinite value")
-    return array
 
 
 def reject(faulty: Mask | np.bool_, message: str) -> None:

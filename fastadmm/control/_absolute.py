@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment, OptimalityTest
+from fastadmm.control._optimality import OptimalityTest
+from fastadmm.control._test import Assessment
 from fastadmm_kernels.programs import Program
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from fastadmm._types import Array
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment
+from fastadmm.control._test import Assessment
 
 SETTLED = 1e-13  # an error below which movement is only rounding
 

@@ -7,48 +7,54 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
-from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment, OptimalityTest, ratio
-from fastadmm.control._scaling import Scaling
+from fastadmm.control._fits import Fit, Loss, Margins, Squares
+from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._sparse_penalty import SparsePenalty
-from fastadmm.operators._design import Design
+from fastadmm.control._test import ROUNDING, Assessment, Test, ratio
+from fastadmm.functions._losses import LogisticLoss
+from fastadmm.operators._design import Design, as_design
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
-PROBE_STEP = 1e-3  # of a safe step: it finds the nearest subgradient without moving x
 
 
-class Squares:
-    """½·weight·‖image − target‖²."""
+class GapTest(Test):
+    """It judges `fit`, which the engine sets, and leaves `gradient` and `dual` for the engine."""
 
-    def __init__(self, weight: float, target: Array) -> None:
-        self.weight, self.target, self.curvature = weight, target, weight
+    fit: Fit
 
-    def value(self, image: Array) -> float:
-        return 0.5 * self.weight * float((image - self.target) @ (image - self.target))
+    def __init__(self, lifted: Lifted, loss: Loss, penalty: SparsePenalty) -> None:
+        self.lifted, self.design, self.loss, self.penalty = lifted, loss.design, loss, penalty
+        self.has_ridge = bool(penalty.l2.any())
+        self.energy = loss.curvature * self.design.column_energy + penalty.l2
+        self.origin = loss.at(np.zeros(lifted.variables))
+        self.typical_pull = math.sqrt(2 * self.origin.value * self.energy.max())
 
-    def slopes(self, image: Array) -> Array:
-        return self.weight * (image - self.target)
-
-
-class GapTest(OptimalityTest):
-    """The engine leaves Ax in `image`, and reads `gradient`, `scale` and `bound` afterwards."""
-
-    def __init__(
-        self, scaling: Scaling, design: Design, loss: "Loss", penalty: SparsePenalty
-    ) -> None:
-        super().__init__(scaling.lifted, scaling)
-        self.design, self.loss, self.penalty = design, loss, penalty
-        self.kernel, self.prox = design._kernel(self.lifted.team), penalty.kernel()
-        self.energy = loss.curvature * design.column_energy + penalty.l2
-        sizes = penalty.spread(penalty.summed(self.energy))
-        self.steps = PROBE_STEP / np.where(sizes > 0, sizes, 1.0)
-        self.image = np.zeros(design.shape[0])
-        self.start_value = loss.value(self.image)
+    @classmethod
+    def of(cls, lifted: Lifted) -> "GapTest | None":
+        """The test, if the problem is loss(Ax) + penalty(x) in a form that working sets take."""
+        if lifted.problem._set is not None:
+            return None
+        parts, team = lifted.parts[0], lifted.team
+        terms = [*parts.squares, *parts.coupled]
+        if parts.hessians or parts.constant or len(terms) != 1:
+            return None
+        penalty = SparsePenalty.of(parts)
+        design = penalty and as_design(terms[0].operator)  # type: ignore[attr-defined]
+        if penalty is None or not isinstance(design, Design) or 0 in design.shape:
+            return None
+        if parts.squares and not np.ndim(weight := parts.squares[0].weights):
+            squares = Squares(design, team, float(weight), lifted.quadratic.targets)
+            return cls(lifted, squares, penalty)
+        for piece, _, offset in parts.coupled:
+            if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
+                margins = Margins(design, team, piece.scale * atom.weights, atom.labels)
+                return cls(lifted, margins, penalty)
+        return None
 
     def set_penalty(self, penalty: SparsePenalty) -> None:
         if not np.array_equal(penalty.unpenalised, self.penalty.unpenalised):
             vars(self).pop("free_basis", None)
-        self.penalty, self.prox = penalty, penalty.kernel()
+        self.penalty = penalty
 
     @cached_property
     def free_basis(self) -> Array | None:
@@ -60,65 +66,42 @@ class GapTest(OptimalityTest):
         left, values, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-300), False)
         return left[:, values > 1e-12]
 
-    def measure(self, x: Array) -> None:
-        self.slopes = self.loss.slopes(self.image)
-        self.gradient = self.kernel.multiply(self.slopes, adjoint=True) + self.penalty.l2 * x
+    def with_ridge(self, fit: Fit) -> Array:
+        gradient = self.loss.gradient(fit)
+        return gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        x, penalty = iterate.x, self.penalty
-        self.measure(x)
-        objective, v = (
-            self.loss.value(self.image) + penalty.value(x),
-            x - self.steps * self.gradient,
-        )
-        stationarity = (x - self.prox(v, self.steps)) / self.steps
-        subgradient = stationarity - self.gradient
-        z = np.concatenate([x, self.image][: 1 + (self.lifted.size > len(x))])
-        point = Iterate(x, z, np.concatenate([subgradient, self.slopes])[: len(z)])
-        if not math.isfinite(objective + stationarity.sum()):
-            return Assessment(
-                point, z, stationarity, math.nan, math.nan, math.nan, math.nan, math.inf
-            )
-        self.bound = self.dual_gap(x, objective)
-        gap = abs(float(x @ stationarity)) if self.bound is None else self.bound
-        gap = ratio(gap - 1e-15 * self.start_value, objective, 0.0, 1e-3 * self.start_value)
-        data = math.sqrt(2 * self.start_value * self.energy.max())
-        noise = 4e-16 * largest(x / self.steps)
-        dual = ratio(largest(stationarity) - noise, largest(subgradient), 0.0, data)
-        return Assessment(point, z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
+        fit, penalty, x, start = self.fit, self.penalty, self.fit.x, self.origin.value
+        self.gradient = gradient = self.with_ridge(fit)
+        cost, stationarity = penalty.value(x), penalty.thresholds.stationarity(x, gradient)
+        objective, subgradient = fit.value + cost, stationarity - gradient
+        point = Iterate(x, x, subgradient)
+        if self.lifted.size > len(x):
+            point = Iterate(x, np.append(x, fit.image), np.append(subgradient, fit.slopes))
+        worst, terms = largest(stationarity), largest(subgradient)
+        if not math.isfinite(objective + worst + terms):
+            return Assessment(point, point.z, stationarity)
+        self.dual = self.dual_point(cost)
+        gap = abs(float(x @ stationarity)) if self.dual is None else self.dual[0]
+        gap = ratio(gap - 1e-15 * start, objective, 0.0, 1e-3 * start)
+        if worst < 1e-8 * self.typical_pull:
+            worst -= ROUNDING * largest(x * self.energy)
+        dual = ratio(worst, terms, 0.0, self.typical_pull)
+        return Assessment(point, point.z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
 
-    def dual_gap(self, x: Array, objective: float) -> float | None:
-        """Against the residual, made feasible. Also sets `dual_gradient`, its gradient."""
-        loss, penalty, slopes, gradient = self.loss, self.penalty, self.slopes, self.gradient
+    def dual_point(self, cost: float) -> tuple[float, Array, float] | None:
+        """The gap to the residual made feasible, with its gradient and the scale that it took."""
+        loss, penalty, fit, gradient = self.loss, self.penalty, self.fit, self.gradient
         if not isinstance(loss, Squares):
             return None
+        lost = 0.0  # of the loss, in projecting the residual
         if len(penalty.unpenalised):
             if (basis := self.free_basis) is None:
                 return None
-            slopes = slopes - basis @ (slopes @ basis)
-            gradient = self.kernel.multiply(slopes, adjoint=True) + penalty.l2 * x
-        scale = penalty.dual_scale(gradient)
-        self.dual_gradient = scale * gradient
-        squares = float(slopes @ slopes) / loss.weight + float((penalty.l2 * x) @ x)
-        return max(objective + scale * float(slopes @ loss.target) + 0.5 * scale**2 * squares, 0.0)
-
-
-class Margins:
-    """Σ weights·log(1 + exp(−labels·image))."""
-
-    def __init__(self, weights: Array, labels: Array) -> None:
-        self.weights, self.labels, self.curvature = weights, labels, 0.25 * float(weights.mean())
-
-    def value(self, image: Array) -> float:
-        margins = self.labels * image
-        return float(self.weights @ (np.log1p(np.exp(-abs(margins))) - np.minimum(margins, 0)))
-
-    def slopes(self, image: Array) -> Array:
-        return -self.weights * self.labels / (1 + np.exp(self.labels * image))
-
-    def curvatures(self, image: Array) -> Array:
-        small = np.exp(-abs(image))
-        return self.weights * np.maximum(small / (1 + small) ** 2, 1e-10)
-
-
-Loss = Squares | Margins
+            along = fit.slopes @ basis
+            lost = 0.5 * float(along @ along) / loss.curvature
+            gradient = gradient - loss.kernel.multiply(basis @ along, adjoint=True)
+        scale = penalty.thresholds.dual_scale(gradient)
+        ridge = 0.5 * float((penalty.l2 * fit.x) @ fit.x) if self.has_ridge else 0.0
+        squares = (1 - scale) ** 2 * (fit.value - lost + ridge) + lost
+        return max(squares + cost - ridge + scale * float(fit.x @ gradient), 0.0), gradient, scale

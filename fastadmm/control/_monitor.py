@@ -10,11 +10,10 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
-from fastadmm.control._certificates import infeasibility, unboundedness
 from fastadmm.control._engine import SETTLED, Engine
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._optimality import Assessment, OptimalityTest
 from fastadmm.control._report import History, Table
+from fastadmm.control._test import Assessment, Test
 from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
@@ -23,9 +22,7 @@ LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 
 
 class Monitor:
-    def __init__(
-        self, engine: Engine, test: OptimalityTest, options: Options, spent: float
-    ) -> None:
+    def __init__(self, engine: Engine, test: Test, options: Options, spent: float) -> None:
         self.engine, self.test, self.options = engine, test, options
         self.lifted: Lifted = test.lifted
         self.started = time.perf_counter() - spent
@@ -88,16 +85,9 @@ class Monitor:
         feasible = latest.primal <= max(tol, 1e-6)
         stuck_outside, stuck_inside = latest.primal > 0.5 * primal, latest.error > 0.5 * error
         drift = self.engine.drift() if stuck_outside or (feasible and stuck_inside) else None
-        if drift is None:
-            return None
-        (x, _, y), scaling = latest.iterate, self.test.scaling
-        if latest.primal > 0:
-            self.certificate = infeasibility(self.lifted, scaling, drift[1], x)
-            if self.certificate is not None:
-                return Status.INFEASIBLE
-        if feasible:
-            self.certificate = unboundedness(self.lifted, scaling, drift[0], y)
-        return None if self.certificate is None else Status.UNBOUNDED
+        disproof = None if drift is None else self.test.disproof(latest, drift, feasible)
+        status, self.certificate = disproof or (None, None)
+        return status
 
     def limit_reached(self) -> Status | None:
         if self.iterations >= self.options.max_iter:

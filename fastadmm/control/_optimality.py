@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,43 +9,18 @@ import numpy as np
 
 from fastadmm._types import Array, Values
 from fastadmm._vectors import largest, random_signs
+from fastadmm.control._certificates import infeasibility, unboundedness
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._scaling import Scaling
+from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.result import Status
 
-DATA_SHARE = 1e-3  # of the size of the data, in a floor
-ROUNDING = 4e-15
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
 NEAR = 100.0  # times the tolerance: further off, sizes from an earlier check will do
 SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
 
 
-@dataclass(frozen=True)
-class Assessment:
-    iterate: Iterate
-    image: Array  # (x, Gx − offset)
-    stationarity: Array  # ∇quadratic(x) + (I, Gᵀ)y
-    objective: float
-    primal: float
-    dual: float
-    gap: float
-    error: float  # the worst of all measures; infinite if anything is not finite
-
-
-def ratio(residual: float, terms: float, summands: float, data: float) -> float:
-    """The residual relative to its terms, or to a floor once the terms themselves have vanished.
-
-    `summands` is the size of what cancels inside the terms, and `data` is what the data suggest.
-    """
-    residual -= ROUNDING * max(terms, summands, 10 * data)
-    floor = max(summands, DATA_SHARE * data)
-    if residual <= 0:
-        return 0.0
-    if terms * terms > residual * floor:
-        return residual / terms
-    return max(residual, terms) / (floor or residual)
-
-
-class OptimalityTest:
+class OptimalityTest(Test):
     def __init__(self, lifted: Lifted, scaling: Scaling) -> None:
         self.lifted, self.scaling = lifted, scaling
         self.valued = [slot for slot in lifted.slots if not slot.piece.is_box]
@@ -83,9 +57,7 @@ class OptimalityTest:
         forces = [quadratic.gradient, y[:n], lifted.adjoint(y)]
         stationarity, mismatch = forces[0] + forces[1] + forces[2], image - z
         if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
-            return Assessment(
-                iterate, image, stationarity, math.nan, math.nan, math.nan, math.nan, math.inf
-            )
+            return Assessment(iterate, image, stationarity)
         self.learn_sizes(z, y)
 
         objective, magnitude, excess = quadratic.value, quadratic.magnitude, -float(y @ mismatch)
@@ -114,6 +86,16 @@ class OptimalityTest:
             scaled = measures(self.scaling.root, self.scaling.inverse_root[:n])
             error = max(error, max(scaled) / SCALED_SLACK)
         return Assessment(iterate, image, stationarity, objective, primal, dual, gap, error)
+
+    def disproof(
+        self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
+    ) -> tuple[Status, Array] | None:
+        lifted, scaling, (x, _, y) = self.lifted, self.scaling, latest.iterate
+        if latest.primal > 0 and (ray := infeasibility(lifted, scaling, drift[1], x)) is not None:
+            return Status.INFEASIBLE, ray
+        if feasible and (ray := unboundedness(lifted, scaling, drift[0], y)) is not None:
+            return Status.UNBOUNDED, ray
+        return None
 
     def summands_of(self, side: str, vector: Array) -> Array:
         """The product with random signs, which shows the size of what cancels in the real one."""

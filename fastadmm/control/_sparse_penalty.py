@@ -11,6 +11,7 @@ from fastadmm.functions._groups import GroupNorm, block_threshold
 from fastadmm.functions._parts import Parts
 from fastadmm.functions._quadratic import Zero
 from fastadmm_kernels import elementwise, groups, proximal
+from fastadmm_kernels.screening import Thresholds
 
 
 @dataclass(frozen=True)
@@ -52,55 +53,29 @@ class SparsePenalty:
 
     @cached_property
     def unpenalised(self) -> Indices:
-        grouped = 0.0 if self.weights is None else self.spread(self.weights)
-        return np.flatnonzero(self.l1 + grouped == 0)
+        return np.flatnonzero(self.strengths == 0)
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The pull that it takes to move an entry alone off zero."""
+        return self.l1 if self.weights is None else self.l1 + self.spread(self.weights)
+
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        groups = () if self.weights is None else (self.weights, self.order, self.cuts)
+        return Thresholds(self.l1, self.l2, self.positive, *groups)
 
     def value(self, x: Array) -> float:
-        norms = 0.0 if self.weights is None else self.weights @ np.sqrt(self.summed(x * x))
-        return float(self.l1 @ abs(x) + norms + 0.5 * (self.l2 * x) @ x)
-
-    def pull(self, gradient: Array) -> Array:
-        """How hard the loss pulls each entry away from zero."""
-        return np.maximum(-gradient, 0.0) if self.positive else abs(gradient)
-
-    def slack(self, gradient: Array) -> Array:
-        """For each group, how far the gradient is from moving it off zero. Negative if it does."""
-        excess = self.pull(gradient) - self.l1
-        if self.labels is None or self.weights is None:
-            return -excess
-        peaks = np.full(len(self.weights), -np.inf)
-        np.maximum.at(peaks, self.labels, excess)
-        return self.weights - np.where(
-            peaks > 0, np.sqrt(self.summed(np.maximum(excess, 0) ** 2)), peaks
-        )
-
-    def dual_scale(self, gradient: Array) -> float:
-        """A factor up to 1 that makes −gradient a subgradient at zero, in the penalised entries."""
-        pull, worst = self.pull(gradient), 1.0
-        alone = self.l1 > 0
-        if self.labels is not None and self.weights is not None:
-            norms, weighted = (
-                np.sqrt(self.summed(np.maximum(pull - self.l1, 0) ** 2)),
-                self.weights > 0,
-            )
-            least = np.full(len(norms), np.inf)
-            np.minimum.at(least, self.labels, self.l1)
-            # Scaling the gradient down also takes at least the same share of l1 from its excess.
-            worst = ((norms + least)[weighted] / (self.weights + least)[weighted]).max(
-                initial=worst
-            )
-            alone &= ~self.spread(weighted)
-        return float(
-            1 / np.divide(pull, self.l1, np.zeros_like(pull), where=alone).max(initial=worst)
-        )
+        return self.thresholds.value(x)
 
     def restricted(self, entries: Indices) -> "SparsePenalty":
         """To these entries, which hold whole groups."""
         common = (self.l1[entries], self.l2[entries], self.positive)
         if self.labels is None or self.weights is None:
             return SparsePenalty(*common)
-        kept, labels = np.unique(self.labels[entries], return_inverse=True)
-        return SparsePenalty(*common, labels, self.weights[kept])
+        kept, firsts, labels = np.unique(self.labels[entries], True, True)
+        order = np.argsort(firsts)  # groups that lie together then need no permutation
+        return SparsePenalty(*common, np.argsort(order)[labels], self.weights[kept[order]])
 
     @cached_property
     def order(self) -> Indices:
@@ -113,7 +88,9 @@ class SparsePenalty:
 
     @cached_property
     def cuts(self) -> Indices:
-        return np.append(0, np.cumsum(self.summed(np.ones(len(self.l1))))).astype(np.intp)
+        if self.labels is None:
+            return np.arange(len(self.l1) + 1)
+        return np.append(0, np.cumsum(np.bincount(self.labels)))
 
     def kernel(self, in_order: bool = False) -> proximal.Prox:
         """The prox of all but the squares; with `in_order`, for entries arranged by `order`."""

@@ -5,9 +5,9 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import Assessment
 from fastadmm.control._penalty import Penalty
 from fastadmm.control._scaling import Scaling
+from fastadmm.control._test import Assessment
 from fastadmm.engines._newton import NewtonEngine, newton_work
 from fastadmm.linear._choice import linear_solver
 from fastadmm.options import Options

@@ -14,8 +14,8 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._engine import Check, Engine
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._optimality import Assessment
 from fastadmm.control._scaling import Scaling
+from fastadmm.control._test import Assessment
 from fastadmm.engines._pairs import Pairs
 from fastadmm.linear._choice import linear_solver
 from fastadmm.linear._step import LinearSolver

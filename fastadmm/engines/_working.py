@@ -5,185 +5,178 @@ from dataclasses import replace
 import numpy as np
 
 from fastadmm._types import Array, Indices
-from fastadmm._vectors import filled
 from fastadmm.control._engine import SETTLED, Check, Engine, State
-from fastadmm.control._gap import GapTest, Margins, Squares
-from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._sparse_penalty import SparsePenalty
+from fastadmm.control._fits import Fit, Squares
+from fastadmm.control._gap import GapTest
+from fastadmm.control._lifted import Iterate
 from fastadmm.control._working_set import WorkingSet
-from fastadmm.engines._restricted import by_admm, by_sweeps, on_support
-from fastadmm.functions._losses import LogisticLoss
-from fastadmm.linear._columns import gram_of
-from fastadmm.linear._step import most_factor_entries
-from fastadmm.operators._algebra import scale_rows
-from fastadmm.operators._design import Design, as_design
-from fastadmm.operators._stored import from_stored
+from fastadmm.engines._gram_model import GramModel
+from fastadmm.engines._restricted import by_sweeps
+from fastadmm.linear._columns import Grams
+from fastadmm.linear._step import BLAS_WORK, most_factor_entries
 
-FIRST_SHARE = 0.05  # of the Gram matrix's diagonal, in ρ
+FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
-MOST_INNER = 400
-GRAM_PRICE = 15.0  # entries of a Gram matrix that are worth one nonzero of the sweeps
-DENSE_DISCOUNT = 0.08
-FEW_COLUMNS, TALL_COLUMNS = 150, 1000
-TALL_SHARE = 0.7
-MOST_FRUITLESS = 12
-
-
-def as_regression(lifted: Lifted) -> tuple[Design, Squares | Margins, SparsePenalty] | None:
-    """The parts of loss(Ax) + penalty(x), if the problem is one that working sets can take."""
-    parts = lifted.parts[0]
-    if (
-        lifted.problem._set is not None
-        or parts.hessians
-        or len(parts.squares) + len(parts.coupled) != 1
-    ):
-        return None
-    loss: Squares | Margins
-    if parts.squares:
-        operator, weights, _ = parts.squares[0]
-        if np.ndim(weights):
-            return None
-        loss = Squares(float(weights), lifted.quadratic.targets)
-    else:
-        piece, operator, offset = parts.coupled[0]
-        if not isinstance(piece.atom, LogisticLoss) or np.any(offset):
-            return None
-        loss = Margins(piece.scale * piece.atom.weights, piece.atom.labels)
-    design, penalty = as_design(operator), SparsePenalty.of(parts)
-    if penalty is None or not isinstance(design, Design) or 0 in design.shape or parts.constant:
-        return None
-    return design, loss, penalty
+MOST_INNER, MOST_FRUITLESS = 400, 12
+FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
+ROUNDING_SHARE = 1e-3  # of the tolerance
+WHOLE_SHARE, CROWD = 1.0, 0.9  # of its cost, and of the columns that violate
+STRETCH = 0.03  # a smaller gain in length is not worth evaluating
+FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
 
 
 class WorkingEngine(Engine):
     shortest_burst = 10**6
     rho, may_give_up = FIRST_SHARE, True
 
-    def __init__(self, test: GapTest) -> None:
+    def __init__(self, test: GapTest, tol: float) -> None:
         self.test, self.design, self.loss, self.penalty = test, test.design, test.loss, test.penalty
-        self.team, self.gram_price = test.lifted.team, GRAM_PRICE
+        self.team, self.tol = test.lifted.team, tol
+        self.grams, self.sweeps_needed = Grams(self.design, self.team), FEWEST_SWEEPS
+        rows, columns = self.design.shape
+        is_tall = 2 * columns <= rows and not self.design.is_sparse
+        can_be_whole = is_tall and isinstance(self.loss, Squares)
+        self.credit = WHOLE_SHARE * BLAS_WORK * rows * columns**2 / 2 if can_be_whole else np.inf
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        self.x = np.maximum(x, 0.0) if self.penalty.positive else x.copy()
-        self.x[self.test.energy == 0] = 0
-        self.rho = warm.own if warm and warm.kind == "working" else FIRST_SHARE
-        self.update_image()
-        self.test.measure(self.x)
+        test, self.rho = self.test, warm.own if warm and warm.kind == "working" else FIRST_SHARE
+        test.fit = test.origin
+        if x.any():
+            x = np.maximum(x, 0.0) if self.penalty.positive else x
+            test.fit = self.loss.at(np.where(test.energy > 0, x, 0.0))
+        self.anchor, test.gradient = test.fit, test.with_ridge(test.fit)
 
     def reweigh(self, l1: Array) -> None:
         """The lifted form keeps the old weights, so from here on it cannot take the run over."""
         self.penalty, self.may_give_up = replace(self.penalty, l1=l1), False
         self.test.set_penalty(self.penalty)
+        self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
 
     def resume(self) -> None:
         self.chooser = WorkingSet(self.penalty, self.test.energy)
         self.fruitless, self.least_objective, self.least_error = 0, np.inf, np.inf
 
-    def update_image(self) -> None:
-        design, support = self.design, np.flatnonzero(self.x)
-        if not len(support):
-            self.test.image = np.zeros(design.shape[0])
-        elif design.is_sparse or 20 * len(support) > len(self.x):
-            self.test.image = self.test.kernel.multiply(self.x)
-        else:
-            chunks = design.row_chunks(len(support))
-            self.test.image = np.concatenate(
-                [design.columns(support, rows) @ self.x[support] for rows in chunks]
-            )
-
     def advance(self, count: int, shortfall: float) -> int:
-        chosen, is_growing = self.chooser.choose(self.x, self.test.gradient)
-        if self.takes_all():
-            chosen, is_growing = np.flatnonzero(self.penalty.spread(self.chooser.norms > 0)), False
+        old = self.test.fit
+        chosen, is_growing = self.chooser.choose(old.x, self.test.gradient)
         if not len(chosen):
             return 1
         reduction = LOOSE if is_growing else max(0.03 * shortfall, 1e-9)
-        weights = self.loss.curvatures(self.test.image) if isinstance(self.loss, Margins) else None
-        if weights is not None:
+        if old.curvatures is not None:
             reduction = max(reduction, NEWTON_REDUCTION)
-        old, image = self.x[chosen], self.test.image
-        self.x[chosen], taken = self.solve_on(
-            chosen, weights, reduction, min(count, MOST_INNER), not is_growing
+        most, chooser = MOST_INNER, self.chooser
+        if old.curvatures is not None:
+            self.grams.reweigh(old.curvatures)
+        price = self.grams.work(chosen)
+        self.spend(
+            price + self.design._work() + 2e5, chooser.violators > CROWD * len(chooser.norms)
         )
-        self.update_image()
-        if weights is not None:
-            self.search(chosen, old, image)
+        sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, price, is_growing)
+        if sweeps:
+            new, taken = self.sweep(chosen, reduction, min(count, most, sweeps))
+        else:
+            chosen, new, taken = self.split(chosen, reduction, min(count, most), not is_growing)
+        x = old.x.copy()
+        x[chosen] = new
+        self.test.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
         return taken
 
-    def takes_all(self) -> bool:
-        """A tall design's whole Gram matrix costs no more than a few rounds of products."""
-        (rows, columns), chooser = self.design.shape, self.chooser
-        if self.design.is_sparse or 4 * columns >= rows or columns > TALL_COLUMNS:
-            return False
-        is_crowded = chooser.violators > TALL_SHARE * len(chooser.norms)
-        return columns <= FEW_COLUMNS or is_crowded or len(self.design.gram) == columns
+    def spend(self, work: float, on_everything: bool) -> None:
+        """A tall design gets its whole Gram matrix once the rounds look like costing as much."""
+        self.credit -= work
+        if self.credit < (np.inf if on_everything else 0) and not self.grams.is_whole:
+            self.grams.complete()
 
-    def solve_on(
-        self, chosen: Indices, weights: Array | None, reduction: float, most: int, finishes: bool
-    ) -> tuple[Array, int]:
-        design, penalty, x = self.design, self.penalty.restricted(chosen), self.x[chosen]
-        block = (
-            design.sparse_columns(chosen)
-            if design.is_sparse and len(chosen) > FEW_COLUMNS
-            else None
+    def fit_at(self, x: Array) -> Fit:
+        loss, penalty, fit = self.loss, self.penalty, None
+        if isinstance(loss, Squares) and self.grams.is_whole and not len(penalty.unpenalised):
+            accuracy = ROUNDING_SHARE * self.tol
+            fit = loss.from_gram(self.grams.gram, x, self.anchor, accuracy, penalty.strengths.min())
+        if fit is None:
+            fit = self.anchor = loss.at(x)
+        return fit
+
+    def affordable_sweeps(self, chosen: Indices, gram_work: float, is_growing: bool) -> int:
+        """As many as cost less than ADMM would, or none if they are not likely to be enough."""
+        design, count = self.design, len(chosen)
+        if count**2 > most_factor_entries() / 4:
+            return MOST_INNER
+        entries = float(design.column_lengths[chosen].sum())
+        sweep = entries * (3 if design.is_sparse else 0.7) + 80 * count
+        admm = gram_work + count**2 * (BLAS_WORK * count / 3 + 40)
+        sweeps = int((SWEEP_SHARE * admm - 2e5) / sweep)
+        return sweeps if sweeps >= self.sweeps_needed * (1 if is_growing else 3) else 0
+
+    def sweep(self, chosen: Indices, reduction: float, most: int) -> tuple[Array, int]:
+        design, fit, penalty = self.design, self.test.fit, self.penalty.restricted(chosen)
+        roots = np.sqrt(self.loss.curvature if fit.curvatures is None else fit.curvatures)
+        scales = roots if np.ndim(roots) else None if roots == 1 else np.full(len(fit.image), roots)
+        free, chosen = None, chosen[penalty.order]
+        if design.is_sparse:
+            block = design.sparse_columns(chosen, scales)
+            free = None if design.means is None else design.roots
+        else:
+            block = design.dense_columns(chosen, scales).block(self.team)
+        new = np.empty(len(chosen))
+        new[penalty.order], taken = by_sweeps(
+            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most
         )
-        if self.prefers_sweeps(
-            len(chosen), design.shape[0] * len(chosen) if block is None else block.nnz
-        ):
-            roots = np.sqrt(self.loss.curvature if weights is None else weights)
-            free = design.roots if block is not None and design.means is not None else None
-            block = design.columns(chosen) if block is None else block
-            if np.ndim(roots) or roots != 1:
-                block = scale_rows(from_stored(block), filled(roots, design.shape[0]))._stored()
-            x, taken = by_sweeps(block, self.test.slopes / roots, x, penalty, free, reduction, most)
-            self.gram_price *= 4 if taken >= MOST_INNER else 1
-            return x, taken
-        gram, gradient = gram_of(design, chosen, self.team, weights), self.test.gradient[chosen]
-        if weights is None and self.loss.curvature != 1:
-            gram = self.loss.curvature * gram
-        is_polyhedral = penalty.labels is None
-        new, taken = by_admm(
-            gram,
-            gradient,
-            x,
-            penalty,
-            self.rho,
-            max(reduction, 1e-3 * is_polyhedral * 0.1**self.fruitless),
-            most,
-            self.team,
-        )
+        if taken >= most:
+            self.sweeps_needed = 2 * most
+        return new, taken
+
+    def split(
+        self, chosen: Indices, reduction: float, most: int, finishes: bool
+    ) -> tuple[Indices, Array, int]:
+        fit, curvature = self.test.fit, self.loss.curvature
+        chosen, gram = self.grams.of(chosen)
+        if fit.curvatures is None and curvature != 1:
+            gram = curvature * gram
+        penalty = self.penalty.restricted(chosen)
+        model = GramModel(gram, self.test.gradient[chosen], fit.x[chosen], penalty, self.team)
+        if penalty.labels is None:
+            reduction = max(reduction, 1e-3 * 0.1**self.fruitless)
+            if self.chooser.violators < FEW_CHANGES and not self.fruitless:
+                new, is_exact = model.by_signs(model.start)
+                if is_exact:
+                    return chosen, new, 1
+        new, taken = model.by_admm(self.rho, reduction, most)
         if taken >= 0.5 * MOST_INNER:
             self.rho *= 0.2  # slow runs come from small eigenvalues
-        return on_support(
-            gram, gradient, x, new, penalty, self.team
-        ) if finishes and is_polyhedral else new, taken
+        if finishes and penalty.labels is None:
+            exact, _ = model.by_signs(new)
+            new = exact if model.rise(new, exact) <= 0 else new
+        return chosen, new, taken
 
-    def prefers_sweeps(self, columns: int, entries: int) -> bool:
-        """The price rises whenever sweeps have failed to converge."""
-        if columns <= FEW_COLUMNS:
-            return False
-        price = self.gram_price * (1.0 if self.design.is_sparse else DENSE_DISCOUNT)
-        return columns**2 > min(price * entries, most_factor_entries() / 4)
-
-    def search(self, chosen: Indices, old: Array, old_image: Array) -> None:
+    def searched(self, old: Fit, x: Array) -> Fit:
         """A Newton step is halved until it lowers the objective."""
-        penalty, test = self.penalty.restricted(chosen), self.test
-        before = self.loss.value(old_image) + penalty.value(old)
+        fit, before = self.loss.at(x), old.value + self.penalty.value(old.x)
         for _ in range(40):
-            if self.loss.value(test.image) + penalty.value(self.x[chosen]) <= before * (1 + 1e-14):
-                return
-            self.x[chosen], test.image = (
-                0.5 * (self.x[chosen] + old),
-                0.5 * (test.image + old_image),
-            )
+            if fit.value + self.penalty.value(fit.x) <= before * (1 + 1e-14):
+                break
+            fit = self.loss.of_image(0.5 * (fit.x + old.x), 0.5 * (fit.image + old.image))
+        return self.stretched(fit)
+
+    def stretched(self, fit: Fit) -> Fit:
+        """Newton's steps fall short in an exponential tail, so try a multiple of the point."""
+        penalty, x, image = self.penalty, fit.x, fit.image
+        assert fit.curvatures is not None
+        ridge, cost = float((penalty.l2 * x) @ x), penalty.value(x)
+        slope = float(fit.slopes @ image) + cost + 0.5 * ridge
+        step = -slope / (float((fit.curvatures * image) @ image) + ridge + 1e-300)
+        if not STRETCH < step < 10:
+            return fit
+        longer = self.loss.of_image((1 + 1.3 * step) * x, (1 + 1.3 * step) * image)
+        return longer if longer.value + penalty.value(longer.x) < fit.value + cost else fit
 
     def iterate(self) -> Iterate:
-        return Iterate(self.x.copy(), self.x, self.x)  # the test fills in z and y
+        x = self.test.fit.x
+        return Iterate(x, x, x)  # the test fills in z and y
 
     def adapt(self, check: Check) -> None:
-        latest, test = check.latest, self.test
-        if test.bound is not None and latest.gap > 1e-9:
-            self.chooser.screen(test.dual_gradient, test.bound)
+        latest, self.tol = check.latest, check.tol
+        if self.test.dual is not None and latest.gap > 1e-9:
+            self.chooser.screen(*self.test.dual)
         gained = (
             latest.objective < self.least_objective * (1 - 1e-5)
             or latest.error < 0.3 * self.least_error

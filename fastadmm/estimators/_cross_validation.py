@@ -106,7 +106,7 @@ class LassoCV(RegressorMixin, Linear):
         centred = Centred(X[train], fitted, self.fit_intercept)
         loss, others = fn.LeastSquares(centred.design, centred.target(y[train])), X[test]
         loss_and_signs = loss + fn.NonNegative() if check.flag(self.positive, "positive") else loss
-        penalties = (centred.design.roots @ centred.design.roots) * self._feature_weights()
+        penalties = centred.design.total * self._feature_weights()
         levels = (alpha * penalties for alpha in self.alphas_)
         results = follow(loss_and_signs, levels, threads=threads, **self._accuracy())
         path = np.array([self._checked(result).x for result in results])

@@ -2,64 +2,90 @@
 
 import numpy as np
 
-from fastadmm._types import Array, Indices
+from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._gram import add_gram
+from fastadmm.linear._step import BLAS_WORK
 from fastadmm.operators._design import Design
+from fastadmm_kernels.grams import complete_gram, mirror, take
 from fastadmm_kernels.team import Team
 
-WHOLE_SHARE = 0.3  # of the columns: gathering more costs as much as using them all in place
 
+class Grams:
+    """Remembers the last Gram matrix of a design's columns, with its rows weighted by `weights`."""
 
-def gram_of(design: Design, chosen: Indices, team: Team, weights: Array | None = None) -> Array:
-    """The whole symmetric matrix, for columns in order. Without `weights` it is remembered."""
-    if weights is not None:
-        return _computed(design, chosen, weights, team)
-    known = design.gram_columns
-    new = np.setdiff1d(chosen, known, assume_unique=True)
-    (rows, columns), ones = design.shape, np.ones(design.shape[0])
-    if (
-        len(new)
-        and not design.is_sparse
-        and 2 * columns < rows
-        and len(chosen) > WHOLE_SHARE * columns
-    ):
-        design.gram_columns = np.arange(columns)
-        design.gram = _computed(design, design.gram_columns, ones, team)
-    elif len(new) and (design.is_sparse or len(new) > 0.4 * len(chosen)):
-        design.gram_columns, design.gram = chosen, _computed(design, chosen, ones, team)
-    elif len(new):
-        design.gram_columns, design.gram = chosen, _extended(design, chosen, new)
-    if len(design.gram_columns) == len(chosen):
-        return design.gram
-    places = design.gram_columns.searchsorted(chosen)
-    return design.gram[places][:, places]
+    def __init__(self, design: Design, team: Team) -> None:
+        self.design, self.team = design, team
+        self.all_rows: Stored | None = None
+        self.reweigh(None)
 
+    def reweigh(self, weights: Array | None) -> None:
+        self.weights, self.columns, self.gram = weights, np.zeros(0, np.intp), np.zeros((0, 0))
+        self.is_whole = False
 
-def _computed(design: Design, chosen: Indices, weights: Array, team: Team) -> Array:
-    gram = np.zeros((len(chosen), len(chosen)))
-    as_stored = design.means is None and not (design.is_weighted or design.ones)
-    if design.is_sparse:
-        block = design.sparse_columns(chosen)
-        add_gram(gram, block, weights, team)
-    elif as_stored and len(chosen) == design.shape[1]:
-        add_gram(gram, design.entries, weights, team)
-    else:
-        for rows in design.row_chunks(len(chosen)):
-            add_gram(gram, design.columns(chosen, rows), weights[rows], team)
-    gram += np.triu(gram, 1).T
-    if design.is_sparse and design.means is not None:
-        means, sums = design.means[chosen], (weights * design.roots) @ block
-        shift = np.outer(sums - 0.5 * (weights @ design.roots**2) * means, means)
-        gram -= shift + shift.T
-    return gram
+    def of(self, chosen: Indices) -> tuple[Indices, Array]:
+        """The columns in the order that came cheapest, and their whole symmetric Gram matrix."""
+        places = self.places(chosen)
+        kept, new = places[places >= 0], chosen[places < 0]
+        if not len(new):
+            return chosen, take(self.gram, kept)
+        self.columns = chosen
+        if self.design.is_sparse:
+            self.gram = self.of_sparse(chosen)
+        else:
+            self.columns = np.append(chosen[places >= 0], new)
+            self.gram = take(self.gram, kept, len(chosen))
+            roots = None if self.weights is None else np.sqrt(self.weights)
+            columns = self.design.dense_columns(self.columns, roots)
+            complete_gram(columns, len(kept), self.gram, self.team)
+        return self.columns, self.gram
 
+    def complete(self) -> None:
+        """Take in every column, in order."""
+        columns, gram = self.of(np.arange(self.design.shape[1]))
+        self.columns, self.gram, self.is_whole = (
+            np.sort(columns),
+            take(gram, columns.argsort()),
+            True,
+        )
 
-def _extended(design: Design, chosen: Indices, new: Indices) -> Array:
-    fresh, lines = chosen.searchsorted(new), np.zeros((len(new), len(chosen)))
-    for rows in design.row_chunks(len(chosen)):
-        block = design.columns(chosen, rows)
-        lines += block[:, fresh].T @ block
-    places = np.minimum(design.gram_columns.searchsorted(chosen), len(design.gram_columns) - 1)
-    gram = np.ascontiguousarray(design.gram[places][:, places])
-    gram[fresh], gram[:, fresh] = lines, lines.T
-    return gram
+    def work(self, chosen: Indices) -> float:
+        """The cost of `of`."""
+        rows, count = self.design.shape[0], len(chosen)
+        if not (new := int(np.count_nonzero(self.places(chosen) < 0))):
+            return 0.0
+        if self.design.is_sparse:
+            entries = float(self.design.column_lengths[chosen].sum())
+            return entries * (10 + 2 * entries / rows) + 3 * rows
+        return rows * (BLAS_WORK * new * (count - new / 2) + count)
+
+    def places(self, chosen: Indices) -> Indices:
+        """Of the columns in the remembered matrix, or −1."""
+        if self.is_whole:
+            return chosen
+        if not len(known := self.columns):
+            return np.full(len(chosen), -1)
+        order = known.argsort()
+        places = order[np.minimum(known[order].searchsorted(chosen), len(known) - 1)]
+        return np.where(known[places] == chosen, places, -1)
+
+    def of_sparse(self, chosen: Indices) -> Array:
+        design, (rows, columns) = self.design, self.design.shape
+        weights = np.ones(rows) if self.weights is None else self.weights
+        lengths = design.column_lengths
+        # Gathering most of the entries for each new weighting costs more than using them all.
+        is_most = columns**2 < 4 * rows and lengths[chosen].sum() > 0.3 * lengths.sum()
+        if self.all_rows is None and is_most and self.weights is not None:
+            self.all_rows = design.sparse_columns(np.arange(columns), by_rows=True)
+        if self.all_rows is not None:
+            return take(self.of_rows(self.all_rows, np.arange(columns), weights), chosen)
+        return self.of_rows(design.sparse_columns(chosen, by_rows=True), chosen, weights)
+
+    def of_rows(self, block: Stored, chosen: Indices, weights: Array) -> Array:
+        design, gram = self.design, np.zeros((len(chosen), len(chosen)))
+        add_gram(gram, block, weights, self.team)
+        mirror(gram)
+        if design.means is not None:
+            means, sums = design.means[chosen], (weights * design.roots) @ block
+            shift = np.outer(sums - 0.5 * (weights @ design.roots**2) * means, means)
+            gram -= shift + shift.T
+        return gram

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Stored
 from fastadmm.linear._bands import Band
 from fastadmm.linear._step import BLAS_WORK
-from fastadmm_kernels import panels, stored
+from fastadmm_kernels import grams, panels, stored
 from fastadmm_kernels.team import Team
 
 CHUNK_ENTRIES = 2**19  # of the scaled copy that uneven weights need
@@ -16,7 +16,8 @@ def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
     """Add matrixᵀ diag(weights) matrix."""
     if not isinstance(matrix, np.ndarray):
         rows = matrix.tocsr()
-        stored.Sparse(rows.indptr, rows.indices, rows.data, len(out), team).add_gram(weights, out)
+        lines = stored.Sparse(rows.indptr, rows.indices, rows.data, len(out), team)
+        grams.add_sparse_gram(lines, weights, out)
     elif weights.min() == weights.max():
         _add_dense_gram(out, weights[0], matrix, team)
     else:

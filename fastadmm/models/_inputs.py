@@ -11,8 +11,9 @@ from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions import Function, GroupL2
 from fastadmm.operators._algebra import as_operator
 from fastadmm.operators._base import Operator
-from fastadmm.operators._design import as_design
+from fastadmm.operators._design import Design
 from fastadmm.operators._stored import StoredMatrix
+from fastadmm_kernels.inspection import all_finite
 
 
 def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
@@ -23,8 +24,15 @@ def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Arra
 
 
 def regression_design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
-    operator, target = design(A, b, name)
-    return (as_design(operator) if isinstance(operator, StoredMatrix) else operator), target
+    operator = as_operator(A, "A", finite=False)
+    if isinstance(operator, StoredMatrix):
+        operator = Design(operator)
+        # The norms of the columns are needed anyway, and they are finite only if the entries are.
+        if not all_finite(operator.column_energy):
+            as_operator(A, "A")
+    elif operator._diagonal() is not None:
+        as_operator(A, "A")
+    return design(operator, b, name)
 
 
 def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:

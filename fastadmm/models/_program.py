@@ -14,7 +14,7 @@ from fastadmm._vectors import largest
 from fastadmm.control._absolute import AbsoluteTest, Accuracy
 from fastadmm.control._engine import State
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._optimality import OptimalityTest
+from fastadmm.control._test import Test
 from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import from_stored
@@ -99,14 +99,14 @@ class QuadraticProgram(ADMM):
         if y0 is not None:
             self.start_from(self._x0, check.vector(y0, (program.rows,), "y0"))
 
-    def _make_test(self) -> OptimalityTest:
+    def _general_test(self) -> Test:
         lifted, program = self._lifted, self.program
         quadratic = lifted.quadratic
         program.set_objective(
             quadratic.hessian_kernel, lifted.matrix_kernel, quadratic.curvature, quadratic.slope
         )
         if self.accuracy is None:
-            return super()._make_test()
+            return super()._general_test()
         test = AbsoluteTest(lifted, self._scaling)
         test.program, test.accuracy, test.work = program, self.accuracy, 0.5 * test.work
         return test

@@ -20,17 +20,22 @@ from fastadmm_kernels import matrices
 from fastadmm_kernels.team import Team
 
 
-def as_operator(matrix: MatrixLike, name: str) -> Operator:
-    """Check a dense, sparse or matrix-free argument, and wrap it."""
+def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
+    """Check a dense, sparse or matrix-free argument, and wrap it.
+
+    Without `finite`, the caller must see to it that the entries are.
+    """
     if isinstance(matrix, Operator):
         return matrix
     operator: Operator
     if sp.issparse(matrix):
-        operator = Sparse(checked_sparse(matrix, name))
+        operator = Sparse(checked_sparse(matrix, name, finite))
     elif hasattr(matrix, "matvec") and hasattr(matrix, "shape"):
         return Foreign(matrix, name)
     else:
-        array = check.real_array(matrix, name, order="K")
+        array = check.converted(matrix, name, "K")
+        if finite:
+            check.reject_non_finite(array, name)
         if array.ndim != 2:
             raise ValueError(f"{name} must be two-dimensional, but has shape {array.shape}")
         operator = Dense(array)

@@ -7,18 +7,14 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.operators._base import Operator
-from fastadmm.operators._stored import from_stored
+from fastadmm.operators._stored import StoredMatrix, from_stored
 from fastadmm_kernels import matrices
+from fastadmm_kernels.columns import DenseColumns, sparse_columns
 from fastadmm_kernels.team import Team
-
-CHUNK_ENTRIES = 2**19
 
 
 class Design(Operator):
-    """diag(roots)·(A − 1·meansᵀ), and then a column of `roots` if it has `ones`.
-
-    It remembers what it has worked out, for the next solve along a path.
-    """
+    """diag(roots)·(A − 1·meansᵀ), and then a column of `roots` if it has `ones`."""
 
     def __init__(
         self, inner: Operator, roots: Array | None = None, centred: bool = False, ones: bool = False
@@ -26,13 +22,12 @@ class Design(Operator):
         rows, columns = inner.shape
         super().__init__((columns + 1,) if ones else inner.input_shape, inner.output_shape)
         self.inner, self.ones = inner, ones
-        self.entries: Stored = inner._stored()
+        self.entries: Stored = from_stored(inner._stored())._stored()
         self.is_weighted, self.roots = roots is not None, np.ones(rows) if roots is None else roots
-        self.means = (
-            inner._apply(self.roots**2, True) / (self.roots @ self.roots) if centred else None
-        )
+        # No dot product: that would wake BLAS's threads, which then spin while ours want to run.
+        self.total = float(np.sum(self.roots**2))
+        self.means = inner._apply(self.roots**2, True) / self.total if centred else None
         self.is_sparse = not isinstance(self.entries, np.ndarray)
-        self.gram_columns, self.gram = np.zeros(0, np.intp), np.zeros((0, 0))
 
     def _kernel(self, team: Team) -> matrices.Matrix:
         kernel, (rows, columns) = self.inner._kernel(team), self.inner.shape
@@ -75,37 +70,59 @@ class Design(Operator):
 
     @cached_property
     def column_energy(self) -> Array:
-        energy, total = self.inner._energy(self.roots**2, True), self.roots @ self.roots
+        if isinstance(self.inner, StoredMatrix) and not self.is_weighted:
+            energy = self.inner._column_energy()
+        else:
+            energy = self.inner._energy(self.roots**2, True)
         if self.means is not None:
-            raw, energy = energy, energy - total * self.means**2
+            raw, energy = energy, energy - self.total * self.means**2
             energy[energy < 1e-13 * raw] = 0  # a constant column, but for rounding
-        return np.append(energy, total) if self.ones else energy
+        return np.append(energy, self.total) if self.ones else energy
 
-    def columns(self, chosen: Indices, rows: slice = slice(None)) -> Array:
-        """These columns, which must be in order, as a dense array."""
-        own = chosen[chosen < self.inner.shape[1]]
-        block = (
-            self.entries[:, own][rows].toarray() if self.is_sparse else self.entries[rows][:, own]
+    def columns(self, chosen: Indices) -> Array:
+        """These columns as a dense array."""
+        if not self.is_sparse:
+            return self.dense_columns(chosen).block(Team())
+        block = self.sparse_columns(chosen).toarray()
+        return block if self.means is None else block - np.outer(self.roots, self.means[chosen])
+
+    def dense_columns(self, chosen: Indices, scales: Array | None = None) -> DenseColumns:
+        """These columns of a dense design, with the rows multiplied by `scales`."""
+        return DenseColumns(self.entries, chosen, self.means, self.row_scales(scales))
+
+    def sparse_columns(
+        self, chosen: Indices, scales: Array | None = None, by_rows: bool = False
+    ) -> Stored:
+        """The same of a sparse design, but not centred. By rows, they must be in order."""
+        entries, shape = self.entries, (self.shape[0], len(chosen))
+        index = np.int32 if len(entries.data) + max(shape) < 2**31 else np.int64
+        starts = np.zeros(shape[not by_rows] + 2, index)
+        given = (entries.indptr, entries.indices, entries.data, entries.shape)
+        places, values = sparse_columns(
+            *given, entries.format == "csr", chosen, self.row_scales(scales), starts, by_rows
         )
-        if self.means is not None:
-            block -= self.means[own]
-        if len(own) < len(chosen):
-            block = np.column_stack([block, np.ones(len(block))])
-        return np.multiply(block, self.roots[rows, None], out=block) if self.is_weighted else block
-
-    def sparse_columns(self, chosen: Indices) -> Stored:
-        """These columns in compressed form, weighted but not centred."""
-        own = chosen[chosen < self.inner.shape[1]]
-        block = self.entries[:, own].tocsc()
-        if len(own) < len(chosen):
-            block = sp.hstack([block, sp.csc_array(np.ones((self.shape[0], 1)))], "csc")
-        if self.is_weighted:
-            block.data *= self.roots[block.indices]
+        block = (sp.csr_array if by_rows else sp.csc_array)((values, places, starts[:-1]), shape)
+        block.has_canonical_format = True
         return block
 
-    def row_chunks(self, width: int) -> list[slice]:
-        height = max(CHUNK_ENTRIES // max(width, 1), 256)
-        return [slice(top, top + height) for top in range(0, self.shape[0], height)]
+    def row_scales(self, scales: Array | None) -> Array | None:
+        if not self.is_weighted:
+            return scales
+        return self.roots if scales is None else self.roots * scales
+
+    @cached_property
+    def column_lengths(self) -> Array:
+        """The number of stored entries in each column."""
+        entries, (rows, columns) = self.entries, self.inner.shape
+        if not self.is_sparse:
+            lengths = np.full(columns, rows)
+        elif entries.format == "csc":
+            lengths = np.diff(entries.indptr)
+        else:
+            lengths = np.zeros(columns, np.intp)
+            for first in range(0, len(entries.indices), step := max(columns, 2**18)):
+                lengths += np.bincount(entries.indices[first : first + step], minlength=columns)
+        return np.append(lengths, rows) if self.ones else lengths
 
 
 def as_design(operator: Operator) -> Operator:

@@ -9,7 +9,7 @@ from fastadmm._types import Stored
 from fastadmm_kernels.inspection import all_finite, inspect_indices
 
 
-def checked_sparse(matrix: Any, name: str) -> Stored:
+def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:
     """A finite float64 CSR or CSC array with sorted indices, sharing the caller's where it can."""
     if matrix.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {matrix.dtype.name}")
@@ -26,7 +26,7 @@ def checked_sparse(matrix: Any, name: str) -> Stored:
     if not ordered:
         checked = checked.copy()
         checked.sum_duplicates()
-    if not all_finite(checked.data):
+    if finite and not all_finite(checked.data):
         triplets = checked.tocoo()
         k = np.argmin(np.isfinite(triplets.data))
         fault = "NaN" if np.isnan(triplets.data[k]) else "an infinite value"

@@ -29,6 +29,9 @@ class StoredMatrix(Operator):
     def _energy(self, weights: Array, adjoint: bool = False) -> Array:
         return self._lines(Team()).energy(weights, adjoint == self._by_rows)
 
+    def _column_energy(self) -> Array:
+        return self._lines(Team()).energy(None, self._by_rows)
+
     def _adjoint(self) -> Operator:
         return from_stored(self._matrix.T)
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
+from fastadmm.control._test import Test
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
-from fastadmm.engines._working import WorkingEngine, as_regression
+from fastadmm.engines._working import WorkingEngine
 from fastadmm.linear._choice import is_dear
 from fastadmm.solvers._admm import ADMM
 
@@ -20,14 +21,17 @@ class Automatic(ADMM):
 
     _needs_convexity = False
 
+    def _make_test(self) -> Test:
+        is_open = self._is_free and not self._options.average
+        return (GapTest.of(self._lifted) if is_open else None) or self._general_test()
+
     def _build(self) -> Engine:
         if self._lifted.nonconvex_part():
             self.method = "smoothed"
             layout = self._layout(joint=True)
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
-        if self._is_free and not self._options.average and (parts := as_regression(self._lifted)):
-            self._test = test = GapTest(self._scaling, *parts)
-            return WorkingEngine(test)
+        if isinstance(self._test, GapTest):
+            return WorkingEngine(self._test, self._options.tol)
         if not self._suits_sweeps():
             return super()._build()
         layout = self._layout()

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._monitor import Monitor, warn
 from fastadmm.control._optimality import OptimalityTest
 from fastadmm.control._scaling import Scaling
+from fastadmm.control._test import Test
 from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.functions import Function
 from fastadmm.options import Options
@@ -54,13 +56,16 @@ class Solver:
             nonconvex = self._lifted.nonconvex_part() if self._needs_convexity else None
             if nonconvex:
                 self._unmet(f"needs a convex problem, but {nonconvex} is not convex", "smoothed")
-            self._scaling = Scaling(self._lifted, self._x0)
-            self._test = self._make_test()
+            self._test: Test = self._make_test()
             self._test.is_aimless &= not self._options.plain  # plain shows its y as it is
             self._engine = self._build()
         self._fresh = True
         self._fallback: str | None = None
         self._setup_time = time.perf_counter() - began
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        return Scaling(self._lifted, self._x0)
 
     def _build(self) -> Engine:
         """Check the method's assumptions, and make its iteration."""
@@ -139,7 +144,7 @@ class Solver:
         self._engine = monitor.engine = LiftedEngine(
             self._scaling, replace(self._options, rho=None)
         )
-        self._test = monitor.test = self._make_test()
+        self._test = monitor.test = self._general_test()
         promising = monitor.best.error < 0.1
         self._engine.start(
             self._x0, self._y0, State(monitor.best.iterate, "", None) if promising else None
@@ -152,7 +157,11 @@ class Solver:
                 f"{self.method} has stalled; going on with {self._engine.describe()}"
             )
 
-    def _make_test(self) -> OptimalityTest:
+    def _make_test(self) -> Test:
+        return self._general_test()
+
+    def _general_test(self) -> Test:
+        """The test that the lifted form runs under."""
         return OptimalityTest(self._lifted, self._scaling)
 
     def _couples_squares(self) -> bool:

@@ -1,7 +1,7 @@
 """Single passes that measure or check an array."""
 
 from libc.math cimport NAN, fabs, isnan
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from fastadmm_kernels.base cimport reading
 
@@ -45,15 +45,20 @@ def inspect_indices(const index[::1] starts, const index[::1] places, Py_ssize_t
     """Say whether compressed indices are in range, and whether they rise strictly in each line."""
     cdef Py_ssize_t i, p, lines = starts.shape[0] - 1
     cdef bint sound = lines >= 0 and starts[0] == 0 and starts[lines] <= places.shape[0]
-    cdef Py_ssize_t outside = 0, descents = 0
+    cdef Py_ssize_t first, descents = 0
+    cdef index fallen, outside = 0
+    cdef index last = bound - 1 if index is int64_t else min(bound - 1, INT32_MAX)
     with nogil:
         for i in range(lines):
             sound &= starts[i] <= starts[i + 1]
         if sound and starts[lines]:
-            outside = not 0 <= places[0] < bound
-            for p in range(1, starts[lines]):
-                outside += (places[p] < 0) | (places[p] >= bound)
-                descents += places[p] <= places[p - 1]
+            outside = not 0 <= places[0] <= last
+            for first in range(1, starts[lines], 4096):  # sums in the indices' own type vectorise
+                fallen = 0
+                for p in range(first, min(first + 4096, starts[lines])):
+                    outside |= (places[p] < 0) | (places[p] > last)
+                    fallen += places[p] <= places[p - 1]
+                descents += fallen
             for i in range(1, lines):
                 p = starts[i]
                 if 0 < p < starts[i + 1]:

@@ -60,11 +60,14 @@ cdef class RowStored(Matrix):
         return 0
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
-        """As `product`, with every entry of the matrix squared."""
+        """As `product`, with every entry of the matrix squared. No weights stand for ones."""
 
     def energy(self, weights, bint adjoint):
         out = np.zeros(self.columns if adjoint else self.rows)
-        cdef const double* source = reading(weights, self.rows if adjoint else self.columns)
+        cdef Py_ssize_t size = self.rows if adjoint else self.columns
+        cdef const double* source = NULL
+        if weights is not None:
+            source = reading(weights, size)
         cdef double* target = writing(out, len(out))
         with nogil:
             self.add_energy(source, target, adjoint)
@@ -130,7 +133,9 @@ cdef class Dense(RowStored):
         cdef Py_ssize_t i, n = self.columns
         for i in range(self.rows):
             if adjoint:
-                add_squares(out, weights[i], self.entries + i * n, n)
+                add_squares(out, 1.0 if weights == NULL else weights[i], self.entries + i * n, n)
+            elif weights == NULL:
+                out[i] = dot(self.entries + i * n, self.entries + i * n, n)
             else:
                 out[i] = weighted_squares(weights, self.entries + i * n, n)
 
@@ -226,18 +231,6 @@ cdef class Sparse(RowStored):
             add_squared_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, self.rows,
                              weights, out, adjoint)
 
-    def add_gram(self, weights, gram):
-        """Add Aᵀ diag(weights) A to the upper triangle of `gram`. Indices must be sorted."""
-        cdef const double* weight = reading(weights, self.rows)
-        cdef double* out = writing(gram, self.columns * self.columns)
-        with nogil:
-            if self.wide:
-                add_outer_products(<int64_t*>self.starts, <int64_t*>self.places, self.entries,
-                                   self.rows, self.columns, weight, out)
-            else:
-                add_outer_products(<int32_t*>self.starts, <int32_t*>self.places, self.entries,
-                                   self.rows, self.columns, weight, out)
-
 
 cdef void add_squared_rows(const index* starts, const index* places, const double* entries,
                            Py_ssize_t rows, const double* weights, double* out,
@@ -246,25 +239,14 @@ cdef void add_squared_rows(const index* starts, const index* places, const doubl
     cdef double total
     for i in range(rows):
         if adjoint:
+            total = 1.0 if weights == NULL else weights[i]
             for p in range(starts[i], starts[i + 1]):
-                out[places[p]] += weights[i] * entries[p] * entries[p]
+                out[places[p]] += total * entries[p] * entries[p]
+        elif weights == NULL:
+            prefetch(entries + starts[i] + AHEAD)
+            out[i] = dot(entries + starts[i], entries + starts[i], starts[i + 1] - starts[i])
         else:
             total = 0
             for p in range(starts[i], starts[i + 1]):
                 total += weights[places[p]] * entries[p] * entries[p]
             out[i] = total
-
-
-cdef void add_outer_products(const index* starts, const index* places, const double* entries,
-                             Py_ssize_t rows, Py_ssize_t columns, const double* weights,
-                             double* gram) noexcept nogil:
-    cdef Py_ssize_t i, p, q
-    cdef double scale
-    cdef double* line
-    for i in range(rows):
-        if weights[i] == 0:
-            continue
-        for p in range(starts[i], starts[i + 1]):
-            scale, line = weights[i] * entries[p], gram + places[p] * columns
-            for q in range(p, starts[i + 1]):
-                line[places[q]] += scale * entries[q]
