@@ -95,7 +95,11 @@ class Result:
         return self._blocks[key]
 
     def __repr__(self) -> str:
-        methods = self.method if self.fallback is None else f"{self.method} and {self.fallback}"
+        methods = (
+            self.method
+            if self.fallback in (None, self.method)
+            else f"{self.method} and {self.fallback}"
+        )
         return (
             f"<Result {self.status}: objective {self.objective:.8g} after {self.iterations} "
             f"iterations of {methods} in {self.solve_time:.3g} s; residuals "

@@ -103,3 +103,32 @@ def test_the_lasso_makes_no_copy_of_its_matrix(shape, rng):
     A = rng.standard_normal(shape)
     b = A[:, :20].sum(axis=1) + rng.standard_normal(len(A))
     assert peak_bytes(lambda: fa.lasso(A, b, 0.1 * len(A)))[1] < 0.5 * A.nbytes
+
+
+@pytest.mark.parametrize("form", FORMS[1:3])
+@pytest.mark.parametrize("kind", ["heavy tails", "ties", "rare column", "penalty"])
+def test_a_band_of_rows_gives_the_optimum_of_all_rows(kind, form, rng, capsys):
+    A = np.c_[rng.standard_normal((6000, 3)), np.ones(6000)]
+    b, tau, lam = A.sum(axis=1) + rng.standard_cauchy(6000), 0.7, 200.0 * (kind == "penalty")
+    if kind == "ties":
+        A, b = A.round(), b.round()
+    if kind == "rare column":
+        A[3:, 0] = 0
+    dual = {"A_ub": np.r_[A.T, -A.T], "b_ub": np.full(8, lam), "bounds": (tau - 1, tau)}
+    f = fn.Quantile(1 - tau).shift(b) @ form(A) + fn.L1(lam)
+    result = fa.minimize(f, tol=1e-9, verbose=True)
+    assert result.success
+    assert f(result.x) == pytest.approx(-linprog(-b, **dual).fun, rel=1e-9)
+    assert "a band of" in capsys.readouterr().out or kind == "ties"
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-7])
+def test_a_tall_path_has_true_gaps_however_close_the_fit(noise, rng):
+    A = rng.standard_normal((400, 40)) + 3 * rng.standard_normal((400, 1))
+    b = A[:, :8].sum(axis=1) + noise * rng.standard_normal(400)
+    lams = abs(b @ A).max() * np.geomspace(1, 1e-8, 30)
+    for lam, result in zip(lams, fa.lasso_path(A, b, lams), strict=True):
+        r = b - A @ result.x
+        primal, dual = r @ r / 2 + lam * abs(result.x).sum(), r / max(1, abs(r @ A).max() / lam)
+        assert result.objective == pytest.approx(primal, rel=1e-8)
+        assert primal - dual @ (b - dual / 2) <= 1e-6 * primal

@@ -105,6 +105,13 @@ class Design(Operator):
         block.has_canonical_format = True
         return block
 
+    def rows(self, chosen: Indices) -> Stored:
+        """These rows, weighted but not centred."""
+        block, roots = self.entries[chosen], self.roots[chosen, None]
+        if self.is_sparse:
+            return sp.hstack([block * roots, *[sp.csr_array(roots)][: self.ones]], "csr")
+        return np.hstack([block * roots, *[roots][: self.ones]])
+
     def row_scales(self, scales: Array | None) -> Array | None:
         if not self.is_weighted:
             return scales

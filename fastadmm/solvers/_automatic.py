@@ -1,18 +1,24 @@
 """The choice that method="auto" makes."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from fastadmm._types import Array
 from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
 from fastadmm.control._test import Test
+from fastadmm.engines._band import KinkedRows, OpeningEngine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
 from fastadmm.engines._working import WorkingEngine
+from fastadmm.functions import Function
 from fastadmm.linear._choice import is_dear
+from fastadmm.result import Result
 from fastadmm.solvers._admm import ADMM
 
-SWEEP_BUDGET = 1500
+SWEEP_BUDGET, PART_BUDGET = 1500, 1000
 NORM_PRODUCTS = 4
 
 
@@ -32,6 +38,8 @@ class Automatic(ADMM):
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
         if isinstance(self._test, GapTest):
             return WorkingEngine(self._test, self._options.tol)
+        if self._is_free and not self._options.average and (rows := KinkedRows.of(self._lifted)):
+            return OpeningEngine(self._scaling, self._options, rows, self._solve_part)
         if not self._suits_sweeps():
             return super()._build()
         layout = self._layout()
@@ -45,6 +53,11 @@ class Automatic(ADMM):
         engine = self._gauss_seidel(layout, steps)
         engine.budget = SWEEP_BUDGET
         return engine
+
+    def _solve_part(self, function: Function, start: Array, tol: float) -> Result:
+        options = self._options
+        solver = ADMM(function, x0=start, tol=tol, threads=options.threads, max_iter=PART_BUDGET)
+        return solver._solve(replace(solver._options, time_limit=options.time_limit))
 
     @property
     def _is_free(self) -> bool:
