@@ -1,6 +1,8 @@
 """The lasso, path, group, logistic and LAD workloads."""
 
 import argparse
+import importlib.util
+import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -113,6 +115,31 @@ def ours(model: Any, data: tuple, tol: float) -> Any:
     return [each.x for each in result] if isinstance(result, list) else result.x
 
 
+def adelie_entrants(A: Any, b: Any, lams: Any, width: int) -> list[Entrant]:
+    """adelie asks for an older NumPy than it needs, so install it with --no-deps."""
+    if not importlib.util.find_spec("adelie"):
+        return []
+    import adelie
+
+    def run(tol: float, threads: int) -> Any:
+        groups = np.arange(0, A.shape[1], width)
+        fixed = {"intercept": False, "early_exit": False, "progress_bar": False}
+        state = adelie.grpnet(
+            A,
+            adelie.glm.gaussian(b),
+            groups=groups,
+            penalty=np.ones(len(groups)),
+            lmda_path=np.atleast_1d(lams) / len(b),
+            tol=tol,
+            n_threads=threads,
+            **fixed,
+        )
+        return state.betas.toarray().squeeze()
+
+    tolerances = [10.0**-k for k in range(12, 24, 2)]
+    return [Entrant(f"adelie on {n}", partial(run, threads=n), tolerances) for n in (1, 2)]
+
+
 def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
     import celer
     import skglm
@@ -129,10 +156,13 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
         peers = {
             "scikit-learn": partial(linear_model.lasso_path, max_iter=10**6),
             "celer": partial(celer.celer_path, pb="lasso", max_iter=500),
+            "skglm": lambda A, b, alphas, tol: skglm.Lasso(
+                tol=tol, fit_intercept=False, max_iter=500
+            ).path(A, b, alphas),
         }
         entrants = [Entrant("fastadmm", partial(ours, fa.lasso_path, (A, b, lams)), [ACCURACY])]
         entrants += [Entrant(k, partial(path, peer), TOLERANCES[6::2]) for k, peer in peers.items()]
-        race(f"path, {name}", entrants, passes, args)
+        race(f"path, {name}", entrants + adelie_entrants(A, b, lams, 1), passes, args)
         for share in (0.1, 0.01):
             lam = share * norms(A.T @ b, WIDTH).max()
             entrants = [
@@ -143,6 +173,7 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
                     fitted, peer.GroupLasso, A, b, groups=WIDTH, alpha=lam / len(b), max_iter=500
                 )
                 entrants.append(Entrant(peer.__name__, run, TOLERANCES[4::2]))
+            entrants += adelie_entrants(A, b, lam, WIDTH)
             race(
                 f"groups, {name}, λ {share}",
                 entrants,
@@ -195,6 +226,8 @@ def lad(args: argparse.Namespace, folder: Path | None) -> None:
     rng = np.random.default_rng(args.seed)
     A = rng.standard_normal((int(200_000 * args.scale), 50))
     cases = {"heavy tails": (A, A @ rng.standard_normal(50) + rng.standard_t(2, len(A)))}
+    levels = rng.integers(0, 3, (len(A) // 2, 20)).astype(float)
+    cases["ties"] = levels, levels.sum(axis=1) + rng.poisson(2, len(levels))
     if folder:
         table = np.genfromtxt(folder / "regression/california_housing.csv", delimiter=",")[1:, :9]
         table = table[np.isfinite(table).all(axis=1)]
@@ -222,9 +255,19 @@ def lad(args: argparse.Namespace, folder: Path | None) -> None:
         )
 
 
+def memory(args: argparse.Namespace, folder: Path | None) -> None:
+    for name, A, b in lasso_designs(args, folder):
+        size = A.nbytes if isinstance(A, np.ndarray) else A.data.nbytes + A.indices.nbytes
+        lam = 0.01 * abs(A.T @ b).max()
+        tracemalloc.start()
+        fa.lasso(A, b, lam)
+        print(f"memory, {name}: {tracemalloc.get_traced_memory()[1] / size:.2f} of the input")
+        tracemalloc.stop()
+
+
 def main(args: argparse.Namespace) -> None:
     folder = data_folder()
-    for workload in (lassos, paths_and_groups, logistic, lad):
+    for workload in (lassos, paths_and_groups, logistic, lad, memory):
         if args.only in workload.__name__:
             workload(args, folder)
 
