@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fastadmm import functions, operators
 from fastadmm.models._consensus import consensus, sharing
+from fastadmm.models._images import reconstruct, tv_denoise
 from fastadmm.models._lasso import (
     group_lasso,
     lasso,
@@ -62,9 +63,11 @@ __all__ = [
     "operators",
     "qp",
     "quantile_regression",
+    "reconstruct",
     "sharing",
     "solve",
     "sparse_group_lasso",
+    "tv_denoise",
 ]
 
 

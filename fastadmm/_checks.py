@@ -19,6 +19,21 @@ def real_array(value: Any, name: str, *, infinite: bool = False) -> Array:
     return array
 
 
+def real_or_complex(value: Any, name: str) -> Any:
+    """As `real_array`, but complex numbers stay complex."""
+    if not is_complex(value):
+        return real_array(value, name)
+    given = value.toarray() if sp.issparse(value) else np.asanyarray(value)
+    return real_array(given.real, name) + 1j * real_array(given.imag, name)
+
+
+def is_complex(value: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(value))
+    except ValueError:  # ragged, which the conversion then explains
+        return False
+
+
 def converted(value: Any, name: str, order: Any) -> Array:
     """As a contiguous float64 array, whose entries are not yet checked."""
     if value is None or isinstance(value, str | bytes | dict | set):
@@ -127,6 +142,25 @@ def choice(value: Any, name: str, allowed: Collection[str]) -> str:
 def shape(value: Any, name: str = "shape") -> Shape:
     sides = value if isinstance(value, tuple | list) or np.ndim(value) else [value]
     return tuple(whole_number(side, name) for side in sides)
+
+
+def grid(value: Any) -> Shape:
+    sides = shape(value)
+    if not (sides and all(sides)):
+        raise ValueError(f"shape must have at least one axis and one sample, but is {sides}")
+    return sides
+
+
+def axes(value: Any, ndim: int, name: str) -> tuple[int, ...]:
+    """Distinct axes in rising order, from one or several. `None` stands for all."""
+    if value is None:
+        return tuple(range(ndim))
+    given = [whole_number(axis, name, at_least=-64) for axis in np.ravel(np.array(value, object))]
+    if not all(-ndim <= axis < ndim for axis in given):
+        raise ValueError(f"{name} {value} is out of range for {ndim} dimensions")
+    if len(chosen := sorted({axis % ndim for axis in given})) < max(len(given), 1):
+        raise ValueError(f"{name} must name each axis once, and at least one, but is {value}")
+    return tuple(chosen)
 
 
 def flattened(array: Array, shape: Shape, name: str) -> Array:

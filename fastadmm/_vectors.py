@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array, Values
+from fastadmm_kernels.inspection import inner as inner
 from fastadmm_kernels.inspection import largest_magnitude
 
 

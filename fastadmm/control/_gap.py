@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import largest
+from fastadmm._vectors import filled, largest
 from fastadmm.control._fits import Fit, Loss, Margins, Squares
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._sparse_penalty import SparsePenalty
@@ -43,7 +43,9 @@ class GapTest(Test):
         if penalty is None or not isinstance(design, Design) or 0 in design.shape:
             return None
         if parts.squares and not np.ndim(weight := parts.squares[0].weights):
-            squares = Squares(design, team, float(weight), lifted.quadratic.targets)
+            squares = Squares(
+                design, team, float(weight), filled(parts.squares[0].target, design.shape[0])
+            )
             return cls(lifted, squares, penalty)
         for piece, _, offset in parts.coupled:
             if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):

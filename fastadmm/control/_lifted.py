@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastadmm._types import Array, Indices, Mask
+from fastadmm._types import Array, Indices, Mask, Values
 from fastadmm._vectors import filled
 from fastadmm.control._quadratic import JointQuadratic
 from fastadmm.functions._parts import Coupled, Parts
 from fastadmm.functions._piece import Piece, fuse
 from fastadmm.linear._step import LinearStep
+from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Identity
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm.problem import Problem
-from fastadmm_kernels import elementwise, proximal
+from fastadmm_kernels import elementwise, matrices, proximal
 from fastadmm_kernels.team import Team
 
 
@@ -58,13 +59,14 @@ class Lifted:
         self.shared = None if problem.smooth is None else _shared_parts(problem, n)
         if self.shared is not None:
             placed.append((0, self.shared))
-        self.quadratic = JointQuadratic(placed, n, team)
+        self.placed = placed
 
         tiles = [
             Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)
         ]
         self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
-        offsets, self.size = [problem.rhs.reshape(-1)], self.constraint.stop
+        self.offsets: list[tuple[Values, int]] = []
+        self.size = self.constraint.stop
         coupled = [(start, term) for start, parts in placed for term in parts.coupled]
         self.first_smooth = self.size + sum(
             t.piece.size for _, t in coupled if not t.piece.is_smooth
@@ -72,14 +74,29 @@ class Lifted:
         for start, (piece, operator, offset) in sorted(coupled, key=lambda c: c[1].piece.is_smooth):
             tiles.append(Tile(self.size - n, start, operator))
             self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
-            offsets.append(filled(offset, piece.size))
+            self.offsets.append((offset, piece.size))
             self.size += piece.size
         self.slots = [slot for slot in self.slots if slot.piece.size]
-        self.matrix, self.offset = Tiled((n,), (self.size - n,), tiles), np.concatenate(offsets)
-        self.matrix_kernel = self.matrix._kernel(team)
-        self.step = LinearStep(
-            self.quadratic.hessian, self.matrix, self.quadratic.squares, self.quadratic.weights
-        )
+        self.matrix = Tiled((n,), (self.size - n,), tiles)
+
+    # What is as large as z is made on demand, since some engines do without it.
+
+    @cached_property
+    def quadratic(self) -> JointQuadratic:
+        return JointQuadratic(self.placed, self.variables, self.team)
+
+    @cached_property
+    def offset(self) -> Array:
+        return np.concatenate([self.problem.rhs.reshape(-1), *(filled(*o) for o in self.offsets)])
+
+    @cached_property
+    def matrix_kernel(self) -> matrices.Tiled:
+        return self.matrix._kernel(self.team)
+
+    @cached_property
+    def step(self) -> LinearStep:
+        quadratic = self.quadratic
+        return LinearStep(quadratic.hessian, self.matrix, quadratic.squares, quadratic.weights)
 
     def set_problem(self, problem: Problem) -> None:
         """Take a problem that differs only in its right-hand side."""
@@ -143,7 +160,10 @@ class Lifted:
     @cached_property
     def runs_python(self) -> bool:
         """Whether an iteration calls Python code, which then needs threads in BLAS."""
-        matrices = self.step.stacked._in_python or self.step.hessian._in_python
+        operators: list[Operator] = [self.matrix]
+        for _, parts in self.placed:
+            operators += parts.hessians + [square.operator for square in parts.squares]
+        matrices = any(operator._in_python for operator in operators)
         return matrices or any(piece.atom._in_python for _, piece in self.slots)
 
     @cached_property

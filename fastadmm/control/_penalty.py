@@ -32,12 +32,12 @@ class Setting(NamedTuple):
 
 
 class Penalty:
-    def __init__(self, lifted: Lifted, scaling: Scaling, rho: float | None) -> None:
+    def __init__(self, lifted: Lifted, scaling: Scaling, rho: float | None, is_local: bool) -> None:
         self.lifted, self.scaling, self.metric = lifted, scaling, scaling.metric
         self.typical = float(np.exp(np.log(self.metric).mean())) if lifted.size else 1.0
         level = scaling.rho if rho is None else self.plausible(rho / self.typical)
         self.setting = Setting(level, np.where(lifted.fixed, EQUALITY, 1.0))
-        self.adaptive = ~lifted.free
+        self.adaptive = ~lifted.free & is_local
         self.restart(*np.zeros((2, lifted.size)))
 
     @property
@@ -102,9 +102,11 @@ class Penalty:
         steps = np.sqrt((turned + STILL) / (moved + STILL))
         steps = np.clip(steps, 1 / LONGEST_LOCAL_STEP, LONGEST_LOCAL_STEP)
         span = self.range(exact)
-        proposed = np.where(self.adaptive, np.clip(local * steps, 1 / span, span), 1.0)
+        proposed = np.where(self.adaptive, np.clip(local * steps, 1 / span, span), local)
         change = np.average(np.log(common * proposed / local) ** 2, weights=moved + turned)
         if exact and change < WORTHWHILE**2:
             return False
-        self.setting = Setting(level * common, proposed)
+        self.setting = Setting(
+            level * common, np.where(self.adaptive, proposed, self.setting.local)
+        )
         return True

@@ -37,7 +37,7 @@ class LiftedEngine(Engine):
         self.lifted, self.scaling, self.options = scaling.lifted, scaling, options
         lifted, plain = self.lifted, options.plain
         self.linear = linear_solver(lifted.step, lifted.team, linear, exactly=plain)
-        self.penalty = Penalty(lifted, scaling, options.rho)
+        self.penalty = Penalty(lifted, scaling, options.rho, not self.linear.wants_even_weights)
         if warm and warm.kind == "lifted" and options.rho is None:
             self.penalty.setting = warm.own
         rho = self.factor()

@@ -184,19 +184,36 @@ def _is_index_list(value: Any) -> bool:
 
 
 class L21(GroupNorm):
-    """Σ weight·‖x‖₂, with the norms taken along `axis`. After `Gradient`, it is isotropic TV.
+    """Σ weight·‖x‖₂, with the norms taken along `axis`, or several. After `Gradient`, it is TV.
 
     `weight` is one number, or one for each norm.
     """
 
-    def __init__(self, weight: ArrayLike = 1.0, axis: int = 0) -> None:
+    def __init__(self, weight: ArrayLike = 1.0, axis: int | tuple[int, ...] = 0) -> None:
         self.weight = check.weights(weight, "weight")
-        self.axis = check.whole_number(axis, "axis", at_least=-32)
+        axes = [
+            check.whole_number(k, "axis", at_least=-32) for k in np.ravel(np.array(axis, object))
+        ]
+        self.axis = tuple(axes) if np.ndim(axis) else axes[0]
+
+    def _axes(self, shape: Shape) -> tuple[int, ...]:
+        return check.axes(self.axis, len(shape), "the axis of L21")
+
+    def _norm_shape(self, shape: Shape) -> Shape:
+        return tuple(side for k, side in enumerate(shape) if k not in self._axes(shape))
+
+    def _value(self, x: Array) -> float:
+        norms = np.sqrt(np.sum(x * x, self._axes(x.shape))).reshape(-1)
+        return float(np.sum(self._spread("weight", self._norm_shape(x.shape)) * norms))
+
+    def _slope(self, shape: Shape) -> Values:
+        if self.weight.size > 1:
+            return super()._slope(shape)
+        return self.weight.item() / max(math.prod(shape[k] for k in self._axes(shape)), 1) ** 0.5
 
     def _layout(self, shape: Shape) -> Layout:
-        if not -len(shape) <= self.axis < len(shape):
-            raise ValueError(f"axis {self.axis} of L21 is out of range for shape {shape}")
-        places = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), self.axis, -1)
+        axes = self._axes(shape)
+        places = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), axes, range(-len(axes), 0))
         order = None if places.flags.c_contiguous else places.reshape(-1)
-        starts = np.arange(0, places.size + 1, max(shape[self.axis], 1))
-        return Layout(order, starts, self._spread("weight", places.shape[:-1]))
+        starts = np.arange(0, places.size + 1, max(math.prod(shape[k] for k in axes), 1))
+        return Layout(order, starts, self._spread("weight", self._norm_shape(shape)))

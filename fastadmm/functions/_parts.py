@@ -101,6 +101,9 @@ class Parts:
             self.squares.append(Square(operator, weights, target))
             return
         curvature = self.curvature + weights * diagonal**2
+        if not np.any(self.curvature) and not np.ndim(diagonal) and diagonal == 1:
+            self.curvature, self.centre = curvature, target  # with no copy of a large image
+            return
         pull = self.curvature * self.centre + weights * diagonal * target
         centre = pull / np.where(curvature > 0, curvature, 1.0)
         left = (

@@ -11,8 +11,9 @@ from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
 from fastadmm.linear._definite import is_semidefinite, is_symmetric
-from fastadmm.operators._algebra import as_operator
+from fastadmm.operators._algebra import as_operator, operand
 from fastadmm.operators._base import Operator
+from fastadmm.operators._complex import real_form
 from fastadmm_kernels import gradients, proximal, smooth
 
 
@@ -121,9 +122,12 @@ class Quadratic(Sum):
 
 
 class LeastSquares(Sum):
-    """½‖Ax − b‖²."""
+    """½‖Ax − b‖². A may be complex, and then b too, but x is real."""
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
-        operator = as_operator(A, "A")
-        target = check.vector(b, operator.output_shape, "b").copy()
+        operator = operand(A, "A")
+        if operator._is_complex:
+            operator, target = real_form(operator, b, "b", complex_input=False)
+        else:
+            target = check.vector(b, operator.output_shape, "b").copy()
         super().__init__([Term(SquaredL2(), 1.0, operator, target)])

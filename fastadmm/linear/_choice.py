@@ -1,5 +1,6 @@
 """Chooses the solver for a linear step, by structure and counted cost."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastadmm.linear._fill import widest_front
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._reduced import reduce
 from fastadmm.linear._sparse import SparseSolver
+from fastadmm.linear._spectral import SpectralSolver
 from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
 from fastadmm_kernels.team import Team
 
@@ -22,6 +24,7 @@ READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-fre
 
 def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> LinearSolver:
     """`name` is one of `SOLVERS`. With `exactly`, an iterative solver runs to full accuracy."""
+    step = replace(step, matrix=step.matrix._flattened(), squares=step.squares._flattened())
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
 
 
@@ -55,7 +58,7 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSol
             raise MemoryError(f"linear_solver={name!r} needs more memory than there is; use 'cg'")
         return forced
     if stored is None:
-        return iterative()
+        return SpectralSolver.of(step, team, exactly) or iterative()
     if not exactly and _looks_dear(stored):
         return RentedSolver(stored, team)
     return _direct(stored, team) or iterative()

@@ -5,7 +5,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
 from fastadmm_kernels.conjugate import ConjugateGradients
-from fastadmm_kernels.factors import DiagonalFactor
+from fastadmm_kernels.factors import DiagonalFactor, Factor
 from fastadmm_kernels.team import Team
 
 EXPECTED_STEPS = 6
@@ -19,7 +19,13 @@ class IterativeSolver(LinearSolver):
     exact = False
     kernel: ConjugateGradients
 
-    def __init__(self, step: LinearStep, team: Team, exactly: bool = False) -> None:
+    def __init__(
+        self,
+        step: LinearStep,
+        team: Team,
+        exactly: bool = False,
+        preconditioner: Factor | None = None,
+    ) -> None:
         self.step = step
         self.diagonal, self.preconditioner = np.ones((2, step.variables))
         self.weights = np.concatenate([np.ones(step.rows), step.square_weights])
@@ -31,7 +37,7 @@ class IterativeSolver(LinearSolver):
             step.squares._kernel(team),
             self.diagonal,
             self.weights,
-            DiagonalFactor(self.preconditioner),
+            preconditioner or DiagonalFactor(self.preconditioner),
         )
         self.kernel.reduction = 1e-14 if exactly else REDUCTION
         self.step_work = step.product_work + 5 * step.variables + 2 * len(self.weights)
@@ -43,9 +49,12 @@ class IterativeSolver(LinearSolver):
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         self.diagonal[:], self.weights[: len(weights)] = diagonal, weights
-        row_energy = self.step.matrix._energy(weights, adjoint=True)
-        self.preconditioner[:] = 1 / (diagonal + self.fixed_energy + row_energy)
+        self.precondition()
         self.restart(np.zeros_like(diagonal))
+
+    def precondition(self) -> None:
+        row_energy = self.step.matrix._energy(self.weights[: self.step.rows], adjoint=True)
+        self.preconditioner[:] = 1 / (self.diagonal + self.fixed_energy + row_energy)
 
     def restart(self, guess: Array) -> None:
         self.kernel.restart(guess)

@@ -87,6 +87,7 @@ class ReducedSolver(LinearSolver):
     def describe(self) -> None:
         inner, size = self.inner, len(self.weights) + len(self.columns) + len(self.give)
         self.name, self.exact = inner.name, inner.exact
+        self.wants_even_weights = inner.wants_even_weights
         self.factor_work = inner.factor_work + 20 * size
         self.solve_work = inner.solve_work + 4 * size
 

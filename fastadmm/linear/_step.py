@@ -69,6 +69,7 @@ class LinearSolver:
     factor_work: float
     solve_work: float
     exact = True
+    wants_even_weights = False
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         """Take new values of D and W."""

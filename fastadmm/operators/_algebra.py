@@ -9,10 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm import _checks as check
-from fastadmm._types import Array, Indices, MatrixLike, Shape, Stored
-from fastadmm.operators._base import Operator
+from fastadmm._types import Array, Indices, MatrixLike, Shape, Stored, Values
+from fastadmm._vectors import filled
+from fastadmm.operators._base import Basis, Operator
 from fastadmm.operators._diagonal import Scaling
 from fastadmm.operators._foreign import Foreign
+from fastadmm.operators._fourier import Fourier
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import Tile, Tiled
@@ -26,6 +28,8 @@ def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
     Without `finite`, the caller must see to it that the entries are.
     """
     if isinstance(matrix, Operator):
+        if matrix._is_complex:
+            raise TypeError(f"{name} must be real; LeastSquares and reconstruct take complex ones")
         return matrix
     operator: Operator
     if sp.issparse(matrix):
@@ -43,9 +47,30 @@ def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
     return operator if diagonal is None else Scaling(diagonal, operator.input_shape)
 
 
+def operand(matrix: MatrixLike, name: str = "the right operand") -> Operator:
+    """As `as_operator`, but it may be complex."""
+    if isinstance(matrix, Operator):
+        return matrix
+    if not check.is_complex(matrix):
+        return as_operator(matrix, name)
+    if hasattr(matrix, "matvec"):
+        return Foreign(matrix, name, is_complex=True)
+    given = matrix if sp.issparse(matrix) else np.asanyarray(matrix)
+    return add(as_operator(given.real, name), scale(as_operator(given.imag, name), 1j))
+
+
+class Conjugate(Operator):
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.input_shape, inner.output_shape, True)
+        self._inner = inner
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        return np.conj(self._inner._apply(np.conj(x), adjoint))
+
+
 class Adjoint(Operator):
     def __init__(self, inner: Operator) -> None:
-        super().__init__(inner.output_shape, inner.input_shape)
+        super().__init__(inner.output_shape, inner.input_shape, inner._is_complex)
         self._inner, self._in_python = inner, inner._in_python
 
     def _kernel(self, team: Team) -> matrices.Matrix:
@@ -64,12 +89,26 @@ class Adjoint(Operator):
     def _adjoint(self) -> Operator:
         return self._inner
 
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        return self._inner._apply(x, not adjoint)
+
+    def _symbol(self, basis: Basis) -> Values | None:
+        inner, symbol = self._inner, self._inner._symbol(basis)
+        is_normal = isinstance(symbol, float) or inner._is_shift_invariant()
+        return symbol if is_normal and inner.shape[0] == inner.shape[1] else None
+
+    def _is_shift_invariant(self) -> bool:
+        return self._inner._is_shift_invariant()
+
 
 class Composed(Operator):
     def __init__(self, left: Operator, right: Operator) -> None:
-        super().__init__(right.input_shape, left.output_shape)
+        super().__init__(
+            right.input_shape, left.output_shape, left._is_complex or right._is_complex
+        )
         self._left, self._right = left, right
         self._in_python = left._in_python or right._in_python
+        self._is_stencil = left._is_stencil or right._is_stencil
 
     def _kernel(self, team: Team) -> matrices.Matrix:
         return matrices.Product(self._left._kernel(team), self._right._kernel(team))
@@ -86,6 +125,31 @@ class Composed(Operator):
             _entries_in_lines(left.T) @ _entries_in_lines(right), np.prod(self.shape, dtype=float)
         )
         return left @ right if entries <= 1e5 + 4 * (left.size + right.size) else None
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        first, second = (self._left, self._right) if adjoint else (self._right, self._left)
+        return second._apply(first._apply(x, adjoint), adjoint)
+
+    def _symbol(self, basis: Basis) -> Values | None:
+        left, right = self._left, self._right
+        if isinstance(right, Fourier) and isinstance(left, Scaling) and basis == "fft":
+            return filled(np.abs(left._entries) ** 2, left.shape[0]).reshape(right.input_shape)
+        outer, inner = left._symbol(basis), right._symbol(basis)
+        commutes = right._is_shift_invariant() and left.input_shape == right.input_shape
+        if outer is None or inner is None or not (np.ndim(outer) == 0 or commutes):
+            return None
+        return outer * inner
+
+    def _is_shift_invariant(self) -> bool:
+        left, right = self._left, self._right
+        fits = left.input_shape == right.input_shape
+        return fits and left._is_shift_invariant() and right._is_shift_invariant()
+
+    def _seam(self) -> tuple[Operator, Values] | None:
+        factor, seam = self._left._diagonal(), self._right._seam()
+        if seam is None or factor is None or np.ndim(factor):
+            return None
+        return scale(seam[0], factor), factor**2 * seam[1]
 
     def _single_entries(self) -> tuple[Indices, Array] | None:
         left, right = self._left._single_entries(), self._right._single_entries()
@@ -116,7 +180,8 @@ def compose(left: Operator, right: Operator) -> Operator:
 
 
 def scale(operator: Operator, factor: Any) -> Operator:
-    return compose(Scaling(check.number(factor, "the factor"), operator.output_shape), operator)
+    number = check.real_or_complex if check.is_complex(factor) else check.number
+    return compose(Scaling(number(factor, "the factor"), operator.output_shape), operator)
 
 
 def scale_rows(operator: Operator, factors: Array) -> Operator:
@@ -172,7 +237,7 @@ def _line_up(given: Any, axis: int) -> tuple[list[Operator], Shape, list[int]]:
     """The operators, the shape that they share, and where each begins along `axis`."""
     if len(given) == 1 and isinstance(given[0], Iterable) and not hasattr(given[0], "shape"):
         given = given[0]
-    parts = [as_operator(part, f"operators[{k}]") for k, part in enumerate(given)]
+    parts = [operand(part, f"operators[{k}]") for k, part in enumerate(given)]
     if not parts:
         raise ValueError("operators is empty")
     if len({part.shape[1 - axis] for part in parts}) > 1:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,11 +12,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import random_signs
-from fastadmm_kernels.matrices import Matrix
+from fastadmm_kernels.matrices import Matrix, Procedure
 from fastadmm_kernels.team import Team
 
 EXACT_ENERGY_SIDE = 32
 ENERGY_PROBES = 8
+
+Basis = Literal["dct", "fft"]
 
 
 class Operator(LinearOperator):
@@ -26,9 +29,12 @@ class Operator(LinearOperator):
     """
 
     _in_python = False  # whether a product takes the GIL
+    _is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
 
-    def __init__(self, input_shape: Shape, output_shape: Shape) -> None:
-        super().__init__(np.float64, (math.prod(output_shape), math.prod(input_shape)))
+    def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
+        kind = np.complex128 if is_complex else np.float64
+        self._is_complex = is_complex  # if so, it has `_apply` and no kernel
+        super().__init__(kind, (math.prod(output_shape), math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 
     def _kernel(self, team: Team) -> Matrix:
@@ -47,8 +53,27 @@ class Operator(LinearOperator):
         """The diagonal, if the operator is square and has nothing else."""
         return None
 
+    def _is_zero(self) -> bool:
+        """Whether it is seen at a glance to be zero."""
+        return False
+
     def _single_entries(self) -> tuple[Indices, Array] | None:
         """The column and the entry of each row, if every row has just one."""
+        return None
+
+    def _symbol(self, basis: Basis) -> Values | None:
+        """The eigenvalues of AᴴA, if the basis makes it diagonal. They broadcast to the input.
+
+        An axis along which they do not vary needs no transform.
+        """
+        return None
+
+    def _is_shift_invariant(self) -> bool:
+        """Whether it is itself diagonal under the FFT."""
+        return False
+
+    def _seam(self) -> tuple[Operator, Values] | None:
+        """The few rows that would make it periodic, and the FFT symbol that it has with them."""
         return None
 
     def _energy(self, weights: Array, adjoint: bool = False) -> Array:
@@ -83,11 +108,11 @@ class Operator(LinearOperator):
         return _algebra().Adjoint(self)
 
     def _transpose(self) -> Operator:
-        return self._adjoint()
+        return _algebra().Conjugate(self._adjoint()) if self._is_complex else self._adjoint()
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or sp.issparse(x) or hasattr(x, "rmatvec"):
-            return _algebra().compose(self, _algebra().as_operator(x, "the right operand"))
+            return _algebra().compose(self, _algebra().operand(x))
         if np.isscalar(x):
             return _algebra().scale(self, x)
         x = np.asarray(x)
@@ -104,7 +129,7 @@ class Operator(LinearOperator):
 
     def __rmul__(self, other: Any) -> Any:
         if sp.issparse(other):
-            return _algebra().as_operator(other, "the left operand") @ self
+            return _algebra().operand(other, "the left operand") @ self
         return self.dot(other) if np.isscalar(other) else super().__rmul__(other)
 
     def __truediv__(self, other: float) -> Operator:
@@ -114,13 +139,34 @@ class Operator(LinearOperator):
         return self.dot(-1.0)
 
     def __add__(self, other: Any) -> Operator:
-        return _algebra().add(self, _algebra().as_operator(other, "the right operand"))
+        return _algebra().add(self, _algebra().operand(other))
 
     def __sub__(self, other: Any) -> Operator:
-        return self + -_algebra().as_operator(other, "the right operand")
+        return self + -_algebra().operand(other)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.input_shape} -> {self.output_shape}>"
+
+
+class Procedural(Operator):
+    """An operator that has its products as code. A new one defines `_product`."""
+
+    _in_python = _is_stencil = True
+
+    def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
+        """Write the product to `out`, or add it there. Both arrays are flat."""
+        raise TypeError(f"{type(self).__name__} defines no products")
+
+    def _kernel(self, team: Team) -> Matrix:
+        return Procedure(self.shape[0], self.shape[1], partial(self._product, team))
+
+
+def put(out: Array, values: Array, add: bool) -> None:
+    shaped = out.reshape(values.shape)
+    if add:
+        shaped += values
+    else:
+        shaped[...] = values
 
 
 def _algebra() -> Any:

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import filled
-from fastadmm.operators._base import Operator
+from fastadmm.operators._base import Basis, Operator
 from fastadmm_kernels import matrices
 from fastadmm_kernels.team import Team
 
 
 class Scaling(Operator):
     def __init__(self, entries: Values, shape: Shape) -> None:
-        super().__init__(shape, shape)
+        super().__init__(shape, shape, np.iscomplexobj(entries))
         self._entries = entries
 
     def _kernel(self, team: Team) -> matrices.Matrix:
@@ -39,7 +39,18 @@ class Scaling(Operator):
         return self._entries**2 * weights
 
     def _adjoint(self) -> Operator:
-        return self
+        return Scaling(np.conj(self._entries), self.input_shape) if self._is_complex else self
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        entries = np.conj(self._entries) if adjoint and self._is_complex else self._entries
+        return np.multiply(np.ravel(x), entries, dtype=np.result_type(x, self.dtype))
+
+    def _symbol(self, basis: Basis) -> Values | None:
+        squares = np.ravel(np.abs(self._entries) ** 2)
+        return float(squares[0]) if squares.size and squares.min() == squares.max() else None
+
+    def _is_shift_invariant(self) -> bool:
+        return np.ndim(self._entries) == 0
 
 
 class Identity(Scaling):
@@ -50,8 +61,17 @@ class Identity(Scaling):
 
 
 class Diagonal(Scaling):
-    """x ↦ d·x entry by entry, on arrays shaped like `d`."""
+    """x ↦ d·x entry by entry, on arrays shaped like `d`, which may be complex."""
 
     def __init__(self, d: ArrayLike) -> None:
-        entries = np.atleast_1d(check.parameter(d, "d"))
+        entries = np.atleast_1d(check.real_or_complex(d, "d").copy())
+        super().__init__(entries.reshape(-1), entries.shape)
+
+
+class Mask(Scaling):
+    """Keeps the entries where `keep` is true, and fills the others with zeros."""
+
+    def __init__(self, keep: ArrayLike) -> None:
+        entries = np.atleast_1d(check.parameter(keep, "keep"))
+        check.reject((entries != 0) & (entries != 1), "keep must be true or false, but is not")
         super().__init__(entries.reshape(-1), entries.shape)

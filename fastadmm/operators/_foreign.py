@@ -19,9 +19,10 @@ class Foreign(Operator):
 
     _in_python = True
 
-    def __init__(self, operator: Any, name: str) -> None:
+    def __init__(self, operator: Any, name: str, is_complex: bool = False) -> None:
         rows, columns = check.shape(operator.shape, f"the shape of {name}")
-        super().__init__(_shape(operator, "dims", columns), _shape(operator, "dimsd", rows))
+        shapes = _shape(operator, "dims", columns), _shape(operator, "dimsd", rows)
+        super().__init__(*shapes, is_complex)
         self._operator, self._name = operator, name
         self._try_products()
 
@@ -32,17 +33,19 @@ class Foreign(Operator):
         return self._checked(self._operator.rmatvec(y), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
-        if np.iscomplexobj(product):
+        if np.iscomplexobj(product) and not self._is_complex:
             raise TypeError(f"{self._name} must be real, but its products are complex")
         if np.size(product) != size:
             raise ValueError(
                 f"a product with {self._name} has {np.size(product)} entries, not {size}"
             )
-        return np.ascontiguousarray(product, np.float64).reshape(-1)
+        return np.ascontiguousarray(product, self.dtype).reshape(-1)
 
     def _try_products(self) -> None:
         random = np.random.default_rng(0)
         x, y = random.standard_normal(self.shape[1]), random.standard_normal(self.shape[0])
+        if self._is_complex:
+            x, y = x + 1j * x[::-1], y - 1j * y[::-1]
         forward = self._forward(x.copy()).copy()
         try:
             backward = self._backward(y.copy())
@@ -53,8 +56,13 @@ class Foreign(Operator):
         size = np.linalg.norm(forward) + np.linalg.norm(backward)
         if not np.isfinite(size):
             raise ValueError(f"the products of {self._name} contain NaN or an infinite value")
-        if abs(forward @ y - x @ backward) > 1e-4 * size:
+        if abs((np.vdot(forward, y) - np.vdot(x, backward)).real) > 1e-4 * size:
             raise ValueError(f"the rmatvec of {self._name} is not the adjoint of its matvec")
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        if not self._is_complex:
+            return super()._apply(x, adjoint)
+        return (self._backward if adjoint else self._forward)(np.array(x, complex).ravel()).copy()
 
     def _kernel(self, team: Team) -> matrices.Matrix:
         return matrices.Callback(self.shape[0], self.shape[1], self._forward, self._backward)

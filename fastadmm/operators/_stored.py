@@ -66,6 +66,9 @@ class Sparse(StoredMatrix):
     def _work(self) -> float:
         return float(len(self._matrix.data) + 2 * len(self._matrix.indptr))
 
+    def _is_zero(self) -> bool:
+        return not len(self._matrix.data)
+
     def _diagonal(self) -> Values | None:
         matrix, size = self._matrix, self.shape[0]
         if size != self.shape[1] or len(matrix.data) > size:

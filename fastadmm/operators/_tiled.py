@@ -1,13 +1,13 @@
 """A matrix made of operators placed side by side, one above another, or on top of each other."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array, Shape, Stored
-from fastadmm.operators._base import Operator
+from fastadmm._types import Array, Shape, Stored, Values
+from fastadmm.operators._base import Basis, Operator
 from fastadmm_kernels import matrices
 from fastadmm_kernels.team import Team
 
@@ -35,7 +35,7 @@ class Tile(NamedTuple):
 
 class Tiled(Operator):
     def __init__(self, input_shape: Shape, output_shape: Shape, tiles: Sequence[Tile]) -> None:
-        super().__init__(input_shape, output_shape)
+        super().__init__(input_shape, output_shape, any(t.operator._is_complex for t in tiles))
         self._tiles = [tile for tile in tiles if 0 not in tile.operator.shape]
         self._in_python = any(tile.operator._in_python for tile in self._tiles)
 
@@ -60,6 +60,36 @@ class Tiled(Operator):
         if len(parts) == 1 and self._tiles[0].operator.shape == self.shape:
             return parts[0]
         return _assemble(self.shape, self._tiles, parts)
+
+    def _apply(self, x: Any, adjoint: bool) -> Any:
+        if not self._is_complex:
+            return super()._apply(x, adjoint)
+        x, out = np.ravel(x), np.zeros(self.shape[adjoint], complex)
+        for tile in self._tiles:
+            source, target = (tile.rows, tile.columns) if adjoint else (tile.columns, tile.rows)
+            out[target] += tile.operator._apply(x[source], adjoint)
+        return out
+
+    def _symbol(self, basis: Basis) -> Values | None:
+        total: Values = 0.0
+        bottom = 0
+        for top, _, operator in self._tiles:
+            symbol: Any = operator._symbol(basis)
+            fits = operator.input_shape == self.input_shape or not np.ndim(symbol)
+            if symbol is None or top < bottom or operator.shape[1] < self.shape[1] or not fits:
+                return None
+            total, bottom = total + symbol, top + operator.shape[0]
+        return total
+
+    def _flattened(self) -> "Tiled":
+        """The same matrix, with no tile that is itself tiled or is plainly zero."""
+        tiles = []
+        for top, left, operator in self._tiles:
+            if isinstance(operator, Tiled):
+                tiles += [Tile(top + t, left + k, o) for t, k, o in operator._flattened()._tiles]
+            elif not operator._is_zero():
+                tiles.append(Tile(top, left, operator))
+        return Tiled(self.input_shape, self.output_shape, tiles)
 
     def _adjoint(self) -> Operator:
         tiles = [Tile(left, top, operator.H) for top, left, operator in self._tiles]

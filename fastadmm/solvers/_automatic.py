@@ -7,8 +7,10 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
+from fastadmm.control._grid import GridTest
 from fastadmm.control._test import Test
 from fastadmm.engines._band import KinkedRows, OpeningEngine
+from fastadmm.engines._grid import GridEngine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
@@ -20,6 +22,7 @@ from fastadmm.solvers._admm import ADMM
 
 SWEEP_BUDGET, PART_BUDGET = 1500, 1000
 NORM_PRODUCTS = 4
+SPECIAL_TESTS = (GapTest, GridTest)
 
 
 class Automatic(ADMM):
@@ -28,8 +31,11 @@ class Automatic(ADMM):
     _needs_convexity = False
 
     def _make_test(self) -> Test:
-        is_open = self._is_free and not self._options.average
-        return (GapTest.of(self._lifted) if is_open else None) or self._general_test()
+        if self._is_free and not self._options.average:
+            for kind in SPECIAL_TESTS:
+                if test := kind.of(self._lifted):
+                    return test
+        return self._general_test()
 
     def _build(self) -> Engine:
         if self._lifted.nonconvex_part():
@@ -38,6 +44,10 @@ class Automatic(ADMM):
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
         if isinstance(self._test, GapTest):
             return WorkingEngine(self._test, self._options.tol)
+        if isinstance(self._test, GridTest):
+            if not self._x0.any():
+                self._x0 = np.broadcast_to(0.0, self._x0.shape)  # an image fewer in memory
+            return GridEngine(self._test, self._options)
         if self._is_free and not self._options.average and (rows := KinkedRows.of(self._lifted)):
             return OpeningEngine(self._scaling, self._options, rows, self._solve_part)
         if not self._suits_sweeps():

@@ -1,5 +1,6 @@
 from fastadmm_kernels._types import Array
 from fastadmm_kernels.base import Kernel
+from fastadmm_kernels.matrices import Matrix
 from fastadmm_kernels.team import Team
 
 class Factor(Kernel):
@@ -13,3 +14,6 @@ class DiagonalFactor(Factor):
 class Cholesky(Factor):
     def __init__(self, matrix: Array) -> None: ...
     def factor(self, team: Team) -> bool: ...
+
+class Inverse(Factor):
+    def __init__(self, inverse: Matrix) -> None: ...

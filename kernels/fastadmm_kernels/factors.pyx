@@ -4,6 +4,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from scipy.linalg.cython_blas cimport dtrsv
 
 from fastadmm_kernels.base cimport Kernel, writing
+from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.panels cimport Panel, eliminate
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, clear, combine_rows, copy, dot
@@ -117,3 +118,20 @@ cdef class Cholesky(Factor):
             b[i] -= dot(self.triangle + i * n + i + 1, b + i + 1, n - i - 1)
             b[i] *= self.inverse_diagonal[i]
         return 0
+
+
+cdef class Inverse(Factor):
+    """For a matrix whose inverse is at hand."""
+
+    cdef Matrix inverse
+    cdef double* given
+
+    def __init__(self, Matrix inverse not None):
+        if inverse.rows != inverse.columns:
+            raise ValueError("an inverse must be square")
+        super().__init__(inverse.rows)
+        self.inverse, self.given = inverse, self.scratch(self.size)
+
+    cdef int solve(self, double* b) except -1 nogil:
+        copy(self.given, b, self.size)
+        return self.inverse.product(False, self.given, b, False)

@@ -4,6 +4,7 @@ from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from fastadmm_kernels.base cimport reading
+from fastadmm_kernels.vectors cimport dot
 
 ctypedef fused index:
     int32_t
@@ -39,6 +40,11 @@ def largest_magnitude(array):
     if isnan(sums[0] + sums[1] + sums[2] + sums[3]):
         return NAN
     return max(peaks[0], peaks[1], peaks[2], peaks[3])
+
+
+def inner(a, b):
+    """The inner product, without BLAS, whose threads go on spinning when ours want to run."""
+    return dot(reading(a, a.size), reading(b, a.size), a.size)
 
 
 def inspect_indices(const index[::1] starts, const index[::1] places, Py_ssize_t bound):

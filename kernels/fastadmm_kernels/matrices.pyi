@@ -7,7 +7,9 @@ class Matrix(Kernel):
     rows: int
     columns: int
     def __init__(self, rows: int, columns: int) -> None: ...
-    def multiply(self, x: Array, out: Array | None = None, adjoint: bool = False) -> Array: ...
+    def multiply(
+        self, x: Array, out: Array | None = None, adjoint: bool = False, add: bool = False
+    ) -> Array: ...
 
 class Diagonal(Matrix):
     def __init__(self, entries: Values, size: int) -> None: ...
@@ -29,4 +31,9 @@ class Callback(Matrix):
         columns: int,
         forward: Callable[[Array], Array],
         backward: Callable[[Array], Array],
+    ) -> None: ...
+
+class Procedure(Matrix):
+    def __init__(
+        self, rows: int, columns: int, function: Callable[[bool, Array, Array, bool], None]
     ) -> None: ...

@@ -1,5 +1,7 @@
 """The interface of a linear map, and the maps that store no matrix of their own."""
 
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport fabs
 
 from fastadmm_kernels.base cimport Kernel, Values, after, at, reading, writing
@@ -37,14 +39,14 @@ cdef class Matrix(Kernel):
             raise TypeError("this matrix cannot multiply a range of its rows")
         return self.product(adjoint, x, out, True)
 
-    def multiply(self, x, out=None, bint adjoint=False):
+    def multiply(self, x, out=None, bint adjoint=False, bint add=False):
         cdef Py_ssize_t size = self.columns if adjoint else self.rows
         if out is None:
-            out = np.empty(size)
+            out, add = np.empty(size), False
         cdef const double* source = reading(x, self.rows if adjoint else self.columns)
         cdef double* target = writing(out, size)
         with nogil:
-            self.product(adjoint, source, target, False)
+            self.product(adjoint, source, target, add)
         return out
 
 
@@ -180,3 +182,25 @@ cdef class Callback(Matrix):
             Matrix.product(self, adjoint, x, out, add)
             add_multiple(out, 1.0, reading(image, made), made)
         return 0
+
+
+cdef class Procedure(Matrix):
+    """Products by our own `function(adjoint, x, out, add)`, which keeps neither of its arrays."""
+
+    cdef object function
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, function):
+        super().__init__(rows, columns)
+        self.function = function
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        if self.rows == 0 or self.columns == 0:
+            return Matrix.product(self, adjoint, x, out, add)
+        with gil:
+            self.function(adjoint, view(<double*>x, self.rows if adjoint else self.columns),
+                          view(out, self.columns if adjoint else self.rows), add)
+        return 0
+
+
+cdef object view(double* data, Py_ssize_t size):
+    return np.frombuffer(PyMemoryView_FromMemory(<char*>data, size * sizeof(double), PyBUF_WRITE))

@@ -7,6 +7,7 @@ cdef extern from "team.h" nogil:
 
 # A thread's share must cost at least this many sparse multiply-adds to repay the hand-off.
 cdef double SMALLEST_SHARE = 20000
+cdef double PYTHON_PRICE = 8  # how much dearer a hand-off is when it passes the GIL along
 
 
 cdef class Team:
@@ -31,3 +32,32 @@ cdef class Team:
             task(context, 0)
         else:
             crew_run(self.crew, task, context, parts)
+
+    def share(self, function, Py_ssize_t count, double work):
+        """Call `function(first, last)` on ranges that cover `count`, and list what it gives.
+
+        It should spend its time without the GIL.
+        """
+        cdef int part, parts = min(self.parts_for(work / PYTHON_PRICE), max(count, 1))
+        if parts == 1:
+            return [function(0, count)]
+        calls = [[function, count * part // parts, count * (part + 1) // parts, None, None]
+                 for part in range(parts)]
+        with nogil:
+            self.run(call_part, <void*>calls, parts)
+        for call in calls:
+            if call[4] is not None:
+                raise call[4]
+        return [call[3] for call in calls]
+
+
+cdef void call_part(void* calls, int part) noexcept nogil:
+    with gil:
+        make_call((<list>calls)[part])
+
+
+cdef void make_call(list call) noexcept:
+    try:
+        call[3] = call[0](call[1], call[2])
+    except BaseException as error:
+        call[4] = error

@@ -1,0 +1,113 @@
+"""Total variation and wavelet models of images."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm import operators as op
+from fastadmm._types import MatrixLike, Shape
+from fastadmm.operators._algebra import compose, operand
+from fastadmm.operators._complex import joined, planes, real_form
+from fastadmm.result import Progress, Result
+from fastadmm.solvers._choice import minimize
+
+TOL, WAVELET_LEVELS = 1e-4, 4
+
+
+def tv_denoise(
+    image: ArrayLike, weight: float, *, channel_axis: int | None = None, **options: Any
+) -> Result:
+    """Minimise ½‖u − image‖² + weight·TV(u), with isotropic TV and Neumann boundaries.
+
+    The channels along `channel_axis` are denoised apart. Integers are read as they stand.
+    """
+    noisy, weight = check.real_array(image, "image"), check.number(weight, "weight", at_least=0)
+    axes = _space(noisy.shape, channel_axis, "image")
+    if noisy.ndim == 1:
+        variation: fn.Function = fn.TotalVariation1D(weight)
+    else:
+        variation = fn.L21(weight) @ op.Gradient(noisy.shape, axes=axes)
+    return minimize(
+        fn.SquaredL2().shift(noisy) + (variation if weight else fn.Zero()), **_with_tol(options)
+    )
+
+
+def reconstruct(
+    F: MatrixLike,
+    data: ArrayLike,
+    shape: Any,
+    tv: float = 0,
+    wavelet: float = 0,
+    *,
+    boundary: str = "neumann",
+    channel_axis: int | None = None,
+    real: bool = False,
+    **options: Any,
+) -> Result:
+    """Minimise ½‖Fu − data‖² + tv·TV(u) + wavelet·‖Ψᵀu‖₁ over images u of `shape`.
+
+    Ψ is the four-level Haar basis. If F or the data are complex then so is u, unless `real`, and
+    both penalties take moduli.
+    """
+    operator, shape = operand(F, "F"), check.grid(shape)
+    tv, wavelet = check.number(tv, "tv", at_least=0), check.number(wavelet, "wavelet", at_least=0)
+    axes, given = _space(shape, channel_axis, "shape"), check.real_or_complex(data, "data")
+    if operator.shape != (given.size, np.prod(shape)):
+        raise ValueError(
+            f"F has shape {operator.shape}, which does not map {shape} to data of {given.shape}"
+        )
+    if len(operator.input_shape) > 1 and operator.input_shape != shape:
+        raise ValueError(f"F takes arrays of shape {operator.input_shape}, but shape is {shape}")
+    if operator.input_shape != shape:
+        operator = compose(operator, op.Identity(shape))
+    has_phases = operator._is_complex or np.iscomplexobj(given)
+    is_complex = has_phases and not check.flag(real, "real")
+    if has_phases:
+        operator, given = real_form(operator, given, "data", is_complex)
+    if is_complex:
+        shape, axes = (2, *shape), tuple(axis + 1 for axis in axes)
+    function: fn.Function = (
+        fn.SquaredL2().shift(check.flattened(given, operator.output_shape, "data")) @ operator
+    )
+    gradient = op.Gradient(shape, boundary, axes=axes)
+    if tv:
+        function += fn.L21(tv, axis=(0, 1) if is_complex else 0) @ gradient
+    if wavelet:
+        norm = fn.L21(wavelet) if is_complex else fn.L1(wavelet)
+        function += norm @ op.Haar(shape, WAVELET_LEVELS, axes=axes)
+    if is_complex:
+        return _in_planes(function, shape[1:], _with_tol(options))
+    return minimize(function, shape=shape, **_with_tol(options))
+
+
+def _with_tol(options: dict[str, Any]) -> dict[str, Any]:
+    return options if options.get("tol") is not None else options | {"tol": TOL}
+
+
+def _space(shape: Shape, channel_axis: int | None, name: str) -> tuple[int, ...]:
+    """The axes that are not the channels'."""
+    if channel_axis is not None:
+        check.whole_number(channel_axis, "channel_axis", at_least=-64)
+    channels = () if channel_axis is None else check.axes(channel_axis, len(shape), "channel_axis")
+    axes = tuple(axis for axis in range(len(shape)) if axis not in channels)
+    if not (1 <= len(axes) <= 3 and all(shape)):
+        raise ValueError(f"{name} must have 1 to 3 axes of space, none empty, but is {shape}")
+    return axes
+
+
+def _in_planes(function: fn.Function, shape: Shape, options: dict[str, Any]) -> Result:
+    """Minimise over the real and imaginary planes, while the caller sees complex images."""
+    if options.get("x0") is not None:
+        parts = planes(check.real_or_complex(options["x0"], "x0"))
+        options = options | {"x0": np.concatenate([check.vector(p, shape, "x0") for p in parts])}
+    callback: Callable[[Progress], Any] | None = options.get("callback")
+    if callable(callback):
+        options = options | {"callback": lambda seen: callback(replace(seen, x=joined(seen.x)))}
+    result = minimize(function, shape=(2, *shape), **options)
+    x = joined(result.x)
+    return replace(result, x=x, _blocks=(x,))

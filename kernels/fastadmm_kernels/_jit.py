@@ -1,0 +1,23 @@
+"""How the Numba kernels are compiled: once, for one signature, and kept on disk if possible."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+READ = numba.types.Array(numba.float64, 1, "C", readonly=True)
+WRITE = numba.types.Array(numba.float64, 1, "C")
+REAL, SIZE, FLAG = numba.float64, numba.intp, numba.boolean
+
+
+def kernel(*arguments: Any, sums: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """With `sums`, additions may be reordered so that a reduction uses wide registers."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"} if sums else False}
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit([arguments], cache=True, **options)(function)
+        except (RuntimeError, OSError):  # no folder is writable
+            return numba.njit([arguments], **options)(function)
+
+    return compiled
