@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fastadmm import functions, operators
 from fastadmm.models._consensus import consensus, sharing
+from fastadmm.models._graphical import graphical_lasso
 from fastadmm.models._images import reconstruct, tv_denoise
 from fastadmm.models._lasso import (
     group_lasso,
@@ -17,6 +18,7 @@ from fastadmm.models._nonconvex import nonconvex_qp
 from fastadmm.models._pursuit import basis_pursuit
 from fastadmm.models._qp import qp
 from fastadmm.models._quantile import lad, quantile_regression
+from fastadmm.models._robust_pca import robust_pca
 from fastadmm.problem import Block, Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 from fastadmm.solvers._admm import ADMM
@@ -53,6 +55,7 @@ __all__ = [
     "basis_pursuit",
     "consensus",
     "functions",
+    "graphical_lasso",
     "group_lasso",
     "lad",
     "lasso",
@@ -64,6 +67,7 @@ __all__ = [
     "qp",
     "quantile_regression",
     "reconstruct",
+    "robust_pca",
     "sharing",
     "solve",
     "sparse_group_lasso",

@@ -188,4 +188,6 @@ def spread(array: Array, shape: Shape, name: str) -> Values:
 def vector(value: Any, shape: Shape, name: str) -> Array:
     """A finite flat vector for something of `shape`. A scalar stands for every entry."""
     array = real_array(value, name)
-    return np.full(math.prod(shape), array) if array.ndim == 0 else flattened(array, shape, name)
+    if array.ndim:
+        return flattened(array, shape, name)
+    return np.full(math.prod(shape), array) if array else np.zeros(math.prod(shape))

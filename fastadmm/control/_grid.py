@@ -144,7 +144,9 @@ class GridTest(Test):
         before = inner(residual, move)
         residual += self.curvature * move
         for square, kernel in zip(self.parts.squares, self.square_kernels, strict=True):
-            kernel.multiply(square.weights * kernel.multiply(move), residual, adjoint=True, add=True)
+            kernel.multiply(
+                square.weights * kernel.multiply(move), residual, adjoint=True, add=True
+            )
         return -0.5 * (before + inner(residual, move))
 
     def promised_fall(self, residual: Array, own_metric: float) -> float:
@@ -152,7 +154,9 @@ class GridTest(Test):
         if self.curvature and not self.parts.squares:
             return 0.5 * inner(residual, residual) / self.curvature
         share = CURVATURE_SHARE * (self.held or self.level)
-        symbol = np.array(self.hessian + CURVATURE_SHARE * self.own_held + share * (self.stiffness + own_metric))
+        symbol = np.array(
+            self.hessian + CURVATURE_SHARE * self.own_held + share * (self.stiffness + own_metric)
+        )
         if self.transform.axes:  # no difference holds a constant image in
             first = tuple(
                 0 if k in self.transform.axes else slice(None) for k in range(symbol.ndim)

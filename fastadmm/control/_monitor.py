@@ -102,7 +102,7 @@ class Monitor:
         problem, (x, _, y) = self.lifted.problem, assessment.iterate
         return {
             "x": x.reshape(problem._x_shape).copy(),
-            "y": None if problem._set is None else self.lifted.multiplier(y),
+            "y": None if problem._set is None else self.test.multiplier(y),
             "iterations": self.iterations,
             "objective": float(assessment.objective),
             "primal_residual": assessment.primal,
@@ -112,11 +112,12 @@ class Monitor:
         }
 
     def progress(self) -> Progress:
-        return Progress(**self.shown(self.latest), rho=self.engine.rho)
+        return Progress(**self.shown(self.test.completed(self.latest)), rho=self.engine.rho)
 
-    def result(self, status: Status, method: str, fallback: str | None, state: Any) -> Result:
+    def result(self, status: Status, method: str, fallback: str | None, engine: Engine) -> Result:
         assert self.best is not None
-        problem, shown = self.lifted.problem, self.shown(self.best)
+        best = self.test.completed(self.best)
+        problem, shown = self.lifted.problem, self.shown(best)
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             shown["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
         pieces = np.split(shown["x"].reshape(-1), problem._starts[1:-1])
@@ -129,7 +130,7 @@ class Monitor:
             certificate=self.shown_certificate(status),
             _blocks=tuple(map(np.reshape, pieces, problem._shapes)),
             _names=tuple(block.name for block in problem.blocks),
-            _state=state,
+            _state=engine.state(best.iterate),
         )
         if self.table:
             self.table.close(result, self.engine.success if result.success else status)

@@ -29,9 +29,18 @@ class Test:
     lifted: Lifted
     work = 0.0  # of one assessment, in sparse multiply-adds
     is_aimless = False  # whether every feasible point is optimal
+    runs_own_threads = False  # even in Python code, so that BLAS must not
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
         raise TypeError(f"{type(self).__name__} assesses nothing")
+
+    def completed(self, assessment: Assessment) -> Assessment:
+        """With the whole point, which a test may put off making until it is shown."""
+        return assessment
+
+    def multiplier(self, y: Array) -> Array:
+        """The part of a completed point's y that the caller sees."""
+        return self.lifted.multiplier(y)
 
     def take_sizes(self) -> None:
         """Take note that the data have changed."""

@@ -22,6 +22,7 @@ FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may sp
 ROUNDING_SHARE = 1e-3  # of the tolerance
 WHOLE_SHARE, CROWD = 1.0, 0.9  # of its cost, and of the columns that violate
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
+SMALL_GRAM = 3e5  # entries
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
 
 
@@ -100,6 +101,9 @@ class WorkingEngine(Engine):
         """As many as cost less than ADMM would, or none if they are not likely to be enough."""
         design, count = self.design, len(chosen)
         if count**2 > most_factor_entries() / 4:
+            return MOST_INNER
+        # A Gram matrix, its factor and its next self should not outweigh a large design.
+        if count**2 > max(design.entries.size / 3, SMALL_GRAM) and self.sweeps_needed <= MOST_INNER:
             return MOST_INNER
         entries = float(design.column_lengths[chosen].sum())
         sweep = entries * (3 if design.is_sparse else 0.7) + 80 * count

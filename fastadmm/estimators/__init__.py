@@ -5,17 +5,21 @@ try:
 except ImportError as error:
     raise ImportError("fastadmm.estimators needs scikit-learn, the extra 'sklearn'") from error
 
+from fastadmm.estimators._covariance import GraphicalLasso
 from fastadmm.estimators._cross_validation import LassoCV
 from fastadmm.estimators._least_squares import ElasticNet, GroupLasso, Lasso, SparseGroupLasso
 from fastadmm.estimators._logistic import SparseLogisticRegression
 from fastadmm.estimators._quantile import QuantileRegressor
+from fastadmm.estimators._robust_pca import RobustPCA
 
 __all__ = [
     "ElasticNet",
+    "GraphicalLasso",
     "GroupLasso",
     "Lasso",
     "LassoCV",
     "QuantileRegressor",
+    "RobustPCA",
     "SparseGroupLasso",
     "SparseLogisticRegression",
 ]

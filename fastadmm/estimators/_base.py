@@ -15,7 +15,7 @@ from fastadmm.functions import Function
 from fastadmm.models._inputs import penalty_weights
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.result import Result
-from fastadmm.solvers._automatic import Automatic
+from fastadmm.solvers._choice import solve_quietly
 from fastadmm_kernels.inspection import all_finite
 
 # scikit-learn's tol is relative to ‖y‖², and ours to the objective. This keeps ours the stricter.
@@ -45,18 +45,7 @@ class Linear(BaseEstimator):
         dtype = np.float32 if (X.dtype if dtype is None else dtype) == np.float32 else np.float64
         if sp.issparse(X):
             return Sample(X, y, _sample_weights(sample_weight, len(y)), dtype)
-        X = np.require(X, np.float64, ["A"])
-        X = X if X.flags.forc else X.copy()
-        if not all_finite(X.ravel("K")):
-            row, column = np.argwhere(~np.isfinite(X))[0]
-            name = (
-                repr(self.feature_names_in_[column])
-                if hasattr(self, "feature_names_in_")
-                else column
-            )
-            fault = "NaN" if np.isnan(X[row, column]) else "infinity"
-            raise ValueError(f"Input X contains {fault} in column {name}, first in row {row}")
-        return Sample(X, y, _sample_weights(sample_weight, len(y)), dtype)
+        return Sample(finite(self, X), y, _sample_weights(sample_weight, len(y)), dtype)
 
     def _feature_weights(self, name: str = "weights") -> Array:
         given = getattr(self, name)
@@ -68,14 +57,7 @@ class Linear(BaseEstimator):
         return {"tol": max(TOL_SHARE * tol, LEAST_TOL), "max_iter": self.max_iter}
 
     def _solve(self, function: Function, **options: Any) -> Result:
-        solver = Automatic(function, **options)
-        return self._checked(solver._solve(solver._options))
-
-    def _checked(self, result: Result) -> Result:
-        if not result.success:
-            message = f"{type(self).__name__} did not converge ({result.status}); raise max_iter"
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
-        return result
+        return checked_result(self, solve_quietly(function, **options))
 
     def _start(self, targets: int) -> Any:
         """The last coefficients, with a row for each target, if they are asked for and fit."""
@@ -93,6 +75,31 @@ class Linear(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+def finite(estimator: BaseEstimator, X: Any) -> Array:
+    X = np.require(X, np.float64, ["A"])
+    X = X if X.flags.forc else X.copy()
+    if not all_finite(X.ravel("K")):
+        row, column = np.argwhere(~np.isfinite(X))[0]
+        fault, name = (
+            "NaN" if np.isnan(X[row, column]) else "infinity",
+            column_name(estimator, column),
+        )
+        raise ValueError(f"Input X contains {fault} in column {name}, first in row {row}")
+    return X
+
+
+def column_name(estimator: BaseEstimator, column: int) -> str:
+    names = getattr(estimator, "feature_names_in_", None)
+    return str(column) if names is None else repr(names[column])
+
+
+def checked_result(estimator: BaseEstimator, result: Result) -> Result:
+    if not result.success:
+        message = f"{type(estimator).__name__} did not converge ({result.status}); raise max_iter"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    return result
 
 
 def _sample_weights(given: Any, count: int) -> Array | None:

@@ -11,7 +11,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._threads import available_threads
 from fastadmm._types import Array
-from fastadmm.estimators._base import Linear, Sample
+from fastadmm.estimators._base import Linear, Sample, checked_result
 from fastadmm.estimators._least_squares import Centred, Lasso
 from fastadmm.models._inputs import progress
 from fastadmm.solvers._path import follow
@@ -109,6 +109,6 @@ class LassoCV(RegressorMixin, Linear):
         penalties = centred.design.total * self._feature_weights()
         levels = (alpha * penalties for alpha in self.alphas_)
         results = follow(loss_and_signs, levels, threads=threads, **self._accuracy())
-        path = np.array([self._checked(result).x for result in results])
+        path = np.array([checked_result(self, result).x for result in results])
         misfits = others @ path.T + centred.intercept(y[train], path) - y[test][:, None]
         return np.average(misfits**2, axis=0, weights=held_out)

@@ -22,6 +22,10 @@ class Box(Atom):
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         self.lower, self.upper = check.bounds(lower, upper)
 
+    def _is_orthant(self, shape: Shape) -> bool:
+        lower, upper = self._bounds(shape)
+        return not (np.any(lower) or np.isfinite(upper).any())
+
     def _bounds(self, shape: Shape) -> Bounds:
         return self._spread("lower", shape), self._spread("upper", shape)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,7 +12,12 @@ from fastadmm._vectors import largest
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import MEMBERSHIP
 from fastadmm.functions._sets import Cone
+from fastadmm.linear._singular import Singular, shrinkage
+from fastadmm.linear._symmetric import map_eigenvalues, positive_part, positive_root
 from fastadmm_kernels import proximal
+from fastadmm_kernels.team import Team
+
+SINGULAR_ACCURACY = 1e-10
 
 
 def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proximal.Prox:
@@ -38,14 +44,6 @@ def _square_shape(atom: Atom, shape: Shape) -> Shape:
     return side, side
 
 
-def _map_eigenvalues(v: Array, function: Callable[[Array], Array]) -> Array:
-    """For a function with no negative values. The result is exactly symmetric."""
-    values, vectors = np.linalg.eigh(0.5 * (v + v.T))
-    values = function(values)
-    root = vectors[:, values > 0] * np.sqrt(values[values > 0])
-    return root @ root.T
-
-
 class Spectral(Atom):
     _in_python = True
 
@@ -67,10 +65,15 @@ class Nuclear(Spectral):
         return self.weight * float(np.linalg.svd(x, compute_uv=False).sum())
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
+        singular = Singular(Team())
+
         def threshold(v: Array, step: float) -> Array:
-            left, values, right = np.linalg.svd(v, full_matrices=False)
-            kept = values > step * self.weight
-            return (left[:, kept] * (values[kept] - step * self.weight)) @ right[kept]
+            if len(v) < v.shape[1]:
+                return threshold(v.T, step).T
+            if not (v.size and self.weight):
+                return v
+            cut = step * self.weight
+            return reduce(np.matmul, shrinkage(*singular.above(v, cut, SINGULAR_ACCURACY), cut), v)
 
         return matrix_kernel(_matrix_shape(self, shape), threshold)
 
@@ -82,7 +85,9 @@ class PSDCone(Cone, Spectral):
     """The set of symmetric positive semidefinite matrices."""
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
-        return matrix_kernel(_square_shape(self, shape), lambda v, _: _map_eigenvalues(v, np.array))
+        return matrix_kernel(
+            _square_shape(self, shape), lambda v, _: map_eigenvalues(v, positive_part)
+        )
 
 
 class NegLogDet(Spectral):
@@ -104,11 +109,7 @@ class NegLogDet(Spectral):
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         def prox(v: Array, step: float) -> Array:
-            def positive_root(values: Array) -> Array:
-                larger = 0.5 * (abs(values) + np.sqrt(values**2 + 4 * step))
-                return np.where(values > 0, larger, step / larger)
-
-            return _map_eigenvalues(v, positive_root)
+            return map_eigenvalues(v, partial(positive_root, step=step))
 
         return matrix_kernel(_square_shape(self, shape), prox)
 

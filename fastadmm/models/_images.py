@@ -1,6 +1,5 @@
 """Total variation and wavelet models of images."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +10,13 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm._types import MatrixLike, Shape
+from fastadmm.models._inputs import loosely, showing
 from fastadmm.operators._algebra import compose, operand
 from fastadmm.operators._complex import joined, planes, real_form
-from fastadmm.result import Progress, Result
+from fastadmm.result import Result
 from fastadmm.solvers._choice import minimize
 
-TOL, WAVELET_LEVELS = 1e-4, 4
+WAVELET_LEVELS = 4
 
 
 def tv_denoise(
@@ -33,7 +33,7 @@ def tv_denoise(
     else:
         variation = fn.L21(weight) @ op.Gradient(noisy.shape, axes=axes)
     return minimize(
-        fn.SquaredL2().shift(noisy) + (variation if weight else fn.Zero()), **_with_tol(options)
+        fn.SquaredL2().shift(noisy) + (variation if weight else fn.Zero()), **loosely(options)
     )
 
 
@@ -81,12 +81,8 @@ def reconstruct(
         norm = fn.L21(wavelet) if is_complex else fn.L1(wavelet)
         function += norm @ op.Haar(shape, WAVELET_LEVELS, axes=axes)
     if is_complex:
-        return _in_planes(function, shape[1:], _with_tol(options))
-    return minimize(function, shape=shape, **_with_tol(options))
-
-
-def _with_tol(options: dict[str, Any]) -> dict[str, Any]:
-    return options if options.get("tol") is not None else options | {"tol": TOL}
+        return _in_planes(function, shape[1:], loosely(options))
+    return minimize(function, shape=shape, **loosely(options))
 
 
 def _space(shape: Shape, channel_axis: int | None, name: str) -> tuple[int, ...]:
@@ -105,9 +101,6 @@ def _in_planes(function: fn.Function, shape: Shape, options: dict[str, Any]) -> 
     if options.get("x0") is not None:
         parts = planes(check.real_or_complex(options["x0"], "x0"))
         options = options | {"x0": np.concatenate([check.vector(p, shape, "x0") for p in parts])}
-    callback: Callable[[Progress], Any] | None = options.get("callback")
-    if callable(callback):
-        options = options | {"callback": lambda seen: callback(replace(seen, x=joined(seen.x)))}
-    result = minimize(function, shape=(2, *shape), **options)
+    result = minimize(function, shape=(2, *shape), **showing(options, joined))
     x = joined(result.x)
     return replace(result, x=x, _blocks=(x,))

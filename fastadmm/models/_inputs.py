@@ -1,6 +1,7 @@
 """The arguments that several models share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,19 @@ def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> 
     )
     norm._layout(shape)
     return norm
+
+
+def loosely(options: dict[str, Any]) -> dict[str, Any]:
+    """With the default tolerance of the models of images and video."""
+    return options if options.get("tol") is not None else options | {"tol": 1e-4}
+
+
+def showing(options: dict[str, Any], shown: Callable[[Array], Any]) -> dict[str, Any]:
+    """With a callback that sees the model's own x, which `shown` makes of the problem's."""
+    callback = options.get("callback")
+    if not callable(callback):
+        return options
+    return options | {"callback": lambda seen: callback(replace(seen, x=shown(seen.x)))}
 
 
 def progress(items: Iterable[Any], title: str, verbose: Any) -> Iterable[Any]:

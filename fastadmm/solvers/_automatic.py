@@ -1,16 +1,22 @@
 """The choice that method="auto" makes."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastadmm._types import Array
 from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
 from fastadmm.control._grid import GridTest
+from fastadmm.control._low_rank import LowRankTest
+from fastadmm.control._precision import PrecisionTest
 from fastadmm.control._test import Test
 from fastadmm.engines._band import KinkedRows, OpeningEngine
 from fastadmm.engines._grid import GridEngine
+from fastadmm.engines._low_rank import LowRankEngine
+from fastadmm.engines._precision import PrecisionEngine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
@@ -22,11 +28,11 @@ from fastadmm.solvers._admm import ADMM
 
 SWEEP_BUDGET, PART_BUDGET = 1500, 1000
 NORM_PRODUCTS = 4
-SPECIAL_TESTS = (GapTest, GridTest)
+SPECIAL_TESTS = (GapTest, GridTest, LowRankTest, PrecisionTest)
 
 
 class Automatic(ADMM):
-    """The lifted form, but for nonconvex problems, sparse regressions and dear factors."""
+    """The lifted form, unless the problem has a structure that another engine makes more of."""
 
     _needs_convexity = False
 
@@ -44,6 +50,10 @@ class Automatic(ADMM):
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
         if isinstance(self._test, GapTest):
             return WorkingEngine(self._test, self._options.tol)
+        if isinstance(self._test, LowRankTest):
+            return LowRankEngine(self._test, self._options)
+        if isinstance(self._test, PrecisionTest):
+            return PrecisionEngine(self._test, self._options)
         if isinstance(self._test, GridTest):
             if not self._x0.any():
                 self._x0 = np.broadcast_to(0.0, self._x0.shape)  # an image fewer in memory
@@ -63,6 +73,13 @@ class Automatic(ADMM):
         engine = self._gauss_seidel(layout, steps)
         engine.budget = SWEEP_BUDGET
         return engine
+
+    def update(self, *, rhs: ArrayLike) -> Self:
+        super().update(rhs=rhs)
+        if isinstance(self._test, PrecisionTest):  # which holds only for a zero right-hand side
+            self._test = self._make_test()
+            self._engine, self._fresh = self._build(), True
+        return self
 
     def _solve_part(self, function: Function, start: Array, tol: float) -> Result:
         options = self._options

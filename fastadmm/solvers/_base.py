@@ -91,17 +91,15 @@ class Solver:
                     self._adapt(monitor)
             finally:
                 self._engine = self._engine.retire(monitor.best)
-        assert monitor.best is not None
-        self._fresh = status in NO_ANSWER
-        return monitor.result(
-            status, self.method, self._fallback, self._engine.state(monitor.best.iterate)
-        )
+            self._fresh = status in NO_ANSWER
+            return monitor.result(status, self.method, self._fallback, self._engine)
 
     def update(self, *, rhs: ArrayLike) -> Self:
         """Change the right-hand side. The factorisation and the last answer are kept."""
         self.problem = self.problem._with_rhs(rhs)
         self._lifted.set_problem(self.problem)
-        self._scaling.measure(self._x0)
+        if "_scaling" in vars(self):
+            self._scaling.measure(self._x0)
         self._test.take_sizes()
         if not self._fresh:
             self._engine.refresh()
@@ -194,7 +192,8 @@ class Solver:
         )
 
     def _blas_limit(self) -> BlasLimit:
-        return BlasLimit(self._options.threads if self._lifted.runs_python else 1)
+        is_shared = hasattr(self, "_test") and self._test.runs_own_threads
+        return BlasLimit(self._options.threads if self._lifted.runs_python and not is_shared else 1)
 
     def _unmet(self, assumption: str, instead: str, fatal: bool = False) -> None:
         """An error, or in plain mode a warning, unless the iteration cannot even be stated."""

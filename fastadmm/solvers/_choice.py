@@ -42,6 +42,12 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     return solver_for(method)(problem, **options).solve()
 
 
+def solve_quietly(problem: Problem | Function, method: str = "auto", **options: Any) -> Result:
+    """For callers that give their own warning."""
+    solver = solver_for(method)(problem, **options)
+    return solver._solve(solver._options)
+
+
 def solver_for(method: str) -> type[Solver]:
     return METHODS.get(check.choice(method, "method", ["auto", *METHODS]), Automatic)
 

@@ -18,6 +18,8 @@ cdef class Anderson(Kernel):
     cdef double* mix
 
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil
-    cdef bint leads_forward(self, const double* state) noexcept nogil
+    cdef bint move_ahead(self, double* state, Py_ssize_t stored) noexcept nogil
+    cdef void record_part(self, const double* state, Py_ssize_t slot, Py_ssize_t first,
+                          Py_ssize_t count) noexcept nogil
     cdef void record(self, const double* state) noexcept nogil
     cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil

@@ -1,0 +1,200 @@
+"""ADMM between a singular value threshold and everything that acts entry by entry.
+
+A high penalty makes good primal points and a low one good dual points, and the test keeps the best
+of each. So the penalty rises until the first is good enough, and then falls until the second is.
+Each such cycle is gentler than the last.
+"""
+
+import math
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import inner
+from fastadmm.control._engine import SETTLED, Check, Engine, State
+from fastadmm.control._lifted import Iterate
+from fastadmm.control._low_rank import LowRankTest
+from fastadmm.linear._singular import Singular, norm_bound, shrinkage
+from fastadmm.linear._step import BLAS_WORK
+from fastadmm.options import Options
+
+CHUNK_ENTRIES = 2**16
+FIRST_THRESHOLD = 0.2  # of the data's Frobenius norm
+LOW_RANK = 0.15  # of the short side; below it the iteration converges linearly
+RELAXATION, LOW_RANK_RELAXATION = 1.8, 1.3
+# Factors by which ρ changes in an iteration.
+RUSH, RISE, FALL = 2.0, 1.06, 1.14
+STEEP_RISE, STEEP_FALL = 1.25, 1.5
+# Levels of the stiffness, ρ·mean|data − L| over the mean weight.
+RUSH_UNTIL, LOWEST = 1.0, 0.03
+PRIMAL_SHARE, DUAL_SHARE, CYCLE_GAIN = 0.7, 0.15, 1e-2
+
+
+class LowRankEngine(Engine):
+    shortest_burst, is_lent = 3, False
+
+    def __init__(self, test: LowRankTest, options: Options) -> None:
+        self.test, self.parts, self.options, self.team = test, test.parts, options, test.lifted.team
+        shape, self.singular = test.data.shape, Singular(test.lifted.team)
+        self.v, self.target, self.low_rank, self.y = (np.zeros(shape) for _ in range(4))
+        self.width = min(shape)
+        self.height = min(max(CHUNK_ENTRIES // self.width, 64), max(shape))
+        self.even = (
+            None if np.ndim(test.weights) else np.full(self.height * self.width, test.weights)
+        )
+        self.mean_weight, self.accuracy = float(np.mean(test.weights)), options.tol
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        self.own_state()
+        test, earlier = self.test, self.options.warm_start and self.options.warm_start._state
+        norm = inner(test.data, test.data) ** 0.5 if 1e-100 < test.largest < 1e100 else test.largest
+        self.first_rho = self.parts.nuclear / (FIRST_THRESHOLD * norm or 1.0)
+        self.rho, self.spread, self.rank, self.v[:] = self.first_rho, math.inf, 0, 0
+        if x.any():
+            first = test.lifted.problem._starts[test.roles.index("L")]
+            self.v[:] = test.data - test.tall(x[first : first + self.v.size])
+            self.spread = float(abs(self.v).mean())
+            self.rho = max(self.mean_weight / self.spread, self.rho) if self.spread else self.rho
+        self.rho = self.options.rho or self.rho
+        if y.any():
+            self.v -= test.tall(y) / self.rho
+        if (
+            x.any()
+            and earlier
+            and earlier.kind == "low rank"
+            and earlier.own[1].shape == self.v.shape
+        ):
+            self.rho, self.v[:] = earlier.own
+        self.refresh()
+
+    def own_state(self) -> None:
+        """A result may hold it."""
+        self.v, self.is_lent = self.v.copy() if self.is_lent else self.v, False
+
+    def refresh(self) -> None:
+        self.own_state()
+        self.sweep([np.zeros((self.width, 0)), np.zeros((0, self.width))], self.rho, 0.0)
+
+    def resume(self) -> None:
+        self.own_state()
+        self.is_rising, self.cycles, self.goal = True, 0, 1e-4
+
+    def next_rho(self) -> float:
+        stiffness, gentleness = self.rho * self.spread / self.mean_weight, 1 / (1 + self.cycles / 2)
+        if not self.is_rising:
+            is_steep = self.has_low_rank() or stiffness > RUSH_UNTIL
+            return self.rho / (STEEP_FALL if is_steep else FALL) ** gentleness
+        if not self.cycles and (stiffness < RUSH_UNTIL or not self.rank):
+            return min(RUSH * self.rho, 1e12 * self.first_rho)
+        rise = STEEP_RISE if self.has_low_rank() else RISE
+        return min(self.rho * rise**gentleness, 1e12 * self.first_rho)
+
+    def has_low_rank(self) -> bool:
+        return self.rank <= LOW_RANK * self.width
+
+    def aim(self) -> float:
+        """The gap that this cycle is for."""
+        goes_straight = self.has_low_rank() and not self.cycles
+        return max(0.0 if goes_straight else self.goal, self.accuracy, SETTLED)
+
+    def advance(self, count: int, shortfall: float) -> int:
+        for turn in range(count):
+            threshold = self.parts.nuclear / self.rho
+            if not np.isfinite(self.target[:: len(self.target) // 8 + 1]).all():
+                self.test.upper = math.nan
+                return turn + 1
+            accuracy = max(0.1 * self.accuracy, 1e-13)
+            values, vectors = self.singular.above(
+                self.target, threshold, accuracy, inexact=self.cycles < 2
+            )
+            self.rank, rho = len(values), self.next_rho()
+            relaxation = (
+                1.0
+                if self.rank == 0
+                else LOW_RANK_RELAXATION
+                if self.has_low_rank()
+                else RELAXATION
+            )
+            sums = self.sweep(
+                shrinkage(values, vectors, threshold), rho, relaxation, turn + 1 == count
+            )
+            self.rho, self.spread = rho, sums[4] / self.v.size
+        self.offer(self.parts.nuclear * float(np.sum(values - threshold)), *sums)
+        return count
+
+    def sweep(
+        self, factors: list[Array], new_rho: float, relaxation: float, measures: bool = False
+    ) -> Array:
+        """Make L and use it while it is in the cache, a few rows at a time."""
+        from fastadmm_kernels import outliers
+
+        test, parts, width = self.test, self.parts, self.width
+
+        def share(first: int, last: int) -> Array:
+            sums, room = np.zeros(6), np.empty((self.height, width))
+            for top in range(first, last, self.height):
+                rows = slice(top, min(top + self.height, last))
+                target = self.target[rows]
+                low_rank = self.low_rank[rows] if measures else room[: len(target)]
+                np.matmul(
+                    target if len(factors) == 1 else target @ factors[0], factors[-1], low_rank
+                )
+                weights = np.asarray(test.weights)[rows] if self.even is None else self.even
+                given = [a.ravel() for a in (test.data[rows], weights, low_rank, self.v[rows])]
+                loss = (parts.give, parts.capped)
+                outliers.advance(*given, target.ravel(), *loss, self.rho, new_rho, relaxation)
+                if measures:
+                    sums += outliers.measure(*given, self.y[rows].ravel(), *loss, new_rho)
+                else:
+                    sums[4] += outliers.distance(given[0], given[2])
+            return sums
+
+        work = self.v.size * (2 + BLAS_WORK * factors[0].shape[1])
+        return np.asarray(sum(self.team.share(share, len(self.v), work)))
+
+    def offer(
+        self,
+        norm: float,
+        loss: float,
+        tangent: float,
+        linear: float,
+        squares: float,
+        _: float,
+        cut: float,
+    ) -> None:
+        test, nuclear, floor = self.test, self.parts.nuclear, norm + tangent
+        if cut:
+            np.maximum(self.low_rank, 0.0, out=self.low_rank)
+            norm += (rise := nuclear * math.sqrt(self.width * cut))
+            if rise > 0.1 * self.accuracy * norm:
+                norm = nuclear * float(np.linalg.svd(self.low_rank, compute_uv=False).sum())
+        self.low_rank = test.offer_primal(self.low_rank, upper := norm + loss)
+        self.primal_error, self.dual_error = (upper - floor) / (upper or 1.0), math.inf
+        if self.primal_error < self.aim() or not self.is_rising:
+            scale = min(1.0, nuclear / (norm_bound(self.y, nuclear, self.team) or nuclear))
+            self.y = test.offer_dual(self.y, scale, lower := scale * linear - scale**2 * squares)
+            self.dual_error = (floor - lower) / (upper or 1.0)
+
+    def iterate(self) -> Iterate:
+        empty = np.zeros(0)  # the test holds the point
+        return Iterate(empty, empty, empty)
+
+    def adapt(self, check: Check) -> None:
+        self.accuracy, goal = check.tol, self.aim()
+        stiffness = self.rho * self.spread / self.mean_weight
+        if self.is_rising:
+            self.is_rising = self.primal_error > PRIMAL_SHARE * goal or self.dual_error < 0.3 * goal
+        elif self.dual_error < DUAL_SHARE * goal or stiffness < LOWEST:
+            self.is_rising, self.cycles = True, self.cycles + 1
+        if check.latest.gap < 2 * self.goal:
+            self.goal *= CYCLE_GAIN
+
+    def work(self) -> float:
+        return 1e5 + self.v.size * (5 + BLAS_WORK * self.width)
+
+    def state(self, iterate: Iterate) -> State:
+        self.is_lent = True
+        return State(iterate, "low rank", (self.rho, self.v))
+
+    def describe(self) -> str:
+        return "singular value thresholds"

@@ -1,0 +1,145 @@
+"""Accelerated ADMM between the proximal maps on eigenvalues and the one on entries.
+
+The state has a row for Θ − L and, if there is an L, one for that. Each is its point plus y/ρ.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import inner
+from fastadmm.control._engine import SETTLED, Check, Engine, State
+from fastadmm.control._lifted import Iterate
+from fastadmm.control._precision import PrecisionTest
+from fastadmm.linear._symmetric import positive_part, positive_root, symmetrised
+from fastadmm.linear._tangent import Tangent
+from fastadmm.options import Options
+from fastadmm_kernels.anderson import Anderson
+
+RELAXATION, MEMORY = 1.5, 6
+REACH = 0.8
+FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
+WORTHWHILE, GAIN, LONGEST_CHANGE, WAIT = 3.0, 0.6, 10.0, 1.4
+
+
+class PrecisionEngine(Engine):
+    def __init__(self, test: PrecisionTest, options: Options) -> None:
+        self.test, self.options, size = test, options, len(test.covariance)
+        shape = (1 + (test.prices is not None), size)
+        self.v, self.step, self.targets, self.images = np.zeros((4, *shape))
+        memory, self.room = int(max(min(MEMORY, 4e7 / self.v.size), 2)), np.zeros(size)
+        self.accelerator = Anderson(np.ones(self.v.size), memory)
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        test, earlier = self.test, self.options.warm_start and self.options.warm_start._state
+        typical = float(np.minimum(test.weights, abs(test.covariance) + 0.1).mean())
+        peak = max(float((stack**2).sum(axis=-1).mean()) for stack in test.stacks(test.covariance))
+        self.rho = self.options.rho or max(FIRST_RHO * typical * peak**0.5, 1e-3)
+        self.v[:], self.v[0] = 0, test.identity
+        if x.any():
+            blocks: dict[str, Any] = dict(
+                zip(test.roles, x.reshape(-1, test.order, test.order), strict=True)
+            )
+            for row, role in zip(self.v, "RL", strict=False):
+                row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
+            if earlier and earlier.kind == "precision" and self.options.rho is None:
+                self.rho = earlier.own
+            inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(self.v[0])]
+            force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
+            self.v += np.clip(force, -test.weights, test.weights) / self.rho
+        self.set_rho(self.rho)
+
+    def resume(self) -> None:
+        self.mark, self.marked_at = self.pair(), 0
+
+    def pair(self) -> tuple[Array, Array]:
+        """Θ and its force y."""
+        return self.v.sum(axis=0) - self.pulls().sum(axis=0), self.rho * self.pulls()[0]
+
+    def pulls(self) -> Array:
+        """y/ρ for each row, from the soft threshold of their sum."""
+        pull = self.v[0] if len(self.v) == 1 else np.add(self.v[0], self.v[1], out=self.room)
+        np.maximum(np.minimum(pull, self.bounds[1], out=self.room), self.bounds[0], out=self.room)
+        if len(self.v) > 1:
+            self.room /= len(self.v)
+        return np.broadcast_to(self.room, self.v.shape)
+
+    def advance(self, count: int, shortfall: float) -> int:
+        accelerator, step, targets = self.accelerator, self.step, self.targets
+        goal = 0.7 * shortfall * accelerator.residual
+        for taken in range(1, count + 1):
+            is_last = taken == count or accelerator.residual <= goal < np.inf
+            np.subtract(self.v, pulls := self.pulls(), out=step)
+            np.subtract(step, pulls, out=targets)
+            targets -= self.tilts
+            self.map_targets()
+            np.subtract(self.images, step, out=step)
+            step *= RELAXATION
+            accelerator.step(self.v.ravel(), step.ravel(), not is_last)
+            if is_last or not accelerator.residual < np.inf:
+                break
+        return taken
+
+    def map_targets(self) -> None:
+        """By the proximal maps on eigenvalues."""
+        test, targets, images = self.test, self.targets, self.images
+        given, made = ([s for row in rows for s in test.stacks(row)] for rows in (targets, images))
+        # The error of a tangent grows as the square of the distance.
+        reach = REACH * (self.accelerator.residual * (test.order / self.rho) ** 0.5) ** 0.5
+        stale = [
+            k for k, t in enumerate(self.tangents) if not t.distance(given[k]) < reach < np.inf
+        ]
+        if test.prices is not None and stale:
+            stale = [0, 1]  # two threads take no longer over both
+
+        def share(first: int, last: int) -> None:
+            for k in stale[first:last]:
+                made[k][:] = self.tangents[k].exact(given[k])
+
+        test.lifted.team.share(share, len(stale), test.work)
+        for k in {*range(len(given))} - {*stale}:
+            self.tangents[k].near(made[k])
+
+    def set_rho(self, rho: float) -> None:
+        test, team, self.rho = self.test, self.test.lifted.team, rho
+        slopes = [test.covariance] if test.prices is None else [test.covariance, test.prices]
+        self.tilts = np.array(slopes) / rho
+        self.bounds = np.outer([-1, 1], test.weights) * (len(self.v) / rho)
+        self.tangents = [Tangent(partial(positive_root, step=1 / rho), team) for _ in test.sides]
+        self.tangents += [Tangent(positive_part, team)] * (test.prices is not None)
+        self.accelerator.reset()
+
+    def iterate(self) -> Iterate:
+        sparse = self.pair()[0]
+        for stack in self.test.stacks(sparse):
+            stack[:] = symmetrised(stack)
+        latent = self.images[1:].ravel().copy()
+        return Iterate(sparse, latent, self.rho * (latent - self.targets[1:].ravel()))
+
+    def adapt(self, check: Check) -> None:
+        """Bring ρ toward |Δy|/|ΔΘ|."""
+        if check.latest.error < SETTLED or check.iterations < WAIT * self.marked_at:
+            return
+        (sparse, y), (old_sparse, old_y) = self.pair(), self.mark
+        self.mark, self.marked_at = (sparse, y), check.iterations
+        moved, turned = (inner(d, d) ** 0.5 for d in (sparse - old_sparse, y - old_y))
+        wanted = turned / (moved + 1e-300) * len(self.v)
+        change = min(max((wanted / self.rho) ** GAIN, 1 / LONGEST_CHANGE), LONGEST_CHANGE)
+        if max(change, 1 / change) > WORTHWHILE and 1e-30 < self.rho * change < 1e30:
+            self.v += y / self.rho * (1 / change - 1)
+            self.set_rho(self.rho * change)
+
+    def drift(self) -> tuple[Array, Array]:
+        return self.mark
+
+    def work(self) -> float:
+        return 2e5 + 0.6 * len(self.v) * self.test.work
+
+    def state(self, iterate: Iterate) -> State:
+        return State(iterate, "precision", self.rho)
+
+    def describe(self) -> str:
+        count = sum(count for count, _ in self.test.sides)
+        return f"eigenvalues of {count} component{'s' * (count > 1)}"

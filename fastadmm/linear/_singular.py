@@ -1,0 +1,119 @@
+"""The singular values of a tall matrix above a threshold, by the cheapest way that is accurate."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.linear._step import BLAS_WORK
+from fastadmm_kernels.factors import Cholesky
+from fastadmm_kernels.team import Team
+
+EPSILON = 2.3e-16
+SPARE = 8  # directions beyond the last rank, in which a new singular value would show
+FEWEST_COLUMNS, EIGEN_PRICE = 150, 5.0  # the cube of the order, in multiply-adds of a product
+LANCZOS_STEPS = 40
+
+
+def gram(matrix: Array, team: Team) -> Array:
+    def share(first: int, last: int) -> Array:
+        return matrix[first:last].T @ matrix[first:last]
+
+    return np.asarray(
+        sum(team.share(share, len(matrix), BLAS_WORK * matrix.size * matrix.shape[1]))
+    )
+
+
+class Singular:
+    """Remembers the last vectors, from which a partial decomposition of the next matrix starts."""
+
+    def __init__(self, team: Team) -> None:
+        self.team, self.route = team, ""
+        self.basis: Array | None = None
+
+    def above(
+        self, matrix: Array, threshold: float, accuracy: float, inexact: bool = False
+    ) -> tuple[Array, Array]:
+        """The values, each right to `accuracy` of the threshold, and their right vectors.
+
+        With `inexact`, the vectors may be just one step nearer than the last ones, but the values
+        are still those of their products with the matrix.
+        """
+        found = self.partial(matrix, threshold, None if inexact else accuracy)
+        self.route = "partial"
+        values, vectors = found or self.whole(matrix, threshold, accuracy)
+        rank = int(np.count_nonzero(values > threshold))
+        self.basis = vectors[:, : rank + SPARE + rank // 10]
+        return values[:rank], np.ascontiguousarray(vectors[:, :rank])
+
+    def whole(self, matrix: Array, threshold: float, accuracy: float) -> tuple[Array, Array]:
+        """The Gram matrix squares the span of the values, so it serves only while that is short."""
+        squares = gram(matrix, self.team)
+        largest = min(np.trace(squares), abs(squares).sum(axis=0).max())
+        if 1e-250 < largest < 1e250 and EPSILON * largest <= accuracy * threshold**2:
+            self.route, (values, vectors) = "gram", np.linalg.eigh(squares)
+            return np.sqrt(np.maximum(values[::-1], 0)), vectors[:, ::-1]
+        square = np.linalg.qr(matrix, "r") if len(matrix) > 1.2 * matrix.shape[1] else matrix
+        self.route, (_, values, lines) = "full", np.linalg.svd(square, full_matrices=False)
+        return values, lines.T
+
+    def partial(
+        self, matrix: Array, threshold: float, accuracy: float | None
+    ) -> tuple[Array, Array] | None:
+        """Subspace iteration, for as long as it costs less than half the Gram route."""
+        (rows, columns), random = matrix.shape, np.random.default_rng(0)
+        if columns < FEWEST_COLUMNS or (self.basis is None and accuracy is not None):
+            return None
+        credit = 0.25 * rows * columns**2 + 0.5 * EIGEN_PRICE * columns**3
+        basis, new = np.zeros((columns, 0)) if self.basis is None else self.basis, SPARE // 2
+        values: Array | None = None
+        while (width := basis.shape[1] + new) < columns:
+            if (credit := credit - rows * width * (3 * columns + 30 * width)) < 0:
+                break
+            if new:  # fresh directions find what is orthogonal to all of the old ones
+                fresh = random.standard_normal((columns, new))
+                basis, values = np.c_[basis, fresh - basis @ (basis.T @ fresh)], None
+                left = self.times(matrix, basis)
+                left /= np.linalg.norm(left, axis=0) + 1e-300
+            back = self.times(matrix.T, left)
+            if values is not None and accuracy is not None:
+                errors, kept = np.linalg.norm(back - basis * values, axis=0), values > threshold
+                enough = max(accuracy * threshold, 50 * EPSILON * values[0])
+                if np.where(kept, errors <= enough, values + errors < threshold).all():
+                    return values, basis
+            basis = np.linalg.qr(back)[0]
+            left, found, turning = np.linalg.svd(self.times(matrix, basis), full_matrices=False)
+            values, basis, is_full = found, basis @ turning.T, found[-SPARE // 2] > threshold
+            new = max(width, 4 * SPARE) if is_full else 0
+            if accuracy is None and not is_full:
+                return found, basis
+        return None
+
+    def times(self, matrix: Array, thin: Array) -> Array:
+        work = BLAS_WORK * matrix.size * thin.shape[1]
+        return np.concatenate(self.team.share(lambda a, b: matrix[a:b] @ thin, len(matrix), work))
+
+
+def shrinkage(values: Array, vectors: Array, threshold: float) -> list[Array]:
+    """One or two factors, whose product with the matrix cuts its values by `threshold`."""
+    scaled = vectors * (1 - threshold / values)
+    return [scaled @ vectors.T] if 2 * len(values) > len(vectors) else [scaled, vectors.T]
+
+
+def norm_bound(matrix: Array, near: float, team: Team) -> float:
+    """An upper bound on the spectral norm, which is the closer the nearer that is to `near`."""
+    squares, size = gram(matrix, team), matrix.shape[1]
+    if size > 2 * FEWEST_COLUMNS:
+        space = np.zeros((LANCZOS_STEPS, size))
+        line: Any = np.random.default_rng(0).standard_normal(size)
+        for k in range(LANCZOS_STEPS):
+            for _ in range(2):
+                line -= (space @ line) @ space
+            space[k] = line / (np.linalg.norm(line) or 1.0)
+            line = squares @ space[k]
+        top = np.linalg.eigvalsh(space @ squares @ space.T)[-1]
+        for margin in (0.2, 2.0):  # the estimate is from below, so a factorisation must confirm it
+            bound = max(top, near**2) + margin * abs(top - near**2) + 1e-12 * near**2
+            if Cholesky(bound * np.eye(size) - squares).factor(team):
+                return float(bound**0.5)
+    return float(max(np.linalg.eigvalsh(squares)[-1], 0.0) ** 0.5)

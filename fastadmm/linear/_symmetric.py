@@ -1,0 +1,61 @@
+"""Functions of a symmetric matrix, or of a stack of them. Each result is exactly symmetric."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm_kernels.grams import mirror
+
+
+def symmetrised(v: Array) -> Array:
+    return 0.5 * (v + v.mT)
+
+
+def map_eigenvalues(v: Array, function: Callable[[Array], Array]) -> Array:
+    """For a rising function with no negative values."""
+    values, vectors = np.linalg.eigh(symmetrised(v))
+    return recomposed(function(values), vectors)
+
+
+def recomposed(values: Array, vectors: Array) -> Array:
+    """From eigenvalues in rising order, of which the negative ones count as zero."""
+    first = int(np.min(np.sum(values <= 0, axis=-1)))
+    root = vectors[..., first:] * np.sqrt(np.maximum(values[..., None, first:], 0))
+    return root @ root.T if root.ndim == 2 else symmetrised(root @ root.mT)
+
+
+def positive_part(values: Array) -> Array:
+    return np.maximum(values, 0.0)
+
+
+def positive_root(values: Array, step: float) -> Array:
+    """Of x² − value·x = step, which is the proximal map of −log."""
+    larger = 0.5 * (abs(values) + np.sqrt(values**2 + 4 * step))
+    return np.where(values > 0, larger, step / larger)
+
+
+def log_det(v: Array) -> float:
+    """Summed over a stack. It is −∞ unless every matrix is positive definite."""
+    try:
+        return 2 * float(np.log(np.linalg.cholesky(v).diagonal(0, -2, -1)).sum())
+    except np.linalg.LinAlgError:
+        return -math.inf
+
+
+def inverse(v: Array) -> Array:
+    """Of what is known to be positive definite."""
+    if v.ndim > 2:
+        return symmetrised(np.linalg.inv(v).astype(float))
+    from scipy.linalg.lapack import dpotri
+
+    triangle = np.ascontiguousarray(dpotri(np.linalg.cholesky(v).T, overwrite_c=True)[0])
+    mirror(triangle)
+    return triangle
+
+
+def definite_shift(v: Array) -> float:
+    """What to add to the diagonal to make it safely positive definite."""
+    values = np.linalg.eigvalsh(v)
+    return float(max(-1.5 * values.min(), 0.0) + 1e-3 * abs(values).mean()) or 1.0

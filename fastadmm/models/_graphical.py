@@ -1,0 +1,93 @@
+"""Sparse Gaussian graphical models."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import Array
+from fastadmm.linear._symmetric import definite_shift, log_det, symmetrised
+from fastadmm.models._inputs import penalty_weights, showing
+from fastadmm.problem import Block, Problem
+from fastadmm.result import Result
+from fastadmm.solvers._base import warned
+from fastadmm.solvers._choice import solve_quietly
+
+ASYMMETRY = 1e-6  # of an entry's scale; single precision leaves this much
+
+
+def graphical_lasso(
+    S: ArrayLike, lam: ArrayLike, *, latent: float | None = None, **options: Any
+) -> Result:
+    """Minimise −log det Θ + tr(SΘ) + Σ lam·|Θ| off the diagonal. `x` is Θ, and the block "sparse".
+
+    With `latent`, the likelihood is of Θ − L, and the block "low_rank", L ⪰ 0, costs latent·tr L.
+    Θ is exactly symmetric and positive definite, however the run ends.
+    """
+    names = getattr(S, "columns", None)
+    name = str if names is None else lambda k: repr(names[k])
+    return warned(fit_precision(S, lam, latent, name, **options))
+
+
+def fit_precision(
+    S: ArrayLike,
+    lam: ArrayLike,
+    latent: float | None,
+    name: Callable[[int], str],
+    /,
+    **options: Any,
+) -> Result:
+    covariance = _covariance(S, name)
+    shape, identity = covariance.shape, np.eye(len(covariance))
+    if np.ndim(lam) not in (0, 2):
+        raise ValueError(f"lam must be a number or a matrix, but has shape {np.shape(lam)}")
+    weights = symmetrised(penalty_weights(lam, shape, "lam") * (1 - identity))
+    if not weights.any() and log_det(_unit(covariance) - 1e-13 * identity) == -math.inf:
+        raise ValueError("S is singular, so there is no answer unless lam is positive")
+    likelihood, penalty = fn.NegLogDet() + fn.Linear(covariance), fn.L1(weights)
+    if latent is None:
+        result = solve_quietly(likelihood + penalty, **options)
+        sparse = _definite(result.x)
+        return replace(result, x=sparse, _blocks=(sparse,), _names=("sparse",))
+    price = fn.Linear(check.number(latent, "latent", above=0) * identity)
+    blocks = [
+        Block(penalty, -1.0, shape=shape, name="sparse"),
+        Block(fn.PSDCone() + price, shape=shape, name="low_rank"),
+        Block(likelihood, shape=shape, name="precision"),
+    ]
+    if options.get("x0") is not None and np.shape(options["x0"]) == shape:
+        start = check.real_array(options["x0"], "x0")
+        options["x0"] = np.array([start, 0 * start, start])
+    shown = showing(options, lambda x: x[: covariance.size].reshape(shape))
+    result = solve_quietly(Problem(blocks, 0.0), **shown)
+    sparse = _definite(result[0])
+    return replace(result, x=sparse, y=None, _blocks=(sparse, *result._blocks[1:]))
+
+
+def _covariance(S: ArrayLike, name: Callable[[int], str]) -> Array:
+    given = check.real_array(S, "S")
+    if given.ndim != 2 or given.shape[0] != given.shape[-1] or not given.size:
+        raise ValueError(f"S must be a square matrix, but has shape {given.shape}")
+    for k in np.flatnonzero(given.diagonal() <= 0):
+        raise ValueError(f"variable {name(int(k))} has variance {given[k, k]:g}, but must vary")
+    unit = _unit(given)
+    check.reject(abs(unit - unit.T) > ASYMMETRY, "S is not symmetric")
+    return symmetrised(given)
+
+
+def _unit(matrix: Array) -> Array:
+    roots = np.sqrt(abs(matrix.diagonal())) + 1e-300
+    return matrix / roots / roots[:, None]
+
+
+def _definite(matrix: Array) -> Array:
+    """The default method needs no mending, but the others may."""
+    matrix = symmetrised(matrix)
+    if not np.isfinite(matrix).all() or log_det(matrix) > -math.inf:
+        return matrix
+    return matrix + definite_shift(matrix) * np.eye(len(matrix))
