@@ -10,7 +10,7 @@ demo: $(VENV)/built $(VENV)/sklearn.extra
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/built $(VENV)/test.extra
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/ruff check .
@@ -19,7 +19,8 @@ lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/bench.extra
-	for name in blocks sweeps pursuit nonconvex papers programs resolve memory regression; do \
+	for name in blocks sweeps pursuit nonconvex papers programs resolve memory regression \
+			images inexact matrices large clusters; do \
 		$(BIN)/python bench/$$name.py || exit 1; \
 	done
 	$(BIN)/pytest -q bench/kernels.py

@@ -103,6 +103,10 @@ def sporco(kind: Any, *given: Any) -> Callable:
     return run
 
 
+def turned(run: Callable, rho: float, iterations: int, watch: Callable | None) -> Any:
+    return run(rho, iterations, watch and (lambda u: watch(u[::-1, ::-1])))[::-1, ::-1]
+
+
 def judge(value: Callable, best: Any) -> Callable:
     least = value(best.x)
     return lambda u: value(u) <= least * (1 + ACCURACY)
@@ -125,7 +129,7 @@ def denoising(args: argparse.Namespace) -> None:
         Entrant("fastadmm", lambda tol: fa.tv_denoise(f, WEIGHT, tol=tol).x, [ACCURACY]),
         tuned("PyProximal, primal-dual", pairs, [0.05, 0.1, 0.025], passes),
         Entrant("PyProximal, TV", projections, COUNTS[10:]),
-        tuned("SPORCO", sporco(tvl2.TVL2Denoise, f, WEIGHT), [5, 10, 2.5], passes),
+        tuned("SPORCO", sporco(tvl2.TVL2Denoise, f, WEIGHT), [2.5, 5, 1.25], passes),
         Entrant("scikit-image", chambolle, COUNTS[20::2]),
     ]
     race("tv, denoising", entrants, passes, args)
@@ -141,8 +145,10 @@ def deblurring(args: argparse.Namespace) -> None:
         if wavelet:
             pairs = primal_dual(BlurMisfit(blur, f), f.shape, TV, wavelet)
             peer = tuned("PyProximal", pairs, [2, 4, 1, 8], passes)
-        else:  # SPORCO has no wavelet term, and its kernels are not centred
-            run = sporco(tvl2.TVL2Deconv, BLUR, np.roll(f, len(BLUR) // 2, (0, 1)), TV)
+        else:  # SPORCO has no wavelet term, uncentred kernels and backward differences
+            run = partial(
+                turned, sporco(tvl2.TVL2Deconv, BLUR, np.roll(f[::-1, ::-1], 4, (0, 1)), TV)
+            )
             peer = tuned("SPORCO", run, [0.1, 0.2, 0.05, 0.4], passes)
         entrants = [Entrant("fastadmm", lambda tol, ours=ours: ours(tol=tol).x, [ACCURACY]), peer]
         race("tv, deblurring" + " with Haar" * (wavelet > 0), entrants, passes, args)

@@ -1,4 +1,4 @@
-"""Removes what moves from a simulated video whose light flickers. Needs scikit-image, Matplotlib."""
+"""Removes what moves from a simulated video. Needs scikit-image and Matplotlib."""
 
 import matplotlib.pyplot as plt
 import numpy as np

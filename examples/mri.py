@@ -1,4 +1,4 @@
-"""Parallel MRI of a simulated head, from a quarter of k-space. Needs scikit-image and Matplotlib."""
+"""Parallel MRI of a phantom, from a quarter of k-space. Needs scikit-image and Matplotlib."""
 
 from typing import Any
 

@@ -83,7 +83,7 @@ class GapTest(Test):
         worst, terms = largest(stationarity), largest(subgradient)
         if not math.isfinite(objective + worst + terms):
             return Assessment(point, point.z, stationarity)
-        self.dual = self.dual_point(cost)
+        self.dual = self.dual_point()
         gap = abs(float(x @ stationarity)) if self.dual is None else self.dual[0]
         gap = ratio(gap - 1e-15 * start, objective, 0.0, 1e-3 * start)
         if worst < 1e-8 * self.typical_pull:
@@ -91,7 +91,7 @@ class GapTest(Test):
         dual = ratio(worst, terms, 0.0, self.typical_pull)
         return Assessment(point, point.z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
 
-    def dual_point(self, cost: float) -> tuple[float, Array, float] | None:
+    def dual_point(self) -> tuple[float, Array, float] | None:
         """The gap to the residual made feasible, with its gradient and the scale that it took."""
         loss, penalty, fit, gradient = self.loss, self.penalty, self.fit, self.gradient
         if not isinstance(loss, Squares):
@@ -103,7 +103,5 @@ class GapTest(Test):
             along = fit.slopes @ basis
             lost = 0.5 * float(along @ along) / loss.curvature
             gradient = gradient - loss.kernel.multiply(basis @ along, adjoint=True)
-        scale = penalty.thresholds.dual_scale(gradient)
-        ridge = 0.5 * float((penalty.l2 * fit.x) @ fit.x) if self.has_ridge else 0.0
-        squares = (1 - scale) ** 2 * (fit.value - lost + ridge) + lost
-        return max(squares + cost - ridge + scale * float(fit.x @ gradient), 0.0), gradient, scale
+        gap, scale = penalty.squares_gap(fit.x, fit.value - lost, gradient)
+        return gap + lost, gradient, scale

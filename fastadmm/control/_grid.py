@@ -26,6 +26,7 @@ from fastadmm_kernels import proximal
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
 CURVATURE_SHARE = 0.01
+CHECK_PRICE = 80.0  # for each sample, and again for each square
 OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own copy
 
 
@@ -67,7 +68,10 @@ class GridTest(Test):
             count += 1
         transform.symbols.clear()  # each is as large as the image
         self.square_kernels = [square.operator._kernel(team) for square in parts.squares]
-        self.room, self.work = np.zeros(parts.size), 20.0 * lifted.size
+        self.room, self.price = (
+            np.zeros(parts.size),
+            CHECK_PRICE * parts.size * (1 + len(parts.squares)),
+        )
 
     @classmethod
     def of(cls, lifted: Lifted) -> "GridTest | None":

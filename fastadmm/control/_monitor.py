@@ -40,7 +40,7 @@ class Monitor:
         if options.plain and (options.history or options.callback):
             return 1
         taken = self.iterations - self.burst_origin
-        outweighing = min(2 * self.test.work / work, max(taken, FIRST_BURST))
+        outweighing = min(2 * self.test.price / work, max(taken, FIRST_BURST))
         count = max(self.engine.shortest_burst, outweighing, 0.1 * taken)
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run

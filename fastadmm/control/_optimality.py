@@ -28,7 +28,7 @@ class OptimalityTest(Test):
         self.row_starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
         self.constrained = lifted.constraint.stop > lifted.constraint.start
         self.coupling = lifted.coupling._kernel(lifted.team)
-        self.work = (
+        self.price = (
             1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
         )
         terms = [t for parts in (*lifted.parts, lifted.shared) if parts for t in parts.terms]

@@ -54,7 +54,7 @@ class PrecisionTest(Test):
         if "L" in roles:
             self.prices = self.packed((data["L"] + weights * diagonal) / self.units)
         self.pull = -(weights * diagonal)  # of that penalty, which y must leave out
-        self.work = 1e5 + 0.2 * sum(count * side**3 for count, side in self.sides)
+        self.price = 1e5 + 0.2 * sum(count * side**3 for count, side in self.sides)
 
     @classmethod
     def of(cls, lifted: Lifted) -> "PrecisionTest | None":

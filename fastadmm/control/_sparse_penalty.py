@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastadmm._types import Array, Indices
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, inner
 from fastadmm.functions._groups import GroupNorm, block_threshold
 from fastadmm.functions._parts import Parts
 from fastadmm.functions._quadratic import Zero
@@ -67,6 +67,15 @@ class SparsePenalty:
 
     def value(self, x: Array) -> float:
         return self.thresholds.value(x)
+
+    def squares_gap(self, x: Array, loss: float, gradient: Array) -> tuple[float, float]:
+        """For least squares, the gap to its residual scaled into the dual's domain, and the scale.
+
+        `gradient` has the ridge in it, and must be zero in the unpenalised entries.
+        """
+        scale, ridge = self.thresholds.dual_scale(gradient), 0.5 * inner(self.l2 * x, x)
+        gap = (1 - scale) ** 2 * (loss + ridge) + self.value(x) - ridge + scale * inner(x, gradient)
+        return max(gap, 0.0), scale
 
     def restricted(self, entries: Indices) -> "SparsePenalty":
         """To these entries, which hold whole groups."""

@@ -27,7 +27,7 @@ class Assessment:
 
 class Test:
     lifted: Lifted
-    work = 0.0  # of one assessment, in sparse multiply-adds
+    price = 0.0  # of one assessment, in sparse multiply-adds
     is_aimless = False  # whether every feasible point is optimal
     runs_own_threads = False  # even in Python code, so that BLAS must not
 

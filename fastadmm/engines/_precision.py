@@ -98,7 +98,7 @@ class PrecisionEngine(Engine):
             for k in stale[first:last]:
                 made[k][:] = self.tangents[k].exact(given[k])
 
-        test.lifted.team.share(share, len(stale), test.work)
+        test.lifted.team.share(share, len(stale), test.price)
         for k in {*range(len(given))} - {*stale}:
             self.tangents[k].near(made[k])
 
@@ -135,7 +135,7 @@ class PrecisionEngine(Engine):
         return self.mark
 
     def work(self) -> float:
-        return 2e5 + 0.6 * len(self.v) * self.test.work
+        return 2e5 + 0.6 * len(self.v) * self.test.price
 
     def state(self, iterate: Iterate) -> State:
         return State(iterate, "precision", self.rho)

@@ -108,7 +108,7 @@ class QuadraticProgram(ADMM):
         if self.accuracy is None:
             return super()._general_test()
         test = AbsoluteTest(lifted, self._scaling)
-        test.program, test.accuracy, test.work = program, self.accuracy, 0.5 * test.work
+        test.program, test.accuracy, test.price = program, self.accuracy, 0.5 * test.price
         return test
 
     def _build(self) -> LiftedEngine:

@@ -1,0 +1,183 @@
+"""The distributed models."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import dask
+import numpy as np
+from dask.sizeof import sizeof
+from numpy.typing import ArrayLike
+
+from fastadmm import _checks as check
+from fastadmm import functions as fn
+from fastadmm._types import Array, Shape
+from fastadmm.distributed._chunks import alongside, as_array, cut
+from fastadmm.distributed._node import BlockNode, FunctionNode
+from fastadmm.distributed._pools import LocalPool, opened
+from fastadmm.functions import Function
+from fastadmm.models._inputs import penalty_weights
+from fastadmm.options import Options
+from fastadmm.problem import Block, Problem, checked_blocks, checked_function
+from fastadmm.result import Result
+from fastadmm.solvers._pooled import Pooled
+
+MOST_ROUNDS = 10_000
+STATE_BYTES = 1000  # for each entry of a node's vectors; the node claims to weigh more than they do
+
+
+def lasso(X: Any, y: Any, lam: ArrayLike, *, client: Any = None, **options: Any) -> Result:
+    """Minimise ½‖Xx − y‖² + Σ lam·|x|.
+
+    A wide X that is cut only into columns is solved by sharing, and any other by consensus.
+    """
+    array, weights = as_array(X, "X"), check.weights(lam, "lam")
+    if (
+        array.ndim == 2
+        and array.numblocks[0] == 1 < array.numblocks[1]
+        and array.shape[1] > array.shape[0]
+    ):
+        each = np.broadcast_to(penalty_weights(weights, array.shape[1:], "lam"), array.shape[1:])
+        penalty = partial(_l1_of, each)
+        return sharing(penalty, fn.SquaredL2(), y, data=array, client=client, **options)
+    return consensus(fn.LeastSquares, fn.L1(weights), data=(array, y), client=client, **options)
+
+
+def _l1_of(weights: Array, columns: slice) -> Function:
+    return fn.L1(weights[columns])
+
+
+def logistic_lasso(
+    X: Any, labels: Any, lam: ArrayLike, *, client: Any = None, **options: Any
+) -> Result:
+    """Minimise Σ log(1 + exp(−labelᵢ·Xᵢx)) + Σ lam·|x|. Labels are ±1, and 0 is read as −1."""
+    penalty = fn.L1(check.weights(lam, "lam"))
+    return consensus(fn.Logistic, penalty, data=(X, labels), client=client, **options)
+
+
+def consensus(
+    functions: Iterable[Any] | Callable[..., Function],
+    regularizer: Function | None = None,
+    *,
+    data: Any = None,
+    shape: Any = None,
+    client: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimise Σ f_i(x) + regularizer(x).
+
+    `functions` is a list of functions, or of delayed objects or futures that give them. With
+    `data=(X, y, …)` it is instead a callable, such as `LeastSquares`, that makes f_i from the
+    i-th row chunk of X and the same rows of the other arrays.
+    """
+    joiner = fn.Zero() if regularizer is None else checked_function(regularizer, "regularizer")
+    threads, given = _threads(options), [] if shape is None else [check.shape(shape)]
+    with opened(client) as pool:
+        if data is None:
+            sources, sizes = pool.load(_listed(functions, "functions")), None
+        elif not callable(functions) or isinstance(functions, Function):
+            raise TypeError("with data, functions must be a callable that makes one from a chunk")
+        else:
+            X, *others = data if isinstance(data, tuple | list) else [data]
+            chunks = cut(pool, as_array(X, "X"), 0)
+            columns = [alongside(pool, other, chunks, "y") for other in others]
+            make = partial(_from_rows, functions)
+            sources = pool.apply(make, chunks.ranges, chunks.handles, *columns)
+            sizes = pool.fetch(pool.apply(sizeof, chunks.handles))
+        given += [known for known in pool.fetch(pool.apply(_variable_shape, sources)) if known]
+        given += [np.shape(options["x0"])] if np.ndim(options.get("x0", 0)) else []
+        known = joiner._variable_shape(given)
+        if known is None:
+            raise ValueError("the shape of x is not known from the functions; give x0 or shape")
+        _settle(pool, FunctionNode, sources, known, threads, sizes, [0] * len(sources))
+        return Pooled(pool, joiner, known, None, **{"max_iter": MOST_ROUNDS} | options).solve()
+
+
+def sharing(
+    blocks: Iterable[Any] | Function | Callable[[slice], Function],
+    loss: Function,
+    b: Any,
+    *,
+    data: Any = None,
+    client: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimise Σ f_k(x_k) + loss(b − Σ E_k x_k).
+
+    `blocks` is a list of `Block`, or of delayed objects or futures that give them. With `data`,
+    the E_k are its column chunks, and `blocks` is instead the one function that each takes, or a
+    callable that makes f_k from the slice of its columns.
+    """
+    threads, loss = _threads(options), checked_function(loss, "loss")
+    target = check.real_array(dask.compute(b)[0] if dask.is_dask_collection(b) else b, "b")
+    with opened(client) as pool:
+        if data is None:
+            sources, sizes = pool.load(_listed(blocks, "blocks")), None
+        else:
+            chunks = cut(pool, as_array(data, "X"), 1)
+            sources = pool.apply(partial(_from_columns, blocks), chunks.ranges, chunks.handles)
+            sizes = pool.fetch(pool.apply(sizeof, chunks.handles))
+        shapes, names = zip(
+            *pool.fetch(pool.apply(partial(_layout, target.shape), sources)), strict=True
+        )
+        *starts, size = accumulate(map(math.prod, shapes), initial=0)
+        _settle(pool, BlockNode, sources, target.shape, threads, sizes, starts)
+        result = Pooled(pool, loss, (size,), target, **{"max_iter": MOST_ROUNDS} | options).solve()
+    if data is not None:
+        return result
+    parts = tuple(map(np.reshape, np.split(result.x, starts[1:]), shapes))
+    return replace(result, _blocks=parts, _names=names)
+
+
+def _threads(options: dict[str, Any]) -> int:
+    """For each task. Dask runs several at once, so the default is one."""
+    return Options(threads=1).changed(options).threads
+
+
+def _listed(given: Any, name: str) -> list[Any]:
+    if not isinstance(given, Iterable):
+        raise TypeError(f"{name} must be a list, unless data is given, not {type(given).__name__}")
+    if not (listed := list(given)):
+        raise ValueError(f"{name} is empty")
+    return listed
+
+
+def _settle(
+    pool: LocalPool,
+    kind: type,
+    sources: list[Any],
+    shape: Shape,
+    threads: int,
+    sizes: list[int] | None,
+    starts: list[int],
+) -> None:
+    count, least = len(sources), 10**6 + STATE_BYTES * math.prod(shape)
+    weights = [max(size, least) for size in sizes or [0] * count]
+    pool.settle(pool.apply(kind, sources, [shape] * count, [threads] * count, weights, starts))
+
+
+def _from_rows(make: Callable[..., Function], rows: slice, *chunks: Any) -> Function:
+    try:
+        return make(*chunks)
+    except (ValueError, TypeError) as error:
+        error.add_note(f"This is the chunk that starts at row {rows.start}.")
+        raise
+
+
+def _from_columns(make: Any, columns: slice, chunk: Any) -> Block:
+    try:
+        return Block(make if isinstance(make, Function) else make(columns), chunk)
+    except (ValueError, TypeError) as error:
+        error.add_note(f"This is the chunk that starts at column {columns.start}.")
+        raise
+
+
+def _variable_shape(function: Any) -> Shape | None:
+    return checked_function(function, "each of functions")._variable_shape()
+
+
+def _layout(rows: Shape, block: Any) -> tuple[Shape, str | None]:
+    return Problem(checked_blocks([block]), np.zeros(rows))._shapes[0], block.name

@@ -1,0 +1,46 @@
+"""What a worker holds. Only the data is pickled; factorisations are made again where it lands."""
+
+from functools import cached_property
+from typing import Any
+
+from fastadmm._types import Array, Shape
+from fastadmm.solvers._local import Local, LocalBlock, local_of
+
+
+class Node:
+    def __init__(self, source: Any, shape: Shape, threads: int, weight: int, first: int) -> None:
+        self.source, self.shape, self.threads, self.first = source, shape, threads, first
+        self.weight = weight
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.source, self.shape, self.threads, self.weight, self.first)
+
+    def __sizeof__(self) -> int:
+        """Dask then brings the tasks to the node, and not the node to the tasks' states."""
+        return self.weight
+
+
+class FunctionNode(Node):
+    @cached_property
+    def local(self) -> Local:
+        return local_of(self.source, self.shape, self.threads)
+
+    def point(self, v: Array, centre: Array) -> Array:
+        return centre
+
+    def proposal(self, target: Array, rho: Array, x: Array, tol: float) -> tuple[Array, Array]:
+        x = self.local.prox(target, rho, x, tol)
+        return x, x
+
+
+class BlockNode(Node):
+    @cached_property
+    def local(self) -> LocalBlock:
+        return LocalBlock(self.source, self.shape, self.threads)
+
+    def point(self, v: Array, centre: Array) -> Array:
+        return v + centre
+
+    def proposal(self, target: Array, rho: Array, x: Array, tol: float) -> tuple[Array, Array]:
+        x = self.local.fit(target, float(rho[0]), x, tol)
+        return x, self.local.matrix._apply(x, False)

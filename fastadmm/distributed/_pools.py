@@ -1,0 +1,109 @@
+"""Runs rounds of tasks on Dask, and leaves nothing behind."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+
+from fastadmm._threads import BlasLimit
+from fastadmm.control._pool import Report, Task, merged
+
+FAN_IN = 8
+
+
+def _run(task: Task, node: Any, earlier: Any) -> tuple[Any, Report]:
+    with BlasLimit(1), np.errstate(all="ignore"):
+        return task(node, earlier[0])
+
+
+class LocalPool:
+    """On Dask's local scheduler, where a handle is the value itself."""
+
+    def load(self, sources: list[Any]) -> list[Any]:
+        lazy = iter(dask.compute(*(source for source in sources if isinstance(source, Delayed))))
+        return [next(lazy) if isinstance(source, Delayed) else source for source in sources]
+
+    def apply(self, function: Callable[..., Any], *columns: list[Any]) -> list[Any]:
+        # `partial` hides the arguments from Dask, which would search them for keys.
+        calls = (
+            dask.delayed(partial(function, *row), pure=False)()
+            for row in zip(*columns, strict=True)
+        )
+        return list(dask.compute(*calls, scheduler="threads"))
+
+    def fetch(self, handles: list[Any]) -> list[Any]:
+        return handles
+
+    def settle(self, nodes: list[Any]) -> None:
+        self.nodes, self.count = nodes, len(nodes)
+        self.outcomes: list[Any] = [(None, None)] * len(nodes)
+
+    def round(self, task: Task) -> Report:
+        self.outcomes = self.apply(partial(_run, task), self.nodes, self.outcomes)
+        return merged([report for _, report in self.outcomes])
+
+    def close(self) -> None:
+        """Nothing outlives the pool."""
+
+
+class ClusterPool(LocalPool):
+    """A handle is a future. Each state is a pure function of the last, so Dask can remake it."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.outcomes = client, []
+        self.held: list[Any] = []
+        self.passing: list[Any] = []
+
+    def load(self, sources: list[Any]) -> list[Any]:
+        futures = self.client.compute([dask.delayed(_same, pure=False)(s) for s in sources])
+        self.held += futures
+        return list(futures)
+
+    def apply(self, function: Callable[..., Any], *columns: list[Any]) -> list[Any]:
+        futures = self.client.map(function, *columns, pure=False, key="fastadmm")
+        self.held += futures
+        return list(futures)
+
+    def fetch(self, handles: list[Any]) -> list[Any]:
+        return list(self.client.gather(handles))
+
+    def round(self, task: Task) -> Report:
+        submit = partial(self.client.map, pure=False)
+        self.outcomes = submit(partial(_run, task), self.nodes, self.outcomes, key="fastadmm-step")
+        self.passing = reports = submit(itemgetter(1), self.outcomes, key="fastadmm-report")
+        while len(reports) > 2:
+            groups = [reports[k : k + FAN_IN] for k in range(0, len(reports), FAN_IN)]
+            reports = submit(merged, groups, key="fastadmm-sum")
+            self.passing += reports
+        return merged(self.fetch(reports))
+
+    def close(self) -> None:
+        # A traceback would keep the futures alive, so they are released by hand.
+        for future in (*self.held, *self.passing, *self.outcomes):
+            if not isinstance(future, tuple):
+                future.release()
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+@contextmanager
+def opened(client: Any) -> Iterator[LocalPool]:
+    if client is None:
+        try:
+            from distributed import get_client
+
+            client = get_client()
+        except (ImportError, ValueError):  # not installed, or no client
+            pass
+    pool = LocalPool() if client is None else ClusterPool(client)
+    try:
+        yield pool
+    finally:
+        pool.close()

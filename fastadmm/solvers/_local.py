@@ -1,0 +1,183 @@
+"""One node's share of a problem: its proximal map, with whatever makes the next one cheaper."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array, Shape
+from fastadmm._vectors import filled
+from fastadmm.control._fits import Fit, Margins
+from fastadmm.control._lifted import Lifted
+from fastadmm.control._scaling import Scaling
+from fastadmm.functions import Function, LeastSquares, SquaredL2
+from fastadmm.functions._losses import LogisticLoss
+from fastadmm.linear._choice import linear_solver
+from fastadmm.linear._step import LinearSolver
+from fastadmm.operators._base import Operator
+from fastadmm.operators._design import Design, as_design
+from fastadmm.problem import Block, Problem
+from fastadmm.result import Result, Status
+from fastadmm.solvers._automatic import Automatic
+from fastadmm.solvers._choice import solve_quietly
+from fastadmm_kernels.team import Team
+
+SLOW_NEWTON, MOST_NEWTON = 0.25, 50  # a step that shrinks less than this asks for a new Hessian
+MOST_INNER = 5000
+
+
+class Local:
+    """Any convex function, by a solver that keeps its factorisation while the penalty stays."""
+
+    is_smooth = is_squares = False
+
+    def __init__(self, lifted: Lifted) -> None:
+        self.lifted, self.block = lifted, lifted.problem.blocks[0]
+        self.rho = np.zeros(0)
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """A penalty for each entry that suits the function."""
+        scaling = Scaling(self.lifted, np.zeros(self.lifted.variables))
+        return scaling.rho * scaling.metric[: self.lifted.variables]
+
+    def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
+        shape = self.lifted.parts[0].shape
+        if not np.array_equal(rho, self.rho):
+            blocks = [
+                Block(self.block.function, shape=shape),
+                Block(SquaredL2(rho), -1.0, shape=len(rho)),
+            ]
+            first: dict[str, Any] = {
+                "x0": np.append(start, start - target),
+                "threads": self.lifted.team.threads,
+            }
+            self.rho, self.solver = rho, Automatic(Problem(blocks, target.reshape(shape)), **first)
+        solver = self.solver.update(rhs=target)
+        limits = solver._options.changed({"tol": tol, "max_iter": MOST_INNER})
+        return _answer(solver._solve(limits))[0].reshape(-1)
+
+    def value(self, x: Array) -> float:
+        """With its sets counted as zero, since feasibility is measured apart."""
+        lifted, image = self.lifted, self.lifted.image(x)
+        return lifted.quadratic.evaluate(x).value + sum(p.value(image[r]) for r, p in lifted.slots)
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        """The value and the gradient of a smooth function."""
+        raise TypeError(f"{type(self).__name__} has no gradient")
+
+
+class Factored(Local):
+    is_smooth = True
+
+    @cached_property
+    def linear(self) -> LinearSolver:
+        return linear_solver(self.lifted.step, self.lifted.team, "auto", exactly=True)
+
+
+class LocalQuadratic(Factored):
+    """One linear solve, which for a tall matrix does not touch the data again."""
+
+    def __init__(self, lifted: Lifted) -> None:
+        super().__init__(lifted)
+        parts = lifted.parts[0]
+        self.is_squares = not (parts.hessians or np.any(parts.slope) or parts.constant < 0)
+        self.pull = -self.evaluate(np.zeros(lifted.variables))[1]
+
+    @cached_property
+    def stiffness(self) -> Array:
+        quadratic, step = self.lifted.quadratic, self.lifted.step
+        squares = step.squares._energy(quadratic.weights, adjoint=True)
+        return 0.3 * (squares + quadratic.curvature + step.hessian_diagonal())
+
+    def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
+        if not np.array_equal(rho, self.rho):
+            self.linear.factor(rho + self.lifted.quadratic.curvature, rho[:0])
+            self.rho = rho
+        return self.linear.kernel(self.pull + rho * target, rho[:0])[0]
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        return self.lifted.quadratic.evaluate(x)[:2]
+
+
+class LocalLogistic(Factored):
+    """Newton's method, which keeps its Hessian for as long as the steps shrink fast."""
+
+    def __init__(self, lifted: Lifted, loss: Margins) -> None:
+        super().__init__(lifted)
+        self.loss, self.fit = loss, loss.at(np.zeros(lifted.variables))
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return 0.15 * self.loss.curvature * self.loss.design.column_energy
+
+    def at(self, x: Array) -> Fit:
+        return self.fit if np.array_equal(x, self.fit.x) else self.loss.at(x)
+
+    def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
+        def value(fit: Fit) -> float:
+            return fit.value + 0.5 * float(rho @ (fit.x - target) ** 2)
+
+        fit, last, is_stale = self.at(start), np.inf, not np.array_equal(rho, self.rho)
+        for _ in range(MOST_NEWTON):
+            if is_stale:
+                assert fit.curvatures is not None
+                self.rho, self.rows = rho, np.zeros(len(fit.image))
+                self.linear.factor(rho, fit.curvatures + 1e-300)
+            step = self.linear.kernel(rho * (target - fit.x) - self.loss.gradient(fit), self.rows)
+            new = self.loss.of_image(fit.x + step[0], fit.image + step[1])
+            for _ in range(40):
+                if value(new) <= value(fit) * (1 + 1e-13):
+                    break
+                new = self.loss.of_image(0.5 * (new.x + fit.x), 0.5 * (new.image + fit.image))
+            fit, length = new, float(rho @ step[0] ** 2) ** 0.5
+            if length <= 10 * tol * float(rho @ (fit.x**2 + target**2)) ** 0.5:
+                break
+            last, is_stale = length, length > SLOW_NEWTON * last
+        self.fit = fit
+        return fit.x
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        fit = self.loss.at(x)
+        return fit.value, self.loss.gradient(fit)
+
+
+def local_of(function: Function, shape: Shape, threads: int) -> Local:
+    lifted = Lifted(Problem._unconstrained(function, shape), Team(threads))
+    if part := lifted.nonconvex_part():
+        raise ValueError(f"consensus needs convex functions, but {part} is not convex")
+    parts = lifted.parts[0]
+    if parts.own.is_box and parts.own.box is None and not parts.coupled:
+        return LocalQuadratic(lifted)
+    if len(parts.terms) == len(parts.coupled) == 1:
+        piece, operator, offset = parts.coupled[0]
+        if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
+            design = as_design(operator)
+            if isinstance(design, Design):
+                loss = Margins(design, lifted.team, piece.scale * atom.weights, atom.labels)
+                return LocalLogistic(lifted, loss)
+    return Local(lifted)
+
+
+class LocalBlock:
+    """A block of a sharing problem, which is fitted through its matrix."""
+
+    def __init__(self, block: Block, rows: Shape, threads: int) -> None:
+        problem = Problem([block], np.zeros(rows))
+        self.function, self.shape, self.threads = block.function, problem._shapes[0], threads
+        self.matrix: Operator = as_design(problem._matrices[0])
+        self.whole = Local(Lifted(Problem._unconstrained(self.function, self.shape), Team()))
+        if part := self.whole.lifted.nonconvex_part():
+            raise ValueError(f"sharing needs convex functions, but {part} is not convex")
+
+    def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
+        misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))
+        options: dict[str, Any] = {"tol": tol, "threads": self.threads, "max_iter": MOST_INNER}
+        problem = Problem._unconstrained(self.function + misfit, self.shape)
+        return _answer(solve_quietly(problem, x0=start, **options)).x.reshape(-1)
+
+
+def _answer(result: Result) -> Result:
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED):
+        raise ValueError(f"the problem of one node alone is {result.status}")
+    return result
