@@ -26,7 +26,7 @@ from fastadmm_kernels import proximal
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
 CURVATURE_SHARE = 0.01
-CHECK_PRICE = 80.0  # for each sample, and again for each square
+CHECK_PRICE = 90.0  # for each sample, and twice more for each square
 OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own copy
 
 
@@ -70,7 +70,7 @@ class GridTest(Test):
         self.square_kernels = [square.operator._kernel(team) for square in parts.squares]
         self.room, self.price = (
             np.zeros(parts.size),
-            CHECK_PRICE * parts.size * (1 + len(parts.squares)),
+            CHECK_PRICE * parts.size * (1 + 2 * len(parts.squares)),
         )
 
     @classmethod

@@ -14,9 +14,9 @@ from fastadmm_kernels import factors, matrices
 from fastadmm_kernels.conjugate import ConjugateGradients
 
 RELAXATION, BURST = 1.8, 4
-FLOOR = 2.0  # times the terms' mean curvature, below which ρ is not lowered
+FLOOR = 3.0  # times the terms' mean curvature, below which ρ is not lowered
 BALANCE = 1.5  # of the two parts of the gap, which ρ trades against each other
-GAIN, LONGEST_CHANGE, LEVEL_RANGE = 0.4, 3.0, 1e8
+GAIN, LONGEST_CHANGE, LEVEL_RANGE = 0.5, 3.0, 1e8
 ROUGH_REDUCTION, MOST_ROUGH_STEPS = 0.2, 30
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fastadmm._types import Array, Indices, Stored
-from fastadmm.linear._gram import add_gram
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm.operators._design import Design
-from fastadmm_kernels.grams import complete_gram, mirror, take
+from fastadmm.operators._stored import Sparse
+from fastadmm_kernels.grams import add_sparse_gram, complete_gram, mirror, take
 from fastadmm_kernels.team import Team
 
 
@@ -71,21 +71,18 @@ class Grams:
     def of_sparse(self, chosen: Indices) -> Array:
         design, (rows, columns) = self.design, self.design.shape
         weights = np.ones(rows) if self.weights is None else self.weights
-        lengths = design.column_lengths
-        # Gathering most of the entries for each new weighting costs more than using them all.
-        is_most = columns**2 < 4 * rows and lengths[chosen].sum() > 0.3 * lengths.sum()
-        if self.all_rows is None and is_most and self.weights is not None:
+        # Gathering much of the matrix for each new weighting costs more than skipping the rest.
+        is_much = design.column_lengths[chosen].sum() > 0.2 * design.entries.size
+        if self.all_rows is None and is_much and self.weights is not None:
             self.all_rows = design.sparse_columns(np.arange(columns), by_rows=True)
-        if self.all_rows is not None:
-            return take(self.of_rows(self.all_rows, np.arange(columns), weights), chosen)
-        return self.of_rows(design.sparse_columns(chosen, by_rows=True), chosen, weights)
-
-    def of_rows(self, block: Stored, chosen: Indices, weights: Array) -> Array:
-        design, gram = self.design, np.zeros((len(chosen), len(chosen)))
-        add_gram(gram, block, weights, self.team)
+        block, picked = self.all_rows, chosen
+        if block is None:
+            block, picked = design.sparse_columns(chosen, by_rows=True), np.arange(len(chosen))
+        gram = np.zeros((len(chosen), len(chosen)))
+        add_sparse_gram(Sparse(block)._lines(self.team), weights, gram, picked)
         mirror(gram)
         if design.means is not None:
-            means, sums = design.means[chosen], (weights * design.roots) @ block
+            means, sums = design.means[chosen], ((weights * design.roots) @ block)[picked]
             shift = np.outer(sums - 0.5 * (weights @ design.roots**2) * means, means)
             gram -= shift + shift.T
         return gram

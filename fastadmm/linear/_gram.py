@@ -17,7 +17,7 @@ def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
     if not isinstance(matrix, np.ndarray):
         rows = matrix.tocsr()
         lines = stored.Sparse(rows.indptr, rows.indices, rows.data, len(out), team)
-        grams.add_sparse_gram(lines, weights, out)
+        grams.add_sparse_gram(lines, weights, out, np.arange(len(out)))
     elif weights.min() == weights.max():
         _add_dense_gram(out, weights[0], matrix, team)
     else:

@@ -95,6 +95,9 @@ class Design(Operator):
     ) -> Stored:
         """The same of a sparse design, but not centred. By rows, they must be in order."""
         entries, shape = self.entries, (self.shape[0], len(chosen))
+        is_same = entries.shape == shape == self.shape and self.row_scales(scales) is None
+        if is_same and by_rows and entries.format == "csr":
+            return entries
         index = np.int32 if len(entries.data) + max(shape) < 2**31 else np.int64
         starts = np.zeros(shape[not by_rows] + 2, index)
         given = (entries.indptr, entries.indices, entries.data, entries.shape)

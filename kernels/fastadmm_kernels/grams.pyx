@@ -15,12 +15,14 @@ import numpy as np
 cdef enum:
     FEWEST_ROWS = 256  # in a chunk
     CHUNK_ENTRIES = 100000
+    LINE = 8  # numbers in a cache line, so that threads do not write to the same one
 
 
 cdef struct Job:
     # Part 0 adds to `out`, and each other part to its own `size` numbers of `sums`.
     void* source
     const double* weights
+    const Py_ssize_t* ranks
     double* out
     double* sums
     double* room
@@ -38,13 +40,18 @@ cdef void add_sums(Job* job) noexcept nogil:
         add_multiple(job.out, 1.0, target_of(job, part), job.size)
 
 
-def add_sparse_gram(Sparse rows not None, weights, gram):
-    """Add Aᵀ diag(weights) A to the upper triangle of `gram`. Indices must be sorted."""
-    cdef Py_ssize_t size = rows.columns * rows.columns
+def add_sparse_gram(Sparse rows not None, weights, gram, chosen):
+    """Add Aᵀ diag(weights) A, for the chosen columns of A, to the upper triangle of `gram`.
+
+    The indices and the choice must be sorted.
+    """
+    cdef Py_ssize_t order = len(chosen), size = order * order
     cdef int parts = rows.parts if size * rows.parts < 8 * rows.rows else 1
-    sums = np.zeros((parts - 1) * size)
-    cdef Job job = Job(<void*>rows, reading(weights, rows.rows), writing(gram, size),
-                       writing(sums, len(sums)), NULL, size, 0, parts)
+    sums, ranks = np.zeros((parts - 1) * size), np.full(rows.columns, -1, np.intp)
+    room, ranks[chosen] = np.empty((parts, 2, order + LINE)), np.arange(order)
+    cdef const Py_ssize_t[::1] ranked = np.append(ranks, -1)
+    cdef Job job = Job(<void*>rows, reading(weights, rows.rows), &ranked[0], writing(gram, size),
+                       writing(sums, len(sums)), writing(room, room.size), size, order, parts)
     with nogil:
         rows.team.run(sparse_part, &job, parts)
         add_sums(&job)
@@ -52,38 +59,46 @@ def add_sparse_gram(Sparse rows not None, weights, gram):
 
 cdef void sparse_part(void* context, int part) noexcept nogil:
     cdef Job* job = <Job*>context
-    cdef Py_ssize_t* cuts = (<Sparse>job.source).cuts
-    cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else cuts[part + 1]
     cdef void* starts = (<Sparse>job.source).starts
     cdef void* places = (<Sparse>job.source).places
     if (<Sparse>job.source).wide:
-        add_outer_products(<Sparse>job.source, <int64_t*>starts, <int64_t*>places, cuts[part],
-                           last, job.weights, target_of(job, part))
+        add_rows(job, part, <int64_t*>starts, <int64_t*>places)
     else:
-        add_outer_products(<Sparse>job.source, <int32_t*>starts, <int32_t*>places, cuts[part],
-                           last, job.weights, target_of(job, part))
+        add_rows(job, part, <int32_t*>starts, <int32_t*>places)
 
 
-cdef void add_outer_products(Sparse rows, const index* starts, const index* places,
-                             Py_ssize_t first, Py_ssize_t last, const double* weights,
-                             double* gram) noexcept nogil:
-    cdef const double* entries = rows.entries
-    cdef Py_ssize_t i, p, q, stop, columns = rows.columns
+cdef void add_rows(Job* job, int part, const index* starts, const index* places) noexcept nogil:
+    cdef const double* entries = (<Sparse>job.source).entries
+    cdef Py_ssize_t* cuts = (<Sparse>job.source).cuts
+    cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else cuts[part + 1]
+    cdef double* values = job.room + 2 * part * (job.new + LINE)
+    cdef Py_ssize_t* ranks = <Py_ssize_t*>(values + job.new + LINE)
+    cdef Py_ssize_t i, p, count
+    for i in range(cuts[part], last):
+        count = 0
+        for p in range(starts[i], starts[i + 1] if job.weights[i] != 0 else 0):
+            ranks[count], values[count] = job.ranks[places[p]], entries[p]
+            count += ranks[count] >= 0
+        add_outer_product(target_of(job, part), job.new, job.weights[i], ranks, values, count)
+
+
+cdef inline void add_outer_product(double* gram, Py_ssize_t order, double weight,
+                                   const Py_ssize_t* places, const double* entries,
+                                   Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t q, p = 0
     cdef double upper_scale, lower_scale
     cdef double* upper
     cdef double* lower
-    for i in range(first, last):
-        p, stop = starts[i], starts[i + 1] if weights[i] != 0 else 0
-        while p + 1 < stop:  # two lines at once share the reads, and mispredict half as often
-            upper, lower = gram + places[p] * columns, gram + places[p + 1] * columns
-            upper_scale, lower_scale = weights[i] * entries[p], weights[i] * entries[p + 1]
-            upper[places[p]] += upper_scale * entries[p]
-            for q in range(p + 1, stop):
-                upper[places[q]] += upper_scale * entries[q]
-                lower[places[q]] += lower_scale * entries[q]
-            p += 2
-        if p < stop:
-            gram[places[p] * (columns + 1)] += weights[i] * entries[p] * entries[p]
+    while p + 1 < count:  # two lines at once share the reads, and mispredict half as often
+        upper, lower = gram + places[p] * order, gram + places[p + 1] * order
+        upper_scale, lower_scale = weight * entries[p], weight * entries[p + 1]
+        upper[places[p]] += upper_scale * entries[p]
+        for q in range(p + 1, count):
+            upper[places[q]] += upper_scale * entries[q]
+            lower[places[q]] += lower_scale * entries[q]
+        p += 2
+    if p < count:
+        gram[places[p] * (order + 1)] += weight * entries[p] * entries[p]
 
 
 def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team team not None):
@@ -94,7 +109,7 @@ def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team te
     cdef int parts = min(team.parts_for(0.02 * size * columns.rows), columns.rows // 500 + 1)
     sums, room = np.zeros((parts - 1) * size), np.empty(parts * chunk_rows(n) * n)
     cdef double* whole = writing(gram, n * n)
-    cdef Job job = Job(<void*>columns, NULL, whole + known * n, writing(sums, len(sums)),
+    cdef Job job = Job(<void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
                        writing(room, len(room)), size, new, parts)
     with nogil:
         if new:
