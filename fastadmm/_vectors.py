@@ -16,6 +16,19 @@ def filled(values: Values, size: int) -> Array:
     return values if isinstance(values, np.ndarray) and values.ndim else np.full(size, values)
 
 
+def zeros_view(size: int) -> Array:
+    """Read-only zeros that take no memory. Kernels cannot take them."""
+    return np.broadcast_to(0.0, size) if size > 100_000 else np.zeros(size)
+
+
 def random_signs(size: int, seed: int = 0) -> Array:
     """The same ±1 entries on every call, so that estimates repeat bit for bit."""
     return 1.0 - 2.0 * np.random.default_rng(seed).integers(0, 2, size, np.int8)
+
+
+def counts(indices: np.ndarray, size: int) -> Array:
+    """Like `bincount`, which would make a 64-bit copy of all the indices."""
+    total, step = np.zeros(size), max(size, 2**18)
+    for first in range(0, len(indices), step):
+        total += np.bincount(indices[first : first + step], minlength=size)
+    return total

@@ -64,7 +64,8 @@ class Squares(Loss):
     ) -> Fit | None:
         """From the design's whole Gram matrix, unless rounding could cost more than `accuracy`."""
         move, norms = x - anchor.x, np.sqrt(self.design.column_energy)
-        change, gradient = self.curvature * (gram @ move), self.gradient(anchor)
+        moved = np.flatnonzero(move != 0)
+        change, gradient = self.curvature * (move[moved] @ gram[moved]), self.gradient(anchor)
         value, reach = anchor.value + float(move @ (gradient + 0.5 * change)), norms @ abs(move)
         noise = GRAM_ROUNDING * self.curvature * reach
         if noise * reach > accuracy * value or noise * norms.max() > accuracy * least_pull:

@@ -177,9 +177,10 @@ class Lifted:
     @cached_property
     def free(self) -> Mask:
         """The entries of z that no function or bound touches."""
-        free = np.isinf(self.bounds[0]) & np.isinf(self.bounds[1])
+        free = np.ones(self.size, bool)
         for rows, piece in self.slots:
-            free[rows] &= piece.is_box_at()
+            lower, upper = piece.bounds or (-np.inf, np.inf)
+            free[rows] = np.isinf(lower) & np.isinf(upper) & piece.is_box_at()
         return free
 
     @cached_property

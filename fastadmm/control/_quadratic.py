@@ -1,11 +1,12 @@
 """The quadratic terms of all blocks, as one function of the joined variable."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, zeros_view
 from fastadmm.functions._parts import Parts
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels.team import Team
@@ -21,13 +22,16 @@ class JointQuadratic:
     """½xᵀPx + ½ Σ V·(Fx − b)² + ½ Σ curvature·(x − centre)² + slopeᵀx + constant."""
 
     def __init__(self, placed: list[tuple[int, Parts]], size: int, team: Team) -> None:
-        self.curvature, self.centre, self.slope = np.zeros((3, size))
+        has_separable = any(np.any(p.curvature) or np.any(p.slope) for _, p in placed)
+        zeros: Callable[[int], Array] = np.zeros if has_separable else zeros_view
+        self.curvature, self.centre, self.slope = zeros(size), zeros(size), zeros(size)
         self.constant = sum(parts.constant for _, parts in placed)
         hessians, squares, height = [], [], 0
         weights, targets = [np.zeros(0)], [np.zeros(0)]
         self.square_rows: list[slice] = []
         for start, parts in placed:
-            self.add_separable(slice(start, start + parts.size), parts)
+            if has_separable:
+                self.add_separable(slice(start, start + parts.size), parts)
             hessians += [Tile(start, start, hessian) for hessian in parts.hessians]
             for square in parts.squares:
                 squares.append(Tile(height, start, square.operator))
@@ -55,7 +59,7 @@ class JointQuadratic:
             self.curvature[columns] = total
 
     def evaluate(self, x: Array) -> Evaluation:
-        gradient, values = self.slope.copy(), [self.constant, float(self.slope @ x)]
+        gradient, values = np.array(self.slope), [self.constant, float(self.slope @ x)]
         if self.is_curved:
             away = x - self.centre
             force = self.curvature * away

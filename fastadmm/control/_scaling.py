@@ -3,9 +3,12 @@
 No data is scaled or copied. Scaling z by √metric is the same as a penalty of rho·metric.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm._vectors import zeros_view
 from fastadmm.control._lifted import Lifted
 from fastadmm.functions._user import Smooth
 
@@ -19,12 +22,21 @@ class Scaling:
     def __init__(self, lifted: Lifted, start: Array) -> None:
         self.lifted = lifted
         quadratic = lifted.quadratic
-        self.square_energy = quadratic.squares._energy(quadratic.weights, adjoint=True)
-        self.form_energy = quadratic.curvature + lifted.step.hessian_diagonal()
+        self.square_energy = self.form_energy = zeros_view(lifted.variables)
+        if quadratic.squares._tiles:
+            self.square_energy = quadratic.squares._energy(quadratic.weights, adjoint=True)
+        if quadratic.is_curved or quadratic.hessian._tiles:
+            self.form_energy = quadratic.curvature + lifted.step.hessian_diagonal()
         self.metric = self.equilibrate()
-        self.root = np.sqrt(self.metric)
-        self.inverse_root = 1 / self.root
         self.measure(start)
+
+    @cached_property
+    def root(self) -> Array:
+        return np.sqrt(self.metric)
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        return 1 / self.root
 
     def equilibrate(self) -> Array:
         """Sinkhorn's iteration on the squared entries of G, with the quadratic as further rows."""
@@ -50,7 +62,7 @@ class Scaling:
         return np.concatenate([columns, rows])
 
     def measure(self, start: Array) -> None:
-        lifted, quadratic, root = self.lifted, self.lifted.quadratic, self.root
+        lifted, quadratic, root = self.lifted, self.lifted.quadratic, np.sqrt(self.metric)
         n = lifted.variables
         slopes, centres, extents = np.zeros((3, lifted.size))
         for rows, piece in lifted.slots:

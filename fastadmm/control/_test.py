@@ -42,6 +42,10 @@ class Test:
         """The part of a completed point's y that the caller sees."""
         return self.lifted.multiplier(y)
 
+    def lifted_iterate(self, assessment: Assessment) -> Iterate:
+        """The point in the lifted form's terms, for that to go on from."""
+        return assessment.iterate
+
     def take_sizes(self) -> None:
         """Take note that the data have changed."""
 

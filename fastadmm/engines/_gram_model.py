@@ -13,7 +13,7 @@ from fastadmm_kernels.splitting import Splitting
 from fastadmm_kernels.team import Team
 
 RELAXATION, MEMORY = 1.7, 5
-SIGN_GUESSES = 4
+SIGN_GUESSES = 5
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,12 @@ class GramModel:
                 return kernel.z.copy(), taken
             goal *= 0.3
 
-    def by_signs(self, x: Array) -> tuple[Array, bool]:
-        """Solve exactly for the signs that x suggests, mend them, and say if they ended right."""
-        penalty, has_flipped = self.penalty, False
+    def by_signs(self, x: Array, waits: bool = False) -> tuple[Array, bool]:
+        """Solve exactly for the signs that x suggests, mend them, and say if they ended right.
+
+        With `waits`, no entry joins before the support has answered the pull on it.
+        """
+        penalty, has_flipped = self.penalty, waits
         has_kink = penalty.positive | (penalty.l1 > 0)
         for guess in range(SIGN_GUESSES + 1):
             residual = penalty.thresholds.stationarity(x, self.slopes(x))

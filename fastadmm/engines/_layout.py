@@ -29,7 +29,7 @@ class Layout:
     def __init__(self, lifted: Lifted, row_metric: Array | None, smooth_rows: bool = False) -> None:
         self.lifted, n = lifted, lifted.variables
         self.rows = (lifted.size if smooth_rows else lifted.first_smooth) - n
-        self.unit, self.scale = _row_scale(None if row_metric is None else row_metric[: self.rows])
+        self.unit, self.scale = row_scale(None if row_metric is None else row_metric[: self.rows])
         self.transform: Array | None = None
         self.square_rows = 0
         tiles = defaultdict(list)
@@ -183,7 +183,7 @@ def _dense(operator: Operator) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def _row_scale(metric: Array | None) -> tuple[float, Values]:
+def row_scale(metric: Array | None) -> tuple[float, Values]:
     """The typical weight of a row, and the factors that bring each row to it."""
     if metric is None or not len(metric):
         return 1.0, 1.0

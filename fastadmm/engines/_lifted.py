@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
@@ -16,6 +17,7 @@ from fastadmm_kernels.splitting import Splitting
 
 RELAXATION = 1.6
 CHECK_WORK = 3e5
+VECTORS = 40  # the least that an iteration and its checks hold
 FINISH_SHARE, MOST_FINISHES = 0.3, 2
 
 
@@ -36,6 +38,7 @@ class LiftedEngine(Engine):
     ) -> None:
         self.lifted, self.scaling, self.options = scaling.lifted, scaling, options
         lifted, plain = self.lifted, options.plain
+        require(VECTORS * lifted.size, "the lifted form")
         self.linear = linear_solver(lifted.step, lifted.team, linear, exactly=plain)
         self.penalty = Penalty(lifted, scaling, options.rho, not self.linear.wants_even_weights)
         if warm and warm.kind == "lifted" and options.rho is None:

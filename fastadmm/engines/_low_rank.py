@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm._vectors import inner
 from fastadmm.control._engine import SETTLED, Check, Engine, State
@@ -36,6 +37,7 @@ class LowRankEngine(Engine):
     def __init__(self, test: LowRankTest, options: Options) -> None:
         self.test, self.parts, self.options, self.team = test, test.parts, options, test.lifted.team
         shape, self.singular = test.data.shape, Singular(test.lifted.team)
+        require(9 * test.data.size, "the decomposition")
         self.v, self.target, self.low_rank, self.y = (np.zeros(shape) for _ in range(4))
         self.width = min(shape)
         self.height = min(max(CHUNK_ENTRIES // self.width, 64), max(shape))

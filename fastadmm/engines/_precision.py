@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm._vectors import inner
 from fastadmm.control._engine import SETTLED, Check, Engine, State
@@ -28,6 +29,7 @@ class PrecisionEngine(Engine):
     def __init__(self, test: PrecisionTest, options: Options) -> None:
         self.test, self.options, size = test, options, len(test.covariance)
         shape = (1 + (test.prices is not None), size)
+        require(25 * shape[0] * size, "the graphical lasso")
         self.v, self.step, self.targets, self.images = np.zeros((4, *shape))
         memory, self.room = int(max(min(MEMORY, 4e7 / self.v.size), 2)), np.zeros(size)
         self.accelerator = Anderson(np.ones(self.v.size), memory)

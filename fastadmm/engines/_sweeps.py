@@ -44,9 +44,9 @@ class SweepEngine(Engine):
         self.adapts_rho, self.adapts_dual_step = not self.plain, dual_step is None
         self.least_rho = self.safe_rho = 0.0  # a stall raises the first toward the second
         kernel.dual_step = dual_step or 1.0
-        self.row_bound = np.concatenate(
-            [np.zeros(0), *(filled(s.row_bound, s.strip.size) for s in steps)]
-        )
+        self.options, bounds = options, [filled(s.row_bound, s.strip.size) for s in steps]
+        self.row_bound = bounds[0] if len(bounds) == 1 else np.concatenate([np.zeros(0), *bounds])
+        self.before = np.zeros(len(kernel.state))
         self.accelerator: Anderson | None = None
         self.first_rho = options.rho or (1.0 if self.plain else self.natural_rho())
         self.sweep_work = 200 + sum(step.work() for step in steps) + 3 * layout.rows
@@ -117,11 +117,11 @@ class SweepEngine(Engine):
     def advance(self, count: int, shortfall: float) -> int:
         kernel = self.kernel
         goal = 0.5 * shortfall * self.last_residual
-        self.before = before = kernel.state.copy()
+        self.before[:] = kernel.state
         taken = self.run(count, goal if 0 < goal < math.inf else -1.0)
         blew_up = not kernel.residual <= BLOW_UP * self.last_residual or kernel.residual == math.inf
         if blew_up and not self.plain and shortfall < 1e-3:
-            kernel.state[:] = before
+            kernel.state[:] = self.before
             self.stumble()
             kernel.advance(1)
         self.last_residual = kernel.residual

@@ -28,7 +28,7 @@ FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
 
 class WorkingEngine(Engine):
     shortest_burst = 10**6
-    rho, may_give_up = FIRST_SHARE, True
+    rho, may_give_up, is_reweighed = FIRST_SHARE, True, False
 
     def __init__(self, test: GapTest, tol: float) -> None:
         self.test, self.design, self.loss, self.penalty = test, test.design, test.loss, test.penalty
@@ -51,6 +51,7 @@ class WorkingEngine(Engine):
         """The lifted form keeps the old weights, so from here on it cannot take the run over."""
         self.penalty, self.may_give_up = replace(self.penalty, l1=l1), False
         self.test.set_penalty(self.penalty)
+        self.is_reweighed = True
         self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
 
     def resume(self) -> None:
@@ -68,7 +69,7 @@ class WorkingEngine(Engine):
         most, chooser = MOST_INNER, self.chooser
         if old.curvatures is not None:
             self.grams.reweigh(old.curvatures)
-        price = self.grams.work(chosen)
+        price = 0.0 if self.grams.is_whole else self.grams.work(chosen)
         self.spend(
             price + self.design._work() + 2e5, chooser.violators > CROWD * len(chooser.norms)
         )
@@ -140,8 +141,9 @@ class WorkingEngine(Engine):
         model = GramModel(gram, self.test.gradient[chosen], fit.x[chosen], penalty, self.team)
         if penalty.labels is None:
             reduction = max(reduction, 1e-3 * 0.1**self.fruitless)
-            if self.chooser.violators < FEW_CHANGES and not self.fruitless:
-                new, is_exact = model.by_signs(model.start)
+            waits, self.is_reweighed = self.is_reweighed and self.grams.is_whole, False
+            if waits or (self.chooser.violators < FEW_CHANGES and not self.fruitless):
+                new, is_exact = model.by_signs(model.start, waits)
                 if is_exact:
                     return chosen, new, 1
         new, taken = model.by_admm(self.rho, reduction, most)

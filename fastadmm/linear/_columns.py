@@ -71,9 +71,9 @@ class Grams:
     def of_sparse(self, chosen: Indices) -> Array:
         design, (rows, columns) = self.design, self.design.shape
         weights = np.ones(rows) if self.weights is None else self.weights
-        # Gathering much of the matrix for each new weighting costs more than skipping the rest.
-        is_much = design.column_lengths[chosen].sum() > 0.2 * design.entries.size
-        if self.all_rows is None and is_much and self.weights is not None:
+        # Gathering most of the matrix for each new weighting costs more than skipping the rest.
+        is_most = design.column_lengths[chosen].sum() > 0.5 * design.entries.size
+        if self.all_rows is None and is_most and self.weights is not None:
             self.all_rows = design.sparse_columns(np.arange(columns), by_rows=True)
         block, picked = self.all_rows, chosen
         if block is None:

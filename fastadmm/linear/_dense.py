@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
@@ -38,6 +39,7 @@ class CholeskySolver(LinearSolver):
 
     @cached_property
     def triangle(self) -> Array:
+        require(self.order**2, "a dense factor")
         return np.zeros((self.order, self.order))
 
     @cached_property

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm._vectors import counts
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators._tiled import Tiled
 from fastadmm_kernels.team import Team
@@ -50,5 +51,5 @@ def _degrees(matrix: Tiled) -> tuple[Array, Array]:
         if entries.format == "csc":
             lines, across = across, lines
         lines += np.diff(entries.indptr)
-        across += np.bincount(entries.indices, minlength=len(across))
+        across += counts(entries.indices, len(across))
     return rows, columns

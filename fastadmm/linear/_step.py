@@ -1,11 +1,11 @@
 """The linear step, and what a solver for it offers."""
 
-import os
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
+from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels.systems import System
@@ -15,10 +15,9 @@ BLAS_WORK = 0.05  # a multiply-add inside a blocked dense routine
 PYTHON_WORK = 5e4  # a few dozen NumPy calls
 
 
-@cache
 def most_factor_entries() -> float:
     """A factor may take about a third of the memory."""
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 36
+    return total_memory() / 36
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
+from fastadmm._vectors import counts
 from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import StoredMatrix, from_stored
 from fastadmm_kernels import matrices
@@ -124,14 +125,13 @@ class Design(Operator):
     def column_lengths(self) -> Array:
         """The number of stored entries in each column."""
         entries, (rows, columns) = self.entries, self.inner.shape
+        lengths: np.ndarray
         if not self.is_sparse:
             lengths = np.full(columns, rows)
         elif entries.format == "csc":
             lengths = np.diff(entries.indptr)
         else:
-            lengths = np.zeros(columns, np.intp)
-            for first in range(0, len(entries.indices), step := max(columns, 2**18)):
-                lengths += np.bincount(entries.indices[first : first + step], minlength=columns)
+            lengths = counts(entries.indices, columns)
         return np.append(lengths, rows) if self.ones else lengths
 
 

@@ -1,22 +1,26 @@
 """The choice that method="auto" makes."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm._types import Array
+from fastadmm._vectors import zeros_view
 from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
 from fastadmm.control._grid import GridTest
 from fastadmm.control._low_rank import LowRankTest
 from fastadmm.control._precision import PrecisionTest
+from fastadmm.control._separable import SeparableTest
 from fastadmm.control._test import Test
 from fastadmm.engines._band import KinkedRows, OpeningEngine
 from fastadmm.engines._grid import GridEngine
 from fastadmm.engines._low_rank import LowRankEngine
 from fastadmm.engines._precision import PrecisionEngine
+from fastadmm.engines._separable import SeparableEngine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
@@ -41,6 +45,8 @@ class Automatic(ADMM):
             for kind in SPECIAL_TESTS:
                 if test := kind.of(self._lifted):
                     return test
+            if SeparableTest.suits(self._lifted) and self._suits_sweeps:
+                return SeparableTest(self._scaling)
         return self._general_test()
 
     def _build(self) -> Engine:
@@ -54,13 +60,17 @@ class Automatic(ADMM):
             return LowRankEngine(self._test, self._options)
         if isinstance(self._test, PrecisionTest):
             return PrecisionEngine(self._test, self._options)
+        if isinstance(self._test, GridTest | SeparableTest) and not self._x0.any():
+            self._x0 = zeros_view(len(self._x0))
+        if isinstance(self._test, SeparableTest):
+            self.method, lean = "multiblock", SeparableEngine(self._scaling, self._options)
+            lean.budget = SWEEP_BUDGET
+            return lean
         if isinstance(self._test, GridTest):
-            if not self._x0.any():
-                self._x0 = np.broadcast_to(0.0, self._x0.shape)  # an image fewer in memory
             return GridEngine(self._test, self._options)
         if self._is_free and not self._options.average and (rows := KinkedRows.of(self._lifted)):
             return OpeningEngine(self._scaling, self._options, rows, self._solve_part)
-        if not self._suits_sweeps():
+        if not self._suits_sweeps:
             return super()._build()
         layout = self._layout()
         layout.refine()
@@ -92,6 +102,7 @@ class Automatic(ADMM):
         own = (self._relaxation, self._acceleration, self._linear, self._splitting)
         return own == (None, None, "auto", "auto") and not self._options.plain
 
+    @cached_property
     def _suits_sweeps(self) -> bool:
         lifted = self._lifted
         if not self._is_free or lifted.runs_python:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._memory import require
 from fastadmm._threads import BlasLimit
 from fastadmm._types import Array
 from fastadmm.control._average import Average
@@ -26,6 +27,7 @@ from fastadmm.result import Result, Status
 from fastadmm_kernels.team import Team
 
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
+FEWEST_VECTORS = 4
 NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
 
 
@@ -51,6 +53,7 @@ class Solver:
         self.problem = as_problem(problem, self._options.x0)
         self._team = Team(self._options.threads)
         self._lifted = Lifted(self.problem, self._team, self._couples_squares())
+        require(FEWEST_VECTORS * self._lifted.variables + 2 * self._lifted.size, "the problem")
         self._x0, self._y0, self._warm = self._read_start()
         with self._blas_limit(), np.errstate(all="ignore"):
             nonconvex = self._lifted.nonconvex_part() if self._needs_convexity else None
@@ -142,11 +145,10 @@ class Solver:
         self._engine = monitor.engine = LiftedEngine(
             self._scaling, replace(self._options, rho=None)
         )
+        best, promising = self._test.lifted_iterate(monitor.best), monitor.best.error < 0.1
         self._test = monitor.test = self._general_test()
-        promising = monitor.best.error < 0.1
-        self._engine.start(
-            self._x0, self._y0, State(monitor.best.iterate, "", None) if promising else None
-        )
+        monitor.best = self._test.assess(best, monitor.options.tol)
+        self._engine.start(self._x0, self._y0, State(best, "", None) if promising else None)
         self._engine.resume()
         self._fallback, self._handed_over = "admm", monitor.iterations
         monitor.burst_origin = monitor.iterations

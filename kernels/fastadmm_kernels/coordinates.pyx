@@ -26,6 +26,7 @@ cdef class SparseCoordinates(Run):
     """`lines` holds the transpose of the run's only matrix: its columns, or else its squares."""
 
     cdef Sparse lines
+    cdef const double* row_weights
 
     def __init__(self, cuts, Matrix columns, prox, *, Sparse lines not None, **others):
         super().__init__(cuts, columns, prox, **others)
@@ -34,6 +35,10 @@ cdef class SparseCoordinates(Run):
                 and (lines.rows, lines.columns) == (self.size, self.rows)):
             raise ValueError("these blocks are not single columns of one sparse matrix")
         self.lines = lines
+
+    def weigh_rows(self, weights):
+        """Give each row the penalty ρ·weight."""
+        self.row_weights = self.hold(weights, self.rows)
 
     cdef int sweep(self, Point* point) except -1 nogil:
         if self.perturbation != 0:
@@ -59,6 +64,7 @@ cdef int visit_columns(SparseCoordinates run, const index* starts, const index* 
                        Point* point, Visits visits) except -1 nogil:
     cdef const double* entries = run.lines.entries
     cdef const Py_ssize_t* chosen = run.watched if point.visit == WATCHED else NULL
+    cdef const double* weights = run.row_weights
     cdef double* force = point.force
     cdef double* x = point.x
     cdef double rho = point.rho, slope, other, beta, step, v, new, change, moved = 0
@@ -107,7 +113,11 @@ cdef int visit_columns(SparseCoordinates run, const index* starts, const index* 
         if change != 0:
             moved += beta * change**2
             change *= visits.weight
-            for p in range(starts[j], stop):
-                visits.image[places[p]] += change * entries[p]
+            if weights == NULL:
+                for p in range(starts[j], stop):
+                    visits.image[places[p]] += change * entries[p]
+            else:
+                for p in range(starts[j], stop):
+                    visits.image[places[p]] += change * entries[p] * weights[places[p]]
     point.moved += moved
     return 0

@@ -1,0 +1,74 @@
+"""Problems that are not factored: their answers, their memory, and the refusal when it is short."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+import fastadmm as fa
+from fastadmm import _memory
+from fastadmm import functions as fn
+
+
+def expander(n, rng):
+    m = n // 4
+    rows = np.sort(rng.integers(0, m - 7, (n, 8), np.int32), axis=1) + np.arange(8, dtype=np.int32)
+    starts = 8 * np.arange(n + 1, dtype=np.int32)
+    E = sp.csc_array((rng.standard_normal(8 * n), rows.ravel(), starts), (m, n))
+    return E, rng.standard_normal(n) * (rng.random(n) < 0.02)
+
+
+def test_a_mapped_matrix_is_solved_in_little_memory(rng, tmp_path):
+    E, truth = expander(200_000, rng)
+    parts = [E.data, E.indices, E.indptr]
+    for k, part in enumerate(parts):
+        np.save(tmp_path / f"{k}.npy", part)
+    mapped = sp.csc_array(tuple(np.load(tmp_path / f"{k}.npy", "r") for k in range(3)), E.shape)
+    b = E @ truth
+    tracemalloc.start()
+    result = fa.basis_pursuit(mapped, b)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.method, result.fallback) == ("multiblock", None)
+    assert_allclose(result.x, truth, atol=1e-5)
+    assert abs(E.T @ result.y).max() <= 1 + 2e-6
+    assert peak < 1.5 * sum(part.nbytes for part in parts)
+
+
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+@pytest.mark.parametrize("kind", ["box", "ridge", "flow"])
+def test_separable_problems_meet_their_optimality_conditions(kind, index, rng):
+    E, truth = expander(12_000, rng)
+    E = sp.csc_array(sp.diags_array(10 ** rng.uniform(-1, 1, E.shape[0])) @ E)
+    E.indices, E.indptr = E.indices.astype(index), E.indptr.astype(index)
+    w, c = rng.uniform(0.5, 2, (2, len(truth)))
+    f = {
+        "box": fn.L1(w) + fn.Box(-5, 5),
+        "ridge": fn.L1(0.1) + fn.SquaredL2(w).shift(c),
+        "flow": fn.SquaredL2(w) + fn.Linear(c) + fn.NonNegative(),
+    }[kind]
+    result = fa.solve(fa.Problem([fa.Block(f, E)], b := E @ abs(truth)))
+    assert result.success
+    assert result.objective == pytest.approx(f(result.x))
+    assert abs(E @ result.x - b).max() <= 1e-6 * abs(b).max()
+    assert_allclose(f.prox(result.x - E.T @ result.y), result.x, atol=1e-5)
+
+
+def test_a_large_infeasible_problem_is_proved_so(rng):
+    E, truth = expander(8000, rng)
+    result = fa.basis_pursuit(abs(E), -1 - abs(E @ truth), lower=0)
+    assert result.status == "infeasible"
+    assert (abs(E).T @ result.certificate).min() > -1e-6
+
+
+def test_a_problem_too_large_for_the_machine_is_refused_before_it_allocates():
+    with pytest.raises(MemoryError, match=r"needs about .* GB, but only"):
+        fa.minimize(fn.L1() + fn.SquaredL2(), shape=10**13)
+
+
+def test_an_engine_too_large_for_what_is_free_is_refused(monkeypatch):
+    monkeypatch.setattr(_memory, "free_memory", lambda: 2e8)
+    with pytest.raises(MemoryError, match="the lifted form"):
+        fa.minimize(fn.L1() + fn.SquaredL2(), shape=10**6)
