@@ -99,7 +99,7 @@ def flow_peers(w: Any, c: Any, E: Any, demands: Any, capacity: Any, limit: float
 def flows(args: argparse.Namespace) -> None:
     for nodes in (int(args.scale * size) for size in (500, 20_000)):
         problem, (w, c, E, demands, capacity) = network(nodes, 10, np.random.default_rng(args.seed))
-        best, rhs = fa.solve(problem, tol=1e-6).objective, np.r_[demands, capacity]
+        best, rhs = fa.solve(problem, tol=LOOSE / 2).objective, np.r_[demands, capacity]
 
         def passes(
             x: Any, w: Any = w, c: Any = c, E: Any = E, rhs: Any = rhs, best: float = best
@@ -132,7 +132,7 @@ def groups(args: argparse.Namespace) -> None:
         norms = cp.sum(cp.norm(cp.reshape(x, (10, -1), "F"), axis=0))
         cost = cp.sum_squares(A @ x - b) / 2 + 0.02 * cp.norm1(x) + 0.1 * norms
         conic = cp.Problem(cp.Minimize(cost), [C @ x == d, x <= 0.9, x >= -0.9])
-        best = fa.solve(problem, tol=1e-6).objective
+        best = fa.solve(problem, tol=LOOSE / 2).objective
 
         def passes(
             x: Any, C: Any = C, d: Any = d, value: Callable = smooth, best: float = best

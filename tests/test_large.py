@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import fastadmm as fa
 from fastadmm import _memory
 from fastadmm import functions as fn
+from fastadmm.linear import _choice
 
 
 def expander(n, rng):
@@ -72,3 +73,21 @@ def test_an_engine_too_large_for_what_is_free_is_refused(monkeypatch):
     monkeypatch.setattr(_memory, "free_memory", lambda: 2e8)
     with pytest.raises(MemoryError, match="the lifted form"):
         fa.minimize(fn.L1() + fn.SquaredL2(), shape=10**6)
+
+
+def test_a_graph_with_no_small_separators_is_not_even_ordered(rng, monkeypatch):
+    monkeypatch.setattr(_choice, "SparseSolver", None)
+    E, truth = expander(60_000, rng)
+    monkeypatch.setattr(_choice, "_ordering_work", lambda step: 0.0)
+    with pytest.warns(fa.ConvergenceWarning):
+        assert fa.basis_pursuit(E, E @ truth, method="admm", max_iter=15).iterations == 15
+
+
+def test_sweeps_keep_the_penalty_near_the_curvature(rng):
+    A, truth = expander(10_000, rng)
+    C = sp.csc_array((rng.standard_normal(10_000), (rng.integers(0, 100, 10_000), range(10_000))))
+    f = fn.LeastSquares(A, A @ truth) + fn.L1(0.1) + fn.GroupL2(10, 0.2) + fn.Box(-1, 1)
+    problem = fa.Problem([fa.Block(f, C)], C @ truth)
+    result = fa.solve(problem, tol=1e-5)
+    assert (result.method, result.fallback) == ("linearized", None)
+    assert result.objective == pytest.approx(fa.solve(problem, "admm", tol=1e-4).objective, 1e-4)

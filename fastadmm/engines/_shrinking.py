@@ -1,6 +1,9 @@
 """Sweeps over many narrow blocks, most of which rest at zero or on a bound and can be skipped."""
 
 import math
+from functools import cached_property
+
+import numpy as np
 
 from fastadmm.control._engine import Check
 from fastadmm.control._scaling import Scaling
@@ -18,6 +21,7 @@ STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
 BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty wakes few blocks
 FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
+STIFFEST = 15.0  # times the curvature of the costs, the most that ρ may be
 MOST_STALLS = 2
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
@@ -45,6 +49,18 @@ class ShrinkingEngine(SweepEngine):
         for step in self.watchers:
             step.run.prepare_to_watch()
         self.works = [step.work() for step in self.watchers]
+
+    def plausible(self, rho: float) -> float:
+        """Far above the curvature of the costs, a sweep would no longer feel them."""
+        return min(super().plausible(rho), max(self.ceiling, self.least_rho))
+
+    @cached_property
+    def ceiling(self) -> float:
+        curvature = self.scaling.form_energy + self.scaling.square_energy
+        if np.count_nonzero(curvature) < 0.5 * len(curvature):
+            return math.inf
+        slopes = self.natural_rho() / SOFT_START
+        return STIFFEST * max(float(curvature.sum() / (self.row_bound.sum() or 1.0)), slopes)
 
     def natural_rho(self) -> float:
         return SOFT_START * super().natural_rho()

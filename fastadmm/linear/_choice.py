@@ -18,6 +18,7 @@ from fastadmm_kernels.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
 EXPECTED_FACTORS, EXPECTED_SOLVES, LUCKY_STEPS = 6, 100, 300
+HOPED_SHARE = 0.2
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
 
@@ -102,12 +103,15 @@ def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
     return sparse if sparse.factor_work < np.inf else None
 
 
+def _corner_work(order: float) -> float:
+    return EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
+
+
 def _looks_dear(step: LinearStep) -> bool:
     """Whether a factorisation seems to cost more than a lucky run of conjugate gradients."""
 
     def exceeds_iterating(order: int) -> bool:
-        work = EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
-        return work > max(SMALL_WORK, LUCKY_STEPS * step.product_work)
+        return _corner_work(order) > max(SMALL_WORK, LUCKY_STEPS * step.product_work)
 
     return exceeds_iterating(_dense_order(step)) and exceeds_iterating(widest_front(step))
 
@@ -123,12 +127,20 @@ class RentedSolver(IterativeSolver):
     def direct(self) -> LinearSolver | None:
         return _direct(self.step, self.team)
 
+    @cached_property
+    def hoped_work(self) -> float:
+        """Of factoring, if the front is much narrower than it seems."""
+        order = HOPED_SHARE * min(widest_front(self.step), _dense_order(self.step))
+        return _corner_work(order) if order**2 < most_factor_entries() else np.inf
+
     def review(self) -> bool:
         if self.exact:
             return False
         super().review()
         spent = self.kernel.steps * self.step_work
-        direct = self.direct if spent > 2 * _ordering_work(self.step) else None
+        # Ordering a graph with no small separators is itself slow, so the guess must allow hope.
+        is_worth_a_look = spent > 2 * _ordering_work(self.step) and spent > self.hoped_work
+        direct = self.direct if is_worth_a_look else None
         if direct and spent > 0.5 * expected_work(direct) and self.solve_work > direct.solve_work:
             self.exact, self.name = True, direct.name
             self.factor_work, self.solve_work = direct.factor_work, direct.solve_work

@@ -27,6 +27,7 @@ from fastadmm.engines._strips import finest_cuts
 from fastadmm.engines._working import WorkingEngine
 from fastadmm.functions import Function
 from fastadmm.linear._choice import is_dear
+from fastadmm.operators._stored import Dense
 from fastadmm.result import Result
 from fastadmm.solvers._admm import ADMM
 
@@ -109,8 +110,11 @@ class Automatic(ADMM):
             return False
         if lifted.size > lifted.constraint.stop or lifted.shared or lifted.step.hessian._tiles:
             return False
-        # With both rows and squares, conjugate gradients in the lifted form were the faster.
-        if (lifted.step.rows and lifted.step.squares._tiles) or not is_dear(lifted.step):
+        # With squares and dense rows, conjugate gradients in the lifted form are the faster.
+        has_dense = any(isinstance(tile.operator, Dense) for tile in lifted.step.stacked._tiles)
+        if (lifted.step.rows and lifted.step.squares._tiles and has_dense) or not is_dear(
+            lifted.step
+        ):
             return False
         return all(
             np.diff(finest_cuts(parts.own)).max(initial=0) <= NARROW for parts in lifted.parts
