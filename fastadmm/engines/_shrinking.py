@@ -21,7 +21,7 @@ STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
 BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty wakes few blocks
 FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
-STIFFEST = 15.0  # times the curvature of the costs, the most that ρ may be
+SOFTEST, STIFFEST = 0.1, 15.0  # ρ over the curvature of the costs
 MOST_STALLS = 2
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
@@ -51,16 +51,17 @@ class ShrinkingEngine(SweepEngine):
         self.works = [step.work() for step in self.watchers]
 
     def plausible(self, rho: float) -> float:
-        """Far above the curvature of the costs, a sweep would no longer feel them."""
-        return min(super().plausible(rho), max(self.ceiling, self.least_rho))
+        """Far from the curvature of the costs, a sweep feels only them or only the constraint."""
+        least, most = self.curved_range
+        return min(max(super().plausible(rho), least), max(most, self.least_rho))
 
     @cached_property
-    def ceiling(self) -> float:
+    def curved_range(self) -> tuple[float, float]:
         curvature = self.scaling.form_energy + self.scaling.square_energy
-        if np.count_nonzero(curvature) < 0.5 * len(curvature):
-            return math.inf
-        slopes = self.natural_rho() / SOFT_START
-        return STIFFEST * max(float(curvature.sum() / (self.row_bound.sum() or 1.0)), slopes)
+        if np.count_nonzero(curvature) < 0.5 * len(curvature) or not self.row_bound.any():
+            return 0.0, math.inf
+        level = float(curvature.sum() / self.row_bound.sum())
+        return SOFTEST * level, STIFFEST * max(level, self.natural_rho() / SOFT_START)
 
     def natural_rho(self) -> float:
         return SOFT_START * super().natural_rho()
