@@ -18,7 +18,7 @@ def filled(values: Values, size: int) -> Array:
 
 def zeros_view(size: int) -> Array:
     """Read-only zeros that take no memory. Kernels cannot take them."""
-    return np.broadcast_to(0.0, size) if size > 100_000 else np.zeros(size)
+    return np.broadcast_to(0.0, size)
 
 
 def random_signs(size: int, seed: int = 0) -> Array:

@@ -353,3 +353,12 @@ def test_netlibs_infeasible_programs_are_proved_so(data):
             y = fa.qp(m.P, m.q, m.A, m.lower, m.upper).certificate
             assert abs(m.A.T @ y).max() < 1e-6
             assert support(m.lower, m.upper, y) < 0
+
+
+def test_a_cost_that_starts_at_zero_can_be_updated():
+    solver, P = fa.osqp.OSQP(), sp.csc_matrix([[2.0, 1], [1, 2]])
+    solver.setup(
+        P, np.zeros(2), sp.eye(2, format="csc"), np.full(2, -5), np.full(2, 5), verbose=False
+    )
+    solver.update(q=np.full(2, -3.0))
+    assert solver.solve().x == pytest.approx([1, 1], abs=1e-2)

@@ -48,6 +48,12 @@ class JointQuadratic:
             self.squares._kernel(team),
         )
 
+    def make_writable(self) -> None:
+        """Without separable terms, their arrays are only views of one zero."""
+        self.curvature, self.slope = (
+            np.require(a, float, "CW") for a in (self.curvature, self.slope)
+        )
+
     def add_separable(self, columns: slice, parts: Parts) -> None:
         self.slope[columns] += parts.slope
         if np.any(parts.curvature):

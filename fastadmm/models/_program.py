@@ -100,6 +100,7 @@ class QuadraticProgram(ADMM):
             self.start_from(self._x0, check.vector(y0, (program.rows,), "y0"))
 
     def _general_test(self) -> Test:
+        self._lifted.quadratic.make_writable()
         lifted, program = self._lifted, self.program
         quadratic = lifted.quadratic
         program.set_objective(

@@ -147,7 +147,7 @@ class Solver:
         )
         best, promising = self._test.lifted_iterate(monitor.best), monitor.best.error < 0.1
         self._test = monitor.test = self._general_test()
-        monitor.best = self._test.assess(best, monitor.options.tol)
+        monitor.best, self._x0 = replace(monitor.best, iterate=best), np.ascontiguousarray(self._x0)
         self._engine.start(self._x0, self._y0, State(best, "", None) if promising else None)
         self._engine.resume()
         self._fallback, self._handed_over = "admm", monitor.iterations
