@@ -50,9 +50,8 @@ class JointQuadratic:
 
     def make_writable(self) -> None:
         """Without separable terms, their arrays are only views of one zero."""
-        self.curvature, self.slope = (
-            np.require(a, float, "CW") for a in (self.curvature, self.slope)
-        )
+        if not self.slope.flags.writeable:
+            self.curvature, self.slope = np.zeros((2, len(self.slope)))
 
     def add_separable(self, columns: slice, parts: Parts) -> None:
         self.slope[columns] += parts.slope
