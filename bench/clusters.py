@@ -9,7 +9,7 @@ from unittest import mock
 import dask.array as da
 import numpy as np
 from distributed import Client, wait
-from harness import Entrant, arguments, race, save, timed
+from harness import Entrant, arguments, race, run_chosen, save, timed
 
 import fastadmm as fa
 from fastadmm import distributed
@@ -104,11 +104,5 @@ def latency(args: argparse.Namespace) -> None:
             print(f"{chunks} chunks: {(long - short) / 14:.3f} s a round", flush=True)
 
 
-def main(args: argparse.Namespace) -> None:
-    for workload in (against_dask_glm, traffic, latency):
-        if args.only in workload.__name__:
-            workload(args)
-
-
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((against_dask_glm, traffic, latency), arguments(__doc__))

@@ -35,6 +35,14 @@ def arguments(description: str | None) -> argparse.Namespace:
     return parser.parse_args()
 
 
+def run_chosen(
+    workloads: Iterable[Callable[..., None]], args: argparse.Namespace, *more: Any
+) -> None:
+    for workload in workloads:
+        if args.only in workload.__name__:
+            workload(args, *more)
+
+
 def data_folder() -> Path | None:
     """The public data sets, if FASTADMM_DATA says where they are."""
     folder = os.environ.get("FASTADMM_DATA")

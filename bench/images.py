@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pylops
 import pyproximal
-from harness import Entrant, arguments, race, save, timed
+from harness import Entrant, arguments, race, run_chosen, save, timed
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 from skimage import data, restoration, transform
@@ -169,11 +169,5 @@ def growth(args: argparse.Namespace) -> None:
         save(f"tv growth {side}", {"seconds": seconds, "copies": copies})
 
 
-def main(args: argparse.Namespace) -> None:
-    for workload in (denoising, deblurring, growth):
-        if args.only in workload.__name__:
-            workload(args)
-
-
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((denoising, deblurring, growth), arguments(__doc__))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import Entrant, arguments, race, save, timed
+from harness import Entrant, arguments, race, run_chosen, save, timed
 from pursuit import ACCURACY, instance
 
 import fastadmm as fa
@@ -150,11 +150,5 @@ def groups(args: argparse.Namespace) -> None:
         race(f"groups, {n} variables", entrants, passes, args)
 
 
-def main(args: argparse.Namespace) -> None:
-    for workload in (pursuit, flows, groups):
-        if args.only in workload.__name__:
-            workload(args)
-
-
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((pursuit, flows, groups), arguments(__doc__))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
-from harness import Entrant, arguments, data_folder, race
+from harness import Entrant, arguments, data_folder, race, run_chosen
 from threadpoolctl import threadpool_limits
 
 import fastadmm as fa
@@ -95,12 +95,5 @@ def glasso(args: argparse.Namespace, folder: Path | None) -> None:
         )
 
 
-def main(args: argparse.Namespace) -> None:
-    folder = data_folder()
-    for workload in (rpca, glasso):
-        if args.only in workload.__name__:
-            workload(args, folder)
-
-
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((rpca, glasso), arguments(__doc__), data_folder())

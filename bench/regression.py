@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from harness import Entrant, arguments, data_folder, race
+from harness import Entrant, arguments, data_folder, race, run_chosen
 from sklearn import linear_model
 from sklearn.datasets import load_svmlight_file
 
@@ -265,12 +265,5 @@ def memory(args: argparse.Namespace, folder: Path | None) -> None:
         tracemalloc.stop()
 
 
-def main(args: argparse.Namespace) -> None:
-    folder = data_folder()
-    for workload in (lassos, paths_and_groups, logistic, lad, memory):
-        if args.only in workload.__name__:
-            workload(args, folder)
-
-
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((lassos, paths_and_groups, logistic, lad, memory), arguments(__doc__), data_folder())

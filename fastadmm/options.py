@@ -33,6 +33,11 @@ class Options:
     plain: bool = False
     average: bool | str = False
 
+    def earlier(self, kind: str) -> Any:
+        """What an engine of this kind left for itself in the warm start, or `None`."""
+        state = self.warm_start and self.warm_start._state
+        return state.own if state and state.kind == kind else None
+
     def changed(self, given: dict[str, Any], own: Collection[str] = ()) -> "Options":
         """These options with the `given` ones checked and put in. `None` leaves one as it is."""
         for name in given:

@@ -29,7 +29,7 @@ class SparsePenalty:
         own, size = parts.own, parts.size
         if own.shift is not None or np.any(parts.slope) or np.any(parts.centre):
             return None
-        if own.bounds is not None and (np.any(own.bounds[0]) or np.isfinite(own.bounds[1]).any()):
+        if own.box is not None and not own.box._is_orthant(own.shape):
             return None
         common = (
             filled(0.0 if own.l1 is None else own.l1, size),

@@ -31,5 +31,5 @@ class WorkingSet:
         chosen = np.zeros(len(distances), bool)
         if count:
             chosen[np.argpartition(distances, count - 1)[:count]] = True
-        self.support, self.violators = taken, violators
+        self.violators = violators
         return np.flatnonzero(penalty.spread(chosen)), violators > 0.02 * count

@@ -58,7 +58,7 @@ class GridEngine(Engine):
         return solver
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        test, earlier = self.test, self.options.warm_start and self.options.warm_start._state
+        test, earlier = self.test, self.options.earlier("grid")
         test.room[:] = x if x.any() else self.first_guess()
         test.level = 1.0
         for split in test.splits:
@@ -67,14 +67,9 @@ class GridEngine(Engine):
         self.natural = curvature or (np.max(test.hessian) + self.rough_energy or 1.0) / test.slope
         test.level = self.options.rho / self.splits[0].metric if self.options.rho else self.natural
         sizes = [len(split.state) for split in self.splits]
-        if (
-            x.any()
-            and earlier
-            and earlier.kind == "grid"
-            and sizes == list(map(len, earlier.own[1]))
-        ):
-            test.level = earlier.own[0] / self.splits[0].metric
-            for split, state in zip(self.splits, earlier.own[1], strict=True):
+        if x.any() and earlier and sizes == list(map(len, earlier[1])):
+            test.level = earlier[0] / self.splits[0].metric
+            for split, state in zip(self.splits, earlier[1], strict=True):
                 split.restore(state, test.level)
         else:
             for split in self.splits:

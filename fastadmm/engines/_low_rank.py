@@ -48,7 +48,7 @@ class LowRankEngine(Engine):
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
         self.own_state()
-        test, earlier = self.test, self.options.warm_start and self.options.warm_start._state
+        test, earlier = self.test, self.options.earlier("low rank")
         norm = inner(test.data, test.data) ** 0.5 if 1e-100 < test.largest < 1e100 else test.largest
         self.first_rho = self.parts.nuclear / (FIRST_THRESHOLD * norm or 1.0)
         self.rho, self.spread, self.rank, self.v[:] = self.first_rho, math.inf, 0, 0
@@ -60,13 +60,8 @@ class LowRankEngine(Engine):
         self.rho = self.options.rho or self.rho
         if y.any():
             self.v -= test.tall(y) / self.rho
-        if (
-            x.any()
-            and earlier
-            and earlier.kind == "low rank"
-            and earlier.own[1].shape == self.v.shape
-        ):
-            self.rho, self.v[:] = earlier.own
+        if x.any() and earlier and earlier[1].shape == self.v.shape:
+            self.rho, self.v[:] = earlier
         self.refresh()
 
     def own_state(self) -> None:

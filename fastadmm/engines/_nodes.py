@@ -57,9 +57,7 @@ def stepped(node: Any, state: NodeState, order: Order) -> tuple[NodeState, Repor
 
 
 def surveyed(node: Any, state: None) -> tuple[None, Report]:
-    return None, Report(
-        (node.local.stiffness,), (not node.local.is_smooth, not node.local.is_squares)
-    )
+    return None, Report((node.local.stiffness,), (not node.local.is_squares,))
 
 
 def joined(node: Any, state: Any, total: Array, count: int, x: Array) -> tuple[NodeState, Report]:

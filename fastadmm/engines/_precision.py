@@ -35,7 +35,7 @@ class PrecisionEngine(Engine):
         self.accelerator = Anderson(np.ones(self.v.size), memory)
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        test, earlier = self.test, self.options.warm_start and self.options.warm_start._state
+        test, earlier = self.test, self.options.earlier("precision")
         typical = float(np.minimum(test.weights, abs(test.covariance) + 0.1).mean())
         peak = max(float((stack**2).sum(axis=-1).mean()) for stack in test.stacks(test.covariance))
         self.rho = self.options.rho or max(FIRST_RHO * typical * peak**0.5, 1e-3)
@@ -46,8 +46,8 @@ class PrecisionEngine(Engine):
             )
             for row, role in zip(self.v, "RL", strict=False):
                 row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
-            if earlier and earlier.kind == "precision" and self.options.rho is None:
-                self.rho = earlier.own
+            if earlier and self.options.rho is None:
+                self.rho = earlier
             inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(self.v[0])]
             force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
             self.v += np.clip(force, -test.weights, test.weights) / self.rho
@@ -58,7 +58,8 @@ class PrecisionEngine(Engine):
 
     def pair(self) -> tuple[Array, Array]:
         """Θ and its force y."""
-        return self.v.sum(axis=0) - self.pulls().sum(axis=0), self.rho * self.pulls()[0]
+        pulls = self.pulls()
+        return self.v.sum(axis=0) - pulls.sum(axis=0), self.rho * pulls[0]
 
     def pulls(self) -> Array:
         """y/ρ for each row, from the soft threshold of their sum."""

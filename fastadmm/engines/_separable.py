@@ -36,9 +36,8 @@ class SeparableEngine(ShrinkingEngine):
         kernel, bounds = self.kernel, self.layout.lifted.parts[0].own.bounds
         kernel.state[:], kernel.y[:] = 0, y
         kernel.x[:] = x if bounds is None else np.clip(x, *bounds)
-        earlier = self.options.warm_start and self.options.warm_start._state
-        is_warm = earlier and earlier.kind == self.name and x.any()
-        self.set_rho(earlier.own if earlier and is_warm else self.first_rho)
+        earlier = self.options.earlier(self.name)
+        self.set_rho(earlier if earlier and x.any() else self.first_rho)
         self.refresh()
 
     def resume(self) -> None:

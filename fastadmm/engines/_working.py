@@ -20,7 +20,7 @@ LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the
 MOST_INNER, MOST_FRUITLESS = 400, 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
 ROUNDING_SHARE = 1e-3  # of the tolerance
-WHOLE_SHARE, CROWD = 1.0, 0.9  # of its cost, and of the columns that violate
+CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
 SMALL_GRAM = 3e5  # entries
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
@@ -37,7 +37,7 @@ class WorkingEngine(Engine):
         rows, columns = self.design.shape
         is_tall = 2 * columns <= rows and not self.design.is_sparse
         can_be_whole = is_tall and isinstance(self.loss, Squares)
-        self.credit = WHOLE_SHARE * BLAS_WORK * rows * columns**2 / 2 if can_be_whole else np.inf
+        self.credit = BLAS_WORK * rows * columns**2 / 2 if can_be_whole else np.inf
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
         test, self.rho = self.test, warm.own if warm and warm.kind == "working" else FIRST_SHARE
@@ -66,18 +66,17 @@ class WorkingEngine(Engine):
         reduction = LOOSE if is_growing else max(0.03 * shortfall, 1e-9)
         if old.curvatures is not None:
             reduction = max(reduction, NEWTON_REDUCTION)
-        most, chooser = MOST_INNER, self.chooser
-        if old.curvatures is not None:
             self.grams.reweigh(old.curvatures)
+        most, chooser = min(count, MOST_INNER), self.chooser
         price = 0.0 if self.grams.is_whole else self.grams.work(chosen)
         self.spend(
             price + self.design._work() + 2e5, chooser.violators > CROWD * len(chooser.norms)
         )
         sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, price, is_growing)
         if sweeps:
-            new, taken = self.sweep(chosen, reduction, min(count, most, sweeps))
+            new, taken = self.sweep(chosen, reduction, min(most, sweeps))
         else:
-            chosen, new, taken = self.split(chosen, reduction, min(count, most), not is_growing)
+            chosen, new, taken = self.split(chosen, reduction, most, not is_growing)
         x = old.x.copy()
         x[chosen] = new
         self.test.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)

@@ -47,7 +47,7 @@ class Consensus(RoundEngine, Test):
         self.penalty = SparsePenalty.of(centre.parts) if centre.kernel else None
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        (total,), (is_rough, has_others), _ = self.pool.round(nodes.surveyed)
+        (total,), (has_others,), _ = self.pool.round(nodes.surveyed)
         total = np.where(total > 0, total, total[total > 0].mean() if total.any() else 1.0)
         join = partial(
             nodes.joined,
@@ -56,7 +56,7 @@ class Consensus(RoundEngine, Test):
             x=x,
         )
         (self.metric,) = self.pool.round(join).sums
-        self.is_smooth, self.is_squares = not is_rough, not has_others
+        self.is_squares = not has_others
         self.sizes = np.zeros(3)  # the largest point, force and objective seen
         self.begin(self.metric * x, self.given_rho / self.metric.mean() if self.given_rho else 1.0)
 
