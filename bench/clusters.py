@@ -9,7 +9,7 @@ from unittest import mock
 import dask.array as da
 import numpy as np
 from distributed import Client, wait
-from harness import Entrant, arguments, race, run_chosen, save, timed
+from harness import Entrant, arguments, race, remark, run_chosen, timed
 
 import fastadmm as fa
 from fastadmm import distributed
@@ -42,7 +42,7 @@ def with_dask_glm(family: Any, X: Any, y: Any, lam: float, setting: tuple[float,
 def against_dask_glm(args: argparse.Namespace) -> None:
     from dask_glm.families import Logistic, Normal
 
-    rows = int(1e6 * args.scale)
+    rows = int(1e6 * args.scale**2)
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
@@ -64,11 +64,11 @@ def against_dask_glm(args: argparse.Namespace) -> None:
                 Entrant(
                     "dask-glm",
                     partial(with_dask_glm, family, X, target, factor * lam),
-                    [(rho * rows, count) for count in (8, 11, 15, 20, 28, 40)],
+                    [(rho * rows, count) for count in (11, 15, 20, 28)],
                 ),
             ]
             race(
-                f"{name} on two workers",
+                f"{name}, {rows:,} × {COLUMNS} on two workers",
                 entrants,
                 lambda x, f=whole, v=least: f(x) <= v * (1 + ACCURACY),
                 args,
@@ -77,8 +77,8 @@ def against_dask_glm(args: argparse.Namespace) -> None:
 
 def traffic(args: argparse.Namespace) -> None:
     run = LocalPool.round
-    for chunks in (2, 4, 16, 64, 256):
-        X, y, _ = (a.persist() for a in sample(int(256_000 * args.scale), chunks, args.seed))
+    for chunks in (2, 16, 256)[: 3 if args.scale >= 1 else 2]:
+        X, y, _ = (a.persist() for a in sample(int(64_000 * args.scale), chunks, args.seed))
         lam, sizes = SHARE * abs(X.T @ y).max().compute(), []
 
         def counted(pool: LocalPool, task: Any, sizes: list = sizes) -> Any:
@@ -88,21 +88,20 @@ def traffic(args: argparse.Namespace) -> None:
 
         with mock.patch.object(LocalPool, "round", counted):
             result = distributed.lasso(X, y, lam)
-        figures = {"iterations": result.iterations, "rounds": len(sizes), "bytes": np.median(sizes)}
-        print(f"{chunks} chunks: {figures}; the bytes are for one chunk in one round", flush=True)
-        save(f"traffic {chunks}", figures)
+        figures = f"{result.iterations} iterations, {len(sizes)} rounds, "
+        remark(f"{chunks} chunks", figures + f"{np.median(sizes) / 1e3:.1f} kB a chunk a round")
 
 
 def latency(args: argparse.Namespace) -> None:
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        for chunks in (2, 2, 100):
+        for chunks in (2, int(100 * args.scale**2)):
             wait(arrays := [a.persist() for a in sample(20_000, chunks, args.seed)])
             runs = (
-                partial(distributed.lasso, *arrays[:2], 100, tol=0, max_iter=k) for k in (6, 18)
+                partial(distributed.lasso, *arrays[:2], 100, tol=0, max_iter=k) for k in (1, 6, 18)
             )
-            short, long = (timed(run)[0] for run in runs)
-            print(f"{chunks} chunks: {(long - short) / 14:.3f} s a round", flush=True)
+            _, short, long = (timed(run)[0] for run in runs)
+            remark(f"{chunks} tiny chunks on two workers", f"{(long - short) / 14:.2g} s a round")
 
 
 if __name__ == "__main__":
-    run_chosen((against_dask_glm, traffic, latency), arguments(__doc__))
+    run_chosen((against_dask_glm, traffic, latency), arguments(__doc__, limit=120))

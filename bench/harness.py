@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import statistics
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
@@ -12,8 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-OUT = Path(__file__).parent / "out"
-COMPILING = 60.0  # seconds that a first call may take beyond the limit
+OUT = Path(os.environ.get("FASTADMM_BENCH_OUT", Path(__file__).parent / "out"))
+SPIN = 0.15  # seconds for which the last entrant's BLAS threads stay busy
+LONG = 3.0  # seconds; a run that takes longer needs no warm-up
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,15 @@ class Entrant:
     name: str
     run: Callable[[Any], Any]
     settings: Iterable[Any]
+    compiles: bool = False  # on its first call
 
 
-def arguments(description: str | None) -> argparse.Namespace:
+def arguments(description: str | None, limit: float = 20.0) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the problem's sides")
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--limit", type=float, default=60.0, help="seconds charged for a failure")
+    parser.add_argument("--limit", type=float, default=limit, help="seconds charged for a failure")
     parser.add_argument("--only", default="", help="run the workloads whose names contain this")
     return parser.parse_args()
 
@@ -59,42 +62,62 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
         return time.perf_counter() - start, value
 
 
-def loosest_passing(entrant: Entrant, passes: Callable[[Any], bool], limit: float) -> Any:
-    """The first setting whose answer passes, or `None`. It is the warm-up too."""
+def loosest_passing(
+    entrant: Entrant, passes: Callable[[Any], bool], args: argparse.Namespace
+) -> tuple[Any, list[float]]:
+    """The first setting whose answer passes, or `None`, and its time if that can be counted."""
     for k, setting in enumerate(entrant.settings):
         seconds, point = timed(partial(entrant.run, setting))
-        if seconds > limit + COMPILING * (k == 0):
+        is_warm = k > 0 or not entrant.compiles
+        if is_warm and seconds > args.limit:
             break
         if point is not None and passes(point):
-            return setting
-    return None
+            counts = is_warm and seconds > min(LONG, args.limit / 10)
+            return setting, [seconds] * counts
+    return None, []
 
 
 def race(
     workload: str, entrants: list[Entrant], passes: Callable[[Any], bool], args: argparse.Namespace
-) -> dict[str, float]:
-    """Print and save the median times. The first entrant is ours."""
-    settings = {e.name: loosest_passing(e, passes, args.limit) for e in entrants}
-    times: dict[str, list[float]] = {e.name: [] for e in entrants}
+) -> list[str]:
+    """Time the entrants in turn, record the medians, and say who failed. The first is ours."""
+    found = {e.name: loosest_passing(e, passes, args) for e in entrants}
     for _ in range(args.repeats):
         for entrant in entrants:
-            setting, seen = settings[entrant.name], times[entrant.name]
-            if setting is None:
-                seen.append(args.limit)
-            elif sum(seen) < args.limit / 3:
-                time.sleep(0.15)  # the last entrant's BLAS threads spin for about this long
+            setting, seen = found[entrant.name]
+            if (
+                setting is not None
+                and sum(seen) < min(args.limit / 3, 2 * LONG)
+                and len(seen) < args.repeats
+            ):
+                time.sleep(SPIN * min(args.scale, 1))
                 seen.append(timed(partial(entrant.run, setting))[0])
-    medians = {name: statistics.median(seen) for name, seen in times.items()}
-    print(workload)
-    for name, seconds in medians.items():
-        note = "failed" if settings[name] is None else f"at {settings[name]}"
-        ratio = seconds / medians[entrants[0].name]
-        print(f"  {name:24}{seconds:10.4f} s{ratio:9.2f} ×   {note}", flush=True)
-    save(workload, medians)
-    return medians
+    times = {name: statistics.median(seen or [args.limit]) for name, (_, seen) in found.items()}
+    times = {name: min(seconds, args.limit) for name, seconds in times.items()}
+    record(workload, times, failed := [name for name in times if times[name] == args.limit])
+    print("  at", {name: setting for name, (setting, _) in found.items()}, flush=True)
+    return failed
 
 
-def save(workload: str, figures: dict[str, Any]) -> None:
-    OUT.mkdir(exist_ok=True)
-    name = "".join(c if c.isalnum() else "_" for c in workload)
-    (OUT / f"{name}.json").write_text(json.dumps({"workload": workload, "figures": figures}))
+def record(workload: str, times: dict[str, float], failed: Any = (), note: str = "") -> None:
+    """Keep one row of a table. The first time is ours, and those that failed have the limit."""
+    print(workload, note)
+    for name, seconds in times.items():
+        ratio = seconds / next(iter(times.values()))
+        print(
+            f"  {name:24}{seconds:10.4f} s{ratio:9.2f} ×", "failed" * (name in failed), flush=True
+        )
+    _save({"workload": workload, "times": times, "failed": list(failed), "note": note})
+
+
+def remark(workload: str, figures: str) -> None:
+    """Keep a measurement that is not a time against a peer's."""
+    print(f"{workload}: {figures}", flush=True)
+    _save({"workload": workload, "figures": figures})
+
+
+def _save(row: dict[str, Any]) -> None:
+    OUT.mkdir(parents=True, exist_ok=True)
+    script = Path(sys.argv[0]).stem if "pytest" not in sys.argv[0] else "kernels"
+    with (OUT / f"{script}.jsonl").open("a") as file:
+        print(json.dumps(row), file=file)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pylops
 import pyproximal
-from harness import Entrant, arguments, race, run_chosen, save, timed
+from harness import Entrant, arguments, race, remark, run_chosen, timed
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 from skimage import data, restoration, transform
@@ -144,7 +144,7 @@ def deblurring(args: argparse.Namespace) -> None:
         passes = judge(partial(objective, blur, f, TV, wavelet, boundary=boundary), ours(tol=1e-7))
         if wavelet:
             pairs = primal_dual(BlurMisfit(blur, f), f.shape, TV, wavelet)
-            peer = tuned("PyProximal", pairs, [2, 4, 1, 8], passes)
+            peer = tuned("PyProximal", pairs, [4, 2, 8, 1], passes)
         else:  # SPORCO has no wavelet term, uncentred kernels and backward differences
             run = partial(
                 turned, sporco(tvl2.TVL2Deconv, BLUR, np.roll(f[::-1, ::-1], 4, (0, 1)), TV)
@@ -155,7 +155,7 @@ def deblurring(args: argparse.Namespace) -> None:
 
 
 def growth(args: argparse.Namespace) -> None:
-    for side in (int(n * args.scale) for n in (512, 1024, 2048, 4096)):
+    for side in (int(n * args.scale) for n in (512, 2048, 4096)):
         f = cameraman(side) + NOISE * np.random.default_rng(args.seed).standard_normal((side, side))
         fa.tv_denoise(f[:64], WEIGHT)
         tracemalloc.start()
@@ -163,10 +163,10 @@ def growth(args: argparse.Namespace) -> None:
         copies = 1 + tracemalloc.get_traced_memory()[1] / f.nbytes
         tracemalloc.stop()
         each = 1e9 * seconds / result.iterations / (f.size * np.log2(f.size))
-        print(
-            f"{side} × {side}: {seconds:.2f} s, {each:.2f} ns·n·log₂n a step, {copies:.1f} copies"
+        figures = (
+            f"{seconds:.2g} s, {each:.1f} ns·n·log₂n an iteration, a peak of {copies:.0f} images"
         )
-        save(f"tv growth {side}", {"seconds": seconds, "copies": copies})
+        remark(f"denoising {side} × {side}", figures)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import OUT, arguments, save
+from harness import OUT, arguments
 from images import BLUR, BLUR_NOISE, TV, WAVELET, cameraman
 from matplotlib.figure import Figure
 from scipy import fft
@@ -121,7 +121,7 @@ def main(args: argparse.Namespace) -> None:
         ax.set(title=name, xlabel="seconds", ylabel="relative objective error")
         ax.legend()
         print(name, {method: f"{error:.1e}" for method, error in errors.items()}, flush=True)
-        save(f"inexact {name}", errors)
+    OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / "inexact.png")
 
 

@@ -1,5 +1,6 @@
 """The kernels workloads. Run with `pytest bench/kernels.py`; the ratios follow the table."""
 
+import os
 from functools import cache
 
 import numpy as np
@@ -16,8 +17,9 @@ from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.proximal import Threaded
 from fastadmm_kernels.team import Team
 
-pytestmark = pytest.mark.benchmark(max_time=0.4, min_rounds=9, warmup=True, warmup_iterations=2)
-SIZES = [10**3, 10**5, 10**6, 10**7]
+pytestmark = pytest.mark.benchmark(max_time=0.25, min_rounds=9, warmup=True, warmup_iterations=2)
+SCALE = float(os.environ.get("FASTADMM_BENCH_SCALE", "1"))
+SIZES = [10**3, 10**5, 10**7] if SCALE == 1 else [10**5]
 WHO = ["peer", "1 thread", "2 threads"]
 
 
@@ -69,7 +71,7 @@ def test_sparse_product_against_scipy(benchmark, adjoint, entries, who):
 
 
 @pytest.mark.parametrize("who", WHO[:2])
-@pytest.mark.parametrize("order", [30, 300, 3000])
+@pytest.mark.parametrize("order", [30, 300, int(3000 * SCALE)])
 def test_triangular_solves_against_scipy(benchmark, order, who):
     benchmark.group = f"triangular solves, order {order}, against SciPy"
     b = np.random.default_rng(0).standard_normal(order)
@@ -89,9 +91,9 @@ def test_triangular_solves_against_scipy(benchmark, order, who):
 @pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")
 @pytest.mark.parametrize("who", WHO[:2])
 def test_tiny_iteration_against_numpy(benchmark, who):
-    benchmark.group = "100,000 iterations of a 10-variable lasso, against NumPy"
+    benchmark.group = "20,000 iterations of a 10-variable lasso, against NumPy"
     rng = np.random.default_rng(0)
-    A, b, count = rng.standard_normal((15, 10)), rng.standard_normal(15), 100_000
+    A, b, count = rng.standard_normal((15, 10)), rng.standard_normal(15), 20_000
 
     def in_numpy():
         inverse, pull = np.linalg.inv(A.T @ A + np.eye(10)), A.T @ b

@@ -4,12 +4,13 @@ import argparse
 import statistics
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import Entrant, arguments, race, run_chosen, save, timed
+from harness import Entrant, arguments, race, remark, run_chosen, timed
 from pursuit import ACCURACY, instance
 
 import fastadmm as fa
@@ -19,7 +20,7 @@ LOOSE, TOLERANCES = 1e-4, [1e-3, 1e-4, 1e-5, 1e-6]
 
 
 def pursuit(args: argparse.Namespace) -> None:
-    for n in (int(args.scale * size) for size in (1e5, 1e6, 1e7)):
+    for n in (40 * int(args.scale**2 * size / 40) for size in (1e5, 1e6, 1e7)):
         E, b, truth = instance(n, args.seed)
         size = E.data.nbytes + E.indices.nbytes + E.indptr.nbytes
         product = statistics.median(timed(partial(E.T.__matmul__, b))[0] for _ in range(7))
@@ -30,13 +31,23 @@ def pursuit(args: argparse.Namespace) -> None:
         error = np.linalg.norm(result.x - truth) / np.linalg.norm(truth)
         excess = max(abs(E.T @ result.y).max() - 1, abs(b @ result.y / result.objective + 1))
         assert max(error, excess / 2) <= ACCURACY, (error, excess)
-        print(
-            f"pursuit, n = {n}: {seconds:.2f} s, {seconds / product:.0f} products of "
-            f"{1e9 * product / E.nnz:.1f} ns a nonzero, {result.iterations} sweeps, "
-            f"a peak of {peak:.2f} matrices",
-            flush=True,
+        remark(
+            f"pursuit, {n:,} variables",
+            f"{seconds:.2g} s, or {seconds / product:.0f} SciPy products of "
+            f"{1e9 * product / E.nnz:.1f} ns a nonzero; {result.iterations} sweeps; "
+            f"a peak of {peak:.1f} matrices",
         )
-        save(f"large pursuit {n}", {"products": seconds / product, "peak": peak})
+
+
+def random_reads(args: argparse.Namespace) -> None:
+    """A sweep reads and writes a vector of n/4 numbers at random."""
+    rng, costs = np.random.default_rng(args.seed), []
+    for n in (1e5, 1e6, 1e7):
+        vector, out = np.ones(int(n / 4)), np.empty(4_000_000)
+        read = partial(np.take, vector, rng.integers(0, len(vector), len(out)), 0, out, "clip")
+        seconds = statistics.median(timed(read)[0] for _ in range(7))
+        costs.append(f"{1e9 * seconds / len(out):.1f} ns in {vector.nbytes / 1e6:g} MB")
+    remark("a random read", ", ".join(costs))
 
 
 def network(nodes: int, commodities: int, rng: Any) -> tuple[fa.Problem, tuple]:
@@ -97,7 +108,8 @@ def flow_peers(w: Any, c: Any, E: Any, demands: Any, capacity: Any, limit: float
 
 
 def flows(args: argparse.Namespace) -> None:
-    for nodes in (int(args.scale * size) for size in (500, 20_000)):
+    failed: list[str] = []
+    for nodes in (int(args.scale**2 * size) for size in (200, 4000, 20_000)):
         problem, (w, c, E, demands, capacity) = network(nodes, 10, np.random.default_rng(args.seed))
         best, rhs = fa.solve(problem, tol=LOOSE / 2).objective, np.r_[demands, capacity]
 
@@ -109,10 +121,17 @@ def flows(args: argparse.Namespace) -> None:
             worst = max(abs(excess[:equalities]).max(), excess.max(), -x.min()) / abs(rhs).max()
             return max(worst, abs((0.5 * w * x + c) @ x / best - 1)) <= LOOSE
 
-        entrants = [Entrant("fastadmm", partial(ours, problem), [LOOSE])]
-        peers = flow_peers(w, c, E, demands, capacity, args.limit)
-        # A factorisation cannot be interrupted, and on the large graph it would take hours.
-        race(f"flow, {len(w)} variables", entrants + peers[2 * (nodes > 2000) :], passes, args)
+        # A factorisation cannot be interrupted, and on a large graph it would take hours.
+        peers = flow_peers(w, c, E, demands, capacity, args.limit)[2 * (nodes > 1000) :]
+        failed += climb(f"flow, {len(w):,} variables", problem, peers, failed, passes, args)
+
+
+def climb(
+    name: str, problem: fa.Problem, peers: list[Entrant], failed: list[str], *rules: Any
+) -> list[str]:
+    """A peer that has failed on a smaller problem is charged the limit without a run."""
+    peers = [replace(peer, settings=[]) if peer.name in failed else peer for peer in peers]
+    return race(name, [Entrant("fastadmm", partial(ours, problem), [LOOSE]), *peers], *rules)
 
 
 def ours(problem: fa.Problem, tol: float) -> Any:
@@ -122,7 +141,8 @@ def ours(problem: fa.Problem, tol: float) -> Any:
 def groups(args: argparse.Namespace) -> None:
     import cvxpy as cp
 
-    for n in (40 * int(args.scale * size / 40) for size in (1e5, 1e6)):
+    failed: list[str] = []
+    for n in (200 * int(args.scale**2 * size / 200) for size in (1e4, 1e5, 1e6)):
         (A, _, _), rng = instance(n, args.seed), np.random.default_rng(args.seed)
         truth = rng.uniform(-1, 1, n) * np.repeat(rng.random(n // 10) < 0.03, 10)
         C = sp.csc_array((rng.standard_normal(n), (rng.integers(0, n // 100, n), np.arange(n))))
@@ -140,15 +160,20 @@ def groups(args: argparse.Namespace) -> None:
             worst = max(abs(C @ x - d).max() / abs(d).max(), abs(x).max() - 0.9)
             return max(worst, abs(value(x) / best - 1)) <= LOOSE
 
-        def with_scs(tol: float, conic: Any = conic, x: Any = x) -> Any:
-            limits = {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": args.limit}
-            conic.solve(cp.SCS, warm_start=False, linear_solver="cpu_indirect", **limits)
-            return x.value
+        stated = cache(partial(conic.get_problem_data, cp.SCS))  # CVXPY's part is not timed
 
-        entrants = [Entrant("fastadmm", partial(ours, problem), [LOOSE])]
-        entrants += [Entrant("SCS with CG", with_scs, TOLERANCES)] * (n <= 2e5)
-        race(f"groups, {n} variables", entrants, passes, args)
+        def with_scs(kind: str, tol: float, stated: Any = stated, given: Any = (conic, x)) -> Any:
+            (data, chain, inverse), (conic, x) = stated(), given
+            limits = {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": args.limit}
+            found = chain.solve_via_data(conic, data, solver_opts=limits | {"linear_solver": kind})
+            return chain.invert(found, inverse).primal_vars.get(x.id)
+
+        kinds = {"SCS with CG": "cpu_indirect"} | ({"SCS": "auto"} if n <= 2e4 else {})
+        peers = [Entrant(k, partial(with_scs, kind), TOLERANCES) for k, kind in kinds.items()]
+        if kinds.keys() - failed:
+            stated()
+        failed += climb(f"groups, {n:,} variables", problem, peers, failed, passes, args)
 
 
 if __name__ == "__main__":
-    run_chosen((pursuit, flows, groups), arguments(__doc__))
+    run_chosen((pursuit, random_reads, flows, groups), arguments(__doc__, limit=120))

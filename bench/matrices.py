@@ -31,6 +31,7 @@ def rpca(args: argparse.Namespace, folder: Path | None) -> None:
     }
     if folder:
         cases["escalator"] = scipy.io.loadmat(folder / "video/escalator.mat")["X"] / 255
+        cases["escalator"] = cases["escalator"][:: round(args.scale**-2) or 1]
     for name, M in cases.items():
 
         def theirs(tol: float, M: Any = M) -> Any:
@@ -83,9 +84,9 @@ def glasso(args: argparse.Namespace, folder: Path | None) -> None:
         least = likelihood(S, ours(S, latent, 1e-9))
         entrants = [Entrant("fastadmm", partial(ours, S, latent), [ACCURACY])]
         if latent:
-            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, None), counts))
+            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, None), counts, True))
         else:  # where its own rule for ρ takes over twice as long
-            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, 3.0), counts))
+            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, 3.0), counts, True))
             entrants.append(Entrant("scikit-learn", partial(scikit_learn, S), [1e-2, 1e-4]))
         race(
             "glasso" + ", latent" * bool(latent),
@@ -96,4 +97,4 @@ def glasso(args: argparse.Namespace, folder: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_chosen((rpca, glasso), arguments(__doc__), data_folder())
+    run_chosen((rpca, glasso), arguments(__doc__, 40), data_folder())

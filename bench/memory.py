@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-from harness import arguments, data_folder, save
+from harness import arguments, data_folder, remark
 
 from fastadmm import io
 
@@ -30,15 +30,14 @@ def main(args: argparse.Namespace) -> None:
     if not (folder := data_folder()):
         return
     sizes = {file: (m := io.read(file)).P.nnz + m.A.nnz for file in folder.glob("maros/*.mat")}
-    print("MB at the peak: the whole process, and the part that the solver added")
-    for file in sorted(sizes, key=sizes.get)[-5:]:
+    for file in sorted(sizes, key=sizes.get)[-max(int(5 * args.scale), 1) :]:
         peaks = []
         for module in ("fastadmm.osqp", "osqp"):
             command = [sys.executable, "-c", PROGRAM.format(module=module), file]
             peaks.append([float(mb) for mb in subprocess.check_output(command).split()[-2:]])
         (ours, added), (theirs, their_added) = peaks
-        print(f"  {file.stem:10}{ours:5.0f} to {theirs:4.0f};{added:5.0f} to {their_added:4.0f}")
-        save(f"memory: {file.stem}", {"fastadmm": ours, "OSQP": theirs})
+        figures = f"the process peaks at {ours:.0f} MB to OSQP's {theirs:.0f}, "
+        remark(file.stem, figures + f"of which the solver adds {added:.0f} to {their_added:.0f}")
 
 
 if __name__ == "__main__":

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import arguments, data_folder, save, timed
+from harness import arguments, data_folder, record, timed
 
 from fastadmm import io
 
-LIMIT, SHIFT = 5.0, 0.01
+ACCURACY, SHIFT = 1e-6, 0.01
 
 
 def support(lower: Any, upper: Any, y: Any) -> float:
@@ -42,11 +42,11 @@ def proves_infeasible(model: Any, y: Any) -> bool:
 # Each solver gives x, y and its own verdict. For "infeasible", y is the certificate.
 
 
-def with_osqp(name: str, m: Any, eps: float) -> tuple[Any, Any, str]:
+def with_osqp(name: str, m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     solver = __import__(name, fromlist=["OSQP"]).OSQP()
     options = {"eps_abs": eps, "eps_rel": eps, "eps_prim_inf": 1e-7, "eps_dual_inf": 1e-7}
     solver.setup(
-        m.P, m.q, m.A, m.lower, m.upper, verbose=False, max_iter=10**9, time_limit=LIMIT, **options
+        m.P, m.q, m.A, m.lower, m.upper, verbose=False, max_iter=10**9, time_limit=limit, **options
     )
     result = solver.solve(raise_error=False)
     verdict = {1: "solved", 3: "infeasible", 5: "unbounded"}.get(result.info.status_val, "")
@@ -62,7 +62,7 @@ def conic_form(m: Any) -> tuple[Any, Any, int, Any]:
     return (select @ m.A).tocsc(), b, int(equal.sum()), select.T
 
 
-def with_scs(m: Any, eps: float) -> tuple[Any, Any, str]:
+def with_scs(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     import scs
 
     A, b, zeros, back = conic_form(m)
@@ -70,23 +70,23 @@ def with_scs(m: Any, eps: float) -> tuple[Any, Any, str]:
         {"P": sp.triu(m.P, format="csc"), "A": A, "b": b, "c": m.q},
         {"z": zeros, "l": len(b) - zeros},
     )
-    options = {"eps_abs": eps, "eps_rel": eps, "max_iters": 10**9, "time_limit_secs": LIMIT}
+    options = {"eps_abs": eps, "eps_rel": eps, "max_iters": 10**9, "time_limit_secs": limit}
     result = scs.SCS(data, cones, verbose=False, **options).solve()
     return result["x"], back @ result["y"], result["info"]["status"]
 
 
-def with_clarabel(m: Any, eps: float) -> tuple[Any, Any, str]:
+def with_clarabel(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     import clarabel
 
     (A, b, zeros, back), options = conic_form(m), clarabel.DefaultSettings()
-    options.verbose, options.time_limit = False, LIMIT
+    options.verbose, options.time_limit = False, limit
     options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = eps
     cones = [clarabel.ZeroConeT(zeros), clarabel.NonnegativeConeT(len(b) - zeros)]
     result = clarabel.DefaultSolver(sp.triu(m.P, format="csc"), m.q, A, b, cones, options).solve()
     return np.array(result.x), back @ np.array(result.z), ""
 
 
-def with_piqp(m: Any, eps: float) -> tuple[Any, Any, str]:
+def with_piqp(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     import piqp
 
     n, solver = len(m.q), piqp.SparseSolver()
@@ -102,13 +102,26 @@ def with_piqp(m: Any, eps: float) -> tuple[Any, Any, str]:
     return result.x, np.append(y, result.z_bu - result.z_bl), ""
 
 
-def with_highs(m: Any, eps: float) -> tuple[Any, Any, str]:
+def with_qpalm(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
+    import qpalm
+
+    data, options = qpalm.Data(*m.A.shape[::-1]), qpalm.Settings()
+    data.Q, data.q, data.A = sp.csc_matrix(sp.triu(m.P)), m.q, sp.csc_matrix(m.A)
+    data.bmin, data.bmax = m.lower.clip(-1e20), m.upper.clip(max=1e20)
+    options.eps_abs = options.eps_rel = eps
+    options.verbose, options.max_iter, options.time_limit = 0, 10**9, limit
+    solver = qpalm.Solver(data, options)
+    solver.solve()
+    return np.array(solver.solution.x), np.array(solver.solution.y), ""
+
+
+def with_highs(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     import highspy
 
     n, solver = len(m.q), highspy.Highs()
     A = m.A.tocsr()[:-n]
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("time_limit", LIMIT)
+    solver.setOptionValue("time_limit", limit)
     solver.addCols(n, m.q, m.lower[-n:], m.upper[-n:], 0, [], [], [])
     solver.addRows(A.shape[0], m.lower[:-n], m.upper[:-n], A.nnz, A.indptr, A.indices, A.data)
     solver.run()
@@ -120,18 +133,21 @@ SOLVERS = {
     "fastadmm": partial(with_osqp, "fastadmm.osqp"),
     "OSQP": partial(with_osqp, "osqp"),
     "SCS": with_scs,
+    "QPALM": with_qpalm,
     "Clarabel": with_clarabel,
     "PIQP": with_piqp,
     "HiGHS": with_highs,
 }
 
 
-def attempt(solver: str, model: Any, accuracy: float, feasible: bool) -> tuple[float, bool]:
+def attempt(
+    solver: str, model: Any, limit: float, accuracy: float, feasible: bool
+) -> tuple[float, bool]:
     """The time, or the limit for a failure, and whether the solver's own verdict was false."""
     for eps in [accuracy] if solver == "fastadmm" else accuracy * np.array([1, 0.1, 1e-2, 1e-3]):
-        seconds, (x, y, verdict) = LIMIT, (None, None, "")
+        seconds, (x, y, verdict) = limit, (None, None, "")
         with contextlib.suppress(Exception):  # a solver that refuses a problem has failed on it
-            seconds, (x, y, verdict) = timed(partial(SOLVERS[solver], model, float(eps)))
+            seconds, (x, y, verdict) = timed(partial(SOLVERS[solver], model, float(eps), limit))
         if x is None:
             break
         if feasible:
@@ -140,32 +156,31 @@ def attempt(solver: str, model: Any, accuracy: float, feasible: bool) -> tuple[f
             )
         else:
             right = verdict == "infeasible" and proves_infeasible(model, y)
-        if right or seconds >= LIMIT or not feasible:
+        if right or seconds >= limit or not feasible:
             break
     else:
         right = False
     if x is not None and right:
-        return min(seconds, LIMIT), False
-    return LIMIT, verdict in ("solved", "infeasible", "unbounded")
+        return min(seconds, limit), False
+    return limit, verdict in ("solved", "infeasible", "unbounded")
 
 
 def compare(
-    name: str, files: list[Path], solvers: list[str], accuracy: float, feasible: bool = True
+    args: argparse.Namespace,
+    name: str,
+    files: list[Path],
+    solvers: list[str],
+    feasible: bool = True,
 ) -> None:
-    models = [io.read(file) for file in files]
+    models = [io.read(file) for file in files[:: round(args.scale**-2) or 1]]
+    run = partial(attempt, limit=args.limit, accuracy=ACCURACY, feasible=feasible)
     for solver in solvers:
-        attempt(solver, min(models, key=lambda model: model.A.nnz), accuracy, feasible)
-    runs = np.array([[attempt(s, model, accuracy, feasible) for s in solvers] for model in models])
-    print(f"{name}: {len(models)} problems at {accuracy:g}")
+        run(solver, min(models, key=lambda model: model.A.nnz))
+    runs = np.array([[run(solver, model) for solver in solvers] for model in models])
     means = np.exp(np.log(runs[..., 0] + SHIFT).mean(axis=0)) - SHIFT
-    for solver, mean, (times, false) in zip(solvers, means, runs.transpose(1, 2, 0), strict=True):
-        failed = [file.name for file, seconds in zip(files, times, strict=True) if seconds >= LIMIT]
-        print(
-            f"  {solver:10}{len(files) - len(failed):4} right{false.sum():4.0f} false{mean:9.4f} s",
-            *failed[: 6 if solver == "fastadmm" else 0],
-            flush=True,
-        )
-    save(name, dict(zip(solvers, means, strict=True)))
+    counts = (f"{s} {n}" for s, n in zip(solvers, (runs[..., 0] < args.limit).sum(0), strict=True))
+    note = f"right: {', '.join(counts)}; false verdicts of ours: {runs[:, 0, 1].sum():.0f}"
+    record(f"{name}, {len(models)} problems", dict(zip(solvers, means, strict=True)), note=note)
 
 
 def main(args: argparse.Namespace) -> None:
@@ -174,14 +189,13 @@ def main(args: argparse.Namespace) -> None:
     maros, netlib = sorted(folder.glob("maros/*.mat")), sorted(folder.glob("netlib/*.gz"))
     first_order = ["fastadmm", "OSQP", "SCS"]
     for workload in [
-        ("qp", maros, [*first_order, "Clarabel", "PIQP"], 1e-6),
-        ("qp, loose", maros, first_order[:2], 1e-3),
-        ("lp", netlib, [*first_order, "HiGHS"], 1e-6),
-        ("lp, infeasible", sorted(folder.glob("netlib_infeasible/*.gz")), first_order, 1e-6, False),
+        ("qp: Maros and Mészáros", maros, [*first_order, "QPALM", "Clarabel", "PIQP"]),
+        ("lp: Netlib", netlib, [*first_order, "HiGHS"]),
+        ("infeasible: Chinneck", sorted(folder.glob("netlib_infeasible/*.gz")), first_order, False),
     ]:
         if args.only in workload[0]:
-            compare(*workload)
+            compare(args, *workload)
 
 
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    main(arguments(__doc__, limit=5))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from harness import Entrant, arguments, data_folder, race, run_chosen
+from harness import Entrant, arguments, data_folder, race, remark, run_chosen
 from sklearn import linear_model
 from sklearn.datasets import load_svmlight_file
 
@@ -40,7 +40,8 @@ def correlated(m: int, n: int, correlation: float, args: argparse.Namespace) -> 
 
 def dense_designs(args: argparse.Namespace) -> Iterator[tuple[str, Any, Any]]:
     for shape in ((1000, 5000, 0.6), (1000, 5000, 0.95), (20000, 500, 0.9)):
-        yield "{} × {} at {}".format(*shape), *correlated(*shape, args)
+        A, b = correlated(*shape, args)
+        yield "{} × {} at {}".format(*A.shape, shape[2]), A, b
 
 
 def libsvm(folder: Path, name: str) -> tuple[Any, Any]:
@@ -54,7 +55,7 @@ def lasso_designs(args: argparse.Namespace, folder: Path | None) -> Iterator[tup
     yield from ((f"dense: {name}", A, b) for name, A, b in dense_designs(args))
     rng, shape = np.random.default_rng(args.seed), (int(1e5 * args.scale), int(2e5 * args.scale))
     A = sp.random_array(shape, density=25 / shape[0], rng=rng, data_sampler=rng.normal)
-    yield "sparse: 5 million nonzeros", *observed(sp.csc_matrix(A), rng)
+    yield f"sparse: {A.nnz / 1e6:.2g} million nonzeros", *observed(sp.csc_matrix(A), rng)
     if folder:
         genes = np.load(folder / "regression/riboflavin.npz")
         X, y = (genes[key].astype(float) for key in "Xy")
@@ -99,7 +100,7 @@ def lassos(args: argparse.Namespace, folder: Path | None) -> None:
             lam = share * abs(A.T @ b).max()
             entrants = [Entrant("fastadmm", partial(ours, fa.lasso, (A, b, lam)), [ACCURACY])]
             entrants += [
-                Entrant(k, partial(fitted, peer, A, b, alpha=lam / len(b)), TOLERANCES)
+                Entrant(k, partial(fitted, peer, A, b, alpha=lam / len(b)), TOLERANCES, True)
                 for k, peer in peers.items()
             ]
             if isinstance(A, np.ndarray) and len(b) > A.shape[1]:
@@ -145,13 +146,13 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
     import skglm
 
     for name, A, b in dense_designs(args):
-        lams = abs(A.T @ b).max() * np.geomspace(1, 0.01, 100)
+        lams = abs(A.T @ b).max() * np.geomspace(1, 0.01, int(100 * min(args.scale, 1)))
 
         def path(function: Any, tol: float, A: Any = A, b: Any = b, lams: Any = lams) -> Any:
             return function(A, b, alphas=lams / len(b), tol=tol)[1].T
 
         def passes(xs: Any, A: Any = A, b: Any = b, lams: Any = lams) -> bool:
-            return all(map(partial(has_small_gap, A, b), lams, [1] * 100, xs))
+            return all(map(partial(has_small_gap, A, b), lams, [1] * len(lams), xs))
 
         peers = {
             "scikit-learn": partial(linear_model.lasso_path, max_iter=10**6),
@@ -161,7 +162,9 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
             ).path(A, b, alphas),
         }
         entrants = [Entrant("fastadmm", partial(ours, fa.lasso_path, (A, b, lams)), [ACCURACY])]
-        entrants += [Entrant(k, partial(path, peer), TOLERANCES[6::2]) for k, peer in peers.items()]
+        entrants += [
+            Entrant(k, partial(path, peer), TOLERANCES[6::2], True) for k, peer in peers.items()
+        ]
         race(f"path, {name}", entrants + adelie_entrants(A, b, lams, 1), passes, args)
         for share in (0.1, 0.01):
             lam = share * norms(A.T @ b, WIDTH).max()
@@ -172,7 +175,7 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
                 run = partial(
                     fitted, peer.GroupLasso, A, b, groups=WIDTH, alpha=lam / len(b), max_iter=500
                 )
-                entrants.append(Entrant(peer.__name__, run, TOLERANCES[4::2]))
+                entrants.append(Entrant(peer.__name__, run, TOLERANCES[4::2], True))
             entrants += adelie_entrants(A, b, lam, WIDTH)
             race(
                 f"groups, {name}, λ {share}",
@@ -210,6 +213,7 @@ def logistic(args: argparse.Namespace, folder: Path | None) -> None:
                 "skglm",
                 partial(fitted, skglm.SparseLogisticRegression, A, b, alpha=lam / len(b)),
                 TOLERANCES,
+                compiles=True,
             ),
         ]
         race(
@@ -218,6 +222,11 @@ def logistic(args: argparse.Namespace, folder: Path | None) -> None:
             partial(is_near_best, objective, entrants[1].run(1e-9)),
             args,
         )
+
+
+def most(A: Any, args: argparse.Namespace) -> int:
+    """More reweightings than fit in the time limit, since statsmodels has no other."""
+    return int(min(1e4, 5e8 * args.limit / A.size))
 
 
 def lad(args: argparse.Namespace, folder: Path | None) -> None:
@@ -230,14 +239,14 @@ def lad(args: argparse.Namespace, folder: Path | None) -> None:
     cases["ties"] = levels, levels.sum(axis=1) + rng.poisson(2, len(levels))
     if folder:
         table = np.genfromtxt(folder / "regression/california_housing.csv", delimiter=",")[1:, :9]
-        table = table[np.isfinite(table).all(axis=1)]
+        table = table[np.isfinite(table).all(axis=1)][:: round(1 / args.scale) or 1]
         cases["housing"] = np.c_[table[:, :8], np.ones(len(table))], table[:, 8]
     for name, (A, b) in cases.items():
         entrants = [
             Entrant("fastadmm", partial(ours, fa.lad, (A, b)), [ACCURACY]),
             Entrant(
                 "statsmodels",
-                lambda tol, A=A, b=b: QuantReg(b, A).fit(p_tol=tol, max_iter=10**4).params,
+                lambda tol, A=A, b=b: QuantReg(b, A).fit(p_tol=tol, max_iter=most(A, args)).params,
                 TOLERANCES[::4],
             ),
         ]
@@ -261,7 +270,9 @@ def memory(args: argparse.Namespace, folder: Path | None) -> None:
         lam = 0.01 * abs(A.T @ b).max()
         tracemalloc.start()
         fa.lasso(A, b, lam)
-        print(f"memory, {name}: {tracemalloc.get_traced_memory()[1] / size:.2f} of the input")
+        remark(
+            f"lasso, {name}", f"holds {tracemalloc.get_traced_memory()[1] / size:.2f} of the input"
+        )
         tracemalloc.stop()
 
 

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import arguments, save, timed
+from harness import arguments, record, remark, run_chosen, timed
 from pursuit import instance
 
 import fastadmm as fa
 from fastadmm import functions as fn
+from fastadmm.solvers._choice import METHODS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests import transcriptions as paper
@@ -30,21 +31,16 @@ def running(solver: Any, count: int) -> Callable[[], Any]:
     return partial(solver.solve, tol=0, max_iter=count)
 
 
-def report(name: str, ratio: float) -> None:
-    print(f"{name:64}{ratio:8.2f}", flush=True)
-    save(f"sweeps: {name}", {"ratio": ratio})
-
-
 def one_column_blocks(args: argparse.Namespace) -> None:
     E, b, _ = instance(int(375_000 * args.scale), args.seed)
     problem = fa.Problem([fa.Block(fn.L1(), E, split=1)], b)
     sweeps = fa.MultiBlockADMM(problem, plain=True, dual_step=0.5, threads=1)
     products = [partial(E.T.__matmul__, b)] * 20
     sweep, product = in_turn([running(sweeps, 100), lambda: [p() for p in products]], args.repeats)
-    report("a Gauss–Seidel sweep, in SciPy products with Eᵀ", (sweep / 100) / (product / 20))
+    remark("a sweep over one-column blocks", f"{(sweep / 100) / (product / 20):.1f} SciPy products")
     solvers = [fa.JacobiADMM(problem, plain=True, dual_step=0.1, threads=n) for n in (1, 2)]
     one, two = in_turn([running(solver, 100) for solver in solvers], args.repeats)
-    report("Jacobi on 3 million nonzeros, two threads against one", one / two)
+    remark(f"Jacobi on {E.nnz:,} nonzeros", f"{one / two:.2f} times as fast on two threads")
 
 
 def take(iterates: Iterator[Any], count: int) -> None:
@@ -92,22 +88,29 @@ def narrow_blocks(args: argparse.Namespace) -> None:
             partial(METHODS[method], fa.Problem(blocks, q), plain=True, rho=1, **options)
         )[::-1]
         ours, theirs = in_turn([running(solver, 200), partial(take, twin, 3)], args.repeats)
-        report(
-            f"{method} on {count} blocks of width 10, against NumPy", (theirs / 3) / (ours / 200)
-        )
+        name = f"an iteration of {method}, {count} blocks of width 10"
+        record(name, {"fastadmm": ours / 200, "NumPy": theirs / 3})
 
 
-METHODS = {
-    solver.method: solver
-    for solver in vars(fa).values()
-    if hasattr(solver, "solve") and hasattr(solver, "method")
-}
-
-
-def main(args: argparse.Namespace) -> None:
-    one_column_blocks(args)
-    narrow_blocks(args)
+def inner_loop(args: argparse.Namespace) -> None:
+    """Hager and Zhang's accelerated loop in each block, and their back substitution."""
+    rng, count = np.random.default_rng(args.seed), int(100 * args.scale)
+    draw, q = rng.standard_normal, rng.standard_normal(20)
+    parts = [paper.Part(draw((20, 10)), draw((15, 10)), draw(15), 0.1) for _ in range(count)]
+    norms = np.array([np.linalg.norm(part.E, 2) ** 2 for part in parts])
+    options = {"gamma": norms, "correction": 0.9, "sigma": 0.1, "step_rule": "lipschitz"}
+    problem = fa.Problem([part.block() for part in parts], q)
+    solvers = [fa.InexactADMM(problem, plain=True, **options) for _ in range(args.repeats + 1)]
+    ours, theirs = in_turn(
+        [
+            lambda: solvers.pop().solve(tol=0, max_iter=40),
+            lambda: take(paper.inexact(parts, q, 1, norms, 0.9, 0.1), 40),
+        ],
+        args.repeats,
+    )
+    name = f"the inner loop and back substitution, {count} blocks"
+    record(name, {"fastadmm": ours / 40, "NumPy": theirs / 40})
 
 
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((one_column_blocks, narrow_blocks, inner_loop), arguments(__doc__))

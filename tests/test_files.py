@@ -49,6 +49,15 @@ QUADOBJ
  x x -2
 ENDATA
 """
+FIXED = f"""\
+ROWS
+ N  COST
+ G  ROW 1
+COLUMNS
+    {"MY X":10}{"COST":10}{1:<15}{"ROW 1":10}2
+RHS
+{"":14}{"ROW 1":10}8
+ENDATA"""
 
 
 @pytest.fixture
@@ -59,6 +68,15 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+def assert_sound(m):
+    n = len(m.variable_names)
+    assert (m.P.shape, m.q.shape, m.A.shape) == ((n, n), (n,), (len(m.row_names), n))
+    assert np.isfinite([*m.q, *m.A.data, *m.P.data, m.offset]).all()
+    assert not (m.P != m.P.T).nnz
+    assert (m.lower < inf).all()
+    assert (m.upper > -inf).all()
 
 
 def solved(m):
@@ -98,14 +116,7 @@ def test_however_it_was_saved_it_reads_the_same(saved, content):
 
 
 def test_fixed_columns_allow_blanks_in_names(saved):
-    lines = ["ROWS", " N  COST", " G  ROW 1", "COLUMNS"]
-    lines += [
-        f"    {'MY X':10}{'COST':10}{1:<15}{'ROW 1':10}2",
-        "RHS",
-        f"{'':14}{'ROW 1':10}8",
-        "ENDATA",
-    ]
-    m = io.read(saved("\n".join(lines)))
+    m = io.read(saved(FIXED))
     assert (m.row_names, list(solved(m).x)) == (["ROW 1", "MY X"], [4])
 
 
@@ -161,7 +172,7 @@ def test_damage_gives_a_finite_model_or_a_format_error(saved, place, junk, cut):
     except io.FormatError:
         return
     assert not cut
-    assert np.isfinite([*m.q, *m.A.data, *m.P.data, m.offset]).all()
+    assert_sound(m)
 
 
 def test_limits_on_size(saved, tmp_path):

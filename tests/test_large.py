@@ -100,3 +100,25 @@ def test_a_stalled_sweep_hands_over_and_the_answer_is_still_proved(rng, monkeypa
     result = fa.basis_pursuit(E, E @ (truth + 0.3 * (rng.random(8000) < 0.1)), tol=1e-3)
     assert (result.status, result.fallback) == ("solved", "admm")
     assert abs(E.T @ result.y).max() <= 1 + 2e-3
+
+
+def test_rows_with_far_to_go_and_tiny_residuals_do_not_hold_the_sweeps_up(rng):
+    """Each of the last rows has one variable, which wakes only at a multiplier of −20."""
+    E, truth = expander(8000, rng)
+    E, costs = sp.block_diag([E, sp.eye_array(5)], "csc"), np.r_[np.zeros(8000), np.full(5, 20)]
+    q = E @ np.r_[abs(truth) + rng.random(8000), np.full(5, 1e-4)]
+    f = fn.SquaredL2() + fn.Linear(costs) + fn.NonNegative()
+    result = fa.solve(fa.Problem([fa.Block(f, E)], q), max_iter=3000)
+    assert (result.method, result.fallback) == ("multiblock", None)
+    assert result.y[-5:] == pytest.approx(-20, 1e-3)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.99])
+def test_sparse_squares_under_dense_rows_are_swept(rng, correlation):
+    A, truth = expander(4000, rng)
+    C = rng.standard_normal((10, 4000)) * (1 - correlation) + correlation * rng.random(4000)
+    f = fn.LeastSquares(A, A @ truth) + fn.GroupL2(8, 0.2) + fn.Box(-0.5, 0.5)
+    problem = fa.Problem([fa.Block(f, C)], C @ truth.clip(-0.5, 0.5))
+    result = fa.solve(problem)
+    assert result.method == "linearized"
+    assert result.objective == pytest.approx(fa.solve(problem, "admm").objective, 1e-5)

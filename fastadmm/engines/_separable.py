@@ -1,14 +1,11 @@
 """Sweeps over the columns of one sparse matrix, with no copy of it and few vectors beside it."""
 
-import math
-
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.control._engine import State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
-from fastadmm.control._watchdog import Watchdog
 from fastadmm.engines._layout import Layout, row_scale
 from fastadmm.engines._shrinking import ShrinkingEngine
 from fastadmm.engines._steps import Step
@@ -40,17 +37,13 @@ class SeparableEngine(ShrinkingEngine):
         self.set_rho(earlier if earlier and x.any() else self.first_rho)
         self.refresh()
 
-    def resume(self) -> None:
-        self.watchdog, self.has_given_up = Watchdog(self.budget), False
-        self.first_residual, self.last_residual, self.marked_at = math.inf, math.inf, 0
-
     def refresh(self, image: Array | None = None) -> None:
         kernel, lifted = self.kernel, self.layout.lifted
         residual = lifted.matrix_kernel.multiply(kernel.x) - lifted.offset
         kernel.force[:] = kernel.y + kernel.rho * self.weights * residual
 
     def iterate(self) -> Iterate:
-        return Iterate(self.kernel.x.copy(), self.kernel.subgradient, self.kernel.y.copy())
+        return Iterate(self.kernel.x.copy(), self.kernel.subgradient, self.multiplier())
 
     def drift(self) -> None:  # type: ignore[override]
         """A run with no answer stalls, and the lifted form then finds the proof."""

@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fastadmm._types import Array
 from fastadmm.control._engine import Check
+from fastadmm.control._leaps import Leaps
+from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
 from fastadmm.engines._layout import Layout
 from fastadmm.engines._steps import Step
@@ -21,8 +24,9 @@ STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
 BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty wakes few blocks
 FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
-SOFTEST, STIFFEST = 0.1, 15.0  # ρ over the curvature of the costs
+SOFTEST, STIFFEST = 0.1, 6.0  # ρ over the curvature of the costs
 MOST_STALLS = 2
+LEAP_PERIOD, SETTLING = 8, 5  # sweeps between two leaps, and from a leap to a check
 FEWEST_BLOCKS = 200
 FIRST_DUAL_STEP = 0.6
 
@@ -30,7 +34,8 @@ FIRST_DUAL_STEP = 0.6
 class ShrinkingEngine(SweepEngine):
     """A survey sweeps all blocks. Until the next one, only those that it saw astir are swept."""
 
-    accelerates = False
+    accelerates, since_leap = False, 0
+    leaps: Leaps | None = None
     shortest_burst = 100  # it adapts by itself, and stops early when its steps have become short
 
     def __init__(
@@ -63,6 +68,11 @@ class ShrinkingEngine(SweepEngine):
         level = float(curvature.sum() / self.row_bound.sum())
         return SOFTEST * level, STIFFEST * max(level, self.natural_rho() / SOFT_START)
 
+    @property
+    def may_leap(self) -> bool:
+        """Without curvature every multiplier creeps, and the penalty is free to hurry them."""
+        return self.adapts_dual_step and self.curved_range[1] < math.inf
+
     def natural_rho(self) -> float:
         return SOFT_START * super().natural_rho()
 
@@ -75,6 +85,9 @@ class ShrinkingEngine(SweepEngine):
         if self.last_residual == math.inf:
             self.share = 1.0  # begin with a survey
         while True:
+            if self.since_leap >= LEAP_PERIOD and self.may_leap and count - taken > SETTLING:
+                self.leap()
+            earlier = taken
             wanted = min(WATCHED_WORK / self.share, MOST_WATCHED_SWEEPS) if self.share < 0.6 else 0
             left = min(int(wanted), count - taken - 1)
             stalls = 0  # the watched blocks alone may be unable to meet the constraint
@@ -88,6 +101,7 @@ class ShrinkingEngine(SweepEngine):
                 self.nudge()
             kernel.survey()
             taken += 1
+            self.since_leap += taken - earlier
             if taken == 1 and self.last_residual == math.inf:
                 goal = FIRST_GOAL * self.shortfall * kernel.residual
             skipped = (
@@ -111,8 +125,32 @@ class ShrinkingEngine(SweepEngine):
             factor = min(max(ratio**STRIDE_GAIN, 1 / LONGEST_STRIDE_CHANGE), LONGEST_STRIDE_CHANGE)
             self.set_rho(self.plausible(kernel.rho * factor))
 
+    def position(self) -> tuple[Array, Array]:
+        return np.zeros(0), np.zeros(0)
+
     def balance(self, check: Check) -> None:
         """`nudge` has done it."""
+
+    def resume(self) -> None:
+        super().resume()
+        self.leaps, self.since_leap = None, 0
+
+    def leap(self) -> None:
+        y, force = self.kernel.y, self.kernel.force[: self.layout.rows]
+        residual, self.since_leap = (force - y) / self.kernel.rho, 0
+        if self.leaps is None:
+            self.leaps = Leaps(y, residual)
+        else:
+            y += (leaps := self.leaps.next(y, residual))
+            force += leaps
+
+    def multiplier(self) -> Array:
+        """The one that the blocks last felt, which is a whole dual step on from the one before."""
+        y = self.kernel.y
+        return y + (1 - self.kernel.dual_step) * (self.kernel.force[: len(y)] - y)
+
+    def iterate(self) -> Iterate:
+        return self.layout.iterate(self.kernel.x, self.kernel.subgradient, self.multiplier())
 
     def work(self) -> float:
         return self.sweep_work * min(1.7 * self.share, 1.0)

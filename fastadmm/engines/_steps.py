@@ -21,6 +21,7 @@ from fastadmm_kernels.runs import Run
 from fastadmm_kernels.team import Team
 
 NARROW = 64  # the widest block whose Gram matrix is kept
+STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step still descends
 INNER_REDUCTION, MOST_INNER_STEPS = 0.03, 300
 
 
@@ -33,7 +34,7 @@ class Step:
         self.run: Run
         self.row_bound: Values = 0.0
         self.linear: LinearSolver | None = None
-        self.extra_work = 0.0
+        self.extra_work, self.stretch = 0.0, STRETCH
 
     @cached_property
     def parts(self) -> dict[str, Any]:
@@ -84,8 +85,15 @@ class Step:
         bound = strip.tied_max(strip.curvature) + self.lipschitz
         if strip.squares is not None:
             products = partial(self.basic.gram_products, of_squares=True)
-            bound = bound + GramBounds(strip, strip.squares, products, self.effort).fitted()
+            squares = GramBounds(strip, strip.squares, products, self.effort)
+            bound = bound + squares.fitted() / (self.stretch if squares.diagonal is None else 1.0)
         return bound
+
+    def shorten(self) -> None:
+        """Give up the stretch, which an estimate of a norm that is too low makes unsafe."""
+        if self.strip.squares is not None and self.stretch > 1:
+            self.stretch = 1.0
+            self.run.set_bounds(self.row_bound, self.smooth_bound())
 
     def linearised(self, beta: Values | None = None) -> "Step":
         """One proximal gradient step, of length 1/`beta` if that is given."""

@@ -101,8 +101,12 @@ class SweepEngine(Engine):
 
     def resume(self) -> None:
         self.watchdog, self.has_given_up = Watchdog(self.budget), False
-        self.mark, self.marked_at = (self.kernel.x.copy(), self.kernel.y.copy()), 0
+        self.mark, self.marked_at = self.position(), 0
         self.first_residual = self.last_residual = math.inf
+
+    def position(self) -> tuple[Array, Array]:
+        """What `balance` measures the next movement from."""
+        return self.kernel.x.copy(), self.kernel.y.copy()
 
     def refresh(self, image: Array | None = None) -> None:
         kernel, rows = self.kernel, self.layout.rows
@@ -166,6 +170,8 @@ class SweepEngine(Engine):
 
     def remedy(self) -> None:
         """Make the iteration more cautious."""
+        for step in self.steps:
+            step.shorten()
         if self.adapts_dual_step and self.layout.blocks > 2:
             self.kernel.dual_step *= 0.5
         if self.adapts_rho and self.kernel.rho < self.safe_rho:
@@ -177,7 +183,7 @@ class SweepEngine(Engine):
         kernel, (x, y) = self.kernel, self.mark
         moved = kernel.rho * float(self.row_bound @ ((kernel.x - x) ** 2 + (1e-9 * x) ** 2))
         turned = float(np.sum((kernel.y - y) ** 2) + 1e-18 * (y @ y)) / kernel.rho
-        self.mark, self.marked_at = (kernel.x.copy(), kernel.y.copy()), check.iterations
+        self.mark, self.marked_at = self.position(), check.iterations
         if not 0 < moved + turned < math.inf:
             return
         factor = ((turned + 1e-30 * moved) / (moved + 1e-30 * turned)) ** GAIN

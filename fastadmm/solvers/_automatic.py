@@ -110,11 +110,9 @@ class Automatic(ADMM):
             return False
         if lifted.size > lifted.constraint.stop or lifted.shared or lifted.step.hessian._tiles:
             return False
-        # With squares and dense rows, conjugate gradients in the lifted form are the faster.
-        has_dense = any(isinstance(tile.operator, Dense) for tile in lifted.step.stacked._tiles)
-        if (lifted.step.rows and lifted.step.squares._tiles and has_dense) or not is_dear(
-            lifted.step
-        ):
+        # With dense squares under a constraint, conjugate gradients are the faster.
+        has_dense = any(isinstance(tile.operator, Dense) for tile in lifted.step.squares._tiles)
+        if (lifted.step.rows and has_dense) or not is_dear(lifted.step):
             return False
         return all(
             np.diff(finest_cuts(parts.own)).max(initial=0) <= NARROW for parts in lifted.parts

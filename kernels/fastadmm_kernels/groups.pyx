@@ -29,6 +29,15 @@ cdef void shrink(const double* v, const Py_ssize_t* starts, const double* thresh
             out[i] = share * v[i] + 0.0  # adding zero turns −0 into 0
 
 
+cdef inline bint is_inside(const double* v, double t, Values lower, Values upper,
+                           Py_ssize_t n) noexcept nogil:
+    cdef bint inside = True
+    cdef Py_ssize_t i
+    for i in range(n):
+        inside &= (at(lower, i) <= t * v[i]) & (t * v[i] <= at(upper, i))
+    return inside
+
+
 cdef void shrink_within(const double* v, double threshold, Values lower, Values upper,
                         double* out, Py_ssize_t n) noexcept nogil:
     """The answer is clip(t·v), where t in [0, 1] solves (1 − t)‖clip(t·v)‖ = t·threshold."""
@@ -36,6 +45,12 @@ cdef void shrink_within(const double* v, double threshold, Values lower, Values 
     cdef bint holds_zero = True
     cdef Py_ssize_t i
     cdef int _
+    t = 1 - threshold / (sqrt(dot(v, v, n)) + 1e-300)
+    t = 0.0 if t < 0 else t
+    if is_inside(v, t, lower, upper, n):  # the bounds then play no part
+        for i in range(n):
+            out[i] = t * v[i] + 0.0
+        return
     for i in range(n):
         holds_zero &= at(lower, i) <= 0 <= at(upper, i)
         if (at(upper, i) if v[i] > 0 else at(lower, i)) != 0:
@@ -70,6 +85,7 @@ cdef class BlockThreshold(Prox):
     """Σ weight·‖x_J‖₂ over consecutive groups J, within `bounds` if they are given."""
 
     cdef Py_ssize_t groups
+    cdef double density  # groups for each entry
     cdef const Py_ssize_t* starts
     cdef Values weight, lower, upper
     cdef bint bounded
@@ -78,6 +94,7 @@ cdef class BlockThreshold(Prox):
         self.groups = len(starts) - 1
         self.starts = self.hold_indices(starts, self.groups + 1)
         super().__init__(self.starts[self.groups])
+        self.density = self.groups / max(<double>self.size, 1.0)
         self.weight = self.hold_values(weight, self.groups)
         self.bounded = bounds is not None
         if self.bounded:
@@ -85,7 +102,10 @@ cdef class BlockThreshold(Prox):
             self.upper = self.hold_values(bounds[1], self.size)
 
     cdef Py_ssize_t first_group_from(self, Py_ssize_t position) noexcept nogil:
-        cdef Py_ssize_t middle, low = 0, high = self.groups
+        cdef Py_ssize_t low = 0, high = self.groups
+        cdef Py_ssize_t middle = min(<Py_ssize_t>(position * self.density + 0.5), high)
+        if self.starts[middle] == position:  # as it is when the widths are even
+            return middle
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)

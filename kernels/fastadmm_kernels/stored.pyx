@@ -7,13 +7,13 @@ from fastadmm_kernels.base cimport address, reading, writing
 from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport (
-    add_multiple, add_squares, clear, dot, prefetch, weighted_squares,
+    add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
 )
 
 import numpy as np
 
 # Below this many entries, plain loops beat the call into BLAS.
-cdef Py_ssize_t SMALL_DENSE = 256
+cdef Py_ssize_t SMALL_DENSE = 1024
 
 
 cdef class RowStored(Matrix):
@@ -113,21 +113,19 @@ cdef class Dense(RowStored):
 
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil:
-        cdef Py_ssize_t i, n = self.columns
+        cdef Py_ssize_t n = self.columns
         if last - first > 2 and (last - first) * n > SMALL_DENSE:
             self.blas("T", first, last, x, add, out + first)
-            return
-        for i in range(first, last):
-            out[i] = dot(self.entries + i * n, x, n) + (out[i] if add else 0.0)
+        else:
+            dot_rows(out + first, add, x, self.entries + first * n, last - first, n)
 
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
                       double* out) noexcept nogil:
-        cdef Py_ssize_t i, n = self.columns
+        cdef Py_ssize_t n = self.columns
         if last - first > 2 and (last - first) * n > SMALL_DENSE:
             self.blas("N", first, last, x + first, 1.0, out)
-            return
-        for i in range(first, last):
-            add_multiple(out, x[i], self.entries + i * n, n)
+        else:
+            sum_rows(out, x + first, self.entries + first * n, last - first, n)
 
     cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns

@@ -70,4 +70,32 @@ static inline void add_multiple(double *out, double scale, const double *a, ptrd
     else for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i];
 }
 
+/* Two products with a few short rows, for which a call into BLAS would cost more than the work. */
+
+WIDE void dot_rows(double *restrict out, int add, const double *restrict x,
+                   const double *restrict rows, ptrdiff_t count, ptrdiff_t width) {
+    for (ptrdiff_t i = 0; i < count; i++, rows += width) {
+        double total = add ? out[i] : 0;
+        if (width < SHORT_VECTOR || width > 8 * LANES) {
+            out[i] = total + dot(rows, x, width);
+            continue;
+        }
+        double lanes[8] = {0};
+        ptrdiff_t j = 0;
+        for (; j + 8 <= width; j += 8)
+            for (int k = 0; k < 8; k++) lanes[k] += rows[j + k] * x[j + k];
+        for (; j < width; j++) total += rows[j] * x[j];
+        for (int k = 0; k < 4; k++) lanes[k] += lanes[k + 4];
+        out[i] = total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
+    }
+}
+
+WIDE void sum_rows(double *restrict out, const double *restrict x, const double *restrict rows,
+                   ptrdiff_t count, ptrdiff_t width) {
+    ptrdiff_t i = 0;
+    for (; i + 2 <= count; i += 2, rows += 2 * width)
+        for (ptrdiff_t j = 0; j < width; j++) out[j] += x[i] * rows[j] + x[i + 1] * rows[width + j];
+    for (ptrdiff_t j = 0; i < count && j < width; j++) out[j] += x[i] * rows[j];
+}
+
 #endif

@@ -8,6 +8,10 @@ cdef extern from "vectors.h" nogil:
     void add_squares(double* out, double scale, const double* a, Py_ssize_t n) noexcept
     void combine_rows(double* out, const double* x, const double* rows, Py_ssize_t count,
                       Py_ssize_t width) noexcept
+    void dot_rows(double* out, bint add, const double* x, const double* rows, Py_ssize_t count,
+                  Py_ssize_t width) noexcept
+    void sum_rows(double* out, const double* x, const double* rows, Py_ssize_t count,
+                  Py_ssize_t width) noexcept
     double weighted_squares(const double* weights, const double* a, Py_ssize_t n) noexcept
 
 

@@ -1,0 +1,60 @@
+"""Runs every workload, each script in a process of its own, and writes the performance page."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import report
+
+BENCH = Path(__file__).resolve().parent
+PAGE = BENCH.parent / "docs/performance.md"
+SCRIPTS = [
+    "blocks", "pursuit", "programs", "resolve", "memory", "regression", "images", "matrices",
+    "nonconvex", "large", "clusters", "startup", "kernels", "sweeps",
+]  # fmt: skip
+QUICK_SCALE = "0.2"
+QUICK_LIMITS = {"programs": "0.3", "clusters": "10"}  # seconds; the others get two
+
+
+def command(script: str, quick: bool) -> list[str]:
+    path = str(BENCH / f"{script}.py")
+    if script == "kernels":
+        return [sys.executable, "-m", "pytest", "-q", "--benchmark-quiet", path]
+    limit = QUICK_LIMITS.get(script, "2")
+    small = ["--scale", QUICK_SCALE, "--repeats", "1", "--limit", limit]
+    return [sys.executable, path, *small * quick]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scripts", nargs="*", help=f"some of {', '.join(SCRIPTS)}; by default all")
+    parser.add_argument(
+        "--quick", action="store_true", help="small sizes, written to a copy in bench/out/quick"
+    )
+    args = parser.parse_args()
+    for script in set(args.scripts) - set(SCRIPTS):
+        parser.error(f"there is no script {script!r}")
+    out, page = BENCH / "out" / ("quick" if args.quick else "full"), PAGE
+    out.mkdir(parents=True, exist_ok=True)
+    if args.quick:
+        page = Path(shutil.copy(PAGE, out))
+    scale = QUICK_SCALE if args.quick else "1"
+    environment = os.environ | {"FASTADMM_BENCH_OUT": str(out), "FASTADMM_BENCH_SCALE": scale}
+    broken, chosen = [], args.scripts or SCRIPTS
+    for script in chosen:
+        (out / f"{script}.jsonl").unlink(missing_ok=True)
+        began = time.perf_counter()
+        if subprocess.run(command(script, args.quick), env=environment).returncode:
+            broken.append(script)
+        print(f"{script} took {time.perf_counter() - began:.0f} s\n", flush=True)
+    report.write(page, out, [script for script in chosen if script not in broken], args.quick)
+    print(f"wrote {page}", *(f"{script} broke" for script in broken), sep="\n")
+    return bool(broken)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
