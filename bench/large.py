@@ -16,6 +16,7 @@ from pursuit import ACCURACY, instance
 import fastadmm as fa
 from fastadmm import functions as fn
 
+FLOW_NODES, MOST_FACTORED_NODES = (200, 800, 4000, 20_000), 1000
 LOOSE, TOLERANCES = 1e-4, [1e-3, 1e-4, 1e-5, 1e-6]
 
 
@@ -109,7 +110,7 @@ def flow_peers(w: Any, c: Any, E: Any, demands: Any, capacity: Any, limit: float
 
 def flows(args: argparse.Namespace) -> None:
     failed: list[str] = []
-    for nodes in (int(args.scale**2 * size) for size in (200, 4000, 20_000)):
+    for nodes in (int(args.scale**2 * size) for size in FLOW_NODES):
         problem, (w, c, E, demands, capacity) = network(nodes, 10, np.random.default_rng(args.seed))
         best, rhs = fa.solve(problem, tol=LOOSE / 2).objective, np.r_[demands, capacity]
 
@@ -122,7 +123,8 @@ def flows(args: argparse.Namespace) -> None:
             return max(worst, abs((0.5 * w * x + c) @ x / best - 1)) <= LOOSE
 
         # A factorisation cannot be interrupted, and on a large graph it would take hours.
-        peers = flow_peers(w, c, E, demands, capacity, args.limit)[2 * (nodes > 1000) :]
+        peers = flow_peers(w, c, E, demands, capacity, args.limit)
+        peers = peers[:2] if nodes <= MOST_FACTORED_NODES else peers[2:]
         failed += climb(f"flow, {len(w):,} variables", problem, peers, failed, passes, args)
 
 

@@ -1,13 +1,18 @@
-"""New processes: a first answer against scikit-learn's, and the time spent compiling."""
+"""A new process's first answer against scikit-learn's, compiling, and how soon a run stops."""
 
 import argparse
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
+from pathlib import Path
 
-from harness import Entrant, arguments, race, remark, timed
+from harness import Entrant, arguments, race, remark, run_chosen, timed
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests import long_runs
 
 DATA = "import numpy as np; A = np.random.default_rng(0).normal(size=(60, 40)); b = A[:, 0]; "
 THEIRS = "from sklearn.linear_model import Lasso; assert Lasso(0.1).fit(A, b).coef_.any()"
@@ -25,7 +30,7 @@ def succeeds(program: str, **variables: str) -> bool:
     return not subprocess.run(command, env=os.environ | variables).returncode
 
 
-def main(args: argparse.Namespace) -> None:
+def starting(args: argparse.Namespace) -> None:
     for name, call in SMALL.items():
         entrants = [
             Entrant("fastadmm", succeeds, [OURS.format(call)]),
@@ -40,5 +45,17 @@ def main(args: argparse.Namespace) -> None:
         remark(f"a process that calls {name}", f"{first:.1f} s the first time, then {later:.1f} s")
 
 
+def stopping(args: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore")
+    runs = long_runs.RUNS[:: 1 if args.scale >= 1 else len(long_runs.RUNS)]
+    delays = {run.__name__.replace("_", " "): long_runs.delays(run, 1.0) for run in runs}
+    print(delays)
+    for k, cause in enumerate(("Ctrl-C", "a time limit")):
+        delay, name = max((found[k], name) for name, found in delays.items())
+        remark(
+            f"{cause}, over {len(runs)} kinds of long run", f"at most {delay:.2f} s late ({name})"
+        )
+
+
 if __name__ == "__main__":
-    main(arguments(__doc__))
+    run_chosen((starting, stopping), arguments(__doc__))

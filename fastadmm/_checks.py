@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def is_complex(value: Any) -> bool:
 
 def converted(value: Any, name: str, order: Any) -> Array:
     """As a contiguous float64 array, whose entries are not yet checked."""
-    if value is None or isinstance(value, str | bytes | dict | set):
+    if value is None or (isinstance(value, str | bytes | dict | set) and not sp.issparse(value)):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or drop them first")
@@ -103,7 +103,7 @@ def number(
     at_most: float = math.inf,
 ) -> float:
     """A finite real number within the given limits."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
@@ -139,8 +139,25 @@ def choice(value: Any, name: str, allowed: Collection[str]) -> str:
     return value
 
 
+def listed(value: Any, name: str, what: str) -> tuple:
+    if not isinstance(value, Iterable) or sp.issparse(value):
+        raise TypeError(f"{name} must be a list of {what}, not {type(value).__name__}")
+    if not (items := tuple(value)):
+        raise ValueError(f"{name} is empty")
+    return items
+
+
+def shape_of(value: Any) -> Shape | None:
+    """`None` for what is ragged, which a later conversion explains."""
+    try:
+        return tuple(np.shape(value))
+    except ValueError:
+        return None
+
+
 def shape(value: Any, name: str = "shape") -> Shape:
-    sides = value if isinstance(value, tuple | list) or np.ndim(value) else [value]
+    is_array = isinstance(value, np.ndarray) and value.ndim
+    sides = value if isinstance(value, tuple | list | range) or is_array else [value]
     return tuple(whole_number(side, name) for side in sides)
 
 

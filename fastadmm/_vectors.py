@@ -12,6 +12,11 @@ def largest(values: Array) -> float:
     return largest_magnitude(np.ascontiguousarray(values))
 
 
+def is_tiny(values: Array) -> bool:
+    """Whether they are not all zero, but their squares are about to be. A glance mostly tells."""
+    return largest(values[:: len(values) // 100 + 1]) < 1e-140 and 0 < largest(values) < 1e-140
+
+
 def filled(values: Values, size: int) -> Array:
     return values if isinstance(values, np.ndarray) and values.ndim else np.full(size, values)
 

@@ -17,6 +17,8 @@ from fastadmm import io
 from fastadmm._types import Array
 from fastadmm.result import ConvergenceWarning, Result, Status
 
+__all__ = ["main"]
+
 BAD_INPUT, INTERRUPTED = 1, 130
 EXIT_CODES = {
     Status.SOLVED: 0,
@@ -31,6 +33,7 @@ NEGLIGIBLE = 1e-7  # in a certificate, whose largest entry is 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or the process's own, and give the exit code."""
     args = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

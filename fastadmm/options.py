@@ -14,6 +14,8 @@ from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm.result import Progress, Result
 
+__all__: list[str] = []  # users give options as keywords
+
 MOST_THREADS = 256
 
 
@@ -63,7 +65,7 @@ def _time_limit(value: Any, name: str) -> float:
 
 
 def _start(value: Any, name: str) -> Array:
-    if isinstance(value, list | tuple) and len({np.shape(part) for part in value}) > 1:
+    if isinstance(value, list | tuple) and len({check.shape_of(part) for part in value}) > 1:
         return np.concatenate([check.real_array(block, name).reshape(-1) for block in value])
     return check.parameter(value, name)
 

@@ -20,6 +20,8 @@ from fastadmm.operators._algebra import as_operator
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
 
+__all__ = ["Block", "Problem"]
+
 SENSES = {"==": Point(0.0), ">=": NonNegative(), "<=": Box(None, 0.0)}
 
 
@@ -96,7 +98,7 @@ class Block:
 
 
 def _widths(split: Any) -> int | Indices:
-    if np.ndim(split) == 0:
+    if check.shape_of(split) == ():
         return check.whole_number(split, "split", at_least=1)
     widths = check.real_array(split, "split").reshape(-1)
     check.reject(
@@ -185,11 +187,7 @@ def as_problem(given: Problem | Function, start: Array | None = None) -> Problem
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:
-    if not isinstance(blocks, Block | Iterable):
-        raise TypeError(f"blocks must be a list of Block, not {type(blocks).__name__}")
-    listed = (blocks,) if isinstance(blocks, Block) else tuple(blocks)
-    if not listed:
-        raise ValueError("blocks is empty")
+    listed = (blocks,) if isinstance(blocks, Block) else check.listed(blocks, "blocks", "Block")
     names = set()
     for k, block in enumerate(listed):
         if not isinstance(block, Block):

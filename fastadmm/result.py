@@ -8,12 +8,16 @@ import numpy as np
 
 from fastadmm._types import Array
 
+__all__ = ["ConvergenceWarning", "Progress", "Result", "Status"]
+
 
 class ConvergenceWarning(UserWarning):
     """A run ended at a limit or diverged, or a method's assumption is not met."""
 
 
 class Status(StrEnum):
+    """Why a run ended. Each member equals its string."""
+
     SOLVED = "solved"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
@@ -24,6 +28,9 @@ class Status(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
 
 
 @dataclass(frozen=True, eq=False)

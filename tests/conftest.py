@@ -3,7 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
+
+IS_SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
 
 settings.register_profile(
     "quick",
@@ -11,6 +13,7 @@ settings.register_profile(
     deadline=None,
     derandomize=True,
     database=None,
+    phases=[Phase.explicit, Phase.generate] + [Phase.shrink] * ("FASTADMM_EXAMPLES" in os.environ),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")

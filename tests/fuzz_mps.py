@@ -1,4 +1,4 @@
-"""Fuzzes the MPS reader with atheris: `make fuzz`. A file that it finds belongs in test_files.py."""
+"""Fuzzes the MPS reader with atheris: `make fuzz`. What it finds belongs in test_files.py."""
 
 import sys
 import warnings

@@ -33,6 +33,11 @@ def problem(*blocks, rhs=B, **keywords):
 
 
 CASES = [
+    ("squares leave the range", lambda: fa.lasso(1e-200 * A, B, 1e-200)),
+    ("squares leave the range", lambda: fa.lasso([[1e-200]], [2], 1e-200)),
+    ("squares leave the range", lambda: fa.lasso(A, 1e-200 * B, 1e-200)),
+    ("squares leave the range", lambda: fa.lad(A, 1e160 * B)),
+    ("squares leave the range", lambda: fa.basis_pursuit(1e100 * A, 1e-100 * B)),
     ("A contains NaN in row 0, column 1", lambda: fa.lasso(spoilt(A, np.nan), B, 1)),
     ("A contains an infinite", lambda: fa.lad(sp.csc_array(spoilt(A, np.inf)), B)),
     ("b contains NaN at index 1", lambda: fa.basis_pursuit(A, spoilt(B, np.nan))),

@@ -115,6 +115,24 @@ def test_however_it_was_saved_it_reads_the_same(saved, content):
     assert solved(m).objective == pytest.approx(-3)
 
 
+def test_a_huge_curvature_does_not_overflow(saved):
+    assert io.read(saved(SAMPLE.replace("x x -2", "x x -1e308"))).P[0, 0] == 1e308
+
+
+@pytest.mark.parametrize(
+    ("text", "objective"),
+    [
+        ("N c; G r;COLUMNS; x c 1 r 1;RHS; r 4", 4),
+        ("N c; N d; G r;COLUMNS; x c -1 d 7; x r 1;RHS; b r 2;RANGES; b r 3", -5),
+        ("N c;COLUMNS; x c -3; y c -3;QUADOBJ; y y 2; x y 1; x x 2", -3),
+        ("N c;COLUMNS; x c -3; y c -3;QMATRIX; y y 2; x y 1; y x 1; x x 2", -3),
+    ],
+)
+def test_small_files(saved, text, objective):
+    m = io.read(saved(f"ROWS; {text};ENDATA".replace(";", "\n")))
+    assert solved(m).objective == pytest.approx(objective)
+
+
 def test_fixed_columns_allow_blanks_in_names(saved):
     m = io.read(saved(FIXED))
     assert (m.row_names, list(solved(m).x)) == (["ROW 1", "MY X"], [4])
@@ -155,6 +173,10 @@ def test_every_type_of_bound(saved, lines, bounds):
         ("QUADOBJ", "QMATRIX", "QMATRIX is not symmetric"),
         (" x x -2", " y x -1", "line 27: the entry for 'y' and 'x' is given twice"),
         (SAMPLE, "", "the file is empty"),
+        ("MI bnd y", "UP bnd y -1e348", "'y' has an infinite bound on the wrong side"),
+        ("MI bnd y", "LO bnd y 1e30", "'y' has an infinite bound on the wrong side"),
+        ("floor 0.25", "floor inf", "'floor' has an infinite bound on the wrong side"),
+        ("y cap 2", "y cap 2\n x cost 1", "column 'x' has two entries in row 'cost'"),
     ],
     ids=lambda text: text[:30],
 )

@@ -1,11 +1,15 @@
 """The loss of a regression, and its value and derivatives at a point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.operators._design import Design
+from fastadmm._vectors import filled
+from fastadmm.functions._losses import LogisticLoss
+from fastadmm.functions._parts import Parts
+from fastadmm.operators._design import Design, as_design
 from fastadmm_kernels.margins import logistic
 from fastadmm_kernels.team import Team
 
@@ -41,6 +45,15 @@ class Loss:
         else:
             image = design.dense_columns(support).multiply(x[support], self.team)
         return self.of_image(x, image)
+
+    def halved(self, old: Fit, new: Fit, objective: Callable[[Fit], float]) -> Fit:
+        """A Newton step is halved until it lowers the objective."""
+        before = objective(old) * (1 + 1e-13)
+        for _ in range(40):
+            if objective(new) <= before:
+                break
+            new = self.of_image(0.5 * (new.x + old.x), 0.5 * (new.image + old.image))
+        return new
 
     def gradient(self, fit: Fit) -> Array:
         if fit.gradient is None:
@@ -83,3 +96,18 @@ class Margins(Loss):
     def of_image(self, x: Array, image: Array) -> Fit:
         value, slopes, curvatures = logistic(image, self.labels, self.weights, self.team)
         return Fit(x, value, image, slopes, curvatures)
+
+
+def loss_of(parts: Parts, team: Team) -> Loss | None:
+    """The function's only term with a matrix, if that is a stored one under a known loss."""
+    terms: list = [*parts.squares, *parts.coupled]
+    design = as_design(terms[0].operator) if len(terms) == 1 else None
+    if not isinstance(design, Design) or 0 in design.shape:
+        return None
+    for _, weight, target in parts.squares:
+        if not np.ndim(weight):
+            return Squares(design, team, float(weight), filled(target, design.shape[0]))
+    for piece, _, offset in parts.coupled:
+        if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
+            return Margins(design, team, piece.scale * atom.weights, atom.labels)
+    return None

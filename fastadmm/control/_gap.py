@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import filled, largest
-from fastadmm.control._fits import Fit, Loss, Margins, Squares
+from fastadmm._vectors import largest
+from fastadmm.control._fits import Fit, Loss, Squares, loss_of
 from fastadmm.control._lifted import Iterate, Lifted
+from fastadmm.control._range import require_moderate
 from fastadmm.control._sparse_penalty import SparsePenalty
 from fastadmm.control._test import ROUNDING, Assessment, Test, ratio
-from fastadmm.functions._losses import LogisticLoss
-from fastadmm.operators._design import Design, as_design
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
 
@@ -27,6 +26,9 @@ class GapTest(Test):
         self.has_ridge = bool(penalty.l2.any())
         self.energy = loss.curvature * self.design.column_energy + penalty.l2
         self.origin = loss.at(np.zeros(lifted.variables))
+        value, energy = self.origin.value, float(self.energy.max())
+        if value and energy:
+            require_moderate(value, energy, value * energy or math.inf, value / energy or math.inf)
         self.typical_pull = math.sqrt(2 * self.origin.value * self.energy.max())
 
     @classmethod
@@ -34,24 +36,12 @@ class GapTest(Test):
         """The test, if the problem is loss(Ax) + penalty(x) in a form that working sets take."""
         if lifted.problem._set is not None:
             return None
-        parts, team = lifted.parts[0], lifted.team
-        terms = [*parts.squares, *parts.coupled]
-        if parts.hessians or parts.constant or len(terms) != 1:
+        parts = lifted.parts[0]
+        if parts.hessians or parts.constant or len(parts.squares) + len(parts.coupled) != 1:
             return None
         penalty = SparsePenalty.of(parts)
-        design = penalty and as_design(terms[0].operator)  # type: ignore[attr-defined]
-        if penalty is None or not isinstance(design, Design) or 0 in design.shape:
-            return None
-        if parts.squares and not np.ndim(weight := parts.squares[0].weights):
-            squares = Squares(
-                design, team, float(weight), filled(parts.squares[0].target, design.shape[0])
-            )
-            return cls(lifted, squares, penalty)
-        for piece, _, offset in parts.coupled:
-            if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
-                margins = Margins(design, team, piece.scale * atom.weights, atom.labels)
-                return cls(lifted, margins, penalty)
-        return None
+        loss = penalty and loss_of(parts, lifted.team)
+        return cls(lifted, loss, penalty) if penalty and loss else None
 
     def set_penalty(self, penalty: SparsePenalty) -> None:
         if not np.array_equal(penalty.unpenalised, self.penalty.unpenalised):

@@ -15,6 +15,7 @@ from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._report import History, Table
 from fastadmm.control._test import Assessment, Test
 from fastadmm.options import Options
+from fastadmm.problem import Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 FIRST_BURST = 10
@@ -22,10 +23,10 @@ LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 
 
 class Monitor:
-    def __init__(self, engine: Engine, test: Test, options: Options, spent: float) -> None:
+    def __init__(self, engine: Engine, test: Test, options: Options, began: float) -> None:
         self.engine, self.test, self.options = engine, test, options
         self.lifted: Lifted = test.lifted
-        self.started = time.perf_counter() - spent
+        self.started = began
         self.iterations = self.burst_origin = 0
         self.latest: Assessment
         self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
@@ -120,7 +121,6 @@ class Monitor:
         problem, shown = self.lifted.problem, self.shown(best)
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             shown["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
-        pieces = np.split(shown["x"].reshape(-1), problem._starts[1:-1])
         result = Result(
             **shown,
             status=status,
@@ -128,8 +128,7 @@ class Monitor:
             fallback=fallback,
             history=self.history.arrays() if self.history else None,
             certificate=self.shown_certificate(status),
-            _blocks=tuple(map(np.reshape, pieces, problem._shapes)),
-            _names=tuple(block.name for block in problem.blocks),
+            **_named_blocks(problem, shown["x"]),
             _state=engine.state(best.iterate),
         )
         if self.table:
@@ -147,6 +146,28 @@ class Monitor:
         else:
             direction = direction[lifted.constraint].reshape(problem.rhs.shape)
         return direction / (largest(direction) or 1.0)
+
+
+def unjudged(lifted: Lifted, x0: Array, y0: Array, method: str, began: float) -> Result:
+    """The start, within its bounds, for a run whose time was up before its first check."""
+    problem, x = lifted.problem, np.array(x0)
+    for rows, piece in lifted.slots:
+        if rows.start < len(x) and piece.bounds is not None:
+            np.clip(x[rows], *piece.bounds, out=x[rows])
+    y = None if problem._set is None else y0.reshape(problem.rhs.shape).copy()
+    unknown: dict[str, Any] = dict.fromkeys(("primal_residual", "dual_residual", "gap"), math.inf)
+    return Result(
+        x.reshape(problem._x_shape), y, Status.TIME_LIMIT, math.nan, 0, method=method,
+        solve_time=time.perf_counter() - began, **(unknown | _named_blocks(problem, x)),
+    )  # fmt: skip
+
+
+def _named_blocks(problem: Problem, x: Array) -> dict[str, Any]:
+    pieces = np.split(x.reshape(-1), problem._starts[1:-1])
+    return {
+        "_blocks": tuple(map(np.reshape, pieces, problem._shapes)),
+        "_names": tuple(block.name for block in problem.blocks),
+    }
 
 
 def _is_true(answer: Any) -> bool:

@@ -17,6 +17,7 @@ from fastadmm.result import Status
 
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
 NEAR = 100.0  # times the tolerance: further off, sizes from an earlier check will do
+UNBOUNDED_SLACK = 1e-4  # of the size of the data, in the residual of an unbounded problem
 SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
 
 
@@ -90,9 +91,12 @@ class OptimalityTest(Test):
     def disproof(
         self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
     ) -> tuple[Status, Array] | None:
-        lifted, scaling, (x, _, y) = self.lifted, self.scaling, latest.iterate
+        lifted, scaling, (x, z, y) = self.lifted, self.scaling, latest.iterate
         if latest.primal > 0 and (ray := infeasibility(lifted, scaling, drift[1], x)) is not None:
             return Status.INFEASIBLE, ray
+        # A point that runs away makes any residual look small beside its own terms.
+        slack = UNBOUNDED_SLACK * self.primal_size + 1e-13 * largest(z * scaling.root)
+        feasible = feasible and largest((latest.image - z) * scaling.root) <= slack
         if feasible and (ray := unboundedness(lifted, scaling, drift[0], y)) is not None:
             return Status.UNBOUNDED, ray
         return None

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner, largest
+from fastadmm._waiting import patiently
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._test import Assessment, Test, ratio
 from fastadmm.functions import NegLogDet, PSDCone
@@ -28,6 +29,7 @@ from fastadmm.linear._symmetric import (
     symmetrised,
 )
 from fastadmm.result import Status
+from fastadmm_kernels.watch import checkpoint
 
 ROLES = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
 
@@ -72,6 +74,7 @@ class PrecisionTest(Test):
             if role == "T" and np.any(parts.slope):
                 return None
             for piece in pieces:
+                checkpoint()
                 given = parts.slope if piece.l1 is None else piece.l1
                 data[ROLES[type(piece.atom)]] = symmetrised(
                     filled(given, parts.size).reshape(shape)
@@ -85,6 +88,7 @@ class PrecisionTest(Test):
         return cls(lifted, roles, scale, {role: values / scale for role, values in data.items()})
 
     def packed(self, matrix: Array) -> Array:
+        checkpoint()
         return matrix.ravel()[self.places]
 
     def unpacked(self, flat: Array) -> Array:
@@ -102,8 +106,8 @@ class PrecisionTest(Test):
         return sum(map(log_det, self.stacks(flat)))
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        found = self.measured(iterate, is_exact=self.prices is None)
-        return self.settled(found) if found.error <= tol else found
+        found = patiently(self.price, self.measured, iterate, self.prices is None)
+        return patiently(self.price, self.settled, found) if found.error <= tol else found
 
     def settled(self, found: Assessment) -> Assessment:
         """The engine's L and the force on it are only nearly semidefinite. Make them so."""

@@ -3,16 +3,20 @@
 No data is scaled or copied. Scaling z by √metric is the same as a penalty of rho·metric.
 """
 
+import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import zeros_view
+from fastadmm._vectors import largest, zeros_view
 from fastadmm.control._lifted import Lifted
+from fastadmm.control._range import OutOfRange, require_moderate
 from fastadmm.functions._user import Smooth
 
 ROUNDS, SETTLED_RANGE = 4, 6.0
+LARGEST_SIZE = 1e140
 SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty
 
 
@@ -44,8 +48,12 @@ class Scaling:
         curvature = self.square_energy + self.form_energy
         columns, rows = np.ones(n), np.ones(lifted.size - n)
         if not len(rows):
-            return _filled_in(lifted.tied_mean(curvature))
+            return self.filled_by_block(lifted.tied_mean(curvature))
         used = ~lifted.free[n:]
+        if len(lifted.parts) > 1:  # each block may have units of its own
+            energy = lifted.matrix._energy(used.astype(float), adjoint=True)
+            for first, last in pairwise(lifted.problem._starts):
+                columns[first:last] = _typical(energy[first:last])
         curved = min(int(np.count_nonzero(self.form_energy)) + len(lifted.quadratic.weights), n)
         for _ in range(ROUNDS):
             energy = lifted.matrix._energy(1 / columns)
@@ -53,13 +61,28 @@ class Scaling:
             energy = lifted.matrix._energy(rows * used, adjoint=True)
             if curvature.any():
                 energy += curvature * (curved / np.sum(curvature / columns))
-            earlier, columns = columns, _filled_in(lifted.tied_mean(energy, slice(n)))
+            earlier, columns = columns, self.filled_by_block(lifted.tied_mean(energy, slice(n)))
             columns /= _typical(columns)
             if not n or (change := columns / earlier).max() < SETTLED_RANGE * change.min():
                 break
         energy = lifted.matrix._energy(1 / columns)
         rows = 1 / _filled_in(lifted.tied_mean(energy, slice(n, None)))
         return np.concatenate([columns, rows])
+
+    def filled_by_block(self, energy: Array) -> Array:
+        """An empty column takes the units of its block."""
+        if energy.all():
+            return energy
+        blocks = np.split(energy, self.lifted.problem._starts[1:-1])
+        return _filled_in(np.concatenate([_filled_in(b) if b.any() else b for b in blocks]))
+
+    def check_range(self) -> None:
+        curvature, metric = self.square_energy + self.form_energy, self.metric
+        require_moderate(largest(metric), 1 / metric.min(initial=np.inf), largest(curvature))
+        if not max(self.primal, self.dual) < LARGEST_SIZE or math.isnan(self.dual) or self.is_tiny:
+            raise OutOfRange
+        if self.primal > 1 / LARGEST_SIZE and (n := self.lifted.variables):
+            require_moderate(self.primal**2 / metric[:n].min() or math.inf)
 
     def measure(self, start: Array) -> None:
         lifted, quadratic, root = self.lifted, self.lifted.quadratic, np.sqrt(self.metric)
@@ -82,14 +105,19 @@ class Scaling:
         stored = (
             quadratic.weights @ quadratic.targets**2 + quadratic.curvature @ quadratic.centre**2
         )
-        pulled = np.sqrt(stored / curvatures.sum()) if curvature else 0.0
+        pulled = np.sqrt(stored) / np.sqrt(curvatures.sum()) if curvature else 0.0
         if curvature and not pulled:
             pulled = _spread_over(quadratic.slope / root[:n], n) / curvature
         extent = _typical(extents * root) if extents.any() else 0.0
         if extent:
             pulled = min(pulled, extent)
         forced = _spread_over(centres * root, n)
-        self.primal = max(forced, pulled) or extent or _spread_over(start * root[:n], n)
+        self.is_tiny = 0 < max(forced, pulled) < 1 / LARGEST_SIZE
+        self.primal = (
+            (0.0 if self.is_tiny else max(forced, pulled))
+            or extent
+            or _spread_over(start * root[:n], n)
+        )
         self.dual = slope + CURVATURE_SHARE * curvature * self.primal
         self.is_known = bool(self.primal and self.dual)
         self.rho = (SLOPE_SHARE * slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
@@ -104,7 +132,8 @@ class Scaling:
 
 
 def _spread_over(values: Array, count: int) -> float:
-    return float(np.linalg.norm(values)) / max(count, 1) ** 0.5
+    norm = float(np.linalg.norm(values))
+    return norm / max(count, 1) ** 0.5 if norm > 1e-150 else largest(values)
 
 
 def _typical(values: Array) -> float:

@@ -25,6 +25,7 @@ class SeparableTest(Test):
     """
 
     def __init__(self, scaling: Scaling) -> None:
+        scaling.check_range()
         self.scaling, self.lifted = scaling, scaling.lifted
         self.parts, self.price = self.lifted.parts[0], 1e5 + 1.5 * self.lifted.matrix._work()
 

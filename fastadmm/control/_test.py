@@ -61,6 +61,8 @@ def ratio(residual: float, terms: float, summands: float, data: float) -> float:
 
     `summands` is the size of what cancels inside the terms, and `data` is what the data suggest.
     """
+    if not data < math.inf:
+        return float(residual != 0)
     residual -= ROUNDING * max(terms, summands, 10 * data)
     floor = max(summands, DATA_SHARE * data)
     if residual <= 0:

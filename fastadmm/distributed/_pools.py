@@ -10,14 +10,14 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
-from fastadmm._threads import BlasLimit
+from fastadmm._threads import Solving
 from fastadmm.control._pool import Report, Task, merged
 
 FAN_IN = 8
 
 
 def _run(task: Task, node: Any, earlier: Any) -> tuple[Any, Report]:
-    with BlasLimit(1), np.errstate(all="ignore"):
+    with Solving(1), np.errstate(all="ignore"):
         return task(node, earlier[0])
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm._vectors import inner
+from fastadmm._waiting import patiently
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._low_rank import LowRankTest
-from fastadmm.linear._singular import Singular, norm_bound, shrinkage
+from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm.options import Options
 
@@ -101,8 +102,8 @@ class LowRankEngine(Engine):
                 self.test.upper = math.nan
                 return turn + 1
             accuracy = max(0.1 * self.accuracy, 1e-13)
-            values, vectors = self.singular.above(
-                self.target, threshold, accuracy, inexact=self.cycles < 2
+            values, vectors = patiently(
+                self.work(), self.singular.above, self.target, threshold, accuracy, self.cycles < 2
             )
             self.rank, rho = len(values), self.next_rho()
             relaxation = (
@@ -147,7 +148,7 @@ class LowRankEngine(Engine):
             return sums
 
         work = self.v.size * (2 + BLAS_WORK * factors[0].shape[1])
-        return np.asarray(sum(self.team.share(share, len(self.v), work)))
+        return np.asarray(sum(patiently(work, self.team.share, share, len(self.v), work)))
 
     def offer(
         self,
@@ -164,11 +165,12 @@ class LowRankEngine(Engine):
             np.maximum(self.low_rank, 0.0, out=self.low_rank)
             norm += (rise := nuclear * math.sqrt(self.width * cut))
             if rise > 0.1 * self.accuracy * norm:
-                norm = nuclear * float(np.linalg.svd(self.low_rank, compute_uv=False).sum())
+                norm = nuclear * nuclear_norm(self.low_rank)
         self.low_rank = test.offer_primal(self.low_rank, upper := norm + loss)
         self.primal_error, self.dual_error = (upper - floor) / (upper or 1.0), math.inf
         if self.primal_error < self.aim() or not self.is_rising:
-            scale = min(1.0, nuclear / (norm_bound(self.y, nuclear, self.team) or nuclear))
+            bound = patiently(self.work(), norm_bound, self.y, nuclear, self.team)
+            scale = min(1.0, nuclear / (bound or nuclear))
             self.y = test.offer_dual(self.y, scale, lower := scale * linear - scale**2 * squares)
             self.dual_error = (floor - lower) / (upper or 1.0)
 

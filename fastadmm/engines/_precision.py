@@ -11,6 +11,8 @@ import numpy as np
 from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm._vectors import inner
+from fastadmm._waiting import patiently
+from fastadmm.control._balance import balancing, is_worthwhile
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._precision import PrecisionTest
@@ -77,7 +79,7 @@ class PrecisionEngine(Engine):
             np.subtract(self.v, pulls := self.pulls(), out=step)
             np.subtract(step, pulls, out=targets)
             targets -= self.tilts
-            self.map_targets()
+            patiently(self.test.price, self.map_targets)
             np.subtract(self.images, step, out=step)
             step *= RELAXATION
             accelerator.step(self.v.ravel(), step.ravel(), not is_last)
@@ -127,10 +129,9 @@ class PrecisionEngine(Engine):
             return
         (sparse, y), (old_sparse, old_y) = self.pair(), self.mark
         self.mark, self.marked_at = (sparse, y), check.iterations
-        moved, turned = (inner(d, d) ** 0.5 for d in (sparse - old_sparse, y - old_y))
-        wanted = turned / (moved + 1e-300) * len(self.v)
-        change = min(max((wanted / self.rho) ** GAIN, 1 / LONGEST_CHANGE), LONGEST_CHANGE)
-        if max(change, 1 / change) > WORTHWHILE and 1e-30 < self.rho * change < 1e30:
+        moved, turned = (inner(d, d) for d in (sparse - old_sparse, y - old_y))
+        change = balancing(moved, turned * (len(self.v) / self.rho) ** 2, GAIN / 2, LONGEST_CHANGE)
+        if is_worthwhile(change, WORTHWHILE) and 1e-30 < self.rho * change < 1e30:
             self.v += y / self.rho * (1 / change - 1)
             self.set_rho(self.rho * change)
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm.control._balance import balancing, is_worthwhile
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._pool import Pool
@@ -83,11 +84,9 @@ class RoundEngine(Engine):
         moved, turned = self.moves
         if check.latest.error < SETTLED or check.iterations < WAIT * self.marked_at:
             return
-        turned /= self.rho**2
-        change = ((turned + 1e-30 * moved) / (moved + 1e-30 * turned or 1.0) or 1.0) ** GAIN
-        change = min(max(change, 1 / LONGEST_CHANGE), LONGEST_CHANGE)
+        change = balancing(moved, turned / self.rho**2, GAIN, LONGEST_CHANGE)
         is_plausible = 1 / LEVEL_RANGE < change * self.rho / self.first_rho < LEVEL_RANGE
-        if max(change, 1 / change) > WORTHWHILE and is_plausible:
+        if is_worthwhile(change, WORTHWHILE) and is_plausible:
             self.next_rho, self.marked_at = change * self.rho, check.iterations
 
     def work(self) -> float:

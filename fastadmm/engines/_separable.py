@@ -5,7 +5,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.control._engine import State
 from fastadmm.control._lifted import Iterate
-from fastadmm.control._scaling import Scaling
+from fastadmm.control._separable import SeparableTest
 from fastadmm.engines._layout import Layout, row_scale
 from fastadmm.engines._shrinking import ShrinkingEngine
 from fastadmm.engines._steps import Step
@@ -17,8 +17,8 @@ from fastadmm_kernels.sweeps import GaussSeidel
 class SeparableEngine(ShrinkingEngine):
     """It weights the rows inside the sweep, where the other engines scale a copy of the matrix."""
 
-    def __init__(self, scaling: Scaling, options: Options) -> None:
-        lifted = scaling.lifted
+    def __init__(self, test: SeparableTest, options: Options) -> None:
+        scaling, lifted = test.scaling, test.lifted
         layout = Layout(lifted, None)
         layout.unit, scale = row_scale(scaling.metric[lifted.variables :])
         layout.refine()

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm.control._balance import balancing
 from fastadmm.control._engine import Check
 from fastadmm.control._leaps import Leaps
 from fastadmm.control._lifted import Iterate
@@ -117,12 +118,9 @@ class ShrinkingEngine(SweepEngine):
     def nudge(self) -> None:
         """Balance the last sweep's steps in x and in y."""
         kernel = self.kernel
-        total = kernel.residual**2
-        if self.adapts_rho and self.layout.rows and 0 < total < math.inf:
-            ratio = (
-                BALANCE * (kernel.turned + 1e-9 * total) / (total - kernel.turned + 1e-9 * total)
-            )
-            factor = min(max(ratio**STRIDE_GAIN, 1 / LONGEST_STRIDE_CHANGE), LONGEST_STRIDE_CHANGE)
+        if self.adapts_rho and self.layout.rows:
+            moved, turned = max(kernel.residual**2 - kernel.turned, 0.0), BALANCE * kernel.turned
+            factor = balancing(moved, turned, STRIDE_GAIN, LONGEST_STRIDE_CHANGE)
             self.set_rho(self.plausible(kernel.rho * factor))
 
     def position(self) -> tuple[Array, Array]:

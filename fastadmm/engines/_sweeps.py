@@ -6,6 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled
+from fastadmm.control._balance import balancing, is_worthwhile
 from fastadmm.control._engine import SETTLED, Check, Engine, State
 from fastadmm.control._lifted import Iterate
 from fastadmm.control._scaling import Scaling
@@ -184,11 +185,8 @@ class SweepEngine(Engine):
         moved = kernel.rho * float(self.row_bound @ ((kernel.x - x) ** 2 + (1e-9 * x) ** 2))
         turned = float(np.sum((kernel.y - y) ** 2) + 1e-18 * (y @ y)) / kernel.rho
         self.mark, self.marked_at = self.position(), check.iterations
-        if not 0 < moved + turned < math.inf:
-            return
-        factor = ((turned + 1e-30 * moved) / (moved + 1e-30 * turned)) ** GAIN
-        rho = self.plausible(kernel.rho * min(max(factor, 1 / LONGEST_CHANGE), LONGEST_CHANGE))
-        if max(rho / kernel.rho, kernel.rho / rho) > WORTHWHILE:
+        rho = self.plausible(kernel.rho * balancing(moved, turned, GAIN, LONGEST_CHANGE))
+        if is_worthwhile(rho / kernel.rho, WORTHWHILE):
             self.set_rho(rho)
             self.last_residual = math.inf
 

@@ -14,6 +14,7 @@ from fastadmm.engines._gram_model import GramModel
 from fastadmm.engines._restricted import by_sweeps
 from fastadmm.linear._columns import Grams
 from fastadmm.linear._step import BLAS_WORK, most_factor_entries
+from fastadmm.options import Options
 
 FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
@@ -30,9 +31,9 @@ class WorkingEngine(Engine):
     shortest_burst = 10**6
     rho, may_give_up, is_reweighed = FIRST_SHARE, True, False
 
-    def __init__(self, test: GapTest, tol: float) -> None:
+    def __init__(self, test: GapTest, options: Options) -> None:
         self.test, self.design, self.loss, self.penalty = test, test.design, test.loss, test.penalty
-        self.team, self.tol = test.lifted.team, tol
+        self.team, self.tol = test.lifted.team, options.tol
         self.grams, self.sweeps_needed = Grams(self.design, self.team), FEWEST_SWEEPS
         rows, columns = self.design.shape
         is_tall = 2 * columns <= rows and not self.design.is_sparse
@@ -154,13 +155,10 @@ class WorkingEngine(Engine):
         return chosen, new, taken
 
     def searched(self, old: Fit, x: Array) -> Fit:
-        """A Newton step is halved until it lowers the objective."""
-        fit, before = self.loss.at(x), old.value + self.penalty.value(old.x)
-        for _ in range(40):
-            if fit.value + self.penalty.value(fit.x) <= before * (1 + 1e-14):
-                break
-            fit = self.loss.of_image(0.5 * (fit.x + old.x), 0.5 * (fit.image + old.image))
-        return self.stretched(fit)
+        def objective(fit: Fit) -> float:
+            return fit.value + self.penalty.value(fit.x)
+
+        return self.stretched(self.loss.halved(old, self.loss.at(x), objective))
 
     def stretched(self, fit: Fit) -> Fit:
         """Newton's steps fall short in an exponential tail, so try a multiple of the point."""

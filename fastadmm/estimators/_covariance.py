@@ -1,5 +1,6 @@
 """A sparse inverse covariance."""
 
+import sys
 from typing import Any, Self
 
 import numpy as np
@@ -32,7 +33,7 @@ class GraphicalLasso(EmpiricalCovariance):
         enet_tol: float = 1e-4,
         max_iter: int = 100,
         verbose: Any = False,
-        eps: float = np.finfo(np.float64).eps,
+        eps: float = sys.float_info.epsilon,
         assume_centered: bool = False,
         latent: float | None = None,
     ) -> None:

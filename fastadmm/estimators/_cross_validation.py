@@ -1,6 +1,5 @@
 """The lasso, with its penalty chosen by cross-validation."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._threads import available_threads
 from fastadmm._types import Array
+from fastadmm._waiting import in_threads
 from fastadmm.estimators._base import Linear, Sample, checked_result
 from fastadmm.estimators._least_squares import Centred, Lasso
 from fastadmm.models._inputs import progress
@@ -60,14 +60,11 @@ class LassoCV(RegressorMixin, Linear):
         )
         threads = max(available_threads() + 1 + jobs if jobs < 0 else jobs, 1)
         workers = min(threads, len(folds)) if sample.X.size > SMALL_DESIGN else 1
-        with ThreadPoolExecutor(workers) as pool:
-            runs = [
-                pool.submit(self._errors, sample, train, test, threads // workers)
-                for train, test in folds
-            ]
-            self.mse_path_ = np.array(
-                [run.result() for run in progress(runs, "folds", self.verbose)]
-            ).T
+        errors = in_threads(
+            lambda rows: self._errors(sample, rows, threads // workers), folds, workers
+        )
+        shown = zip(progress(folds, "folds", self.verbose), errors, strict=True)
+        self.mse_path_ = np.array([fold_errors for _, fold_errors in shown]).T
         self.alpha_ = self.alphas_[self.mse_path_.mean(axis=1).argmin()]
         shared = ("fit_intercept", "positive", "weights", "max_iter", "tol", "selection")
         best = Lasso(self.alpha_, **{name: getattr(self, name) for name in shared}).fit(*sample[:3])
@@ -100,8 +97,8 @@ class LassoCV(RegressorMixin, Linear):
         top = (pulls if self.positive else abs(pulls)).max(initial=0) / len(target)
         return np.geomspace(top, eps * top, count) if top > 0 else np.full(count, 1e-15)
 
-    def _errors(self, sample: Sample, train: Any, test: Any, threads: int) -> Array:
-        X, y, weights, _ = sample
+    def _errors(self, sample: Sample, fold: Any, threads: int) -> Array:
+        (X, y, weights, _), (train, test) = sample, fold
         fitted, held_out = (None if weights is None else weights[rows] for rows in (train, test))
         centred = Centred(X[train], fitted, self.fit_intercept)
         loss, others = fn.LeastSquares(centred.design, centred.target(y[train])), X[test]

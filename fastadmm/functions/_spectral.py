@@ -9,10 +9,11 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
+from fastadmm._waiting import patiently
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import MEMBERSHIP
 from fastadmm.functions._sets import Cone
-from fastadmm.linear._singular import Singular, shrinkage
+from fastadmm.linear._singular import Singular, nuclear_norm, shrinkage
 from fastadmm.linear._symmetric import map_eigenvalues, positive_part, positive_root
 from fastadmm_kernels import proximal
 from fastadmm_kernels.team import Team
@@ -23,7 +24,9 @@ SINGULAR_ACCURACY = 1e-10
 def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proximal.Prox:
     def mapped(v: Array, step: float) -> Array:
         # LAPACK raises on what a diverging run holds, and that run must end with a status.
-        return prox(v.reshape(shape), step).ravel() if np.isfinite(v).all() else v
+        if not np.isfinite(v).all():
+            return v
+        return patiently(v.size * min(shape), prox, v.reshape(shape), step).ravel()
 
     return proximal.Callback(math.prod(shape), mapped)
 
@@ -62,7 +65,7 @@ class Nuclear(Spectral):
 
     def _value(self, x: Array) -> float:
         _matrix_shape(self, x.shape)
-        return self.weight * float(np.linalg.svd(x, compute_uv=False).sum())
+        return self.weight * nuclear_norm(x)
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         singular = Singular(Team())

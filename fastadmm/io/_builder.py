@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array, Stored
+from fastadmm._types import Array, Indices, Stored
 from fastadmm.io._model import NO_BOUND, FormatError, Model
 
 OBJECTIVE, IGNORED = -1, -2
@@ -147,7 +147,7 @@ class Builder:
         P = sp.csc_matrix((list(self.curvature.values()), tuple(places)), (n, n), dtype=float)
         if abs(P - P.T).max() > 1e-9 * abs(P).max():
             raise FormatError("QMATRIX is not symmetric; it takes both triangles, and QUADOBJ one")
-        return (P + P.T) / 2
+        return P / 2 + P.T / 2  # the sum could overflow
 
     def row_bounds(self) -> tuple[Array, Array]:
         lower, upper = np.zeros((2, len(self.kinds)))
@@ -160,6 +160,16 @@ class Builder:
                 lower[i], upper[i] = -far if far else rhs - abs(span), rhs
         return lower, upper
 
+    def refuse_repeats(self, rows: Indices, columns: Indices) -> None:
+        """`add_entry` has seen to it, unless a column is taken up again after another."""
+        if (np.diff(columns) >= 0).all():
+            return
+        pairs, counts = np.unique([columns, rows], axis=1, return_counts=True)
+        for j, i in pairs.T[(counts > 1) & (pairs[1] != IGNORED)]:
+            row = next(name for name, number in self.rows.items() if number == i)
+            column = list(self.columns)[j]
+            raise FormatError(f"column {column[:40]!r} has two entries in row {row[:40]!r}")
+
     def model(self) -> Model:
         m, n, sign = len(self.kinds), len(self.columns), -1.0 if self.maximize else 1.0
         if not n:
@@ -167,6 +177,7 @@ class Builder:
         if self.objective is not None and self.rows.get(self.objective) != OBJECTIVE:
             raise FormatError(f"OBJNAME names {self.objective[:40]!r}, which is not an N row")
         rows, columns, entries = map(np.array, (self.entry_rows, self.entry_columns, self.entries))
+        self.refuse_repeats(rows, columns)
         costs, kept = rows == OBJECTIVE, (rows >= 0) & (entries != 0)
         q = np.bincount(columns[costs], entries[costs], n).astype(float)
         A = sp.csc_matrix((entries[kept], (rows[kept], columns[kept])), (m, n))
@@ -176,6 +187,9 @@ class Builder:
         )
         upper = np.append(upper, [self.upper.get(j, math.inf) for j in range(n)])
         lower[lower <= -NO_BOUND], upper[upper >= NO_BOUND] = -np.inf, np.inf
+        names = [name for name, i in self.rows.items() if i >= 0] + list(self.columns)
+        for k in np.flatnonzero((lower >= NO_BOUND) | (upper <= -NO_BOUND)):
+            raise FormatError(f"{names[k][:40]!r} has an infinite bound on the wrong side")
         return Model(
             sign * self.hessian(n),
             sign * q + 0.0,
@@ -186,5 +200,5 @@ class Builder:
             self.maximize,
             self.name,
             list(self.columns),
-            [name for name, i in self.rows.items() if i >= 0] + list(self.columns),
+            names,
         )

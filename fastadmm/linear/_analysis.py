@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
+from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._step import BLAS_WORK, most_factor_entries
 from fastadmm_kernels.ldl import SparseLDL
 from fastadmm_kernels.ordering import minimum_degree
@@ -29,7 +30,7 @@ class Analysis:
         self.ordering, self.order = "minimum degree", minimum_degree(starts, places)
         self.columnwise = self.counted(self.order)
         if _work(self.columnwise) > 2e7 + DISSECTION_PRICE * (len(places) + 4 * size):
-            order = _nested_dissection(starts, places)
+            order = nested_dissection(starts, places)
             if _work(other := self.counted(order)) < _work(self.columnwise):
                 self.ordering, self.order, self.columnwise = "nested dissection", order, other
         self.entries, self.work = self.columnwise.entries, _work(self.columnwise)
@@ -67,10 +68,3 @@ def _work(ldl: SparseLDL) -> float:
         return np.inf
     by_columns = 1.3 * ldl.operations + 15 * ldl.entries
     return min(by_columns, 2 * BLAS_WORK * ldl.operations + 30 * ldl.entries)
-
-
-def _nested_dissection(starts: Indices, places: Indices) -> Indices:
-    import pymetis
-
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, places))
-    return np.asarray(order, np.intp)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm._waiting import patiently
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
@@ -98,6 +99,10 @@ def shrinkage(values: Array, vectors: Array, threshold: float) -> list[Array]:
     """One or two factors, whose product with the matrix cuts its values by `threshold`."""
     scaled = vectors * (1 - threshold / values)
     return [scaled @ vectors.T] if 2 * len(values) > len(vectors) else [scaled, vectors.T]
+
+
+def nuclear_norm(matrix: Array) -> float:
+    return float(patiently(matrix.size * min(matrix.shape), np.linalg.svdvals, matrix).sum())
 
 
 def norm_bound(matrix: Array, near: float, team: Team) -> float:

@@ -30,11 +30,8 @@ def consensus(
     Each f_i updates its own copy of x, on threads, and the regulariser then joins the copies.
     `shape` is the shape of x, where neither the functions nor `x0` give it.
     """
-    if not isinstance(functions, Iterable):
-        raise TypeError(f"functions must be a list, not {type(functions).__name__}")
+    functions = check.listed(functions, "functions", "functions")
     parts = [checked_function(f, f"functions[{k}]") for k, f in enumerate(functions)]
-    if not parts:
-        raise ValueError("functions is empty")
     joiner = Zero() if regularizer is None else checked_function(regularizer, "regularizer")
     x0 = None if options.get("x0") is None else check.real_array(options["x0"], "x0")
     given = [] if shape is None else [check.shape(shape)]

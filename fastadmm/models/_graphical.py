@@ -44,7 +44,7 @@ def fit_precision(
 ) -> Result:
     covariance = _covariance(S, name)
     shape, identity = covariance.shape, np.eye(len(covariance))
-    if np.ndim(lam) not in (0, 2):
+    if check.weights(lam, "lam").ndim not in (0, 2):
         raise ValueError(f"lam must be a number or a matrix, but has shape {np.shape(lam)}")
     weights = symmetrised(penalty_weights(lam, shape, "lam") * (1 - identity))
     if not weights.any() and log_det(_unit(covariance) - 1e-13 * identity) == -math.inf:
@@ -52,7 +52,7 @@ def fit_precision(
     likelihood, penalty = fn.NegLogDet() + fn.Linear(covariance), fn.L1(weights)
     if latent is None:
         result = solve_quietly(likelihood + penalty, **options)
-        sparse = _definite(result.x)
+        sparse = _definite(result.x, covariance)
         return replace(result, x=sparse, _blocks=(sparse,), _names=("sparse",))
     price = fn.Linear(check.number(latent, "latent", above=0) * identity)
     blocks = [
@@ -60,12 +60,12 @@ def fit_precision(
         Block(fn.PSDCone() + price, shape=shape, name="low_rank"),
         Block(likelihood, shape=shape, name="precision"),
     ]
-    if options.get("x0") is not None and np.shape(options["x0"]) == shape:
+    if check.shape_of(options.get("x0")) == shape:
         start = check.real_array(options["x0"], "x0")
         options["x0"] = np.array([start, 0 * start, start])
     shown = showing(options, lambda x: x[: covariance.size].reshape(shape))
     result = solve_quietly(Problem(blocks, 0.0), **shown)
-    sparse = _definite(result[0])
+    sparse = _definite(result[0], covariance)
     return replace(result, x=sparse, y=None, _blocks=(sparse, *result._blocks[1:]))
 
 
@@ -85,8 +85,10 @@ def _unit(matrix: Array) -> Array:
     return matrix / roots / roots[:, None]
 
 
-def _definite(matrix: Array) -> Array:
+def _definite(matrix: Array, covariance: Array) -> Array:
     """The default method needs no mending, but the others may."""
+    if not matrix.any():  # the time was up before the first step
+        return np.diag(1 / covariance.diagonal())
     matrix = symmetrised(matrix)
     if not np.isfinite(matrix).all() or log_det(matrix) > -math.inf:
         return matrix

@@ -66,7 +66,7 @@ def reconstruct(
     if operator.input_shape != shape:
         operator = compose(operator, op.Identity(shape))
     has_phases = operator._is_complex or np.iscomplexobj(given)
-    is_complex = has_phases and not check.flag(real, "real")
+    is_complex = not check.flag(real, "real") and has_phases
     if has_phases:
         operator, given = real_form(operator, given, "data", is_complex)
     if is_complex:

@@ -1,7 +1,6 @@
 """Stationary points of nonconvex quadratic programs."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, MatrixLike
+from fastadmm._waiting import in_threads
 from fastadmm.functions._quadratic import QuadraticForm
 from fastadmm.models._inputs import design
 from fastadmm.operators._algebra import as_operator, symmetric_part
@@ -58,11 +58,7 @@ def nonconvex_qp(
         def scout(share: Array) -> Result:
             return SmoothedADMM(problem, **quiet)._best_of(share, began + common.time_limit)
 
-        if threads == 1:
-            found = [scout(points)]
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                found = list(pool.map(scout, np.array_split(points, threads)))
+        found = in_threads(scout, np.array_split(points, threads), threads)
         best = min(found, key=lambda result: (not result.success, result.objective))
         if best.success and not (common.verbose or common.callback or common.history):
             return _unpacked(best, A, began)

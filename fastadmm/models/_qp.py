@@ -9,10 +9,12 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm._vectors import filled
-from fastadmm.models._program import QuadraticProgram
 from fastadmm.operators._algebra import as_operator
 from fastadmm.result import Result
-from fastadmm.solvers._choice import solve
+from fastadmm.solvers._admm import ADMM
+from fastadmm.solvers._automatic import Automatic
+from fastadmm.solvers._choice import solve, solver_for
+from fastadmm.solvers._program import QuadraticProgram
 
 
 def qp(
@@ -44,7 +46,7 @@ def qp(
     low, high = (
         filled(check.spread(b, (rows,), n), rows) for b, n in ((low, "lower"), (high, "upper"))
     )
-    if method in ("auto", "admm"):
+    if solver_for(method) in (Automatic, ADMM):
         return QuadraticProgram(hessian, slope, matrix, low, high, **options).solve()
     program = QuadraticProgram(hessian, slope, matrix, low, high, linear_solver="cg")
     if program.crossed >= 0:

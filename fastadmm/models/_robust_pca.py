@@ -48,7 +48,7 @@ def decompose(
     functions = {"low_rank": fn.Nuclear() + bound, "sparse": fn.L1(weights)}
     if noise is not None:
         functions["noise"] = fn.SquaredL2(check.number(noise, "noise", above=0))
-    if options.get("x0") is not None and np.shape(options["x0"]) == data.shape:
+    if check.shape_of(options.get("x0")) == data.shape:
         start = check.real_array(options["x0"], "x0")
         options["x0"] = np.array([start, data - start, 0 * start][: len(functions)])
     problem = Problem(

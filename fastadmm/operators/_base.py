@@ -57,6 +57,10 @@ class Operator(LinearOperator):
         """Whether it is seen at a glance to be zero."""
         return False
 
+    def _is_tiny(self) -> bool:
+        """Whether it is known not to be zero, and yet to have squares that are."""
+        return False
+
     def _single_entries(self) -> tuple[Indices, Array] | None:
         """The column and the entry of each row, if every row has just one."""
         return None

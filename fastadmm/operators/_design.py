@@ -30,6 +30,9 @@ class Design(Operator):
         self.means = inner._apply(self.roots**2, True) / self.total if centred else None
         self.is_sparse = not isinstance(self.entries, np.ndarray)
 
+    def _is_tiny(self) -> bool:
+        return self.inner._is_tiny()
+
     def _kernel(self, team: Team) -> matrices.Matrix:
         kernel, (rows, columns) = self.inner._kernel(team), self.inner.shape
         tiles, ones = [(0, 0, kernel)], from_stored(np.ones((rows, 1)))._kernel(team)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Stored, Values
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, is_tiny
 from fastadmm.operators._base import Basis, Operator
 from fastadmm_kernels import matrices
 from fastadmm_kernels.team import Team
@@ -37,6 +37,9 @@ class Scaling(Operator):
 
     def _energy(self, weights: Array, adjoint: bool = False) -> Array:
         return self._entries**2 * weights
+
+    def _is_tiny(self) -> bool:
+        return is_tiny(np.ravel(self._entries))
 
     def _adjoint(self) -> Operator:
         return Scaling(np.conj(self._entries), self.input_shape) if self._is_complex else self

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array, Indices, Stored, Values
+from fastadmm._vectors import is_tiny
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
 from fastadmm_kernels import matrices, stored
@@ -31,6 +32,10 @@ class StoredMatrix(Operator):
 
     def _column_energy(self) -> Array:
         return self._lines(Team()).energy(None, self._by_rows)
+
+    def _is_tiny(self) -> bool:
+        entries = self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data
+        return is_tiny(entries.ravel("K"))
 
     def _adjoint(self) -> Operator:
         return from_stored(self._matrix.T)

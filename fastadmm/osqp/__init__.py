@@ -9,14 +9,17 @@ __version__ = "1.1.0"  # of the interface, which programs test to choose names a
 
 
 def default_algebra() -> str:
+    """Always "builtin"."""
     return "builtin"
 
 
 def algebra_available(algebra: str) -> bool:
+    """Whether `algebra` is "builtin"."""
     return algebra == "builtin"
 
 
 def algebras_available() -> list[str]:
+    """There is only "builtin"."""
     return ["builtin"]
 
 

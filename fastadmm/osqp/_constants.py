@@ -8,6 +8,8 @@ INFINITY = 1e30
 
 
 class SolverStatus(IntEnum):
+    """The values of `info.status_val`."""
+
     OSQP_SOLVED = 1
     OSQP_SOLVED_INACCURATE = 2
     OSQP_PRIMAL_INFEASIBLE = 3
@@ -22,6 +24,8 @@ class SolverStatus(IntEnum):
 
 
 class SolverError(IntEnum):
+    """The codes that an `OSQPException` can have."""
+
     OSQP_NO_ERROR = 0
     OSQP_DATA_VALIDATION_ERROR = 1
     OSQP_SETTINGS_VALIDATION_ERROR = 2
@@ -59,6 +63,7 @@ CONSTANTS: dict[str, float] = {
 
 
 def constant(which: str, algebra: str = "builtin") -> Any:
+    """The value of one of OSQP's named constants, such as "OSQP_INFTY"."""
     if which not in CONSTANTS:
         raise RuntimeError(f"there is no constant named {which!r}")
     return CONSTANTS[which]

@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fastadmm.control._absolute import Accuracy
-from fastadmm.models._program import NotConvexError, QuadraticProgram
 from fastadmm.operators._stored import from_stored
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
@@ -21,6 +20,7 @@ from fastadmm.osqp._constants import (
     constant,
 )
 from fastadmm.result import Result, Status
+from fastadmm.solvers._program import NotConvexError, QuadraticProgram
 
 STATUS_VALUES = {
     Status.SOLVED: 1,
@@ -185,7 +185,7 @@ class OSQP:
             rel_kkt_error=program.excess(1.0, 1.0, True),
             primdual_int=math.nan,
             iter=taken,
-            rho_updates=solver.engine.factorisations - factorisations,
+            rho_updates=max(solver.engine.factorisations - factorisations, 0),
             rho_estimate=solver.engine.rho,
             setup_time=self._setup_time,
             solve_time=elapsed - polish_time,

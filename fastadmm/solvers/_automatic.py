@@ -1,8 +1,9 @@
 """The choice that method="auto" makes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from fastadmm.control._engine import Engine
 from fastadmm.control._gap import GapTest
 from fastadmm.control._grid import GridTest
 from fastadmm.control._low_rank import LowRankTest
+from fastadmm.control._optimality import OptimalityTest
 from fastadmm.control._precision import PrecisionTest
 from fastadmm.control._separable import SeparableTest
 from fastadmm.control._test import Test
@@ -24,16 +26,24 @@ from fastadmm.engines._separable import SeparableEngine
 from fastadmm.engines._smoothed import Given, SmoothedEngine
 from fastadmm.engines._steps import NARROW, Step
 from fastadmm.engines._strips import finest_cuts
+from fastadmm.engines._sweeps import SweepEngine
 from fastadmm.engines._working import WorkingEngine
 from fastadmm.functions import Function
 from fastadmm.linear._choice import is_dear
 from fastadmm.operators._stored import Dense
+from fastadmm.options import Options
 from fastadmm.result import Result
 from fastadmm.solvers._admm import ADMM
 
 SWEEP_BUDGET, PART_BUDGET = 1500, 1000
 NORM_PRODUCTS = 4
-SPECIAL_TESTS = (GapTest, GridTest, LowRankTest, PrecisionTest)
+# A test that recognises a structure, and the engine that makes the most of it.
+STRUCTURES: dict[Any, Callable[[Any, Options], Engine]] = {
+    GapTest: WorkingEngine,
+    GridTest: GridEngine,
+    LowRankTest: LowRankEngine,
+    PrecisionTest: PrecisionEngine,
+}
 
 
 class Automatic(ADMM):
@@ -42,8 +52,8 @@ class Automatic(ADMM):
     _needs_convexity = False
 
     def _make_test(self) -> Test:
-        if self._is_free and not self._options.average:
-            for kind in SPECIAL_TESTS:
+        if self._seeks_structure:
+            for kind in STRUCTURES:
                 if test := kind.of(self._lifted):
                     return test
             if SeparableTest.suits(self._lifted) and self._suits_sweeps:
@@ -51,45 +61,35 @@ class Automatic(ADMM):
         return self._general_test()
 
     def _build(self) -> Engine:
+        self.method = "admm"
         if self._lifted.nonconvex_part():
-            self.method = "smoothed"
-            layout = self._layout(joint=True)
+            self.method, layout = "smoothed", self._layout(joint=True)
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
-        if isinstance(self._test, GapTest):
-            return WorkingEngine(self._test, self._options.tol)
-        if isinstance(self._test, LowRankTest):
-            return LowRankEngine(self._test, self._options)
-        if isinstance(self._test, PrecisionTest):
-            return PrecisionEngine(self._test, self._options)
-        if isinstance(self._test, GridTest | SeparableTest) and not self._x0.any():
+        if not (isinstance(self._test, OptimalityTest) or self._x0.any()):
             self._x0 = zeros_view(len(self._x0))
-        if isinstance(self._test, SeparableTest):
-            self.method, lean = "multiblock", SeparableEngine(self._scaling, self._options)
-            lean.budget = SWEEP_BUDGET
-            return lean
-        if isinstance(self._test, GridTest):
-            return GridEngine(self._test, self._options)
-        if self._is_free and not self._options.average and (rows := KinkedRows.of(self._lifted)):
+        if engine := STRUCTURES.get(type(self._test)):
+            return engine(self._test, self._options)
+        if self._seeks_structure and (rows := KinkedRows.of(self._lifted)):
             return OpeningEngine(self._scaling, self._options, rows, self._solve_part)
         if not self._suits_sweeps:
             return super()._build()
+        sweeps = self._finest_sweeps()
+        is_exact = all(step.strip.widest == 1 for step in sweeps.steps)
+        self.method, sweeps.budget = "multiblock" if is_exact else "linearized", SWEEP_BUDGET
+        return sweeps
+
+    def _finest_sweeps(self) -> SweepEngine:
+        if isinstance(self._test, SeparableTest):
+            return SeparableEngine(self._test, self._options)
         layout = self._layout()
         layout.refine()
-        steps = [
-            Step(strip, self._team, False, NORM_PRODUCTS).linearised() for strip in layout.strips
-        ]
-        self.method = (
-            "multiblock" if all(strip.widest == 1 for strip in layout.strips) else "linearized"
-        )
-        engine = self._gauss_seidel(layout, steps)
-        engine.budget = SWEEP_BUDGET
-        return engine
+        steps = [Step(strip, self._team, False, NORM_PRODUCTS) for strip in layout.strips]
+        return self._gauss_seidel(layout, [step.linearised() for step in steps])
 
     def update(self, *, rhs: ArrayLike) -> Self:
         super().update(rhs=rhs)
-        if isinstance(self._test, PrecisionTest):  # which holds only for a zero right-hand side
-            self._test = self._make_test()
-            self._engine, self._fresh = self._build(), True
+        if self._is_set_up and isinstance(self._test, PrecisionTest):
+            self._is_set_up = False  # that test holds only for a zero right-hand side
         return self
 
     def _solve_part(self, function: Function, start: Array, tol: float) -> Result:
@@ -102,6 +102,10 @@ class Automatic(ADMM):
         """Whether the options leave the choice open."""
         own = (self._relaxation, self._acceleration, self._linear, self._splitting)
         return own == (None, None, "auto", "auto") and not self._options.plain
+
+    @property
+    def _seeks_structure(self) -> bool:
+        return self._is_free and not self._options.average
 
     @cached_property
     def _suits_sweeps(self) -> bool:

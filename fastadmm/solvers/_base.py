@@ -1,6 +1,7 @@
 """The loop that every method shares."""
 
 import time
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,27 +9,29 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastadmm import _checks as check
 from fastadmm._memory import require
-from fastadmm._threads import BlasLimit
-from fastadmm._types import Array
+from fastadmm._threads import Solving
+from fastadmm._waiting import wait_for_abandoned
 from fastadmm.control._average import Average
 from fastadmm.control._engine import Check, Engine, State
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._monitor import Monitor, warn
+from fastadmm.control._monitor import Monitor, unjudged, warn
 from fastadmm.control._optimality import OptimalityTest
+from fastadmm.control._range import refuse_tiny
 from fastadmm.control._scaling import Scaling
 from fastadmm.control._test import Test
 from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
-from fastadmm.result import Result, Status
+from fastadmm.result import NO_ANSWER, Result, Status
+from fastadmm.solvers._start import read_start
 from fastadmm_kernels.team import Team
+from fastadmm_kernels.watch import OutOfTime, Watch, checkpoint
 
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
 FEWEST_VECTORS = 4
-NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
+GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
 
 
 def warned(result: Result) -> Result:
@@ -54,17 +57,24 @@ class Solver:
         self._team = Team(self._options.threads)
         self._lifted = Lifted(self.problem, self._team, self._couples_squares())
         require(FEWEST_VECTORS * self._lifted.variables + 2 * self._lifted.size, "the problem")
-        self._x0, self._y0, self._warm = self._read_start()
-        with self._blas_limit(), np.errstate(all="ignore"):
+        refuse_tiny(self._lifted)
+        self._x0, self._y0, self._warm = read_start(self._lifted, self._options)
+        self._is_set_up, self._fresh = False, True
+        self._fallback: str | None = None
+        with suppress(OutOfTime), self._watch(self._options, began):
+            self._set_up()
+        self._setup_time = time.perf_counter() - began
+
+    def _set_up(self) -> None:
+        """Done again after an interruption, which may leave a factorisation half made."""
+        with self._solving(), np.errstate(all="ignore"):
             nonconvex = self._lifted.nonconvex_part() if self._needs_convexity else None
             if nonconvex:
                 self._unmet(f"needs a convex problem, but {nonconvex} is not convex", "smoothed")
             self._test: Test = self._make_test()
             self._test.is_aimless &= not self._options.plain  # plain shows its y as it is
             self._engine = self._build()
-        self._fresh = True
-        self._fallback: str | None = None
-        self._setup_time = time.perf_counter() - began
+        self._is_set_up = self._fresh = True
 
     @cached_property
     def _scaling(self) -> Scaling:
@@ -86,26 +96,44 @@ class Solver:
         return warned(self._solve(chosen))
 
     def _solve(self, chosen: Options) -> Result:
-        monitor = Monitor(self._engine, self._test, chosen, self._setup_time)
-        with self._blas_limit(), np.errstate(all="ignore"):
-            self._begin()
+        began, monitor = time.perf_counter() - self._setup_time, None
+        with np.errstate(all="ignore"), ExitStack() as stack:
             try:
-                while (status := monitor.verdict(*self._run(monitor))) is None:
-                    self._adapt(monitor)
-            finally:
-                self._engine = self._engine.retire(monitor.best)
-            self._fresh = status in NO_ANSWER
+                with self._watch(chosen, began):
+                    if not self._is_set_up:
+                        wait_for_abandoned()
+                        self._set_up()
+                    stack.enter_context(self._solving())
+                    monitor = Monitor(self._engine, self._test, chosen, began)
+                    status = self._iterate(monitor)
+            except OutOfTime:
+                status, self._setup_time = Status.TIME_LIMIT, 0.0
+            if monitor is None or monitor.best is None:
+                return unjudged(self._lifted, self._x0, self._y0, self.method, began)
             return monitor.result(status, self.method, self._fallback, self._engine)
+
+    def _iterate(self, monitor: Monitor) -> Status:
+        self._is_set_up = False  # until the run has ended in good order
+        self._begin()
+        while (status := monitor.verdict(*self._run(monitor))) is None:
+            self._adapt(monitor)
+            checkpoint()
+        self._engine = self._engine.retire(monitor.best)
+        self._is_set_up, self._fresh = True, status in NO_ANSWER
+        return status
 
     def update(self, *, rhs: ArrayLike) -> Self:
         """Change the right-hand side. The factorisation and the last answer are kept."""
         self.problem = self.problem._with_rhs(rhs)
         self._lifted.set_problem(self.problem)
+        was_set_up, self._is_set_up = self._is_set_up, False
         if "_scaling" in vars(self):
             self._scaling.measure(self._x0)
-        self._test.take_sizes()
-        if not self._fresh:
-            self._engine.refresh()
+        if was_set_up:
+            self._test.take_sizes()
+            if not self._fresh:
+                self._engine.refresh()
+        self._is_set_up = was_set_up
         return self
 
     def _begin(self) -> None:
@@ -162,40 +190,21 @@ class Solver:
 
     def _general_test(self) -> Test:
         """The test that the lifted form runs under."""
+        self._scaling.check_range()
         return OptimalityTest(self._lifted, self._scaling)
 
     def _couples_squares(self) -> bool:
         """Whether ½‖Ax − b‖² is split at Ax, as in Beck's three forms of f(x) + Σ g_i(A_i x)."""
         return False
 
-    def _read_start(self) -> tuple[Array, Array, State | None]:
-        options, problem = self._options, self.problem
-        x0, y0, warm, state = options.x0, options.y0, options.warm_start, None
-        if y0 is not None and problem._set is None:
-            raise ValueError("y0 is given, but the problem has no constraint for it to belong to")
-        if warm is not None:
-            if x0 is not None or y0 is not None:
-                raise ValueError("warm_start cannot be given together with x0 or y0")
-            state = warm._state
-            x0 = warm.x.reshape(-1) if state is None else state.iterate.x
-            y0 = None if problem._set is None else warm.y
-            if len(x0) != self._lifted.variables or (
-                y0 is not None and y0.size != problem.rhs.size
-            ):
-                raise ValueError("warm_start comes from a problem of another size")
-            if warm.status in NO_ANSWER:
-                x0 = y0 = state = None
-            elif state is not None and len(state.iterate.z) != self._lifted.size:
-                state = None
-        return (
-            check.vector(0.0 if x0 is None else x0, problem._x_shape, "x0"),
-            check.vector(0.0 if y0 is None else y0, problem.rhs.shape, "y0"),
-            state,
-        )
+    @staticmethod
+    def _watch(options: Options, began: float) -> Watch:
+        left = options.time_limit - (time.perf_counter() - began)
+        return Watch(max(left, 0.0) + GRACE, options.threads)
 
-    def _blas_limit(self) -> BlasLimit:
+    def _solving(self) -> Solving:
         is_shared = hasattr(self, "_test") and self._test.runs_own_threads
-        return BlasLimit(self._options.threads if self._lifted.runs_python and not is_shared else 1)
+        return Solving(self._options.threads if self._lifted.runs_python and not is_shared else 1)
 
     def _unmet(self, assumption: str, instead: str, fatal: bool = False) -> None:
         """An error, or in plain mode a warning, unless the iteration cannot even be stated."""

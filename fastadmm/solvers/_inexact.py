@@ -49,7 +49,10 @@ class InexactADMM(Sweeping):
         self._gamma = positive_values(gamma, "gamma")
         self._sigma = optional(sigma, "sigma", above=0, below=1) or 0.1
         self._searches = (
-            check.choice(step_rule or "search", "step_rule", ("search", "lipschitz")) == "search"
+            check.choice(
+                "search" if step_rule is None else step_rule, "step_rule", ("search", "lipschitz")
+            )
+            == "search"
         )
         self._modulus = optional(strong_convexity, "strong_convexity", at_least=0)
         super().__init__(problem, **options)

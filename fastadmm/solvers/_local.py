@@ -7,17 +7,16 @@ import numpy as np
 
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import filled
-from fastadmm.control._fits import Fit, Margins
+from fastadmm.control._fits import Fit, Margins, loss_of
 from fastadmm.control._lifted import Lifted
 from fastadmm.control._scaling import Scaling
 from fastadmm.functions import Function, LeastSquares, SquaredL2
-from fastadmm.functions._losses import LogisticLoss
 from fastadmm.linear._choice import linear_solver
 from fastadmm.linear._step import LinearSolver
 from fastadmm.operators._base import Operator
-from fastadmm.operators._design import Design, as_design
+from fastadmm.operators._design import as_design
 from fastadmm.problem import Block, Problem
-from fastadmm.result import Result, Status
+from fastadmm.result import NO_ANSWER, Result
 from fastadmm.solvers._automatic import Automatic
 from fastadmm.solvers._choice import solve_quietly
 from fastadmm_kernels.team import Team
@@ -126,11 +125,7 @@ class LocalLogistic(Factored):
                 self.linear.factor(rho, fit.curvatures + 1e-300)
             step = self.linear.kernel(rho * (target - fit.x) - self.loss.gradient(fit), self.rows)
             new = self.loss.of_image(fit.x + step[0], fit.image + step[1])
-            for _ in range(40):
-                if value(new) <= value(fit) * (1 + 1e-13):
-                    break
-                new = self.loss.of_image(0.5 * (new.x + fit.x), 0.5 * (new.image + fit.image))
-            fit, length = new, float(rho @ step[0] ** 2) ** 0.5
+            fit, length = self.loss.halved(fit, new, value), float(rho @ step[0] ** 2) ** 0.5
             if length <= 10 * tol * float(rho @ (fit.x**2 + target**2)) ** 0.5:
                 break
             last, is_stale = length, length > SLOW_NEWTON * last
@@ -149,13 +144,8 @@ def local_of(function: Function, shape: Shape, threads: int) -> Local:
     parts = lifted.parts[0]
     if parts.own.is_box and parts.own.box is None and not parts.coupled:
         return LocalQuadratic(lifted)
-    if len(parts.terms) == len(parts.coupled) == 1:
-        piece, operator, offset = parts.coupled[0]
-        if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
-            design = as_design(operator)
-            if isinstance(design, Design):
-                loss = Margins(design, lifted.team, piece.scale * atom.weights, atom.labels)
-                return LocalLogistic(lifted, loss)
+    if len(parts.terms) == 1 and isinstance(loss := loss_of(parts, lifted.team), Margins):
+        return LocalLogistic(lifted, loss)
     return Local(lifted)
 
 
@@ -178,6 +168,6 @@ class LocalBlock:
 
 
 def _answer(result: Result) -> Result:
-    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED):
+    if result.status in NO_ANSWER:
         raise ValueError(f"the problem of one node alone is {result.status}")
     return result

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastadmm import _checks as check
 from fastadmm._types import Values
@@ -40,9 +41,8 @@ class ProximalADMM(Sweeping):
         if self._metrics is None:
             steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
             return self._gauss_seidel(layout, steps)
-        metrics = (
-            list(self._metrics) if np.iterable(self._metrics) else [self._metrics] * layout.given
-        )
+        is_one = not np.iterable(self._metrics) or sp.issparse(self._metrics)
+        metrics = [self._metrics] * layout.given if is_one else list(self._metrics)
         if len(metrics) not in (layout.given, len(steps)):
             raise ValueError(
                 f"metrics has {len(metrics)} entries, but there are {layout.given} blocks"
@@ -57,7 +57,7 @@ class ProximalADMM(Sweeping):
 def _checked_metric(given: Any, strip: Strip, name: str) -> Operator | Values:
     if given is None:
         return 0.0
-    if len(getattr(given, "shape", None) or np.shape(given)) < 2:
+    if len(check.shape_of(given) or ()) < 2:
         return check.spread(check.weights(given, name), (strip.size,), name)
     metric = as_operator(given, name)
     if metric.shape != (strip.size, strip.size):

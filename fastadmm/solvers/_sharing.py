@@ -30,7 +30,7 @@ class SharingADMM(Sweeping):
         layout = self._layout(scaled=False)
         steps = [step.exact() for step in self._steps(layout)]
         engine = self._gauss_seidel(layout, steps, dual_step=1.0)
-        lipschitz = _lipschitz(steps[layout.given - 1])
+        lipschitz = _lipschitz(steps[layout.given - 1]) if layout.given else 0.0
         if self._options.plain and self._options.rho is None:
             engine.first_rho = SAFE_RHO * lipschitz or 1.0
         elif self._options.plain and engine.first_rho <= 2**0.5 * lipschitz:

@@ -58,16 +58,12 @@ class SmoothedADMM(Sweeping):
 
     def _best_of(self, starts: Iterable[Array], deadline: float) -> Result:
         """The lowest stationary point from these starts. It gives no warning."""
-        engine = self._engine
-        assert isinstance(engine, SmoothedEngine)
-        if not engine.layout.rows and not self._options.plain:
+        engine = self._engine if self._is_set_up else None
+        if isinstance(engine, SmoothedEngine) and not (engine.layout.rows or self._options.plain):
             # Without rows the iteration is a plain descent, which needs no steering.
-            with self._blas_limit():
-                starts = [
-                    min((engine.descend(x) for x in _until(deadline, starts)), key=lambda p: p[0])[
-                        1
-                    ]
-                ]
+            with self._solving():
+                found = (engine.descend(x) for x in _until(deadline, starts))
+                starts = [min(found, key=lambda pair: pair[0])[1]]
         results = []
         for self._x0 in _until(deadline, starts):
             self._fresh, left = True, max(deadline - time.perf_counter(), 0.0)

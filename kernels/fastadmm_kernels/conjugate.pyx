@@ -5,6 +5,7 @@ from fastadmm_kernels.factors cimport Factor
 from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.systems cimport System
 from fastadmm_kernels.vectors cimport add_multiple, clear, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 
 cdef class ConjugateGradients(System):
@@ -84,6 +85,7 @@ cdef class ConjugateGradients(System):
             self.residual[i] = pull[i] - self.product[i]
         self.matrix.product(True, self.weighted, self.residual, True)
         for step in range(self.most_steps):
+            checkpoint()
             copy(self.smoothed, self.residual, n)
             self.preconditioner.solve(self.smoothed)
             size = dot(self.residual, self.smoothed, n)

@@ -7,6 +7,7 @@ from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.runs cimport ALL_AND_WATCH, WATCHED, Point, Run
 from fastadmm_kernels.stored cimport AHEAD, FAR_AHEAD, Sparse, index
 from fastadmm_kernels.vectors cimport prefetch
+from fastadmm_kernels.watch cimport checkpoint
 
 cdef enum:
     CACHED_FORCE = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
@@ -75,6 +76,8 @@ cdef int visit_columns(SparseCoordinates run, const index* starts, const index* 
     if watches:
         run.watched_count = 0
     for visit in range(visits.first, visits.last):
+        if visit & 0xffff == 0xffff:
+            checkpoint()
         j = visit if chosen == NULL else chosen[visit]
         if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits.last:
             coming = chosen[visit + 2 * COLUMNS_AHEAD]

@@ -7,6 +7,7 @@ from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.runs cimport SLOPE, SLOTS, SPARE, STEPS, Point, Run
 from fastadmm_kernels.systems cimport System
 from fastadmm_kernels.vectors cimport add_multiple, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 
 cdef class NarrowQuadratics(Run):
@@ -117,6 +118,8 @@ cdef class InnerLoop(Run):
         copy(ahead, x, n)
         copy(previous, x, n)
         for taken in range(self.most_steps):
+            if n > 64 or taken % 64 == 63:
+                checkpoint()
             for i in range(n):
                 away[i] = ahead[i] - x[i]
                 slope[i] = slope_at_x[i] + away[i] * (

@@ -1,6 +1,5 @@
 """The interface of a factorised matrix, with its diagonal and dense forms."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from scipy.linalg.cython_blas cimport dtrsv
 
 from fastadmm_kernels.base cimport Kernel, writing
@@ -8,6 +7,7 @@ from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.panels cimport Panel, eliminate
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, clear, combine_rows, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96
@@ -77,7 +77,7 @@ cdef class Cholesky(Factor):
                 positive = eliminate(team, Panel(self.triangle, n, n, n), first,
                                      min(PANEL_WIDTH, n - first))
             first += PANEL_WIDTH
-            PyErr_CheckSignals()
+            checkpoint()
         for i in range(n):
             self.inverse_diagonal[i] = 1 / self.triangle[i * self.size + i]
         if self.width:

@@ -7,8 +7,9 @@ from fastadmm_kernels.base cimport reading, writing
 from fastadmm_kernels.columns cimport DenseColumns
 from fastadmm_kernels.panels cimport Panel, part_of
 from fastadmm_kernels.stored cimport Sparse, index
-from fastadmm_kernels.team cimport Team
+from fastadmm_kernels.team cimport Task, Team
 from fastadmm_kernels.vectors cimport add_multiple
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -28,6 +29,22 @@ cdef struct Job:
     double* room
     Py_ssize_t size, new
     int parts
+    Py_ssize_t stage, stages  # each part takes its rows in stages, with checkpoints between
+
+
+cdef inline Py_ssize_t staged(Job* job, Py_ssize_t first, Py_ssize_t last,
+                              bint at_end) noexcept nogil:
+    return first + (last - first) * (job.stage + at_end) // job.stages
+
+
+cdef int run_stages(Team team, Task task, Job* job, double stages) except -1 nogil:
+    job.stage, job.stages = 0, <Py_ssize_t>stages + 1
+    while job.stage < job.stages:
+        checkpoint()
+        team.run(task, job, job.parts)
+        job.stage += 1
+    add_sums(job)
+    return 0
 
 
 cdef inline double* target_of(Job* job, int part) noexcept nogil:
@@ -51,10 +68,10 @@ def add_sparse_gram(Sparse rows not None, weights, gram, chosen):
     room, ranks[chosen] = np.empty((parts, 2, order + LINE)), np.arange(order)
     cdef const Py_ssize_t[::1] ranked = np.append(ranks, -1)
     cdef Job job = Job(<void*>rows, reading(weights, rows.rows), &ranked[0], writing(gram, size),
-                       writing(sums, len(sums)), writing(room, room.size), size, order, parts)
+                       writing(sums, len(sums)), writing(room, room.size), size, order, parts,
+                       0, 1)
     with nogil:
-        rows.team.run(sparse_part, &job, parts)
-        add_sums(&job)
+        run_stages(rows.team, sparse_part, &job, min(<double>rows.rows * size / 1e9, 1000.0))
 
 
 cdef void sparse_part(void* context, int part) noexcept nogil:
@@ -74,7 +91,7 @@ cdef void add_rows(Job* job, int part, const index* starts, const index* places)
     cdef double* values = job.room + 2 * part * (job.new + LINE)
     cdef Py_ssize_t* ranks = <Py_ssize_t*>(values + job.new + LINE)
     cdef Py_ssize_t i, p, count
-    for i in range(cuts[part], last):
+    for i in range(staged(job, cuts[part], last, False), staged(job, cuts[part], last, True)):
         count = 0
         for p in range(starts[i], starts[i + 1] if job.weights[i] != 0 else 0):
             ranks[count], values[count] = job.ranks[places[p]], entries[p]
@@ -110,11 +127,10 @@ def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team te
     sums, room = np.zeros((parts - 1) * size), np.empty(parts * chunk_rows(n) * n)
     cdef double* whole = writing(gram, n * n)
     cdef Job job = Job(<void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
-                       writing(room, len(room)), size, new, parts)
+                       writing(room, len(room)), size, new, parts, 0, 1)
     with nogil:
         if new:
-            team.run(dense_part, &job, parts)
-            add_sums(&job)
+            run_stages(team, dense_part, &job, columns.rows * min(size / 8e9, 0.005))
         reflect(whole, n, known, False)
 
 
@@ -126,7 +142,8 @@ cdef inline int chunk_rows(Py_ssize_t columns) noexcept nogil:
 cdef void dense_part(void* context, int part) noexcept nogil:
     cdef Job* job = <Job*>context
     cdef Py_ssize_t rows = (<DenseColumns>job.source).rows
-    cdef Py_ssize_t top = rows * part // job.parts, bottom = rows * (part + 1) // job.parts
+    cdef Py_ssize_t first = rows * part // job.parts, last = rows * (part + 1) // job.parts
+    cdef Py_ssize_t top = staged(job, first, last, False), bottom = staged(job, first, last, True)
     cdef int n = (<DenseColumns>job.source).count, new = job.new, known = n - new
     cdef Panel chunk = Panel(job.room + <Py_ssize_t>part * chunk_rows(n) * n, 0, n, chunk_rows(n))
     cdef double* fresh = part_of(chunk, 0, known, 0, 0).data

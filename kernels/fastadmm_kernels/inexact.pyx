@@ -7,6 +7,7 @@ from fastadmm_kernels.runs cimport ARGUMENT, SLOPE, SPARE, Point, Run
 from fastadmm_kernels.sweeps cimport GaussSeidel
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, clear, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -44,6 +45,7 @@ cdef class Accelerated(Run):
         copy(u, self.inner_data, n)
         copy(a, self.inner_data, n)
         while count < self.most_work:
+            checkpoint()
             count += 1
             delta = self.inner_step(point, count, total, a, u, next_a, next_u)
             total, distance = total + 1 / delta, 0.0

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t
 
 from fastadmm_kernels.base cimport reading
 from fastadmm_kernels.factors cimport Factor
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -44,10 +45,12 @@ cdef class SparseLDL(Factor):
         with nogil:
             self.fits = n < 2147483647 and self.analyse(most_entries)
 
-    cdef bint analyse(self, double most_entries) noexcept nogil:
+    cdef int analyse(self, double most_entries) except -1 nogil:
         cdef Py_ssize_t* counts = self.column_starts + 1
         cdef Py_ssize_t j, k, p, entries = 0
         for k in range(self.size):
+            if k % 256 == 255:
+                checkpoint()
             self.parent[k], self.visited[k] = -1, k
             for p in range(self.starts[k], self.starts[k + 1]):
                 j = self.places[p]
@@ -100,6 +103,8 @@ cdef class SparseLDL(Factor):
             for k in range(self.size):
                 self.work[k] = 0
             for k in range(self.size):
+                if k % 256 == 255:
+                    checkpoint()
                 entry = given[self.order[k]]
                 pivot = entry - self.eliminate_row(k)
                 if not pivot / entry > 1e-15:

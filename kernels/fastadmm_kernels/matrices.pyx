@@ -6,6 +6,7 @@ from libc.math cimport fabs
 
 from fastadmm_kernels.base cimport Kernel, Values, after, at, reading, writing
 from fastadmm_kernels.vectors cimport add_multiple, clear, copy
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -41,6 +42,7 @@ cdef class Matrix(Kernel):
 
     def multiply(self, x, out=None, bint adjoint=False, bint add=False):
         cdef Py_ssize_t size = self.columns if adjoint else self.rows
+        checkpoint()
         if out is None:
             out, add = np.empty(size), False
         cdef const double* source = reading(x, self.rows if adjoint else self.columns)

@@ -8,6 +8,7 @@ from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
 
 from fastadmm_kernels.base cimport Kernel
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -104,6 +105,8 @@ cdef class MinimumDegree(Kernel):
         while self.remaining:
             while self.by_degree[self.lowest] == NONE:
                 self.lowest += 1
+            if self.front_size > 16 or self.placed % 64 == 0:
+                checkpoint()
             pivot = self.by_degree[self.lowest]
             self.delist(pivot)
             self.place(pivot)

@@ -6,9 +6,11 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from fastadmm_kernels.base cimport reading, writing
 from fastadmm_kernels.team cimport Team
+from fastadmm_kernels.watch cimport checkpoint
 
 # A thread's share must have this many multiply-adds to repay the hand-off.
 cdef double SMALLEST_SHARE = 1e6
+cdef double WORK_BETWEEN_CHECKPOINTS = 4e9
 
 
 cdef struct Job:
@@ -80,5 +82,11 @@ def add_gram(gram, double scale, array, bint of_rows, Team team not None):
     cdef int order = rows if of_rows else columns
     cdef Panel a = Panel(<double*>reading(array, array.size), columns, rows, max(columns, 1))
     cdef Panel out = Panel(writing(gram, <Py_ssize_t>order * order), order, order, max(order, 1))
-    with nogil:
-        add_square(team, out, scale, a, of_rows)
+    cdef int first, count, depth = a.rows if of_rows else a.columns
+    cdef int most = <int>min(WORK_BETWEEN_CHECKPOINTS / (0.5 * order * order + 1) + 64, depth + 1.0)
+    for first in range(0, depth, most):
+        count = min(most, depth - first)
+        with nogil:
+            checkpoint()
+            add_square(team, out, scale, part_of(a, first, 0, count, a.columns) if of_rows
+                       else part_of(a, 0, first, a.rows, count), of_rows)

@@ -7,6 +7,7 @@ from fastadmm_kernels.matrices cimport Matrix
 from fastadmm_kernels.proximal cimport Prox
 from fastadmm_kernels.smooth cimport Gradient
 from fastadmm_kernels.vectors cimport clear, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -107,6 +108,7 @@ cdef class Run(Kernel):
     def gram_products(self, v, bint of_squares=False):
         """E_kᵀE_k v_k for every block, or the same for the squares."""
         cdef Matrix matrix = self.squares if of_squares else self.columns
+        checkpoint()
         out, room = np.zeros(self.size), np.zeros(self.rows + self.widest)
         cdef const double* source = reading(v, self.size)
         cdef double* target = writing(out, self.size)
@@ -235,6 +237,8 @@ cdef class Run(Kernel):
         if mode == ALL_AND_WATCH:
             self.watched_count = 0
         for visit in range(self.watched_count if mode == WATCHED else self.blocks):
+            if visit % 1024 == 1023:
+                checkpoint()
             k = self.watched[visit] if mode == WATCHED else visit
             first, width = self.cuts[k], self.cuts[k + 1] - self.cuts[k]
             self.propose(k, point, proposal)

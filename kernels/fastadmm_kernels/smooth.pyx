@@ -5,6 +5,7 @@ from libc.math cimport fabs, isfinite
 from fastadmm_kernels.base cimport Kernel, Values, at, reading, writing
 from fastadmm_kernels.proximal cimport Prox
 from fastadmm_kernels.vectors cimport add_multiple, clear, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -114,6 +115,7 @@ cdef class GradientProx(Prox):
         if at(step, 0) != self.step:
             self.step, self.pairs = at(step, 0), 0
         for taken in range(MOST_STEPS):
+            checkpoint()
             for i in range(count):
                 self.residual[i] = self.gradient[i] + (self.x[i] - self.v[i]) / self.step
             size = dot(self.residual, self.residual, count)

@@ -5,6 +5,7 @@ from fastadmm_kernels.base cimport Kernel, Values, uniform
 from fastadmm_kernels.proximal cimport Prox
 from fastadmm_kernels.systems cimport System
 from fastadmm_kernels.vectors cimport copy
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -72,6 +73,8 @@ cdef class Splitting(Kernel):
         with nogil:
             while not last:
                 taken += 1
+                if taken % 16 == 0:
+                    checkpoint()
                 last = taken == count or self.accelerator.residual <= goal
                 self.iterate(last)
         return taken

@@ -9,6 +9,7 @@ from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport (
     add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
 )
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -63,6 +64,7 @@ cdef class RowStored(Matrix):
         """As `product`, with every entry of the matrix squared. No weights stand for ones."""
 
     def energy(self, weights, bint adjoint):
+        checkpoint()
         out = np.zeros(self.columns if adjoint else self.rows)
         cdef Py_ssize_t size = self.rows if adjoint else self.columns
         cdef const double* source = NULL

@@ -1,6 +1,5 @@
 """Sparse LDLᵀ by dense panels of columns that share their rows, so that BLAS does the work."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 from libc.stdlib cimport qsort
@@ -10,6 +9,7 @@ from fastadmm_kernels.base cimport reading
 from fastadmm_kernels.factors cimport Factor
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, clear, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -155,7 +155,7 @@ cdef class SupernodalLDL(Factor):
                     work += self.assemble(given)
                     repaired += self.eliminate(given)
                     self.current += 1
-            PyErr_CheckSignals()
+            checkpoint()
         self.factored = True
         return repaired
 

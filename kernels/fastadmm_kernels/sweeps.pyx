@@ -7,6 +7,7 @@ from fastadmm_kernels.base cimport Kernel
 from fastadmm_kernels.runs cimport ALL, ALL_AND_WATCH, WATCHED, Point, Run
 from fastadmm_kernels.team cimport Team
 from fastadmm_kernels.vectors cimport add_multiple, copy, dot
+from fastadmm_kernels.watch cimport checkpoint
 
 import numpy as np
 
@@ -59,6 +60,8 @@ cdef class GaussSeidel(Kernel):
         with nogil:
             while taken < count:
                 taken += 1
+                if taken % 16 == 0:
+                    checkpoint()
                 self.reporting = taken == count
                 if self.accelerator is not None:
                     copy(self.before, self.x_data, self.length)

@@ -2,7 +2,8 @@
  *
  * Helpers start on demand and leave when they have been idle for a moment, so nothing needs
  * closing. The caller runs every part that no helper has claimed, so a helper that is late, or
- * lost in a fork, costs time and nothing else. */
+ * lost in a fork, costs time and nothing else. So does one that is not started because the
+ * process already keeps its processors busy. */
 #ifndef FASTADMM_TEAM_H
 #define FASTADMM_TEAM_H
 
@@ -21,7 +22,14 @@ typedef struct {
     void *context;
 } crew;
 
-enum { SPINS_PER_YIELD = 64, IDLE_SPINS = 40000 };
+enum { SPINS_PER_YIELD = 64, POLITE_SPINS = 4000, IDLE_SPINS = 40000 };
+
+static atomic_int live_helpers, allowed_helpers = 1 << 20; /* over all crews */
+static atomic_int place_wanted;                            /* by a crew that has no helper */
+
+static inline void crew_allow(int helpers) { atomic_store(&allowed_helpers, helpers); }
+
+static inline void crew_forget_helpers(void) { atomic_store(&live_helpers, 0); }
 
 static inline void crew_pause(int spins) {
     if (spins % SPINS_PER_YIELD == SPINS_PER_YIELD - 1) sched_yield();
@@ -57,10 +65,26 @@ static inline int crew_run_one_part(crew *c) {
 static inline void *crew_help(void *c) {
     for (int idle = 0; idle < IDLE_SPINS; idle++) {
         if (crew_run_one_part(c)) idle = 0;
+        else if (idle > POLITE_SPINS && atomic_exchange(&place_wanted, 0)) break;
         else crew_pause(idle);
     }
+    atomic_fetch_sub(&live_helpers, 1);
     crew_leave(c);
     return NULL;
+}
+
+static inline int crew_hire(crew *c) {
+    pthread_t helper;
+    atomic_fetch_add(&c->users, 1);
+    if (atomic_fetch_add(&live_helpers, 1) < atomic_load(&allowed_helpers)
+        && pthread_create(&helper, NULL, crew_help, c) == 0) {
+        pthread_detach(helper);
+        atomic_store(&place_wanted, 0);
+        return 1;
+    }
+    atomic_fetch_sub(&live_helpers, 1);
+    if (atomic_fetch_sub(&c->users, 1) == 2) atomic_store(&place_wanted, 1);
+    return 0;
 }
 
 static inline void crew_run(crew *c, team_task task, void *context, int parts) {
@@ -68,12 +92,7 @@ static inline void crew_run(crew *c, team_task task, void *context, int parts) {
     c->context = context;
     atomic_store(&c->unfinished, parts);
     atomic_store(&c->unclaimed, parts);
-    for (int users = atomic_load(&c->users); users < parts; users++) {
-        pthread_t helper;
-        atomic_fetch_add(&c->users, 1);
-        if (pthread_create(&helper, NULL, crew_help, c) == 0) pthread_detach(helper);
-        else atomic_fetch_sub(&c->users, 1);
-    }
+    for (int users = atomic_load(&c->users); users < parts && crew_hire(c); users++) {}
     while (crew_run_one_part(c)) {}
     for (unsigned spins = 0; atomic_load(&c->unfinished) > 0; spins++)
         crew_pause(spins % SPINS_PER_YIELD);

@@ -1,6 +1,13 @@
 """Threads for the kernels. Work is cut by its size alone, so results repeat bit for bit."""
 
+from fastadmm_kernels.watch cimport shield
+
+import os
+
+
 cdef extern from "team.h" nogil:
+    void crew_allow(int helpers)
+    void crew_forget_helpers()
     void* crew_create()
     void crew_leave(void* crew)
     void crew_run(void* crew, Task task, void* context, int parts)
@@ -8,6 +15,14 @@ cdef extern from "team.h" nogil:
 # A thread's share must cost at least this many sparse multiply-adds to repay the hand-off.
 cdef double SMALLEST_SHARE = 20000
 cdef double PYTHON_PRICE = 8  # how much dearer a hand-off is when it passes the GIL along
+
+
+def allow_helpers(int count):
+    """How many threads the teams of this process may have between them, beside their callers."""
+    crew_allow(count)
+
+
+os.register_at_fork(after_in_child=lambda: crew_forget_helpers())
 
 
 cdef class Team:
@@ -28,10 +43,12 @@ cdef class Team:
         return <int>max(1.0, min(<double>self.threads, work / SMALLEST_SHARE))
 
     cdef void run(self, Task task, void* context, int parts) noexcept nogil:
+        shield(1)
         if parts == 1:
             task(context, 0)
         else:
             crew_run(self.crew, task, context, parts)
+        shield(-1)
 
     def share(self, function, Py_ssize_t count, double work):
         """Call `function(first, last)` on ranges that cover `count`, and list what it gives.

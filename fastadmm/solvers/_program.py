@@ -213,9 +213,8 @@ class QuadraticProgram(ADMM):
             rows[: program.variables] = -self._lifted.adjoint(rows)
             certificate = program.multipliers(rows)
             certificate /= largest(certificate)
-        return replace(
-            result, y=program.multipliers(result._state.iterate.y), certificate=certificate
-        )
+        y = np.zeros(program.size) if result._state is None else result._state.iterate.y
+        return replace(result, y=program.multipliers(y), certificate=certificate)
 
     def contradiction(self) -> Result:
         began, program = time.perf_counter(), self.program

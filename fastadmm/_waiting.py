@@ -1,0 +1,74 @@
+"""Waits for work on other threads in such a way that Ctrl-C and a deadline still get through."""
+
+import contextvars
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+from weakref import WeakSet
+
+from fastadmm_kernels.watch import Watch, checkpoint, current
+
+T = TypeVar("T")
+LONG_WORK = 2e8  # sparse multiply-adds; about a fifth of a second
+LOOK = 0.05  # seconds between two checkpoints
+
+_abandoned: WeakSet[threading.Thread] = WeakSet()
+
+
+def patiently(work: float, call: Callable[..., T], *arguments: Any) -> T:
+    """For a library call that cannot be interrupted. If the wait is, the call is left to finish.
+
+    So it must hold whatever it reads and writes.
+    """
+    if work < LONG_WORK or (watch := current()) is None or watch.threads == 1:
+        return call(*arguments)
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[run])
+    thread.start()
+    try:
+        return awaited(future)
+    except BaseException:
+        _abandoned.add(thread)
+        raise
+
+
+def wait_for_abandoned() -> None:
+    for thread in list(_abandoned):
+        while thread.is_alive():
+            thread.join(LOOK)
+            checkpoint()
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any], workers: int) -> Iterator[T]:
+    """Like `map`. If the caller is interrupted, so are the solves on the threads."""
+    if workers == 1:
+        yield from map(function, items)
+        return
+    watches = [Watch() for _ in items]
+
+    def watched(watch: Watch, item: Any) -> T:
+        with watch:
+            checkpoint()
+            return function(item)
+
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            futures = [pool.submit(watched, *pair) for pair in zip(watches, items, strict=True)]
+            yield from map(awaited, futures)
+        finally:
+            for watch in watches:
+                watch.is_cancelled = True
+
+
+def awaited(future: Future[T]) -> T:
+    while not wait([future], LOOK).done:
+        checkpoint()
+    return future.result()

@@ -1,0 +1,2 @@
+cpdef int checkpoint() except -1 nogil
+cdef void shield(int change) noexcept nogil
