@@ -4,13 +4,33 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix kernels/fastadmm_kernels/*.,pyx pxd h))
 
-.PHONY: demo test lint bench install-check clean
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadgroup
+SANITIZED := $(abspath build/sanitized)
+
+.PHONY: demo test test-oldest sanitize fuzz lint docs bench bench-quick install-check clean
 
 demo: $(VENV)/built $(VENV)/sklearn.extra
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/built $(VENV)/test.extra
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/$(PYTEST)
+
+# The kernels are built against the newest SciPy, as they are for users.
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest PINS="-c tests/oldest.txt"
+
+# C++ exceptions in other packages need libstdc++ to be loaded along with the sanitizer.
+sanitize: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
+	FASTADMM_SANITIZE=1 $(BIN)/python setup.py -q build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
+		PYTHONMALLOC=malloc PYTHONPATH=$(SANITIZED)/lib $(BIN)/$(PYTEST) --capture=sys
+
+fuzz: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
+	$(BIN)/python -m tests.fuzz_mps -max_total_time=600
+
+docs: $(VENV)/docs.extra
+	$(BIN)/mkdocs build --strict --quiet
 
 lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/ruff check .
@@ -19,28 +39,27 @@ lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/bench.extra
-	for name in blocks sweeps pursuit nonconvex papers programs resolve memory regression \
-			images inexact matrices large clusters; do \
-		$(BIN)/python bench/$$name.py || exit 1; \
-	done
-	$(BIN)/pytest -q bench/kernels.py
+	$(BIN)/python bench/run.py
+
+bench-quick: $(VENV)/built $(VENV)/bench.extra
+	$(BIN)/python bench/run.py --quick
 
 install-check: $(VENV)/lint.extra
 	$(BIN)/python tests/check_install.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info kernels/fastadmm_kernels/*.so
+	rm -rf $(VENV) .venv-oldest site build dist *.egg-info kernels/fastadmm_kernels/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(KERNELS) setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q $(PINS) -e .
 	touch $@
 
 # Asking pip for ".[extra]" would compile the kernels again.
 $(VENV)/%.extra: pyproject.toml | $(BIN)/python
 	$(BIN)/python -c "import tomllib; project = tomllib.load(open('$<', 'rb'))['project']; \
 	print(*project['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install -q -r $@.txt
+	$(BIN)/pip install -q $(PINS) -r $@.txt
 	touch $@

@@ -16,6 +16,12 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+IS_SANITIZED = bool(os.environ.get("FASTADMM_SANITIZE"))
+if IS_SANITIZED:
+    # Python's own flags define signed overflow, which would hide it.
+    FLAGS += [*SANITIZERS, "-O1", "-g1", "-fno-wrapv", "-fno-omit-frame-pointer"]
+    DIRECTIVES |= {"boundscheck": True}
 
 extensions = [
     Extension(
@@ -24,14 +30,14 @@ extensions = [
         include_dirs=[str(KERNELS)],
         depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
         extra_compile_args=FLAGS,
-        extra_link_args=["-pthread"],
+        extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
-        extensions, include_path=["kernels"], build_dir="build", compiler_directives=DIRECTIVES
+        extensions, include_path=["kernels"], build_dir="build/sanitized" if IS_SANITIZED else "build", compiler_directives=DIRECTIVES
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

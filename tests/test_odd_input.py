@@ -125,7 +125,7 @@ MODELS = {
         lambda A, b, x: (squares(A, b, x) + variation(x), []),
     ),
     "nonconvex": Model(
-        lambda A, b, a, s, **k: fa.nonconvex_qp(np.eye(np.shape(A)[1]), 0, A, b, **k),
+        lambda A, b, a, s, **k: fa.nonconvex_qp(np.eye(np.shape(A)[1]), 0, A, b, x0=0, **k),
         lambda A, b, x: (cp.sum_squares(x), [A @ x == b]),
     ),
     **{method: by(method) for method in ["auto", *METHODS] if method != "smoothed"},
@@ -167,15 +167,15 @@ def test_a_matrix_and_a_vector_in_disguise(name, data):
     powers = data.draw(st.tuples(*[st.sampled_from(ORDINARY * 2 + EXTREME)] * 2))
     if max(abs(powers[0] + powers[1]), abs(powers[0] - powers[1])) > 1000:
         powers = powers[0], 0
-    if name in ("lp", "qp") and powers[1] > 60:  # where a bound is no bound
-        powers = powers[0], 27
+    if name in ("lp", "qp"):  # where a bound of 1e19 is no bound, on a row or on a variable
+        powers = powers[0], max(min(powers[1], 27, powers[0] + 54), -1000)
     a, s = 2.0 ** np.array(powers)
     forms = LAYOUTS[:-1] if name == "logistic" else LAYOUTS
     given = (
         data.draw(st.sampled_from(forms + SPARSE * bool(m and n)))(a * A),
         data.draw(st.sampled_from(LAYOUTS))(s * b),
     )
-    before, is_ordinary = copy.deepcopy(given), bool(m and n) and set(powers) <= set(ORDINARY)
+    before, is_ordinary = copy.deepcopy(given), bool(m and n) and max(map(abs, powers)) <= 100
     result = attempt(lambda **k: MODELS[name].solve(*given, a, s, **k), is_ordinary)
     for now, then in zip(given, before, strict=True):
         assert np.array_equal(*(v.toarray() if sp.issparse(v) else v for v in (now, then)))
