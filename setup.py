@@ -37,7 +37,10 @@ extensions = [
 
 setup(
     ext_modules=cythonize(
-        extensions, include_path=["kernels"], build_dir="build/sanitized" if IS_SANITIZED else "build", compiler_directives=DIRECTIVES
+        extensions,
+        include_path=["kernels"],
+        build_dir="build/sanitized" if IS_SANITIZED else "build",
+        compiler_directives=DIRECTIVES,
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -77,6 +77,7 @@ RUNS = [
 
 
 def delay_of_ctrl_c(solve, after):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
     due = time.perf_counter() + after
     timer.start()

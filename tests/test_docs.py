@@ -5,7 +5,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = re.compile(r"```python\n(.*?)```", re.S)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize(

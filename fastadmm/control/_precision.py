@@ -22,7 +22,7 @@ from fastadmm.functions._parts import Parts
 from fastadmm.functions._quadratic import Zero
 from fastadmm.linear._symmetric import (
     definite_shift,
-    inverse,
+    inverted,
     log_det,
     map_eigenvalues,
     positive_part,
@@ -105,6 +105,10 @@ class PrecisionTest(Test):
     def log_det(self, flat: Array) -> float:
         return sum(map(log_det, self.stacks(flat)))
 
+    def inverted(self, flat: Array) -> tuple[float, Array]:
+        volumes, inverses = zip(*map(inverted, self.stacks(flat)), strict=True)
+        return sum(volumes), np.concatenate(inverses, axis=None)
+
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
         found = patiently(self.price, self.measured, iterate, self.prices is None)
         return patiently(self.price, self.settled, found) if found.error <= tol else found
@@ -124,12 +128,12 @@ class PrecisionTest(Test):
         whole = sparse if self.prices is None else sparse - latent
         if not math.isfinite(largest(whole)):
             return Assessment(iterate, whole, whole)
-        if (volume := self.log_det(whole)) == -math.inf:  # a larger diagonal keeps the zeros
+        volume, fitted = self.inverted(whole)
+        if volume == -math.inf:  # a larger diagonal keeps the zeros
             shift = max(map(definite_shift, self.stacks(whole))) * self.identity
             sparse, whole = sparse + shift, whole + shift
-            iterate, volume = iterate._replace(x=sparse), self.log_det(whole)
+            iterate, (volume, fitted) = iterate._replace(x=sparse), self.inverted(whole)
         self.linear = inner(covariance, whole) + inner(weights, abs(sparse))
-        fitted = np.concatenate([inverse(stack).ravel() for stack in self.stacks(whole)])
         force = fitted - covariance
         y = np.where(sparse != 0, np.copysign(weights, sparse), np.clip(force, -weights, weights))
         residual, share = largest(y - force), 1.0

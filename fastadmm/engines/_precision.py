@@ -1,6 +1,7 @@
 """Accelerated ADMM between the proximal maps on eigenvalues and the one on entries.
 
-The state has a row for Θ − L and, if there is an L, one for that. Each is its point plus y/ρ.
+The state has a row for Θ − L and, if there is an L, one for that. Each is its point plus y/ρ,
+and holds only the upper triangles.
 """
 
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastadmm._memory import require
-from fastadmm._types import Array
+from fastadmm._types import Array, Indices
 from fastadmm._vectors import inner
 from fastadmm._waiting import patiently
 from fastadmm.control._balance import balancing, is_worthwhile
@@ -24,6 +25,7 @@ from fastadmm_kernels.anderson import Anderson
 RELAXATION, MEMORY = 1.5, 6
 REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
+ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
 WORTHWHILE, GAIN, LONGEST_CHANGE, WAIT = 3.0, 0.6, 10.0, 1.4
 
 
@@ -32,27 +34,32 @@ class PrecisionEngine(Engine):
         self.test, self.options, size = test, options, len(test.covariance)
         shape = (1 + (test.prices is not None), size)
         require(25 * shape[0] * size, "the graphical lasso")
-        self.v, self.step, self.targets, self.images = np.zeros((4, *shape))
-        memory, self.room = int(max(min(MEMORY, 4e7 / self.v.size), 2)), np.zeros(size)
-        self.accelerator = Anderson(np.ones(self.v.size), memory)
+        self.targets, self.images = np.zeros((2, *shape))
+        self.upper, self.mirror = _triangles(test)
+        self.v, self.step, self.reflected = np.zeros((3, shape[0], len(self.upper)))
+        memory, self.room = int(max(min(MEMORY, 4e7 / self.v.size), 2)), np.zeros(len(self.upper))
+        self.metric = np.sqrt(2 - test.identity[self.upper])
+        self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory)
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
         test, earlier = self.test, self.options.earlier("precision")
         typical = float(np.minimum(test.weights, abs(test.covariance) + 0.1).mean())
         peak = max(float((stack**2).sum(axis=-1).mean()) for stack in test.stacks(test.covariance))
         self.rho = self.options.rho or max(FIRST_RHO * typical * peak**0.5, 1e-3)
-        self.v[:], self.v[0] = 0, test.identity
+        whole = self.targets
+        whole[:], whole[0] = 0, test.identity
         if x.any():
             blocks: dict[str, Any] = dict(
                 zip(test.roles, x.reshape(-1, test.order, test.order), strict=True)
             )
-            for row, role in zip(self.v, "RL", strict=False):
+            for row, role in zip(whole, "RL", strict=False):
                 row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
             if earlier and self.options.rho is None:
                 self.rho = earlier
-            inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(self.v[0])]
+            inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(whole[0])]
             force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
-            self.v += np.clip(force, -test.weights, test.weights) / self.rho
+            whole += np.clip(force, -test.weights, test.weights) / self.rho
+        self.v[:], self.is_far = whole[:, self.upper], not x.any()
         self.set_rho(self.rho)
 
     def resume(self) -> None:
@@ -72,15 +79,16 @@ class PrecisionEngine(Engine):
         return np.broadcast_to(self.room, self.v.shape)
 
     def advance(self, count: int, shortfall: float) -> int:
-        accelerator, step, targets = self.accelerator, self.step, self.targets
+        accelerator, step, room = self.accelerator, self.step, self.reflected
         goal = 0.7 * shortfall * accelerator.residual
         for taken in range(1, count + 1):
             is_last = taken == count or accelerator.residual <= goal < np.inf
             np.subtract(self.v, pulls := self.pulls(), out=step)
-            np.subtract(step, pulls, out=targets)
-            targets -= self.tilts
+            np.subtract(step, pulls, out=room)
+            room -= self.tilts
+            room.take(self.mirror, 1, self.targets, "clip")
             patiently(self.test.price, self.map_targets)
-            np.subtract(self.images, step, out=step)
+            np.subtract(self.images.take(self.upper, 1, room, "clip"), step, out=step)
             step *= RELAXATION
             accelerator.step(self.v.ravel(), step.ravel(), not is_last)
             if is_last or not accelerator.residual < np.inf:
@@ -94,14 +102,16 @@ class PrecisionEngine(Engine):
         # The error of a tangent grows as the square of the distance.
         reach = REACH * (self.accelerator.residual * (test.order / self.rho) ** 0.5) ** 0.5
         stale = [
-            k for k, t in enumerate(self.tangents) if not t.distance(given[k]) < reach < np.inf
+            k
+            for k, t in enumerate(self.tangents)
+            if t.is_rough > self.is_far or not t.distance(given[k]) < reach < np.inf
         ]
         if test.prices is not None and stale:
             stale = [0, 1]  # two threads take no longer over both
 
         def share(first: int, last: int) -> None:
             for k in stale[first:last]:
-                made[k][:] = self.tangents[k].exact(given[k])
+                made[k][:] = self.tangents[k].exact(given[k], self.is_far)
 
         test.lifted.team.share(share, len(stale), test.price)
         for k in {*range(len(given))} - {*stale}:
@@ -110,26 +120,25 @@ class PrecisionEngine(Engine):
     def set_rho(self, rho: float) -> None:
         test, team, self.rho = self.test, self.test.lifted.team, rho
         slopes = [test.covariance] if test.prices is None else [test.covariance, test.prices]
-        self.tilts = np.array(slopes) / rho
-        self.bounds = np.outer([-1, 1], test.weights) * (len(self.v) / rho)
+        self.tilts = np.array(slopes)[:, self.upper] / rho
+        self.bounds = np.outer([-1, 1], test.weights[self.upper]) * (len(self.v) / rho)
         self.tangents = [Tangent(partial(positive_root, step=1 / rho), team) for _ in test.sides]
         self.tangents += [Tangent(positive_part, team)] * (test.prices is not None)
         self.accelerator.reset()
 
     def iterate(self) -> Iterate:
-        sparse = self.pair()[0]
-        for stack in self.test.stacks(sparse):
-            stack[:] = symmetrised(stack)
+        sparse = self.pair()[0][self.mirror]
         latent = self.images[1:].ravel().copy()
         return Iterate(sparse, latent, self.rho * (latent - self.targets[1:].ravel()))
 
     def adapt(self, check: Check) -> None:
         """Bring ρ toward |Δy|/|ΔΘ|."""
+        self.is_far &= check.latest.dual > ROUGH_UNTIL and check.iterations < MOST_ROUGH
         if check.latest.error < SETTLED or check.iterations < WAIT * self.marked_at:
             return
         (sparse, y), (old_sparse, old_y) = self.pair(), self.mark
         self.mark, self.marked_at = (sparse, y), check.iterations
-        moved, turned = (inner(d, d) for d in (sparse - old_sparse, y - old_y))
+        moved, turned = (inner(d, d * self.metric**2) for d in (sparse - old_sparse, y - old_y))
         change = balancing(moved, turned * (len(self.v) / self.rho) ** 2, GAIN / 2, LONGEST_CHANGE)
         if is_worthwhile(change, WORTHWHILE) and 1e-30 < self.rho * change < 1e30:
             self.v += y / self.rho * (1 / change - 1)
@@ -147,3 +156,11 @@ class PrecisionEngine(Engine):
     def describe(self) -> str:
         count = sum(count for count, _ in self.test.sides)
         return f"eigenvalues of {count} component{'s' * (count > 1)}"
+
+
+def _triangles(test: PrecisionTest) -> tuple[Indices, Indices]:
+    """The places of the upper triangles, and for every place its own or its twin among those."""
+    places = np.arange(len(test.covariance))
+    twins = np.concatenate([stack.mT for stack in test.stacks(places)], axis=None)  # type: ignore[arg-type]
+    is_upper = places <= twins
+    return np.flatnonzero(is_upper), (np.cumsum(is_upper) - 1)[np.minimum(places, twins)]

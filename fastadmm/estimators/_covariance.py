@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from fastadmm import _checks as check
 from fastadmm.estimators._base import LEAST_TOL, TOL_SHARE, checked_result, column_name, finite
-from fastadmm.linear._symmetric import inverse
+from fastadmm.linear._symmetric import inverted
 from fastadmm.models._graphical import fit_precision
 
 SWEEP_ITERATIONS = 20  # of ours, for each of scikit-learn's sweeps over all columns
@@ -67,6 +67,6 @@ class GraphicalLasso(EmpiricalCovariance):
         self.sparse_ = result.x
         self.low_rank_ = np.zeros_like(sample) if self.latent is None else result["low_rank"]
         self.precision_ = self.sparse_ - self.low_rank_
-        self.covariance_, self.n_iter_ = inverse(self.precision_), result.iterations
+        self.covariance_, self.n_iter_ = inverted(self.precision_)[1], result.iterations
         self.costs_ = list(zip(history["objective"], history["gap"], strict=True))
         return self

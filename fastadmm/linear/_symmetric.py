@@ -7,6 +7,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm_kernels.grams import mirror
+from fastadmm_kernels.lapack import log_det_in_place
 
 
 def symmetrised(v: Array) -> Array:
@@ -38,21 +39,22 @@ def positive_root(values: Array, step: float) -> Array:
 
 def log_det(v: Array) -> float:
     """Summed over a stack. It is −∞ unless every matrix is positive definite."""
+    if v.ndim == 2:
+        return log_det_in_place(v.copy(), False)
     try:
         return 2 * float(np.log(np.linalg.cholesky(v).diagonal(0, -2, -1)).sum())
     except np.linalg.LinAlgError:
         return -math.inf
 
 
-def inverse(v: Array) -> Array:
-    """Of what is known to be positive definite."""
+def inverted(v: Array) -> tuple[float, Array]:
+    """`log_det`, and the inverse if that is finite."""
     if v.ndim > 2:
-        return symmetrised(np.linalg.inv(v).astype(float))
-    from scipy.linalg.lapack import dpotri
-
-    triangle = np.ascontiguousarray(dpotri(np.linalg.cholesky(v).T, overwrite_c=True)[0])
+        volume = log_det(v)
+        return volume, symmetrised(np.linalg.inv(v).astype(float)) if volume > -math.inf else v
+    volume = log_det_in_place(triangle := v.copy(), True)
     mirror(triangle)
-    return triangle
+    return volume, triangle
 
 
 def definite_shift(v: Array) -> float:

@@ -13,7 +13,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.linear._step import BLAS_WORK
-from fastadmm.linear._symmetric import map_eigenvalues, recomposed, symmetrised
+from fastadmm.linear._symmetric import map_eigenvalues, recomposed
+from fastadmm_kernels.lapack import rough_eigh
 from fastadmm_kernels.team import Team
 
 FEWEST_ROWS = 60
@@ -24,6 +25,7 @@ class Tangent:
 
     def __init__(self, function: Callable[[Array], Array], team: Team) -> None:
         self.function, self.team = function, team
+        self.is_rough = False
         self.anchor: Array | None = None
 
     def distance(self, v: Array) -> float:
@@ -33,13 +35,16 @@ class Tangent:
         flat = np.subtract(v, self.anchor, out=self.move).ravel()
         return float(flat @ flat) ** 0.5
 
-    def exact(self, v: Array) -> Array:
+    def exact(self, v: Array, is_rough: bool) -> Array:
+        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision."""
         if v.ndim > 2 or len(v) < FEWEST_ROWS:
             return map_eigenvalues(v, self.function)
-        self.anchor, self.move = symmetrised(v), np.empty(v.shape, np.float32)
-        values, vectors = np.linalg.eigh(self.anchor)
+        self.anchor, self.move, self.is_rough = v.copy(), np.empty(v.shape, np.float32), is_rough
+        found, vectors = rough_eigh(v) if is_rough else np.linalg.eigh(v)
+        values = found.astype(float)
         images, nudge = self.function(values), 1e-7 * abs(values).max() + 1e-300
-        self.image, self.vectors = recomposed(images, vectors), vectors.astype(np.float32)
+        self.image = recomposed(images.astype(vectors.dtype), vectors)  # type: ignore[arg-type]
+        self.vectors = np.asarray(vectors, np.float32, "F")
         # Where both images are zero so is the slope, so a projection of low rank is cheap.
         self.first = first = int(np.count_nonzero(images <= 0))
         ahead = values[first:] + nudge

@@ -38,7 +38,39 @@ METHODS = {solver.method: solver for solver in SOLVERS}
 
 
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
-    """Solve a `Problem`. The result names the method that "auto" chose."""
+    """Solve a `Problem`. Every solver and model takes these options.
+
+    Parameters
+    ----------
+    method
+        "auto", which the result replaces by its choice; or "admm", "alm", "multiblock", "proximal",
+        "linearized", "jacobi", "perturbed", "sharing", "inexact" or "smoothed".
+
+    Other Parameters
+    ----------------
+    tol : float
+        The relative accuracy, by default 1e-6. Zero takes exactly `max_iter` iterations.
+    max_iter : int
+        100,000 by default.
+    time_limit : float
+        In seconds. At either limit the best point comes back, with a `ConvergenceWarning`.
+    rho : float
+        The starting penalty.
+    x0, y0 : array_like
+        The starting point; zero by default.
+    warm_start : Result
+        Starts from the whole state of an earlier run.
+    threads : int
+        By default, the processors that this process may use.
+    verbose, history : bool
+        Print the measures at each check; keep them in the result.
+    callback : callable
+        Gets a `Progress` at each check, and stops the run by returning `True`.
+    plain : bool
+        Runs the published iteration, with no scaling, adaptation, acceleration or finish.
+    average : bool or "weighted"
+        Returns the running average of the iterates.
+    """
     return solver_for(method)(problem, **options).solve()
 
 

@@ -1,11 +1,16 @@
+import tomllib
+from itertools import chain
 from pathlib import Path
 
 from importlinter.cli import lint_imports
+from packaging.requirements import Requirement
+from packaging.version import Version
+
+ROOT = Path(__file__).parents[1]
 
 
 def test_imports_run_downward():
-    config = Path(__file__).parents[1] / "pyproject.toml"
-    assert lint_imports(config_filename=str(config), no_cache=True) == 0
+    assert lint_imports(config_filename=str(ROOT / "pyproject.toml"), no_cache=True) == 0
 
 
 def test_the_oldest_versions_tested_are_the_oldest_declared():
