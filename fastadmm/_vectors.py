@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array, Values
+from fastadmm_kernels.inspection import counts as counts
 from fastadmm_kernels.inspection import inner as inner
 from fastadmm_kernels.inspection import largest_magnitude
 
@@ -29,11 +30,3 @@ def zeros_view(size: int) -> Array:
 def random_signs(size: int, seed: int = 0) -> Array:
     """The same ±1 entries on every call, so that estimates repeat bit for bit."""
     return 1.0 - 2.0 * np.random.default_rng(seed).integers(0, 2, size, np.int8)
-
-
-def counts(indices: np.ndarray, size: int) -> Array:
-    """Like `bincount`, which would make a 64-bit copy of all the indices."""
-    total, step = np.zeros(size), max(size, 2**18)
-    for first in range(0, len(indices), step):
-        total += np.bincount(indices[first : first + step], minlength=size)
-    return total

@@ -9,7 +9,7 @@ from fastadmm_kernels.factors import DiagonalFactor, Factor
 from fastadmm_kernels.team import Team
 
 EXPECTED_STEPS = 6
-REDUCTION = 0.15
+REDUCTION = 0.22
 PATIENCE = 200  # solves; a long run is a hard one, and needs its steps more exact
 MOST_STEPS = 1000
 

@@ -6,6 +6,8 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from fastadmm_kernels.base cimport reading
 from fastadmm_kernels.vectors cimport dot
 
+import numpy as np
+
 ctypedef fused index:
     int32_t
     int64_t
@@ -70,3 +72,15 @@ def inspect_indices(const index[::1] starts, const index[::1] places, Py_ssize_t
                 if 0 < p < starts[i + 1]:
                     descents -= places[p] <= places[p - 1]
     return sound and outside == 0, descents == 0
+
+
+def counts(const index[::1] indices, Py_ssize_t size):
+    """Like `bincount`, which would make a 64-bit copy of the indices."""
+    cdef double[::1] total = np.zeros(size)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(indices.shape[0]):
+            if not 0 <= indices[i] < size:
+                raise ValueError("an index lies outside the counts")
+            total[indices[i]] += 1
+    return np.asarray(total)
