@@ -19,12 +19,12 @@ test: $(VENV)/built $(VENV)/test.extra
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest PINS="-c tests/oldest.txt"
 
-# C++ exceptions in other packages need libstdc++ to be loaded along with the sanitizer.
+# Other packages' C++ needs libstdc++ loaded with the sanitizer, and mismatches new and free.
 sanitize: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
 	FASTADMM_SANITIZE=1 $(BIN)/python setup.py -q build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
-		PYTHONMALLOC=malloc PYTHONPATH=$(SANITIZED)/lib $(BIN)/$(PYTEST) --capture=sys
+		ASAN_OPTIONS=detect_leaks=0:alloc_dealloc_mismatch=0:allocator_may_return_null=1 \
+		PYTHONPATH=$(SANITIZED)/lib $(BIN)/$(PYTEST) --capture=sys
 
 fuzz: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
 	$(BIN)/python -m tests.fuzz_mps -max_total_time=600

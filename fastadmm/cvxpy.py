@@ -110,6 +110,8 @@ class FastADMM(QpSolver):
         )
 
     def _duals(self, y: Array, inverse_data: Any) -> dict:
+        if self.EQ_CONSTR not in inverse_data:  # an older CVXPY shares them out itself
+            return {self.DUAL_VAR_ID: y}
         duals: dict = {}
         parts = np.split(y, [inverse_data[self.DIMS].zero])
         for part, kind in zip(parts, (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True):

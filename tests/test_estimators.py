@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose
 from sklearn import linear_model
 from sklearn.model_selection import GridSearchCV
@@ -15,6 +16,8 @@ from fastadmm import estimators
 from fastadmm.estimators import GroupLasso, Lasso, LassoCV, SparseLogisticRegression
 
 X, Y = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]), np.array([13.5, 12.5, 7.5, 6.5])
+VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
+GRID_SIZE = "n_alphas" if VERSION < (1, 7) else "alphas"
 
 
 @parametrize_with_checks([getattr(estimators, name)() for name in estimators.__all__])
@@ -30,7 +33,7 @@ def test_scikit_learns_checks(estimator, check):
         ("Lasso", {"alpha": 0.02}, {"tol": 1e-12}),
         ("Lasso", {"alpha": 0.02, "positive": True, "fit_intercept": False}, {"tol": 1e-12}),
         ("ElasticNet", {"alpha": 0.01, "l1_ratio": 0.3}, {"tol": 1e-12}),
-        ("LassoCV", {"alphas": 8, "cv": 3, "eps": 0.05}, {"tol": 1e-12}),
+        ("LassoCV", {GRID_SIZE: 8, "cv": 3, "eps": 0.05}, {"tol": 1e-12}),
         ("QuantileRegressor", {"alpha": 0.01, "quantile": 0.3}, {}),
     ],
 )
@@ -71,6 +74,7 @@ def test_logistic_regression_is_scikit_learns(form, rng):
     A, weights = rng.standard_normal((150, 8)), rng.uniform(0.5, 2, 150)
     y = np.where(A[:, 0] + rng.logistic(1, size=150) > 0, "yes", "no")
     options = {"l1_ratio": 1, "solver": "saga", "tol": 1e-10, "max_iter": 10**5}
+    options |= {"penalty": "elasticnet"} if VERSION < (1, 8) else {}
     theirs = linear_model.LogisticRegression(C=1 / (0.02 * weights.sum()), **options).fit(
         A, y, weights
     )

@@ -89,7 +89,7 @@ def devices(rng):
         "blur": op.Convolution(BLUR, SHAPE),
         "mask": keep,
         "masked blur": keep @ op.Convolution(BLUR, SHAPE),
-        "matrix": sp.random_array((200, np.prod(SHAPE)), density=0.02, rng=rng),
+        "matrix": sp.random_array((200, np.prod(SHAPE)), density=0.02, random_state=rng),
         "one coil": keep @ op.Fourier(SHAPE),
         "coils": op.vstack([keep @ op.Fourier(SHAPE) @ coil for coil in coils]),
     }

@@ -82,7 +82,7 @@ def test_ordering_fills_no_more_than_superlu():
 @pytest.mark.parametrize(("size", "density"), [(1, 1), (40, 0.05), (300, 0.02), (2500, 0.004)])
 @pytest.mark.parametrize("in_panels", [False, True])
 def test_both_forms_of_ldl_solve_a_quasi_definite_system(size, density, in_panels, threads, rng):
-    below = sp.tril(sp.random_array((size, size), density=density, rng=rng), -1, "coo")
+    below = sp.tril(sp.random_array((size, size), density=density, random_state=rng), -1, "coo")
     analysis, b = Analysis(size, below.row, below.col, below.data, Team(threads)), rng.random(size)
     analysis.in_panels = in_panels
     for _ in range(2):
@@ -105,7 +105,7 @@ def chosen(function):
 
 def test_choice_follows_structure(rng):
     chain = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(19999, 20000))
-    scattered = sp.random_array((8000, 20000), density=1e-3, rng=rng)
+    scattered = sp.random_array((8000, 20000), density=1e-3, random_state=rng)
     assert chosen(fn.SquaredL2().shift(np.ones(9)) + fn.L1()) == "diagonal"
     assert chosen(fn.LeastSquares(rng.standard_normal((30, 5000)), 1) + fn.L1()) == "dense"
     assert chosen(fn.SquaredL2() + fn.L1() @ chain) == "sparse"
@@ -114,7 +114,7 @@ def test_choice_follows_structure(rng):
 
 
 def test_conjugate_gradients_give_way_to_a_factorisation_on_a_hard_problem(rng):
-    A = sp.random_array((1200, 1000), density=0.01, rng=rng, data_sampler=rng.normal)
+    A = sp.random_array((1200, 1000), density=0.01, random_state=rng, data_sampler=rng.normal)
     solver = fa.ADMM(fn.L1().shift(rng.standard_normal(1200)) @ A)
     assert solver._engine.linear.name == "cg"
     assert solver.solve().success

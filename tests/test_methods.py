@@ -17,7 +17,9 @@ GENERAL = ["alm", "multiblock", "proximal", "linearized", "jacobi", "perturbed",
 
 
 def sparse_pursuit(rng, n=4000):
-    E = sp.random_array((n // 4, n), density=40 / n, rng=rng, data_sampler=rng.normal).tocsc()
+    E = sp.random_array(
+        (n // 4, n), density=40 / n, random_state=rng, data_sampler=rng.normal
+    ).tocsc()
     x = rng.standard_normal(n) * (rng.random(n) < 0.02) * (np.diff(E.indptr) > 4)
     return E, x
 

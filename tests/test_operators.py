@@ -54,7 +54,7 @@ def test_products_match_the_dense_matrix(name, rng):
 @pytest.mark.parametrize("threads", [1, 2, 3])
 @pytest.mark.parametrize("form", ["csr", "csc", "csr64", "C", "F"])
 def test_threaded_products(form, threads, rng):
-    sparse = sp.random_array((900, 700), density=0.2, rng=rng).tocsr()
+    sparse = sp.random_array((900, 700), density=0.2, random_state=rng).tocsr()
     matrix = sparse.toarray(order=form) if len(form) == 1 else sparse.asformat(form[:3])
     if form == "csr64":
         matrix.indptr, matrix.indices = matrix.indptr.astype("i8"), matrix.indices.astype("i8")
@@ -66,7 +66,7 @@ def test_threaded_products(form, threads, rng):
 
 
 def test_products_with_a_vector_too_long_for_the_cache(rng):
-    matrix = sp.random_array((3000, 1_100_000), density=2e-5, rng=rng).tocsr()
+    matrix = sp.random_array((3000, 1_100_000), density=2e-5, random_state=rng).tocsr()
     kernel = as_operator(matrix, "A")._kernel(Team(2))
     x, y = rng.standard_normal(1_100_000), rng.standard_normal(3000)
     assert_allclose(kernel.multiply(x), matrix @ x, atol=1e-12)

@@ -180,7 +180,7 @@ def test_the_finish_serves_every_piecewise_linear_term(loss, rng, monkeypatch, c
 
 
 def test_a_factor_that_would_not_fit_gives_way_to_conjugate_gradients(rng, monkeypatch):
-    A = sp.random_array((150, 300), density=0.05, rng=rng)
+    A = sp.random_array((150, 300), density=0.05, random_state=rng)
     data = sp.eye_array(300), rng.standard_normal(300), A, -1, 0.1
     expected = fa.qp(*data)
     for module in ("_choice", "_analysis"):

@@ -39,7 +39,7 @@ def test_working_sets_agree_with_the_lifted_form(loss, grouped, seed):
 
 @pytest.mark.parametrize("shape", [(60, 2000), (900, 200), (700, 3000)])
 def test_the_lasso_is_finished_exactly(shape, rng):
-    A = sp.random_array(shape, density=20 / shape[0], rng=rng, data_sampler=rng.normal)
+    A = sp.random_array(shape, density=20 / shape[0], random_state=rng, data_sampler=rng.normal)
     b = rng.standard_normal(shape[0])
     lam = 0.2 * abs(A.T @ b).max()
     result = fa.lasso(A.toarray(), b, lam)
