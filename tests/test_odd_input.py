@@ -197,6 +197,16 @@ def test_a_ray_does_not_hide_that_no_point_is_feasible():
     )
 
 
+def test_a_problem_may_be_unpickled_at_any_byte():
+    """Dask does that. Under the sanitizers, a misaligned read would abort."""
+    A, buffers = np.arange(12.0).reshape(3, 4) ** 2, []
+    problem = fa.Problem([fa.Block(fn.L1(A[1]), sp.csc_array(A)), fa.Block(fn.L2(), A)], A[:, 1])
+    stream = pickle.dumps(problem, 5, buffer_callback=buffers.append)
+    moved = pickle.loads(stream, buffers=[memoryview(b"1" + b.raw())[1:] for b in buffers])
+    assert not moved.rhs.flags.aligned
+    assert np.array_equal(fa.solve(moved).x, fa.solve(problem).x)
+
+
 def image_variation(u):
     down = cp.vstack([u[1:] - u[:-1], 0 * u[:1]]) if u.shape[0] > 1 else 0 * u
     across = cp.hstack([u[:, 1:] - u[:, :-1], 0 * u[:, :1]]) if u.shape[1] > 1 else 0 * u

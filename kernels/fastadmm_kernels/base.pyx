@@ -5,7 +5,20 @@ from cpython.buffer cimport (
 )
 from libc.stdint cimport int32_t
 
+import weakref
+
 import numpy as np
+
+cdef dict twins = {}
+
+
+cdef object aligned_twin(array):
+    """A copy that lives as long as the array. One from a network buffer may begin at any byte."""
+    if id(array) not in twins:
+        twins[id(array)] = np.empty_like(array)
+        weakref.finalize(array, twins.pop, id(array), None)
+    twins[id(array)][...] = array
+    return twins[id(array)]
 
 
 cdef void* address(array, str kinds, Py_ssize_t itemsize, Py_ssize_t size,
@@ -19,6 +32,10 @@ cdef void* address(array, str kinds, Py_ssize_t itemsize, Py_ssize_t size,
             raise TypeError(f"a kernel was given an array of type {view.format.decode()!r}")
         if view.len != size * itemsize:
             raise ValueError(f"a kernel needs {size} entries and got {view.len // itemsize}")
+        if <size_t>view.buf % itemsize and size:
+            if writable:
+                raise ValueError("a kernel cannot write to an array that is not aligned")
+            return address(aligned_twin(array), kinds, itemsize, size, False)
         return view.buf
     finally:
         PyBuffer_Release(&view)
