@@ -30,7 +30,7 @@ fuzz: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
 	$(BIN)/python -m tests.fuzz_mps -max_total_time=600
 
 docs: $(VENV)/docs.extra
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/built $(VENV)/lint.extra
 	$(BIN)/ruff check .

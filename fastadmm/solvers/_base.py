@@ -74,7 +74,7 @@ class Solver:
             self._test: Test = self._make_test()
             self._test.is_aimless &= not self._options.plain  # plain shows its y as it is
             self._engine = self._build()
-        self._is_set_up = self._fresh = True
+        self._is_set_up, self._fresh, self._fallback = True, True, None
 
     @cached_property
     def _scaling(self) -> Scaling:
