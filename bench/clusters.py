@@ -2,6 +2,9 @@
 
 import argparse
 import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -9,13 +12,19 @@ from unittest import mock
 import dask.array as da
 import numpy as np
 from distributed import Client, wait
-from harness import Entrant, arguments, race, remark, run_chosen, timed
+from harness import arguments, record, remark, run_chosen, timed
 
 import fastadmm as fa
 from fastadmm import distributed
 from fastadmm.distributed._pools import LocalPool
 
 ACCURACY, COLUMNS, SHARE = 1e-6, 100, 0.01
+TWO_WORKERS = {
+    "n_workers": 2,
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+}
 
 
 def sample(rows: int, chunks: int, seed: int) -> tuple[Any, Any, Any]:
@@ -31,23 +40,44 @@ def sample(rows: int, chunks: int, seed: int) -> tuple[Any, Any, Any]:
     return X, y, (y > 0).astype(float)
 
 
-def with_dask_glm(family: Any, X: Any, y: Any, lam: float, setting: tuple[float, int]) -> Any:
+def dask_glm_time(given: tuple, passes: Callable, limit: float, **settings: Any) -> float:
+    """Until its first iterate that passes, without the time of our checks."""
     from dask_glm.algorithms import admm
+    from dask_glm.regularizers import L1
 
-    # `__wrapped__` leaves out its standardising, which would change the penalty.
-    fixed = {"abstol": 0, "reltol": 0, "family": family, "over_relax": 1.5}
-    return admm.__wrapped__(X, y, "l1", lam, rho=setting[0], max_iter=setting[1], **fixed)
+    class Watched(L1):
+        spent, resumed = 0.0, time.perf_counter()
+
+        def proximal_operator(self, beta: Any, t: float) -> Any:
+            z = super().proximal_operator(beta, t)
+            self.spent += time.perf_counter() - self.resumed
+            if self.spent > limit or passes(z):
+                raise StopIteration
+            self.resumed = time.perf_counter()
+            return z
+
+    (X, y, lam), penalty = given, Watched()
+    with suppress(StopIteration):  # `__wrapped__` leaves out the standardising, which changes lam
+        admm.__wrapped__(X, y, penalty, lam, max_iter=10**6, abstol=0, reltol=0, **settings)
+    return min(penalty.spent, limit)
+
+
+def spread_out(client: Client, array: Any) -> Any:
+    """One chunk on each worker. Dask's own placing can leave a worker idle."""
+    chunks = zip(array.to_delayed().ravel(), array.chunks[0], client.nthreads(), strict=True)
+    held = [(client.compute(chunk, workers=worker), rows) for chunk, rows, worker in chunks]
+    wait([future for future, _ in held])
+    return da.concatenate([da.from_delayed(f, (rows, *array.shape[1:]), float) for f, rows in held])
 
 
 def against_dask_glm(args: argparse.Namespace) -> None:
     from dask_glm.families import Logistic, Normal
 
     rows = int(1e6 * args.scale**2)
-    with Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as client:
-        wait(arrays := client.persist(list(sample(rows, 2, args.seed))))
-        (X, y, labels), (A, b, signs) = arrays, da.compute(*arrays)
+    with Client(**TWO_WORKERS) as client:
+        arrays = sample(rows, 2, args.seed)
+        X, y, labels = (spread_out(client, array).persist() for array in arrays)
+        A, b, signs = da.compute(*arrays, scheduler="threads")
         # Its squared loss has no half, so its penalty is doubled.
         cases = {
             "lasso": (y, fa.functions.LeastSquares(A, b), Normal, 2, 0.3),
@@ -55,24 +85,21 @@ def against_dask_glm(args: argparse.Namespace) -> None:
         }
         for name, (target, loss, family, factor, rho) in cases.items():
             lam = SHARE * abs(loss.gradient(np.zeros(COLUMNS))).max()
-            whole, model = loss + fa.functions.L1(lam), getattr(distributed, name)
-            least = fa.minimize(whole, tol=1e-9).objective
-            entrants = [
-                Entrant(
-                    "fastadmm", lambda t, m=model, v=target, w=lam: m(X, v, w, tol=t).x, [ACCURACY]
-                ),
-                Entrant(
-                    "dask-glm",
-                    partial(with_dask_glm, family, X, target, factor * lam),
-                    [(rho * rows, count) for count in (11, 15, 20, 28)],
-                ),
-            ]
-            race(
-                f"{name}, {rows:,} × {COLUMNS} on two workers",
-                entrants,
-                lambda x, f=whole, v=least: f(x) <= v * (1 + ACCURACY),
-                args,
+            whole, ours = loss + fa.functions.L1(lam), getattr(distributed, name)
+            most = fa.minimize(whole, tol=1e-9).objective * (1 + ACCURACY)
+            runs = [timed(partial(ours, X, target, lam)) for _ in range(min(args.repeats, 3) + 1)]
+            assert whole(runs[-1][1].x) <= most
+            theirs = dask_glm_time(
+                (X, target, factor * lam),
+                lambda x, whole=whole, most=most: whole(x) <= most,
+                args.limit,
+                family=family,
+                rho=rho * rows,
+                over_relax=1.5,
             )
+            times = {"fastadmm": np.median([run[0] for run in runs[1:]]), "dask-glm": theirs}
+            failed = ["dask-glm"] * (theirs == args.limit)
+            record(f"{name}, {rows:,} × {COLUMNS} on two workers", times, failed)
 
 
 def traffic(args: argparse.Namespace) -> None:
@@ -93,7 +120,7 @@ def traffic(args: argparse.Namespace) -> None:
 
 
 def latency(args: argparse.Namespace) -> None:
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+    with Client(**TWO_WORKERS):
         for chunks in (2, int(100 * args.scale**2)):
             wait(arrays := [a.persist() for a in sample(20_000, chunks, args.seed)])
             runs = (
