@@ -17,6 +17,8 @@ from numpy.testing import assert_allclose
 import fastadmm as fa
 from fastadmm import distributed
 from fastadmm import functions as fn
+from fastadmm.solvers import _local
+from fastadmm.solvers._local import LocalLogistic
 
 pytestmark = pytest.mark.xdist_group("cluster")
 D, Y = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]), np.array([13.5, 12.5, 7.5, 6.5])
@@ -87,6 +89,25 @@ def test_chunks_may_be_unlike_each_other(model, form, rng, client):
     assert ours.objective == pytest.approx(alone.objective, rel=1e-6)
     assert_allclose(ours.x, alone.x, atol=1e-4)
     assert np.array_equal(ours.x == 0, alone.x == 0)
+
+
+def test_large_logistic_chunks_trade_exact_maps_for_fewer_passes(rng, monkeypatch):
+    A = rng.standard_normal((900, 12))
+    labels = A[:, :4].sum(axis=1) + rng.logistic(size=900) > 0
+    best, step, steps = fa.logistic_lasso(A, labels, 5, tol=1e-10), LocalLogistic.newton_step, []
+
+    def counted(*given):
+        steps[-1].append(None)
+        return step(*given)
+
+    monkeypatch.setattr(LocalLogistic, "newton_step", counted)
+    for dear in (np.inf, 1.0):
+        steps.append([])
+        monkeypatch.setattr(_local, "DEAR_PASS", dear)
+        result = distributed.logistic_lasso(da.from_array(A, (300, 12)), labels, 5)
+        assert result.success
+        assert_allclose(result.x, best.x, atol=1e-5)
+    assert len(steps[1]) < 0.85 * len(steps[0])
 
 
 def test_many_chunks_are_summed_in_a_tree(rng, client):

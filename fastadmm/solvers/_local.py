@@ -22,6 +22,10 @@ from fastadmm.solvers._choice import solve_quietly
 from fastadmm_kernels.team import Team
 
 SLOW_NEWTON, MOST_NEWTON = 0.25, 50  # a step that shrinks less than this asks for a new Hessian
+SLACK, DEAR_PASS = (
+    0.1,
+    5e6,
+)  # a map's error over its move, once a pass over the data costs that work
 MOST_INNER = 5000
 
 
@@ -105,6 +109,8 @@ class LocalLogistic(Factored):
     def __init__(self, lifted: Lifted, loss: Margins) -> None:
         super().__init__(lifted)
         self.loss, self.fit = loss, loss.at(np.zeros(lifted.variables))
+        self.is_stale = True
+        self.slack = SLACK * min(loss.design._work() / DEAR_PASS, 1.0)  # it costs a few more rounds
 
     @cached_property
     def stiffness(self) -> Array:
@@ -117,20 +123,35 @@ class LocalLogistic(Factored):
         def value(fit: Fit) -> float:
             return fit.value + 0.5 * float(rho @ (fit.x - target) ** 2)
 
-        fit, last, is_stale = self.at(start), np.inf, not np.array_equal(rho, self.rho)
+        fit, allowed = self.at(start), 0.0
         for _ in range(MOST_NEWTON):
-            if is_stale:
-                assert fit.curvatures is not None
-                self.rho, self.rows = rho, np.zeros(len(fit.image))
-                self.linear.factor(rho, fit.curvatures + 1e-300)
-            step = self.linear.kernel(rho * (target - fit.x) - self.loss.gradient(fit), self.rows)
-            new = self.loss.of_image(fit.x + step[0], fit.image + step[1])
-            fit, length = self.loss.halved(fit, new, value), float(rho @ step[0] ** 2) ** 0.5
-            if length <= 10 * tol * float(rho @ (fit.x**2 + target**2)) ** 0.5:
+            whole, miss = self.newton_step(fit, rho * (target - fit.x), rho)
+            length = float(rho @ (whole.x - fit.x) ** 2) ** 0.5
+            fit = self.loss.halved(fit, whole, value)
+            miss = min(miss, 1.0) if fit is whole else 1.0
+            negligible = 10 * tol * float(rho @ (fit.x**2 + target**2)) ** 0.5
+            allowed = allowed or max(negligible, self.slack * length)
+            self.is_stale = miss > SLOW_NEWTON and length > negligible
+            if miss * length <= allowed:
                 break
-            last, is_stale = length, length > SLOW_NEWTON * last
         self.fit = fit
         return fit.x
+
+    def newton_step(self, fit: Fit, pull: Array, rho: Array) -> tuple[Fit, float]:
+        """Where it leads, and about the most that the next step can be, as a share of this one."""
+        if self.is_stale:
+            assert fit.curvatures is not None
+            self.weights = fit.curvatures + 1e-300
+        if self.is_stale or not np.array_equal(rho, self.rho):
+            self.linear.factor(rho, self.weights)
+            self.rho = rho
+        pull = pull - self.loss.gradient(fit)
+        step, image = self.linear.kernel(pull, np.zeros(len(fit.image)))
+        new = self.loss.of_image(fit.x + step, fit.image + image)
+        assert new.curvatures is not None
+        unforeseen = new.slopes - fit.slopes - self.weights * image
+        error = float(unforeseen @ (unforeseen / np.maximum(self.weights, new.curvatures)))
+        return new, (error / (abs(float(pull @ step)) + 1e-300)) ** 0.5
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         fit = self.loss.at(x)

@@ -53,7 +53,11 @@ cdef class Normal(System):
             return self.factor.solve(x)
         for i in range(self.rows):
             image[i] = self.weights[i] * target[i]
-        self.matrix.product(True, image, x, True)
+        i = 0
+        while i < self.rows and image[i] == 0:
+            i += 1
+        if i < self.rows:  # a Newton step has no target, which saves a pass over the matrix
+            self.matrix.product(True, image, x, True)
         self.factor.solve(x)
         return self.matrix.product(False, x, image, False)
 
