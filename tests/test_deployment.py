@@ -40,7 +40,7 @@ def digest(results):
 
 def most_threads(call):
     '''Beyond those that there were, and the one that counts them.'''
-    time.sleep(0.2)  # idle helpers leave
+    time.sleep(0.5)  # idle helpers leave
     counts, stop = [], threading.Event()
     def count():
         while not stop.wait(0.0005):

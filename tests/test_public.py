@@ -93,3 +93,11 @@ def test_problems_and_results_pickle(source):
         assert result.history["iterations"][-1] == result.iterations
         assert fa.solve(problem).objective == pytest.approx(result.objective, 1e-5)
         assert fa.solve(problem, warm_start=result).iterations < result.iterations
+
+
+def test_an_operator_pickles_none_of_scipys_own_state():
+    fourier = op.Fourier((2, 3))
+    assert not {"_xp", "ndim", "dtype", "shape"} & fourier.__getstate__().keys()
+    opened = pickle.loads(pickle.dumps(fourier))
+    assert vars(opened).keys() == vars(fourier).keys()
+    assert (opened.shape, opened.dtype) == ((6, 6), complex)

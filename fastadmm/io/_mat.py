@@ -1,5 +1,6 @@
 """MATLAB files with the variables P, q, r, A, l and u."""
 
+import inspect
 import io
 import struct
 import zlib
@@ -18,9 +19,11 @@ HEADER_BYTES, COMPRESSED = 128, 15
 def read_mat(content: bytes, name: str, limit: int) -> Model:
     from scipy.io import loadmat
 
+    # Newer SciPy warns unless it is told which sparse type to give.
+    arrays = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
     try:
         _check_size(content, limit)
-        held = loadmat(io.BytesIO(content), variable_names=list("PqrAlu"))
+        held = loadmat(io.BytesIO(content), variable_names=list("PqrAlu"), **arrays)
     except FormatError:
         raise
     except Exception as error:  # SciPy raises many kinds on a damaged file

@@ -37,6 +37,16 @@ class Operator(LinearOperator):
         super().__init__(kind, (math.prod(output_shape), math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without SciPy's own attributes, which differ between its versions."""
+        bare = LinearOperator.__new__(Operator)
+        LinearOperator.__init__(bare, self.dtype, (0, 0))
+        return {name: value for name, value in vars(self).items() if name not in vars(bare)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Operator.__init__(self, state["input_shape"], state["output_shape"], state["_is_complex"])
+        vars(self).update(state)
+
     def _kernel(self, team: Team) -> Matrix:
         """The compiled products. A kernel has scratch space, so each user makes their own."""
         raise TypeError(f"{type(self).__name__} defines no products")
