@@ -1,7 +1,6 @@
 """The lasso, path, group, logistic and LAD workloads."""
 
 import argparse
-import importlib.util
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
@@ -118,9 +117,11 @@ def ours(model: Any, data: tuple, tol: float) -> Any:
 
 def adelie_entrants(A: Any, b: Any, lams: Any, width: int) -> list[Entrant]:
     """adelie asks for an older NumPy than it needs, so install it with --no-deps."""
-    if not importlib.util.find_spec("adelie"):
+    try:
+        import adelie
+    except ImportError as error:
+        print(f"adelie is left out: {error}")
         return []
-    import adelie
 
     def run(tol: float, threads: int) -> Any:
         groups = np.arange(0, A.shape[1], width)
