@@ -58,6 +58,19 @@ def test_a_run_with_no_time_at_all_gives_the_start_within_its_bounds(monkeypatch
     assert_array_equal([result.x, result.y], [[2, 7], [0, 0]])
 
 
+def test_many_starts_and_the_last_run_share_one_time_limit(monkeypatch):
+    limits, solve = [], fa.SmoothedADMM._solve
+
+    def watched(solver, options):
+        limits.append(options.time_limit)
+        return solve(solver, options)
+
+    monkeypatch.setattr(fa.SmoothedADMM, "_solve", watched)
+    given = M + M.T, M[0], M[:3], M[:3].sum(axis=1) / 2, 0, 1
+    result = fa.nonconvex_qp(*given, starts=3, tol=0, max_iter=10**9, time_limit=0.1)
+    assert (result.status, limits[-1]) == ("time_limit", 0)
+
+
 def test_an_update_may_follow_a_set_up_that_ran_out_of_time(monkeypatch):
     monkeypatch.setattr(_base, "GRACE", 0.0)
     solver = fa.ADMM(PURSUIT, time_limit=0).update(rhs=2 * b)

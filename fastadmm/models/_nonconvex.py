@@ -62,7 +62,8 @@ def nonconvex_qp(
         best = min(found, key=lambda result: (not result.success, result.objective))
         if best.success and not (common.verbose or common.callback or common.history):
             return _unpacked(best, A, began)
-        options |= {"warm_start": best, "x0": None, "y0": None}
+        left = max(began + common.time_limit - time.perf_counter(), 0.0)
+        options |= {"warm_start": best, "x0": None, "y0": None, "time_limit": left}
     elif common.warm_start is None and common.x0 is None and not common.plain:
         options["x0"] = points[0]  # zero is often a saddle point
     return _unpacked(SmoothedADMM(problem, **options).solve(), A, began)
