@@ -15,6 +15,8 @@ def kernel(*arguments: Any, sums: bool = False) -> Callable[[Callable[..., Any]]
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"} if sums else False}
 
     def compiled(function: Callable[..., Any]) -> Any:
+        # Each wrapper takes time to compile, and a private kernel is called only by others.
+        options.update(no_cfunc_wrapper=True, no_cpython_wrapper=function.__name__[0] == "_")
         try:
             return numba.njit([arguments], cache=True, **options)(function)
         except (RuntimeError, OSError):  # no folder is writable

@@ -3,6 +3,7 @@
 The state is v = z + y/ρ, where z is v shrunk by `threshold`. Ranges count the norms.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,30 +13,21 @@ from fastadmm_kernels._jit import READ, REAL, SIZE, WRITE, kernel
 CHUNK = 512  # norms, whose members stay in the first cache between the loops
 
 
-@kernel(READ, WRITE, SIZE, SIZE, SIZE, SIZE)
-def _norms(v: Any, out: Any, top: int, members: int, inner: int, count: int) -> None:
-    line = v[top:]
-    if members == 1:
-        for i in range(count):
-            out[i] = abs(line[i])
-        return
-    for i in range(count):
-        out[i] = line[i] * line[i]
-    for member in range(1, members):
-        line = v[top + member * inner :]
-        for i in range(count):
-            out[i] += line[i] * line[i]
-    for i in range(count):
-        out[i] = np.sqrt(out[i])
-
-
 @kernel(READ, WRITE, SIZE, SIZE, SIZE, SIZE, REAL)
 def _shares(
     v: Any, out: Any, top: int, members: int, inner: int, count: int, threshold: float
 ) -> None:
-    """The share of v that is y/ρ."""
-    _norms(v, out, top, members, inner, count)
+    """The share of v that is y/ρ, or with a negative threshold the norms themselves."""
+    line = v[top:]
     for i in range(count):
+        out[i] = abs(line[i]) if members == 1 else line[i] * line[i]
+    for member in range(1, members):
+        line = v[top + member * inner :]
+        for i in range(count):
+            out[i] += line[i] * line[i]
+    for i in range(count if members > 1 else 0):
+        out[i] = math.sqrt(out[i])
+    for i in range(count if threshold >= 0 else 0):
         out[i] = threshold / out[i] if out[i] > threshold else 1.0
 
 
@@ -55,15 +47,14 @@ def reflect(
     """Move v by relaxation·(image − z), restate it for `new_rho`, and write ρz − y to `image`."""
     shares, ratio = np.empty(CHUNK), rho / new_rho
     while first < last:
-        count = min(last - first, inner - first % inner, CHUNK)
+        count = min(min(last - first, inner - first % inner), CHUNK)
         top = first // inner * members * inner + first % inner
-        if relaxation != 0:
+        for has_moved in range(relaxation == 0, 2):  # one call, so that it is compiled once
             _shares(state, shares, top, members, inner, count, weight / rho)
-            for member in range(members):
+            for member in range(0 if has_moved else members):
                 v, g = state[top + member * inner :], image[top + member * inner :]
                 for i in range(count):
                     v[i] += relaxation * (g[i] - (1 - shares[i]) * v[i])
-        _shares(state, shares, top, members, inner, count, weight / rho)
         for member in range(members):
             v, g = state[top + member * inner :], image[top + member * inner :]
             for i in range(count):
@@ -85,16 +76,16 @@ def measure(
     last: int,
 ) -> tuple[float, float, float]:
     """The value at `image`, its product with y, and its squared norm. Writes y over it."""
-    shares, norms = np.empty(CHUNK), np.empty(CHUNK)
+    shares = np.empty(CHUNK)
     value = pairing = squares = 0.0
     while first < last:
-        count = min(last - first, inner - first % inner, CHUNK)
+        count = min(min(last - first, inner - first % inner), CHUNK)
         top = first // inner * members * inner + first % inner
-        _norms(image, norms, top, members, inner, count)
-        _shares(state, shares, top, members, inner, count, weight / rho)
+        _shares(image, shares, top, members, inner, count, -1.0)
         for i in range(count):
-            value += norms[i]
-            squares += norms[i] * norms[i]
+            value += shares[i]
+            squares += shares[i] * shares[i]
+        _shares(state, shares, top, members, inner, count, weight / rho)
         for member in range(members):
             v, g = state[top + member * inner :], image[top + member * inner :]
             for i in range(count):

@@ -1,24 +1,8 @@
-"""Differences and Haar steps along one axis of a flat array, seen as (outer, length, inner)."""
+"""Differences along one axis of a flat array, seen as (outer, length, inner)."""
 
 from typing import Any
 
-from fastadmm_kernels._jit import FLAG, READ, REAL, SIZE, WRITE, kernel
-
-
-@kernel(READ, WRITE, SIZE, SIZE, SIZE, REAL, REAL, FLAG)
-def _combine(
-    x: Any, out: Any, first: int, last: int, offset: int, far: float, near: float, add: bool
-) -> None:
-    """out[i] gets far·x[i + offset] − near·x[i]."""
-    if first >= last:
-        return
-    target, here, there = out[first:last], x[first:last], x[first + offset : last + offset]
-    if add:
-        for i in range(last - first):
-            target[i] += far * there[i] - near * here[i]
-    else:
-        for i in range(last - first):
-            target[i] = far * there[i] - near * here[i] + 0.0
+from fastadmm_kernels._jit import FLAG, READ, SIZE, WRITE, kernel
 
 
 @kernel(READ, WRITE, SIZE, SIZE, FLAG, FLAG, FLAG, SIZE, SIZE)
@@ -36,43 +20,31 @@ def difference(
     """Entries `first` to `last` of the forward difference or of its adjoint."""
     block, wrap = length * inner, 1.0 if periodic else 0.0
     for top in range(first - first % block, last, block):
-        low, high, edge = max(top, first), min(top + block, last), top + block - inner
-        if length == 1:
-            _combine(x, out, low, high, 0, 0.0, 0.0, add)
-        elif adjoint:
-            _combine(x, out, low, min(top + inner, high), block - inner, wrap, 1.0, add)
-            _combine(x, out, max(top + inner, low), min(edge, high), -inner, 1.0, 1.0, add)
-            _combine(x, out, max(edge, low), high, -inner, 1.0, wrap, add)
-        else:
-            _combine(x, out, low, min(edge, high), inner, 1.0, 1.0, add)
-            _combine(x, out, max(edge, low), high, inner - block, wrap, wrap, add)
-
-
-@kernel(READ, WRITE, SIZE, SIZE, FLAG)
-def haar_step(x: Any, out: Any, length: int, inner: int, inverse: bool) -> None:
-    """Pairs become their sums and then their differences, over √2. An odd last line stays."""
-    block, half, root = length * inner, length // 2 * inner, 0.5**0.5
-    for top in range(0, len(x), block):
-        given, made = x[top : top + block], out[top : top + block]
-        if inner == 1 and inverse:
-            details = given[half:]
-            for i in range(half):
-                made[2 * i] = root * (given[i] + details[i])
-                made[2 * i + 1] = root * (given[i] - details[i])
-        elif inner == 1:
-            details = made[half:]
-            for i in range(half):
-                made[i] = root * (given[2 * i] + given[2 * i + 1])
-                details[i] = root * (given[2 * i] - given[2 * i + 1])
-        else:
-            for k in range(0, half, inner):
-                pair, split = (2 * k, 2 * k + inner), (k, half + k)
-                source, target = (split, pair) if inverse else (pair, split)
-                a, b = given[source[0] :], given[source[1] :]
-                sums, differences = made[target[0] :], made[target[1] :]
-                for i in range(inner):
-                    sums[i] = root * (a[i] + b[i])
-                for i in range(inner):
-                    differences[i] = root * (a[i] - b[i])
-        for i in range(2 * half, block):
-            made[i] = given[i]
+        # Each piece of a block is one loop, which is compiled only once.
+        for piece in range(3):
+            edge = top + block - inner
+            if piece == 0:  # the first line
+                low, high = top, min(top + inner, edge)
+                offset, far, near = (block - inner, wrap, 1.0) if adjoint else (inner, 1.0, 1.0)
+            elif piece == 1:
+                low, high, offset, far, near = (
+                    top + inner,
+                    edge,
+                    -inner if adjoint else inner,
+                    1.0,
+                    1.0,
+                )
+            elif length == 1:
+                low, high, offset, far, near = edge, top + block, 0, 0.0, 0.0
+            else:  # the last line
+                low, high, near = edge, top + block, wrap
+                offset, far = (-inner, 1.0) if adjoint else (inner - block, wrap)
+            low = max(low, first)
+            count, target, here, there = (
+                min(high, last) - low,
+                out[low:],
+                x[low:],
+                x[low + offset :],
+            )
+            for i in range(count):
+                target[i] = far * there[i] - near * here[i] + (target[i] if add else 0.0)
