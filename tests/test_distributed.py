@@ -107,7 +107,7 @@ def test_large_logistic_chunks_trade_exact_maps_for_fewer_passes(rng, monkeypatc
         result = distributed.logistic_lasso(da.from_array(A, (300, 12)), labels, 5)
         assert result.success
         assert_allclose(result.x, best.x, atol=1e-5)
-    assert len(steps[1]) < 0.85 * len(steps[0])
+    assert len(steps[1]) < 0.6 * len(steps[0])
 
 
 def test_many_chunks_are_summed_in_a_tree(rng, client):
