@@ -31,7 +31,7 @@ def race_row(row: dict[str, Any]) -> str:
     (own_name, ours), *peers = row["times"].items()
     peers.sort(key=lambda peer: peer[1])
     ratios = ["over " * (name in row["failed"]) + number(time / ours) for name, time in peers]
-    others = ", ".join(f"{name} {r}" for (name, _), r in zip(peers[1:], ratios[1:], strict=True))
+    others = "; ".join(f"{r} {name}" for (name, _), r in zip(peers[1:], ratios[1:], strict=True))
     remarks = "; ".join(filter(None, [others, row["note"]]))
     shown = "failed" if own_name in row["failed"] else duration(ours)
     return f"| {row['workload']} | {shown} | **{ratios[0]}** {peers[0][0]} | {remarks} |"
