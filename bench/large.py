@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from harness import Entrant, arguments, race, remark, run_chosen, timed
 from pursuit import ACCURACY, instance
+from report import duration
 
 import fastadmm as fa
 from fastadmm import functions as fn
@@ -34,7 +35,7 @@ def pursuit(args: argparse.Namespace) -> None:
         assert max(error, excess / 2) <= ACCURACY, (error, excess)
         remark(
             f"pursuit, {n:,} variables",
-            f"{seconds:.2g} s, or {seconds / product:.0f} SciPy products of "
+            f"{duration(seconds)}, or {seconds / product:.0f} SciPy products of "
             f"{1e9 * product / E.nnz:.1f} ns a nonzero; {result.iterations} sweeps; "
             f"a peak of {peak:.1f} matrices",
         )

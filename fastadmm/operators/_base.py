@@ -45,7 +45,7 @@ class Operator(LinearOperator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Operator.__init__(self, state["input_shape"], state["output_shape"], state["_is_complex"])
-        vars(self).update(state)
+        self.__dict__ |= state
 
     def _kernel(self, team: Team) -> Matrix:
         """The compiled products. A kernel has scratch space, so each user makes their own."""

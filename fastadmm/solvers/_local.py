@@ -169,11 +169,12 @@ class LocalLogistic(Factored):
         fit = self.fit
         step, image = self.linear.kernel(pull, np.zeros(len(fit.image)))
         new = self.loss.of_image(fit.x + step, fit.image + image)
+        curvatures: Any = new.curvatures
         change, scale = new.slopes - fit.slopes, abs(float(pull @ step)) + 1e-300
 
         def miss(weights: Any) -> float:
             left = change - weights * image
-            return (float(left @ (left / np.maximum(weights, new.curvatures))) / scale) ** 0.5
+            return (float(left @ (left / np.maximum(weights, curvatures))) / scale) ** 0.5
 
         return new, miss(self.weights), miss(fit.curvatures)
 
