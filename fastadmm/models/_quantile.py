@@ -15,6 +15,7 @@ from fastadmm.result import Result
 from fastadmm.solvers._choice import minimize
 
 MOST_VERTEX_COLUMNS = 200
+ROUNDING = 1e-12  # of the objective: a long sum cannot tell a vertex from a point beside it
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:
@@ -40,7 +41,7 @@ def _fit(loss: fn.Function, A: MatrixLike, b: ArrayLike, options: dict[str, Any]
         return result
     vertex = nearest_vertex(matrix, target, result.x.reshape(-1))
     objective = loss(matrix._apply(vertex, False) - target)
-    if objective > result.objective:
+    if objective > result.objective * (1 + ROUNDING):
         return result
     x = vertex.reshape(result.x.shape)
     return replace(result, x=x, objective=objective, _blocks=(x,))
