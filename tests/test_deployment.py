@@ -38,9 +38,8 @@ def digest(results):
     assert all(result.success for result in results)
     return hashlib.sha256(b"".join(result.x.tobytes() for result in results)).hexdigest()
 
-def most_threads(call):
+def most_threads(call, patience=30):
     '''Beyond those that there were, and the one that counts them.'''
-    time.sleep(0.5)  # idle helpers leave
     counts, stop = [], threading.Event()
     def count():
         while not stop.wait(0.0005):
@@ -49,6 +48,9 @@ def most_threads(call):
     counter.start()
     call()
     stop.set(), counter.join()
+    deadline = time.monotonic() + patience
+    while len(os.listdir("/proc/self/task")) >= before and time.monotonic() < deadline:
+        time.sleep(0.05)  # idle helpers leave, later on a busy machine
     return int(np.quantile(counts, 0.8)) - before
 """
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
@@ -175,7 +177,7 @@ def test_threads_do_not_multiply_under_joblib_or_dask():
         def default():
             return Options().threads
         warnings.simplefilter("ignore")
-        found = [most_threads(lambda: dask.compute(*solve(), num_workers=count)) - count]
+        found = [most_threads(lambda: dask.compute(*solve(), num_workers=count), 0) - count]
         found += joblib.Parallel(count)([joblib.delayed(default)()])
         with Client(n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as c:
             found.append(c.submit(default).result())
