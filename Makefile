@@ -54,12 +54,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(KERNELS) setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q $(PINS) -e .
+	$(BIN)/pip install -q --no-compile $(PINS) -e .
 	touch $@
 
 # Asking pip for ".[extra]" would compile the kernels again.
 $(VENV)/%.extra: pyproject.toml | $(BIN)/python
 	$(BIN)/python -c "import tomllib; project = tomllib.load(open('$<', 'rb'))['project']; \
 	print(*project['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install -q $(PINS) -r $@.txt
+	$(BIN)/pip install -q --no-compile $(PINS) -r $@.txt
 	touch $@

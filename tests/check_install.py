@@ -31,7 +31,7 @@ with tempfile.TemporaryDirectory() as name:
         "git": f"git+file://{folder / 'clone'}",
     }
     for way in sys.argv[1:] or sources:
-        run(python, "-m", "pip", "install", "-q", sources[way], cwd=folder)
+        run(python, "-m", "pip", "install", "-q", "--no-compile", sources[way], cwd=folder)
         run(python, "-c", PROGRAM, cwd=folder)
         run(python, "-m", "pip", "uninstall", "-qy", "fastadmm", cwd=folder)
         print(f"{way}: solved")
