@@ -31,6 +31,14 @@ def available_threads() -> int:
     return min(processors(), int(share)) if share.isdecimal() and int(share) else processors()
 
 
+def _set_threads(library: Any, count: int) -> None:
+    """threadpoolctl 3.8 heeds only the first thread to set it, but any solve may end last."""
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(count)
+    release(force=False)
+
+
 class _Solves:
     """The strictest of the running solves limits BLAS, and their helpers fill what is left free."""
 
@@ -61,7 +69,7 @@ class _Solves:
         allow_helpers(processors() - max(len(dict(self.requests)), 1))
         for library, default in zip(self.libraries or [], self.defaults, strict=False):
             if default > 1:
-                library.set_num_threads(min([default, *(limit for _, limit in self.requests)]))
+                _set_threads(library, min([default, *(limit for _, limit in self.requests)]))
 
     def forget_other_threads(self) -> None:
         self.lock = threading.RLock()

@@ -24,6 +24,7 @@ from fastadmm import functions as fn, operators as op
 
 rng = np.random.default_rng(0)
 A, b, picture = rng.normal(size=(400, 500)), rng.normal(size=400), rng.random((40, 40))
+gram = A.T @ A  # its bits depend on BLAS's threads, which a running solve holds down
 
 def compiled(u=picture):
     blur = op.Convolution(np.ones((3, 3)) / 9, u.shape)
@@ -31,7 +32,7 @@ def compiled(u=picture):
 
 def threaded():
     pursuit = fa.Problem([fa.Block(fn.SquaredL2(), A, split=50)], b)
-    box = fa.qp(A.T @ A, A[0], np.eye(500), -1, 1)
+    box = fa.qp(gram, A[0], np.eye(500), -1, 1)
     return [fa.lasso(A, b, 10), box, fa.solve(pursuit, "jacobi", tol=1e-3)]
 
 def digest(results):
@@ -117,6 +118,26 @@ def test_runs_repeat_bit_for_bit_in_silence_and_from_four_threads_at_once():
             print(json.dumps(list(pool.map(lambda _: digest(compiled() + threaded()), range(8)))))
     """
     assert child(program, PYTHONHASHSEED="2") == [alone] * 8
+
+
+@on_two_cores
+def test_blas_gets_its_threads_back_when_another_thread_ends_the_last_solve():
+    program = """
+        from threadpoolctl import threadpool_info
+        def counts():
+            return [pool["num_threads"] for pool in threadpool_info()]
+        inside, leave, before = threading.Event(), threading.Event(), counts()
+        def pause(progress):
+            inside.set(), leave.wait()
+        other = threading.Thread(target=lambda: fa.lasso(A, b, 10, callback=pause))
+        fa.lasso(A, b, 10)
+        other.start(), inside.wait()
+        fa.lasso(A, b, 10)
+        held = counts()
+        leave.set(), other.join()
+        print(json.dumps([max(held), counts() == before]))
+    """
+    assert child(program) == [1, True]
 
 
 def test_a_child_forked_after_and_during_threaded_solves_gets_the_same_answer():
