@@ -181,7 +181,8 @@ cdef class SupernodalLDL(Factor):
                 first_row_from(other, node.first + node.width) - other.used
             )
         self.parts = <int>max(1.0, min(<double>self.team.threads, work / SMALLEST_SHARE))
-        self.team.run(update_part, <void*>self, self.parts)
+        if node.waiting >= 0:
+            self.team.run(update_part, <void*>self, self.parts)
         s = node.waiting
         while s >= 0:
             following = self.nodes[s].next
@@ -210,6 +211,9 @@ cdef class SupernodalLDL(Factor):
         cdef double* column
         cdef int32_t[CHUNK] targets
         cdef Py_ssize_t i, j, k
+        if other.width == 1:
+            self.update_by_column(node, other, low, high, across)
+            return
         for k in range(other.width):
             for j in range(across):
                 scaled[k * across + j] = (
@@ -217,7 +221,7 @@ cdef class SupernodalLDL(Factor):
                 )
         while low < high:
             down = min(high - low, <int>CHUNK)
-            if other.width == 1 or down * across * other.width <= SMALL_UPDATE:
+            if down * across * other.width <= SMALL_UPDATE:
                 clear(block, down * across)
                 for j in range(across):
                     for k in range(other.width):
@@ -236,6 +240,20 @@ cdef class SupernodalLDL(Factor):
                 for i in range(down):
                     column[targets[i]] -= block[j * down + i]
             low += down
+
+    cdef inline void update_by_column(self, Supernode* node, Supernode* other, int low, int high,
+                                      int across) noexcept nogil:
+        """Most supernodes are single columns, too short to repay a dense block."""
+        cdef const int32_t* rows = other.rows
+        cdef const double* entries = other.entries
+        cdef double* column
+        cdef double scale
+        cdef Py_ssize_t i, j
+        for j in range(other.used, other.used + across):
+            column = node.entries + (rows[j] - node.first) * node.height
+            scale = entries[j] * self.pivots[other.first]
+            for i in range(max(low, j), high):
+                column[self.positions[rows[i]]] -= scale * entries[i]
 
     cdef Py_ssize_t eliminate(self, const double* diagonal) noexcept nogil:
         cdef Supernode* node = &self.nodes[self.current]
@@ -282,6 +300,7 @@ cdef class SupernodalLDL(Factor):
         cdef double* near = self.gathered
         cdef Supernode* node
         cdef Py_ssize_t i, j, s, height
+        cdef double value
         if not self.factored:
             raise RuntimeError("solve comes after factor")
         for j in range(self.size):
@@ -301,6 +320,12 @@ cdef class SupernodalLDL(Factor):
                 work[node.rows[i]] = near[i]
         for s in range(self.count - 1, -1, -1):
             node, height = &self.nodes[s], self.nodes[s].height
+            if node.width == 1:
+                value = work[node.first] / self.pivots[node.first]
+                for i in range(1, height):
+                    value -= node.entries[i] * work[node.rows[i]]
+                work[node.first] = b[self.order[node.first]] = value
+                continue
             for i in range(height):
                 near[i] = work[node.rows[i]]
             for j in range(node.width - 1, -1, -1):

@@ -1,0 +1,13 @@
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.base import Kernel
+from fastadmm_kernels.matrices import Matrix
+from fastadmm_kernels.pairs import Pairs
+from fastadmm_kernels.systems import System
+
+class Newton(Kernel):
+    def __init__(
+        self, pairs: Pairs, P: Matrix, curvature: Array, F: Matrix, weights: Array, G: Matrix
+    ) -> None: ...
+    def linearise(self, image: Array, proximal: float) -> Array: ...
+    def step(self, system: System, stationarity: Array, x: Array) -> float: ...
+    def direction(self) -> tuple[Array, Array]: ...
