@@ -27,6 +27,7 @@ from fastadmm.result import Result
 ROWS_A_COLUMN, FEWEST_ROWS = 30, 300  # in a band
 TALLNESS = 8  # bands in a matrix that is worth the trouble
 MARGIN = 2.0  # the width of the band, in latest movements of a residual
+BAND_SHARE = 0.08  # of the rows, in a band that is narrow enough
 STIFFNESS, WIDENING = 1.5, 3
 MOST_OPENING, MOST_ROUNDS = 40, 8
 
@@ -72,7 +73,14 @@ class OpeningEngine(LiftedEngine):
         self.band: Mask | None = None
         self.residuals = np.zeros(len(rows.corners))
 
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        super().start(x, y, warm)
+        if warm is None and not x.any():  # the first step is then the least-squares fit
+            n, self.longest_burst = self.lifted.variables, 1
+            self.kernel.z[n:] = self.kernel.v[n:] = self.rows.corners
+
     def adapt(self, check: Check) -> None:
+        self.longest_burst = Engine.longest_burst
         self.is_opening &= check.iterations <= MOST_OPENING and check.tol > 0
         if not self.is_opening:
             super().adapt(check)
@@ -82,8 +90,9 @@ class OpeningEngine(LiftedEngine):
         earlier, self.residuals = self.residuals, (latest.image[n:] - self.rows.corners) * units
         sizes, least = abs(self.residuals), _least_band(n)
         edge, median = np.partition(sizes, [least, len(sizes) // 2])[[least, len(sizes) // 2]]
-        band = sizes <= max(edge, MARGIN * np.std(self.residuals - earlier))
-        if np.count_nonzero(band) <= max(2 * least, len(band) / 30):
+        movement = np.sqrt(np.mean((self.residuals - earlier) ** 2))
+        band = sizes <= max(edge, MARGIN * movement)
+        if np.count_nonzero(band) <= max(2 * least, BAND_SHARE * len(band)):
             self.band = band
         elif median > 0:
             level, local = self.penalty.setting
@@ -139,6 +148,9 @@ class BandEngine(Engine):
         if crossed.sum() > size:  # the band was too narrow to hold the fit, so these tell little
             sizes = abs(self.opening.residuals)
             crossed = sizes <= np.quantile(sizes, min(WIDENING * size / len(sizes), 1.0))
+        elif crossed.any():  # the next to cross are those now nearest
+            sizes, least = abs(z[n:] - rows.corners) * self.opening.scaling.root[n:], _least_band(n)
+            crossed |= sizes < np.partition(sizes, least)[least]
         self.band = self.band | crossed
         self.tol *= 1.0 if crossed.any() else 0.03
         self.is_lost = not result.success or self.band.mean() > 0.4 or self.rounds >= MOST_ROUNDS
