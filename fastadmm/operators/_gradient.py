@@ -10,6 +10,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm.operators._base import Basis, Operator, Procedural
 from fastadmm.operators._stored import from_stored
+from fastadmm_kernels.stencils import difference
 from fastadmm_kernels.team import Team
 
 MOST_STORED = 10_000  # samples; the factor of a larger grid costs more than its transforms
@@ -35,18 +36,14 @@ class Gradient(Procedural):
         super().__init__(shape, (len(self._axes), *shape))
 
     def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
-        from fastadmm_kernels.stencils import difference
-
         shape, size = self.input_shape, self.shape[1]
 
         def share(first: int, last: int) -> None:
             for k, axis in enumerate(self._axes):
                 own = slice(k * size, (k + 1) * size)
                 source, target = (x[own], out) if adjoint else (x, out[own])
-                sides, adds = (
-                    (shape[axis], math.prod(shape[axis + 1 :])),
-                    add or (adjoint and k > 0),
-                )
+                sides = shape[axis], math.prod(shape[axis + 1 :])
+                adds = add or (adjoint and k > 0)
                 difference(source, target, *sides, self._periodic, adjoint, adds, first, last)
 
         team.share(share, size, self._work())

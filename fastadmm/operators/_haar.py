@@ -8,6 +8,7 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Procedural
+from fastadmm_kernels.stencils import haar_step
 from fastadmm_kernels.team import Team
 
 
@@ -28,8 +29,6 @@ class Haar(Procedural):
             shape = tuple(max(n // 2, 1) if k in self._axes else n for k, n in enumerate(shape))
 
     def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
-        from fastadmm_kernels.wavelets import haar_step
-
         whole = np.empty(self.input_shape) if add else out.reshape(self.input_shape)
         whole.reshape(-1)[:] = x
         for shape in self._corners[:: -1 if adjoint else 1]:

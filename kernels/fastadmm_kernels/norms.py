@@ -13,11 +13,8 @@ from fastadmm_kernels._jit import READ, REAL, SIZE, WRITE, kernel
 CHUNK = 512  # norms, whose members stay in the first cache between the loops
 
 
-@kernel(READ, WRITE, SIZE, SIZE, SIZE, SIZE, REAL)
-def _shares(
-    v: Any, out: Any, top: int, members: int, inner: int, count: int, threshold: float
-) -> None:
-    """The share of v that is y/ρ, or with a negative threshold the norms themselves."""
+@kernel(READ, WRITE, SIZE, SIZE, SIZE, SIZE)
+def _norms(v: Any, out: Any, top: int, members: int, inner: int, count: int) -> None:
     line = v[top:]
     for i in range(count):
         out[i] = abs(line[i]) if members == 1 else line[i] * line[i]
@@ -27,8 +24,13 @@ def _shares(
             out[i] += line[i] * line[i]
     for i in range(count if members > 1 else 0):
         out[i] = math.sqrt(out[i])
-    for i in range(count if threshold >= 0 else 0):
-        out[i] = threshold / out[i] if out[i] > threshold else 1.0
+
+
+@kernel(WRITE, SIZE, REAL)
+def _to_shares(norms: Any, count: int, threshold: float) -> None:
+    """Replace each norm of v by the share of v that is y/ρ."""
+    for i in range(count):
+        norms[i] = threshold / norms[i] if norms[i] > threshold else 1.0
 
 
 @kernel(WRITE, WRITE, SIZE, SIZE, REAL, REAL, REAL, REAL, SIZE, SIZE)
@@ -50,7 +52,8 @@ def reflect(
         count = min(min(last - first, inner - first % inner), CHUNK)
         top = first // inner * members * inner + first % inner
         for has_moved in range(relaxation == 0, 2):  # one call, so that it is compiled once
-            _shares(state, shares, top, members, inner, count, weight / rho)
+            _norms(state, shares, top, members, inner, count)
+            _to_shares(shares, count, weight / rho)
             for member in range(0 if has_moved else members):
                 v, g = state[top + member * inner :], image[top + member * inner :]
                 for i in range(count):
@@ -81,11 +84,12 @@ def measure(
     while first < last:
         count = min(min(last - first, inner - first % inner), CHUNK)
         top = first // inner * members * inner + first % inner
-        _shares(image, shares, top, members, inner, count, -1.0)
+        _norms(image, shares, top, members, inner, count)
         for i in range(count):
             value += shares[i]
             squares += shares[i] * shares[i]
-        _shares(state, shares, top, members, inner, count, weight / rho)
+        _norms(state, shares, top, members, inner, count)
+        _to_shares(shares, count, weight / rho)
         for member in range(members):
             v, g = state[top + member * inner :], image[top + member * inner :]
             for i in range(count):
