@@ -4,7 +4,8 @@ from functools import cached_property
 from typing import Any
 
 from fastadmm._types import Array, Shape
-from fastadmm.solvers._local import Local, LocalBlock, local_of
+from fastadmm.solvers._local import Local, LocalBlock
+from fastadmm.solvers._local_choice import local_of
 
 
 class Node:

@@ -66,9 +66,8 @@ class RoundEngine(Engine):
             self.inner_tol = max(self.inner_tol * residual / self.residual, SETTLED)
         count = min(len(self.products) + 1, MEMORY)
         table = np.empty((count, count))
-        table[:-1, :-1] = self.products[
-            len(self.products) - count + 1 :, len(self.products) - count + 1 :
-        ]
+        kept = slice(len(self.products) - count + 1, None)
+        table[:-1, :-1] = self.products[kept, kept]
         table[-1] = table[:, -1] = products[-count:]
         self.products, self.residual, self.mix = table, residual, np.ones(1)
         if count > 1 and 0 < residual < math.inf:

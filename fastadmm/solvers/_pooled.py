@@ -18,7 +18,8 @@ from fastadmm.engines._rounds import RoundEngine
 from fastadmm.functions import Function, Zero
 from fastadmm.problem import Problem
 from fastadmm.solvers._base import Solver
-from fastadmm.solvers._local import Local, local_of
+from fastadmm.solvers._local import Local
+from fastadmm.solvers._local_choice import local_of
 
 EXACT = 1e-11
 
