@@ -347,6 +347,13 @@ def test_published_optima(data, folder, pattern):
         assert (name, result.objective + m.offset) == (name, pytest.approx(optima[name], abs=slack))
 
 
+def test_the_finish_outlives_a_breakdown_of_its_factorisation(data):
+    m = io.read(data / "netlib/bnl2.mps.gz")
+    result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, max_iter=110)
+    assert result.success
+    assert result.objective == pytest.approx(1811.2365404, rel=1e-5)
+
+
 def test_netlibs_infeasible_programs_are_proved_so(data):
     for name, m in small_models(data / "netlib_infeasible", "*.gz"):
         if name != "cplex2":  # it is feasible to within 1e-9

@@ -122,6 +122,15 @@ def test_a_band_of_rows_gives_the_optimum_of_all_rows(kind, form, rng, capsys):
     assert "a band of" in capsys.readouterr().out or kind == "ties"
 
 
+def test_residuals_that_share_an_offset_do_not_pass_for_settled(rng, capsys):
+    A = rng.integers(0, 3, (12000, 8)).astype(float)
+    b = A.sum(axis=1) + rng.poisson(2, len(A))
+    result = fa.lad(A, b, x0=np.full(8, 1e-3), verbose=True)
+    best = -linprog(-b, A_eq=A.T, b_eq=np.zeros(8), bounds=(-1, 1), method="highs-ipm").fun
+    assert result.objective == pytest.approx(best, rel=1e-9)
+    assert "going on with the lifted form" not in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("noise", [1.0, 1e-7])
 def test_a_tall_path_has_true_gaps_however_close_the_fit(noise, rng):
     A = rng.standard_normal((400, 40)) + 3 * rng.standard_normal((400, 1))
