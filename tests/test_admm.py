@@ -142,6 +142,29 @@ def test_unboundedness_is_proved(seed):
     assert (c + 0.1) @ d < 0
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("status", ["unbounded", "infeasible"])
+def test_a_run_that_leaves_before_it_is_feasible_gets_its_true_verdict(status, seed):
+    rng = np.random.default_rng(seed)
+    A, ray = rng.standard_normal((30, 70)), rng.random(70) * (np.arange(70) < 45)
+    A -= np.outer(A @ ray, ray) / (ray @ ray)
+    A[0] = ray == 0
+    b, c, curvature = A @ rng.random(70), -0.2 - rng.random(70), (seed % 2) * A[0]
+    b[0] = b[0] if status == "unbounded" else -0.5
+    f = fn.Linear(c) + fn.NonNegative() + fn.SquaredL2(curvature)
+    rows = np.r_[A, np.eye(70)], np.r_[b, np.zeros(70)], np.r_[b, np.full(70, np.inf)]
+    for result in (
+        fa.solve(fa.Problem([fa.Block(f, A)], b), max_iter=5000),
+        fa.minimize(f + fn.Point(b) @ A, max_iter=5000),
+        fa.qp(np.diag(curvature), c, *rows, max_iter=5000),
+    ):
+        assert result.status == status
+        if status == "unbounded":
+            d = result.certificate
+            assert_allclose([*A @ d, *curvature * d], 0, atol=1e-5)
+            assert d.min() >= 0 > c @ d
+
+
 @pytest.mark.parametrize("method", ["admm", "multiblock", "smoothed"])
 def test_with_no_objective_any_feasible_point_will_do(method, pursuit):
     E = pursuit.blocks[0].matrix

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from fastadmm._vectors import largest
 from fastadmm.control._engine import SETTLED, Engine
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._report import History, Table
-from fastadmm.control._test import Assessment, Test
+from fastadmm.control._test import Assessment, Disproof, Test
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
@@ -21,12 +22,18 @@ from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 FIRST_BURST = 10
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 
+Settle = Callable[[Array], Disproof | None]
+
 
 class Monitor:
-    def __init__(self, engine: Engine, test: Test, options: Options, began: float) -> None:
+    """`settle` gives the verdict on a direction of endless descent, by a solve of its own."""
+
+    def __init__(
+        self, engine: Engine, test: Test, options: Options, began: float, settle: Settle
+    ) -> None:
         self.engine, self.test, self.options = engine, test, options
         self.lifted: Lifted = test.lifted
-        self.started = began
+        self.started, self.settle, self.may_settle = began, settle, True
         self.iterations = self.burst_origin = 0
         self.latest: Assessment
         self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
@@ -86,9 +93,16 @@ class Monitor:
         feasible = latest.primal <= max(tol, 1e-6)
         stuck_outside, stuck_inside = latest.primal > 0.5 * primal, latest.error > 0.5 * error
         drift = self.engine.drift() if stuck_outside or (feasible and stuck_inside) else None
-        disproof = None if drift is None else self.test.disproof(latest, drift, feasible)
-        status, self.certificate = disproof or (None, None)
+        status, self.certificate = (drift and self.disproof(drift, feasible)) or (None, None)
         return status
+
+    def disproof(self, drift: tuple[Array, Array], feasible: bool) -> Disproof | None:
+        if found := self.test.disproof(self.latest, drift, feasible):
+            return found
+        if not self.may_settle or (ray := self.test.escape(self.latest, drift[0])) is None:
+            return None
+        self.may_settle = False
+        return self.settle(ray)
 
     def limit_reached(self) -> Status | None:
         if self.iterations >= self.options.max_iter:

@@ -12,12 +12,13 @@ from fastadmm._vectors import largest, random_signs
 from fastadmm.control._certificates import infeasibility, unboundedness
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._scaling import Scaling
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Disproof, Test, ratio
 from fastadmm.result import Status
 
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
 NEAR = 100.0  # times the tolerance: further off, sizes from an earlier check will do
 UNBOUNDED_SLACK = 1e-4  # of the size of the data, in the residual of an unbounded problem
+FAR = 1e4  # times the size of the data: such a point may never look feasible
 SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
 
 
@@ -90,16 +91,21 @@ class OptimalityTest(Test):
 
     def disproof(
         self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
-    ) -> tuple[Status, Array] | None:
+    ) -> Disproof | None:
         lifted, scaling, (x, z, y) = self.lifted, self.scaling, latest.iterate
         if latest.primal > 0 and (ray := infeasibility(lifted, scaling, drift[1], x)) is not None:
             return Status.INFEASIBLE, ray
         # A point that runs away makes any residual look small beside its own terms.
-        slack = UNBOUNDED_SLACK * self.primal_size + 1e-13 * largest(z * scaling.root)
+        slack = UNBOUNDED_SLACK * self.primal_size
         feasible = feasible and largest((latest.image - z) * scaling.root) <= slack
         if feasible and (ray := unboundedness(lifted, scaling, drift[0], y)) is not None:
             return Status.UNBOUNDED, ray
         return None
+
+    def escape(self, latest: Assessment, drift: Array) -> Array | None:
+        _, z, y = latest.iterate
+        is_far = largest(z * self.scaling.root) > FAR * self.scaling.primal
+        return unboundedness(self.lifted, self.scaling, drift, y) if is_far else None
 
     def summands_of(self, side: str, vector: Array) -> Array:
         """The product with random signs, which shows the size of what cancels in the real one."""

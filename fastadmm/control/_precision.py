@@ -16,7 +16,7 @@ from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner, largest
 from fastadmm._waiting import patiently
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Disproof, Test, ratio
 from fastadmm.functions import NegLogDet, PSDCone
 from fastadmm.functions._parts import Parts
 from fastadmm.functions._quadratic import Zero
@@ -160,7 +160,7 @@ class PrecisionTest(Test):
 
     def disproof(
         self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
-    ) -> tuple[Status, Array] | None:
+    ) -> Disproof | None:
         """Along a definite point that costs nothing, the determinant grows without bound."""
         if self.linear > 1e-12 * inner(self.identity, latest.image):
             return None

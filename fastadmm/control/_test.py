@@ -10,6 +10,8 @@ from fastadmm.result import Status
 DATA_SHARE = 1e-3  # of the size of the data, in a floor
 ROUNDING = 4e-15
 
+Disproof = tuple[Status, Array]  # with its certificate
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -51,8 +53,12 @@ class Test:
 
     def disproof(
         self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
-    ) -> tuple[Status, Array] | None:
+    ) -> Disproof | None:
         """A proof that there is no answer, if the last changes in x and y hold one."""
+        return None
+
+    def escape(self, latest: Assessment, drift: Array) -> Array | None:
+        """A direction of endless descent, if the point has run far away along one."""
         return None
 
 

@@ -19,6 +19,7 @@ class Atom(Function):
     _per_entry: tuple[str, ...] = ()  # the attributes that hold a scalar or a value per entry
     _is_elementwise = False
     _is_set = False
+    _may_be_infinite = False  # although it is no set
     _is_smooth = False
     _is_linear = False
     _is_norm = False  # finite, and f(tx) = t·f(x) for t ≥ 0

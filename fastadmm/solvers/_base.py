@@ -3,7 +3,7 @@
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +11,18 @@ from numpy.typing import ArrayLike
 
 from fastadmm._memory import require
 from fastadmm._threads import Solving
+from fastadmm._types import Array
 from fastadmm._waiting import wait_for_abandoned
 from fastadmm.control._average import Average
+from fastadmm.control._certificates import infeasibility
+from fastadmm.control._domain import with_cost_rows, without_costs
 from fastadmm.control._engine import Check, Engine, State
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._monitor import Monitor, unjudged, warn
 from fastadmm.control._optimality import OptimalityTest
 from fastadmm.control._range import refuse_tiny
 from fastadmm.control._scaling import Scaling
-from fastadmm.control._test import Test
+from fastadmm.control._test import Disproof, Test
 from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.functions import Function
 from fastadmm.options import Options
@@ -31,6 +34,7 @@ from fastadmm_kernels.watch import OutOfTime, Watch, checkpoint
 
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
 FEWEST_VECTORS = 4
+SEARCH_BUDGET = 5000  # iterations, for a feasible point
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
 
 
@@ -104,7 +108,8 @@ class Solver:
                         wait_for_abandoned()
                         self._set_up()
                     stack.enter_context(self._solving())
-                    monitor = Monitor(self._engine, self._test, chosen, began)
+                    settle = partial(self._settle, chosen, began)
+                    monitor = Monitor(self._engine, self._test, chosen, began, settle)
                     status = self._iterate(monitor)
             except OutOfTime:
                 status, self._setup_time = Status.TIME_LIMIT, 0.0
@@ -185,6 +190,21 @@ class Solver:
                 f"{self.method} has stalled; going on with {self._engine.describe()}"
             )
 
+    def _settle(self, options: Options, began: float, ray: Array) -> Disproof | None:
+        """Look for a feasible point, with no cost to draw the iterates away."""
+        if (problem := without_costs(self._lifted)) is None:
+            return None
+        search = Search(problem, threads=options.threads, max_iter=SEARCH_BUDGET)
+        left = max(options.time_limit - (time.perf_counter() - began), 0.0)
+        found = search._solve(replace(search._options, time_limit=left))
+        if found.success:
+            return Status.UNBOUNDED, ray
+        if found.status != Status.INFEASIBLE or search.proof is None:
+            return None
+        y = with_cost_rows(self._lifted, search.proof)
+        proof = infeasibility(self._lifted, self._scaling, y, found.x.reshape(-1))
+        return None if proof is None else (Status.INFEASIBLE, proof)
+
     def _make_test(self) -> Test:
         return self._general_test()
 
@@ -216,3 +236,17 @@ class Solver:
     @classmethod
     def _own_options(cls) -> list[str]:
         return list(cls.__init__.__kwdefaults__ or ())
+
+
+class Search(Solver):
+    """The lifted form, on a problem without costs."""
+
+    method, _needs_convexity = "admm", False
+
+    def _build(self) -> Engine:
+        return LiftedEngine(self._scaling, self._options)
+
+    def _iterate(self, monitor: Monitor) -> Status:
+        status = super()._iterate(monitor)
+        self.proof = monitor.certificate
+        return status
