@@ -4,6 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix kernels/fastadmm_kernels/*.,pyx pxd h))
 
+# pip compiles no bytecode here, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
+
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadgroup
 SANITIZED := $(abspath build/sanitized)
 
