@@ -347,9 +347,11 @@ def test_published_optima(data, folder, pattern):
         assert (name, result.objective + m.offset) == (name, pytest.approx(optima[name], abs=slack))
 
 
-def test_the_finish_outlives_a_breakdown_of_its_factorisation(data):
+def test_the_finish_stiffens_when_its_factorisation_breaks_down(data):
     m = io.read(data / "netlib/bnl2.mps.gz")
-    result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, max_iter=110)
+    result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, history=True)
+    before, after = result.history["rho"][:-1], result.history["rho"][1:]
+    assert ((before < after) & (after < 1e-8)).any()
     assert result.success
     assert result.objective == pytest.approx(1811.2365404, rel=1e-5)
 

@@ -24,7 +24,7 @@ FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-12
 NEAR, LATE_PATIENCE = 1e-5, 8
 SMALL_PRODUCT = 2e5
 INTERIOR = 1.0  # how far inside the start is, relative to the size of the point
-BREAKDOWN, RECOVERY = 10.0, 0.7  # the changes in the least proximal weight
+BREAKDOWN, RECOVERY = 10.0, 0.9  # the changes in the least proximal weight
 
 
 def step_work(lifted: Lifted, linear: LinearSolver) -> float:
