@@ -20,14 +20,18 @@ class WorkingSet:
         """The dual optimum is within √(2·gap) of a feasible point, so far groups are zero there."""
         self.penalty.thresholds.rule_out(self.norms, gradient, scale, (2 * gap) ** 0.5)
 
-    def choose(self, x: Array, gradient: Array) -> tuple[Indices, bool]:
-        """The support and the groups nearest to entering it, and whether many of those would."""
+    def choose(self, x: Array, gradient: Array, most_spare: float) -> tuple[Indices, bool]:
+        """The support and the groups nearest to entering it, and whether many of those would.
+
+        Up to `most_spare` entries are of groups that would not enter yet.
+        """
         penalty = self.penalty
         distances, taken, violators, candidates = penalty.thresholds.distances(
             self.norms, x, gradient
         )
         room = max(GROWTH * taken, FEWEST_NEW / self.width, 0.02 * violators, 2)
-        count = taken + int(min(room, 2 * violators + 0.15 * room + 1, candidates))
+        spare = min(violators + 0.15 * room, most_spare / self.width) + 1
+        count = taken + int(min(room, violators + spare, candidates))
         chosen = np.zeros(len(distances), bool)
         if count:
             chosen[np.argpartition(distances, count - 1)[:count]] = True

@@ -24,6 +24,7 @@ ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
 SMALL_GRAM = 3e5  # entries
+ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
 
 
@@ -61,7 +62,7 @@ class WorkingEngine(Engine):
 
     def advance(self, count: int, shortfall: float) -> int:
         old = self.test.fit
-        chosen, is_growing = self.chooser.choose(old.x, self.test.gradient)
+        chosen, is_growing = self.chooser.choose(old.x, self.test.gradient, self.most_spare())
         if not len(chosen):
             return 1
         reduction = LOOSE if is_growing else max(0.03 * shortfall, 1e-9)
@@ -82,6 +83,13 @@ class WorkingEngine(Engine):
         x[chosen] = new
         self.test.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
         return taken
+
+    def most_spare(self) -> float:
+        """Spare columns can save a round, so their Gram entries should not cost more than one."""
+        if self.design.is_sparse or self.grams.is_whole:
+            return np.inf
+        column = BLAS_WORK * self.design.shape[0] * (np.count_nonzero(self.test.fit.x) + 1)
+        return ROUND_PRODUCTS * self.design._work() / column
 
     def spend(self, work: float, on_everything: bool) -> None:
         """A tall design gets its whole Gram matrix once the rounds look like costing as much."""
