@@ -35,6 +35,7 @@ class Engine:
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
     shortest_burst, longest_burst = 5, 10**9
+    first_burst = 10  # the most that a costly check can stretch the early bursts to
     factorisations = 0
     rho: float
 

@@ -19,7 +19,6 @@ from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
-FIRST_BURST = 10
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 
 Settle = Callable[[Array], Disproof | None]
@@ -48,7 +47,7 @@ class Monitor:
         if options.plain and (options.history or options.callback):
             return 1
         taken = self.iterations - self.burst_origin
-        outweighing = min(2 * self.test.price / work, max(taken, FIRST_BURST))
+        outweighing = min(2 * self.test.price / work, max(taken, self.engine.first_burst))
         count = max(self.engine.shortest_burst, outweighing, 0.1 * taken)
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run

@@ -38,6 +38,7 @@ class GramBounds:
         error = abs(self.product(other) - diagonal * other)
         return diagonal if (error <= 1e-12 * diagonal).all() else None
 
+    @cached_property
     def norms(self) -> Array:
         """‖E_k‖² at each entry of block k."""
         if self.diagonal is None:

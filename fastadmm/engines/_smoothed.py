@@ -20,7 +20,7 @@ from fastadmm_kernels.sweeps import Smoothed
 RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 2.5, 2.0, 0.3
 MOST_ORTHONORMAL_WORK = 2e9
 MOST_DESCENT_SWEEPS, DESCENT_REDUCTION = 1000, 1e-4
-SMOOTH_PATIENCE = 100
+SMOOTH_PATIENCE, FIXED_STEP_BURST = 100, 160
 RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
 
 
@@ -60,18 +60,20 @@ class SmoothedEngine(SweepEngine):
             step.parts.update(gradient=self.gradient, gradient_start=entries.start)
             step.parts.update(curvature=self.weights[entries], centre=centres[entries])
             step.parts.update(slope=np.asarray(whole.slope)[entries])
-            step.finish(step.basic, 0.0 if given.step else step.gram.norms(), 0.0)
+            step.finish(step.basic, 0.0 if given.step else step.gram.norms, 0.0)
             step.run.searches = not (smooth.is_known or given.step)
             step.extra_work = smooth.work() * (
                 1 if not smooth.pieces and not smooth.squares else step.strip.blocks
             )
         kernel = Smoothed([step.run for step in steps], layout.rows, team, centres)
         super().__init__(scaling, options, layout, steps, kernel, given.dual_step)
-        self.norm = max((float(step.gram.norms().max()) for step in steps), default=0.0)
+        self.norm = max((float(step.gram.norms.max()) for step in steps), default=0.0)
         self.diagonal = self.exact_diagonal(smooth)
         self.first_rho = options.rho or self.first_penalty()
         self.adapts_rho, self.budget = False, math.inf
         self.accelerates = bool(layout.rows)
+        if not any(step.run.searches for step in steps):
+            self.first_burst = FIXED_STEP_BURST  # early checks would have nothing to adapt
         self.set_steps()
 
     def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:

@@ -98,7 +98,7 @@ class Step:
     def linearised(self, beta: Values | None = None) -> "Step":
         """One proximal gradient step, of length 1/`beta` if that is given."""
         if beta is None:
-            row_bound = self.gram.norms() if self.plain else self.gram.fitted()
+            row_bound = self.gram.norms if self.plain else self.gram.fitted()
             return self.finish(self.basic, row_bound, self.smooth_bound())
         self.finish(self.basic, 0.0, beta + self.strip.tied_max(self.strip.curvature))
         self.run.searches, self.run.lipschitz = False, 0.0

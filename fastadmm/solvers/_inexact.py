@@ -61,7 +61,7 @@ class InexactADMM(Sweeping):
         layout = self._layout(scaled=self._gamma is None)
         steps, gammas = self._steps(layout), self._per_block(layout, self._gamma, "gamma")
         for step, gamma in zip(steps, gammas, strict=True):
-            strip, norms = step.strip, step.gram.norms()
+            strip, norms = step.strip, step.gram.norms
             if gamma is not None and np.any(gamma < (1 - 1e-9) * norms / step.gram.margin):
                 self._unmet(
                     f"needs gamma ≥ ‖E‖² in {strip.label}: raise it, leave it out, or", "admm"

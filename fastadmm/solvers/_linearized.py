@@ -66,7 +66,7 @@ def _most_rho(step: Step, beta: Values) -> float:
     return float(
         np.min(
             np.where(
-                np.asarray(room) < 0, -1.0, room / (step.gram.norms() / step.gram.margin + 1e-300)
+                np.asarray(room) < 0, -1.0, room / (step.gram.norms / step.gram.margin + 1e-300)
             )
         )
     )
