@@ -49,16 +49,20 @@ def tables(path: Path) -> str:
     return "\n\n".join("\n".join(part) for part in parts if part) or "Not run: it needs the data."
 
 
-def machine() -> str:
-    processor, versions = platform.machine(), [f"Python {platform.python_version()}"]
+def hardware() -> str:
+    processor = platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    return f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}"
+
+
+def machine() -> str:
+    versions = [f"Python {platform.python_version()}"]
     for package in PACKAGES.split():
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
-    hardware = f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}"
-    return f"Hardware: {hardware}.\n\nVersions: {', '.join(versions)}."
+    return f"Hardware: {hardware()}.\n\nVersions: {', '.join(versions)}."
 
 
 def draw(text: str, path: Path) -> None:
@@ -80,13 +84,19 @@ def draw(text: str, path: Path) -> None:
 
 def write(page: Path, out: Path, scripts: list[str], clears_others: bool = False) -> None:
     """Replace the tables of these scripts, and draw the plot from all that the page then has."""
-    made = {script: tables(out / f"{script}.jsonl") for script in scripts} | {"machine": machine()}
+    text = page.read_text("utf-8")
+    made = {script: tables(out / f"{script}.jsonl") for script in scripts}
+    keeps_others = not clears_others and dict(TABLE.findall(text)).keys() - made - {"machine"}
+    if keeps_others and f"Hardware: {hardware()}." not in text:
+        made = {name: f"{body}\n\nMeasured on {hardware()}." for name, body in made.items()}
+    else:
+        made["machine"] = machine()
 
     def replaced(match: re.Match) -> str:
         if match[1] not in made and not clears_others:
             return match[0]
         return f"<!-- table: {match[1]} -->\n\n{made.get(match[1], 'Not run.')}\n\n<!-- end -->"
 
-    text = TABLE.sub(replaced, page.read_text("utf-8"))
+    text = TABLE.sub(replaced, text)
     page.write_text(text, "utf-8")
     draw(text, page.parent / "pictures/ratios.png")
