@@ -167,6 +167,21 @@ def test_tangent_steps_reach_the_same_conditions(latent, rng):
     assert fa.graphical_lasso(S, 0.15, latent=latent, warm_start=result).iterations <= 10
 
 
+@pytest.mark.parametrize("seed", [5, 13, 21])
+def test_a_latent_answer_restarts_where_it_ended(seed):
+    S = correlations(np.random.default_rng(seed), 50, 90)
+    result = fa.graphical_lasso(S, 0.15, latent=1.0)
+    assert fa.graphical_lasso(S, 0.15, latent=1.0, warm_start=result).iterations <= 10
+
+
+@pytest.mark.parametrize("latent", [None, 1.0])
+@pytest.mark.parametrize("lam", [0.15, 0.7])
+def test_a_precision_of_other_data_is_a_safe_start(lam, latent, rng):
+    earlier = fa.graphical_lasso(correlations(rng, 50, 20), 0.15, latent=latent)
+    S = correlations(rng, 30, 20)
+    assert_optimal(S, lam, fa.graphical_lasso(S, lam, latent=latent, warm_start=earlier), latent)
+
+
 @pytest.mark.parametrize(
     ("S", "lam", "unit"), [([[1, 1], [1, 1]], 0.5, 1), ([[1, 0.8], [0.8, 1]], 0.3, 1e-8)]
 )

@@ -5,7 +5,7 @@ and holds only the upper triangles.
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
 ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
 WORTHWHILE, GAIN, LONGEST_CHANGE, WAIT = 3.0, 0.6, 10.0, 1.4
+
+
+class Kept(NamedTuple):
+    """What a result holds for a warm start."""
+
+    rho: float
+    v: Array
+    thresholds: Array
 
 
 class PrecisionEngine(Engine):
@@ -55,12 +63,16 @@ class PrecisionEngine(Engine):
             for row, role in zip(whole, "RL", strict=False):
                 row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
             if earlier and self.options.rho is None:
-                self.rho = earlier
+                self.rho = earlier.rho
             inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(whole[0])]
             force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
             whole += np.clip(force, -test.weights, test.weights) / self.rho
         self.v[:], self.is_far = whole[:, self.upper], not x.any()
         self.set_rho(self.rho)
+        # The inverse magnifies the error of x, so the state itself is better where it still fits.
+        fits = earlier and earlier.v.shape == self.v.shape and np.isfinite(earlier.v).all()
+        if x.any() and fits and np.array_equal(earlier.thresholds, self.bounds[1]):
+            self.v[:] = earlier.v
 
     def resume(self) -> None:
         self.mark, self.marked_at = self.pair(), 0
@@ -151,7 +163,7 @@ class PrecisionEngine(Engine):
         return 2e5 + 0.6 * len(self.v) * self.test.price
 
     def state(self, iterate: Iterate) -> State:
-        return State(iterate, "precision", self.rho)
+        return State(iterate, "precision", Kept(self.rho, self.v.copy(), self.bounds[1]))
 
     def describe(self) -> str:
         count = sum(count for count, _ in self.test.sides)
