@@ -5,7 +5,7 @@ and holds only the upper triangles.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,14 +29,6 @@ ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which
 WORTHWHILE, GAIN, LONGEST_CHANGE, WAIT = 3.0, 0.6, 10.0, 1.4
 
 
-class Kept(NamedTuple):
-    """What a result holds for a warm start."""
-
-    rho: float
-    v: Array
-    thresholds: Array
-
-
 class PrecisionEngine(Engine):
     def __init__(self, test: PrecisionTest, options: Options) -> None:
         self.test, self.options, size = test, options, len(test.covariance)
@@ -50,29 +42,36 @@ class PrecisionEngine(Engine):
         self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory)
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        test, earlier = self.test, self.options.earlier("precision")
+        test, self.is_far = self.test, not x.any()
+        earlier = None if self.is_far else self.options.earlier("precision")
+        rho, v, thresholds = earlier or (None, np.zeros(0), np.zeros(0))
+        self.set_rho(self.options.rho or rho or self.first_rho())
+        fits = v.shape == self.v.shape and np.isfinite(v).all()
+        if self.is_far:
+            self.v[:], self.v[0] = 0, test.identity[self.upper]
+        elif fits and np.array_equal(thresholds, self.bounds[1]):
+            self.v[:] = v
+        else:
+            self.v[:] = self.state_at(x)
+
+    def first_rho(self) -> float:
+        test = self.test
         typical = float(np.minimum(test.weights, abs(test.covariance) + 0.1).mean())
         peak = max(float((stack**2).sum(axis=-1).mean()) for stack in test.stacks(test.covariance))
-        self.rho = self.options.rho or max(FIRST_RHO * typical * peak**0.5, 1e-3)
-        whole = self.targets
-        whole[:], whole[0] = 0, test.identity
-        if x.any():
-            blocks: dict[str, Any] = dict(
-                zip(test.roles, x.reshape(-1, test.order, test.order), strict=True)
-            )
-            for row, role in zip(whole, "RL", strict=False):
-                row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
-            if earlier and self.options.rho is None:
-                self.rho = earlier.rho
-            inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(whole[0])]
-            force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
-            whole += np.clip(force, -test.weights, test.weights) / self.rho
-        self.v[:], self.is_far = whole[:, self.upper], not x.any()
-        self.set_rho(self.rho)
-        # The inverse magnifies the error of x, so the state itself is better where it still fits.
-        fits = earlier and earlier.v.shape == self.v.shape and np.isfinite(earlier.v).all()
-        if x.any() and fits and np.array_equal(earlier.thresholds, self.bounds[1]):
-            self.v[:] = earlier.v
+        return max(FIRST_RHO * typical * peak**0.5, 1e-3)
+
+    def state_at(self, x: Array) -> Array:
+        """Its force comes from an inverse, which magnifies the error of x."""
+        test, whole = self.test, self.targets
+        blocks: dict[str, Any] = dict(
+            zip(test.roles, x.reshape(-1, test.order, test.order), strict=True)
+        )
+        for row, role in zip(whole, "RL", strict=False):
+            row[:] = test.packed(symmetrised(blocks[role])) * test.packed(test.units)
+        inverses = [np.linalg.pinv(s, hermitian=True) for s in test.stacks(whole[0])]
+        force = np.concatenate([inverse.ravel() for inverse in inverses]) - test.covariance
+        whole += np.clip(force, -test.weights, test.weights) / self.rho
+        return whole[:, self.upper]
 
     def resume(self) -> None:
         self.mark, self.marked_at = self.pair(), 0
@@ -163,7 +162,7 @@ class PrecisionEngine(Engine):
         return 2e5 + 0.6 * len(self.v) * self.test.price
 
     def state(self, iterate: Iterate) -> State:
-        return State(iterate, "precision", Kept(self.rho, self.v.copy(), self.bounds[1]))
+        return State(iterate, "precision", (self.rho, self.v.copy(), self.bounds[1]))
 
     def describe(self) -> str:
         count = sum(count for count, _ in self.test.sides)
