@@ -1,0 +1,95 @@
+"""The objects that each release stores: `python -m tests.stored_examples FILE` writes them."""
+
+import gzip
+import pickle
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import fastadmm as fa
+from fastadmm import distributed, estimators
+from fastadmm import functions as fn
+from fastadmm import operators as op
+
+METHODS = ["admm", "alm", "multiblock", "proximal", "linearized", "jacobi", "perturbed", "sharing",
+           "inexact", "smoothed"]  # fmt: skip
+
+
+def method_calls(rng):
+    A, B, b = rng.normal(size=(6, 9)), rng.normal(size=(6, 4)), rng.normal(size=6)
+    blocks = [fa.Block(fn.L1(), A, split=3), fa.Block(fn.Box(-1, 1), B), fa.Block(fn.SquaredL2(4))]
+    return {method: ("solve", (fa.Problem(blocks, b), method)) for method in METHODS}
+
+
+def engine_calls(rng):
+    A, b, image = rng.normal(size=(20, 30)), rng.normal(size=20), rng.random((24, 24))
+    tall = rng.normal(size=(3200, 2)).astype("f2")
+    M = np.outer(rng.normal(size=14), rng.normal(size=10)) + 4 * (rng.random((14, 10)) < 0.05)
+    S = np.corrcoef(rng.normal(size=(8, 30)))
+    rows = np.sort(rng.integers(0, 993, (4000, 8)), axis=1) + np.arange(8)
+    signs = rng.choice([-1.0, 1.0], rows.size)
+    E = sp.csc_array((signs, rows.ravel(), 8 * np.arange(4001)), (1000, 4000))
+    sparse = rng.integers(-2, 3, 4000) * (rng.random(4000) < 0.02)
+    G = rng.normal(size=(60, 90)) * 10 ** rng.uniform(-2, 2, (60, 90))
+    G, point = G * (rng.random(G.shape) < 0.1), 10 ** rng.uniform(-2, 2, 90)
+    sides = np.r_[G @ point, np.zeros(90)], np.r_[G @ point, np.full(90, np.inf)]
+    blur = op.Convolution(np.ones((3, 3)) / 9, image.shape)
+    return {
+        "working sets": ("lasso", (A, b, 1.0)),
+        "working sets, groups": ("group_lasso", (A, b, 5, 2.0)),
+        "working sets, logistic": ("logistic_lasso", (A, b > 0, 0.5)),
+        "band": ("lad", (tall, (tall @ [1, 2] + rng.laplace(size=3200)).astype("f4"))),
+        "grid": ("tv_denoise", (image, 0.1)),
+        "grid, blurred": ("reconstruct", (blur, image, image.shape, 0.05)),
+        "low rank": ("robust_pca", (M,)),
+        "precision": ("graphical_lasso", (S, 0.1)),
+        "precision, latent": ("latent_graphical_lasso", (S, 0.1)),
+        "separable": ("basis_pursuit", (E, E @ sparse)),
+        "shrinking": ("solve", (fa.Problem([fa.Block(fn.L1(), E, split=1)], E @ sparse),
+                                "multiblock")),
+        "newton": ("qp", (None, rng.random(90), np.r_[G, np.eye(90)], *sides)),
+        "nonconvex": ("nonconvex_qp", (S - np.eye(8), b[:8], np.ones((1, 8)), [3], 0, 1)),
+        "consensus": ("consensus", ([fn.LeastSquares(A[k::2], b[k::2]) for k in (0, 1)], fn.L1())),
+        "sharing": ("sharing", ([fa.Block(fn.L1(), A)], fn.SquaredL2(), b)),
+        "rounds": ("distributed.lasso", (A, b, 1.0)),
+    }  # fmt: skip
+
+
+def entry_point(name):
+    if name == "latent_graphical_lasso":
+        return partial(fa.graphical_lasso, latent=0.3)
+    return getattr(distributed if "." in name else fa, name.rpartition(".")[2])
+
+
+def fitted_estimators(rng):
+    X = rng.normal(size=(30, 6))
+    y = X[:, 0] - X[:, 3] + 0.1 * rng.normal(size=30) + 2
+    regressors = [
+        estimators.Lasso(0.1, warm_start=True),
+        estimators.ElasticNet(0.1, warm_start=True),
+        estimators.GroupLasso(2, 0.1, warm_start=True),
+        estimators.SparseGroupLasso(2, 0.1, warm_start=True),
+        estimators.LassoCV(alphas=5, cv=3),
+        estimators.QuantileRegressor(alpha=0.01),
+    ]
+    uses = [(each, y, "predict") for each in regressors] + [
+        (estimators.SparseLogisticRegression(warm_start=True), y > 2, "predict_proba"),
+        (estimators.GraphicalLasso(0.1), None, "mahalanobis"),
+        (estimators.RobustPCA(2), None, "transform"),
+    ]
+    return [(e.fit(X, target), X, target, use, getattr(e, use)(X)) for e, target, use in uses]
+
+
+def examples():
+    """Each call with its arguments and its result, and each estimator with what it gives."""
+    rng = np.random.default_rng(0)
+    calls = {f"method {k}": call for k, call in method_calls(rng).items()} | engine_calls(rng)
+    solves = {k: (name, given, entry_point(name)(*given)) for k, (name, given) in calls.items()}
+    return {"solves": solves, "estimators": fitted_estimators(rng)}
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(examples(), protocol=5), mtime=0))
