@@ -27,6 +27,12 @@ STATUSES = {
 DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
 
 
+class _GuardedOSQP(osqp.OSQP):
+    """OSQP's tolerances follow the largest row and price, so each entry is also judged alone."""
+
+    _is_guarded = True
+
+
 class FastADMM(QpSolver):
     """Takes the settings of `fastadmm.osqp`, and `tol` for both `eps_abs` and `eps_rel`.
 
@@ -83,7 +89,7 @@ class FastADMM(QpSolver):
                 }
                 solver.update(**vectors, **entries)
             else:
-                solver = osqp.OSQP()
+                solver = _GuardedOSQP()
                 solver.setup(P=P, A=A, **vectors, **settings)
         except ValueError as error:
             raise SolverError(f"FASTADMM: {error}") from error

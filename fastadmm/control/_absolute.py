@@ -17,12 +17,20 @@ class Accuracy(NamedTuple):
     with_gap: bool
 
 
+# Ours, where it is asked for too, is this much looser, so that it only stops wrong answers.
+GUARD_SLACK = 100.0
+
+
 class AbsoluteTest(OptimalityTest):
     program: Program
     accuracy: Accuracy
+    is_guarded = False  # whether our own test must pass as well
+
+    def guard_error(self, iterate: Iterate, tol: float) -> float:
+        return super().assess(iterate, GUARD_SLACK * tol).error / GUARD_SLACK
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        program = self.program
+        program, own = self.program, self.guard_error(iterate, tol) if self.is_guarded else 0.0
         program.measure(iterate.x, iterate.y)
         absolute, relative, _ = self.accuracy
         unit = absolute / relative if relative else math.inf
@@ -31,7 +39,7 @@ class AbsoluteTest(OptimalityTest):
         primal, dual, gap = (
             r / (min(unit, 1.0) + size + 1e-300) for r, size in zip(residuals, sizes, strict=True)
         )
-        error = tol * program.excess(*self.accuracy)
+        error = max(tol * program.excess(*self.accuracy), own)
         return Assessment(
             iterate,
             program.image.copy(),

@@ -35,8 +35,8 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
     if largest(needed - y[:n]) > EXACTNESS * largest(y[n:]) * _gain(lifted):
         return None
     rounding = MARGIN * (sum(map(abs, reaches)) + float(abs(y[n:]) @ abs(lifted.offset)))
-    rounding += MARGIN * float(abs(y[n:] / root[n:]).sum()) * scaling.primal
-    hidden = REACH * float(errors @ np.maximum(abs(x) * root[:n], scaling.primal))
+    rounding += MARGIN * float(abs(y[n:] / root[n:]).sum()) * scaling.largest_primal
+    hidden = REACH * float(errors @ np.maximum(abs(x) * root[:n], scaling.largest_primal))
     return y if bound < -(rounding + hidden) else None
 
 
@@ -66,7 +66,7 @@ def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> A
     descent = sum(slopes) + float(quadratic.slope @ x)
     if not descent < 0 or largest(errors) > EXACTNESS * largest(x * root[:n]):
         return None
-    force, curvature = quadratic.hessian_product(x), scaling.square_energy + scaling.form_energy
+    force, curvature = quadratic.hessian_product(x), scaling.curvatures
     bending, scale = float(x @ force), float(curvature @ x**2)
     if bending > EXACTNESS**2 * scale:
         return None
@@ -75,5 +75,5 @@ def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> A
         if largest(force) > 1e-4 * largest(typical):
             return None
     rounding = MARGIN * (sum(map(abs, slopes)) + float(abs(quadratic.slope) @ abs(x)))
-    hidden = REACH * float(errors @ np.maximum(abs(y) / root, scaling.dual))
+    hidden = REACH * float(errors @ np.maximum(abs(y) / root, scaling.largest_dual))
     return x if descent < -(rounding + hidden) else None

@@ -6,13 +6,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.control._lifted import Lifted
-from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum
 from fastadmm.problem import Problem
-
-
-def _limits(atom: Atom) -> bool:
-    return atom._is_set or atom._may_be_infinite
 
 
 def without_costs(lifted: Lifted) -> Problem | None:
@@ -20,9 +15,9 @@ def without_costs(lifted: Lifted) -> Problem | None:
     problem, dropped = copy.copy(lifted.problem), 0
     problem.blocks = tuple(map(copy.copy, problem.blocks))
     for block, parts in zip(problem.blocks, lifted.parts, strict=True):
-        kept = [term for term in parts.terms if _limits(term.atom)]
+        kept = [term for term in parts.terms if term.atom._may_be_infinite]
         block.function, dropped = Sum(kept), dropped + len(parts.terms) - len(kept)
-    if lifted.shared and not any(_limits(term.atom) for term in lifted.shared.terms):
+    if lifted.shared and not any(term.atom._may_be_infinite for term in lifted.shared.terms):
         problem.smooth, dropped = None, dropped + 1
     return problem if dropped else None
 
@@ -31,7 +26,8 @@ def with_cost_rows(lifted: Lifted, y: Array) -> Array:
     """A y of that problem, in this one's rows. Terms may fuse otherwise, so it needs checking."""
     kept = np.ones(lifted.size, bool)
     for rows, piece in lifted.slots:
-        kept[rows] = rows.start < lifted.constraint.stop or bool(piece.box) or _limits(piece.atom)
+        limits = bool(piece.box) or piece.atom._may_be_infinite
+        kept[rows] = rows.start < lifted.constraint.stop or limits
     whole = np.zeros(lifted.size)
     if np.count_nonzero(kept) == len(y):
         whole[kept] = y

@@ -7,11 +7,13 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
+from fastadmm.control._errors import MOVING_FACTOR, NEAR, gradient_error
 from fastadmm.control._fits import Fit, Loss, Squares, loss_of
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._range import require_moderate
 from fastadmm.control._sparse_penalty import SparsePenalty
-from fastadmm.control._test import ROUNDING, Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Test
+from fastadmm_kernels.criterion import ROUNDING, relative_error
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
 
@@ -29,7 +31,12 @@ class GapTest(Test):
         value, energy = self.origin.value, float(self.energy.max())
         if value and energy:
             require_moderate(value, energy, value * energy or math.inf, value / energy or math.inf)
-        self.typical_pull = math.sqrt(2 * self.origin.value * self.energy.max())
+        self.units = np.sqrt(self.energy) + 1e-300
+
+    @cached_property
+    def steepest(self) -> float:
+        """The largest gradient at zero, for unit columns. What no column explains is not in it."""
+        return largest(self.loss.gradient(self.origin) / self.units * (self.energy > 0))
 
     @classmethod
     def of(cls, lifted: Lifted) -> "GapTest | None":
@@ -63,7 +70,7 @@ class GapTest(Test):
         return gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        fit, penalty, x, start = self.fit, self.penalty, self.fit.x, self.origin.value
+        fit, penalty, x = self.fit, self.penalty, self.fit.x
         self.gradient = gradient = self.with_ridge(fit)
         cost, stationarity = penalty.value(x), penalty.thresholds.stationarity(x, gradient)
         objective, subgradient = fit.value + cost, stationarity - gradient
@@ -75,11 +82,24 @@ class GapTest(Test):
             return Assessment(point, point.z, stationarity)
         self.dual = self.dual_point()
         gap = abs(float(x @ stationarity)) if self.dual is None else self.dual[0]
-        gap = ratio(gap - 1e-15 * start, objective, 0.0, 1e-3 * start)
-        if worst < 1e-8 * self.typical_pull:
+        start, best_single = self.origin.value, 0.5 * self.steepest**2
+        explained = MOVING_FACTOR * max(start - fit.value, best_single)
+        size, start = min(objective, explained), min(start, explained)
+        gap = relative_error(gap - 1e-15 * start, size, 0.0, 1e-3 * start)
+        pull = self.steepest * float(self.units.max())
+        if worst < 1e-8 * pull:
             worst -= ROUNDING * largest(x * self.energy)
-        dual = ratio(worst, terms, 0.0, self.typical_pull)
+        dual = relative_error(worst, terms, 0.0, pull)
+        if max(dual, gap) <= NEAR * tol:
+            dual = max(dual, self.entrywise_error(x, stationarity, subgradient))
         return Assessment(point, point.z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
+
+    def entrywise_error(self, x: Array, stationarity: Array, subgradient: Array) -> float:
+        """Each column against its own weight, or the weights that are paid, for unit columns."""
+        paid = np.where(x != 0, self.penalty.strengths, 0.0)
+        noise = ROUNDING * largest(x * self.units) * self.units
+        excess = np.maximum(abs(stationarity) - noise, 0.0)
+        return gradient_error(excess, abs(subgradient), paid, self.units, self.steepest)
 
     def dual_point(self) -> tuple[float, Array, float] | None:
         """The gap to the residual made feasible, with its gradient and the scale that it took."""

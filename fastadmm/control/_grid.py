@@ -12,34 +12,42 @@ from typing import Any
 
 import numpy as np
 
+from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
-from fastadmm._vectors import filled, inner
+from fastadmm._vectors import filled, inner, largest
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._splits import ProxSplit, Split, split_of
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Test
 from fastadmm.functions._parts import Parts, Square
 from fastadmm.functions._piece import Piece
 from fastadmm.functions._user import Custom, Smooth
 from fastadmm.linear._spectral import Transform
 from fastadmm.operators._diagonal import Identity
 from fastadmm_kernels import proximal
+from fastadmm_kernels.criterion import relative_error
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
 CURVATURE_SHARE = 0.01
 CHECK_PRICE = 90.0  # for each sample, and twice more for each square
 OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own copy
+# With outliers in the data, the gap is relative to the objective as it would be without them. That
+# is taken as the penalty at the data, with its terms cut at a multiple of their median, or as a
+# multiple of the quadratic if that is larger.
+OUTLYING, FIDELITY_SHARE, SAMPLE_SIZE = 10.0, 2.0, 1000
 
 
 class GridTest(Test):
     """It holds the parts of the problem too. The engine sets `level`, and reads `balance`."""
 
     level: float
+    ordinary_penalty = math.inf  # if there are no outliers
     held = own_held = 0.0  # the mean curvatures of the terms, and of the function on x itself
 
     def __init__(self, lifted: Lifted, transform: Transform) -> None:
         self.lifted, self.transform, self.parts = lifted, transform, lifted.parts[0]
         parts, team, count = self.parts, lifted.team, len(self.parts.coupled)
         self.splits: list[Split] = []
+        self.term_splits: list[Split] = []  # those that are not seams
         self.stiffness: Any = 0.0  # the symbol of Σ metric·GᵀG
         self.slope = 0.0  # of Σ h, along an entry of x
         for term, symbol, seam in zip(
@@ -48,6 +56,7 @@ class GridTest(Test):
             assert symbol is not None
             slope, gain = _typical_slope(term.piece), float(np.mean(symbol)) ** 0.5 or 1.0
             self.splits.append(split_of(*term, slope / gain, team))
+            self.term_splits.append(self.splits[-1])
             if seam is not None:
                 self.splits.append(
                     split_of(Piece(seam.output_shape), seam, 0.0, slope / gain, team)
@@ -105,8 +114,8 @@ class GridTest(Test):
         return value, excess, curvature / (value or 1.0)
 
     def quadratic(self, x: Array, gradient: Array) -> float:
-        """Its value. The gradient leaves out what the own split holds."""
-        parts, value = self.parts, self.parts.constant
+        """Its value less the constant. The gradient leaves out what the own split holds."""
+        parts, value = self.parts, 0.0
         np.subtract(x, parts.centre, out=gradient)
         if np.ndim(parts.curvature):
             value += 0.5 * inner(gradient, parts.curvature * gradient)
@@ -123,7 +132,7 @@ class GridTest(Test):
         x, residual, own = iterate.x, self.room, self.own
         u = None if own is None else self.room.copy()
         objective, excess, self.held = self.measure(x)
-        objective += self.quadratic(x, residual)
+        objective += (fidelity := self.quadratic(x, residual))
         for split in self.splits:
             split.kernel.multiply(split.image, residual, adjoint=True, add=True)
         if own is not None and u is not None:
@@ -138,10 +147,24 @@ class GridTest(Test):
             steering = self.promised_fall(residual, own.metric)
         self.balance = excess / steering if steering > 0 else math.inf if excess else 1.0
         noise = 1e-15 * self.slope * math.sqrt(len(x) * inner(x, x))
+        size = min(objective, max(FIDELITY_SHARE * fidelity, self.ordinary_penalty))
+        objective += self.parts.constant
         dual, gap = (
-            ratio(e - noise, objective, 0.0, self.vanishing) for e in (fall, excess + fall)
+            relative_error(e - noise, size, 0.0, self.vanishing) for e in (fall, excess + fall)
         )
         return Assessment(iterate, x[:0], x[:0], objective, 0.0, dual, gap, gap)
+
+    def note_data(self, x: Array) -> None:
+        """Set `ordinary_penalty` from the data, as carried back to the grid."""
+        total, has_outliers = 0.0, False
+        for (piece, _, offset), split in zip(self.parts.coupled, self.term_splits, strict=True):
+            argument = split.kernel.multiply(x, split.image)
+            argument -= offset
+            sizes = abs(sample(argument, SAMPLE_SIZE))
+            limit = OUTLYING * quantile(sizes[sizes > 0])
+            has_outliers |= largest(argument) > OUTLYING * limit > 0
+            total += _typical_slope(piece) * len(argument) * float(np.minimum(sizes, limit).mean())
+        self.ordinary_penalty = total if has_outliers else math.inf
 
     def move_residual(self, residual: Array, move: Array) -> float:
         """Make it that at x + move, and say how much lower the Lagrangian is there."""

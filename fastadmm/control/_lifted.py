@@ -43,7 +43,7 @@ class Lifted:
     """
 
     def __init__(self, problem: Problem, team: Team, couple_squares: bool = False) -> None:
-        self.problem, self.team = problem, team
+        self.problem, self.team, self.couples_squares = problem, team, couple_squares
         self.variables = n = problem._starts[-1]
         self.parts = [
             Parts(block.function, shape, couple_squares)
@@ -111,6 +111,12 @@ class Lifted:
         if shifted:
             rows -= self.offset
         return image
+
+    def objective(self, x: Array) -> float:
+        """With every set counted as zero, because feasibility is measured apart."""
+        image = self.image(x)
+        values = (piece.value(image[rows]) for rows, piece in self.slots if not piece.is_box)
+        return self.quadratic.evaluate(x).value + sum(values)
 
     def adjoint(self, y: Array) -> Array:
         """Gᵀ times the entries of y that belong to G."""

@@ -10,14 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastadmm import _checks as check
+from fastadmm._samples import quantile, sample, spread
 from fastadmm._types import Array, Values
 from fastadmm._vectors import largest
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Test
 from fastadmm.functions import L1, Box, Nuclear, SquaredL2
 from fastadmm.functions._base import Term
+from fastadmm_kernels.criterion import relative_error
 
 ZERO_SHARE = 0.5  # of the tolerance on feasibility, within which an outlier is taken for zero
+SPREAD_FACTOR = 100.0  # times the median deviation: past it, the largest entry is no scale for S
+LEADING_SHARE = 10.0  # the objective counts up to this many times what is not in its top value
+LEAST_SIZE = 1e-8  # of the objective, so that a matrix of rank one can be solved
+SUM_ROUNDING = 2e-14  # of the objective, in the difference of its two bounds
 
 
 @dataclass
@@ -29,12 +35,19 @@ class Decomposition:
     give: float = 0.0
     capped: bool = False
     target: Array | None = None  # the data, when they are a shift and not the right-hand side
+    level: float | None = None  # the block is L less this constant
 
     def take(self, term: Term, shape: tuple[int, ...]) -> str | None:
         """The block that the term belongs to, or `None` if it has no place."""
         atom, is_plain = term.atom, term.offset is None
         if term.operator is not None:
             return None
+        level = (
+            0.0 if term.offset is None else -term.offset.item() if term.offset.size == 1 else None
+        )
+        if isinstance(atom, Nuclear | Box):
+            self.level = level if self.level is None else self.level
+            is_plain = level is not None and level == self.level
         if isinstance(atom, Nuclear) and is_plain:
             self.nuclear += term.scale * atom.weight
             return "L"
@@ -87,16 +100,25 @@ class LowRankTest(Test):
 
     def take_sizes(self) -> None:
         given = self.lifted.problem.rhs if self.parts.target is None else self.parts.target
-        spread = check.spread(given, self.shape, "the shift")
-        self.data = self.tall(np.broadcast_to(spread, math.prod(self.shape)))
+        given = check.spread(given, self.shape, "the shift")
+        self.data = self.tall(np.broadcast_to(given, math.prod(self.shape)))
+        if self.parts.level:
+            self.data = self.data + self.parts.level
         self.low_rank, self.y = np.zeros(self.data.shape), np.zeros(self.data.shape)
         self.upper, self.lower, self.scale, self.tol = math.inf, 0.0, 0.0, 0.0
-        self.largest = largest(self.data)
+        self.largest, self.leading = largest(self.data), 0.0
+        flat = self.data.reshape(-1)
+        self.spread = min(self.largest, SPREAD_FACTOR * spread(flat, quantile(sample(flat))))
 
-    def offer_primal(self, low_rank: Array, value: float) -> Array:
+    def size(self, objective: float, leading: float) -> float:
+        """What the gap is relative to. An offset adds to the `leading` singular value alone."""
+        return min(objective, max(LEADING_SHARE * (objective - leading), LEAST_SIZE * objective))
+
+    def offer_primal(self, low_rank: Array, value: float, leading: float) -> Array:
         """Gives back the array that it does not keep."""
         if value <= self.upper:
             self.upper, self.low_rank, low_rank = value, low_rank, self.low_rank
+            self.leading = leading
         return low_rank
 
     def offer_dual(self, y: Array, scale: float, value: float) -> Array:
@@ -108,9 +130,9 @@ class LowRankTest(Test):
         self.tol, empty = tol, iterate.x
         if not math.isfinite(self.upper):
             return Assessment(iterate, empty, empty)
-        gap = ratio(
-            self.upper - self.lower, self.upper, 0.0, 1e-12 * self.parts.nuclear * self.largest
-        )
+        excess = self.upper - self.lower - SUM_ROUNDING * self.upper
+        size, data = self.size(self.upper, self.leading), self.parts.nuclear * self.largest
+        gap = relative_error(excess, size, 0.0, 1e-12 * data)
         return Assessment(iterate, empty, empty, self.upper, 0.0, 0.0, gap, gap)
 
     def completed(self, assessment: Assessment) -> Assessment:
@@ -124,15 +146,17 @@ class LowRankTest(Test):
             noise = np.clip(left, -reach, reach, out=blocks[roles.index("Z")])
             np.subtract(left, noise, out=blocks[roles.index("S")])
         elif "S" in roles:
-            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * self.tol * self.largest
+            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * self.tol * self.spread
             dropped = separate(data.ravel(), self.low_rank.ravel(), sparse, least)
         if parts.capped:  # the rest of the force belongs to the bound
             best = np.clip(-data / (parts.give or 1e-300), -self.weights, self.weights)
             y = np.maximum(y, self.scale * best)
+        if parts.level:
+            blocks[roles.index("L")] -= parts.level
         if self.shape != data.shape:
             blocks, y = blocks.transpose(0, 2, 1), y.T
         point = Iterate(blocks.ravel(), np.zeros(0), y.ravel()[: self.lifted.problem.rhs.size])
-        return replace(assessment, iterate=point, primal=dropped / (self.largest or 1.0))
+        return replace(assessment, iterate=point, primal=dropped / (self.spread or 1.0))
 
     def multiplier(self, y: Array) -> Array:
         return y.reshape(self.lifted.problem.rhs.shape)

@@ -5,7 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,22 +24,39 @@ LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 Settle = Callable[[Array], Disproof | None]
 
 
+class Restorer(Protocol):
+    """Takes points of the problem that is solved back to the one that was asked."""
+
+    def restored(self, assessment: Assessment) -> Assessment: ...
+    def restored_direction(self, x: Array) -> Array: ...
+
+
 class Monitor:
     """`settle` gives the verdict on a direction of endless descent, by a solve of its own."""
 
     def __init__(
-        self, engine: Engine, test: Test, options: Options, began: float, settle: Settle
+        self,
+        engine: Engine,
+        test: Test,
+        restorer: Restorer,
+        options: Options,
+        began: float,
+        settle: Settle,
     ) -> None:
-        self.engine, self.test, self.options = engine, test, options
-        self.lifted: Lifted = test.lifted
-        self.started, self.settle, self.may_settle = began, settle, True
-        self.iterations = self.burst_origin = 0
+        self.options, self.started, self.settle, self.iterations = options, began, settle, 0
         self.latest: Assessment
+        self.watch(engine, test, restorer)
+        self.history = History() if options.history else None
+        self.table = Table(self.lifted.problem, engine.describe()) if options.verbose else None
+
+    def watch(self, engine: Engine, test: Test, restorer: Restorer) -> None:
+        """Begin on a problem. The iterations, the time and the history go on."""
+        self.engine, self.test, self.restorer = engine, test, restorer
+        self.lifted: Lifted = test.lifted
+        self.may_settle, self.burst_origin = True, self.iterations
         self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
         self.best: Assessment | None = None
         self.certificate: Array | None = None
-        self.history = History() if options.history else None
-        self.table = Table(self.lifted.problem, engine.describe()) if options.verbose else None
 
     def next_burst(self) -> int:
         """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
@@ -65,7 +82,7 @@ class Monitor:
         options = self.options
         self.latest = latest = self.test.assess(iterate, options.tol)
         keeps_last = (options.plain or options.average) and latest.error < math.inf
-        if self.best is None or latest.error <= self.best.error or keeps_last:
+        if self.best is None or latest.rank <= self.best.rank or keeps_last:
             self.best = latest
         status = self.conclusion() or self.limit_reached()
         if self.table or self.history or options.callback:
@@ -126,11 +143,14 @@ class Monitor:
         }
 
     def progress(self) -> Progress:
-        return Progress(**self.shown(self.test.completed(self.latest)), rho=self.engine.rho)
+        return Progress(**self.shown(self.completed(self.latest)), rho=self.engine.rho)
+
+    def completed(self, assessment: Assessment) -> Assessment:
+        return self.restorer.restored(self.test.completed(assessment))
 
     def result(self, status: Status, method: str, fallback: str | None, engine: Engine) -> Result:
         assert self.best is not None
-        best = self.test.completed(self.best)
+        best = self.completed(self.best)
         problem, shown = self.lifted.problem, self.shown(best)
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             shown["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
@@ -153,7 +173,7 @@ class Monitor:
         if direction is None:
             return None
         if status == Status.UNBOUNDED:
-            direction = direction.reshape(problem._x_shape)
+            direction = self.restorer.restored_direction(direction).reshape(problem._x_shape)
         elif problem._set is None:
             direction = direction[lifted.variables :]
         else:

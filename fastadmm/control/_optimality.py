@@ -1,25 +1,27 @@
-"""The test that decides "solved". It is made on the point returned, in the caller's units."""
+"""The test that decides "solved", on the point returned. docs/solved.md states it in formulas."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from fastadmm._types import Array, Values
-from fastadmm._vectors import largest, random_signs
+from fastadmm._types import Array
+from fastadmm._vectors import largest
 from fastadmm.control._certificates import infeasibility, unboundedness
+from fastadmm.control._conditions import conditions_of
+from fastadmm.control._errors import Reference, Side, whole_range
 from fastadmm.control._lifted import Iterate, Lifted
+from fastadmm.control._quadratic import Evaluation
 from fastadmm.control._scaling import Scaling
-from fastadmm.control._test import Assessment, Disproof, Test, ratio
+from fastadmm.control._test import Assessment, Disproof, Test
 from fastadmm.result import Status
+from fastadmm_kernels.conditions import Conditions
+from fastadmm_kernels.criterion import ROUNDING, relative_error
+from fastadmm_kernels.magnitudes import Magnitudes
 
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
-NEAR = 100.0  # times the tolerance: further off, sizes from an earlier check will do
 UNBOUNDED_SLACK = 1e-4  # of the size of the data, in the residual of an unbounded problem
 FAR = 1e4  # times the size of the data: such a point may never look feasible
-SCALED_SLACK = 10.0  # how much looser the same test is in equilibrated units
 
 
 class OptimalityTest(Test):
@@ -27,7 +29,8 @@ class OptimalityTest(Test):
         self.lifted, self.scaling = lifted, scaling
         self.valued = [slot for slot in lifted.slots if not slot.piece.is_box]
         self.smooth = [slot for slot in self.valued if slot.piece.is_smooth]
-        self.row_starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
+        starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
+        self.starts = np.array([0, *starts, lifted.size], np.intp)
         self.constrained = lifted.constraint.stop > lifted.constraint.start
         self.coupling = lifted.coupling._kernel(lifted.team)
         self.price = (
@@ -39,15 +42,13 @@ class OptimalityTest(Test):
 
     def take_sizes(self) -> None:
         self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
-        self.summands: dict[str, Array] = {}
 
     @cached_property
-    def signs(self) -> Array:
-        return random_signs(self.lifted.size)
+    def conditions(self) -> Conditions:
+        return conditions_of(self.scaling)
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
-        lifted, n = self.lifted, self.lifted.variables
-        x, z, y = iterate
+        lifted, conditions, (x, z, y) = self.lifted, self.conditions, iterate
         image = lifted.image(x)
         if self.is_aimless:  # zero is a multiplier at every feasible point
             y[:] = 0
@@ -55,39 +56,97 @@ class OptimalityTest(Test):
             gradient = piece.gradient(image[rows])
             if np.isfinite(gradient).all():
                 z[rows], y[rows] = image[rows], gradient
-        quadratic = lifted.quadratic.evaluate(x)
-        forces = [quadratic.gradient, y[:n], lifted.adjoint(y)]
-        stationarity, mismatch = forces[0] + forces[1] + forces[2], image - z
+        quadratic, adjoint = lifted.quadratic.evaluate(x), lifted.adjoint(y)
+        self.learn_sizes(z, y)
+        mismatch = conditions.feasibility(image, z, y)
+        points = self.primal_reference()
+        stationarity = conditions.stationarity(
+            image, z, y, quadratic.gradient, adjoint, points.floor
+        )
         if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
             return Assessment(iterate, image, stationarity)
-        self.learn_sizes(z, y)
+        slopes, excess = self.dual_reference(), self.beyond_rounding(stationarity, x, points)
+        primal = self.primal_error(x, mismatch, points, tol)
+        dual = self.dual_error(y, adjoint, excess, slopes, tol)
+        objective, gap = self.gap(iterate, image, quadratic, excess, points.floor * slopes.floor)
+        error = max(primal, dual, gap) if math.isfinite(objective) else math.inf
+        return Assessment(iterate, image, stationarity, objective, primal, dual, gap, error)
 
-        objective, magnitude, excess = quadratic.value, quadratic.magnitude, -float(y @ mismatch)
+    def learn_sizes(self, z: Array, y: Array) -> None:
+        """Where the data suggest no size, the first iterate sets one."""
+        self.primal_size = self.primal_size or largest(z * self.scaling.root)
+        self.dual_size = self.dual_size or largest(y / self.scaling.root)
+
+    def primal_reference(self) -> Reference:
+        scaling, conditions = self.scaling, self.conditions
+        units, one, reach = scaling.inverse_root, scaling.typical_root, conditions.reach
+        bounds = Magnitudes().add(conditions.primal_data, units)
+        if not scaling.is_curved:
+            return Reference.of(bounds, one, self.primal_size)
+        # A faint curvature has a far minimiser, so these may lower the floor but not raise it.
+        minimisers = Magnitudes().add(conditions.minimisers, units[: self.lifted.variables])
+        _, floor, _ = minimisers.reference(one, bounds.largest)
+        reference = Reference.of(bounds, one, self.primal_size, reach)
+        return reference._replace(floor=min(reference.floor, floor or math.inf))
+
+    def dual_reference(self) -> Reference:
+        prices = Magnitudes().add(self.conditions.dual_data, self.scaling.root)
+        one = 1 / self.scaling.typical_root
+        return Reference.of(prices, one, self.dual_size, self.conditions.steepest)
+
+    def beyond_rounding(self, stationarity: Array, x: Array, points: Reference) -> Array:
+        """Less the change in the gradient that rounding x to float64 makes."""
+        scaling = self.scaling
+        if not scaling.is_curved:
+            return stationarity
+        reach = points.ceiling * scaling.inverse_root[: len(x)]
+        noise = ROUNDING * scaling.curvatures * np.minimum(abs(x), reach)
+        return stationarity - np.minimum(np.maximum(stationarity, -noise), noise)
+
+    def primal_error(self, x: Array, mismatch: Array, reference: Reference, tol: float) -> float:
+        lifted, conditions = self.lifted, self.conditions
+        least_terms = np.zeros(len(self.starts) - 1)
+        if self.constrained and len(lifted.parts) > 1:
+            least_terms[1] = self.coupling.largest_term(x)
+        sizes = conditions.primal_terms, conditions.primal_data, self.scaling.inverse_root
+        side = Side(mismatch, *sizes, reference, self.starts, least_terms)
+        return side.error(lambda: np.append(abs(x), np.sqrt(lifted.matrix._energy(x * x))), tol)
+
+    def dual_error(
+        self, y: Array, adjoint: Array, residual: Array, reference: Reference, tol: float
+    ) -> float:
+        lifted, conditions, n = self.lifted, self.conditions, self.lifted.variables
+        sizes = conditions.dual_terms, conditions.dual_data[:n], self.scaling.root[:n]
+        side = Side(residual, *sizes, reference, *whole_range(n))
+        error = side.error(lambda: np.sqrt(lifted.matrix._energy(y[n:] ** 2, adjoint=True)), tol)
+        if self.constrained and error <= tol:
+            # The terms of a subgradient may cancel, and the constraint's y must still be accurate.
+            if lifted.size > lifted.constraint.stop:
+                adjoint = self.coupling.multiply(y[lifted.constraint], adjoint=True)
+            terms = max(largest(adjoint), INNER_SHARE * largest(conditions.dual_terms))
+            ceiling = reference.ceiling * largest(sizes[2])
+            error = max(error, relative_error(largest(residual), terms, ceiling, 0.0))
+        return error
+
+    def gap(
+        self, iterate: Iterate, image: Array, quadratic: Evaluation, residual: Array, unit: float
+    ) -> tuple[float, float]:
+        """The objective and the relative gap. `unit` is a typical variable's part in them."""
+        x, z, y = iterate
+        objective, magnitude, mismatch = quadratic.value, quadratic.magnitude, image - z
+        excess = -float(y @ mismatch)
         for rows, piece in self.valued:
             value = inner = piece.value_at_prox(z[rows])
             if not piece.atom._is_set and mismatch[rows].any():
                 value = piece.value(image[rows])
                 value = inner if value == math.inf else value
-            objective, excess = objective + value, excess + value - inner
+            objective, excess = objective + value, excess + (value - inner)
             magnitude = max(magnitude, abs(value))
-        gap = self.gap(objective, magnitude, abs(float(x @ stationarity)) + abs(excess))
-
-        def measures(units: Values, dual_units: Values) -> tuple[float, float]:
-            return (
-                self.feasibility(iterate, image, mismatch, units),
-                self.stationarity(y, forces, stationarity, dual_units),
-            )
-
-        remembered = bool(self.summands)
-        primal, dual = measures(1.0, 1.0)
-        if remembered and max(primal, dual, gap) <= NEAR * tol:
-            self.summands.clear()
-            primal, dual = measures(1.0, 1.0)
-        error = max(primal, dual, gap) if math.isfinite(objective) else math.inf
-        if error <= tol:  # a large entry must not excuse the error of a small one
-            scaled = measures(self.scaling.root, self.scaling.inverse_root[:n])
-            error = max(error, max(scaled) / SCALED_SLACK)
-        return Assessment(iterate, image, stationarity, objective, primal, dual, gap, error)
+        # A constant or an outlier adds to the objective, but not to the part that moves with x.
+        moving, data = self.conditions.pairing + quadratic.bending, len(x) * unit
+        size = min(abs(objective), max(moving, data))
+        gap = abs(float(x @ residual)) + abs(excess)
+        return objective, relative_error(gap, size, min(magnitude, moving), data)
 
     def disproof(
         self, latest: Assessment, drift: tuple[Array, Array], feasible: bool
@@ -103,68 +162,9 @@ class OptimalityTest(Test):
         return None
 
     def escape(self, latest: Assessment, drift: Array) -> Array | None:
-        _, z, y = latest.iterate
-        is_far = largest(z * self.scaling.root) > FAR * self.scaling.primal
-        return unboundedness(self.lifted, self.scaling, drift, y) if is_far else None
-
-    def summands_of(self, side: str, vector: Array) -> Array:
-        """The product with random signs, which shows the size of what cancels in the real one."""
-        if side not in self.summands:
-            signed = vector * self.signs[: len(vector)]
-            lifted = self.lifted
-            self.summands[side] = (
-                lifted.image(signed, False) if side == "primal" else lifted.adjoint(signed)
-            )
-        return self.summands[side]
-
-    def learn_sizes(self, z: Array, y: Array) -> None:
-        """Where the data suggest no size, the first iterate sets one."""
-        self.primal_size = self.primal_size or largest(z * self.scaling.root)
-        self.dual_size = self.dual_size or largest(y / self.scaling.root)
-
-    def gap(self, objective: float, magnitude: float, gap: float) -> float:
-        data = self.lifted.variables * self.primal_size * self.dual_size
-        return ratio(gap, abs(objective), magnitude, data)
-
-    def feasibility(self, iterate: Iterate, image: Array, mismatch: Array, units: Values) -> float:
-        """The worst ratio over the terms, each against its own sizes."""
-        lifted, n, x = self.lifted, self.lifted.variables, iterate.x
-        if not lifted.size:
-            return 0.0
-        starts = [0, *self.row_starts] if n else self.row_starts
-
-        def peaks(values: Array) -> Array:
-            scaled = values * units if np.ndim(units) else values
-            if len(starts) > 4:
-                return np.maximum.reduceat(abs(scaled), starts)
-            return np.array([largest(scaled[a:b]) for a, b in pairwise([*starts, len(values)])])
-
-        residuals = peaks(mismatch)
-        if not residuals.any():
-            return 0.0
-        sizes = image.copy()
-        sizes[n:] = np.maximum(abs(image[n:] + lifted.offset), abs(lifted.offset))
-        terms = peaks(sizes)
-        if self.constrained and len(lifted.parts) > 1 and np.ndim(units) == 0:
-            terms[min(n, 1)] = max(self.coupling.largest_term(x), largest(lifted.problem.rhs))
-        data, summands = self.primal_size * peaks(self.scaling.inverse_root), np.zeros(len(starts))
-        if np.ndim(units) or (residuals > 0.1 * terms).any():
-            summands = peaks(self.summands_of("primal", x))
-        if np.ndim(units):
-            terms = np.maximum(terms, summands)
-        return max(map(ratio, *(each.tolist() for each in (residuals, terms, summands, data))))
-
-    def stationarity(self, y: Array, forces: list[Array], residual: Array, units: Values) -> float:
-        lifted, n = self.lifted, self.lifted.variables
-        size: Callable[[Array], float] = (
-            (lambda v: largest(v * units)) if np.ndim(units) else largest
-        )
-        error, terms = size(residual), max(map(size, forces))
-        if self.constrained and not np.ndim(units):
-            force = forces[2]
-            if lifted.size > lifted.constraint.stop:
-                force = self.coupling.multiply(y[lifted.constraint], adjoint=True)
-            terms = max(size(force), size(residual - force), INNER_SHARE * terms)
-        cancels = error > 0.1 * terms and lifted.size > n
-        summands = size(self.summands_of("dual", y)) if cancels else 0.0
-        return ratio(error, terms, summands, self.dual_size * size(self.scaling.root[:n]))
+        x, z, y = latest.iterate
+        if not largest(z * self.scaling.root) > FAR * self.scaling.primal:
+            return None
+        # Far out, the last step is noisy, and the point itself is the better direction.
+        rays = (unboundedness(self.lifted, self.scaling, each, y) for each in (drift, x))
+        return next((ray for ray in rays if ray is not None), None)

@@ -46,8 +46,8 @@ class Penalty:
         return self.setting.level * self.typical
 
     def plausible(self, level: float) -> float:
-        natural, reach = self.scaling.rho, LEVEL_RANGE if self.scaling.is_known else 1e40
-        return min(max(level, natural / reach), natural * reach)
+        least, most = self.scaling.penalty_range(self.scaling.rho, LEVEL_RANGE)
+        return min(max(level, least), most)
 
     def restart(self, z: Array, y: Array) -> None:
         self.mark, self.marked_at = (z, y), 0

@@ -16,7 +16,7 @@ from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner, largest
 from fastadmm._waiting import patiently
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._test import Assessment, Disproof, Test, ratio
+from fastadmm.control._test import Assessment, Disproof, Test
 from fastadmm.functions import NegLogDet, PSDCone
 from fastadmm.functions._parts import Parts
 from fastadmm.functions._quadratic import Zero
@@ -29,6 +29,7 @@ from fastadmm.linear._symmetric import (
     symmetrised,
 )
 from fastadmm.result import Status
+from fastadmm_kernels.criterion import relative_error
 from fastadmm_kernels.watch import checkpoint
 
 ROLES = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
@@ -144,9 +145,9 @@ class PrecisionTest(Test):
         value = self.linear - volume
         excess = min(abs(value - self.order - self.log_det(covariance + share * y)), 1e300)
         size = min(abs(value + self.constant), self.order)
-        gap = ratio(excess - 1e-14 * (abs(volume) + self.order), size, 0.0, self.order)
+        gap = relative_error(excess - 1e-14 * (abs(volume) + self.order), size, 0.0, self.order)
         gap = min(gap, 1.0)  # also where the dual point is not feasible
-        dual = ratio(residual, max(largest(fitted), 1.0), 0.0, 0.0)
+        dual = relative_error(residual, max(largest(fitted), 1.0), 0.0, 0.0)
         objective = self.scale * (value + self.constant)
         return Assessment(iterate, whole, y, objective, 0.0, dual, gap, max(dual, gap))
 

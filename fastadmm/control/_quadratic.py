@@ -16,6 +16,7 @@ class Evaluation(NamedTuple):
     value: float
     gradient: Array
     magnitude: float  # of the terms that sum to the value
+    bending: float  # xᵀHx, for the Hessian H
 
 
 class JointQuadratic:
@@ -65,21 +66,32 @@ class JointQuadratic:
 
     def evaluate(self, x: Array) -> Evaluation:
         gradient, values = np.array(self.slope), [self.constant, float(self.slope @ x)]
+        bending = 0.0
         if self.is_curved:
             away = x - self.centre
             force = self.curvature * away
             gradient += force
             values.append(0.5 * float(force @ away))
+            bending += float((self.curvature * x) @ x)
         if self.hessian._tiles:
             force = self.hessian_kernel.multiply(x)
             gradient += force
             values.append(0.5 * float(force @ x))
+            bending += 2 * abs(values[-1])
         if len(self.weights):
-            misfit = self.squares_kernel.multiply(x) - self.targets
+            misfit = (fit := self.squares_kernel.multiply(x)) - self.targets
             force = self.weights * misfit
             gradient += self.squares_kernel.multiply(force, adjoint=True)
             values.append(0.5 * float(force @ misfit))
-        return Evaluation(sum(values), gradient, max(map(abs, values)))
+            bending += float((self.weights * fit) @ fit)
+        return Evaluation(sum(values), gradient, max(map(abs, values)), bending)
+
+    def gradient_at_zero(self) -> Array:
+        """Without the linear term."""
+        gradient = -self.curvature * self.centre
+        if self.targets.any():
+            gradient -= self.squares_kernel.multiply(self.weights * self.targets, adjoint=True)
+        return gradient
 
     def hessian_product(self, direction: Array) -> Array:
         force = self.weights * self.squares_kernel.multiply(direction)

@@ -1,37 +1,51 @@
-"""Equilibration, and the sizes that the data suggest for the answer.
+"""The sizes that the data suggest for the answer, in equilibrated units.
 
 No data is scaled or copied. Scaling z by √metric is the same as a penalty of rho·metric.
+
+Data far above the rest mostly plays no part in the answer: a stand-in for infinity, a price meant
+never to be paid, an outlier. So each size is taken from the data below such a gap, and the penalty
+is left free to move as far as the whole of the data would put it.
 """
 
 import math
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
+from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
 from fastadmm._vectors import largest, zeros_view
+from fastadmm.control._equilibration import equilibrate, typical
 from fastadmm.control._lifted import Lifted
 from fastadmm.control._range import OutOfRange, require_moderate
 from fastadmm.functions._user import Smooth
+from fastadmm_kernels.magnitudes import Magnitudes
 
-ROUNDS, SETTLED_RANGE = 4, 6.0
-LARGEST_SIZE = 1e140
-SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty
+LARGEST_SIZE = 1e140  # its square is still a float64
+SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty; tuned on the benchmarks
+GAP = 1e3  # between neighbouring magnitudes; data of one kind seldom leave one so wide
+LEAST_SHARE = 0.02  # of the data, below a gap; fewer are more likely noise than the real scale
+UNKNOWN_RANGE = 1e40  # of the penalty, where the data suggest nothing
 
 
 class Scaling:
-    """`primal` and `dual` are typical entries of √metric·z and y/√metric, or zero if unknown."""
+    """`primal` and `dual` are typical entries of √metric·z and y/√metric, or zero if unknown.
 
-    def __init__(self, lifted: Lifted, start: Array) -> None:
-        self.lifted = lifted
+    `largest_primal` and `largest_dual` are the same with the data above the gaps counted in.
+    `prices_are_paid` says that a run has shown the high prices to matter.
+    """
+
+    def __init__(self, lifted: Lifted, start: Array, prices_are_paid: bool = False) -> None:
+        self.lifted, self.prices_are_paid = lifted, prices_are_paid
         quadratic = lifted.quadratic
-        self.square_energy = self.form_energy = zeros_view(lifted.variables)
-        if quadratic.squares._tiles:
-            self.square_energy = quadratic.squares._energy(quadratic.weights, adjoint=True)
+        self.curvatures = zeros_view(lifted.variables)  # the diagonal of the Hessian
         if quadratic.is_curved or quadratic.hessian._tiles:
-            self.form_energy = quadratic.curvature + lifted.step.hessian_diagonal()
-        self.metric = self.equilibrate()
+            self.curvatures = quadratic.curvature + lifted.step.hessian_diagonal()
+        if quadratic.squares._tiles:
+            squares = quadratic.squares._energy(quadratic.weights, adjoint=True)
+            self.curvatures = self.curvatures + squares
+        self.is_curved = bool(self.curvatures.any())
+        self.metric = equilibrate(lifted, self.curvatures)
         self.measure(start)
 
     @cached_property
@@ -42,105 +56,115 @@ class Scaling:
     def inverse_root(self) -> Array:
         return 1 / self.root
 
-    def equilibrate(self) -> Array:
-        """Sinkhorn's iteration on the squared entries of G, with the quadratic as further rows."""
-        lifted, n = self.lifted, self.lifted.variables
-        curvature = self.square_energy + self.form_energy
-        columns, rows = np.ones(n), np.ones(lifted.size - n)
-        if not len(rows):
-            return self.filled_by_block(lifted.tied_mean(curvature))
-        used = ~lifted.free[n:]
-        if len(lifted.parts) > 1:  # each block may have units of its own
-            energy = lifted.matrix._energy(used.astype(float), adjoint=True)
-            for first, last in pairwise(lifted.problem._starts):
-                columns[first:last] = _typical(energy[first:last])
-        curved = min(int(np.count_nonzero(self.form_energy)) + len(lifted.quadratic.weights), n)
-        for _ in range(ROUNDS):
-            energy = lifted.matrix._energy(1 / columns)
-            rows = 1 / _filled_in(lifted.tied_mean(energy, slice(n, None)))
-            energy = lifted.matrix._energy(rows * used, adjoint=True)
-            if curvature.any():
-                energy += curvature * (curved / np.sum(curvature / columns))
-            earlier, columns = columns, self.filled_by_block(lifted.tied_mean(energy, slice(n)))
-            columns /= _typical(columns)
-            if not n or (change := columns / earlier).max() < SETTLED_RANGE * change.min():
-                break
-        energy = lifted.matrix._energy(1 / columns)
-        rows = 1 / _filled_in(lifted.tied_mean(energy, slice(n, None)))
-        return np.concatenate([columns, rows])
-
-    def filled_by_block(self, energy: Array) -> Array:
-        """An empty column takes the units of its block."""
-        if energy.all():
-            return energy
-        blocks = np.split(energy, self.lifted.problem._starts[1:-1])
-        return _filled_in(np.concatenate([_filled_in(b) if b.any() else b for b in blocks]))
+    @cached_property
+    def typical_root(self) -> float:
+        """The equilibrated size of a variable that is 1 in the caller's units."""
+        return quantile(sample(self.metric[: self.lifted.variables])) ** 0.5 or 1.0
 
     def check_range(self) -> None:
-        curvature, metric = self.square_energy + self.form_energy, self.metric
-        require_moderate(largest(metric), 1 / metric.min(initial=np.inf), largest(curvature))
-        if not max(self.primal, self.dual) < LARGEST_SIZE or math.isnan(self.dual) or self.is_tiny:
+        metric, primal, dual = self.metric, self.largest_primal, self.largest_dual
+        require_moderate(largest(metric), 1 / metric.min(initial=np.inf), largest(self.curvatures))
+        if not max(primal, dual) < LARGEST_SIZE or math.isnan(dual) or self.is_tiny:
             raise OutOfRange
-        if self.primal > 1 / LARGEST_SIZE and (n := self.lifted.variables):
-            require_moderate(self.primal**2 / metric[:n].min() or math.inf)
+        if primal > 1 / LARGEST_SIZE and (n := self.lifted.variables):
+            require_moderate(primal**2 / metric[:n].min() or math.inf)
 
     def measure(self, start: Array) -> None:
-        lifted, quadratic, root = self.lifted, self.lifted.quadratic, np.sqrt(self.metric)
-        n = lifted.variables
-        slopes, centres, extents = np.zeros((3, lifted.size))
+        lifted, root, n = self.lifted, np.sqrt(self.metric), self.lifted.variables
+        self.start, one = start, self.typical_root
+        slopes = np.zeros(lifted.size)
         for rows, piece in lifted.slots:
-            slopes[rows], centres[rows], extents[rows] = (
-                piece.slope(),
-                piece.centre(),
-                piece.extent(),
-            )
-        centres[n:] += abs(lifted.offset) * ~lifted.free[n:]
-        self.add_smooth_slopes(slopes, start)
-        curvatures = (self.square_energy + self.form_energy) / self.metric[:n]
+            slopes[rows] = piece.slope()
+        self.add_smooth_slopes(slopes)
+        slopes[:n] += abs(lifted.quadratic.slope)
+        slopes /= root
+        self.slope_limit = _limit(slopes, 1 / one)
+        curvatures = self.curvatures / self.metric[:n]
+        curvatures = np.minimum(curvatures, _limit(curvatures, one**-2), out=curvatures)
         curvature = float(curvatures.mean()) if n else 0.0
-        slopes[:n] += abs(quadratic.slope)
-        slope = _spread_over(slopes / root, n)
+        self.measure_points(root, curvature)
 
-        # Where the quadratic alone would put x, and how far the sets force it to go.
-        stored = (
-            quadratic.weights @ quadratic.targets**2 + quadratic.curvature @ quadratic.centre**2
-        )
-        pulled = np.sqrt(stored) / np.sqrt(curvatures.sum()) if curvature else 0.0
-        if curvature and not pulled:
-            pulled = _spread_over(quadratic.slope / root[:n], n) / curvature
-        extent = _typical(extents * root) if extents.any() else 0.0
-        if extent:
-            pulled = min(pulled, extent)
-        forced = _spread_over(centres * root, n)
-        self.is_tiny = 0 < max(forced, pulled) < 1 / LARGEST_SIZE
-        self.primal = (
-            (0.0 if self.is_tiny else max(forced, pulled))
-            or extent
-            or _spread_over(start * root[:n], n)
-        )
+        whole_slope = _spread_over(slopes, n)
+        if (curved := GAP**2 * curvature * self.primal) and self.slope_limit > curved:
+            self.slope_limit = max(curved / GAP**2, _limit(slopes[slopes < curved], 1 / one))
+        slope = _spread_over(np.minimum(slopes, self.slope_limit, out=slopes), n)
+        slope = whole_slope if self.prices_are_paid else slope
         self.dual = slope + CURVATURE_SHARE * curvature * self.primal
-        self.is_known = bool(self.primal and self.dual)
+        self.largest_dual = whole_slope + CURVATURE_SHARE * curvature * self.largest_primal
         self.rho = (SLOPE_SHARE * slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
+        self.doubt = (UNKNOWN_RANGE, UNKNOWN_RANGE)
+        if self.primal and self.dual:
+            rise = self.largest_dual / self.dual * max(self.guessed_primal, 1.0)
+            self.doubt = (self.largest_primal / self.primal, rise)
 
-    def add_smooth_slopes(self, slopes: Array, start: Array) -> None:
+    def measure_points(self, root: Array, curvature: float) -> None:
+        """How far the sets force x to go, and where the quadratic alone would put it."""
+        lifted, n = self.lifted, self.lifted.variables
+        centres, extents = np.zeros((2, lifted.size))
+        for rows, piece in lifted.slots:
+            centres[rows] = piece.centre()
+        centres[n:] += abs(lifted.offset) * ~lifted.free[n:]
+        centres *= root
+        whole = _spread_over(centres, n)
+        forced = _spread_over(
+            np.minimum(centres, _limit(centres, self.typical_root), out=centres), n
+        )
+        del centres
+
+        sides = Magnitudes()
+        for rows, piece in lifted.slots:
+            for side in piece.extents():
+                extents[rows] = side
+                sides.add(extents[rows] * root[rows])
+        limit, widest = sides.below_gap(GAP, 0.0, self.typical_root), sides.largest
+        extents[:] = 0
+        for rows, piece in lifted.slots:
+            for side in piece.extents():
+                scaled = side * root[rows]
+                np.maximum(extents[rows], scaled * (scaled <= 2 * limit), out=extents[rows])
+        extent = typical(extents) if limit else 0.0
+
+        pulled = self.quadratic_minimiser(root[:n], curvature) if curvature else 0.0
+        pulled = min(pulled, extent or pulled)
+        self.is_tiny = 0 < max(whole, pulled) < 1 / LARGEST_SIZE
+        known = 0.0 if self.is_tiny else max(forced, pulled)
+        self.primal = known or extent or _spread_over(self.start * root[:n], n)
+        self.largest_primal = max(whole, self.primal, 0.0 if known else widest)
+        # Bounds that are all far may all be idle, and then x may be near 1 in the caller's units.
+        self.guessed_primal = 0.0 if known else self.primal / self.typical_root
+
+    def quadratic_minimiser(self, root: Array, curvature: float) -> float:
+        quadratic, n = self.lifted.quadratic, len(root)
+        targets = [np.sqrt(quadratic.weights) * abs(quadratic.targets)]
+        if quadratic.is_curved:
+            targets.append(np.sqrt(quadratic.curvature) * abs(quadratic.centre))
+        sizes = np.concatenate(targets)
+        if sizes.any():
+            return (
+                _spread_over(np.minimum(sizes, _limit(sizes, 1.0), out=sizes), n) / curvature**0.5
+            )
+        slopes = np.minimum(abs(quadratic.slope) / root, self.slope_limit)
+        return _spread_over(slopes, n) / curvature
+
+    def penalty_range(self, natural: float, reach: float) -> tuple[float, float]:
+        """Within `reach` of `natural`, and further on a side where the data leave doubt."""
+        fall, rise = (min(reach * doubt, UNKNOWN_RANGE) for doubt in self.doubt)
+        return natural / fall, natural * rise
+
+    def add_smooth_slopes(self, slopes: Array) -> None:
         """Nothing is known of a user's smooth function but its gradient at the start."""
         slots = [slot for slot in self.lifted.slots if isinstance(slot.piece.atom, Smooth)]
-        image = self.lifted.image(start) if slots else start
+        image = self.lifted.image(self.start) if slots else self.start
         for rows, piece in slots:
             with np.errstate(all="ignore"):
                 slopes[rows] = np.nan_to_num(abs(piece.gradient(image[rows])), posinf=0.0)
 
 
+def _limit(values: Array, one: float) -> float:
+    """The largest value below the first gap. `one` is the size of 1 in the caller's units."""
+    return Magnitudes().add(values).below_gap(GAP, LEAST_SHARE, one) or largest(values)
+
+
 def _spread_over(values: Array, count: int) -> float:
     norm = float(np.linalg.norm(values))
     return norm / max(count, 1) ** 0.5 if norm > 1e-150 else largest(values)
-
-
-def _typical(values: Array) -> float:
-    """The geometric mean of the positive values."""
-    positive = values[values > 0]
-    return float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
-
-
-def _filled_in(values: Array) -> Array:
-    return values if values.all() else np.where(values > 0, values, _typical(values))

@@ -3,19 +3,32 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fastadmm._types import Array, Values
-from fastadmm._vectors import inner, largest, random_signs
+from fastadmm._vectors import inner, largest
+from fastadmm.control._errors import NEAR, Reference, Side, whole_range
 from fastadmm.control._lifted import Iterate, Lifted
-from fastadmm.control._optimality import INNER_SHARE, SCALED_SLACK
+from fastadmm.control._optimality import INNER_SHARE
 from fastadmm.control._scaling import Scaling
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Test
 from fastadmm.functions import Point, Zero
 from fastadmm.operators._stored import Sparse
+from fastadmm_kernels.criterion import entrywise_error, relative_error
+from fastadmm_kernels.magnitudes import Magnitudes
 
-CHUNK = 2**15
+CHUNK = 2**15  # entries; a few such vectors fit in a core's own cache
+
+
+class Chunk(NamedTuple):
+    """Stationarity in a range of variables."""
+
+    residual: Array
+    terms: Array
+    prices: Array  # that are paid
+    units: Array
 
 
 class SeparableTest(Test):
@@ -28,6 +41,7 @@ class SeparableTest(Test):
         scaling.check_range()
         self.scaling, self.lifted = scaling, scaling.lifted
         self.parts, self.price = self.lifted.parts[0], 1e5 + 1.5 * self.lifted.matrix._work()
+        self.is_quadratic = bool(np.any(self.parts.curvature) or np.any(self.parts.slope))
 
     @staticmethod
     def suits(lifted: Lifted) -> bool:
@@ -40,58 +54,78 @@ class SeparableTest(Test):
 
     @cached_property
     def row_units(self) -> Array:
-        return np.sqrt(self.scaling.metric[self.lifted.variables :])
+        return self.scaling.metric[self.lifted.variables :] ** -0.5
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
         (x, subgradient, y), lifted, scaling = iterate, self.lifted, self.scaling
         kept, image = Iterate(x, x[:0], y), lifted.matrix_kernel.multiply(x)
         residual, force = image - lifted.offset, lifted.matrix_kernel.multiply(y, adjoint=True)
-        found = np.array(list(self.chunks(x, subgradient, force)))
-        del force
-        objective, magnitude, pairing = found[:, :3].sum(axis=0)
-        objective += self.parts.constant
-        error, terms, scaled_error, scaled_terms, unit = found[:, 3:].max(axis=0)
+        found = np.array(list(self.sums_and_peaks(x, subgradient, force)))
+        value, magnitude, pairing, moving = found[:, :4].sum(axis=0)
+        objective, (error, terms) = value + self.parts.constant, found[:, 4:].max(axis=0)
         if not math.isfinite(objective + pairing + error + residual.sum()):
             return Assessment(kept, residual, x[:0])
-        size = scaling.primal or largest(image * self.row_units)
-        pull = scaling.dual or largest(y / self.row_units)
-        sizes = np.maximum(abs(image), abs(lifted.offset))
-        summands = 0.0 * sizes
-        if largest(residual) > 0.1 * largest(sizes) and not lifted.offset.any():
-            summands = lifted.matrix_kernel.multiply(x * random_signs(len(x)))
-        data = size / self.row_units.min()
-        primal = ratio(largest(residual), largest(sizes), largest(summands), data)
-        dual = ratio(error, terms, 0.0, pull * unit)
-        gap = ratio(
-            abs(pairing) + abs(inner(y, residual)), abs(objective), magnitude, len(x) * size * pull
-        )
+        point, one = scaling.primal or largest(image / self.row_units), scaling.typical_root
+        slope = min(scaling.dual or largest(y * self.row_units), 1 / one)
+        dual = relative_error(error, terms, 0.0, slope * one)
+        if dual <= NEAR * tol:
+            dual = max(dual, self.entrywise_dual(x, subgradient, force, slope))
+        del force
+        data = abs(lifted.offset)
+        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point)
+        sizes = np.maximum(abs(image), data)
+        side = Side(residual, sizes, data, self.row_units, reference, *whole_range(len(y)))
+        primal = side.error_with(0.0)
+        if tol < primal and (dual <= NEAR * tol or not data.any()):
+            primal = side.error(lambda: np.sqrt(lifted.matrix._energy(x * x)), tol)
+        unit = len(x) * reference.floor * slope
+        size, gap = min(abs(objective), max(moving, unit)), abs(pairing) + abs(inner(y, residual))
+        gap = relative_error(gap, size, min(magnitude, moving), unit)
         worst = max(primal, dual, gap)
-        if worst <= tol:  # a large entry must not excuse the error of a small one
-            rows = (largest(values * self.row_units) for values in (residual, sizes, summands))
-            scaled = max(ratio(*rows, size), ratio(scaled_error, scaled_terms, 0.0, pull))  # type: ignore[call-arg]
-            worst = max(worst, scaled / SCALED_SLACK)
         return Assessment(kept, residual, x[:0], objective, primal, dual, gap, worst)
 
-    def chunks(self, x: Array, subgradient: Array, force: Array) -> Iterator[list[float]]:
-        """Three sums and five peaks, of a few entries at a time."""
-        parts = self.parts
-        l1, is_quadratic = parts.own.l1, np.any(parts.curvature) or np.any(parts.slope)
-        for first in range(0, len(x), CHUNK):
-            own = slice(first, min(first + CHUNK, len(x)))
-            point, slope, root = x[own], subgradient[own], np.sqrt(self.scaling.metric[own])
-            values, inside = (
-                [0.0 if l1 is None else float(np.sum(_part(l1, own) * abs(point)))],
-                0.0,
-            )
-            if is_quadratic:
-                away = point - _part(parts.centre, own)
-                pull, tilt = _part(parts.curvature, own) * away, _part(parts.slope, own)
+    def sums_and_peaks(self, x: Array, subgradient: Array, force: Array) -> Iterator[list[float]]:
+        """For each chunk: the objective, its largest term, the products of x with the residual and
+        with the force, and the ∞-norms of the residual and of its terms.
+        """
+        l1 = self.parts.own.l1
+        for own in _ranges(len(x)):
+            point, slope, inside = x[own], subgradient[own], 0.0
+            values = [0.0 if l1 is None else float(np.sum(_part(l1, own) * abs(point)))]
+            if self.is_quadratic:
+                away = point - _part(self.parts.centre, own)
+                pull, tilt = _part(self.parts.curvature, own) * away, _part(self.parts.slope, own)
                 values += [0.5 * inner(pull, away), float(np.sum(tilt * point))]
                 inside, slope = INNER_SHARE * largest(slope), slope + pull + tilt
-            residual, terms = slope + force[own], np.maximum(abs(slope), abs(force[own]))
-            sums = [sum(values), max(map(abs, values)), inner(point, residual)]
-            peaks = [largest(residual), max(largest(terms), inside), largest(residual / root)]
-            yield [*sums, *peaks, max(largest(terms / root), inside / largest(root)), largest(root)]
+            residual, terms = slope + force[own], max(largest(slope), largest(force[own]), inside)
+            products = [inner(point, residual), float(abs(point * force[own]).sum())]
+            yield [sum(values), max(map(abs, values)), *products, largest(residual), terms]
+
+    def entrywise_dual(self, x: Array, subgradient: Array, force: Array, fallback: float) -> float:
+        prices = Magnitudes()
+        for chunk in self.chunks(x, subgradient, force):
+            prices.add(chunk.prices, chunk.units)
+        reference = Reference.of(prices, 1 / self.scaling.typical_root, fallback)
+        return max(
+            entrywise_error(residual, terms, 0.0, paid, units, reference)
+            for residual, terms, paid, units in self.chunks(x, subgradient, force)
+        )
+
+    def chunks(self, x: Array, subgradient: Array, force: Array) -> Iterator[Chunk]:
+        parts, bounds = self.parts, self.parts.own.bounds
+        for own in _ranges(len(x)):
+            point, slope = x[own], subgradient[own]
+            prices = terms = abs(slope)
+            is_paid = np.ones(len(point), bool) if parts.own.l1 is None else point != 0
+            if self.is_quadratic:
+                tilt, curvature = _part(parts.slope, own), _part(parts.curvature, own)
+                pull = curvature * (point - _part(parts.centre, own))
+                prices, slope = terms + abs(tilt) + abs(pull), slope + pull + tilt
+                terms = np.maximum(terms, abs(pull + tilt))
+            for bound in bounds or ():
+                is_paid &= point != _part(bound, own)
+            terms, units = np.maximum(terms, abs(force[own])), np.sqrt(self.scaling.metric[own])
+            yield Chunk(slope + force[own], terms, prices * is_paid, units)
 
     def multiplier(self, y: Array) -> Array:
         return y.reshape(self.lifted.problem.rhs.shape).copy()
@@ -102,6 +136,10 @@ class SeparableTest(Test):
             -lifted.matrix_kernel.multiply(y, adjoint=True) - lifted.quadratic.evaluate(x).gradient
         )
         return Iterate(x, np.append(x, 0 * y), np.append(own, y))
+
+
+def _ranges(size: int) -> Iterator[slice]:
+    return (slice(first, min(first + CHUNK, size)) for first in range(0, size, CHUNK))
 
 
 def _part(values: Values, own: slice) -> Values:

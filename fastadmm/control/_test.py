@@ -1,4 +1,4 @@
-"""What the shared loop asks of an optimality test, and the ratio that all tests report."""
+"""What the shared loop asks of an optimality test."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ from fastadmm._types import Array
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.result import Status
 
-DATA_SHARE = 1e-3  # of the size of the data, in a floor
-ROUNDING = 4e-15
+SATURATED = 0.5  # a relative error that says only that the point is far off
 
 Disproof = tuple[Status, Array]  # with its certificate
 
@@ -25,6 +24,13 @@ class Assessment:
     dual: float = math.nan
     gap: float = math.nan
     error: float = math.inf  # the worst of all measures
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better. Far from the answer the worst measure is near 1, so the rest decide."""
+        if SATURATED < self.error < math.inf:
+            return SATURATED, self.primal + self.dual + self.gap
+        return self.error, 0.0
 
 
 class Test:
@@ -60,19 +66,3 @@ class Test:
     def escape(self, latest: Assessment, drift: Array) -> Array | None:
         """A direction of endless descent, if the point has run far away along one."""
         return None
-
-
-def ratio(residual: float, terms: float, summands: float, data: float) -> float:
-    """The residual relative to its terms, or to a floor once the terms themselves have vanished.
-
-    `summands` is the size of what cancels inside the terms, and `data` is what the data suggest.
-    """
-    if not data < math.inf:
-        return float(residual != 0)
-    residual -= ROUNDING * max(terms, summands, 10 * data)
-    floor = max(summands, DATA_SHARE * data)
-    if residual <= 0:
-        return 0.0
-    if terms * terms > residual * floor:
-        return residual / terms
-    return max(residual, terms) / (floor or residual)

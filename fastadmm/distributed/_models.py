@@ -15,13 +15,15 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Shape
+from fastadmm.distributed import _centring
 from fastadmm.distributed._chunks import alongside, as_array, cut
 from fastadmm.distributed._node import BlockNode, FunctionNode
 from fastadmm.distributed._pools import LocalPool, opened
 from fastadmm.functions import Function
-from fastadmm.models._inputs import penalty_weights
+from fastadmm.models._inputs import penalty_weights, showing
 from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
+from fastadmm.reductions import Centring, value_of
 from fastadmm.result import Result
 from fastadmm.solvers._pooled import Pooled
 
@@ -92,8 +94,15 @@ def consensus(
         known = joiner._variable_shape(given)
         if known is None:
             raise ValueError("the shape of x is not known from the functions; give x0 or shape")
-        _settle(pool, FunctionNode, sources, known, threads, sizes, [0] * len(sources))
-        return Pooled(pool, joiner, known, None, **{"max_iter": MOST_ROUNDS} | options).solve()
+        centring, centred = _centring.of_functions(pool, sources, joiner, known)
+        _settle(pool, FunctionNode, centred, known, threads, sizes, [0] * len(sources))
+        result = _solved(pool, joiner, known, None, centring, options)
+        if not centring:
+            return result
+        value = partial(value_of, known, result.x)
+        return replace(
+            result, objective=value(joiner) + sum(pool.fetch(pool.apply(value, sources)))
+        )
 
 
 def sharing(
@@ -124,12 +133,43 @@ def sharing(
             *pool.fetch(pool.apply(partial(_layout, target.shape), sources)), strict=True
         )
         *starts, size = accumulate(map(math.prod, shapes), initial=0)
-        _settle(pool, BlockNode, sources, target.shape, threads, sizes, starts)
-        result = Pooled(pool, loss, (size,), target, **{"max_iter": MOST_ROUNDS} | options).solve()
+        centring, centred, shifted = _centring.of_blocks(pool, sources, starts, target)
+        _settle(pool, BlockNode, centred, target.shape, threads, sizes, starts)
+        result = _solved(pool, loss, (size,), shifted, centring, options)
+        if centring:
+            pieces = np.split(result.x, starts[1:])
+            costs, images = zip(
+                *pool.fetch(pool.apply(_parts, sources, shapes, pieces)), strict=True
+            )
+            misfit = target.reshape(-1) - sum(images)
+            result = replace(result, objective=sum(costs) + value_of(target.shape, misfit, loss))
     if data is not None:
         return result
     parts = tuple(map(np.reshape, np.split(result.x, starts[1:]), shapes))
     return replace(result, _blocks=parts, _names=names)
+
+
+def _solved(
+    pool: LocalPool,
+    function: Function,
+    shape: Shape,
+    b: Array | None,
+    centring: Centring,
+    options: dict[str, Any],
+) -> Result:
+    options = {"max_iter": MOST_ROUNDS} | options
+    if not centring:
+        return Pooled(pool, function, shape, b, **options).solve()
+    options = showing(centring.with_reduced_start(options, math.prod(shape)), centring.restored)
+    result = Pooled(pool, function, shape, b, **options).solve()
+    return replace(result, x=(x := centring.restored(result.x)), _blocks=(x,), _state=None)
+
+
+def _parts(block: Block, shape: Shape, x: Array) -> tuple[float, Array]:
+    """The block's cost, and its part of the sum."""
+    matrix = block.matrix
+    image = matrix * x if isinstance(matrix, float) else matrix._apply(x, False)
+    return value_of(shape, x, block.function), image
 
 
 def _threads(options: dict[str, Any]) -> int:

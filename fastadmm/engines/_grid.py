@@ -59,7 +59,10 @@ class GridEngine(Engine):
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
         test, earlier = self.test, self.options.earlier("grid")
-        test.room[:] = x if x.any() else self.first_guess()
+        test.room[:] = self.first_guess()
+        test.note_data(test.room)
+        if x.any():
+            test.room[:] = x
         test.level = 1.0
         for split in test.splits:
             split.start(test.room, 1.0)

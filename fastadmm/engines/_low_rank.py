@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from fastadmm._memory import require
+from fastadmm._samples import spread
 from fastadmm._types import Array
 from fastadmm._vectors import inner
 from fastadmm._waiting import patiently
@@ -21,6 +22,7 @@ from fastadmm.linear._step import BLAS_WORK
 from fastadmm.options import Options
 
 CHUNK_ENTRIES = 2**16
+HEAVIEST = 100.0  # times the median weight: a heavier one only forbids an outlier there
 FIRST_THRESHOLD = 0.2  # of the data's Frobenius norm
 LOW_RANK = 0.15  # of the short side; below it the iteration converges linearly
 RELAXATION, LOW_RANK_RELAXATION = 1.8, 1.3
@@ -45,7 +47,9 @@ class LowRankEngine(Engine):
         self.even = (
             None if np.ndim(test.weights) else np.full(self.height * self.width, test.weights)
         )
-        self.mean_weight, self.accuracy = float(np.mean(test.weights)), options.tol
+        weights = np.ravel(test.weights)
+        self.mean_weight = float(np.minimum(weights, HEAVIEST * spread(weights)).mean())
+        self.accuracy, self.share = options.tol, 1.0  # the part of the objective that it is of
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
         self.own_state()
@@ -56,6 +60,7 @@ class LowRankEngine(Engine):
         if x.any():
             first = test.lifted.problem._starts[test.roles.index("L")]
             self.v[:] = test.data - test.tall(x[first : first + self.v.size])
+            self.v -= self.parts.level or 0.0
             self.spread = float(abs(self.v).mean())
             self.rho = max(self.mean_weight / self.spread, self.rho) if self.spread else self.rho
         self.rho = self.options.rho or self.rho
@@ -101,7 +106,7 @@ class LowRankEngine(Engine):
             if not np.isfinite(self.target[:: len(self.target) // 8 + 1]).all():
                 self.test.upper = math.nan
                 return turn + 1
-            accuracy = max(0.1 * self.accuracy, 1e-13)
+            accuracy = max(0.1 * self.accuracy * self.share, 1e-13)
             values, vectors = patiently(
                 self.work(), self.singular.above, self.target, threshold, accuracy, self.cycles < 2
             )
@@ -117,7 +122,7 @@ class LowRankEngine(Engine):
                 shrinkage(values, vectors, threshold), rho, relaxation, turn + 1 == count
             )
             self.rho, self.spread = rho, sums[4] / self.v.size
-        self.offer(self.parts.nuclear * float(np.sum(values - threshold)), *sums)
+        self.offer(self.parts.nuclear * (values - threshold), *sums)
         return count
 
     def sweep(
@@ -152,7 +157,7 @@ class LowRankEngine(Engine):
 
     def offer(
         self,
-        norm: float,
+        values: Array,
         loss: float,
         tangent: float,
         linear: float,
@@ -160,19 +165,22 @@ class LowRankEngine(Engine):
         _: float,
         cut: float,
     ) -> None:
+        norm, leading = float(values.sum()), float(values.max(initial=0))
         test, nuclear, floor = self.test, self.parts.nuclear, norm + tangent
         if cut:
             np.maximum(self.low_rank, 0.0, out=self.low_rank)
             norm += (rise := nuclear * math.sqrt(self.width * cut))
             if rise > 0.1 * self.accuracy * norm:
                 norm = nuclear * nuclear_norm(self.low_rank)
-        self.low_rank = test.offer_primal(self.low_rank, upper := norm + loss)
-        self.primal_error, self.dual_error = (upper - floor) / (upper or 1.0), math.inf
+        self.low_rank = test.offer_primal(self.low_rank, upper := norm + loss, leading)
+        size = test.size(upper, leading) or 1.0
+        self.share = size / (upper or 1.0)
+        self.primal_error, self.dual_error = (upper - floor) / size, math.inf
         if self.primal_error < self.aim() or not self.is_rising:
             bound = patiently(self.work(), norm_bound, self.y, nuclear, self.team)
             scale = min(1.0, nuclear / (bound or nuclear))
             self.y = test.offer_dual(self.y, scale, lower := scale * linear - scale**2 * squares)
-            self.dual_error = (floor - lower) / (upper or 1.0)
+            self.dual_error = (floor - lower) / size
 
     def iterate(self) -> Iterate:
         empty = np.zeros(0)  # the test holds the point

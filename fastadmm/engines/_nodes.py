@@ -8,6 +8,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._pool import Report
+from fastadmm_kernels.criterion import ROUNDING
 
 RELAXATION, MEMORY = 1.5, 8
 
@@ -67,7 +68,10 @@ def joined(node: Any, state: Any, total: Array, count: int, x: Array) -> tuple[N
 
 
 def judged(node: Any, state: NodeState, z: Array) -> tuple[NodeState, Report]:
-    """The value at z, a subgradient, and how far from being one at z that is."""
+    """The value at z, a subgradient, and how far from being one at z that is.
+
+    The peaks are in units that make the curvature even.
+    """
     local, x = node.local, state.x
     if local.is_smooth:
         (value, slope), excess, x = local.evaluate(z), 0.0, z
@@ -75,17 +79,16 @@ def judged(node: Any, state: NodeState, z: Array) -> tuple[NodeState, Report]:
         slope, value = state.level * state.metric * (state.target - x), local.value(z)
         value = value if value < np.inf else local.value(x)
         excess = abs(value - local.value(x) - float(slope @ (z - x)))
-    return state, Report((value, slope, excess, abs(value)), (largest(x - z), largest(slope)))
+    sums = value, slope, max(excess - ROUNDING * abs(value), 0.0), float(abs(slope) @ abs(z))
+    units = np.sqrt(state.metric / state.metric.mean())
+    return state, Report(sums, (largest((x - z) * units), largest(slope / units)))
 
 
 def begun(node: Any, state: Any, x: Array) -> tuple[NodeState, Report]:
     """For a block of a sharing problem."""
     own = x[node.first : node.first + node.local.matrix.shape[1]]
-    image, energy = (
-        node.local.matrix._apply(own, False),
-        node.local.matrix._energy(np.ones(len(own))),
-    )
-    return first_state(np.ones(len(image)), own, image), Report((image, energy.sum()))
+    image = node.local.matrix._apply(own, False)
+    return first_state(np.ones(len(image)), own, image), Report((image,))
 
 
 def gathered(node: Any, state: NodeState) -> tuple[NodeState, Report]:
@@ -94,8 +97,13 @@ def gathered(node: Any, state: NodeState) -> tuple[NodeState, Report]:
 
 
 def pressed(node: Any, state: NodeState, force: Array) -> tuple[NodeState, Report]:
-    """Compares the loss's force on the block with the subgradient that its last fit found."""
+    """Compares the loss's force on the block with the subgradient that its last fit found.
+
+    The peaks are for unit columns.
+    """
     matrix = node.local.matrix
     own = state.level * (state.target - matrix._apply(state.x, False))
     pull, residual = matrix._apply(force, True), matrix._apply(own - force, True)
-    return state, Report((abs(float(state.x @ residual)),), (largest(residual), largest(pull)))
+    units = node.local.column_norms
+    peaks = largest(residual / units), largest(pull / units)
+    return state, Report((abs(float(state.x @ residual)),), peaks)

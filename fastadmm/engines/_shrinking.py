@@ -63,7 +63,7 @@ class ShrinkingEngine(SweepEngine):
 
     @cached_property
     def curved_range(self) -> tuple[float, float]:
-        curvature = self.scaling.form_energy + self.scaling.square_energy
+        curvature = self.scaling.curvatures
         if np.count_nonzero(curvature) < 0.5 * len(curvature) or not self.row_bound.any():
             return 0.0, math.inf
         level = float(curvature.sum() / self.row_bound.sum())

@@ -191,8 +191,8 @@ class SweepEngine(Engine):
             self.last_residual = math.inf
 
     def plausible(self, rho: float) -> float:
-        natural, reach = self.natural_rho(), RHO_RANGE if self.scaling.is_known else 1e40
-        return max(min(rho, natural * reach), natural / reach, self.least_rho)
+        least, most = self.scaling.penalty_range(self.natural_rho(), RHO_RANGE)
+        return max(min(rho, most), least, self.least_rho)
 
     def drift(self) -> tuple[Array, Array]:
         kernel, lifted = self.kernel, self.layout.lifted

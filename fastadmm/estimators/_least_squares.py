@@ -10,6 +10,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm.estimators._base import Linear
+from fastadmm.estimators._levels import levelled
 from fastadmm.models._inputs import group_norm
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
@@ -20,6 +21,7 @@ class Centred:
 
     def __init__(self, X: Stored, weights: Array | None, fit_intercept: Any) -> None:
         self.weights, self.centres = weights, check.flag(fit_intercept, "fit_intercept")
+        X, self.levels = levelled(X) if self.centres else (X, 0.0)
         self.design = Design(
             from_stored(X), None if weights is None else np.sqrt(weights), self.centres
         )
@@ -28,13 +30,15 @@ class Centred:
         return float(y[0] + np.average(y - y[0], weights=self.weights)) if self.centres else 0.0
 
     def target(self, y: Array) -> Array:
+        if not self.centres:
+            return self.design.roots * y
+        y = y - y[0]  # exact, where y is far from zero
         return self.design.roots * (y - self.mean(y))
 
     def intercept(self, y: Array, coefficients: Array) -> Any:
-        means = self.design.means
-        return self.mean(y) - coefficients @ (
-            np.zeros(self.design.shape[1]) if means is None else means
-        )
+        if (means := self.design.means) is None:
+            return coefficients @ np.zeros(self.design.shape[1])
+        return self.mean(y) - coefficients @ (means + self.levels)
 
 
 class Penalised(MultiOutputMixin, RegressorMixin, Linear):

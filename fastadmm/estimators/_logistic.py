@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm.estimators._base import Linear
+from fastadmm.estimators._levels import levelled
 from fastadmm.functions._losses import LogisticLoss
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
@@ -45,6 +46,7 @@ class SparseLogisticRegression(ClassifierMixin, Linear):
             classes[len(classes) == 2 :],
         )
         penalties = count * check.number(self.alpha, "alpha", at_least=0) * self._feature_weights()
+        X, levels = levelled(X) if ones else (X, np.zeros(features))
         design, penalty, results = (
             Design(from_stored(X), ones=ones),
             fn.L1(np.append(penalties, [0.0][:ones])),
@@ -52,10 +54,15 @@ class SparseLogisticRegression(ClassifierMixin, Linear):
         )
         for k, start in enumerate(self._start(len(positives))):
             loss = LogisticLoss(np.where(y == positives[k], 1.0, -1.0), weights) @ design
-            x0 = None if start is None else np.append(start, self.intercept_[k : k + ones])
+            x0 = (
+                None
+                if start is None
+                else np.append(start, self.intercept_[k : k + ones] + start @ levels)
+            )
             results.append(self._solve(loss + penalty, x0=x0, **self._accuracy()))
-        answers = np.array([result.x for result in results], dtype)
-        self.coef_, self.intercept_ = answers[:, :features], answers[:, features:].sum(axis=1)
+        slopes, intercepts = np.hsplit(np.array([result.x for result in results]), [features])
+        self.coef_ = slopes.astype(dtype)
+        self.intercept_ = (intercepts.sum(axis=1) - slopes @ levels).astype(dtype)
         self.classes_, self.n_iter_ = classes, np.array([result.iterations for result in results])
         return self
 

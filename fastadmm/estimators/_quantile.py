@@ -7,7 +7,9 @@ from sklearn.base import RegressorMixin
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
+from fastadmm._samples import quantile
 from fastadmm.estimators._base import Linear
+from fastadmm.estimators._levels import levelled
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
 
@@ -39,6 +41,9 @@ class QuantileRegressor(RegressorMixin, Linear):
         tau = check.number(self.quantile, "quantile", above=0, below=1)
         ones, y = check.flag(self.fit_intercept, "fit_intercept"), check.real_array(y, "y")
         penalties = len(y) * check.number(self.alpha, "alpha", at_least=0) * self._feature_weights()
+        level, levels = quantile(y) if ones else 0.0, np.zeros(X.shape[1])
+        if ones:
+            (X, levels), y = levelled(X), y - level
         design = Design(from_stored(X), weights, ones=ones)
         loss = fn.Quantile(1 - tau).shift(design.roots * y) @ design
         result = self._solve(loss + fn.L1(np.append(penalties, [0.0][:ones])), tol=TOL)
@@ -46,9 +51,8 @@ class QuantileRegressor(RegressorMixin, Linear):
         self.intercept_ = dtype(0)
         if ones:  # given the slopes, the best intercept is a quantile of the residuals
             misfits = y - X @ result.x[:-1]
-            self.intercept_ = dtype(
-                np.quantile(misfits, tau * (1 - 1e-12), weights=weights, method="inverted_cdf")
-            )
+            rest = np.quantile(misfits, tau * (1 - 1e-12), weights=weights, method="inverted_cdf")
+            self.intercept_ = dtype(rest + (level - levels @ result.x[:-1]))
         return self
 
     def predict(self, X: Any) -> Any:

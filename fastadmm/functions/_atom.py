@@ -19,11 +19,16 @@ class Atom(Function):
     _per_entry: tuple[str, ...] = ()  # the attributes that hold a scalar or a value per entry
     _is_elementwise = False
     _is_set = False
-    _may_be_infinite = False  # although it is no set
+    _is_finite = False  # everywhere
     _is_smooth = False
     _is_linear = False
     _is_norm = False  # finite, and f(tx) = t·f(x) for t ≥ 0
     _in_python = False  # whether the kernel takes the GIL
+
+    @property
+    def _may_be_infinite(self) -> bool:
+        """Unless a function is known to be finite everywhere, its domain may limit the problem."""
+        return not (self._is_finite or self._is_norm)
 
     def _value(self, x: Array) -> float:
         raise TypeError(f"{type(self).__name__} has no value")
@@ -79,6 +84,11 @@ class Atom(Function):
     def _kink(self, shape: Shape) -> tuple[Values, Values, Values] | None:
         """The corner and the slopes to its left and right, if each entry has just those."""
         return None
+
+    def _linear_beyond(self, shape: Shape) -> Values | None:
+        """The magnitude of an entry past which the function is linear in it, if there is one."""
+        kink = self._kink(shape)
+        return None if kink is None else np.abs(kink[0])
 
     def _work(self, shape: Shape) -> float:
         """The cost of the map, in sparse multiply-adds."""

@@ -35,12 +35,6 @@ class Box(Atom):
     def _centre(self, shape: Shape) -> Values:
         return abs(np.clip(0.0, *self._bounds(shape)))
 
-    def _extent(self, shape: Shape) -> Values:
-        lower, upper = (
-            np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self._bounds(shape)
-        )
-        return np.maximum(lower, upper)
-
     def _barrier(self, direction: Array) -> tuple[Array, float]:
         lower, upper = self._bounds(direction.shape)
         flat = direction.reshape(-1)

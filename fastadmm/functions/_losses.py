@@ -17,7 +17,7 @@ class Huber(Atom):
     """Σ ½x² where |x| ≤ delta, and delta·(|x| − ½delta) beyond."""
 
     _per_entry = ("delta",)
-    _is_elementwise = _is_smooth = True
+    _is_elementwise = _is_finite = _is_smooth = True
 
     def __init__(self, delta: ArrayLike = 1.0) -> None:
         self.delta = check.weights(delta, "delta")
@@ -42,7 +42,7 @@ class Huber(Atom):
     def _slope(self, shape: Shape) -> Values:
         return self._spread("delta", shape)
 
-    _extent = _slope
+    _extent = _linear_beyond = _slope
 
     def _recession(self, direction: Array) -> tuple[Array, float]:
         return direction, float(np.sum(self._slope(direction.shape) * abs(direction.reshape(-1))))
@@ -51,7 +51,7 @@ class Huber(Atom):
 class Hinge(Atom):
     """Σ max(0, 1 − x)."""
 
-    _is_elementwise = True
+    _is_elementwise = _is_finite = True
 
     def _value(self, x: Array) -> float:
         return float(np.maximum(1 - x, 0).sum())
@@ -101,7 +101,7 @@ class LogisticLoss(Atom):
     """Σ weight·log(1 + exp(−label·x))."""
 
     _per_entry = ("labels",)
-    _is_elementwise = _is_smooth = True
+    _is_elementwise = _is_finite = _is_smooth = True
 
     def __init__(self, labels: Array, weights: Array | None = None) -> None:
         self.labels, self.weights = labels, np.ones(len(labels)) if weights is None else weights

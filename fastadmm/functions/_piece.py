@@ -11,6 +11,7 @@ from fastadmm._types import Array, Indices, Mask, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._base import Term
 from fastadmm.functions._box import Box
+from fastadmm.functions._groups import GroupNorm
 from fastadmm.functions._norms import L1
 from fastadmm.functions._quadratic import Zero
 from fastadmm.functions._user import Custom
@@ -48,6 +49,11 @@ class Piece:
     @property
     def is_norm(self) -> bool:
         return self.atom._is_norm and self.shift is None and not self.is_box
+
+    @property
+    def separates_zero_weights(self) -> bool:
+        """Whether an entry with no slope is one that only the bounds touch."""
+        return isinstance(self.atom, Zero | GroupNorm)
 
     @property
     def is_smooth(self) -> bool:
@@ -103,8 +109,11 @@ class Piece:
         centre = self.atom._centre(self.shape) + np.abs(0.0 if self.shift is None else self.shift)
         return np.maximum(centre, self.box._centre(self.shape)) if self.box else centre
 
-    def extent(self) -> Values:
-        return (self.box or self.atom)._extent(self.shape)
+    def extents(self) -> list[Values]:
+        """The sizes of the entries at which the piece changes character, or zero for none."""
+        if self.bounds is None:
+            return [self.atom._extent(self.shape)]
+        return [np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self.bounds]
 
     def barrier(self, direction: Array) -> tuple[Array, float]:
         direction, reach = (self.box or self.atom)._barrier(direction.reshape(self.shape))

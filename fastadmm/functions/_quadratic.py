@@ -36,7 +36,7 @@ class Linear(Atom):
     """cᵀx. A scalar `c` weighs every entry."""
 
     _per_entry = ("c",)
-    _is_elementwise = _is_smooth = _is_linear = True
+    _is_elementwise = _is_finite = _is_smooth = _is_linear = True
 
     def __init__(self, c: ArrayLike) -> None:
         self.c = check.parameter(c, "c")
@@ -52,7 +52,7 @@ class SquaredL2(Atom):
     """½ Σ weight·x²."""
 
     _per_entry = ("weight",)
-    _is_elementwise = _is_smooth = True
+    _is_elementwise = _is_finite = _is_smooth = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
@@ -77,7 +77,7 @@ class SquaredL2(Atom):
 class QuadraticForm(Atom):
     """½xᵀPx."""
 
-    _is_smooth = True
+    _is_finite = _is_smooth = True
 
     def __init__(self, hessian: Operator) -> None:
         self.hessian = hessian

@@ -96,8 +96,6 @@ class PSDCone(Cone, Spectral):
 class NegLogDet(Spectral):
     """−log det X, on symmetric positive definite matrices."""
 
-    _may_be_infinite = True
-
     def _value(self, x: Array) -> float:
         x = x.reshape(_square_shape(self, x.shape))
         if largest(x - x.T) > MEMBERSHIP * largest(x):

@@ -30,8 +30,6 @@ def _returned(value: Any, size: int, name: str) -> Array:
 
 
 class UserFunction(Atom):
-    _may_be_infinite = True
-
     def __init__(self, value: Callable[[Array], float]) -> None:
         self._user_value = _callable(value, "value")
 

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._types import Shape
 from fastadmm.functions import Function, Zero
+from fastadmm.models._inputs import showing
 from fastadmm.operators._diagonal import Identity, Scaling
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
+from fastadmm.reductions import Centring, free_in, value_of
 from fastadmm.result import Result
 from fastadmm.solvers._choice import solve
 
@@ -39,7 +42,14 @@ def consensus(
     known = sum(parts, joiner)._variable_shape(given)
     if known is None:
         raise ValueError("the shape of x is not known from the functions; give x0 or shape")
-    size, count = math.prod(known), len(parts)
+    size, count, given_parts = math.prod(known), len(parts), [*parts, joiner]
+    if centring := _centring(given_parts, known, options):
+        *parts, joiner = (centring.applied(known, each) for each in given_parts)
+        if x0 is not None:
+            x0 = centring.with_reduced_start({"x0": x0}, size)["x0"]
+        options = showing(
+            options, lambda x: np.ravel([*map(centring.restored, x.reshape(-1, size))])
+        )
 
     def copies(places: Iterable[int], operator: Scaling) -> Tiled:
         return Tiled(known, (count * size,), [Tile(k * size, 0, operator) for k in places])
@@ -49,7 +59,22 @@ def consensus(
     if x0 is not None:
         options["x0"] = np.tile(check.vector(x0, known, "x0"), count + 1)
     result = solve(Problem(blocks, 0.0), method, **options)
-    return replace(result, x=result[-1], y=None, _blocks=(result[-1],), _names=(None,))
+    x, objective = result[-1], result.objective
+    if centring:
+        x = centring.restored(x)
+    if math.isfinite(objective):  # that is of the copies, which differ a little from x
+        values = [value_of(known, x.reshape(-1), each) for each in given_parts]
+        objective = sum(values) if np.isfinite(values).all() else objective
+    return replace(result, x=x, y=None, objective=objective, _blocks=(x,), _names=(None,))
+
+
+def _centring(functions: list[Function], shape: Shape, options: dict[str, Any]) -> Centring | None:
+    is_plain = options.get("plain") is not None and check.flag(options["plain"], "plain")
+    free = np.arange(0 if is_plain else math.prod(shape))
+    for function in functions[::-1]:  # the regulariser is the likeliest to leave none
+        free = np.intersect1d(free, free_in(shape, function)) if len(free) else free
+    found = (Centring.of(shape, free, function) for function in functions if len(free))
+    return next(filter(None, found), None)
 
 
 def sharing(blocks: Iterable[Block], loss: Function, b: ArrayLike, **options: Any) -> Result:

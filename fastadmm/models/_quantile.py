@@ -1,6 +1,5 @@
 """Regression with a piecewise-linear loss."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,14 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, MatrixLike
+from fastadmm.control._lifted import Lifted
 from fastadmm.models._inputs import design
 from fastadmm.operators._design import Design, as_design
 from fastadmm.result import Result
-from fastadmm.solvers._choice import minimize
+from fastadmm.solvers._base import warned
+from fastadmm.solvers._choice import problem_of, solver_for
 
 MOST_VERTEX_COLUMNS = 200
-ROUNDING = 1e-12  # of the objective: a long sum cannot tell a vertex from a point beside it
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:
@@ -30,21 +30,16 @@ def quantile_regression(A: MatrixLike, b: ArrayLike, tau: float, **options: Any)
 
 def _fit(loss: fn.Function, A: MatrixLike, b: ArrayLike, options: dict[str, Any]) -> Result:
     operator, target = design(A, b)
-    result = minimize(loss.shift(target) @ operator, **options)
-    matrix = as_design(operator)
-    if (
-        not result.success
-        or options.get("plain")
-        or options.get("average")
-        or not isinstance(matrix, Design)
-    ):
-        return result
-    vertex = nearest_vertex(matrix, target, result.x.reshape(-1))
-    objective = loss(matrix._apply(vertex, False) - target)
-    if objective > result.objective * (1 + ROUNDING):
-        return result
-    x = vertex.reshape(result.x.shape)
-    return replace(result, x=x, objective=objective, _blocks=(x,))
+    problem = problem_of(loss.shift(target) @ operator, options.pop("shape", None), options)
+    solver = solver_for(options.pop("method", "auto"))(problem, **options)
+    is_exact = solver._options.plain or solver._options.average
+    return warned(solver._solve(solver._options, None if is_exact else _polished))
+
+
+def _polished(lifted: Lifted, x: Array) -> Array:
+    terms = lifted.parts[0].coupled
+    matrix = as_design(terms[0].operator) if terms else None
+    return nearest_vertex(matrix, lifted.offset, x) if isinstance(matrix, Design) else x
 
 
 def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
+from fastadmm._samples import quantile, sample
 from fastadmm.models._inputs import loosely, penalty_weights, showing
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
@@ -42,7 +43,8 @@ def decompose(
     weights = penalty_weights(max(data.shape) ** -0.5 if lam is None else lam, data.shape, "lam")
     missing = np.isnan(data) | masked
     if has_gaps := missing.any():
-        data, weights = np.where(missing, 0.0, data), np.where(missing, 0.0, weights)
+        filling = quantile(sample(data[~missing]))  # any value will do, and a typical one is safe
+        data, weights = np.where(missing, filling, data), np.where(missing, 0.0, weights)
     check.reject_non_finite(data, "M")
     bound = fn.NonNegative() if check.flag(nonnegative, "nonnegative") else fn.Zero()
     functions = {"low_rank": fn.Nuclear() + bound, "sparse": fn.L1(weights)}

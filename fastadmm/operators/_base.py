@@ -71,6 +71,10 @@ class Operator(LinearOperator):
         """Whether it is known not to be zero, and yet to have squares that are."""
         return False
 
+    def _entry_values(self) -> Array:
+        """The stored numbers, flat and in any order, if that takes no copy."""
+        return np.zeros(0)
+
     def _single_entries(self) -> tuple[Indices, Array] | None:
         """The column and the entry of each row, if every row has just one."""
         return None

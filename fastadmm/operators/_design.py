@@ -30,6 +30,9 @@ class Design(Operator):
         self.means = inner._apply(self.roots**2, True) / self.total if centred else None
         self.is_sparse = not isinstance(self.entries, np.ndarray)
 
+    def _entry_values(self) -> Array:
+        return self.inner._entry_values()
+
     def _is_tiny(self) -> bool:
         return self.inner._is_tiny()
 

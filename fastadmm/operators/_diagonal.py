@@ -38,8 +38,11 @@ class Scaling(Operator):
     def _energy(self, weights: Array, adjoint: bool = False) -> Array:
         return self._entries**2 * weights
 
+    def _entry_values(self) -> Array:
+        return np.ravel(self._entries)
+
     def _is_tiny(self) -> bool:
-        return is_tiny(np.ravel(self._entries))
+        return is_tiny(self._entry_values())
 
     def _adjoint(self) -> Operator:
         return Scaling(np.conj(self._entries), self.input_shape) if self._is_complex else self

@@ -33,9 +33,13 @@ class StoredMatrix(Operator):
     def _column_energy(self) -> Array:
         return self._lines(Team()).energy(None, self._by_rows)
 
+    def _entry_values(self) -> Array:
+        return (self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data).ravel(
+            "K"
+        )
+
     def _is_tiny(self) -> bool:
-        entries = self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data
-        return is_tiny(entries.ravel("K"))
+        return is_tiny(self._entry_values())
 
     def _adjoint(self) -> Operator:
         return from_stored(self._matrix.T)

@@ -44,6 +44,7 @@ class OSQP:
     """Minimises ½xᵀPx + qᵀx subject to l ≤ Ax ≤ u, with OSQP's methods, settings and results."""
 
     algebra, capabilities = "builtin", 0
+    _is_guarded = False
 
     def __init__(self, *, algebra: str = "builtin") -> None:
         if algebra != "builtin":
@@ -73,13 +74,11 @@ class OSQP:
         self._setup_time, self._update_time = perf_counter() - began, 0.0
         self._first = True
 
-    @staticmethod
-    def _built(data: _data.Data, settings: SimpleNamespace) -> QuadraticProgram:
+    def _built(self, data: _data.Data, settings: SimpleNamespace) -> QuadraticProgram:
         linear = "cg" if settings.linsys_solver == 2 else "auto"
         matrix, accuracy = from_stored(data.A), Accuracy(1.0, 1.0, True)
-        return QuadraticProgram(
-            data.hessian(), data.q, matrix, data.lower, data.upper, accuracy, linear_solver=linear
-        )
+        given = data.hessian(), data.q, matrix, data.lower, data.upper
+        return QuadraticProgram(*given, accuracy, self._is_guarded, linear_solver=linear)
 
     @property
     def _ready(self) -> QuadraticProgram:
@@ -114,9 +113,8 @@ class OSQP:
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
         if solver is self._solver:
-            if q is not None:
-                solver.set_slope(data.q)
-            if not (l is u is None or solver.set_bounds(data.lower, data.upper)):
+            is_taken = q is None or solver.set_slope(data.q)
+            if not (is_taken and (l is u is None or solver.set_bounds(data.lower, data.upper))):
                 self._rebuild(data)
         self._data = data
         self._update_time += perf_counter() - began
@@ -154,10 +152,8 @@ class OSQP:
         taken = (
             0 if settings.verbose or settings.polishing else solver.solve_quickly(settings.max_iter)
         )
-        y: Any
         if taken > 0:
-            status, polish, polish_time = 1, 0, 0.0
-            x, y, certificate = program.x.copy(), program.multipliers(program.y), None
+            status, polish, polish_time, certificate = 1, 0, 0.0, None
         else:
             result = self._run(solver, settings.max_iter + taken, settings.verbose, began)
             status, taken = self._status(result), result.iterations - taken
@@ -166,17 +162,18 @@ class OSQP:
                 self._polish(result, began) if settings.polishing and status == 1 else (result, 0)
             )
             polish_time = perf_counter() - polishing if polish else 0.0
-            x, y, certificate = result.x, result.y, result.certificate
+            certificate = result.certificate
+        x, y, value = solver.measured()
         if raise_error and status != 1:
             raise OSQPException(status, STATUS_TEXT[status])
         elapsed = perf_counter() - began
-        objective = {3: INFINITY, 5: -INFINITY, 9: math.nan}.get(status, program.objective)
+        objective = {3: INFINITY, 5: -INFINITY, 9: math.nan}.get(status, value)
         info = SimpleNamespace(
             status=STATUS_TEXT[status],
             status_val=status,
             status_polish=polish,
             obj_val=objective,
-            dual_obj_val=program.objective - program.gap,
+            dual_obj_val=value - program.gap,
             prim_res=program.primal,
             dual_res=program.dual,
             pri_res=program.primal,
@@ -214,14 +211,8 @@ class OSQP:
         result = solver._solve(
             replace(solver._options, tol=tol, max_iter=most, time_limit=limit, verbose=verbose)
         )
-        self._measure(result)
+        solver.measure(result)
         return result
-
-    def _measure(self, result: Result) -> None:
-        program = self._ready.program
-        program.measure(
-            result.x, np.zeros(program.size) if result._state is None else result._state.iterate.y
-        )
 
     def _status(self, result: Result) -> int:
         solver, status = self._ready, STATUS_VALUES[result.status]
@@ -238,7 +229,7 @@ class OSQP:
         polished = self._run(solver, POLISH_ITERATIONS, False, began)
         if polished.certificate is None and solver.program.excess(*asked) <= max(before, factor):
             return polished, 1
-        self._measure(result)
+        solver.measure(result)
         return result, -1
 
     def dimensions(self) -> tuple[int | None, int | None]:

@@ -46,6 +46,12 @@ STRUCTURES: dict[Any, Callable[[Any, Options], Engine]] = {
 }
 
 
+class Subproblem(ADMM):
+    """For a part of a problem that is already reduced."""
+
+    _reduces = False
+
+
 class Automatic(ADMM):
     """The lifted form, unless the problem has a structure that another engine makes more of."""
 
@@ -94,7 +100,9 @@ class Automatic(ADMM):
 
     def _solve_part(self, function: Function, start: Array, tol: float) -> Result:
         options = self._options
-        solver = ADMM(function, x0=start, tol=tol, threads=options.threads, max_iter=PART_BUDGET)
+        solver = Subproblem(
+            function, x0=start, tol=tol, threads=options.threads, max_iter=PART_BUDGET
+        )
         return solver._solve(replace(solver._options, time_limit=options.time_limit))
 
     @property

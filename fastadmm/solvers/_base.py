@@ -1,6 +1,7 @@
 """The loop that every method shares."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -27,6 +28,7 @@ from fastadmm.engines._lifted import LiftedEngine
 from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
+from fastadmm.reductions import Chain
 from fastadmm.result import NO_ANSWER, Result, Status
 from fastadmm.solvers._start import read_start
 from fastadmm_kernels.team import Team
@@ -36,6 +38,9 @@ RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback"
 FEWEST_VECTORS = 4
 SEARCH_BUDGET = 5000  # iterations, for a feasible point
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
+SUM_ROUNDING = 1e-12  # of the objective: a long sum cannot tell a vertex from a point beside it
+
+Polish = Callable[[Lifted, Array], Array]  # from an answer to a more exact one
 
 
 def warned(result: Result) -> Result:
@@ -52,18 +57,19 @@ class Solver:
     """Construction sets up, `solve` runs, and `update` changes the data for the next run."""
 
     method: str
-    _needs_convexity = True
+    _needs_convexity = _reduces = True
+    _keeps_variables = False  # whether reductions must leave x as it is
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
         began = time.perf_counter()
         self._options = Options().changed(options, self._own_options())
         self.problem = as_problem(problem, self._options.x0)
         self._team = Team(self._options.threads)
-        self._lifted = Lifted(self.problem, self._team, self._couples_squares())
+        self._chain = Chain(Lifted(self.problem, self._team, self._couples_squares()))
         require(FEWEST_VECTORS * self._lifted.variables + 2 * self._lifted.size, "the problem")
         refuse_tiny(self._lifted)
-        self._x0, self._y0, self._warm = read_start(self._lifted, self._options)
-        self._is_set_up, self._fresh = False, True
+        self._start = self._x0, self._y0, self._warm = read_start(self._lifted, self._options)
+        self._is_reduced, self._is_set_up, self._fresh = False, False, True
         self._fallback: str | None = None
         with suppress(OutOfTime), self._watch(self._options, began):
             self._set_up()
@@ -75,14 +81,31 @@ class Solver:
             nonconvex = self._lifted.nonconvex_part() if self._needs_convexity else None
             if nonconvex:
                 self._unmet(f"needs a convex problem, but {nonconvex} is not convex", "smoothed")
+            if self._reduces and not (self._is_reduced or self._options.plain):
+                self._reduce()
             self._test: Test = self._make_test()
             self._test.is_aimless &= not self._options.plain  # plain shows its y as it is
             self._engine = self._build()
         self._is_set_up, self._fresh, self._fallback = True, True, None
 
+    def _reduce(self) -> None:
+        """Restate the problem so that its data are of moderate size, and move the start there."""
+        self._chain = chain = self._chain.emptied()
+        vars(self).pop("_scaling", None)
+        if not self._keeps_variables:
+            chain.condition_data()
+        self._x0 = chain.reduced_point(self._start[0])
+        if chain.lower_prices(lambda: self._scaling):
+            del self._scaling
+        self._warm, self._is_reduced = chain.reduced_state(self._start[2]), True
+
+    @property
+    def _lifted(self) -> Lifted:
+        return self._chain.lifted
+
     @cached_property
     def _scaling(self) -> Scaling:
-        return Scaling(self._lifted, self._x0)
+        return Scaling(self._lifted, self._x0, self._chain.prices_are_paid)
 
     def _build(self) -> Engine:
         """Check the method's assumptions, and make its iteration."""
@@ -99,7 +122,7 @@ class Solver:
             raise TypeError(f"the option {name!r} must be given when the solver is made")
         return warned(self._solve(chosen))
 
-    def _solve(self, chosen: Options) -> Result:
+    def _solve(self, chosen: Options, polish: Polish | None = None) -> Result:
         began, monitor = time.perf_counter() - self._setup_time, None
         with np.errstate(all="ignore"), ExitStack() as stack:
             try:
@@ -109,12 +132,15 @@ class Solver:
                         self._set_up()
                     stack.enter_context(self._solving())
                     settle = partial(self._settle, chosen, began)
-                    monitor = Monitor(self._engine, self._test, chosen, began, settle)
-                    status = self._iterate(monitor)
+                    monitor = Monitor(self._engine, self._test, self._chain, chosen, began, settle)
+                    while (status := self._confirmed(self._iterate(monitor), monitor)) is None:
+                        monitor.watch(self._engine, self._test, self._chain)
+                    if polish and status == Status.SOLVED:
+                        self._try(polish, monitor)
             except OutOfTime:
                 status, self._setup_time = Status.TIME_LIMIT, 0.0
             if monitor is None or monitor.best is None:
-                return unjudged(self._lifted, self._x0, self._y0, self.method, began)
+                return unjudged(self._chain.original, *self._start[:2], self.method, began)
             return monitor.result(status, self.method, self._fallback, self._engine)
 
     def _iterate(self, monitor: Monitor) -> Status:
@@ -127,10 +153,42 @@ class Solver:
         self._is_set_up, self._fresh = True, status in NO_ANSWER
         return status
 
+    def _confirmed(self, status: Status, monitor: Monitor) -> Status | None:
+        """`None` if a reduction assumed wrongly. The run then goes on, on a milder restatement."""
+        if not self._chain.reductions or status not in (Status.SOLVED, Status.UNBOUNDED):
+            return status
+        assert monitor.best is not None
+        holds = self._chain.holds(monitor.test.completed(monitor.best).iterate.x)
+        if holds and (status == Status.SOLVED or not self._chain.assumes):
+            return status
+        if limit := monitor.limit_reached():
+            monitor.certificate = None
+            return limit
+        self._chain = self._chain.milder()
+        self._is_reduced = self._is_set_up = False
+        self._set_up()
+        if monitor.table:
+            monitor.table.remark("data that seemed to play no part does; solving again with it")
+        return None
+
+    def _try(self, polish: Polish, monitor: Monitor) -> None:
+        """Return the polished point instead, if it passes the test too and is no higher."""
+        best, lifted = monitor.best, self._lifted
+        assert best is not None
+        x, rho = polish(lifted, best.iterate.x), self._scaling.rho * self._scaling.metric
+        v = lifted.image(x) + best.iterate.y / rho
+        z = lifted.prox_kernel()(v, 1 / rho)
+        found = monitor.test.assess(Iterate(x, z, rho * (v - z)), monitor.options.tol)
+        is_lower = found.objective <= best.objective + SUM_ROUNDING * abs(best.objective)
+        if is_lower and found.error <= monitor.options.tol:
+            monitor.best = found
+
     def update(self, *, rhs: ArrayLike) -> Self:
         """Change the right-hand side. The factorisation and the last answer are kept."""
         self.problem = self.problem._with_rhs(rhs)
-        self._lifted.set_problem(self.problem)
+        if not self._chain.take_rhs(self.problem):
+            self._is_reduced = self._is_set_up = False
+            return self
         was_set_up, self._is_set_up = self._is_set_up, False
         if "_scaling" in vars(self):
             self._scaling.measure(self._x0)
@@ -241,7 +299,7 @@ class Solver:
 class Search(Solver):
     """The lifted form, on a problem without costs."""
 
-    method, _needs_convexity = "admm", False
+    method, _needs_convexity, _reduces = "admm", False, False
 
     def _build(self) -> Engine:
         return LiftedEngine(self._scaling, self._options)

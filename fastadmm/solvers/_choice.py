@@ -91,6 +91,11 @@ def minimize(
 
     `shape` is the shape of the variable, where neither the terms nor `x0` give it.
     """
+    return solve(problem_of(expression, shape, options), method, **options)
+
+
+def problem_of(expression: Function, shape: Any, options: dict[str, Any]) -> Any:
+    """With its shape, if that is given or the warm start tells it."""
     expression = checked_function(expression, "expression")
     warm = options.get("warm_start")
     if shape is None and isinstance(warm, Result) and expression._variable_shape() is None:
@@ -99,7 +104,7 @@ def minimize(
     if shape is not None:
         known = expression._variable_shape([check.shape(shape)], "x, by the given shape,")
         problem = Problem._unconstrained(expression, known or ())
-    return solve(problem, method, **options)
+    return problem
 
 
 def _iterative_prox(function: Function, v: Array, step: float) -> Array:

@@ -55,9 +55,7 @@ class Local:
         return _answer(solver._solve(limits))[0].reshape(-1)
 
     def value(self, x: Array) -> float:
-        """With its sets counted as zero, since feasibility is measured apart."""
-        lifted, image = self.lifted, self.lifted.image(x)
-        return lifted.quadratic.evaluate(x).value + sum(p.value(image[r]) for r, p in lifted.slots)
+        return self.lifted.objective(x)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         """The value and the gradient of a smooth function."""
@@ -107,6 +105,10 @@ class LocalBlock:
         self.whole = Local(Lifted(Problem._unconstrained(self.function, self.shape), Team()))
         if part := self.whole.lifted.nonconvex_part():
             raise ValueError(f"sharing needs convex functions, but {part} is not convex")
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return np.sqrt(self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)) + 1e-300
 
     def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
         misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))

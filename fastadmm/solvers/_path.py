@@ -22,7 +22,8 @@ def follow(
     solver: Solver | None = None
     for weight in weights:
         result = None
-        if solver is not None and solver._is_set_up and isinstance(solver._engine, WorkingEngine):
+        is_ready = solver is not None and solver._is_set_up and not solver._chain.reductions
+        if solver is not None and is_ready and isinstance(solver._engine, WorkingEngine):
             solver._engine.reweigh(
                 filled(weight.reshape(-1) if weight.ndim else weight, solver._lifted.variables)
             )

@@ -9,10 +9,11 @@ import numpy as np
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import largest
 from fastadmm.control._engine import Engine, State
+from fastadmm.control._errors import MOVING_FACTOR, Reference, gradient_error
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._pool import Pool
 from fastadmm.control._sparse_penalty import SparsePenalty
-from fastadmm.control._test import Assessment, Test, ratio
+from fastadmm.control._test import Assessment, Test
 from fastadmm.engines import _nodes as nodes
 from fastadmm.engines._rounds import RoundEngine
 from fastadmm.functions import Function, Zero
@@ -20,6 +21,8 @@ from fastadmm.problem import Problem
 from fastadmm.solvers._base import Solver
 from fastadmm.solvers._local import Local
 from fastadmm.solvers._local_choice import local_of
+from fastadmm_kernels.criterion import ROUNDING, entrywise_error, relative_error
+from fastadmm_kernels.magnitudes import Magnitudes
 
 EXACT = 1e-11
 
@@ -31,6 +34,15 @@ class Centre:
         self.local: Local = local_of(function, shape, 1)
         self.parts = self.local.lifted.parts[0]
         self.kernel, self.last = self.parts.closed_form(), np.zeros(self.parts.size)
+
+    def clipped(self, v: Array, rho: Array) -> Array:
+        """A point that the map moves as it does v, so that an outlier does not swamp the move."""
+        piece, is_alone = self.parts.own, len(self.parts.terms) == 1
+        margin = piece.atom._linear_beyond(piece.shape) if piece.l1 is None else 0.0
+        if margin is None or not is_alone or piece.shift is not None or piece.is_box:
+            return v
+        reach = margin + 4 * piece.slope() / rho  # twice the steepest slope is within that
+        return np.clip(v, -reach, reach)
 
     def prox(self, v: Array, rho: Array) -> Array:
         if self.kernel is not None:
@@ -57,8 +69,8 @@ class Consensus(RoundEngine, Test):
             x=x,
         )
         (self.metric,) = self.pool.round(join).sums
-        self.is_squares = not has_others
-        self.sizes = np.zeros(3)  # the largest point, force and objective seen
+        self.is_squares, self.units = not has_others, np.sqrt(self.metric / self.metric.mean())
+        self.sizes = np.zeros(3)  # the largest point, gradient and quadratic term seen
         self.begin(self.metric * x, self.given_rho / self.metric.mean() if self.given_rho else 1.0)
 
     def centre_of(self, total: Array, level: float) -> Array:
@@ -71,23 +83,34 @@ class Consensus(RoundEngine, Test):
 
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
         z, penalty = iterate.x, self.penalty
-        (loss, slope, excess, bulk), (apart, force), _ = self.pool.round(partial(nodes.judged, z=z))
+        units, judged = self.units, partial(nodes.judged, z=z)
+        (loss, slope, excess, moving), (apart, force), _ = self.pool.round(judged)
         cost, residual = self.joiner.local.value(z), slope + iterate.y
         if penalty is not None:
             residual = penalty.thresholds.stationarity(z, slope + penalty.l2 * z)
         if not math.isfinite(loss + cost + residual.sum()):
             return Assessment(iterate, z, residual)
+        point, stiffness = largest(z * units), self.first_rho * float(self.metric.mean())
+        seen = (
+            point + apart,
+            max(force, stiffness * point),
+            stiffness * len(z) * (point + apart) ** 2,
+        )
+        self.sizes, subgradient = np.maximum(self.sizes, seen), abs(residual - slope)
+        size = min(abs(loss + cost), MOVING_FACTOR * max(moving, self.sizes[2]))
         gap = excess + abs(float(z @ residual))
-        if penalty is not None and self.is_squares and not len(penalty.unpenalised):
+        is_lasso = penalty is not None and self.is_squares and not len(penalty.unpenalised)
+        if penalty is not None and is_lasso and size == loss + cost:
             gap = penalty.squares_gap(z, loss, slope + penalty.l2 * z)[0]
-        reach = float(self.metric @ z**2) * self.first_rho
-        pull = largest(self.first_rho * self.metric * z)
-        self.sizes = np.maximum(self.sizes, [largest(z) + apart, max(force, pull), bulk + reach])
-        terms = max(largest(slope), largest(residual - slope))
+        terms = np.maximum(abs(slope), subgradient)
+        dual = relative_error(
+            largest(residual / units), largest(terms / units), force, self.sizes[1]
+        )
+        paid = np.where(z != 0, np.maximum(subgradient, force * units), 0.0)
         measures = (
-            ratio(apart, largest(z), 0.0, self.sizes[0]),
-            ratio(largest(residual), terms, force, self.sizes[1]),
-            ratio(gap, abs(loss + cost), 0.0, self.sizes[2]),
+            relative_error(apart, point, 0.0, self.sizes[0]),
+            max(dual, gradient_error(residual, terms, paid, units, self.sizes[1])),
+            relative_error(gap, size, 0.0, self.sizes[2]),
         )
         return Assessment(
             iterate._replace(z=z[:0]), z, residual, loss + cost, *measures, max(measures)
@@ -104,14 +127,16 @@ class Sharing(RoundEngine, Test):
         self.lifted, self.loss, self.b, self.given_rho = lifted, loss, b, rho
 
     def start(self, x: Array, y: Array, warm: State | None) -> None:
-        total, energy = self.pool.round(partial(nodes.begun, x=x)).sums
-        self.gain, self.sizes = (energy / max(len(x), 1)) ** 0.5, np.zeros(2)
+        (total,), self.sizes = self.pool.round(partial(nodes.begun, x=x)).sums, np.zeros(2)
         self.begin(total, self.given_rho or float(self.loss.local.stiffness.mean()) or 1.0)
 
     def centre_of(self, total: Array, level: float) -> Array:
         rho = np.full(len(total), level / self.pool.count)
-        self.left = self.loss.prox(self.b - total, rho)
-        return (self.b - total - self.left) / self.pool.count
+        misfit = self.b - total
+        near = self.loss.clipped(misfit, rho)
+        step = near - self.loss.prox(near, rho)
+        self.left = misfit - step
+        return step / self.pool.count
 
     def iterate(self) -> Iterate:
         (self.image, self.cost), (self.largest_image,), blocks = self.pool.round(nodes.gathered)
@@ -120,33 +145,41 @@ class Sharing(RoundEngine, Test):
     def assess(self, iterate: Iterate, tol: float) -> Assessment:
         local, left = self.loss.local, self.b - self.image
         if local.is_smooth:
-            (value, force), apart, excess = local.evaluate(left), 0.0, 0.0
+            (value, force), apart, excess = local.evaluate(left), 0 * left, 0.0
         else:
             force, value, apart = (
                 self.old_rho * self.centre,
                 local.value(left),
-                largest(left - self.left),
+                left - self.left,
             )
-            excess = abs(value - local.value(self.left) - float(force @ (left - self.left)))
+            excess = abs(value - local.value(self.left) - float(force @ apart))
+            excess = max(excess - ROUNDING * abs(value), 0.0)
         (pairing,), (residual, pull), _ = self.pool.round(partial(nodes.pressed, force=force))
         objective = self.cost + value
         if not math.isfinite(objective + residual + pairing):
             return Assessment(iterate, left, left)
-        self.sizes = np.maximum(
-            self.sizes, [self.gain * largest(force), abs(value) + abs(self.cost)]
-        )
+        # What moves with x leaves out an outlier's own loss.
+        moving = abs(self.cost) + float(abs(force) @ abs(self.image))
+        self.sizes = np.maximum(self.sizes, [largest(force), moving])
+        size = min(abs(objective), MOVING_FACTOR * self.sizes[1])
         measures = (
-            ratio(apart, max(self.largest_image, largest(self.b)), 0.0, 0.0),
-            ratio(residual, pull, 0.0, self.sizes[0]),
-            ratio(pairing + excess, abs(objective), 0.0, self.sizes[1]),
+            self.primal_error(apart),
+            relative_error(residual, pull, 0.0, self.sizes[0]),
+            relative_error(pairing + excess, size, 0.0, self.sizes[1]),
         )
         return Assessment(iterate, left, left, objective, *measures, max(measures))
+
+    def primal_error(self, apart: Array) -> float:
+        data = abs(self.b)
+        reference = Reference.of(Magnitudes().add(data), 1.0, 0.0, self.largest_image)
+        reference = reference._replace(floor=reference.floor or self.largest_image)
+        return entrywise_error(apart, np.maximum(data, abs(self.image)), 0.0, data, 1.0, reference)
 
 
 class Pooled(Solver):
     """With `b` it solves a sharing problem, and `function` is the loss."""
 
-    method = "admm"
+    method, _reduces = "admm", False  # its own problem holds none of the nodes' data
 
     def __init__(
         self, pool: Pool, function: Function, shape: Shape, b: Array | None, /, **options: Any

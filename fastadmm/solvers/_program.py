@@ -22,6 +22,7 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result, Status
 from fastadmm.solvers._admm import ADMM
+from fastadmm.solvers._base import Polish
 from fastadmm_kernels.programs import Program
 
 QUICK_BURSTS = (2, 2, 3, 3, 4, 5, 6)
@@ -63,7 +64,7 @@ class QuadraticProgram(ADMM):
     """Minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. Rows with one entry become bounds.
 
     The data is already checked, but for the order of the bounds. With `accuracy`, OSQP's test
-    takes the place of ours.
+    takes the place of ours or, if `is_guarded`, joins it.
     """
 
     _needs_convexity = False
@@ -76,11 +77,14 @@ class QuadraticProgram(ADMM):
         lower: Array,
         upper: Array,
         accuracy: Accuracy | None = None,
+        is_guarded: bool = False,
+        /,
         **options: Any,
     ) -> None:
         if not all(term.atom._is_convex() for term in hessian._terms()):
             raise NotConvexError
-        n, self.accuracy = len(q), accuracy
+        n, self.accuracy, self.is_guarded = len(q), accuracy, is_guarded
+        self._keeps_variables = accuracy is not None  # OSQP's tolerances are in the caller's own
         rows, self.kept, self.singles = split_rows(matrix)
         self.program = program = Program(n, self.kept, self.singles)
         self.check_bounds(lower, upper)
@@ -101,6 +105,7 @@ class QuadraticProgram(ADMM):
 
     def _general_test(self) -> Test:
         self._lifted.quadratic.make_writable()
+        self._chain.original.bounds = self._lifted.bounds = (self.program.lower, self.program.upper)
         lifted, program = self._lifted, self.program
         quadratic = lifted.quadratic
         program.set_objective(
@@ -110,12 +115,12 @@ class QuadraticProgram(ADMM):
             return super()._general_test()
         test = AbsoluteTest(lifted, self._scaling)
         test.program, test.accuracy, test.price = program, self.accuracy, 0.5 * test.price
+        test.is_guarded = self.is_guarded
         return test
 
     def _build(self) -> LiftedEngine:
         lifted = self._lifted
         lifted.multiplier = self.program.multipliers  # type: ignore[method-assign, assignment]
-        lifted.bounds = (self.program.lower, self.program.upper)
         engine = LiftedEngine(
             self._scaling,
             self._options,
@@ -124,7 +129,7 @@ class QuadraticProgram(ADMM):
             self._acceleration,
             self._linear,
         )
-        engine.needs_pairs = self.accuracy is None
+        engine.needs_pairs = self.accuracy is None or self.is_guarded
         self.free, self.engine = np.flatnonzero(lifted.free), engine
         return engine
 
@@ -132,10 +137,34 @@ class QuadraticProgram(ADMM):
         if self.program.first_crossed(lower, upper) >= 0:
             check.bounds(lower, upper)
 
-    def set_slope(self, q: Array) -> None:
+    def set_slope(self, q: Array) -> bool:
+        """False if a price that was lowered has changed, which needs a new set-up."""
         slope, kernel = self._lifted.quadratic.slope, self.engine.kernel
+        if self._chain.reductions:
+            given = self._chain.original.quadratic.slope
+            if (q != given)[is_lowered := slope != given].any():
+                return False
+            given[:], q = q, np.where(is_lowered, slope, q)
         kernel.anchor_gradient[:] += q - slope
         slope[:] = q
+        return True
+
+    def measured(self) -> tuple[Array, Array, float]:
+        """The x, y and objective that `program` last measured, at the caller's prices."""
+        program, chain = self.program, self._chain
+        if not chain.reductions:
+            return program.x.copy(), program.multipliers(program.y), program.objective
+        y = program.multipliers(chain.restored_subgradient(program.y))
+        return program.x.copy(), y, chain.original.quadratic.evaluate(program.x).value
+
+    def measure(self, result: Result) -> None:
+        y = np.zeros(self.program.size) if result._state is None else result._state.iterate.y
+        if self._chain.reductions:  # the multipliers of the lowered prices follow from the rest
+            lifted, y = self._lifted, y.copy()
+            is_lowered = lifted.quadratic.slope != self._chain.original.quadratic.slope
+            wanted = -lifted.quadratic.evaluate(result.x).gradient - lifted.adjoint(y)
+            y[: len(wanted)][is_lowered] = wanted[is_lowered]
+        self.program.measure(result.x, y)
 
     def set_bounds(self, lower: Array, upper: Array) -> bool:
         """False if a variable or a row has gained its first bound, which needs a new set-up."""
@@ -154,8 +183,9 @@ class QuadraticProgram(ADMM):
             multipliers = np.concatenate(
                 [np.bincount(columns, entries * y[rows], len(point)), y[self.kept]]
             )
-        z = np.clip(lifted.image(point), *lifted.bounds)
-        self._fresh, self._warm = True, State(Iterate(point, z, multipliers), "", None)
+        z = np.clip(self._chain.original.image(point), *lifted.bounds)
+        state = State(Iterate(point, z, multipliers), "", None)
+        self._fresh, self._warm = True, self._chain.reduced_state(state)
 
     def last_point(self) -> tuple[Array, Array] | None:
         """The x and y that the next run would start from."""
@@ -186,9 +216,15 @@ class QuadraticProgram(ADMM):
                 break
             taken += kernel.advance(count)
             program.measure_state(kernel.v, kernel.z, kernel.rho, kernel.anchor_image, kernel.move)
-            if program.excess(*accuracy) <= 1:
-                return taken
+            if program.excess(*accuracy) <= 1 and self.passes_guard(max(accuracy[:2])):
+                return taken if self._chain.holds(program.x) else -taken
         return -taken
+
+    def passes_guard(self, tol: float) -> bool:
+        if not (self.is_guarded and isinstance(self._test, AbsoluteTest)):
+            return True
+        iterate = Iterate(self.program.x, self.engine.kernel.z.copy(), self.program.y.copy())
+        return self._test.guard_error(iterate, tol) <= tol
 
     def _begin(self) -> None:
         if not self._setup_time:  # the data may have changed since the sizes were taken
@@ -200,10 +236,10 @@ class QuadraticProgram(ADMM):
             self.engine.refresh()
         super()._begin()
 
-    def _solve(self, chosen: Options) -> Result:
+    def _solve(self, chosen: Options, polish: Polish | None = None) -> Result:
         if self.crossed >= 0:
             return self.contradiction()
-        result, self._warm = super()._solve(chosen), None
+        result, self._warm = super()._solve(chosen, polish), None
         return self.in_callers_rows(result)
 
     def in_callers_rows(self, result: Result) -> Result:

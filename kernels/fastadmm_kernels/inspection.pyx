@@ -1,6 +1,6 @@
 """Single passes that measure or check an array."""
 
-from libc.math cimport NAN, fabs, isnan
+from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from fastadmm_kernels.base cimport reading
@@ -42,6 +42,22 @@ def largest_magnitude(array):
     if isnan(sums[0] + sums[1] + sums[2] + sums[3]):
         return NAN
     return max(peaks[0], peaks[1], peaks[2], peaks[3])
+
+
+def magnitude_range(array):
+    """The smallest and the largest magnitude that is not zero."""
+    cdef Py_ssize_t i, k, size = array.size
+    cdef const double* entries = reading(array, size)
+    cdef double[4] least = [INFINITY, INFINITY, INFINITY, INFINITY]
+    cdef double[4] most = [0, 0, 0, 0]
+    cdef double magnitude
+    with nogil:
+        for i in range((size + 3) // 4):
+            for k in range(4):
+                magnitude = fabs(entries[min(4 * i + k, size - 1)])
+                most[k] = max(most[k], magnitude)
+                least[k] = min(least[k], magnitude if magnitude > 0 else INFINITY)
+    return min(least[0], least[1], least[2], least[3]), max(most[0], most[1], most[2], most[3])
 
 
 def inner(a, b):

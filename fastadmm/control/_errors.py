@@ -1,0 +1,83 @@
+"""The reference sizes of one side of the optimality conditions, and its relative error."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm._types import Array, Indices, Values
+from fastadmm._vectors import largest
+from fastadmm_kernels.criterion import entrywise_error, normwise_error, relative_error
+from fastadmm_kernels.magnitudes import Magnitudes
+
+# An error that its summands could lower by less than this is reported without computing them.
+WORTH_REFINING = 2.0
+FAINT = 1e-3  # as in `relative_error`, whose floor is this share of the data
+# An objective counts up to this many times the part of it that moves with x, so that a constant
+# in it does not loosen the gap.
+MOVING_FACTOR = 100.0
+NEAR = 100.0  # times the tolerance: further off, ∞-norms are enough to show that a point fails
+
+
+class Reference(NamedTuple):
+    """Sizes of the data that play a part at a point, in equilibrated units."""
+
+    negligible: float  # a smaller datum is taken for rounding error
+    floor: float  # stands in for an entry's terms where those are smaller
+    ceiling: float  # the most that summands count for, so that a runaway point gains nothing
+
+    @classmethod
+    def of(cls, data: Magnitudes, one: float, fallback: float, reach: float = 0.0) -> "Reference":
+        """`one` is the size of 1 in the caller's units, and `reach` a size that the point may have.
+
+        Where no data play a part, `fallback` may lower the floor below `one`, but never raise it.
+        """
+        fallback = min(fallback, one)
+        negligible, floor, ceiling = data.reference(one, max(reach, fallback))
+        floor = floor or fallback
+        return cls(negligible, floor, max(ceiling, reach, floor))
+
+
+class Side(NamedTuple):
+    """Feasibility or stationarity: a residual, and what each of its entries is compared with."""
+
+    residual: Array
+    terms: Array  # the largest of the net terms
+    data: Values  # the datum that plays a part, or zero
+    units: Values
+    reference: Reference
+    starts: Indices  # of the ranges that are also judged in the caller's units, by ∞-norms
+    least_terms: Array  # for each range
+
+    def error_with(self, summands: Values) -> float:
+        residual, terms, data, units, reference, *ranges = self
+        return max(
+            entrywise_error(residual, terms, summands, data, units, reference),
+            normwise_error(residual, terms, summands, units, reference, *ranges),  # type: ignore[arg-type]
+        )
+
+    def error(self, summands: Callable[[], Array], tol: float) -> float:
+        """`summands` costs a product, so it is called only where it can matter."""
+        most = self.error_with(0.0)
+        if most <= tol or most < WORTH_REFINING * self.error_with(math.inf) > WORTH_REFINING * tol:
+            return most
+        return min(most, self.error_with(summands()))
+
+
+def gradient_error(
+    residual: Array, terms: Array, paid: Array, units: Array, steepest: float
+) -> float:
+    """Of a loss plus a penalty, entry by entry. `paid` holds the penalty's slopes that play a part.
+
+    Where those are faint beside `steepest`, the gradient at the start, it is enough that they and
+    the residual have vanished.
+    """
+    reference = Reference.of(Magnitudes().add(paid, units), math.inf, 0.0)
+    if reference.floor > FAINT * steepest:
+        return entrywise_error(residual, terms, 0.0, paid, units, reference)
+    return relative_error(largest(residual / units), reference.floor, 0.0, steepest)
+
+
+def whole_range(size: int, least_terms: float = 0.0) -> tuple[Indices, Array]:
+    return np.array([0, size], np.intp), np.array([least_terms])

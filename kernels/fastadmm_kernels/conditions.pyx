@@ -1,0 +1,151 @@
+"""The optimality conditions of the lifted form, entry by entry: residuals, terms and active data."""
+
+from libc.math cimport INFINITY, fabs
+
+from fastadmm_kernels.base cimport Kernel, reading, writing
+from fastadmm_kernels.vectors cimport clip
+
+import numpy as np
+
+cpdef enum:
+    BOUNDS_ONLY = 0
+    PIECEWISE_LINEAR = 1  # with one breakpoint, perhaps within bounds
+    FINITE = 2  # any other function that is no set
+    SET = 3
+
+# A function's slope plays a part once the subgradient has reached this share of it.
+cdef double PAID_SHARE = 0.1
+
+
+cdef class Conditions(Kernel):
+    """For minimise quadratic(x) + Σ h(z) with z = (x, Gx − offset).
+
+    `kinds` describes h in each entry. `centres` is how far from zero it draws the entry, `extents`
+    the size of a set, and `slopes` that of a subgradient. `gradients` is the size of the smooth
+    terms' gradient at the start, less `prices`, the linear term. `root` equilibrates z. The
+    bounds, the offset and the prices may change in place.
+    """
+
+    cdef readonly object primal_terms, primal_data, minimisers, dual_terms, dual_data
+    cdef readonly double reach, pairing, steepest
+    cdef Py_ssize_t variables, size
+    cdef const Py_ssize_t* kinds
+    cdef const double* lower
+    cdef const double* upper
+    cdef const double* offset
+    cdef const double* corners
+    cdef const double* lefts
+    cdef const double* rights
+    cdef const double* centres
+    cdef const double* extents
+    cdef const double* slopes
+    cdef const double* gradients
+    cdef const double* prices
+    cdef const double* curvatures
+    cdef const double* root
+
+    def __init__(self, kinds, bounds, offset, breakpoints, centres, extents, slopes, gradients,
+                 prices, curvatures, root):
+        cdef Py_ssize_t size = len(kinds), n = len(prices)
+        self.size, self.variables, self.kinds = size, n, self.hold_indices(kinds, size)
+        self.lower, self.upper = self.hold(bounds[0], size), self.hold(bounds[1], size)
+        self.offset, self.corners = self.hold(offset, size - n), self.hold(breakpoints[0], n)
+        self.lefts, self.rights = self.hold(breakpoints[1], n), self.hold(breakpoints[2], n)
+        self.centres, self.extents = self.hold(centres, size), self.hold(extents, size)
+        self.slopes, self.gradients = self.hold(slopes, size), self.hold(gradients, size)
+        self.prices, self.curvatures = self.hold(prices, n), self.hold(curvatures, n)
+        self.root = self.hold(root, size)
+        self.primal_terms, self.primal_data, self.dual_data = np.zeros((3, size))
+        self.minimisers, self.dual_terms = np.zeros((2, n))
+
+    cdef inline bint rests(self, Py_ssize_t j, double z) noexcept nogil:
+        """Whether variable j is on a bound or a breakpoint, where its price is not paid."""
+        if z == self.lower[j] or z == self.upper[j]:
+            return True
+        return self.kinds[j] == PIECEWISE_LINEAR and z == self.corners[j] and (
+            self.lefts[j] < self.rights[j]
+        )
+
+    def feasibility(self, image, z, y):
+        """Give image − z, once z has moved to the nearest point wherever y allows that.
+
+        `minimisers` gets the size at which the quadratic alone would put each variable that is
+        free to move, and `reach` how far any has gone toward that, in equilibrated units.
+        """
+        residual = np.empty(self.size)
+        cdef Py_ssize_t i, n = self.variables
+        cdef const double* given = reading(image, self.size)
+        cdef const double* multiplier = reading(y, self.size)
+        cdef double* point = writing(z, self.size)
+        cdef double* out = writing(residual, self.size)
+        cdef double* terms = writing(self.primal_terms, self.size)
+        cdef double* data = writing(self.primal_data, self.size)
+        cdef double* minimisers = writing(self.minimisers, n)
+        cdef double offset, reach = 0
+        with nogil:
+            for i in range(self.size):
+                offset, data[i] = self.offset[i - n] if i >= n else 0.0, 0
+                if self.kinds[i] != BOUNDS_ONLY:
+                    data[i] = self.centres[i] + (self.extents[i] if multiplier[i] != 0 else 0.0)
+                    data[i] += fabs(offset)
+                elif multiplier[i] == 0:
+                    point[i] = clip(given[i], self.lower[i], self.upper[i])
+                if point[i] == self.lower[i] or point[i] == self.upper[i]:
+                    data[i] = max(data[i], fabs(point[i] + offset))
+                out[i], terms[i] = given[i] - point[i], max(fabs(given[i] + offset), data[i])
+            for i in range(n):
+                minimisers[i] = 0
+                if self.curvatures[i] > 0 and not self.rests(i, point[i]):
+                    minimisers[i] = (fabs(self.prices[i]) + self.gradients[i]) / self.curvatures[i]
+                    reach = max(reach, min(minimisers[i], fabs(given[i])) * self.root[i])
+        self.reach = reach
+        return residual
+
+    def stationarity(self, image, z, y, gradient, adjoint, double typical_point):
+        """Give gradient + y + adjoint, once each variable has its best subgradient in y.
+
+        `pairing` gets Σ|y|·|(x, Gx)| over what is not fixed, and `steepest` the largest gradient
+        of a finite term, in equilibrated units. `typical_point` is in those too.
+        """
+        residual = np.empty(self.variables)
+        cdef Py_ssize_t i, n = self.variables
+        cdef const double* given = reading(image, self.size)
+        cdef const double* point = reading(z, self.size)
+        cdef const double* smooth = reading(gradient, n)
+        cdef const double* pulled = reading(adjoint, n)
+        cdef double* multiplier = writing(y, self.size)
+        cdef double* out = writing(residual, n)
+        cdef double* terms = writing(self.dual_terms, n)
+        cdef double* data = writing(self.dual_data, self.size)
+        cdef double pairing = 0, steepest = 0
+        with nogil:
+            for i in range(n):
+                if self.kinds[i] <= PIECEWISE_LINEAR:
+                    multiplier[i] = self.subgradient(i, point[i], -(smooth[i] + pulled[i]))
+                out[i] = (smooth[i] + pulled[i]) + multiplier[i]
+                terms[i] = max(fabs(smooth[i]), fabs(pulled[i]), fabs(multiplier[i]))
+            for i in range(self.size):
+                data[i] = 0
+                if i >= n:
+                    data[i] = self.gradients[i]
+                    pairing += fabs(multiplier[i] * (given[i] + self.offset[i - n]))
+                elif not self.rests(i, point[i]):
+                    data[i] = (fabs(self.prices[i]) + self.gradients[i]
+                               or self.curvatures[i] * typical_point / self.root[i])
+                    steepest = max(steepest, fabs(smooth[i]) / self.root[i])
+                if i < n and self.lower[i] < self.upper[i]:
+                    pairing += fabs(multiplier[i] * given[i])
+                if PIECEWISE_LINEAR <= self.kinds[i] <= FINITE and (
+                    self.lower[i] < point[i] < self.upper[i]
+                ):
+                    steepest = max(steepest, fabs(multiplier[i]) / self.root[i])
+                    if fabs(multiplier[i]) >= PAID_SHARE * self.slopes[i]:
+                        data[i] += self.slopes[i]
+        self.pairing, self.steepest = pairing, steepest
+        return residual
+
+    cdef inline double subgradient(self, Py_ssize_t j, double z, double wanted) noexcept nogil:
+        cdef double least = self.lefts[j] if z <= self.corners[j] else self.rights[j]
+        cdef double most = self.rights[j] if z >= self.corners[j] else self.lefts[j]
+        return clip(wanted, -INFINITY if z <= self.lower[j] else least,
+                    INFINITY if z >= self.upper[j] else most)

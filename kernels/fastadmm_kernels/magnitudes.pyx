@@ -1,0 +1,81 @@
+"""Statistics of a set of magnitudes that a few huge or tiny members do not move."""
+
+from libc.math cimport INFINITY, fabs, frexp, ldexp
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from fastadmm_kernels.base cimport Values, as_values, at, reading
+
+cdef enum:
+    BINADES = 2048  # the values of a float64's exponent field
+    BIAS = 1023
+
+# A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
+# the caller's units. Either test alone would mistake real data: next to a huge datum, or tiny units.
+cdef double NEGLIGIBLE_SHARE = 1e-9, NEGLIGIBLE_SIZE = 1e-6
+# The floor over the harmonic mean. For data of one scale, that puts it near the largest datum.
+cdef double FLOOR_FACTOR = 10
+
+
+cdef class Magnitudes:
+    """A histogram of nonzero magnitudes by binary exponent."""
+
+    cdef double[BINADES] counts, reciprocals, peaks
+    cdef int first, last
+    cdef readonly double count
+
+    def __cinit__(self):
+        self.first, self.last = BINADES, -1
+
+    def add(self, values, units=1.0):
+        """Take |values|/units, and give this object back."""
+        cdef Py_ssize_t i, size = values.size
+        cdef const double* given = reading(values, size)
+        cdef Values unit = as_values(units, size)
+        cdef double magnitude
+        cdef uint64_t bits
+        cdef int binade
+        for i in range(size):
+            if given[i] == 0 or not 1e-300 < (magnitude := fabs(given[i]) / at(unit, i)) < INFINITY:
+                continue
+            memcpy(&bits, &magnitude, sizeof(double))
+            binade = bits >> 52
+            self.counts[binade] += 1
+            self.reciprocals[binade] += 1 / magnitude
+            self.peaks[binade] = max(self.peaks[binade], magnitude)
+            self.first, self.last = min(self.first, binade), max(self.last, binade)
+            self.count += 1
+        return self
+
+    cdef int first_real(self, double one, double largest) noexcept:
+        """The lowest binade that is not negligible."""
+        cdef int exponent
+        frexp(min(NEGLIGIBLE_SHARE * largest, NEGLIGIBLE_SIZE * one) + 1e-300, &exponent)
+        return exponent - 1 + BIAS
+
+    @property
+    def largest(self):
+        return self.peaks[self.last] if self.count else 0.0
+
+    def reference(self, double one, double largest=0):
+        """The size below which a member is negligible, the floor, and the largest member.
+
+        `one` is the size of 1 in the caller's units, and `largest` that of data not added here.
+        """
+        cdef double count = 0, reciprocals = 0, peak = self.largest
+        cdef int binade, least = self.first_real(one, max(peak, largest))
+        for binade in range(max(least, self.first), self.last + 1):
+            count, reciprocals = count + self.counts[binade], reciprocals + self.reciprocals[binade]
+        floor = min(FLOOR_FACTOR * count / reciprocals, peak) if count else 0.0
+        return ldexp(1, least - BIAS), floor, peak
+
+    def below_gap(self, double ratio, double share, double one):
+        """The largest member below the first gap of `ratio` that has `share` of them under it."""
+        cdef double seen = 0, peak = 0
+        cdef int binade
+        for binade in range(max(self.first_real(one, self.largest), self.first), self.last + 1):
+            if self.counts[binade]:
+                if seen > share * self.count and ldexp(1, binade - BIAS) > ratio * peak:
+                    break
+                seen, peak = seen + self.counts[binade], self.peaks[binade]
+        return peak
