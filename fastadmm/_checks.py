@@ -38,16 +38,22 @@ def converted(value: Any, name: str, order: Any) -> Array:
     """As a contiguous float64 array, whose entries are not yet checked."""
     if value is None or (isinstance(value, str | bytes | dict | set) and not sp.issparse(value)):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    reject_masked(value, name)
     try:
         given = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if given.dtype == object and hasattr(value, "isna"):  # pandas has its own missing value
+            given = np.where(np.asarray(value.isna()), np.nan, given)
         array = np.asarray(given, np.float64, order) if given.dtype.kind in "biufO" else None
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} must be a regular array of real numbers: {error}") from None
     if array is None:
         raise TypeError(f"{name} must hold real numbers, not {given.dtype.name}")
     return array if array.flags.aligned and array.flags.forc else array.copy()
+
+
+def reject_masked(value: Any, name: str) -> None:
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
 
 
 def reject_non_finite(array: Array, name: str, infinite: bool = False) -> None:

@@ -1,13 +1,12 @@
 """How many threads a solve may use, and what the solves of one process share."""
 
-import math
 import os
 import threading
-from contextlib import suppress
 from functools import cache
-from typing import Any
 
-from fastadmm._memory import GROUP
+from fastadmm import _blas
+from fastadmm._cgroups import cpu_quota
+from fastadmm._imports import imported
 from fastadmm_kernels.team import allow_helpers
 
 
@@ -17,12 +16,7 @@ def processors() -> int:
     return min(count or 1, _quota() or count or 1)
 
 
-@cache
-def _quota() -> int | None:
-    with suppress(OSError, ValueError, ZeroDivisionError):
-        quota, period = (GROUP / "cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    return None
+_quota = cache(cpu_quota)
 
 
 def available_threads() -> int:
@@ -31,31 +25,20 @@ def available_threads() -> int:
     return min(processors(), int(share)) if share.isdecimal() and int(share) else processors()
 
 
-def _set_threads(library: Any, count: int) -> None:
-    """threadpoolctl 3.8 heeds only the first thread to set it, but any solve may end last."""
-    release = getattr(library, "clear_controlling_thread", lambda force: None)
-    release(force=True)
-    library.set_num_threads(count)
-    release(force=False)
-
-
 class _Solves:
     """The strictest of the running solves limits BLAS, and their helpers fill what is left free."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.requests: list[tuple[int, int]] = []  # a thread's identity, and its limit on BLAS
-        self.libraries: list[Any] | None = None
-        self.defaults: list[int] = []
+        self.libraries: list[_blas.Library] = []
+        self.has_searched = False
 
     def add(self, request: tuple[int, int]) -> None:
+        imported("threadpoolctl")  # before the lock, since a fork takes the two in turn
         with self.lock:
-            if self.libraries is None:
-                from threadpoolctl import ThreadpoolController
-
-                self.libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-            if not self.requests:
-                self.defaults = [library.get_num_threads() or 1 for library in self.libraries]
+            if not self.has_searched:
+                self.libraries, self.has_searched = _blas.libraries(), True
             self.requests.append(request)
             self.apply()
 
@@ -67,19 +50,24 @@ class _Solves:
 
     def apply(self) -> None:
         allow_helpers(processors() - max(len(dict(self.requests)), 1))
-        for library, default in zip(self.libraries or [], self.defaults, strict=False):
-            if default > 1:
-                _set_threads(library, min([default, *(limit for _, limit in self.requests)]))
+        most = min((limit for _, limit in self.requests), default=None)
+        for library in self.libraries:
+            library.limit(most)
 
     def forget_other_threads(self) -> None:
-        self.lock = threading.RLock()
         if self.requests:
             self.requests.clear()
             self.apply()
+        self.lock.release()
 
 
 _SOLVES = _Solves()
-os.register_at_fork(after_in_child=_SOLVES.forget_other_threads)
+# A fork waits for the lock, so that its child finds neither it nor threadpoolctl's own held.
+os.register_at_fork(
+    before=_SOLVES.lock.acquire,
+    after_in_parent=_SOLVES.lock.release,
+    after_in_child=_SOLVES.forget_other_threads,
+)
 
 
 class Solving:

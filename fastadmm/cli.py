@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BAD_INPUT
     except (OSError, ValueError, MemoryError) as error:
-        _say(f"fastadmm: error: {error}", sys.stderr)
+        _say(f"fastadmm: error: {str(error) or 'there is not enough memory'}", sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -62,10 +62,13 @@ def _parser() -> argparse.ArgumentParser:
         help="solve a linear or quadratic program",
         epilog=f"Exit codes: {codes}; 1 for a bad file or value, and 2 for bad usage.",
     )
-    solve.add_argument("file", type=Path, help="MPS, QPS or MATLAB; it may be gzipped")
+    solve.add_argument("file", type=Path, help="MPS, QPS or MATLAB; it may be compressed")
     solve.add_argument("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS")
     solve.add_argument("--max-iter", type=int, metavar="N")
+    solve.add_argument(
+        "--max-bytes", type=int, metavar="N", help="the largest file to read (default: 1 GiB)"
+    )
     solve.add_argument("--output", type=Path, metavar="FILE", help="write the whole answer as JSON")
     solve.add_argument("--relax", action="store_true", help="treat integer variables as continuous")
     solve.add_argument("--quiet", action="store_true", help="leave out the iteration table")
@@ -73,7 +76,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _solve(args: argparse.Namespace) -> int:
-    model, output = io.read(args.file, relax=args.relax), args.output
+    limit = {} if args.max_bytes is None else {"max_bytes": args.max_bytes}
+    model, output = io.read(args.file, relax=args.relax, **limit), args.output
     if output and (output.is_dir() or not output.resolve().parent.is_dir()):
         raise ValueError(f"--output must name a file in a folder that exists, not {output}")
     if output and output.exists() and output.samefile(args.file):

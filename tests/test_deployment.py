@@ -245,3 +245,157 @@ def test_updating_and_solving_does_not_grow_memory(interface, cycles):
         print(resident() - before)
     """
     assert child(program) < 5 * cycles  # a pointer lost in each would be more
+
+
+def test_a_slow_set_up_holds_up_neither_another_thread_nor_a_forked_child():
+    program = """
+        import signal, traceback
+        from scipy.sparse.linalg import LinearOperator
+        inside, leave = threading.Event(), threading.Event()
+        def slow(x):
+            if "_scaling" in [frame.name for frame in traceback.extract_stack()]:
+                inside.set(), leave.wait()
+            return x
+        matrix = LinearOperator((3, 3), slow, slow, dtype=float)
+        blocked = fa.Problem([fa.Block(fn.L1(), matrix)], 1)
+        other = threading.Thread(target=fa.solve, args=[blocked], daemon=True)
+        other.start()
+        assert inside.wait(60)
+        warnings.simplefilter("ignore", DeprecationWarning)
+        if not (pid := os.fork()):
+            signal.alarm(60)
+            os._exit(not digest(threaded()))
+        digest(threaded())
+        print(os.waitpid(pid, 0)[1])
+        leave.set(), other.join()
+    """
+    assert child(program) == 0
+
+
+def test_a_fork_does_not_need_a_lock_of_threadpoolctl():
+    program = """
+        import signal, threadpoolctl
+        warnings.simplefilter("ignore", DeprecationWarning)
+        inside, leave = threading.Event(), threading.Event()
+        def pause(progress):
+            shared = getattr(threadpoolctl.OpenBLASController, "_SHARED_STATE", None)
+            with getattr(shared, "lock", threading.Lock()):
+                inside.set(), leave.wait()
+        other = threading.Thread(target=lambda: fa.lasso(A, b, 10, callback=pause))
+        other.start(), inside.wait()
+        if not (pid := os.fork()):
+            os._exit(not fa.lasso(A, b, 10).success)
+        timer = threading.Timer(60, os.kill, [pid, signal.SIGKILL])
+        timer.start()
+        print(os.waitpid(pid, 0)[1])
+        timer.cancel(), leave.set()
+    """
+    assert child(program) == 0
+
+
+def test_a_child_forked_while_another_thread_compiles_can_solve(tmp_path):
+    program = """
+        import signal
+        from numba.core.compiler_lock import global_compiler_lock as compiling
+        warnings.simplefilter("ignore", DeprecationWarning)
+        other = threading.Thread(target=fa.robust_pca, args=[picture])
+        other.start()
+        while other.is_alive() and not compiling.is_locked():
+            time.sleep(0.001)
+        if not (pid := os.fork()):
+            signal.alarm(100)
+            os._exit(not fa.robust_pca(picture).success)
+        print(os.waitpid(pid, 0)[1])
+    """
+    assert child(program, NUMBA_CACHE_DIR=str(tmp_path)) == 0
+
+
+@pytest.mark.parametrize("on_thread", [False, True])
+def test_sigterm_during_an_ordering_reaches_its_handler(on_thread):
+    program = f"""
+        import signal, subprocess
+        from fastadmm.linear._dissection import nested_dissection
+        line, seen = sp.diags_array([np.ones(44)] * 2, offsets=[-1, 1]), []
+        graph = sp.csr_array(sp.kronsum(sp.kronsum(line, line), line))
+        signal.signal(signal.SIGTERM, lambda *_: seen.append("signal"))
+        def order():
+            sender = subprocess.Popen(["sh", "-c", f"sleep 0.2; kill {{os.getpid()}}"])
+            seen.append(len(nested_dissection(graph.indptr, graph.indices)))
+            sender.wait()
+        if {on_thread}:
+            (thread := threading.Thread(target=order)).start(), thread.join()
+        else:
+            order()
+        time.sleep(0.05)
+        print(json.dumps(sorted(map(str, seen))))
+    """
+    assert child(program) == [str(45**3), "signal"]
+
+
+def test_a_damaged_numba_cache_is_made_again(tmp_path):
+    program = """
+        from numba.core import event
+        with event.install_recorder("numba:compile") as recorder:
+            digest([fa.robust_pca(picture)])
+        print(len(recorder.buffer))
+    """
+    child(program, NUMBA_CACHE_DIR=str(tmp_path))
+    files = [*tmp_path.rglob("*advance*.nbi"), *tmp_path.rglob("*measure*.nbc")]
+    for file in files:
+        file.write_bytes(file.read_bytes()[:40])
+    assert len(files) == 2
+    assert child(program, NUMBA_CACHE_DIR=str(tmp_path)) > 0
+    assert child(program, NUMBA_CACHE_DIR=str(tmp_path)) == 0
+
+
+@pytest.mark.parametrize("limit", [1, 3])
+@pytest.mark.parametrize("order", ["solve first", "block first", "block inside"])
+def test_a_users_limit_may_overlap_another_threads_solve(limit, order):
+    if limit == 1 and order == "solve first":
+        pytest.importorskip("threadpoolctl", "3.8", reason="older ones keep no trace of a block")
+    program = f"""
+        from threadpoolctl import threadpool_info, threadpool_limits
+        def counts():
+            return sorted({{pool["num_threads"] for pool in threadpool_info()}})
+        for library in fa._blas.libraries():
+            library.set_count(4)
+        inside, leave = threading.Event(), threading.Event()
+        def pause(progress):
+            inside.set(), leave.wait()
+        other = threading.Thread(target=lambda: fa.lasso(A, b, 10, callback=pause))
+        if "{order}" != "block first":
+            other.start(), inside.wait()
+        with threadpool_limits({limit}):
+            if "{order}" == "block first":
+                other.start(), inside.wait()
+            if "{order}" == "solve first":
+                leave.set(), other.join()
+                assert counts() == [{limit}]
+        leave.set(), other.join()
+        print(json.dumps(counts()))
+    """
+    assert child(program) == [4]
+
+
+def test_dask_may_run_a_distributed_solve_as_a_task_or_on_one_thread():
+    program = """
+        import dask
+        from distributed import Client
+        from fastadmm import distributed
+        def solve():
+            return distributed.lasso(A[:, :5], b, 1.0).success
+        def threads_used():
+            seen = set()
+            def make(X, y):
+                seen.add(threading.get_ident())
+                return fn.LeastSquares(X, y)
+            with dask.config.set(scheduler="synchronous"):
+                distributed.consensus(make, data=(A[:, :5], b))
+            return seen == {threading.get_ident()}
+        found = [threads_used()]
+        places = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+        with Client(n_workers=1, threads_per_worker=1, **places) as client:
+            found += [client.submit(solve).result(100), threads_used()]
+        print(json.dumps(found))
+    """
+    assert child(program) == [True] * 3

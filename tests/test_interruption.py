@@ -9,7 +9,7 @@ import fastadmm as fa
 from fastadmm import _waiting, osqp
 from fastadmm import functions as fn
 from fastadmm import operators as op
-from fastadmm.linear import _analysis, _dissection
+from fastadmm.linear import _analysis, _metis
 from fastadmm.solvers import _base
 from fastadmm.solvers._choice import solver_for
 from tests.long_runs import laplacian
@@ -94,11 +94,8 @@ def test_ctrl_c_in_the_middle_of_a_factorisation_does_not_spoil_the_next_solve(m
     assert solver.solve(raise_error=True).info.obj_val == pytest.approx(expected, 1e-6)
 
 
-def test_a_large_graph_gets_the_same_order_from_another_process(monkeypatch):
+def test_a_graph_gets_the_same_order_from_another_process():
     graph = sp.csr_array(laplacian(6) - sp.diags_array(laplacian(6).diagonal()))
     graph.eliminate_zeros()
     given = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)
-    here = _analysis.nested_dissection(*given)
-    monkeypatch.setattr(_dissection, "MOST_EDGES", 0)
-    monkeypatch.setattr(_dissection, "_ordered", None)
-    assert_array_equal(_analysis.nested_dissection(*given), here)
+    assert_array_equal(_analysis.nested_dissection(*given), _metis.ordered(*given))

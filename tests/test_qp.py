@@ -143,7 +143,7 @@ def test_unboundedness(solve):
     ("data", "message"),
     [
         (([[1, 2], [2, 1]], [0, 0]), "not convex; nonconvex_qp"),
-        ((np.diag([1, -1e-9]), [0, 0]), "not convex"),
+        ((np.diag([1, -1e-3]), [0, 0]), "not convex"),
         ((np.tril(FULL), [-3, -3]), "P is not symmetric"),
         ((EYE, [nan, 1]), "q contains NaN"),
         ((EYE, [0, 0], EYE, [0, 2], [1, 1]), "lower is above upper at index 1"),

@@ -1,10 +1,10 @@
 """The optimality test of a sparse regression: one product, and a true duality gap."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._errors import MOVING_FACTOR, NEAR, gradient_error

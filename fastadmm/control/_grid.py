@@ -7,11 +7,11 @@ small share of their mean curvature, so the gap is an estimate.
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
 from fastadmm._vectors import filled, inner, largest
@@ -34,6 +34,7 @@ OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own 
 # is taken as the penalty at the data, with its terms cut at a multiple of their median, or as a
 # multiple of the quadratic if that is larger.
 OUTLYING, FIDELITY_SHARE, SAMPLE_SIZE = 10.0, 2.0, 1000
+FLAT = 100.0  # times the most that denoising moves a sample: no larger difference is ordinary
 
 
 class GridTest(Test):
@@ -148,10 +149,11 @@ class GridTest(Test):
         self.balance = excess / steering if steering > 0 else math.inf if excess else 1.0
         noise = 1e-15 * self.slope * math.sqrt(len(x) * inner(x, x))
         size = min(objective, max(FIDELITY_SHARE * fidelity, self.ordinary_penalty))
-        objective += self.parts.constant
-        dual, gap = (
-            relative_error(e - noise, size, 0.0, self.vanishing) for e in (fall, excess + fall)
+        objective, vanishing = (
+            objective + self.parts.constant,
+            min(self.vanishing, self.ordinary_penalty),
         )
+        dual, gap = (relative_error(e - noise, size, 0.0, vanishing) for e in (fall, excess + fall))
         return Assessment(iterate, x[:0], x[:0], objective, 0.0, dual, gap, gap)
 
     def note_data(self, x: Array) -> None:
@@ -161,7 +163,9 @@ class GridTest(Test):
             argument = split.kernel.multiply(x, split.image)
             argument -= offset
             sizes = abs(sample(argument, SAMPLE_SIZE))
-            limit = OUTLYING * quantile(sizes[sizes > 0])
+            # In a flat image the outliers are all the differences, but the weight has a size too.
+            flat = FLAT * _typical_slope(piece) / self.curvature if self.curvature else math.inf
+            limit = OUTLYING * min(quantile(sizes[sizes > 0]) or flat, flat)
             has_outliers |= largest(argument) > OUTLYING * limit > 0
             total += _typical_slope(piece) * len(argument) * float(np.minimum(sizes, limit).mean())
         self.ordinary_penalty = total if has_outliers else math.inf

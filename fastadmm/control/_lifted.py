@@ -3,11 +3,11 @@
 Every method reports its progress in these terms, so one optimality test serves them all.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Mask, Values
 from fastadmm._vectors import filled
 from fastadmm.control._quadratic import JointQuadratic

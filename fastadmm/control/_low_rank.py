@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastadmm import _checks as check
-from fastadmm._samples import quantile, sample, spread
+from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import largest
 from fastadmm.control._lifted import Iterate, Lifted
@@ -20,7 +20,7 @@ from fastadmm.functions._base import Term
 from fastadmm_kernels.criterion import relative_error
 
 ZERO_SHARE = 0.5  # of the tolerance on feasibility, within which an outlier is taken for zero
-SPREAD_FACTOR = 100.0  # times the median deviation: past it, the largest entry is no scale for S
+PEAK_FACTOR = 10.0  # times the typical entry: past it, the largest is an offset or an outlier
 LEADING_SHARE = 10.0  # the objective counts up to this many times what is not in its top value
 LEAST_SIZE = 1e-8  # of the objective, so that a matrix of rank one can be solved
 SUM_ROUNDING = 2e-14  # of the objective, in the difference of its two bounds
@@ -100,15 +100,13 @@ class LowRankTest(Test):
 
     def take_sizes(self) -> None:
         given = self.lifted.problem.rhs if self.parts.target is None else self.parts.target
-        given = check.spread(given, self.shape, "the shift")
-        self.data = self.tall(np.broadcast_to(given, math.prod(self.shape)))
+        values = check.spread(given, self.shape, "the shift")
+        self.data = self.tall(np.broadcast_to(values, math.prod(self.shape)))
         if self.parts.level:
             self.data = self.data + self.parts.level
         self.low_rank, self.y = np.zeros(self.data.shape), np.zeros(self.data.shape)
         self.upper, self.lower, self.scale, self.tol = math.inf, 0.0, 0.0, 0.0
         self.largest, self.leading = largest(self.data), 0.0
-        flat = self.data.reshape(-1)
-        self.spread = min(self.largest, SPREAD_FACTOR * spread(flat, quantile(sample(flat))))
 
     def size(self, objective: float, leading: float) -> float:
         """What the gap is relative to. An offset adds to the `leading` singular value alone."""
@@ -136,17 +134,18 @@ class LowRankTest(Test):
         return Assessment(iterate, empty, empty, self.upper, 0.0, 0.0, gap, gap)
 
     def completed(self, assessment: Assessment) -> Assessment:
-        from fastadmm_kernels.outliers import separate
-
+        separate = imported("fastadmm_kernels.outliers").separate
         parts, data, roles = self.parts, self.data, self.roles
         blocks, y, dropped = np.empty((len(roles), *data.shape)), -self.scale * self.y, 0.0
         blocks[roles.index("L")] = self.low_rank
+        typical = self.size(self.upper, self.leading) / (parts.nuclear * data.size**0.5)
+        peak = min(self.largest, PEAK_FACTOR * typical)
         if parts.give:
             left, reach = data - self.low_rank, self.weights * parts.give
             noise = np.clip(left, -reach, reach, out=blocks[roles.index("Z")])
             np.subtract(left, noise, out=blocks[roles.index("S")])
         elif "S" in roles:
-            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * self.tol * self.spread
+            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * self.tol * peak
             dropped = separate(data.ravel(), self.low_rank.ravel(), sparse, least)
         if parts.capped:  # the rest of the force belongs to the bound
             best = np.clip(-data / (parts.give or 1e-300), -self.weights, self.weights)
@@ -156,7 +155,7 @@ class LowRankTest(Test):
         if self.shape != data.shape:
             blocks, y = blocks.transpose(0, 2, 1), y.T
         point = Iterate(blocks.ravel(), np.zeros(0), y.ravel()[: self.lifted.problem.rhs.size])
-        return replace(assessment, iterate=point, primal=dropped / (self.spread or 1.0))
+        return replace(assessment, iterate=point, primal=dropped / (peak or 1.0))
 
     def multiplier(self, y: Array) -> Array:
         return y.reshape(self.lifted.problem.rhs.shape)

@@ -1,10 +1,10 @@
 """The test that decides "solved", on the point returned. docs/solved.md states it in formulas."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._certificates import infeasibility, unboundedness

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from fastadmm._imports import imported
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner, largest
 from fastadmm._waiting import patiently
@@ -216,8 +217,7 @@ def _is_coupled_rightly(lifted: Lifted, roles: str) -> bool:
 
 def _components(edges: np.ndarray) -> tuple[Indices, list[tuple[int, int]]]:
     """The flat places of the components' entries, and the count and side of each stack."""
-    from scipy.sparse.csgraph import connected_components
-
+    connected_components = imported("scipy.sparse.csgraph").connected_components
     labels = connected_components(sp.csr_array(edges), directed=False)[1]
     sizes = np.bincount(labels)[labels]
     order, places, sides = np.lexsort((labels, sizes)), [], []

@@ -8,10 +8,10 @@ is left free to move as far as the whole of the data would put it.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
 from fastadmm._vectors import largest, zeros_view

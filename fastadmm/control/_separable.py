@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Values
 from fastadmm._vectors import inner, largest
 from fastadmm.control._errors import NEAR, Reference, Side, whole_range
@@ -120,7 +120,7 @@ class SeparableTest(Test):
             if self.is_quadratic:
                 tilt, curvature = _part(parts.slope, own), _part(parts.curvature, own)
                 pull = curvature * (point - _part(parts.centre, own))
-                prices, slope = terms + abs(tilt) + abs(pull), slope + pull + tilt
+                prices, slope = terms + np.abs(tilt) + abs(pull), slope + pull + tilt
                 terms = np.maximum(terms, abs(pull + tilt))
             for bound in bounds or ():
                 is_paid &= point != _part(bound, own)

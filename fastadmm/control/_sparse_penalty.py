@@ -1,10 +1,10 @@
 """Σ l1·|x| + Σ weight·‖x_J‖ + ½ Σ l2·x², perhaps with x ≥ 0, as working sets see it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner
 from fastadmm.functions._groups import GroupNorm, block_threshold

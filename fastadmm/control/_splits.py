@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import inner
 from fastadmm.functions._groups import L21
@@ -55,15 +56,13 @@ class NormSplit(Split):
         self.layout, self.count = layout, len(self.state) // layout[0]
 
     def reflect(self, level: float, new_level: float, relaxation: float) -> None:
-        from fastadmm_kernels.norms import reflect
-
+        reflect = imported("fastadmm_kernels.norms").reflect
         rhos = self.metric * level, self.metric * new_level
         share = partial(reflect, self.state, self.image, *self.layout, *rhos, relaxation)
         self.team.share(share, self.count, 3.0 * len(self.state))
 
     def measure(self, level: float) -> Measured:
-        from fastadmm_kernels.norms import measure
-
+        measure = imported("fastadmm_kernels.norms").measure
         share = partial(measure, self.state, self.image, *self.layout, self.metric * level)
         value, pairing, squares = np.sum(self.team.share(share, self.count, 3.0 * self.count), 0)
         return Measured(value, max(value - pairing, 0.0), squares)

@@ -121,8 +121,8 @@ def sharing(
     callable that makes f_k from the slice of its columns.
     """
     threads, loss = _threads(options), checked_function(loss, "loss")
-    target = check.real_array(dask.compute(b)[0] if dask.is_dask_collection(b) else b, "b")
     with opened(client) as pool:
+        target = check.real_array(dask.compute(b)[0] if dask.is_dask_collection(b) else b, "b")
         if data is None:
             sources, sizes = pool.load(_listed(blocks, "blocks")), None
         else:
@@ -139,7 +139,7 @@ def sharing(
         if centring:
             pieces = np.split(result.x, starts[1:])
             costs, images = zip(
-                *pool.fetch(pool.apply(_parts, sources, shapes, pieces)), strict=True
+                *pool.fetch(pool.apply(_parts, sources, list(shapes), pieces)), strict=True
             )
             misfit = target.reshape(-1) - sum(images)
             result = replace(result, objective=sum(costs) + value_of(target.shape, misfit, loss))

@@ -1,8 +1,8 @@
 """What a worker holds. Only the data is pickled; factorisations are made again where it lands."""
 
-from functools import cached_property
 from typing import Any
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
 from fastadmm.solvers._local import Local, LocalBlock
 from fastadmm.solvers._local_choice import local_of

@@ -1,7 +1,8 @@
 """Runs rounds of tasks on Dask, and leaves nothing behind."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -10,6 +11,7 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
+from fastadmm._imports import imported
 from fastadmm._threads import Solving
 from fastadmm.control._pool import Report, Task, merged
 
@@ -24,6 +26,9 @@ def _run(task: Task, node: Any, earlier: Any) -> tuple[Any, Report]:
 class LocalPool:
     """On Dask's local scheduler, where a handle is the value itself."""
 
+    def __init__(self, is_serial: bool) -> None:
+        self.scheduler = "synchronous" if is_serial else "threads"  # the nodes cannot leave
+
     def load(self, sources: list[Any]) -> list[Any]:
         lazy = iter(dask.compute(*(source for source in sources if isinstance(source, Delayed))))
         return [next(lazy) if isinstance(source, Delayed) else source for source in sources]
@@ -34,7 +39,7 @@ class LocalPool:
             dask.delayed(partial(function, *row), pure=False)()
             for row in zip(*columns, strict=True)
         )
-        return list(dask.compute(*calls, scheduler="threads"))
+        return list(dask.compute(*calls, scheduler=self.scheduler))
 
     def fetch(self, handles: list[Any]) -> list[Any]:
         return handles
@@ -95,15 +100,28 @@ def _same(value: Any) -> Any:
 
 @contextmanager
 def opened(client: Any) -> Iterator[LocalPool]:
-    if client is None:
-        try:
-            from distributed import get_client
-
-            client = get_client()
-        except (ImportError, ValueError):  # not installed, or no client
-            pass
-    pool = LocalPool() if client is None else ClusterPool(client)
-    try:
+    """On `client`, or else on the scheduler that Dask is set to use."""
+    scheduler = dask.config.get("scheduler", None)
+    with ExitStack() as stack:
+        if _is_in_task():  # waiting in its worker's slot could leave no thread for the rounds
+            own = stack.enter_context(imported("distributed").worker_client())
+            client = own if client is None and not _is_local(scheduler) else client
+        elif client is None and not _is_local(scheduler):
+            with suppress(ImportError, ValueError):  # not installed, or no client
+                client = imported("distributed").get_client()
+        pool = LocalPool(_is_serial(scheduler)) if client is None else ClusterPool(client)
+        stack.callback(pool.close)
         yield pool
-    finally:
-        pool.close()
+
+
+def _is_serial(scheduler: Any) -> bool:
+    return scheduler is dask.get or scheduler in ("sync", "synchronous", "single-threaded")
+
+
+def _is_local(scheduler: Any) -> bool:
+    return _is_serial(scheduler) or scheduler in ("threads", "threading")
+
+
+def _is_in_task() -> bool:
+    worker = sys.modules.get("distributed.worker")
+    return worker is not None and hasattr(worker.thread_state, "execution_state")

@@ -1,11 +1,11 @@
 """Diagonal bounds on each block's Gram matrix, which set the lengths of its steps."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Values
 from fastadmm.engines._strips import Strip
 from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue

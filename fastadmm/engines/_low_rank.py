@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fastadmm._imports import imported
 from fastadmm._memory import require
 from fastadmm._samples import spread
 from fastadmm._types import Array
@@ -129,8 +130,7 @@ class LowRankEngine(Engine):
         self, factors: list[Array], new_rho: float, relaxation: float, measures: bool = False
     ) -> Array:
         """Make L and use it while it is in the cache, a few rows at a time."""
-        from fastadmm_kernels import outliers
-
+        outliers = imported("fastadmm_kernels.outliers")
         test, parts, width = self.test, self.parts, self.width
 
         def share(first: int, last: int) -> Array:

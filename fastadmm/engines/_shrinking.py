@@ -1,10 +1,10 @@
 """Sweeps over many narrow blocks, most of which rest at zero or on a bound and can be skipped."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.control._balance import balancing
 from fastadmm.control._engine import Check

@@ -1,10 +1,11 @@
 """The ways in which a block can take its step, each made into a run of the kernels."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Values
 from fastadmm._vectors import filled
 from fastadmm.engines._bounds import GramBounds

@@ -34,6 +34,8 @@ class Linear(BaseEstimator):
     intercept_: Any
 
     def _read(self, X: Any, y: Any, sample_weight: Any, **rules: Any) -> Sample:
+        check.reject_masked(X, "X")
+        check.reject_masked(y, "y")
         if sp.issparse(X) and X.ndim == 2 and X.dtype.kind in "biuf":
             dtype, X = X.dtype, checked_sparse(X, "X")
         else:
@@ -68,6 +70,7 @@ class Linear(BaseEstimator):
 
     def _scores(self, X: Any) -> Any:
         check_is_fitted(self)
+        check.reject_masked(X, "X")
         X = validate_data(self, X, accept_sparse=["csr", "csc", "coo"], reset=False)
         return X @ self.coef_.T + self.intercept_
 

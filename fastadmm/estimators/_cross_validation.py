@@ -3,8 +3,10 @@
 from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
@@ -13,6 +15,7 @@ from fastadmm._types import Array
 from fastadmm._waiting import in_threads
 from fastadmm.estimators._base import Linear, Sample, checked_result
 from fastadmm.estimators._least_squares import Centred, Lasso
+from fastadmm.estimators._paths import alpha_grid, lasso_path
 from fastadmm.models._inputs import progress
 from fastadmm.solvers._path import follow
 
@@ -25,6 +28,8 @@ class LassoCV(RegressorMixin, Linear):
     The parameters are scikit-learn's, with `weights` as in `Lasso`. Sample weights act on the grid,
     the fits and the errors. Folds run on `n_jobs` threads; by default, on every processor.
     """
+
+    path = staticmethod(lasso_path)
 
     def __init__(
         self,
@@ -51,10 +56,13 @@ class LassoCV(RegressorMixin, Linear):
         self.precompute, self.copy_X = precompute, copy_X
         self.random_state, self.selection = random_state, selection
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """With metadata routing, `params` such as `groups` go to the splitter."""
+        splitting = self._routed(sample_weight, params)
         sample = self._read(X, y, sample_weight, y_numeric=True)
         sample = sample._replace(y=check.real_array(sample.y, "y"))
-        self.alphas_, folds = self._grid(sample), list(check_cv(self.cv).split(sample.X, sample.y))
+        self.alphas_ = self._grid(sample)
+        folds = list(check_cv(self.cv).split(sample.X, sample.y, **splitting))
         jobs = (
             -1 if self.n_jobs is None else check.whole_number(self.n_jobs, "n_jobs", at_least=-1024)
         )
@@ -64,8 +72,8 @@ class LassoCV(RegressorMixin, Linear):
             lambda rows: self._errors(sample, rows, threads // workers), folds, workers
         )
         shown = zip(progress(folds, "folds", self.verbose), errors, strict=True)
-        self.mse_path_ = np.array([fold_errors for _, fold_errors in shown]).T
-        self.alpha_ = self.alphas_[self.mse_path_.mean(axis=1).argmin()]
+        path = np.array([fold_errors for _, fold_errors in shown]).T
+        self.mse_path_, self.alpha_ = path.squeeze(), self.alphas_[path.mean(axis=1).argmin()]
         shared = ("fit_intercept", "positive", "weights", "max_iter", "tol", "selection")
         best = Lasso(self.alpha_, **{name: getattr(self, name) for name in shared}).fit(*sample[:3])
         self.coef_, self.intercept_ = best.coef_.astype(sample.dtype), sample.dtype(best.intercept_)
@@ -75,16 +83,27 @@ class LassoCV(RegressorMixin, Linear):
     def predict(self, X: Any) -> Any:
         return self._scores(X)
 
+    def get_metadata_routing(self) -> MetadataRouter:
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+
+    def _routed(self, sample_weight: Any, params: dict[str, Any]) -> dict[str, Any]:
+        if get_config()["enable_metadata_routing"]:
+            request = self.get_metadata_routing().consumes("fit", ["sample_weight"])
+            given = params | ({"sample_weight": sample_weight} if request else {})
+            return dict(process_routing(self, "fit", **given).splitter.split)
+        if params:
+            raise ValueError(
+                f"LassoCV.fit takes {sorted(params)} only with enable_metadata_routing=True"
+            )
+        return {}
+
     def _grid(self, sample: Sample) -> Array:
-        if np.ndim(self.alphas):
-            if not len(self.alphas):
-                raise ValueError("alphas is empty")
-            return np.sort(check.weights(self.alphas, "alphas"), None)[::-1]
-        given = next(count for count in (self.n_alphas, self.alphas, 100) if count is not None)
-        count, eps = (
-            check.whole_number(given, "alphas", at_least=1),
-            check.number(self.eps, "eps", above=0),
-        )
+        given = self.alphas if np.ndim(self.alphas) or self.n_alphas is None else self.n_alphas
+        return alpha_grid(given, self.eps, lambda: self._largest_alpha(sample))
+
+    def _largest_alpha(self, sample: Sample) -> float:
         centred, weights = (
             Centred(sample.X, sample.weights, self.fit_intercept),
             self._feature_weights(),
@@ -94,8 +113,7 @@ class LassoCV(RegressorMixin, Linear):
             columns = centred.design.columns(free)
             target = target - columns @ np.linalg.lstsq(columns, target)[0]
         pulls = centred.design._apply(target, True)[weights > 0] / weights[weights > 0]
-        top = (pulls if self.positive else abs(pulls)).max(initial=0) / len(target)
-        return np.geomspace(top, eps * top, count) if top > 0 else np.full(count, 1e-15)
+        return float((pulls if self.positive else abs(pulls)).max(initial=0) / len(target))
 
     def _errors(self, sample: Sample, fold: Any, threads: int) -> Array:
         (X, y, weights, _), (train, test) = sample, fold

@@ -11,6 +11,7 @@ from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm.estimators._base import Linear
 from fastadmm.estimators._levels import levelled
+from fastadmm.estimators._paths import enet_path
 from fastadmm.models._inputs import group_norm
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
@@ -21,7 +22,9 @@ class Centred:
 
     def __init__(self, X: Stored, weights: Array | None, fit_intercept: Any) -> None:
         self.weights, self.centres = weights, check.flag(fit_intercept, "fit_intercept")
-        X, self.levels = levelled(X) if self.centres else (X, 0.0)
+        self.levels: Array = np.zeros(X.shape[1])
+        if self.centres:
+            X, self.levels = levelled(X)
         self.design = Design(
             from_stored(X), None if weights is None else np.sqrt(weights), self.centres
         )
@@ -80,6 +83,8 @@ class ElasticNet(Penalised):
     The parameters are scikit-learn's. `weights` is new: one for each feature, which may be zero.
     `precompute`, `copy_X`, `selection` and `random_state` have no effect, and X is never changed.
     """
+
+    path = staticmethod(enet_path)
 
     def __init__(
         self,

@@ -14,6 +14,14 @@ from fastadmm.models._robust_pca import decompose
 READING = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 
 
+def _with_nans(X: Any) -> Any:
+    """In place of masked entries, and of pandas's missing value among objects."""
+    if isinstance(X, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(X), np.nan, X.data)
+    has_objects = hasattr(X, "isna") and np.any(np.asarray(X.dtypes) == np.dtype(object))
+    return X.where(X.notna(), np.nan) if has_objects else X
+
+
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Splits X into `low_rank_` and `sparse_`, as `fastadmm.robust_pca` does with lam = alpha.
 
@@ -36,7 +44,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.nonnegative, self.tol, self.max_iter = nonnegative, tol, max_iter
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X, count = validate_data(self, X, **READING), self.n_components
+        X, count = validate_data(self, _with_nans(X), **READING), self.n_components
         if count is not None and check.whole_number(count, "n_components", at_least=1) > min(
             X.shape
         ):
@@ -54,7 +62,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def transform(self, X: Any) -> Any:
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **READING)
+        X = validate_data(self, _with_nans(X), reset=False, **READING)
         scores, seen = X @ self.components_.T, ~np.isnan(X)
         for k in np.flatnonzero(~seen.all(axis=1)):
             scores[k] = np.linalg.lstsq(self.components_.T[seen[k]], X[k, seen[k]])[0]

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from fastadmm import _checks as check
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Mask, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._base import Term

@@ -1,12 +1,12 @@
 """Linear and quadratic functions. Solvers put them in the linear step."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term

@@ -13,9 +13,14 @@ OBJECTIVE, IGNORED = -1, -2
 INTEGER_BOUNDS = {"BV", "LI", "UI", "SC"}
 
 
+def _some(names: list[str]) -> str:
+    return f"{names[0][:40]!r}" + (f" and {len(names) - 1} more" if names[1:] else "")
+
+
 class Builder:
     def __init__(self, relax: bool) -> None:
-        self.relax, self.name, self.maximize = relax, "", False
+        self.relax, self.name = relax, ""
+        self.sense, self.has_sense_comment = "", False
         self.objective: str | None = None
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
@@ -30,6 +35,13 @@ class Builder:
         self.freed: dict[int, str] = {}  # variables that lose their lower bound of zero
         self.semicontinuous: set[int] = set()
         self.ignored: dict[str, str] = {}
+        self.undeclared: list[str] = []  # columns that COLUMNS does not list
+        self.given_curvature: dict[tuple[int, int], float] = {}  # in the order of the names
+        self.has_repeats = False
+
+    @property
+    def maximize(self) -> bool:
+        return self.sense == "MAX" or (not self.sense and self.has_sense_comment)
 
     def __contains__(self, name: str) -> bool:
         return name in self.rows or name in self.columns
@@ -40,9 +52,10 @@ class Builder:
         return self.rows[name]
 
     def column(self, name: str) -> int:
+        """Some writers list a variable with no entries only where it has a bound."""
         if name not in self.columns:
-            raise FormatError(f"there is no column {name[:40]!r}")
-        return self.columns[name]
+            self.undeclared.append(name)
+        return self.columns.setdefault(name, len(self.columns))
 
     def add_row(self, kind: str, name: str) -> None:
         if kind not in ("N", "E", "L", "G"):
@@ -120,23 +133,34 @@ class Builder:
 
     def add_curvature(self, first: str, second: str, value: float, mirrored: bool) -> None:
         i, j = self.column(first), self.column(second)
+        if mirrored and i != j and self.given_curvature.get((j, i)) == value:
+            raise FormatError(
+                f"the entry for {first[:40]!r} and {second[:40]!r} is given twice; "
+                "QUADOBJ takes one triangle, and QMATRIX both"
+            )
+        self.given_curvature[i, j] = value
         for place in {(i, j), (j, i)} if mirrored else {(i, j)}:
-            if place in self.curvature:
-                hint = (
-                    "; QUADOBJ takes one triangle, and QMATRIX both" if mirrored and i != j else ""
-                )
-                raise FormatError(
-                    f"the entry for {first[:40]!r} and {second[:40]!r} is given twice{hint}"
-                )
-            self.curvature[place] = value
+            self.has_repeats |= place in self.curvature
+            self.curvature[place] = self.curvature.get(place, 0.0) + value
+            if math.isinf(self.curvature[place]):
+                raise FormatError(f"the entries for {first[:40]!r} overflow when they are summed")
 
     def warnings(self) -> list[str]:
         messages = [
             f"only the first set of {s} is read, not {name!r}" for s, name in self.ignored.items()
         ]
+        if self.maximize and not self.sense:
+            messages.append(
+                "only a comment says to maximise; that is followed here, but most solvers minimise"
+            )
+        if self.undeclared:
+            messages.append(
+                f"{_some(self.undeclared)} not listed under COLUMNS, so in no row and at no cost"
+            )
+        if self.has_repeats:
+            messages.append("repeated entries of the quadratic objective are summed")
         if self.freed:
-            name, others = next(iter(self.freed.values())), len(self.freed) - 1
-            subject = f"{name!r}" + (f" and {others} more" if others else "")
+            subject = _some(list(self.freed.values()))
             messages.append(
                 f"a negative upper bound with no lower one: {subject} read as unbounded below"
             )

@@ -1,17 +1,44 @@
 """Opens a file, whatever its compression and its encoding, and passes it to the right reader."""
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
 import os
+import struct
 import zlib
+from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from fastadmm import _checks as check
 from fastadmm.io._mat import read_mat
-from fastadmm.io._model import FormatError, Model
+from fastadmm.io._model import FormatError, Model, too_large
 from fastadmm.io._mps import read_mps
 
 MAX_BYTES = 2**30
+CHUNK_BYTES, UNMEASURED_CHUNKS = 2**22, 8  # more than 32 MiB is decompressed twice
+BINARY_PROBE = 4096  # characters, in which binary data nearly always has a zero
+READABLE = "give an MPS, QPS or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
+COMPRESSIONS: list[tuple[bytes, str, Any]] = [
+    (b"\x1f\x8b", "gzip", gzip.open),
+    (b"BZh", "bzip2", bz2.open),
+    (b"\xfd7zXZ\0", "xz", lzma.open),
+]
+OTHER_FORMATS = [
+    (0, b"PK\x03\x04", "a ZIP archive"),
+    (0, b"PK\x05\x06", "a ZIP archive"),
+    (257, b"ustar", "a tar archive"),
+    (0, b"7z\xbc\xaf", "a 7-Zip archive"),
+    (0, b"\x28\xb5\x2f\xfd", "compressed by Zstandard"),
+    (0, b"\x89HDF", "an HDF5 file"),
+    (0, b"\x93NUMPY", "a NumPy array"),
+    (0, b"%PDF", "a PDF document"),
+]
+# The five bytes that it leaves undefined keep their own codes, so that no two names merge.
+WINDOWS_1252 = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +48,9 @@ MARKS = [
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model:
-    """Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u. Any may be gzipped.
+    """Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u.
+
+    Any may be compressed by gzip, bzip2 or xz.
 
     Parameters
     ----------
@@ -44,26 +73,59 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
         content = _content(file, limit)
         if content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"):
             return read_mat(content, file.stem, limit)
-        return read_mps(_decoded(content), relax)
+        _refuse_other_formats(content)
+        text = _decoded(content)
+        if "\0" in text[:BINARY_PROBE]:
+            raise FormatError(f"it holds binary data of an unknown format; {READABLE}")
+        return read_mps(text, relax)
+    except MemoryError:
+        raise MemoryError(f"{file}: there is not enough memory to read it") from None
     except FormatError as error:
         raise FormatError(f"{file}: {error}") from None
 
 
 def _content(file: Path, limit: int) -> bytes:
-    too_large = FormatError(f"it holds more than the limit of {limit} bytes; see max_bytes")
     if file.stat().st_size > limit:
-        raise too_large
+        raise too_large(limit)
     with file.open("rb") as stream:
-        zipped = stream.peek(2)[:2] == b"\x1f\x8b"
-        source, chunks, size = gzip.GzipFile(fileobj=stream) if zipped else stream, [], 0
-        try:
-            while chunk := source.read(2**22):
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > limit:
-                    raise too_large
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise FormatError(f"the gzip data is damaged or truncated: {error}") from None
-    return b"".join(chunks)
+        content = b"".join(_chunks(stream, limit))
+    for mark, name, opened in COMPRESSIONS:
+        if content.startswith(mark):
+            try:
+                return _decompressed(lambda: opened(io.BytesIO(content)), limit)  # noqa: B023
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                raise FormatError(f"the {name} data is damaged or truncated: {error}") from None
+    return content
+
+
+def _chunks(stream: BinaryIO, limit: int) -> Iterator[bytes]:
+    size = 0
+    while chunk := stream.read(CHUNK_BYTES):
+        if (size := size + len(chunk)) > limit:
+            raise too_large(limit)
+        yield chunk
+
+
+def _decompressed(opened: Callable[[], BinaryIO], limit: int) -> bytes:
+    """Much data is measured before it is held, so that a refusal takes little memory."""
+    with opened() as stream:
+        chunks = _chunks(stream, limit)
+        first = list(islice(chunks, UNMEASURED_CHUNKS))
+        if not sum(map(len, chunks)):
+            return b"".join(first)
+    with opened() as stream:
+        return stream.read()
+
+
+def _refuse_other_formats(content: bytes) -> None:
+    names = [name for place, mark, name in OTHER_FORMATS if content.startswith(mark, place)]
+    if len(content) > 20 and not names:  # MATLAB 4 has no mark, but a header of five integers
+        for order in "<>":
+            kind, _, _, imaginary, name_length = struct.unpack_from(f"{order}5I", content)
+            if kind < 1100 and imaginary < 2 and 1 < name_length < 65:
+                names = ["a MATLAB file of version 4"]
+    if names:
+        raise FormatError(f"it is {names[0]}, which is not read; {READABLE}")
 
 
 def _decoded(content: bytes) -> str:
@@ -76,4 +138,4 @@ def _decoded(content: bytes) -> str:
         if encoding:
             raise FormatError(f"the text is damaged or truncated: {error}") from None
         # Only names and comments can differ between code pages, never a number.
-        return content.decode("cp1252", "replace")
+        return codecs.charmap_decode(content, "strict", WINDOWS_1252)[0]

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from fastadmm import _checks as check
 from fastadmm._types import Stored
-from fastadmm.io._model import NO_BOUND, FormatError, Model
+from fastadmm.io._model import NO_BOUND, FormatError, Model, too_large
 from fastadmm.operators._sparse_input import checked_sparse
 
 HEADER_BYTES, COMPRESSED = 128, 15
@@ -24,7 +24,7 @@ def read_mat(content: bytes, name: str, limit: int) -> Model:
     try:
         _check_size(content, limit)
         held = loadmat(io.BytesIO(content), variable_names=list("PqrAlu"), **arrays)
-    except FormatError:
+    except (FormatError, MemoryError):
         raise
     except Exception as error:  # SciPy raises many kinds on a damaged file
         raise FormatError(
@@ -72,4 +72,4 @@ def _check_size(content: bytes, limit: int) -> None:
                 layout, zlib.decompressobj().decompress(content[body : body + 4096], 8)
             )[1]
         if (total := total + size) > limit:
-            raise FormatError(f"it holds more than the limit of {limit} bytes; see max_bytes")
+            raise too_large(limit)

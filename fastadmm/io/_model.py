@@ -11,6 +11,12 @@ class FormatError(ValueError):
     """A file that is malformed, cut short, too large, or not a continuous program."""
 
 
+def too_large(limit: int) -> FormatError:
+    return FormatError(
+        f"it holds more than the limit of {limit} bytes; raise max_bytes, or --max-bytes"
+    )
+
+
 class FormatWarning(UserWarning):
     """A file that programs do not all read alike."""
 

@@ -23,14 +23,25 @@ VALUED_BOUNDS = {"UP", "LO", "FX", "LI", "UI", "SC"}
 HEADERS = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"}
 HEADERS |= {"QUADOBJ", "QMATRIX", "QSECTION", "ENDATA"}
 UNSUPPORTED = {"SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS"}
+UNSUPPORTED |= {"USERCUTS", "DELAYEDROWS", "MODELCUTS", "PWLNAM", "PWLCON", "SCENARIOS", "BRANCH"}
+LP_KEYWORDS = {"MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE", "MIN", "MAX", "MIN:", "MAX:"}
+ASCII_FIELD = re.compile(r"[^ \t\n\r\f\v]+")
+SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*MAX", re.I)  # PuLP's
 WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+NAMES_FIRST = {"COLUMNS", "RHS", "RANGES", "QUADOBJ", "QMATRIX", "QSECTION"}
 LONGEST_LINE = 2**16
 
 
 def read_mps(text: str, relax: bool) -> Model:
-    """Fields are split at blanks or, if that fails, by column: names may then hold blanks."""
+    """Fields are split at blanks or, if that fails, by column: names may then hold blanks.
+
+    Other kinds of space, such as the no-break one, are part of a name unless that fails too.
+    """
     failures = []
-    for split in (str.split, _fixed_fields):
+    splits: list[Callable[[str], list[str]]] = [str.split, _fixed_fields]
+    if not text.isascii():
+        splits = [ASCII_FIELD.findall, _fixed_fields, str.split]
+    for split in splits:
         reader = Reader(split, relax)
         try:
             model = reader.read(text)
@@ -45,10 +56,10 @@ def read_mps(text: str, relax: bool) -> Model:
 
 
 def _fixed_fields(line: str) -> list[str]:
-    line = line.rstrip().ljust(61)
+    line = line.rstrip(" \t\n").ljust(61)
     if "\t" in line or not FIXED_GAPS.match(line):
-        return line.split()
-    return [field for place in FIXED_FIELDS if (field := line[place].strip())]
+        return ASCII_FIELD.findall(line)
+    return [field for place in FIXED_FIELDS if (field := line[place].strip(" "))]
 
 
 def number(field: str, infinite: bool = False) -> float:
@@ -72,11 +83,11 @@ class Reader:
             if len(line) > LONGEST_LINE:
                 raise FormatError(f"it is longer than {LONGEST_LINE} characters")
             fields = self.split(line)
-            if (
-                not fields
-                or line[0] == "*"
-                or (fields[0][0] == "*" and fields[0] not in self.builder)
+            if not fields or (
+                fields[0][0] == "*"
+                and all(self.is_comment(line, each) for each in (fields, line.split()))
             ):
+                self.builder.has_sense_comment |= bool(SENSE_COMMENT.match(line))
                 continue
             keyword = fields[0].upper()
             if self.is_header(keyword, line, len(fields)):
@@ -91,6 +102,18 @@ class Reader:
             if self.section
             else "the file is empty"
         )
+
+    def is_comment(self, line: str, fields: list[str]) -> bool:
+        """A star begins one in the first column. Further in, it may begin a name, as in *RHS*."""
+        if line[0] == "*" or self.section not in NAMES_FIRST:
+            return True
+        if fields[0] in self.builder:
+            return False
+        if fields[0].strip("*"):
+            names_a_row = len(fields) > 1 and (fields[1] in self.builder or "MARKER" in fields[1])
+            return not (names_a_row or any(map(NUMBER.fullmatch, fields[2:3])))
+        is_shaped = len(fields) in (3, 5) and fields[1] in self.builder.rows
+        return not (is_shaped and NUMBER.fullmatch(fields[2]))
 
     def is_header(self, keyword: str, line: str, count: int) -> bool:
         if keyword not in HEADERS and keyword not in UNSUPPORTED:
@@ -116,6 +139,8 @@ class Reader:
         return handle
 
     def stray(self, fields: list[str]) -> None:
+        if not self.section and (fields[0].upper() in LP_KEYWORDS or fields[0][0] == "\\"):
+            raise FormatError("this looks like the LP format, which is not read; write MPS instead")
         raise FormatError(f"{fields[0][:40]!r} is not the name of a section")
 
     def expect(self, fields: list[str], *counts: int) -> None:
@@ -133,13 +158,16 @@ class Reader:
         sense = " ".join(fields).upper()
         if sense not in ("MAX", "MAXIMIZE", "MAXIMISE", "MIN", "MINIMIZE", "MINIMISE"):
             raise FormatError(f"OBJSENSE must be MAX or MIN, not {sense[:40]!r}")
-        self.builder.maximize = sense.startswith("MAX")
+        self.builder.sense = sense[:3]
 
     def objname(self, fields: list[str]) -> None:
         self.builder.objective = " ".join(fields)
 
     def rows(self, fields: list[str]) -> None:
-        self.expect(fields := _uncommented(fields, 2), 2)
+        fields = self.uncommented(fields, 2)
+        if fields[0].upper() == "N" and len(fields) == 6 and all(map(NUMBER.fullmatch, fields[2:])):
+            raise FormatError("several objectives, with priorities and weights, are not supported")
+        self.expect(fields, 2)
         self.builder.add_row(fields[0].upper(), fields[1])
 
     def columns(self, fields: list[str]) -> None:
@@ -150,7 +178,7 @@ class Reader:
         ):
             self.builder.mark(fields[-1].strip("'\"").upper())
             return
-        self.expect(fields := _uncommented(fields, 3), 3, 5)
+        self.expect(fields := self.uncommented(fields, 3), 3, 5)
         for k in range(1, len(fields), 2):
             self.builder.add_entry(fields[0], fields[k], number(fields[k + 1]))
 
@@ -162,7 +190,7 @@ class Reader:
         return False
 
     def pairs(self, fields: list[str], put: Callable[[str, float], None]) -> None:
-        self.expect(fields := _uncommented(fields, 2), 2, 3, 4, 5)
+        self.expect(fields := self.uncommented(fields, 2), 2, 3, 4, 5)
         named = len(fields) % 2
         values = [(fields[k], number(fields[k + 1], True)) for k in range(named, len(fields), 2)]
         if self.is_first_set(fields[0] if named else ""):
@@ -177,11 +205,12 @@ class Reader:
 
     def bounds(self, fields: list[str]) -> None:
         kind, value = fields[0].upper(), 0.0
-        self.expect(
-            fields := _uncommented(fields, 3), *((3, 4) if kind in VALUED_BOUNDS else (2, 3, 4))
-        )
+        has_no_set = len(fields) > 1 and fields[1] in self.builder.columns
+        fields = self.uncommented(fields, 3 - has_no_set)
+        self.expect(fields, *((3, 4) if kind in VALUED_BOUNDS else (2, 3, 4)))
         is_spare = (
             len(fields) == 3
+            and has_no_set
             and fields[2] not in self.builder.columns
             and NUMBER.fullmatch(fields[2])
         )
@@ -191,14 +220,16 @@ class Reader:
             self.builder.set_bound(kind, fields[-1], value)
 
     def quadobj(self, fields: list[str], mirrored: bool = True) -> None:
-        self.expect(fields := _uncommented(fields, 3), 3, 5)
+        self.expect(fields := self.uncommented(fields, 3), 3, 5)
         for k in range(1, len(fields), 2):
             self.builder.add_curvature(fields[0], fields[k], number(fields[k + 1]), mirrored)
 
     def qmatrix(self, fields: list[str]) -> None:
         self.quadobj(fields, mirrored=False)
 
-
-def _uncommented(fields: list[str], needed: int) -> list[str]:
-    """A field that is a lone $ begins a comment."""
-    return fields[: fields.index("$", needed)] if "$" in fields[needed:] else fields
+    def uncommented(self, fields: list[str], needed: int) -> list[str]:
+        """Past the `needed` fields, one that starts with $ and is no name begins a comment."""
+        for k in range(needed, len(fields)):
+            if fields[k][0] == "$" and fields[k] not in self.builder:
+                return fields[:k]
+        return fields

@@ -1,10 +1,9 @@
 """Orders a sparse symmetric matrix, counts its factor, and picks the form that makes it faster."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._step import BLAS_WORK, most_factor_entries
@@ -31,7 +30,7 @@ class Analysis:
         self.columnwise = self.counted(self.order)
         if _work(self.columnwise) > 2e7 + DISSECTION_PRICE * (len(places) + 4 * size):
             order = nested_dissection(starts, places)
-            if _work(other := self.counted(order)) < _work(self.columnwise):
+            if order is not None and _work(other := self.counted(order)) < _work(self.columnwise):
                 self.ordering, self.order, self.columnwise = "nested dissection", order, other
         self.entries, self.work = self.columnwise.entries, _work(self.columnwise)
         self.in_panels = self.columnwise.operations > PANEL_DENSITY * self.entries

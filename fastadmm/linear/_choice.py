@@ -1,10 +1,11 @@
 """Chooses the solver for a linear step, by structure and counted cost."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._dense import DiagonalSolver, NormalSolver, WoodburySolver

@@ -1,9 +1,8 @@
 """Solvers that factor a diagonal or a dense matrix, on the side of the variables or the rows."""
 
-from functools import cached_property
-
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._memory import require
 from fastadmm._types import Array
 from fastadmm.linear._bands import cut_into_bands

@@ -1,6 +1,7 @@
-"""Nested dissection by METIS, which holds the interpreter until it ends.
+"""Nested dissection by METIS, in a child process.
 
-So a large graph is ordered by this file as a program, which can be killed.
+In this one, METIS would hold the interpreter until it ended. It also traps SIGTERM meanwhile, which
+swallows the signal or, off the main thread, crashes the process.
 """
 
 import subprocess
@@ -8,43 +9,36 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numpy.typing import NDArray
 
-MOST_EDGES = 1_000_000  # in this process; they take about half a second
-
-
-def nested_dissection(starts: NDArray[np.intp], places: NDArray[np.intp]) -> NDArray[np.intp]:
-    order = _ordered_apart(starts, places) if len(places) > MOST_EDGES else None
-    return _ordered(starts, places) if order is None else order
+from fastadmm._types import Indices
+from fastadmm._waiting import awaited
+from fastadmm.linear import _metis
 
 
-def _ordered(starts: NDArray[np.intp], places: NDArray[np.intp]) -> NDArray[np.intp]:
-    import pymetis
-
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, places))
-    return np.asarray(order, np.intp)
-
-
-def _ordered_apart(starts: NDArray[np.intp], places: NDArray[np.intp]) -> NDArray[np.intp] | None:
-    """`None` where no interpreter can be started, as in a frozen or an embedded program."""
-    from fastadmm._waiting import awaited  # the program has no use for the package
-
-    if getattr(sys, "frozen", False) or "python" not in (sys.executable or "").rpartition("/")[2]:
-        return None
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    try:
-        child = subprocess.Popen([sys.executable, "-P", __file__], **pipes)  # type: ignore[call-overload]
-    except OSError:
-        return None
+def nested_dissection(starts: Indices, places: Indices) -> Indices | None:
+    """`None` if the child failed. Where no interpreter can be started, METIS runs here."""
+    if (child := _started()) is None:
+        return np.asarray(_metis.ordered(starts, places), np.intp)
     with child, ThreadPoolExecutor(1) as pool:
         try:
-            graph = np.concatenate([[len(starts)], starts, places]).tobytes()
-            order = np.frombuffer(awaited(pool.submit(child.communicate, graph))[0], np.intp)
+            graph = np.concatenate([[len(starts)], starts, places], dtype=np.int64).tobytes()
+            output = awaited(pool.submit(child.communicate, graph))[0]
         finally:
             child.kill()
-    return order.copy() if child.returncode == 0 and len(order) == len(starts) - 1 else None
+    if child.returncode or len(output) != 8 * (len(starts) - 1):
+        return None
+    return np.frombuffer(output, np.int64).astype(np.intp)
 
 
-if __name__ == "__main__":
-    numbers = np.frombuffer(sys.stdin.buffer.read(), np.intp).copy()
-    sys.stdout.buffer.write(_ordered(*np.split(numbers[1:], numbers[:1])).tobytes())
+def _started() -> subprocess.Popen[bytes] | None:
+    """`None` in a frozen or an embedded program."""
+    if getattr(sys, "frozen", False) or "python" not in (sys.executable or "").rpartition("/")[2]:
+        return None
+    # It is given our search path, which spares it the start-up of `site`.
+    command = [sys.executable, "-P", "-S", _metis.__file__, *filter(None, map(str, sys.path))]
+    try:
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+    except OSError:
+        return None

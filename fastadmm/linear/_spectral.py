@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastadmm._imports import imported
 from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
@@ -58,8 +59,7 @@ class Transform:
 
     def multiply(self, x: Array, symbol: Any, team: Team) -> None:
         """In place, by the matrix that has this symbol."""
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         grid = x.reshape(self.shape)
         common = {"axes": self.axes, "workers": workers(team, len(x)), "overwrite_x": True}
         if not (self.axes and np.ndim(symbol)):

@@ -1,10 +1,10 @@
 """The linear step, and what a solver for it offers."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators._tiled import Tile, Tiled

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._imports import imported
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions import Function, GroupL2
 from fastadmm.operators._algebra import as_operator
@@ -68,6 +69,5 @@ def showing(options: dict[str, Any], shown: Callable[[Array], Any]) -> dict[str,
 def progress(items: Iterable[Any], title: str, verbose: Any) -> Iterable[Any]:
     if not verbose:
         return items
-    from tqdm.auto import tqdm
-
+    tqdm = imported("tqdm.auto").tqdm
     return tqdm(items, desc=title)

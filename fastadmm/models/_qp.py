@@ -14,7 +14,7 @@ from fastadmm.result import Result
 from fastadmm.solvers._admm import ADMM
 from fastadmm.solvers._automatic import Automatic
 from fastadmm.solvers._choice import solve, solver_for
-from fastadmm.solvers._program import QuadraticProgram
+from fastadmm.solvers._program import NotConvexError, QuadraticProgram, is_convex
 
 
 def qp(
@@ -46,6 +46,8 @@ def qp(
     low, high = (
         filled(check.spread(b, (rows,), n), rows) for b, n in ((low, "lower"), (high, "upper"))
     )
+    if not is_convex(hessian):
+        raise NotConvexError
     if solver_for(method) in (Automatic, ADMM):
         return QuadraticProgram(hessian, slope, matrix, low, high, **options).solve()
     program = QuadraticProgram(hessian, slope, matrix, low, high, linear_solver="cg")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastadmm import _checks as check
+from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
 from fastadmm.operators._fourier import workers
@@ -30,8 +31,7 @@ class RealForm(Procedural):
         self._inner, self._complex_input = inner, complex_input
 
     def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         with fft.set_workers(workers(team, 2 * self._inner.shape[1])):
             if adjoint:
                 image = self._inner._apply(x.view(complex), True)

@@ -1,10 +1,9 @@
 """A regression's matrix, with its rows weighted and its columns centred but never formed."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import counts
 from fastadmm.operators._base import Operator

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
 from fastadmm_kernels.team import Team
@@ -26,8 +27,7 @@ class Fourier(Operator):
         super().__init__(shape, shape, is_complex=True)
 
     def _apply(self, x: Any, adjoint: bool) -> Any:
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         grid = np.asarray(x, complex).reshape(self.input_shape)
         return (fft.ifftn if adjoint else fft.fftn)(grid, norm="ortho").reshape(-1)
 
@@ -45,8 +45,7 @@ class Convolution(Procedural):
     """
 
     def __init__(self, kernel: ArrayLike, shape: Any) -> None:
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         shape = check.grid(shape)
         weights: Any = check.real_array(kernel, "kernel")
         if weights.ndim > len(shape) or not weights.size:
@@ -60,8 +59,7 @@ class Convolution(Procedural):
         self._response = fft.rfftn(self._wrapped, axes=self._axes)
 
     def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         shape, common = self.input_shape, {"axes": self._axes, "workers": workers(team, len(x))}
         waves = fft.rfftn(x.reshape(shape), **common)
         waves *= self._response.conj() if adjoint else self._response
@@ -71,8 +69,7 @@ class Convolution(Procedural):
         return 5e4 + 25.0 * self.shape[0]
 
     def _symbol(self, basis: Basis) -> Values | None:
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         return abs(fft.fftn(self._wrapped, axes=self._axes)) ** 2 if basis == "fft" else None
 
     def _is_shift_invariant(self) -> bool:

@@ -1,5 +1,6 @@
 """The problem as OSQP holds it: P by its upper triangle, both matrices in compressed columns."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,9 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
+from fastadmm.operators._base import Operator
 from fastadmm.operators._sparse_input import checked_sparse
+from fastadmm.operators._stored import from_stored
 
 
 @dataclass
@@ -24,8 +27,15 @@ class Data:
     def hessian(self) -> fn.Function:
         diagonal = self.P.diagonal()
         if np.count_nonzero(diagonal) == np.count_nonzero(self.P.data):
-            return fn.SquaredL2(diagonal) if diagonal.min() >= 0 else fn.Quadratic(self.P)
-        return fn.Quadratic(self.P + sp.triu(self.P, 1).T)
+            return fn.SquaredL2(diagonal) if diagonal.min() >= 0 else fn.Quadratic(self.P.copy())
+        return fn.Quadratic(self.symmetric())
+
+    def symmetric(self) -> Stored:
+        return self.P + sp.triu(self.P, 1).T
+
+    def matrix(self) -> Operator:
+        """Repeated entries are summed in a copy, since each keeps its place in `Ax`."""
+        return from_stored(self.A if self.A.has_canonical_format else self.A.copy())
 
     def with_entries(self, Px: Any, Px_idx: Any, Ax: Any, Ax_idx: Any) -> "Data":
         return replace(
@@ -67,13 +77,32 @@ def vector(value: Any, size: int, name: str, infinite: bool = False) -> Array:
     return array.flatten()
 
 
+def start(value: Any, size: int, name: str) -> Array | None:
+    """A solve with no answer gives NaN for all of x and y, which stands for the cold start."""
+    if value is None:
+        return None
+    array = check.converted(value, name, "C")
+    return vector(np.zeros(array.shape) if np.isnan(array).all() else array, size, name)
+
+
 def _matrix(matrix: Any, name: str) -> Stored:
     if not sp.issparse(matrix):
         matrix = check.real_array(matrix, name)
         if matrix.ndim != 2:
             raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
         return sp.csc_array(matrix)
-    return checked_sparse(matrix, name).tocsc(copy=True)
+    checked = checked_sparse(matrix, name)
+    if matrix.format != "csc":
+        return checked.tocsc(copy=True)
+    if matrix.has_canonical_format:
+        return checked.copy()
+    # `Ax` follows the order of the caller's own `data`. OSQP sorts that, and programs count on it.
+    # A matrix that is read-only or has repeated entries is left in the order that it has.
+    is_writable = matrix.data.flags.writeable and matrix.indices.flags.writeable
+    if is_writable and checked.nnz == matrix.nnz:
+        matrix.sort_indices()
+    held = matrix.data[: matrix.nnz].astype(float), matrix.indices[: matrix.nnz].copy()
+    return sp.csc_array((*held, matrix.indptr.copy()), matrix.shape)
 
 
 def _upper_triangle(matrix: Stored) -> Stored:
@@ -82,15 +111,19 @@ def _upper_triangle(matrix: Stored) -> Stored:
     if not below.any():
         return matrix
     if matrix.data[below].any() and largest((matrix - matrix.T).data) > 1e-6 * largest(matrix.data):
-        raise ValueError(
-            "P is not symmetric; give all of a symmetric matrix, or its upper triangle"
-        )
+        if not matrix.data[matrix.indices < columns].any():  # surely the wrong triangle
+            raise ValueError(
+                "P is not symmetric; give all of a symmetric matrix, or its upper triangle"
+            )
+        warnings.warn("P is not symmetric; as in OSQP, its upper triangle is used", stacklevel=4)
     starts = np.append(0, np.cumsum(~below))[matrix.indptr].astype(matrix.indices.dtype)
-    return sp.csc_array((matrix.data[~below], matrix.indices[~below], starts), matrix.shape)
+    upper = sp.csc_array((matrix.data[~below], matrix.indices[~below], starts), matrix.shape)
+    upper.sum_duplicates()
+    return upper
 
 
 def _refilled(matrix: Stored, values: Any, places: Any, name: str) -> Stored:
-    if values is None:
+    if values is None or not (np.size(values) or (places is not None and np.size(places))):
         if places is not None and np.size(places):
             raise ValueError(f"{name}_idx is given without {name}")
         return matrix

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from fastadmm._types import Array
 from fastadmm.control._absolute import Accuracy
-from fastadmm.operators._stored import from_stored
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
     INFINITY,
@@ -19,8 +19,9 @@ from fastadmm.osqp._constants import (
     SolverError,
     constant,
 )
+from fastadmm.osqp._convexity import is_accepted
 from fastadmm.result import Result, Status
-from fastadmm.solvers._program import NotConvexError, QuadraticProgram
+from fastadmm.solvers._program import NotConvexError, QuadraticProgram, is_convex
 
 STATUS_VALUES = {
     Status.SOLVED: 1,
@@ -63,22 +64,34 @@ class OSQP:
         u: Any = None,
         **settings: Any,
     ) -> None:
-        """P is a whole symmetric matrix or its upper triangle. The arguments are copied."""
+        """P is a whole symmetric matrix or its upper triangle.
+
+        The arguments are copied. As in OSQP, a CSC matrix with unsorted indices is sorted in place.
+        """
         began, chosen = perf_counter(), _settings.changed(_settings.defaults(), settings)
         try:
             data = _data.read(P, q, A, l, u)
-            self._solver = self._built(data, chosen)
+            self._solver = self._built(data, chosen, data.q)
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
         self._data, self.settings, (self.m, self.n) = data, chosen, data.A.shape
         self._setup_time, self._update_time = perf_counter() - began, 0.0
-        self._first = True
+        self._first, self._first_q = True, data.q
 
-    def _built(self, data: _data.Data, settings: SimpleNamespace) -> QuadraticProgram:
+    def _built(self, data: _data.Data, settings: SimpleNamespace, q: Array) -> QuadraticProgram:
+        """An indefinite P is judged in the scaling that `q`, from before any update, gives it."""
         linear = "cg" if settings.linsys_solver == 2 else "auto"
-        matrix, accuracy = from_stored(data.A), Accuracy(1.0, 1.0, True)
-        given = data.hessian(), data.q, matrix, data.lower, data.upper
-        return QuadraticProgram(*given, accuracy, self._is_guarded, linear_solver=linear)
+        hessian, is_hopeless = data.hessian(), False
+        if not is_convex(hessian):
+            tuning = settings.rho, settings.sigma, settings.scaling
+            if not is_accepted(judged := replace(data, q=q), *tuning):
+                raise NotConvexError
+            # Only a raised sigma lets it in, and OSQP then finds out while it solves.
+            is_hopeless = not is_accepted(judged, tuning[0], _settings.defaults().sigma, tuning[2])
+        given = hessian, data.q, data.matrix(), data.lower, data.upper, Accuracy(1.0, 1.0, True)
+        solver = QuadraticProgram(*given, self._is_guarded, linear_solver=linear)
+        self._is_nonconvex = is_hopeless
+        return solver
 
     @property
     def _ready(self) -> QuadraticProgram:
@@ -121,7 +134,7 @@ class OSQP:
 
     def _rebuild(self, data: _data.Data) -> None:
         point = self._ready.last_point()
-        self._solver = self._built(data, self.settings)
+        self._solver = self._built(data, self.settings, self._first_q)
         if point is not None:
             self._solver.start_from(*point)
 
@@ -133,10 +146,7 @@ class OSQP:
     def warm_start(self, x: Any = None, y: Any = None) -> None:
         solver, (m, n) = self._ready, self._data.A.shape
         try:
-            x, y = (
-                None if v is None else _data.vector(v, k, name)
-                for v, k, name in ((x, n, "x"), (y, m, "y"))
-            )
+            x, y = _data.start(x, n, "x"), _data.start(y, m, "y")
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
         solver.start_from(x, y)
@@ -152,7 +162,9 @@ class OSQP:
         taken = (
             0 if settings.verbose or settings.polishing else solver.solve_quickly(settings.max_iter)
         )
-        if taken > 0:
+        if self._is_nonconvex:
+            status, taken, polish, polish_time, certificate = 9, 0, 0, 0.0, None
+        elif taken > 0:
             status, polish, polish_time, certificate = 1, 0, 0.0, None
         else:
             result = self._run(solver, settings.max_iter + taken, settings.verbose, began)

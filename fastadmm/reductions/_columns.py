@@ -64,9 +64,9 @@ class Substitution(Reduction):
 
     def apply(self, draft: Draft, k: int) -> None:
         def changed(operator: Operator, offset: Array) -> tuple[Operator, Array]:
-            matrix = operator._stored()
+            matrix = _entries(operator)
             if self.shift:
-                offset = offset - self.shift * _dense(matrix[:, self.free]).ravel()
+                offset = np.subtract(offset, self.shift * _dense(matrix[:, self.free]).ravel())
             return from_stored(self.applied(matrix)), offset
 
         for place, term in enumerate(draft.terms[k]):
@@ -105,7 +105,7 @@ def _centre_other_blocks(draft: Draft, k: int, free: Indices) -> None:
         if other != k and is_tall_and_stored(operator):
             others, levels = intercept.levels(operator)
             if len(others):
-                matrix = intercept.subtracted(operator._stored(), others, levels)
+                matrix = intercept.subtracted(_entries(operator), others, levels)
                 draft.matrices[other], others = (
                     from_stored(matrix),
                     draft.entries(other).start + others,
@@ -147,13 +147,13 @@ def is_tall_and_stored(operator: Operator) -> bool:
     """With enough entries for a column that fills most of several rows."""
     if not _is_stored(operator) or operator.shape[0] < 2:
         return False
-    entries = operator.entries if isinstance(operator, Design) else operator._stored()
+    entries = operator.entries if isinstance(operator, Design) else _entries(operator)
     return bool(2 * entries.size > operator.shape[0])
 
 
 def _rows(operator: Operator, chosen: Indices) -> tuple[Array, Indices]:
     """These rows, in the columns where most of them are not zero, and those columns."""
-    rows = operator.rows(chosen) if isinstance(operator, Design) else operator._stored()[chosen]
+    rows = operator.rows(chosen) if isinstance(operator, Design) else _entries(operator)[chosen]
     if isinstance(rows, np.ndarray):
         if isinstance(operator, Design) and operator.means is not None:
             rows = rows - np.outer(operator.roots[chosen], operator.means)
@@ -161,6 +161,10 @@ def _rows(operator: Operator, chosen: Indices) -> tuple[Array, Indices]:
     rows = sp.csr_array(rows)
     columns = np.flatnonzero(2 * np.bincount(rows.indices, minlength=1) > len(chosen))
     return rows[:, columns].toarray(), columns
+
+
+def _entries(operator: Operator) -> Stored:
+    return operator._stored()
 
 
 def _dense(matrix: Stored) -> Array:
@@ -227,7 +231,7 @@ def intercept_of(operator: Operator, free: Indices) -> Intercept | None:
 def _column(operator: Operator, place: int) -> Array:
     if isinstance(operator, Design):
         return operator.columns(np.array([place])).ravel()
-    return _dense(operator._stored()[:, [place]]).ravel()
+    return _dense(_entries(operator)[:, [place]]).ravel()
 
 
 def centring(operator: Operator, offset: Array, free: Indices) -> Substitution | None:
@@ -260,7 +264,7 @@ def orthonormalising(operator: Operator, free: Indices, is_alone: bool) -> Subst
     is_near = (distances > DEPENDENT) & (distances < COLLINEAR)
     if not (is_near.any() or ((values > DEPENDENT) & (values < COLLINEAR)).any()):
         return None
-    matrix, free, others = operator._stored(), columns[is_free], columns[~is_free][is_near]
+    matrix, free, others = _entries(operator), columns[is_free], columns[~is_free][is_near]
     block = _dense(matrix[:, free])
     norms = np.linalg.norm(block, axis=0)
     norms[norms == 0] = 1

@@ -23,7 +23,7 @@ WORTH_CLIPPING = 5.0  # times the reach; nearer outliers do little harm, and may
 WIDENING = 100.0  # of the reach, after a fit has come too near to it
 CLEARANCE = 0.01  # of the reach, by which a residual must stay on its side
 # A pixel this many times the range of the rest acts as an infinite one, to the inverse of that.
-PIXEL_REACH = 1e6
+PIXEL_REACH = 1e5
 
 
 def clip_outliers(draft: Draft, attempt: int) -> None:
@@ -102,7 +102,7 @@ def drop_constants(draft: Draft) -> None:
 def shrink_hot_pixels(draft: Draft) -> None:
     """In denoising, a far pixel stays near its data, and pulls on the rest only by direction."""
     terms = draft.terms[0]
-    if len(draft.terms) > 2 or len(draft.rhs) or not terms:
+    if len(draft.terms) > 1 or len(draft.rhs) or not terms:
         return
     parts = draft.lifted.parts[0]
     fits = [t for t in terms if isinstance(t.atom, SquaredL2) and t.offset is not None]
@@ -114,15 +114,14 @@ def shrink_hot_pixels(draft: Draft) -> None:
         for t in norms
     ):
         return
-    data = filled(parts.centre, parts.size)
-    width = spread(data, quantile(sample(data)))
-    if not data.max() - data.min() > PIXEL_REACH * width:
-        return
-    curvature = filled(parts.curvature, parts.size)
+    data, curvature = filled(parts.centre, parts.size), np.ravel(parts.curvature)
     slope = sum(float(np.max(p.slope())) for p in (parts.own, *(c.piece for c in parts.coupled)))
-    shrunk = _with_closed_gaps(data, width + slope / curvature[curvature > 0].min(initial=np.inf))
+    move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
+    if not data.max() - data.min() > PIXEL_REACH * move > 0:
+        return
+    shrunk = _with_closed_gaps(data, move)
     if (shrunk != data).any():
-        terms[terms.index(fits[0])] = Term(SquaredL2(curvature), offset=shrunk)
+        terms[terms.index(fits[0])] = Term(SquaredL2(parts.curvature), offset=shrunk)
         draft.reductions.append(Translation(draft.entries(0), data - shrunk))
 
 

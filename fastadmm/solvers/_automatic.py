@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm._vectors import zeros_view
 from fastadmm.control._engine import Engine

@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastadmm._caching import cached_property
 from fastadmm._memory import require
 from fastadmm._threads import Solving
 from fastadmm._types import Array

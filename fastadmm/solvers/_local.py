@@ -1,10 +1,10 @@
 """One node's share of a problem: its proximal map, with whatever makes the next one cheaper."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import filled
 from fastadmm.control._lifted import Lifted

@@ -1,11 +1,11 @@
 """The proximal map of one node's logistic loss."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.control._fits import Fit, Margins
 from fastadmm.control._lifted import Lifted

@@ -1,11 +1,12 @@
 """Consensus and sharing over a pool of nodes, each judged on the whole problem."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import largest
 from fastadmm.control._engine import Engine, State

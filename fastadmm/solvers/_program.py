@@ -37,6 +37,10 @@ class NotConvexError(ValueError):
         )
 
 
+def is_convex(hessian: fn.Function) -> bool:
+    return all(term.atom._is_convex() for term in hessian._terms())
+
+
 def split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indices, Array]]:
     """The rows that are not simple bounds, their numbers, and the rest as (row, column, entry)."""
     entries, none = matrix._stored(), np.zeros(0, np.intp)
@@ -63,8 +67,8 @@ def split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indi
 class QuadraticProgram(ADMM):
     """Minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. Rows with one entry become bounds.
 
-    The data is already checked, but for the order of the bounds. With `accuracy`, OSQP's test
-    takes the place of ours or, if `is_guarded`, joins it.
+    The data is already checked, for convexity too, but not for the order of the bounds.
+    With `accuracy`, OSQP's test takes the place of ours or, if `is_guarded`, joins it.
     """
 
     _needs_convexity = False
@@ -81,8 +85,6 @@ class QuadraticProgram(ADMM):
         /,
         **options: Any,
     ) -> None:
-        if not all(term.atom._is_convex() for term in hessian._terms()):
-            raise NotConvexError
         n, self.accuracy, self.is_guarded = len(q), accuracy, is_guarded
         self._keeps_variables = accuracy is not None  # OSQP's tolerances are in the caller's own
         rows, self.kept, self.singles = split_rows(matrix)

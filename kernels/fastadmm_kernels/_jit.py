@@ -1,6 +1,7 @@
 """How the Numba kernels are compiled: once, for one signature, and kept on disk if possible."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -17,9 +18,11 @@ def kernel(*arguments: Any, sums: bool = False) -> Callable[[Callable[..., Any]]
     def compiled(function: Callable[..., Any]) -> Any:
         # Each wrapper takes time to compile, and a private kernel is called only by others.
         options.update(no_cfunc_wrapper=True, no_cpython_wrapper=function.__name__[0] == "_")
-        try:
+        with suppress(Exception):  # no folder is writable, or the cache is damaged in any way
             return numba.njit([arguments], cache=True, **options)(function)
-        except (RuntimeError, OSError):  # no folder is writable
-            return numba.njit([arguments], **options)(function)
+        with suppress(Exception):
+            numba.njit(cache=True, **options)(function).recompile()  # this empties the cache
+            return numba.njit([arguments], cache=True, **options)(function)
+        return numba.njit([arguments], **options)(function)
 
     return compiled

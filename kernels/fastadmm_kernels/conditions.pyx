@@ -1,4 +1,4 @@
-"""The optimality conditions of the lifted form, entry by entry: residuals, terms and active data."""
+"""The optimality conditions of the lifted form, entry by entry: residuals, terms and data."""
 
 from libc.math cimport INFINITY, fabs
 

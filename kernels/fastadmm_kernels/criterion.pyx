@@ -11,7 +11,7 @@ ROUNDING = C_ROUNDING
 cdef double VANISHING = 1e-3
 # The floor never exceeds an entry's own terms by more than this, if the entry has data of its own.
 cdef double OWN_LIMIT = 100
-# Rounding is allowed for up to this multiple of the largest datum, where it reaches the default tol.
+# Rounding is allowed for up to this multiple of the largest datum, where it nears the default tol.
 cdef double ROUNDING_LIMIT = 1e8
 
 

@@ -11,7 +11,7 @@ cdef enum:
     BIAS = 1023
 
 # A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
-# the caller's units. Either test alone would mistake real data: next to a huge datum, or tiny units.
+# the caller's units. Either test alone would mistake real data: beside a huge datum, or tiny units.
 cdef double NEGLIGIBLE_SHARE = 1e-9, NEGLIGIBLE_SIZE = 1e-6
 # The floor over the harmonic mean. For data of one scale, that puts it near the largest datum.
 cdef double FLOOR_FACTOR = 10

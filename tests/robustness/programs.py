@@ -142,6 +142,19 @@ def by_blocks(p):
     return outcome(fa.solve(problem, max_iter=20_000), p)
 
 
+def by_nonconvex_qp(p):
+    """With a slack for each row."""
+    rows = len(p.A)
+    sides = np.append(p.least, p.lower), np.append(p.most, p.upper)
+    given = (
+        np.pad(p.P, (0, rows)),
+        np.pad(p.q, (0, rows)),
+        np.c_[p.A, -np.eye(rows)],
+        np.zeros(rows),
+    )
+    return outcome(fa.nonconvex_qp(*given, *sides, max_iter=20_000), p)
+
+
 def by_cvxpy(p):
     P, q, A, lower, upper = p.stacked()
     x, below, above = cp.Variable(len(q)), np.isfinite(lower), np.isfinite(upper)
@@ -170,6 +183,7 @@ SOLVERS = {
     "cg": partial(by_qp, linear_solver="cg"),
     "minimize": by_minimize,
     "blocks": by_blocks,
+    "nonconvex_qp": by_nonconvex_qp,
     "cvxpy": by_cvxpy,
     "osqp": by_osqp,
     **{method: partial(by_qp, method=method) for method in METHODS},
