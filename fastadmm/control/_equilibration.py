@@ -1,13 +1,15 @@
 """Units for the rows and columns of the lifted form, in which its matrix has entries near 1."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._samples import quantile
+from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
 from fastadmm.control._lifted import Lifted
+from fastadmm.operators._base import Operator
 from fastadmm_kernels.inspection import magnitude_range
 from fastadmm_kernels.logscaling import column_logarithms
 
@@ -15,6 +17,7 @@ ROUNDS = 4  # of Sinkhorn's iteration; each costs two products, and more gain li
 SETTLED_RANGE = 6.0  # of the changes in one round, within which the iteration stops
 WIDE_RANGE = 1e4  # of the entries; Sinkhorn's iteration removes about a decade in a round
 CHANCE_RANGE = 100.0  # times their number: Gaussian entries exceed that range once in 40 matrices
+LARGE_MATRIX = 10**6  # entries, from which a pass over them takes about a millisecond
 FAR_COLUMN = 1e3  # a factor on a column that is left to Sinkhorn's iteration if it is smaller
 ODD_COST = 1e3  # times the typical one, beyond which a cost sets the units of an empty column
 
@@ -57,11 +60,19 @@ def _row_metric(lifted: Lifted, columns: Array) -> Array:
 
 def _has_hidden_units(lifted: Lifted, curvature: Array) -> bool:
     """Whether the entries span more decades than chance gives to so many of one scale."""
-    values = [tile.operator._entry_values() for tile in lifted.matrix._flattened()._tiles]
+    values = [_telling_entries(tile.operator) for tile in lifted.matrix._flattened()._tiles]
     lows, highs = zip(*map(magnitude_range, [*values, np.zeros(0)]), strict=True)
     widest = max(WIDE_RANGE, CHANCE_RANGE * sum(map(len, values)))
     least, most = magnitude_range(curvature) if curvature.flags.c_contiguous else (0.0, 0.0)
     return max(highs) > widest * min(lows) or most > WIDE_RANGE**2 * least
+
+
+def _telling_entries(operator: Operator) -> Array:
+    """Sinkhorn's iteration settles a full matrix at once, so a sample tells enough of it."""
+    values = operator._entry_values()
+    if len(values) == math.prod(operator.shape) > LARGE_MATRIX and (few := sample(values)).all():
+        return few
+    return values
 
 
 def _by_logarithms(lifted: Lifted, curvature: Array, columns: Array) -> Array:

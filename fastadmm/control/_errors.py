@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastadmm._types import Array, Indices, Values
-from fastadmm._vectors import largest
+from fastadmm._vectors import inner, largest
 from fastadmm_kernels.criterion import entrywise_error, normwise_error, relative_error
 from fastadmm_kernels.magnitudes import Magnitudes
 
 # An error that its summands could lower by less than this is reported without computing them.
 WORTH_REFINING = 2.0
+# Summands are reused for a few checks while the squares of their point change by less than this
+# share. That is accurate enough to steer a run, and never used to end one.
+MOST_REUSES, SMALL_MOVE = 4, 0.5
 FAINT = 1e-3  # as in `relative_error`, whose floor is this share of the data
 # An objective counts up to this many times the part of it that moves with x, so that a constant
 # in it does not loosen the gap.
@@ -38,6 +41,30 @@ class Reference(NamedTuple):
         floor = floor or fallback
         return cls(negligible, floor, max(ceiling, reach, floor))
 
+    def within(self, tol: float, one: float) -> "Reference":
+        """Among many data a few are tiny by chance. Those below the tolerance are negligible."""
+        return self._replace(negligible=max(self.negligible, tol * min(self.floor, one)))
+
+
+class Summands:
+    """The size of what is added up in each entry. It costs a product, so the last one is kept."""
+
+    def __init__(self, of_squares: Callable[[Array], Array]) -> None:
+        self.of_squares, self.reuses_left = of_squares, 0
+        self.squares = self.sizes = np.zeros(0)
+
+    def exact(self, point: Array) -> Array:
+        self.squares, self.reuses_left = point * point, MOST_REUSES
+        self.sizes = np.sqrt(self.of_squares(self.squares))
+        return self.sizes
+
+    def recent(self, point: Array) -> Array | None:
+        self.reuses_left -= 1
+        if self.reuses_left < 0:
+            return None
+        move = abs(point * point - self.squares).sum()
+        return self.sizes if move < SMALL_MOVE * inner(point, point) else None
+
 
 class Side(NamedTuple):
     """Feasibility or stationarity: a residual, and what each of its entries is compared with."""
@@ -57,12 +84,15 @@ class Side(NamedTuple):
             normwise_error(residual, terms, summands, units, reference, *ranges),  # type: ignore[arg-type]
         )
 
-    def error(self, summands: Callable[[], Array], tol: float) -> float:
-        """`summands` costs a product, so it is called only where it can matter."""
+    def error(self, summands: Summands, point: Array, tol: float) -> float:
+        """The summands are computed only where they can matter."""
+        recent = summands.recent(point)
+        if recent is not None and (rough := self.error_with(recent)) > NEAR * tol:
+            return rough
         most = self.error_with(0.0)
         if most <= tol or most < WORTH_REFINING * self.error_with(math.inf) > WORTH_REFINING * tol:
             return most
-        return min(most, self.error_with(summands()))
+        return min(most, self.error_with(summands.exact(point)))
 
 
 def gradient_error(

@@ -31,12 +31,13 @@ class GapTest(Test):
         value, energy = self.origin.value, float(self.energy.max())
         if value and energy:
             require_moderate(value, energy, value * energy or math.inf, value / energy or math.inf)
-        self.units = np.sqrt(self.energy) + 1e-300
+        self.widest = energy**0.5  # the largest norm of a column
 
     @cached_property
     def steepest(self) -> float:
         """The largest gradient at zero, for unit columns. What no column explains is not in it."""
-        return largest(self.loss.gradient(self.origin) / self.units * (self.energy > 0))
+        ratios = np.sqrt(self.energy)
+        return largest(np.divide(self.loss.gradient(self.origin), ratios, ratios, where=ratios > 0))
 
     @classmethod
     def of(cls, lifted: Lifted) -> "GapTest | None":
@@ -86,7 +87,7 @@ class GapTest(Test):
         explained = MOVING_FACTOR * max(start - fit.value, best_single)
         size, start = min(objective, explained), min(start, explained)
         gap = relative_error(gap - 1e-15 * start, size, 0.0, 1e-3 * start)
-        pull = self.steepest * float(self.units.max())
+        pull = self.steepest * self.widest
         if worst < 1e-8 * pull:
             worst -= ROUNDING * largest(x * self.energy)
         dual = relative_error(worst, terms, 0.0, pull)
@@ -96,10 +97,11 @@ class GapTest(Test):
 
     def entrywise_error(self, x: Array, stationarity: Array, subgradient: Array) -> float:
         """Each column against its own weight, or the weights that are paid, for unit columns."""
-        paid = np.where(x != 0, self.penalty.strengths, 0.0)
-        noise = ROUNDING * largest(x * self.units) * self.units
-        excess = np.maximum(abs(stationarity) - noise, 0.0)
-        return gradient_error(excess, abs(subgradient), paid, self.units, self.steepest)
+        few = np.flatnonzero(np.logical_or(x, stationarity))
+        x, units = x[few], np.sqrt(self.energy[few]) + 1e-300
+        paid = np.where(x != 0, self.penalty.strengths[few], 0.0)
+        excess = np.maximum(abs(stationarity[few]) - ROUNDING * largest(x * units) * units, 0.0)
+        return gradient_error(excess, abs(subgradient[few]), paid, units, self.steepest)
 
     def dual_point(self) -> tuple[float, Array, float] | None:
         """The gap to the residual made feasible, with its gradient and the scale that it took."""

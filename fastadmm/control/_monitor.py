@@ -20,6 +20,7 @@ from fastadmm.problem import Problem
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 LONGEST_BURST_WORK = 3e8  # about a fifth of a second
+CHECKS_IN_A_BURST = 10  # on huge problems a burst may cost this many checks, or they would dominate
 
 Settle = Callable[[Array], Disproof | None]
 
@@ -68,7 +69,8 @@ class Monitor:
         count = max(self.engine.shortest_burst, outweighing, 0.1 * taken)
         if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
             count = max(count, self.iterations)  # only a limit or an overflow can end this run
-        count = min(count, max(LONGEST_BURST_WORK / work, 1))
+        longest = max(LONGEST_BURST_WORK, CHECKS_IN_A_BURST * self.test.price)
+        count = min(count, max(longest / work, 1))
         return min(int(count), options.max_iter - self.iterations, self.engine.longest_burst)
 
     def shortfall(self) -> float:

@@ -9,14 +9,14 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.control._certificates import infeasibility, unboundedness
 from fastadmm.control._conditions import conditions_of
-from fastadmm.control._errors import Reference, Side, whole_range
+from fastadmm.control._errors import Reference, Side, Summands, whole_range
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._quadratic import Evaluation
 from fastadmm.control._scaling import Scaling
 from fastadmm.control._test import Assessment, Disproof, Test
 from fastadmm.result import Status
 from fastadmm_kernels.conditions import Conditions
-from fastadmm_kernels.criterion import ROUNDING, relative_error
+from fastadmm_kernels.criterion import relative_error
 from fastadmm_kernels.magnitudes import Magnitudes
 
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
@@ -38,6 +38,9 @@ class OptimalityTest(Test):
         )
         terms = [t for parts in (*lifted.parts, lifted.shared) if parts for t in parts.terms]
         self.is_aimless = all(term.atom._is_set for term in terms)
+        energy = lifted.matrix._energy
+        self.row_summands = Summands(lambda squares: np.append(squares, energy(squares)))
+        self.column_summands = Summands(lambda squares: energy(squares, True))
         self.take_sizes()
 
     def take_sizes(self) -> None:
@@ -59,13 +62,15 @@ class OptimalityTest(Test):
         quadratic, adjoint = lifted.quadratic.evaluate(x), lifted.adjoint(y)
         self.learn_sizes(z, y)
         mismatch = conditions.feasibility(image, z, y)
-        points = self.primal_reference()
+        points = self.primal_reference().within(tol, self.scaling.typical_root)
         stationarity = conditions.stationarity(
             image, z, y, quadratic.gradient, adjoint, points.floor
         )
         if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
             return Assessment(iterate, image, stationarity)
-        slopes, excess = self.dual_reference(), self.beyond_rounding(stationarity, x, points)
+        slopes, excess = self.dual_reference(), stationarity
+        if self.scaling.is_curved:
+            excess = conditions.beyond_rounding(stationarity, x, points.ceiling)
         primal = self.primal_error(x, mismatch, points, tol)
         dual = self.dual_error(y, adjoint, excess, slopes, tol)
         objective, gap = self.gap(iterate, image, quadratic, excess, points.floor * slopes.floor)
@@ -94,15 +99,6 @@ class OptimalityTest(Test):
         one = 1 / self.scaling.typical_root
         return Reference.of(prices, one, self.dual_size, self.conditions.steepest)
 
-    def beyond_rounding(self, stationarity: Array, x: Array, points: Reference) -> Array:
-        """Less the change in the gradient that rounding x to float64 makes."""
-        scaling = self.scaling
-        if not scaling.is_curved:
-            return stationarity
-        reach = points.ceiling * scaling.inverse_root[: len(x)]
-        noise = ROUNDING * scaling.curvatures * np.minimum(abs(x), reach)
-        return stationarity - np.minimum(np.maximum(stationarity, -noise), noise)
-
     def primal_error(self, x: Array, mismatch: Array, reference: Reference, tol: float) -> float:
         lifted, conditions = self.lifted, self.conditions
         least_terms = np.zeros(len(self.starts) - 1)
@@ -110,7 +106,7 @@ class OptimalityTest(Test):
             least_terms[1] = self.coupling.largest_term(x)
         sizes = conditions.primal_terms, conditions.primal_data, self.scaling.inverse_root
         side = Side(mismatch, *sizes, reference, self.starts, least_terms)
-        return side.error(lambda: np.append(abs(x), np.sqrt(lifted.matrix._energy(x * x))), tol)
+        return side.error(self.row_summands, x, tol)
 
     def dual_error(
         self, y: Array, adjoint: Array, residual: Array, reference: Reference, tol: float
@@ -118,7 +114,7 @@ class OptimalityTest(Test):
         lifted, conditions, n = self.lifted, self.conditions, self.lifted.variables
         sizes = conditions.dual_terms, conditions.dual_data[:n], self.scaling.root[:n]
         side = Side(residual, *sizes, reference, *whole_range(n))
-        error = side.error(lambda: np.sqrt(lifted.matrix._energy(y[n:] ** 2, adjoint=True)), tol)
+        error = side.error(self.column_summands, y[n:], tol)
         if self.constrained and error <= tol:
             # The terms of a subgradient may cancel, and the constraint's y must still be accurate.
             if lifted.size > lifted.constraint.stop:

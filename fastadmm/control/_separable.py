@@ -9,7 +9,7 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Values
 from fastadmm._vectors import inner, largest
-from fastadmm.control._errors import NEAR, Reference, Side, whole_range
+from fastadmm.control._errors import NEAR, Reference, Side, Summands, whole_range
 from fastadmm.control._lifted import Iterate, Lifted
 from fastadmm.control._optimality import INNER_SHARE
 from fastadmm.control._scaling import Scaling
@@ -72,12 +72,12 @@ class SeparableTest(Test):
             dual = max(dual, self.entrywise_dual(x, subgradient, force, slope))
         del force
         data = abs(lifted.offset)
-        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point)
+        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point).within(tol, one)
         sizes = np.maximum(abs(image), data)
         side = Side(residual, sizes, data, self.row_units, reference, *whole_range(len(y)))
         primal = side.error_with(0.0)
         if tol < primal and (dual <= NEAR * tol or not data.any()):
-            primal = side.error(lambda: np.sqrt(lifted.matrix._energy(x * x)), tol)
+            primal = side.error(Summands(lifted.matrix._energy), x, tol)
         unit = len(x) * reference.floor * slope
         size, gap = min(abs(objective), max(moving, unit)), abs(pairing) + abs(inner(y, residual))
         gap = relative_error(gap, size, min(magnitude, moving), unit)

@@ -22,6 +22,9 @@ MOST_ORTHONORMAL_WORK = 2e9
 MOST_DESCENT_SWEEPS, DESCENT_REDUCTION = 1000, 1e-4
 SMOOTH_PATIENCE, FIXED_STEP_BURST = 100, 160
 RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
+# A stall is blamed on the constraint unless its error is below this share of stationarity's. On
+# concave programs, softening the penalty any sooner keeps the point wandering between vertices.
+OUTSIDE_SHARE = 0.03
 
 
 class Given(NamedTuple):
@@ -171,9 +174,13 @@ class SmoothedEngine(SweepEngine):
             self.lipschitz = self.concavity = found
             self.set_steps()
             self.set_rho(max(self.rho, self.first_penalty()))
-        self.is_outside = check.latest.primal > 0.1 * check.latest.dual
+        self.is_outside = check.latest.primal > OUTSIDE_SHARE * check.latest.dual
         super().adapt(check)
         self.has_given_up = False
+
+    def stumble(self, wanders: bool = True) -> None:
+        """Outside the rows, the error can stay level while the point wanders."""
+        super().stumble(wanders or self.is_outside)
 
     def remedy(self) -> None:
         """Oscillation needs a slower z and a stiffer penalty. Inside the rows, the opposite."""

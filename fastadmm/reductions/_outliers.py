@@ -10,10 +10,11 @@ import numpy as np
 
 from fastadmm._samples import quantile, sample, spread
 from fastadmm._types import Array, Indices, Values
-from fastadmm._vectors import filled, largest
+from fastadmm._vectors import filled
 from fastadmm.functions import Nuclear, SquaredL2
 from fastadmm.functions._base import Term
 from fastadmm.reductions._base import Assumption, Draft, Translation
+from fastadmm_kernels.magnitudes import Magnitudes
 
 # Data is clipped at this many times its median size. A fit seldom goes so far.
 FIT_REACH = 1e3
@@ -91,12 +92,19 @@ def drop_constants(draft: Draft) -> None:
             if operator is None or term.offset is None or not isinstance(term.atom, SquaredL2):
                 continue
             data = draft.offset(k, term)
-            if len(data) > 1 and largest(data) < FIT_REACH * spread(data, share=0.1):
+            if len(data) > 1 and not _has_outliers(data):
                 continue
             probe = np.random.default_rng(0).uniform(1, 2, operator.shape[1])
             if (is_constant := (operator._apply(probe, False) == 0) & (data != 0)).any():
                 terms[place] = replace(term, offset=np.where(is_constant, 0.0, data))
                 draft.reductions.append(Translation(slice(0), 0.0))
+
+
+def _has_outliers(data: Array) -> bool:
+    """Whether the sizes have a wide gap, or lie far above most of the rest."""
+    sizes = Magnitudes().add(data)
+    is_split = sizes.below_gap(WORTH_CLIPPING**2, 0.05, 0.0) < sizes.largest
+    return is_split or sizes.largest > FIT_REACH * spread(data)
 
 
 def shrink_hot_pixels(draft: Draft) -> None:

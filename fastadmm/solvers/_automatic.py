@@ -71,8 +71,9 @@ class Automatic(ADMM):
         if self._lifted.nonconvex_part():
             self.method, layout = "smoothed", self._layout(joint=True)
             return SmoothedEngine(self._scaling, self._options, layout, self._x0, Given())
-        if not (isinstance(self._test, OptimalityTest) or self._x0.any()):
+        if not (isinstance(self._test, OptimalityTest) or self._start[0].any()):
             self._x0 = zeros_view(len(self._x0))
+            self._start = self._x0, *self._start[1:]
         if engine := STRUCTURES.get(type(self._test)):
             return engine(self._test, self._options)
         if self._seeks_structure and (rows := KinkedRows.of(self._lifted)):

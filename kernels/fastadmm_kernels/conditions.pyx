@@ -3,9 +3,11 @@
 from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.base cimport Kernel, reading, writing
-from fastadmm_kernels.vectors cimport clip
+from fastadmm_kernels.vectors cimport clip, pick
 
 import numpy as np
+
+from fastadmm_kernels.criterion import ROUNDING
 
 cpdef enum:
     BOUNDS_ONLY = 0
@@ -58,13 +60,15 @@ cdef class Conditions(Kernel):
         self.primal_terms, self.primal_data, self.dual_data = np.zeros((3, size))
         self.minimisers, self.dual_terms = np.zeros((2, n))
 
+    # Which entries are on a bound is unpredictable, so the loops below avoid branching on it.
+    cdef inline bint is_on_bound(self, Py_ssize_t i, double z) noexcept nogil:
+        return (z == self.lower[i]) | (z == self.upper[i])
+
     cdef inline bint rests(self, Py_ssize_t j, double z) noexcept nogil:
         """Whether variable j is on a bound or a breakpoint, where its price is not paid."""
-        if z == self.lower[j] or z == self.upper[j]:
-            return True
-        return self.kinds[j] == PIECEWISE_LINEAR and z == self.corners[j] and (
-            self.lefts[j] < self.rights[j]
-        )
+        if self.kinds[j] != PIECEWISE_LINEAR:
+            return self.is_on_bound(j, z)
+        return self.is_on_bound(j, z) | (z == self.corners[j]) & (self.lefts[j] < self.rights[j])
 
     def feasibility(self, image, z, y):
         """Give image − z, once z has moved to the nearest point wherever y allows that.
@@ -81,23 +85,26 @@ cdef class Conditions(Kernel):
         cdef double* terms = writing(self.primal_terms, self.size)
         cdef double* data = writing(self.primal_data, self.size)
         cdef double* minimisers = writing(self.minimisers, n)
-        cdef double offset, reach = 0
+        cdef double offset, datum, near, reach = 0
         with nogil:
             for i in range(self.size):
-                offset, data[i] = self.offset[i - n] if i >= n else 0.0, 0
+                offset, datum, near = self.offset[i - n] if i >= n else 0.0, 0, point[i]
                 if self.kinds[i] != BOUNDS_ONLY:
-                    data[i] = self.centres[i] + (self.extents[i] if multiplier[i] != 0 else 0.0)
-                    data[i] += fabs(offset)
-                elif multiplier[i] == 0:
-                    point[i] = clip(given[i], self.lower[i], self.upper[i])
-                if point[i] == self.lower[i] or point[i] == self.upper[i]:
-                    data[i] = max(data[i], fabs(point[i] + offset))
-                out[i], terms[i] = given[i] - point[i], max(fabs(given[i] + offset), data[i])
+                    datum = self.centres[i] + pick(multiplier[i] != 0, self.extents[i], 0)
+                    datum += fabs(offset)
+                else:
+                    near = clip(given[i], self.lower[i], self.upper[i])
+                    point[i] = near = pick(multiplier[i] == 0, near, point[i])
+                datum = max(datum, pick(self.is_on_bound(i, near), fabs(near + offset), 0))
+                data[i] = datum
+                out[i], terms[i] = given[i] - near, max(fabs(given[i] + offset), datum)
             for i in range(n):
-                minimisers[i] = 0
-                if self.curvatures[i] > 0 and not self.rests(i, point[i]):
-                    minimisers[i] = (fabs(self.prices[i]) + self.gradients[i]) / self.curvatures[i]
-                    reach = max(reach, min(minimisers[i], fabs(given[i])) * self.root[i])
+                datum = 0
+                if self.curvatures[i] > 0:
+                    datum = (fabs(self.prices[i]) + self.gradients[i]) / self.curvatures[i]
+                    datum = pick(self.rests(i, point[i]), 0, datum)
+                    reach = max(reach, min(datum, fabs(given[i])) * self.root[i])
+                minimisers[i] = datum
         self.reach = reach
         return residual
 
@@ -117,7 +124,8 @@ cdef class Conditions(Kernel):
         cdef double* out = writing(residual, n)
         cdef double* terms = writing(self.dual_terms, n)
         cdef double* data = writing(self.dual_data, self.size)
-        cdef double pairing = 0, steepest = 0
+        cdef double pairing = 0, steepest = 0, datum, slope
+        cdef bint is_inside
         with nogil:
             for i in range(n):
                 if self.kinds[i] <= PIECEWISE_LINEAR:
@@ -125,27 +133,42 @@ cdef class Conditions(Kernel):
                 out[i] = (smooth[i] + pulled[i]) + multiplier[i]
                 terms[i] = max(fabs(smooth[i]), fabs(pulled[i]), fabs(multiplier[i]))
             for i in range(self.size):
-                data[i] = 0
                 if i >= n:
-                    data[i] = self.gradients[i]
+                    datum = self.gradients[i]
                     pairing += fabs(multiplier[i] * (given[i] + self.offset[i - n]))
-                elif not self.rests(i, point[i]):
-                    data[i] = (fabs(self.prices[i]) + self.gradients[i]
-                               or self.curvatures[i] * typical_point / self.root[i])
-                    steepest = max(steepest, fabs(smooth[i]) / self.root[i])
-                if i < n and self.lower[i] < self.upper[i]:
-                    pairing += fabs(multiplier[i] * given[i])
-                if PIECEWISE_LINEAR <= self.kinds[i] <= FINITE and (
-                    self.lower[i] < point[i] < self.upper[i]
-                ):
-                    steepest = max(steepest, fabs(multiplier[i]) / self.root[i])
-                    if fabs(multiplier[i]) >= PAID_SHARE * self.slopes[i]:
-                        data[i] += self.slopes[i]
+                else:
+                    is_inside = not self.rests(i, point[i])
+                    datum = pick(is_inside, fabs(self.prices[i]) + self.gradients[i]
+                                 or self.curvatures[i] * typical_point / self.root[i], 0)
+                    steepest = max(steepest, pick(is_inside, fabs(smooth[i]) / self.root[i], 0))
+                    if self.lower[i] < self.upper[i]:
+                        pairing += fabs(multiplier[i] * given[i])
+                if PIECEWISE_LINEAR <= self.kinds[i] <= FINITE:
+                    is_inside = (self.lower[i] < point[i]) & (point[i] < self.upper[i])
+                    slope = fabs(multiplier[i])
+                    steepest = max(steepest, pick(is_inside, slope / self.root[i], 0))
+                    datum += pick(is_inside & (slope >= PAID_SHARE * self.slopes[i]),
+                                  self.slopes[i], 0)
+                data[i] = datum
         self.pairing, self.steepest = pairing, steepest
         return residual
 
+    def beyond_rounding(self, stationarity, x, double reach):
+        """Less the change that rounding x makes in the gradient. x counts up to `reach`."""
+        excess = np.empty(self.variables)
+        cdef const double* given = reading(stationarity, self.variables)
+        cdef const double* point = reading(x, self.variables)
+        cdef double* out = writing(excess, self.variables)
+        cdef double rounding = ROUNDING, noise
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(self.variables):
+                noise = rounding * self.curvatures[i] * min(fabs(point[i]), reach / self.root[i])
+                out[i] = given[i] - clip(given[i], -noise, noise)
+        return excess
+
     cdef inline double subgradient(self, Py_ssize_t j, double z, double wanted) noexcept nogil:
-        cdef double least = self.lefts[j] if z <= self.corners[j] else self.rights[j]
-        cdef double most = self.rights[j] if z >= self.corners[j] else self.lefts[j]
-        return clip(wanted, -INFINITY if z <= self.lower[j] else least,
-                    INFINITY if z >= self.upper[j] else most)
+        cdef double least = pick(z <= self.corners[j], self.lefts[j], self.rights[j])
+        cdef double most = pick(z >= self.corners[j], self.rights[j], self.lefts[j])
+        return clip(wanted, pick(z <= self.lower[j], -INFINITY, least),
+                    pick(z >= self.upper[j], INFINITY, most))

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.base cimport Values, as_values, at, reading
+from fastadmm_kernels.vectors cimport pick
 
 # The error of a computed sum, relative to its summands: a few units in the last place.
 cdef double C_ROUNDING = 4e-15
@@ -48,7 +49,9 @@ def entrywise_error(residual, terms, summands, data, units, reference):
     negligible, floor, ceiling = reference
     with nogil:
         for i in range(count):
-            if errors[i] == 0:
+            least = pick(at(own, i) > negligible * at(unit, i), OWN_LIMIT * at(own, i), INFINITY)
+            least = min(least, floor * at(unit, i))
+            if fabs(errors[i]) <= worst * max(net[i], least):  # as for most entries
                 continue
             size = max(net[i], min(at(sums, i), ceiling * at(unit, i)))
             error = min(at(sums, i), ROUNDING_LIMIT * ceiling * at(unit, i))

@@ -48,16 +48,20 @@ def magnitude_range(array):
     """The smallest and the largest magnitude that is not zero."""
     cdef Py_ssize_t i, k, size = array.size
     cdef const double* entries = reading(array, size)
-    cdef double[4] least = [INFINITY, INFINITY, INFINITY, INFINITY]
-    cdef double[4] most = [0, 0, 0, 0]
-    cdef double magnitude
+    cdef double[8] least = [INFINITY] * 8
+    cdef double[8] most = [0] * 8
     with nogil:
-        for i in range((size + 3) // 4):
-            for k in range(4):
-                magnitude = fabs(entries[min(4 * i + k, size - 1)])
-                most[k] = max(most[k], magnitude)
-                least[k] = min(least[k], magnitude if magnitude > 0 else INFINITY)
-    return min(least[0], least[1], least[2], least[3]), max(most[0], most[1], most[2], most[3])
+        for i in range(size // 8):
+            for k in range(8):
+                widen(&least[k], &most[k], fabs(entries[8 * i + k]))
+        for i in range(size - size % 8, size):
+            widen(least, most, fabs(entries[i]))
+    return min(least), max(most)
+
+
+cdef inline void widen(double* least, double* most, double magnitude) noexcept nogil:
+    most[0] = max(most[0], magnitude)
+    least[0] = min(least[0], magnitude if magnitude > 0 else INFINITY)
 
 
 def inner(a, b):

@@ -1,6 +1,6 @@
 """Statistics of a set of magnitudes that a few huge or tiny members do not move."""
 
-from libc.math cimport INFINITY, fabs, frexp, ldexp
+from libc.math cimport fabs, frexp, ldexp, log10
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -9,11 +9,13 @@ from fastadmm_kernels.base cimport Values, as_values, at, reading
 cdef enum:
     BINADES = 2048  # the values of a float64's exponent field
     BIAS = 1023
+    LOWEST = 27  # about 1e-300, below which a sum of reciprocals could overflow
 
 # A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
 # the caller's units. Either test alone would mistake real data: beside a huge datum, or tiny units.
 cdef double NEGLIGIBLE_SHARE = 1e-9, NEGLIGIBLE_SIZE = 1e-6
-# The floor over the harmonic mean. For data of one scale, that puts it near the largest datum.
+# The floor over the harmonic mean, for each decade of the count. That keeps it near the largest
+# datum for data of one scale, whose harmonic mean falls with the logarithm of the count.
 cdef double FLOOR_FACTOR = 10
 
 
@@ -34,17 +36,20 @@ cdef class Magnitudes:
         cdef Values unit = as_values(units, size)
         cdef double magnitude
         cdef uint64_t bits
-        cdef int binade
+        cdef int binade, is_counted, first = self.first, last = self.last
+        cdef Py_ssize_t count = 0
         for i in range(size):
-            if given[i] == 0 or not 1e-300 < (magnitude := fabs(given[i]) / at(unit, i)) < INFINITY:
-                continue
+            magnitude = fabs(given[i]) / at(unit, i)
             memcpy(&bits, &magnitude, sizeof(double))
-            binade = bits >> 52
+            binade = (bits >> 52) % BINADES
+            # Zeros fall in a binade that is never read, which is faster than a test for them.
             self.counts[binade] += 1
             self.reciprocals[binade] += 1 / magnitude
             self.peaks[binade] = max(self.peaks[binade], magnitude)
-            self.first, self.last = min(self.first, binade), max(self.last, binade)
-            self.count += 1
+            is_counted = (binade >= LOWEST) & (binade < BINADES - 1)
+            first = min(first, binade + BINADES * (1 - is_counted))
+            last, count = max(last, is_counted * (binade + 1) - 1), count + is_counted
+        self.first, self.last, self.count = first, last, self.count + count
         return self
 
     cdef int first_real(self, double one, double largest) noexcept:
@@ -66,7 +71,8 @@ cdef class Magnitudes:
         cdef int binade, least = self.first_real(one, max(peak, largest))
         for binade in range(max(least, self.first), self.last + 1):
             count, reciprocals = count + self.counts[binade], reciprocals + self.reciprocals[binade]
-        floor = min(FLOOR_FACTOR * count / reciprocals, peak) if count else 0.0
+        cdef double factor = FLOOR_FACTOR * log10(max(count, 10))
+        floor = min(factor * count / reciprocals, peak) if count else 0.0
         return ldexp(1, least - BIAS), floor, peak
 
     def below_gap(self, double ratio, double share, double one):

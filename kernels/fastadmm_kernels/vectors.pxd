@@ -24,6 +24,12 @@ cdef inline void clear(double* out, Py_ssize_t n) noexcept nogil:
     memset(out, 0, n * sizeof(double))
 
 
+cdef inline double pick(bint condition, double if_true, double if_false) noexcept nogil:
+    """A choice without a branch, for a condition that the processor cannot predict."""
+    cdef double[2] both = [if_false, if_true]
+    return both[<Py_ssize_t>condition]
+
+
 cdef inline double clip(double x, double lower, double upper) noexcept nogil:
     """Written so that NaN passes through, and so that it compiles to two instructions."""
     x = lower if lower > x else x
