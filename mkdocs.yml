@@ -28,6 +28,7 @@ nav:
   - index.md
   - Using it:
       - modelling.md
+      - solved.md
       - models.md
       - methods.md
       - migrating.md

@@ -62,6 +62,7 @@ class Result:
         `solved` only if `x` and `y` are finite and the three measures below are at most `tol`.
     primal_residual, dual_residual, gap
         Feasibility, stationarity and the duality gap, each relative to the size of its own terms.
+        The first two are the worst over all rows and over all variables.
     history
         With ``history=True``, an array for each field of `Progress` but `x` and `y`.
     certificate

@@ -19,7 +19,8 @@ from fastadmm.linear._choice import linear_solver
 from fastadmm.linear._step import LinearSolver
 from fastadmm_kernels.newton import Newton
 
-EXPECTED_STEPS, MOST_STEPS, PATIENCE = 15, 200, 25
+EXPECTED_STEPS, MOST_STEPS = 15, 200
+PATIENCE = 50  # steps; the worst entry can stay wrong for dozens of them while the rest converge
 FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-12
 NEAR, LATE_PATIENCE = 1e-5, 8
 SMALL_PRODUCT = 2e5
