@@ -25,6 +25,8 @@ LARGEST_SIZE = 1e140  # its square is still a float64
 SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty; tuned on the benchmarks
 GAP = 1e3  # between neighbouring magnitudes; data of one kind seldom leave one so wide
 LEAST_SHARE = 0.02  # of the data, below a gap; fewer are more likely noise than the real scale
+# Huge values of many sizes leave no gap. A tail that reaches this far past the median is cut.
+LONG_TAIL, TAIL_CUT = 1e7, 100.0
 UNKNOWN_RANGE = 1e40  # of the penalty, where the data suggest nothing
 
 
@@ -162,7 +164,10 @@ class Scaling:
 
 def _limit(values: Array, one: float) -> float:
     """The largest value below the first gap. `one` is the size of 1 in the caller's units."""
-    return Magnitudes().add(values).below_gap(GAP, LEAST_SHARE, one) or largest(values)
+    sizes = Magnitudes().add(values)
+    limit = sizes.below_gap(GAP, LEAST_SHARE, one) or largest(values)
+    median = sizes.median(one)
+    return TAIL_CUT * median if limit > LONG_TAIL * median > 0 else limit
 
 
 def _spread_over(values: Array, count: int) -> float:

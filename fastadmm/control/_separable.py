@@ -72,7 +72,9 @@ class SeparableTest(Test):
             dual = max(dual, self.entrywise_dual(x, subgradient, force, slope))
         del force
         data = abs(lifted.offset)
-        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point).within(tol, one)
+        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point).within(
+            tol, one
+        )
         sizes = np.maximum(abs(image), data)
         side = Side(residual, sizes, data, self.row_units, reference, *whole_range(len(y)))
         primal = side.error_with(0.0)

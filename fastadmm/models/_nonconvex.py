@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
+from fastadmm._samples import spread
 from fastadmm._types import Array, MatrixLike
 from fastadmm._waiting import in_threads
 from fastadmm.functions._quadratic import QuadraticForm
@@ -20,6 +21,7 @@ from fastadmm.result import Result
 from fastadmm.solvers._smoothed import SmoothedADMM
 
 SMALLEST_SHARE = 2e5  # of the entries of Q times the starts, for one more thread
+FAR = 1e4  # times 1 and b: a bound beyond that may stand for infinity
 
 
 def nonconvex_qp(
@@ -47,7 +49,9 @@ def nonconvex_qp(
     random = np.random.default_rng(None if seed is None else check.whole_number(seed, "seed"))
     own = SmoothedADMM._own_options()
     common = Options().changed({k: v for k, v in options.items() if k not in own}, own)
-    points = _random_points(random, count, box, problem._starts[-1])
+    points = _random_points(
+        random, count, box, problem._starts[-1], FAR * max(spread(problem.rhs), 1)
+    )
     if common.x0 is not None:
         points[0] = check.vector(common.x0, points[0].shape, "x0")
     if count > 1 and common.warm_start is None:
@@ -89,11 +93,16 @@ def _state(
     return Problem([block], target, smooth=objective), box
 
 
-def _random_points(random: np.random.Generator, count: int, box: fn.Box, size: int) -> Array:
+def _random_points(
+    random: np.random.Generator, count: int, box: fn.Box, size: int, far: float
+) -> Array:
+    """The first, which is often the only one, keeps away from `far` bounds."""
     lower, upper = box._bounds((size,))
-    low = np.where(np.isfinite(lower), lower, np.minimum(upper, 1.0) - 2)
-    high = np.where(np.isfinite(upper), upper, np.maximum(lower, -1.0) + 2)
-    return low + (high - low) * random.random((count, size))
+    reach = np.full((count, 1), np.inf)
+    reach[0] = far
+    low = np.where(lower > -reach, lower, np.minimum(upper, 1.0) - 2)
+    high = np.where(upper < reach, upper, np.maximum(lower, -1.0) + 2)
+    return np.clip(low + (high - low) * random.random((count, size)), lower, upper)
 
 
 def _unpacked(result: Result, A: Any, began: float) -> Result:

@@ -14,9 +14,17 @@ cdef enum:
 # A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
 # the caller's units. Either test alone would mistake real data: beside a huge datum, or tiny units.
 cdef double NEGLIGIBLE_SHARE = 1e-9, NEGLIGIBLE_SIZE = 1e-6
+# Where that would be most of the data, it is more likely small prices beside a huge one.
+cdef double MAJORITY_SHARE = 1e-13, MAJORITY_SIZE = 1e-12
 # The floor over the harmonic mean, for each decade of the count. That keeps it near the largest
 # datum for data of one scale, whose harmonic mean falls with the logarithm of the count.
 cdef double FLOOR_FACTOR = 10
+
+
+cdef int binade_of(double magnitude) noexcept:
+    cdef int exponent
+    frexp(magnitude + 1e-300, &exponent)
+    return exponent - 1 + BIAS
 
 
 cdef class Magnitudes:
@@ -54,9 +62,13 @@ cdef class Magnitudes:
 
     cdef int first_real(self, double one, double largest) noexcept:
         """The lowest binade that is not negligible."""
-        cdef int exponent
-        frexp(min(NEGLIGIBLE_SHARE * largest, NEGLIGIBLE_SIZE * one) + 1e-300, &exponent)
-        return exponent - 1 + BIAS
+        cdef int binade, least = binade_of(min(NEGLIGIBLE_SHARE * largest, NEGLIGIBLE_SIZE * one))
+        cdef double below = 0
+        for binade in range(self.first, min(least, self.last + 1)):
+            below += self.counts[binade]
+        if below >= 0.5 * self.count > 0:
+            return binade_of(min(MAJORITY_SHARE * largest, MAJORITY_SIZE * one))
+        return least
 
     @property
     def largest(self):
@@ -74,6 +86,18 @@ cdef class Magnitudes:
         cdef double factor = FLOOR_FACTOR * log10(max(count, 10))
         floor = min(factor * count / reciprocals, peak) if count else 0.0
         return ldexp(1, least - BIAS), floor, peak
+
+    def median(self, double one):
+        """Of the members that are not negligible, to within a factor of two."""
+        cdef int binade, least = max(self.first_real(one, self.largest), self.first)
+        cdef double count = 0, seen = 0
+        for binade in range(least, self.last + 1):
+            count += self.counts[binade]
+        for binade in range(least, self.last + 1):
+            seen += self.counts[binade]
+            if 2 * seen >= count:
+                return self.peaks[binade]
+        return 0.0
 
     def below_gap(self, double ratio, double share, double one):
         """The largest member below the first gap of `ratio` that has `share` of them under it."""

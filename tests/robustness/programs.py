@@ -92,6 +92,16 @@ def unpaid_slacks(p, size, rng):
     return p
 
 
+def unpaid_slacks_of_many_sizes(p, size, rng):
+    for column in np.r_[np.eye(len(p.A)), -np.eye(len(p.A))]:
+        p = p.with_variable(1e3 * (size / 1e3) ** rng.random(), column, 0.0, inf)
+    return p
+
+
+def unpaid_slack_beside_small_costs(p, size, rng):
+    return unpaid_slack(replace(p, P=1e-9 * p.P, q=1e-9 * p.q), size, rng)
+
+
 def constant(p, size, rng):
     price, value = rng.permutation([size, 1.0])
     return p.with_variable(price, np.zeros(len(p.A)), value, value)
@@ -114,7 +124,8 @@ def repeated_row(p, size, rng):
     return p.with_row(factor * p.A[0], factor * p.lower[0], factor * p.upper[0])
 
 
-CHANGES = [idle_row, idle_sides, idle_bounds, unpaid_slack, unpaid_slacks, constant, rescaled_row,
+CHANGES = [unpaid_slacks_of_many_sizes, unpaid_slack_beside_small_costs,
+           idle_row, idle_sides, idle_bounds, unpaid_slack, unpaid_slacks, constant, rescaled_row,
            rescaled_variable, repeated_row]  # fmt: skip
 
 
