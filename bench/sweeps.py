@@ -15,7 +15,7 @@ from pursuit import instance
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm.solvers._choice import METHODS
+from fastadmm.dispatch._entry_points import METHODS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests import transcriptions as paper

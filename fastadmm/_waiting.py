@@ -16,7 +16,7 @@ LOOK = 0.05  # seconds between two checkpoints
 _abandoned: WeakSet[threading.Thread] = WeakSet()
 
 
-def patiently(work: float, call: Callable[..., T], *arguments: Any) -> T:
+def run_interruptibly(work: float, call: Callable[..., T], *arguments: Any) -> T:
     """For a library call that cannot be interrupted. If the wait is, the call is left to finish.
 
     So it must hold whatever it reads and writes.

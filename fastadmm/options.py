@@ -36,7 +36,7 @@ class Options:
     average: bool | str = False
 
     def earlier(self, kind: str) -> Any:
-        """What an engine of this kind left for itself in the warm start, or `None`."""
+        """What an algorithm of this kind left for itself in the warm start, or `None`."""
         state = self.warm_start and self.warm_start._state
         return state.own if state and state.kind == kind else None
 

@@ -13,12 +13,8 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, MatrixLike, Shape
-from fastadmm.functions import Box, Function, NonNegative, Point, Zero
-from fastadmm.functions._atom import Atom
-from fastadmm.functions._parts import Parts
-from fastadmm.operators._algebra import as_operator
-from fastadmm.operators._base import Operator
-from fastadmm.operators._diagonal import Scaling
+from fastadmm.functions import Atom, Box, Function, NonNegative, Parts, Point, Zero
+from fastadmm.operators import Operator, Scaling, as_operator
 
 __all__ = ["Block", "Problem"]
 

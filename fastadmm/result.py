@@ -87,6 +87,15 @@ class Result:
     _blocks: tuple[Array, ...] = ()
     _names: tuple[str | None, ...] = ()
     _state: Any = None  # what a warm start needs beyond x and y
+    _stages: tuple[str, ...] = ()
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """What ran, in order, such as ``("presolve", "admm", "newton")``.
+
+        It is empty if nothing ran, and in a result that release 0.1.0 stored.
+        """
+        return self._stages
 
     @property
     def success(self) -> bool:

@@ -51,6 +51,9 @@ def fingerprints():
         yield name, run(entry_point(call), arguments)
     for name, (call, arguments) in methods.items():
         yield f"plain {name}", run(entry_point(call), arguments, plain=True, max_iter=30)
+    A, b = rng.normal(size=(12, 8)), rng.normal(size=12)
+    blocks = [fa.Block(fn.L1(), A[:, :4]), fa.Block(fn.L1(), A[:, 4:])]
+    yield "distributed sharing", run(entry_point("distributed.sharing"), (blocks, fn.Huber(), b))
     for estimator, *_, output in fitted_estimators(rng):
         yield type(estimator).__name__, digest([output])
     yield "OSQP", digest(repeated_programs(rng))

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from fastadmm.control._sparse_penalty import SparsePenalty
 from fastadmm.linear._columns import Grams
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
+from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm_kernels.margins import logistic
 from fastadmm_kernels.team import Team
 

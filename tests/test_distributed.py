@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 import fastadmm as fa
 from fastadmm import distributed
 from fastadmm import functions as fn
-from fastadmm.solvers import _local_logistic
-from fastadmm.solvers._local_logistic import LocalLogistic
+from fastadmm.distributed.local import _logistic
+from fastadmm.distributed.local._logistic import LocalLogistic
 
 pytestmark = pytest.mark.xdist_group("cluster")
 D, Y = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]), np.array([13.5, 12.5, 7.5, 6.5])
@@ -103,7 +103,7 @@ def test_large_logistic_chunks_trade_exact_maps_for_fewer_passes(rng, monkeypatc
     monkeypatch.setattr(LocalLogistic, "newton_step", counted)
     for dear in (np.inf, 1.0):
         steps.append([])
-        monkeypatch.setattr(_local_logistic, "DEAR_PASS", dear)
+        monkeypatch.setattr(_logistic, "EXPENSIVE_PASS", dear)
         result = distributed.logistic_lasso(da.from_array(A, (300, 12)), labels, 5)
         assert result.success
         assert_allclose(result.x, best.x, atol=1e-5)

@@ -9,9 +9,9 @@ import fastadmm as fa
 from fastadmm import _waiting, osqp
 from fastadmm import functions as fn
 from fastadmm import operators as op
+from fastadmm.core import _driver
+from fastadmm.dispatch._entry_points import solver_for
 from fastadmm.linear import _analysis, _metis
-from fastadmm.solvers import _base
-from fastadmm.solvers._choice import solver_for
 from tests.long_runs import laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")
@@ -35,7 +35,7 @@ def test_a_solver_works_after_its_time_ran_out_anywhere(name, monkeypatch):
     method, problem = PROBLEMS[name]
     solver_for(method)(problem, tol=1e-5).solve()
     whole = solver_for(method)(problem, tol=1e-5).solve()
-    monkeypatch.setattr(_base, "GRACE", 0.0)
+    monkeypatch.setattr(_driver, "GRACE", 0.0)
     monkeypatch.setattr(_waiting, "LONG_WORK", 0.0)
     monkeypatch.setattr(_waiting, "LOOK", 1e-5)
     for share in (0, 0.05, 0.15, 0.4, 0.7):
@@ -52,7 +52,7 @@ def test_a_solver_works_after_its_time_ran_out_anywhere(name, monkeypatch):
 
 
 def test_a_run_with_no_time_at_all_gives_the_start_within_its_bounds(monkeypatch):
-    monkeypatch.setattr(_base, "GRACE", 0.0)
+    monkeypatch.setattr(_driver, "GRACE", 0.0)
     result = fa.qp(np.eye(2), [1, 1], [[1, 1], [1, 0]], [0, 2], [5, 3], x0=[0, 7], time_limit=0)
     assert (result.status, result.iterations, result.gap) == ("time_limit", 0, np.inf)
     assert_array_equal([result.x, result.y], [[2, 7], [0, 0]])
@@ -72,7 +72,7 @@ def test_many_starts_and_the_last_run_share_one_time_limit(monkeypatch):
 
 
 def test_an_update_may_follow_a_set_up_that_ran_out_of_time(monkeypatch):
-    monkeypatch.setattr(_base, "GRACE", 0.0)
+    monkeypatch.setattr(_driver, "GRACE", 0.0)
     solver = fa.ADMM(PURSUIT, time_limit=0).update(rhs=2 * b)
     assert_allclose(A @ solver.solve(time_limit=np.inf).x, 2 * b, atol=1e-4)
 
@@ -81,7 +81,7 @@ def test_ctrl_c_in_the_middle_of_a_factorisation_does_not_spoil_the_next_solve(m
     solver, P = osqp.OSQP(), sp.csc_matrix(A[:60, :50].T @ A[:60, :50])
     solver.setup(P, 50 * b[:50], sp.csc_matrix(A[:80, :50]), u=abs(b[:80]), verbose=False)
     solver.update_settings(eps_abs=1e-8, eps_rel=1e-8)
-    linear = solver._solver.engine.linear
+    linear = solver._solver.algorithm.linear
 
     def spoil(*_):
         linear.triangle[:] = np.nan

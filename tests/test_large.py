@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import fastadmm as fa
 from fastadmm import _memory
 from fastadmm import functions as fn
-from fastadmm.control._watchdog import Watchdog
+from fastadmm.core._stalls import StallDetector
 from fastadmm.linear import _choice
 
 
@@ -95,7 +95,7 @@ def test_sweeps_keep_the_penalty_near_the_curvature(rng):
 
 
 def test_a_stalled_sweep_hands_over_and_the_answer_is_still_proved(rng, monkeypatch):
-    monkeypatch.setattr(Watchdog, "is_hopeless", lambda self, check: True)
+    monkeypatch.setattr(StallDetector, "should_give_up", lambda self, check: True)
     E, truth = expander(8000, rng)
     result = fa.basis_pursuit(E, E @ (truth + 0.3 * (rng.random(8000) < 0.1)), tol=1e-3)
     assert (result.status, result.fallback) == ("solved", "admm")

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator, splu
 import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
-from fastadmm.control._lifted import Lifted
+from fastadmm.form._lifted import Lifted
 from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._choice import linear_solver
 from fastadmm_kernels.factors import Cholesky
@@ -100,7 +100,7 @@ def test_nested_dissection_is_taken_where_it_fills_less():
 
 
 def chosen(function):
-    return fa.ADMM(function)._engine.linear.name
+    return fa.ADMM(function)._algorithm.linear.name
 
 
 def test_choice_follows_structure(rng):
@@ -116,6 +116,6 @@ def test_choice_follows_structure(rng):
 def test_conjugate_gradients_give_way_to_a_factorisation_on_a_hard_problem(rng):
     A = sp.random_array((1200, 1000), density=0.01, random_state=rng, data_sampler=rng.normal)
     solver = fa.ADMM(fn.L1().shift(rng.standard_normal(1200)) @ A)
-    assert solver._engine.linear.name == "cg"
+    assert solver._algorithm.linear.name == "cg"
     assert solver.solve().success
-    assert solver._engine.linear.exact
+    assert solver._algorithm.linear.exact

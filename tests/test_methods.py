@@ -116,7 +116,7 @@ def test_jacobi_is_the_same_on_any_threads_and_its_damping_follows_overlap(rng):
     E = sp.diags_array([1.0, -0.5], offsets=[0, 1], shape=(20_000, 20_001))
     block = fa.Block(fn.L1(0.1) + fn.SquaredL2(), E, split=1)
     problem = fa.Problem([block], rng.standard_normal(20_000))
-    assert fa.JacobiADMM(problem, plain=True)._engine.kernel.damping == 0.5
+    assert fa.JacobiADMM(problem, plain=True)._algorithm.kernel.damping == 0.5
     one, two = (fa.solve(problem, "jacobi", threads=threads) for threads in (1, 2))
     assert (one.fallback, two.fallback) == (None, None)
     assert one.iterations < 500

@@ -22,7 +22,7 @@ from hypothesis.extra.numpy import arrays
 import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
-from fastadmm.solvers._choice import METHODS
+from fastadmm.dispatch._entry_points import METHODS
 
 ENTRIES = st.sampled_from([0.0, 1.0, -1.0, 0.5, 2.0, -3.0])
 ORDINARY, EXTREME = [0, 0, 0, 27, -27, 100, -100], [300, -300, 520, -520, 900, -900]  # powers of 2

@@ -169,10 +169,10 @@ def test_qp_takes_other_methods_and_warm_starts(method, rng):
 def test_the_finish_serves_every_piecewise_linear_term(loss, rng, monkeypatch, capsys):
     A, b = rng.standard_normal((80, 30)), rng.standard_normal(80)
     f = loss.shift(b) @ A + fn.L1(2.0) + fn.Box(-0.1, 0.2)
-    monkeypatch.setattr("fastadmm.engines._lifted.FINISH_SHARE", inf)
+    monkeypatch.setattr("fastadmm.methods.admm._iteration.FINISH_SHARE", inf)
     alone = fa.minimize(f, tol=1e-9)
-    monkeypatch.setattr("fastadmm.engines._lifted.FINISH_SHARE", 0.0)
-    monkeypatch.setattr("fastadmm.engines._lifted.newton_work", lambda *_: 0.0)
+    monkeypatch.setattr("fastadmm.methods.admm._iteration.FINISH_SHARE", 0.0)
+    monkeypatch.setattr("fastadmm.methods.newton.NewtonFinisher.work", lambda *_: 0.0)
     finished = fa.minimize(f, tol=1e-9, verbose=True)
     assert capsys.readouterr().out.count("going on with") == 1
     assert_allclose(finished.x, alone.x, atol=1e-6)
@@ -185,7 +185,7 @@ def test_a_factor_that_would_not_fit_gives_way_to_conjugate_gradients(rng, monke
     expected = fa.qp(*data)
     for module in ("_choice", "_analysis"):
         monkeypatch.setattr(f"fastadmm.linear.{module}.most_factor_entries", lambda: 500)
-    assert fa.ADMM(fn.SquaredL2() + fn.L1() @ A)._engine.linear.name == "cg"
+    assert fa.ADMM(fn.SquaredL2() + fn.L1() @ A)._algorithm.linear.name == "cg"
     assert_allclose(fa.qp(*data).x, expected.x, atol=1e-4)
 
 

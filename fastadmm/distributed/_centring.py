@@ -7,8 +7,7 @@ import numpy as np
 
 from fastadmm._types import Array, Shape
 from fastadmm.distributed._pools import LocalPool
-from fastadmm.functions import Function
-from fastadmm.reductions import (
+from fastadmm.form.reductions import (
     Centring,
     Substitution,
     block_intercept,
@@ -16,6 +15,7 @@ from fastadmm.reductions import (
     centred_block,
     free_in,
 )
+from fastadmm.functions import Function
 
 
 def of_functions(

@@ -19,13 +19,13 @@ from fastadmm.distributed import _centring
 from fastadmm.distributed._chunks import alongside, as_array, cut
 from fastadmm.distributed._node import BlockNode, FunctionNode
 from fastadmm.distributed._pools import LocalPool, opened
+from fastadmm.distributed.rounds import Pooled
+from fastadmm.form.reductions import Centring, value_of
 from fastadmm.functions import Function
-from fastadmm.models._inputs import penalty_weights, showing
+from fastadmm.models import penalty_weights, showing
 from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
-from fastadmm.reductions import Centring, value_of
 from fastadmm.result import Result
-from fastadmm.solvers._pooled import Pooled
 
 MOST_ROUNDS = 10_000
 STATE_BYTES = 1000  # for each entry of a node's vectors; the node claims to weigh more than they do

@@ -4,8 +4,7 @@ from typing import Any
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
-from fastadmm.solvers._local import Local, LocalBlock
-from fastadmm.solvers._local_choice import local_of
+from fastadmm.distributed.local import Local, LocalBlock, local_of
 
 
 class Node:

@@ -13,7 +13,7 @@ from dask.delayed import Delayed
 
 from fastadmm._imports import imported
 from fastadmm._threads import Solving
-from fastadmm.control._pool import Report, Task, merged
+from fastadmm.distributed.rounds import Report, Task, merged
 
 FAN_IN = 8
 

@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
+from fastadmm.dispatch import solve_quietly
 from fastadmm.functions import Function
-from fastadmm.models._inputs import penalty_weights
-from fastadmm.operators._sparse_input import checked_sparse
+from fastadmm.models import penalty_weights
+from fastadmm.operators import checked_sparse
 from fastadmm.result import Result
-from fastadmm.solvers._choice import solve_quietly
 from fastadmm_kernels.inspection import all_finite
 
 # scikit-learn's tol is relative to ‖y‖², and ours to the objective. This keeps ours the stricter.

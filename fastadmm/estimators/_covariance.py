@@ -13,8 +13,8 @@ from sklearn.utils.validation import validate_data
 from fastadmm import _checks as check
 from fastadmm._types import Array
 from fastadmm.estimators._base import LEAST_TOL, TOL_SHARE, checked_result, column_name, finite
-from fastadmm.linear._symmetric import inverted
-from fastadmm.models._graphical import fit_precision
+from fastadmm.linear import inverted
+from fastadmm.models import fit_precision
 from fastadmm.result import Progress
 
 SWEEP_ITERATIONS = 20  # of ours, for each of scikit-learn's sweeps over all columns

@@ -13,11 +13,11 @@ from fastadmm import functions as fn
 from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm._waiting import in_threads
+from fastadmm.dispatch import follow
 from fastadmm.estimators._base import Linear, Sample, checked_result
 from fastadmm.estimators._least_squares import Centred, Lasso
 from fastadmm.estimators._paths import alpha_grid, lasso_path
-from fastadmm.models._inputs import progress
-from fastadmm.solvers._path import follow
+from fastadmm.models import progress
 
 SMALL_DESIGN = 50_000  # entries, below which threads would only contend for the interpreter
 

@@ -12,9 +12,8 @@ from fastadmm._types import Array, Stored
 from fastadmm.estimators._base import Linear
 from fastadmm.estimators._levels import levelled
 from fastadmm.estimators._paths import enet_path
-from fastadmm.models._inputs import group_norm
-from fastadmm.operators._design import Design
-from fastadmm.operators._stored import from_stored
+from fastadmm.models import group_norm
+from fastadmm.operators import Design, from_stored
 
 
 class Centred:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Stored
-from fastadmm.reductions import column_levels
+from fastadmm.form.reductions import column_levels
 
 
 def levelled(X: Stored) -> tuple[Stored, Array]:

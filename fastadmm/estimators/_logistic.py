@@ -11,9 +11,8 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm.estimators._base import Linear
 from fastadmm.estimators._levels import levelled
-from fastadmm.functions._losses import LogisticLoss
-from fastadmm.operators._design import Design
-from fastadmm.operators._stored import from_stored
+from fastadmm.functions import LogisticLoss
+from fastadmm.operators import Design, from_stored
 
 
 class SparseLogisticRegression(ClassifierMixin, Linear):

@@ -11,10 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array
+from fastadmm.dispatch import solve_quietly
 from fastadmm.estimators._base import LEAST_TOL, TOL_SHARE
-from fastadmm.operators._algebra import as_operator
-from fastadmm.operators._design import as_design
-from fastadmm.solvers._choice import solve_quietly
+from fastadmm.operators import as_design, as_operator
 
 DEFAULT_COUNT = 100  # of alphas, as in scikit-learn
 IGNORED = ("random_state", "selection", "do_screening", "check_input")

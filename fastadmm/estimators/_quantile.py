@@ -10,8 +10,7 @@ from fastadmm import functions as fn
 from fastadmm._samples import quantile
 from fastadmm.estimators._base import Linear
 from fastadmm.estimators._levels import levelled
-from fastadmm.operators._design import Design
-from fastadmm.operators._stored import from_stored
+from fastadmm.operators import Design, from_stored
 
 TOL = 1e-10  # scikit-learn solves this one exactly
 

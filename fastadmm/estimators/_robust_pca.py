@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from fastadmm import _checks as check
 from fastadmm.estimators._base import checked_result
-from fastadmm.models._robust_pca import decompose
+from fastadmm.models import decompose
 
 READING = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 

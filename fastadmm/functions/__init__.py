@@ -1,15 +1,27 @@
 """Functions with a proximal map or a gradient. They combine with +, *, @ and `shift`."""
 
-from fastadmm.functions._base import Function
+from fastadmm.functions._atom import Atom
+from fastadmm.functions._base import Function, Sum, Term
 from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron
-from fastadmm.functions._groups import L21, GroupL2
-from fastadmm.functions._losses import Hinge, Huber, Logistic, Quantile
+from fastadmm.functions._groups import L21, GroupL2, GroupNorm, block_threshold
+from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
-from fastadmm.functions._quadratic import LeastSquares, Linear, Quadratic, SquaredL2, Zero
+from fastadmm.functions._parts import Coupled, Parts, Square
+from fastadmm.functions._piece import Piece, fuse
+from fastadmm.functions._quadratic import (
+    LeastSquares,
+    Linear,
+    Quadratic,
+    QuadraticForm,
+    SquaredL2,
+    Zero,
+)
 from fastadmm.functions._sets import L1Ball, L2Ball, SecondOrderCone, Simplex
+from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.functions._spectral import NegLogDet, Nuclear, PSDCone
-from fastadmm.functions._user import Custom, Smooth
+from fastadmm.functions._user import Custom, Smooth, UserFunction
 
+# The names for users. The other imports above are for the rest of the package.
 __all__ = [
     "L1",
     "L2",

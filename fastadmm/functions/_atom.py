@@ -108,7 +108,7 @@ class Atom(Function):
         """A size of the entries at which the function changes character, or zero."""
         return 0.0
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         """The nearest direction d in which the domain is bounded, and the largest dᵀx on it."""
         return np.zeros_like(direction), 0.0
 

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm._vectors import filled, largest
-from fastadmm.operators._algebra import as_operator, compose
-from fastadmm.operators._base import Operator
+from fastadmm.operators import Operator, as_operator, compose
 
 if TYPE_CHECKING:
     from fastadmm.functions._atom import Atom

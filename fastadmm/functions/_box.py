@@ -9,7 +9,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds
 from fastadmm.functions._base import Sum, Term
-from fastadmm.operators._algebra import as_operator
+from fastadmm.operators import as_operator
 from fastadmm_kernels import elementwise, proximal
 
 
@@ -35,7 +35,7 @@ class Box(Atom):
     def _centre(self, shape: Shape) -> Values:
         return abs(np.clip(0.0, *self._bounds(shape)))
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         lower, upper = self._bounds(direction.shape)
         flat = direction.reshape(-1)
         reached = np.where(flat > 0, upper, lower)

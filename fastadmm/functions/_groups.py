@@ -12,7 +12,7 @@ from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
 from fastadmm.functions._atom import Atom, Bounds
 from fastadmm.functions._base import Term
-from fastadmm.operators._stored import from_stored
+from fastadmm.operators import from_stored
 from fastadmm_kernels import elementwise, groups, proximal
 
 

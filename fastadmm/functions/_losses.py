@@ -9,7 +9,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike, Shape, Values
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
-from fastadmm.operators._algebra import as_operator
+from fastadmm.operators import as_operator
 from fastadmm_kernels import elementwise, gradients, proximal, smooth
 
 

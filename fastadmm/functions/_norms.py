@@ -11,7 +11,7 @@ from fastadmm._vectors import largest
 from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._base import Term
 from fastadmm.functions._groups import block_threshold
-from fastadmm.operators._diagonal import Diagonal
+from fastadmm.operators import Diagonal
 from fastadmm_kernels import elementwise, projections, proximal, sequences
 
 

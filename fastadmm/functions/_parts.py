@@ -13,9 +13,7 @@ from fastadmm.functions._base import Function, Term
 from fastadmm.functions._piece import Piece, fuse
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
 from fastadmm.functions._user import Smooth
-from fastadmm.operators._algebra import compose, scale
-from fastadmm.operators._base import Operator
-from fastadmm.operators._diagonal import Identity, Scaling
+from fastadmm.operators import Identity, Operator, Scaling, compose, scale
 from fastadmm_kernels import proximal
 
 

@@ -116,7 +116,7 @@ class Piece:
         return [np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self.bounds]
 
     def barrier(self, direction: Array) -> tuple[Array, float]:
-        direction, reach = (self.box or self.atom)._barrier(direction.reshape(self.shape))
+        direction, reach = (self.box or self.atom)._support_function(direction.reshape(self.shape))
         direction = direction.reshape(-1)
         if self.shift is not None and not self.box:
             reach += float(np.sum(direction * self.shift))

@@ -10,10 +10,8 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
-from fastadmm.linear._definite import is_semidefinite, is_symmetric
-from fastadmm.operators._algebra import as_operator, operand
-from fastadmm.operators._base import Operator
-from fastadmm.operators._complex import real_form
+from fastadmm.linear import is_semidefinite, is_symmetric
+from fastadmm.operators import Operator, as_operator, operand, real_form
 from fastadmm_kernels import gradients, proximal, smooth
 
 

@@ -25,7 +25,7 @@ class Simplex(Atom):
     def _centre(self, shape: Shape) -> Values:
         return self.total / max(math.prod(shape), 1) ** 0.75
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.total * float(direction.max())
 
 
@@ -45,7 +45,7 @@ class L1Ball(Ball):
     def _extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** 0.75
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.radius * largest(direction)
 
 
@@ -58,7 +58,7 @@ class L2Ball(Ball):
     def _extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** 0.5
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.radius * float(np.linalg.norm(direction.reshape(-1)))
 
 
@@ -70,7 +70,7 @@ class Cone(Atom):
     def _recession(self, direction: Array) -> tuple[Array, float]:
         return self._kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
         return direction.reshape(-1) - self._recession(direction)[0], 0.0
 
 

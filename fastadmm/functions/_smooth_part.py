@@ -8,10 +8,8 @@ from fastadmm._types import Array, Shape, Values
 from fastadmm.functions._parts import Coupled, Parts, Square
 from fastadmm.functions._piece import Piece
 from fastadmm.functions._quadratic import SquaredL2
-from fastadmm.linear._spectrum import largest_eigenvalue
-from fastadmm.operators._base import Operator
-from fastadmm.operators._diagonal import Identity
-from fastadmm.operators._stored import by_columns
+from fastadmm.linear import largest_eigenvalue
+from fastadmm.operators import Identity, Operator, by_columns
 from fastadmm_kernels import gradients, smooth
 from fastadmm_kernels.team import Team
 

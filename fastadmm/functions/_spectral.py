@@ -9,12 +9,18 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
-from fastadmm._waiting import patiently
+from fastadmm._waiting import run_interruptibly
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import MEMBERSHIP
 from fastadmm.functions._sets import Cone
-from fastadmm.linear._singular import Singular, nuclear_norm, shrinkage
-from fastadmm.linear._symmetric import map_eigenvalues, positive_part, positive_root
+from fastadmm.linear import (
+    Singular,
+    map_eigenvalues,
+    nuclear_norm,
+    positive_part,
+    positive_root,
+    shrinkage,
+)
 from fastadmm_kernels import proximal
 from fastadmm_kernels.team import Team
 
@@ -26,7 +32,7 @@ def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proxim
         # LAPACK raises on what a diverging run holds, and that run must end with a status.
         if not np.isfinite(v).all():
             return v
-        return patiently(v.size * min(shape), prox, v.reshape(shape), step).ravel()
+        return run_interruptibly(v.size * min(shape), prox, v.reshape(shape), step).ravel()
 
     return proximal.Callback(math.prod(shape), mapped)
 
@@ -116,8 +122,8 @@ class NegLogDet(Spectral):
 
         return matrix_kernel(_square_shape(self, shape), prox)
 
-    def _barrier(self, direction: Array) -> tuple[Array, float]:
-        return PSDCone()._barrier(direction)
+    def _support_function(self, direction: Array) -> tuple[Array, float]:
+        return PSDCone()._support_function(direction)
 
     def _recession(self, direction: Array) -> tuple[Array, float]:
         return PSDCone()._recession(direction)

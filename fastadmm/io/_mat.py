@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from fastadmm import _checks as check
 from fastadmm._types import Stored
 from fastadmm.io._model import NO_BOUND, FormatError, Model, too_large
-from fastadmm.operators._sparse_input import checked_sparse
+from fastadmm.operators import checked_sparse
 
 HEADER_BYTES, COMPRESSED = 128, 15
 

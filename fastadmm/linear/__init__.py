@@ -1,1 +1,54 @@
 """Solvers for the linear step of ADMM, and the choice among them."""
+
+from fastadmm.linear._bands import with_entries
+from fastadmm.linear._choice import SOLVERS, is_expensive, linear_solver
+from fastadmm.linear._columns import Grams
+from fastadmm.linear._definite import is_semidefinite, is_symmetric
+from fastadmm.linear._dense import NormalSolver
+from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
+from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
+from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue, ritz_values
+from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
+from fastadmm.linear._symmetric import (
+    definite_shift,
+    inverted,
+    log_det,
+    map_eigenvalues,
+    positive_part,
+    positive_root,
+    symmetrised,
+)
+from fastadmm.linear._tangent import Tangent
+
+__all__ = [
+    "BLAS_WORK",
+    "SMALL_ORDER",
+    "SOLVERS",
+    "TRANSFORM_WORK",
+    "Filter",
+    "Grams",
+    "LinearSolver",
+    "LinearStep",
+    "NormalSolver",
+    "Singular",
+    "Tangent",
+    "Transform",
+    "definite_shift",
+    "inverted",
+    "is_expensive",
+    "is_semidefinite",
+    "is_symmetric",
+    "largest_eigenvalue",
+    "linear_solver",
+    "log_det",
+    "map_eigenvalues",
+    "most_factor_entries",
+    "norm_bound",
+    "nuclear_norm",
+    "positive_part",
+    "positive_root",
+    "ritz_values",
+    "shrinkage",
+    "symmetrised",
+    "with_entries",
+]

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastadmm._types import Array, Stored
-from fastadmm.operators._base import Operator
-from fastadmm.operators._stored import from_stored
-from fastadmm.operators._tiled import DENSE_SHARE, Tile, Tiled
+from fastadmm.operators import DENSE_SHARE, Operator, Tile, Tiled, from_stored
 from fastadmm_kernels.team import Team
 
 

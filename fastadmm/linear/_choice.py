@@ -30,7 +30,7 @@ def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
 
 
-def is_dear(step: LinearStep) -> bool:
+def is_expensive(step: LinearStep) -> bool:
     """Whether the step has all its entries at hand, and yet seems too costly to factor."""
     if _dense_order(step) < 200:
         return False

@@ -4,8 +4,7 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._step import BLAS_WORK
-from fastadmm.operators._design import Design
-from fastadmm.operators._stored import Sparse
+from fastadmm.operators import Design, Sparse
 from fastadmm_kernels.grams import add_sparse_gram, complete_gram, mirror, take
 from fastadmm_kernels.team import Team
 

@@ -8,7 +8,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest, random_signs
 from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._spectrum import ritz_values
-from fastadmm.operators._base import Operator
+from fastadmm.operators import Operator
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
 

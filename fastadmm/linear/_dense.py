@@ -8,7 +8,7 @@ from fastadmm._types import Array
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
 from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, LinearSolver, LinearStep
-from fastadmm.operators._stored import DENSE_ENTRY_WORK
+from fastadmm.operators import DENSE_ENTRY_WORK
 from fastadmm_kernels import factors, systems
 from fastadmm_kernels.team import Team
 

@@ -1,11 +1,11 @@
-"""A guess at the fill of a sparse factorisation, for the price of a few products."""
+"""A guess at the fill of a sparse factorisation, for the cost of a few products."""
 
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import counts
 from fastadmm.linear._step import LinearStep
-from fastadmm.operators._tiled import Tiled
+from fastadmm.operators import Tiled
 from fastadmm_kernels.team import Team
 
 LEVELS = 10

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Mask
 from fastadmm.linear._step import LinearSolver, LinearStep
-from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm.operators import Tile, Tiled
 from fastadmm_kernels import systems
 
 Triplets = tuple[Indices, Indices, Array]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._waiting import patiently
+from fastadmm._waiting import run_interruptibly
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm_kernels.factors import Cholesky
 from fastadmm_kernels.team import Team
@@ -102,7 +102,9 @@ def shrinkage(values: Array, vectors: Array, threshold: float) -> list[Array]:
 
 
 def nuclear_norm(matrix: Array) -> float:
-    return float(patiently(matrix.size * min(matrix.shape), np.linalg.svdvals, matrix).sum())
+    return float(
+        run_interruptibly(matrix.size * min(matrix.shape), np.linalg.svdvals, matrix).sum()
+    )
 
 
 def norm_bound(matrix: Array, near: float, team: Team) -> float:

@@ -9,8 +9,7 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
-from fastadmm.operators._base import Basis, Operator, put
-from fastadmm.operators._fourier import workers
+from fastadmm.operators import Basis, Operator, put, workers
 from fastadmm_kernels import factors, matrices
 from fastadmm_kernels.team import Team
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
-from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm.operators import Tile, Tiled
 from fastadmm_kernels.systems import System
 
 # Work is counted in sparse multiply-adds, about 0.6 ns each.

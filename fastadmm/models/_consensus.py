@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Shape
+from fastadmm.dispatch import solve
+from fastadmm.form.reductions import Centring, free_in, value_of
 from fastadmm.functions import Function, Zero
 from fastadmm.models._inputs import showing
-from fastadmm.operators._diagonal import Identity, Scaling
-from fastadmm.operators._tiled import Tile, Tiled
+from fastadmm.operators import Identity, Scaling, Tile, Tiled
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
-from fastadmm.reductions import Centring, free_in, value_of
 from fastadmm.result import Result
-from fastadmm.solvers._choice import solve
 
 
 def consensus(

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array
-from fastadmm.linear._symmetric import definite_shift, log_det, symmetrised
+from fastadmm.core import warned
+from fastadmm.dispatch import solve_quietly
+from fastadmm.linear import definite_shift, log_det, symmetrised
 from fastadmm.models._inputs import penalty_weights, showing
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm.solvers._base import warned
-from fastadmm.solvers._choice import solve_quietly
 
 ASYMMETRY = 1e-6  # of an entry's scale; single precision leaves this much
 

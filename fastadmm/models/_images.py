@@ -10,11 +10,10 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm._types import MatrixLike, Shape
+from fastadmm.dispatch import minimize
 from fastadmm.models._inputs import loosely, showing
-from fastadmm.operators._algebra import compose, operand
-from fastadmm.operators._complex import joined, planes, real_form
+from fastadmm.operators import compose, joined, operand, planes, real_form
 from fastadmm.result import Result
-from fastadmm.solvers._choice import minimize
 
 WAVELET_LEVELS = 4
 

@@ -11,10 +11,7 @@ from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions import Function, GroupL2
-from fastadmm.operators._algebra import as_operator
-from fastadmm.operators._base import Operator
-from fastadmm.operators._design import Design
-from fastadmm.operators._stored import StoredMatrix
+from fastadmm.operators import Design, Operator, StoredMatrix, as_operator
 from fastadmm_kernels.inspection import all_finite
 
 

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike, Shape
+from fastadmm.core import warned
+from fastadmm.dispatch import follow, minimize
 from fastadmm.models._inputs import group_norm, penalty_weights, progress, regression_design
 from fastadmm.result import Result
-from fastadmm.solvers._base import warned
-from fastadmm.solvers._choice import minimize
-from fastadmm.solvers._path import follow
 
 
 def lasso(

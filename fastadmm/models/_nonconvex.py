@@ -12,13 +12,13 @@ from fastadmm import functions as fn
 from fastadmm._samples import spread
 from fastadmm._types import Array, MatrixLike
 from fastadmm._waiting import in_threads
-from fastadmm.functions._quadratic import QuadraticForm
+from fastadmm.functions import QuadraticForm
+from fastadmm.methods import SmoothedADMM
 from fastadmm.models._inputs import design
-from fastadmm.operators._algebra import as_operator, symmetric_part
+from fastadmm.operators import as_operator, symmetric_part
 from fastadmm.options import Options
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm.solvers._smoothed import SmoothedADMM
 
 SMALLEST_SHARE = 2e5  # of the entries of Q times the starts, for one more thread
 FAR = 1e4  # times 1 and b: a bound beyond that may stand for infinity

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
+from fastadmm.dispatch import solve
 from fastadmm.models._inputs import design, group_norm
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm.solvers._choice import solve
 
 
 def basis_pursuit(

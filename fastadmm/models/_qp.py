@@ -9,12 +9,11 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm._vectors import filled
-from fastadmm.operators._algebra import as_operator
+from fastadmm.dispatch import Automatic, solve, solver_for
+from fastadmm.methods import ADMM
+from fastadmm.operators import as_operator
+from fastadmm.programs import NotConvexError, QuadraticProgram, is_convex
 from fastadmm.result import Result
-from fastadmm.solvers._admm import ADMM
-from fastadmm.solvers._automatic import Automatic
-from fastadmm.solvers._choice import solve, solver_for
-from fastadmm.solvers._program import NotConvexError, QuadraticProgram, is_convex
 
 
 def qp(

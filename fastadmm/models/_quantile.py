@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, MatrixLike
-from fastadmm.control._lifted import Lifted
+from fastadmm.core import warned
+from fastadmm.dispatch import problem_of, solver_for
+from fastadmm.form import Lifted
 from fastadmm.models._inputs import design
-from fastadmm.operators._design import Design, as_design
+from fastadmm.operators import Design, as_design
 from fastadmm.result import Result
-from fastadmm.solvers._base import warned
-from fastadmm.solvers._choice import problem_of, solver_for
 
 MOST_VERTEX_COLUMNS = 200
 

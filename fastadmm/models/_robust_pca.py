@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._samples import quantile, sample
+from fastadmm.core import warned
+from fastadmm.dispatch import solve_quietly
 from fastadmm.models._inputs import loosely, penalty_weights, showing
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm.solvers._base import warned
-from fastadmm.solvers._choice import solve_quietly
 
 
 def robust_pca(

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Stored
-from fastadmm.linear._definite import is_semidefinite
-from fastadmm.operators._stored import from_stored
+from fastadmm.linear import is_semidefinite
+from fastadmm.operators import from_stored
 from fastadmm.osqp._constants import INFINITY
 from fastadmm.osqp._data import Data
 

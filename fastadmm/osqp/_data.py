@@ -11,9 +11,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
-from fastadmm.operators._base import Operator
-from fastadmm.operators._sparse_input import checked_sparse
-from fastadmm.operators._stored import from_stored
+from fastadmm.operators import Operator, checked_sparse, from_stored
 
 
 @dataclass

@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.control._absolute import Accuracy
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
     INFINITY,
@@ -20,8 +19,8 @@ from fastadmm.osqp._constants import (
     constant,
 )
 from fastadmm.osqp._convexity import is_accepted
+from fastadmm.programs import Accuracy, NotConvexError, QuadraticProgram, is_convex
 from fastadmm.result import Result, Status
-from fastadmm.solvers._program import NotConvexError, QuadraticProgram, is_convex
 
 STATUS_VALUES = {
     Status.SOLVED: 1,
@@ -81,16 +80,18 @@ class OSQP:
     def _built(self, data: _data.Data, settings: SimpleNamespace, q: Array) -> QuadraticProgram:
         """An indefinite P is judged in the scaling that `q`, from before any update, gives it."""
         linear = "cg" if settings.linsys_solver == 2 else "auto"
-        hessian, is_hopeless = data.hessian(), False
+        hessian, should_give_up = data.hessian(), False
         if not is_convex(hessian):
             tuning = settings.rho, settings.sigma, settings.scaling
             if not is_accepted(judged := replace(data, q=q), *tuning):
                 raise NotConvexError
             # Only a raised sigma lets it in, and OSQP then finds out while it solves.
-            is_hopeless = not is_accepted(judged, tuning[0], _settings.defaults().sigma, tuning[2])
+            should_give_up = not is_accepted(
+                judged, tuning[0], _settings.defaults().sigma, tuning[2]
+            )
         given = hessian, data.q, data.matrix(), data.lower, data.upper, Accuracy(1.0, 1.0, True)
         solver = QuadraticProgram(*given, self._is_guarded, linear_solver=linear)
-        self._is_nonconvex = is_hopeless
+        self._is_nonconvex = should_give_up
         return solver
 
     @property
@@ -158,7 +159,7 @@ class OSQP:
         solver.accuracy = Accuracy(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
         if not settings.warm_starting:
             solver.forget()
-        factorisations, program = solver.engine.factorisations, solver.program
+        factorisations, program = solver.algorithm.factorisations, solver.program
         taken = (
             0 if settings.verbose or settings.polishing else solver.solve_quickly(settings.max_iter)
         )
@@ -194,8 +195,8 @@ class OSQP:
             rel_kkt_error=program.excess(1.0, 1.0, True),
             primdual_int=math.nan,
             iter=taken,
-            rho_updates=max(solver.engine.factorisations - factorisations, 0),
-            rho_estimate=solver.engine.rho,
+            rho_updates=max(solver.algorithm.factorisations - factorisations, 0),
+            rho_estimate=solver.algorithm.rho,
             setup_time=self._setup_time,
             solve_time=elapsed - polish_time,
             update_time=self._update_time,

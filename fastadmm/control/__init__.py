@@ -1,1 +1,0 @@
-"""What steers every method: scaling, stopping, penalties and certificates."""

@@ -1,0 +1,89 @@
+"""What the driver asks of an iteration, whichever method it belongs to."""
+
+from typing import Any, NamedTuple
+
+from fastadmm._types import Array
+from fastadmm.core._criterion import Residuals
+from fastadmm.form import Iterate
+
+SETTLED = 1e-13  # an error below which movement is only rounding
+
+
+class State(NamedTuple):
+    """What a warm start takes from a result. `own` is for the kind of algorithm that made it."""
+
+    iterate: Iterate
+    kind: str
+    own: Any
+
+
+class Check(NamedTuple):
+    """What an algorithm learns between two bursts."""
+
+    latest: Residuals
+    iterations: int
+    tol: float
+    max_iter: int
+
+    @property
+    def shortfall(self) -> float:
+        """The factor by which the error has still to fall."""
+        return self.tol / self.latest.error if self.latest.error > 0 else 0.0
+
+
+class Algorithm:
+    stage = "iteration"  # its name in `Result.stages`
+    success = "solved"  # what the iteration table calls a point that passes
+    has_given_up = False
+    shortest_burst, longest_burst = 5, 10**9
+    first_burst = 10  # the most that a costly check can stretch the early bursts to
+    factorisations = 0
+    rho: float
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        """Put the iterate at this point."""
+
+    def resume(self) -> None:
+        """Begin a run from the iterate as it stands."""
+
+    def refresh(self) -> None:
+        """Take the new right-hand side."""
+
+    def advance(self, count: int, shortfall: float) -> int:
+        """Take `count` iterations, or fewer if the error seems to have fallen by `shortfall`."""
+        raise TypeError(f"{type(self).__name__} has no iteration")
+
+    def iterate(self) -> Iterate:
+        raise TypeError(f"{type(self).__name__} has no iterate")
+
+    def adapt(self, check: Check) -> None:
+        """Tune the parameters between bursts."""
+
+    def drift(self) -> tuple[Array, Array] | None:
+        """The last changes in x and y, which become certificates when there is no answer."""
+        return None
+
+    def successor(self, best: Residuals) -> "Algorithm | None":
+        """The algorithm that should go on from here, if not this one. It is ready to advance."""
+        return None
+
+    def retire(self, best: Residuals | None) -> "Algorithm":
+        """The algorithm that the next run should begin with."""
+        return self
+
+    def is_diverging(self) -> bool:
+        return False
+
+    def work(self) -> float:
+        """The cost of an iteration, in sparse multiply-adds."""
+        raise TypeError(f"{type(self).__name__} has no cost")
+
+    def weight(self, iteration: int) -> float:
+        """The weight of an iterate in the weighted average."""
+        return float(iteration)
+
+    def state(self, iterate: Iterate) -> State:
+        return State(iterate, "", None)
+
+    def describe(self) -> str:
+        return type(self).__name__

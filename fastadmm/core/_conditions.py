@@ -1,0 +1,29 @@
+"""Describes the lifted form entry by entry, for the kernel that measures its optimality."""
+
+import numpy as np
+
+from fastadmm.form import Scaling
+from fastadmm_kernels import conditions
+
+
+def conditions_of(scaling: Scaling) -> conditions.Conditions:
+    lifted, n = scaling.lifted, scaling.lifted.variables
+    kinds, breakpoints = np.full(lifted.size, conditions.BOUNDS_ONLY, np.intp), np.zeros((3, n))
+    centres, extents, slopes, gradients = np.zeros((4, lifted.size))
+    for rows, piece in lifted.slots:
+        if piece.is_box:
+            continue
+        centres[rows], slopes[rows], kink = piece.centre(), piece.slope(), piece.kink()
+        if piece.atom._is_set:
+            kinds[rows], extents[rows] = conditions.SET, piece.atom._extent(piece.shape)
+        else:
+            kinds[rows] = conditions.FINITE if kink is None else conditions.PIECEWISE_LINEAR
+        if kink is not None and rows.start < n:
+            breakpoints[0, rows], breakpoints[1, rows], breakpoints[2, rows] = kink
+    scaling.add_smooth_slopes(gradients)
+    gradients[:n] += abs(lifted.quadratic.gradient_at_zero())
+    prices, curvatures = map(np.ascontiguousarray, (lifted.quadratic.slope, scaling.curvatures))
+    sizes = centres, extents, slopes, gradients, prices, curvatures
+    return conditions.Conditions(
+        kinds, lifted.bounds, lifted.offset, breakpoints, *sizes, scaling.root
+    )

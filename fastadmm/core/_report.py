@@ -1,0 +1,70 @@
+"""The iteration table, and the record that `history=True` keeps."""
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.core._criterion import MEASURES
+from fastadmm.problem import Problem
+from fastadmm.result import Progress, Result
+
+COLUMNS = {
+    "iterations": ("iter", 7, "d"),
+    "objective": ("objective", 16, ".8e"),
+    "primal_residual": ("primal", 10, ".2e"),
+    "dual_residual": ("dual", 10, ".2e"),
+    "gap": ("gap", 10, ".2e"),
+    "rho": ("rho", 10, ".2e"),
+    "solve_time": ("seconds", 9, ".3f"),
+}
+
+
+class Table:
+    """Prints a row once the iterations have grown by a fifth or a second has passed."""
+
+    def __init__(self, problem: Problem, description: str) -> None:
+        blocks, variables, rows = len(problem.blocks), problem._starts[-1], problem.rhs.size
+        print(
+            f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}",
+            flush=True,
+        )
+        self.columns: dict[str, tuple[str, int, str]] = {}
+        self.iterations, self.time = 0, 0.0
+
+    def add(self, progress: Progress, measures: tuple[str, ...], last: bool) -> None:
+        """The headings are printed again if a fallback computes other `measures`."""
+        columns = {k: column for k, column in COLUMNS.items() if k in measures or k not in MEASURES}
+        if columns != self.columns:
+            self.columns = columns
+            print("".join(title.rjust(width) for title, width, _ in columns.values()), flush=True)
+        if (
+            last
+            or progress.iterations >= 1.2 * self.iterations
+            or progress.solve_time > self.time + 1
+        ):
+            self.iterations, self.time = progress.iterations, progress.solve_time
+            cells = (
+                f"{getattr(progress, k):{width}{form}}" for k, (_, width, form) in columns.items()
+            )
+            print("".join(cells), flush=True)
+
+    def remark(self, text: str) -> None:
+        print(text, flush=True)
+
+    def close(self, result: Result, verdict: str) -> None:
+        print(
+            f"{verdict}: objective {result.objective:.8g}, "
+            f"{result.iterations} iterations, {result.solve_time:.3g} s",
+            flush=True,
+        )
+
+
+class History:
+    def __init__(self) -> None:
+        self.columns: dict[str, list[float]] = {name: [] for name in COLUMNS}
+
+    def add(self, progress: Progress) -> None:
+        for name, column in self.columns.items():
+            column.append(getattr(progress, name))
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: np.array(column) for name, column in self.columns.items()}

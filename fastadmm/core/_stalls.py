@@ -1,0 +1,41 @@
+"""Tells when a method with no usable guarantee should change its steps, and when to give up."""
+
+import math
+
+from fastadmm.core._algorithm import SETTLED, Check
+
+PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
+MOST_REMEDIES = 4
+
+
+class StallDetector:
+    def __init__(self, budget: float) -> None:
+        self.budget, self.patience, self.remedies = budget, PATIENCE, 0
+        self.error, self.halved_at = math.inf, 0
+        self.records: list[tuple[int, float]] = []
+
+    def has_stalled(self, check: Check) -> bool:
+        error, iterations = check.latest.error, check.iterations
+        self.records.append(
+            (iterations, min(error, self.records[-1][1]) if self.records else error)
+        )
+        if error <= 0.5 * self.error or error < SETTLED:
+            self.error, self.halved_at = error, iterations
+        elif iterations - self.halved_at > max(self.patience, 0.5 * self.halved_at):
+            self.halved_at = iterations
+            return True
+        return False
+
+    def should_give_up(self, check: Check) -> bool:
+        """Out of remedies, or past the budget with the end not in sight."""
+        if check.tol == 0:
+            return False
+        if self.remedies > MOST_REMEDIES:
+            return True
+        now, error = self.records[-1]
+        if now < min(self.budget, 0.5 * check.max_iter):
+            return False
+        then, earlier = next(record for record in self.records if record[0] >= 0.5 * now)
+        if not 0 < error < earlier < math.inf:
+            return then < now
+        return (now - then) * math.log(error / check.tol) / math.log(earlier / error) > 0.5 * now

@@ -1,0 +1,119 @@
+"""The entry points that take a method by name, or choose one."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array
+from fastadmm.core import Solver
+from fastadmm.dispatch._automatic import Automatic
+from fastadmm.functions import Function, SquaredL2
+from fastadmm.methods import (
+    ADMM,
+    AugmentedLagrangian,
+    InexactADMM,
+    JacobiADMM,
+    LinearizedADMM,
+    MultiBlockADMM,
+    PerturbedADMM,
+    ProximalADMM,
+    SharingADMM,
+    SmoothedADMM,
+)
+from fastadmm.problem import Problem, checked_function
+from fastadmm.result import Result, Status
+
+SOLVERS: list[type[Solver]] = [
+    ADMM,
+    AugmentedLagrangian,
+    MultiBlockADMM,
+    ProximalADMM,
+    LinearizedADMM,
+    JacobiADMM,
+    PerturbedADMM,
+    SharingADMM,
+    InexactADMM,
+    SmoothedADMM,
+]
+METHODS = {solver.method: solver for solver in SOLVERS}
+
+
+def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
+    """Solve a `Problem`. Every solver and model takes these options.
+
+    Parameters
+    ----------
+    method
+        "auto", which the result replaces by its choice; or "admm", "alm", "multiblock", "proximal",
+        "linearized", "jacobi", "perturbed", "sharing", "inexact" or "smoothed".
+
+    Other Parameters
+    ----------------
+    tol : float
+        The relative accuracy, by default 1e-6. Zero takes exactly `max_iter` iterations.
+    max_iter : int
+        100,000 by default.
+    time_limit : float
+        In seconds. At either limit the best point comes back, with a `ConvergenceWarning`.
+    rho : float
+        The starting penalty.
+    x0, y0 : array_like
+        The starting point; zero by default.
+    warm_start : Result
+        Starts from the whole state of an earlier run.
+    threads : int
+        By default, the processors that this process may use.
+    verbose, history : bool
+        Print the measures at each check; keep them in the result.
+    callback : callable
+        Gets a `Progress` at each check, and stops the run by returning `True`.
+    plain : bool
+        Runs the published iteration, with no scaling, adaptation, acceleration or finish.
+    average : bool or "weighted"
+        Returns the running average of the iterates.
+    """
+    return solver_for(method)(problem, **options).solve()
+
+
+def solve_quietly(problem: Problem | Function, method: str = "auto", **options: Any) -> Result:
+    """For callers that give their own warning."""
+    solver = solver_for(method)(problem, **options)
+    return solver._solve(solver._options)
+
+
+def solver_for(method: str) -> type[Solver]:
+    return METHODS.get(check.choice(method, "method", ["auto", *METHODS]), Automatic)
+
+
+def minimize(
+    expression: Function, method: str = "auto", *, shape: Any = None, **options: Any
+) -> Result:
+    """Minimise a sum of terms in one variable.
+
+    `shape` is the shape of the variable, where neither the terms nor `x0` give it.
+    """
+    return solve(problem_of(expression, shape, options), method, **options)
+
+
+def problem_of(expression: Function, shape: Any, options: dict[str, Any]) -> Any:
+    """With its shape, if that is given or the warm start tells it."""
+    expression = checked_function(expression, "expression")
+    warm = options.get("warm_start")
+    if shape is None and isinstance(warm, Result) and expression._variable_shape() is None:
+        shape = warm.x.shape
+    problem: Any = expression
+    if shape is not None:
+        known = expression._variable_shape([check.shape(shape)], "x, by the given shape,")
+        problem = Problem._unconstrained(expression, known or ())
+    return problem
+
+
+def _iterative_prox(function: Function, v: Array, step: float) -> Array:
+    result = minimize(function + SquaredL2(1 / step).shift(v), shape=v.shape, tol=1e-11, threads=1)
+    if result.status == Status.INFEASIBLE:
+        raise ValueError("the function has no prox, because its sets have no point in common")
+    return np.asarray(result.x)
+
+
+Function._iterative_prox = staticmethod(_iterative_prox)

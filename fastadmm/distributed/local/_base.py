@@ -1,0 +1,119 @@
+"""One node's share of a problem: its proximal map, with whatever makes the next one cheaper."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array, Shape
+from fastadmm._vectors import filled
+from fastadmm.dispatch import Automatic, solve_quietly
+from fastadmm.form import Lifted, Scaling
+from fastadmm.functions import LeastSquares, SquaredL2
+from fastadmm.linear import LinearSolver, linear_solver
+from fastadmm.operators import Operator, as_design
+from fastadmm.problem import Block, Problem
+from fastadmm.result import NO_ANSWER, Result
+from fastadmm_kernels.team import Team
+
+MOST_INNER = 5000
+
+
+class Local:
+    """Any convex function, by a solver that keeps its factorisation while the penalty stays."""
+
+    is_smooth = is_squares = False
+
+    def __init__(self, lifted: Lifted) -> None:
+        self.lifted, self.block = lifted, lifted.problem.blocks[0]
+        self.rho = np.zeros(0)
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """A penalty for each entry that suits the function."""
+        scaling = Scaling(self.lifted, np.zeros(self.lifted.variables))
+        return scaling.rho * scaling.metric[: self.lifted.variables]
+
+    def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
+        shape = self.lifted.parts[0].shape
+        if not np.array_equal(rho, self.rho):
+            blocks = [
+                Block(self.block.function, shape=shape),
+                Block(SquaredL2(rho), -1.0, shape=len(rho)),
+            ]
+            first: dict[str, Any] = {
+                "x0": np.append(start, start - target),
+                "threads": self.lifted.team.threads,
+            }
+            self.rho, self.solver = rho, Automatic(Problem(blocks, target.reshape(shape)), **first)
+        solver = self.solver.update(rhs=target)
+        limits = solver._options.changed({"tol": tol, "max_iter": MOST_INNER})
+        return _answer(solver._solve(limits))[0].reshape(-1)
+
+    def value(self, x: Array) -> float:
+        return self.lifted.objective(x)
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        """The value and the gradient of a smooth function."""
+        raise TypeError(f"{type(self).__name__} has no gradient")
+
+
+class Factored(Local):
+    is_smooth = True
+
+    @cached_property
+    def linear(self) -> LinearSolver:
+        return linear_solver(self.lifted.step, self.lifted.team, "auto", exactly=True)
+
+
+class LocalQuadratic(Factored):
+    """One linear solve, which for a tall matrix does not touch the data again."""
+
+    def __init__(self, lifted: Lifted) -> None:
+        super().__init__(lifted)
+        parts = lifted.parts[0]
+        self.is_squares = not (parts.hessians or np.any(parts.slope) or parts.constant < 0)
+        self.pull = -self.evaluate(np.zeros(lifted.variables))[1]
+
+    @cached_property
+    def stiffness(self) -> Array:
+        quadratic, step = self.lifted.quadratic, self.lifted.step
+        squares = step.squares._energy(quadratic.weights, adjoint=True)
+        return 0.3 * (squares + quadratic.curvature + step.hessian_diagonal())
+
+    def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
+        if not np.array_equal(rho, self.rho):
+            self.linear.factor(rho + self.lifted.quadratic.curvature, rho[:0])
+            self.rho = rho
+        return self.linear.kernel(self.pull + rho * target, rho[:0])[0]
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        return self.lifted.quadratic.evaluate(x)[:2]
+
+
+class LocalBlock:
+    """A block of a sharing problem, which is fitted through its matrix."""
+
+    def __init__(self, block: Block, rows: Shape, threads: int) -> None:
+        problem = Problem([block], np.zeros(rows))
+        self.function, self.shape, self.threads = block.function, problem._shapes[0], threads
+        self.matrix: Operator = as_design(problem._matrices[0])
+        self.whole = Local(Lifted(Problem._unconstrained(self.function, self.shape), Team()))
+        if part := self.whole.lifted.nonconvex_part():
+            raise ValueError(f"sharing needs convex functions, but {part} is not convex")
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return np.sqrt(self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)) + 1e-300
+
+    def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
+        misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))
+        options: dict[str, Any] = {"tol": tol, "threads": self.threads, "max_iter": MOST_INNER}
+        problem = Problem._unconstrained(self.function + misfit, self.shape)
+        return _answer(solve_quietly(problem, x0=start, **options)).x.reshape(-1)
+
+
+def _answer(result: Result) -> Result:
+    if result.status in NO_ANSWER:
+        raise ValueError(f"the problem of one node alone is {result.status}")
+    return result

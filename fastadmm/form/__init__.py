@@ -1,0 +1,19 @@
+"""The lifted form of a problem, and its scaling."""
+
+from fastadmm.form._feasibility import with_cost_rows, without_costs
+from fastadmm.form._lifted import Iterate, Lifted
+from fastadmm.form._quadratic import Evaluation
+from fastadmm.form._range import refuse_tiny, require_moderate
+from fastadmm.form._scaling import GAP, Scaling
+
+__all__ = [
+    "GAP",
+    "Evaluation",
+    "Iterate",
+    "Lifted",
+    "Scaling",
+    "refuse_tiny",
+    "require_moderate",
+    "with_cost_rows",
+    "without_costs",
+]

@@ -1,0 +1,34 @@
+"""A problem's feasible set as a problem of its own, for a run that its costs draw to infinity."""
+
+import copy
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.form._lifted import Lifted
+from fastadmm.functions import Sum
+from fastadmm.problem import Problem
+
+
+def without_costs(lifted: Lifted) -> Problem | None:
+    """With only the terms that limit the domain, or `None` if there are no others."""
+    problem, dropped = copy.copy(lifted.problem), 0
+    problem.blocks = tuple(map(copy.copy, problem.blocks))
+    for block, parts in zip(problem.blocks, lifted.parts, strict=True):
+        kept = [term for term in parts.terms if term.atom._may_be_infinite]
+        block.function, dropped = Sum(kept), dropped + len(parts.terms) - len(kept)
+    if lifted.shared and not any(term.atom._may_be_infinite for term in lifted.shared.terms):
+        problem.smooth, dropped = None, dropped + 1
+    return problem if dropped else None
+
+
+def with_cost_rows(lifted: Lifted, y: Array) -> Array:
+    """A y of that problem, in this one's rows. Terms may fuse otherwise, so it needs checking."""
+    kept = np.ones(lifted.size, bool)
+    for rows, piece in lifted.slots:
+        limits = bool(piece.box) or piece.atom._may_be_infinite
+        kept[rows] = rows.start < lifted.constraint.stop or limits
+    whole = np.zeros(lifted.size)
+    if np.count_nonzero(kept) == len(y):
+        whole[kept] = y
+    return whole

@@ -1,0 +1,237 @@
+"""Any problem, restated as: minimise quadratic(x) + Σ h_t(z_t) subject to z = (x, Gx − offset).
+
+Every method reports its progress in these terms, so one stopping criterion serves them all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array, Indices, Mask, Values
+from fastadmm._vectors import filled
+from fastadmm.form._quadratic import JointQuadratic
+from fastadmm.functions import Coupled, Parts, Piece, fuse
+from fastadmm.linear import LinearStep
+from fastadmm.operators import Identity, Operator, Tile, Tiled
+from fastadmm.problem import Problem
+from fastadmm_kernels import elementwise, matrices, proximal
+from fastadmm_kernels.team import Team
+
+
+class Slot(NamedTuple):
+    """A piece h_t, and the entries of z that it takes."""
+
+    rows: slice
+    piece: Piece
+
+
+class Iterate(NamedTuple):
+    """The point x, with a z near (x, Gx − offset) and a subgradient y of Σ h_t at that z."""
+
+    x: Array
+    z: Array
+    y: Array
+
+
+class Lifted:
+    """z holds each block's own entries, the rows of the constraint, and then those of the terms
+    with a matrix, of which the smooth ones come last.
+    """
+
+    def __init__(self, problem: Problem, team: Team, couple_squares: bool = False) -> None:
+        self.problem, self.team, self.couples_squares = problem, team, couple_squares
+        self.variables = n = problem._starts[-1]
+        self.parts = [
+            Parts(block.function, shape, couple_squares)
+            for block, shape in zip(problem.blocks, problem._shapes, strict=True)
+        ]
+        placed = list(zip(problem._starts, self.parts, strict=False))
+        self.slots = [Slot(slice(start, start + parts.size), parts.own) for start, parts in placed]
+        self.constraint = slice(n, n + problem.rhs.size)
+        if problem._set is not None:
+            self.slots.append(
+                Slot(self.constraint, fuse([*problem._set._terms()], (problem.rhs.size,))[0])
+            )
+        self.shared = None if problem.smooth is None else _shared_parts(problem, n)
+        if self.shared is not None:
+            placed.append((0, self.shared))
+        self.placed = placed
+
+        tiles = [
+            Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)
+        ]
+        self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
+        self.offsets: list[tuple[Values, int]] = []
+        self.size = self.constraint.stop
+        coupled = [(start, term) for start, parts in placed for term in parts.coupled]
+        self.first_smooth = self.size + sum(
+            t.piece.size for _, t in coupled if not t.piece.is_smooth
+        )
+        for start, (piece, operator, offset) in sorted(coupled, key=lambda c: c[1].piece.is_smooth):
+            tiles.append(Tile(self.size - n, start, operator))
+            self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
+            self.offsets.append((offset, piece.size))
+            self.size += piece.size
+        self.slots = [slot for slot in self.slots if slot.piece.size]
+        self.matrix = Tiled((n,), (self.size - n,), tiles)
+
+    # What is as large as z is made on demand, since some algorithms do without it.
+
+    @cached_property
+    def quadratic(self) -> JointQuadratic:
+        return JointQuadratic(self.placed, self.variables, self.team)
+
+    @cached_property
+    def offset(self) -> Array:
+        return np.concatenate([self.problem.rhs.reshape(-1), *(filled(*o) for o in self.offsets)])
+
+    @cached_property
+    def matrix_kernel(self) -> matrices.Tiled:
+        return self.matrix._kernel(self.team)
+
+    @cached_property
+    def step(self) -> LinearStep:
+        quadratic = self.quadratic
+        return LinearStep(quadratic.hessian, self.matrix, quadratic.squares, quadratic.weights)
+
+    def set_problem(self, problem: Problem) -> None:
+        """Take a problem that differs only in its right-hand side."""
+        self.problem = problem
+        self.offset[: problem.rhs.size] = problem.rhs.reshape(-1)
+
+    def image(self, x: Array, shifted: bool = True) -> Array:
+        """(x, Gx − offset), or (x, Gx)."""
+        image = np.empty(self.size)
+        image[: self.variables] = x
+        rows = self.matrix_kernel.multiply(x, image[self.variables :])
+        if shifted:
+            rows -= self.offset
+        return image
+
+    def objective(self, x: Array) -> float:
+        """With every set counted as zero, because feasibility is measured apart."""
+        image = self.image(x)
+        values = (piece.value(image[rows]) for rows, piece in self.slots if not piece.is_box)
+        return self.quadratic.evaluate(x).value + sum(values)
+
+    def adjoint(self, y: Array) -> Array:
+        """Gᵀ times the entries of y that belong to G."""
+        return self.matrix_kernel.multiply(y[self.variables :], adjoint=True)
+
+    def multiplier(self, y: Array) -> Array:
+        """The part of y that the caller sees."""
+        return y[self.constraint].reshape(self.problem.rhs.shape).copy()
+
+    def prox_kernel(self) -> proximal.Prox:
+        if all(piece.is_box for _, piece in self.slots):  # these bounds may be changed in place
+            return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
+        kernels = [piece.kernel() for _, piece in self.slots]
+        return proximal.Stack(
+            [proximal.Threaded(kernel, self.team) for kernel in kernels if kernel]
+        )
+
+    @cached_property
+    def prox_work(self) -> float:
+        return sum(piece.atom._work(piece.shape) for _, piece in self.slots)
+
+    def answer(self, z: Array) -> Array:
+        """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
+        x = z[: self.variables].copy()
+        for rows, columns in self._sparse_copies:
+            zeros = columns[z[rows] == 0]
+            x[zeros[self._may_be_zero[zeros]]] = 0.0
+        return x
+
+    @cached_property
+    def _sparse_copies(self) -> list[tuple[slice, Indices]]:
+        n, copies = self.variables, []
+        norms = {rows.start - n: rows for rows, piece in self.slots if piece.is_norm}
+        for tile in self.matrix._tiles:
+            single = tile.operator._single_entries() if tile.top in norms else None
+            if single is not None and single[1].all() and not self.offset[tile.rows].any():
+                copies.append((norms[tile.top], tile.left + single[0]))
+        return copies
+
+    @cached_property
+    def _may_be_zero(self) -> Mask:
+        allowed = (self.bounds[0] <= 0) & (self.bounds[1] >= 0)
+        for rows, piece in self.slots:
+            allowed[rows] &= piece.atom._is_norm or piece.atom._is_elementwise
+        return allowed
+
+    @cached_property
+    def runs_python(self) -> bool:
+        """Whether an iteration calls Python code, which then needs threads in BLAS."""
+        operators: list[Operator] = [self.matrix]
+        for _, parts in self.placed:
+            operators += parts.hessians + [square.operator for square in parts.squares]
+        matrices = any(operator._in_python for operator in operators)
+        return matrices or any(piece.atom._in_python for _, piece in self.slots)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        for rows, piece in self.slots:
+            if piece.bounds is not None:
+                lower[rows], upper[rows] = piece.bounds
+        return lower, upper
+
+    @cached_property
+    def free(self) -> Mask:
+        """The entries of z that no function or bound touches."""
+        free = np.ones(self.size, bool)
+        for rows, piece in self.slots:
+            lower, upper = piece.bounds or (-np.inf, np.inf)
+            free[rows] = np.isinf(lower) & np.isinf(upper) & piece.is_box_at()
+        return free
+
+    @cached_property
+    def fixed(self) -> Mask:
+        """The entries of z that can take only one value, and may have a penalty of their own."""
+        fixed = self.bounds[0] == self.bounds[1]
+        for rows, piece in self.slots:
+            fixed[rows] &= piece.ties is None
+        return fixed
+
+    @cached_property
+    def ties(self) -> Indices | None:
+        """Labels for the entries of z that must share a penalty, or `None` if none must."""
+        if all(piece.ties is None for _, piece in self.slots):
+            return None
+        labels, used = np.empty(self.size, np.intp), 0
+        for rows, piece in self.slots:
+            own = np.arange(piece.size) if piece.ties is None else piece.ties
+            labels[rows] = used + own
+            used += own.max() + 1
+        return labels
+
+    def tied_mean(self, values: Array, rows: slice = slice(None)) -> Array:
+        """Replace each value by the mean over its tie. `rows` must not cut through a tie."""
+        if self.ties is None or not len(values):
+            return values
+        labels = self.ties[rows]
+        return np.bincount(labels, values)[labels] / self._tie_sizes[rows]
+
+    @cached_property
+    def _tie_sizes(self) -> Array:
+        assert self.ties is not None
+        return np.bincount(self.ties)[self.ties].astype(float)
+
+    def nonconvex_part(self) -> str | None:
+        """The name of a part of the problem that is not convex, if there is one."""
+        named = [(self.problem._label(k), parts) for k, parts in enumerate(self.parts)]
+        for name, parts in named + ([("smooth", self.shared)] if self.shared else []):
+            for term in parts.terms:
+                if not term.atom._is_convex():
+                    return f"{term.atom!r} in {name}"
+        return None
+
+
+def _shared_parts(problem: Problem, size: int) -> Parts:
+    """The parts of `smooth`. The blocks own the variables, so its own piece gets a copy."""
+    assert problem.smooth is not None
+    parts = Parts(problem.smooth, problem.smooth._variable_shape([(size,)]) or (size,))
+    if not parts.own.is_box:
+        parts.coupled.append(Coupled(parts.own, Identity(parts.shape), 0.0))
+    return parts

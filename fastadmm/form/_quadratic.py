@@ -1,0 +1,99 @@
+"""The quadratic terms of all blocks, as one function of the joined variable."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import filled, zeros_view
+from fastadmm.functions import Parts
+from fastadmm.operators import Tile, Tiled
+from fastadmm_kernels.team import Team
+
+
+class Evaluation(NamedTuple):
+    value: float
+    gradient: Array
+    magnitude: float  # of the terms that sum to the value
+    bending: float  # xᵀHx, for the Hessian H
+
+
+class JointQuadratic:
+    """½xᵀPx + ½ Σ V·(Fx − b)² + ½ Σ curvature·(x − centre)² + slopeᵀx + constant."""
+
+    def __init__(self, placed: list[tuple[int, Parts]], size: int, team: Team) -> None:
+        has_separable = any(np.any(p.curvature) or np.any(p.slope) for _, p in placed)
+        zeros: Callable[[int], Array] = np.zeros if has_separable else zeros_view
+        self.curvature, self.centre, self.slope = zeros(size), zeros(size), zeros(size)
+        self.constant = sum(parts.constant for _, parts in placed)
+        hessians, squares, height = [], [], 0
+        weights, targets = [np.zeros(0)], [np.zeros(0)]
+        self.square_rows: list[slice] = []
+        for start, parts in placed:
+            if has_separable:
+                self.add_separable(slice(start, start + parts.size), parts)
+            hessians += [Tile(start, start, hessian) for hessian in parts.hessians]
+            for square in parts.squares:
+                squares.append(Tile(height, start, square.operator))
+                self.square_rows.append(squares[-1].rows)
+                height += square.operator.shape[0]
+                weights.append(filled(square.weights, square.operator.shape[0]))
+                targets.append(filled(square.target, square.operator.shape[0]))
+        self.hessian = Tiled((size,), (size,), hessians)
+        self.squares = Tiled((size,), (height,), squares)
+        self.weights, self.targets = np.concatenate(weights), np.concatenate(targets)
+        self.is_curved = bool(self.curvature.any())
+        self.hessian_kernel, self.squares_kernel = (
+            self.hessian._kernel(team),
+            self.squares._kernel(team),
+        )
+
+    def make_writable(self) -> None:
+        """Without separable terms, their arrays are only views of one zero."""
+        if not self.slope.flags.writeable:
+            self.curvature, self.slope = np.zeros((2, len(self.slope)))
+
+    def add_separable(self, columns: slice, parts: Parts) -> None:
+        self.slope[columns] += parts.slope
+        if np.any(parts.curvature):
+            old, total = self.curvature[columns], self.curvature[columns] + parts.curvature
+            share = parts.curvature / np.where(total > 0, total, 1.0)
+            apart = parts.centre - self.centre[columns]
+            self.constant += 0.5 * float(np.sum(old * share * apart**2))
+            self.centre[columns] += share * apart
+            self.curvature[columns] = total
+
+    def evaluate(self, x: Array) -> Evaluation:
+        gradient, values = np.array(self.slope), [self.constant, float(self.slope @ x)]
+        bending = 0.0
+        if self.is_curved:
+            away = x - self.centre
+            force = self.curvature * away
+            gradient += force
+            values.append(0.5 * float(force @ away))
+            bending += float((self.curvature * x) @ x)
+        if self.hessian._tiles:
+            force = self.hessian_kernel.multiply(x)
+            gradient += force
+            values.append(0.5 * float(force @ x))
+            bending += 2 * abs(values[-1])
+        if len(self.weights):
+            misfit = (fit := self.squares_kernel.multiply(x)) - self.targets
+            force = self.weights * misfit
+            gradient += self.squares_kernel.multiply(force, adjoint=True)
+            values.append(0.5 * float(force @ misfit))
+            bending += float((self.weights * fit) @ fit)
+        return Evaluation(sum(values), gradient, max(map(abs, values)), bending)
+
+    def gradient_at_zero(self) -> Array:
+        """Without the linear term."""
+        gradient = -self.curvature * self.centre
+        if self.targets.any():
+            gradient -= self.squares_kernel.multiply(self.weights * self.targets, adjoint=True)
+        return gradient
+
+    def hessian_product(self, direction: Array) -> Array:
+        force = self.weights * self.squares_kernel.multiply(direction)
+        product = self.curvature * direction + self.hessian_kernel.multiply(direction)
+        return product + self.squares_kernel.multiply(force, adjoint=True)

@@ -1,0 +1,31 @@
+"""Refuses data whose squares overflow or vanish, since those would give a criterion false sizes."""
+
+import numpy as np
+
+from fastadmm._vectors import is_tiny, largest
+from fastadmm.form._lifted import Lifted
+
+
+class OutOfRange(ValueError):
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "the data, or the answer, are so large or so small that their squares leave the range "
+            "of float64; use units in which they lie between 1e-60 and 1e60"
+        )
+
+
+def require_moderate(*squares: float) -> None:
+    if not all(square == 0 or 1e-280 < square < 1e280 for square in squares):
+        raise OutOfRange
+
+
+def refuse_tiny(lifted: Lifted) -> None:
+    """For the matrices, and for the targets of the squares if nothing else has a size."""
+    parts = [each for _, each in lifted.placed]
+    squares = [square for each in parts for square in each.squares]
+    terms = (term.operator for each in parts for term in each.terms)
+    operators = [*(tile.operator for tile in lifted.matrix._tiles), *filter(None, terms)]
+    targets = [lifted.problem.rhs, *(s.target for s in squares), *(each.centre for each in parts)]
+    peaks = np.array([largest(np.ravel(target)) for target in targets])
+    if any(operator._is_tiny() for operator in operators) or is_tiny(peaks):
+        raise OutOfRange

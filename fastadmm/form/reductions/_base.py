@@ -1,0 +1,96 @@
+"""What a reduction offers, and the working copy of a problem that reductions change."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Indices, Shape, Values
+from fastadmm._vectors import filled
+from fastadmm.form import Lifted
+from fastadmm.functions import Sum, Term
+from fastadmm.problem import Problem
+
+
+class Reduction:
+    """Maps between a problem and its restatement. The defaults change nothing."""
+
+    def restore(self, x: Array) -> None:
+        """Turn a point of the restatement into one of the problem, in place."""
+
+    def reduce(self, x: Array) -> None:
+        """The reverse, for a starting point."""
+
+    def restore_direction(self, x: Array) -> None:
+        """As `restore`, for a certificate of unboundedness."""
+
+    def restore_subgradient(self, y: Array) -> None:
+        """For the part of the lifted form's y that belongs to the variables."""
+
+    def reduce_subgradient(self, y: Array) -> None:
+        """The reverse, for a starting point."""
+
+    def holds(self, x: Array) -> bool:
+        """Whether this answer of the restatement gives one of the problem."""
+        return True
+
+
+@dataclass(frozen=True)
+class Translation(Reduction):
+    """x[entries] = x′[entries] + amounts, kept within `bounds` against rounding."""
+
+    entries: slice | Indices
+    amounts: Values
+    bounds: tuple[Values, Values] | None = None
+
+    def restore(self, x: Array) -> None:
+        moved = x[self.entries] + self.amounts
+        x[self.entries] = moved if self.bounds is None else np.clip(moved, *self.bounds)
+
+    def reduce(self, x: Array) -> None:
+        """A start that knows nothing of the amounts is nearer as it stands."""
+        given = x[self.entries]
+        moved = given - self.amounts
+        x[self.entries] = np.where(abs(moved) < abs(given), moved, given)
+
+
+@dataclass(frozen=True)
+class Assumption(Reduction):
+    """What the answer must satisfy for a change of the data to have been harmless."""
+
+    criterion: Callable[[Array], bool]
+
+    def holds(self, x: Array) -> bool:
+        return self.criterion(x)
+
+
+class Draft:
+    """The terms, matrices and right-hand side of a problem, and the reductions made of them."""
+
+    def __init__(self, lifted: Lifted) -> None:
+        self.lifted, problem = lifted, lifted.problem
+        self.terms = [list(parts.terms) for parts in lifted.parts]
+        self.matrices, self.rhs = list(problem._matrices), problem.rhs.reshape(-1)
+        self.reductions: list[Reduction] = []
+
+    def entries(self, k: int) -> slice:
+        return slice(*self.lifted.problem._starts[k : k + 2])
+
+    def argument_shape(self, k: int, term: Term) -> Shape:
+        return self.lifted.parts[k].shape if term.operator is None else term.operator.output_shape
+
+    def offset(self, k: int, term: Term) -> Array:
+        """Flat, with a value for each entry of the term's argument."""
+        shape = self.argument_shape(k, term)
+        given = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
+        return filled(given, int(np.prod(shape)))
+
+    def problem(self) -> Problem:
+        problem = copy.copy(self.lifted.problem)
+        problem.blocks = tuple(map(copy.copy, problem.blocks))
+        for block, terms in zip(problem.blocks, self.terms, strict=True):
+            block.function = Sum(terms)
+        problem._matrices, problem.rhs = self.matrices, self.rhs.reshape(problem.rhs.shape)
+        return problem

@@ -1,0 +1,155 @@
+"""Pulls gross outliers in to a size at which they have the same effect on the answer.
+
+A loss that is linear far from zero feels only the sign of a far residual, so its data can be
+clipped as long as the residual stays far. A row that no variable touches only adds a constant.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastadmm._samples import quantile, sample, spread
+from fastadmm._types import Array, Indices, Values
+from fastadmm._vectors import filled
+from fastadmm.form.reductions._base import Assumption, Draft, Translation
+from fastadmm.functions import Nuclear, SquaredL2, Term
+from fastadmm_kernels.magnitudes import Magnitudes
+
+# Data is clipped at this many times its median size. A fit seldom goes so far.
+FIT_REACH = 1e3
+# The same for matrices and images, whose tolerance is on an objective that the outliers are in.
+ARRAY_REACH = 20.0
+WORTH_CLIPPING = 5.0  # times the reach; nearer outliers do little harm, and may be no outliers
+WIDENING = 100.0  # of the reach, after a fit has come too near to it
+CLEARANCE = 0.01  # of the reach, by which a residual must stay on its side
+# A pixel this many times the range of the rest acts as an infinite one, to the inverse of that.
+PIXEL_REACH = 1e5
+
+
+def clip_outliers(draft: Draft, attempt: int) -> None:
+    terms = [term for each in draft.terms for term in each]
+    is_matrix = any(isinstance(term.atom, Nuclear) for term in terms)
+    is_array = is_matrix or any(term.operator and term.operator._is_stencil for term in terms)
+    reach = (ARRAY_REACH if is_array else FIT_REACH) * WIDENING**attempt
+    for k, own in enumerate(draft.terms):
+        for place, term in enumerate(own):
+            if term.offset is not None and term.offset.size > 1:
+                own[place] = _with_clipped_offset(draft, k, term, reach, is_matrix)
+        if len(own) == 1 and own[0].operator is own[0].offset is None and len(draft.rhs):
+            _clip_rhs(draft, k, reach, is_matrix)
+
+
+def _clipped(
+    data: Array, margin: Values, reach: float, is_centred: bool
+) -> tuple[Array, Indices, Array] | None:
+    """The new data, the places that changed, and how far out their residuals must stay."""
+    centre = quantile(sample(data)) if is_centred else 0.0
+    limit = reach * spread(data, centre) + 2 * np.max(margin)
+    if not max(data.max() - centre, centre - data.min()) > WORTH_CLIPPING * limit > 0:
+        return None
+    clipped = np.clip(data, centre - limit, centre + limit)
+    places = np.flatnonzero(clipped != data)
+    clearance = filled(margin, len(data))[places] + CLEARANCE * limit
+    return clipped, places, np.copysign(clearance, (data - clipped)[places])
+
+
+def _with_clipped_offset(draft: Draft, k: int, term: Term, reach: float, is_centred: bool) -> Term:
+    margin = term.atom._linear_beyond(draft.argument_shape(k, term))
+    if margin is None or not (found := _clipped(draft.offset(k, term), margin, reach, is_centred)):
+        return term
+    term, entries = replace(term, offset=found[0]), draft.entries(k)
+
+    def residual(x: Array) -> Array:
+        return -term.argument(x[entries]).reshape(-1)[found[1]]
+
+    draft.reductions.append(Assumption(lambda x: bool((residual(x) / found[2] > 1).all())))
+    return term
+
+
+def _clip_rhs(draft: Draft, k: int, reach: float, is_centred: bool) -> None:
+    """For a block that is the residual of the constraint."""
+    margin = draft.terms[k][0].atom._linear_beyond(draft.lifted.parts[k].shape)
+    diagonal = None if margin is None else draft.matrices[k]._diagonal()
+    if margin is None or diagonal is None or not np.all(diagonal):
+        return
+    if not (found := _clipped(draft.rhs, margin * np.abs(diagonal), reach, is_centred)):
+        return
+    rhs, places, clearance = found
+    entries, factors = draft.entries(k).start + places, filled(diagonal, len(rhs))[places]
+    draft.reductions += [
+        Translation(entries, (draft.rhs - rhs)[places] / factors),
+        Assumption(lambda x: bool((factors * x[entries] / clearance > 1).all())),
+    ]
+    draft.rhs = rhs
+
+
+def drop_constants(draft: Draft) -> None:
+    """Zero the large targets of squares in rows that are zero."""
+    for k, terms in enumerate(draft.terms):
+        for place, term in enumerate(terms):
+            operator = term.operator
+            if operator is None or term.offset is None or not isinstance(term.atom, SquaredL2):
+                continue
+            data = draft.offset(k, term)
+            if len(data) > 1 and not _has_outliers(data):
+                continue
+            probe = np.random.default_rng(0).uniform(1, 2, operator.shape[1])
+            if (is_constant := (operator._apply(probe, False) == 0) & (data != 0)).any():
+                terms[place] = replace(term, offset=np.where(is_constant, 0.0, data))
+                draft.reductions.append(Translation(slice(0), 0.0))
+
+
+def _has_outliers(data: Array) -> bool:
+    """Whether the sizes have a wide gap, or lie far above most of the rest."""
+    sizes = Magnitudes().add(data)
+    is_split = sizes.below_gap(WORTH_CLIPPING**2, 0.05, 0.0) < sizes.largest
+    return is_split or sizes.largest > FIT_REACH * spread(data)
+
+
+def shrink_hot_pixels(draft: Draft) -> None:
+    """In denoising, a far pixel stays near its data, and pulls on the rest only by direction."""
+    terms = draft.terms[0]
+    if len(draft.terms) > 1 or len(draft.rhs) or not terms:
+        return
+    parts = draft.lifted.parts[0]
+    fits = [t for t in terms if isinstance(t.atom, SquaredL2) and t.offset is not None]
+    norms = [t for t in terms if t.atom._is_norm and t.offset is None]
+    if len(fits) != 1 or len(norms) != len(terms) - 1 or parts.squares or not norms:
+        return
+    if not all(
+        t.operator._is_stencil if t.operator else t.atom._ties(parts.shape) is not None
+        for t in norms
+    ):
+        return
+    data, curvature = filled(parts.centre, parts.size), np.ravel(parts.curvature)
+    slope = sum(float(np.max(p.slope())) for p in (parts.own, *(c.piece for c in parts.coupled)))
+    move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
+    if not data.max() - data.min() > PIXEL_REACH * move > 0:
+        return
+    shrunk = _with_closed_gaps(data, move)
+    if (shrunk != data).any():
+        terms[terms.index(fits[0])] = Term(SquaredL2(parts.curvature), offset=shrunk)
+        draft.reductions.append(Translation(draft.entries(0), data - shrunk))
+
+
+def _with_closed_gaps(data: Array, width: float) -> Array:
+    """Each gap between values is cut to `PIXEL_REACH` times the sum of all narrower gaps.
+
+    Wider gaps shrink in proportion, which keeps the directions of the differences.
+    """
+    values, places = np.unique(data, return_inverse=True)
+    gaps = np.diff(values)
+    order = np.argsort(gaps)
+    ranked, is_cut = gaps[order], np.zeros(len(gaps), bool)
+    while True:
+        allowed = PIXEL_REACH * (width + np.append(0, np.cumsum(ranked[:-1])))
+        if not (is_wide := ranked > 2 * allowed).any():
+            break
+        first = int(is_wide.argmax())
+        ranked[first:] *= allowed[first] / ranked[first]
+        is_cut[first:] = True
+    if not is_cut.any():
+        return data
+    gaps[order], middle = ranked, int(np.median(places))
+    below = values[middle] - np.cumsum(gaps[:middle][::-1])[::-1]
+    return np.concatenate([below, values[middle] + np.append(0, np.cumsum(gaps[middle:]))])[places]

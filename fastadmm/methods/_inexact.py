@@ -1,0 +1,187 @@
+"""Inexact accelerated ADMM with back substitution. It keeps a corrected point w beside z.
+
+    1. for k = 1, …, K:  z_k ≈ argmin f_k(u) + ⟨E_kᵀ(y + ρr_k), u⟩ + (ργ_k/2)‖u − w_k‖²
+    2. for k = K, …, 1:  d_k = α(z_k − w_k) − E_kᵀ Σ_{j>k} E_j d_j / γ_k,  w_k ← w_k + d_k
+    3. y ← y + αρ(Σ E_k z_k − q)
+
+Here r_k = Σ_{j<k} E_j z_j + Σ_{j≥k} E_j w_j − q. Step 1 is an accelerated proximal gradient loop,
+whose accuracy follows the error of the last iteration. With γ_k ≥ ‖E_k‖² and 0 < α < 1 it converges
+for any number of convex blocks, as 1/k. With strong convexity ρ grows, and the rate is 1/k².
+
+Source: W. Hager and H. Zhang, Convergence Rates for an Inexact ADMM Applied to Separable Convex
+Optimization.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastadmm import _checks as check
+from fastadmm._types import Array
+from fastadmm.core import Algorithm, Check, State
+from fastadmm.form import Iterate, Scaling
+from fastadmm.functions import Function
+from fastadmm.linear import largest_eigenvalue
+from fastadmm.methods._sweeping import SweepMethod, optional, positive_values
+from fastadmm.methods.sweeps import Layout, Step, SweepIteration
+from fastadmm.options import Options
+from fastadmm.problem import Problem
+from fastadmm_kernels.inexact import Accelerated, Inexact
+
+MOST_INNER_STEPS = 200
+
+
+class InexactADMM(SweepMethod):
+    """A forward sweep of accelerated gradient steps, corrected by back substitution.
+
+    It converges for any number of blocks, and needs only products, gradients and proxes.
+
+    Parameters
+    ----------
+    correction
+        α in (0, 1), the length of the correction and of the dual step.
+    gamma
+        γ_k ≥ ‖E_k‖²: one number, or one for each block.
+    sigma
+        σ in (0, 1), the slack in the inner step rule.
+    step_rule
+        "search" finds each inner step by backtracking; "lipschitz" takes it from the constant.
+    strong_convexity
+        μ > 0, if every block is that strongly convex. The penalty then grows in each iteration,
+        and ``average="weighted"`` converges as 1/k².
+    """
+
+    method = "inexact"
+
+    def __init__(
+        self,
+        problem: Problem | Function,
+        *,
+        correction: float | None = None,
+        gamma: Any = None,
+        sigma: float | None = None,
+        step_rule: str | None = None,
+        strong_convexity: float | None = None,
+        **options: Any,
+    ) -> None:
+        self._correction = optional(correction, "correction", above=0, below=1) or 0.9
+        self._gamma = positive_values(gamma, "gamma")
+        self._sigma = optional(sigma, "sigma", above=0, below=1) or 0.1
+        self._searches = (
+            check.choice(
+                "search" if step_rule is None else step_rule, "step_rule", ("search", "lipschitz")
+            )
+            == "search"
+        )
+        self._modulus = optional(strong_convexity, "strong_convexity", at_least=0)
+        super().__init__(problem, **options)
+
+    def _build(self) -> Algorithm:
+        layout = self._layout(scaled=self._gamma is None)
+        steps, gammas = self._steps(layout), self._per_block(layout, self._gamma, "gamma")
+        for step, gamma in zip(steps, gammas, strict=True):
+            group, norms = step.group, step.gram.norms
+            if gamma is not None and np.any(gamma < (1 - 1e-9) * norms / step.gram.margin):
+                self._unmet(
+                    f"needs gamma ≥ ‖E‖² in {group.label}: raise it, leave it out, or", "admm"
+                )
+            if not (self._searches or group.smooth.is_known):
+                raise ValueError(
+                    f"step_rule='lipschitz' needs a lipschitz constant in {group.label}"
+                )
+            if gamma is None:
+                gamma = np.maximum(norms, 1e-12 * norms.max() or 1.0)
+            step.accelerated(gamma, self._searches)
+        return InexactIteration(
+            self._scaling,
+            self._options,
+            layout,
+            steps,
+            self._correction,
+            self._sigma,
+            self._modulus,
+        )
+
+
+class InexactIteration(SweepIteration):
+    stage = "inexact"
+    name = "inexact sweeps with back substitution"
+    kernel: Inexact
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        steps: list[Step],
+        correction: float,
+        sigma: float,
+        modulus: float | None,
+    ) -> None:
+        kernel = Inexact([step.run for step in steps], layout.rows, layout.lifted.team)
+        super().__init__(scaling, options, layout, steps, kernel, dual_step=1.0)
+        self.loops = [
+            (layout.entries(k), s.run)
+            for k, s in enumerate(steps)
+            if isinstance(s.run, Accelerated)
+        ]
+        self.accelerates = not self.loops and not modulus
+        self.sweep_work *= 1.7
+        kernel.correction, self.head_start = correction, 0.0
+        for _, loop in self.loops:
+            loop.sigma = sigma
+            if not self.plain:
+                loop.most_work = MOST_INNER_STEPS
+        if modulus:
+            kernel.growth = correction * modulus / (8 * self.norm_of_p(np.ones(kernel.size)))
+            self.head_start = (
+                4 * self.norm_of_p(self.row_bound**-0.5) / (correction * (1 - correction))
+            )
+            self.first_rho, self.adapts_rho = (self.head_start + 1) * kernel.growth, False
+
+    def norm_of_p(self, units: Array) -> float:
+        """The norm of M Q⁻¹ Mᵀ, scaled on both sides by `units`."""
+
+        def product(v: Array) -> Array:
+            inner = self.kernel.triangle_product(units * v, True) / self.row_bound
+            return units * self.kernel.triangle_product(inner, False)
+
+        return largest_eigenvalue(product, len(units), 150)
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        super().start(x, y, warm)
+        self.kernel.iteration = 0
+        for entries, loop in self.loops:
+            loop.inner[:] = self.kernel.x[entries]
+        self.forget()
+
+    def forget(self) -> None:
+        self.kernel.epsilon = math.inf
+        for _, loop in self.loops:
+            loop.reached = 0.0
+
+    def refresh(self, image: Array | None = None) -> None:
+        super().refresh(image)
+        if image is None:
+            self.forget()
+
+    def adapt(self, check: Check) -> None:
+        super().adapt(check)
+        if not self.plain and not self.kernel.growth:
+            for _, loop in self.loops:
+                loop.reached *= 0.5  # one demanding step should not set the cost of all later ones
+
+    def iterate(self) -> Iterate:
+        kernel, points = self.kernel, self.kernel.z.copy()
+        for entries, loop in self.loops:
+            points[entries] = loop.inner
+        if self.plain and self.loops:  # the paper's answer is the mean of the inner steps
+            return self.layout.iterate(kernel.z, kernel.subgradient, kernel.y, at=points)
+        return self.layout.iterate(points, kernel.subgradient, kernel.y)
+
+    def is_diverging(self) -> bool:
+        return not self.kernel.growth and super().is_diverging()
+
+    def weight(self, iteration: int) -> float:
+        return self.head_start + iteration

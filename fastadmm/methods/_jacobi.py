@@ -1,0 +1,147 @@
+"""Damped Jacobi ADMM, whose block steps are independent of each other.
+
+    1. for all k at once:  w_k ← argmin L(x, y), over x_k alone
+    2. x ← x + θ(w − x)
+    3. y ← y + τρr
+
+Here r = Σ E_k x_k − q, and L(x, y) = Σ f_k(x_k) + ⟨y, r⟩ + (ρ/2)‖r‖².
+It assumes what multi-block ADMM does, and θ ≤ 1/ω, where at most ω blocks touch any one row.
+
+Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Direction Method of
+Multipliers, section 4.2.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array, Indices
+from fastadmm.core import Algorithm, Check
+from fastadmm.form import Iterate, Scaling
+from fastadmm.functions import Function
+from fastadmm.methods._sweeping import SweepMethod, optional
+from fastadmm.methods.sweeps import BlockGroup, Layout, Step, SweepIteration
+from fastadmm.operators import Sparse
+from fastadmm.options import Options
+from fastadmm.problem import Problem
+from fastadmm_kernels.jacobi import Jacobi
+
+RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
+FIRST_DUAL_STEP = 0.35
+
+
+class JacobiADMM(SweepMethod):
+    """Minimises over every block at once, on threads, and then moves the share θ of the way.
+
+    Parameters
+    ----------
+    damping
+        θ. By default each step checks it, and it never falls below 1/ω, where ω is the largest
+        number of blocks that touch one row. `plain` takes 1/ω.
+    dual_step
+        τ, as in `MultiBlockADMM`.
+    """
+
+    method = "jacobi"
+
+    def __init__(
+        self,
+        problem: Problem | Function,
+        *,
+        damping: float | None = None,
+        dual_step: float | None = None,
+        **options: Any,
+    ) -> None:
+        self._damping = optional(damping, "damping", above=0, at_most=1)
+        self._dual_step = optional(dual_step, "dual_step", above=0)
+        super().__init__(problem, **options)
+
+    def _build(self) -> Algorithm:
+        layout = self._layout()
+        steps = [step.exact() for step in self._steps(layout, serial=len(layout.groups))]
+        parts = self._parts(steps)
+        return JacobiIteration(
+            self._scaling, self._options, layout, steps, parts, self._damping, self._dual_step
+        )
+
+
+class JacobiIteration(SweepIteration):
+    stage = "jacobi"
+    name = "Jacobi steps"
+    kernel: Jacobi
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        steps: list[Step],
+        parts: int,
+        damping: float | None,
+        dual_step: float | None,
+    ) -> None:
+        runs, shares = (
+            [step.run for step in steps],
+            _shares(steps, min(parts, max(layout.blocks, 1))),
+        )
+        kernel = Jacobi(runs, layout.rows, layout.lifted.team, shares)
+        super().__init__(scaling, options, layout, steps, kernel, dual_step)
+        kernel.least_damping = damping or 1 / overlap(layout)
+        self.most_damping = kernel.least_damping if damping or self.plain else 1.0
+        kernel.damping = self.most_damping
+        if dual_step is None and not self.plain:
+            kernel.dual_step = FIRST_DUAL_STEP
+
+    def iterate(self) -> Iterate:
+        return self.layout.iterate(self.kernel.proposal, self.kernel.subgradient, self.kernel.y)
+
+    def adapt(self, check: Check) -> None:
+        super().adapt(check)
+        self.kernel.damping = min(RECOVERY * self.kernel.damping, self.most_damping)
+
+    def remedy(self) -> None:
+        if self.adapts_dual_step:
+            self.kernel.dual_step *= 0.5
+
+    def describe(self) -> str:
+        return f"{super().describe()}, with damping of at least {self.kernel.least_damping:.3g}"
+
+
+def overlap(layout: Layout) -> float:
+    """ω, the largest number of blocks that touch one row."""
+    return float(
+        max(
+            sum((_touches(group) for group in layout.groups), np.zeros(layout.rows)).max(initial=1),
+            1,
+        )
+    )
+
+
+def _touches(group: BlockGroup) -> Array:
+    """For each row, the number of this group's blocks that have an entry in it."""
+    matrix, rows = group.matrix._stored(), group.matrix.shape[0]
+    if matrix is None:
+        return np.full(rows, float(group.blocks))
+    if isinstance(matrix, np.ndarray):
+        return np.logical_or.reduceat(matrix != 0, group.cuts[:-1], axis=1).sum(axis=1)
+    if group.widest == 1:
+        return np.bincount(matrix.tocsc().indices, minlength=rows).astype(float)
+    matrix = matrix.tocsr()
+    owners = np.searchsorted(group.cuts, matrix.indices, "right")
+    lines = np.repeat(np.arange(rows), np.diff(matrix.indptr))
+    new = np.diff(lines * (group.blocks + 1) + owners, prepend=-1) != 0
+    return np.bincount(lines[new], minlength=rows).astype(float)
+
+
+def _shares(steps: list[Step], parts: int) -> Indices:
+    """Cuts the blocks into ranges of about equal work."""
+    costs = [np.zeros(1)]
+    for step in steps:
+        matrix, cuts = step.group.matrix, step.group.cuts
+        sizes = np.diff(cuts)
+        if isinstance(matrix, Sparse) and not matrix._by_rows:
+            sizes += np.diff(matrix._matrix.indptr[cuts])
+        costs.append(step.work() * sizes / sizes.sum())
+    total = np.cumsum(np.concatenate(costs))
+    middles = 0.5 * (total[1:] + total[:-1])
+    return np.searchsorted(middles, np.linspace(0, total[-1], parts + 1)).astype(np.intp)

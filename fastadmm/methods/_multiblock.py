@@ -1,0 +1,44 @@
+"""Multi-block Gauss–Seidel ADMM with a short dual step.
+
+    1. for k = 1, …, K:  x_k ← argmin L(x, y), over x_k alone
+    2. y ← y + τρr
+
+Here r = Σ E_k x_k − q, and L(x, y) = Σ f_k(x_k) + ⟨y, r⟩ + (ρ/2)‖r‖².
+With τ = 1 it can diverge for K ≥ 3. It converges linearly if each E_k has full column rank, the
+nonsmooth terms are polyhedral or group norms, and τ is small enough.
+
+Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Direction Method of
+Multipliers.
+"""
+
+from typing import Any
+
+from fastadmm.core import Algorithm
+from fastadmm.functions import Function
+from fastadmm.methods._sweeping import SweepMethod, optional
+from fastadmm.problem import Problem
+
+
+class MultiBlockADMM(SweepMethod):
+    """Minimises the augmented Lagrangian over each block in turn, and then moves y by τρr.
+
+    Parameters
+    ----------
+    dual_step
+        τ. With more than two blocks it must be small enough; by default it starts at 1 and is cut
+        when the run stalls.
+    """
+
+    method = "multiblock"
+
+    def __init__(
+        self, problem: Problem | Function, *, dual_step: float | None = None, **options: Any
+    ) -> None:
+        self._dual_step = optional(dual_step, "dual_step", above=0)
+        super().__init__(problem, **options)
+
+    def _build(self) -> Algorithm:
+        layout = self._layout()
+        together = self._independent(layout)
+        steps = [step.exact() for step in self._steps(layout, together if together > 1 else 0)]
+        return self._gauss_seidel(layout, steps, self._dual_step, together)

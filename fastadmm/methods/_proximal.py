@@ -1,0 +1,78 @@
+"""Proximal ADMM, or AD-PMM.
+
+    1. for k = 1, …, K:  x_k ← argmin L(x, y) + ½(x_k − x_k_old)ᵀ G_k (x_k − x_k_old)
+    2. y ← y + ρr
+
+Here r = Σ E_k x_k − q, and L(x, y) = Σ f_k(x_k) + ⟨y, r⟩ + (ρ/2)‖r‖².
+For two convex blocks and G_k ⪰ 0, the average of the iterates converges as 1/k.
+
+Source: A. Beck, First-Order Methods in Optimization, chapter 15.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm import _checks as check
+from fastadmm._types import Values
+from fastadmm.core import Algorithm
+from fastadmm.functions import Function
+from fastadmm.linear import is_semidefinite, is_symmetric
+from fastadmm.methods._sweeping import SweepMethod
+from fastadmm.methods.sweeps import BlockGroup
+from fastadmm.operators import Operator, as_operator
+from fastadmm.problem import Problem
+
+
+class ProximalADMM(SweepMethod):
+    """ADMM with ½‖x_k − x_k_old‖², in the norm of G_k, added to each block's step.
+
+    Parameters
+    ----------
+    metrics
+        G_k for each block: a positive semidefinite matrix, its diagonal, a number, or `None` for
+        zero. By default it is zero where the step is cheap, and elsewhere it linearises the step.
+    """
+
+    method = "proximal"
+
+    def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
+        self._metrics = metrics
+        super().__init__(problem, **options)
+
+    def _build(self) -> Algorithm:
+        layout, options = self._layout(), self._options
+        if options.plain and len(self.problem.blocks) > 2:
+            self._unmet("has a guarantee for two blocks only", "inexact")
+        steps = self._steps(layout)
+        if self._metrics is None:
+            steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
+            return self._gauss_seidel(layout, steps)
+        is_one = not np.iterable(self._metrics) or sp.issparse(self._metrics)
+        metrics = [self._metrics] * layout.given if is_one else list(self._metrics)
+        if len(metrics) not in (layout.given, len(steps)):
+            raise ValueError(
+                f"metrics has {len(metrics)} entries, but there are {layout.given} blocks"
+            )
+        rho = (options.rho or 1.0) if options.plain else None
+        for k, step in enumerate(steps):
+            given = metrics[k] if k < len(metrics) else None
+            step.exact(_checked_metric(given, step.group, f"metrics[{k}]"), rho)
+        return self._gauss_seidel(layout, steps)
+
+
+def _checked_metric(given: Any, group: BlockGroup, name: str) -> Operator | Values:
+    if given is None:
+        return 0.0
+    if len(check.shape_of(given) or ()) < 2:
+        return check.spread(check.weights(given, name), (group.size,), name)
+    metric = as_operator(given, name)
+    if metric.shape != (group.size, group.size):
+        raise ValueError(f"{name} has shape {metric.shape}, but its block has {group.size} entries")
+    if not (is_symmetric(metric) and is_semidefinite(metric)):
+        raise ValueError(f"{name} must be symmetric and positive semidefinite")
+    diagonal = metric._diagonal()
+    if diagonal is None and group.blocks > 1:
+        raise ValueError(f"{name} must be diagonal, because its block is split")
+    return metric if diagonal is None else diagonal

@@ -1,0 +1,279 @@
+"""Smoothed proximal ADMM, for a smooth f that may be nonconvex, over a box.
+
+    1. y ← y + τρr
+    2. for k = 1, …, K:  x_k ← the projection of x_k − c(∇_k f(x) + E_kᵀ(y + ρr) + p(x_k − z_k))
+    3. z ← z + β(x − z)
+
+Here r = Σ E_k x_k − q. It reaches a stationary point if p exceeds the negative curvature of f,
+c < 1/(L + p + ρ‖E_k‖²) for the Lipschitz constant L of ∇f, and β and τ are small enough.
+
+Source: J. Zhang and Z.-Q. Luo, A Proximal Alternating Direction Method of Multiplier for Linearly
+Constrained Nonconvex Minimization.
+"""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastadmm._types import Array, Values
+from fastadmm._vectors import filled, random_signs
+from fastadmm.core import Algorithm, Check, State
+from fastadmm.form import Scaling
+from fastadmm.functions import Function, SmoothPart
+from fastadmm.linear import ritz_values
+from fastadmm.methods._sweeping import SweepMethod, optional
+from fastadmm.methods.sweeps import Layout, Step, SweepIteration
+from fastadmm.options import Options
+from fastadmm.problem import Problem
+from fastadmm.result import Result
+from fastadmm_kernels.sweeps import Smoothed
+
+RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 2.5, 2.0, 0.3
+MOST_ORTHONORMAL_WORK = 2e9
+MOST_DESCENT_SWEEPS, DESCENT_REDUCTION = 1000, 1e-4
+SMOOTH_PATIENCE, FIXED_STEP_BURST = 100, 160
+RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
+# A stall is blamed on the constraint unless its error is below this share of stationarity's. On
+# concave programs, softening the penalty any sooner keeps the point wandering between vertices.
+OUTSIDE_SHARE = 0.03
+
+
+class SmoothedADMM(SweepMethod):
+    """Projected gradient sweeps, held near a slowly moving average z of the iterates.
+
+    The smooth terms may be nonconvex and may couple the blocks. `solved` then means a stationary
+    point, which need not be a minimum.
+
+    Parameters
+    ----------
+    smoothing
+        β in (0, 1], the rate at which z follows x. By default it is cut when the run oscillates.
+    proximal_weight
+        p, which should exceed the negative curvature of the objective.
+    step
+        c < 1/(L + p + ρ‖E_k‖²).
+    dual_step
+        τ.
+    """
+
+    method = "smoothed"
+    _needs_convexity = False
+
+    def __init__(
+        self,
+        problem: Problem | Function,
+        *,
+        smoothing: float | None = None,
+        proximal_weight: float | None = None,
+        step: float | None = None,
+        dual_step: float | None = None,
+        **options: Any,
+    ) -> None:
+        self._given = FixedParameters(
+            optional(smoothing, "smoothing", above=0, at_most=1),
+            optional(proximal_weight, "proximal_weight", at_least=0),
+            optional(step, "step", above=0),
+            optional(dual_step, "dual_step", above=0),
+        )
+        super().__init__(problem, **options)
+
+    def _build(self) -> Algorithm:
+        layout = self._layout(scaled=self._given.step is None, joint=True)
+        return SmoothedIteration(self._scaling, self._options, layout, self._x0, self._given)
+
+    def _best_of(self, starts: Iterable[Array], deadline: float) -> Result:
+        """The lowest stationary point from these starts. It gives no warning."""
+        algorithm = self._algorithm if self._is_set_up else None
+        if isinstance(algorithm, SmoothedIteration) and not (
+            algorithm.layout.rows or self._options.plain
+        ):
+            # Without rows the iteration is a plain descent, which needs no steering.
+            with self._solving():
+                found = (algorithm.descend(x) for x in _until(deadline, starts))
+                starts = [min(found, key=lambda pair: pair[0])[1]]
+        results = []
+        for self._x0 in _until(deadline, starts):
+            self._fresh, left = True, max(deadline - time.perf_counter(), 0.0)
+            results.append(self._solve(self._options.changed({"time_limit": left})))
+        return min(results, key=lambda result: (not result.success, result.objective))
+
+
+def _until(deadline: float, starts: Iterable[Array]) -> Iterator[Array]:
+    for start in starts:
+        yield start
+        if time.perf_counter() > deadline:
+            return
+
+
+class FixedParameters(NamedTuple):
+    """The parameters that the caller has fixed."""
+
+    smoothing: float | None = None
+    proximal_weight: float | None = None
+    step: float | None = None
+    dual_step: float | None = None
+
+
+class SmoothedIteration(SweepIteration):
+    stage = "smoothed"
+    name = "smoothed proximal sweeps"
+    success = "stationary point"
+    kernel: Smoothed
+    is_outside = True  # whether the error is more in the constraint than in stationarity
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        start: Array,
+        given: FixedParameters,
+    ) -> None:
+        team, size, self.given = layout.lifted.team, layout.starts[-1], given
+        conditions = not options.plain and given.step is None and layout.given == len(layout.groups)
+        if conditions and 0 < layout.rows**2 * size <= MOST_ORTHONORMAL_WORK:
+            layout.orthonormalise()
+        whole = layout.merged()
+        smooth = whole.smooth
+        if np.any(whole.curvature):
+            smooth.add_separable(0, (size,), whole.curvature, whole.centre)
+        self.gradient = smooth.kernel(team)
+        self.lipschitz, self.concavity = self.curvatures(smooth, layout, start)
+        self.weights, centres = np.zeros((2, size))
+        steps = [Step(group, team, options.plain) for group in layout.groups]
+        for k, step in enumerate(steps):
+            entries = layout.entries(k)
+            step.group.smooth = SmoothPart(step.group.size)
+            step.parts.update(gradient=self.gradient, gradient_start=entries.start)
+            step.parts.update(curvature=self.weights[entries], centre=centres[entries])
+            step.parts.update(slope=np.asarray(whole.slope)[entries])
+            step.finish(step.basic, 0.0 if given.step else step.gram.norms, 0.0)
+            step.run.searches = not (smooth.is_known or given.step)
+            step.extra_work = smooth.work() * (
+                1 if not smooth.pieces and not smooth.squares else step.group.blocks
+            )
+        kernel = Smoothed([step.run for step in steps], layout.rows, team, centres)
+        super().__init__(scaling, options, layout, steps, kernel, given.dual_step)
+        self.norm = max((float(step.gram.norms.max()) for step in steps), default=0.0)
+        self.diagonal = self.exact_diagonal(smooth)
+        self.first_rho = options.rho or self.first_penalty()
+        self.adapts_rho, self.budget = False, math.inf
+        self.accelerates = bool(layout.rows)
+        if not any(step.run.searches for step in steps):
+            self.first_burst = FIXED_STEP_BURST  # early checks would have nothing to adapt
+        self.set_steps()
+
+    def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:
+        """Bounds on the size of the Hessian, and on its negative part."""
+        values = ritz_values(smooth.curvature_product, smooth.size, 60) if smooth else np.zeros(1)
+        lipschitz, concavity = float(abs(values).max()), max(-float(values[0]), 0.0)
+        doubtful = [placed for placed in smooth.pieces if not placed[1].piece.atom._is_convex()]
+        concavity += SmoothPart(smooth.size, pieces=doubtful).lipschitz(30)
+        if not smooth.is_known and self.gradient is not None:
+            lower, upper = map(layout.gather, layout.lifted.bounds)
+            here = np.clip(layout.gather(layout.lifted.image(start)), lower, upper)
+            near = np.clip(here + 1e-3 * (abs(here) + 1) * random_signs(len(here)), lower, upper)
+            change = np.linalg.norm(self.gradient(near)[1] - self.gradient(here)[1])
+            guess = float(np.nan_to_num(change / np.linalg.norm(near - here), posinf=0.0))
+            lipschitz, concavity = lipschitz + guess, concavity + guess
+        return lipschitz, concavity
+
+    def exact_diagonal(self, smooth: SmoothPart) -> Array | None:
+        """The Hessian's diagonal, if that is all the curvature that a block has."""
+        if self.plain or smooth.pieces or any(step.group.widest > 1 for step in self.steps):
+            return None
+        diagonal = np.zeros(smooth.size)
+        for start, hessian in smooth.hessians:
+            entries = hessian._stored()
+            if entries is None:
+                return None
+            diagonal[start : start + hessian.shape[0]] += entries.diagonal()
+        for start, (operator, weights, _) in smooth.squares:
+            diagonal[start : start + operator.shape[1]] += operator._energy(
+                filled(weights, operator.shape[0]), True
+            )
+        return diagonal
+
+    def first_penalty(self) -> float:
+        if not self.norm:
+            return 1.0
+        natural = self.scaling.rho * self.layout.unit
+        rho = RHO_SHARE * self.lipschitz / self.norm or natural
+        if self.given.step:
+            room = 1 / self.given.step - self.lipschitz - self.proximal_weight()
+            rho = min(rho, 0.99 * room / self.norm) if room > 0 else rho
+        return rho
+
+    def proximal_weight(self) -> float:
+        if self.given.proximal_weight is not None:
+            return self.given.proximal_weight
+        return WEIGHT_SHARE * self.concavity if self.layout.rows or self.plain else 0.0
+
+    def set_steps(self) -> None:
+        self.weights[:] = weight = self.proximal_weight()
+        floor = 1e-6 * (self.lipschitz or self.scaling.rho)
+        for k, step in enumerate(self.steps):
+            bound: Values = weight + (floor if step.run.searches else 1.01 * self.lipschitz + floor)
+            if self.given.step:
+                bound = 1 / self.given.step
+            elif self.diagonal is not None:
+                bound = np.maximum(self.diagonal[self.layout.entries(k)] + weight, floor)
+            step.run.set_bounds(step.row_bound, bound)
+            if step.run.searches and not step.run.lipschitz:
+                step.run.lipschitz = self.lipschitz or floor
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        self.set_steps()
+        self.kernel.smoothing = self.given.smoothing or FIRST_SMOOTHING
+        super().start(x, y, warm)
+        self.kernel.x[:] = np.clip(
+            self.kernel.x, *map(self.layout.gather, self.layout.lifted.bounds)
+        )
+        self.kernel.extra[:] = self.kernel.x
+        self.refresh()
+
+    def descend(self, x: Array) -> tuple[float, Array]:
+        """The objective and the point where sweeps from x come to rest, given no rows."""
+        kernel = self.kernel
+        kernel.x[:] = kernel.extra[:] = x
+        kernel.advance(1)
+        kernel.advance(MOST_DESCENT_SWEEPS, DESCENT_REDUCTION * kernel.residual)
+        value = self.gradient(kernel.x)[0] if self.gradient else 0.0
+        return value + float(self.layout.lifted.quadratic.slope @ kernel.x), kernel.x.copy()
+
+    def set_rho(self, rho: float) -> None:
+        super().set_rho(rho)
+        if self.accelerator is not None:
+            size = self.kernel.size
+            self.metric[:size] = np.sqrt(rho * self.row_bound + self.lipschitz + self.weights)
+            self.metric[-size:] = np.sqrt(self.weights / self.kernel.smoothing)
+
+    def resume(self) -> None:
+        super().resume()
+        self.stall_detector.patience = SMOOTH_PATIENCE
+
+    def adapt(self, check: Check) -> None:
+        found = max((step.run.lipschitz for step in self.steps), default=0.0)
+        if found > 2 * self.lipschitz and not self.plain:
+            self.lipschitz = self.concavity = found
+            self.set_steps()
+            self.set_rho(max(self.rho, self.first_penalty()))
+        self.is_outside = check.latest.primal > OUTSIDE_SHARE * check.latest.dual
+        super().adapt(check)
+        self.has_given_up = False
+
+    def record_stall(self, wanders: bool = True) -> None:
+        """Outside the rows, the error can stay level while the point wanders."""
+        super().record_stall(wanders or self.is_outside)
+
+    def remedy(self) -> None:
+        """Oscillation needs a slower z and a stiffer penalty. Inside the rows, the opposite."""
+        if self.given.smoothing is None:
+            change = SMOOTHING_CUT if self.is_outside else SMOOTHING_CUT**-0.5
+            self.kernel.smoothing = min(change * self.kernel.smoothing, FIRST_SMOOTHING)
+        if not self.given.step:
+            change = RHO_GROWTH if self.is_outside else 1 / RHO_GROWTH
+            self.set_rho(min(max(change * self.rho, 0.3 * self.first_rho), 1e4 * self.first_rho))

@@ -1,0 +1,156 @@
+"""The finish: Newton steps on the proximal augmented Lagrangian, with its kinks smoothed.
+
+Each bound and each side of a kink is a pair s, λ ≥ 0 with sλ = μ, and μ goes to zero by Mehrotra's
+predictor and corrector. Eliminating the pairs leaves dy = H·dz + g entry by entry, so that a step
+is the linear step of ADMM with H as its penalty.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.core import Algorithm, Check, Residuals
+from fastadmm.form import Iterate, Lifted, Scaling
+from fastadmm.linear import LinearSolver, linear_solver
+from fastadmm.methods.newton._pairs import interior_pairs
+from fastadmm_kernels.newton import Newton
+
+EXPECTED_STEPS, MOST_STEPS = 15, 200
+PATIENCE = 50  # steps; the worst entry can stay wrong for dozens of them while the rest converge
+FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-12
+NEAR, LATE_PATIENCE = 1e-5, 8
+SMALL_PRODUCT = 2e5
+INTERIOR = 1.0  # how far inside the start is, relative to the size of the point
+BREAKDOWN, RECOVERY = 10.0, 0.9  # the changes in the least proximal weight
+
+
+def step_work(lifted: Lifted, linear: LinearSolver) -> float:
+    solves = 4 * (linear.solve_work + lifted.step.product_work)
+    return 3e5 + linear.factor_work + solves + 150 * lifted.size
+
+
+@dataclass(frozen=True)
+class NewtonFinisher:
+    """`needs_pairs` says that the criterion needs y to be an exact subgradient at z."""
+
+    needs_pairs: bool = True
+
+    def suits(self, lifted: Lifted) -> bool:
+        return all(piece.kink() is not None for _, piece in lifted.slots)
+
+    def work(self, lifted: Lifted, linear: LinearSolver) -> float:
+        return EXPECTED_STEPS * step_work(lifted, linear)
+
+    def start(
+        self,
+        scaling: Scaling,
+        linear: LinearSolver,
+        point: Residuals,
+        give_back: Callable[[Residuals | None, bool], Algorithm],
+        attempt: int,
+    ) -> Algorithm:
+        return NewtonIteration(scaling, linear, point, self.needs_pairs, give_back, attempt)
+
+
+class NewtonIteration(Algorithm):
+    """`rho` is the weight of the proximal terms. `give_back` returns the run to ADMM."""
+
+    stage, longest_burst = "newton", 1
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        linear: LinearSolver,
+        start: Residuals,
+        needs_pairs: bool,
+        give_back: Callable[[Residuals | None, bool], Algorithm],
+        attempt: int,
+    ) -> None:
+        self.lifted = lifted = scaling.lifted
+        rho = scaling.rho * scaling.metric  # the units of y against z
+        if (
+            linear.name == "dense"
+            and lifted.fixed.any()
+            and lifted.step.product_work < SMALL_PRODUCT
+        ):
+            # Normal equations would square the condition of the equalities.
+            linear = linear_solver(lifted.step, lifted.team, "sparse")
+        self.linear, self.units = linear, rho
+        self.needs_pairs, self.give_back = needs_pairs, give_back
+        self.prox, quadratic = lifted.prox_kernel(), lifted.quadratic
+        self.origin, self.x = start, start.iterate.x.copy()
+        caution = 100.0 ** (attempt - 1)
+        self.pairs = interior_pairs(lifted, rho, start.image, start.iterate.y, INTERIOR * caution)
+        self.kernel = Newton(
+            self.pairs,
+            quadratic.hessian_kernel,
+            np.ascontiguousarray(quadratic.curvature),
+            quadratic.squares_kernel,
+            quadratic.weights,
+            lifted.matrix_kernel,
+        )
+        self.rho = FIRST_PROXIMAL
+        self.floor = self.least_proximal = LEAST_PROXIMAL * caution
+        self.steps = self.improved_at = 0
+        self.least_error, self.least_mu, self.is_lost = np.inf, np.inf, False
+        self.evaluate()
+
+    def evaluate(self) -> None:
+        lifted = self.lifted
+        self.image, self.y = lifted.image(self.x), self.pairs.multiplier()
+        gradient = lifted.quadratic.evaluate(self.x).gradient
+        self.stationarity = gradient + self.y[: lifted.variables] + lifted.adjoint(self.y)
+
+    def advance(self, count: int, shortfall: float) -> int:
+        n, mu, x = self.lifted.variables, self.pairs.mu(), self.x.copy()
+        hessian = self.kernel.linearise(self.image, self.rho)
+        self.linear.factor(hessian[:n] + self.lifted.quadratic.curvature, hessian[n:])
+        inexactness = self.kernel.step(self.linear.kernel, self.stationarity, x)
+        self.steps += 1
+        self.is_lost = not np.isfinite(x.sum() + self.pairs.mu())
+        if self.is_lost:
+            return 1
+        # Too light a proximal term lets the factorisation break down, and the steps stall.
+        floor = BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor
+        self.floor = min(max(floor, self.least_proximal), FIRST_PROXIMAL)
+        fall = min(max(self.pairs.mu() / mu, 0.1), 0.7) if mu else 0.1
+        self.x, self.rho = x, max(self.rho * fall, self.floor)
+        self.evaluate()
+        return 1
+
+    def iterate(self) -> Iterate:
+        n = self.lifted.variables
+        if not self.needs_pairs:
+            z = np.clip(self.image, *self.lifted.bounds)
+            return Iterate(z[:n].copy(), z, self.y.copy())
+        v = self.image + self.y / self.units
+        z = self.prox(v, 1 / self.units)
+        y = np.where(self.lifted.fixed, self.y, self.units * (v - z))
+        return Iterate(self.lifted.answer(z), z, y)
+
+    def adapt(self, check: Check) -> None:
+        error, mu = check.latest.error, self.pairs.mu()
+        if error < 0.9 * self.least_error or (mu < 0.3 * self.least_mu and self.least_error > NEAR):
+            self.least_error, self.least_mu = min(self.least_error, error), min(self.least_mu, mu)
+            self.improved_at = self.steps
+        patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
+        self.is_lost |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
+
+    def successor(self, best: Residuals) -> Algorithm | None:
+        return self.give_back(None if best is self.origin else best, True) if self.is_lost else None
+
+    def retire(self, best: Residuals | None) -> Algorithm:
+        return self.give_back(best, False)
+
+    def drift(self) -> tuple[Array, Array]:
+        """Without a feasible point, both the multiplier and its step turn toward a proof."""
+        x, y = self.kernel.direction()
+        return x, self.y if self.steps % 2 else y
+
+    def work(self) -> float:
+        return step_work(self.lifted, self.linear)
+
+    def describe(self) -> str:
+        return f"Newton steps, with the {self.linear.name} linear solver"

@@ -1,0 +1,38 @@
+"""Hurries the multipliers of rows whose residuals barely answer them.
+
+Where the variables of a row rest on their bounds, its multiplier creeps at a steady pace until it
+wakes one. Among a million rows, some have a small residual and a long way to go.
+"""
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import largest
+
+STEADY = 0.8  # the change in a residual between two looks, relative to itself
+NOTABLE = 0.003  # of the largest residual
+KEPT = 0.5  # of a leap: if less is left of it by the next look, it has overshot
+CAUTION, RECOVERY = 0.3, 1.3
+
+
+class DualExtrapolation:
+    """A leap follows the secant, but at most doubles the way come, and is cut if it overshot."""
+
+    def __init__(self, y: Array, residual: Array) -> None:
+        self.y, self.residual = y.copy(), residual
+        self.way, self.extrapolation = np.zeros((2, len(y)))
+        self.limits = np.full(len(y), np.inf)
+
+    def next(self, y: Array, residual: Array) -> Array:
+        """What to add to y."""
+        change, moved = abs(residual - self.residual), y - self.y
+        overshot = moved * self.extrapolation < KEPT * self.extrapolation**2
+        self.limits[self.extrapolation != 0] *= RECOVERY
+        self.limits[overshot] = CAUTION * abs(self.extrapolation[overshot])
+        is_steady = np.maximum(change / STEADY, NOTABLE * largest(residual)) < abs(residual)
+        self.way = np.where(is_steady, self.way + moved, 0.0)
+        secant = abs(moved * residual) / (change + 1e-300)
+        reach = np.minimum(np.minimum(secant, self.limits), largest(y[~is_steady]))
+        self.extrapolation = np.copysign(np.minimum(abs(self.way), reach), residual)
+        self.y, self.residual = y.copy(), residual
+        return self.extrapolation

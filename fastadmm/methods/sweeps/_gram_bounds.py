@@ -1,0 +1,79 @@
+"""Diagonal bounds on each block's Gram matrix, which set the lengths of its steps."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array, Values
+from fastadmm.linear import SMALL_ORDER, largest_eigenvalue
+from fastadmm.methods.sweeps._block_groups import BlockGroup
+from fastadmm.operators import Operator
+
+POWER_MARGIN = 1.1
+SMALL_PROBLEM = 2e5  # entries of the blocks' Gram matrices, up to which their norms are exact
+
+
+class GramBounds:
+    """`product` multiplies each block by its own E_kᵀE_k."""
+
+    def __init__(
+        self, group: BlockGroup, matrix: Operator, product: Callable[[Array], Array], steps: int
+    ) -> None:
+        self.group, self.matrix, self.product, self.steps = group, matrix, product, steps
+        self.margin = 1.0  # the most by which `norms` may be too high
+
+    @cached_property
+    def energy(self) -> Array:
+        return self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)
+
+    @cached_property
+    def diagonal(self) -> Array | None:
+        """The diagonal of the Gram matrices, if they have nothing else."""
+        if self.group.widest == 1 and self.group.blocks > 1:
+            return self.energy
+        probe, other = np.random.default_rng(0).uniform(1, 2, (2, self.group.size))
+        diagonal = self.product(probe) / probe
+        error = abs(self.product(other) - diagonal * other)
+        return diagonal if (error <= 1e-12 * diagonal).all() else None
+
+    @cached_property
+    def norms(self) -> Array:
+        """‖E_k‖² at each entry of block k."""
+        if self.diagonal is None:
+            return self.eigenvalues(np.ones(self.group.size))
+        return self.per_entry(np.maximum.reduceat(self.diagonal, self.group.cuts[:-1]))
+
+    def fitted(self) -> Values:
+        """A bound that follows the size of each column, so that small ones take long steps."""
+        if self.diagonal is not None:
+            return self.group.tied_max(self.diagonal)
+        floor = 1e-12 * self.per_entry(np.maximum.reduceat(self.energy, self.group.cuts[:-1]))
+        shape = np.asarray(self.group.tied_max(np.maximum(self.energy, floor + 1e-300)))
+        return shape * self.eigenvalues(shape**-0.5)
+
+    def per_entry(self, values: Any) -> Any:
+        return np.repeat(values, np.diff(self.group.cuts))
+
+    def eigenvalues(self, units: Array) -> Array:
+        """The largest eigenvalue of each block's Gram matrix, scaled on both sides by `units`."""
+        group, starts = self.group, self.group.cuts[:-1]
+
+        def scaled(v: Array) -> Array:
+            return units * self.product(units * v)
+
+        if group.blocks == 1:
+            self.margin = POWER_MARGIN if group.size > SMALL_ORDER else 1.0
+            return np.full(group.size, largest_eigenvalue(scaled, group.size, self.steps))
+        if group.widest <= self.steps and group.blocks * group.widest**2 <= SMALL_PROBLEM:
+            owner = self.per_entry(np.arange(group.blocks))
+            place = np.arange(group.size) - starts[owner]
+            grams = np.zeros((group.blocks, group.widest, group.widest))
+            for column in range(group.widest):
+                grams[owner, place, column] = scaled(1.0 * (place == column))
+            return self.per_entry(np.linalg.eigvalsh(grams)[:, -1])
+        v, self.margin = np.random.default_rng(0).uniform(0.5, 1.5, group.size), POWER_MARGIN
+        for _ in range(self.steps):
+            v = scaled(v / self.per_entry(np.sqrt(np.add.reduceat(v * v, starts)) + 1e-300))
+        return POWER_MARGIN * self.per_entry(np.sqrt(np.add.reduceat(v * v, starts)))

@@ -1,0 +1,232 @@
+"""Runs any of the sweeping kernels, and tunes its penalty and its dual step."""
+
+import math
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import filled
+from fastadmm.core import (
+    MOST_REMEDIES,
+    SETTLED,
+    Algorithm,
+    Check,
+    StallDetector,
+    State,
+    balancing,
+    is_worthwhile,
+)
+from fastadmm.form import Iterate, Scaling
+from fastadmm.methods.sweeps._layout import Layout
+from fastadmm.methods.sweeps._steps import Step
+from fastadmm.options import Options
+from fastadmm_kernels.anderson import Anderson
+from fastadmm_kernels.sweeps import GaussSeidel
+
+BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
+DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration
+GAIN, LONGEST_CHANGE, WORTHWHILE = 0.25, 10.0, 1.5
+RHO_RANGE = 1e6
+START_SHARE = 2.0
+BUDGET = 5000
+
+
+class SweepIteration(Algorithm):
+    """`dual_step` is fixed if given. Otherwise it starts at 1, and is cut when the run stalls."""
+
+    stage = "sweeps"
+    name = "Gauss–Seidel sweeps"
+    accelerates = True
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        steps: list[Step],
+        kernel: GaussSeidel,
+        dual_step: float | None = None,
+    ) -> None:
+        self.scaling, self.layout, self.steps, self.kernel = scaling, layout, steps, kernel
+        self.plain, self.budget = options.plain, float(BUDGET)
+        self.adapts_rho, self.adapts_dual_step = not self.plain, dual_step is None
+        self.least_rho = self.safe_rho = 0.0  # a stall raises the first toward the second
+        kernel.dual_step = dual_step or 1.0
+        self.options, bounds = options, [filled(s.row_bound, s.group.size) for s in steps]
+        self.row_bound = bounds[0] if len(bounds) == 1 else np.concatenate([np.zeros(0), *bounds])
+        self.before = np.zeros(len(kernel.state))
+        self.accelerator: Anderson | None = None
+        self.first_rho = options.rho or (1.0 if self.plain else self.natural_rho())
+        self.sweep_work = 200 + sum(step.work() for step in steps) + 3 * layout.rows
+        self.stall_detector = StallDetector(self.budget)
+
+    def natural_rho(self) -> float:
+        return START_SHARE * self.scaling.rho * self.layout.unit
+
+    @property
+    def rho(self) -> float:  # type: ignore[override]
+        return self.kernel.rho
+
+    def set_rho(self, rho: float) -> None:
+        kernel, layout = self.kernel, self.layout
+        force = kernel.force[: layout.rows]
+        force[:] = kernel.y + (force - kernel.y) * (rho / kernel.rho)
+        kernel.rho = rho
+        for step in self.steps:
+            step.set_rho(rho)
+        self.factorisations += any(step.linear for step in self.steps)
+        if self.accelerator is not None:
+            floor = self.scaling.rho * layout.gather(self.scaling.metric)
+            self.metric[: kernel.size] = np.sqrt(np.maximum(rho * self.row_bound, floor))
+            self.metric[kernel.size : kernel.size + layout.rows] = rho**-0.5
+            self.accelerator.reset()
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        lifted, layout, kernel = self.layout.lifted, self.layout, self.kernel
+        z, multipliers = np.clip(lifted.image(x), *lifted.bounds), np.zeros(lifted.size)
+        multipliers[lifted.constraint], rho = y, self.first_rho
+        if warm is not None:
+            _, z, multipliers = warm.iterate
+            rho = warm.own if warm.kind == self.name and self.adapts_rho else rho
+        elif self.plain:
+            z[: lifted.variables] = x
+        kernel.state[:] = 0
+        kernel.x[:], kernel.y[:] = layout.gather(z), layout.inner_multiplier(multipliers)
+        memory = int(
+            min(
+                self.sweep_work / max(len(kernel.state), 1),
+                len(kernel.state) / 2,
+                15,
+                2e7 / (len(kernel.state) + 1),
+            )
+        )
+        if self.accelerates and not self.plain and self.accelerator is None and memory >= 3:
+            self.metric = np.zeros(len(kernel.state))
+            self.accelerator = Anderson(self.metric, memory)
+            kernel.accelerate(self.accelerator)
+        self.set_rho(max(rho, self.least_rho))
+        self.refresh()
+
+    def resume(self) -> None:
+        self.stall_detector, self.has_given_up = StallDetector(self.budget), False
+        self.mark, self.marked_at = self.position(), 0
+        self.first_residual = self.last_residual = math.inf
+
+    def position(self) -> tuple[Array, Array]:
+        """What `balance` measures the next movement from."""
+        return self.kernel.x.copy(), self.kernel.y.copy()
+
+    def refresh(self, image: Array | None = None) -> None:
+        kernel, rows = self.kernel, self.layout.rows
+        kernel.force[:rows] = kernel.y + kernel.rho * self.layout.residual(kernel.x, image)
+        if kernel.forces > rows:
+            quadratic = self.layout.lifted.quadratic
+            misfit = quadratic.squares_kernel.multiply(kernel.x[: quadratic.squares.shape[1]])
+            kernel.force[rows:] = np.sqrt(quadratic.weights) * (misfit - quadratic.targets)
+        if image is None and self.accelerator is not None:
+            self.accelerator.reset()
+
+    def advance(self, count: int, shortfall: float) -> int:
+        kernel = self.kernel
+        goal = 0.5 * shortfall * self.last_residual
+        self.before[:] = kernel.state
+        taken = self.run(count, goal if 0 < goal < math.inf else -1.0)
+        blew_up = not kernel.residual <= BLOW_UP * self.last_residual or kernel.residual == math.inf
+        if blew_up and not self.plain and shortfall < 1e-3:
+            kernel.state[:] = self.before
+            self.record_stall()
+            kernel.advance(1)
+        self.last_residual = kernel.residual
+        if self.first_residual == math.inf:
+            self.first_residual = kernel.residual
+        return taken
+
+    def run(self, count: int, goal: float) -> int:
+        return self.kernel.advance(count, goal)
+
+    def iterate(self) -> Iterate:
+        kernel = self.kernel
+        return self.layout.iterate(kernel.x, kernel.subgradient, kernel.y)
+
+    def adapt(self, check: Check) -> None:
+        if self.plain or check.latest.error < SETTLED:
+            return
+        kernel, n = self.kernel, self.layout.lifted.variables
+        if self.accelerator is not None:  # mixing lets rounding part the force from the point
+            self.refresh(
+                check.latest.image
+                if np.array_equal(check.latest.image[:n], kernel.x[:n])
+                else self.layout.lifted.image(kernel.x[:n])
+            )
+        for step in self.steps:
+            if step.run.searches:
+                step.run.lipschitz *= 0.5
+        if self.stall_detector.has_stalled(check):
+            self.record_stall(wanders=check.latest.error > 1.5 * self.stall_detector.records[-1][1])
+        self.has_given_up |= self.stall_detector.should_give_up(check)
+        if self.adapts_rho and self.layout.rows and check.iterations >= 1.15 * self.marked_at:
+            self.balance(check)
+
+    def record_stall(self, wanders: bool = True) -> None:
+        """Caution mends a run that wanders, and only slows one that creeps."""
+        self.stall_detector.remedies += 1
+        self.has_given_up |= self.stall_detector.remedies > 3 * MOST_REMEDIES
+        if wanders:
+            self.remedy()
+        if self.accelerator is not None:
+            self.accelerator.reset()
+
+    def remedy(self) -> None:
+        """Make the iteration more cautious."""
+        for step in self.steps:
+            step.shorten()
+        if self.adapts_dual_step and self.layout.blocks > 2:
+            self.kernel.dual_step *= 0.5
+        if self.adapts_rho and self.kernel.rho < self.safe_rho:
+            self.least_rho = min(4 * self.kernel.rho, self.safe_rho)
+            self.set_rho(self.least_rho)
+
+    def balance(self, check: Check) -> None:
+        """Bring ρ toward |Δy|/|Δx|, each in the norm that the iteration contracts."""
+        kernel, (x, y) = self.kernel, self.mark
+        moved = kernel.rho * float(self.row_bound @ ((kernel.x - x) ** 2 + (1e-9 * x) ** 2))
+        turned = float(np.sum((kernel.y - y) ** 2) + 1e-18 * (y @ y)) / kernel.rho
+        self.mark, self.marked_at = self.position(), check.iterations
+        rho = self.plausible(kernel.rho * balancing(moved, turned, GAIN, LONGEST_CHANGE))
+        if is_worthwhile(rho / kernel.rho, WORTHWHILE):
+            self.set_rho(rho)
+            self.last_residual = math.inf
+
+    def plausible(self, rho: float) -> float:
+        least, most = self.scaling.penalty_range(self.natural_rho(), RHO_RANGE)
+        return max(min(rho, most), least, self.least_rho)
+
+    def drift(self) -> tuple[Array, Array]:
+        kernel, lifted = self.kernel, self.layout.lifted
+        change, y = (
+            kernel.state[: kernel.size + len(kernel.y)]
+            - self.before[: kernel.size + len(kernel.y)],
+            np.zeros(lifted.size),
+        )
+        turned = self.layout.outer_multiplier(change[kernel.size :])
+        y[lifted.variables : lifted.variables + len(turned)] = turned
+        return change[: lifted.variables], y
+
+    def is_diverging(self) -> bool:
+        grown = self.last_residual > DIVERGENCE * self.first_residual
+        return (
+            self.plain
+            and grown
+            and self.last_residual**2
+            > 1e-12 * self.kernel.rho * float(self.row_bound @ self.kernel.x**2)
+        )
+
+    def work(self) -> float:
+        memory = 0 if self.accelerator is None else self.accelerator.memory
+        return self.sweep_work + 0.7 * memory * len(self.kernel.state)
+
+    def state(self, iterate: Iterate) -> State:
+        return State(iterate, self.name, self.kernel.rho)
+
+    def describe(self) -> str:
+        return f"{self.name} over {self.layout.blocks} blocks"

@@ -1,0 +1,152 @@
+"""Sweeps over many narrow blocks, most of which rest at zero or on a bound and can be skipped."""
+
+import math
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array
+from fastadmm.core import Check, balancing
+from fastadmm.form import Iterate, Scaling
+from fastadmm.methods.sweeps._extrapolation import DualExtrapolation
+from fastadmm.methods.sweeps._iteration import SweepIteration
+from fastadmm.methods.sweeps._layout import Layout
+from fastadmm.methods.sweeps._steps import Step
+from fastadmm.options import Options
+from fastadmm_kernels.sweeps import GaussSeidel
+
+ALERTNESS = 1.3
+WATCHED_WORK = 1.2  # between two surveys, as a multiple of one
+MOST_WATCHED_SWEEPS = 24
+STRIDE = 3  # sweeps between changes of ρ
+STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
+BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
+SOFT_START = 0.35  # a low first penalty wakes few blocks
+FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
+SOFTEST, STIFFEST = 0.1, 6.0  # ρ over the curvature of the costs
+MOST_STALLS = 2
+LEAP_PERIOD, SETTLING = 8, 5  # sweeps between two leaps, and from a leap to a check
+FEWEST_BLOCKS = 200
+FIRST_DUAL_STEP = 0.6
+
+
+class ShrinkingIteration(SweepIteration):
+    """A survey sweeps all blocks. Until the next one, only those that it saw astir are swept."""
+
+    accelerates, since_leap = False, 0
+    extrapolation: DualExtrapolation | None = None
+    shortest_burst = 100  # it adapts by itself, and stops early when its steps have become short
+
+    def __init__(
+        self,
+        scaling: Scaling,
+        options: Options,
+        layout: Layout,
+        steps: list[Step],
+        kernel: GaussSeidel,
+        dual_step: float | None = None,
+    ) -> None:
+        super().__init__(scaling, options, layout, steps, kernel, dual_step)
+        kernel.alertness, self.share = ALERTNESS, 1.0
+        kernel.dual_step = dual_step or FIRST_DUAL_STEP
+        self.watchers = [step for step in steps if step.can_watch]
+        for step in self.watchers:
+            step.run.prepare_to_watch()
+        self.works = [step.work() for step in self.watchers]
+
+    def plausible(self, rho: float) -> float:
+        """Far from the curvature of the costs, a sweep feels only them or only the constraint."""
+        least, most = self.curved_range
+        return min(max(super().plausible(rho), least), max(most, self.least_rho))
+
+    @cached_property
+    def curved_range(self) -> tuple[float, float]:
+        curvature = self.scaling.curvatures
+        if np.count_nonzero(curvature) < 0.5 * len(curvature) or not self.row_bound.any():
+            return 0.0, math.inf
+        level = float(curvature.sum() / self.row_bound.sum())
+        return SOFTEST * level, STIFFEST * max(level, self.natural_rho() / SOFT_START)
+
+    @property
+    def may_leap(self) -> bool:
+        """Without curvature every multiplier creeps, and the penalty is free to hurry them."""
+        return self.adapts_dual_step and self.curved_range[1] < math.inf
+
+    def natural_rho(self) -> float:
+        return SOFT_START * super().natural_rho()
+
+    def advance(self, count: int, shortfall: float) -> int:
+        self.shortfall = shortfall
+        return super().advance(count, shortfall)
+
+    def run(self, count: int, goal: float) -> int:
+        kernel, taken = self.kernel, 0
+        if self.last_residual == math.inf:
+            self.share = 1.0  # begin with a survey
+        while True:
+            if self.since_leap >= LEAP_PERIOD and self.may_leap and count - taken > SETTLING:
+                self.leap()
+            earlier = taken
+            wanted = min(WATCHED_WORK / self.share, MOST_WATCHED_SWEEPS) if self.share < 0.6 else 0
+            left = min(int(wanted), count - taken - 1)
+            stalls = 0  # the watched blocks alone may be unable to meet the constraint
+            while left > 0 and stalls < MOST_STALLS:
+                before = kernel.residual
+                kernel.advance_watched(min(left, STRIDE))
+                taken, left = taken + min(left, STRIDE), left - STRIDE
+                if kernel.residual <= goal:
+                    break
+                stalls += kernel.residual > 0.9 * before
+                self.nudge()
+            kernel.survey()
+            taken += 1
+            self.since_leap += taken - earlier
+            if taken == 1 and self.last_residual == math.inf:
+                goal = FIRST_GOAL * self.shortfall * kernel.residual
+            skipped = (
+                work * (1 - step.run.watched_count / step.run.blocks)
+                for step, work in zip(self.watchers, self.works, strict=True)
+            )
+            self.share = 1 - sum(skipped) / self.sweep_work
+            if taken >= count or not goal < kernel.residual < math.inf:
+                return taken
+            if not wanted and taken % STRIDE == 0:
+                self.nudge()
+
+    def nudge(self) -> None:
+        """Balance the last sweep's steps in x and in y."""
+        kernel = self.kernel
+        if self.adapts_rho and self.layout.rows:
+            moved, turned = max(kernel.residual**2 - kernel.turned, 0.0), BALANCE * kernel.turned
+            factor = balancing(moved, turned, STRIDE_GAIN, LONGEST_STRIDE_CHANGE)
+            self.set_rho(self.plausible(kernel.rho * factor))
+
+    def position(self) -> tuple[Array, Array]:
+        return np.zeros(0), np.zeros(0)
+
+    def balance(self, check: Check) -> None:
+        """`nudge` has done it."""
+
+    def resume(self) -> None:
+        super().resume()
+        self.extrapolation, self.since_leap = None, 0
+
+    def leap(self) -> None:
+        y, force = self.kernel.y, self.kernel.force[: self.layout.rows]
+        residual, self.since_leap = (force - y) / self.kernel.rho, 0
+        if self.extrapolation is None:
+            self.extrapolation = DualExtrapolation(y, residual)
+        else:
+            y += (extrapolation := self.extrapolation.next(y, residual))
+            force += extrapolation
+
+    def multiplier(self) -> Array:
+        """The one that the blocks last felt, which is a whole dual step on from the one before."""
+        y = self.kernel.y
+        return y + (1 - self.kernel.dual_step) * (self.kernel.force[: len(y)] - y)
+
+    def iterate(self) -> Iterate:
+        return self.layout.iterate(self.kernel.x, self.kernel.subgradient, self.multiplier())
+
+    def work(self) -> float:
+        return self.sweep_work * min(1.7 * self.share, 1.0)

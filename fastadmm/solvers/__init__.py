@@ -1,1 +1,0 @@
-"""One thin class for each method, and the loop that they share."""

@@ -1,0 +1,1 @@
+"""Faster algorithms for problems of a special form, one to a folder."""

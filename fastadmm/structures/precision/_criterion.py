@@ -1,0 +1,229 @@
+"""The penalised Gaussian likelihood, and its stopping criterion.
+
+The problem is −log det(Θ − L) + ⟨S, Θ − L⟩ + Σ weights·|Θ| + ⟨prices, L⟩ with L ⪰ 0 or no L. It
+is restated for unit variances and cut into the components that no covariance above its weight
+joins. A matrix is then a flat vector, in which the components of each size make one stack.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._imports import imported
+from fastadmm._types import Array, Indices
+from fastadmm._vectors import filled, inner, largest
+from fastadmm._waiting import run_interruptibly
+from fastadmm.core import Certificate, Residuals, StoppingCriterion
+from fastadmm.form import Iterate, Lifted
+from fastadmm.functions import NegLogDet, Parts, PSDCone, Zero
+from fastadmm.linear import (
+    definite_shift,
+    inverted,
+    log_det,
+    map_eigenvalues,
+    positive_part,
+    symmetrised,
+)
+from fastadmm.result import Status
+from fastadmm_kernels.criterion import relative_error
+from fastadmm_kernels.watch import checkpoint
+
+ROLES = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
+
+
+class PrecisionCriterion(StoppingCriterion):
+    """The algorithm's iterate has Θ in x, L in z, and in y the force of the cone on L."""
+
+    measures = ("dual_residual", "gap")
+    runs_own_threads = True
+    last_settled: Residuals | None = None
+
+    def __init__(self, lifted: Lifted, roles: str, scale: float, data: dict[str, Array]) -> None:
+        self.lifted, self.roles, self.scale = lifted, roles, scale
+        covariance, weights, self.order = data["R"], data["T"], len(data["R"])
+        deviations = np.sqrt(covariance.diagonal() + weights.diagonal())
+        self.units = np.outer(deviations, deviations)
+        self.constant = 2 * float(np.log(deviations).sum())
+        self.places, self.sides = _components((abs(covariance) > weights) | ("L" in roles))
+        diagonal = np.eye(self.order)
+        self.identity = diagonal.ravel()[self.places]
+        # The diagonal of Θ is positive, so its penalty is linear.
+        self.covariance = self.packed((covariance + weights * diagonal) / self.units)
+        self.weights = self.packed(weights * (1 - diagonal) / self.units)
+        self.prices = None
+        if "L" in roles:
+            self.prices = self.packed((data["L"] + weights * diagonal) / self.units)
+        self.pull = -(weights * diagonal)  # of that penalty, which y must leave out
+        self.check_work = 1e5 + 0.2 * sum(count * side**3 for count, side in self.sides)
+
+    @classmethod
+    def of(cls, lifted: Lifted) -> "PrecisionCriterion | None":
+        problem, shape = lifted.problem, lifted.parts[0].shape
+        if len(shape) != 2 or shape[0] != shape[1] or not shape[0] or len(lifted.parts) > 3:
+            return None
+        if problem.smooth or problem.sense != "==" or problem.rhs.any():
+            return None
+        roles, scale, data = "", 1.0, {"T": np.zeros(shape)}
+        for parts in lifted.parts:
+            pieces = [parts.own, *(term.piece for term in parts.coupled)]
+            if not _is_plain(parts, shape) or any(type(p.atom) not in ROLES for p in pieces):
+                return None
+            role = "".join(sorted(ROLES[type(piece.atom)] for piece in pieces))
+            if role == "T" and np.any(parts.slope):
+                return None
+            for piece in pieces:
+                checkpoint()
+                given = parts.slope if piece.l1 is None else piece.l1
+                data[ROLES[type(piece.atom)]] = symmetrised(
+                    filled(given, parts.size).reshape(shape)
+                )
+                scale = piece.scale if isinstance(piece.atom, NegLogDet) else scale
+            roles += "R" if role == "RT" and problem._set is None else role
+        if not _is_coupled_rightly(lifted, roles):
+            return None
+        if not (data["R"].diagonal() + data["T"].diagonal() > 0).all():
+            return None
+        return cls(lifted, roles, scale, {role: values / scale for role, values in data.items()})
+
+    def packed(self, matrix: Array) -> Array:
+        checkpoint()
+        return matrix.ravel()[self.places]
+
+    def unpacked(self, flat: Array) -> Array:
+        matrix = np.zeros(self.order**2)
+        matrix[self.places] = flat
+        return matrix.reshape(self.order, self.order)
+
+    def stacks(self, flat: Array) -> Iterator[Array]:
+        first = 0
+        for count, side in self.sides:
+            stack = flat[first : (first := first + count * side**2)]
+            yield stack.reshape((side, side) if count == 1 else (count, side, side))
+
+    def log_det(self, flat: Array) -> float:
+        return sum(map(log_det, self.stacks(flat)))
+
+    def inverted(self, flat: Array) -> tuple[float, Array]:
+        volumes, inverses = zip(*map(inverted, self.stacks(flat)), strict=True)
+        return sum(volumes), np.concatenate(inverses, axis=None)
+
+    def assess(self, iterate: Iterate, tol: float) -> Residuals:
+        found = run_interruptibly(self.check_work, self.measured, iterate, self.prices is None)
+        return (
+            run_interruptibly(self.check_work, self.settled, found) if found.error <= tol else found
+        )
+
+    def settled(self, found: Residuals) -> Residuals:
+        """The algorithm's L and the force on it are only nearly semidefinite. Make them so."""
+        if self.prices is None or found is self.last_settled or found.error == math.inf:
+            return found
+        sparse, latent, cone = found.iterate
+        (joined,) = self.stacks(latent - cone)
+        latent = map_eigenvalues(joined, positive_part).ravel()
+        self.last_settled = self.measured(Iterate(sparse, latent, latent - joined.ravel()), True)
+        return self.last_settled
+
+    def measured(self, iterate: Iterate, is_exact: bool) -> Residuals:
+        (sparse, latent, cone), covariance, weights = iterate, self.covariance, self.weights
+        whole = sparse if self.prices is None else sparse - latent
+        if not math.isfinite(largest(whole)):
+            return Residuals(iterate, whole, whole)
+        volume, fitted = self.inverted(whole)
+        if volume == -math.inf:  # a larger diagonal keeps the zeros
+            shift = max(map(definite_shift, self.stacks(whole))) * self.identity
+            sparse, whole = sparse + shift, whole + shift
+            iterate, (volume, fitted) = iterate._replace(x=sparse), self.inverted(whole)
+        self.linear = inner(covariance, whole) + inner(weights, abs(sparse))
+        force = fitted - covariance
+        y = np.where(sparse != 0, np.copysign(weights, sparse), np.clip(force, -weights, weights))
+        residual, share = largest(y - force), 1.0
+        if self.prices is not None:
+            self.linear += inner(self.prices, latent)
+            residual = max(residual, largest(self.prices + force - cone))
+            share = self.feasible_share(y, self.prices) if is_exact else 1.0
+        value = self.linear - volume
+        excess = min(abs(value - self.order - self.log_det(covariance + share * y)), 1e300)
+        size = min(abs(value + self.constant), self.order)
+        gap = relative_error(excess - 1e-14 * (abs(volume) + self.order), size, 0.0, self.order)
+        gap = min(gap, 1.0)  # also where the dual point is not feasible
+        dual = relative_error(residual, max(largest(fitted), 1.0), 0.0, 0.0)
+        objective = self.scale * (value + self.constant)
+        return Residuals(iterate, whole, y, objective, 0.0, dual, gap, max(dual, gap))
+
+    def feasible_share(self, y: Array, prices: Array) -> float:
+        """How much of y keeps prices + y semidefinite."""
+        (price,), (total,) = self.stacks(prices), self.stacks(prices + y)
+        if log_det(total) > -math.inf:
+            return 1.0
+        root = 1 / np.sqrt(price.diagonal() + 1e-300)
+        return 1 / (1 - min(float(np.linalg.eigvalsh(root * total * root[:, None])[0]), 0.0))
+
+    def find_certificate(
+        self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
+    ) -> Certificate | None:
+        """Along a definite point that costs nothing, the determinant grows without bound."""
+        if self.linear > 1e-12 * inner(self.identity, latest.image):
+            return None
+        return Status.UNBOUNDED, self.completed(latest).iterate.x
+
+    def completed(self, residuals: Residuals) -> Residuals:
+        residuals = self.settled(residuals)
+        (sparse, latent, _), problem = residuals.iterate, self.lifted.problem
+        flat = {"R": residuals.image, "T": sparse, "L": latent}
+        x = np.concatenate(
+            [(self.unpacked(flat[role]) / self.units).ravel() for role in self.roles]
+        )
+        y = x[:0]
+        if problem._set is not None:
+            # Between components the inverse is zero, so the force is minus the covariance.
+            parts, sign = self.lifted.parts[k := self.roles.index("R")], problem._matrices[k]
+            y = -filled(parts.slope, parts.size)
+            own = self.unpacked(residuals.stationarity) * self.units - self.pull
+            y[self.places] = self.scale * self.packed(own)
+            y = sign._apply(y, False)
+        return replace(residuals, iterate=Iterate(x, x[:0], y))
+
+    def multiplier(self, y: Array) -> Array:
+        return y.reshape(self.lifted.problem.rhs.shape)
+
+
+def _is_plain(parts: Parts, shape: tuple[int, ...]) -> bool:
+    """Whether each term acts on the matrix itself, and none is a square or a box."""
+    pieces = [parts.own, *(term.piece for term in parts.coupled)]
+    is_direct = all(term.operator is None and term.offset is None for term in parts.terms)
+    is_flat = not (np.any(parts.curvature) or parts.hessians or any(p.box for p in pieces))
+    return parts.shape == shape and is_direct and is_flat
+
+
+def _is_coupled_rightly(lifted: Lifted, roles: str) -> bool:
+    """The constraint must say R = Θ − L, and L must have a positive diagonal price."""
+    if lifted.problem._set is None:
+        return roles == "R"
+    if "".join(sorted(roles)) not in ("RT", "LRT") or len(roles) != len(lifted.parts):
+        return False
+    signs = [matrix._diagonal() for matrix in lifted.problem._matrices]
+    if not all(isinstance(sign, float) for sign in signs):
+        return False
+    if "L" in roles:
+        parts = lifted.parts[roles.index("L")]
+        price = filled(parts.slope, parts.size).reshape(parts.shape)
+        if not np.count_nonzero(price) == np.count_nonzero(price.diagonal() > 0) == len(price):
+            return False
+    wanted = [-1.0 if role == "T" else 1.0 for role in roles]
+    return signs in (wanted, [-sign for sign in wanted])
+
+
+def _components(edges: np.ndarray) -> tuple[Indices, list[tuple[int, int]]]:
+    """The flat places of the components' entries, and the count and side of each stack."""
+    connected_components = imported("scipy.sparse.csgraph").connected_components
+    labels = connected_components(sp.csr_array(edges), directed=False)[1]
+    sizes = np.bincount(labels)[labels]
+    order, places, sides = np.lexsort((labels, sizes)), [], []
+    for side in np.unique(sizes):
+        members = order[sizes[order] == side].reshape(-1, side)
+        places.append((members[:, :, None] * len(edges) + members[:, None, :]).ravel())
+        sides.append((len(members), int(side)))
+    return np.concatenate(places), sides

@@ -1,0 +1,118 @@
+"""The stopping criterion of a sparse regression: one product, and a true duality gap."""
+
+import math
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array
+from fastadmm._vectors import largest
+from fastadmm.core import MOVING_FACTOR, NEAR, Residuals, StoppingCriterion, gradient_error
+from fastadmm.form import Iterate, Lifted, require_moderate
+from fastadmm.structures.regression._losses import Fit, Loss, Squares, loss_of
+from fastadmm.structures.regression._penalty import SparsePenalty
+from fastadmm_kernels.criterion import ROUNDING, relative_error
+
+MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
+
+
+class RegressionCriterion(StoppingCriterion):
+    """The algorithm sets `fit`, which is judged, and reads `gradient` and `dual`."""
+
+    measures = ("dual_residual", "gap")
+    fit: Fit
+
+    def __init__(self, lifted: Lifted, loss: Loss, penalty: SparsePenalty) -> None:
+        self.lifted, self.design, self.loss, self.penalty = lifted, loss.design, loss, penalty
+        self.has_ridge = bool(penalty.l2.any())
+        self.energy = loss.curvature * self.design.column_energy + penalty.l2
+        self.origin = loss.at(np.zeros(lifted.variables))
+        value, energy = self.origin.value, float(self.energy.max())
+        if value and energy:
+            require_moderate(value, energy, value * energy or math.inf, value / energy or math.inf)
+        self.widest = energy**0.5  # the largest norm of a column
+
+    @cached_property
+    def steepest(self) -> float:
+        """The largest gradient at zero, for unit columns. What no column explains is not in it."""
+        ratios = np.sqrt(self.energy)
+        return largest(np.divide(self.loss.gradient(self.origin), ratios, ratios, where=ratios > 0))
+
+    @classmethod
+    def of(cls, lifted: Lifted) -> "RegressionCriterion | None":
+        """`None` unless the problem is loss(Ax) + penalty(x) in a form that working sets take."""
+        if lifted.problem._set is not None:
+            return None
+        parts = lifted.parts[0]
+        if parts.hessians or parts.constant or len(parts.squares) + len(parts.coupled) != 1:
+            return None
+        penalty = SparsePenalty.of(parts)
+        loss = penalty and loss_of(parts, lifted.team)
+        return cls(lifted, loss, penalty) if penalty and loss else None
+
+    def set_penalty(self, penalty: SparsePenalty) -> None:
+        if not np.array_equal(penalty.unpenalised, self.penalty.unpenalised):
+            vars(self).pop("free_basis", None)
+        self.penalty = penalty
+
+    @cached_property
+    def free_basis(self) -> Array | None:
+        """An orthonormal basis of the unpenalised columns, to which a dual point is orthogonal."""
+        free = self.penalty.unpenalised
+        if self.penalty.positive or len(free) > MOST_PROJECTED or self.penalty.l2[free].any():
+            return None
+        columns = self.design.columns(free)
+        left, values, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-300), False)
+        return left[:, values > 1e-12]
+
+    def with_ridge(self, fit: Fit) -> Array:
+        gradient = self.loss.gradient(fit)
+        return gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
+
+    def assess(self, iterate: Iterate, tol: float) -> Residuals:
+        fit, penalty, x = self.fit, self.penalty, self.fit.x
+        self.gradient = gradient = self.with_ridge(fit)
+        cost, stationarity = penalty.value(x), penalty.thresholds.stationarity(x, gradient)
+        objective, subgradient = fit.value + cost, stationarity - gradient
+        point = Iterate(x, x, subgradient)
+        if self.lifted.size > len(x):
+            point = Iterate(x, np.append(x, fit.image), np.append(subgradient, fit.slopes))
+        worst, terms = largest(stationarity), largest(subgradient)
+        if not math.isfinite(objective + worst + terms):
+            return Residuals(point, point.z, stationarity)
+        self.dual = self.dual_point()
+        gap = abs(float(x @ stationarity)) if self.dual is None else self.dual[0]
+        start, best_single = self.origin.value, 0.5 * self.steepest**2
+        explained = MOVING_FACTOR * max(start - fit.value, best_single)
+        size, start = min(objective, explained), min(start, explained)
+        gap = relative_error(gap - 1e-15 * start, size, 0.0, 1e-3 * start)
+        pull = self.steepest * self.widest
+        if worst < 1e-8 * pull:
+            worst -= ROUNDING * largest(x * self.energy)
+        dual = relative_error(worst, terms, 0.0, pull)
+        if max(dual, gap) <= NEAR * tol:
+            dual = max(dual, self.entrywise_error(x, stationarity, subgradient))
+        return Residuals(point, point.z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
+
+    def entrywise_error(self, x: Array, stationarity: Array, subgradient: Array) -> float:
+        """Each column against its own weight, or the weights that are paid, for unit columns."""
+        few = np.flatnonzero(np.logical_or(x, stationarity))
+        x, units = x[few], np.sqrt(self.energy[few]) + 1e-300
+        paid = np.where(x != 0, self.penalty.strengths[few], 0.0)
+        excess = np.maximum(abs(stationarity[few]) - ROUNDING * largest(x * units) * units, 0.0)
+        return gradient_error(excess, abs(subgradient[few]), paid, units, self.steepest)
+
+    def dual_point(self) -> tuple[float, Array, float] | None:
+        """The gap to the residual made feasible, with its gradient and the scale that it took."""
+        loss, penalty, fit, gradient = self.loss, self.penalty, self.fit, self.gradient
+        if not isinstance(loss, Squares):
+            return None
+        lost = 0.0  # of the loss, in projecting the residual
+        if len(penalty.unpenalised):
+            if (basis := self.free_basis) is None:
+                return None
+            along = fit.slopes @ basis
+            lost = 0.5 * float(along @ along) / loss.curvature
+            gradient = gradient - loss.kernel.multiply(basis @ along, adjoint=True)
+        gap, scale = penalty.squares_gap(fit.x, fit.value - lost, gradient)
+        return gap + lost, gradient, scale

@@ -1,0 +1,97 @@
+"""A quadratic with a dense Hessian plus a sparse penalty, solved by ADMM or by guessing signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm.structures.regression._penalty import SparsePenalty
+from fastadmm_kernels import factors, matrices, systems
+from fastadmm_kernels.anderson import Anderson
+from fastadmm_kernels.grams import take
+from fastadmm_kernels.splitting import Splitting
+from fastadmm_kernels.team import Team
+
+RELAXATION, MEMORY = 1.7, 5
+SIGN_GUESSES = 5
+
+
+@dataclass(frozen=True)
+class GramModel:
+    """`gradient` is at `start`, with the ridge in it. `gram` is without the ridge."""
+
+    gram: Array
+    gradient: Array
+    start: Array
+    penalty: SparsePenalty
+    team: Team
+
+    def slopes(self, x: Array) -> Array:
+        if x is self.start:
+            return self.gradient
+        move = x - self.start
+        return self.gradient + self.gram @ move + self.penalty.l2 * move
+
+    def rise(self, start: Array, end: Array) -> float:
+        """From one point to another, less what rounding can explain."""
+        penalty, move = self.penalty, end - start
+        loss = (self.slopes(start) - penalty.l2 * start + 0.5 * (self.gram @ move)) @ move
+        return float(loss + penalty.value(end) - penalty.value(start) * (1 + 1e-14))
+
+    def factored(self, matrix: Array, shift: Array) -> factors.Cholesky | None:
+        """Of matrix + diag(shift), in the matrix's place."""
+        matrix.reshape(-1)[:: len(matrix) + 1] += shift
+        cholesky = factors.Cholesky(matrix)
+        return cholesky if cholesky.factor(self.team) else None
+
+    def by_admm(self, share: float, reduction: float, most: int) -> tuple[Array, int]:
+        """With ρ at `share` of the diagonal, until the steps have shrunk by `reduction`."""
+        penalty, x, size = self.penalty, self.start, len(self.start)
+        rho = share * (self.gram.diagonal() + penalty.l2)
+        if penalty.labels is not None:
+            rho = penalty.spread(penalty.summed(rho) / np.diff(penalty.cuts))
+        rho = np.maximum(rho, 1e-30 * rho.max() or 1.0)
+        cholesky = self.factored(self.gram.copy(), rho + penalty.l2)
+        if cholesky is None:
+            return x, 1
+        system = systems.Normal(cholesky, matrices.Matrix(0, size), np.zeros(0))
+        accelerator = Anderson(np.sqrt(rho), MEMORY)
+        kernel = Splitting(system, penalty.kernel(), accelerator, RELAXATION)
+        stationarity = penalty.thresholds.stationarity(x, self.gradient)
+        shift = (stationarity - self.gradient) / rho
+        kernel.rho[:], kernel.inverse_rho[:], kernel.z[:], kernel.v[:] = rho, 1 / rho, x, x + shift
+        kernel.anchor_image[:], kernel.anchor_target[:] = x, x - shift
+        kernel.anchor_gradient[:] = stationarity
+        taken = kernel.advance(1)
+        goal, noise = reduction * accelerator.residual, 1e-15 * float(rho @ x**2) ** 0.5
+        while True:
+            taken += kernel.advance(most - taken, max(goal, noise))
+            # ADMM is no descent method: stopped early, it can end above its start.
+            has_fallen = (kernel.z != x).any() and self.rise(x, kernel.z) <= 0
+            if has_fallen or taken >= most or goal <= noise:
+                return kernel.z.copy(), taken
+            goal *= 0.3
+
+    def by_signs(self, x: Array, waits: bool = False) -> tuple[Array, bool]:
+        """Solve exactly for the signs that x suggests, mend them, and say if they ended right.
+
+        With `waits`, no entry joins before the support has answered the pull on it.
+        """
+        penalty, has_flipped = self.penalty, waits
+        has_kink = penalty.positive | (penalty.l1 > 0)
+        for guess in range(SIGN_GUESSES + 1):
+            residual = penalty.thresholds.stationarity(x, self.slopes(x))
+            enters = (x == 0) & (abs(residual) > 1e-11 * penalty.l1) & (not has_flipped)
+            if guess and not (has_flipped or enters.any()):
+                return x, True
+            support = np.flatnonzero(enters | (x != 0))
+            if guess == SIGN_GUESSES:
+                break
+            if (cholesky := self.factored(take(self.gram, support), penalty.l2[support])) is None:
+                break
+            signs, step, x = np.where(enters, -residual, x), residual[support], x.copy()
+            cholesky.solve_in_place(step)
+            x[support] -= step
+            flipped = has_kink & (x * signs < 0)
+            x[flipped], has_flipped = 0, bool(flipped.any())
+        return x, False

@@ -1,0 +1,213 @@
+"""Sparse regression on a working set. Each burst chooses columns and solves the problem on them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastadmm._types import Array, Indices
+from fastadmm.core import SETTLED, Algorithm, Check, State
+from fastadmm.form import Iterate
+from fastadmm.linear import BLAS_WORK, Grams, most_factor_entries
+from fastadmm.options import Options
+from fastadmm.structures.regression._criterion import RegressionCriterion
+from fastadmm.structures.regression._gram_model import GramModel
+from fastadmm.structures.regression._losses import Fit, Squares
+from fastadmm.structures.regression._restricted import by_sweeps
+from fastadmm.structures.regression._working_set import WorkingSet
+
+FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
+LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
+MOST_INNER, MOST_FRUITLESS = 400, 12
+FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
+ROUNDING_SHARE = 1e-3  # of the tolerance
+CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
+STRETCH = 0.03  # a smaller gain in length is not worth evaluating
+SMALL_GRAM = 3e5  # entries
+ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
+FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
+
+
+class WorkingSetIteration(Algorithm):
+    stage = "working sets"
+    shortest_burst = 10**6
+    rho, may_give_up, is_reweighed = FIRST_SHARE, True, False
+
+    def __init__(self, criterion: RegressionCriterion, options: Options) -> None:
+        self.criterion, self.design, self.loss, self.penalty = (
+            criterion,
+            criterion.design,
+            criterion.loss,
+            criterion.penalty,
+        )
+        self.team, self.tol = criterion.lifted.team, options.tol
+        self.grams, self.sweeps_needed = Grams(self.design, self.team), FEWEST_SWEEPS
+        rows, columns = self.design.shape
+        is_tall = 2 * columns <= rows and not self.design.is_sparse
+        can_be_whole = is_tall and isinstance(self.loss, Squares)
+        self.credit = BLAS_WORK * rows * columns**2 / 2 if can_be_whole else np.inf
+
+    def start(self, x: Array, y: Array, warm: State | None) -> None:
+        criterion, self.rho = (
+            self.criterion,
+            warm.own if warm and warm.kind == "working" else FIRST_SHARE,
+        )
+        criterion.fit = criterion.origin
+        if x.any():
+            x = np.maximum(x, 0.0) if self.penalty.positive else x
+            criterion.fit = self.loss.at(np.where(criterion.energy > 0, x, 0.0))
+        self.anchor, criterion.gradient = criterion.fit, criterion.with_ridge(criterion.fit)
+
+    def reweigh(self, l1: Array) -> None:
+        """The lifted form keeps the old weights, so from here on it cannot take the run over."""
+        self.penalty, self.may_give_up = replace(self.penalty, l1=l1), False
+        self.criterion.set_penalty(self.penalty)
+        self.is_reweighed = True
+        self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
+
+    def resume(self) -> None:
+        self.chooser = WorkingSet(self.penalty, self.criterion.energy)
+        self.fruitless, self.least_objective, self.least_error = 0, np.inf, np.inf
+
+    def advance(self, count: int, shortfall: float) -> int:
+        old = self.criterion.fit
+        chosen, is_growing = self.chooser.choose(old.x, self.criterion.gradient, self.most_spare())
+        if not len(chosen):
+            return 1
+        reduction = LOOSE if is_growing else max(0.03 * shortfall, 1e-9)
+        if old.curvatures is not None:
+            reduction = max(reduction, NEWTON_REDUCTION)
+            self.grams.reweigh(old.curvatures)
+        most, chooser = min(count, MOST_INNER), self.chooser
+        cost = 0.0 if self.grams.is_whole else self.grams.work(chosen)
+        self.spend(cost + self.design._work() + 2e5, chooser.violators > CROWD * len(chooser.norms))
+        sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, cost, is_growing)
+        if sweeps:
+            new, taken = self.sweep(chosen, reduction, min(most, sweeps))
+        else:
+            chosen, new, taken = self.split(chosen, reduction, most, not is_growing)
+        x = old.x.copy()
+        x[chosen] = new
+        self.criterion.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
+        return taken
+
+    def most_spare(self) -> float:
+        """Spare columns can save a round, so their Gram entries should not cost more than one."""
+        if self.design.is_sparse or self.grams.is_whole:
+            return np.inf
+        column = BLAS_WORK * self.design.shape[0] * (np.count_nonzero(self.criterion.fit.x) + 1)
+        return ROUND_PRODUCTS * self.design._work() / column
+
+    def spend(self, work: float, on_everything: bool) -> None:
+        """A tall design gets its whole Gram matrix once the rounds look like costing as much."""
+        self.credit -= work
+        if self.credit < (np.inf if on_everything else 0) and not self.grams.is_whole:
+            self.grams.complete()
+
+    def fit_at(self, x: Array) -> Fit:
+        loss, penalty, fit = self.loss, self.penalty, None
+        if isinstance(loss, Squares) and self.grams.is_whole and not len(penalty.unpenalised):
+            accuracy = ROUNDING_SHARE * self.tol
+            fit = loss.from_gram(self.grams.gram, x, self.anchor, accuracy, penalty.strengths.min())
+        if fit is None:
+            fit = self.anchor = loss.at(x)
+        return fit
+
+    def affordable_sweeps(self, chosen: Indices, gram_work: float, is_growing: bool) -> int:
+        """As many as cost less than ADMM would, or none if they are not likely to be enough."""
+        design, count = self.design, len(chosen)
+        if count**2 > most_factor_entries() / 4:
+            return MOST_INNER
+        # A Gram matrix, its factor and its next self should not outweigh a large design.
+        if count**2 > max(design.entries.size / 3, SMALL_GRAM) and self.sweeps_needed <= MOST_INNER:
+            return MOST_INNER
+        entries = float(design.column_lengths[chosen].sum())
+        sweep = entries * (3 if design.is_sparse else 0.7) + 80 * count
+        admm = gram_work + count**2 * (BLAS_WORK * count / 3 + 40)
+        sweeps = int((SWEEP_SHARE * admm - 2e5) / sweep)
+        return sweeps if sweeps >= self.sweeps_needed * (1 if is_growing else 3) else 0
+
+    def sweep(self, chosen: Indices, reduction: float, most: int) -> tuple[Array, int]:
+        design, fit, penalty = self.design, self.criterion.fit, self.penalty.restricted(chosen)
+        roots = np.sqrt(self.loss.curvature if fit.curvatures is None else fit.curvatures)
+        scales = roots if np.ndim(roots) else None if roots == 1 else np.full(len(fit.image), roots)
+        free, chosen = None, chosen[penalty.order]
+        if design.is_sparse:
+            block = design.sparse_columns(chosen, scales)
+            free = None if design.means is None else design.roots
+        else:
+            block = design.dense_columns(chosen, scales).block(self.team)
+        new = np.empty(len(chosen))
+        new[penalty.order], taken = by_sweeps(
+            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most
+        )
+        if taken >= most:
+            self.sweeps_needed = 2 * most
+        return new, taken
+
+    def split(
+        self, chosen: Indices, reduction: float, most: int, finishes: bool
+    ) -> tuple[Indices, Array, int]:
+        fit, curvature = self.criterion.fit, self.loss.curvature
+        chosen, gram = self.grams.of(chosen)
+        if fit.curvatures is None and curvature != 1:
+            gram = curvature * gram
+        penalty = self.penalty.restricted(chosen)
+        model = GramModel(gram, self.criterion.gradient[chosen], fit.x[chosen], penalty, self.team)
+        if penalty.labels is None:
+            reduction = max(reduction, 1e-3 * 0.1**self.fruitless)
+            waits, self.is_reweighed = self.is_reweighed and self.grams.is_whole, False
+            if waits or (self.chooser.violators < FEW_CHANGES and not self.fruitless):
+                new, is_exact = model.by_signs(model.start, waits)
+                if is_exact:
+                    return chosen, new, 1
+        new, taken = model.by_admm(self.rho, reduction, most)
+        if taken >= 0.5 * MOST_INNER:
+            self.rho *= 0.2  # slow runs come from small eigenvalues
+        if finishes and penalty.labels is None:
+            exact, _ = model.by_signs(new)
+            new = exact if model.rise(new, exact) <= 0 else new
+        return chosen, new, taken
+
+    def searched(self, old: Fit, x: Array) -> Fit:
+        def objective(fit: Fit) -> float:
+            return fit.value + self.penalty.value(fit.x)
+
+        return self.stretched(self.loss.halved(old, self.loss.at(x), objective))
+
+    def stretched(self, fit: Fit) -> Fit:
+        """Newton's steps fall short in an exponential tail, so try a multiple of the point."""
+        penalty, x, image = self.penalty, fit.x, fit.image
+        assert fit.curvatures is not None
+        ridge, cost = float((penalty.l2 * x) @ x), penalty.value(x)
+        slope = float(fit.slopes @ image) + cost + 0.5 * ridge
+        step = -slope / (float((fit.curvatures * image) @ image) + ridge + 1e-300)
+        if not STRETCH < step < 10:
+            return fit
+        longer = self.loss.of_image((1 + 1.3 * step) * x, (1 + 1.3 * step) * image)
+        return longer if longer.value + penalty.value(longer.x) < fit.value + cost else fit
+
+    def iterate(self) -> Iterate:
+        x = self.criterion.fit.x
+        return Iterate(x, x, x)  # the criterion fills in z and y
+
+    def adapt(self, check: Check) -> None:
+        latest, self.tol = check.latest, check.tol
+        if self.criterion.dual is not None and latest.gap > 1e-9:
+            self.chooser.screen(*self.criterion.dual)
+        gained = (
+            latest.objective < self.least_objective * (1 - 1e-5)
+            or latest.error < 0.3 * self.least_error
+        )
+        self.least_objective = min(self.least_objective, latest.objective)
+        self.least_error = min(self.least_error, latest.error)
+        self.fruitless = 0 if gained or latest.error < SETTLED else self.fruitless + 1
+        self.has_given_up = self.fruitless > MOST_FRUITLESS and check.tol > 0 and self.may_give_up
+
+    def work(self) -> float:
+        return 1.0  # a burst is one working set, which bounds its own iterations
+
+    def state(self, iterate: Iterate) -> State:
+        return State(iterate, "working", self.rho)
+
+    def describe(self) -> str:
+        return "working sets"

@@ -1,0 +1,112 @@
+"""The loss of a regression, and its value and derivatives at a point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastadmm._types import Array
+from fastadmm._vectors import filled
+from fastadmm.functions import LogisticLoss, Parts
+from fastadmm.operators import Design, as_design
+from fastadmm_kernels.margins import logistic
+from fastadmm_kernels.team import Team
+
+FEW_NONZEROS = 0.3  # of x, below which a dense product takes only their columns
+GRAM_ROUNDING = 4e-15  # of an entry of a Gram matrix, relative to the norms of its two columns
+
+
+@dataclass
+class Fit:
+    """The vectors over the rows are empty when the Gram matrix gave the rest."""
+
+    x: Array
+    value: float
+    image: Array
+    slopes: Array
+    curvatures: Array | None = None  # `None` if they are all the loss's `curvature`
+    gradient: Array | None = None  # `Loss.gradient` fills it in
+
+
+class Loss:
+    curvature: float  # in a typical row, at zero
+
+    def __init__(self, design: Design, team: Team) -> None:
+        self.design, self.team, self.kernel = design, team, design._kernel(team)
+
+    def of_image(self, x: Array, image: Array) -> Fit:
+        raise TypeError(f"{type(self).__name__} has no value")
+
+    def at(self, x: Array) -> Fit:
+        design, support = self.design, np.flatnonzero(x != 0)
+        if design.is_sparse or len(support) > FEW_NONZEROS * len(x):
+            image = self.kernel.multiply(x) if len(support) else np.zeros(design.shape[0])
+        else:
+            image = design.dense_columns(support).multiply(x[support], self.team)
+        return self.of_image(x, image)
+
+    def halved(self, old: Fit, new: Fit, objective: Callable[[Fit], float]) -> Fit:
+        """A Newton step is halved until it lowers the objective."""
+        before = objective(old) * (1 + 1e-13)
+        for _ in range(40):
+            if objective(new) <= before:
+                break
+            new = self.of_image(0.5 * (new.x + old.x), 0.5 * (new.image + old.image))
+        return new
+
+    def gradient(self, fit: Fit) -> Array:
+        if fit.gradient is None:
+            fit.gradient = self.kernel.multiply(fit.slopes, adjoint=True)
+        return fit.gradient
+
+
+class Squares(Loss):
+    """½·weight·‖image − target‖²."""
+
+    def __init__(self, design: Design, team: Team, weight: float, target: Array) -> None:
+        super().__init__(design, team)
+        self.curvature, self.target = weight, target
+
+    def of_image(self, x: Array, image: Array) -> Fit:
+        misfit = image - self.target
+        return Fit(x, 0.5 * self.curvature * float(misfit @ misfit), image, self.curvature * misfit)
+
+    def from_gram(
+        self, gram: Array, x: Array, anchor: Fit, accuracy: float, least_pull: float
+    ) -> Fit | None:
+        """From the design's whole Gram matrix, unless rounding could cost more than `accuracy`."""
+        move, norms = x - anchor.x, np.sqrt(self.design.column_energy)
+        moved = np.flatnonzero(move != 0)
+        change, gradient = self.curvature * (move[moved] @ gram[moved]), self.gradient(anchor)
+        value, reach = anchor.value + float(move @ (gradient + 0.5 * change)), norms @ abs(move)
+        noise = GRAM_ROUNDING * self.curvature * reach
+        if noise * reach > accuracy * value or noise * norms.max() > accuracy * least_pull:
+            return None
+        return Fit(x, value, x[:0], x[:0], gradient=gradient + change)
+
+
+class Margins(Loss):
+    """Σ weights·log(1 + exp(−labels·image))."""
+
+    def __init__(self, design: Design, team: Team, weights: Array, labels: Array) -> None:
+        super().__init__(design, team)
+        self.weights, self.labels, self.curvature = weights, labels, 0.25 * float(weights.mean())
+
+    def of_image(self, x: Array, image: Array) -> Fit:
+        value, slopes, curvatures = logistic(image, self.labels, self.weights, self.team)
+        return Fit(x, value, image, slopes, curvatures)
+
+
+def loss_of(parts: Parts, team: Team) -> Loss | None:
+    """The function's only term with a matrix, if that is a stored one under a known loss."""
+    terms: list = [*parts.squares, *parts.coupled]
+    design = as_design(terms[0].operator) if len(terms) == 1 else None
+    if not isinstance(design, Design) or 0 in design.shape:
+        return None
+    for _, weight, target in parts.squares:
+        if not np.ndim(weight):
+            return Squares(design, team, float(weight), filled(target, design.shape[0]))
+    for piece, _, offset in parts.coupled:
+        if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
+            return Margins(design, team, piece.scale * atom.weights, atom.labels)
+    return None

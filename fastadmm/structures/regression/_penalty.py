@@ -1,0 +1,115 @@
+"""Σ l1·|x| + Σ weight·‖x_J‖ + ½ Σ l2·x², perhaps with x ≥ 0, as working sets see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array, Indices
+from fastadmm._vectors import filled, inner
+from fastadmm.functions import GroupNorm, Parts, Zero, block_threshold
+from fastadmm_kernels import elementwise, groups, proximal
+from fastadmm_kernels.screening import Thresholds
+
+
+@dataclass(frozen=True)
+class SparsePenalty:
+    """`labels` numbers the groups. Without it, each entry is a group and has no weight."""
+
+    l1: Array
+    l2: Array
+    positive: bool
+    labels: Indices | None = None
+    weights: Array | None = None
+
+    @classmethod
+    def of(cls, parts: Parts) -> "SparsePenalty | None":
+        own, size = parts.own, parts.size
+        if own.shift is not None or np.any(parts.slope) or np.any(parts.centre):
+            return None
+        if own.box is not None and not own.box._is_orthant(own.shape):
+            return None
+        common = (
+            filled(0.0 if own.l1 is None else own.l1, size),
+            filled(parts.curvature, size),
+            bool(own.box),
+        )
+        if isinstance(own.atom, GroupNorm):
+            layout = own.atom._layout(own.shape)
+            return cls(
+                *common, own.ties, filled(own.scale * layout.weights, len(layout.starts) - 1)
+            )
+        return cls(*common) if isinstance(own.atom, Zero) and own.l1 is not None else None
+
+    def summed(self, values: Array) -> Array:
+        return (
+            values if self.labels is None else np.asarray(np.bincount(self.labels, values), float)
+        )
+
+    def spread(self, of_groups: np.ndarray) -> np.ndarray:
+        return of_groups if self.labels is None else of_groups[self.labels]
+
+    @cached_property
+    def unpenalised(self) -> Indices:
+        return np.flatnonzero(self.strengths == 0)
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The pull that it takes to move an entry alone off zero."""
+        return self.l1 if self.weights is None else self.l1 + self.spread(self.weights)
+
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        groups = () if self.weights is None else (self.weights, self.order, self.cuts)
+        return Thresholds(self.l1, self.l2, self.positive, *groups)
+
+    def value(self, x: Array) -> float:
+        return self.thresholds.value(x)
+
+    def squares_gap(self, x: Array, loss: float, gradient: Array) -> tuple[float, float]:
+        """For least squares, the gap to its residual scaled into the dual's domain, and the scale.
+
+        `gradient` has the ridge in it, and must be zero in the unpenalised entries.
+        """
+        scale, ridge = self.thresholds.dual_scale(gradient), 0.5 * inner(self.l2 * x, x)
+        gap = (1 - scale) ** 2 * (loss + ridge) + self.value(x) - ridge + scale * inner(x, gradient)
+        return max(gap, 0.0), scale
+
+    def restricted(self, entries: Indices) -> "SparsePenalty":
+        """To these entries, which hold whole groups."""
+        common = (self.l1[entries], self.l2[entries], self.positive)
+        if self.labels is None or self.weights is None:
+            return SparsePenalty(*common)
+        kept, firsts, labels = np.unique(self.labels[entries], True, True)
+        order = np.argsort(firsts)  # groups that lie together then need no permutation
+        return SparsePenalty(*common, np.argsort(order)[labels], self.weights[kept[order]])
+
+    @cached_property
+    def order(self) -> Indices:
+        """Of the entries, with each group's together."""
+        return (
+            np.arange(len(self.l1))
+            if self.labels is None
+            else np.argsort(self.labels, kind="stable")
+        )
+
+    @cached_property
+    def cuts(self) -> Indices:
+        if self.labels is None:
+            return np.arange(len(self.l1) + 1)
+        return np.append(0, np.cumsum(np.bincount(self.labels)))
+
+    def kernel(self, in_order: bool = False) -> proximal.Prox:
+        """The prox of all but the squares; with `in_order`, for entries arranged by `order`."""
+        size, box = len(self.l1), (0.0, np.inf) if self.positive else None
+        if self.weights is None:
+            threshold = elementwise.SoftThreshold(size, self.l1)
+            return proximal.Chain(threshold, elementwise.Clip(size, *box)) if box else threshold
+        kernel = block_threshold(
+            self.cuts, self.weights, self.l1[self.order] if self.l1.any() else None, box
+        )
+        return (
+            kernel
+            if in_order or (np.diff(self.order) == 1).all()
+            else groups.Permuted(kernel, self.order)
+        )

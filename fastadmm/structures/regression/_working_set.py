@@ -1,0 +1,39 @@
+"""Which groups of a sparse regression are worth solving for, and which can be ruled out."""
+
+import numpy as np
+
+from fastadmm._types import Array, Indices
+from fastadmm.structures.regression._penalty import SparsePenalty
+
+FEWEST_NEW = 60  # entries
+GROWTH = 1.0  # new entries for each one in the support
+
+
+class WorkingSet:
+    """`energy` is the squared norm of each column of the loss, ridge included."""
+
+    def __init__(self, penalty: SparsePenalty, energy: Array) -> None:
+        self.penalty, self.norms = penalty, np.sqrt(penalty.summed(energy))  # zero once ruled out
+        self.width = len(energy) / len(self.norms)
+
+    def screen(self, gap: float, gradient: Array, scale: float) -> None:
+        """The dual optimum is within √(2·gap) of a feasible point, so far groups are zero there."""
+        self.penalty.thresholds.rule_out(self.norms, gradient, scale, (2 * gap) ** 0.5)
+
+    def choose(self, x: Array, gradient: Array, most_spare: float) -> tuple[Indices, bool]:
+        """The support and the groups nearest to entering it, and whether many of those would.
+
+        Up to `most_spare` entries are of groups that would not enter yet.
+        """
+        penalty = self.penalty
+        distances, taken, violators, candidates = penalty.thresholds.distances(
+            self.norms, x, gradient
+        )
+        room = max(GROWTH * taken, FEWEST_NEW / self.width, 0.02 * violators, 2)
+        spare = min(violators + 0.15 * room, most_spare / self.width) + 1
+        count = taken + int(min(room, violators + spare, candidates))
+        chosen = np.zeros(len(distances), bool)
+        if count:
+            chosen[np.argpartition(distances, count - 1)[:count]] = True
+        self.violators = violators
+        return np.flatnonzero(penalty.spread(chosen)), violators > 0.02 * count
