@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard $(addprefix kernels/fastadmm_kernels/*.,pyx pxd h))
+KERNELS := $(wildcard $(addprefix kernels/fastadmm_kernels/*/*.,pyx pxd h))
 
 # pip compiles no bytecode here, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
@@ -51,7 +51,7 @@ install-check: $(VENV)/lint.extra
 	$(BIN)/python tests/check_install.py
 
 clean:
-	rm -rf $(VENV) .venv-oldest site build dist *.egg-info kernels/fastadmm_kernels/*.so
+	rm -rf $(VENV) .venv-oldest site build dist *.egg-info kernels/fastadmm_kernels/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

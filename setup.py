@@ -25,14 +25,14 @@ if IS_SANITIZED:
 
 extensions = [
     Extension(
-        f"fastadmm_kernels.{source.stem}",
+        f"fastadmm_kernels.{source.parent.name}.{source.stem}",
         [str(source)],
-        include_dirs=[str(KERNELS)],
-        depends=[str(header) for header in sorted(KERNELS.glob("*.h"))],
+        include_dirs=[str(KERNELS / "runtime")],
+        depends=[str(header) for header in sorted(KERNELS.glob("*/*.h"))],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.glob("*/*.pyx"))
 ]
 
 setup(

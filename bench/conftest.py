@@ -12,5 +12,5 @@ def pytest_terminal_summary(config):
     for group, medians in groups.items():
         peer, ours = medians.pop("peer"), list(medians.values())
         workload, name = group.split(", against ")
-        note = f"{peer / ours[0]:.2f} on one thread" if len(ours) > 1 else ""
+        note = f"with one thread the ratio is {peer / ours[0]:.2f}" if len(ours) > 1 else ""
         record(workload, {"fastadmm": ours[-1], name: peer}, note=note)

@@ -12,7 +12,7 @@ from pathlib import Path
 from harness import Entrant, arguments, race, remark, run_chosen, timed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests import long_runs
+from tests.deployment import long_runs
 
 DATA = "import numpy as np; A = np.random.default_rng(0).normal(size=(60, 40)); b = A[:, 0]; "
 THEIRS = "from sklearn.linear_model import Lasso; assert Lasso(0.1).fit(A, b).coef_.any()"

@@ -18,7 +18,7 @@ from fastadmm import functions as fn
 from fastadmm.dispatch._entry_points import METHODS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests import transcriptions as paper
+from tests.oracles import transcriptions as paper
 
 
 def in_turn(calls: list[Callable[[], Any]], repeats: int) -> list[float]:

@@ -1,11 +1,11 @@
-"""Small operations on vectors that several floors share."""
+"""Small operations on vectors that several packages share."""
 
 import numpy as np
 
 from fastadmm._types import Array, Values
-from fastadmm_kernels.inspection import counts as counts
-from fastadmm_kernels.inspection import inner as inner
-from fastadmm_kernels.inspection import largest_magnitude
+from fastadmm_kernels.runtime.inspection import counts as counts
+from fastadmm_kernels.runtime.inspection import inner as inner
+from fastadmm_kernels.runtime.inspection import largest_magnitude
 
 
 def largest(values: Array) -> float:

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 from weakref import WeakSet
 
-from fastadmm_kernels.watch import Watch, checkpoint, current
+from fastadmm_kernels.runtime.watch import Watch, checkpoint, current
 
 T = TypeVar("T")
 LONG_WORK = 2e8  # sparse multiply-adds; about a fifth of a second

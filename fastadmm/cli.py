@@ -33,7 +33,33 @@ NEGLIGIBLE = 1e-7  # in a certificate, whose largest entry is 1
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command with these arguments, or the process's own, and give the exit code."""
+    r"""Run the command with these arguments, or the process's own, and give the exit code.
+
+    Parameters
+    ----------
+    arguments
+        What follows the program's name on the command line.
+
+    Returns
+    -------
+    int
+        The exit code, which is 0 for a solved problem.
+
+    Examples
+    --------
+    >>> from fastadmm import cli
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "small.mps")
+    >>> text = "NAME;ROWS; N cost; G need;COLUMNS; x cost 2 need 1;RHS; b need 3;ENDATA;"
+    >>> _ = path.write_text(text.replace(";", "\n"))
+    >>> cli.main(["solve", "--quiet", str(path)])  # doctest: +ELLIPSIS
+    status: solved
+    objective: 6
+    ...
+    0
+    >>> folder.cleanup()
+    """
     args = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

@@ -16,6 +16,7 @@ from fastadmm.result import Progress, Result
 
 __all__: list[str] = []  # users give options as keywords
 
+# A cap on `threads`, so that a mistaken value cannot exhaust the process's threads.
 MOST_THREADS = 256
 
 

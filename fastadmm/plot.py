@@ -11,6 +11,7 @@ from fastadmm.result import Result
 
 __all__ = ["convergence", "path"]
 
+# Matplotlib's default cycle has ten colours, so more labels would be ambiguous.
 MOST_LABELS = 10
 
 
@@ -21,7 +22,32 @@ def path(
     names: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw each coefficient of a `lasso_path` against λ, name the largest, and return the axes."""
+    """Draw each coefficient of a `lasso_path` against λ, name the largest, and return the axes.
+
+    Parameters
+    ----------
+    results
+        What `lasso_path` returned.
+    lams
+        The weights that it was given.
+    names
+        A name for each coefficient.
+    ax
+        The Matplotlib axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> lams = [3, 1]
+    >>> axes = fa.plot.path(fa.lasso_path([[1, 1], [1, -1]], [4, 2], lams), lams)
+    >>> axes.get_xscale()
+    'log'
+    """
     values = check.real_array(lams, "lams")
     if values.shape != (len(results),) or not len(results):
         raise ValueError(f"lams has shape {values.shape}, but there are {len(results)} results")
@@ -43,7 +69,27 @@ def path(
 
 
 def convergence(result: Result, *, ax: Any = None) -> Any:
-    """Draw the three measures of a run made with ``history=True``, and return the axes."""
+    """Draw the three measures of a run made with ``history=True``, and return the axes.
+
+    Parameters
+    ----------
+    result
+        A result that has a history.
+    ax
+        The Matplotlib axes to draw on; new ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> result = fa.qp([[1]], [-1], [[1]], 0, 0.5, history=True)
+    >>> fa.plot.convergence(result).get_yscale()
+    'log'
+    """
     if result.history is None:
         raise ValueError("result has no history; solve with history=True")
     ax = ax or _new_axes()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from fastadmm_kernels import team
+from fastadmm_kernels.runtime import team
 
 IS_SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
 assert not IS_SANITIZED or "sanitized" in team.__file__, "these are the ordinary kernels"

@@ -10,7 +10,7 @@ with atheris.instrument_imports(include=["fastadmm.io"]):
     from fastadmm import io
     from fastadmm.io._files import _decoded, read_mps
 
-from tests.test_files import FIXED, SAMPLE, assert_sound
+from tests.io.test_files import FIXED, SAMPLE, assert_sound
 
 WORDS = """NAME OBJSENSE OBJNAME MAX MIN ROWS COLUMNS RHS RANGES BOUNDS QUADOBJ QMATRIX QSECTION
 ENDATA 'MARKER' 'INTORG' 'INTEND' UP LO FX FR MI PL BV LI UI SC inf -inf nan 1e308 -1e308 1e30

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastadmm.form import Scaling
-from fastadmm_kernels import conditions
+from fastadmm_kernels.stopping import conditions
 
 
 def conditions_of(scaling: Scaling) -> conditions.Conditions:

@@ -27,10 +27,11 @@ from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
 from fastadmm.result import NO_ANSWER, Result, Status
-from fastadmm_kernels.team import Team
-from fastadmm_kernels.watch import OutOfTime, Watch, checkpoint
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime.watch import OutOfTime, Watch, checkpoint
 
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
+# Copies of x that every algorithm holds, for the early check on memory.
 FEWEST_VECTORS = 4
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
 SUM_ROUNDING = 1e-12  # of the objective: a long sum cannot tell a vertex from a point beside it

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import inner, largest
-from fastadmm_kernels.criterion import entrywise_error, normwise_error, relative_error
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
+from fastadmm_kernels.stopping.criterion import entrywise_error, normwise_error, relative_error
 
 # An error that its summands could lower by less than this is reported without computing them.
 WORTH_REFINING = 2.0

@@ -13,9 +13,9 @@ from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
 from fastadmm.core._errors import Reference, Side, Summands, whole_range
 from fastadmm.form import Evaluation, Iterate, Lifted, Scaling
 from fastadmm.result import Status
-from fastadmm_kernels.conditions import Conditions
-from fastadmm_kernels.criterion import relative_error
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
+from fastadmm_kernels.stopping.conditions import Conditions
+from fastadmm_kernels.stopping.criterion import relative_error
 
 INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
 UNBOUNDED_SLACK = 1e-4  # of the size of the data, in the residual of an unbounded problem

@@ -44,9 +44,16 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
 
     Parameters
     ----------
+    problem
+        The blocks and the constraint that couples them.
     method
         "auto", which the result replaces by its choice; or "admm", "alm", "multiblock", "proximal",
         "linearized", "jacobi", "perturbed", "sharing", "inexact" or "smoothed".
+
+    Returns
+    -------
+    Result
+        `result[k]` is block k, and `y` is the multiplier of the constraint.
 
     Other Parameters
     ----------------
@@ -57,7 +64,7 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     time_limit : float
         In seconds. At either limit the best point comes back, with a `ConvergenceWarning`.
     rho : float
-        The starting penalty.
+        The starting penalty. Working sets choose their own, and ignore it.
     x0, y0 : array_like
         The starting point; zero by default.
     warm_start : Result
@@ -72,6 +79,14 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
         Runs the published iteration, with no scaling, adaptation, acceleration or finish.
     average : bool or "weighted"
         Returns the running average of the iterates.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import functions as fn
+    >>> blocks = [fa.Block(fn.L1(), [[1, 2]], name="x"), fa.Block(fn.Box(0, 1))]
+    >>> fa.solve(fa.Problem(blocks, [3]))["x"].round(4)
+    array([0., 1.])
     """
     return solver_for(method)(problem, **options).solve()
 
@@ -91,7 +106,28 @@ def minimize(
 ) -> Result:
     """Minimise a sum of terms in one variable.
 
-    `shape` is the shape of the variable, where neither the terms nor `x0` give it.
+    Parameters
+    ----------
+    expression
+        A function from `fastadmm.functions`, or a sum of them.
+    method
+        "auto", or a method that `solve` lists.
+    shape
+        The shape of x, where neither the terms nor `x0` give it.
+    **options
+        The options of `solve`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import functions as fn
+    >>> fa.minimize(fn.SquaredL2().shift([3, 0.5]) + fn.L1()).x.round(4)
+    array([2., 0.])
     """
     return solve(problem_of(expression, shape, options), method, **options)
 

@@ -12,6 +12,7 @@ from fastadmm.functions import L1, Function
 from fastadmm.result import Result, Status
 from fastadmm.structures.regression import WorkingSetIteration
 
+# For a solve that reuses the set-up, which has no fallback. Past it, the set-up is made anew.
 QUICK_ITERATIONS = 2000
 
 

@@ -27,6 +27,7 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
 from fastadmm.result import Result
 
+# The default `max_iter`. It is lower than on one machine, since a round takes milliseconds.
 MOST_ROUNDS = 10_000
 STATE_BYTES = 1000  # for each entry of a node's vectors; the node claims to weigh more than they do
 
@@ -35,6 +36,33 @@ def lasso(X: Any, y: Any, lam: ArrayLike, *, client: Any = None, **options: Any)
     """Minimise ½‖Xx − y‖² + Σ lam·|x|.
 
     A wide X that is cut only into columns is solved by sharing, and any other by consensus.
+
+    Parameters
+    ----------
+    X
+        A dense or sparse Dask array, or a DataFrame.
+    y
+        One observation for each row.
+    lam
+        The weight of the L1 norm: a number, or one for each entry of x.
+    client
+        A Dask `Client`. By default the current one, or else the local scheduler.
+    **options
+        The options of `fastadmm.solve`, except `method`, `plain` and `average`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import numpy as np
+    >>> from fastadmm import distributed
+    >>> X = da.from_array(np.array([[1.0, 1], [1, -1]]), chunks=(1, 2))
+    >>> distributed.lasso(X, np.array([4.0, 2]), 3).x.round(4)
+    array([1.5, 0. ])
     """
     array, weights = as_array(X, "X"), check.weights(lam, "lam")
     if (
@@ -55,7 +83,35 @@ def _l1_of(weights: Array, columns: slice) -> Function:
 def logistic_lasso(
     X: Any, labels: Any, lam: ArrayLike, *, client: Any = None, **options: Any
 ) -> Result:
-    """Minimise Σ log(1 + exp(−labelᵢ·Xᵢx)) + Σ lam·|x|. Labels are ±1, and 0 is read as −1."""
+    """Minimise Σ log(1 + exp(−labelᵢ·Xᵢx)) + Σ lam·|x|.
+
+    Parameters
+    ----------
+    X
+        A dense or sparse Dask array, or a DataFrame.
+    labels
+        The class of each row: 1, and −1 or 0.
+    lam
+        The weight of the L1 norm: a number, or one for each entry of x.
+    client
+        A Dask `Client`. By default the current one, or else the local scheduler.
+    **options
+        The options of `fastadmm.solve`, except `method`, `plain` and `average`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import numpy as np
+    >>> from fastadmm import distributed
+    >>> X = da.from_array(np.array([[1.0], [-1]]), chunks=1)
+    >>> distributed.logistic_lasso(X, np.array([1, -1]), 0.5).x.round(2)
+    array([1.1])
+    """
     penalty = fn.L1(check.weights(lam, "lam"))
     return consensus(fn.Logistic, penalty, data=(X, labels), client=client, **options)
 
@@ -74,6 +130,34 @@ def consensus(
     `functions` is a list of functions, or of delayed objects or futures that give them. With
     `data=(X, y, …)` it is instead a callable, such as `LeastSquares`, that makes f_i from the
     i-th row chunk of X and the same rows of the other arrays.
+
+    Parameters
+    ----------
+    functions
+        The f_i, or with `data` the callable that makes them.
+    regularizer
+        A function of x that is added once.
+    data
+        Arrays with the same rows, which are cut as the first one is.
+    shape
+        The shape of x, where neither the terms nor `x0` give it.
+    client
+        A Dask `Client`. By default the current one, or else the local scheduler.
+    **options
+        The options of `fastadmm.solve`, except `method`, `plain` and `average`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> from fastadmm import distributed
+    >>> from fastadmm import functions as fn
+    >>> costs = [fn.SquaredL2().shift([1, 2]), fn.SquaredL2().shift([3, 6])]
+    >>> distributed.consensus(costs).x.round(3)
+    array([2., 4.])
     """
     joiner = fn.Zero() if regularizer is None else checked_function(regularizer, "regularizer")
     threads, given = _threads(options), [] if shape is None else [check.shape(shape)]
@@ -119,6 +203,35 @@ def sharing(
     `blocks` is a list of `Block`, or of delayed objects or futures that give them. With `data`,
     the E_k are its column chunks, and `blocks` is instead the one function that each takes, or a
     callable that makes f_k from the slice of its columns.
+
+    Parameters
+    ----------
+    blocks
+        The blocks, or with `data` their function or the callable that makes them.
+    loss
+        The function of the residual b − Σ E_k x_k.
+    b
+        The target of the sum.
+    data
+        A Dask array whose column chunks are the E_k.
+    client
+        A Dask `Client`. By default the current one, or else the local scheduler.
+    **options
+        The options of `fastadmm.solve`, except `method`, `plain` and `average`.
+
+    Returns
+    -------
+    Result
+        `x` holds the blocks, joined.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import distributed
+    >>> from fastadmm import functions as fn
+    >>> blocks = [fa.Block(fn.L1(), [[1], [1]])]
+    >>> distributed.sharing(blocks, fn.SquaredL2(), [3, 4]).x.round(3)
+    array([3.])
     """
     threads, loss = _threads(options), checked_function(loss, "loss")
     with opened(client) as pool:

@@ -15,6 +15,7 @@ from fastadmm._imports import imported
 from fastadmm._threads import Solving
 from fastadmm.distributed.rounds import Report, Task, merged
 
+# Reports that one task sums. More makes a shallower tree, but sends more to one worker.
 FAN_IN = 8
 
 

@@ -27,6 +27,25 @@ class GraphicalLasso(EmpiricalCovariance):
     The parameters are scikit-learn's, but `alpha` may be a matrix, and `mode`, `enet_tol` and `eps`
     have no effect. With `latent`, `precision_` is `sparse_` less `low_rank_`, as in
     `fastadmm.graphical_lasso`.
+
+    Parameters
+    ----------
+    alpha
+        The strength of the penalty: a number, or a matrix.
+    mode, enet_tol, eps
+        Accepted for compatibility; it has no effect.
+    covariance
+        "precomputed" if `fit` is given a covariance in place of samples.
+    tol
+        The accuracy of the fit.
+    max_iter
+        Each unit allows 20 iterations.
+    verbose
+        Whether to print the iteration table.
+    assume_centered
+        Whether the mean is taken to be zero.
+    latent
+        The weight of the trace of the low-rank part. Without it there is none.
     """
 
     def __init__(

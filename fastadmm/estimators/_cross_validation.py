@@ -27,6 +27,33 @@ class LassoCV(RegressorMixin, Linear):
 
     The parameters are scikit-learn's, with `weights` as in `Lasso`. Sample weights act on the grid,
     the fits and the errors. Folds run on `n_jobs` threads; by default, on every processor.
+
+    Parameters
+    ----------
+    eps
+        The smallest alpha of the grid, over the largest.
+    alphas
+        The number of alphas in the grid, or the alphas themselves.
+    n_alphas
+        The number of alphas, under its older name.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    precompute, copy_X, random_state, selection
+        Accepted for compatibility; it has no effect.
+    max_iter
+        The limit on iterations.
+    tol
+        The fit ends at a duality gap of a hundredth of this, relative to the objective.
+    cv
+        The number of folds, or any splitter of scikit-learn.
+    verbose
+        Whether to show the progress.
+    n_jobs
+        The number of threads that run the folds.
+    positive
+        Whether the coefficients must be nonnegative.
+    weights
+        A factor on each feature's penalty, which may be zero; 1 by default.
     """
 
     path = staticmethod(lasso_path)

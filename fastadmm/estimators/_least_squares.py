@@ -79,8 +79,26 @@ class Penalised(MultiOutputMixin, RegressorMixin, Linear):
 class ElasticNet(Penalised):
     """The penalty alpha·Σ weights·(l1_ratio·|β| + ½(1 − l1_ratio)·β²).
 
-    The parameters are scikit-learn's. `weights` is new: one for each feature, which may be zero.
-    `precompute`, `copy_X`, `selection` and `random_state` have no effect, and X is never changed.
+    Parameters
+    ----------
+    alpha
+        The strength of the penalty.
+    l1_ratio
+        The share of the L1 term in the penalty, from 0 to 1.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    precompute, copy_X, random_state, selection
+        Accepted for compatibility; it has no effect.
+    max_iter
+        The limit on iterations.
+    tol
+        The fit ends at a duality gap of a hundredth of this, relative to the objective.
+    warm_start
+        Whether `fit` starts from the coefficients of the last fit.
+    positive
+        Whether the coefficients must be nonnegative.
+    weights
+        A factor on each feature's penalty, which may be zero; 1 by default.
     """
 
     path = staticmethod(enet_path)
@@ -114,7 +132,27 @@ class ElasticNet(Penalised):
 
 
 class Lasso(ElasticNet):
-    """The penalty alpha·Σ weights·|β|. The parameters are as in `ElasticNet`."""
+    """The penalty alpha·Σ weights·|β|.
+
+    Parameters
+    ----------
+    alpha
+        The strength of the penalty.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    precompute, copy_X, random_state, selection
+        Accepted for compatibility; it has no effect.
+    max_iter
+        The limit on iterations.
+    tol
+        The fit ends at a duality gap of a hundredth of this, relative to the objective.
+    warm_start
+        Whether `fit` starts from the coefficients of the last fit.
+    positive
+        Whether the coefficients must be nonnegative.
+    weights
+        A factor on each feature's penalty, which may be zero; 1 by default.
+    """
 
     l1_ratio = 1.0
 
@@ -140,9 +178,26 @@ class Lasso(ElasticNet):
 
 
 class GroupLasso(Penalised):
-    """The penalty alpha·Σ weights_J·‖β_J‖₂. `groups` is as in `fastadmm.functions.GroupL2`.
+    """The penalty alpha·Σ weights_J·‖β_J‖₂.
 
-    `weights` has one entry for each group, and is 1 by default, whatever the group's size.
+    Parameters
+    ----------
+    groups
+        The groups of features, in any form that `fastadmm.functions.GroupL2` takes.
+    alpha
+        The strength of the penalty.
+    weights
+        A factor on each group's norm; 1 by default.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    max_iter
+        The limit on iterations.
+    tol
+        The fit ends at a duality gap of a hundredth of this, relative to the objective.
+    warm_start
+        Whether `fit` starts from the coefficients of the last fit.
+    positive
+        Whether the coefficients must be nonnegative.
     """
 
     def __init__(
@@ -166,7 +221,31 @@ class GroupLasso(Penalised):
 
 
 class SparseGroupLasso(GroupLasso):
-    """The penalty alpha·(l1_ratio·Σ feature_weights·|β| + (1 − l1_ratio)·Σ weights_J·‖β_J‖₂)."""
+    """The penalty alpha·(l1_ratio·Σ feature_weights·|β| + (1 − l1_ratio)·Σ weights_J·‖β_J‖₂).
+
+    Parameters
+    ----------
+    groups
+        The groups of features, in any form that `fastadmm.functions.GroupL2` takes.
+    alpha
+        The strength of the penalty.
+    l1_ratio
+        The share of the L1 term in the penalty, from 0 to 1.
+    weights
+        A factor on each group's norm; 1 by default.
+    feature_weights
+        A factor on each feature in the L1 term; 1 by default.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    max_iter
+        The limit on iterations.
+    tol
+        The fit ends at a duality gap of a hundredth of this, relative to the objective.
+    warm_start
+        Whether `fit` starts from the coefficients of the last fit.
+    positive
+        Whether the coefficients must be nonnegative.
+    """
 
     def __init__(
         self,

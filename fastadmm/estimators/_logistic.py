@@ -19,6 +19,21 @@ class SparseLogisticRegression(ClassifierMixin, Linear):
     """Minimises the mean logistic loss plus alpha·Σ weights·|β|.
 
     With more than two classes, each is fitted against the rest.
+
+    Parameters
+    ----------
+    alpha
+        The strength of the penalty.
+    weights
+        A factor on each feature's penalty, which may be zero; 1 by default.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    max_iter
+        The limit on iterations.
+    tol
+        The accuracy of the fit.
+    warm_start
+        Whether `fit` starts from the coefficients of the last fit.
     """
 
     def __init__(

@@ -18,8 +18,18 @@ TOL = 1e-10  # scikit-learn solves this one exactly
 class QuantileRegressor(RegressorMixin, Linear):
     """Minimises the mean pinball loss plus alpha·Σ weights·|β|.
 
-    The parameters are scikit-learn's, with `weights` as in `Lasso`. `solver` and `solver_options`
-    have no effect.
+    Parameters
+    ----------
+    quantile
+        The quantile to predict.
+    alpha
+        The strength of the penalty.
+    fit_intercept
+        Whether to fit an intercept, which is not penalised.
+    solver, solver_options
+        Accepted for compatibility; it has no effect.
+    weights
+        A factor on each feature's penalty, which may be zero; 1 by default.
     """
 
     def __init__(

@@ -28,6 +28,21 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     `components_` are the leading right singular vectors of `low_rank_`: `n_components` of them, or
     as many as its rank. Nothing is centred. `transform` fits each row by least squares, on the
     entries that are not NaN.
+
+    Parameters
+    ----------
+    n_components
+        The number of components to keep.
+    alpha
+        The weight of the sparse part.
+    noise
+        The weight of the dense noise term.
+    nonnegative
+        Whether the low-rank part must be nonnegative.
+    tol
+        The accuracy of the fit.
+    max_iter
+        The limit on iterations.
     """
 
     def __init__(

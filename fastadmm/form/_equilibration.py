@@ -10,8 +10,8 @@ from fastadmm._samples import quantile, sample
 from fastadmm._types import Array
 from fastadmm.form._lifted import Lifted
 from fastadmm.operators import Operator
-from fastadmm_kernels.inspection import magnitude_range
-from fastadmm_kernels.logscaling import column_logarithms
+from fastadmm_kernels.linalg.logscaling import column_logarithms
+from fastadmm_kernels.runtime.inspection import magnitude_range
 
 ROUNDS = 4  # of Sinkhorn's iteration; each costs two products, and more gain little
 SETTLED_RANGE = 6.0  # of the changes in one round, within which the iteration stops

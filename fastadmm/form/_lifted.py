@@ -15,8 +15,9 @@ from fastadmm.functions import Coupled, Parts, Piece, fuse
 from fastadmm.linear import LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
-from fastadmm_kernels import elementwise, matrices, proximal
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.runtime.team import Team
 
 
 class Slot(NamedTuple):

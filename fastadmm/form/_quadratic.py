@@ -9,7 +9,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled, zeros_view
 from fastadmm.functions import Parts
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
 
 
 class Evaluation(NamedTuple):

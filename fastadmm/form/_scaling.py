@@ -19,7 +19,7 @@ from fastadmm.form._equilibration import equilibrate, typical
 from fastadmm.form._lifted import Lifted
 from fastadmm.form._range import OutOfRange, require_moderate
 from fastadmm.functions import Smooth
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
 
 LARGEST_SIZE = 1e140  # its square is still a float64
 SLOPE_SHARE, CURVATURE_SHARE = 0.4, 0.08  # in the starting penalty; tuned on the benchmarks

@@ -8,7 +8,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import largest
 from fastadmm.functions._base import Function, Term
-from fastadmm_kernels import elementwise, proximal, smooth
+from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.smooth import smooth
 
 Bounds = tuple[Values, Values]
 

@@ -94,7 +94,7 @@ class Function:
 
     __array_ufunc__ = None  # so that NumPy leaves ``c * f`` to us
 
-    # The solvers' floor fills this in: it minimises f(x) + ‖x − v‖²/(2·step).
+    # `dispatch` fills this in: it minimises f(x) + ‖x − v‖²/(2·step).
     _iterative_prox: ClassVar[Callable[[Function, Array, float], Array]]
 
     def _terms(self) -> tuple[Term, ...]:

@@ -10,11 +10,19 @@ from fastadmm._types import Array, MatrixLike, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds
 from fastadmm.functions._base import Sum, Term
 from fastadmm.operators import as_operator
-from fastadmm_kernels import elementwise, proximal
+from fastadmm_kernels.prox import elementwise, proximal
 
 
 class Box(Atom):
-    """The set lower ≤ x ≤ upper. A bound may be infinite, or `None`."""
+    """The set lower ≤ x ≤ upper. A bound may be infinite, or `None`.
+
+    Parameters
+    ----------
+    lower
+        The lower bounds: a number, an array, or `None` for none.
+    upper
+        The upper bounds, likewise.
+    """
 
     _per_entry = ("lower", "upper")
     _is_elementwise = _is_set = True
@@ -56,14 +64,28 @@ class NonNegative(Box):
 
 
 class Point(Box):
-    """The set that holds only `b`."""
+    """The set that holds only `b`.
+
+    Parameters
+    ----------
+    b
+        The point: a number, or an array.
+    """
 
     def __init__(self, b: ArrayLike) -> None:
         self.lower = self.upper = check.parameter(b, "b")
 
 
 class AffineSet(Sum):
-    """The set Ax = b."""
+    """The set Ax = b.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The right-hand side.
+    """
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         operator = as_operator(A, "A")
@@ -72,7 +94,17 @@ class AffineSet(Sum):
 
 
 class Polyhedron(Sum):
-    """The set lower ≤ Ax ≤ upper. A bound may be infinite, or `None`."""
+    """The set lower ≤ Ax ≤ upper. A bound may be infinite, or `None`.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    lower
+        The lower bounds: a number, an array, or `None` for none.
+    upper
+        The upper bounds, likewise.
+    """
 
     def __init__(
         self, A: MatrixLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None

@@ -13,7 +13,7 @@ from fastadmm._vectors import filled
 from fastadmm.functions._atom import Atom, Bounds
 from fastadmm.functions._base import Term
 from fastadmm.operators import from_stored
-from fastadmm_kernels import elementwise, groups, proximal
+from fastadmm_kernels.prox import elementwise, groups, proximal
 
 
 def block_threshold(
@@ -186,7 +186,12 @@ def _is_index_list(value: Any) -> bool:
 class L21(GroupNorm):
     """Σ weight·‖x‖₂, with the norms taken along `axis`, or several. After `Gradient`, it is TV.
 
-    `weight` is one number, or one for each norm.
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each norm.
+    axis
+        The axis, or the axes, along which each norm is taken.
     """
 
     def __init__(self, weight: ArrayLike = 1.0, axis: int | tuple[int, ...] = 0) -> None:

@@ -10,11 +10,18 @@ from fastadmm._types import Array, MatrixLike, Shape, Values
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
 from fastadmm.operators import as_operator
-from fastadmm_kernels import elementwise, gradients, proximal, smooth
+from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.smooth import gradients, smooth
 
 
 class Huber(Atom):
-    """Σ ½x² where |x| ≤ delta, and delta·(|x| − ½delta) beyond."""
+    """Σ ½x² where |x| ≤ delta, and delta·(|x| − ½delta) beyond.
+
+    Parameters
+    ----------
+    delta
+        The size at which the loss turns from quadratic to linear.
+    """
 
     _per_entry = ("delta",)
     _is_elementwise = _is_finite = _is_smooth = True
@@ -73,7 +80,13 @@ class Hinge(Atom):
 
 
 class Quantile(Atom):
-    """Σ max(tau·x, (tau − 1)·x), for tau in [0, 1]."""
+    """Σ max(tau·x, (tau − 1)·x), for tau in [0, 1].
+
+    Parameters
+    ----------
+    tau
+        The slope on the positive side.
+    """
 
     _per_entry = ("tau",)
     _is_elementwise = _is_norm = True
@@ -135,7 +148,15 @@ class LogisticLoss(Atom):
 
 
 class Logistic(Sum):
-    """Σ log(1 + exp(−labelᵢ·aᵢᵀx)) over the rows aᵢ of A. Labels are ±1, and 0 is read as −1."""
+    """Σ log(1 + exp(−labelᵢ·aᵢᵀx)) over the rows aᵢ of A.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    labels
+        The class of each row: 1, and −1 or 0.
+    """
 
     def __init__(self, A: MatrixLike, labels: ArrayLike) -> None:
         operator = as_operator(A, "A")

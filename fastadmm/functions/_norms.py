@@ -12,11 +12,17 @@ from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._base import Term
 from fastadmm.functions._groups import block_threshold
 from fastadmm.operators import Diagonal
-from fastadmm_kernels import elementwise, projections, proximal, sequences
+from fastadmm_kernels.prox import elementwise, projections, proximal, sequences
 
 
 class L1(Atom):
-    """Σ weight·|x|."""
+    """Σ weight·|x|.
+
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each entry.
+    """
 
     _per_entry = ("weight",)
     _is_elementwise = _is_norm = True
@@ -53,7 +59,13 @@ class ScaledNorm(Atom):
 
 
 class L2(ScaledNorm):
-    """‖weight·x‖₂."""
+    """‖weight·x‖₂.
+
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each entry.
+    """
 
     def _value(self, x: Array) -> float:
         return self.weight.item() * float(np.linalg.norm(x.reshape(-1)))
@@ -69,7 +81,13 @@ class L2(ScaledNorm):
 
 
 class LInf(ScaledNorm):
-    """max |weight·x|."""
+    """max |weight·x|.
+
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each entry.
+    """
 
     def _value(self, x: Array) -> float:
         return self.weight.item() * largest(x)
@@ -82,7 +100,13 @@ class LInf(ScaledNorm):
 
 
 class SortedL1(Atom):
-    """Σ weightsᵢ·(the i-th largest |x|), the SLOPE penalty. The weights must not increase."""
+    """Σ weightsᵢ·(the i-th largest |x|), the SLOPE penalty. The weights must not increase.
+
+    Parameters
+    ----------
+    weights
+        One nonnegative weight for each entry, the largest first.
+    """
 
     _per_entry = ("weights",)
     _is_norm = True
@@ -102,7 +126,13 @@ class SortedL1(Atom):
 
 
 class TotalVariation1D(Atom):
-    """Σ weight·|xᵢ₊₁ − xᵢ| along a vector. `weight` is one number, or one for each difference."""
+    """Σ weight·|xᵢ₊₁ − xᵢ| along a vector.
+
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each difference.
+    """
 
     _is_norm = True
 

@@ -14,7 +14,7 @@ from fastadmm.functions._piece import Piece, fuse
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
 from fastadmm.functions._user import Smooth
 from fastadmm.operators import Identity, Operator, Scaling, compose, scale
-from fastadmm_kernels import proximal
+from fastadmm_kernels.prox import proximal
 
 
 class Square(NamedTuple):

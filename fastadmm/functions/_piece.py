@@ -15,7 +15,7 @@ from fastadmm.functions._groups import GroupNorm
 from fastadmm.functions._norms import L1
 from fastadmm.functions._quadratic import Zero
 from fastadmm.functions._user import Custom
-from fastadmm_kernels import elementwise, proximal
+from fastadmm_kernels.prox import elementwise, proximal
 
 
 @dataclass(frozen=True)

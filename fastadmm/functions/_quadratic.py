@@ -12,7 +12,8 @@ from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Sum, Term
 from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.operators import Operator, as_operator, operand, real_form
-from fastadmm_kernels import gradients, proximal, smooth
+from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.smooth import gradients, smooth
 
 
 class Zero(Atom):
@@ -31,7 +32,13 @@ class Zero(Atom):
 
 
 class Linear(Atom):
-    """cᵀx. A scalar `c` weighs every entry."""
+    """cᵀx.
+
+    Parameters
+    ----------
+    c
+        A number, or one for each entry.
+    """
 
     _per_entry = ("c",)
     _is_elementwise = _is_finite = _is_smooth = _is_linear = True
@@ -47,7 +54,13 @@ class Linear(Atom):
 
 
 class SquaredL2(Atom):
-    """½ Σ weight·x²."""
+    """½ Σ weight·x².
+
+    Parameters
+    ----------
+    weight
+        Nonnegative: a number, or one for each entry.
+    """
 
     _per_entry = ("weight",)
     _is_elementwise = _is_finite = _is_smooth = True
@@ -101,7 +114,15 @@ class QuadraticForm(Atom):
 
 
 class Quadratic(Sum):
-    """½xᵀPx + qᵀx, with the whole of a symmetric P. The convex methods need it semidefinite."""
+    """½xᵀPx + qᵀx, with the whole of a symmetric P. The convex methods need it semidefinite.
+
+    Parameters
+    ----------
+    P
+        An n × n array, sparse matrix or linear operator.
+    q
+        The linear term; zero by default.
+    """
 
     def __init__(self, P: MatrixLike, q: ArrayLike | None = None) -> None:
         hessian = as_operator(P, "P")
@@ -120,7 +141,15 @@ class Quadratic(Sum):
 
 
 class LeastSquares(Sum):
-    """½‖Ax − b‖². A may be complex, and then b too, but x is real."""
+    """½‖Ax − b‖². A may be complex, and then b too, but x is real.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    """
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         operator = operand(A, "A")

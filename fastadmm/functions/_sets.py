@@ -8,11 +8,17 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
 from fastadmm.functions._atom import Atom
-from fastadmm_kernels import projections, proximal
+from fastadmm_kernels.prox import projections, proximal
 
 
 class Simplex(Atom):
-    """The set x ≥ 0 with Σx = total."""
+    """The set x ≥ 0 with Σx = total.
+
+    Parameters
+    ----------
+    total
+        The sum of the entries.
+    """
 
     _is_set = True
 
@@ -37,7 +43,13 @@ class Ball(Atom):
 
 
 class L1Ball(Ball):
-    """The set ‖x‖₁ ≤ radius."""
+    """The set ‖x‖₁ ≤ radius.
+
+    Parameters
+    ----------
+    radius
+        A nonnegative number.
+    """
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return projections.L1Ball(math.prod(shape), self.radius)
@@ -50,7 +62,13 @@ class L1Ball(Ball):
 
 
 class L2Ball(Ball):
-    """The set ‖x‖₂ ≤ radius."""
+    """The set ‖x‖₂ ≤ radius.
+
+    Parameters
+    ----------
+    radius
+        A nonnegative number.
+    """
 
     def _kernel(self, shape: Shape) -> proximal.Prox:
         return projections.L2Ball(math.prod(shape), self.radius)

@@ -10,8 +10,8 @@ from fastadmm.functions._piece import Piece
 from fastadmm.functions._quadratic import SquaredL2
 from fastadmm.linear import largest_eigenvalue
 from fastadmm.operators import Identity, Operator, by_columns
-from fastadmm_kernels import gradients, smooth
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.smooth import gradients, smooth
 
 
 @dataclass

@@ -21,9 +21,10 @@ from fastadmm.linear import (
     positive_root,
     shrinkage,
 )
-from fastadmm_kernels import proximal
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.runtime.team import Team
 
+# Relative to the threshold. It is far below the default `tol`, so the prox counts as exact.
 SINGULAR_ACCURACY = 1e-10
 
 
@@ -62,7 +63,13 @@ class Spectral(Atom):
 
 
 class Nuclear(Spectral):
-    """weight·(the sum of the singular values)."""
+    """weight·(the sum of the singular values).
+
+    Parameters
+    ----------
+    weight
+        A nonnegative number.
+    """
 
     _is_norm = True
 

@@ -10,7 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.functions import _jit
 from fastadmm.functions._atom import Atom
-from fastadmm_kernels import proximal, smooth
+from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.smooth import smooth
 
 INNER_REDUCTION = 0.01  # of the gradient, in each proximal step of a smooth function
 
@@ -42,6 +43,13 @@ class Custom(UserFunction):
 
     Both get arrays in the variable's shape, which they may change. `step` is one number. A `prox`
     made with `numba.njit` runs inside the compiled loops.
+
+    Parameters
+    ----------
+    prox
+        Gives the u that minimises f(u) + ‖u − v‖²/(2·step).
+    value
+        Gives f(x), which may be infinite.
     """
 
     def __init__(

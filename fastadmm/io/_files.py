@@ -48,21 +48,40 @@ MARKS = [
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model:
-    """Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u.
+    r"""Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u.
 
     Any may be compressed by gzip, bzip2 or xz.
 
     Parameters
     ----------
+    path
+        The file. Its format is found from its content.
     relax
         Read integer variables as continuous. Without it, they are an error.
     max_bytes
         The largest file that is read, before and after decompression.
 
+    Returns
+    -------
+    Model
+        The program, as a minimisation.
+
     Raises
     ------
     FormatError
         With the line and the cause.
+
+    Examples
+    --------
+    >>> from fastadmm import io
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "small.mps")
+    >>> text = "NAME;ROWS; N cost; G need;COLUMNS; x cost 2 need 1;RHS; b need 3;ENDATA;"
+    >>> _ = path.write_text(text.replace(";", "\n"))
+    >>> io.read(path).variable_names[0]
+    'x'
+    >>> folder.cleanup()
     """
     relax, limit = (
         check.flag(relax, "relax"),

@@ -7,10 +7,10 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._step import BLAS_WORK, most_factor_entries
-from fastadmm_kernels.ldl import SparseLDL
-from fastadmm_kernels.ordering import minimum_degree
-from fastadmm_kernels.supernodes import SupernodalLDL
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.ldl import SparseLDL
+from fastadmm_kernels.linalg.ordering import minimum_degree
+from fastadmm_kernels.linalg.supernodes import SupernodalLDL
+from fastadmm_kernels.runtime.team import Team
 
 PANEL_DENSITY = 12.0  # multiply-adds for each entry of L, above which panels pay
 DISSECTION_PRICE = 250.0  # for each entry of the matrix, in the work of one factorisation

@@ -15,10 +15,16 @@ from fastadmm.linear._reduced import reduce
 from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._spectral import SpectralSolver
 from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
-EXPECTED_FACTORS, EXPECTED_SOLVES, LUCKY_STEPS = 6, 100, 300
+# Factorisations in a typical run, by which the linear solvers' costs are compared.
+EXPECTED_FACTORS = 6
+# Solves in a typical run, likewise.
+EXPECTED_SOLVES = 100
+# Products in a whole run of conjugate gradients that goes well. A cheaper factor always wins.
+LUCKY_STEPS = 300
+# Of the estimated front. The estimate can be far too wide, so an ordering is tried early.
 HOPED_SHARE = 0.2
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
@@ -35,7 +41,7 @@ def is_expensive(step: LinearStep) -> bool:
     if _dense_order(step) < 200:
         return False
     stored = _with_entries(step, 0, 0)
-    return stored is not None and _looks_dear(stored)
+    return stored is not None and _looks_expensive(stored)
 
 
 def expected_work(solver: LinearSolver) -> float:
@@ -61,8 +67,8 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSol
         return forced
     if stored is None:
         return SpectralSolver.of(step, team, exactly) or iterative()
-    if not exactly and _looks_dear(stored):
-        return RentedSolver(stored, team)
+    if not exactly and _looks_expensive(stored):
+        return CGThenDirectSolver(stored, team)
     return _direct(stored, team) or iterative()
 
 
@@ -108,7 +114,7 @@ def _corner_work(order: float) -> float:
     return EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
 
 
-def _looks_dear(step: LinearStep) -> bool:
+def _looks_expensive(step: LinearStep) -> bool:
     """Whether a factorisation seems to cost more than a lucky run of conjugate gradients."""
 
     def exceeds_iterating(order: int) -> bool:
@@ -117,7 +123,7 @@ def _looks_dear(step: LinearStep) -> bool:
     return exceeds_iterating(_dense_order(step)) and exceeds_iterating(widest_front(step))
 
 
-class RentedSolver(IterativeSolver):
+class CGThenDirectSolver(IterativeSolver):
     """Iterates until that has cost as much as a factorisation would, and then factors."""
 
     def __init__(self, step: LinearStep, team: Team) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm.operators import Design, Sparse
-from fastadmm_kernels.grams import add_sparse_gram, complete_gram, mirror, take
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror, take
+from fastadmm_kernels.runtime.team import Team
 
 
 class Grams:

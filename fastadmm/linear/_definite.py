@@ -9,8 +9,8 @@ from fastadmm._vectors import largest, random_signs
 from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._spectrum import ritz_values
 from fastadmm.operators import Operator
-from fastadmm_kernels.factors import Cholesky
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.factors import Cholesky
+from fastadmm_kernels.runtime.team import Team
 
 SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take away
 # Rounding to a fixed number of decimals errs by a share of the whole matrix. Four digits of the
@@ -18,7 +18,9 @@ SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take
 COARSE, COARSE_ROW_SHARE = 1e-4, 1e-2
 FINE = 1e-14  # of the whole matrix: what float64 arithmetic leaves in any entry
 OUTSIZE = 1e3  # times the median row: a larger one is in other units, and does not set the size
+# Multiply-adds, about a second. A costlier factorisation gives way to Lanczos's test.
 MOST_WORK = 2e9
+# Enough to find a negative eigenvalue that stands clear of the rest.
 LANCZOS_STEPS = 60
 
 

@@ -9,8 +9,8 @@ from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
 from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, LinearSolver, LinearStep
 from fastadmm.operators import DENSE_ENTRY_WORK
-from fastadmm_kernels import factors, systems
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import factors, systems
+from fastadmm_kernels.runtime.team import Team
 
 
 class DiagonalSolver(LinearSolver):

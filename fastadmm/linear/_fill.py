@@ -6,8 +6,9 @@ from fastadmm._types import Array
 from fastadmm._vectors import counts
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Tiled
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
 
+# Of the search. Each costs a few products, and a graph without separators fills up in fewer.
 LEVELS = 10
 
 

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Stored
 from fastadmm.linear._bands import Band
 from fastadmm.linear._step import BLAS_WORK
-from fastadmm_kernels import grams, panels, stored
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import grams, panels, stored
+from fastadmm_kernels.runtime.team import Team
 
 CHUNK_ENTRIES = 2**19  # of the scaled copy that uneven weights need
 

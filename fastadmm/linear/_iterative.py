@@ -4,13 +4,16 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
-from fastadmm_kernels.conjugate import ConjugateGradients
-from fastadmm_kernels.factors import DiagonalFactor, Factor
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.conjugate import ConjugateGradients
+from fastadmm_kernels.linalg.factors import DiagonalFactor, Factor
+from fastadmm_kernels.runtime.team import Team
 
+# In one warm-started solve. It is a first estimate of the cost.
 EXPECTED_STEPS = 6
+# Of the residual in one solve. Rough solves suffice, since each starts from the last.
 REDUCTION = 0.22
 PATIENCE = 200  # solves; a long run is a hard one, and needs its steps more exact
+# In one solve, so that an ill-conditioned system cannot hold up the checks.
 MOST_STEPS = 1000
 
 

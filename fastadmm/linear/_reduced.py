@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm._types import Array, Indices, Mask
 from fastadmm.linear._step import LinearSolver, LinearStep
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels import systems
+from fastadmm_kernels.linalg import systems
 
 Triplets = tuple[Indices, Indices, Array]
 

@@ -7,12 +7,14 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._waiting import run_interruptibly
 from fastadmm.linear._step import BLAS_WORK
-from fastadmm_kernels.factors import Cholesky
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.factors import Cholesky
+from fastadmm_kernels.runtime.team import Team
 
+# The relative spacing of float64, rounded up.
 EPSILON = 2.3e-16
 SPARE = 8  # directions beyond the last rank, in which a new singular value would show
 FEWEST_COLUMNS, EIGEN_PRICE = 150, 5.0  # the cube of the order, in multiply-adds of a product
+# For a bound on the norm. Each step stores one vector.
 LANCZOS_STEPS = 40
 
 

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Indices
 from fastadmm.linear._analysis import Analysis
 from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
-from fastadmm_kernels import systems
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import systems
+from fastadmm_kernels.runtime.team import Team
 
 
 def lower_triangle(step: LinearStep) -> tuple[Indices, Indices, Array]:

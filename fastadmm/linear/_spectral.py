@@ -10,8 +10,8 @@ from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Basis, Operator, put, workers
-from fastadmm_kernels import factors, matrices
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import factors, matrices
+from fastadmm_kernels.runtime.team import Team
 
 TRANSFORM_WORK = 25.0  # of a sample, there and back
 

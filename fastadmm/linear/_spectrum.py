@@ -6,6 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array
 
+# Up to this order, forming the matrix takes no more products than Lanczos's method would.
 SMALL_ORDER = 40
 MARGIN = 1.02  # an estimate that has not converged is too low
 

@@ -8,7 +8,7 @@ from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels.systems import System
+from fastadmm_kernels.linalg.systems import System
 
 # Work is counted in sparse multiply-adds, about 0.6 ns each.
 BLAS_WORK = 0.05  # a multiply-add inside a blocked dense routine

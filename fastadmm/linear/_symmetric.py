@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm_kernels.grams import mirror
-from fastadmm_kernels.lapack import log_det_in_place
+from fastadmm_kernels.linalg.grams import mirror
+from fastadmm_kernels.linalg.lapack import log_det_in_place
 
 
 def symmetrised(v: Array) -> Array:

@@ -14,9 +14,10 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm.linear._symmetric import map_eigenvalues, recomposed
-from fastadmm_kernels.lapack import rough_eigh
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.lapack import rough_eigh
+from fastadmm_kernels.runtime.team import Team
 
+# A smaller matrix is decomposed so quickly that a tangent saves nothing.
 FEWEST_ROWS = 60
 
 

@@ -15,7 +15,15 @@ from fastadmm.methods.sweeps import Step
 
 
 class AugmentedLagrangian(SweepMethod):
-    """Minimises the augmented Lagrangian over all blocks together, and then moves y by ρr."""
+    """Minimises the augmented Lagrangian over all blocks together, and then moves y by ρr.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or a function to minimise.
+    **options
+        The options of every solver.
+    """
 
     method = "alm"
 

@@ -27,8 +27,9 @@ from fastadmm.methods._sweeping import SweepMethod, optional, positive_values
 from fastadmm.methods.sweeps import Layout, Step, SweepIteration
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.inexact import Accelerated, Inexact
+from fastadmm_kernels.sweeps.inexact import Accelerated, Inexact
 
+# In one block's step. The published rule sets no limit, and can ask for very many.
 MOST_INNER_STEPS = 200
 
 
@@ -39,6 +40,8 @@ class InexactADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     correction
         α in (0, 1), the length of the correction and of the dual step.
     gamma
@@ -50,6 +53,8 @@ class InexactADMM(SweepMethod):
     strong_convexity
         μ > 0, if every block is that strongly convex. The penalty then grows in each iteration,
         and ``average="weighted"`` converges as 1/k².
+    **options
+        The options of every solver.
     """
 
     method = "inexact"

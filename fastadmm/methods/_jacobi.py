@@ -24,9 +24,10 @@ from fastadmm.methods.sweeps import BlockGroup, Layout, Step, SweepIteration
 from fastadmm.operators import Sparse
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.jacobi import Jacobi
+from fastadmm_kernels.sweeps.jacobi import Jacobi
 
 RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
+# τ. A damped step moves x only part of the way, so a full step in y would overshoot.
 FIRST_DUAL_STEP = 0.35
 
 
@@ -35,11 +36,15 @@ class JacobiADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     damping
         θ. By default each step checks it, and it never falls below 1/ω, where ω is the largest
         number of blocks that touch one row. `plain` takes 1/ω.
     dual_step
         τ, as in `MultiBlockADMM`.
+    **options
+        The options of every solver.
     """
 
     method = "jacobi"

@@ -27,11 +27,15 @@ class LinearizedADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     beta
         The inverse step length β_k ≥ L_k + ρ‖E_k‖²: one number, or one for each block. It fixes
         ρ too, by default at the largest value that it allows.
     dual_step
         τ, as in `MultiBlockADMM`.
+    **options
+        The options of every solver.
     """
 
     method = "linearized"

@@ -24,9 +24,13 @@ class MultiBlockADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     dual_step
         τ. With more than two blocks it must be small enough; by default it starts at 1 and is cut
         when the run stalls.
+    **options
+        The options of every solver.
     """
 
     method = "multiblock"

@@ -21,7 +21,7 @@ from fastadmm.methods._sweeping import SweepMethod, optional
 from fastadmm.methods.sweeps import Layout, Step, SweepIteration
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
 FIRST_SHARE = 0.25  # μ/ρ
 
@@ -34,9 +34,13 @@ class PerturbedADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     epsilon
         ε, which fixes μ = ε(K − 2)(K + 1) and ε/2 ≤ ρ ≤ ε. By default μ starts small and grows
         when the run stalls.
+    **options
+        The options of every solver.
     """
 
     method = "perturbed"

@@ -30,9 +30,13 @@ class ProximalADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     metrics
         G_k for each block: a positive semidefinite matrix, its diagonal, a number, or `None` for
         zero. By default it is zero where the step is cheap, and elsewhere it linearises the step.
+    **options
+        The options of every solver.
     """
 
     method = "proximal"

@@ -24,6 +24,13 @@ class SharingADMM(SweepMethod):
 
     It converges when ρ > √2·L, with L the Lipschitz constant of that block's gradient. By default
     ρ may go lower, until the run stalls.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or a function to minimise.
+    **options
+        The options of every solver.
     """
 
     method = "sharing"

@@ -29,13 +29,28 @@ from fastadmm.methods.sweeps import Layout, Step, SweepIteration
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import Result
-from fastadmm_kernels.sweeps import Smoothed
+from fastadmm_kernels.sweeps.sweeps import Smoothed
 
-RHO_SHARE, WEIGHT_SHARE, FIRST_SMOOTHING = 2.5, 2.0, 0.3
+# The first ρ‖E‖², over the Lipschitz constant. The penalty must outweigh the concavity.
+RHO_SHARE = 2.5
+# p over the negative curvature. At 2, each step is as convex as the objective is concave.
+WEIGHT_SHARE = 2.0
+# β at the start, which is also its largest value. It is cut if the run oscillates.
+FIRST_SMOOTHING = 0.3
+# Multiply-adds that the SVD of the constraint may take; about a second.
 MOST_ORTHONORMAL_WORK = 2e9
-MOST_DESCENT_SWEEPS, DESCENT_REDUCTION = 1000, 1e-4
-SMOOTH_PATIENCE, FIXED_STEP_BURST = 100, 160
-RHO_GROWTH, SMOOTHING_CUT = 2.0, 0.5
+# For each random start. Only the best of them is then solved to `tol`.
+MOST_DESCENT_SWEEPS = 1000
+# Of the step length from a random start. That is enough to rank the starts.
+DESCENT_REDUCTION = 1e-4
+# Iterations in which the error must halve. Fewer than elsewhere, as oscillation is common.
+SMOOTH_PATIENCE = 100
+# Iterations before the first check, when there is no step length to adapt.
+FIXED_STEP_BURST = 160
+# The factor on ρ after a stall. It is moderate because a larger ρ shortens the steps in x.
+RHO_GROWTH = 2.0
+# The factor on β after a stall. It is moderate because a smaller β slows z.
+SMOOTHING_CUT = 0.5
 # A stall is blamed on the constraint unless its error is below this share of stationarity's. On
 # concave programs, softening the penalty any sooner keeps the point wandering between vertices.
 OUTSIDE_SHARE = 0.03
@@ -49,6 +64,8 @@ class SmoothedADMM(SweepMethod):
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a function to minimise.
     smoothing
         β in (0, 1], the rate at which z follows x. By default it is cut when the run oscillates.
     proximal_weight
@@ -57,6 +74,8 @@ class SmoothedADMM(SweepMethod):
         c < 1/(L + p + ρ‖E_k‖²).
     dual_step
         τ.
+    **options
+        The options of every solver.
     """
 
     method = "smoothed"

@@ -9,8 +9,8 @@ from fastadmm._types import Array, Values
 from fastadmm.methods._method import Method
 from fastadmm.methods.sweeps import FEWEST_BLOCKS, Layout, ShrinkingIteration, Step, SweepIteration
 from fastadmm.operators import Tiled
-from fastadmm_kernels.sweeps import GaussSeidel
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
 SMALLEST_SHARE = 2e4  # of work, for one more thread
 

@@ -30,7 +30,32 @@ def consensus(
     """Minimise Σ f_i(x) + regularizer(x).
 
     Each f_i updates its own copy of x, on threads, and the regulariser then joins the copies.
-    `shape` is the shape of x, where neither the functions nor `x0` give it.
+
+    Parameters
+    ----------
+    functions
+        The f_i.
+    regularizer
+        A function of x that is added once.
+    shape
+        The shape of x, where neither the terms nor `x0` give it.
+    method
+        Any method of `fastadmm.solve`.
+    **options
+        The options of `fastadmm.solve`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import functions as fn
+    >>> costs = [fn.SquaredL2().shift([1, 2]), fn.SquaredL2().shift([3, 6])]
+    >>> fa.consensus(costs).x.round(4)
+    array([2., 4.])
     """
     functions = check.listed(functions, "functions", "functions")
     parts = [checked_function(f, f"functions[{k}]") for k, f in enumerate(functions)]
@@ -77,7 +102,31 @@ def _centring(functions: list[Function], shape: Shape, options: dict[str, Any]) 
 
 
 def sharing(blocks: Iterable[Block], loss: Function, b: ArrayLike, **options: Any) -> Result:
-    """Minimise Σ f_k(x_k) + loss(b − Σ E_k x_k). `x` in the result is the blocks, joined."""
+    """Minimise Σ f_k(x_k) + loss(b − Σ E_k x_k). `x` in the result is the blocks, joined.
+
+    Parameters
+    ----------
+    blocks
+        A `Block` for each f_k and E_k.
+    loss
+        The function of the residual b − Σ E_k x_k.
+    b
+        The target of the sum.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        `result[k]` is block k.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import functions as fn
+    >>> fa.sharing([fa.Block(fn.L1(), [[1], [1]])], fn.SquaredL2(), [3, 4]).x.round(4)
+    array([3.])
+    """
     given, target = checked_blocks(blocks), check.real_array(b, "b")
     problem = Problem([*given, Block(checked_function(loss, "loss"))], target)
     size = problem._starts[-2]

@@ -28,6 +28,28 @@ def graphical_lasso(
 
     With `latent`, the likelihood is of Θ − L, and the block "low_rank", L ⪰ 0, costs latent·tr L.
     Θ is exactly symmetric and positive definite, however the run ends.
+
+    Parameters
+    ----------
+    S
+        The sample covariance, which is symmetric and has a positive diagonal.
+    lam
+        The weight of the L1 norm: a number, or a matrix whose diagonal is ignored.
+    latent
+        The weight of the trace of L. Without it there is no L.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        Θ is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.graphical_lasso([[2, 0.1], [0.1, 4]], 0.2).x.diagonal().round(4)
+    array([0.5 , 0.25])
     """
     names = getattr(S, "columns", None)
     name = str if names is None else lambda k: repr(names[k])

@@ -15,6 +15,7 @@ from fastadmm.models._inputs import loosely, showing
 from fastadmm.operators import compose, joined, operand, planes, real_form
 from fastadmm.result import Result
 
+# Part of the model that `reconstruct` documents.
 WAVELET_LEVELS = 4
 
 
@@ -24,6 +25,28 @@ def tv_denoise(
     """Minimise ½‖u − image‖² + weight·TV(u), with isotropic TV and Neumann boundaries.
 
     The channels along `channel_axis` are denoised apart. Integers are read as they stand.
+
+    Parameters
+    ----------
+    image
+        An array with one to three axes of space.
+    weight
+        The weight of the total variation, in the image's own units.
+    channel_axis
+        The axis of colour channels, if there is one.
+    **options
+        The options of `fastadmm.solve`. Here `tol` is 1e-4 by default.
+
+    Returns
+    -------
+    Result
+        The denoised image is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.tv_denoise([0, 0, 4, 4], 1).x.round(2)
+    array([0.5, 0.5, 3.5, 3.5])
     """
     noisy, weight = check.real_array(image, "image"), check.number(weight, "weight", at_least=0)
     axes = _space(noisy.shape, channel_axis, "image")
@@ -52,6 +75,40 @@ def reconstruct(
 
     Ψ is the four-level Haar basis. If F or the data are complex then so is u, unless `real`, and
     both penalties take moduli.
+
+    Parameters
+    ----------
+    F
+        The operator that made the data, such as a `Convolution` or a `Mask`.
+    data
+        What was observed.
+    shape
+        The shape of the image.
+    tv
+        The weight of the total variation.
+    wavelet
+        The weight of the wavelet term.
+    boundary
+        Of the gradient: "neumann" or "periodic".
+    channel_axis
+        The axis of colour channels, if there is one.
+    real
+        Whether the image is real although F or the data are complex.
+    **options
+        The options of `fastadmm.solve`. Here `tol` is 1e-4 by default.
+
+    Returns
+    -------
+    Result
+        The image is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import operators as op
+    >>> F = op.Mask([True, False, True])
+    >>> fa.reconstruct(F, [2, 0, 2], (3,), tv=0.1).x.round(2)
+    array([2., 2., 2.])
     """
     operator, shape = operand(F, "F"), check.grid(shape)
     tv, wavelet = check.number(tv, "tv", at_least=0), check.number(wavelet, "wavelet", at_least=0)

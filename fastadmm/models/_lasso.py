@@ -22,7 +22,34 @@ def lasso(
     l2: ArrayLike = 0.0,
     **options: Any,
 ) -> Result:
-    """Minimise ½‖Ax − b‖² + Σ lam·|x| + ½·l2·‖x‖², with x ≥ 0 if `positive`."""
+    """Minimise ½‖Ax − b‖² + Σ lam·|x| + ½·l2·‖x‖², with x ≥ 0 if `positive`.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    lam
+        The weight of the L1 norm: a number, or one for each entry of x.
+    positive
+        Whether x must be nonnegative.
+    l2
+        The weight of the ridge term.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.lasso([[1, 1], [1, -1]], [4, 2], lam=3).x.round(4)
+    array([1.5, 0. ])
+    """
     rest, shape = _smooth_and_signs(A, b, positive, l2)
     return minimize(rest + fn.L1(penalty_weights(lam, shape, "lam")), **options)
 
@@ -45,7 +72,35 @@ def group_lasso(
     weights: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise ½‖Ax − b‖² + lam·Σ weights_J·‖x_J‖₂. `groups` is as in `GroupL2`."""
+    """Minimise ½‖Ax − b‖² + lam·Σ weights_J·‖x_J‖₂.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    groups
+        The groups of entries of x, in any form that `GroupL2` takes.
+    lam
+        The weight of the penalty.
+    weights
+        A factor on each group's norm; 1 by default.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> import numpy as np
+    >>> fa.group_lasso(np.eye(4), [3, 4, 1, 1], 2, 2.5).x.round(4)
+    array([1.5, 2. , 0. , 0. ])
+    """
     operator, target = regression_design(A, b)
     penalty = group_norm(groups, operator.input_shape, lam, "lam", weights)
     return minimize(fn.LeastSquares(operator, target) + penalty, **options)
@@ -61,7 +116,37 @@ def sparse_group_lasso(
     weights: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise ½‖Ax − b‖² + Σ lam_l1·|x| + lam_group·Σ weights_J·‖x_J‖₂."""
+    """Minimise ½‖Ax − b‖² + Σ lam_l1·|x| + lam_group·Σ weights_J·‖x_J‖₂.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    groups
+        The groups of entries of x, in any form that `GroupL2` takes.
+    lam_l1
+        The weight of the L1 norm: a number, or one for each entry of x.
+    lam_group
+        The weight of the group norms.
+    weights
+        A factor on each group's norm; 1 by default.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> import numpy as np
+    >>> fa.sparse_group_lasso(np.eye(4), [4, 5, 1, 1], 2, 1, 2.5).x.round(4)
+    array([1.5, 2. , 0. , 0. ])
+    """
     operator, target = regression_design(A, b)
     penalty = group_norm(groups, operator.input_shape, lam_group, "lam_group", weights)
     penalty += fn.L1(penalty_weights(lam_l1, operator.input_shape, "lam_l1"))
@@ -80,7 +165,35 @@ def lasso_path(
 ) -> list[Result]:
     """`lasso` for each of `lams`, in the order given. They are solved from the largest down.
 
-    `verbose` shows a progress bar. `time_limit` and `max_iter` hold for each solve.
+    `time_limit` and `max_iter` hold for each solve.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    lams
+        The weights of the L1 norm.
+    positive
+        Whether x must be nonnegative.
+    l2
+        The weight of the ridge term.
+    verbose
+        Whether to show a progress bar.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    list of Result
+        One for each of `lams`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> [each.x.round(4) for each in fa.lasso_path([[1, 1], [1, -1]], [4, 2], [3, 1])]
+    [array([1.5, 0. ]), array([2.5, 0.5])]
     """
     rest, shape = _smooth_and_signs(A, b, positive, l2)
     given = check.weights(lams, "lams")
@@ -94,7 +207,30 @@ def lasso_path(
 
 
 def logistic_lasso(A: MatrixLike, labels: ArrayLike, lam: ArrayLike, **options: Any) -> Result:
-    """Minimise Σ log(1 + exp(−labelᵢ·aᵢᵀx)) + Σ lam·|x|. Labels are ±1, and 0 is read as −1."""
+    """Minimise Σ log(1 + exp(−labelᵢ·aᵢᵀx)) + Σ lam·|x|.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    labels
+        The class of each row: 1, and −1 or 0.
+    lam
+        The weight of the L1 norm: a number, or one for each entry of x.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.logistic_lasso([[1], [-1]], [1, -1], 0.5).x.round(3)  # log 3
+    array([1.099])
+    """
     operator, signs = regression_design(A, labels, "labels")
     penalty = fn.L1(penalty_weights(lam, operator.input_shape, "lam"))
     return minimize(fn.Logistic(operator, signs) + penalty, **options)

@@ -41,6 +41,40 @@ def nonconvex_qp(
 
     It need not be a minimum. With `starts`, that many runs share the threads, and the lowest point
     comes back. They begin at `x0`, if it is given, and at random points of the box, from `seed`.
+
+    Parameters
+    ----------
+    Q
+        An n × n matrix, of which the symmetric part counts.
+    r
+        The linear cost.
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The right-hand side, given together with A.
+    lower
+        The lower bounds: a number, an array, or `None` for none.
+    upper
+        The upper bounds, likewise.
+    starts
+        The number of runs.
+    seed
+        For the starting points; `None` gives new ones each time.
+    method
+        "smoothed", or "auto" for the same.
+    **options
+        The options of `SmoothedADMM`.
+
+    Returns
+    -------
+    Result
+        The stationary point is in `x`, and the multiplier of Ax = b in `y`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.nonconvex_qp([[-2]], [0], lower=-1, upper=2, starts=10).x
+    array([2.])
     """
     began = time.perf_counter()
     check.choice(method, "method", ("auto", "smoothed"))

@@ -26,6 +26,34 @@ def basis_pursuit(
     """Minimise ‖x‖₁, or Σ‖x_J‖₂ over `groups`, subject to Ax = b and lower ≤ x ≤ upper.
 
     With `noise`, the constraint is ‖Ax − b‖₂ ≤ noise. `y` in the result is its multiplier.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    lower
+        The lower bounds: a number, an array, or `None` for none.
+    upper
+        The upper bounds, likewise.
+    groups
+        The groups of entries of x, in any form that `GroupL2` takes.
+    noise
+        The radius of the ball around b in which Ax must lie.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.basis_pursuit([[1, 2]], [2]).x.round(4)
+    array([0., 1.])
     """
     operator, target = design(A, b)
     shape = operator.input_shape

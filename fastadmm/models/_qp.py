@@ -31,6 +31,34 @@ def qp(
     P is the whole of a symmetric positive semidefinite matrix, or `None` for a linear program.
     A bound that is `None`, or of magnitude 1e19 or more, is no bound. A row of A with one entry
     holds exactly.
+
+    Parameters
+    ----------
+    P
+        An n × n array, sparse matrix or linear operator, or `None`.
+    q
+        The linear cost.
+    A
+        An m × n array, sparse matrix or linear operator.
+    lower
+        The lower bounds: a number, an array, or `None` for none.
+    upper
+        The upper bounds, likewise.
+    method
+        "auto", or a method that `fastadmm.solve` lists.
+    **options
+        The options of `fastadmm.solve`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`, and `y` has a multiplier for each row of A.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.qp(None, [-1, -1], [[1, 2], [3, 1]], None, [4, 6]).x.round(4)
+    array([1.6, 1.2])
     """
     hessian = fn.Zero() if P is None else fn.Quadratic(P)
     slope = check.real_array(q, "q")

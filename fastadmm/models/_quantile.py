@@ -15,16 +15,62 @@ from fastadmm.models._inputs import design
 from fastadmm.operators import Design, as_design
 from fastadmm.result import Result
 
+# Finding the vertex costs the cube of the columns, which soon exceeds the solve.
 MOST_VERTEX_COLUMNS = 200
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:
-    """Least absolute deviations: minimise ‖Ax − b‖₁."""
+    """Least absolute deviations: minimise ‖Ax − b‖₁.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> fa.lad([[1], [1], [1]], [1, 2, 1000]).x.round(4)
+    array([2.])
+    """
     return _fit(fn.L1(), A, b, options)
 
 
 def quantile_regression(A: MatrixLike, b: ArrayLike, tau: float, **options: Any) -> Result:
-    """Minimise Σ max(tau·r, (tau − 1)·r) over the residuals r = b − Ax."""
+    """Minimise Σ max(tau·r, (tau − 1)·r) over the residuals r = b − Ax.
+
+    Parameters
+    ----------
+    A
+        An m × n array, sparse matrix or linear operator.
+    b
+        The m observations.
+    tau
+        The quantile, from 0 to 1.
+    **options
+        The options of `fastadmm.solve`, such as `tol` and `method`.
+
+    Returns
+    -------
+    Result
+        The minimiser is in `x`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> import numpy as np
+    >>> fa.quantile_regression(np.ones((5, 1)), [1, 2, 3, 4, 5], 0.7).x.round(4)
+    array([4.])
+    """
     return _fit(fn.Quantile(1 - check.number(tau, "tau", at_least=0, at_most=1)), A, b, options)
 
 

@@ -29,6 +29,33 @@ def robust_pca(
     The blocks are "low_rank" and "sparse". `lam` is 1/√max(m, n) by default. `noise` adds a block
     "noise", Z, to the sum, at a cost of ½·noise·‖Z‖². `nonnegative` asks for L ≥ 0. Entries that
     are NaN or masked are missing: L fills them in, and S and Z are zero there.
+
+    Parameters
+    ----------
+    M
+        The m × n data.
+    lam
+        The weight of ‖S‖₁.
+    noise
+        The weight of the dense noise term.
+    nonnegative
+        Whether L must be nonnegative.
+    **options
+        The options of `fastadmm.solve`. Here `tol` is 1e-4 by default.
+
+    Returns
+    -------
+    Result
+        L is in `x`, and S in `result["sparse"]`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> import numpy as np
+    >>> M = np.ones((10, 10))
+    >>> M[2, 3] = 9
+    >>> np.argwhere(abs(fa.robust_pca(M)["sparse"]) > 0.1)
+    array([[2, 3]])
     """
     return warned(decompose(M, lam, noise, nonnegative, **options))
 

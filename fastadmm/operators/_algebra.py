@@ -18,8 +18,8 @@ from fastadmm.operators._fourier import Fourier
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import Tile, Tiled
-from fastadmm_kernels import matrices
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.team import Team
 
 
 def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
@@ -222,13 +222,47 @@ def add(left: Operator, right: Operator) -> Operator:
 
 
 def vstack(*operators: Any) -> Operator:
-    """x ↦ (A₁x, A₂x, …), joined flat. Give the operators one by one or as a list."""
+    """x ↦ (A₁x, A₂x, …), joined flat. Give the operators one by one or as a list.
+
+    Parameters
+    ----------
+    *operators
+        Operators or matrices with the same number of columns.
+
+    Returns
+    -------
+    Operator
+        The operators one above another.
+
+    Examples
+    --------
+    >>> from fastadmm import operators as op
+    >>> op.vstack(op.Identity(2), op.Diagonal([2, 3])) @ [1, 1]
+    array([1., 1., 2., 3.])
+    """
     parts, shape, ends = _line_up(operators, 0)
     return Tiled(shape, (ends[-1],), [Tile(ends[k], 0, part) for k, part in enumerate(parts)])
 
 
 def hstack(*operators: Any) -> Operator:
-    """(x₁, x₂, …) ↦ A₁x₁ + A₂x₂ + …, with the inputs joined flat."""
+    """(x₁, x₂, …) ↦ A₁x₁ + A₂x₂ + …, with the inputs joined flat.
+
+    Parameters
+    ----------
+    *operators
+        Operators or matrices with the same number of rows.
+
+    Returns
+    -------
+    Operator
+        The operators side by side.
+
+    Examples
+    --------
+    >>> from fastadmm import operators as op
+    >>> op.hstack(op.Identity(2), op.Diagonal([2, 3])) @ [1, 1, 1, 1]
+    array([3., 4.])
+    """
     parts, shape, ends = _line_up(operators, 1)
     return Tiled((ends[-1],), shape, [Tile(0, ends[k], part) for k, part in enumerate(parts)])
 

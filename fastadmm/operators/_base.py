@@ -12,10 +12,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import random_signs
-from fastadmm_kernels.matrices import Matrix, Procedure
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.matrices import Matrix, Procedure
+from fastadmm_kernels.runtime.team import Team
 
+# Up to this size, a product for each unit vector is affordable and gives exact norms.
 EXACT_ENERGY_SIDE = 32
+# Random products for a larger operator. Scaling needs the norms only within a small factor.
 ENERGY_PROBES = 8
 
 Basis = Literal["dct", "fft"]
@@ -26,6 +28,15 @@ class Operator(LinearOperator):
 
     ``A @ x`` keeps those shapes. Any other operand follows SciPy's flat rules, in C order, so an
     operator can be passed wherever SciPy takes a `LinearOperator`.
+
+    Parameters
+    ----------
+    input_shape
+        The shape of x.
+    output_shape
+        The shape of Ax.
+    is_complex
+        Whether its entries are complex.
     """
 
     _in_python = False  # whether a product takes the GIL

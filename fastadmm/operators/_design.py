@@ -8,9 +8,9 @@ from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import counts
 from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import StoredMatrix, from_stored
-from fastadmm_kernels import matrices
-from fastadmm_kernels.columns import DenseColumns, sparse_columns
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.linalg.columns import DenseColumns, sparse_columns
+from fastadmm_kernels.runtime.team import Team
 
 
 class Design(Operator):

@@ -10,8 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import filled, is_tiny
 from fastadmm.operators._base import Basis, Operator
-from fastadmm_kernels import matrices
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.team import Team
 
 
 class Scaling(Operator):
@@ -60,14 +60,26 @@ class Scaling(Operator):
 
 
 class Identity(Scaling):
-    """x ↦ x, on arrays of `shape`."""
+    """x ↦ x, on arrays of `shape`.
+
+    Parameters
+    ----------
+    shape
+        The shape of the arrays that it acts on.
+    """
 
     def __init__(self, shape: Any) -> None:
         super().__init__(1.0, check.shape(shape))
 
 
 class Diagonal(Scaling):
-    """x ↦ d·x entry by entry, on arrays shaped like `d`, which may be complex."""
+    """x ↦ d·x entry by entry, on arrays shaped like `d`, which may be complex.
+
+    Parameters
+    ----------
+    d
+        The factor on each entry.
+    """
 
     def __init__(self, d: ArrayLike) -> None:
         entries = np.atleast_1d(check.real_or_complex(d, "d").copy())
@@ -75,7 +87,13 @@ class Diagonal(Scaling):
 
 
 class Mask(Scaling):
-    """Keeps the entries where `keep` is true, and fills the others with zeros."""
+    """Keeps the entries where `keep` is true, and fills the others with zeros.
+
+    Parameters
+    ----------
+    keep
+        Booleans, in the shape of the arrays that it acts on.
+    """
 
     def __init__(self, keep: ArrayLike) -> None:
         entries = np.atleast_1d(check.parameter(keep, "keep"))

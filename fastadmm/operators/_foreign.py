@@ -8,9 +8,10 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.operators._base import Operator
-from fastadmm_kernels import matrices
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.team import Team
 
+# The overhead of one call into Python, in multiply-adds.
 CALL_WORK = 2e4
 
 

@@ -9,8 +9,9 @@ from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
 
+# A smaller transform ends before a second thread would pay for its start.
 THREADED_SAMPLES = 2**17
 
 
@@ -20,7 +21,13 @@ def workers(team: Team, size: int) -> int:
 
 
 class Fourier(Operator):
-    """The unitary transform along every axis, with frequency zero first, as in `numpy.fft.fftn`."""
+    """The unitary transform along every axis, with frequency zero first, as in `numpy.fft.fftn`.
+
+    Parameters
+    ----------
+    shape
+        The shape of the arrays that it acts on.
+    """
 
     def __init__(self, shape: Any) -> None:
         shape = check.grid(shape)
@@ -42,6 +49,13 @@ class Convolution(Procedural):
     """Periodic convolution with a real `kernel`, whose centre is at index `side // 2` of each axis.
 
     A kernel with fewer axes than `shape` acts on the first ones, so that colours stay apart.
+
+    Parameters
+    ----------
+    kernel
+        The point spread function.
+    shape
+        The shape of the arrays that it acts on.
     """
 
     def __init__(self, kernel: ArrayLike, shape: Any) -> None:

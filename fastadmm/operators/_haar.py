@@ -8,8 +8,8 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Procedural
-from fastadmm_kernels.stencils import haar_step
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg.stencils import haar_step
+from fastadmm_kernels.runtime.team import Team
 
 
 class Haar(Procedural):
@@ -17,6 +17,15 @@ class Haar(Procedural):
 
     Each level turns the corner that holds the sums so far into sums and then differences, along
     each of `axes`. An odd last sample passes through unchanged, so it is orthonormal at any size.
+
+    Parameters
+    ----------
+    shape
+        The shape of the arrays that it acts on.
+    levels
+        The number of levels.
+    axes
+        The axes to transform; all by default.
     """
 
     def __init__(self, shape: Any, levels: int = 4, *, axes: Any = None) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Stored
-from fastadmm_kernels.inspection import all_finite, inspect_indices
+from fastadmm_kernels.runtime.inspection import all_finite, inspect_indices
 
 
 def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:

@@ -6,9 +6,10 @@ from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm._vectors import is_tiny
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
-from fastadmm_kernels import matrices, stored
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices, stored
+from fastadmm_kernels.runtime.team import Team
 
+# The cost of a dense entry over that of a sparse one, which also needs an index.
 DENSE_ENTRY_WORK = 0.3
 
 

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Shape, Stored, Values
 from fastadmm.operators._base import Basis, Operator
-from fastadmm_kernels import matrices
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.team import Team
 
 DENSE_SHARE = 0.25  # of stored entries, above which dense storage is faster and hardly larger
 

@@ -63,14 +63,41 @@ CONSTANTS: dict[str, float] = {
 
 
 def constant(which: str, algebra: str = "builtin") -> Any:
-    """The value of one of OSQP's named constants, such as "OSQP_INFTY"."""
+    """The value of one of OSQP's named constants, such as "OSQP_INFTY".
+
+    Parameters
+    ----------
+    which
+        The name of the constant.
+    algebra
+        Only "builtin" exists.
+
+    Returns
+    -------
+    int or float
+        Its value.
+
+    Examples
+    --------
+    >>> from fastadmm import osqp
+    >>> osqp.constant("OSQP_INFTY")
+    1e+30
+    """
     if which not in CONSTANTS:
         raise RuntimeError(f"there is no constant named {which!r}")
     return CONSTANTS[which]
 
 
 class OSQPException(ValueError):
-    """Equals its code, as in OSQP 1.x, and is a `ValueError`, as in 0.6. It prints the cause."""
+    """Equals its code, as in OSQP 1.x, and is a `ValueError`, as in 0.6. It prints the cause.
+
+    Parameters
+    ----------
+    error_code
+        One of OSQP's error codes.
+    cause
+        The message.
+    """
 
     def __init__(self, error_code: int | None = None, cause: str = "") -> None:
         super().__init__(*([error_code] if error_code else []))

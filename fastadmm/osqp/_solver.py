@@ -41,7 +41,13 @@ def _refusal(error: Exception) -> OSQPException:
 
 
 class OSQP:
-    """Minimises ½xᵀPx + qᵀx subject to l ≤ Ax ≤ u, with OSQP's methods, settings and results."""
+    """Minimises ½xᵀPx + qᵀx subject to l ≤ Ax ≤ u, with OSQP's methods, settings and results.
+
+    Parameters
+    ----------
+    algebra
+        Only "builtin" exists.
+    """
 
     algebra, capabilities = "builtin", 0
     _is_guarded = False

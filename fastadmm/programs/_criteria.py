@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fastadmm._types import Array
 from fastadmm.core import OptimalityCriterion, Residuals
 from fastadmm.form import Iterate, Lifted, Scaling
-from fastadmm_kernels.programs import Program
+from fastadmm_kernels.stopping.programs import Program
 
 
 class Accuracy(NamedTuple):

@@ -21,7 +21,7 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem
 from fastadmm.programs._criteria import Accuracy, OSQPCriterion, ProgramCriterion
 from fastadmm.result import Result, Status
-from fastadmm_kernels.programs import Program
+from fastadmm_kernels.stopping.programs import Program
 
 QUICK_BURSTS = (2, 2, 3, 3, 4, 5, 6)
 QUICK_WORK = 2e5  # of one iteration, up to which Python's part of a re-solve matters

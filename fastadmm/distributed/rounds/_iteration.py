@@ -15,8 +15,18 @@ from fastadmm.distributed.rounds._pool import Pool
 from fastadmm.distributed.rounds._tasks import MEMORY, Order, stepped
 from fastadmm.form import Iterate
 
+# Of the diagonal. It keeps Anderson's least squares solvable when steps are nearly parallel.
 RIDGE = 1e-12
-GAIN, WORTHWHILE, LONGEST_CHANGE, LEVEL_RANGE, WAIT = 0.3, 2.0, 20.0, 1e12, 1.3
+# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
+GAIN = 0.3
+# A smaller change of ρ is skipped, because it discards the past iterates.
+WORTHWHILE = 2.0
+# The largest factor in one change of ρ, which limits the harm of one bad estimate.
+LONGEST_CHANGE = 20.0
+# How far ρ may move from its start, so that an infeasible problem cannot overflow it.
+LEVEL_RANGE = 1e12
+# The iteration count must grow by this factor between changes of ρ, so that ρ settles.
+WAIT = 1.3
 INNER_SHARE, LOOSEST_INNER = 1e-3, 1e-4  # of the error, in the nodes' own tolerance
 
 

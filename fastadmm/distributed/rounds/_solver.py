@@ -27,9 +27,10 @@ from fastadmm.form import Iterate, Lifted
 from fastadmm.functions import Function, Zero
 from fastadmm.problem import Problem
 from fastadmm.structures.regression import SparsePenalty
-from fastadmm_kernels.criterion import ROUNDING, entrywise_error, relative_error
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
+from fastadmm_kernels.stopping.criterion import ROUNDING, entrywise_error, relative_error
 
+# The tolerance of the central proximal step, which must be well below any useful `tol`.
 EXACT = 1e-11
 
 

@@ -8,9 +8,12 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.distributed.rounds._pool import Report
-from fastadmm_kernels.criterion import ROUNDING
+from fastadmm_kernels.stopping.criterion import ROUNDING
 
-RELAXATION, MEMORY = 1.5, 8
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
+RELAXATION = 1.5
+# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
+MEMORY = 8
 
 
 @dataclass(frozen=True)

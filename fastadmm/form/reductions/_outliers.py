@@ -13,7 +13,7 @@ from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import filled
 from fastadmm.form.reductions._base import Assumption, Draft, Translation
 from fastadmm.functions import Nuclear, SquaredL2, Term
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
 
 # Data is clipped at this many times its median size. A fit seldom goes so far.
 FIT_REACH = 1e3

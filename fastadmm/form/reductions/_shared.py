@@ -22,7 +22,7 @@ from fastadmm.functions import Function
 from fastadmm.operators import from_stored
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
 
 
 def _draft(function: Function, shape: Shape) -> Draft:

@@ -12,13 +12,18 @@ from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.linear import LinearSolver, linear_solver
 from fastadmm.methods.admm._penalty import Penalty
 from fastadmm.options import Options
-from fastadmm_kernels.anderson import Anderson
-from fastadmm_kernels.splitting import Splitting
+from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.admm.splitting import Splitting
 
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
 RELAXATION = 1.6
+# Python's part of a check, in multiply-adds, so that small problems count their true cost.
 CHECK_WORK = 3e5
 VECTORS = 40  # the least that an iteration and its checks hold
-FINISH_SHARE, MOST_FINISHES = 0.3, 2
+# Of the finisher's cost, which ADMM spends first. An easy problem ends before that.
+FINISH_SHARE = 0.3
+# Attempts in one run. The second is more cautious, and a third would only repeat it.
+MOST_FINISHES = 2
 
 
 class Finisher(Protocol):

@@ -16,7 +16,11 @@ RANGE = 1e6  # of an entry's penalty, to either side of the common level
 LEVEL_RANGE = 1e5  # of the common level, to either side of what the data suggest
 NOISE = 1e-9  # of an entry: a smaller movement may be rounding
 EQUALITY = 1e3  # where the penalty of an equality starts
-LONGEST_LOCAL_STEP, LONGEST_COMMON_STEP = 50.0, 1e3
+# The largest factor in one change of an entry's ρ, whose own estimate is noisy.
+LONGEST_LOCAL_STEP = 50.0
+# The same for the common ρ, whose estimate is a mean over all entries.
+LONGEST_COMMON_STEP = 1e3
+# The exponent on the estimate of the common ρ. Below 1, it damps oscillation.
 COMMON_GAIN = 0.75
 STILL = 1e-3  # of the mean movement: an entry that moves less in both z and y keeps its penalty
 WORTHWHILE = np.log(2.0)

@@ -15,12 +15,22 @@ from fastadmm.core import Algorithm, Check, Residuals
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.linear import LinearSolver, linear_solver
 from fastadmm.methods.newton._pairs import interior_pairs
-from fastadmm_kernels.newton import Newton
+from fastadmm_kernels.newton.newton import Newton
 
-EXPECTED_STEPS, MOST_STEPS = 15, 200
+# In a typical finish. ADMM weighs that cost against its own.
+EXPECTED_STEPS = 15
+# An interior-point method that needs more has failed.
+MOST_STEPS = 200
 PATIENCE = 50  # steps; the worst entry can stay wrong for dozens of them while the rest converge
-FIRST_PROXIMAL, LEAST_PROXIMAL = 1e-8, 1e-12
-NEAR, LATE_PATIENCE = 1e-5, 8
+# The proximal weight at the start. It keeps the system quasi-definite and barely slows a step.
+FIRST_PROXIMAL = 1e-8
+# With a lower weight, the factorisation loses too many digits.
+LEAST_PROXIMAL = 1e-12
+# Below this error, only a lower error counts as progress, and not a lower barrier.
+NEAR = 1e-5
+# Steps without progress once the error is below `NEAR`, where a stall is mostly rounding.
+LATE_PATIENCE = 8
+# Multiply-adds. Below it, the more accurate sparse factorisation is affordable.
 SMALL_PRODUCT = 2e5
 INTERIOR = 1.0  # how far inside the start is, relative to the size of the point
 BREAKDOWN, RECOVERY = 10.0, 0.9  # the changes in the least proximal weight

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.form import Lifted
-from fastadmm_kernels.pairs import Pairs
+from fastadmm_kernels.newton.pairs import Pairs
 
 
 def interior_pairs(lifted: Lifted, units: Array, z: Array, y: Array, margin: float) -> Pairs:

@@ -8,7 +8,7 @@ from fastadmm._types import Indices, Values
 from fastadmm.functions import Piece, SmoothPart, UserFunction
 from fastadmm.linear import most_factor_entries, with_entries
 from fastadmm.operators import Operator, Tile, Tiled, by_columns
-from fastadmm_kernels import proximal
+from fastadmm_kernels.prox import proximal
 
 
 @dataclass

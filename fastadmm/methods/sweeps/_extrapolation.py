@@ -12,7 +12,10 @@ from fastadmm._vectors import largest
 STEADY = 0.8  # the change in a residual between two looks, relative to itself
 NOTABLE = 0.003  # of the largest residual
 KEPT = 0.5  # of a leap: if less is left of it by the next look, it has overshot
-CAUTION, RECOVERY = 0.3, 1.3
+# Of an extrapolation that overshot. It limits the next, so that the row cannot oscillate.
+CAUTION = 0.3
+# The growth of that limit after each use, so that one overshoot does not bind for ever.
+RECOVERY = 1.3
 
 
 class DualExtrapolation:

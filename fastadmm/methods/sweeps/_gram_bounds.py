@@ -11,6 +11,7 @@ from fastadmm.linear import SMALL_ORDER, largest_eigenvalue
 from fastadmm.methods.sweeps._block_groups import BlockGroup
 from fastadmm.operators import Operator
 
+# On a norm that was found by iteration, which errs on the low side.
 POWER_MARGIN = 1.1
 SMALL_PROBLEM = 2e5  # entries of the blocks' Gram matrices, up to which their norms are exact
 

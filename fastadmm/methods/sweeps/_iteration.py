@@ -20,14 +20,22 @@ from fastadmm.form import Iterate, Scaling
 from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
-from fastadmm_kernels.anderson import Anderson
-from fastadmm_kernels.sweeps import GaussSeidel
+from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
 BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
 DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration
-GAIN, LONGEST_CHANGE, WORTHWHILE = 0.25, 10.0, 1.5
+# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
+GAIN = 0.25
+# The largest factor in one change of ρ, which limits the harm of one bad estimate.
+LONGEST_CHANGE = 10.0
+# A smaller change of ρ is skipped, because it may cost factorisations.
+WORTHWHILE = 1.5
+# How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
 RHO_RANGE = 1e6
+# The first ρ, over that of the lifted form. With many blocks a stiffer start is the safer.
 START_SHARE = 2.0
+# Iterations after which sweeps give way to the fallback, unless their end is in sight.
 BUDGET = 5000
 
 

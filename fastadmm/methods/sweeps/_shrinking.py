@@ -13,20 +13,28 @@ from fastadmm.methods.sweeps._iteration import SweepIteration
 from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
-from fastadmm_kernels.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
+# A block is listed if a step this much longer would move it, since it may move soon.
 ALERTNESS = 1.3
 WATCHED_WORK = 1.2  # between two surveys, as a multiple of one
+# Between two full sweeps, so that a block that should move is not left out for long.
 MOST_WATCHED_SWEEPS = 24
 STRIDE = 3  # sweeps between changes of ρ
-STRIDE_GAIN, LONGEST_STRIDE_CHANGE = 0.25, 1.7
+# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
+STRIDE_GAIN = 0.25
+# The largest factor in one change of ρ. It is small because changes are frequent here.
+LONGEST_STRIDE_CHANGE = 1.7
 BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty wakes few blocks
 FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
 SOFTEST, STIFFEST = 0.1, 6.0  # ρ over the curvature of the costs
+# Before a full sweep. The listed blocks alone may be unable to meet the constraint.
 MOST_STALLS = 2
 LEAP_PERIOD, SETTLING = 8, 5  # sweeps between two leaps, and from a leap to a check
+# With fewer, skipping blocks saves less than it costs to list them.
 FEWEST_BLOCKS = 200
+# τ. With hundreds of blocks, a full step in y tends to oscillate.
 FIRST_DUAL_STEP = 0.6
 
 

@@ -12,14 +12,17 @@ from fastadmm.linear import LinearSolver, LinearStep, largest_eigenvalue, linear
 from fastadmm.methods.sweeps._block_groups import BlockGroup, tiles_of
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
 from fastadmm.operators import Operator, Sparse, Tile, Tiled
-from fastadmm_kernels import exact, inexact
-from fastadmm_kernels.coordinates import SparseCoordinates
-from fastadmm_kernels.runs import Run
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.sweeps import exact, inexact
+from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
+from fastadmm_kernels.sweeps.runs import Run
 
 NARROW = 64  # the widest block whose Gram matrix is kept
 STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step still descends
-INNER_REDUCTION, MOST_INNER_STEPS = 0.03, 300
+# Of an inner loop's residual. Each starts from the last, so the error still vanishes.
+INNER_REDUCTION = 0.03
+# In one block's step, so that an ill-conditioned block cannot hold up the sweep.
+MOST_INNER_STEPS = 300
 
 
 class Step:

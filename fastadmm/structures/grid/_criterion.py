@@ -21,10 +21,11 @@ from fastadmm.functions import Custom, Parts, Piece, Smooth, Square
 from fastadmm.linear import Transform
 from fastadmm.operators import Identity
 from fastadmm.structures.grid._splits import ProxSplit, Split, split_of
-from fastadmm_kernels import proximal
-from fastadmm_kernels.criterion import relative_error
+from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.stopping.criterion import relative_error
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
+# Of the penalties' mean curvature, in the estimate of the gap. Less is safer but slower.
 CURVATURE_SHARE = 0.01
 CHECK_WORK = 90.0  # for each sample, and twice more for each square
 OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own copy

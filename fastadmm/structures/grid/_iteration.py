@@ -10,14 +10,25 @@ from fastadmm.linear import TRANSFORM_WORK, Filter
 from fastadmm.operators import vstack
 from fastadmm.options import Options
 from fastadmm.structures.grid._criterion import GridCriterion
-from fastadmm_kernels import factors, matrices
-from fastadmm_kernels.conjugate import ConjugateGradients
+from fastadmm_kernels.linalg import factors, matrices
+from fastadmm_kernels.linalg.conjugate import ConjugateGradients
 
-RELAXATION, BURST = 1.8, 4
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
+RELAXATION = 1.8
+# The fewest iterations between checks, since a check costs more than an iteration.
+BURST = 4
 FLOOR = 3.0  # times the terms' mean curvature, below which ρ is not lowered
 BALANCE = 1.5  # of the two parts of the gap, which ρ trades against each other
-GAIN, LONGEST_CHANGE, LEVEL_RANGE = 0.5, 3.0, 1e8
-ROUGH_REDUCTION, MOST_ROUGH_STEPS = 0.2, 30
+# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
+GAIN = 0.5
+# The largest factor in one change of ρ, which limits the harm of one bad estimate.
+LONGEST_CHANGE = 3.0
+# How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
+LEVEL_RANGE = 1e8
+# Of the residual in conjugate gradients. Rough solves suffice, as each starts from the last.
+ROUGH_REDUCTION = 0.2
+# Of conjugate gradients in one iteration, where the transform preconditions them badly.
+MOST_ROUGH_STEPS = 30
 
 
 class GridIteration(Algorithm):

@@ -11,8 +11,8 @@ from fastadmm._types import Array, Values
 from fastadmm._vectors import inner
 from fastadmm.functions import L21, Piece, Zero
 from fastadmm.operators import Operator
-from fastadmm_kernels.proximal import Prox
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.prox.proximal import Prox
+from fastadmm_kernels.runtime.team import Team
 
 FEWEST_INNER = 8  # norms that lie side by side, for the fused pass to use wide registers
 
@@ -54,13 +54,13 @@ class NormSplit(Split):
         self.layout, self.count = layout, len(self.state) // layout[0]
 
     def reflect(self, level: float, new_level: float, relaxation: float) -> None:
-        reflect = imported("fastadmm_kernels.norms").reflect
+        reflect = imported("fastadmm_kernels.structures.norms").reflect
         rhos = self.metric * level, self.metric * new_level
         share = partial(reflect, self.state, self.image, *self.layout, *rhos, relaxation)
         self.team.share(share, self.count, 3.0 * len(self.state))
 
     def measure(self, level: float) -> Measured:
-        measure = imported("fastadmm_kernels.norms").measure
+        measure = imported("fastadmm_kernels.structures.norms").measure
         share = partial(measure, self.state, self.image, *self.layout, self.metric * level)
         value, pairing, squares = np.sum(self.team.share(share, self.count, 3.0 * self.count), 0)
         return Measured(value, max(value - pairing, 0.0), squares)

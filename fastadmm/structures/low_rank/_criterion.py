@@ -16,7 +16,7 @@ from fastadmm._vectors import largest
 from fastadmm.core import Residuals, StoppingCriterion
 from fastadmm.form import Iterate, Lifted
 from fastadmm.functions import L1, Box, Nuclear, SquaredL2, Term
-from fastadmm_kernels.criterion import relative_error
+from fastadmm_kernels.stopping.criterion import relative_error
 
 ZERO_SHARE = 0.5  # of the tolerance on feasibility, within which an outlier is taken for zero
 PEAK_FACTOR = 10.0  # times the typical entry: past it, the largest is an offset or an outlier
@@ -134,7 +134,7 @@ class LowRankCriterion(StoppingCriterion):
         return Residuals(iterate, empty, empty, self.upper, 0.0, 0.0, gap, gap)
 
     def completed(self, residuals: Residuals) -> Residuals:
-        separate = imported("fastadmm_kernels.outliers").separate
+        separate = imported("fastadmm_kernels.structures.outliers").separate
         parts, data, roles = self.parts, self.data, self.roles
         blocks, y, dropped = np.empty((len(roles), *data.shape)), -self.scale * self.y, 0.0
         blocks[roles.index("L")] = self.low_rank

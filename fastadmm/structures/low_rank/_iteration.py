@@ -21,17 +21,29 @@ from fastadmm.linear import BLAS_WORK, Singular, norm_bound, nuclear_norm, shrin
 from fastadmm.options import Options
 from fastadmm.structures.low_rank._criterion import LowRankCriterion
 
+# Of L at a time: half a megabyte, so that it is used while it is in the cache.
 CHUNK_ENTRIES = 2**16
 HEAVIEST = 100.0  # times the median weight: a heavier one only forbids an outlier there
 FIRST_THRESHOLD = 0.2  # of the data's Frobenius norm
 LOW_RANK = 0.15  # of the short side; below it the iteration converges linearly
-RELAXATION, LOW_RANK_RELAXATION = 1.8, 1.3
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
+RELAXATION = 1.8
+# Milder, for when the rank is low and the iteration already converges linearly.
+LOW_RANK_RELAXATION = 1.3
 # Factors by which ρ changes in an iteration.
 RUSH, RISE, FALL = 2.0, 1.06, 1.14
-STEEP_RISE, STEEP_FALL = 1.25, 1.5
+# The factor on a rising ρ when the rank is low, where the iterate keeps up with it.
+STEEP_RISE = 1.25
+# The steeper counterpart of `FALL`.
+STEEP_FALL = 1.5
 # Levels of the stiffness, ρ·mean|data − L| over the mean weight.
 RUSH_UNTIL, LOWEST = 1.0, 0.03
-PRIMAL_SHARE, DUAL_SHARE, CYCLE_GAIN = 0.7, 0.15, 1e-2
+# Of the wanted gap, below which the primal error lets ρ stop rising.
+PRIMAL_SHARE = 0.7
+# Of the wanted gap, below which the dual error lets ρ rise again. The two sum to under 1.
+DUAL_SHARE = 0.15
+# The factor by which the wanted gap falls once it is met, so that `tol` is reached in stages.
+CYCLE_GAIN = 1e-2
 
 
 class LowRankIteration(Algorithm):
@@ -141,7 +153,7 @@ class LowRankIteration(Algorithm):
         self, factors: list[Array], new_rho: float, relaxation: float, measures: bool = False
     ) -> Array:
         """Make L and use it while it is in the cache, a few rows at a time."""
-        outliers = imported("fastadmm_kernels.outliers")
+        outliers = imported("fastadmm_kernels.structures.outliers")
         criterion, parts, width = self.criterion, self.parts, self.width
 
         def share(first: int, last: int) -> Array:

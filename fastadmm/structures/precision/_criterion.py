@@ -28,8 +28,8 @@ from fastadmm.linear import (
     symmetrised,
 )
 from fastadmm.result import Status
-from fastadmm_kernels.criterion import relative_error
-from fastadmm_kernels.watch import checkpoint
+from fastadmm_kernels.runtime.watch import checkpoint
+from fastadmm_kernels.stopping.criterion import relative_error
 
 ROLES = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
 

@@ -18,13 +18,24 @@ from fastadmm.form import Iterate
 from fastadmm.linear import Tangent, positive_part, positive_root, symmetrised
 from fastadmm.options import Options
 from fastadmm.structures.precision._criterion import PrecisionCriterion
-from fastadmm_kernels.anderson import Anderson
+from fastadmm_kernels.admm.anderson import Anderson
 
-RELAXATION, MEMORY = 1.5, 6
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
+RELAXATION = 1.5
+# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
+MEMORY = 6
+# Scales how far a tangent is trusted. Further saves decompositions, but adds error.
 REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
 ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
-WORTHWHILE, GAIN, LONGEST_CHANGE, WAIT = 3.0, 0.6, 10.0, 1.4
+# A smaller change of ρ is skipped, because it discards the past iterates.
+WORTHWHILE = 3.0
+# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
+GAIN = 0.6
+# The largest factor in one change of ρ, which limits the harm of one bad estimate.
+LONGEST_CHANGE = 10.0
+# The iteration count must grow by this factor between changes of ρ, so that ρ settles.
+WAIT = 1.4
 
 
 class PrecisionIteration(Algorithm):

@@ -25,8 +25,14 @@ ROWS_A_COLUMN, FEWEST_ROWS = 30, 300  # in a band
 TALLNESS = 8  # bands in a matrix that is worth the trouble
 MARGIN = 2.0  # the width of the band, in latest movements of a residual
 BAND_SHARE = 0.08  # of the rows, in a band that is narrow enough
-STIFFNESS, WIDENING = 1.5, 3
-MOST_OPENING, MOST_ROUNDS = 40, 8
+# The median residual over ADMM's threshold. Near 1, many rows still inform each step.
+STIFFNESS = 1.5
+# The growth of a band that proved too narrow, so that few such rounds are needed.
+WIDENING = 3
+# Iterations in search of a narrow band, after which ADMM goes on as usual.
+MOST_OPENING = 40
+# Solves on the band, after which ADMM on all rows is likely to be faster.
+MOST_ROUNDS = 8
 
 Solve = Callable[[Function, Array, float], Result]  # from a start, to a tolerance
 

@@ -11,7 +11,7 @@ from fastadmm.core import MOVING_FACTOR, NEAR, Residuals, StoppingCriterion, gra
 from fastadmm.form import Iterate, Lifted, require_moderate
 from fastadmm.structures.regression._losses import Fit, Loss, Squares, loss_of
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels.criterion import ROUNDING, relative_error
+from fastadmm_kernels.stopping.criterion import ROUNDING, relative_error
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
 

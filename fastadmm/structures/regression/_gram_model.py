@@ -6,13 +6,17 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels import factors, matrices, systems
-from fastadmm_kernels.anderson import Anderson
-from fastadmm_kernels.grams import take
-from fastadmm_kernels.splitting import Splitting
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.admm.splitting import Splitting
+from fastadmm_kernels.linalg import factors, matrices, systems
+from fastadmm_kernels.linalg.grams import take
+from fastadmm_kernels.runtime.team import Team
 
-RELAXATION, MEMORY = 1.7, 5
+# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
+RELAXATION = 1.7
+# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
+MEMORY = 5
+# Corrections of the signs before ADMM takes over. Each costs a factorisation.
 SIGN_GUESSES = 5
 
 

@@ -17,7 +17,10 @@ from fastadmm.structures.regression._working_set import WorkingSet
 
 FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
-MOST_INNER, MOST_FRUITLESS = 400, 12
+# Iterations on one working set, so that a wrong set is not solved accurately.
+MOST_INNER = 400
+# Rounds without progress, after which the fallback takes over.
+MOST_FRUITLESS = 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
 ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed

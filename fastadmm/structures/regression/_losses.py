@@ -9,8 +9,8 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled
 from fastadmm.functions import LogisticLoss, Parts
 from fastadmm.operators import Design, as_design
-from fastadmm_kernels.margins import logistic
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.smooth.margins import logistic
 
 FEW_NONZEROS = 0.3  # of x, below which a dense product takes only their columns
 GRAM_ROUNDING = 4e-15  # of an entry of a Gram matrix, relative to the norms of its two columns

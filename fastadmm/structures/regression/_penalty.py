@@ -8,8 +8,8 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner
 from fastadmm.functions import GroupNorm, Parts, Zero, block_threshold
-from fastadmm_kernels import elementwise, groups, proximal
-from fastadmm_kernels.screening import Thresholds
+from fastadmm_kernels.prox import elementwise, groups, proximal
+from fastadmm_kernels.structures.screening import Thresholds
 
 
 @dataclass(frozen=True)

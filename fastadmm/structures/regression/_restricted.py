@@ -10,14 +10,18 @@ from fastadmm.functions import Piece, SmoothPart
 from fastadmm.methods.sweeps import BlockGroup, GramBounds
 from fastadmm.operators import Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels import matrices, proximal
-from fastadmm_kernels.anderson import Anderson
-from fastadmm_kernels.coordinates import SparseCoordinates
-from fastadmm_kernels.runs import Run
-from fastadmm_kernels.sweeps import GaussSeidel
-from fastadmm_kernels.team import Team
+from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
+from fastadmm_kernels.sweeps.runs import Run
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
-MEMORY, NORM_PRODUCTS = 5, 3
+# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
+MEMORY = 5
+# For bounding each group's norm. They are few because every working set needs them.
+NORM_PRODUCTS = 3
 
 
 def by_sweeps(

@@ -22,8 +22,8 @@ from fastadmm.core import (
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import Point, Zero
 from fastadmm.operators import Sparse
-from fastadmm_kernels.criterion import entrywise_error, relative_error
-from fastadmm_kernels.magnitudes import Magnitudes
+from fastadmm_kernels.runtime.magnitudes import Magnitudes
+from fastadmm_kernels.stopping.criterion import entrywise_error, relative_error
 
 CHUNK = 2**15  # entries; a few such vectors fit in a core's own cache
 

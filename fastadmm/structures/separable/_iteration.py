@@ -8,8 +8,8 @@ from fastadmm.form import Iterate
 from fastadmm.methods.sweeps import Layout, ShrinkingIteration, Step, row_scale
 from fastadmm.options import Options
 from fastadmm.structures.separable._criterion import SeparableCriterion
-from fastadmm_kernels.coordinates import SparseCoordinates
-from fastadmm_kernels.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
 
 class SeparableIteration(ShrinkingIteration):

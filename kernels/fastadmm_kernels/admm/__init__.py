@@ -1,0 +1,1 @@
+"""The two-block iteration and its acceleration."""

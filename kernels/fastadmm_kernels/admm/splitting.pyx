@@ -1,0 +1,99 @@
+"""The fused iteration of two-block ADMM on: minimise quadratic(x) + h(z) with z = (x, Gx)."""
+
+from fastadmm_kernels.admm.anderson cimport Anderson
+from fastadmm_kernels.runtime.base cimport Kernel, Values, uniform
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.linalg.systems cimport System
+from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+
+cdef class Splitting(Kernel):
+    """Owns the iterate, as arrays that Python reads and writes between bursts.
+
+    The state is v = z + y/rho. The linear step is solved for its difference from an anchor
+    (x̄, ȳ), so its rounding error shrinks as the anchor nears the answer:
+
+        anchor_image = (x̄, Gx̄)    anchor_target = anchor_image − ȳ/rho
+        anchor_gradient = ∇quadratic(x̄) + (I, Gᵀ)ȳ
+
+    `move` is that difference, with its image. `step` is the last change that the map asked of
+    v, and `last_z` is z before it.
+    """
+
+    cdef public double relaxation
+    cdef public System system
+    cdef readonly object v, z, last_z, step, move, rho, inverse_rho
+    cdef readonly object anchor_image, anchor_target, anchor_gradient
+    cdef Prox prox
+    cdef Anderson accelerator
+    cdef Py_ssize_t size, variables
+    cdef double* v_data
+    cdef double* z_data
+    cdef double* last_z_data
+    cdef double* step_data
+    cdef double* move_data
+    cdef double* rho_data
+    cdef double* image_data
+    cdef double* target_data
+    cdef double* gradient_data
+    cdef double* pull
+    cdef Values prox_step
+
+    def __init__(self, System system not None, Prox prox not None, Anderson accelerator not None,
+                 double relaxation):
+        cdef Py_ssize_t n = system.variables, size = prox.size
+        if accelerator.size != size:
+            raise ValueError("the accelerator does not fit the proximal map")
+        self.system, self.prox, self.accelerator = system, prox, accelerator
+        self.size, self.variables, self.relaxation = size, n, relaxation
+        (self.v, self.z, self.last_z, self.step, self.move, self.rho, self.inverse_rho,
+         self.anchor_image, self.anchor_target) = np.zeros((9, size))
+        self.anchor_gradient = np.zeros(n)
+        self.v_data, self.z_data = self.share(self.v, size), self.share(self.z, size)
+        self.last_z_data = self.share(self.last_z, size)
+        self.step_data, self.move_data = self.share(self.step, size), self.share(self.move, size)
+        self.rho_data = self.share(self.rho, size)
+        self.image_data = self.share(self.anchor_image, size)
+        self.target_data = self.share(self.anchor_target, size)
+        self.gradient_data, self.pull = self.share(self.anchor_gradient, n), self.scratch(n)
+        self.prox_step = uniform(0.0)
+        self.prox_step.each = self.share(self.inverse_rho, size)
+
+    def advance(self, Py_ssize_t count, double goal=-1):
+        """Take `count` iterations, or fewer once the residual is below `goal`; say how many."""
+        cdef Py_ssize_t taken = 0
+        cdef bint last = count < 1
+        if self.system is None or (self.system.variables, self.system.rows) != (
+            self.variables, self.size - self.variables
+        ):
+            raise ValueError("the linear system does not fit the proximal map")
+        with nogil:
+            while not last:
+                taken += 1
+                if taken % 16 == 0:
+                    checkpoint()
+                last = taken == count or self.accelerator.residual <= goal
+                self.iterate(last)
+        return taken
+
+    cdef int iterate(self, bint last) except -1 nogil:
+        cdef Py_ssize_t i, n = self.variables
+        cdef double* v = self.v_data
+        cdef double* z = self.z_data
+        cdef double* step = self.step_data
+        cdef double* move = self.move_data
+        cdef double relaxation = self.relaxation
+        for i in range(self.size):
+            step[i] = (z[i] - self.target_data[i]) - (v[i] - z[i])
+        for i in range(n):
+            self.pull[i] = self.rho_data[i] * step[i] - self.gradient_data[i]
+        self.system.solve(self.pull, step + n, move, move + n)
+        for i in range(self.size):
+            step[i] = relaxation * ((self.image_data[i] - z[i]) + move[i])
+        if last:
+            copy(self.last_z_data, z, self.size)
+        self.accelerator.advance(v, step, not last)
+        return self.prox.apply(v, self.prox_step, z, 0, self.size)

@@ -1,0 +1,1 @@
+"""Matrices, their factorisations and the linear step."""

@@ -1,0 +1,172 @@
+"""Chosen columns of a stored matrix, with their rows weighted. The column past the last is ones."""
+
+from libc.stdint cimport int32_t, int64_t
+
+from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
+from fastadmm_kernels.linalg.panels cimport Panel
+from fastadmm_kernels.linalg.stored cimport index
+from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime.vectors cimport add_multiple, copy
+
+import numpy as np
+
+ctypedef fused new_index:
+    int32_t
+    int64_t
+
+cdef enum:
+    STRIPE = 8  # rows of a C-ordered matrix that are read together, to fill whole cache lines
+    TILE_ROWS = 512
+    TILE_COLUMNS = 32
+
+
+cdef int check_chosen(chosen, Py_ssize_t width) except -1:
+    if len(chosen) and not 0 <= chosen.min() <= chosen.max() <= width:
+        raise ValueError("a chosen column lies outside the matrix")
+    return 0
+
+
+cdef class DenseColumns(Kernel):
+    """diag(roots)·(array − 1·meansᵀ), in the chosen columns. Either vector may be `None`."""
+
+    def __init__(self, array, chosen, means, roots):
+        self.rows, self.width = array.shape
+        self.count, self.by_rows = len(chosen), not array.flags.f_contiguous
+        check_chosen(chosen, self.width)
+        self.entries = self.hold(array if self.by_rows else array.T, array.size)
+        self.chosen = self.hold_indices(chosen, self.count)
+        self.means = <const double*>NULL if means is None else self.hold(means, self.width)
+        self.roots = <const double*>NULL if roots is None else self.hold(roots, self.rows)
+
+    cdef void gather(self, Py_ssize_t top, Py_ssize_t left, Panel out) noexcept nogil:
+        """Fill `out` with the part whose corner is at (top, left)."""
+        cdef Py_ssize_t i, k, j, stripe, first, step = out.stride
+        cdef double* column
+        for stripe in range((out.rows + STRIPE - 1) // STRIPE * self.by_rows):
+            first = stripe * STRIPE
+            for k in range(out.columns):
+                j = self.chosen[left + k]
+                for i in range(first, min(first + STRIPE, out.rows) * (j < self.width)):
+                    out.data[k * step + i] = self.entries[(top + i) * self.width + j]
+        for k in range(out.columns):
+            j, column = self.chosen[left + k], out.data + k * step
+            if j < self.width and not self.by_rows:
+                copy(column, self.entries + j * self.rows + top, out.rows)
+            if j == self.width:
+                for i in range(out.rows):
+                    column[i] = 1
+            elif self.means != NULL:
+                for i in range(out.rows):
+                    column[i] -= self.means[j]
+            if self.roots != NULL:
+                for i in range(out.rows):
+                    column[i] *= self.roots[top + i]
+
+    def block(self, Team team not None):
+        """The columns as an array in Fortran order."""
+        out = np.empty((self.count, self.rows))
+        cdef Share share = Share(<void*>self, NULL, writing(out, out.size), NULL,
+                                 team.parts_for(0.25 * out.size))
+        with nogil:
+            team.run(block_part, &share, share.parts)
+        return out.T
+
+    def multiply(self, x, Team team not None):
+        cdef int parts = team.parts_for(0.25 * self.rows * self.count)
+        out, tiles = np.zeros(self.rows), np.empty(parts * TILE_ROWS * TILE_COLUMNS)
+        cdef Share share = Share(<void*>self, reading(x, self.count), writing(out, self.rows),
+                                 writing(tiles, len(tiles)), parts)
+        with nogil:
+            team.run(multiply_part, &share, parts)
+        return out
+
+
+cdef struct Share:
+    void* columns
+    const double* x
+    double* out
+    double* tiles
+    int parts
+
+
+cdef void block_part(void* context, int part) noexcept nogil:
+    cdef Share* share = <Share*>context
+    cdef Py_ssize_t rows = (<DenseColumns>share.columns).rows
+    cdef Py_ssize_t count = (<DenseColumns>share.columns).count
+    cdef Py_ssize_t left = count * part // share.parts, right = count * (part + 1) // share.parts
+    (<DenseColumns>share.columns).gather(
+        0, left, Panel(share.out + left * rows, rows, right - left, rows)
+    )
+
+
+cdef void multiply_part(void* context, int part) noexcept nogil:
+    cdef Share* share = <Share*>context
+    cdef Py_ssize_t rows = (<DenseColumns>share.columns).rows
+    cdef Py_ssize_t count = (<DenseColumns>share.columns).count
+    cdef Py_ssize_t top = rows * part // share.parts, bottom = rows * (part + 1) // share.parts
+    cdef Py_ssize_t k
+    cdef Panel tile = Panel(share.tiles + part * TILE_ROWS * TILE_COLUMNS, 0, 0, TILE_ROWS)
+    while top < bottom:
+        tile.rows = min(bottom - top, TILE_ROWS)
+        for k in range(count):
+            if k % TILE_COLUMNS == 0:
+                tile.columns = min(count - k, TILE_COLUMNS)
+                (<DenseColumns>share.columns).gather(top, k, tile)
+            add_multiple(share.out + top, share.x[k], tile.data + k % TILE_COLUMNS * TILE_ROWS,
+                         tile.rows)
+        top += TILE_ROWS
+
+
+def sparse_columns(const index[::1] starts, const index[::1] places, const double[::1] entries,
+                   shape, bint given_by_rows, chosen, roots, new_index[::1] new_starts,
+                   bint by_rows):
+    """Fill `new_starts`, which holds zeros, and give the places and entries that go with it."""
+    cdef Py_ssize_t rows = shape[0], width = shape[1], count = len(chosen)
+    cdef Py_ssize_t i, k, j, p, lines = rows if by_rows else count, ones = -1
+    check_chosen(chosen, width)
+    if new_starts.shape[0] != lines + 2:
+        raise ValueError("new_starts needs two more entries than there are lines")
+    cdef const Py_ssize_t[::1] wanted = chosen
+    cdef const double* scales = <const double*>NULL if roots is None else reading(roots, rows)
+    cdef Py_ssize_t[::1] ranks = np.full((width + 1) * given_by_rows, -1, np.intp)
+    cdef new_index[::1] new_places = new_starts
+    cdef double[::1] new_entries = np.zeros(1)
+    cdef double* out = NULL
+    for k in range(count * given_by_rows):
+        ranks[wanted[k]], ones = k, k if wanted[k] == width else ones
+    for _ in range(2):  # count, and then place
+        with nogil:
+            for i in range(rows * given_by_rows):
+                for p in range(starts[i], starts[i + 1]):
+                    if ranks[places[p]] >= 0:
+                        put(&new_starts[1], &new_places[0], out, by_rows, i, ranks[places[p]],
+                            entries[p], scales)
+                if ones >= 0:
+                    put(&new_starts[1], &new_places[0], out, by_rows, i, ones, 1.0, scales)
+            for k in range(count * (not given_by_rows)):
+                j = wanted[k]
+                for i in range(rows * (j == width)):
+                    put(&new_starts[1], &new_places[0], out, by_rows, i, k, 1.0, scales)
+                for p in range(starts[j], starts[min(j + 1, width)]):
+                    put(&new_starts[1], &new_places[0], out, by_rows, places[p], k, entries[p],
+                        scales)
+        if out == NULL:
+            for i in range(lines):
+                new_starts[i + 2] += new_starts[i + 1]
+            total = new_starts[lines + 1]
+            found = np.empty(total + 1, np.asarray(new_starts).dtype), np.empty(total + 1)
+            new_places, new_entries = found
+            out = &new_entries[0]
+    return found[0][:total], found[1][:total]
+
+
+cdef inline void put(new_index* ends, new_index* places, double* entries, bint by_rows,
+                     Py_ssize_t row, Py_ssize_t column, double entry,
+                     const double* scales) noexcept nogil:
+    cdef Py_ssize_t line = row if by_rows else column
+    if entries == NULL:
+        ends[line + 1] += 1
+        return
+    places[ends[line]] = column if by_rows else row
+    entries[ends[line]] = entry if scales == NULL else entry * scales[row]
+    ends[line] += 1

@@ -1,0 +1,19 @@
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.runtime.base import Kernel
+from fastadmm_kernels.runtime.team import Team
+
+class Factor(Kernel):
+    size: int
+    def __init__(self, size: int) -> None: ...
+    def solve_in_place(self, b: Array) -> None: ...
+
+class DiagonalFactor(Factor):
+    def __init__(self, inverse: Array) -> None: ...
+
+class Cholesky(Factor):
+    def __init__(self, matrix: Array) -> None: ...
+    def factor(self, team: Team) -> bool: ...
+
+class Inverse(Factor):
+    def __init__(self, inverse: Matrix) -> None: ...

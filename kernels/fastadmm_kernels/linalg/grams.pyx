@@ -1,0 +1,192 @@
+"""Gram matrices of sparse rows and of chosen dense columns, summed by threads over the rows."""
+
+from libc.stdint cimport int32_t, int64_t
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+
+from fastadmm_kernels.runtime.base cimport reading, writing
+from fastadmm_kernels.linalg.columns cimport DenseColumns
+from fastadmm_kernels.linalg.panels cimport Panel, part_of
+from fastadmm_kernels.linalg.stored cimport Sparse, index
+from fastadmm_kernels.runtime.team cimport Task, Team
+from fastadmm_kernels.runtime.vectors cimport add_multiple
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+cdef enum:
+    FEWEST_ROWS = 256  # in a chunk
+    CHUNK_ENTRIES = 100000
+    LINE = 8  # numbers in a cache line, so that threads do not write to the same one
+
+
+cdef struct Job:
+    # Part 0 adds to `out`, and each other part to its own `size` numbers of `sums`.
+    void* source
+    const double* weights
+    const Py_ssize_t* ranks
+    double* out
+    double* sums
+    double* room
+    Py_ssize_t size, new
+    int parts
+    Py_ssize_t stage, stages  # each part takes its rows in stages, with checkpoints between
+
+
+cdef inline Py_ssize_t staged(Job* job, Py_ssize_t first, Py_ssize_t last,
+                              bint at_end) noexcept nogil:
+    return first + (last - first) * (job.stage + at_end) // job.stages
+
+
+cdef int run_stages(Team team, Task task, Job* job, double stages) except -1 nogil:
+    job.stage, job.stages = 0, <Py_ssize_t>stages + 1
+    while job.stage < job.stages:
+        checkpoint()
+        team.run(task, job, job.parts)
+        job.stage += 1
+    add_sums(job)
+    return 0
+
+
+cdef inline double* target_of(Job* job, int part) noexcept nogil:
+    return job.out if part == 0 else job.sums + (part - 1) * job.size
+
+
+cdef void add_sums(Job* job) noexcept nogil:
+    cdef int part
+    for part in range(1, job.parts):
+        add_multiple(job.out, 1.0, target_of(job, part), job.size)
+
+
+def add_sparse_gram(Sparse rows not None, weights, gram, chosen):
+    """Add Aᵀ diag(weights) A, for the chosen columns of A, to the upper triangle of `gram`.
+
+    The indices and the choice must be sorted.
+    """
+    cdef Py_ssize_t order = len(chosen), size = order * order
+    cdef int parts = rows.parts if size * rows.parts < 8 * rows.rows else 1
+    sums, ranks = np.zeros((parts - 1) * size), np.full(rows.columns, -1, np.intp)
+    room, ranks[chosen] = np.empty((parts, 2, order + LINE)), np.arange(order)
+    cdef const Py_ssize_t[::1] ranked = np.append(ranks, -1)
+    cdef Job job = Job(<void*>rows, reading(weights, rows.rows), &ranked[0], writing(gram, size),
+                       writing(sums, len(sums)), writing(room, room.size), size, order, parts,
+                       0, 1)
+    with nogil:
+        run_stages(rows.team, sparse_part, &job, min(<double>rows.rows * size / 1e9, 1000.0))
+
+
+cdef void sparse_part(void* context, int part) noexcept nogil:
+    cdef Job* job = <Job*>context
+    cdef void* starts = (<Sparse>job.source).starts
+    cdef void* places = (<Sparse>job.source).places
+    if (<Sparse>job.source).wide:
+        add_rows(job, part, <int64_t*>starts, <int64_t*>places)
+    else:
+        add_rows(job, part, <int32_t*>starts, <int32_t*>places)
+
+
+cdef void add_rows(Job* job, int part, const index* starts, const index* places) noexcept nogil:
+    cdef const double* entries = (<Sparse>job.source).entries
+    cdef Py_ssize_t* cuts = (<Sparse>job.source).cuts
+    cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else cuts[part + 1]
+    cdef double* values = job.room + 2 * part * (job.new + LINE)
+    cdef Py_ssize_t* ranks = <Py_ssize_t*>(values + job.new + LINE)
+    cdef Py_ssize_t i, p, count
+    for i in range(staged(job, cuts[part], last, False), staged(job, cuts[part], last, True)):
+        count = 0
+        for p in range(starts[i], starts[i + 1] if job.weights[i] != 0 else 0):
+            ranks[count], values[count] = job.ranks[places[p]], entries[p]
+            count += ranks[count] >= 0
+        add_outer_product(target_of(job, part), job.new, job.weights[i], ranks, values, count)
+
+
+cdef inline void add_outer_product(double* gram, Py_ssize_t order, double weight,
+                                   const Py_ssize_t* places, const double* entries,
+                                   Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t q, p = 0
+    cdef double upper_scale, lower_scale
+    cdef double* upper
+    cdef double* lower
+    while p + 1 < count:  # two lines at once share the reads, and mispredict half as often
+        upper, lower = gram + places[p] * order, gram + places[p + 1] * order
+        upper_scale, lower_scale = weight * entries[p], weight * entries[p + 1]
+        upper[places[p]] += upper_scale * entries[p]
+        for q in range(p + 1, count):
+            upper[places[q]] += upper_scale * entries[q]
+            lower[places[q]] += lower_scale * entries[q]
+        p += 2
+    if p < count:
+        gram[places[p] * (order + 1)] += weight * entries[p] * entries[p]
+
+
+def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team team not None):
+    """Fill the rows from `known` on, which hold zeros, and the columns that mirror them."""
+    cdef Py_ssize_t n = columns.count, new = n - known, size = new * n
+    if not 0 <= known <= n:
+        raise ValueError("more columns are known than there are")
+    cdef int parts = min(team.parts_for(0.02 * size * columns.rows), columns.rows // 500 + 1)
+    sums, room = np.zeros((parts - 1) * size), np.empty(parts * chunk_rows(n) * n)
+    cdef double* whole = writing(gram, n * n)
+    cdef Job job = Job(<void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
+                       writing(room, len(room)), size, new, parts, 0, 1)
+    with nogil:
+        if new:
+            run_stages(team, dense_part, &job, columns.rows * min(size / 8e9, 0.005))
+        reflect(whole, n, known, False)
+
+
+cdef inline int chunk_rows(Py_ssize_t columns) noexcept nogil:
+    """An odd number of cache lines, so that the columns of a chunk do not evict each other."""
+    return max(CHUNK_ENTRIES // (columns + 16), FEWEST_ROWS) // 16 * 16 + 8
+
+
+cdef void dense_part(void* context, int part) noexcept nogil:
+    cdef Job* job = <Job*>context
+    cdef Py_ssize_t rows = (<DenseColumns>job.source).rows
+    cdef Py_ssize_t first = rows * part // job.parts, last = rows * (part + 1) // job.parts
+    cdef Py_ssize_t top = staged(job, first, last, False), bottom = staged(job, first, last, True)
+    cdef int n = (<DenseColumns>job.source).count, new = job.new, known = n - new
+    cdef Panel chunk = Panel(job.room + <Py_ssize_t>part * chunk_rows(n) * n, 0, n, chunk_rows(n))
+    cdef double* fresh = part_of(chunk, 0, known, 0, 0).data
+    cdef double* out = target_of(job, part)
+    cdef double one = 1
+    while top < bottom:
+        chunk.rows = min(bottom - top, chunk.stride)
+        (<DenseColumns>job.source).gather(top, 0, chunk)
+        dsyrk("U", "T", &new, &chunk.rows, &one, fresh, &chunk.stride, &one, out + known, &n)
+        if known:
+            dgemm("T", "N", &known, &new, &chunk.rows, &one, chunk.data, &chunk.stride, fresh,
+                  &chunk.stride, &one, out, &n)
+        top += chunk.stride
+
+
+cdef void reflect(double* matrix, Py_ssize_t n, Py_ssize_t first, bint downward) noexcept nogil:
+    """Copy the lower triangle's rows from `first` on to the upper triangle, or the reverse."""
+    cdef Py_ssize_t top, i, j
+    for top in range(first, n, 16):
+        for j in range(min(top + 16, n)):
+            for i in range(max(top, j + 1), min(top + 16, n)):
+                if downward:
+                    matrix[i * n + j] = matrix[j * n + i]
+                else:
+                    matrix[j * n + i] = matrix[i * n + j]
+
+
+def mirror(matrix):
+    """Copy the upper triangle of a C-ordered square array to the lower."""
+    cdef Py_ssize_t n = len(matrix)
+    reflect(writing(matrix, n * n), n, 0, True)
+
+
+def take(const double[:, ::1] matrix, const Py_ssize_t[::1] places, Py_ssize_t order=0):
+    """matrix[places][:, places], padded with zeros to `order` if that is larger."""
+    cdef Py_ssize_t i, j, n = places.shape[0]
+    for i in range(n):
+        if not 0 <= places[i] < min(matrix.shape[0], matrix.shape[1]):
+            raise ValueError("a place lies outside the matrix")
+    taken = np.zeros((order, order)) if order > n else np.empty((n, n))
+    cdef double[:, ::1] out = taken
+    with nogil:
+        for i in range(n):
+            for j in range(n):
+                out[i, j] = matrix[places[i], places[j]]
+    return taken

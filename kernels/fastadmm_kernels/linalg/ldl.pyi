@@ -1,0 +1,12 @@
+from fastadmm_kernels._types import Array, Indices
+from fastadmm_kernels.linalg.factors import Factor
+
+class SparseLDL(Factor):
+    entries: float
+    operations: float
+    fits: bool
+    def __init__(
+        self, starts: Indices, places: Indices, values: Array, order: Indices, most_entries: float
+    ) -> None: ...
+    def tree(self) -> tuple[Indices, Indices, Indices]: ...
+    def factor(self, diagonal: Array) -> int: ...

@@ -1,0 +1,208 @@
+"""The interface of a linear map, and the maps that store no matrix of their own."""
+
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.math cimport fabs
+
+from fastadmm_kernels.runtime.base cimport Kernel, Values, after, at, reading, writing
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+
+cdef class Matrix(Kernel):
+    """The zero matrix, and the base of all others."""
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns):
+        self.rows, self.columns = rows, columns
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        """Write Ax or Aᵀx to `out`, or add it there. `x` and `out` do not overlap."""
+        if not add:
+            clear(out, self.columns if adjoint else self.rows)
+        return 0
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        """Add the product with `count` columns from `first`. Few matrices can take less than all.
+
+        The short vector begins at `first`. Threads may take different ranges at once.
+        """
+        if count != self.columns and self.rows:
+            raise TypeError("this matrix cannot multiply a range of its columns")
+        return self.product(adjoint, x, out, True) if self.rows else 0
+
+    cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                      double* out) except -1 nogil:
+        """As `add_columns`, for a range of rows."""
+        if count != self.rows:
+            raise TypeError("this matrix cannot multiply a range of its rows")
+        return self.product(adjoint, x, out, True)
+
+    def multiply(self, x, out=None, bint adjoint=False, bint add=False):
+        cdef Py_ssize_t size = self.columns if adjoint else self.rows
+        checkpoint()
+        if out is None:
+            out, add = np.empty(size), False
+        cdef const double* source = reading(x, self.rows if adjoint else self.columns)
+        cdef double* target = writing(out, size)
+        with nogil:
+            self.product(adjoint, source, target, add)
+        return out
+
+
+cdef class Diagonal(Matrix):
+    cdef Values entries
+
+    def __init__(self, entries, Py_ssize_t size):
+        super().__init__(size, size)
+        self.entries = self.hold_values(entries, size)
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Values entries = self.entries
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            out[i] = at(entries, i) * x[i] + (out[i] if add else 0.0)
+        return 0
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        cdef Values entries = after(self.entries, first)
+        cdef Py_ssize_t i
+        x, out = (x + first, out) if adjoint else (x, out + first)
+        for i in range(count):
+            out[i] += at(entries, i) * x[i]
+        return 0
+
+
+cdef class Transposed(Matrix):
+    cdef Matrix inner
+
+    def __init__(self, Matrix inner not None):
+        super().__init__(inner.columns, inner.rows)
+        self.inner = inner
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        return self.inner.product(not adjoint, x, out, add)
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        return self.inner.add_rows(not adjoint, first, count, x, out)
+
+
+cdef class Product(Matrix):
+    cdef Matrix left, right
+    cdef double* between
+
+    def __init__(self, Matrix left not None, Matrix right not None):
+        if left.columns != right.rows:
+            raise ValueError("the factors of a product do not fit")
+        super().__init__(left.rows, right.columns)
+        self.left, self.right = left, right
+        self.between = self.scratch(right.rows)
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        if adjoint:
+            self.left.product(True, x, self.between, False)
+            return self.right.product(True, self.between, out, add)
+        self.right.product(False, x, self.between, False)
+        return self.left.product(False, self.between, out, add)
+
+
+cdef class Tiled(Matrix):
+    """A sum of matrices, each with its top left corner at a given row and column."""
+
+    cdef Py_ssize_t count
+    cdef void** tiles
+    cdef Py_ssize_t* tops
+    cdef Py_ssize_t* lefts
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, list tiles):
+        super().__init__(rows, columns)
+        self.count = len(tiles)
+        self.tiles = self.hold_kernels([tile[2] for tile in tiles], Matrix)
+        self.tops, self.lefts = self.index_scratch(self.count), self.index_scratch(self.count)
+        for k, (top, left, tile) in enumerate(tiles):
+            if not (0 <= top <= rows - tile.rows and 0 <= left <= columns - tile.columns):
+                raise ValueError("a tile lies outside its matrix")
+            self.tops[k], self.lefts[k] = top, left
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Py_ssize_t* sources = self.tops if adjoint else self.lefts
+        cdef Py_ssize_t* targets = self.lefts if adjoint else self.tops
+        cdef Py_ssize_t k
+        Matrix.product(self, adjoint, x, out, add)
+        for k in range(self.count):
+            (<Matrix>self.tiles[k]).product(adjoint, x + sources[k], out + targets[k], True)
+        return 0
+
+    cdef int add_columns(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                         double* out) except -1 nogil:
+        cdef Py_ssize_t k, low, high, top
+        for k in range(self.count):
+            low, top = max(first, self.lefts[k]), self.tops[k]
+            high = min(first + count, self.lefts[k] + (<Matrix>self.tiles[k]).columns)
+            if low < high:
+                (<Matrix>self.tiles[k]).add_columns(
+                    adjoint, low - self.lefts[k], high - low, x + (top if adjoint else low - first),
+                    out + (low - first if adjoint else top)
+                )
+        return 0
+
+    def largest_term(self, x):
+        """The largest magnitude in the product of any one tile with its part of x."""
+        buffer = np.empty(self.rows)
+        cdef const double* source = reading(x, self.columns)
+        cdef double* term = writing(buffer, self.rows)
+        cdef double largest = 0
+        cdef Py_ssize_t i, k
+        with nogil:
+            for k in range(self.count):
+                (<Matrix>self.tiles[k]).product(False, source + self.lefts[k], term, False)
+                for i in range((<Matrix>self.tiles[k]).rows):
+                    largest = max(largest, fabs(term[i]))
+        return largest
+
+
+cdef class Callback(Matrix):
+    """Products written in Python. Each takes the GIL."""
+
+    cdef object forward, backward
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, forward, backward):
+        super().__init__(rows, columns)
+        self.forward, self.backward = forward, backward
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef Py_ssize_t given = self.rows if adjoint else self.columns
+        cdef Py_ssize_t made = self.columns if adjoint else self.rows
+        with gil:
+            argument = np.empty(given)
+            copy(writing(argument, given), x, given)
+            image = (self.backward if adjoint else self.forward)(argument)
+            Matrix.product(self, adjoint, x, out, add)
+            add_multiple(out, 1.0, reading(image, made), made)
+        return 0
+
+
+cdef class Procedure(Matrix):
+    """Products by our own `function(adjoint, x, out, add)`, which keeps neither of its arrays."""
+
+    cdef object function
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, function):
+        super().__init__(rows, columns)
+        self.function = function
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        if self.rows == 0 or self.columns == 0:
+            return Matrix.product(self, adjoint, x, out, add)
+        with gil:
+            self.function(adjoint, view(<double*>x, self.rows if adjoint else self.columns),
+                          view(out, self.columns if adjoint else self.rows), add)
+        return 0
+
+
+cdef object view(double* data, Py_ssize_t size):
+    return np.frombuffer(PyMemoryView_FromMemory(<char*>data, size * sizeof(double), PyBUF_WRITE))

@@ -1,0 +1,251 @@
+"""A fill-reducing order by approximate minimum degree (Amestoy, Davis and Duff, 1996).
+
+An eliminated node stays in the graph as a clique: the list of nodes that it tied together.
+Nodes with the same neighbours merge, and one of them carries the weight of all.
+"""
+
+from libc.math cimport sqrt
+from libc.stdlib cimport free, malloc
+
+from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+cdef enum:
+    NONE = -1
+
+
+cdef struct Node:
+    Py_ssize_t* links  # its cliques, then its neighbours
+    Py_ssize_t cliques, length
+    Py_ssize_t weight  # zero once merged or eliminated
+    Py_ssize_t degree, mark
+    Py_ssize_t previous, next  # in the list of its degree, or of its signature
+    Py_ssize_t signature
+    Py_ssize_t next_merged, last_merged
+
+
+cdef struct Clique:
+    Py_ssize_t* members  # NULL once absorbed by a later clique
+    Py_ssize_t length, weight, mark
+    Py_ssize_t outside  # the weight that is not in the newest clique
+
+
+cdef class MinimumDegree(Kernel):
+    cdef Py_ssize_t size, placed, remaining, lowest, stamp, front_size, front_weight
+    cdef Node* nodes
+    cdef Clique* cliques
+    cdef Py_ssize_t* order
+    cdef Py_ssize_t* by_degree
+    cdef Py_ssize_t* by_signature
+    cdef Py_ssize_t* front  # the members of the newest clique
+
+    def __init__(self, starts, places, order):
+        cdef Py_ssize_t n = len(order), i, last = n
+        cdef const Py_ssize_t* start = self.hold_indices(starts, n + 1)
+        cdef Py_ssize_t* links = <Py_ssize_t*>self.hold_indices(places, start[n])
+        cdef Node* node
+        self.order = <Py_ssize_t*>self.hold_indices(order, n)
+        self.nodes = <Node*>self.index_scratch(n * sizeof(Node) // sizeof(Py_ssize_t))
+        self.cliques = <Clique*>self.index_scratch(n * sizeof(Clique) // sizeof(Py_ssize_t))
+        self.by_degree, self.by_signature = self.index_scratch(n), self.index_scratch(n)
+        self.front = self.index_scratch(n)
+        self.size = n
+        for i in range(n):
+            self.by_degree[i] = self.by_signature[i] = NONE
+        for i in range(n):
+            node = &self.nodes[i]
+            node.links, node.length = links + start[i], start[i + 1] - start[i]
+            node.next_merged, node.last_merged = NONE, i
+            if node.length > max(16.0, 10 * sqrt(n)):  # it would slow every step: put it last
+                last -= 1
+                self.order[last] = i
+            else:
+                node.weight, node.degree = 1, node.length
+                self.enlist(i)
+        self.remaining = last
+
+    cdef void release(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            self.absorb(i)
+
+    cdef void absorb(self, Py_ssize_t clique) noexcept nogil:
+        free(self.cliques[clique].members)
+        self.cliques[clique].members = NULL
+
+    cdef void enlist(self, Py_ssize_t i) noexcept nogil:
+        cdef Node* node = &self.nodes[i]
+        node.previous, node.next = NONE, self.by_degree[node.degree]
+        if node.next != NONE:
+            self.nodes[node.next].previous = i
+        self.by_degree[node.degree] = i
+        self.lowest = min(self.lowest, node.degree)
+
+    cdef void delist(self, Py_ssize_t i) noexcept nogil:
+        cdef Node* node = &self.nodes[i]
+        if node.next != NONE:
+            self.nodes[node.next].previous = node.previous
+        if node.previous != NONE:
+            self.nodes[node.previous].next = node.next
+        else:
+            self.by_degree[node.degree] = node.next
+
+    cdef void place(self, Py_ssize_t i) noexcept nogil:
+        self.remaining -= self.nodes[i].weight
+        self.nodes[i].weight = 0
+        while i != NONE:
+            self.order[self.placed] = i
+            self.placed += 1
+            i = self.nodes[i].next_merged
+
+    cdef int run(self) except -1 nogil:
+        cdef Py_ssize_t k, pivot
+        while self.remaining:
+            while self.by_degree[self.lowest] == NONE:
+                self.lowest += 1
+            if self.front_size > 16 or self.placed % 64 == 0:
+                checkpoint()
+            pivot = self.by_degree[self.lowest]
+            self.delist(pivot)
+            self.place(pivot)
+            self.gather_front(pivot)
+            self.weigh_cliques()
+            for k in range(self.front_size):
+                self.prune(self.front[k], pivot)
+            for k in range(self.front_size):
+                self.merge_twins(self.front[k])
+            self.store_front(pivot)
+        return 0
+
+    cdef void add_to_front(self, const Py_ssize_t* nodes, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Node* node
+        for k in range(count):
+            node = &self.nodes[nodes[k]]
+            if node.weight and node.mark != self.stamp:
+                node.mark = self.stamp
+                self.front[self.front_size] = nodes[k]
+                self.front_size += 1
+                self.front_weight += node.weight
+                self.delist(nodes[k])
+
+    cdef void gather_front(self, Py_ssize_t pivot) noexcept nogil:
+        cdef Node* node = &self.nodes[pivot]
+        cdef Clique* clique
+        cdef Py_ssize_t k
+        self.stamp += 1
+        self.front_size = self.front_weight = 0
+        for k in range(node.cliques):
+            clique = &self.cliques[node.links[k]]
+            if clique.members != NULL:
+                self.add_to_front(clique.members, clique.length)
+                self.absorb(node.links[k])
+        self.add_to_front(node.links + node.cliques, node.length - node.cliques)
+
+    cdef void weigh_cliques(self) noexcept nogil:
+        cdef Node* node
+        cdef Clique* clique
+        cdef Py_ssize_t j, k
+        for j in range(self.front_size):
+            node = &self.nodes[self.front[j]]
+            for k in range(node.cliques):
+                clique = &self.cliques[node.links[k]]
+                if clique.mark != self.stamp:
+                    clique.mark, clique.outside = self.stamp, clique.weight
+                clique.outside -= node.weight
+
+    cdef void prune(self, Py_ssize_t i, Py_ssize_t pivot) noexcept nogil:
+        """Drop the links that the new clique covers, and bound the degree outside it."""
+        cdef Node* node = &self.nodes[i]
+        cdef Py_ssize_t k, link, cliques, kept = 0, outside = 0, signature = 0
+        for k in range(node.cliques):
+            link = node.links[k]
+            if self.cliques[link].members == NULL:
+                continue
+            if self.cliques[link].outside == 0:
+                self.absorb(link)
+            else:
+                outside, signature = outside + self.cliques[link].outside, signature + link
+                node.links[kept] = link
+                kept += 1
+        cliques = kept
+        for k in range(node.cliques, node.length):
+            link = node.links[k]
+            if self.nodes[link].weight and self.nodes[link].mark != self.stamp:
+                outside, signature = outside + self.nodes[link].weight, signature + link
+                node.links[kept] = link
+                kept += 1
+        if kept == 0:  # eliminating it now adds no fill
+            self.front_weight -= node.weight
+            self.place(i)
+            return
+        # There is room: the link that led from the pivot to this node was dropped.
+        node.links[kept] = node.links[cliques]
+        node.links[cliques] = pivot
+        node.cliques, node.length = cliques + 1, kept + 1
+        node.degree, node.signature = min(node.degree, outside), signature % self.size
+        node.next = self.by_signature[node.signature]
+        self.by_signature[node.signature] = i
+
+    cdef void merge_twins(self, Py_ssize_t i) noexcept nogil:
+        """Merge the nodes with i's signature that have the same links as each other."""
+        cdef Py_ssize_t k, other, first = self.by_signature[self.nodes[i].signature]
+        cdef Node* node
+        self.by_signature[self.nodes[i].signature] = NONE
+        while first != NONE:
+            node = &self.nodes[first]
+            other = first = node.next
+            if node.weight == 0 or other == NONE:
+                continue
+            self.stamp += 1
+            for k in range(node.length):
+                self.nodes[node.links[k]].mark = self.stamp
+            while other != NONE:
+                if self.has_marked_links(&self.nodes[other], node.length):
+                    node.weight += self.nodes[other].weight
+                    self.nodes[other].weight = 0
+                    self.nodes[node.last_merged].next_merged = other
+                    node.last_merged = self.nodes[other].last_merged
+                other = self.nodes[other].next
+
+    cdef bint has_marked_links(self, Node* node, Py_ssize_t length) noexcept nogil:
+        cdef Py_ssize_t k
+        if node.weight == 0 or node.length != length:
+            return False
+        for k in range(length):
+            if self.nodes[node.links[k]].mark != self.stamp:
+                return False
+        return True
+
+    cdef int store_front(self, Py_ssize_t pivot) except -1 nogil:
+        cdef Clique* clique = &self.cliques[pivot]
+        cdef Node* node
+        cdef Py_ssize_t k
+        if self.front_weight == 0:
+            return 0
+        clique.members = <Py_ssize_t*>malloc(self.front_size * sizeof(Py_ssize_t))
+        if clique.members == NULL:
+            raise MemoryError
+        clique.weight = self.front_weight
+        for k in range(self.front_size):
+            node = &self.nodes[self.front[k]]
+            if node.weight:
+                clique.members[clique.length] = self.front[k]
+                clique.length += 1
+                node.degree = min(node.degree + clique.weight, self.remaining) - node.weight
+                self.enlist(self.front[k])
+        return 0
+
+
+def minimum_degree(starts, places):
+    """The order for a symmetric pattern, given with both triangles and without the diagonal."""
+    order = np.empty(len(starts) - 1, np.intp)
+    cdef MinimumDegree search = MinimumDegree(starts, np.array(places), order)
+    try:
+        with nogil:
+            search.run()
+    finally:
+        search.release()
+    return order

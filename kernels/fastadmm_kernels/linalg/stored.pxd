@@ -1,0 +1,38 @@
+from libc.stdint cimport int32_t, int64_t
+
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.team cimport Team
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+cdef enum:
+    AHEAD = 192  # entries; scattered reads of the vector keep the hardware from fetching ahead
+    FAR_AHEAD = 48  # entries, for fetching the vector itself
+    CACHED_VECTOR = 1000000  # entries; a longer vector is fetched ahead
+
+
+cdef class RowStored(Matrix):
+    cdef Team team
+    cdef int parts
+    cdef Py_ssize_t* cuts
+    cdef double* partial_sums
+    cdef const double* x
+    cdef double* out
+    cdef bint add, scatters_apart
+
+    cdef int share_rows(self, Team team, int parts, double work) except -1
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil
+    cdef void scatter_share(self, int part) noexcept nogil
+
+
+cdef class Sparse(RowStored):
+    cdef bint wide
+    cdef void* starts
+    cdef void* places
+    cdef const double* entries

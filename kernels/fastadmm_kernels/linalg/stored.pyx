@@ -1,0 +1,252 @@
+"""Threaded products with matrices stored row by row. Column storage is their transpose."""
+
+from libc.stdint cimport int32_t, int64_t
+from scipy.linalg.cython_blas cimport dgemv
+
+from fastadmm_kernels.runtime.base cimport address, reading, writing
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime.vectors cimport (
+    add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
+)
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+# Below this many entries, plain loops beat the call into BLAS.
+cdef Py_ssize_t SMALL_DENSE = 1024
+
+
+cdef class RowStored(Matrix):
+    """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order."""
+
+    cdef int share_rows(self, Team team, int parts, double work) except -1:
+        self.team, self.parts = team, parts
+        self.cuts = self.index_scratch(parts + 1)
+        self.cuts[parts] = self.rows
+        self.scatters_apart = parts > 1 and work > 2.0 * parts * self.columns
+        self.partial_sums = self.scratch((parts - 1) * self.columns * self.scatters_apart)
+        return 0
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
+        """Rows first to last of Ax."""
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
+        """Add what rows first to last contribute to Aᵀx."""
+
+    cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        cdef int part
+        self.x, self.out, self.add = x, out, add
+        if not adjoint:
+            self.team.run(gather_part, <void*>self, self.parts)
+        elif self.scatters_apart:
+            self.team.run(scatter_part, <void*>self, self.parts)
+            for part in range(self.parts - 1):
+                add_multiple(out, 1.0, self.partial_sums + part * self.columns, self.columns)
+        else:
+            Matrix.product(self, True, x, out, add)
+            self.scatter(0, self.rows, x, out)
+        return 0
+
+    cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
+                      double* out) except -1 nogil:
+        if count == self.rows and self.parts > 1:
+            return self.product(adjoint, x, out, True)
+        if adjoint:
+            self.scatter(first, first + count, x - first, out)
+        else:
+            self.gather(first, first + count, x, out - first, True)
+        return 0
+
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        """As `product`, with every entry of the matrix squared. No weights stand for ones."""
+
+    def energy(self, weights, bint adjoint):
+        checkpoint()
+        out = np.zeros(self.columns if adjoint else self.rows)
+        cdef Py_ssize_t size = self.rows if adjoint else self.columns
+        cdef const double* source = NULL
+        if weights is not None:
+            source = reading(weights, size)
+        cdef double* target = writing(out, len(out))
+        with nogil:
+            self.add_energy(source, target, adjoint)
+        return out
+
+    cdef void scatter_share(self, int part) noexcept nogil:
+        cdef bint last = part == self.parts - 1
+        cdef double* out = self.out if last else self.partial_sums + part * self.columns
+        if not (last and self.add):
+            clear(out, self.columns)
+        self.scatter(self.cuts[part], self.cuts[part + 1], self.x, out)
+
+
+cdef void gather_part(void* matrix, int part) noexcept nogil:
+    cdef Py_ssize_t* cuts = (<RowStored>matrix).cuts
+    (<RowStored>matrix).gather(cuts[part], cuts[part + 1], (<RowStored>matrix).x,
+                               (<RowStored>matrix).out, (<RowStored>matrix).add)
+
+
+cdef void scatter_part(void* matrix, int part) noexcept nogil:
+    (<RowStored>matrix).scatter_share(part)
+
+
+cdef class Dense(RowStored):
+    cdef const double* entries
+
+    def __init__(self, array, Team team not None):
+        super().__init__(*array.shape)
+        if max(self.rows, self.columns) >= 2**31:
+            raise ValueError("BLAS cannot index a dense matrix with a side of 2³¹ or more")
+        self.entries = self.hold(array, self.rows * self.columns)
+        cdef double work = 0.25 * array.size
+        self.share_rows(team, team.parts_for(work), work)
+        for part in range(self.parts):
+            self.cuts[part] = self.rows * part // self.parts
+
+    cdef void blas(self, char* transpose, Py_ssize_t first, Py_ssize_t last, const double* x,
+                   double keep, double* out) noexcept nogil:
+        cdef int width = self.columns, height = last - first, stride = 1
+        cdef double one = 1
+        dgemv(transpose, &width, &height, &one, <double*>self.entries + first * self.columns,
+              &width, <double*>x, &stride, &keep, out, &stride)
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
+        cdef Py_ssize_t n = self.columns
+        if last - first > 2 and (last - first) * n > SMALL_DENSE:
+            self.blas("T", first, last, x, add, out + first)
+        else:
+            dot_rows(out + first, add, x, self.entries + first * n, last - first, n)
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
+        cdef Py_ssize_t n = self.columns
+        if last - first > 2 and (last - first) * n > SMALL_DENSE:
+            self.blas("N", first, last, x + first, 1.0, out)
+        else:
+            sum_rows(out, x + first, self.entries + first * n, last - first, n)
+
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        cdef Py_ssize_t i, n = self.columns
+        for i in range(self.rows):
+            if adjoint:
+                add_squares(out, 1.0 if weights == NULL else weights[i], self.entries + i * n, n)
+            elif weights == NULL:
+                out[i] = dot(self.entries + i * n, self.entries + i * n, n)
+            else:
+                out[i] = weighted_squares(weights, self.entries + i * n, n)
+
+
+cdef void gather_rows(const index* starts, const index* places, const double* entries,
+                      Py_ssize_t first, Py_ssize_t last, const double* x, double* out, bint add,
+                      bint far) noexcept nogil:
+    cdef Py_ssize_t i, p = starts[first], stop, fetched = starts[last] - FAR_AHEAD if far else 0
+    cdef double even, odd
+    for i in range(first, last):
+        stop = starts[i + 1]
+        even, odd = out[i] if add else 0.0, 0.0
+        if stop <= fetched:
+            prefetch(entries + p + AHEAD)
+            while p < stop:
+                prefetch(x + places[p + FAR_AHEAD])
+                even += entries[p] * x[places[p]]
+                p += 1
+        while p + 4 <= stop:
+            prefetch(entries + p + AHEAD)
+            even += entries[p] * x[places[p]] + entries[p + 1] * x[places[p + 1]]
+            odd += entries[p + 2] * x[places[p + 2]] + entries[p + 3] * x[places[p + 3]]
+            p += 4
+        while p < stop:
+            even += entries[p] * x[places[p]]
+            p += 1
+        out[i] = even + odd
+
+
+cdef void scatter_rows(const index* starts, const index* places, const double* entries,
+                       Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                       bint far) noexcept nogil:
+    cdef Py_ssize_t i, k, p, stop, fetched = starts[last] - FAR_AHEAD if far else 0
+    cdef double scale
+    for i in range(first, last):
+        scale, p, stop = x[i], starts[i], starts[i + 1]
+        if scale == 0:
+            continue
+        if stop <= fetched:
+            prefetch(entries + p + AHEAD)
+            while p < stop:
+                prefetch(out + places[p + FAR_AHEAD])
+                out[places[p]] += scale * entries[p]
+                p += 1
+        while p + 4 <= stop:
+            prefetch(entries + p + AHEAD)
+            for k in range(4):
+                out[places[p + k]] += scale * entries[p + k]
+            p += 4
+        while p < stop:
+            out[places[p]] += scale * entries[p]
+            p += 1
+
+
+cdef class Sparse(RowStored):
+    """Compressed sparse rows with 32-bit or 64-bit indices, which the caller has checked."""
+
+    def __init__(self, starts, places, entries, Py_ssize_t columns, Team team not None):
+        super().__init__(len(starts) - 1, columns)
+        cdef Py_ssize_t count = starts[self.rows]
+        self.wide = starts.itemsize == 8
+        self.held += [starts, places]
+        self.starts = address(starts, "ilq", 8 if self.wide else 4, self.rows + 1, False)
+        self.places = address(places, "ilq", 8 if self.wide else 4, count, False)
+        self.entries = self.hold(entries, count)
+        self.share_rows(team, team.parts_for(count), count)
+        for part in range(1, self.parts):
+            self.cuts[part] = np.searchsorted(starts, starts.dtype.type(count // self.parts * part))
+
+    cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                     bint add) noexcept nogil:
+        if self.wide:
+            gather_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
+                        x, out, add, self.columns > CACHED_VECTOR)
+        else:
+            gather_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
+                        x, out, add, self.columns > CACHED_VECTOR)
+
+    cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
+                      double* out) noexcept nogil:
+        if self.wide:
+            scatter_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first, last,
+                         x, out, self.columns > CACHED_VECTOR)
+        else:
+            scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
+                         x, out, self.columns > CACHED_VECTOR)
+
+    cdef void add_energy(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+        if self.wide:
+            add_squared_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, self.rows,
+                             weights, out, adjoint)
+        else:
+            add_squared_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, self.rows,
+                             weights, out, adjoint)
+
+
+cdef void add_squared_rows(const index* starts, const index* places, const double* entries,
+                           Py_ssize_t rows, const double* weights, double* out,
+                           bint adjoint) noexcept nogil:
+    cdef Py_ssize_t i, p
+    cdef double total
+    for i in range(rows):
+        if adjoint:
+            total = 1.0 if weights == NULL else weights[i]
+            for p in range(starts[i], starts[i + 1]):
+                out[places[p]] += total * entries[p] * entries[p]
+        elif weights == NULL:
+            prefetch(entries + starts[i] + AHEAD)
+            out[i] = dot(entries + starts[i], entries + starts[i], starts[i + 1] - starts[i])
+        else:
+            total = 0
+            for p in range(starts[i], starts[i + 1]):
+                total += weights[places[p]] * entries[p] * entries[p]
+            out[i] = total

@@ -1,0 +1,13 @@
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.linalg.systems import System
+from fastadmm_kernels.newton.pairs import Pairs
+from fastadmm_kernels.runtime.base import Kernel
+
+class Newton(Kernel):
+    def __init__(
+        self, pairs: Pairs, P: Matrix, curvature: Array, F: Matrix, weights: Array, G: Matrix
+    ) -> None: ...
+    def linearise(self, image: Array, proximal: float) -> Array: ...
+    def step(self, system: System, stationarity: Array, x: Array) -> float: ...
+    def direction(self) -> tuple[Array, Array]: ...

@@ -1,0 +1,219 @@
+"""One Newton step on the lifted form, by Mehrotra's predictor and Gondzio's correctors."""
+
+from libc.math cimport fabs, sqrt
+
+from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.newton.pairs cimport Pairs
+from fastadmm_kernels.linalg.systems cimport System
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, copy, dot
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
+cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
+cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
+cdef int REFINEMENTS = 2, CORRECTORS = 2
+
+
+cdef struct Direction:
+    double* z  # x, and then Gx
+    double* y
+    double* slacks
+    double* duals
+    double primal, dual  # the lengths, up to 1, at which a slack and a dual reach zero
+    double residual  # of the linear solve
+
+
+cdef class Newton(Kernel):
+    """For ½xᵀ(P + curvature)x + ½‖Fx‖²_weights + Σ h(x, Gx), with the h as `pairs`.
+
+    `linearise` gives the penalties that the system is to be factored with, and `step` moves.
+    """
+
+    cdef Pairs pairs
+    cdef Matrix P, F, G
+    cdef System system
+    cdef Py_ssize_t variables, size
+    cdef double proximal
+    cdef const double* curvature
+    cdef const double* weights
+    cdef const double* stationarity
+    cdef double* inverse_roots
+    cdef double* hessian
+    cdef double* excess
+    cdef double* given  # the pull on x, and then the target of Gx
+    cdef double* left
+    cdef double* more
+    cdef double* force
+    cdef Direction chosen, trial
+
+    def __init__(self, Pairs pairs not None, Matrix P not None, curvature, Matrix F not None,
+                 weights, Matrix G not None):
+        cdef Py_ssize_t i, n = G.columns, size = pairs.size
+        if not P.rows == P.columns == F.columns == n == size - G.rows:
+            raise ValueError("the matrices do not fit the pairs")
+        self.pairs, self.P, self.F, self.G, self.variables, self.size = pairs, P, F, G, n, size
+        self.curvature, self.weights = self.hold(curvature, n), self.hold(weights, F.rows)
+        self.inverse_roots, self.given = self.scratch(size), self.scratch(size)
+        self.left, self.more = self.scratch(size), self.scratch(size)
+        self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
+        self.force, self.chosen, self.trial = self.scratch(F.rows), self.room(), self.room()
+        for i in range(size):
+            self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
+
+    cdef Direction room(self) except *:
+        cdef Py_ssize_t size = self.size, count = self.pairs.count
+        return Direction(self.scratch(size), self.scratch(size), self.scratch(count),
+                         self.scratch(count), 0, 0, 0)
+
+    def linearise(self, image, double proximal):
+        cdef Py_ssize_t i
+        self.proximal = proximal
+        self.pairs.linearise(reading(image, self.size), proximal, self.hessian)
+        for i in range(self.variables):
+            self.hessian[i] += proximal * self.pairs.units[i]
+        for i in range(self.variables, self.size):
+            self.hessian[i] = max(self.hessian[i], 1e-30 * self.pairs.units[i])
+        return copied(self.hessian, self.size)
+
+    def step(self, System system not None, stationarity, x):
+        """Move x and the pairs. Give the linear solve's error, relative to what it was to mend."""
+        cdef Py_ssize_t i, n = self.variables
+        cdef double* point = writing(x, n)
+        cdef double mu = self.pairs.mu(), primal, dual, error = 0
+        if (system.variables, system.rows) != (n, self.G.rows):
+            raise ValueError("the linear system does not fit the pairs")
+        self.system, self.stationarity = system, reading(stationarity, n)
+        with nogil:
+            for i in range(self.pairs.count):
+                self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i]
+            self.find(&self.chosen, mu == 0)
+            if mu > 0:
+                self.centre(self.correct(mu))
+            primal = reach(self.pairs.slacks, self.chosen.slacks, self.pairs.count, BOUNDARY)
+            dual = reach(self.pairs.duals, self.chosen.duals, self.pairs.count, BOUNDARY)
+            add_multiple(point, primal, self.chosen.z, n)
+            self.pairs.move(primal, self.chosen.slacks, dual, self.chosen.duals, self.chosen.y)
+            for i in range(n):
+                error = max(error, fabs(self.stationarity[i]) * self.inverse_roots[i])
+        return self.chosen.residual / (error + sqrt(mu) + 1e-300)
+
+    def direction(self):
+        """Of the last step, in x and in y."""
+        return copied(self.chosen.z, self.variables), copied(self.chosen.y, self.size)
+
+    cdef double correct(self, double mu) except -1 nogil:
+        """Replace the predictor by a step toward the sλ that it shows to be in reach; give that."""
+        cdef Direction* step = &self.chosen
+        cdef Py_ssize_t i, count = self.pairs.count
+        cdef double hoped = mu + (
+            step.primal * dot(step.slacks, self.pairs.duals, count)
+            + step.dual * dot(step.duals, self.pairs.slacks, count)
+            + step.primal * step.dual * dot(step.slacks, step.duals, count)
+        ) / count
+        cdef double share = clip(hoped / mu, 0, 1), target = mu * share * share * share
+        cdef double trust = min(min(step.primal, step.dual) / TRUSTED, 1.0)
+        for i in range(count):
+            self.excess[i] += trust * step.slacks[i] * step.duals[i] - target
+        self.find(step, True)
+        return target
+
+    cdef int centre(self, double target) except -1 nogil:
+        """Pull back the pairs that a longer step would leave far from the target."""
+        cdef Direction* step = &self.chosen
+        cdef Py_ssize_t i, _
+        cdef double primal, dual, product
+        for _ in range(CORRECTORS):
+            if min(step.primal, step.dual) > 0.7:
+                break
+            primal, dual = min(step.primal + 0.3, 1.0), min(step.dual + 0.3, 1.0)
+            for i in range(self.pairs.count):
+                product = self.pairs.slacks[i] + primal * step.slacks[i]
+                product *= self.pairs.duals[i] + dual * step.duals[i]
+                self.excess[i] -= max(clip(product, 0.1 * target, 10 * target) - product,
+                                      -10 * target)
+            self.find(&self.trial, True)
+            if not self.trial.primal + self.trial.dual >= step.primal + step.dual + 0.03:
+                break
+            self.chosen, self.trial = self.trial, self.chosen
+        return 0
+
+    cdef int find(self, Direction* step, bint refines) except -1 nogil:
+        """The step that would take `excess` from each sλ, and remove every other residual."""
+        cdef Py_ssize_t i, n = self.variables
+        cdef double* hessian = self.hessian
+        cdef double* given = self.given
+        checkpoint()
+        self.pairs.offset(self.excess, step.y)
+        for i in range(n):
+            given[i] = -self.stationarity[i] - step.y[i]
+        for i in range(n, self.size):
+            given[i] = -step.y[i] / hessian[i]
+        self.system.solve(given, given + n, step.z, step.z + n)
+        for i in range(n, self.size):
+            step.y[i] = hessian[i] * (step.z[i] - given[i])
+        if refines:
+            self.refine(step)
+        for i in range(n):
+            step.y[i] += (hessian[i] - self.proximal * self.pairs.units[i]) * step.z[i]
+        self.pairs.changes(step.z, self.excess, step.slacks, step.duals)
+        step.primal = reach(self.pairs.slacks, step.slacks, self.pairs.count, 1.0)
+        step.dual = reach(self.pairs.duals, step.duals, self.pairs.count, 1.0)
+        return 0
+
+    cdef int refine(self, Direction* step) except -1 nogil:
+        cdef Py_ssize_t i, _, n = self.variables
+        cdef double scale = 0
+        for i in range(n):
+            scale = max(scale, fabs(self.given[i]) * self.inverse_roots[i])
+        self.measure(step)
+        for _ in range(REFINEMENTS):
+            if step.residual <= REFINED * scale:
+                break
+            self.system.solve(self.left, self.left + n, self.more, self.more + n)
+            add_multiple(step.z, 1.0, self.more, n)
+            for i in range(n, self.size):
+                step.z[i] += self.more[i] - self.left[i]
+                step.y[i] += self.hessian[i] * (self.more[i] - self.left[i])
+            self.measure(step)
+        return 0
+
+    cdef int measure(self, Direction* step) except -1 nogil:
+        """Write to `left` what the step leaves of the pull, and how far it is from its image."""
+        cdef Py_ssize_t i, n = self.variables
+        cdef double* left = self.left
+        cdef double worst = 0
+        self.F.product(False, step.z, self.force, False)
+        for i in range(self.F.rows):
+            self.force[i] *= self.weights[i]
+        self.G.product(True, step.y + n, left, False)
+        self.F.product(True, self.force, left, True)
+        self.P.product(False, step.z, left, True)
+        self.G.product(False, step.z, left + n, False)
+        for i in range(n):
+            left[i] = self.given[i] - left[i] - (self.curvature[i] + self.hessian[i]) * step.z[i]
+            worst = max(worst, fabs(left[i]) * self.inverse_roots[i])
+        for i in range(n, self.size):
+            left[i] = step.z[i] - left[i]
+            worst = max(worst, fabs(left[i]) * self.pairs.units[i] * self.inverse_roots[i])
+        step.residual = worst
+        return 0
+
+
+cdef double reach(const double* values, const double* changes, Py_ssize_t count,
+                  double share) noexcept nogil:
+    """The longest step, up to 1, that goes this share of the way to zero."""
+    cdef double steepest = share
+    cdef Py_ssize_t i
+    for i in range(count):
+        if -changes[i] > steepest * values[i]:
+            steepest = -changes[i] / values[i]
+    return share / steepest
+
+
+cdef object copied(const double* values, Py_ssize_t size):
+    array = np.empty(size)
+    copy(writing(array, size), values, size)
+    return array

@@ -1,0 +1,163 @@
+"""Block soft thresholds."""
+
+from libc.math cimport fabs, sqrt
+
+from fastadmm_kernels.runtime.base cimport Values, after, at, uniform
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.vectors cimport clip, dot
+
+
+cdef enum:
+    BATCH = 32  # groups whose square roots and divisions are taken together, in wide registers
+
+
+cdef void shrink(const double* v, const Py_ssize_t* starts, const double* thresholds, double* out,
+                 Py_ssize_t groups) noexcept nogil:
+    """`v` and `out` begin at entry `starts[0]`."""
+    cdef double[BATCH] keep
+    cdef double share
+    cdef Py_ssize_t i, k
+    v, out = v - starts[0], out - starts[0]
+    for k in range(groups):
+        keep[k] = dot(v + starts[k], v + starts[k], starts[k + 1] - starts[k])
+    for k in range(groups):
+        share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300)
+        keep[k] = 0.0 if share < 0 else share
+    for k in range(groups):
+        share = keep[k]
+        for i in range(starts[k], starts[k + 1]):
+            out[i] = share * v[i] + 0.0  # adding zero turns −0 into 0
+
+
+cdef inline bint is_inside(const double* v, double t, Values lower, Values upper,
+                           Py_ssize_t n) noexcept nogil:
+    cdef bint inside = True
+    cdef Py_ssize_t i
+    for i in range(n):
+        inside &= (at(lower, i) <= t * v[i]) & (t * v[i] <= at(upper, i))
+    return inside
+
+
+cdef void shrink_within(const double* v, double threshold, Values lower, Values upper,
+                        double* out, Py_ssize_t n) noexcept nogil:
+    """The answer is clip(t·v), where t in [0, 1] solves (1 − t)‖clip(t·v)‖ = t·threshold."""
+    cdef double movable = 0, free, bound, x, norm, excess, t, below = 0, above = 1
+    cdef bint holds_zero = True
+    cdef Py_ssize_t i
+    cdef int _
+    t = 1 - threshold / (sqrt(dot(v, v, n)) + 1e-300)
+    t = 0.0 if t < 0 else t
+    if is_inside(v, t, lower, upper, n):  # the bounds then play no part
+        for i in range(n):
+            out[i] = t * v[i] + 0.0
+        return
+    for i in range(n):
+        holds_zero &= at(lower, i) <= 0 <= at(upper, i)
+        if (at(upper, i) if v[i] > 0 else at(lower, i)) != 0:
+            movable += v[i] * v[i]
+    if threshold == 0:
+        t = 1
+    elif holds_zero and sqrt(movable) <= threshold:
+        t = 0
+    else:
+        t = 1 - threshold / sqrt(movable) if holds_zero else 0.5
+        for _ in range(200):
+            free = bound = 0
+            for i in range(n):
+                x = clip(t * v[i], at(lower, i), at(upper, i))
+                if x == t * v[i]:
+                    free += v[i] * v[i]
+                else:
+                    bound += x * x
+            norm = sqrt(t * t * free + bound)
+            excess = (1 - t) * norm - t * threshold
+            if not fabs(excess) > 1e-15 * norm or above - below <= 4e-16 * above:
+                break
+            below, above = (t, above) if excess > 0 else (below, t)
+            t += excess / (norm + threshold - (1 - t) * t * free / norm)
+            if not below < t < above:
+                t = 0.5 * (below + above)
+    for i in range(n):
+        out[i] = clip(t * v[i] + 0.0, at(lower, i), at(upper, i))
+
+
+cdef class BlockThreshold(Prox):
+    """Σ weight·‖x_J‖₂ over consecutive groups J, within `bounds` if they are given."""
+
+    cdef Py_ssize_t groups
+    cdef double density  # groups for each entry
+    cdef const Py_ssize_t* starts
+    cdef Values weight, lower, upper
+    cdef bint bounded
+
+    def __init__(self, starts, weight, bounds=None):
+        self.groups = len(starts) - 1
+        self.starts = self.hold_indices(starts, self.groups + 1)
+        super().__init__(self.starts[self.groups])
+        self.density = self.groups / max(<double>self.size, 1.0)
+        self.weight = self.hold_values(weight, self.groups)
+        self.bounded = bounds is not None
+        if self.bounded:
+            self.lower = self.hold_values(bounds[0], self.size)
+            self.upper = self.hold_values(bounds[1], self.size)
+
+    cdef Py_ssize_t first_group_from(self, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t low = 0, high = self.groups
+        cdef Py_ssize_t middle = min(<Py_ssize_t>(position * self.density + 0.5), high)
+        if self.starts[middle] == position:  # as it is when the widths are even
+            return middle
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)
+        return low
+
+    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+        return self.starts[self.first_group_from(position)]
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, k, batch, first = self.first_group_from(start)
+        cdef Py_ssize_t last = self.first_group_from(start + count)
+        cdef const Py_ssize_t* starts
+        cdef double[BATCH] thresholds
+        while first < last:
+            starts, batch = self.starts + first, min(last - first, <Py_ssize_t>BATCH)
+            for k in range(batch):
+                thresholds[k] = at(step, starts[k] - start) * at(self.weight, first + k)
+            if not self.bounded:
+                shrink(v + starts[0] - start, starts, thresholds, out + starts[0] - start, batch)
+            for k in range(batch if self.bounded else 0):
+                i = starts[k]
+                shrink_within(v + i - start, thresholds[k], after(self.lower, i),
+                              after(self.upper, i), out + i - start, starts[k + 1] - i)
+            first += batch
+        return 0
+
+
+cdef class Permuted(Prox):
+    """h(x[order]), which makes scattered groups consecutive."""
+
+    cdef Prox inner
+    cdef const Py_ssize_t* order
+    cdef double* gathered
+    cdef double* steps
+
+    def __init__(self, Prox inner not None, order):
+        super().__init__(inner.size)
+        self.inner, self.order = inner, self.hold_indices(order, self.size)
+        self.gathered, self.steps = self.scratch(self.size), self.scratch(self.size)
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Values inner_step = uniform(step.common)
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.gathered[i] = v[self.order[i]]
+        if step.each != NULL:
+            for i in range(count):
+                self.steps[i] = step.each[self.order[i]]
+            inner_step.each = self.steps
+        self.inner.apply(self.gathered, inner_step, self.gathered, 0, count)
+        for i in range(count):
+            out[self.order[i]] = self.gathered[i]
+        return 0

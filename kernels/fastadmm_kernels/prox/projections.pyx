@@ -1,0 +1,109 @@
+"""Projections onto balls, the simplex and the second-order cone, and the map of the ∞-norm."""
+
+from libc.math cimport INFINITY, copysign, fabs, sqrt
+
+from fastadmm_kernels.runtime.base cimport Values, at
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, dot
+
+
+cdef class WaterFilling(Prox):
+    """Finds the level at which Σ max(height − level, 0) = total, by Michelot's method."""
+
+    cdef double total, top, depth
+    cdef double* heights
+
+    def __init__(self, Py_ssize_t size, double total):
+        super().__init__(size)
+        self.total, self.heights = total, self.scratch(size)
+
+    cdef void fill(self, const double* v, bint magnitudes, double total) noexcept nogil:
+        """The level is top − depth. Measuring from the top keeps a small total accurate."""
+        cdef double* heights = self.heights
+        cdef double height, kept_sum, top = -INFINITY, level = -total
+        cdef Py_ssize_t i, kept, count = self.size, averaged = -1
+        for i in range(count):
+            heights[i] = fabs(v[i]) if magnitudes else v[i]
+            top = max(top, heights[i])
+        for i in range(count):
+            heights[i] -= top
+        while True:
+            kept, kept_sum = 0, 0.0
+            for i in range(count):
+                height = heights[kept] = heights[i]
+                kept_sum += height if height >= level else 0.0
+                kept += height >= level
+            level = (kept_sum - total) / kept
+            if kept == averaged or kept == 0:
+                break
+            count = averaged = kept
+        self.top, self.depth = top, -level
+
+
+cdef class Simplex(WaterFilling):
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        self.fill(v, False, self.total)
+        for i in range(count):
+            out[i] = clip(v[i] - self.top + self.depth, 0.0, INFINITY)
+        return 0
+
+
+cdef class L1Ball(WaterFilling):
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        self.fill(v, True, self.total)
+        if self.top <= self.depth:
+            copy(out, v, count)
+            return 0
+        for i in range(count):
+            out[i] = copysign(clip(fabs(v[i]) - self.top + self.depth, 0.0, INFINITY), v[i]) + 0.0
+        return 0
+
+
+cdef class LInf(WaterFilling):
+    """total·‖x‖∞."""
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        self.fill(v, True, self.total * at(step, 0))
+        cdef double level = max(self.top - self.depth, 0.0)
+        for i in range(count):
+            out[i] = clip(v[i], -level, level) + 0.0
+        return 0
+
+
+cdef class L2Ball(Prox):
+    cdef double radius
+
+    def __init__(self, Py_ssize_t size, double radius):
+        super().__init__(size)
+        self.radius = radius
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef double norm = sqrt(dot(v, v, count))
+        cdef double keep = self.radius / norm if norm > self.radius else 1.0
+        cdef Py_ssize_t i
+        for i in range(count):
+            out[i] = keep * v[i]
+        return 0
+
+
+cdef class SecondOrderCone(Prox):
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef double norm = sqrt(dot(v + 1, v + 1, count - 1)), height = 0.5 * (v[0] + norm)
+        cdef Py_ssize_t i
+        if norm <= v[0]:
+            copy(out, v, count)
+        elif norm <= -v[0]:
+            clear(out, count)
+        else:
+            out[0] = height
+            for i in range(1, count):
+                out[i] = v[i] * (height / norm)
+        return 0

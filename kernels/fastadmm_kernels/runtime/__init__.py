@@ -1,0 +1,1 @@
+"""Raw pointers, threads, deadlines and single passes over vectors."""

@@ -1,0 +1,80 @@
+"""Threads for the kernels. Work is cut by its size alone, so results repeat bit for bit."""
+
+from fastadmm_kernels.runtime.watch cimport shield
+
+import os
+
+
+cdef extern from "team.h" nogil:
+    void crew_allow(int helpers)
+    void crew_forget_helpers()
+    void* crew_create()
+    void crew_leave(void* crew)
+    void crew_run(void* crew, Task task, void* context, int parts)
+
+# A thread's share must cost at least this many sparse multiply-adds to repay the hand-off.
+cdef double SMALLEST_SHARE = 20000
+cdef double PYTHON_PRICE = 8  # how much dearer a hand-off is when it passes the GIL along
+
+
+def allow_helpers(int count):
+    """How many threads the teams of this process may have between them, beside their callers."""
+    crew_allow(count)
+
+
+os.register_at_fork(after_in_child=lambda: crew_forget_helpers())
+
+
+cdef class Team:
+    """Up to `threads` threads, the caller's included. It serves one caller at a time."""
+
+    def __cinit__(self, int threads=1):
+        self.threads = max(threads, 1)
+        self.crew = crew_create()
+        if self.crew == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        if self.crew != NULL:
+            crew_leave(self.crew)
+
+    cdef int parts_for(self, double work) noexcept:
+        """How many threads pay for this much work. Kernels ask once, when they are built."""
+        return <int>max(1.0, min(<double>self.threads, work / SMALLEST_SHARE))
+
+    cdef void run(self, Task task, void* context, int parts) noexcept nogil:
+        shield(1)
+        if parts == 1:
+            task(context, 0)
+        else:
+            crew_run(self.crew, task, context, parts)
+        shield(-1)
+
+    def share(self, function, Py_ssize_t count, double work):
+        """Call `function(first, last)` on ranges that cover `count`, and list what it gives.
+
+        It should spend its time without the GIL.
+        """
+        cdef int part, parts = min(self.parts_for(work / PYTHON_PRICE), max(count, 1))
+        if parts == 1:
+            return [function(0, count)]
+        calls = [[function, count * part // parts, count * (part + 1) // parts, None, None]
+                 for part in range(parts)]
+        with nogil:
+            self.run(call_part, <void*>calls, parts)
+        for call in calls:
+            if call[4] is not None:
+                raise call[4]
+        return [call[3] for call in calls]
+
+
+cdef void call_part(void* calls, int part) noexcept nogil:
+    with gil:
+        make_call((<list>calls)[part])
+
+
+cdef void make_call(list call) noexcept:
+    try:
+        call[3] = call[0](call[1], call[2])
+    except BaseException as error:
+        call[4] = error

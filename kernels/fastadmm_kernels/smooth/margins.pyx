@@ -1,0 +1,49 @@
+"""The logistic loss with its two derivatives, from one exponential a row."""
+
+from libc.math cimport exp, fabs, log
+
+from fastadmm_kernels.runtime.base cimport reading, writing
+from fastadmm_kernels.runtime.team cimport Team
+
+import numpy as np
+
+cdef double LEAST_CURVATURE = 1e-10
+cdef double ROW_WORK = 25
+
+
+cdef struct Job:
+    const double* image
+    const double* labels
+    const double* weights
+    double* slopes
+    double* curvatures
+    double* values
+    Py_ssize_t rows
+    int parts
+
+
+def logistic(image, labels, weights, Team team not None):
+    """Σ weights·log(1 + exp(−labels·image)), and its slope and curvature in each row."""
+    cdef Py_ssize_t m = len(image)
+    cdef int parts = team.parts_for(0.25 * ROW_WORK * m)
+    slopes, curvatures, values = np.empty(m), np.empty(m), np.zeros(parts)
+    cdef Job job = Job(reading(image, m), reading(labels, m), reading(weights, m),
+                       writing(slopes, m), writing(curvatures, m), writing(values, parts), m, parts)
+    with nogil:
+        team.run(logistic_part, &job, parts)
+    return float(values.sum()), slopes, curvatures
+
+
+cdef void logistic_part(void* context, int part) noexcept nogil:
+    cdef Job* job = <Job*>context
+    cdef double margin, small, share, lost, value = 0
+    cdef Py_ssize_t i
+    for i in range(job.rows * part // job.parts, job.rows * (part + 1) // job.parts):
+        margin = job.labels[i] * job.image[i]
+        small = exp(-fabs(margin))
+        share = 1 / (1 + small)
+        lost = small - ((1 + small) - 1)  # with it, `log` is as exact as the slower `log1p`
+        value += job.weights[i] * (log(1 + small) + lost * share + 0.5 * (fabs(margin) - margin))
+        job.slopes[i] = -job.weights[i] * job.labels[i] * share * max(small, <double>(margin <= 0))
+        job.curvatures[i] = job.weights[i] * max(small * share * share, LEAST_CURVATURE)
+    job.values[part] = value

@@ -1,0 +1,1 @@
+"""The residuals and relative errors that end a run."""

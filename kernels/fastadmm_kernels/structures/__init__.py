@@ -1,0 +1,1 @@
+"""Fused passes for problems of a special form."""

@@ -1,0 +1,1 @@
+"""Iterations that update one block after another."""

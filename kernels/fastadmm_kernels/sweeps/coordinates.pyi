@@ -1,0 +1,13 @@
+from typing import Any
+
+from fastadmm_kernels._types import Array, Indices
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.linalg.stored import Sparse
+from fastadmm_kernels.prox.proximal import Prox
+from fastadmm_kernels.sweeps.runs import Run
+
+class SparseCoordinates(Run):
+    def __init__(
+        self, cuts: Indices, columns: Matrix, prox: Prox, *, lines: Sparse, **others: Any
+    ) -> None: ...
+    def weigh_rows(self, weights: Array) -> None: ...

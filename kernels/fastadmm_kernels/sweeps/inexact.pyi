@@ -1,0 +1,24 @@
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.sweeps.runs import Run
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+
+class Accelerated(Run):
+    sigma: float
+    reached: float
+    spread: float
+    epsilon: float
+    demand: float
+    most_work: float
+    steps: int
+    inner: Array
+
+class Inexact(GaussSeidel):
+    correction: float
+    epsilon: float
+    growth: float
+    iteration: float
+    z: Array
+    loops: list[Accelerated]
+    def __init__(self, runs: list[Run], rows: int, team: Team) -> None: ...
+    def triangle_product(self, v: Array, transposed: bool) -> Array: ...

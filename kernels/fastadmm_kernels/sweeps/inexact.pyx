@@ -1,0 +1,212 @@
+"""Hager and Zhang's inexact ADMM: accelerated inner steps, and then back substitution."""
+
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from fastadmm_kernels.runtime.base cimport at, reading, uniform, writing
+from fastadmm_kernels.sweeps.runs cimport ARGUMENT, SLOPE, SPARE, Point, Run
+from fastadmm_kernels.sweeps.sweeps cimport GaussSeidel
+from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
+from fastadmm_kernels.runtime.watch cimport checkpoint
+
+import numpy as np
+
+cdef double LEAST_DELTA = 1e-100
+cdef double SEARCH_GROWTH = 2.0
+
+
+cdef class Accelerated(Run):
+    """One block with a gradient. `row_bound` is γ, and `inner` is the paper's x_k.
+
+    `searches` chooses the step rule. `reached` is Γ_k, and `spread` is R_k.
+    """
+
+    cdef public double sigma, reached, spread, epsilon, demand, most_work
+    cdef readonly Py_ssize_t steps
+    cdef readonly object inner
+    cdef double* inner_data
+
+    def __init__(self, *arguments, **others):
+        super().__init__(*arguments, **others)
+        if self.blocks != 1 or self.gradient is None or self.gradient.size != self.size:
+            raise ValueError("the accelerated loop needs one block with a gradient of its own")
+        self.inner = np.zeros(self.size)
+        self.inner_data = self.share(self.inner, self.size)
+        self.sigma, self.epsilon, self.demand, self.most_work = 0.5, INFINITY, 1.0, 100000
+
+    cdef int propose(self, Py_ssize_t k, Point* point, double* a) except -1 nogil:
+        cdef Py_ssize_t i, count = 0, n = self.size
+        cdef double* slope = point.work + SLOPE * n
+        cdef double* u = point.work + SPARE * n
+        cdef double* next_u = u + n
+        cdef double* next_a = next_u + n
+        cdef double total = 0, spread = 0, delta, distance
+        self.find_slope(k, point, slope)
+        copy(u, self.inner_data, n)
+        copy(a, self.inner_data, n)
+        while count < self.most_work:
+            checkpoint()
+            count += 1
+            delta = self.inner_step(point, count, total, a, u, next_a, next_u)
+            total, distance = total + 1 / delta, 0.0
+            for i in range(n):
+                spread += (next_u[i] - u[i]) ** 2
+                distance += (next_a[i] - self.inner_data[i]) ** 2
+                u[i], a[i] = next_u[i], next_a[i]
+            if not isfinite(distance) or (
+                total >= (1 - 1e-12) * self.demand * self.reached
+                and sqrt(distance / total) <= self.epsilon
+            ):
+                break
+        copy(self.inner_data, u, n)
+        self.reached, self.spread = total, spread / total
+        self.steps += count
+        return 0
+
+    cdef double inner_step(self, Point* point, Py_ssize_t count, double total, const double* a,
+                           const double* u, double* next_a, double* next_u) except -1 nogil:
+        """Take the next step of the inner loop, and give its δ."""
+        cdef Py_ssize_t i, n = self.size
+        cdef const double* slope = point.work + SLOPE * n
+        cdef double* v = point.work + ARGUMENT * n
+        cdef double* middle = next_a + n
+        cdef double* gradient = middle + n
+        cdef double* next_gradient = gradient + n
+        cdef double stiff = point.rho * at(self.row_bound, 0) + at(self.other_bound, 0)
+        cdef double delta, t, theta, value, next_value, rise, bend, moved
+        if self.searches and count == 1:
+            self.lipschitz = max(self.lipschitz / sqrt(SEARCH_GROWTH), LEAST_DELTA)
+        while True:
+            if self.searches:
+                theta = 1 / self.lipschitz
+                delta = 2 / (theta + sqrt(theta * theta + 4 * theta * total))
+                t = 1 / (1 + delta * total)
+            else:
+                delta = max(2 * self.lipschitz / ((1 - self.sigma) * count), LEAST_DELTA)
+                t = 2.0 / (count + 1)
+            for i in range(n):
+                middle[i] = (1 - t) * a[i] + t * u[i]
+            self.gradient.evaluate(middle, gradient, &value if self.searches else NULL)
+            for i in range(n):
+                v[i] = delta * u[i] + stiff * point.x[i] - gradient[i] - slope[i]
+                v[i] /= delta + stiff
+            self.prox.apply(v, uniform(1 / (delta + stiff)), next_u, 0, n)
+            for i in range(n):
+                next_a[i] = (1 - t) * a[i] + t * next_u[i]
+            if point.subgradient != NULL:
+                for i in range(n):
+                    point.subgradient[i] = (v[i] - next_u[i]) * (delta + stiff)
+            if not self.searches:
+                return delta
+            self.gradient.evaluate(next_a, next_gradient, &next_value)
+            rise, bend, moved = next_value - value, 0.0, 0.0
+            for i in range(n):
+                rise -= gradient[i] * (next_a[i] - middle[i])
+                bend += 0.5 * (next_gradient[i] - gradient[i]) * (next_a[i] - middle[i])
+                moved += (next_a[i] - middle[i]) ** 2
+            if fabs(rise) < 1e-9 * fabs(value):  # the values have cancelled, and gradients have not
+                rise = bend if moved > 1e-28 * dot(middle, middle, n) else 0.0
+            if rise <= (1 - self.sigma) * delta / (2 * t) * moved:
+                if moved == 0 and count == 1:  # a step of no length is no reason to be bolder
+                    self.lipschitz *= sqrt(SEARCH_GROWTH)
+                return delta
+            if not isfinite(value + self.lipschitz * 1e100):
+                return delta
+            self.lipschitz *= SEARCH_GROWTH
+
+
+cdef class Inexact(GaussSeidel):
+    """`x` is the paper's corrected point w, and `z` is the forward sweep's answer.
+
+    With `growth`, ρ rises by that much at each iteration, and Γ_k in proportion to their count.
+    """
+
+    cdef public double correction, epsilon, growth, iteration
+    cdef readonly object z
+    cdef double* z_data
+    cdef double* old_force
+    cdef double* image
+    cdef readonly list loops
+    cdef void** loop_pointers
+    cdef Py_ssize_t loop_count
+
+    def __init__(self, list runs, Py_ssize_t rows, Team team):
+        super().__init__(runs, rows, rows, team)
+        self.z = np.zeros(self.size)
+        self.z_data = self.share(self.z, self.size)
+        self.old_force, self.image = self.scratch(rows), self.scratch(rows)
+        self.loops = [run for run in runs if isinstance(run, Accelerated)]
+        self.loop_pointers = self.hold_kernels(self.loops, Accelerated)
+        self.loop_count = len(self.loops)
+        self.correction, self.epsilon = 0.9, INFINITY
+
+    cdef double iterate(self) except -1 nogil:
+        cdef double* y = self.y_data
+        cdef double* force = self.force_data
+        cdef double excess, apart = 0, residual = 0, spread = 0, rho = self.rho
+        cdef Py_ssize_t i
+        for i in range(self.loop_count):
+            (<Accelerated>self.loop_pointers[i]).epsilon = self.epsilon
+            (<Accelerated>self.loop_pointers[i]).demand = (
+                1 + 1 / self.iteration if self.growth and self.iteration else 1.0
+            )
+        copy(self.z_data, self.x_data, self.size)
+        copy(self.old_force, force, self.rows)
+        cdef double moved = self.sweep(self.z_data, 0, self.count)
+        for i in range(self.size):
+            apart += (self.z_data[i] - self.x_data[i]) ** 2
+        for i in range(self.loop_count):
+            spread += (<Accelerated>self.loop_pointers[i]).spread
+        self.substitute_back()
+        self.rho, self.iteration = rho + self.growth, self.iteration + 1
+        for i in range(self.rows):
+            excess = force[i] - y[i]
+            residual += (excess / rho) ** 2
+            force[i] = self.rho * ((self.old_force[i] - y[i]) / rho + self.image[i])
+            y[i] += self.correction * excess
+            force[i] += y[i]
+        self.epsilon = sqrt(apart) + sqrt(residual) + sqrt(spread)
+        return moved + rho * residual
+
+    cdef int substitute_back(self) except -1 nogil:
+        """Solve Mᵀd = αQ(z − w), add d to w, and leave Ed in `image`."""
+        cdef Py_ssize_t r
+        clear(self.image, self.rows)
+        for r in range(self.count - 1, -1, -1):
+            self.substitute_in(<Run>self.runs[r], self.x_data + self.starts[r],
+                               self.z_data + self.starts[r])
+        return 0
+
+    cdef int substitute_in(self, Run run, double* w, const double* z) except -1 nogil:
+        cdef double* d = self.work
+        cdef Py_ssize_t i, k, first, width
+        for k in range(run.blocks - 1, -1, -1):
+            first, width = run.cuts[k], run.cuts[k + 1] - run.cuts[k]
+            clear(d, width)
+            run.columns.add_columns(True, first, width, self.image, d)
+            for i in range(width):
+                d[i] /= -at(run.row_bound, first + i)
+                d[i] += self.correction * (z[first + i] - w[first + i])
+            add_multiple(w + first, 1.0, d, width)
+            run.columns.add_columns(False, first, width, d, self.image)
+        return 0
+
+    def triangle_product(self, v, bint transposed):
+        """Mv or Mᵀv. M has γ_k·I on its diagonal, and E_iᵀE_j below it."""
+        out = np.zeros(self.size)
+        cdef const double* source = reading(v, self.size)
+        cdef double* target = writing(out, self.size)
+        cdef Py_ssize_t i, k, r, first, width, start
+        cdef Run run
+        clear(self.image, self.rows)
+        for r in range(self.count)[::-1 if transposed else 1]:
+            run = <Run>self.runs[r]
+            for i in range(run.blocks):
+                k = run.blocks - 1 - i if transposed else i
+                first, width = run.cuts[k], run.cuts[k + 1] - run.cuts[k]
+                start = self.starts[r] + first
+                run.columns.add_columns(True, first, width, self.image, target + start)
+                run.columns.add_columns(False, first, width, source + start, self.image)
+            for i in range(run.size):
+                target[self.starts[r] + i] += at(run.row_bound, i) * source[self.starts[r] + i]
+        return out

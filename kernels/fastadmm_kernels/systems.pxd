@@ -1,8 +1,0 @@
-from fastadmm_kernels.base cimport Kernel
-
-
-cdef class System(Kernel):
-    cdef readonly Py_ssize_t variables, rows
-
-    cdef int solve(self, const double* pull, const double* target, double* x,
-                   double* image) except -1 nogil

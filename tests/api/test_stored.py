@@ -1,0 +1,45 @@
+"""What a release stored for each engine, method and estimator still opens and resumes."""
+
+import copy
+import gzip
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+from fastadmm import estimators
+from tests.stored_examples import entry_point
+
+RELEASES = {
+    path.name.partition("-")[0]: pickle.loads(gzip.decompress(path.read_bytes()))
+    for path in sorted(Path(__file__).parents[1].glob("pickles/*.pickle.gz"))
+}
+SOLVES = {f"{k} {name}": solve for k in RELEASES for name, solve in RELEASES[k]["solves"].items()}
+FITS = {f"{k} {type(fit[0]).__name__}": fit for k in RELEASES for fit in RELEASES[k]["estimators"]}
+
+
+@pytest.mark.parametrize("name", SOLVES)
+def test_a_stored_result_resumes(name):
+    call, arguments, stored = SOLVES[name]
+    solve, seen = entry_point(call), []
+    resumed = solve(*arguments, warm_start=stored, callback=seen.append)
+    assert stored.success
+    assert resumed.success
+    assert resumed.objective == pytest.approx(stored.objective, 2e-4)
+    assert solve(*arguments).objective == pytest.approx(stored.objective, 2e-4)
+    if "rounds" not in name:  # the nodes' multipliers are not stored
+        assert seen[0].objective == pytest.approx(stored.objective, 2e-4)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_stored_estimator_predicts_and_fits_again(name):
+    estimator, X, y, use, expected = copy.deepcopy(FITS[name])
+    assert_allclose(getattr(estimator, use)(X), expected, rtol=1e-10, atol=1e-12)
+    assert_allclose(getattr(estimator.fit(X, y), use)(X), expected, rtol=1e-3, atol=1e-3)
+
+
+def test_every_estimator_of_the_first_release_is_stored():
+    stored = {name.split()[1] for name in FITS if name.startswith("0.1.0")}
+    assert len(stored) == 9
+    assert stored <= set(estimators.__all__)

@@ -1,0 +1,68 @@
+"""The kernels of a working-set round, against NumPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import expit
+
+from fastadmm.linear._columns import Grams
+from fastadmm.operators._design import Design
+from fastadmm.operators._stored import from_stored
+from fastadmm.structures.regression._penalty import SparsePenalty
+from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.smooth.margins import logistic
+
+seeds = given(seed=st.integers(0, 10**6))
+
+
+@seeds
+@pytest.mark.parametrize("form", [np.array, np.asfortranarray, sp.csr_array, sp.csc_array])
+def test_columns_and_their_gram_matrices(form, seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.choice([3, 70, 2500]), rng.integers(2, 50)
+    A = rng.standard_normal((m, n)) * (rng.random((m, n)) < 0.5)
+    roots, kind = rng.random(m) + 0.1 if seed % 2 else np.ones(m), seed % 3
+    design = Design(from_stored(form(A)), roots if seed % 2 else None, kind == 1, kind == 2)
+    whole = [A, A - np.average(A, 0, roots**2), np.c_[A, np.ones(m)]][kind] * roots[:, None]
+    grams, weights = Grams(design, Team(2)), np.ones(m)
+    for turn in range(4):
+        if turn == 2:
+            grams.reweigh(weights := rng.random(m))
+        chosen = np.flatnonzero(rng.random(whole.shape[1]) < 0.6)
+        assert_allclose(design.columns(chosen), whole[:, chosen], atol=1e-12)
+        order, gram = grams.of(chosen)
+        assert sorted(order) == list(chosen)
+        assert_allclose(gram, whole[:, order].T * weights @ whole[:, order], atol=1e-10)
+
+
+@seeds
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("positive", [False, True])
+def test_thresholds_agree_with_the_proximal_map(positive, grouped, seed):
+    rng, n = np.random.default_rng(seed), 24
+    groups = (rng.permutation(n) % 6, rng.random(6) * (np.arange(6) > 0)) if grouped else ()
+    penalty = SparsePenalty(rng.random(n) + 0.01, np.zeros(n), positive, *groups)
+    prox, thresholds = penalty.kernel(), penalty.thresholds
+    x, gradient, step = prox(rng.standard_normal(n), 1.0), 2 * rng.standard_normal(n), 1e-9
+    nearest = (x - prox(x - step * gradient, step)) / step
+    assert_allclose(thresholds.stationarity(x, gradient), nearest, atol=1e-4)
+    assert abs(prox(-thresholds.dual_scale(gradient) * gradient, 1.0)).max() < 1e-14
+    norms = np.ones(len(penalty.cuts) - 1)
+    distances = thresholds.distances(norms, 0 * x, gradient)[0]
+    assert ((distances < 0) == (penalty.summed(abs(prox(-gradient, 1.0))) > 0)).all()
+    thresholds.rule_out(norms, gradient, 1.0, 0.1)
+    assert ((norms == 0) == (distances > 0.1)).all()
+
+
+def test_the_logistic_loss_keeps_its_digits_in_the_tails(rng):
+    image, labels = np.linspace(-20, 20, 20001), rng.choice([-1.0, 1.0], 20001)
+    weights = rng.random(20001)
+    value, slopes, curvatures = logistic(image, labels, weights, Team(2))
+    assert value == pytest.approx(weights @ np.logaddexp(0, -labels * image), rel=1e-13)
+    assert_allclose(slopes, -weights * labels * expit(-labels * image), rtol=1e-13)
+    assert_allclose(curvatures, weights * expit(image) * expit(-image), rtol=1e-13)
+    far = logistic(np.array([50.0]), np.ones(1), np.ones(1), Team())[0]
+    assert far == pytest.approx(np.exp(-50), rel=1e-13, abs=0)
