@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm.functions._parts import Parts
+from fastadmm.functions import CanonicalTerms
 from fastadmm.operators._algebra import as_operator
 from fastadmm_kernels.linalg.factors import Cholesky
 from fastadmm_kernels.prox.proximal import Threaded
@@ -45,7 +45,7 @@ def test_map_against_copy(benchmark, name, size, who):
         benchmark(np.copyto, out, v)
         return
     function, twin = MAPS[name]
-    kernel = Threaded(Parts(function, (size,)).own.kernel(), Team(int(who[0])))
+    kernel = Threaded(CanonicalTerms(function, (size,)).own.kernel(), Team(int(who[0])))
     assert_allclose(benchmark(kernel, v, 1.0, out), twin(v), atol=1e-14)
 
 

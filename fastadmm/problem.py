@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, MatrixLike, Shape
-from fastadmm.functions import Atom, Box, Function, NonNegative, Parts, Point, Zero
+from fastadmm.functions import Atom, Box, CanonicalTerms, Function, NonNegative, Point, Zero
 from fastadmm.operators import Operator, Scaling, as_operator
 
 __all__ = ["Block", "Problem"]
@@ -139,7 +139,7 @@ class Problem:
         ]
         for k, (block, shape) in enumerate(zip(self.blocks, self._shapes, strict=True)):
             cuts = block._cuts(math.prod(shape))
-            if len(cuts) > 2 and not Parts(block.function, shape).separates(cuts):
+            if len(cuts) > 2 and not CanonicalTerms(block.function, shape).separates(cuts):
                 raise ValueError(
                     f"the function of {self._label(k)} does not separate along its split"
                 )

@@ -18,14 +18,14 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
     if not 0 < size < np.inf:
         return None
     y, reaches = drift / size, []
-    for rows, piece in lifted.slots:
+    for rows, prox_term in lifted.slots:
         if rows.start >= n:
-            y[rows], reach = piece.barrier(y[rows])
+            y[rows], reach = prox_term.barrier(y[rows])
             reaches.append(reach)
     needed = -lifted.adjoint(y)
-    for rows, piece in lifted.slots:
+    for rows, prox_term in lifted.slots:
         if rows.start < n:
-            y[rows], reach = piece.barrier(needed[rows])
+            y[rows], reach = prox_term.barrier(needed[rows])
             reaches.append(reach)
     errors = abs(needed - y[:n]) / root[:n]
     bound = sum(reaches) + float(y[n:] @ lifted.offset)
@@ -41,8 +41,8 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
 
 def _gain(lifted: Lifted) -> float:
     """The typical norm of a column of G, for the same criterion in the caller's units."""
-    energy = lifted.matrix._energy(np.ones(len(lifted.offset)), adjoint=True)
-    return float(np.median(energy[energy > 0])) ** 0.5 if energy.any() else 0.0
+    squared_norms = lifted.matrix._squared_product(np.ones(len(lifted.offset)), adjoint=True)
+    return float(np.median(squared_norms[squared_norms > 0])) ** 0.5 if squared_norms.any() else 0.0
 
 
 def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> Array | None:
@@ -52,14 +52,14 @@ def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> A
     if not 0 < size < np.inf:
         return None
     x, slopes = drift / size, []
-    for rows, piece in lifted.slots:
+    for rows, prox_term in lifted.slots:
         if rows.start < n:
-            x[rows], slope = piece.recession(x[rows])
+            x[rows], slope = prox_term.recession(x[rows])
             slopes.append(slope)
     wanted, errors = lifted.image(x, shifted=False), np.zeros(lifted.size)
-    for rows, piece in lifted.slots:
+    for rows, prox_term in lifted.slots:
         if rows.start >= n:
-            allowed, slope = piece.recession(wanted[rows])
+            allowed, slope = prox_term.recession(wanted[rows])
             errors[rows] = abs(wanted[rows] - allowed) * root[rows]
             slopes.append(slope)
     descent = sum(slopes) + float(quadratic.slope @ x)

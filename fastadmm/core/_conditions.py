@@ -10,12 +10,12 @@ def conditions_of(scaling: Scaling) -> conditions.Conditions:
     lifted, n = scaling.lifted, scaling.lifted.variables
     kinds, breakpoints = np.full(lifted.size, conditions.BOUNDS_ONLY, np.intp), np.zeros((3, n))
     centres, extents, slopes, gradients = np.zeros((4, lifted.size))
-    for rows, piece in lifted.slots:
-        if piece.is_box:
+    for rows, prox_term in lifted.slots:
+        if prox_term.is_box:
             continue
-        centres[rows], slopes[rows], kink = piece.centre(), piece.slope(), piece.kink()
-        if piece.atom._is_set:
-            kinds[rows], extents[rows] = conditions.SET, piece.atom._extent(piece.shape)
+        centres[rows], slopes[rows], kink = prox_term.centre(), prox_term.slope(), prox_term.kink()
+        if prox_term.atom._is_set:
+            kinds[rows], extents[rows] = conditions.SET, prox_term.atom._extent(prox_term.shape)
         else:
             kinds[rows] = conditions.FINITE if kink is None else conditions.PIECEWISE_LINEAR
         if kink is not None and rows.start < n:

@@ -207,9 +207,9 @@ class Monitor:
 def unjudged(lifted: Lifted, x0: Array, y0: Array, method: str, began: float) -> Result:
     """The start, within its bounds, for a run whose time was up before its first check."""
     problem, x = lifted.problem, np.array(x0)
-    for rows, piece in lifted.slots:
-        if rows.start < len(x) and piece.bounds is not None:
-            np.clip(x[rows], *piece.bounds, out=x[rows])
+    for rows, prox_term in lifted.slots:
+        if rows.start < len(x) and prox_term.bounds is not None:
+            np.clip(x[rows], *prox_term.bounds, out=x[rows])
     y = None if problem._set is None else y0.reshape(problem.rhs.shape).copy()
     unknown: dict[str, Any] = dict.fromkeys(("primal_residual", "dual_residual", "gap"), math.inf)
     return Result(
@@ -219,9 +219,9 @@ def unjudged(lifted: Lifted, x0: Array, y0: Array, method: str, began: float) ->
 
 
 def _named_blocks(problem: Problem, x: Array) -> dict[str, Any]:
-    pieces = np.split(x.reshape(-1), problem._starts[1:-1])
+    chunks = np.split(x.reshape(-1), problem._starts[1:-1])
     return {
-        "_blocks": tuple(map(np.reshape, pieces, problem._shapes)),
+        "_blocks": tuple(map(np.reshape, chunks, problem._shapes)),
         "_names": tuple(block.name for block in problem.blocks),
     }
 

@@ -25,8 +25,8 @@ FAR = 1e4  # times the size of the data: such a point may never look feasible
 class OptimalityCriterion(StoppingCriterion):
     def __init__(self, lifted: Lifted, scaling: Scaling) -> None:
         self.lifted, self.scaling = lifted, scaling
-        self.valued = [slot for slot in lifted.slots if not slot.piece.is_box]
-        self.smooth = [slot for slot in self.valued if slot.piece.is_smooth]
+        self.valued = [slot for slot in lifted.slots if not slot.prox_term.is_box]
+        self.smooth = [slot for slot in self.valued if slot.prox_term.is_smooth]
         starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
         self.starts = np.array([0, *starts, lifted.size], np.intp)
         self.constrained = lifted.constraint.stop > lifted.constraint.start
@@ -36,9 +36,9 @@ class OptimalityCriterion(StoppingCriterion):
         )
         terms = [t for parts in (*lifted.parts, lifted.shared) if parts for t in parts.terms]
         self.is_feasibility_problem = all(term.atom._is_set for term in terms)
-        energy = lifted.matrix._energy
-        self.row_summands = Summands(lambda squares: np.append(squares, energy(squares)))
-        self.column_summands = Summands(lambda squares: energy(squares, True))
+        squared_norms = lifted.matrix._squared_product
+        self.row_summands = Summands(lambda squares: np.append(squares, squared_norms(squares)))
+        self.column_summands = Summands(lambda squares: squared_norms(squares, True))
         self.take_sizes()
 
     def take_sizes(self) -> None:
@@ -53,8 +53,8 @@ class OptimalityCriterion(StoppingCriterion):
         image = lifted.image(x)
         if self.is_feasibility_problem:  # zero is a multiplier at every feasible point
             y[:] = 0
-        for rows, piece in self.smooth:
-            gradient = piece.gradient(image[rows])
+        for rows, prox_term in self.smooth:
+            gradient = prox_term.gradient(image[rows])
             if np.isfinite(gradient).all():
                 z[rows], y[rows] = image[rows], gradient
         quadratic, adjoint = lifted.quadratic.evaluate(x), lifted.adjoint(y)
@@ -129,10 +129,10 @@ class OptimalityCriterion(StoppingCriterion):
         x, z, y = iterate
         objective, magnitude, mismatch = quadratic.value, quadratic.magnitude, image - z
         excess = -float(y @ mismatch)
-        for rows, piece in self.valued:
-            value = inner = piece.value_at_prox(z[rows])
-            if not piece.atom._is_set and mismatch[rows].any():
-                value = piece.value(image[rows])
+        for rows, prox_term in self.valued:
+            value = inner = prox_term.value_at_prox(z[rows])
+            if not prox_term.atom._is_set and mismatch[rows].any():
+                value = prox_term.value(image[rows])
                 value = inner if value == math.inf else value
             objective, excess = objective + value, excess + (value - inner)
             magnitude = max(magnitude, abs(value))

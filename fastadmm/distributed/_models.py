@@ -250,9 +250,9 @@ def sharing(
         _settle(pool, BlockNode, centred, target.shape, threads, sizes, starts)
         result = _solved(pool, loss, (size,), shifted, centring, options)
         if centring:
-            pieces = np.split(result.x, starts[1:])
+            points = np.split(result.x, starts[1:])
             costs, images = zip(
-                *pool.fetch(pool.apply(_parts, sources, list(shapes), pieces)), strict=True
+                *pool.fetch(pool.apply(_parts, sources, list(shapes), points)), strict=True
             )
             misfit = target.reshape(-1) - sum(images)
             result = replace(result, objective=sum(costs) + value_of(target.shape, misfit, loss))

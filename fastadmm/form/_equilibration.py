@@ -33,19 +33,19 @@ def equilibrate(lifted: Lifted, curvature: Array) -> Array:
         return _with_empty_columns(lifted, lifted.tied_mean(curvature))
     used = ~lifted.free[n:]
     if len(lifted.parts) > 1:  # each block may have units of its own
-        energy = lifted.matrix._energy(used.astype(float), adjoint=True)
+        squared_norms = lifted.matrix._squared_product(used.astype(float), adjoint=True)
         for first, last in pairwise(lifted.problem._starts):
-            columns[first:last] = typical(energy[first:last])
+            columns[first:last] = typical(squared_norms[first:last])
     if _has_hidden_units(lifted, curvature):
         columns = _by_logarithms(lifted, curvature, columns)
     rows = _row_metric(lifted, columns)
     curved = min(int(np.count_nonzero(curvature)), n)
     for _ in range(ROUNDS):
-        energy = lifted.matrix._energy(rows * used, adjoint=True)
+        squared_norms = lifted.matrix._squared_product(rows * used, adjoint=True)
         if curved:
-            energy += curvature * (curved / np.sum(curvature / columns))
-        energy = lifted.tied_mean(energy, slice(n))
-        earlier, columns = columns, _with_empty_columns(lifted, energy)
+            squared_norms += curvature * (curved / np.sum(curvature / columns))
+        squared_norms = lifted.tied_mean(squared_norms, slice(n))
+        earlier, columns = columns, _with_empty_columns(lifted, squared_norms)
         columns /= typical(columns)
         rows = _row_metric(lifted, columns)
         if not n or (change := columns / earlier).max() < SETTLED_RANGE * change.min():
@@ -54,8 +54,8 @@ def equilibrate(lifted: Lifted, curvature: Array) -> Array:
 
 
 def _row_metric(lifted: Lifted, columns: Array) -> Array:
-    energy = lifted.matrix._energy(1 / columns)
-    return 1 / _filled_in(lifted.tied_mean(energy, slice(lifted.variables, None)))
+    squared_norms = lifted.matrix._squared_product(1 / columns)
+    return 1 / _filled_in(lifted.tied_mean(squared_norms, slice(lifted.variables, None)))
 
 
 def _has_hidden_units(lifted: Lifted, curvature: Array) -> bool:
@@ -96,18 +96,18 @@ def _by_logarithms(lifted: Lifted, curvature: Array, columns: Array) -> Array:
     return lifted.tied_mean(columns * np.exp(2 * change), slice(lifted.variables))
 
 
-def _with_empty_columns(lifted: Lifted, energy: Array) -> Array:
+def _with_empty_columns(lifted: Lifted, squared_norms: Array) -> Array:
     """An empty column takes the units of its block, unless its cost is far from those."""
-    if energy.all():
-        return energy
-    blocks = np.split(energy, lifted.problem._starts[1:-1])
+    if squared_norms.all():
+        return squared_norms
+    blocks = np.split(squared_norms, lifted.problem._starts[1:-1])
     filled = _filled_in(np.concatenate([_filled_in(b) if b.any() else b for b in blocks]))
     costs = lifted.quadratic.slope**2 / filled
-    if not costs[energy == 0].any():
+    if not costs[squared_norms == 0].any():
         return filled
-    costs /= np.median(costs[(costs > 0) & ((energy > 0) | ~costs[energy > 0].any())])
-    is_odd = (energy == 0) & (costs > 0) & ~((costs > ODD_COST**-2) & (costs < ODD_COST**2))
-    return lifted.tied_mean(np.where(is_odd, filled * costs, filled), slice(len(energy)))
+    costs /= np.median(costs[(costs > 0) & ((squared_norms > 0) | ~costs[squared_norms > 0].any())])
+    is_odd = (squared_norms == 0) & (costs > 0) & ~((costs > ODD_COST**-2) & (costs < ODD_COST**2))
+    return lifted.tied_mean(np.where(is_odd, filled * costs, filled), slice(len(squared_norms)))
 
 
 def typical(values: Array) -> float:

@@ -25,8 +25,8 @@ def without_costs(lifted: Lifted) -> Problem | None:
 def with_cost_rows(lifted: Lifted, y: Array) -> Array:
     """A y of that problem, in this one's rows. Terms may fuse otherwise, so it needs checking."""
     kept = np.ones(lifted.size, bool)
-    for rows, piece in lifted.slots:
-        limits = bool(piece.box) or piece.atom._may_be_infinite
+    for rows, prox_term in lifted.slots:
+        limits = bool(prox_term.box) or prox_term.atom._may_be_infinite
         kept[rows] = rows.start < lifted.constraint.stop or limits
     whole = np.zeros(lifted.size)
     if np.count_nonzero(kept) == len(y):

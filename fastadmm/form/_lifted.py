@@ -11,7 +11,7 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Mask, Values
 from fastadmm._vectors import filled
 from fastadmm.form._quadratic import JointQuadratic
-from fastadmm.functions import Coupled, Parts, Piece, fuse
+from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
 from fastadmm.linear import LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
@@ -21,10 +21,10 @@ from fastadmm_kernels.runtime.team import Team
 
 
 class Slot(NamedTuple):
-    """A piece h_t, and the entries of z that it takes."""
+    """A prox term h_t, and the entries of z that it takes."""
 
     rows: slice
-    piece: Piece
+    prox_term: ProxTerm
 
 
 class Iterate(NamedTuple):
@@ -44,7 +44,7 @@ class Lifted:
         self.problem, self.team, self.couples_squares = problem, team, couple_squares
         self.variables = n = problem._starts[-1]
         self.parts = [
-            Parts(block.function, shape, couple_squares)
+            CanonicalTerms(block.function, shape, couple_squares)
             for block, shape in zip(problem.blocks, problem._shapes, strict=True)
         ]
         placed = list(zip(problem._starts, self.parts, strict=False))
@@ -67,14 +67,16 @@ class Lifted:
         self.size = self.constraint.stop
         coupled = [(start, term) for start, parts in placed for term in parts.coupled]
         self.first_smooth = self.size + sum(
-            t.piece.size for _, t in coupled if not t.piece.is_smooth
+            t.prox_term.size for _, t in coupled if not t.prox_term.is_smooth
         )
-        for start, (piece, operator, offset) in sorted(coupled, key=lambda c: c[1].piece.is_smooth):
+        for start, (prox_term, operator, offset) in sorted(
+            coupled, key=lambda c: c[1].prox_term.is_smooth
+        ):
             tiles.append(Tile(self.size - n, start, operator))
-            self.slots.append(Slot(slice(self.size, self.size + piece.size), piece))
-            self.offsets.append((offset, piece.size))
-            self.size += piece.size
-        self.slots = [slot for slot in self.slots if slot.piece.size]
+            self.slots.append(Slot(slice(self.size, self.size + prox_term.size), prox_term))
+            self.offsets.append((offset, prox_term.size))
+            self.size += prox_term.size
+        self.slots = [slot for slot in self.slots if slot.prox_term.size]
         self.matrix = Tiled((n,), (self.size - n,), tiles)
 
     # What is as large as z is made on demand, since some algorithms do without it.
@@ -113,7 +115,9 @@ class Lifted:
     def objective(self, x: Array) -> float:
         """With every set counted as zero, because feasibility is measured apart."""
         image = self.image(x)
-        values = (piece.value(image[rows]) for rows, piece in self.slots if not piece.is_box)
+        values = (
+            prox_term.value(image[rows]) for rows, prox_term in self.slots if not prox_term.is_box
+        )
         return self.quadratic.evaluate(x).value + sum(values)
 
     def adjoint(self, y: Array) -> Array:
@@ -125,16 +129,18 @@ class Lifted:
         return y[self.constraint].reshape(self.problem.rhs.shape).copy()
 
     def prox_kernel(self) -> proximal.Prox:
-        if all(piece.is_box for _, piece in self.slots):  # these bounds may be changed in place
+        if all(
+            prox_term.is_box for _, prox_term in self.slots
+        ):  # these bounds may be changed in place
             return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
-        kernels = [piece.kernel() for _, piece in self.slots]
+        kernels = [prox_term.kernel() for _, prox_term in self.slots]
         return proximal.Stack(
             [proximal.Threaded(kernel, self.team) for kernel in kernels if kernel]
         )
 
     @cached_property
     def prox_work(self) -> float:
-        return sum(piece.atom._work(piece.shape) for _, piece in self.slots)
+        return sum(prox_term.atom._work(prox_term.shape) for _, prox_term in self.slots)
 
     def answer(self, z: Array) -> Array:
         """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
@@ -147,7 +153,7 @@ class Lifted:
     @cached_property
     def _sparse_copies(self) -> list[tuple[slice, Indices]]:
         n, copies = self.variables, []
-        norms = {rows.start - n: rows for rows, piece in self.slots if piece.is_norm}
+        norms = {rows.start - n: rows for rows, prox_term in self.slots if prox_term.is_norm}
         for tile in self.matrix._tiles:
             single = tile.operator._single_entries() if tile.top in norms else None
             if single is not None and single[1].all() and not self.offset[tile.rows].any():
@@ -157,8 +163,8 @@ class Lifted:
     @cached_property
     def _may_be_zero(self) -> Mask:
         allowed = (self.bounds[0] <= 0) & (self.bounds[1] >= 0)
-        for rows, piece in self.slots:
-            allowed[rows] &= piece.atom._is_norm or piece.atom._is_elementwise
+        for rows, prox_term in self.slots:
+            allowed[rows] &= prox_term.atom._is_norm or prox_term.atom._is_elementwise
         return allowed
 
     @cached_property
@@ -168,41 +174,41 @@ class Lifted:
         for _, parts in self.placed:
             operators += parts.hessians + [square.operator for square in parts.squares]
         matrices = any(operator._in_python for operator in operators)
-        return matrices or any(piece.atom._in_python for _, piece in self.slots)
+        return matrices or any(prox_term.atom._in_python for _, prox_term in self.slots)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-        for rows, piece in self.slots:
-            if piece.bounds is not None:
-                lower[rows], upper[rows] = piece.bounds
+        for rows, prox_term in self.slots:
+            if prox_term.bounds is not None:
+                lower[rows], upper[rows] = prox_term.bounds
         return lower, upper
 
     @cached_property
     def free(self) -> Mask:
         """The entries of z that no function or bound touches."""
         free = np.ones(self.size, bool)
-        for rows, piece in self.slots:
-            lower, upper = piece.bounds or (-np.inf, np.inf)
-            free[rows] = np.isinf(lower) & np.isinf(upper) & piece.is_box_at()
+        for rows, prox_term in self.slots:
+            lower, upper = prox_term.bounds or (-np.inf, np.inf)
+            free[rows] = np.isinf(lower) & np.isinf(upper) & prox_term.is_box_at()
         return free
 
     @cached_property
     def fixed(self) -> Mask:
         """The entries of z that can take only one value, and may have a penalty of their own."""
         fixed = self.bounds[0] == self.bounds[1]
-        for rows, piece in self.slots:
-            fixed[rows] &= piece.ties is None
+        for rows, prox_term in self.slots:
+            fixed[rows] &= prox_term.ties is None
         return fixed
 
     @cached_property
     def ties(self) -> Indices | None:
         """Labels for the entries of z that must share a penalty, or `None` if none must."""
-        if all(piece.ties is None for _, piece in self.slots):
+        if all(prox_term.ties is None for _, prox_term in self.slots):
             return None
         labels, used = np.empty(self.size, np.intp), 0
-        for rows, piece in self.slots:
-            own = np.arange(piece.size) if piece.ties is None else piece.ties
+        for rows, prox_term in self.slots:
+            own = np.arange(prox_term.size) if prox_term.ties is None else prox_term.ties
             labels[rows] = used + own
             used += own.max() + 1
         return labels
@@ -229,10 +235,10 @@ class Lifted:
         return None
 
 
-def _shared_parts(problem: Problem, size: int) -> Parts:
-    """The parts of `smooth`. The blocks own the variables, so its own piece gets a copy."""
+def _shared_parts(problem: Problem, size: int) -> CanonicalTerms:
+    """The parts of `smooth`. The blocks own the variables, so its own prox term gets a copy."""
     assert problem.smooth is not None
-    parts = Parts(problem.smooth, problem.smooth._variable_shape([(size,)]) or (size,))
+    parts = CanonicalTerms(problem.smooth, problem.smooth._variable_shape([(size,)]) or (size,))
     if not parts.own.is_box:
         parts.coupled.append(Coupled(parts.own, Identity(parts.shape), 0.0))
     return parts

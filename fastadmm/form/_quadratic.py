@@ -7,7 +7,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled, zeros_view
-from fastadmm.functions import Parts
+from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Tile, Tiled
 from fastadmm_kernels.runtime.team import Team
 
@@ -22,7 +22,7 @@ class Evaluation(NamedTuple):
 class JointQuadratic:
     """½xᵀPx + ½ Σ V·(Fx − b)² + ½ Σ curvature·(x − centre)² + slopeᵀx + constant."""
 
-    def __init__(self, placed: list[tuple[int, Parts]], size: int, team: Team) -> None:
+    def __init__(self, placed: list[tuple[int, CanonicalTerms]], size: int, team: Team) -> None:
         has_separable = any(np.any(p.curvature) or np.any(p.slope) for _, p in placed)
         zeros: Callable[[int], Array] = np.zeros if has_separable else zeros_view
         self.curvature, self.centre, self.slope = zeros(size), zeros(size), zeros(size)
@@ -54,7 +54,7 @@ class JointQuadratic:
         if not self.slope.flags.writeable:
             self.curvature, self.slope = np.zeros((2, len(self.slope)))
 
-    def add_separable(self, columns: slice, parts: Parts) -> None:
+    def add_separable(self, columns: slice, parts: CanonicalTerms) -> None:
         self.slope[columns] += parts.slope
         if np.any(parts.curvature):
             old, total = self.curvature[columns], self.curvature[columns] + parts.curvature

@@ -44,7 +44,7 @@ class Scaling:
         if quadratic.is_curved or quadratic.hessian._tiles:
             self.curvatures = quadratic.curvature + lifted.step.hessian_diagonal()
         if quadratic.squares._tiles:
-            squares = quadratic.squares._energy(quadratic.weights, adjoint=True)
+            squares = quadratic.squares._squared_product(quadratic.weights, adjoint=True)
             self.curvatures = self.curvatures + squares
         self.is_curved = bool(self.curvatures.any())
         self.metric = equilibrate(lifted, self.curvatures)
@@ -75,8 +75,8 @@ class Scaling:
         lifted, root, n = self.lifted, np.sqrt(self.metric), self.lifted.variables
         self.start, one = start, self.typical_root
         slopes = np.zeros(lifted.size)
-        for rows, piece in lifted.slots:
-            slopes[rows] = piece.slope()
+        for rows, prox_term in lifted.slots:
+            slopes[rows] = prox_term.slope()
         self.add_smooth_slopes(slopes)
         slopes[:n] += abs(lifted.quadratic.slope)
         slopes /= root
@@ -103,8 +103,8 @@ class Scaling:
         """How far the sets force x to go, and where the quadratic alone would put it."""
         lifted, n = self.lifted, self.lifted.variables
         centres, extents = np.zeros((2, lifted.size))
-        for rows, piece in lifted.slots:
-            centres[rows] = piece.centre()
+        for rows, prox_term in lifted.slots:
+            centres[rows] = prox_term.centre()
         centres[n:] += abs(lifted.offset) * ~lifted.free[n:]
         centres *= root
         whole = _spread_over(centres, n)
@@ -114,14 +114,14 @@ class Scaling:
         del centres
 
         sides = Magnitudes()
-        for rows, piece in lifted.slots:
-            for side in piece.extents():
+        for rows, prox_term in lifted.slots:
+            for side in prox_term.extents():
                 extents[rows] = side
                 sides.add(extents[rows] * root[rows])
         limit, widest = sides.below_gap(GAP, 0.0, self.typical_root), sides.largest
         extents[:] = 0
-        for rows, piece in lifted.slots:
-            for side in piece.extents():
+        for rows, prox_term in lifted.slots:
+            for side in prox_term.extents():
                 scaled = side * root[rows]
                 np.maximum(extents[rows], scaled * (scaled <= 2 * limit), out=extents[rows])
         extent = typical(extents) if limit else 0.0
@@ -155,11 +155,11 @@ class Scaling:
 
     def add_smooth_slopes(self, slopes: Array) -> None:
         """Nothing is known of a user's smooth function but its gradient at the start."""
-        slots = [slot for slot in self.lifted.slots if isinstance(slot.piece.atom, Smooth)]
+        slots = [slot for slot in self.lifted.slots if isinstance(slot.prox_term.atom, Smooth)]
         image = self.lifted.image(self.start) if slots else self.start
-        for rows, piece in slots:
+        for rows, prox_term in slots:
             with np.errstate(all="ignore"):
-                slopes[rows] = np.nan_to_num(abs(piece.gradient(image[rows])), posinf=0.0)
+                slopes[rows] = np.nan_to_num(abs(prox_term.gradient(image[rows])), posinf=0.0)
 
 
 def _limit(values: Array, one: float) -> float:

@@ -3,11 +3,11 @@
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import Function, Sum, Term
 from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron
+from fastadmm.functions._canonical import CanonicalTerms, Coupled, Square
 from fastadmm.functions._groups import L21, GroupL2, GroupNorm, block_threshold
 from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
-from fastadmm.functions._parts import Coupled, Parts, Square
-from fastadmm.functions._piece import Piece, fuse
+from fastadmm.functions._prox_term import ProxTerm, fuse
 from fastadmm.functions._quadratic import (
     LeastSquares,
     Linear,

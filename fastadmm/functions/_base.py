@@ -40,7 +40,11 @@ class Term:
         argument = self.argument(x)
         if not self.atom._is_set:
             return self.scale * self.atom._value(argument)
-        sizes = x if self.operator is None else np.sqrt(self.operator._energy(x.reshape(-1) ** 2))
+        sizes = (
+            x
+            if self.operator is None
+            else np.sqrt(self.operator._squared_product(x.reshape(-1) ** 2))
+        )
         slack = MEMBERSHIP * max(largest(sizes), largest(argument))
         return 0.0 if self.atom._distance(argument) <= slack else math.inf
 
@@ -137,13 +141,15 @@ class Function:
 
         Where that has no closed form, it is solved for, to a relative accuracy of 1e-11.
         """
-        from fastadmm.functions._parts import Parts  # it builds on the functions themselves
+        from fastadmm.functions._canonical import (
+            CanonicalTerms,  # it builds on the functions themselves
+        )
 
         point, shape = self._point(v, "v")
         step = check.number(step, "step", above=0)
         for term in self._terms():
             term.atom._check_prox()
-        kernel = Parts(self, point.shape).closed_form()
+        kernel = CanonicalTerms(self, point.shape).closed_form()
         if kernel is None:
             return Function._iterative_prox(self, point, step).reshape(shape)
         return kernel(point.reshape(-1), step).reshape(shape)

@@ -32,8 +32,8 @@ class IterativeSolver(LinearSolver):
         self.step = step
         self.diagonal, self.preconditioner = np.ones((2, step.variables))
         self.weights = np.concatenate([np.ones(step.rows), step.square_weights])
-        self.fixed_energy = step.hessian_diagonal()
-        self.fixed_energy += step.squares._energy(step.square_weights, adjoint=True)
+        self.fixed_squared_norms = step.hessian_diagonal()
+        self.fixed_squared_norms += step.squares._squared_product(step.square_weights, adjoint=True)
         self.kernel = ConjugateGradients(
             step.hessian._kernel(team),
             step.matrix._kernel(team),
@@ -56,8 +56,10 @@ class IterativeSolver(LinearSolver):
         self.restart(np.zeros_like(diagonal))
 
     def precondition(self) -> None:
-        row_energy = self.step.matrix._energy(self.weights[: self.step.rows], adjoint=True)
-        self.preconditioner[:] = 1 / (self.diagonal + self.fixed_energy + row_energy)
+        squared_row_norms = self.step.matrix._squared_product(
+            self.weights[: self.step.rows], adjoint=True
+        )
+        self.preconditioner[:] = 1 / (self.diagonal + self.fixed_squared_norms + squared_row_norms)
 
     def restart(self, guess: Array) -> None:
         self.kernel.restart(guess)

@@ -115,7 +115,9 @@ class SpectralSolver(IterativeSolver):
         for tile, own in zip(tiles, symbols, strict=True):
             weights = self.weights[tile.rows]
             if own is None:
-                symbol = symbol + float(tile.operator._energy(weights, adjoint=True).mean())
+                symbol = symbol + float(
+                    tile.operator._squared_product(weights, adjoint=True).mean()
+                )
             else:
                 symbol = symbol + float(weights.mean()) * own
         self.inverse.symbol = 1 / symbol

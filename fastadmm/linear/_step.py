@@ -54,7 +54,9 @@ class LinearStep:
         for tile in self.hessian._tiles:
             entries = tile.operator._stored()
             if entries is None:  # the norm of a row bounds its diagonal entry
-                diagonal[tile.rows] += tile.operator._energy(np.ones(tile.operator.shape[0])) ** 0.5
+                diagonal[tile.rows] += (
+                    tile.operator._squared_product(np.ones(tile.operator.shape[0])) ** 0.5
+                )
             else:
                 diagonal[tile.rows] += entries.diagonal()
         return np.maximum(diagonal, 0.0)

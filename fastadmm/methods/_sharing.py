@@ -57,5 +57,8 @@ class SharingADMM(SweepMethod):
 
 
 def _lipschitz(step: Step) -> float:
-    own = sum(piece.scale * (piece.atom._lipschitz() or 0.0) for piece in step.group.pieces)
+    own = sum(
+        prox_term.scale * (prox_term.atom._lipschitz() or 0.0)
+        for prox_term in step.group.prox_terms
+    )
     return step.lipschitz + float(np.max(step.group.curvature)) + own

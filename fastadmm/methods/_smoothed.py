@@ -172,7 +172,7 @@ class SmoothedIteration(SweepIteration):
             step.finish(step.basic, 0.0 if given.step else step.gram.norms, 0.0)
             step.run.searches = not (smooth.is_known or given.step)
             step.extra_work = smooth.work() * (
-                1 if not smooth.pieces and not smooth.squares else step.group.blocks
+                1 if not smooth.prox_terms and not smooth.squares else step.group.blocks
             )
         kernel = Smoothed([step.run for step in steps], layout.rows, team, centres)
         super().__init__(scaling, options, layout, steps, kernel, given.dual_step)
@@ -189,8 +189,10 @@ class SmoothedIteration(SweepIteration):
         """Bounds on the size of the Hessian, and on its negative part."""
         values = ritz_values(smooth.curvature_product, smooth.size, 60) if smooth else np.zeros(1)
         lipschitz, concavity = float(abs(values).max()), max(-float(values[0]), 0.0)
-        doubtful = [placed for placed in smooth.pieces if not placed[1].piece.atom._is_convex()]
-        concavity += SmoothPart(smooth.size, pieces=doubtful).lipschitz(30)
+        doubtful = [
+            placed for placed in smooth.prox_terms if not placed[1].prox_term.atom._is_convex()
+        ]
+        concavity += SmoothPart(smooth.size, prox_terms=doubtful).lipschitz(30)
         if not smooth.is_known and self.gradient is not None:
             lower, upper = map(layout.gather, layout.lifted.bounds)
             here = np.clip(layout.gather(layout.lifted.image(start)), lower, upper)
@@ -202,7 +204,7 @@ class SmoothedIteration(SweepIteration):
 
     def exact_diagonal(self, smooth: SmoothPart) -> Array | None:
         """The Hessian's diagonal, if that is all the curvature that a block has."""
-        if self.plain or smooth.pieces or any(step.group.widest > 1 for step in self.steps):
+        if self.plain or smooth.prox_terms or any(step.group.widest > 1 for step in self.steps):
             return None
         diagonal = np.zeros(smooth.size)
         for start, hessian in smooth.hessians:
@@ -211,7 +213,7 @@ class SmoothedIteration(SweepIteration):
                 return None
             diagonal[start : start + hessian.shape[0]] += entries.diagonal()
         for start, (operator, weights, _) in smooth.squares:
-            diagonal[start : start + operator.shape[1]] += operator._energy(
+            diagonal[start : start + operator.shape[1]] += operator._squared_product(
                 filled(weights, operator.shape[0]), True
             )
         return diagonal

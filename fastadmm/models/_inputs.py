@@ -27,7 +27,7 @@ def regression_design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Ope
     if isinstance(operator, StoredMatrix):
         operator = Design(operator)
         # The norms of the columns are needed anyway, and they are finite only if the entries are.
-        if not all_finite(operator.column_energy):
+        if not all_finite(operator.squared_column_norms):
             as_operator(A, "A")
     elif operator._diagonal() is not None:
         as_operator(A, "A")

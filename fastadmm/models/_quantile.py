@@ -93,7 +93,7 @@ def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:
     columns = matrix.shape[1]
     if not 0 < columns <= MOST_VERTEX_COLUMNS or not len(target):
         return x
-    misfit, units = target - matrix._apply(x, False), np.sqrt(matrix.column_energy) + 1e-300
+    misfit, units = target - matrix._apply(x, False), np.sqrt(matrix.squared_column_norms) + 1e-300
     count = min(len(target), max(8 * columns, 10**6 // columns**2))
     rows = np.argpartition(abs(misfit), count - 1)[:count]
     rows = rows[np.argsort(abs(misfit[rows]))]

@@ -83,8 +83,8 @@ class Adjoint(Operator):
         matrix = self._inner._stored()
         return None if matrix is None else matrix.T
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
-        return self._inner._energy(weights, not adjoint)
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        return self._inner._squared_product(weights, not adjoint)
 
     def _adjoint(self) -> Operator:
         return self._inner
@@ -157,11 +157,11 @@ class Composed(Operator):
             return None
         return right[0][left[0]], left[1] * right[1][left[0]]
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         if self._left._diagonal() is None and self._right._diagonal() is None:
-            return super()._energy(weights, adjoint)
+            return super()._squared_product(weights, adjoint)
         first, second = (self._left, self._right) if adjoint else (self._right, self._left)
-        return second._energy(first._energy(weights, adjoint), adjoint)
+        return second._squared_product(first._squared_product(weights, adjoint), adjoint)
 
 
 def _entries_in_lines(matrix: Stored) -> Array:

@@ -16,9 +16,9 @@ from fastadmm_kernels.linalg.matrices import Matrix, Procedure
 from fastadmm_kernels.runtime.team import Team
 
 # Up to this size, a product for each unit vector is affordable and gives exact norms.
-EXACT_ENERGY_SIDE = 32
+EXACT_NORM_SIDE = 32
 # Random products for a larger operator. Scaling needs the norms only within a small factor.
-ENERGY_PROBES = 8
+NORM_PROBES = 8
 
 Basis = Literal["dct", "fft"]
 
@@ -105,21 +105,21 @@ class Operator(LinearOperator):
         """The few rows that would make it periodic, and the FFT symbol that it has with them."""
         return None
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         """The product with the matrix of squared entries. Here it is estimated by probing."""
         kernel, roots, size = self._kernel(Team()), np.sqrt(weights), weights.size
-        if size <= EXACT_ENERGY_SIDE:
+        if size <= EXACT_NORM_SIDE:
             probes = list(np.eye(size))
         else:
-            probes = [random_signs(size, k) / ENERGY_PROBES**0.5 for k in range(ENERGY_PROBES)]
-        energy = np.zeros(self.shape[adjoint])
+            probes = [random_signs(size, k) / NORM_PROBES**0.5 for k in range(NORM_PROBES)]
+        squared_norms = np.zeros(self.shape[adjoint])
         for probe in probes:
-            energy += kernel.multiply(roots * probe, adjoint=adjoint) ** 2
-        if size > EXACT_ENERGY_SIDE and energy.size:
+            squared_norms += kernel.multiply(roots * probe, adjoint=adjoint) ** 2
+        if size > EXACT_NORM_SIDE and squared_norms.size:
             # Estimates within their own noise of the mean say no more than the mean does.
-            mean = energy.mean()
-            energy[(0.05 * mean < energy) & (energy < 5 * mean)] = mean
-        return energy
+            mean = squared_norms.mean()
+            squared_norms[(0.05 * mean < squared_norms) & (squared_norms < 5 * mean)] = mean
+        return squared_norms
 
     def _apply(self, x: Any, adjoint: bool) -> Any:
         if np.iscomplexobj(x):

@@ -61,29 +61,31 @@ class Design(Operator):
             return self.sparse_columns(np.arange(self.shape[1])) if self.means is None else None
         return self.columns(np.arange(self.shape[1]))
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         if adjoint and weights.size and weights.min() == weights.max():
-            return weights[0] * self.column_energy
+            return weights[0] * self.squared_column_norms
         if self.means is None and not (self.is_weighted or self.ones):
-            return self.inner._energy(weights, adjoint)
+            return self.inner._squared_product(weights, adjoint)
         if self.means is not None:
-            return super()._energy(weights, adjoint)
+            return super()._squared_product(weights, adjoint)
         if adjoint:
             squares = weights * self.roots**2
-            return np.append(self.inner._energy(squares, True), [squares.sum()][: self.ones])
-        own = self.inner._energy(weights[: self.inner.shape[1]])
+            return np.append(
+                self.inner._squared_product(squares, True), [squares.sum()][: self.ones]
+            )
+        own = self.inner._squared_product(weights[: self.inner.shape[1]])
         return self.roots**2 * (own + self.ones * weights[-1])
 
     @cached_property
-    def column_energy(self) -> Array:
+    def squared_column_norms(self) -> Array:
         if isinstance(self.inner, StoredMatrix) and not self.is_weighted:
-            energy = self.inner._column_energy()
+            squared_norms = self.inner._squared_column_norms()
         else:
-            energy = self.inner._energy(self.roots**2, True)
+            squared_norms = self.inner._squared_product(self.roots**2, True)
         if self.means is not None:
-            raw, energy = energy, energy - self.total * self.means**2
-            energy[energy < 1e-13 * raw] = 0  # a constant column, but for rounding
-        return np.append(energy, self.total) if self.ones else energy
+            raw, squared_norms = squared_norms, squared_norms - self.total * self.means**2
+            squared_norms[squared_norms < 1e-13 * raw] = 0  # a constant column, but for rounding
+        return np.append(squared_norms, self.total) if self.ones else squared_norms
 
     def columns(self, chosen: Indices) -> Array:
         """These columns as a dense array."""

@@ -35,7 +35,7 @@ class Scaling(Operator):
     def _single_entries(self) -> tuple[Indices, Array]:
         return np.arange(self.shape[0]), filled(self._entries, self.shape[0])
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return self._entries**2 * weights
 
     def _entry_values(self) -> Array:

@@ -89,5 +89,5 @@ class Convolution(Procedural):
     def _is_shift_invariant(self) -> bool:
         return True
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return np.full(len(weights), weights.mean() * np.sum(self._wrapped**2))

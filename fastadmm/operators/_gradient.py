@@ -81,7 +81,7 @@ class Gradient(Procedural):
         steps = np.arange(1, values.shape[axis] + 1)
         return values.take(steps, axis, mode="wrap" if self._periodic else "clip")
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         # A row of the Neumann boundary, which is empty, is counted like the others.
         if not adjoint:
             grid = weights.reshape(self.input_shape)

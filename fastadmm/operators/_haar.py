@@ -57,5 +57,5 @@ class Haar(Procedural):
     def _symbol(self, basis: Basis) -> Values:
         return 1.0
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return np.full(len(weights), weights.mean())

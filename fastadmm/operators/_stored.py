@@ -28,11 +28,11 @@ class StoredMatrix(Operator):
     def _stored(self) -> Stored:
         return self._matrix
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
-        return self._lines(Team()).energy(weights, adjoint == self._by_rows)
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        return self._lines(Team()).squared_product(weights, adjoint == self._by_rows)
 
-    def _column_energy(self) -> Array:
-        return self._lines(Team()).energy(None, self._by_rows)
+    def _squared_column_norms(self) -> Array:
+        return self._lines(Team()).squared_product(None, self._by_rows)
 
     def _entry_values(self) -> Array:
         return (self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data).ravel(

@@ -46,12 +46,12 @@ class Tiled(Operator):
     def _work(self) -> float:
         return sum(tile.operator._work() + 20 for tile in self._tiles)
 
-    def _energy(self, weights: Array, adjoint: bool = False) -> Array:
-        energy = np.zeros(self.shape[adjoint])
+    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        squared_norms = np.zeros(self.shape[adjoint])
         for tile in self._tiles:
             source, target = (tile.rows, tile.columns) if adjoint else (tile.columns, tile.rows)
-            energy[target] += tile.operator._energy(weights[source], adjoint)
-        return energy
+            squared_norms[target] += tile.operator._squared_product(weights[source], adjoint)
+        return squared_norms
 
     def _stored(self) -> Stored | None:
         parts = [tile.operator._stored() for tile in self._tiles]

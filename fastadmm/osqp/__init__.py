@@ -2,10 +2,16 @@
 
 from typing import Any
 
-from fastadmm.osqp._constants import OSQPException, SolverError, SolverStatus, constant
+from fastadmm.osqp._constants import (
+    INTERFACE_VERSION,
+    OSQPException,
+    SolverError,
+    SolverStatus,
+    constant,
+)
 from fastadmm.osqp._solver import OSQP
 
-__version__ = "1.1.0"  # of the interface, which programs test to choose names and status values
+__version__ = INTERFACE_VERSION
 
 
 def default_algebra() -> str:

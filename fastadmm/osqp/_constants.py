@@ -4,6 +4,7 @@ import math
 from enum import IntEnum
 from typing import Any
 
+INTERFACE_VERSION = "1.1.0"  # programs test it to choose names and status values
 INFINITY = 1e30
 
 

@@ -12,6 +12,7 @@ from fastadmm._types import Array
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
     INFINITY,
+    INTERFACE_VERSION,
     STATUS_TEXT,
     NotSupportedError,
     OSQPException,
@@ -255,9 +256,7 @@ class OSQP:
         return self.n, self.m
 
     def version(self) -> str:
-        from fastadmm.osqp import __version__
-
-        return __version__
+        return INTERFACE_VERSION
 
     def constant(self, which: str) -> Any:
         return constant(which)

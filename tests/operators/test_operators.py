@@ -47,8 +47,8 @@ def test_products_match_the_dense_matrix(name, rng):
     assert (A @ x.reshape(A.input_shape)).shape == A.output_shape
     assert_allclose(lsqr(A, y, atol=1e-13, btol=1e-13)[0], np.linalg.pinv(dense) @ y, atol=1e-6)
     if name != "sum":  # where tiles overlap, the energy is only an estimate
-        assert_allclose(A._energy(x**2), dense**2 @ x**2, atol=1e-12)
-        assert_allclose(A._energy(y**2, adjoint=True), y**2 @ dense**2, atol=1e-12)
+        assert_allclose(A._squared_product(x**2), dense**2 @ x**2, atol=1e-12)
+        assert_allclose(A._squared_product(y**2, adjoint=True), y**2 @ dense**2, atol=1e-12)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3])

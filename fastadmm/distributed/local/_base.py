@@ -79,7 +79,7 @@ class LocalQuadratic(Factored):
     @cached_property
     def stiffness(self) -> Array:
         quadratic, step = self.lifted.quadratic, self.lifted.step
-        squares = step.squares._energy(quadratic.weights, adjoint=True)
+        squares = step.squares._squared_product(quadratic.weights, adjoint=True)
         return 0.3 * (squares + quadratic.curvature + step.hessian_diagonal())
 
     def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
@@ -105,7 +105,10 @@ class LocalBlock:
 
     @cached_property
     def column_norms(self) -> Array:
-        return np.sqrt(self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)) + 1e-300
+        return (
+            np.sqrt(self.matrix._squared_product(np.ones(self.matrix.shape[0]), adjoint=True))
+            + 1e-300
+        )
 
     def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
         misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))

@@ -35,7 +35,7 @@ class LocalLogistic(Factored):
 
     @cached_property
     def stiffness(self) -> Array:
-        return 0.15 * self.loss.curvature * self.loss.design.column_energy
+        return 0.15 * self.loss.curvature * self.loss.design.squared_column_norms
 
     def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
         def value(fit: Fit) -> float:

@@ -44,11 +44,11 @@ class Centre:
 
     def clipped(self, v: Array, rho: Array) -> Array:
         """A point that the map moves as it does v, so that an outlier does not swamp the move."""
-        piece, is_alone = self.parts.own, len(self.parts.terms) == 1
-        margin = piece.atom._linear_beyond(piece.shape) if piece.l1 is None else 0.0
-        if margin is None or not is_alone or piece.shift is not None or piece.is_box:
+        prox_term, is_alone = self.parts.own, len(self.parts.terms) == 1
+        margin = prox_term.atom._linear_beyond(prox_term.shape) if prox_term.l1 is None else 0.0
+        if margin is None or not is_alone or prox_term.shift is not None or prox_term.is_box:
             return v
-        reach = margin + 4 * piece.slope() / rho  # twice the steepest slope is within that
+        reach = margin + 4 * prox_term.slope() / rho  # twice the steepest slope is within that
         return np.clip(v, -reach, reach)
 
     def prox(self, v: Array, rho: Array) -> Array:

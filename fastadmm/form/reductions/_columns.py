@@ -14,7 +14,7 @@ from fastadmm._samples import quantile, sample_places, spread
 from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import filled
 from fastadmm.form.reductions._base import Draft, Reduction
-from fastadmm.functions import Parts
+from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Design, Operator, StoredMatrix, from_stored
 
 OFFSET_RATIO = 100.0  # of a column's level to its spread; a lower one costs under two digits
@@ -111,7 +111,7 @@ def _centre_other_blocks(draft: Draft, k: int, free: Indices) -> None:
                 draft.reductions.append(Substitution(place, np.ones((1, 1)), others, levels[None]))
 
 
-def free_variables(parts: Parts) -> Indices:
+def free_variables(parts: CanonicalTerms) -> Indices:
     """Those that no term touches but through a matrix."""
     own, none = parts.own, np.zeros(0, np.intp)
     if parts.hessians or len(parts.shape) != 1 or not own.separates_zero_weights:

@@ -122,7 +122,9 @@ def shrink_hot_pixels(draft: Draft) -> None:
     ):
         return
     data, curvature = filled(parts.centre, parts.size), np.ravel(parts.curvature)
-    slope = sum(float(np.max(p.slope())) for p in (parts.own, *(c.piece for c in parts.coupled)))
+    slope = sum(
+        float(np.max(p.slope())) for p in (parts.own, *(c.prox_term for c in parts.coupled))
+    )
     move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
     if not data.max() - data.min() > PIXEL_REACH * move > 0:
         return

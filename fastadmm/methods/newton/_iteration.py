@@ -48,7 +48,7 @@ class NewtonFinisher:
     needs_pairs: bool = True
 
     def suits(self, lifted: Lifted) -> bool:
-        return all(piece.kink() is not None for _, piece in lifted.slots)
+        return all(prox_term.kink() is not None for _, prox_term in lifted.slots)
 
     def work(self, lifted: Lifted, linear: LinearSolver) -> float:
         return EXPECTED_STEPS * step_work(lifted, linear)

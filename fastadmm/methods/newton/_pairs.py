@@ -11,8 +11,8 @@ def interior_pairs(lifted: Lifted, units: Array, z: Array, y: Array, margin: flo
     """They start near (z, y), and `margin` times its typical size away from zero."""
     (lower, upper), root = lifted.bounds, np.sqrt(units)
     corner, left, right = np.zeros((3, lifted.size))
-    for rows, piece in lifted.slots:
-        corner[rows], left[rows], right[rows] = piece.kink() or (0.0, 0.0, 0.0)
+    for rows, prox_term in lifted.slots:
+        corner[rows], left[rows], right[rows] = prox_term.kink() or (0.0, 0.0, 0.0)
     fixed = lower == upper
     equal, kinked = np.flatnonzero(fixed), np.flatnonzero((left < right) & ~fixed)
     below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastadmm._types import Indices, Values
-from fastadmm.functions import Piece, SmoothPart, UserFunction
+from fastadmm.functions import ProxTerm, SmoothPart, UserFunction
 from fastadmm.linear import most_factor_entries, with_entries
 from fastadmm.operators import Operator, Tile, Tiled, by_columns
 from fastadmm_kernels.prox import proximal
@@ -18,7 +18,7 @@ class BlockGroup:
     label: str
     cuts: Indices
     matrix: Operator
-    pieces: list[Piece]
+    prox_terms: list[ProxTerm]
     smooth: SmoothPart
     curvature: Values = 0.0
     centre: Values = 0.0
@@ -39,39 +39,39 @@ class BlockGroup:
 
     @property
     def is_quadratic(self) -> bool:
-        return not self.smooth.pieces and all(p.is_box and not p.box for p in self.pieces)
+        return not self.smooth.prox_terms and all(p.is_box and not p.box for p in self.prox_terms)
 
     @property
     def calls_users(self) -> bool:
         """Whether a step runs a user's function, or any other that can raise an error."""
-        pieces = self.pieces + [term.piece for _, term in self.smooth.pieces]
-        theirs = any(isinstance(p.atom, UserFunction) or p.atom._in_python for p in pieces)
+        prox_terms = self.prox_terms + [term.prox_term for _, term in self.smooth.prox_terms]
+        theirs = any(isinstance(p.atom, UserFunction) or p.atom._in_python for p in prox_terms)
         return theirs or self.matrix._in_python or self.smooth.in_python
 
     def prox(self) -> proximal.Prox:
-        kernels = [kernel for piece in self.pieces if (kernel := piece.kernel())]
+        kernels = [kernel for prox_term in self.prox_terms if (kernel := prox_term.kernel())]
         return kernels[0] if len(kernels) == 1 else proximal.Stack(kernels)
 
     def tied_max(self, values: Values) -> Values:
         """The least bound on `values` that is even over the entries that must share a step."""
-        if not isinstance(values, np.ndarray) or all(p.ties is None for p in self.pieces):
+        if not isinstance(values, np.ndarray) or all(p.ties is None for p in self.prox_terms):
             return values
         bound, start = values.copy(), 0
-        for piece in self.pieces:
-            own, start = bound[start : start + piece.size], start + piece.size
-            if piece.ties is not None:
-                peaks = np.zeros(piece.size)
-                np.maximum.at(peaks, piece.ties, own)
-                own[:] = peaks[piece.ties]
+        for prox_term in self.prox_terms:
+            own, start = bound[start : start + prox_term.size], start + prox_term.size
+            if prox_term.ties is not None:
+                peaks = np.zeros(prox_term.size)
+                np.maximum.at(peaks, prox_term.ties, own)
+                own[:] = peaks[prox_term.ties]
         return bound
 
 
-def finest_cuts(piece: Piece) -> Indices:
-    if piece.ties is None:
-        return np.arange(piece.size + 1)
-    cuts = np.concatenate([[0], np.flatnonzero(np.diff(piece.ties)) + 1, [piece.size]])
-    kernel = piece.kernel()
-    return cuts if kernel and kernel.separates(cuts) else np.array([0, piece.size])
+def finest_cuts(prox_term: ProxTerm) -> Indices:
+    if prox_term.ties is None:
+        return np.arange(prox_term.size + 1)
+    cuts = np.concatenate([[0], np.flatnonzero(np.diff(prox_term.ties)) + 1, [prox_term.size]])
+    kernel = prox_term.kernel()
+    return cuts if kernel and kernel.separates(cuts) else np.array([0, prox_term.size])
 
 
 def tiles_of(matrix: Operator) -> list[Tile]:

@@ -26,14 +26,14 @@ class GramBounds:
         self.margin = 1.0  # the most by which `norms` may be too high
 
     @cached_property
-    def energy(self) -> Array:
-        return self.matrix._energy(np.ones(self.matrix.shape[0]), adjoint=True)
+    def squared_norms(self) -> Array:
+        return self.matrix._squared_product(np.ones(self.matrix.shape[0]), adjoint=True)
 
     @cached_property
     def diagonal(self) -> Array | None:
         """The diagonal of the Gram matrices, if they have nothing else."""
         if self.group.widest == 1 and self.group.blocks > 1:
-            return self.energy
+            return self.squared_norms
         probe, other = np.random.default_rng(0).uniform(1, 2, (2, self.group.size))
         diagonal = self.product(probe) / probe
         error = abs(self.product(other) - diagonal * other)
@@ -50,8 +50,10 @@ class GramBounds:
         """A bound that follows the size of each column, so that small ones take long steps."""
         if self.diagonal is not None:
             return self.group.tied_max(self.diagonal)
-        floor = 1e-12 * self.per_entry(np.maximum.reduceat(self.energy, self.group.cuts[:-1]))
-        shape = np.asarray(self.group.tied_max(np.maximum(self.energy, floor + 1e-300)))
+        floor = 1e-12 * self.per_entry(
+            np.maximum.reduceat(self.squared_norms, self.group.cuts[:-1])
+        )
+        shape = np.asarray(self.group.tied_max(np.maximum(self.squared_norms, floor + 1e-300)))
         return shape * self.eigenvalues(shape**-0.5)
 
     def per_entry(self, values: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastadmm._types import Array, Values
 from fastadmm.form import Iterate, Lifted
-from fastadmm.functions import Piece, Smooth, SmoothPart
+from fastadmm.functions import ProxTerm, Smooth, SmoothPart
 from fastadmm.methods.sweeps._block_groups import (
     BlockGroup,
     finest_cuts,
@@ -42,20 +42,22 @@ class Layout:
                 self.groups.append(self.given_group(k, tiles[start], smooth_rows))
                 self.places.append(slice(start, start + parts.size))
         self.given = len(self.groups)
-        for rows, piece in lifted.slots:
-            is_equality = piece.is_box and piece.box and not any(map(np.any, piece.bounds or ()))
+        for rows, prox_term in lifted.slots:
+            is_equality = (
+                prox_term.is_box and prox_term.box and not any(map(np.any, prox_term.bounds or ()))
+            )
             if n <= rows.start < n + self.rows and not is_equality:
-                self.groups.append(self.added_group(rows.start - n, piece))
+                self.groups.append(self.added_group(rows.start - n, prox_term))
                 self.places.append(rows)
         self.starts = [0, *accumulate(group.size for group in self.groups)]
 
     def given_group(self, k: int, tiles: list[Tile], smooth_rows: bool) -> BlockGroup:
         problem, parts = self.lifted.problem, self.lifted.parts[k]
         cuts, own, smooth = problem.blocks[k]._cuts(parts.size), parts.own, SmoothPart(parts.size)
-        smooth.add(0, parts, with_pieces=not smooth_rows)
+        smooth.add(0, parts, with_prox_terms=not smooth_rows)
         if isinstance(own.atom, Smooth):
-            smooth.add_piece(0, own)
-            own = Piece(own.shape)
+            smooth.add_prox_term(0, own)
+            own = ProxTerm(own.shape)
         matrix = self.joined(parts.size, tiles, in_ranges=len(cuts) > 2)
         return BlockGroup(
             problem._label(k),
@@ -68,15 +70,15 @@ class Layout:
             parts.slope,
         )
 
-    def added_group(self, top: int, piece: Piece) -> BlockGroup:
-        tiles = [Tile(top, 0, Scaling(-1.0, (piece.size,)))]
-        smooth = SmoothPart(piece.size)
-        if isinstance(piece.atom, Smooth):
-            smooth.add_piece(0, piece)
-            piece = Piece(piece.shape)
-        cuts = np.array([0, piece.size], np.intp)
+    def added_group(self, top: int, prox_term: ProxTerm) -> BlockGroup:
+        tiles = [Tile(top, 0, Scaling(-1.0, (prox_term.size,)))]
+        smooth = SmoothPart(prox_term.size)
+        if isinstance(prox_term.atom, Smooth):
+            smooth.add_prox_term(0, prox_term)
+            prox_term = ProxTerm(prox_term.shape)
+        cuts = np.array([0, prox_term.size], np.intp)
         return BlockGroup(
-            "an added block", cuts, self.joined(piece.size, tiles, False), [piece], smooth
+            "an added block", cuts, self.joined(prox_term.size, tiles, False), [prox_term], smooth
         )
 
     def joined(self, size: int, tiles: list[Tile], in_ranges: bool) -> Operator:
@@ -96,7 +98,7 @@ class Layout:
                 scale_rows(squares, np.sqrt(quadratic.weights))._tiles,
             )
         for k, group in enumerate(self.groups):
-            group.cuts, shape = finest_cuts(group.pieces[0]), (group.size,)
+            group.cuts, shape = finest_cuts(group.prox_terms[0]), (group.size,)
             inner = tiles_of(group.matrix)
             group.matrix = in_column_form(Tiled(shape, (self.rows,), inner))
             own = [t._replace(left=0) for t in squares._tiles if t.left == self.starts[k]]
@@ -123,9 +125,9 @@ class Layout:
         quadratic, added = self.lifted.quadratic, np.zeros(size - self.lifted.variables)
         separable = (quadratic.curvature, quadratic.centre, quadratic.slope)
         curvature, centre, slope = (np.append(values, added) for values in separable)
-        pieces = [piece for group in self.groups for piece in group.pieces]
+        prox_terms = [prox_term for group in self.groups for prox_term in group.prox_terms]
         matrix, cuts = Tiled((size,), (self.rows,), tiles), np.array([0, size], np.intp)
-        return BlockGroup("the problem", cuts, matrix, pieces, smooth, curvature, centre, slope)
+        return BlockGroup("the problem", cuts, matrix, prox_terms, smooth, curvature, centre, slope)
 
     def orthonormalise(self) -> None:
         """Replace the rows of the constraint by an orthonormal basis of them."""

@@ -136,7 +136,7 @@ class Step:
         if group.is_quadratic and form is None and not group.smooth and group.widest <= NARROW:
             self.extra_work = 2.0 * group.widest * group.size
             run = exact.NarrowQuadratics(**self.parts)
-            return self.finish(run, self.gram.energy, group.curvature + weights)
+            return self.finish(run, self.gram.squared_norms, group.curvature + weights)
         if group.is_quadratic and group.blocks == 1:
             return self.wide_quadratic(form, weights)
         return self.inner_loop(form, weights)
@@ -158,11 +158,13 @@ class Step:
         )
         self.linear = linear_solver(step, self.team, "auto", exactly=True)
         self.diagonal = filled(group.curvature + weights, group.size)
-        self.fixed_energy = step.hessian_diagonal() + step.squares._energy(
+        self.fixed_squared_norms = step.hessian_diagonal() + step.squares._squared_product(
             step.square_weights, True
         )
         self.extra_work = self.linear.solve_work
-        return self.finish(exact.WideQuadratic(**self.parts), self.gram.energy, self.diagonal)
+        return self.finish(
+            exact.WideQuadratic(**self.parts), self.gram.squared_norms, self.diagonal
+        )
 
     def inner_loop(self, form: Operator | None, weights: Values) -> "Step":
         group = self.group
@@ -210,13 +212,15 @@ class Step:
             return
         rho *= 1 if self.run.spared else 1 + self.run.perturbation
         # A little damping, which has no effect on the fixed point, keeps the step unique.
-        energy = rho * self.gram.energy + self.fixed_energy
-        damping = (1e-14 if self.plain else 1e-8) * np.maximum(energy, 1e-6 * energy.max() or 1.0)
+        squared_norms = rho * self.gram.squared_norms + self.fixed_squared_norms
+        damping = (1e-14 if self.plain else 1e-8) * np.maximum(
+            squared_norms, 1e-6 * squared_norms.max() or 1.0
+        )
         self.linear.factor(self.diagonal + damping, np.full(self.group.matrix.shape[0], rho))
         self.run.set_system(self.linear.kernel)
 
     def work(self) -> float:
         group = self.group
         products = group.matrix._work() + (group.squares._work() if group.squares else 0)
-        proxes = sum(piece.atom._work(piece.shape) for piece in group.pieces)
+        proxes = sum(prox_term.atom._work(prox_term.shape) for prox_term in group.prox_terms)
         return 2 * products + group.smooth.work() + proxes + self.extra_work + 15 * group.blocks

@@ -17,7 +17,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled, inner, largest
 from fastadmm.core import Residuals, StoppingCriterion
 from fastadmm.form import Iterate, Lifted
-from fastadmm.functions import Custom, Parts, Piece, Smooth, Square
+from fastadmm.functions import CanonicalTerms, Custom, ProxTerm, Smooth, Square
 from fastadmm.linear import Transform
 from fastadmm.operators import Identity
 from fastadmm.structures.grid._splits import ProxSplit, Split, split_of
@@ -55,12 +55,12 @@ class GridCriterion(StoppingCriterion):
             parts.coupled, transform.symbols, transform.seams, strict=False
         ):
             assert symbol is not None
-            slope, gain = _typical_slope(term.piece), float(np.mean(symbol)) ** 0.5 or 1.0
+            slope, gain = _typical_slope(term.prox_term), float(np.mean(symbol)) ** 0.5 or 1.0
             self.splits.append(split_of(*term, slope / gain, team))
             self.term_splits.append(self.splits[-1])
             if seam is not None:
                 self.splits.append(
-                    split_of(Piece(seam.output_shape), seam, 0.0, slope / gain, team)
+                    split_of(ProxTerm(seam.output_shape), seam, 0.0, slope / gain, team)
                 )
             self.stiffness, self.slope = (
                 self.stiffness + slope / gain * symbol,
@@ -95,14 +95,14 @@ class GridCriterion(StoppingCriterion):
 
     def own_split(self) -> ProxSplit | None:
         """For the bounds and norms on x itself, and for a curvature that is not even."""
-        parts, piece = self.parts, self.parts.own
-        if piece.is_box and piece.box is None and not np.ndim(parts.curvature):
+        parts, prox_term = self.parts, self.parts.own
+        if prox_term.is_box and prox_term.box is None and not np.ndim(parts.curvature):
             return None
-        prox: Any = piece.kernel()
+        prox: Any = prox_term.kernel()
         if np.ndim(parts.curvature):
             prox = proximal.Tilted(prox, 1.0, parts.curvature, -parts.curvature * parts.centre)
-        metric = OWN_SHARE * self.slope + float(np.mean(piece.slope()))
-        return ProxSplit(Identity(parts.size), metric, self.lifted.team, piece, prox, 0.0)
+        metric = OWN_SHARE * self.slope + float(np.mean(prox_term.slope()))
+        return ProxSplit(Identity(parts.size), metric, self.lifted.team, prox_term, prox, 0.0)
 
     def measure(self, x: Array) -> tuple[float, float, float]:
         """Σ h and its excess, and their mean curvature in units of the metrics."""
@@ -137,7 +137,7 @@ class GridCriterion(StoppingCriterion):
         for split in self.splits:
             split.kernel.multiply(split.image, residual, adjoint=True, add=True)
         if own is not None and u is not None:
-            value, argument = own.piece.value(x), own.piece.argument(x).ravel()
+            value, argument = own.prox_term.value(x), own.prox_term.argument(x).ravel()
             objective, self.own_held = objective + value, value / (inner(argument, argument) or 1.0)
             residual += own.metric * self.level * (own.state - own.z)
             excess = abs(excess + self.move_residual(residual, u - x))
@@ -159,15 +159,17 @@ class GridCriterion(StoppingCriterion):
     def note_data(self, x: Array) -> None:
         """Set `ordinary_penalty` from the data, as carried back to the grid."""
         total, has_outliers = 0.0, False
-        for (piece, _, offset), split in zip(self.parts.coupled, self.term_splits, strict=True):
+        for (prox_term, _, offset), split in zip(self.parts.coupled, self.term_splits, strict=True):
             argument = split.kernel.multiply(x, split.image)
             argument -= offset
             sizes = abs(sample(argument, SAMPLE_SIZE))
             # In a flat image the outliers are all the differences, but the weight has a size too.
-            flat = FLAT * _typical_slope(piece) / self.curvature if self.curvature else math.inf
+            flat = FLAT * _typical_slope(prox_term) / self.curvature if self.curvature else math.inf
             limit = OUTLYING * min(quantile(sizes[sizes > 0]) or flat, flat)
             has_outliers |= largest(argument) > OUTLYING * limit > 0
-            total += _typical_slope(piece) * len(argument) * float(np.minimum(sizes, limit).mean())
+            total += (
+                _typical_slope(prox_term) * len(argument) * float(np.minimum(sizes, limit).mean())
+            )
         self.ordinary_penalty = total if has_outliers else math.inf
 
     def move_residual(self, residual: Array, move: Array) -> float:
@@ -214,22 +216,23 @@ class GridCriterion(StoppingCriterion):
         return 1e-12 * sum(float(np.mean(weights)) * inner(b, b) for weights, b in squares)
 
 
-def _suits(parts: Parts) -> bool:
+def _suits(parts: CanonicalTerms) -> bool:
     """Whether the terms are finite and bounded below, so that there is an answer to be found."""
-    pieces = [term.piece for term in parts.coupled]
-    if parts.size < FEWEST_SAMPLES or parts.hessians or np.any(parts.slope) or not pieces:
+    prox_terms = [term.prox_term for term in parts.coupled]
+    if parts.size < FEWEST_SAMPLES or parts.hessians or np.any(parts.slope) or not prox_terms:
         return False
     if not any(term.operator._is_stencil for term in parts.coupled):
         return False
     if sum(side > 1 for side in parts.shape) < 2 and not parts.squares:
         return False
     is_finite = not any(
-        piece.box or piece.atom._is_set or piece.atom._in_python for piece in pieces
+        prox_term.box or prox_term.atom._is_set or prox_term.atom._in_python
+        for prox_term in prox_terms
     )
-    is_known = not any(isinstance(p.atom, Custom | Smooth) for p in (*pieces, parts.own))
-    has_slopes = all(_typical_slope(piece) > 0 for piece in pieces)
+    is_known = not any(isinstance(p.atom, Custom | Smooth) for p in (*prox_terms, parts.own))
+    has_slopes = all(_typical_slope(prox_term) > 0 for prox_term in prox_terms)
     return is_finite and is_known and has_slopes and parts.own.atom._is_elementwise
 
 
-def _typical_slope(piece: Piece) -> float:
-    return float(np.mean(piece.slope()))
+def _typical_slope(prox_term: ProxTerm) -> float:
+    return float(np.mean(prox_term.slope()))

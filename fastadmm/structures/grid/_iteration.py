@@ -55,8 +55,10 @@ class GridIteration(Algorithm):
             kernel.multiply(force, self.pull, adjoint=True, add=True)
         self.inverse, self.exact_part = (Filter(criterion.transform, self.team) for _ in range(2))
         self.rough = self.rough_solver() if criterion.rough else None
-        self.rough_energy = sum(
-            float(operator._energy(filled(weights, operator.shape[0]), adjoint=True).mean())
+        self.rough_curvature = sum(
+            float(
+                operator._squared_product(filled(weights, operator.shape[0]), adjoint=True).mean()
+            )
             for operator, weights, _ in criterion.rough
         )
         self.is_lent = False
@@ -85,7 +87,7 @@ class GridIteration(Algorithm):
             split.start(criterion.room, 1.0)
         curvature = criterion.measure(criterion.room)[2]
         self.natural = (
-            curvature or (np.max(criterion.hessian) + self.rough_energy or 1.0) / criterion.slope
+            curvature or (np.max(criterion.hessian) + self.rough_curvature or 1.0) / criterion.slope
         )
         criterion.level = (
             self.options.rho / self.splits[0].metric if self.options.rho else self.natural
@@ -138,7 +140,7 @@ class GridIteration(Algorithm):
             symbol, criterion.hessian, out=None if np.ndim(criterion.hessian) else symbol
         )
         if self.rough is not None:
-            self.exact_part.symbol, symbol = symbol, symbol + self.rough_energy
+            self.exact_part.symbol, symbol = symbol, symbol + self.rough_curvature
             self.rough.restart(self.x)
         self.inverse.symbol = np.divide(1.0, symbol, out=symbol, where=symbol > 0)
         self.factorisations += 1

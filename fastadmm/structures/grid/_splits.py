@@ -9,7 +9,7 @@ import numpy as np
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import inner
-from fastadmm.functions import L21, Piece, Zero
+from fastadmm.functions import L21, ProxTerm, Zero
 from fastadmm.operators import Operator
 from fastadmm_kernels.prox.proximal import Prox
 from fastadmm_kernels.runtime.team import Team
@@ -74,12 +74,12 @@ class ProxSplit(Split):
         operator: Operator,
         metric: float,
         team: Team,
-        piece: Piece,
+        prox_term: ProxTerm,
         prox: Prox,
         offset: Values,
     ) -> None:
         super().__init__(operator, metric, team)
-        self.piece, self.prox, self.offset = piece, prox, offset
+        self.prox_term, self.prox, self.offset = prox_term, prox, offset
 
     def start(self, x: Array, level: float) -> None:
         self.restore(self.kernel.multiply(x) - self.offset, level)
@@ -102,28 +102,34 @@ class ProxSplit(Split):
 
     def measure(self, level: float) -> Measured:
         argument, y = self.image - self.offset, self.metric * level * (self.state - self.z)
-        value, self.image[:] = self.piece.value(argument), y
-        excess = value - self.piece.value(self.z) - inner(y, argument - self.z)
+        value, self.image[:] = self.prox_term.value(argument), y
+        excess = value - self.prox_term.value(self.z) - inner(y, argument - self.z)
         return Measured(value, max(excess, 0.0), inner(argument, argument))
 
 
-def split_of(piece: Piece, operator: Operator, offset: Values, metric: float, team: Team) -> Split:
-    layout = None if np.any(offset) or piece.box or piece.shift is not None else _as_norms(piece)
+def split_of(
+    prox_term: ProxTerm, operator: Operator, offset: Values, metric: float, team: Team
+) -> Split:
+    layout = (
+        None
+        if np.any(offset) or prox_term.box or prox_term.shift is not None
+        else _as_norms(prox_term)
+    )
     if layout is not None:
         return NormSplit(operator, metric, team, layout)
-    prox = piece.kernel()
+    prox = prox_term.kernel()
     assert prox is not None
-    return ProxSplit(operator, metric, team, piece, prox, offset)
+    return ProxSplit(operator, metric, team, prox_term, prox, offset)
 
 
-def _as_norms(piece: Piece) -> tuple[int, int, float] | None:
-    atom, shape = piece.atom, piece.shape
-    if isinstance(atom, Zero) and piece.l1 is not None and not np.ndim(piece.l1):
-        return 1, piece.size, float(piece.l1)
-    if not isinstance(atom, L21) or piece.l1 is not None or atom.weight.size > 1:
+def _as_norms(prox_term: ProxTerm) -> tuple[int, int, float] | None:
+    atom, shape = prox_term.atom, prox_term.shape
+    if isinstance(atom, Zero) and prox_term.l1 is not None and not np.ndim(prox_term.l1):
+        return 1, prox_term.size, float(prox_term.l1)
+    if not isinstance(atom, L21) or prox_term.l1 is not None or atom.weight.size > 1:
         return None
     axes = atom._axes(shape)
     members, after = math.prod(shape[axis] for axis in axes), math.prod(shape[axes[-1] + 1 :])
     if axes[-1] - axes[0] >= len(axes) or after < FEWEST_INNER:
         return None
-    return members, after, piece.scale * atom.weight.item()
+    return members, after, prox_term.scale * atom.weight.item()

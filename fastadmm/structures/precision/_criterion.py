@@ -18,7 +18,7 @@ from fastadmm._vectors import filled, inner, largest
 from fastadmm._waiting import run_interruptibly
 from fastadmm.core import Certificate, Residuals, StoppingCriterion
 from fastadmm.form import Iterate, Lifted
-from fastadmm.functions import NegLogDet, Parts, PSDCone, Zero
+from fastadmm.functions import CanonicalTerms, NegLogDet, PSDCone, Zero
 from fastadmm.linear import (
     definite_shift,
     inverted,
@@ -68,19 +68,19 @@ class PrecisionCriterion(StoppingCriterion):
             return None
         roles, scale, data = "", 1.0, {"T": np.zeros(shape)}
         for parts in lifted.parts:
-            pieces = [parts.own, *(term.piece for term in parts.coupled)]
-            if not _is_plain(parts, shape) or any(type(p.atom) not in ROLES for p in pieces):
+            prox_terms = [parts.own, *(term.prox_term for term in parts.coupled)]
+            if not _is_plain(parts, shape) or any(type(p.atom) not in ROLES for p in prox_terms):
                 return None
-            role = "".join(sorted(ROLES[type(piece.atom)] for piece in pieces))
+            role = "".join(sorted(ROLES[type(prox_term.atom)] for prox_term in prox_terms))
             if role == "T" and np.any(parts.slope):
                 return None
-            for piece in pieces:
+            for prox_term in prox_terms:
                 checkpoint()
-                given = parts.slope if piece.l1 is None else piece.l1
-                data[ROLES[type(piece.atom)]] = symmetrised(
+                given = parts.slope if prox_term.l1 is None else prox_term.l1
+                data[ROLES[type(prox_term.atom)]] = symmetrised(
                     filled(given, parts.size).reshape(shape)
                 )
-                scale = piece.scale if isinstance(piece.atom, NegLogDet) else scale
+                scale = prox_term.scale if isinstance(prox_term.atom, NegLogDet) else scale
             roles += "R" if role == "RT" and problem._set is None else role
         if not _is_coupled_rightly(lifted, roles):
             return None
@@ -190,11 +190,11 @@ class PrecisionCriterion(StoppingCriterion):
         return y.reshape(self.lifted.problem.rhs.shape)
 
 
-def _is_plain(parts: Parts, shape: tuple[int, ...]) -> bool:
+def _is_plain(parts: CanonicalTerms, shape: tuple[int, ...]) -> bool:
     """Whether each term acts on the matrix itself, and none is a square or a box."""
-    pieces = [parts.own, *(term.piece for term in parts.coupled)]
+    prox_terms = [parts.own, *(term.prox_term for term in parts.coupled)]
     is_direct = all(term.operator is None and term.offset is None for term in parts.terms)
-    is_flat = not (np.any(parts.curvature) or parts.hessians or any(p.box for p in pieces))
+    is_flat = not (np.any(parts.curvature) or parts.hessians or any(p.box for p in prox_terms))
     return parts.shape == shape and is_direct and is_flat
 
 

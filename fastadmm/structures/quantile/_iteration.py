@@ -55,9 +55,14 @@ class PiecewiseLinearRows:
         rest = tuple(term for term in parts.terms if term.operator is None)
         if len(parts.coupled) != 1 or len(parts.terms) != len(rest) + 1:
             return None
-        piece, operator, _ = parts.coupled[0]
-        kink, design = piece.kink(), as_design(operator)
-        if kink is None or piece.box or not isinstance(design, Design) or design.means is not None:
+        prox_term, operator, _ = parts.coupled[0]
+        kink, design = prox_term.kink(), as_design(operator)
+        if (
+            kink is None
+            or prox_term.box
+            or not isinstance(design, Design)
+            or design.means is not None
+        ):
             return None
         corners, left, right = (filled(values, rows) for values in kink)
         return cls(design, corners, (right - left) / 2, (right + left) / 2, Sum(rest))

@@ -25,17 +25,22 @@ class RegressionCriterion(StoppingCriterion):
     def __init__(self, lifted: Lifted, loss: Loss, penalty: SparsePenalty) -> None:
         self.lifted, self.design, self.loss, self.penalty = lifted, loss.design, loss, penalty
         self.has_ridge = bool(penalty.l2.any())
-        self.energy = loss.curvature * self.design.column_energy + penalty.l2
+        self.squared_norms = loss.curvature * self.design.squared_column_norms + penalty.l2
         self.origin = loss.at(np.zeros(lifted.variables))
-        value, energy = self.origin.value, float(self.energy.max())
-        if value and energy:
-            require_moderate(value, energy, value * energy or math.inf, value / energy or math.inf)
-        self.widest = energy**0.5  # the largest norm of a column
+        value, squared_norms = self.origin.value, float(self.squared_norms.max())
+        if value and squared_norms:
+            require_moderate(
+                value,
+                squared_norms,
+                value * squared_norms or math.inf,
+                value / squared_norms or math.inf,
+            )
+        self.widest = squared_norms**0.5  # the largest norm of a column
 
     @cached_property
     def steepest(self) -> float:
         """The largest gradient at zero, for unit columns. What no column explains is not in it."""
-        ratios = np.sqrt(self.energy)
+        ratios = np.sqrt(self.squared_norms)
         return largest(np.divide(self.loss.gradient(self.origin), ratios, ratios, where=ratios > 0))
 
     @classmethod
@@ -88,7 +93,7 @@ class RegressionCriterion(StoppingCriterion):
         gap = relative_error(gap - 1e-15 * start, size, 0.0, 1e-3 * start)
         pull = self.steepest * self.widest
         if worst < 1e-8 * pull:
-            worst -= ROUNDING * largest(x * self.energy)
+            worst -= ROUNDING * largest(x * self.squared_norms)
         dual = relative_error(worst, terms, 0.0, pull)
         if max(dual, gap) <= NEAR * tol:
             dual = max(dual, self.entrywise_error(x, stationarity, subgradient))
@@ -97,7 +102,7 @@ class RegressionCriterion(StoppingCriterion):
     def entrywise_error(self, x: Array, stationarity: Array, subgradient: Array) -> float:
         """Each column against its own weight, or the weights that are paid, for unit columns."""
         few = np.flatnonzero(np.logical_or(x, stationarity))
-        x, units = x[few], np.sqrt(self.energy[few]) + 1e-300
+        x, units = x[few], np.sqrt(self.squared_norms[few]) + 1e-300
         paid = np.where(x != 0, self.penalty.strengths[few], 0.0)
         excess = np.maximum(abs(stationarity[few]) - ROUNDING * largest(x * units) * units, 0.0)
         return gradient_error(excess, abs(subgradient[few]), paid, units, self.steepest)

@@ -57,7 +57,7 @@ class WorkingSetIteration(Algorithm):
         criterion.fit = criterion.origin
         if x.any():
             x = np.maximum(x, 0.0) if self.penalty.positive else x
-            criterion.fit = self.loss.at(np.where(criterion.energy > 0, x, 0.0))
+            criterion.fit = self.loss.at(np.where(criterion.squared_norms > 0, x, 0.0))
         self.anchor, criterion.gradient = criterion.fit, criterion.with_ridge(criterion.fit)
 
     def reweigh(self, l1: Array) -> None:
@@ -68,7 +68,7 @@ class WorkingSetIteration(Algorithm):
         self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
 
     def resume(self) -> None:
-        self.chooser = WorkingSet(self.penalty, self.criterion.energy)
+        self.chooser = WorkingSet(self.penalty, self.criterion.squared_norms)
         self.fruitless, self.least_objective, self.least_error = 0, np.inf, np.inf
 
     def advance(self, count: int, shortfall: float) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled
-from fastadmm.functions import LogisticLoss, Parts
+from fastadmm.functions import CanonicalTerms, LogisticLoss
 from fastadmm.operators import Design, as_design
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth.margins import logistic
@@ -75,7 +75,7 @@ class Squares(Loss):
         self, gram: Array, x: Array, anchor: Fit, accuracy: float, least_pull: float
     ) -> Fit | None:
         """From the design's whole Gram matrix, unless rounding could cost more than `accuracy`."""
-        move, norms = x - anchor.x, np.sqrt(self.design.column_energy)
+        move, norms = x - anchor.x, np.sqrt(self.design.squared_column_norms)
         moved = np.flatnonzero(move != 0)
         change, gradient = self.curvature * (move[moved] @ gram[moved]), self.gradient(anchor)
         value, reach = anchor.value + float(move @ (gradient + 0.5 * change)), norms @ abs(move)
@@ -97,7 +97,7 @@ class Margins(Loss):
         return Fit(x, value, image, slopes, curvatures)
 
 
-def loss_of(parts: Parts, team: Team) -> Loss | None:
+def loss_of(parts: CanonicalTerms, team: Team) -> Loss | None:
     """The function's only term with a matrix, if that is a stored one under a known loss."""
     terms: list = [*parts.squares, *parts.coupled]
     design = as_design(terms[0].operator) if len(terms) == 1 else None
@@ -106,7 +106,7 @@ def loss_of(parts: Parts, team: Team) -> Loss | None:
     for _, weight, target in parts.squares:
         if not np.ndim(weight):
             return Squares(design, team, float(weight), filled(target, design.shape[0]))
-    for piece, _, offset in parts.coupled:
-        if isinstance(atom := piece.atom, LogisticLoss) and not np.any(offset):
-            return Margins(design, team, piece.scale * atom.weights, atom.labels)
+    for prox_term, _, offset in parts.coupled:
+        if isinstance(atom := prox_term.atom, LogisticLoss) and not np.any(offset):
+            return Margins(design, team, prox_term.scale * atom.weights, atom.labels)
     return None

@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner
-from fastadmm.functions import GroupNorm, Parts, Zero, block_threshold
+from fastadmm.functions import CanonicalTerms, GroupNorm, Zero, block_threshold
 from fastadmm_kernels.prox import elementwise, groups, proximal
 from fastadmm_kernels.structures.screening import Thresholds
 
@@ -23,7 +23,7 @@ class SparsePenalty:
     weights: Array | None = None
 
     @classmethod
-    def of(cls, parts: Parts) -> "SparsePenalty | None":
+    def of(cls, parts: CanonicalTerms) -> "SparsePenalty | None":
         own, size = parts.own, parts.size
         if own.shift is not None or np.any(parts.slope) or np.any(parts.centre):
             return None

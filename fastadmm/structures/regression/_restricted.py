@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Stored
-from fastadmm.functions import Piece, SmoothPart
+from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps import BlockGroup, GramBounds
 from fastadmm.operators import Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
@@ -65,9 +65,9 @@ def _run(block: Stored, cuts: np.ndarray, prox: proximal.Prox, ridge: Array) -> 
         else Run(**parts)
     )
     if len(cuts) > size:
-        bound = matrix._column_energy() + ridge
+        bound = matrix._squared_column_norms() + ridge
     else:
-        group = BlockGroup("", cuts, matrix, [Piece((size,))], SmoothPart(size))
+        group = BlockGroup("", cuts, matrix, [ProxTerm((size,))], SmoothPart(size))
         bounds = GramBounds(group, matrix, lambda v: run.gram_products(v, True), NORM_PRODUCTS)
         ridge = np.repeat(np.maximum.reduceat(ridge, cuts[:-1]), np.diff(cuts))
         bound = bounds.eigenvalues(np.ones(size)) + ridge

@@ -10,11 +10,14 @@ GROWTH = 1.0  # new entries for each one in the support
 
 
 class WorkingSet:
-    """`energy` is the squared norm of each column of the loss, ridge included."""
+    """`squared_norms` is the squared norm of each column of the loss, ridge included."""
 
-    def __init__(self, penalty: SparsePenalty, energy: Array) -> None:
-        self.penalty, self.norms = penalty, np.sqrt(penalty.summed(energy))  # zero once ruled out
-        self.width = len(energy) / len(self.norms)
+    def __init__(self, penalty: SparsePenalty, squared_norms: Array) -> None:
+        self.penalty, self.norms = (
+            penalty,
+            np.sqrt(penalty.summed(squared_norms)),
+        )  # zero once ruled out
+        self.width = len(squared_norms) / len(self.norms)
 
     def screen(self, gap: float, gradient: Array, scale: float) -> None:
         """The dual optimum is within √(2·gap) of a feasible point, so far groups are zero there."""

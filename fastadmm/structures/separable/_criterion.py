@@ -85,7 +85,7 @@ class SeparableCriterion(StoppingCriterion):
         side = Side(residual, sizes, data, self.row_units, reference, *whole_range(len(y)))
         primal = side.error_with(0.0)
         if tol < primal and (dual <= NEAR * tol or not data.any()):
-            primal = side.error(Summands(lifted.matrix._energy), x, tol)
+            primal = side.error(Summands(lifted.matrix._squared_product), x, tol)
         unit = len(x) * reference.floor * slope
         size, gap = min(abs(objective), max(moving, unit)), abs(pairing) + abs(inner(y, residual))
         gap = relative_error(gap, size, min(magnitude, moving), unit)

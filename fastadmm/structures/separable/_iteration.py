@@ -23,7 +23,7 @@ class SeparableIteration(ShrinkingIteration):
         step, self.weights = Step(layout.groups[0], lifted.team, False), scale**2
         if isinstance(self.weights, np.ndarray) and isinstance(step.basic, SparseCoordinates):
             step.basic.weigh_rows(self.weights)
-            step.gram.energy = step.group.matrix._energy(self.weights, adjoint=True)
+            step.gram.squared_norms = step.group.matrix._squared_product(self.weights, adjoint=True)
         kernel = GaussSeidel([step.linearised().run], layout.rows, layout.rows, lifted.team)
         super().__init__(scaling, options, layout, [step], kernel)
 

@@ -1,4 +1,4 @@
-"""A piece is a sum of terms in one argument whose proximal map has a closed form."""
+"""A prox term is a sum of terms in one argument whose proximal map has a closed form."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from fastadmm_kernels.prox import elementwise, proximal
 
 
 @dataclass(frozen=True)
-class Piece:
+class ProxTerm:
     """scale·atom(z − shift) + Σ l1·|z|, within a box. Its methods take flat vectors."""
 
     shape: Shape
@@ -95,7 +95,7 @@ class Piece:
         return self.atom._ties(self.shape)
 
     def kink(self) -> tuple[Values, Values, Values] | None:
-        """For a piecewise-linear piece, the corner and the two slopes of each entry."""
+        """For a piecewise-linear prox term, the corner and the two slopes of each entry."""
         if isinstance(self.atom, Zero):
             return (0.0, 0.0, 0.0) if self.l1 is None else (0.0, -self.l1, self.l1)
         kink = self.atom._kink(self.shape) if self.l1 is None else None
@@ -110,7 +110,7 @@ class Piece:
         return np.maximum(centre, self.box._centre(self.shape)) if self.box else centre
 
     def extents(self) -> list[Values]:
-        """The sizes of the entries at which the piece changes character, or zero for none."""
+        """The sizes of the entries at which the prox term changes character, or zero for none."""
         if self.bounds is None:
             return [self.atom._extent(self.shape)]
         return [np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self.bounds]
@@ -131,11 +131,11 @@ class Piece:
         return direction, self.scale * slope + l1
 
 
-def fuse(terms: list[Term], shape: Shape) -> list[Piece]:
-    """Few pieces that sum to `terms`, which have no operators. One with a set comes first."""
+def fuse(terms: list[Term], shape: Shape) -> list[ProxTerm]:
+    """Few prox terms that sum to `terms`, which have no operators. One with a set comes first."""
     l1: Values | None = None
     boxes: list[Box] = []
-    pieces: list[Piece] = []
+    prox_terms: list[ProxTerm] = []
     for term in terms:
         atom = term.atom
         shift = None if term.offset is None else check.spread(term.offset, shape, "the shift")
@@ -144,23 +144,28 @@ def fuse(terms: list[Term], shape: Shape) -> list[Piece]:
         elif isinstance(atom, L1) and shift is None:
             l1 = term.scale * atom._slope(shape) + (0.0 if l1 is None else l1)
         else:
-            pieces.append(Piece(shape, atom, term.scale, shift))
+            prox_terms.append(ProxTerm(shape, atom, term.scale, shift))
     box = boxes[0] if boxes else None
-    pieces += [Piece(shape, box=other) for other in boxes[1:]]
+    prox_terms += [ProxTerm(shape, box=other) for other in boxes[1:]]
     if l1 is not None or box is not None:
-        for k, piece in enumerate(pieces):
-            joined = replace(piece, l1=l1, box=box)
-            if piece.box is None and joined.kernel() is not None:
-                pieces[k] = joined
+        for k, prox_term in enumerate(prox_terms):
+            joined = replace(prox_term, l1=l1, box=box)
+            if prox_term.box is None and joined.kernel() is not None:
+                prox_terms[k] = joined
                 break
         else:
-            pieces.append(Piece(shape, l1=l1, box=box))
-    return sorted(pieces, key=_claim_to_lead)
+            prox_terms.append(ProxTerm(shape, l1=l1, box=box))
+    return sorted(prox_terms, key=_claim_to_lead)
 
 
-def _claim_to_lead(piece: Piece) -> tuple[bool, ...]:
-    """The answer is the first piece's prox, so only that one has its bounds and zeros exactly."""
-    return not piece.box, not piece.atom._is_set, piece.l1 is None, piece.atom._is_smooth
+def _claim_to_lead(prox_term: ProxTerm) -> tuple[bool, ...]:
+    """The answer comes from the first one's prox, so only its bounds and zeros are exact."""
+    return (
+        not prox_term.box,
+        not prox_term.atom._is_set,
+        prox_term.l1 is None,
+        prox_term.atom._is_smooth,
+    )
 
 
 def _intersect(boxes: list[Box], box: Box, shift: Values | None, shape: Shape) -> list[Box]:

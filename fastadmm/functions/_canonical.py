@@ -10,7 +10,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
 from fastadmm.functions._base import Function, Term
-from fastadmm.functions._piece import Piece, fuse
+from fastadmm.functions._prox_term import ProxTerm, fuse
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
 from fastadmm.functions._user import Smooth
 from fastadmm.operators import Identity, Operator, Scaling, compose, scale
@@ -26,19 +26,19 @@ class Square(NamedTuple):
 
 
 class Coupled(NamedTuple):
-    """piece(operator x − offset)."""
+    """prox term(operator x − offset)."""
 
-    piece: Piece
+    prox_term: ProxTerm
     operator: Operator
     offset: Values
 
 
-class Parts:
+class CanonicalTerms:
     """f(x) = own(x) + Σ coupled + Σ squares + ½ Σ xᵀ hessian x + the separable quadratic
 
     ½ Σ curvature·(x − centre)² + slopeᵀx + constant.
 
-    With `couple_squares`, a square of a product with a matrix counts as one more coupled piece.
+    With `couple_squares`, a square of a product with a matrix counts as one more coupled prox term.
     """
 
     def __init__(self, function: Function, shape: Shape, couple_squares: bool = False) -> None:
@@ -53,11 +53,11 @@ class Parts:
         self.coupled: list[Coupled] = []
         self.terms = _expanded(function, shape)
         direct = [term for term in self.terms if not self.absorb(term)]
-        self.own, *others = fuse(direct, shape) or [Piece(shape)]
-        self.coupled += [Coupled(piece, Identity(shape), 0.0) for piece in others]
+        self.own, *others = fuse(direct, shape) or [ProxTerm(shape)]
+        self.coupled += [Coupled(prox_term, Identity(shape), 0.0) for prox_term in others]
 
     def absorb(self, term: Term) -> bool:
-        """File the term, unless it is a candidate for the variable's own piece."""
+        """File the term, unless it is a candidate for the variable's own prox term."""
         atom, operator = term.atom, term.operator
         shape = self.shape if operator is None else operator.output_shape
         offset = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
@@ -71,8 +71,8 @@ class Parts:
         elif operator is None:
             return False
         else:
-            piece = fuse([Term(atom, term.scale)], shape)[0]
-            self.coupled.append(Coupled(piece, operator, offset))
+            prox_term = fuse([Term(atom, term.scale)], shape)[0]
+            self.coupled.append(Coupled(prox_term, operator, offset))
         return True
 
     def add_linear(self, slope: Values, operator: Operator | None, offset: Values) -> None:
@@ -115,9 +115,9 @@ class Parts:
         """Whether the function is a sum over the ranges between the cuts."""
         if len(cuts) <= 2:
             return True
-        pieces = [self.own, *(piece for piece, _, _ in self.coupled)]
+        prox_terms = [self.own, *(prox_term for prox_term, _, _ in self.coupled)]
         diagonal = all(operator._diagonal() is not None for _, operator, _ in self.coupled)
-        kernels = (piece.kernel() for piece in pieces)
+        kernels = (prox_term.kernel() for prox_term in prox_terms)
         plain = diagonal and not self.squares and not self.hessians
         return plain and all(kernel and kernel.separates(cuts) for kernel in kernels)
 
