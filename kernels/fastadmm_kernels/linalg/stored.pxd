@@ -27,7 +27,7 @@ cdef class RowStored(Matrix):
                      bint add) noexcept nogil
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
                       double* out) noexcept nogil
-    cdef void add_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil
+    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil
     cdef void scatter_share(self, int part) noexcept nogil
 
 

@@ -60,7 +60,7 @@ cdef class RowStored(Matrix):
             self.gather(first, first + count, x, out - first, True)
         return 0
 
-    cdef void add_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         """As `product`, with every entry of the matrix squared. No weights stand for ones."""
 
     def squared_product(self, weights, bint adjoint):
@@ -72,7 +72,7 @@ cdef class RowStored(Matrix):
             source = reading(weights, size)
         cdef double* target = writing(out, len(out))
         with nogil:
-            self.add_squares(source, target, adjoint)
+            self.sum_squares(source, target, adjoint)
         return out
 
     cdef void scatter_share(self, int part) noexcept nogil:
@@ -129,7 +129,7 @@ cdef class Dense(RowStored):
         else:
             sum_rows(out, x + first, self.entries + first * n, last - first, n)
 
-    cdef void add_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns
         for i in range(self.rows):
             if adjoint:
@@ -223,7 +223,7 @@ cdef class Sparse(RowStored):
             scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
                          x, out, self.columns > CACHED_VECTOR)
 
-    cdef void add_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
         if self.wide:
             add_squared_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, self.rows,
                              weights, out, adjoint)
