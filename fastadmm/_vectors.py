@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastadmm._types import Array, Values
+from fastadmm._types import Array, Stored, Values
 from fastadmm_kernels.runtime.inspection import counts as counts
 from fastadmm_kernels.runtime.inspection import inner as inner
 from fastadmm_kernels.runtime.inspection import largest_magnitude
@@ -30,3 +30,7 @@ def zeros_view(size: int) -> Array:
 def random_signs(size: int, seed: int = 0) -> Array:
     """The same ±1 entries on every call, so that estimates repeat bit for bit."""
     return 1.0 - 2.0 * np.random.default_rng(seed).integers(0, 2, size, np.int8)
+
+
+def as_dense(matrix: Stored) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

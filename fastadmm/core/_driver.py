@@ -80,9 +80,8 @@ class Solver:
             if self._reduces and not (self._is_reduced or self._options.plain):
                 self._reduce()
             self._criterion: StoppingCriterion = self._build_criterion()
-            self._criterion.is_feasibility_problem &= (
-                not self._options.plain
-            )  # plain shows its y as it is
+            # A plain run shows its y as it is.
+            self._criterion.is_feasibility_problem &= not self._options.plain
             self._algorithm = self._build()
         self._is_set_up, self._fresh, self._fallback = True, True, None
 

@@ -9,14 +9,18 @@ import numpy as np
 from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import inner, largest
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
-from fastadmm_kernels.stopping.criterion import entrywise_error, normwise_error, relative_error
+from fastadmm_kernels.stopping.criterion import (
+    VANISHING,
+    entrywise_error,
+    normwise_error,
+    relative_error,
+)
 
 # An error that its summands could lower by less than this is reported without computing them.
 WORTH_REFINING = 2.0
 # Summands are reused for a few checks while the squares of their point change by less than this
 # share. That is accurate enough to steer a run, and never used to end one.
 MOST_REUSES, SMALL_MOVE = 4, 0.5
-FAINT = 1e-3  # as in `relative_error`, whose floor is this share of the data
 # An objective counts up to this many times the part of it that moves with x, so that a constant
 # in it does not loosen the gap.
 MOVING_FACTOR = 100.0
@@ -104,10 +108,10 @@ def gradient_error(
     the residual have vanished.
     """
     reference = Reference.of(Magnitudes().add(paid, units), math.inf, 0.0)
-    if reference.floor > FAINT * steepest:
+    if reference.floor > VANISHING * steepest:
         return entrywise_error(residual, terms, 0.0, paid, units, reference)
     return relative_error(largest(residual / units), reference.floor, 0.0, steepest)
 
 
-def whole_range(size: int, least_terms: float = 0.0) -> tuple[Indices, Array]:
-    return np.array([0, size], np.intp), np.array([least_terms])
+def whole_range(size: int) -> tuple[Indices, Array]:
+    return np.array([0, size], np.intp), np.zeros(1)

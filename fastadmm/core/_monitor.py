@@ -5,7 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core._algorithm import SETTLED, Algorithm
 from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
+from fastadmm.core._reductions import Chain
 from fastadmm.core._report import History, Table
 from fastadmm.form import Iterate, Lifted
 from fastadmm.options import Options
@@ -25,15 +26,6 @@ CHECKS_IN_A_BURST = 10  # on huge problems a burst may cost this many checks, or
 Settle = Callable[[Array], Certificate | None]
 
 
-class Restorer(Protocol):
-    """Takes points of the problem that is solved back to the one that was asked."""
-
-    @property
-    def restates(self) -> bool: ...
-    def restored(self, residuals: Residuals) -> Residuals: ...
-    def restored_direction(self, x: Array) -> Array: ...
-
-
 class Monitor:
     """`settle` gives the verdict on a direction of endless descent, by a solve of its own."""
 
@@ -41,7 +33,7 @@ class Monitor:
         self,
         algorithm: Algorithm,
         criterion: StoppingCriterion,
-        restorer: Restorer,
+        chain: Chain,
         options: Options,
         began: float,
         settle: Settle,
@@ -49,19 +41,19 @@ class Monitor:
         self.options, self.started, self.settle, self.iterations = options, began, settle, 0
         self.latest: Residuals
         self.stages: list[str] = []
-        self.watch(algorithm, criterion, restorer)
+        self.watch(algorithm, criterion, chain)
         self.history = History() if options.history else None
         self.table = Table(self.lifted.problem, algorithm.describe()) if options.verbose else None
 
-    def watch(self, algorithm: Algorithm, criterion: StoppingCriterion, restorer: Restorer) -> None:
+    def watch(self, algorithm: Algorithm, criterion: StoppingCriterion, chain: Chain) -> None:
         """Begin on a problem. The iterations, the time and the history go on."""
-        self.algorithm, self.criterion, self.restorer = algorithm, criterion, restorer
+        self.algorithm, self.criterion, self.chain = algorithm, criterion, chain
         self.lifted: Lifted = criterion.lifted
         self.may_settle, self.burst_origin = True, self.iterations
         self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
         self.best: Residuals | None = None
         self.certificate: Array | None = None
-        if restorer.restates:
+        if chain.reductions:
             self.record("presolve")
 
     def record(self, stage: str) -> None:
@@ -166,7 +158,7 @@ class Monitor:
         return Progress(**self.shown(self.completed(self.latest)), rho=self.algorithm.rho)
 
     def completed(self, residuals: Residuals) -> Residuals:
-        return self.restorer.restored(self.criterion.completed(residuals))
+        return self.chain.restored(self.criterion.completed(residuals))
 
     def result(
         self, status: Status, method: str, fallback: str | None, algorithm: Algorithm
@@ -196,7 +188,7 @@ class Monitor:
         if direction is None:
             return None
         if status == Status.UNBOUNDED:
-            direction = self.restorer.restored_direction(direction).reshape(problem._x_shape)
+            direction = self.chain.restored_direction(direction).reshape(problem._x_shape)
         elif problem._set is None:
             direction = direction[lifted.variables :]
         else:

@@ -73,10 +73,6 @@ class Chain:
         return Draft(self.lifted)
 
     @property
-    def restates(self) -> bool:
-        return bool(self.reductions)
-
-    @property
     def assumes(self) -> bool:
         """Whether the restatement has other costs, so that it alone may be unbounded."""
         return any(isinstance(each, Assumption | LowerPrices) for each in self.reductions)

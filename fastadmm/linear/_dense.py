@@ -5,6 +5,7 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._memory import require
 from fastadmm._types import Array
+from fastadmm._vectors import as_dense
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
 from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, LinearSolver, LinearStep
@@ -72,7 +73,7 @@ class NormalSolver(CholeskySolver):
         self.weights[:] = weights
         for tile in self.step.hessian._tiles:
             entries = tile.entries
-            dense = entries if isinstance(entries, np.ndarray) else entries.toarray()
+            dense = as_dense(entries)
             self.triangle[tile.rows, tile.columns] += dense
         self.row_gram.add_to(self.triangle, self.weights)
         self.square_gram.add_to(self.triangle, self.step.square_weights)

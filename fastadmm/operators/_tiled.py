@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Shape, Stored, Values
+from fastadmm._vectors import as_dense
 from fastadmm.operators._base import Basis, Operator
 from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.runtime.team import Team
@@ -100,9 +101,7 @@ def _assemble(shape: Shape, tiles: list[Tile], parts: list[Stored]) -> Stored:
     if sum(part.size for part in parts) >= DENSE_SHARE * shape[0] * shape[1]:
         dense = np.zeros(shape)
         for tile, part in zip(tiles, parts, strict=True):
-            dense[tile.rows, tile.columns] += (
-                part if isinstance(part, np.ndarray) else part.toarray()
-            )
+            dense[tile.rows, tile.columns] += as_dense(part)
         return dense
     index = np.int32 if max(shape) < 2**31 else np.int64
     rows, columns, entries = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]

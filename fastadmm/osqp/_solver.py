@@ -87,18 +87,16 @@ class OSQP:
     def _built(self, data: _data.Data, settings: SimpleNamespace, q: Array) -> QuadraticProgram:
         """An indefinite P is judged in the scaling that `q`, from before any update, gives it."""
         linear = "cg" if settings.linsys_solver == 2 else "auto"
-        hessian, should_give_up = data.hessian(), False
+        hessian, is_nonconvex = data.hessian(), False
         if not is_convex(hessian):
             tuning = settings.rho, settings.sigma, settings.scaling
             if not is_accepted(judged := replace(data, q=q), *tuning):
                 raise NotConvexError
             # Only a raised sigma lets it in, and OSQP then finds out while it solves.
-            should_give_up = not is_accepted(
-                judged, tuning[0], _settings.defaults().sigma, tuning[2]
-            )
+            is_nonconvex = not is_accepted(judged, tuning[0], _settings.defaults().sigma, tuning[2])
         given = hessian, data.q, data.matrix(), data.lower, data.upper, Accuracy(1.0, 1.0, True)
         solver = QuadraticProgram(*given, self._is_guarded, linear_solver=linear)
-        self._is_nonconvex = should_give_up
+        self._is_nonconvex = is_nonconvex
         return solver
 
     @property

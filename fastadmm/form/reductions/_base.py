@@ -60,10 +60,10 @@ class Translation(Reduction):
 class Assumption(Reduction):
     """What the answer must satisfy for a change of the data to have been harmless."""
 
-    criterion: Callable[[Array], bool]
+    condition: Callable[[Array], bool]
 
     def holds(self, x: Array) -> bool:
-        return self.criterion(x)
+        return self.condition(x)
 
 
 class Draft:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._samples import quantile, sample_places, spread
+from fastadmm._samples import quantile, sample, sample_places, spread
 from fastadmm._types import Array, Indices, Stored
-from fastadmm._vectors import filled
+from fastadmm._vectors import as_dense, filled
 from fastadmm.form.reductions._base import Draft, Reduction
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Design, Operator, StoredMatrix, from_stored
 
-OFFSET_RATIO = 100.0  # of a column's level to its spread; a lower one costs under two digits
+OFFSET_RATIO = 100.0  # of the data's level to its spread; a lower one costs under two digits
 CENTRING_ROWS = 33  # that are looked at
 COLLINEAR = 1e-2  # the distance of a unit column from the span of others, as above
 DEPENDENT = 1e-13  # a smaller distance is rounding error
@@ -64,7 +64,7 @@ class Substitution(Reduction):
         def changed(operator: Operator, offset: Array) -> tuple[Operator, Array]:
             matrix = _entries(operator)
             if self.shift:
-                offset = np.subtract(offset, self.shift * _dense(matrix[:, self.free]).ravel())
+                offset = np.subtract(offset, self.shift * as_dense(matrix[:, self.free]).ravel())
             return from_stored(self.applied(matrix)), offset
 
         for place, term in enumerate(draft.terms[k]):
@@ -165,8 +165,10 @@ def _entries(operator: Operator) -> Stored:
     return operator._stored()
 
 
-def _dense(matrix: Stored) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+def far_level(values: Array) -> float:
+    """Their median if it is far from zero for their spread, and otherwise zero."""
+    level = quantile(sample(values))
+    return level if abs(level) > OFFSET_RATIO * spread(values, level) > 0 else 0.0
 
 
 def far_levels(rows: Array) -> Array:
@@ -191,21 +193,21 @@ class Intercept(NamedTuple):
     place: int
     column: Array
 
+    def sampled_rows(self) -> Indices:
+        used = np.flatnonzero(self.column)
+        return used[sample_places(len(used), CENTRING_ROWS)]
+
     def levels(self, operator: Operator) -> tuple[Indices, Array]:
         """The columns that are nearly large multiples of this one, and those multiples."""
-        used = np.flatnonzero(self.column)
-        chosen = used[sample_places(len(used), CENTRING_ROWS)]
+        chosen = self.sampled_rows()
         rows, columns = _rows(operator, chosen)
         levels = far_levels(rows / self.column[chosen, None])
         return columns[levels != 0], levels[levels != 0]
 
     def shift(self, offset: Array) -> float:
-        """The same of the offset, or zero."""
-        used = np.flatnonzero(self.column)
-        chosen = used[sample_places(len(used), CENTRING_ROWS)]
-        targets = offset[chosen] / self.column[chosen]
-        level = quantile(targets)
-        return level * (abs(level) > OFFSET_RATIO * spread(targets, level) > 0)
+        """The large multiple of this column that the offset nearly is, or zero."""
+        chosen = self.sampled_rows()
+        return far_level(offset[chosen] / self.column[chosen])
 
     def subtracted(self, matrix: Stored, others: Indices, levels: Array) -> Stored:
         row = np.zeros((1, matrix.shape[1]))
@@ -229,7 +231,7 @@ def intercept_of(operator: Operator, free: Indices) -> Intercept | None:
 def _column(operator: Operator, place: int) -> Array:
     if isinstance(operator, Design):
         return operator.columns(np.array([place])).ravel()
-    return _dense(_entries(operator)[:, [place]]).ravel()
+    return as_dense(_entries(operator)[:, [place]]).ravel()
 
 
 def centring(operator: Operator, offset: Array, free: Indices) -> Substitution | None:
@@ -263,12 +265,12 @@ def orthonormalising(operator: Operator, free: Indices, is_alone: bool) -> Subst
     if not (is_near.any() or ((values > DEPENDENT) & (values < COLLINEAR)).any()):
         return None
     matrix, free, others = _entries(operator), columns[is_free], columns[~is_free][is_near]
-    block = _dense(matrix[:, free])
+    block = as_dense(matrix[:, free])
     norms = np.linalg.norm(block, axis=0)
     norms[norms == 0] = 1
     _, values, right = np.linalg.svd(np.linalg.qr(block / norms, "r"))
     if values[-1] <= DEPENDENT and not is_alone:
         return None
     basis = right.T / norms[:, None] * np.where(values > DEPENDENT, 1 / (values + 1e-300), 0.0)
-    levels = basis @ ((block @ basis).T @ _dense(matrix[:, others]))
+    levels = basis @ ((block @ basis).T @ as_dense(matrix[:, others]))
     return Substitution(free, basis, others, levels)

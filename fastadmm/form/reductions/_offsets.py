@@ -7,9 +7,9 @@ import numpy as np
 from fastadmm._samples import quantile, sample, spread
 from fastadmm._vectors import largest
 from fastadmm.form.reductions._base import Assumption, Draft, Translation
+from fastadmm.form.reductions._columns import far_level
 from fastadmm.functions import Box, Linear, Nuclear, Term, TotalVariation1D
 
-OFFSET_RATIO = 100.0  # of the data's level to its spread; a lower one costs under two digits
 # The answer under a nuclear norm has a limit as the offset grows, and at this many times the
 # spread of the data it is within about the inverse of that from the limit.
 KEPT_OFFSET = 1e6
@@ -32,8 +32,7 @@ def _level(draft: Draft, k: int, term: Term) -> float:
         return 0.0
     data = draft.offset(k, term)
     seen = sample(data)
-    level = quantile(seen := seen[seen != 0])
-    if not abs(level) > OFFSET_RATIO * spread(seen, level) > 0:
+    if not (level := far_level(seen[seen != 0])):
         return 0.0
     if operator is None:
         return level
@@ -75,11 +74,10 @@ def _shrink_matrix_offset(draft: Draft, k: int) -> None:
     if not (terms[shifted[0]].atom._is_elementwise if shifted else is_constrained):
         return
     data = draft.offset(k, terms[shifted[0]]) if shifted else draft.rhs
-    level = quantile(sample(data))
-    width = spread(data, level)
-    if not abs(level) > OFFSET_RATIO * width > 0 or (others and level < 0):
+    level = far_level(data)
+    if not level or (others and level < 0):
         return
-    kept = np.copysign(min(KEPT_OFFSET * width, abs(level)), level)
+    kept = np.copysign(min(KEPT_OFFSET * spread(data, level), abs(level)), level)
     terms[:] = [
         replace(term, offset=np.array(-kept) if term.offset is None else data - level)
         for term in terms

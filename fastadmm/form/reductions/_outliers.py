@@ -20,6 +20,9 @@ FIT_REACH = 1e3
 # The same for matrices and images, whose tolerance is on an objective that the outliers are in.
 ARRAY_REACH = 20.0
 WORTH_CLIPPING = 5.0  # times the reach; nearer outliers do little harm, and may be no outliers
+# Targets are suspect above a gap this wide that has this share of them below it. A false alarm
+# costs only one product.
+WIDE_GAP, BELOW_GAP = 25.0, 0.05
 WIDENING = 100.0  # of the reach, after a fit has come too near to it
 CLEARANCE = 0.01  # of the reach, by which a residual must stay on its side
 # A pixel this many times the range of the rest acts as an infinite one, to the inverse of that.
@@ -102,7 +105,7 @@ def drop_constants(draft: Draft) -> None:
 def _has_outliers(data: Array) -> bool:
     """Whether the sizes have a wide gap, or lie far above most of the rest."""
     sizes = Magnitudes().add(data)
-    is_split = sizes.below_gap(WORTH_CLIPPING**2, 0.05, 0.0) < sizes.largest
+    is_split = sizes.below_gap(WIDE_GAP, BELOW_GAP, 0.0) < sizes.largest
     return is_split or sizes.largest > FIT_REACH * spread(data)
 
 

@@ -23,19 +23,19 @@ class DualExtrapolation:
 
     def __init__(self, y: Array, residual: Array) -> None:
         self.y, self.residual = y.copy(), residual
-        self.way, self.extrapolation = np.zeros((2, len(y)))
+        self.way, self.steps = np.zeros((2, len(y)))
         self.limits = np.full(len(y), np.inf)
 
     def next(self, y: Array, residual: Array) -> Array:
         """What to add to y."""
         change, moved = abs(residual - self.residual), y - self.y
-        overshot = moved * self.extrapolation < KEPT * self.extrapolation**2
-        self.limits[self.extrapolation != 0] *= RECOVERY
-        self.limits[overshot] = CAUTION * abs(self.extrapolation[overshot])
+        overshot = moved * self.steps < KEPT * self.steps**2
+        self.limits[self.steps != 0] *= RECOVERY
+        self.limits[overshot] = CAUTION * abs(self.steps[overshot])
         is_steady = np.maximum(change / STEADY, NOTABLE * largest(residual)) < abs(residual)
         self.way = np.where(is_steady, self.way + moved, 0.0)
         secant = abs(moved * residual) / (change + 1e-300)
         reach = np.minimum(np.minimum(secant, self.limits), largest(y[~is_steady]))
-        self.extrapolation = np.copysign(np.minimum(abs(self.way), reach), residual)
+        self.steps = np.copysign(np.minimum(abs(self.way), reach), residual)
         self.y, self.residual = y.copy(), residual
-        return self.extrapolation
+        return self.steps

@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from fastadmm._types import Array, Values
+from fastadmm._vectors import as_dense
 from fastadmm.form import Iterate, Lifted
 from fastadmm.functions import ProxTerm, Smooth, SmoothPart
 from fastadmm.methods.sweeps._block_groups import (
@@ -184,7 +185,7 @@ def _dense(operator: Operator) -> Array:
     matrix = operator._stored()
     if matrix is None:
         return np.array([operator._apply(unit, True) for unit in np.eye(operator.shape[0])])
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    return as_dense(matrix)
 
 
 def row_scale(metric: Array | None) -> tuple[float, Values]:

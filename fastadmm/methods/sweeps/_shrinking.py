@@ -145,8 +145,8 @@ class ShrinkingIteration(SweepIteration):
         if self.extrapolation is None:
             self.extrapolation = DualExtrapolation(y, residual)
         else:
-            y += (extrapolation := self.extrapolation.next(y, residual))
-            force += extrapolation
+            y += (steps := self.extrapolation.next(y, residual))
+            force += steps
 
     def multiplier(self) -> Array:
         """The one that the blocks last felt, which is a whole dual step on from the one before."""

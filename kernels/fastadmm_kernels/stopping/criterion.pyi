@@ -5,6 +5,7 @@ from fastadmm_kernels._types import Array, Indices, Values
 _Reference: TypeAlias = tuple[float, float, float]
 
 ROUNDING: float
+VANISHING: float
 
 def relative_error(residual: float, terms: float, summands: float, data: float) -> float: ...
 def entrywise_error(

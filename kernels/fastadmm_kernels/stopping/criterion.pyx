@@ -9,7 +9,8 @@ from fastadmm_kernels.runtime.vectors cimport pick
 cdef double C_ROUNDING = 4e-15
 ROUNDING = C_ROUNDING
 # Terms count as vanished below tol times this share of the data, three decades past tol itself.
-cdef double VANISHING = 1e-3
+cdef double C_VANISHING = 1e-3
+VANISHING = C_VANISHING
 # The floor never exceeds an entry's own terms by more than this, if the entry has data of its own.
 cdef double OWN_LIMIT = 100
 # Rounding is allowed for up to this multiple of the largest datum, where it nears the default tol.
@@ -26,7 +27,7 @@ cpdef double relative_error(double residual, double terms, double summands,
     if not (data < INFINITY and residual < INFINITY):
         return residual != 0
     residual -= C_ROUNDING * max(terms, summands, 10 * data)
-    cdef double floor = max(summands, VANISHING * data)
+    cdef double floor = max(summands, C_VANISHING * data)
     if residual <= 0:
         return 0
     if terms * terms > residual * floor:
