@@ -61,7 +61,7 @@ class Model:
 
     def linearised(self, rho: float) -> Iterator[Any]:
         """Both devices have norm 1, which is δ."""
-        symbol = 1 + rho * self.stack._symbol("fft")
+        symbol = 1 + rho * self.stack.symbol("fft")
 
         def step(u: Any, pull: Any) -> Any:
             waves = fft.rfft2(u - self.misfit.gradient(u) + pull)

@@ -66,7 +66,7 @@ def test_sparse_product_against_scipy(benchmark, adjoint, entries, who):
     if who == "peer":
         benchmark(peer.__matmul__, x)
         return
-    kernel = as_operator(matrix, "E")._kernel(Team(int(who[0])))
+    kernel = as_operator(matrix, "E").kernel(Team(int(who[0])))
     assert_allclose(benchmark(kernel.multiply, x, out, adjoint), peer @ x, atol=1e-12)
 
 

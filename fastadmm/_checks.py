@@ -126,6 +126,19 @@ def number(
     return real
 
 
+def optional_number(value: Any, name: str, **limits: float) -> float | None:
+    return None if value is None else number(value, name, **limits)
+
+
+def optional_positives(value: Any, name: str) -> Array | None:
+    """A flat copy of one positive number or several."""
+    if value is None:
+        return None
+    values = parameter(value, name).reshape(-1)
+    reject(values <= 0, f"{name} must be positive, but is not")
+    return values
+
+
 def whole_number(value: Any, name: str, *, at_least: int = 0) -> int:
     real = number(value, name, at_least=at_least)
     if not real.is_integer():

@@ -7,6 +7,8 @@ import numpy as np
 from fastadmm._types import Array, Indices
 
 SAMPLE_SIZE = 127  # enough to place a median within a few percent
+# Less 1; its multiples spread evenly and follow no period in the data.
+GOLDEN_RATIO = 0.6180339887498949
 
 
 @lru_cache(maxsize=16)
@@ -14,7 +16,7 @@ def sample_places(count: int, size: int = SAMPLE_SIZE) -> Indices:
     """Spread by the golden ratio, so that no period in the data is hit at one phase."""
     if count <= size:
         return np.arange(count)
-    return np.sort((np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.intp))
+    return np.sort((np.arange(size) * GOLDEN_RATIO % 1 * count).astype(np.intp))
 
 
 def sample(values: Array, size: int = SAMPLE_SIZE) -> Array:

@@ -7,6 +7,9 @@ from fastadmm_kernels.runtime.inspection import counts as counts
 from fastadmm_kernels.runtime.inspection import inner as inner
 from fastadmm_kernels.runtime.inspection import largest_magnitude
 
+GLANCE = 100  # entries that are looked at first
+TINY = 1e-140  # its square is near the smallest float64
+
 
 def largest(values: Array) -> float:
     """The ∞-norm. NaN passes through."""
@@ -15,7 +18,7 @@ def largest(values: Array) -> float:
 
 def is_tiny(values: Array) -> bool:
     """Whether they are not all zero, but their squares are about to be. A glance mostly tells."""
-    return largest(values[:: len(values) // 100 + 1]) < 1e-140 and 0 < largest(values) < 1e-140
+    return largest(values[:: len(values) // GLANCE + 1]) < TINY and 0 < largest(values) < TINY
 
 
 def filled(values: Values, size: int) -> Array:

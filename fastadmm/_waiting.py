@@ -7,11 +7,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 from weakref import WeakSet
 
-from fastadmm_kernels.runtime.watch import Watch, checkpoint, current
+from fastadmm_kernels.runtime.deadline import Deadline, checkpoint, current
 
 T = TypeVar("T")
 LONG_WORK = 2e8  # sparse multiply-adds; about a fifth of a second
-LOOK = 0.05  # seconds between two checkpoints
+POLL_SECONDS = 0.05  # seconds between two checkpoints
 
 _abandoned: WeakSet[threading.Thread] = WeakSet()
 
@@ -21,7 +21,7 @@ def run_interruptibly(work: float, call: Callable[..., T], *arguments: Any) -> T
 
     So it must hold whatever it reads and writes.
     """
-    if work < LONG_WORK or (watch := current()) is None or watch.threads == 1:
+    if work < LONG_WORK or (deadline := current()) is None or deadline.threads == 1:
         return call(*arguments)
     future: Future[T] = Future()
 
@@ -43,7 +43,7 @@ def run_interruptibly(work: float, call: Callable[..., T], *arguments: Any) -> T
 def wait_for_abandoned() -> None:
     for thread in list(_abandoned):
         while thread.is_alive():
-            thread.join(LOOK)
+            thread.join(POLL_SECONDS)
             checkpoint()
 
 
@@ -52,23 +52,25 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], workers: int)
     if workers == 1:
         yield from map(function, items)
         return
-    watches = [Watch() for _ in items]
+    deadlines = [Deadline() for _ in items]
 
-    def watched(watch: Watch, item: Any) -> T:
-        with watch:
+    def cancellable(deadline: Deadline, item: Any) -> T:
+        with deadline:
             checkpoint()
             return function(item)
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            futures = [pool.submit(watched, *pair) for pair in zip(watches, items, strict=True)]
+            futures = [
+                pool.submit(cancellable, *pair) for pair in zip(deadlines, items, strict=True)
+            ]
             yield from map(awaited, futures)
         finally:
-            for watch in watches:
-                watch.is_cancelled = True
+            for deadline in deadlines:
+                deadline.is_cancelled = True
 
 
 def awaited(future: Future[T]) -> T:
-    while not wait([future], LOOK).done:
+    while not wait([future], POLL_SECONDS).done:
         checkpoint()
     return future.result()

@@ -28,7 +28,7 @@ DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
 
 
 class _GuardedOSQP(osqp.OSQP):
-    """OSQP's tolerances follow the largest row and price, so each entry is also judged alone."""
+    """OSQP's tolerances follow the largest row and cost, so each entry is also measured alone."""
 
     _is_guarded = True
 

@@ -38,7 +38,7 @@ class Options:
 
     def earlier(self, kind: str) -> Any:
         """What an algorithm of this kind left for itself in the warm start, or `None`."""
-        state = self.warm_start and self.warm_start._state
+        state = self.warm_start and self.warm_start.solver_state
         return state.own if state and state.kind == kind else None
 
     def changed(self, given: dict[str, Any], own: Collection[str] = ()) -> "Options":

@@ -12,8 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._old_pickles import with_current_names
 from fastadmm._types import Array, Indices, MatrixLike, Shape
-from fastadmm.functions import Atom, Box, CanonicalTerms, Function, NonNegative, Point, Zero
+from fastadmm.functions import (
+    BasicFunction,
+    Box,
+    CanonicalTerms,
+    Function,
+    NonNegative,
+    Point,
+    Zero,
+    box_view,
+)
 from fastadmm.operators import Operator, Scaling, as_operator
 
 __all__ = ["Block", "Problem"]
@@ -74,11 +84,14 @@ class Block:
                     f"shape is {given[0]}, but matrix has {self.matrix.shape[1]} columns"
                 )
             given.append(self.matrix.input_shape)
-        self._shapes = given
-        self.shape = self.function._variable_shape(given, "the block, by its matrix or shape,")
+        self.given_shapes = given
+        self.shape = self.function.variable_shape(given, "the block, by its matrix or shape,")
         self.split = None if split is None else _widths(split)
 
-    def _cuts(self, size: int) -> Indices:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_current_names("Block", state))
+
+    def block_starts(self, size: int) -> Indices:
         """Where each of the split blocks starts, and where the last ends."""
         if self.split is None:
             return np.array([0, size], np.intp)
@@ -118,6 +131,8 @@ class Problem:
         A differentiable function of all the variables, flattened and joined.
     """
 
+    shared_bounds: tuple[Array, Array] | None = None  # see `bounded_problem`
+
     def __init__(
         self,
         blocks: Iterable[Block],
@@ -131,42 +146,62 @@ class Problem:
         given = check.parameter(rhs, "rhs")
         rows = _row_shape(self.blocks, given)
         self.rhs = check.vector(given, rows, "rhs").reshape(rows)
-        self._shapes = [_block_shape(block, k, rows) for k, block in enumerate(self.blocks)]
-        self._starts = [0, *accumulate(map(math.prod, self._shapes))]
-        self._matrices = [
+        self.shapes = [_block_shape(block, k, rows) for k, block in enumerate(self.blocks)]
+        self.starts = [0, *accumulate(map(math.prod, self.shapes))]
+        self.matrices = [
             block.matrix if isinstance(block.matrix, Operator) else Scaling(block.matrix, rows)
             for block in self.blocks
         ]
-        for k, (block, shape) in enumerate(zip(self.blocks, self._shapes, strict=True)):
-            cuts = block._cuts(math.prod(shape))
-            if len(cuts) > 2 and not CanonicalTerms(block.function, shape).separates(cuts):
+        for k, (block, shape) in enumerate(zip(self.blocks, self.shapes, strict=True)):
+            offsets = block.block_starts(math.prod(shape))
+            if len(offsets) > 2 and not CanonicalTerms(block.function, shape).separates(offsets):
                 raise ValueError(
-                    f"the function of {self._label(k)} does not separate along its split"
+                    f"the function of {self.label(k)} does not separate along its split"
                 )
-        self.smooth = None if smooth is None else _checked_smooth(smooth, self._starts[-1])
-        self._set: Atom | None = SENSES[self.sense]  # holds Ex − rhs; `None` without a constraint
-        self._x_shape: Shape = (self._starts[-1],)
+        self.smooth = None if smooth is None else _checked_smooth(smooth, self.starts[-1])
+        self.row_set: BasicFunction | None = SENSES[
+            self.sense
+        ]  # holds Ex − rhs; `None` without a constraint
+        self.x_shape: Shape = (self.starts[-1],)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_current_names("Problem", state))
 
     @classmethod
-    def _unconstrained(cls, function: Function, shape: Shape) -> Problem:
+    def unconstrained(cls, function: Function, shape: Shape) -> Problem:
         problem = cls([Block(function, np.zeros((0, math.prod(shape))), shape=shape)], np.zeros(0))
-        problem._set, problem._x_shape = None, problem._shapes[0]
+        problem.row_set, problem.x_shape = None, problem.shapes[0]
         return problem
 
-    def _with_rhs(self, rhs: ArrayLike) -> Problem:
-        if self._set is None:
+    def with_rhs(self, rhs: ArrayLike) -> Problem:
+        if self.row_set is None:
             raise ValueError("rhs cannot be updated, because the problem has no constraint")
         changed = copy.copy(self)
         changed.rhs = check.vector(rhs, self.rhs.shape, "rhs").reshape(self.rhs.shape).copy()
         return changed
 
-    def _label(self, k: int) -> str:
+    def label(self, k: int) -> str:
         name = self.blocks[k].name
         return f"block {k}" if name is None else f"block {name!r}"
 
     def __repr__(self) -> str:
-        sizes = f"{len(self.blocks)} blocks, {self._starts[-1]} variables"
+        sizes = f"{len(self.blocks)} blocks, {self.starts[-1]} variables"
         return f"<Problem: {sizes}, {self.rhs.size} rows {self.sense} rhs>"
+
+
+def bounded_problem(objective: Function, matrix: Operator, lower: Array, upper: Array) -> Problem:
+    """Subject to lower ≤ (x, matrix·x) ≤ upper. It shares the bounds, which may change in place."""
+    rows, n = matrix.shape
+    problem = Problem([Block(objective + box_view(lower[:n], upper[:n]), matrix)], np.zeros(rows))
+    problem.row_set, problem.shared_bounds = box_view(lower[n:], upper[n:]), (lower, upper)
+    return problem
+
+
+def fitting_problem(block: Block, rhs: Array, residual_set: BasicFunction) -> Problem:
+    """One block, subject to Ex − rhs ∈ residual_set. Its x keeps the block's shape."""
+    problem = Problem([block], rhs)
+    problem.row_set, problem.x_shape = residual_set, problem.shapes[0]
+    return problem
 
 
 def as_problem(given: Problem | Function, start: Array | None = None) -> Problem:
@@ -176,10 +211,10 @@ def as_problem(given: Problem | Function, start: Array | None = None) -> Problem
     if not isinstance(given, Function):
         raise TypeError(f"problem must be a Problem or a function, not {type(given).__name__}")
     shapes = [] if start is None or start.ndim == 0 else [start.shape]
-    shape = given._variable_shape(shapes, "x0" if shapes else "x")
+    shape = given.variable_shape(shapes, "x0" if shapes else "x")
     if shape is None:
         raise ValueError("the shape of x is not known from the expression; give x0 or shape")
-    return Problem._unconstrained(given, shape)
+    return Problem.unconstrained(given, shape)
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:
@@ -212,16 +247,16 @@ def _block_shape(block: Block, k: int, rows: Shape) -> Shape:
                 f"but rhs has shape {rows}"
             )
         return block.shape
-    if block._shapes:
-        check.flattened(np.empty(rows, bool), block._shapes[0], f"for blocks[{k}], rhs")
+    if block.given_shapes:
+        check.flattened(np.empty(rows, bool), block.given_shapes[0], f"for blocks[{k}], rhs")
     name = f"blocks[{k}], like rhs,"
-    return block.function._variable_shape(block._shapes or [rows], name) or rows
+    return block.function.variable_shape(block.given_shapes or [rows], name) or rows
 
 
 def _checked_smooth(smooth: Any, size: int) -> Function:
     function = checked_function(smooth, "smooth")
-    for term in function._terms():
-        if not term.atom._is_smooth:
+    for term in function.terms():
+        if not term.atom.is_smooth:
             raise ValueError(f"smooth must be differentiable, but holds {term.atom!r}")
-    function._variable_shape([(size,)], "the argument of smooth")
+    function.variable_shape([(size,)], "the argument of smooth")
     return function

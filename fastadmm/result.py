@@ -98,6 +98,10 @@ class Result:
         return self._stages
 
     @property
+    def solver_state(self) -> Any:
+        return self._state
+
+    @property
     def success(self) -> bool:
         return self.status == Status.SOLVED
 

@@ -1,10 +1,9 @@
 """What every algorithm shares: the driver loop, the stopping criterion and certificates."""
 
-from fastadmm.core._algorithm import SETTLED, Algorithm, Check, State
-from fastadmm.core._balance import balancing, is_worthwhile
+from fastadmm.core._algorithm import SETTLED, Algorithm, Check
 from fastadmm.core._certificates import infeasibility
-from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
-from fastadmm.core._driver import Polish, Solver, warned
+from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
+from fastadmm.core._driver import Driver, Method, Plan, Polish, warned
 from fastadmm.core._errors import (
     MOVING_FACTOR,
     NEAR,
@@ -14,34 +13,42 @@ from fastadmm.core._errors import (
     gradient_error,
     whole_range,
 )
-from fastadmm.core._monitor import Monitor
-from fastadmm.core._optimality import INNER_SHARE, OptimalityCriterion
+from fastadmm.core._optimality import INNER_SHARE, Evaluated, OptimalityCriterion
+from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
+from fastadmm.core._start import State, WarmStart
+from fastadmm.core._tuning import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES, Tuning
 
 __all__ = [
     "INNER_SHARE",
+    "MIXING_ENTRY_WORK",
+    "MOST_MIXED_ENTRIES",
     "MOST_REMEDIES",
     "MOVING_FACTOR",
     "NEAR",
     "SETTLED",
     "Algorithm",
+    "Answer",
     "Certificate",
     "Check",
-    "Monitor",
+    "Driver",
+    "Evaluated",
+    "Method",
     "OptimalityCriterion",
+    "Plan",
     "Polish",
     "Reference",
     "Residuals",
+    "Setup",
     "Side",
-    "Solver",
     "StallDetector",
     "State",
     "StoppingCriterion",
     "Summands",
-    "balancing",
+    "Tuning",
+    "WarmStart",
     "gradient_error",
     "infeasibility",
-    "is_worthwhile",
     "warned",
     "whole_range",
 ]

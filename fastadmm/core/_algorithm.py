@@ -4,17 +4,10 @@ from typing import Any, NamedTuple
 
 from fastadmm._types import Array
 from fastadmm.core._criterion import Residuals
-from fastadmm.form import Iterate
+from fastadmm.core._start import WarmStart
 
 SETTLED = 1e-13  # an error below which movement is only rounding
-
-
-class State(NamedTuple):
-    """What a warm start takes from a result. `own` is for the kind of algorithm that made it."""
-
-    iterate: Iterate
-    kind: str
-    own: Any
+SHORTEST_BURST = 5  # iterations; with fewer, the checks would cost more than they save
 
 
 class Check(NamedTuple):
@@ -32,28 +25,31 @@ class Check(NamedTuple):
 
 
 class Algorithm:
+    """Owns an iterate and advances it. Its `StoppingCriterion` measures its points."""
+
     stage = "iteration"  # its name in `Result.stages`
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
-    shortest_burst, longest_burst = 5, 10**9
+    shortest_burst, longest_burst = SHORTEST_BURST, 10**9
     first_burst = 10  # the most that a costly check can stretch the early bursts to
     factorisations = 0
     rho: float
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         """Put the iterate at this point."""
 
     def resume(self) -> None:
         """Begin a run from the iterate as it stands."""
 
     def refresh(self) -> None:
-        """Take the new right-hand side."""
+        """Take note that the data have changed."""
 
     def advance(self, count: int, shortfall: float) -> int:
         """Take `count` iterations, or fewer if the error seems to have fallen by `shortfall`."""
         raise TypeError(f"{type(self).__name__} has no iteration")
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Any:
+        """The current point, in the form that its criterion takes: by default an `Iterate`."""
         raise TypeError(f"{type(self).__name__} has no iterate")
 
     def adapt(self, check: Check) -> None:
@@ -82,8 +78,9 @@ class Algorithm:
         """The weight of an iterate in the weighted average."""
         return float(iteration)
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, "", None)
+    def saved_state(self) -> tuple[str, Any]:
+        """A name for this kind of algorithm, and what a warm start of that kind should get."""
+        return "", None
 
     def describe(self) -> str:
         return type(self).__name__

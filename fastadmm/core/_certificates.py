@@ -9,6 +9,7 @@ from fastadmm.form import Lifted, Scaling
 EXACTNESS = 3e-8  # the largest error in a direction, relative to the direction
 REACH = 1e4  # a proof must hold for points this many times larger than any seen
 MARGIN = 1e-10  # of the terms of a sum, so that its sign is not rounding
+FLATNESS = 1e-4  # of a typical product with P, below which a direction is in its null space
 
 
 def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> Array | None:
@@ -20,12 +21,12 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
     y, reaches = drift / size, []
     for rows, prox_term in lifted.slots:
         if rows.start >= n:
-            y[rows], reach = prox_term.barrier(y[rows])
+            y[rows], reach = prox_term.support_function(y[rows])
             reaches.append(reach)
     needed = -lifted.adjoint(y)
     for rows, prox_term in lifted.slots:
         if rows.start < n:
-            y[rows], reach = prox_term.barrier(needed[rows])
+            y[rows], reach = prox_term.support_function(needed[rows])
             reaches.append(reach)
     errors = abs(needed - y[:n]) / root[:n]
     bound = sum(reaches) + float(y[n:] @ lifted.offset)
@@ -41,7 +42,7 @@ def infeasibility(lifted: Lifted, scaling: Scaling, drift: Array, x: Array) -> A
 
 def _gain(lifted: Lifted) -> float:
     """The typical norm of a column of G, for the same criterion in the caller's units."""
-    squared_norms = lifted.matrix._squared_product(np.ones(len(lifted.offset)), adjoint=True)
+    squared_norms = lifted.matrix.squared_product(np.ones(len(lifted.offset)), adjoint=True)
     return float(np.median(squared_norms[squared_norms > 0])) ** 0.5 if squared_norms.any() else 0.0
 
 
@@ -65,13 +66,15 @@ def unboundedness(lifted: Lifted, scaling: Scaling, drift: Array, y: Array) -> A
     descent = sum(slopes) + float(quadratic.slope @ x)
     if not descent < 0 or largest(errors) > EXACTNESS * largest(x * root[:n]):
         return None
-    force, curvature = quadratic.hessian_product(x), scaling.curvatures
-    bending, scale = float(x @ force), float(curvature @ x**2)
-    if bending > EXACTNESS**2 * scale:
+    product, curvature = quadratic.hessian_product(x), scaling.curvatures
+    quadratic_form, scale = float(x @ product), float(curvature @ x**2)
+    if quadratic_form > EXACTNESS**2 * scale:
         return None
-    if bending >= -EXACTNESS * scale and force.any():  # an indefinite P may be flat by cancelling
+    if (
+        quadratic_form >= -EXACTNESS * scale and product.any()
+    ):  # an indefinite P may be flat by cancelling
         typical = quadratic.hessian_product(random_signs(n) / root[:n])
-        if largest(force) > 1e-4 * largest(typical):
+        if largest(product) > FLATNESS * largest(typical):
             return None
     rounding = MARGIN * (sum(map(abs, slopes)) + float(abs(quadratic.slope) @ abs(x)))
     hidden = REACH * float(errors @ np.maximum(abs(y) / root, scaling.largest_dual))

@@ -13,17 +13,21 @@ def conditions_of(scaling: Scaling) -> conditions.Conditions:
     for rows, prox_term in lifted.slots:
         if prox_term.is_box:
             continue
-        centres[rows], slopes[rows], kink = prox_term.centre(), prox_term.slope(), prox_term.kink()
-        if prox_term.atom._is_set:
-            kinds[rows], extents[rows] = conditions.SET, prox_term.atom._extent(prox_term.shape)
+        centres[rows], slopes[rows], found = (
+            prox_term.centre(),
+            prox_term.slope(),
+            prox_term.breakpoints(),
+        )
+        if prox_term.atom.is_set:
+            kinds[rows], extents[rows] = conditions.SET, prox_term.atom.extent(prox_term.shape)
         else:
-            kinds[rows] = conditions.FINITE if kink is None else conditions.PIECEWISE_LINEAR
-        if kink is not None and rows.start < n:
-            breakpoints[0, rows], breakpoints[1, rows], breakpoints[2, rows] = kink
+            kinds[rows] = conditions.FINITE if found is None else conditions.PIECEWISE_LINEAR
+        if found is not None and rows.start < n:
+            breakpoints[0, rows], breakpoints[1, rows], breakpoints[2, rows] = found
     scaling.add_smooth_slopes(gradients)
     gradients[:n] += abs(lifted.quadratic.gradient_at_zero())
-    prices, curvatures = map(np.ascontiguousarray, (lifted.quadratic.slope, scaling.curvatures))
-    sizes = centres, extents, slopes, gradients, prices, curvatures
+    costs, curvatures = map(np.ascontiguousarray, (lifted.quadratic.slope, scaling.curvatures))
+    sizes = centres, extents, slopes, gradients, costs, curvatures
     return conditions.Conditions(
         kinds, lifted.bounds, lifted.offset, breakpoints, *sizes, scaling.root
     )

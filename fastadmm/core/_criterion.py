@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
 from fastadmm.result import Status
@@ -10,21 +12,28 @@ from fastadmm.result import Status
 MEASURES = ("primal_residual", "dual_residual", "gap")
 SATURATED = 0.5  # a relative error that says only that the point is far off
 
-Certificate = tuple[Status, Array]  # with its certificate
+Certificate = tuple[Status, Array]  # a status with no answer, and the direction that proves it
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """The defaults are for a point that is not finite."""
+    """The objective and the three relative measures. The defaults are for a failed point."""
 
-    iterate: Iterate
-    image: Array  # (x, Gx − offset)
-    stationarity: Array  # ∇quadratic(x) + (I, Gᵀ)y
+    point: Any  # what the criterion keeps of it
     objective: float = math.nan
     primal: float = math.nan
     dual: float = math.nan
     gap: float = math.nan
-    error: float = math.inf  # the worst of all measures
+
+    @cached_property
+    def error(self) -> float:
+        """The worst measure. It is infinite unless every figure is finite."""
+        is_finite = math.isfinite(self.objective + self.primal + self.dual + self.gap)
+        return max(self.primal, self.dual, self.gap) if is_finite else math.inf
+
+    def passes(self, tol: float) -> bool:
+        """The rule for `solved`, whichever algorithm made the point."""
+        return self.error <= tol
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -34,30 +43,41 @@ class Residuals:
         return self.error, 0.0
 
 
+class Answer(NamedTuple):
+    """A point as the caller sees it, in flat arrays."""
+
+    x: Array
+    multiplier: Array  # of the constraint
+    residuals: Residuals
+    iterate: Iterate | None = None  # if it is at hand; it can be several times the size of x
+
+
 class StoppingCriterion:
+    """Measures an algorithm's points, and turns one into an answer."""
+
     measures: tuple[str, ...] = MEASURES  # those that it computes at each check
     lifted: Lifted
     check_work = 0.0  # in sparse multiply-adds
-    is_feasibility_problem = False  # whether every feasible point is optimal
     runs_own_threads = False  # even in Python code, so that BLAS must not
 
-    def assess(self, iterate: Iterate, tol: float) -> Residuals:
+    def assess(self, point: Any, tol: float) -> Residuals:
         raise TypeError(f"{type(self).__name__} assesses nothing")
 
-    def completed(self, residuals: Residuals) -> Residuals:
-        """With the whole point, which a criterion may put off making until it is shown."""
-        return residuals
+    def answer(self, residuals: Residuals) -> Answer:
+        raise TypeError(f"{type(self).__name__} has no answer")
 
-    def multiplier(self, y: Array) -> Array:
-        """The part of a completed point's y that the caller sees."""
-        return self.lifted.multiplier(y)
+    def solution(self, residuals: Residuals) -> Iterate:
+        """The point as a whole (x, z, y) of the lifted form, from which any algorithm can go on."""
+        answer = self.answer(residuals)
+        return answer.iterate or self.lifted.iterate_at(answer.x, self.row_multipliers(answer))
 
-    def lifted_iterate(self, residuals: Residuals) -> Iterate:
-        """The point in the lifted form's terms, for that to go on from."""
-        return residuals.iterate
+    def row_multipliers(self, answer: Answer) -> Array:
+        """For all rows of the lifted form. By default those are the rows of the constraint."""
+        return answer.multiplier
 
-    def take_sizes(self) -> None:
-        """Take note that the data have changed."""
+    def refresh(self) -> bool:
+        """Take note that the data have changed. False if it does not suit the new data."""
+        return True
 
     def find_certificate(
         self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
@@ -66,5 +86,5 @@ class StoppingCriterion:
         return None
 
     def unbounded_direction(self, latest: Residuals, drift: Array) -> Array | None:
-        """A direction of endless descent, if the point has run far away along one."""
+        """A direction of unbounded descent, if the point has run far away along one."""
         return None

@@ -19,7 +19,7 @@ from fastadmm_kernels.stopping.criterion import (
 # An error that its summands could lower by less than this is reported without computing them.
 WORTH_REFINING = 2.0
 # Summands are reused for a few checks while the squares of their point change by less than this
-# share. That is accurate enough to steer a run, and never used to end one.
+# share. That is accurate enough to guide a run, and never used to end one.
 MOST_REUSES, SMALL_MOVE = 4, 0.5
 # An objective counts up to this many times the part of it that moves with x, so that a constant
 # in it does not loosen the gap.
@@ -78,7 +78,7 @@ class Side(NamedTuple):
     data: Values  # the datum that plays a part, or zero
     units: Values
     reference: Reference
-    starts: Indices  # of the ranges that are also judged in the caller's units, by ∞-norms
+    starts: Indices  # of the ranges that are also measured in the caller's units, by ∞-norms
     least_terms: Array  # for each range
 
     def error_with(self, summands: Values) -> float:
@@ -100,16 +100,16 @@ class Side(NamedTuple):
 
 
 def gradient_error(
-    residual: Array, terms: Array, paid: Array, units: Array, steepest: float
+    residual: Array, terms: Array, active: Array, units: Array, steepest: float
 ) -> float:
-    """Of a loss plus a penalty, entry by entry. `paid` holds the penalty's slopes that play a part.
+    """Of a loss plus a penalty, entry by entry. `active` holds the penalty's active slopes.
 
     Where those are faint beside `steepest`, the gradient at the start, it is enough that they and
     the residual have vanished.
     """
-    reference = Reference.of(Magnitudes().add(paid, units), math.inf, 0.0)
+    reference = Reference.of(Magnitudes().add(active, units), math.inf, 0.0)
     if reference.floor > VANISHING * steepest:
-        return entrywise_error(residual, terms, 0.0, paid, units, reference)
+        return entrywise_error(residual, terms, 0.0, active, units, reference)
     return relative_error(largest(residual / units), reference.floor, 0.0, steepest)
 
 

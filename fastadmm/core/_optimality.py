@@ -1,6 +1,7 @@
 """The general stopping criterion, which docs/solved.md states in formulas."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,40 +10,64 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core._certificates import infeasibility, unboundedness
 from fastadmm.core._conditions import conditions_of
-from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
+from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
 from fastadmm.core._errors import Reference, Side, Summands, whole_range
-from fastadmm.form import Evaluation, Iterate, Lifted, Scaling
+from fastadmm.form import Evaluation, Iterate, Scaling
 from fastadmm.result import Status
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
 from fastadmm_kernels.stopping.conditions import Conditions
 from fastadmm_kernels.stopping.criterion import relative_error
 
-INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's force is smaller
+INNER_SHARE = 1e-2  # of the terms inside a subgradient, when the constraint's term is smaller
 UNBOUNDED_SLACK = 1e-4  # of the size of the data, in the residual of an unbounded problem
 FAR = 1e4  # times the size of the data: such a point may never look feasible
+CHECK_WORK = 1.5e5  # Python's part of a check, in sparse multiply-adds
+TERM_WORK = 2e4  # the same for each term that has a value
+ENTRY_WORK = 30  # for the passes over each entry of z
+CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, on average
+
+
+class Evaluated(NamedTuple):
+    """An iterate, with the products that measuring it took."""
+
+    iterate: Iterate
+    image: Array  # (x, Gx − offset)
+    stationarity: Array | None  # ∇quadratic(x) + (I, Gᵀ)y
 
 
 class OptimalityCriterion(StoppingCriterion):
-    def __init__(self, lifted: Lifted, scaling: Scaling) -> None:
-        self.lifted, self.scaling = lifted, scaling
+    """Takes an `Iterate`. Without costs it sets y to zero, unless it `keeps_multipliers`."""
+
+    def __init__(self, scaling: Scaling, keeps_multipliers: bool = False) -> None:
+        self.lifted = lifted = scaling.lifted
+        self.scaling = scaling
         self.valued = [slot for slot in lifted.slots if not slot.prox_term.is_box]
         self.smooth = [slot for slot in self.valued if slot.prox_term.is_smooth]
         starts = [rows.start for rows, _ in lifted.slots if rows.start >= lifted.variables]
         self.starts = np.array([0, *starts, lifted.size], np.intp)
         self.constrained = lifted.constraint.stop > lifted.constraint.start
-        self.coupling = lifted.coupling._kernel(lifted.team)
+        self.coupling = lifted.coupling.kernel(lifted.team)
         self.check_work = (
-            1.5e5 + 2e4 * len(self.valued) + 30 * lifted.size + 1.5 * lifted.step.product_work
+            CHECK_WORK
+            + TERM_WORK * len(self.valued)
+            + ENTRY_WORK * lifted.size
+            + CHECK_PRODUCTS * lifted.step.product_work
         )
-        terms = [t for parts in (*lifted.parts, lifted.shared) if parts for t in parts.terms]
-        self.is_feasibility_problem = all(term.atom._is_set for term in terms)
-        squared_norms = lifted.matrix._squared_product
+        terms = [
+            t
+            for canonical in (*lifted.canonical, lifted.shared)
+            if canonical
+            for t in canonical.terms
+        ]
+        self.is_feasibility_problem = not keeps_multipliers and all(t.atom.is_set for t in terms)
+        squared_norms = lifted.matrix.squared_product
         self.row_summands = Summands(lambda squares: np.append(squares, squared_norms(squares)))
         self.column_summands = Summands(lambda squares: squared_norms(squares, True))
-        self.take_sizes()
+        self.refresh()
 
-    def take_sizes(self) -> None:
+    def refresh(self) -> bool:
         self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
+        return True
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -64,16 +89,20 @@ class OptimalityCriterion(StoppingCriterion):
         stationarity = conditions.stationarity(
             image, z, y, quadratic.gradient, adjoint, points.floor
         )
+        point = Evaluated(iterate, image, stationarity)
         if not math.isfinite(quadratic.value + stationarity.sum() + mismatch.sum()):
-            return Residuals(iterate, image, stationarity)
+            return Residuals(point)
         slopes, excess = self.dual_reference(), stationarity
         if self.scaling.is_curved:
             excess = conditions.beyond_rounding(stationarity, x, points.ceiling)
         primal = self.primal_error(x, mismatch, points, tol)
         dual = self.dual_error(y, adjoint, excess, slopes, tol)
         objective, gap = self.gap(iterate, image, quadratic, excess, points.floor * slopes.floor)
-        error = max(primal, dual, gap) if math.isfinite(objective) else math.inf
-        return Residuals(iterate, image, stationarity, objective, primal, dual, gap, error)
+        return Residuals(point, objective, primal, dual, gap)
+
+    def answer(self, residuals: Residuals) -> Answer:
+        iterate = residuals.point.iterate
+        return Answer(iterate.x, iterate.y[self.lifted.constraint].copy(), residuals, iterate)
 
     def learn_sizes(self, z: Array, y: Array) -> None:
         """Where the data suggest no size, the first iterate sets one."""
@@ -93,14 +122,14 @@ class OptimalityCriterion(StoppingCriterion):
         return reference._replace(floor=min(reference.floor, floor or math.inf))
 
     def dual_reference(self) -> Reference:
-        prices = Magnitudes().add(self.conditions.dual_data, self.scaling.root)
+        costs = Magnitudes().add(self.conditions.dual_data, self.scaling.root)
         one = 1 / self.scaling.typical_root
-        return Reference.of(prices, one, self.dual_size, self.conditions.steepest)
+        return Reference.of(costs, one, self.dual_size, self.conditions.steepest)
 
     def primal_error(self, x: Array, mismatch: Array, reference: Reference, tol: float) -> float:
         lifted, conditions = self.lifted, self.conditions
         least_terms = np.zeros(len(self.starts) - 1)
-        if self.constrained and len(lifted.parts) > 1:
+        if self.constrained and len(lifted.canonical) > 1:
             least_terms[1] = self.coupling.largest_term(x)
         sizes = conditions.primal_terms, conditions.primal_data, self.scaling.inverse_root
         side = Side(mismatch, *sizes, reference, self.starts, least_terms)
@@ -131,13 +160,13 @@ class OptimalityCriterion(StoppingCriterion):
         excess = -float(y @ mismatch)
         for rows, prox_term in self.valued:
             value = inner = prox_term.value_at_prox(z[rows])
-            if not prox_term.atom._is_set and mismatch[rows].any():
+            if not prox_term.atom.is_set and mismatch[rows].any():
                 value = prox_term.value(image[rows])
                 value = inner if value == math.inf else value
             objective, excess = objective + value, excess + (value - inner)
             magnitude = max(magnitude, abs(value))
         # A constant or an outlier adds to the objective, but not to the part that moves with x.
-        moving, data = self.conditions.pairing + quadratic.bending, len(x) * unit
+        moving, data = self.conditions.pairing + quadratic.quadratic_form, len(x) * unit
         size = min(abs(objective), max(moving, data))
         gap = abs(float(x @ residual)) + abs(excess)
         return objective, relative_error(gap, size, min(magnitude, moving), data)
@@ -145,18 +174,18 @@ class OptimalityCriterion(StoppingCriterion):
     def find_certificate(
         self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
     ) -> Certificate | None:
-        lifted, scaling, (x, z, y) = self.lifted, self.scaling, latest.iterate
+        lifted, scaling, (x, z, y) = self.lifted, self.scaling, latest.point.iterate
         if latest.primal > 0 and (ray := infeasibility(lifted, scaling, drift[1], x)) is not None:
             return Status.INFEASIBLE, ray
         # A point that runs away makes any residual look small beside its own terms.
         slack = UNBOUNDED_SLACK * self.primal_size
-        feasible = feasible and largest((latest.image - z) * scaling.root) <= slack
+        feasible = feasible and largest((latest.point.image - z) * scaling.root) <= slack
         if feasible and (ray := unboundedness(lifted, scaling, drift[0], y)) is not None:
             return Status.UNBOUNDED, ray
         return None
 
     def unbounded_direction(self, latest: Residuals, drift: Array) -> Array | None:
-        x, z, y = latest.iterate
+        x, z, y = latest.point.iterate
         if not largest(z * self.scaling.root) > FAR * self.scaling.primal:
             return None
         # Far out, the last step is noisy, and the point itself is the better direction.

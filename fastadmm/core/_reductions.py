@@ -8,18 +8,17 @@ from functools import partial
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.core._algorithm import State
-from fastadmm.core._criterion import Residuals
+from fastadmm.core._criterion import Answer
+from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.form.reductions import (
-    Assumption,
+    ChangedRightHandSide,
     Draft,
-    LowerPrices,
     Reduction,
     centre_columns,
     clip_outliers,
     drop_constants,
-    lower_prices,
+    lower_costs,
     remove_offsets,
     shrink_hot_pixels,
 )
@@ -31,21 +30,28 @@ CLIPPING_ATTEMPTS = 2  # each failure costs a solve, so the third takes the data
 class Chain:
     """`lifted` is the problem that is solved. It is `original` itself if nothing was changed.
 
-    `attempt` counts the earlier chains whose assumptions the answer did not meet.
+    `applied` is the first reduction, which made `original` of the caller's problem. `attempt`
+    counts the earlier chains whose assumptions the answer did not meet.
     """
 
-    def __init__(self, original: Lifted, attempt: int = 0, prices_are_paid: bool = False) -> None:
+    def __init__(
+        self,
+        original: Lifted,
+        applied: Reduction,
+        attempt: int = 0,
+        high_costs_matter: bool = False,
+    ) -> None:
         self.original = self.lifted = original
-        self.attempt, self.prices_are_paid = attempt, prices_are_paid
+        self.applied, self.attempt, self.high_costs_matter = applied, attempt, high_costs_matter
         self.reductions: list[Reduction] = []
 
     def emptied(self) -> "Chain":
-        return Chain(self.original, self.attempt, self.prices_are_paid)
+        return Chain(self.original, self.applied, self.attempt, self.high_costs_matter)
 
     def milder(self) -> "Chain":
         """An empty chain that will assume less than this one did."""
-        has_prices = any(isinstance(each, LowerPrices) for each in self.reductions)
-        return Chain(self.original, self.attempt + 1, self.prices_are_paid or has_prices)
+        are_paid = self.high_costs_matter or any(each.lowers_costs for each in self.reductions)
+        return Chain(self.original, self.applied, self.attempt + 1, are_paid)
 
     def condition_data(self) -> None:
         if self.original.problem.smooth is not None:
@@ -57,11 +63,11 @@ class Chain:
         for finder in [*finders, shrink_hot_pixels]:
             draft = self.extended(draft, finder)
 
-    def lower_prices(self, scaling: Callable[[], Scaling]) -> bool:
+    def lower_costs(self, scaling: Callable[[], Scaling]) -> bool:
         """Says whether that changed the problem. `scaling` is of `lifted`, and made on demand."""
         before = self.lifted
-        if not self.attempt and any(p.own.box and np.any(p.slope) for p in before.parts):
-            self.extended(Draft(before), partial(lower_prices, scaling=scaling()))
+        if not self.attempt and any(p.own.box and np.any(p.slope) for p in before.canonical):
+            self.extended(Draft(before), partial(lower_costs, scaling=scaling()))
         return self.lifted is not before
 
     def extended(self, draft: Draft, finder: Callable[[Draft], None]) -> Draft:
@@ -69,23 +75,33 @@ class Chain:
         if not draft.reductions:
             return draft
         self.reductions += draft.reductions
+        if not np.array_equal(draft.rhs, self.lifted.problem.rhs.reshape(-1)):
+            self.reductions.append(ChangedRightHandSide())
         self.lifted = Lifted(draft.problem(), self.lifted.team, self.lifted.couples_squares)
         return Draft(self.lifted)
 
     @property
     def assumes(self) -> bool:
         """Whether the restatement has other costs, so that it alone may be unbounded."""
-        return any(isinstance(each, Assumption | LowerPrices) for each in self.reductions)
+        return any(each.assumes for each in self.reductions)
 
     def take_rhs(self, problem: Problem) -> bool:
         """For a problem that differs only there. False if the reductions must be found again."""
-        is_kept = self.lifted is self.original or np.array_equal(
-            self.lifted.problem.rhs, self.original.problem.rhs
-        )
         self.original.set_problem(problem)
-        if is_kept and self.lifted is not self.original:
-            self.lifted.set_problem(self.lifted.problem._with_rhs(problem.rhs))
-        return is_kept
+        rhs: Array | None = problem.rhs
+        for reduction in self.reductions:
+            rhs = None if rhs is None else reduction.reduce_rhs(rhs)
+        if rhs is not None and self.reductions:
+            self.lifted.set_problem(self.lifted.problem.with_rhs(rhs))
+        return rhs is not None
+
+    def reduced_costs(self, costs: Array) -> Array | None:
+        """For a new linear term, or `None` if the reductions must be found again."""
+        for reduction in self.reductions:
+            if (reduced := reduction.reduce_costs(costs)) is None:
+                return None
+            costs = reduced
+        return costs
 
     def holds(self, x: Array) -> bool:
         return not self.reductions or self.restored_point(x)[1]
@@ -98,18 +114,25 @@ class Chain:
             reduction.restore(x)
         return x, holds
 
-    def restored(self, residuals: Residuals) -> Residuals:
-        """A whole point in the original's terms. Where an assumption fails, it is not optimal."""
+    def restored(self, answer: Answer) -> Answer:
+        """In the original's terms. Where an assumption fails, it is not optimal."""
         if not self.reductions:
-            return residuals
-        (x, holds), (_, z, y) = self.restored_point(residuals.iterate.x), residuals.iterate
-        if len(z) == len(y) == self.lifted.size:
-            z, y = np.append(x, z[len(x) :]), self.restored_subgradient(y)
-        residuals = replace(residuals, iterate=Iterate(x, z, y))
-        if not math.isfinite(residuals.objective):
-            return residuals
-        dual = residuals.dual if holds else max(residuals.dual, 1.0)
-        return replace(residuals, objective=self.original.objective(x), dual=dual)
+            return answer
+        (x, holds), (_, multiplier, residuals, iterate) = self.restored_point(answer.x), answer
+        if iterate is not None:
+            z = np.append(x, iterate.z[len(x) :])
+            iterate = Iterate(x, z, self.restored_subgradient(iterate.y))
+        if math.isfinite(residuals.objective):
+            dual = residuals.dual if holds else max(residuals.dual, 1.0)
+            residuals = replace(residuals, objective=self.original.objective(x), dual=dual)
+        return Answer(x, multiplier, residuals, iterate)
+
+    def shown_multiplier(self, multiplier: Array, iterate: Iterate | None) -> Array | None:
+        """For the caller's rows, or `None` if the problem has no constraint."""
+        problem = self.original.problem
+        if problem.row_set is None:
+            return None
+        return self.applied.restore_multiplier(multiplier.reshape(problem.rhs.shape), iterate)
 
     def restored_subgradient(self, y: Array) -> Array:
         y = y.copy()
@@ -131,7 +154,7 @@ class Chain:
                 reduction.reduce(x)
         return x
 
-    def reduced_state(self, state: State | None) -> State | None:
+    def reduced_state(self, state: WarmStart | None) -> WarmStart | None:
         if state is None or not self.reductions:
             return state
         x, y = self.reduced_point(state.iterate.x), state.iterate.y.copy()

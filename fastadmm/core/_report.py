@@ -1,11 +1,14 @@
-"""The iteration table, and the record that `history=True` keeps."""
+"""What a run tells the user: the iteration table, the history and warnings."""
+
+import inspect
+import warnings
 
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.core._criterion import MEASURES
 from fastadmm.problem import Problem
-from fastadmm.result import Progress, Result
+from fastadmm.result import ConvergenceWarning, Progress, Result
 
 COLUMNS = {
     "iterations": ("iter", 7, "d"),
@@ -16,13 +19,14 @@ COLUMNS = {
     "rho": ("rho", 10, ".2e"),
     "solve_time": ("seconds", 9, ".3f"),
 }
+ROW_GROWTH = 1.2  # of the iterations between two rows, so that a long run prints few
 
 
 class Table:
     """Prints a row once the iterations have grown by a fifth or a second has passed."""
 
     def __init__(self, problem: Problem, description: str) -> None:
-        blocks, variables, rows = len(problem.blocks), problem._starts[-1], problem.rhs.size
+        blocks, variables, rows = len(problem.blocks), problem.starts[-1], problem.rhs.size
         print(
             f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}",
             flush=True,
@@ -38,7 +42,7 @@ class Table:
             print("".join(title.rjust(width) for title, width, _ in columns.values()), flush=True)
         if (
             last
-            or progress.iterations >= 1.2 * self.iterations
+            or progress.iterations >= ROW_GROWTH * self.iterations
             or progress.solve_time > self.time + 1
         ):
             self.iterations, self.time = progress.iterations, progress.solve_time
@@ -68,3 +72,15 @@ class History:
 
     def arrays(self) -> dict[str, Array]:
         return {name: np.array(column) for name, column in self.columns.items()}
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while (
+        frame
+        and frame.f_back
+        and frame.f_globals.get("__name__", "").partition(".")[0] == "fastadmm"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)

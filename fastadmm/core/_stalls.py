@@ -5,7 +5,7 @@ import math
 from fastadmm.core._algorithm import SETTLED, Check
 
 PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
-# Stalls that a method may try to mend. After more, the fallback is likely to be faster.
+# Stalls that a method may try to correct. After more, the fallback is likely to be faster.
 MOST_REMEDIES = 4
 
 

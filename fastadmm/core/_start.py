@@ -1,32 +1,59 @@
-"""Reads the starting point out of the options."""
+"""The starting point, and the state that a result keeps for a warm start."""
+
+import math
+from typing import Any, NamedTuple
 
 from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core._algorithm import State
-from fastadmm.form import Lifted
+from fastadmm.form import Iterate, Lifted
+from fastadmm.form.reductions import Reduction
 from fastadmm.options import Options
 from fastadmm.result import NO_ANSWER
 
 
-def read_start(lifted: Lifted, options: Options) -> tuple[Array, Array, State | None]:
-    """Flat x and y, and the state of a warm start if it is in the lifted form's terms."""
-    problem, x0, y0, warm, state = lifted.problem, options.x0, options.y0, options.warm_start, None
-    if y0 is not None and problem._set is None:
+class State(NamedTuple):
+    """What a result keeps. `own` is for the `kind` of algorithm that made it."""
+
+    x: Array
+    iterate: Iterate | None
+    kind: str
+    own: Any
+
+
+class WarmStart(NamedTuple):
+    """A state that fits the lifted form."""
+
+    iterate: Iterate
+    kind: str = ""
+    own: Any = None
+
+
+class Start(NamedTuple):
+    x: Array
+    y: Array  # of the constraint
+    warm: WarmStart | None
+
+
+def read_start(lifted: Lifted, options: Options, applied: Reduction) -> Start:
+    """The options give y for the caller's rows, from before the `applied` reduction."""
+    problem, x0, y0, result, warm = lifted.problem, options.x0, options.y0, options.warm_start, None
+    rows = applied.original_rows(problem.rhs.shape)
+    if y0 is not None and problem.row_set is None:
         raise ValueError("y0 is given, but the problem has no constraint for it to belong to")
-    if warm is not None:
+    if result is not None:
         if x0 is not None or y0 is not None:
             raise ValueError("warm_start cannot be given together with x0 or y0")
-        state = warm._state
-        x0 = warm.x.reshape(-1) if state is None else state.iterate.x
-        y0 = None if problem._set is None else warm.y
-        if warm.status in NO_ANSWER or not warm.iterations:
-            x0 = y0 = state = None
-        elif len(x0) != lifted.variables or (y0 is not None and y0.size != problem.rhs.size):
+        state = result.solver_state
+        x0 = result.x.reshape(-1) if state is None else state.x
+        y0 = None if problem.row_set is None else result.y
+        if result.status in NO_ANSWER or not result.iterations:
+            x0 = y0 = None
+        elif len(x0) != lifted.variables or (y0 is not None and y0.size != math.prod(rows)):
             raise ValueError("warm_start comes from a problem of another size")
-        elif state is not None and len(state.iterate.z) != lifted.size:
-            state = None
-    return (
-        check.vector(0.0 if x0 is None else x0, problem._x_shape, "x0"),
-        check.vector(0.0 if y0 is None else y0, problem.rhs.shape, "y0"),
-        state,
+        elif state and state.iterate and len(state.iterate.z) == lifted.size:
+            warm = WarmStart(state.iterate, state.kind, state.own)
+    return Start(
+        check.vector(0.0 if x0 is None else x0, problem.x_shape, "x0"),
+        applied.reduce_multiplier(check.vector(0.0 if y0 is None else y0, rows, "y0")),
+        warm,
     )

@@ -6,11 +6,12 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core import Solver
-from fastadmm.dispatch._automatic import Automatic
-from fastadmm.functions import Function, SquaredL2
+from fastadmm.core import Driver, warned
+from fastadmm.dispatch._automatic import automatic
+from fastadmm.functions import Function, SquaredL2, iterative_prox
 from fastadmm.methods import (
     ADMM,
+    ADMMSettings,
     AugmentedLagrangian,
     InexactADMM,
     JacobiADMM,
@@ -24,7 +25,7 @@ from fastadmm.methods import (
 from fastadmm.problem import Problem, checked_function
 from fastadmm.result import Result, Status
 
-SOLVERS: list[type[Solver]] = [
+SOLVERS: list[Any] = [
     ADMM,
     AugmentedLagrangian,
     MultiBlockADMM,
@@ -37,6 +38,7 @@ SOLVERS: list[type[Solver]] = [
     SmoothedADMM,
 ]
 METHODS = {solver.method: solver for solver in SOLVERS}
+PROX_TOL = 1e-11  # near rounding, so that a solved prox can stand in for a closed form
 
 
 def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
@@ -88,17 +90,19 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     >>> fa.solve(fa.Problem(blocks, [3]))["x"].round(4)
     array([0., 1.])
     """
-    return solver_for(method)(problem, **options).solve()
+    return warned(solve_quietly(problem, method, **options))
 
 
-def solve_quietly(problem: Problem | Function, method: str = "auto", **options: Any) -> Result:
+def solve_quietly(problem: Any, method: str = "auto", **options: Any) -> Result:
     """For callers that give their own warning."""
-    solver = solver_for(method)(problem, **options)
-    return solver._solve(solver._options)
+    return driver_for(problem, method, **options).run()
 
 
-def solver_for(method: str) -> type[Solver]:
-    return METHODS.get(check.choice(method, "method", ["auto", *METHODS]), Automatic)
+def driver_for(problem: Any, method: str = "auto", **options: Any) -> Driver:
+    if check.choice(method, "method", ["auto", *METHODS]) in METHODS:
+        return METHODS[method](problem, **options).driver
+    settings, common = ADMMSettings.separated(options)
+    return Driver(problem, automatic(settings), common)
 
 
 def minimize(
@@ -136,20 +140,20 @@ def problem_of(expression: Function, shape: Any, options: dict[str, Any]) -> Any
     """With its shape, if that is given or the warm start tells it."""
     expression = checked_function(expression, "expression")
     warm = options.get("warm_start")
-    if shape is None and isinstance(warm, Result) and expression._variable_shape() is None:
+    if shape is None and isinstance(warm, Result) and expression.variable_shape() is None:
         shape = warm.x.shape
     problem: Any = expression
     if shape is not None:
-        known = expression._variable_shape([check.shape(shape)], "x, by the given shape,")
-        problem = Problem._unconstrained(expression, known or ())
+        known = expression.variable_shape([check.shape(shape)], "x, by the given shape,")
+        problem = Problem.unconstrained(expression, known or ())
     return problem
 
 
-def _iterative_prox(function: Function, v: Array, step: float) -> Array:
-    result = minimize(function + SquaredL2(1 / step).shift(v), shape=v.shape, tol=1e-11, threads=1)
+@iterative_prox.register
+def _solved_prox(function: Function, v: Array, step: float) -> Array:
+    result = minimize(
+        function + SquaredL2(1 / step).shift(v), shape=v.shape, tol=PROX_TOL, threads=1
+    )
     if result.status == Status.INFEASIBLE:
         raise ValueError("the function has no prox, because its sets have no point in common")
     return np.asarray(result.x)
-
-
-Function._iterative_prox = staticmethod(_iterative_prox)

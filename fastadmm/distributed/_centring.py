@@ -27,7 +27,7 @@ def of_functions(
         free = reduce(
             np.intersect1d, pool.fetch(pool.apply(partial(free_in, shape), sources)), free
         )
-    if not len(free) or any(term.operator for term in joiner._terms()):
+    if not len(free) or any(term.operator for term in joiner.terms()):
         return Centring(()), sources
     found = pool.fetch(pool.apply(partial(Centring.of, shape, free), sources))
     centring = next(filter(None, found), Centring(()))

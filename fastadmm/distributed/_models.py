@@ -19,7 +19,7 @@ from fastadmm.distributed import _centring
 from fastadmm.distributed._chunks import alongside, as_array, cut
 from fastadmm.distributed._node import BlockNode, FunctionNode
 from fastadmm.distributed._pools import LocalPool, opened
-from fastadmm.distributed.rounds import Pooled
+from fastadmm.distributed.rounds import solve_in_rounds
 from fastadmm.form.reductions import Centring, value_of
 from fastadmm.functions import Function
 from fastadmm.models import penalty_weights, showing
@@ -30,6 +30,7 @@ from fastadmm.result import Result
 # The default `max_iter`. It is lower than on one machine, since a round takes milliseconds.
 MOST_ROUNDS = 10_000
 STATE_BYTES = 1000  # for each entry of a node's vectors; the node claims to weigh more than they do
+LEAST_BYTES = 10**6  # that a node claims, so that Dask moves the tasks and not the node
 
 
 def lasso(X: Any, y: Any, lam: ArrayLike, *, client: Any = None, **options: Any) -> Result:
@@ -175,7 +176,7 @@ def consensus(
             sizes = pool.fetch(pool.apply(sizeof, chunks.handles))
         given += [known for known in pool.fetch(pool.apply(_variable_shape, sources)) if known]
         given += [np.shape(options["x0"])] if np.ndim(options.get("x0", 0)) else []
-        known = joiner._variable_shape(given)
+        known = joiner.variable_shape(given)
         if known is None:
             raise ValueError("the shape of x is not known from the functions; give x0 or shape")
         centring, centred = _centring.of_functions(pool, sources, joiner, known)
@@ -272,16 +273,16 @@ def _solved(
 ) -> Result:
     options = {"max_iter": MOST_ROUNDS} | options
     if not centring:
-        return Pooled(pool, function, shape, b, **options).solve()
+        return solve_in_rounds(pool, function, shape, b, options)
     options = showing(centring.with_reduced_start(options, math.prod(shape)), centring.restored)
-    result = Pooled(pool, function, shape, b, **options).solve()
+    result = solve_in_rounds(pool, function, shape, b, options)
     return replace(result, x=(x := centring.restored(result.x)), _blocks=(x,), _state=None)
 
 
 def _parts(block: Block, shape: Shape, x: Array) -> tuple[float, Array]:
     """The block's cost, and its part of the sum."""
     matrix = block.matrix
-    image = matrix * x if isinstance(matrix, float) else matrix._apply(x, False)
+    image = matrix * x if isinstance(matrix, float) else matrix.apply(x, False)
     return value_of(shape, x, block.function), image
 
 
@@ -307,7 +308,7 @@ def _settle(
     sizes: list[int] | None,
     starts: list[int],
 ) -> None:
-    count, least = len(sources), 10**6 + STATE_BYTES * math.prod(shape)
+    count, least = len(sources), LEAST_BYTES + STATE_BYTES * math.prod(shape)
     weights = [max(size, least) for size in sizes or [0] * count]
     pool.settle(pool.apply(kind, sources, [shape] * count, [threads] * count, weights, starts))
 
@@ -329,8 +330,8 @@ def _from_columns(make: Any, columns: slice, chunk: Any) -> Block:
 
 
 def _variable_shape(function: Any) -> Shape | None:
-    return checked_function(function, "each of functions")._variable_shape()
+    return checked_function(function, "each of functions").variable_shape()
 
 
 def _layout(rows: Shape, block: Any) -> tuple[Shape, str | None]:
-    return Problem(checked_blocks([block]), np.zeros(rows))._shapes[0], block.name
+    return Problem(checked_blocks([block]), np.zeros(rows)).shapes[0], block.name

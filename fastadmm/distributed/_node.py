@@ -43,4 +43,4 @@ class BlockNode(Node):
 
     def proposal(self, target: Array, rho: Array, x: Array, tol: float) -> tuple[Array, Array]:
         x = self.local.fit(target, float(rho[0]), x, tol)
-        return x, self.local.matrix._apply(x, False)
+        return x, self.local.matrix.apply(x, False)

@@ -139,8 +139,10 @@ class LassoCV(RegressorMixin, Linear):
         if len(free):  # the grid begins where the first penalised feature would enter
             columns = centred.design.columns(free)
             target = target - columns @ np.linalg.lstsq(columns, target)[0]
-        pulls = centred.design._apply(target, True)[weights > 0] / weights[weights > 0]
-        return float((pulls if self.positive else abs(pulls)).max(initial=0) / len(target))
+        correlations = centred.design.apply(target, True)[weights > 0] / weights[weights > 0]
+        return float(
+            (correlations if self.positive else abs(correlations)).max(initial=0) / len(target)
+        )
 
     def _errors(self, sample: Sample, fold: Any, threads: int) -> Array:
         (X, y, weights, _), (train, test) = sample, fold

@@ -17,6 +17,7 @@ from fastadmm.operators import as_design, as_operator
 
 DEFAULT_COUNT = 100  # of alphas, as in scikit-learn
 IGNORED = ("random_state", "selection", "do_screening", "check_input")
+LEAST_ALPHA = 1e-15  # what scikit-learn uses when every coefficient is zero anyway
 
 
 def alpha_grid(alphas: Any, eps: Any, largest: Callable[[], float]) -> Array:
@@ -27,7 +28,7 @@ def alpha_grid(alphas: Any, eps: Any, largest: Callable[[], float]) -> Array:
         return np.sort(check.weights(alphas, "alphas"), None)[::-1]
     count = check.whole_number(DEFAULT_COUNT if alphas is None else alphas, "alphas", at_least=1)
     eps, top = check.number(eps, "eps", above=0), largest()
-    return np.geomspace(top, eps * top, count) if top > 0 else np.full(count, 1e-15)
+    return np.geomspace(top, eps * top, count) if top > 0 else np.full(count, LEAST_ALPHA)
 
 
 def enet_path(
@@ -64,13 +65,15 @@ def enet_path(
     if check.flag(positive, "positive") and targets.ndim > 1:
         raise ValueError("positive=True is not offered for a two-dimensional y")
     if targets.ndim > 1:
-        design = as_operator(sp.kron(sp.csr_array(design._stored()), sp.eye_array(tasks)), "X")
+        design = as_operator(
+            sp.kron(sp.csr_array(design.stored_matrix()), sp.eye_array(tasks)), "X"
+        )
 
     def largest() -> float:
         if not share:
             raise ValueError("with l1_ratio=0 no alpha is the largest useful one; give alphas")
-        pulls = design._apply(targets, True).reshape(features, tasks)
-        sizes = pulls if positive else np.linalg.norm(pulls, axis=1)
+        correlations = design.apply(targets, True).reshape(features, tasks)
+        sizes = correlations if positive else np.linalg.norm(correlations, axis=1)
         return float(sizes.max(initial=0)) / (rows * share)
 
     grid = alpha_grid(alphas if np.ndim(alphas) or n_alphas is None else n_alphas, eps, largest)

@@ -13,6 +13,7 @@ from fastadmm.estimators._levels import levelled
 from fastadmm.operators import Design, from_stored
 
 TOL = 1e-10  # scikit-learn solves this one exactly
+TIE_MARGIN = 1e-12  # keeps rounding from moving the quantile to the next sample
 
 
 class QuantileRegressor(RegressorMixin, Linear):
@@ -60,7 +61,9 @@ class QuantileRegressor(RegressorMixin, Linear):
         self.intercept_ = dtype(0)
         if ones:  # given the slopes, the best intercept is a quantile of the residuals
             misfits = y - X @ result.x[:-1]
-            rest = np.quantile(misfits, tau * (1 - 1e-12), weights=weights, method="inverted_cdf")
+            rest = np.quantile(
+                misfits, tau * (1 - TIE_MARGIN), weights=weights, method="inverted_cdf"
+            )
             self.intercept_ = dtype(rest + (level - levels @ result.x[:-1]))
         return self
 

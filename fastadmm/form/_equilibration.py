@@ -32,16 +32,16 @@ def equilibrate(lifted: Lifted, curvature: Array) -> Array:
     if lifted.size == n:
         return _with_empty_columns(lifted, lifted.tied_mean(curvature))
     used = ~lifted.free[n:]
-    if len(lifted.parts) > 1:  # each block may have units of its own
-        squared_norms = lifted.matrix._squared_product(used.astype(float), adjoint=True)
-        for first, last in pairwise(lifted.problem._starts):
+    if len(lifted.canonical) > 1:  # each block may have units of its own
+        squared_norms = lifted.matrix.squared_product(used.astype(float), adjoint=True)
+        for first, last in pairwise(lifted.problem.starts):
             columns[first:last] = typical(squared_norms[first:last])
     if _has_hidden_units(lifted, curvature):
         columns = _by_logarithms(lifted, curvature, columns)
     rows = _row_metric(lifted, columns)
     curved = min(int(np.count_nonzero(curvature)), n)
     for _ in range(ROUNDS):
-        squared_norms = lifted.matrix._squared_product(rows * used, adjoint=True)
+        squared_norms = lifted.matrix.squared_product(rows * used, adjoint=True)
         if curved:
             squared_norms += curvature * (curved / np.sum(curvature / columns))
         squared_norms = lifted.tied_mean(squared_norms, slice(n))
@@ -54,13 +54,13 @@ def equilibrate(lifted: Lifted, curvature: Array) -> Array:
 
 
 def _row_metric(lifted: Lifted, columns: Array) -> Array:
-    squared_norms = lifted.matrix._squared_product(1 / columns)
+    squared_norms = lifted.matrix.squared_product(1 / columns)
     return 1 / _filled_in(lifted.tied_mean(squared_norms, slice(lifted.variables, None)))
 
 
 def _has_hidden_units(lifted: Lifted, curvature: Array) -> bool:
     """Whether the entries span more decades than chance gives to so many of one scale."""
-    values = [_telling_entries(tile.operator) for tile in lifted.matrix._flattened()._tiles]
+    values = [_telling_entries(tile.operator) for tile in lifted.matrix.flattened().tiles]
     lows, highs = zip(*map(magnitude_range, [*values, np.zeros(0)]), strict=True)
     widest = max(WIDE_RANGE, CHANCE_RANGE * sum(map(len, values)))
     least, most = magnitude_range(curvature) if curvature.flags.c_contiguous else (0.0, 0.0)
@@ -69,7 +69,7 @@ def _has_hidden_units(lifted: Lifted, curvature: Array) -> bool:
 
 def _telling_entries(operator: Operator) -> Array:
     """Sinkhorn's iteration settles a full matrix at once, so a sample tells enough of it."""
-    values = operator._entry_values()
+    values = operator.entry_values()
     if len(values) == math.prod(operator.shape) > LARGE_MATRIX and (few := sample(values)).all():
         return few
     return values
@@ -80,7 +80,7 @@ def _by_logarithms(lifted: Lifted, curvature: Array, columns: Array) -> Array:
 
     Tiny entries do mislead it, so it only moves the columns that it finds far from the rest.
     """
-    if (stored := lifted.matrix._stored()) is None:
+    if (stored := lifted.matrix.stored_matrix()) is None:
         return columns
     matrix, curved = sp.csr_array(stored), np.flatnonzero(curvature)
     if not matrix.data.all():
@@ -100,7 +100,7 @@ def _with_empty_columns(lifted: Lifted, squared_norms: Array) -> Array:
     """An empty column takes the units of its block, unless its cost is far from those."""
     if squared_norms.all():
         return squared_norms
-    blocks = np.split(squared_norms, lifted.problem._starts[1:-1])
+    blocks = np.split(squared_norms, lifted.problem.starts[1:-1])
     filled = _filled_in(np.concatenate([_filled_in(b) if b.any() else b for b in blocks]))
     costs = lifted.quadratic.slope**2 / filled
     if not costs[squared_norms == 0].any():

@@ -14,10 +14,10 @@ def without_costs(lifted: Lifted) -> Problem | None:
     """With only the terms that limit the domain, or `None` if there are no others."""
     problem, dropped = copy.copy(lifted.problem), 0
     problem.blocks = tuple(map(copy.copy, problem.blocks))
-    for block, parts in zip(problem.blocks, lifted.parts, strict=True):
-        kept = [term for term in parts.terms if term.atom._may_be_infinite]
-        block.function, dropped = Sum(kept), dropped + len(parts.terms) - len(kept)
-    if lifted.shared and not any(term.atom._may_be_infinite for term in lifted.shared.terms):
+    for block, canonical in zip(problem.blocks, lifted.canonical, strict=True):
+        kept = [term for term in canonical.terms if term.atom.may_be_infinite]
+        block.function, dropped = Sum(kept), dropped + len(canonical.terms) - len(kept)
+    if lifted.shared and not any(term.atom.may_be_infinite for term in lifted.shared.terms):
         problem.smooth, dropped = None, dropped + 1
     return problem if dropped else None
 
@@ -26,7 +26,7 @@ def with_cost_rows(lifted: Lifted, y: Array) -> Array:
     """A y of that problem, in this one's rows. Terms may fuse otherwise, so it needs checking."""
     kept = np.ones(lifted.size, bool)
     for rows, prox_term in lifted.slots:
-        limits = bool(prox_term.box) or prox_term.atom._may_be_infinite
+        limits = bool(prox_term.box) or prox_term.atom.may_be_infinite
         kept[rows] = rows.start < lifted.constraint.stop or limits
     whole = np.zeros(lifted.size)
     if np.count_nonzero(kept) == len(y):

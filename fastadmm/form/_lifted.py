@@ -9,7 +9,7 @@ import numpy as np
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Mask, Values
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, largest
 from fastadmm.form._quadratic import JointQuadratic
 from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
 from fastadmm.linear import LinearStep
@@ -42,17 +42,19 @@ class Lifted:
 
     def __init__(self, problem: Problem, team: Team, couple_squares: bool = False) -> None:
         self.problem, self.team, self.couples_squares = problem, team, couple_squares
-        self.variables = n = problem._starts[-1]
-        self.parts = [
+        self.variables = n = problem.starts[-1]
+        self.canonical = [
             CanonicalTerms(block.function, shape, couple_squares)
-            for block, shape in zip(problem.blocks, problem._shapes, strict=True)
+            for block, shape in zip(problem.blocks, problem.shapes, strict=True)
         ]
-        placed = list(zip(problem._starts, self.parts, strict=False))
-        self.slots = [Slot(slice(start, start + parts.size), parts.own) for start, parts in placed]
+        placed = list(zip(problem.starts, self.canonical, strict=False))
+        self.slots = [
+            Slot(slice(start, start + canonical.size), canonical.own) for start, canonical in placed
+        ]
         self.constraint = slice(n, n + problem.rhs.size)
-        if problem._set is not None:
+        if problem.row_set is not None:
             self.slots.append(
-                Slot(self.constraint, fuse([*problem._set._terms()], (problem.rhs.size,))[0])
+                Slot(self.constraint, fuse([*problem.row_set.terms()], (problem.rhs.size,))[0])
             )
         self.shared = None if problem.smooth is None else _shared_parts(problem, n)
         if self.shared is not None:
@@ -60,12 +62,12 @@ class Lifted:
         self.placed = placed
 
         tiles = [
-            Tile(0, start, E) for start, E in zip(problem._starts, problem._matrices, strict=False)
+            Tile(0, start, E) for start, E in zip(problem.starts, problem.matrices, strict=False)
         ]
         self.coupling = Tiled((n,), (problem.rhs.size,), tiles)
         self.offsets: list[tuple[Values, int]] = []
         self.size = self.constraint.stop
-        coupled = [(start, term) for start, parts in placed for term in parts.coupled]
+        coupled = [(start, term) for start, canonical in placed for term in canonical.coupled]
         self.first_smooth = self.size + sum(
             t.prox_term.size for _, t in coupled if not t.prox_term.is_smooth
         )
@@ -91,7 +93,7 @@ class Lifted:
 
     @cached_property
     def matrix_kernel(self) -> matrices.Tiled:
-        return self.matrix._kernel(self.team)
+        return self.matrix.kernel(self.team)
 
     @cached_property
     def step(self) -> LinearStep:
@@ -124,14 +126,17 @@ class Lifted:
         """Gᵀ times the entries of y that belong to G."""
         return self.matrix_kernel.multiply(y[self.variables :], adjoint=True)
 
-    def multiplier(self, y: Array) -> Array:
-        """The part of y that the caller sees."""
-        return y[self.constraint].reshape(self.problem.rhs.shape).copy()
+    def iterate_at(self, x: Array, row_multipliers: Array) -> Iterate:
+        """Stationarity gives the rest of y. A proximal step then makes y a subgradient at z."""
+        image, y = self.image(x), np.append(np.zeros(self.variables), row_multipliers)
+        y[: self.variables] = -self.quadratic.evaluate(x).gradient - self.adjoint(y)
+        step = (largest(image) or 1.0) / (largest(y) or 1.0)
+        z = self.prox_kernel()(v := image + step * y, step)
+        return Iterate(x, z, (v - z) / step)
 
     def prox_kernel(self) -> proximal.Prox:
-        if all(
-            prox_term.is_box for _, prox_term in self.slots
-        ):  # these bounds may be changed in place
+        # One clip reads the bounds at each call, so they may change in place.
+        if all(prox_term.is_box for _, prox_term in self.slots):
             return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
         kernels = [prox_term.kernel() for _, prox_term in self.slots]
         return proximal.Stack(
@@ -140,7 +145,7 @@ class Lifted:
 
     @cached_property
     def prox_work(self) -> float:
-        return sum(prox_term.atom._work(prox_term.shape) for _, prox_term in self.slots)
+        return sum(prox_term.atom.work(prox_term.shape) for _, prox_term in self.slots)
 
     def answer(self, z: Array) -> Array:
         """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
@@ -154,8 +159,8 @@ class Lifted:
     def _sparse_copies(self) -> list[tuple[slice, Indices]]:
         n, copies = self.variables, []
         norms = {rows.start - n: rows for rows, prox_term in self.slots if prox_term.is_norm}
-        for tile in self.matrix._tiles:
-            single = tile.operator._single_entries() if tile.top in norms else None
+        for tile in self.matrix.tiles:
+            single = tile.operator.single_entries() if tile.top in norms else None
             if single is not None and single[1].all() and not self.offset[tile.rows].any():
                 copies.append((norms[tile.top], tile.left + single[0]))
         return copies
@@ -164,20 +169,22 @@ class Lifted:
     def _may_be_zero(self) -> Mask:
         allowed = (self.bounds[0] <= 0) & (self.bounds[1] >= 0)
         for rows, prox_term in self.slots:
-            allowed[rows] &= prox_term.atom._is_norm or prox_term.atom._is_elementwise
+            allowed[rows] &= prox_term.atom.is_norm or prox_term.atom.is_elementwise
         return allowed
 
     @cached_property
     def runs_python(self) -> bool:
         """Whether an iteration calls Python code, which then needs threads in BLAS."""
         operators: list[Operator] = [self.matrix]
-        for _, parts in self.placed:
-            operators += parts.hessians + [square.operator for square in parts.squares]
-        matrices = any(operator._in_python for operator in operators)
-        return matrices or any(prox_term.atom._in_python for _, prox_term in self.slots)
+        for _, canonical in self.placed:
+            operators += canonical.hessians + [square.operator for square in canonical.squares]
+        matrices = any(operator.calls_python for operator in operators)
+        return matrices or any(prox_term.atom.calls_python for _, prox_term in self.slots)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
+        if self.problem.shared_bounds is not None:
+            return self.problem.shared_bounds
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for rows, prox_term in self.slots:
             if prox_term.bounds is not None:
@@ -227,10 +234,10 @@ class Lifted:
 
     def nonconvex_part(self) -> str | None:
         """The name of a part of the problem that is not convex, if there is one."""
-        named = [(self.problem._label(k), parts) for k, parts in enumerate(self.parts)]
-        for name, parts in named + ([("smooth", self.shared)] if self.shared else []):
-            for term in parts.terms:
-                if not term.atom._is_convex():
+        named = [(self.problem.label(k), canonical) for k, canonical in enumerate(self.canonical)]
+        for name, canonical in named + ([("smooth", self.shared)] if self.shared else []):
+            for term in canonical.terms:
+                if not term.atom.is_convex():
                     return f"{term.atom!r} in {name}"
         return None
 
@@ -238,7 +245,7 @@ class Lifted:
 def _shared_parts(problem: Problem, size: int) -> CanonicalTerms:
     """The parts of `smooth`. The blocks own the variables, so its own prox term gets a copy."""
     assert problem.smooth is not None
-    parts = CanonicalTerms(problem.smooth, problem.smooth._variable_shape([(size,)]) or (size,))
-    if not parts.own.is_box:
-        parts.coupled.append(Coupled(parts.own, Identity(parts.shape), 0.0))
-    return parts
+    canonical = CanonicalTerms(problem.smooth, problem.smooth.variable_shape([(size,)]) or (size,))
+    if not canonical.own.is_box:
+        canonical.coupled.append(Coupled(canonical.own, Identity(canonical.shape), 0.0))
+    return canonical

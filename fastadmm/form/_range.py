@@ -5,6 +5,9 @@ import numpy as np
 from fastadmm._vectors import is_tiny, largest
 from fastadmm.form._lifted import Lifted
 
+LEAST_SQUARE = 1e-280  # leaves room for sums and products before underflow
+MOST_SQUARE = 1e280  # the same before overflow
+
 
 class OutOfRange(ValueError):
     def __init__(self, *_: object) -> None:
@@ -15,17 +18,21 @@ class OutOfRange(ValueError):
 
 
 def require_moderate(*squares: float) -> None:
-    if not all(square == 0 or 1e-280 < square < 1e280 for square in squares):
+    if not all(square == 0 or LEAST_SQUARE < square < MOST_SQUARE for square in squares):
         raise OutOfRange
 
 
 def refuse_tiny(lifted: Lifted) -> None:
     """For the matrices, and for the targets of the squares if nothing else has a size."""
-    parts = [each for _, each in lifted.placed]
-    squares = [square for each in parts for square in each.squares]
-    terms = (term.operator for each in parts for term in each.terms)
-    operators = [*(tile.operator for tile in lifted.matrix._tiles), *filter(None, terms)]
-    targets = [lifted.problem.rhs, *(s.target for s in squares), *(each.centre for each in parts)]
+    canonical = [each for _, each in lifted.placed]
+    squares = [square for each in canonical for square in each.squares]
+    terms = (term.operator for each in canonical for term in each.terms)
+    operators = [*(tile.operator for tile in lifted.matrix.tiles), *filter(None, terms)]
+    targets = [
+        lifted.problem.rhs,
+        *(s.target for s in squares),
+        *(each.centre for each in canonical),
+    ]
     peaks = np.array([largest(np.ravel(target)) for target in targets])
-    if any(operator._is_tiny() for operator in operators) or is_tiny(peaks):
+    if any(operator.is_tiny() for operator in operators) or is_tiny(peaks):
         raise OutOfRange

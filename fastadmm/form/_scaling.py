@@ -2,8 +2,8 @@
 
 No data is scaled or copied. Scaling z by √metric is the same as a penalty of rho·metric.
 
-Data far above the rest mostly plays no part in the answer: a stand-in for infinity, a price meant
-never to be paid, an outlier. So each size is taken from the data below such a gap, and the penalty
+Data far above the rest mostly plays no part in the answer: a stand-in for infinity, a big-M
+cost, an outlier. So each size is taken from the data below such a gap, and the penalty
 is left free to move as far as the whole of the data would put it.
 """
 
@@ -18,7 +18,6 @@ from fastadmm._vectors import largest, zeros_view
 from fastadmm.form._equilibration import equilibrate, typical
 from fastadmm.form._lifted import Lifted
 from fastadmm.form._range import OutOfRange, require_moderate
-from fastadmm.functions import Smooth
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
 
 LARGEST_SIZE = 1e140  # its square is still a float64
@@ -28,23 +27,24 @@ LEAST_SHARE = 0.02  # of the data, below a gap; fewer are more likely noise than
 # Huge values of many sizes leave no gap. A tail that reaches this far past the median is cut.
 LONG_TAIL, TAIL_CUT = 1e7, 100.0
 UNKNOWN_RANGE = 1e40  # of the penalty, where the data suggest nothing
+LEAST_NORM = 1e-150  # below it the sum of squares has underflowed
 
 
 class Scaling:
     """`primal` and `dual` are typical entries of √metric·z and y/√metric, or zero if unknown.
 
     `largest_primal` and `largest_dual` are the same with the data above the gaps counted in.
-    `prices_are_paid` says that a run has shown the high prices to matter.
+    `high_costs_matter` says that a run has shown the high costs to matter.
     """
 
-    def __init__(self, lifted: Lifted, start: Array, prices_are_paid: bool = False) -> None:
-        self.lifted, self.prices_are_paid = lifted, prices_are_paid
+    def __init__(self, lifted: Lifted, start: Array, high_costs_matter: bool = False) -> None:
+        self.lifted, self.high_costs_matter = lifted, high_costs_matter
         quadratic = lifted.quadratic
         self.curvatures = zeros_view(lifted.variables)  # the diagonal of the Hessian
-        if quadratic.is_curved or quadratic.hessian._tiles:
+        if quadratic.is_curved or quadratic.hessian.tiles:
             self.curvatures = quadratic.curvature + lifted.step.hessian_diagonal()
-        if quadratic.squares._tiles:
-            squares = quadratic.squares._squared_product(quadratic.weights, adjoint=True)
+        if quadratic.squares.tiles:
+            squares = quadratic.squares.squared_product(quadratic.weights, adjoint=True)
             self.curvatures = self.curvatures + squares
         self.is_curved = bool(self.curvatures.any())
         self.metric = equilibrate(lifted, self.curvatures)
@@ -90,17 +90,17 @@ class Scaling:
         if (curved := GAP**2 * curvature * self.primal) and self.slope_limit > curved:
             self.slope_limit = max(curved / GAP**2, _limit(slopes[slopes < curved], 1 / one))
         slope = _spread_over(np.minimum(slopes, self.slope_limit, out=slopes), n)
-        slope = whole_slope if self.prices_are_paid else slope
+        slope = whole_slope if self.high_costs_matter else slope
         self.dual = slope + CURVATURE_SHARE * curvature * self.primal
         self.largest_dual = whole_slope + CURVATURE_SHARE * curvature * self.largest_primal
         self.rho = (SLOPE_SHARE * slope / (self.primal or 1.0) + CURVATURE_SHARE * curvature) or 1.0
-        self.doubt = (UNKNOWN_RANGE, UNKNOWN_RANGE)
+        self.uncertainty = (UNKNOWN_RANGE, UNKNOWN_RANGE)
         if self.primal and self.dual:
             rise = self.largest_dual / self.dual * max(self.guessed_primal, 1.0)
-            self.doubt = (self.largest_primal / self.primal, rise)
+            self.uncertainty = (self.largest_primal / self.primal, rise)
 
     def measure_points(self, root: Array, curvature: float) -> None:
-        """How far the sets force x to go, and where the quadratic alone would put it."""
+        """How far the sets make x to go, and where the quadratic alone would put it."""
         lifted, n = self.lifted, self.lifted.variables
         centres, extents = np.zeros((2, lifted.size))
         for rows, prox_term in lifted.slots:
@@ -126,10 +126,10 @@ class Scaling:
                 np.maximum(extents[rows], scaled * (scaled <= 2 * limit), out=extents[rows])
         extent = typical(extents) if limit else 0.0
 
-        pulled = self.quadratic_minimiser(root[:n], curvature) if curvature else 0.0
-        pulled = min(pulled, extent or pulled)
-        self.is_tiny = 0 < max(whole, pulled) < 1 / LARGEST_SIZE
-        known = 0.0 if self.is_tiny else max(forced, pulled)
+        minimiser = self.quadratic_minimiser(root[:n], curvature) if curvature else 0.0
+        minimiser = min(minimiser, extent or minimiser)
+        self.is_tiny = 0 < max(whole, minimiser) < 1 / LARGEST_SIZE
+        known = 0.0 if self.is_tiny else max(forced, minimiser)
         self.primal = known or extent or _spread_over(self.start * root[:n], n)
         self.largest_primal = max(whole, self.primal, 0.0 if known else widest)
         # Bounds that are all far may all be idle, and then x may be near 1 in the caller's units.
@@ -150,12 +150,12 @@ class Scaling:
 
     def penalty_range(self, natural: float, reach: float) -> tuple[float, float]:
         """Within `reach` of `natural`, and further on a side where the data leave doubt."""
-        fall, rise = (min(reach * doubt, UNKNOWN_RANGE) for doubt in self.doubt)
+        fall, rise = (min(reach * uncertainty, UNKNOWN_RANGE) for uncertainty in self.uncertainty)
         return natural / fall, natural * rise
 
     def add_smooth_slopes(self, slopes: Array) -> None:
         """Nothing is known of a user's smooth function but its gradient at the start."""
-        slots = [slot for slot in self.lifted.slots if isinstance(slot.prox_term.atom, Smooth)]
+        slots = [slot for slot in self.lifted.slots if not slot.prox_term.atom.has_exact_prox]
         image = self.lifted.image(self.start) if slots else self.start
         for rows, prox_term in slots:
             with np.errstate(all="ignore"):
@@ -172,4 +172,4 @@ def _limit(values: Array, one: float) -> float:
 
 def _spread_over(values: Array, count: int) -> float:
     norm = float(np.linalg.norm(values))
-    return norm / max(count, 1) ** 0.5 if norm > 1e-150 else largest(values)
+    return norm / max(count, 1) ** 0.5 if norm > LEAST_NORM else largest(values)

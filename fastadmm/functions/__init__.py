@@ -1,10 +1,10 @@
 """Functions with a proximal map or a gradient. They combine with +, *, @ and `shift`."""
 
-from fastadmm.functions._atom import Atom
-from fastadmm.functions._base import Function, Sum, Term
-from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron
+from fastadmm.functions._atom import Atom, SmoothLoss
+from fastadmm.functions._base import BasicFunction, Function, Sum, iterative_prox
+from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron, box_view
 from fastadmm.functions._canonical import CanonicalTerms, Coupled, Square
-from fastadmm.functions._groups import L21, GroupL2, GroupNorm, block_threshold
+from fastadmm.functions._groups import L21, GroupL2, block_threshold
 from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
 from fastadmm.functions._prox_term import ProxTerm, fuse
@@ -19,7 +19,8 @@ from fastadmm.functions._quadratic import (
 from fastadmm.functions._sets import L1Ball, L2Ball, SecondOrderCone, Simplex
 from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.functions._spectral import NegLogDet, Nuclear, PSDCone
-from fastadmm.functions._user import Custom, Smooth, UserFunction
+from fastadmm.functions._term import Term
+from fastadmm.functions._user import Custom, Smooth
 
 # The names for users. The other imports above are for the rest of the package.
 __all__ = [

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike, Shape, Values
-from fastadmm.functions._atom import Atom, Bounds
-from fastadmm.functions._base import Sum, Term
+from fastadmm.functions._atom import Bounds
+from fastadmm.functions._base import BasicFunction, Sum
+from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
 from fastadmm_kernels.prox import elementwise, proximal
 
 
-class Box(Atom):
+class Box(BasicFunction):
     """The set lower ≤ x ≤ upper. A bound may be infinite, or `None`.
 
     Parameters
@@ -24,36 +25,43 @@ class Box(Atom):
         The upper bounds, likewise.
     """
 
-    _per_entry = ("lower", "upper")
-    _is_elementwise = _is_set = True
+    entrywise_parameters = ("lower", "upper")
+    is_elementwise = is_set = is_box = True
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         self.lower, self.upper = check.bounds(lower, upper)
 
-    def _is_orthant(self, shape: Shape) -> bool:
-        lower, upper = self._bounds(shape)
+    def is_orthant(self, shape: Shape) -> bool:
+        lower, upper = self.bounds(shape)
         return not (np.any(lower) or np.isfinite(upper).any())
 
-    def _bounds(self, shape: Shape) -> Bounds:
-        return self._spread("lower", shape), self._spread("upper", shape)
+    def bounds(self, shape: Shape) -> Bounds:
+        return self.broadcast("lower", shape), self.broadcast("upper", shape)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Clip(math.prod(shape), *self._bounds(shape))
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.Clip(math.prod(shape), *self.bounds(shape))
 
-    def _centre(self, shape: Shape) -> Values:
-        return abs(np.clip(0.0, *self._bounds(shape)))
+    def typical_centre(self, shape: Shape) -> Values:
+        return abs(np.clip(0.0, *self.bounds(shape)))
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
-        lower, upper = self._bounds(direction.shape)
+    def support_function(self, direction: Array) -> tuple[Array, float]:
+        lower, upper = self.bounds(direction.shape)
         flat = direction.reshape(-1)
         reached = np.where(flat > 0, upper, lower)
         bounded = np.isfinite(reached)
         return flat * bounded, float(flat[bounded] @ reached[bounded])
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
-        lower, upper = self._bounds(direction.shape)
+    def recession(self, direction: Array) -> tuple[Array, float]:
+        lower, upper = self.bounds(direction.shape)
         flat = direction.reshape(-1)
         return flat * np.isinf(np.where(flat > 0, upper, lower)), 0.0
+
+
+def box_view(lower: Array, upper: Array) -> Box:
+    """A box that shares these arrays, which are already checked."""
+    box = Box()
+    box.lower, box.upper = lower, upper
+    return box
 
 
 class NonNegative(Box):

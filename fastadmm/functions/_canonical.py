@@ -1,7 +1,6 @@
 """Sorts the terms of a function by how a solver treats them."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
-from fastadmm.functions._base import Function, Term
+from fastadmm.functions._base import Function, closed_form_prox
 from fastadmm.functions._prox_term import ProxTerm, fuse
-from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
-from fastadmm.functions._user import Smooth
+from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2
+from fastadmm.functions._term import Term
 from fastadmm.operators import Identity, Operator, Scaling, compose, scale
 from fastadmm_kernels.prox import proximal
 
@@ -62,9 +61,9 @@ class CanonicalTerms:
         shape = self.shape if operator is None else operator.output_shape
         offset = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
         if isinstance(atom, Linear):
-            self.add_linear(term.scale * atom._spread("c", shape), operator, offset)
+            self.add_linear(term.scale * atom.broadcast("c", shape), operator, offset)
         elif isinstance(atom, SquaredL2) and not (self.couple_squares and operator):
-            self.add_square(term.scale * atom._spread("weight", shape), operator, offset)
+            self.add_square(term.scale * atom.broadcast("weight", shape), operator, offset)
         elif isinstance(atom, QuadraticForm):
             hessian = atom.hessian if term.scale == 1 else scale(atom.hessian, term.scale)
             self.add_form(hessian, operator, filled(offset, math.prod(shape)))
@@ -78,18 +77,18 @@ class CanonicalTerms:
     def add_linear(self, slope: Values, operator: Operator | None, offset: Values) -> None:
         slope = filled(slope, self.size if operator is None else operator.shape[0])
         self.constant -= float(np.sum(slope * offset))
-        self.slope = self.slope + (slope if operator is None else operator._apply(slope, True))
+        self.slope = self.slope + (slope if operator is None else operator.apply(slope, True))
 
     def add_form(self, hessian: Operator, operator: Operator | None, offset: Array) -> None:
         if offset.any():
-            pull = hessian._apply(offset, False)
-            self.add_linear(-pull, operator, 0.5 * offset)
+            moment = hessian.apply(offset, False)
+            self.add_linear(-moment, operator, 0.5 * offset)
         self.hessians.append(
             compose(operator.H, compose(hessian, operator)) if operator else hessian
         )
 
     def add_square(self, weights: Values, operator: Operator | None, target: Values) -> None:
-        diagonal = 1.0 if operator is None else operator._diagonal()
+        diagonal = 1.0 if operator is None else operator.as_diagonal()
         if diagonal is None:
             assert operator is not None
             if not np.all(weights):
@@ -102,8 +101,8 @@ class CanonicalTerms:
         if not np.any(self.curvature) and not np.ndim(diagonal) and diagonal == 1:
             self.curvature, self.centre = curvature, target  # with no copy of a large image
             return
-        pull = self.curvature * self.centre + weights * diagonal * target
-        centre = pull / np.where(curvature > 0, curvature, 1.0)
+        moment = self.curvature * self.centre + weights * diagonal * target
+        centre = moment / np.where(curvature > 0, curvature, 1.0)
         left = (
             self.curvature * (centre - self.centre) ** 2
             + weights * (diagonal * centre - target) ** 2
@@ -111,19 +110,19 @@ class CanonicalTerms:
         self.constant += 0.5 * float(filled(left, self.size).sum())
         self.curvature, self.centre = curvature, centre
 
-    def separates(self, cuts: Indices) -> bool:
-        """Whether the function is a sum over the ranges between the cuts."""
-        if len(cuts) <= 2:
+    def separates(self, offsets: Indices) -> bool:
+        """Whether the function is a sum over the ranges between the offsets."""
+        if len(offsets) <= 2:
             return True
         prox_terms = [self.own, *(prox_term for prox_term, _, _ in self.coupled)]
-        diagonal = all(operator._diagonal() is not None for _, operator, _ in self.coupled)
+        diagonal = all(operator.as_diagonal() is not None for _, operator, _ in self.coupled)
         kernels = (prox_term.kernel() for prox_term in prox_terms)
         plain = diagonal and not self.squares and not self.hessians
-        return plain and all(kernel and kernel.separates(cuts) for kernel in kernels)
+        return plain and all(kernel and kernel.separates(offsets) for kernel in kernels)
 
     def closed_form(self) -> proximal.Prox | None:
         """The proximal map of the whole function, if it is one exact step."""
-        if self.coupled or self.squares or self.hessians or isinstance(self.own.atom, Smooth):
+        if self.coupled or self.squares or self.hessians or not self.own.atom.has_exact_prox:
             return None
         kernel = self.own.kernel()
         if kernel is None or not (np.any(self.curvature) or np.any(self.slope)):
@@ -138,22 +137,27 @@ class CanonicalTerms:
         )
 
 
+@closed_form_prox.register
+def _closed_form(function: Function, shape: Shape) -> proximal.Prox | None:
+    return CanonicalTerms(function, shape).closed_form()
+
+
 def _expanded(function: Function, shape: Shape) -> list[Term]:
     terms = []
-    for outer in function._terms():
+    for outer in function.terms():
         operator = outer.operator
-        if isinstance(outer.atom, Zero) or (outer.scale == 0 and not outer.atom._is_set):
+        if outer.atom.is_zero or (outer.scale == 0 and not outer.atom.is_set):
             continue
         seen = shape if operator is None else operator.output_shape
         if operator is not None and _is_identity(operator) and len(seen) <= len(shape):
             operator, seen = None, shape
-        for term in outer.atom._expanded(seen):
-            term = replace(term, scale=term.scale * outer.scale)
-            if outer.offset is not None:
-                term = term.shifted(outer.offset)
-            terms.append(term if operator is None else term.after(operator))
+        atom, inner = outer.atom.as_composition(seen) or (outer.atom, None)
+        term = Term(atom, outer.scale, inner)
+        if outer.offset is not None:
+            term = term.shifted(outer.offset)
+        terms.append(term if operator is None else term.after(operator))
     return terms
 
 
 def _is_identity(operator: Operator) -> bool:
-    return isinstance(operator, Scaling) and bool(np.all(operator._diagonal() == 1))
+    return isinstance(operator, Scaling) and bool(np.all(operator.as_diagonal() == 1))

@@ -1,7 +1,7 @@
 """Sums of Euclidean norms over groups of entries."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
-from fastadmm.functions._atom import Atom, Bounds
-from fastadmm.functions._base import Term
-from fastadmm.operators import from_stored
+from fastadmm.functions._atom import Atom, Bounds, GroupLayout
+from fastadmm.functions._base import BasicFunction
+from fastadmm.operators import Operator, from_stored
 from fastadmm_kernels.prox import elementwise, groups, proximal
 
 
@@ -25,37 +25,21 @@ def block_threshold(
     return proximal.Chain(elementwise.SoftThreshold(kernel.size, l1), kernel)
 
 
-class Layout(NamedTuple):
-    """Group k is `order[starts[k]:starts[k + 1]]`. No `order` means 0, 1, 2, …"""
+class GroupNorm(BasicFunction):
+    is_norm = is_group_norm = True
 
-    order: Indices | None
-    starts: Indices
-    weights: Values
-
-    def per_entry(self, per_group: Any) -> Any:
-        listed = np.repeat(per_group, np.diff(self.starts))
-        if self.order is None:
-            return listed
-        placed = np.empty_like(listed)
-        placed[self.order] = listed
-        return placed
-
-
-class GroupNorm(Atom):
-    _is_norm = True
-
-    def _layout(self, shape: Shape) -> Layout:
+    def group_layout(self, shape: Shape) -> GroupLayout:
         raise TypeError(f"{type(self).__name__} has no groups")
 
-    def _value(self, x: Array) -> float:
-        order, starts, weights = self._layout(x.shape)
+    def value_at(self, x: Array) -> float:
+        order, starts, weights = self.group_layout(x.shape)
         squares = x.reshape(-1) ** 2 if order is None else x.reshape(-1)[order] ** 2
         return float(np.sum(weights * np.sqrt(np.add.reduceat(squares, starts[:-1]))))
 
-    def _fused(
+    def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
     ) -> proximal.Prox:
-        order, starts, weights = self._layout(shape)
+        order, starts, weights = self.group_layout(shape)
         if order is None:
             return block_threshold(starts, scale * weights, l1, box)
 
@@ -65,12 +49,12 @@ class GroupNorm(Atom):
         box = box and (arranged(box[0]), arranged(box[1]))
         return groups.Permuted(block_threshold(starts, scale * weights, arranged(l1), box), order)
 
-    def _ties(self, shape: Shape) -> Indices:
-        layout = self._layout(shape)
+    def ties(self, shape: Shape) -> Indices:
+        layout = self.group_layout(shape)
         return layout.per_entry(np.arange(len(layout.starts) - 1))
 
-    def _slope(self, shape: Shape) -> Values:
-        layout = self._layout(shape)
+    def typical_slope(self, shape: Shape) -> Values:
+        layout = self.group_layout(shape)
         return layout.per_entry(layout.weights / np.sqrt(np.diff(layout.starts)))
 
 
@@ -100,7 +84,7 @@ class GroupL2(GroupNorm):
         else:
             self._width = check.whole_number(groups, "groups, as a width,", at_least=1)
         if not self._width:
-            self._spread("weight", (len(self._starts) - 1,))
+            self.broadcast("weight", (len(self._starts) - 1,))
 
     def _read_labels(self, labels: Any) -> None:
         try:
@@ -133,50 +117,52 @@ class GroupL2(GroupNorm):
         if repeats.size:
             self._shared = int(self._order[rank[repeats[0]]])
 
-    def _shapes(self) -> list[Shape]:
+    def shapes(self) -> list[Shape]:
         return [] if self._labelled is None else [self._labelled]
 
-    def _count(self, shape: Shape) -> int:
+    def group_count(self, shape: Shape) -> int:
         return math.prod(shape) // self._width if self._width else len(self._starts) - 1
 
-    def _check_prox(self) -> None:
+    def check_prox(self) -> None:
         if self._shared >= 0:
             raise ValueError(
                 f"groups overlap at index {self._shared}, so the prox has no closed form; "
                 "minimize and the models accept overlapping groups"
             )
 
-    def _layout(self, shape: Shape) -> Layout:
+    def group_layout(self, shape: Shape) -> GroupLayout:
         size = math.prod(shape)
         if self._width:
             if size % self._width:
                 raise ValueError(f"groups of width {self._width} do not divide {size} entries")
             starts = np.arange(0, size + 1, self._width)
-            return Layout(None, starts, self._spread("weight", (len(starts) - 1,)))
+            return GroupLayout(None, starts, self.broadcast("weight", (len(starts) - 1,)))
         order, starts = self._order, self._starts
         if self._labelled is not None and len(order) != size:
             raise ValueError(f"groups has {len(order)} labels, but there are {size} entries")
         if order.max(initial=-1) >= size:
             raise ValueError(f"groups holds the index {order.max()}, but there are {size} entries")
-        weights = self._spread("weight", (len(starts) - 1,))
+        weights = self.broadcast("weight", (len(starts) - 1,))
         if self._shared < 0 and len(order) < size:
             # Each entry that is left out becomes a group of its own, with no weight.
             rest = np.setdiff1d(np.arange(size), order, assume_unique=True)
             weights = np.concatenate([filled(weights, len(starts) - 1), np.zeros(len(rest))])
             starts = np.concatenate([starts, np.arange(len(order), size) + 1])
             order = np.concatenate([order, rest])
-        return Layout(None if np.array_equal(order, np.arange(size)) else order, starts, weights)
+        return GroupLayout(
+            None if np.array_equal(order, np.arange(size)) else order, starts, weights
+        )
 
-    def _expanded(self, shape: Shape) -> tuple[Term, ...]:
+    def as_composition(self, shape: Shape) -> tuple[Atom, Operator] | None:
         if self._shared < 0:
-            return self._terms()
-        order, starts, weights = self._layout(shape)
+            return None
+        order, starts, weights = self.group_layout(shape)
         count = len(self._order)
         copies = sp.csr_array(
             (np.ones(count), order, np.arange(count + 1)), (count, math.prod(shape))
         )
         apart = GroupL2(np.repeat(np.arange(len(starts) - 1), np.diff(starts)), weights)
-        return (Term(apart, 1.0, from_stored(copies)),)
+        return apart, from_stored(copies)
 
 
 def _is_index_list(value: Any) -> bool:
@@ -201,24 +187,26 @@ class L21(GroupNorm):
         ]
         self.axis = tuple(axes) if np.ndim(axis) else axes[0]
 
-    def _axes(self, shape: Shape) -> tuple[int, ...]:
+    def norm_axes(self, shape: Shape) -> tuple[int, ...]:
         return check.axes(self.axis, len(shape), "the axis of L21")
 
     def _norm_shape(self, shape: Shape) -> Shape:
-        return tuple(side for k, side in enumerate(shape) if k not in self._axes(shape))
+        return tuple(side for k, side in enumerate(shape) if k not in self.norm_axes(shape))
 
-    def _value(self, x: Array) -> float:
-        norms = np.sqrt(np.sum(x * x, self._axes(x.shape))).reshape(-1)
-        return float(np.sum(self._spread("weight", self._norm_shape(x.shape)) * norms))
+    def value_at(self, x: Array) -> float:
+        norms = np.sqrt(np.sum(x * x, self.norm_axes(x.shape))).reshape(-1)
+        return float(np.sum(self.broadcast("weight", self._norm_shape(x.shape)) * norms))
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         if self.weight.size > 1:
-            return super()._slope(shape)
-        return self.weight.item() / max(math.prod(shape[k] for k in self._axes(shape)), 1) ** 0.5
+            return super().typical_slope(shape)
+        return (
+            self.weight.item() / max(math.prod(shape[k] for k in self.norm_axes(shape)), 1) ** 0.5
+        )
 
-    def _layout(self, shape: Shape) -> Layout:
-        axes = self._axes(shape)
+    def group_layout(self, shape: Shape) -> GroupLayout:
+        axes = self.norm_axes(shape)
         places = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), axes, range(-len(axes), 0))
         order = None if places.flags.c_contiguous else places.reshape(-1)
         starts = np.arange(0, places.size + 1, max(math.prod(shape[k] for k in axes), 1))
-        return Layout(order, starts, self._spread("weight", self._norm_shape(shape)))
+        return GroupLayout(order, starts, self.broadcast("weight", self._norm_shape(shape)))

@@ -7,14 +7,21 @@ from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike, Shape, Values
-from fastadmm.functions._atom import Atom
-from fastadmm.functions._base import Sum, Term
+from fastadmm.functions._atom import SmoothLoss
+from fastadmm.functions._base import BasicFunction, Sum
+from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
 from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth import gradients, smooth
+from fastadmm_kernels.smooth.margins import logistic
+
+LOGISTIC_CURVATURE = 0.25  # at zero, where it is largest
+LOGISTIC_WORK = 100.0  # for an entry of the prox, which takes a few Newton steps with exponentials
+LOGISTIC_SLOPE = 0.2  # of a typical sample near the answer, where most are well classified
 
 
-class Huber(Atom):
+class Huber(BasicFunction):
     """Σ ½x² where |x| ≤ delta, and delta·(|x| − ½delta) beyond.
 
     Parameters
@@ -23,63 +30,65 @@ class Huber(Atom):
         The size at which the loss turns from quadratic to linear.
     """
 
-    _per_entry = ("delta",)
-    _is_elementwise = _is_finite = _is_smooth = True
+    entrywise_parameters = ("delta",)
+    is_elementwise = is_finite = is_smooth = True
 
     def __init__(self, delta: ArrayLike = 1.0) -> None:
         self.delta = check.weights(delta, "delta")
 
-    def _value(self, x: Array) -> float:
-        slope = self._gradient(x)
+    def value_at(self, x: Array) -> float:
+        slope = self.gradient_at(x)
         return float(slope @ (x.reshape(-1) - 0.5 * slope))
 
-    def _gradient(self, x: Array) -> Array:
-        delta = self._spread("delta", x.shape)
+    def gradient_at(self, x: Array) -> Array:
+        delta = self.broadcast("delta", x.shape)
         return np.clip(x.reshape(-1), -delta, delta)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Huber(math.prod(shape), self._spread("delta", shape))
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.Huber(math.prod(shape), self.broadcast("delta", shape))
 
-    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Huber(math.prod(shape), 1.0, self._spread("delta", shape))
+    def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        return gradients.Huber(math.prod(shape), 1.0, self.broadcast("delta", shape))
 
-    def _lipschitz(self) -> float:
+    def gradient_lipschitz(self) -> float:
         return 1.0
 
-    def _slope(self, shape: Shape) -> Values:
-        return self._spread("delta", shape)
+    def typical_slope(self, shape: Shape) -> Values:
+        return self.broadcast("delta", shape)
 
-    _extent = _linear_beyond = _slope
+    extent = linear_beyond = typical_slope
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
-        return direction, float(np.sum(self._slope(direction.shape) * abs(direction.reshape(-1))))
+    def recession(self, direction: Array) -> tuple[Array, float]:
+        return direction, float(
+            np.sum(self.typical_slope(direction.shape) * abs(direction.reshape(-1)))
+        )
 
 
-class Hinge(Atom):
+class Hinge(BasicFunction):
     """Σ max(0, 1 − x)."""
 
-    _is_elementwise = _is_finite = True
+    is_elementwise = is_finite = True
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return float(np.maximum(1 - x, 0).sum())
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Kink(math.prod(shape), 1.0, -1.0, 0.0)
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.PiecewiseLinear(math.prod(shape), 1.0, -1.0, 0.0)
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return 0.5
 
-    def _centre(self, shape: Shape) -> Values:
+    def typical_centre(self, shape: Shape) -> Values:
         return 1.0
 
-    def _kink(self, shape: Shape) -> tuple[Values, Values, Values]:
+    def breakpoints(self, shape: Shape) -> tuple[Values, Values, Values]:
         return 1.0, -1.0, 0.0
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
+    def recession(self, direction: Array) -> tuple[Array, float]:
         return direction, float(np.maximum(-direction, 0).sum())
 
 
-class Quantile(Atom):
+class Quantile(BasicFunction):
     """Σ max(tau·x, (tau − 1)·x), for tau in [0, 1].
 
     Parameters
@@ -88,62 +97,70 @@ class Quantile(Atom):
         The slope on the positive side.
     """
 
-    _per_entry = ("tau",)
-    _is_elementwise = _is_norm = True
+    entrywise_parameters = ("tau",)
+    is_elementwise = is_norm = True
 
     def __init__(self, tau: ArrayLike) -> None:
         self.tau = check.parameter(tau, "tau")
         check.reject((self.tau < 0) | (self.tau > 1), "tau must lie in [0, 1], but does not")
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         flat = x.reshape(-1)
-        return float((self._spread("tau", x.shape) - (flat < 0)) @ flat)
+        return float((self.broadcast("tau", x.shape) - (flat < 0)) @ flat)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Kink(math.prod(shape), *self._kink(shape))
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.PiecewiseLinear(math.prod(shape), *self.breakpoints(shape))
 
-    def _kink(self, shape: Shape) -> tuple[float, Values, Values]:
-        tau = self._spread("tau", shape)
+    def breakpoints(self, shape: Shape) -> tuple[float, Values, Values]:
+        tau = self.broadcast("tau", shape)
         return 0.0, tau - 1, tau
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return 0.5
 
 
-class LogisticLoss(Atom):
+class LogisticLoss(BasicFunction):
     """Σ weight·log(1 + exp(−label·x))."""
 
-    _per_entry = ("labels",)
-    _is_elementwise = _is_finite = _is_smooth = True
+    entrywise_parameters = ("labels",)
+    is_elementwise = is_finite = is_smooth = True
 
     def __init__(self, labels: Array, weights: Array | None = None) -> None:
         self.labels, self.weights = labels, np.ones(len(labels)) if weights is None else weights
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return float(self.weights @ np.logaddexp(0, -self.labels * x.reshape(-1)))
 
-    def _gradient(self, x: Array) -> Array:
+    def gradient_at(self, x: Array) -> Array:
         return -self.weights * self.labels * np.exp(-np.logaddexp(0, self.labels * x.reshape(-1)))
 
-    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+    def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
         return gradients.Logistic(self.labels, self.weights)
 
-    def _lipschitz(self) -> float:
-        return 0.25 * float(self.weights.max(initial=0))
+    def gradient_lipschitz(self) -> float:
+        return LOGISTIC_CURVATURE * float(self.weights.max(initial=0))
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def smooth_loss(self, scale: float) -> SmoothLoss:
+        weights = scale * self.weights
+
+        def derivatives(image: Array, team: Team) -> tuple[float, Array, Array]:
+            return logistic(image, self.labels, weights, team)
+
+        return SmoothLoss(derivatives, LOGISTIC_CURVATURE * float(weights.mean()))
+
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return elementwise.Logistic(self.labels, self.weights)
 
-    def _work(self, shape: Shape) -> float:
-        return 100.0 * math.prod(shape)
+    def work(self, shape: Shape) -> float:
+        return LOGISTIC_WORK * math.prod(shape)
 
-    def _slope(self, shape: Shape) -> Values:
-        return 0.2 * self.weights
+    def typical_slope(self, shape: Shape) -> Values:
+        return LOGISTIC_SLOPE * self.weights
 
-    def _centre(self, shape: Shape) -> Values:
+    def typical_centre(self, shape: Shape) -> Values:
         return 2.0
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
+    def recession(self, direction: Array) -> tuple[Array, float]:
         return direction, float(self.weights @ np.maximum(-self.labels * direction.reshape(-1), 0))
 
 

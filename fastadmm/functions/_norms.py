@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
-from fastadmm.functions._atom import Atom, Bounds, clipped
-from fastadmm.functions._base import Term
+from fastadmm.functions._atom import SPARSE_EXPONENT, Bounds, clipped
+from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._groups import block_threshold
+from fastadmm.functions._term import Term
 from fastadmm.operators import Diagonal
 from fastadmm_kernels.prox import elementwise, projections, proximal, sequences
 
 
-class L1(Atom):
+class L1(BasicFunction):
     """Σ weight·|x|.
 
     Parameters
@@ -24,35 +25,35 @@ class L1(Atom):
         Nonnegative: a number, or one for each entry.
     """
 
-    _per_entry = ("weight",)
-    _is_elementwise = _is_norm = True
+    entrywise_parameters = ("weight",)
+    is_elementwise = is_norm = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
-    def _value(self, x: Array) -> float:
-        return float(np.sum(self._slope(x.shape) * abs(x.reshape(-1))))
+    def value_at(self, x: Array) -> float:
+        return float(np.sum(self.typical_slope(x.shape) * abs(x.reshape(-1))))
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.SoftThreshold(math.prod(shape), self._slope(shape))
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return elementwise.SoftThreshold(math.prod(shape), self.typical_slope(shape))
 
-    def _slope(self, shape: Shape) -> Values:
-        return self._spread("weight", shape)
+    def typical_slope(self, shape: Shape) -> Values:
+        return self.broadcast("weight", shape)
 
-    def _kink(self, shape: Shape) -> tuple[Values, Values, Values]:
-        return 0.0, -self._slope(shape), self._slope(shape)
+    def breakpoints(self, shape: Shape) -> tuple[Values, Values, Values]:
+        return 0.0, -self.typical_slope(shape), self.typical_slope(shape)
 
 
-class ScaledNorm(Atom):
+class ScaledNorm(BasicFunction):
     """A norm with one weight. A weight for each entry scales the argument instead."""
 
-    _per_entry = ("weight",)
-    _is_norm = True
+    entrywise_parameters = ("weight",)
+    is_norm = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
-    def _terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[Term, ...]:
         if self.weight.size == 1:
             return (Term(self),)
         return (Term(type(self)(), 1.0, Diagonal(self.weight)),)
@@ -67,16 +68,16 @@ class L2(ScaledNorm):
         Nonnegative: a number, or one for each entry.
     """
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return self.weight.item() * float(np.linalg.norm(x.reshape(-1)))
 
-    def _fused(
+    def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
     ) -> proximal.Prox:
         starts = np.array([0, math.prod(shape)], np.intp)
         return block_threshold(starts, scale * self.weight.item(), l1, box)
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return self.weight.item() / max(math.prod(shape), 1) ** 0.5
 
 
@@ -89,17 +90,17 @@ class LInf(ScaledNorm):
         Nonnegative: a number, or one for each entry.
     """
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return self.weight.item() * largest(x)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.LInf(math.prod(shape), self.weight.item())
 
-    def _slope(self, shape: Shape) -> Values:
-        return self.weight.item() / max(math.prod(shape), 1) ** 0.75
+    def typical_slope(self, shape: Shape) -> Values:
+        return self.weight.item() / max(math.prod(shape), 1) ** SPARSE_EXPONENT
 
 
-class SortedL1(Atom):
+class SortedL1(BasicFunction):
     """Σ weightsᵢ·(the i-th largest |x|), the SLOPE penalty. The weights must not increase.
 
     Parameters
@@ -108,24 +109,24 @@ class SortedL1(Atom):
         One nonnegative weight for each entry, the largest first.
     """
 
-    _per_entry = ("weights",)
-    _is_norm = True
+    entrywise_parameters = ("weights",)
+    is_norm = True
 
     def __init__(self, weights: ArrayLike) -> None:
         self.weights = check.weights(weights, "weights")
         check.reject(np.diff(self.weights.reshape(-1)) > 0, "weights must not increase, but do")
 
-    def _value(self, x: Array) -> float:
-        return float(np.sum(self._spread("weights", x.shape) * np.sort(abs(x), None)[::-1]))
+    def value_at(self, x: Array) -> float:
+        return float(np.sum(self.broadcast("weights", x.shape) * np.sort(abs(x), None)[::-1]))
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return sequences.SortedL1(math.prod(shape), self._spread("weights", shape))
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return sequences.SortedL1(math.prod(shape), self.broadcast("weights", shape))
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return float(self.weights.mean()) if self.weights.size else 0.0
 
 
-class TotalVariation1D(Atom):
+class TotalVariation1D(BasicFunction):
     """Σ weight·|xᵢ₊₁ − xᵢ| along a vector.
 
     Parameters
@@ -134,23 +135,23 @@ class TotalVariation1D(Atom):
         Nonnegative: a number, or one for each difference.
     """
 
-    _is_norm = True
+    is_norm = ignores_constants = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
-    def _shapes(self) -> list[Shape]:
+    def shapes(self) -> list[Shape]:
         return [(self.weight.size + 1,)] if self.weight.size > 1 else []
 
     def _weights(self, shape: Shape) -> Values:
         if sum(side > 1 for side in shape) > 1:
             raise ValueError(f"TotalVariation1D takes a vector, but its argument has shape {shape}")
-        return self._spread("weight", (max(math.prod(shape) - 1, 0),))
+        return self.broadcast("weight", (max(math.prod(shape) - 1, 0),))
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return float(np.sum(self._weights(x.shape) * abs(np.diff(x.reshape(-1)))))
 
-    def _fused(
+    def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
     ) -> proximal.Prox | None:
         if any(isinstance(values, np.ndarray) and values.ndim for values in (l1, *(box or ()))):
@@ -161,5 +162,5 @@ class TotalVariation1D(Atom):
             kernel = proximal.Chain(kernel, elementwise.SoftThreshold(size, l1))
         return clipped(kernel, box)
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return float(self.weight.mean()) if self.weight.size else 0.0

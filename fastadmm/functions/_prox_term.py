@@ -9,12 +9,10 @@ from fastadmm import _checks as check
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Mask, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds, clipped
-from fastadmm.functions._base import Term
 from fastadmm.functions._box import Box
-from fastadmm.functions._groups import GroupNorm
 from fastadmm.functions._norms import L1
 from fastadmm.functions._quadratic import Zero
-from fastadmm.functions._user import Custom
+from fastadmm.functions._term import Term
 from fastadmm_kernels.prox import elementwise, proximal
 
 
@@ -35,41 +33,41 @@ class ProxTerm:
 
     @cached_property
     def bounds(self) -> Bounds | None:
-        return None if self.box is None else self.box._bounds(self.shape)
+        return None if self.box is None else self.box.bounds(self.shape)
 
     @property
     def is_box(self) -> bool:
         """Whether there is nothing but bounds, which may be infinite."""
-        return isinstance(self.atom, Zero) and self.l1 is None
+        return self.atom.is_zero and self.l1 is None
 
     def is_box_at(self) -> bool | Mask:
         """For each entry, whether there is nothing but bounds."""
-        return isinstance(self.atom, Zero) and (self.l1 is None or self.l1 == 0)
+        return self.atom.is_zero and (self.l1 is None or self.l1 == 0)
 
     @property
     def is_norm(self) -> bool:
-        return self.atom._is_norm and self.shift is None and not self.is_box
+        return self.atom.is_norm and self.shift is None and not self.is_box
 
     @property
     def separates_zero_weights(self) -> bool:
         """Whether an entry with no slope is one that only the bounds touch."""
-        return isinstance(self.atom, Zero | GroupNorm)
+        return self.atom.is_zero or self.atom.is_group_norm
 
     @property
     def is_smooth(self) -> bool:
-        return self.atom._is_smooth and self.l1 is None and self.box is None
+        return self.atom.is_smooth and self.l1 is None and self.box is None
 
     def kernel(self) -> proximal.Prox | None:
         """`None` if these parts do not fuse."""
-        if isinstance(self.atom, Zero):
+        if self.atom.is_zero:
             if self.l1 is not None:
                 return clipped(elementwise.SoftThreshold(self.size, self.l1), self.bounds)
-            return (self.box or self.atom)._kernel(self.shape)
+            return (self.box or self.atom).kernel(self.shape)
         if self.shift is None:
-            return self.atom._fused(self.shape, self.scale, self.l1, self.bounds)
-        if self.l1 is not None or (self.box and not self.atom._is_elementwise):
+            return self.atom.fused_kernel(self.shape, self.scale, self.l1, self.bounds)
+        if self.l1 is not None or (self.box and not self.atom.is_elementwise):
             return None
-        centred = self.atom._fused(self.shape, self.scale, None, None)
+        centred = self.atom.fused_kernel(self.shape, self.scale, None, None)
         return centred and clipped(proximal.Shifted(centred, self.shift), self.bounds)
 
     def argument(self, z: Array) -> Array:
@@ -78,45 +76,55 @@ class ProxTerm:
     def value(self, z: Array) -> float:
         """The value with every set counted as zero, because feasibility is measured apart."""
         total = 0.0 if self.l1 is None else float(np.sum(self.l1 * abs(z)))
-        if self.atom._is_set:
+        if self.atom.is_set:
             return total
-        return total + self.scale * self.atom._value(self.argument(z))
+        return total + self.scale * self.atom.value_at(self.argument(z))
 
     def value_at_prox(self, z: Array) -> float:
         value = self.value(z)
         # A user's indicator may reject its own projection, by rounding.
-        return 0.0 if value == math.inf and isinstance(self.atom, Custom) else value
+        return (
+            0.0 if value == math.inf and self.atom.is_opaque and self.atom.has_exact_prox else value
+        )
 
     def gradient(self, z: Array) -> Array:
-        return self.scale * self.atom._gradient(self.argument(z)).reshape(-1)
+        return self.scale * self.atom.gradient_at(self.argument(z)).reshape(-1)
 
     @cached_property
     def ties(self) -> Indices | None:
-        return self.atom._ties(self.shape)
+        return self.atom.ties(self.shape)
 
-    def kink(self) -> tuple[Values, Values, Values] | None:
-        """For a piecewise-linear prox term, the corner and the two slopes of each entry."""
-        if isinstance(self.atom, Zero):
+    def breakpoints(self) -> tuple[Values, Values, Values] | None:
+        """For a piecewise-linear prox term, the breakpoint and the two slopes of each entry."""
+        if self.atom.is_zero:
             return (0.0, 0.0, 0.0) if self.l1 is None else (0.0, -self.l1, self.l1)
-        kink = self.atom._kink(self.shape) if self.l1 is None else None
+        breakpoints = self.atom.breakpoints(self.shape) if self.l1 is None else None
         shift = 0.0 if self.shift is None else self.shift
-        return kink and (kink[0] + shift, self.scale * kink[1], self.scale * kink[2])
+        return breakpoints and (
+            breakpoints[0] + shift,
+            self.scale * breakpoints[1],
+            self.scale * breakpoints[2],
+        )
 
     def slope(self) -> Values:
-        return self.scale * self.atom._slope(self.shape) + (0.0 if self.l1 is None else self.l1)
+        return self.scale * self.atom.typical_slope(self.shape) + (
+            0.0 if self.l1 is None else self.l1
+        )
 
     def centre(self) -> Values:
-        centre = self.atom._centre(self.shape) + np.abs(0.0 if self.shift is None else self.shift)
-        return np.maximum(centre, self.box._centre(self.shape)) if self.box else centre
+        centre = self.atom.typical_centre(self.shape) + np.abs(
+            0.0 if self.shift is None else self.shift
+        )
+        return np.maximum(centre, self.box.typical_centre(self.shape)) if self.box else centre
 
     def extents(self) -> list[Values]:
         """The sizes of the entries at which the prox term changes character, or zero for none."""
         if self.bounds is None:
-            return [self.atom._extent(self.shape)]
+            return [self.atom.extent(self.shape)]
         return [np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self.bounds]
 
-    def barrier(self, direction: Array) -> tuple[Array, float]:
-        direction, reach = (self.box or self.atom)._support_function(direction.reshape(self.shape))
+    def support_function(self, direction: Array) -> tuple[Array, float]:
+        direction, reach = (self.box or self.atom).support_function(direction.reshape(self.shape))
         direction = direction.reshape(-1)
         if self.shift is not None and not self.box:
             reach += float(np.sum(direction * self.shift))
@@ -124,8 +132,8 @@ class ProxTerm:
 
     def recession(self, direction: Array) -> tuple[Array, float]:
         if self.box:
-            direction, _ = self.box._recession(direction.reshape(self.shape))
-        direction, slope = self.atom._recession(direction.reshape(self.shape))
+            direction, _ = self.box.recession(direction.reshape(self.shape))
+        direction, slope = self.atom.recession(direction.reshape(self.shape))
         direction = direction.reshape(-1)
         l1 = 0.0 if self.l1 is None else float(np.sum(self.l1 * abs(direction)))
         return direction, self.scale * slope + l1
@@ -142,7 +150,7 @@ def fuse(terms: list[Term], shape: Shape) -> list[ProxTerm]:
         if isinstance(atom, Box):
             boxes = _intersect(boxes, atom, shift, shape)
         elif isinstance(atom, L1) and shift is None:
-            l1 = term.scale * atom._slope(shape) + (0.0 if l1 is None else l1)
+            l1 = term.scale * atom.typical_slope(shape) + (0.0 if l1 is None else l1)
         else:
             prox_terms.append(ProxTerm(shape, atom, term.scale, shift))
     box = boxes[0] if boxes else None
@@ -162,20 +170,20 @@ def _claim_to_lead(prox_term: ProxTerm) -> tuple[bool, ...]:
     """The answer comes from the first one's prox, so only its bounds and zeros are exact."""
     return (
         not prox_term.box,
-        not prox_term.atom._is_set,
+        not prox_term.atom.is_set,
         prox_term.l1 is None,
-        prox_term.atom._is_smooth,
+        prox_term.atom.is_smooth,
     )
 
 
 def _intersect(boxes: list[Box], box: Box, shift: Values | None, shape: Shape) -> list[Box]:
-    lower, upper = box._bounds(shape)
+    lower, upper = box.bounds(shape)
     if shift is not None:
         lower, upper = lower + shift, upper + shift
         box = Box(lower, upper)
     if not boxes:
         return [box]
-    other_lower, other_upper = boxes[0]._bounds(shape)
+    other_lower, other_upper = boxes[0].bounds(shape)
     lower, upper = np.maximum(lower, other_lower), np.minimum(upper, other_upper)
     # Boxes that do not meet stay apart, and the solver proves the problem infeasible.
     return [*boxes, box] if np.any(lower > upper) else [Box(lower, upper), *boxes[1:]]

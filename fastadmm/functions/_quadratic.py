@@ -8,30 +8,30 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, MatrixLike, Shape
-from fastadmm.functions._atom import Atom
-from fastadmm.functions._base import Sum, Term
+from fastadmm.functions._base import BasicFunction, Sum
+from fastadmm.functions._term import Term
 from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.operators import Operator, as_operator, operand, real_form
 from fastadmm_kernels.prox import proximal
 from fastadmm_kernels.smooth import gradients, smooth
 
 
-class Zero(Atom):
+class Zero(BasicFunction):
     """The function that is zero everywhere: a free variable."""
 
-    _is_elementwise = _is_smooth = _is_linear = _is_norm = True
+    is_elementwise = is_smooth = is_linear = is_norm = is_zero = True
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return 0.0
 
-    def _gradient(self, x: Array) -> Array:
+    def gradient_at(self, x: Array) -> Array:
         return np.zeros_like(x)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return proximal.Elementwise(math.prod(shape))
 
 
-class Linear(Atom):
+class Linear(BasicFunction):
     """cᵀx.
 
     Parameters
@@ -40,20 +40,20 @@ class Linear(Atom):
         A number, or one for each entry.
     """
 
-    _per_entry = ("c",)
-    _is_elementwise = _is_finite = _is_smooth = _is_linear = True
+    entrywise_parameters = ("c",)
+    is_elementwise = is_finite = is_smooth = is_linear = ignores_constants = True
 
     def __init__(self, c: ArrayLike) -> None:
         self.c = check.parameter(c, "c")
 
-    def _value(self, x: Array) -> float:
-        return float(np.sum(self._spread("c", x.shape) * x.reshape(-1)))
+    def value_at(self, x: Array) -> float:
+        return float(np.sum(self.broadcast("c", x.shape) * x.reshape(-1)))
 
-    def _gradient(self, x: Array) -> Array:
-        return self._spread("c", x.shape) + np.zeros(x.size)
+    def gradient_at(self, x: Array) -> Array:
+        return self.broadcast("c", x.shape) + np.zeros(x.size)
 
 
-class SquaredL2(Atom):
+class SquaredL2(BasicFunction):
     """½ Σ weight·x².
 
     Parameters
@@ -62,51 +62,51 @@ class SquaredL2(Atom):
         Nonnegative: a number, or one for each entry.
     """
 
-    _per_entry = ("weight",)
-    _is_elementwise = _is_finite = _is_smooth = True
+    entrywise_parameters = ("weight",)
+    is_elementwise = is_finite = is_smooth = is_square = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
-    def _value(self, x: Array) -> float:
-        return 0.5 * float(self._gradient(x) @ x.reshape(-1))
+    def value_at(self, x: Array) -> float:
+        return 0.5 * float(self.gradient_at(x) @ x.reshape(-1))
 
-    def _gradient(self, x: Array) -> Array:
-        return self._spread("weight", x.shape) * x.reshape(-1)
+    def gradient_at(self, x: Array) -> Array:
+        return self.broadcast("weight", x.shape) * x.reshape(-1)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         free = proximal.Elementwise(math.prod(shape))
-        return proximal.Tilted(free, 1.0, self._spread("weight", shape))
+        return proximal.Tilted(free, 1.0, self.broadcast("weight", shape))
 
-    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Huber(math.prod(shape), self._spread("weight", shape), math.inf)
+    def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+        return gradients.Huber(math.prod(shape), self.broadcast("weight", shape), math.inf)
 
-    def _lipschitz(self) -> float:
+    def gradient_lipschitz(self) -> float:
         return float(self.weight.max(initial=0))
 
 
-class QuadraticForm(Atom):
+class QuadraticForm(BasicFunction):
     """½xᵀPx."""
 
-    _is_finite = _is_smooth = True
+    is_finite = is_smooth = True
 
     def __init__(self, hessian: Operator) -> None:
         self.hessian = hessian
 
-    def _shapes(self) -> list[Shape]:
+    def shapes(self) -> list[Shape]:
         return [self.hessian.input_shape]
 
-    def _value(self, x: Array) -> float:
-        return 0.5 * float(self._gradient(x) @ x.reshape(-1))
+    def value_at(self, x: Array) -> float:
+        return 0.5 * float(self.gradient_at(x) @ x.reshape(-1))
 
-    def _gradient(self, x: Array) -> Array:
-        return self.hessian._apply(check.flattened(x, self.hessian.input_shape, "x"), False)
+    def gradient_at(self, x: Array) -> Array:
+        return self.hessian.apply(check.flattened(x, self.hessian.input_shape, "x"), False)
 
     @cached_property
     def _semidefinite(self) -> bool:
         return is_semidefinite(self.hessian)
 
-    def _is_convex(self) -> bool:
+    def is_convex(self) -> bool:
         return self._semidefinite
 
     def __repr__(self) -> str:
@@ -128,7 +128,7 @@ class Quadratic(Sum):
         hessian = as_operator(P, "P")
         if hessian.shape[0] != hessian.shape[1]:
             raise ValueError(f"P must be square, but has shape {hessian.shape}")
-        diagonal, shape = hessian._diagonal(), hessian.input_shape
+        diagonal, shape = hessian.as_diagonal(), hessian.input_shape
         if diagonal is None and not is_symmetric(hessian):
             raise ValueError("P is not symmetric; give both of its triangles")
         if diagonal is not None and np.all(np.asarray(diagonal) >= 0):
@@ -153,7 +153,7 @@ class LeastSquares(Sum):
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         operator = operand(A, "A")
-        if operator._is_complex:
+        if operator.is_complex:
             operator, target = real_form(operator, b, "b", complex_input=False)
         else:
             target = check.vector(b, operator.output_shape, "b").copy()

@@ -7,11 +7,12 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
-from fastadmm.functions._atom import Atom
+from fastadmm.functions._atom import SPARSE_EXPONENT
+from fastadmm.functions._base import BasicFunction
 from fastadmm_kernels.prox import projections, proximal
 
 
-class Simplex(Atom):
+class Simplex(BasicFunction):
     """The set x ≥ 0 with Σx = total.
 
     Parameters
@@ -20,23 +21,23 @@ class Simplex(Atom):
         The sum of the entries.
     """
 
-    _is_set = True
+    is_set = True
 
     def __init__(self, total: float = 1.0) -> None:
         self.total = check.number(total, "total", at_least=0)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.Simplex(math.prod(shape), self.total)
 
-    def _centre(self, shape: Shape) -> Values:
-        return self.total / max(math.prod(shape), 1) ** 0.75
+    def typical_centre(self, shape: Shape) -> Values:
+        return self.total / max(math.prod(shape), 1) ** SPARSE_EXPONENT
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
+    def support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.total * float(direction.max())
 
 
-class Ball(Atom):
-    _is_set = True
+class Ball(BasicFunction):
+    is_set = True
 
     def __init__(self, radius: float = 1.0) -> None:
         self.radius = check.number(radius, "radius", at_least=0)
@@ -51,13 +52,13 @@ class L1Ball(Ball):
         A nonnegative number.
     """
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.L1Ball(math.prod(shape), self.radius)
 
-    def _extent(self, shape: Shape) -> Values:
-        return self.radius / max(math.prod(shape), 1) ** 0.75
+    def extent(self, shape: Shape) -> Values:
+        return self.radius / max(math.prod(shape), 1) ** SPARSE_EXPONENT
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
+    def support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.radius * largest(direction)
 
 
@@ -70,30 +71,30 @@ class L2Ball(Ball):
         A nonnegative number.
     """
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.L2Ball(math.prod(shape), self.radius)
 
-    def _extent(self, shape: Shape) -> Values:
+    def extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** 0.5
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
+    def support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, self.radius * float(np.linalg.norm(direction.reshape(-1)))
 
 
-class Cone(Atom):
+class Cone(BasicFunction):
     """A self-dual cone."""
 
-    _is_set = True
+    is_set = True
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
-        return self._kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
+    def recession(self, direction: Array) -> tuple[Array, float]:
+        return self.kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
-        return direction.reshape(-1) - self._recession(direction)[0], 0.0
+    def support_function(self, direction: Array) -> tuple[Array, float]:
+        return direction.reshape(-1) - self.recession(direction)[0], 0.0
 
 
 class SecondOrderCone(Cone):
     """The set ‖x[1:]‖₂ ≤ x[0]."""
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.SecondOrderCone(math.prod(shape))

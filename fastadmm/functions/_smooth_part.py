@@ -26,12 +26,14 @@ class SmoothPart:
     def __bool__(self) -> bool:
         return bool(self.hessians or self.squares or self.prox_terms)
 
-    def add(self, start: int, parts: CanonicalTerms, with_prox_terms: bool = True) -> None:
-        """Take all smooth terms of `parts` but its own prox term and its separable quadratic."""
-        self.hessians += [(start, hessian) for hessian in parts.hessians]
-        self.squares += [(start, square) for square in parts.squares]
+    def add(self, start: int, canonical: CanonicalTerms, with_prox_terms: bool = True) -> None:
+        """Take all of these smooth terms but the own prox term and the separable quadratic."""
+        self.hessians += [(start, hessian) for hessian in canonical.hessians]
+        self.squares += [(start, square) for square in canonical.squares]
         if with_prox_terms:
-            self.prox_terms += [(start, term) for term in parts.coupled if term.prox_term.is_smooth]
+            self.prox_terms += [
+                (start, term) for term in canonical.coupled if term.prox_term.is_smooth
+            ]
 
     def add_prox_term(self, start: int, prox_term: ProxTerm) -> None:
         self.prox_terms.append((start, Coupled(prox_term, Identity(prox_term.shape), 0.0)))
@@ -55,28 +57,29 @@ class SmoothPart:
     @property
     def in_python(self) -> bool:
         others = (
-            term.operator._in_python or term.prox_term.atom._in_python for _, term in self.coupled()
+            term.operator.calls_python or term.prox_term.atom.calls_python
+            for _, term in self.coupled()
         )
-        return any(hessian._in_python for _, hessian in self.hessians) or any(others)
+        return any(hessian.calls_python for _, hessian in self.hessians) or any(others)
 
     def work(self) -> float:
         prox_terms = (
-            2 * op._work() + prox_term.atom._work(prox_term.shape)
+            2 * op.work() + prox_term.atom.work(prox_term.shape)
             for _, (prox_term, op, _) in self.coupled()
         )
-        return sum(hessian._work() for _, hessian in self.hessians) + sum(prox_terms)
+        return sum(hessian.work() for _, hessian in self.hessians) + sum(prox_terms)
 
     def kernel(self, team: Team) -> smooth.Gradient | None:
         terms: list[tuple[int, smooth.Gradient]] = []
         for start, hessian in self.hessians:
             # A symmetric matrix stored by rows is stored by columns too.
-            columns = by_columns(hessian.H if getattr(hessian, "_by_rows", False) else hessian)
-            terms.append((start, gradients.Form((columns or hessian)._kernel(team), bool(columns))))
+            columns = by_columns(hessian.H if getattr(hessian, "by_rows", False) else hessian)
+            terms.append((start, gradients.Form((columns or hessian).kernel(team), bool(columns))))
         for start, (prox_term, operator, offset) in self.coupled():
             shift = offset if prox_term.shift is None else offset + prox_term.shift
-            inner = prox_term.atom._gradient_kernel(prox_term.shape)
+            inner = prox_term.atom.gradient_kernel(prox_term.shape)
             terms.append(
-                (start, gradients.Composed(inner, operator._kernel(team), shift, prox_term.scale))
+                (start, gradients.Composed(inner, operator.kernel(team), shift, prox_term.scale))
             )
         if len(terms) == 1 and terms[0][1].size == self.size:
             return terms[0][1]
@@ -85,22 +88,24 @@ class SmoothPart:
     @property
     def is_known(self) -> bool:
         """Whether every prox term has a Lipschitz constant."""
-        return all(term.prox_term.atom._lipschitz() is not None for _, term in self.prox_terms)
+        return all(
+            term.prox_term.atom.gradient_lipschitz() is not None for _, term in self.prox_terms
+        )
 
     def curvature_product(self, v: Array) -> Array:
         """With a bound on the Hessian. Prox terms with no known constant count for nothing."""
         product = np.zeros(self.size)
         for start, hessian in self.hessians:
             entries = slice(start, start + hessian.shape[1])
-            product[entries] += hessian._apply(v[entries], False)
+            product[entries] += hessian.apply(v[entries], False)
         weighted = [(start, op, weights) for start, (op, weights, _) in self.squares]
         weighted += [
-            (start, op, prox_term.scale * (prox_term.atom._lipschitz() or 0.0))
+            (start, op, prox_term.scale * (prox_term.atom.gradient_lipschitz() or 0.0))
             for start, (prox_term, op, _) in self.prox_terms
         ]
         for start, operator, weights in weighted:
             entries = slice(start, start + operator.shape[1])
-            product[entries] += operator._apply(weights * operator._apply(v[entries], False), True)
+            product[entries] += operator.apply(weights * operator.apply(v[entries], False), True)
         return product
 
     def lipschitz(self, steps: int) -> float:

@@ -11,8 +11,9 @@ from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
 from fastadmm._waiting import run_interruptibly
 from fastadmm.functions._atom import Atom
-from fastadmm.functions._base import MEMBERSHIP
+from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._sets import Cone
+from fastadmm.functions._term import MEMBERSHIP
 from fastadmm.linear import (
     Singular,
     map_eigenvalues,
@@ -26,6 +27,8 @@ from fastadmm_kernels.runtime.team import Team
 
 # Relative to the threshold. It is far below the default `tol`, so the prox counts as exact.
 SINGULAR_ACCURACY = 1e-10
+DECOMPOSITION_WORK = 5e4  # Python's and LAPACK's fixed part, in sparse multiply-adds
+ENTRY_WORK = 200  # for each entry, beside the cubic part
 
 
 def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proximal.Prox:
@@ -54,12 +57,14 @@ def _square_shape(atom: Atom, shape: Shape) -> Shape:
     return side, side
 
 
-class Spectral(Atom):
-    _in_python = True
+class Spectral(BasicFunction):
+    calls_python = True
 
-    def _work(self, shape: Shape) -> float:
+    def work(self, shape: Shape) -> float:
         size = math.prod(shape)
-        return 5e4 + size * (200 + (min(shape) if len(shape) == 2 else size**0.5))
+        return DECOMPOSITION_WORK + size * (
+            ENTRY_WORK + (min(shape) if len(shape) == 2 else size**0.5)
+        )
 
 
 class Nuclear(Spectral):
@@ -71,16 +76,16 @@ class Nuclear(Spectral):
         A nonnegative number.
     """
 
-    _is_norm = True
+    is_norm = is_rank_penalty = True
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = check.number(weight, "weight", at_least=0)
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         _matrix_shape(self, x.shape)
         return self.weight * nuclear_norm(x)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         singular = Singular(Team())
 
         def threshold(v: Array, step: float) -> Array:
@@ -93,14 +98,14 @@ class Nuclear(Spectral):
 
         return matrix_kernel(_matrix_shape(self, shape), threshold)
 
-    def _slope(self, shape: Shape) -> Values:
+    def typical_slope(self, shape: Shape) -> Values:
         return self.weight / max(*shape, 1) ** 0.5
 
 
 class PSDCone(Cone, Spectral):
     """The set of symmetric positive semidefinite matrices."""
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         return matrix_kernel(
             _square_shape(self, shape), lambda v, _: map_eigenvalues(v, positive_part)
         )
@@ -109,7 +114,7 @@ class PSDCone(Cone, Spectral):
 class NegLogDet(Spectral):
     """−log det X, on symmetric positive definite matrices."""
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         x = x.reshape(_square_shape(self, x.shape))
         if largest(x - x.T) > MEMBERSHIP * largest(x):
             return math.inf
@@ -118,19 +123,19 @@ class NegLogDet(Spectral):
         except np.linalg.LinAlgError:
             return math.inf
 
-    def _gradient(self, x: Array) -> Array:
-        if self._value(x) == math.inf:
+    def gradient_at(self, x: Array) -> Array:
+        if self.value_at(x) == math.inf:
             raise ValueError("x must be symmetric positive definite for the gradient of NegLogDet")
         return np.asarray(-np.linalg.inv(x.reshape(_square_shape(self, x.shape))), float)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    def kernel(self, shape: Shape) -> proximal.Prox:
         def prox(v: Array, step: float) -> Array:
             return map_eigenvalues(v, partial(positive_root, step=step))
 
         return matrix_kernel(_square_shape(self, shape), prox)
 
-    def _support_function(self, direction: Array) -> tuple[Array, float]:
-        return PSDCone()._support_function(direction)
+    def support_function(self, direction: Array) -> tuple[Array, float]:
+        return PSDCone().support_function(direction)
 
-    def _recession(self, direction: Array) -> tuple[Array, float]:
-        return PSDCone()._recession(direction)
+    def recession(self, direction: Array) -> tuple[Array, float]:
+        return PSDCone().recession(direction)

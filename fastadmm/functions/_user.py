@@ -9,7 +9,7 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.functions import _jit
-from fastadmm.functions._atom import Atom
+from fastadmm.functions._base import BasicFunction
 from fastadmm_kernels.prox import proximal
 from fastadmm_kernels.smooth import smooth
 
@@ -30,11 +30,13 @@ def _returned(value: Any, size: int, name: str) -> Array:
     return np.ascontiguousarray(value, np.float64).reshape(-1)
 
 
-class UserFunction(Atom):
+class UserFunction(BasicFunction):
+    is_opaque = True
+
     def __init__(self, value: Callable[[Array], float]) -> None:
         self._user_value = _callable(value, "value")
 
-    def _value(self, x: Array) -> float:
+    def value_at(self, x: Array) -> float:
         return _returned(self._user_value(x.copy()), 1, "value").item()
 
 
@@ -57,9 +59,12 @@ class Custom(UserFunction):
     ) -> None:
         self._user_prox = _callable(prox, "prox")
         super().__init__(value)
-        self._in_python = not _jit.is_compiled(prox)
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
+    @property
+    def calls_python(self) -> bool:  # type: ignore[override]
+        return not _jit.is_compiled(self._user_prox)
+
+    def kernel(self, shape: Shape) -> proximal.Prox:
         compiled = _jit.prox_callback(self._user_prox, shape)
 
         def prox(v: Array, step: float, keep_alive: object = compiled) -> Array:
@@ -82,7 +87,7 @@ class Smooth(UserFunction):
         `False` rules out the methods that need convexity.
     """
 
-    _is_smooth = True
+    is_smooth, has_exact_prox = True, False
 
     def __init__(
         self,
@@ -97,22 +102,25 @@ class Smooth(UserFunction):
             None if lipschitz is None else check.number(lipschitz, "lipschitz", at_least=0)
         )
         self.convex = check.flag(convex, "convex")
-        self._in_python = not (_jit.is_compiled(value) and _jit.is_compiled(gradient))
 
-    def _lipschitz(self) -> float | None:
+    @property
+    def calls_python(self) -> bool:  # type: ignore[override]
+        return not (_jit.is_compiled(self._user_value) and _jit.is_compiled(self._user_gradient))
+
+    def gradient_lipschitz(self) -> float | None:
         return self.lipschitz
 
-    def _is_convex(self) -> bool:
+    def is_convex(self) -> bool:
         return self.convex
 
-    def _gradient(self, x: Array) -> Array:
+    def gradient_at(self, x: Array) -> Array:
         return _returned(self._user_gradient(x.copy()), x.size, "gradient").copy()
 
-    def _gradient_kernel(self, shape: Shape) -> smooth.Gradient:
+    def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
         compiled = _jit.gradient_callback(self._user_value, self._user_gradient, shape)
 
         def value(x: Array) -> float:
-            return self._value(x.reshape(shape))
+            return self.value_at(x.reshape(shape))
 
         def gradient(x: Array, keep_alive: object = compiled) -> Array:
             return _returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
@@ -121,5 +129,5 @@ class Smooth(UserFunction):
             math.prod(shape), value, gradient, compiled.address if compiled else 0
         )
 
-    def _kernel(self, shape: Shape) -> proximal.Prox:
-        return smooth.GradientProx(self._gradient_kernel(shape), INNER_REDUCTION)
+    def kernel(self, shape: Shape) -> proximal.Prox:
+        return smooth.GradientProx(self.gradient_kernel(shape), INNER_REDUCTION)

@@ -11,6 +11,7 @@ from fastadmm.io._model import NO_BOUND, FormatError, Model
 
 OBJECTIVE, IGNORED = -1, -2
 INTEGER_BOUNDS = {"BV", "LI", "UI", "SC"}
+ASYMMETRY = 1e-9  # of the largest entry: more than printing both triangles can explain
 
 
 def _some(names: list[str]) -> str:
@@ -169,7 +170,7 @@ class Builder:
     def hessian(self, n: int) -> Stored:
         places = np.array(list(self.curvature), np.intp).reshape(-1, 2).T
         P = sp.csc_matrix((list(self.curvature.values()), tuple(places)), (n, n), dtype=float)
-        if abs(P - P.T).max() > 1e-9 * abs(P).max():
+        if abs(P - P.T).max() > ASYMMETRY * abs(P).max():
             raise FormatError("QMATRIX is not symmetric; it takes both triangles, and QUADOBJ one")
         return P / 2 + P.T / 2  # the sum could overflow
 

@@ -3,12 +3,12 @@
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._choice import SOLVERS, is_expensive, linear_solver
 from fastadmm.linear._columns import Grams
-from fastadmm.linear._definite import is_semidefinite, is_symmetric
+from fastadmm.linear._definite import ASYMMETRY, is_semidefinite, is_symmetric
 from fastadmm.linear._dense import NormalSolver
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
 from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue, ritz_values
-from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
+from fastadmm.linear._step import BLAS_WORK, KKTSystem, LinearStep, most_factor_entries
 from fastadmm.linear._symmetric import (
     definite_shift,
     inverted,
@@ -21,13 +21,14 @@ from fastadmm.linear._symmetric import (
 from fastadmm.linear._tangent import Tangent
 
 __all__ = [
+    "ASYMMETRY",
     "BLAS_WORK",
     "SMALL_ORDER",
     "SOLVERS",
     "TRANSFORM_WORK",
     "Filter",
     "Grams",
-    "LinearSolver",
+    "KKTSystem",
     "LinearStep",
     "NormalSolver",
     "Singular",

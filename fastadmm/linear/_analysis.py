@@ -13,7 +13,11 @@ from fastadmm_kernels.linalg.supernodes import SupernodalLDL
 from fastadmm_kernels.runtime.team import Team
 
 PANEL_DENSITY = 12.0  # multiply-adds for each entry of L, above which panels pay
-DISSECTION_PRICE = 250.0  # for each entry of the matrix, in the work of one factorisation
+DISSECTION_WORK = 250.0  # for each entry of the matrix, in the work of one factorisation
+DISSECTION_START = 2e7  # the work of starting METIS in a child process
+COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
+COLUMN_ENTRY_WORK = 15  # for each entry of that factor
+PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
 
 
 class Analysis:
@@ -28,7 +32,7 @@ class Analysis:
         starts, places = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)
         self.ordering, self.order = "minimum degree", minimum_degree(starts, places)
         self.columnwise = self.counted(self.order)
-        if _work(self.columnwise) > 2e7 + DISSECTION_PRICE * (len(places) + 4 * size):
+        if _work(self.columnwise) > DISSECTION_START + DISSECTION_WORK * (len(places) + 4 * size):
             order = nested_dissection(starts, places)
             if order is not None and _work(other := self.counted(order)) < _work(self.columnwise):
                 self.ordering, self.order, self.columnwise = "nested dissection", order, other
@@ -65,5 +69,5 @@ class Analysis:
 def _work(ldl: SparseLDL) -> float:
     if not ldl.fits:
         return np.inf
-    by_columns = 1.3 * ldl.operations + 15 * ldl.entries
-    return min(by_columns, 2 * BLAS_WORK * ldl.operations + 30 * ldl.entries)
+    by_columns = COLUMN_FLOP_WORK * ldl.operations + COLUMN_ENTRY_WORK * ldl.entries
+    return min(by_columns, 2 * BLAS_WORK * ldl.operations + PANEL_ENTRY_WORK * ldl.entries)

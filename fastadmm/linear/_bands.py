@@ -22,8 +22,8 @@ class Band(NamedTuple):
 def with_entries(matrix: Tiled, most_products: float, most_entries: float) -> Tiled | None:
     """`matrix` with stored tiles only. Matrix-free ones are read out, within the two limits."""
     tiles = []
-    for top, left, operator in matrix._tiles:
-        entries = operator._stored()
+    for top, left, operator in matrix.tiles:
+        entries = operator.stored_matrix()
         if entries is None:
             rows, columns = operator.shape
             if min(rows, columns) > most_products or rows * columns > most_entries:
@@ -35,7 +35,7 @@ def with_entries(matrix: Tiled, most_products: float, most_entries: float) -> Ti
 
 def _read_out(operator: Operator) -> Array:
     by_rows = operator.shape[0] < operator.shape[1]
-    kernel, units = operator._kernel(Team()), np.eye(min(operator.shape))
+    kernel, units = operator.kernel(Team()), np.eye(min(operator.shape))
     lines = np.array([kernel.multiply(unit, adjoint=by_rows) for unit in units])
     return lines if by_rows else lines.T
 
@@ -50,11 +50,11 @@ def cut_into_bands(matrix: Tiled) -> list[Band]:
         return entries >= DENSE_SHARE * (rows.stop - rows.start) * width
 
     bands = []
-    for dense, runs in groupby(_overlapping_runs(matrix._tiles), is_dense):
+    for dense, runs in groupby(_overlapping_runs(matrix.tiles), is_dense):
         tiles = [tile for run in runs for tile in run]
         rows = _span(tiles)
         moved = [Tile(top - rows.start, left, operator) for top, left, operator in tiles]
-        entries: Stored = Tiled((width,), (rows.stop - rows.start,), moved)._stored()
+        entries: Stored = Tiled((width,), (rows.stop - rows.start,), moved).stored_matrix()
         if dense and not isinstance(entries, np.ndarray):
             entries = entries.toarray()
         bands.append(Band(rows, entries))

@@ -14,7 +14,7 @@ from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._reduced import reduce
 from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._spectral import SpectralSolver
-from fastadmm.linear._step import BLAS_WORK, LinearSolver, LinearStep, most_factor_entries
+from fastadmm.linear._step import BLAS_WORK, KKTSystem, LinearStep, most_factor_entries
 from fastadmm_kernels.runtime.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
@@ -28,28 +28,33 @@ LUCKY_STEPS = 300
 HOPED_SHARE = 0.2
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
+SMALL_ORDER = 200  # a dense factor of a lower order is always cheap
+NEARLY_SQUARE = 1.2  # variables over rows, up to which the normal form is used
+ORDERING_WORK = 1e6  # Python's part of a sparse analysis
+ORDERING_ENTRY_WORK = 300.0  # for each entry of the matrix
+DENSE_SOLVE_WORK = 0.45  # for each entry of a dense matrix, in two triangular solves
 
 
-def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> LinearSolver:
+def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> KKTSystem:
     """`name` is one of `SOLVERS`. With `exactly`, an iterative solver runs to full accuracy."""
-    step = replace(step, matrix=step.matrix._flattened(), squares=step.squares._flattened())
+    step = replace(step, matrix=step.matrix.flattened(), squares=step.squares.flattened())
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
 
 
 def is_expensive(step: LinearStep) -> bool:
     """Whether the step has all its entries at hand, and yet seems too costly to factor."""
-    if _dense_order(step) < 200:
+    if _dense_order(step) < SMALL_ORDER:
         return False
     stored = _with_entries(step, 0, 0)
     return stored is not None and _looks_expensive(stored)
 
 
-def expected_work(solver: LinearSolver) -> float:
+def expected_work(solver: KKTSystem) -> float:
     return EXPECTED_FACTORS * solver.factor_work + EXPECTED_SOLVES * solver.solve_work
 
 
-def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> LinearSolver:
-    if not step.stacked._tiles and not step.hessian._tiles:
+def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> KKTSystem:
+    if not step.stacked.tiles and not step.hessian.tiles:
         return DiagonalSolver(step, team)
     iterative = partial(IterativeSolver, step, team, exactly)
     if name == "cg":
@@ -82,24 +87,24 @@ def _with_entries(step: LinearStep, products: float, entries: float) -> LinearSt
 
 
 def _dense_order(step: LinearStep) -> int:
-    return step.variables if step.hessian._tiles else min(step.stacked.shape)
+    return step.variables if step.hessian.tiles else min(step.stacked.shape)
 
 
-def _dense(step: LinearStep, team: Team) -> LinearSolver | None:
+def _dense(step: LinearStep, team: Team) -> KKTSystem | None:
     if 2 * _dense_order(step) ** 2 > most_factor_entries():
         return None
     # Where the sides are near each other, the normal form has fewer products an iteration.
-    if step.hessian._tiles or step.variables <= 1.2 * step.stacked.shape[0]:
+    if step.hessian.tiles or step.variables <= NEARLY_SQUARE * step.stacked.shape[0]:
         return NormalSolver(step, team)
     return WoodburySolver(step, team)
 
 
 def _ordering_work(step: LinearStep) -> float:
-    tiles = step.stacked._tiles + step.hessian._tiles
-    return 1e6 + 300.0 * sum(tile.entries.size for tile in tiles)
+    tiles = step.stacked.tiles + step.hessian.tiles
+    return ORDERING_WORK + ORDERING_ENTRY_WORK * sum(tile.entries.size for tile in tiles)
 
 
-def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
+def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
     """The cheapest factorisation that fits in memory."""
     dense = _dense(step, team)
     if dense is not None and expected_work(dense) <= 2 * _ordering_work(step):
@@ -111,7 +116,9 @@ def _direct(step: LinearStep, team: Team) -> LinearSolver | None:
 
 
 def _corner_work(order: float) -> float:
-    return EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + 0.45 * EXPECTED_SOLVES * order**2
+    return (
+        EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + DENSE_SOLVE_WORK * EXPECTED_SOLVES * order**2
+    )
 
 
 def _looks_expensive(step: LinearStep) -> bool:
@@ -131,7 +138,7 @@ class CGThenDirectSolver(IterativeSolver):
         self.team = team
 
     @cached_property
-    def direct(self) -> LinearSolver | None:
+    def direct(self) -> KKTSystem | None:
         return _direct(self.step, self.team)
 
     @cached_property

@@ -8,6 +8,8 @@ from fastadmm.operators import Design, Sparse
 from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror, take
 from fastadmm_kernels.runtime.team import Team
 
+GATHER_WORK = 10  # for each entry that is gathered into rows
+
 
 class Grams:
     """Remembers the last Gram matrix of a design's columns, with its rows weighted by `weights`."""
@@ -54,7 +56,7 @@ class Grams:
             return 0.0
         if self.design.is_sparse:
             entries = float(self.design.column_lengths[chosen].sum())
-            return entries * (10 + 2 * entries / rows) + 3 * rows
+            return entries * (GATHER_WORK + 2 * entries / rows) + 3 * rows
         return rows * (BLAS_WORK * new * (count - new / 2) + count)
 
     def places(self, chosen: Indices) -> Indices:
@@ -78,7 +80,7 @@ class Grams:
         if block is None:
             block, picked = design.sparse_columns(chosen, by_rows=True), np.arange(len(chosen))
         gram = np.zeros((len(chosen), len(chosen)))
-        add_sparse_gram(Sparse(block)._lines(self.team), weights, gram, picked)
+        add_sparse_gram(Sparse(block).row_kernel(self.team), weights, gram, picked)
         mirror(gram)
         if design.means is not None:
             means, sums = design.means[chosen], ((weights * design.roots) @ block)[picked]

@@ -22,17 +22,18 @@ OUTSIZE = 1e3  # times the median row: a larger one is in other units, and does 
 MOST_WORK = 2e9
 # Enough to find a negative eigenvalue that stands clear of the rest.
 LANCZOS_STEPS = 60
+ASYMMETRY = 1e-6  # of a product, which allows for entries rounded to single precision
 
 
 def is_symmetric(matrix: Operator) -> bool:
-    kernel, probe = matrix._kernel(Team()), random_signs(matrix.shape[0])
+    kernel, probe = matrix.kernel(Team()), random_signs(matrix.shape[0])
     probe *= np.linspace(1, 2, len(probe))
     forward, backward = kernel.multiply(probe), kernel.multiply(probe, adjoint=True)
-    return largest(forward - backward) <= 1e-6 * largest(forward)
+    return largest(forward - backward) <= ASYMMETRY * largest(forward)
 
 
 def is_semidefinite(matrix: Operator) -> bool:
-    entries = matrix._stored()
+    entries = matrix.stored_matrix()
     if entries is None:
         return _ritz_values_are_nonnegative(matrix)
     diagonal = entries.diagonal()
@@ -63,5 +64,5 @@ def _rounding(diagonal: Array, sums: Array) -> Array:
 
 def _ritz_values_are_nonnegative(matrix: Operator) -> bool:
     """This finds clear negative curvature, and can miss a slight one."""
-    values = ritz_values(matrix._kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
+    values = ritz_values(matrix.kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
     return bool(values[0] >= -COARSE * abs(values).max())

@@ -8,13 +8,17 @@ from fastadmm._types import Array
 from fastadmm._vectors import as_dense
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
-from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, LinearSolver, LinearStep
+from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, KKTSystem, LinearStep
 from fastadmm.operators import DENSE_ENTRY_WORK
 from fastadmm_kernels.linalg import factors, systems
 from fastadmm_kernels.runtime.team import Team
 
+TRIANGLE_FACTOR = 1.5  # triangular solves are slower than a product with as many entries
+# Of the diagonal, tried in turn until the factorisation succeeds.
+SHIFTS = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1.0)
 
-class DiagonalSolver(LinearSolver):
+
+class DiagonalSolver(KKTSystem):
     """For a step in which nothing couples the variables."""
 
     name = "diagonal"
@@ -22,20 +26,20 @@ class DiagonalSolver(LinearSolver):
     def __init__(self, step: LinearStep, team: Team) -> None:
         self.inverse, self.weights = np.ones(step.variables), np.ones(step.rows)
         factor = factors.DiagonalFactor(self.inverse)
-        self.kernel = systems.Normal(factor, step.matrix._kernel(team), self.weights)
+        self.kernel = systems.Normal(factor, step.matrix.kernel(team), self.weights)
         self.factor_work = self.solve_work = float(step.variables + step.rows)
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         self.inverse[:], self.weights[:] = 1 / diagonal, weights
 
 
-class CholeskySolver(LinearSolver):
+class CholeskySolver(KKTSystem):
     name = "dense"
 
     def __init__(self, step: LinearStep, team: Team, order: int, gram_work: float) -> None:
         self.step, self.team, self.order = step, team, order
         self.factor_work = PYTHON_WORK + gram_work + (BLAS_WORK * order / 6 + 3) * order**2
-        self.solve_work = 1.5 * DENSE_ENTRY_WORK * order**2
+        self.solve_work = TRIANGLE_FACTOR * DENSE_ENTRY_WORK * order**2
 
     @cached_property
     def triangle(self) -> Array:
@@ -51,7 +55,7 @@ class CholeskySolver(LinearSolver):
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         # A shift only matters where rounding has swamped the matrix; ADMM's anchor corrects it.
-        for shift in (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1.0):
+        for shift in SHIFTS:
             self.triangle.fill(0.0)
             self.assemble(diagonal, weights)
             self.triangle.reshape(-1)[:: self.order + 1] *= 1 + shift
@@ -66,12 +70,12 @@ class NormalSolver(CholeskySolver):
         self.row_gram = Gram(cut_into_bands(step.matrix), False, team)
         self.square_gram = Gram(cut_into_bands(step.squares), False, team)
         super().__init__(step, team, step.variables, self.row_gram.work + self.square_gram.work / 3)
-        self.solve_work += 2 * step.matrix._work()
+        self.solve_work += 2 * step.matrix.work()
         self.weights = np.ones(step.rows)
 
     def assemble(self, diagonal: Array, weights: Array) -> None:
         self.weights[:] = weights
-        for tile in self.step.hessian._tiles:
+        for tile in self.step.hessian.tiles:
             entries = tile.entries
             dense = as_dense(entries)
             self.triangle[tile.rows, tile.columns] += dense
@@ -79,7 +83,7 @@ class NormalSolver(CholeskySolver):
         self.square_gram.add_to(self.triangle, self.step.square_weights)
         self.triangle.reshape(-1)[:: self.order + 1] += diagonal
         if not hasattr(self, "kernel"):
-            matrix = self.step.matrix._kernel(self.team)
+            matrix = self.step.matrix.kernel(self.team)
             self.kernel = systems.Normal(self.cholesky, matrix, self.weights)
 
 
@@ -89,7 +93,7 @@ class WoodburySolver(CholeskySolver):
     def __init__(self, step: LinearStep, team: Team) -> None:
         self.gram = Gram(cut_into_bands(step.stacked), True, team)
         super().__init__(step, team, step.stacked.shape[0], self.gram.work)
-        self.solve_work += 2 * step.stacked._work()
+        self.solve_work += 2 * step.stacked.work()
         self.inverse_diagonal = np.ones(step.variables)
         self.inverse_weights = np.concatenate([np.ones(step.rows), 1 / step.square_weights])
 
@@ -101,7 +105,7 @@ class WoodburySolver(CholeskySolver):
         if not hasattr(self, "kernel"):
             self.kernel = systems.Woodbury(
                 self.cholesky,
-                step.stacked._kernel(self.team),
+                step.stacked.kernel(self.team),
                 step.rows,
                 self.inverse_diagonal,
                 self.inverse_weights,

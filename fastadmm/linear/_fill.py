@@ -10,6 +10,7 @@ from fastadmm_kernels.runtime.team import Team
 
 # Of the search. Each costs a few products, and a graph without separators fills up in fewer.
 LEVELS = 10
+HUB_FACTOR = 10  # times the root of the order: the degree that the ordering also puts last
 
 
 def widest_front(step: LinearStep) -> int:
@@ -21,14 +22,14 @@ def widest_front(step: LinearStep) -> int:
     n, corner = step.variables, 0
     sparse = []
     for matrix in (step.stacked, step.hessian):
-        dense = [tile for tile in matrix._tiles if isinstance(tile.entries, np.ndarray)]
+        dense = [tile for tile in matrix.tiles if isinstance(tile.entries, np.ndarray)]
         corner += sum(min(tile.operator.shape) for tile in dense)
-        others = [tile for tile in matrix._tiles if not any(tile is other for other in dense)]
+        others = [tile for tile in matrix.tiles if not any(tile is other for other in dense)]
         sparse.append(Tiled(matrix.input_shape, matrix.output_shape, others))
-    stacked, hessian = (matrix._kernel(Team()) for matrix in sparse)
+    stacked, hessian = (matrix.kernel(Team()) for matrix in sparse)
     row_degrees, column_degrees = _degrees(sparse[0])
     degrees = np.concatenate([column_degrees + _degrees(sparse[1])[1], row_degrees])
-    hubs = degrees > 10 * len(degrees) ** 0.5
+    hubs = degrees > HUB_FACTOR * len(degrees) ** 0.5
     unseen, front = ~hubs, np.zeros(len(degrees), bool)
     front[np.argmax(degrees * unseen)] = True
     spread, widest = np.sqrt(np.arange(2, len(degrees) + 2)), 0  # so that sums do not cancel
@@ -46,7 +47,7 @@ def widest_front(step: LinearStep) -> int:
 
 def _degrees(matrix: Tiled) -> tuple[Array, Array]:
     rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    for tile in matrix._tiles:
+    for tile in matrix.tiles:
         entries = tile.entries
         lines, across = rows[tile.rows], columns[tile.columns]
         if entries.format == "csc":

@@ -10,6 +10,10 @@ from fastadmm_kernels.linalg import grams, panels, stored
 from fastadmm_kernels.runtime.team import Team
 
 CHUNK_ENTRIES = 2**19  # of the scaled copy that uneven weights need
+FEWEST_ROWS = 256  # in a chunk, so that BLAS runs near its full speed
+ENTRY_WORK = 8.0  # for each entry, beside its products with the others in its row
+KEEPING_FACTOR = 10  # a Gram matrix that costs less for each entry is made anew and not kept
+ROUNDING = 1e-14  # within which new weights are a multiple of the old
 
 
 def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
@@ -21,7 +25,7 @@ def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
     elif weights.min() == weights.max():
         _add_dense_gram(out, weights[0], matrix, team)
     else:
-        height = max(CHUNK_ENTRIES // len(out), 256)
+        height = max(CHUNK_ENTRIES // len(out), FEWEST_ROWS)
         for top in range(0, len(matrix), height):
             chunk = slice(top, top + height)
             _add_dense_gram(out, 1.0, np.sqrt(weights[chunk, None]) * matrix[chunk], team)
@@ -38,7 +42,7 @@ def gram_work(matrix: Stored) -> float:
     if isinstance(matrix, np.ndarray):
         return (0.5 * BLAS_WORK * matrix.shape[1] + 2) * matrix.size
     lengths = np.diff(matrix.indptr) if matrix.format == "csr" else np.bincount(matrix.indices)
-    return float(lengths @ (lengths + 8.0))
+    return float(lengths @ (lengths + ENTRY_WORK))
 
 
 class Gram:
@@ -50,7 +54,7 @@ class Gram:
         self.kept: tuple[Array, Array] | None = None
 
     def add_to(self, out: Array, weights: Array) -> None:
-        if self.work <= 10 * out.size:
+        if self.work <= KEEPING_FACTOR * out.size:
             self.compute(out, weights)
             return
         factor = self.rescaling(weights)
@@ -64,7 +68,7 @@ class Gram:
             return None
         old = self.kept[1]
         factor = weights.sum() / old.sum() if old.any() else 1.0
-        return factor if (abs(weights - factor * old) <= 1e-14 * weights).all() else None
+        return factor if (abs(weights - factor * old) <= ROUNDING * weights).all() else None
 
     def compute(self, out: Array, weights: Array) -> None:
         for k, (rows, entries) in enumerate(self.bands):

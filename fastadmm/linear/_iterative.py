@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
+from fastadmm.linear._step import PYTHON_WORK, KKTSystem, LinearStep
 from fastadmm_kernels.linalg.conjugate import ConjugateGradients
 from fastadmm_kernels.linalg.factors import DiagonalFactor, Factor
 from fastadmm_kernels.runtime.team import Team
@@ -15,9 +15,13 @@ REDUCTION = 0.22
 PATIENCE = 200  # solves; a long run is a hard one, and needs its steps more exact
 # In one solve, so that an ill-conditioned system cannot hold up the checks.
 MOST_STEPS = 1000
+EXACT_REDUCTION = 1e-14  # of the residual, in a solve to full accuracy
+VECTOR_PASSES = 5  # in one step of conjugate gradients
+FEWEST_STEPS = 20  # that a solve is allowed, however costly
+SOLVE_WORK = 3e8  # that a solve may take beyond those; about a fifth of a second
 
 
-class IterativeSolver(LinearSolver):
+class IterativeSolver(KKTSystem):
     name = "cg"
     exact = False
     kernel: ConjugateGradients
@@ -33,19 +37,21 @@ class IterativeSolver(LinearSolver):
         self.diagonal, self.preconditioner = np.ones((2, step.variables))
         self.weights = np.concatenate([np.ones(step.rows), step.square_weights])
         self.fixed_squared_norms = step.hessian_diagonal()
-        self.fixed_squared_norms += step.squares._squared_product(step.square_weights, adjoint=True)
+        self.fixed_squared_norms += step.squares.squared_product(step.square_weights, adjoint=True)
         self.kernel = ConjugateGradients(
-            step.hessian._kernel(team),
-            step.matrix._kernel(team),
-            step.squares._kernel(team),
+            step.hessian.kernel(team),
+            step.matrix.kernel(team),
+            step.squares.kernel(team),
             self.diagonal,
             self.weights,
             preconditioner or DiagonalFactor(self.preconditioner),
         )
-        self.kernel.reduction = 1e-14 if exactly else REDUCTION
-        self.step_work = step.product_work + 5 * step.variables + 2 * len(self.weights)
+        self.kernel.reduction = EXACT_REDUCTION if exactly else REDUCTION
+        self.step_work = step.product_work + VECTOR_PASSES * step.variables + 2 * len(self.weights)
         if not exactly:
-            self.kernel.most_steps = int(min(MOST_STEPS, 20 + 3e8 / self.step_work))
+            self.kernel.most_steps = int(
+                min(MOST_STEPS, FEWEST_STEPS + SOLVE_WORK / self.step_work)
+            )
         self.factor_work = PYTHON_WORK + 2 * self.step_work
         self.solve_work = EXPECTED_STEPS * self.step_work
         self.reviewed = (0, 0)
@@ -56,7 +62,7 @@ class IterativeSolver(LinearSolver):
         self.restart(np.zeros_like(diagonal))
 
     def precondition(self) -> None:
-        squared_row_norms = self.step.matrix._squared_product(
+        squared_row_norms = self.step.matrix.squared_product(
             self.weights[: self.step.rows], adjoint=True
         )
         self.preconditioner[:] = 1 / (self.diagonal + self.fixed_squared_norms + squared_row_norms)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fastadmm._types import Array, Indices, Mask
-from fastadmm.linear._step import LinearSolver, LinearStep
+from fastadmm.linear._step import KKTSystem, LinearStep
 from fastadmm.operators import Tile, Tiled
 from fastadmm_kernels.linalg import systems
 
 Triplets = tuple[Indices, Indices, Array]
+ENTRY_WORK = 20  # for each entry, in the passes that prepare a factorisation
 
 
 def _alone(tiles: list[Tile], others: list[Tile], side: str, size: int) -> list[bool]:
@@ -24,7 +25,7 @@ def _split(tiles: list[Tile], taken: list[bool]) -> tuple[Triplets, list[Tile]]:
     rows, columns, entries = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
     kept = []
     for tile, take in zip(tiles, taken, strict=True):
-        single = tile.operator._single_entries() if take else None
+        single = tile.operator.single_entries() if take else None
         if single is None:
             kept.append(tile)
         else:
@@ -40,37 +41,37 @@ def _without(removed: Indices, size: int) -> Mask:
     return kept
 
 
-def reduce(step: LinearStep, choose: Callable[[LinearStep], LinearSolver]) -> LinearSolver:
+def reduce(step: LinearStep, choose: Callable[[LinearStep], KKTSystem]) -> KKTSystem:
     """The solver that `choose` gives for what is left of the step, wrapped to solve all of it."""
-    tiles = step.matrix._tiles
-    if all(tile.operator._single_entries() is None for tile in tiles):
+    tiles = step.matrix.tiles
+    if all(tile.operator.single_entries() is None for tile in tiles):
         return choose(step)
     copies, tiles = _split(tiles, _alone(tiles, [], "rows", step.rows))
-    alone = _alone(tiles, step.hessian._tiles + step.squares._tiles, "columns", step.variables)
-    diagonal = [tile.operator._diagonal() is not None for tile in tiles]
+    alone = _alone(tiles, step.hessian.tiles + step.squares.tiles, "columns", step.variables)
+    diagonal = [tile.operator.as_diagonal() is not None for tile in tiles]
     slacks, tiles = _split(tiles, [a and d for a, d in zip(alone, diagonal, strict=True)])
     return ReducedSolver(step, tiles, copies, slacks, choose)
 
 
-class ReducedSolver(LinearSolver):
+class ReducedSolver(KKTSystem):
     def __init__(
         self,
         step: LinearStep,
         tiles: list[Tile],
         copies: Triplets,
         slacks: Triplets,
-        choose: Callable[[LinearStep], LinearSolver],
+        choose: Callable[[LinearStep], KKTSystem],
     ) -> None:
         self.rows = np.flatnonzero(_without(copies[0], step.rows))
         self.columns = np.flatnonzero(_without(slacks[1], step.variables))
         self.copies, self.slacks = copies, (np.searchsorted(self.rows, slacks[0]), *slacks[1:])
         self.weights, self.inner_weights = np.ones(step.rows), np.ones(len(self.rows))
-        self.give = np.ones(len(slacks[0]))
+        self.slack_inverses = np.ones(len(slacks[0]))
         self.inner = choose(
             LinearStep(
-                self.narrowed(step.hessian._tiles, self.columns),
+                self.narrowed(step.hessian.tiles, self.columns),
                 self.narrowed(tiles, self.rows),
-                self.narrowed(step.squares._tiles, np.arange(step.squares.shape[0])),
+                self.narrowed(step.squares.tiles, np.arange(step.squares.shape[0])),
                 step.square_weights,
             )
         )
@@ -85,18 +86,18 @@ class ReducedSolver(LinearSolver):
         return Tiled((len(self.columns),), (len(rows),), moved)
 
     def describe(self) -> None:
-        inner, size = self.inner, len(self.weights) + len(self.columns) + len(self.give)
+        inner, size = self.inner, len(self.weights) + len(self.columns) + len(self.slack_inverses)
         self.name, self.exact = inner.name, inner.exact
         self.wants_even_weights = inner.wants_even_weights
-        self.factor_work = inner.factor_work + 20 * size
+        self.factor_work = inner.factor_work + ENTRY_WORK * size
         self.solve_work = inner.solve_work + 4 * size
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         rows, columns, entries = self.copies
         diagonal = diagonal + np.bincount(columns, weights[rows] * entries**2, len(diagonal))
         rows, columns, entries = self.slacks
-        self.give[:] = 1 / diagonal[columns]
-        softness = np.bincount(rows, self.give * entries**2, len(self.rows))
+        self.slack_inverses[:] = 1 / diagonal[columns]
+        softness = np.bincount(rows, self.slack_inverses * entries**2, len(self.rows))
         self.weights[:], self.inner_weights[:] = weights, 1 / (1 / weights[self.rows] + softness)
         self.inner.factor(diagonal[self.columns], self.inner_weights)
         if self.inner_kernel is not self.inner.kernel:
@@ -109,7 +110,7 @@ class ReducedSolver(LinearSolver):
                 self.slacks,
                 self.weights,
                 self.inner_weights,
-                self.give,
+                self.slack_inverses,
             )
 
     def restart(self, guess: Array) -> None:

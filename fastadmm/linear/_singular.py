@@ -13,9 +13,18 @@ from fastadmm_kernels.runtime.team import Team
 # The relative spacing of float64, rounded up.
 EPSILON = 2.3e-16
 SPARE = 8  # directions beyond the last rank, in which a new singular value would show
-FEWEST_COLUMNS, EIGEN_PRICE = 150, 5.0  # the cube of the order, in multiply-adds of a product
+FEWEST_COLUMNS, EIGEN_WORK = 150, 5.0  # the cube of the order, in multiply-adds of a product
 # For a bound on the norm. Each step stores one vector.
 LANCZOS_STEPS = 40
+SPARE_DIVISOR = 10  # a tenth of the rank is kept beyond those, since large ranks change more
+LEAST_SQUARE = 1e-250  # the Gram matrix has lost digits to underflow below it
+MOST_SQUARE = 1e250  # and may overflow above this
+TALL = 1.2  # rows over columns, from which a QR step before the SVD pays
+GRAM_SHARE = 0.25  # half of the Gram matrix's half a multiply-add for each pair and row
+THIN_SVD_WORK = 30  # times rows·width², for the QR and SVD of one subspace step
+ATTAINABLE = 50  # times the rounding of the largest value: no residual gets smaller
+BOUND_MARGINS = (0.2, 2.0)  # on the estimate's distance from `near`; the closer one is tried first
+BOUND_ROUNDING = 1e-12  # so that the confirming factorisation survives rounding
 
 
 def gram(matrix: Array, team: Team) -> Array:
@@ -46,17 +55,17 @@ class Singular:
         self.route = "partial"
         values, vectors = found or self.whole(matrix, threshold, accuracy)
         rank = int(np.count_nonzero(values > threshold))
-        self.basis = vectors[:, : rank + SPARE + rank // 10]
+        self.basis = vectors[:, : rank + SPARE + rank // SPARE_DIVISOR]
         return values[:rank], np.ascontiguousarray(vectors[:, :rank])
 
     def whole(self, matrix: Array, threshold: float, accuracy: float) -> tuple[Array, Array]:
         """The Gram matrix squares the span of the values, so it serves only while that is short."""
         squares = gram(matrix, self.team)
         largest = min(np.trace(squares), abs(squares).sum(axis=0).max())
-        if 1e-250 < largest < 1e250 and EPSILON * largest <= accuracy * threshold**2:
+        if LEAST_SQUARE < largest < MOST_SQUARE and EPSILON * largest <= accuracy * threshold**2:
             self.route, (values, vectors) = "gram", np.linalg.eigh(squares)
             return np.sqrt(np.maximum(values[::-1], 0)), vectors[:, ::-1]
-        square = np.linalg.qr(matrix, "r") if len(matrix) > 1.2 * matrix.shape[1] else matrix
+        square = np.linalg.qr(matrix, "r") if len(matrix) > TALL * matrix.shape[1] else matrix
         self.route, (_, values, lines) = "full", np.linalg.svd(square, full_matrices=False)
         return values, lines.T
 
@@ -67,11 +76,11 @@ class Singular:
         (rows, columns), random = matrix.shape, np.random.default_rng(0)
         if columns < FEWEST_COLUMNS or (self.basis is None and accuracy is not None):
             return None
-        credit = 0.25 * rows * columns**2 + 0.5 * EIGEN_PRICE * columns**3
+        credit = GRAM_SHARE * rows * columns**2 + 0.5 * EIGEN_WORK * columns**3
         basis, new = np.zeros((columns, 0)) if self.basis is None else self.basis, SPARE // 2
         values: Array | None = None
         while (width := basis.shape[1] + new) < columns:
-            if (credit := credit - rows * width * (3 * columns + 30 * width)) < 0:
+            if (credit := credit - rows * width * (3 * columns + THIN_SVD_WORK * width)) < 0:
                 break
             if new:  # fresh directions find what is orthogonal to all of the old ones
                 fresh = random.standard_normal((columns, new))
@@ -81,7 +90,7 @@ class Singular:
             back = self.times(matrix.T, left)
             if values is not None and accuracy is not None:
                 errors, kept = np.linalg.norm(back - basis * values, axis=0), values > threshold
-                enough = max(accuracy * threshold, 50 * EPSILON * values[0])
+                enough = max(accuracy * threshold, ATTAINABLE * EPSILON * values[0])
                 if np.where(kept, errors <= enough, values + errors < threshold).all():
                     return values, basis
             basis = np.linalg.qr(back)[0]
@@ -121,8 +130,10 @@ def norm_bound(matrix: Array, near: float, team: Team) -> float:
             space[k] = line / (np.linalg.norm(line) or 1.0)
             line = squares @ space[k]
         top = np.linalg.eigvalsh(space @ squares @ space.T)[-1]
-        for margin in (0.2, 2.0):  # the estimate is from below, so a factorisation must confirm it
-            bound = max(top, near**2) + margin * abs(top - near**2) + 1e-12 * near**2
+        for (
+            margin
+        ) in BOUND_MARGINS:  # the estimate is from below, so a factorisation must confirm it
+            bound = max(top, near**2) + margin * abs(top - near**2) + BOUND_ROUNDING * near**2
             if Cholesky(bound * np.eye(size) - squares).factor(team):
                 return float(bound**0.5)
     return float(max(np.linalg.eigvalsh(squares)[-1], 0.0) ** 0.5)

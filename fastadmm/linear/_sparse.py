@@ -5,17 +5,21 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
 from fastadmm.linear._analysis import Analysis
-from fastadmm.linear._step import PYTHON_WORK, LinearSolver, LinearStep
+from fastadmm.linear._step import PYTHON_WORK, KKTSystem, LinearStep
 from fastadmm_kernels.linalg import systems
 from fastadmm_kernels.runtime.team import Team
+
+PANEL_SOLVE_WORK = 1.2  # for each entry of a supernodal factor, in both substitutions
+COLUMN_SOLVE_WORK = 2.5  # the same for a factor by columns, which reads an index for each
+ROW_WORK = 12  # for the permutation and the loop over each row
 
 
 def lower_triangle(step: LinearStep) -> tuple[Indices, Indices, Array]:
     """The rows, columns and entries below the diagonal of the quasi-definite matrix."""
     rows, columns, entries = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
     for matrix, drop in ((step.hessian, 0), (step.stacked, step.variables)):
-        for top, left, operator in matrix._tiles:
-            triplets = sp.coo_array(operator._stored())
+        for top, left, operator in matrix.tiles:
+            triplets = sp.coo_array(operator.stored_matrix())
             row = triplets.row.astype(np.intp) + top + drop
             column = triplets.col.astype(np.intp) + left
             below = row > column
@@ -25,7 +29,7 @@ def lower_triangle(step: LinearStep) -> tuple[Indices, Indices, Array]:
     return np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)
 
 
-class SparseSolver(LinearSolver):
+class SparseSolver(KKTSystem):
     name = "sparse"
 
     def __init__(self, step: LinearStep, team: Team) -> None:
@@ -35,8 +39,8 @@ class SparseSolver(LinearSolver):
         self.inverse_weights = np.concatenate([np.ones(step.rows), 1 / step.square_weights])
         self.factor_work = PYTHON_WORK + self.analysis.work
         self.solve_work = (
-            1.2 if self.analysis.in_panels else 2.5
-        ) * self.analysis.entries + 12 * size
+            PANEL_SOLVE_WORK if self.analysis.in_panels else COLUMN_SOLVE_WORK
+        ) * self.analysis.entries + ROW_WORK * size
 
     def factor(self, diagonal: Array, weights: Array) -> None:
         self.inverse_weights[: len(weights)] = 1 / weights

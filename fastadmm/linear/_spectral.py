@@ -9,11 +9,9 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
-from fastadmm.operators import Basis, Operator, put, workers
+from fastadmm.operators import TRANSFORM_WORK, Basis, Operator, put, workers
 from fastadmm_kernels.linalg import factors, matrices
 from fastadmm_kernels.runtime.team import Team
-
-TRANSFORM_WORK = 25.0  # of a sample, there and back
 
 
 @dataclass(frozen=True)
@@ -32,14 +30,14 @@ class Transform:
     @classmethod
     def find(cls, operators: list[Operator]) -> "Transform":
         basis: Basis = "dct"
-        symbols: list[Any] = [operator._symbol("dct") for operator in operators]
+        symbols: list[Any] = [operator.symbol("dct") for operator in operators]
         seams: list[Operator | None] = [None] * len(operators)
         unfit = [operator for operator, s in zip(operators, symbols, strict=True) if s is None]
-        if any(operator._symbol("fft") is not None for operator in unfit):
-            basis, symbols = "fft", [operator._symbol("fft") for operator in operators]
+        if any(operator.symbol("fft") is not None for operator in unfit):
+            basis, symbols = "fft", [operator.symbol("fft") for operator in operators]
             for k, operator in enumerate(operators):
                 if symbols[k] is None:
-                    seams[k], symbols[k] = operator._seam() or (None, None)
+                    seams[k], symbols[k] = operator.seam() or (None, None)
         shaped = [k for k, symbol in enumerate(symbols) if np.ndim(symbol)]
         shape = operators[shaped[0] if shaped else 0].input_shape
         for k in shaped:
@@ -103,7 +101,7 @@ class SpectralSolver(IterativeSolver):
 
     @classmethod
     def of(cls, step: LinearStep, team: Team, exactly: bool) -> "SpectralSolver | None":
-        operators = [tile.operator for tile in step.stacked._tiles]
+        operators = [tile.operator for tile in step.stacked.tiles]
         if not operators or any(operator.shape[1] < step.variables for operator in operators):
             return None
         transform = Transform.find(operators)
@@ -111,13 +109,11 @@ class SpectralSolver(IterativeSolver):
 
     def precondition(self) -> None:
         symbol: Values = float(np.mean(self.diagonal + self.step.hessian_diagonal()))
-        tiles, symbols = self.step.stacked._tiles, self.inverse.transform.symbols
+        tiles, symbols = self.step.stacked.tiles, self.inverse.transform.symbols
         for tile, own in zip(tiles, symbols, strict=True):
             weights = self.weights[tile.rows]
             if own is None:
-                symbol = symbol + float(
-                    tile.operator._squared_product(weights, adjoint=True).mean()
-                )
+                symbol = symbol + float(tile.operator.squared_product(weights, adjoint=True).mean())
             else:
                 symbol = symbol + float(weights.mean()) * own
         self.inverse.symbol = 1 / symbol

@@ -9,6 +9,7 @@ from fastadmm._types import Array
 # Up to this order, forming the matrix takes no more products than Lanczos's method would.
 SMALL_ORDER = 40
 MARGIN = 1.02  # an estimate that has not converged is too low
+CONVERGED = 1e-13  # a relative change that is only rounding
 
 
 def ritz_values(product: Callable[[Array], Array], size: int, steps: int) -> Array:
@@ -22,7 +23,9 @@ def largest_eigenvalue(product: Callable[[Array], Array], size: int, steps: int)
     if len(matrix) < max(steps, 2) or len(matrix) == size:
         return max(float(np.linalg.eigvalsh(matrix).max(initial=0)), 0.0)
     value, earlier = (np.linalg.eigvalsh(matrix[:k, :k])[-1] for k in (steps, 2 * steps // 3))
-    return float(value if value - earlier <= 1e-13 * value else MARGIN * value + (value - earlier))
+    return float(
+        value if value - earlier <= CONVERGED * value else MARGIN * value + (value - earlier)
+    )
 
 
 def _projection(product: Callable[[Array], Array], size: int, steps: int) -> Array:
@@ -37,7 +40,7 @@ def _projection(product: Callable[[Array], Array], size: int, steps: int) -> Arr
         diagonal.append(float(following @ current))
         following -= diagonal[-1] * current
         beside.append(float(np.linalg.norm(following)))
-        if beside[-1] <= 1e-13 * max(map(abs, diagonal)):
+        if beside[-1] <= CONVERGED * max(map(abs, diagonal)):
             break
         previous, current = current, following / beside[-1]
     return np.diag(diagonal) + np.diag(beside[1:-1], -1)

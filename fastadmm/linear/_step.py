@@ -13,16 +13,17 @@ from fastadmm_kernels.linalg.systems import System
 # Work is counted in sparse multiply-adds, about 0.6 ns each.
 BLAS_WORK = 0.05  # a multiply-add inside a blocked dense routine
 PYTHON_WORK = 5e4  # a few dozen NumPy calls
+BYTES_AN_ENTRY = 36  # three times the 12 bytes of a value and an index
 
 
 def most_factor_entries() -> float:
     """A factor may take about a third of the memory."""
-    return total_memory() / 36
+    return total_memory() / BYTES_AN_ENTRY
 
 
 @dataclass(frozen=True)
 class LinearStep:
-    """Minimise ½xᵀ(P + D)x − pullᵀx + ½‖Fx‖²_V + ½‖Gx − target‖²_W, with D, V and W diagonal."""
+    """Minimise ½xᵀ(P + D)x − rhsᵀx + ½‖Fx‖²_V + ½‖Gx − target‖²_W, with D, V and W diagonal."""
 
     hessian: Tiled  # P
     matrix: Tiled  # G
@@ -40,30 +41,30 @@ class LinearStep:
     @cached_property
     def stacked(self) -> Tiled:
         """G above F."""
-        below = [Tile(self.rows + top, left, part) for top, left, part in self.squares._tiles]
+        below = [Tile(self.rows + top, left, part) for top, left, part in self.squares.tiles]
         height = self.rows + self.squares.shape[0]
-        return Tiled((self.variables,), (height,), self.matrix._tiles + below)
+        return Tiled((self.variables,), (height,), self.matrix.tiles + below)
 
     @cached_property
     def product_work(self) -> float:
         """The cost of one product with the whole system's matrix."""
-        return 2 * self.stacked._work() + self.hessian._work() + self.variables
+        return 2 * self.stacked.work() + self.hessian.work() + self.variables
 
     def hessian_diagonal(self) -> Array:
         diagonal = np.zeros(self.variables)
-        for tile in self.hessian._tiles:
-            entries = tile.operator._stored()
+        for tile in self.hessian.tiles:
+            entries = tile.operator.stored_matrix()
             if entries is None:  # the norm of a row bounds its diagonal entry
                 diagonal[tile.rows] += (
-                    tile.operator._squared_product(np.ones(tile.operator.shape[0])) ** 0.5
+                    tile.operator.squared_product(np.ones(tile.operator.shape[0])) ** 0.5
                 )
             else:
                 diagonal[tile.rows] += entries.diagonal()
         return np.maximum(diagonal, 0.0)
 
 
-class LinearSolver:
-    """Construction only counts the cost. `factor` does the work and makes `kernel`."""
+class KKTSystem:
+    """Construction analyses the pattern and counts the cost. `factor` makes `kernel`."""
 
     name: str
     kernel: System

@@ -9,6 +9,9 @@ from fastadmm._types import Array
 from fastadmm_kernels.linalg.grams import mirror
 from fastadmm_kernels.linalg.lapack import log_det_in_place
 
+SHIFT_FACTOR = 1.5  # times the most negative eigenvalue, which leaves a margin
+LEAST_SHIFT = 1e-3  # of the mean eigenvalue, for a matrix that is only singular
+
 
 def symmetrised(v: Array) -> Array:
     return 0.5 * (v + v.mT)
@@ -60,4 +63,4 @@ def inverted(v: Array) -> tuple[float, Array]:
 def definite_shift(v: Array) -> float:
     """What to add to the diagonal to make it safely positive definite."""
     values = np.linalg.eigvalsh(v)
-    return float(max(-1.5 * values.min(), 0.0) + 1e-3 * abs(values).mean()) or 1.0
+    return float(max(-SHIFT_FACTOR * values.min(), 0.0) + LEAST_SHIFT * abs(values).mean()) or 1.0

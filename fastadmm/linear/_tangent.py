@@ -19,6 +19,7 @@ from fastadmm_kernels.runtime.team import Team
 
 # A smaller matrix is decomposed so quickly that a tangent saves nothing.
 FEWEST_ROWS = 60
+INCREMENT = 1e-7  # of the largest eigenvalue; it turns equal pairs into a finite difference
 
 
 class Tangent:
@@ -43,12 +44,12 @@ class Tangent:
         self.anchor, self.move, self.is_rough = v.copy(), np.empty(v.shape, np.float32), is_rough
         found, vectors = rough_eigh(v) if is_rough else np.linalg.eigh(v)
         values = found.astype(float)
-        images, nudge = self.function(values), 1e-7 * abs(values).max() + 1e-300
+        images, increment = self.function(values), INCREMENT * abs(values).max() + 1e-300
         self.image = recomposed(images.astype(vectors.dtype), vectors)  # type: ignore[arg-type]
         self.vectors = np.asarray(vectors, np.float32, "F")
         # Where both images are zero so is the slope, so a projection of low rank is cheap.
         self.first = first = int(np.count_nonzero(images <= 0))
-        ahead = values[first:] + nudge
+        ahead = values[first:] + increment
         slopes = (self.function(ahead) - images[:, None]) / (ahead - values[:, None] + 1e-300)
         slopes[first:] *= 0.5
         self.slopes = np.clip(slopes, 0, 1).astype(np.float32)

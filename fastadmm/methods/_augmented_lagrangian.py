@@ -9,12 +9,20 @@ It needs only convexity, but step 1 is an inner solve of the size of the whole p
 Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 """
 
-from fastadmm.core import Algorithm
-from fastadmm.methods._sweeping import SweepMethod
-from fastadmm.methods.sweeps import Step
+from typing import Any
+
+from fastadmm.core import Algorithm, Setup
+from fastadmm.functions import Function
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    Step,
+    gauss_seidel,
+    layout_of,
+)
+from fastadmm.problem import Problem
 
 
-class AugmentedLagrangian(SweepMethod):
+class AugmentedLagrangian(Solver):
     """Minimises the augmented Lagrangian over all blocks together, and then moves y by ρr.
 
     Parameters
@@ -27,7 +35,11 @@ class AugmentedLagrangian(SweepMethod):
 
     method = "alm"
 
-    def _build(self) -> Algorithm:
-        layout = self._layout(joint=True)
-        whole = Step(layout.merged(), self._team, self._options.plain)
-        return self._gauss_seidel(layout, [whole.exact()], dual_step=1.0)
+    def __init__(self, problem: Problem | Function, **options: Any) -> None:
+        super().__init__(problem, _build, options)
+
+
+def _build(setup: Setup) -> Algorithm:
+    layout = layout_of(setup, joint=True)
+    whole = Step(layout.merged(), setup.team, setup.options.plain)
+    return gauss_seidel(setup, layout, [whole.exact()], dual_step=1.0)

@@ -13,27 +13,41 @@ Optimization.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core import Algorithm, Check, State
+from fastadmm.core import Algorithm, Check, Setup, WarmStart
 from fastadmm.form import Iterate, Scaling
 from fastadmm.functions import Function
 from fastadmm.linear import largest_eigenvalue
-from fastadmm.methods._sweeping import SweepMethod, optional, positive_values
-from fastadmm.methods.sweeps import Layout, Step, SweepIteration
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    Layout,
+    Step,
+    SweepIteration,
+    layout_of,
+    per_block,
+    steps_of,
+)
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm_kernels.sweeps.inexact import Accelerated, Inexact
 
 # In one block's step. The published rule sets no limit, and can ask for very many.
 MOST_INNER_STEPS = 200
+CORRECTION = 0.9  # the default α; the theory needs it below 1, and a smaller one is slower
+SIGMA = 0.1  # the default σ; a small slack allows long inner steps
+ROUNDING = 1e-9  # by which a given γ may fall short of the computed norm
+LEAST_GAMMA = 1e-12  # of the largest, for a block whose matrix is zero
+SUBSTITUTION_FACTOR = 1.7  # on the cost of a sweep, for the back substitution
+NORM_PRODUCTS = 150  # for the norm in the paper's rule for ρ, which must be accurate
 
 
-class InexactADMM(SweepMethod):
+class InexactADMM(Solver):
     """A forward sweep of accelerated gradient steps, corrected by back substitution.
 
     It converges for any number of blocks, and needs only products, gradients and proxes.
@@ -70,43 +84,47 @@ class InexactADMM(SweepMethod):
         strong_convexity: float | None = None,
         **options: Any,
     ) -> None:
-        self._correction = optional(correction, "correction", above=0, below=1) or 0.9
-        self._gamma = positive_values(gamma, "gamma")
-        self._sigma = optional(sigma, "sigma", above=0, below=1) or 0.1
-        self._searches = (
-            check.choice(
-                "search" if step_rule is None else step_rule, "step_rule", ("search", "lipschitz")
-            )
-            == "search"
+        rule = "search" if step_rule is None else step_rule
+        build = partial(
+            _build,
+            correction=check.optional_number(correction, "correction", above=0, below=1)
+            or CORRECTION,
+            given_gamma=check.optional_positives(gamma, "gamma"),
+            sigma=check.optional_number(sigma, "sigma", above=0, below=1) or SIGMA,
+            searches=check.choice(rule, "step_rule", ("search", "lipschitz")) == "search",
+            modulus=check.optional_number(strong_convexity, "strong_convexity", at_least=0),
         )
-        self._modulus = optional(strong_convexity, "strong_convexity", at_least=0)
-        super().__init__(problem, **options)
+        super().__init__(problem, build, options)
 
-    def _build(self) -> Algorithm:
-        layout = self._layout(scaled=self._gamma is None)
-        steps, gammas = self._steps(layout), self._per_block(layout, self._gamma, "gamma")
-        for step, gamma in zip(steps, gammas, strict=True):
-            group, norms = step.group, step.gram.norms
-            if gamma is not None and np.any(gamma < (1 - 1e-9) * norms / step.gram.margin):
-                self._unmet(
-                    f"needs gamma ≥ ‖E‖² in {group.label}: raise it, leave it out, or", "admm"
-                )
-            if not (self._searches or group.smooth.is_known):
-                raise ValueError(
-                    f"step_rule='lipschitz' needs a lipschitz constant in {group.label}"
-                )
-            if gamma is None:
-                gamma = np.maximum(norms, 1e-12 * norms.max() or 1.0)
-            step.accelerated(gamma, self._searches)
-        return InexactIteration(
-            self._scaling,
-            self._options,
-            layout,
-            steps,
-            self._correction,
-            self._sigma,
-            self._modulus,
-        )
+
+def _build(
+    setup: Setup,
+    correction: float,
+    given_gamma: Array | None,
+    sigma: float,
+    searches: bool,
+    modulus: float | None,
+) -> Algorithm:
+    layout = layout_of(setup, scaled=given_gamma is None)
+    steps, gammas = steps_of(setup, layout), per_block(layout, given_gamma, "gamma")
+    for step, gamma in zip(steps, gammas, strict=True):
+        group, norms = step.group, step.gram.norms
+        if gamma is not None and np.any(gamma < (1 - ROUNDING) * norms / step.gram.margin):
+            setup.unmet(f"needs gamma ≥ ‖E‖² in {group.label}: raise it, leave it out, or", "admm")
+        if not (searches or group.smooth.is_known):
+            raise ValueError(f"step_rule='lipschitz' needs a lipschitz constant in {group.label}")
+        if gamma is None:
+            gamma = np.maximum(norms, LEAST_GAMMA * norms.max() or 1.0)
+        step.accelerated(gamma, searches)
+    return InexactIteration(
+        setup.scaling,
+        setup.options,
+        layout,
+        steps,
+        correction,
+        sigma,
+        modulus,
+    )
 
 
 class InexactIteration(SweepIteration):
@@ -124,15 +142,15 @@ class InexactIteration(SweepIteration):
         sigma: float,
         modulus: float | None,
     ) -> None:
-        kernel = Inexact([step.run for step in steps], layout.rows, layout.lifted.team)
+        kernel = Inexact([step.update for step in steps], layout.rows, layout.lifted.team)
         super().__init__(scaling, options, layout, steps, kernel, dual_step=1.0)
         self.loops = [
-            (layout.entries(k), s.run)
+            (layout.entries(k), s.update)
             for k, s in enumerate(steps)
-            if isinstance(s.run, Accelerated)
+            if isinstance(s.update, Accelerated)
         ]
         self.accelerates = not self.loops and not modulus
-        self.sweep_work *= 1.7
+        self.sweep_work *= SUBSTITUTION_FACTOR
         kernel.correction, self.head_start = correction, 0.0
         for _, loop in self.loops:
             loop.sigma = sigma
@@ -152,9 +170,9 @@ class InexactIteration(SweepIteration):
             inner = self.kernel.triangle_product(units * v, True) / self.row_bound
             return units * self.kernel.triangle_product(inner, False)
 
-        return largest_eigenvalue(product, len(units), 150)
+        return largest_eigenvalue(product, len(units), NORM_PRODUCTS)
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         super().start(x, y, warm)
         self.kernel.iteration = 0
         for entries, loop in self.loops:
@@ -177,7 +195,7 @@ class InexactIteration(SweepIteration):
             for _, loop in self.loops:
                 loop.reached *= 0.5  # one demanding step should not set the cost of all later ones
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Iterate:
         kernel, points = self.kernel, self.kernel.z.copy()
         for entries, loop in self.loops:
             points[entries] = loop.inner

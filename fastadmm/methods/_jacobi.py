@@ -11,16 +11,26 @@ Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Dire
 Multipliers, section 4.2.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastadmm import _checks as check
 from fastadmm._types import Array, Indices
-from fastadmm.core import Algorithm, Check
+from fastadmm.core import Algorithm, Check, Setup
 from fastadmm.form import Iterate, Scaling
 from fastadmm.functions import Function
-from fastadmm.methods._sweeping import SweepMethod, optional
-from fastadmm.methods.sweeps import BlockGroup, Layout, Step, SweepIteration
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    BlockGroup,
+    Layout,
+    Step,
+    SweepIteration,
+    layout_of,
+    steps_of,
+    useful_threads,
+)
 from fastadmm.operators import Sparse
 from fastadmm.options import Options
 from fastadmm.problem import Problem
@@ -31,7 +41,7 @@ RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it
 FIRST_DUAL_STEP = 0.35
 
 
-class JacobiADMM(SweepMethod):
+class JacobiADMM(Solver):
     """Minimises over every block at once, on threads, and then moves the share θ of the way.
 
     Parameters
@@ -57,17 +67,16 @@ class JacobiADMM(SweepMethod):
         dual_step: float | None = None,
         **options: Any,
     ) -> None:
-        self._damping = optional(damping, "damping", above=0, at_most=1)
-        self._dual_step = optional(dual_step, "dual_step", above=0)
-        super().__init__(problem, **options)
+        theta = check.optional_number(damping, "damping", above=0, at_most=1)
+        tau = check.optional_number(dual_step, "dual_step", above=0)
+        super().__init__(problem, partial(_build, damping=theta, dual_step=tau), options)
 
-    def _build(self) -> Algorithm:
-        layout = self._layout()
-        steps = [step.exact() for step in self._steps(layout, serial=len(layout.groups))]
-        parts = self._parts(steps)
-        return JacobiIteration(
-            self._scaling, self._options, layout, steps, parts, self._damping, self._dual_step
-        )
+
+def _build(setup: Setup, damping: float | None, dual_step: float | None) -> Algorithm:
+    layout = layout_of(setup)
+    steps = [step.exact() for step in steps_of(setup, layout, serial=len(layout.groups))]
+    parts = useful_threads(setup, steps)
+    return JacobiIteration(setup.scaling, setup.options, layout, steps, parts, damping, dual_step)
 
 
 class JacobiIteration(SweepIteration):
@@ -85,11 +94,11 @@ class JacobiIteration(SweepIteration):
         damping: float | None,
         dual_step: float | None,
     ) -> None:
-        runs, shares = (
-            [step.run for step in steps],
+        updates, shares = (
+            [step.update for step in steps],
             _shares(steps, min(parts, max(layout.blocks, 1))),
         )
-        kernel = Jacobi(runs, layout.rows, layout.lifted.team, shares)
+        kernel = Jacobi(updates, layout.rows, layout.lifted.team, shares)
         super().__init__(scaling, options, layout, steps, kernel, dual_step)
         kernel.least_damping = damping or 1 / overlap(layout)
         self.most_damping = kernel.least_damping if damping or self.plain else 1.0
@@ -97,7 +106,7 @@ class JacobiIteration(SweepIteration):
         if dual_step is None and not self.plain:
             kernel.dual_step = FIRST_DUAL_STEP
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Iterate:
         return self.layout.iterate(self.kernel.proposal, self.kernel.subgradient, self.kernel.y)
 
     def adapt(self, check: Check) -> None:
@@ -124,15 +133,15 @@ def overlap(layout: Layout) -> float:
 
 def _touches(group: BlockGroup) -> Array:
     """For each row, the number of this group's blocks that have an entry in it."""
-    matrix, rows = group.matrix._stored(), group.matrix.shape[0]
+    matrix, rows = group.matrix.stored_matrix(), group.matrix.shape[0]
     if matrix is None:
         return np.full(rows, float(group.blocks))
     if isinstance(matrix, np.ndarray):
-        return np.logical_or.reduceat(matrix != 0, group.cuts[:-1], axis=1).sum(axis=1)
+        return np.logical_or.reduceat(matrix != 0, group.offsets[:-1], axis=1).sum(axis=1)
     if group.widest == 1:
         return np.bincount(matrix.tocsc().indices, minlength=rows).astype(float)
     matrix = matrix.tocsr()
-    owners = np.searchsorted(group.cuts, matrix.indices, "right")
+    owners = np.searchsorted(group.offsets, matrix.indices, "right")
     lines = np.repeat(np.arange(rows), np.diff(matrix.indptr))
     new = np.diff(lines * (group.blocks + 1) + owners, prepend=-1) != 0
     return np.bincount(lines[new], minlength=rows).astype(float)
@@ -142,10 +151,10 @@ def _shares(steps: list[Step], parts: int) -> Indices:
     """Cuts the blocks into ranges of about equal work."""
     costs = [np.zeros(1)]
     for step in steps:
-        matrix, cuts = step.group.matrix, step.group.cuts
-        sizes = np.diff(cuts)
-        if isinstance(matrix, Sparse) and not matrix._by_rows:
-            sizes += np.diff(matrix._matrix.indptr[cuts])
+        matrix, offsets = step.group.matrix, step.group.offsets
+        sizes = np.diff(offsets)
+        if isinstance(matrix, Sparse) and not matrix.by_rows:
+            sizes += np.diff(matrix.stored_matrix().indptr[offsets])
         costs.append(step.work() * sizes / sizes.sum())
     total = np.cumsum(np.concatenate(costs))
     middles = 0.5 * (total[1:] + total[:-1])

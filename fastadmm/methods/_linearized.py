@@ -10,19 +10,30 @@ Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Dire
 Multipliers.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fastadmm._types import Values
-from fastadmm.core import Algorithm
+from fastadmm import _checks as check
+from fastadmm._types import Array, Values
+from fastadmm.core import Algorithm, Setup
 from fastadmm.functions import Function
-from fastadmm.methods._sweeping import SweepMethod, optional, positive_values
-from fastadmm.methods.sweeps import Step
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    Step,
+    gauss_seidel,
+    layout_of,
+    per_block,
+    steps_of,
+)
 from fastadmm.problem import Problem
 
+RHO_RANGE = 1e6  # above what the data suggest, in case β is huge
+ROUNDING = 1e-9  # by which ρ may exceed its computed limit
 
-class LinearizedADMM(SweepMethod):
+
+class LinearizedADMM(Solver):
     """Takes one proximal gradient step in each block in turn, so that it solves nothing.
 
     Parameters
@@ -48,39 +59,38 @@ class LinearizedADMM(SweepMethod):
         dual_step: float | None = None,
         **options: Any,
     ) -> None:
-        self._beta = positive_values(beta, "beta")
-        self._dual_step = optional(dual_step, "dual_step", above=0)
-        super().__init__(problem, **options)
+        betas = check.optional_positives(beta, "beta")
+        tau = check.optional_number(dual_step, "dual_step", above=0)
+        build = partial(_build, given_beta=betas, dual_step=tau)
+        super().__init__(problem, build, options, couples_squares=True)
 
-    def _couples_squares(self) -> bool:
-        return self.problem._set is None
 
-    def _build(self) -> Algorithm:
-        layout = self._layout(scaled=self._beta is None)
-        steps, betas = self._steps(layout), self._per_block(layout, self._beta, "beta")
-        steps = [step.linearised(beta) for step, beta in zip(steps, betas, strict=True)]
-        algorithm = self._gauss_seidel(layout, steps, self._dual_step)
-        if self._beta is not None:
-            most = min(
-                _most_rho(s, beta) for s, beta in zip(steps, betas, strict=True) if beta is not None
+def _build(setup: Setup, given_beta: Array | None, dual_step: float | None) -> Algorithm:
+    layout = layout_of(setup, scaled=given_beta is None)
+    steps, betas = steps_of(setup, layout), per_block(layout, given_beta, "beta")
+    steps = [step.linearised(beta) for step, beta in zip(steps, betas, strict=True)]
+    algorithm = gauss_seidel(setup, layout, steps, dual_step)
+    if given_beta is not None:
+        most = min(
+            _most_rho(s, beta) for s, beta in zip(steps, betas, strict=True) if beta is not None
+        )
+        if setup.options.rho is None and not setup.options.plain and most > 0:
+            algorithm.first_rho = min(most, RHO_RANGE * algorithm.first_rho)
+        if algorithm.first_rho > most * (1 + ROUNDING):
+            setup.unmet(
+                "needs beta ≥ L + rho·‖E‖² in each block: raise beta, or leave it out or",
+                "admm",
             )
-            if self._options.rho is None and not self._options.plain and most > 0:
-                algorithm.first_rho = min(most, 1e6 * algorithm.first_rho)
-            if algorithm.first_rho > most * (1 + 1e-9):
-                self._unmet(
-                    "needs beta ≥ L + rho·‖E‖² in each block: raise beta, or leave it out or",
-                    "admm",
-                )
-            algorithm.adapts_rho = False
-        return algorithm
+        algorithm.adapts_rho = False
+    return algorithm
 
 
 def _most_rho(step: Step, beta: Values) -> float:
-    room = beta - step.lipschitz
+    slack = beta - step.lipschitz
     return float(
         np.min(
             np.where(
-                np.asarray(room) < 0, -1.0, room / (step.gram.norms / step.gram.margin + 1e-300)
+                np.asarray(slack) < 0, -1.0, slack / (step.gram.norms / step.gram.margin + 1e-300)
             )
         )
     )

@@ -11,15 +11,23 @@ Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Dire
 Multipliers.
 """
 
+from functools import partial
 from typing import Any
 
-from fastadmm.core import Algorithm
+from fastadmm import _checks as check
+from fastadmm.core import Algorithm, Setup
 from fastadmm.functions import Function
-from fastadmm.methods._sweeping import SweepMethod, optional
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    gauss_seidel,
+    independent_groups,
+    layout_of,
+    steps_of,
+)
 from fastadmm.problem import Problem
 
 
-class MultiBlockADMM(SweepMethod):
+class MultiBlockADMM(Solver):
     """Minimises the augmented Lagrangian over each block in turn, and then moves y by τρr.
 
     Parameters
@@ -38,11 +46,12 @@ class MultiBlockADMM(SweepMethod):
     def __init__(
         self, problem: Problem | Function, *, dual_step: float | None = None, **options: Any
     ) -> None:
-        self._dual_step = optional(dual_step, "dual_step", above=0)
-        super().__init__(problem, **options)
+        tau = check.optional_number(dual_step, "dual_step", above=0)
+        super().__init__(problem, partial(_build, dual_step=tau), options)
 
-    def _build(self) -> Algorithm:
-        layout = self._layout()
-        together = self._independent(layout)
-        steps = [step.exact() for step in self._steps(layout, together if together > 1 else 0)]
-        return self._gauss_seidel(layout, steps, self._dual_step, together)
+
+def _build(setup: Setup, dual_step: float | None) -> Algorithm:
+    layout = layout_of(setup)
+    together = independent_groups(layout)
+    steps = [step.exact() for step in steps_of(setup, layout, together if together > 1 else 0)]
+    return gauss_seidel(setup, layout, steps, dual_step, together)

@@ -11,14 +11,22 @@ Source: T. Lin, S. Ma and S. Zhang, Iteration Complexity Analysis of Multi-Block
 of Convex Minimization without Strong Convexity, section 3.
 """
 
+from functools import partial
 from typing import Any
 
+from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core import Algorithm, State
+from fastadmm.core import Algorithm, Setup, WarmStart
 from fastadmm.form import Scaling
 from fastadmm.functions import Function
-from fastadmm.methods._sweeping import SweepMethod, optional
-from fastadmm.methods.sweeps import Layout, Step, SweepIteration
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    Layout,
+    Step,
+    SweepIteration,
+    layout_of,
+    steps_of,
+)
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm_kernels.sweeps.sweeps import GaussSeidel
@@ -26,7 +34,7 @@ from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 FIRST_SHARE = 0.25  # μ/ρ
 
 
-class PerturbedADMM(SweepMethod):
+class PerturbedADMM(Solver):
     """Gauss–Seidel ADMM with (μ/2)‖E_k(x_k − x_k⁰)‖² added to every block but the first.
 
     `plain` keeps x⁰ at the start, so it solves a nearby problem. By default x⁰ follows the
@@ -48,18 +56,19 @@ class PerturbedADMM(SweepMethod):
     def __init__(
         self, problem: Problem | Function, *, epsilon: float | None = None, **options: Any
     ) -> None:
-        self._epsilon = optional(epsilon, "epsilon", above=0)
-        super().__init__(problem, **options)
+        epsilon = check.optional_number(epsilon, "epsilon", above=0)
+        super().__init__(problem, partial(_build, epsilon=epsilon), options)
 
-    def _build(self) -> Algorithm:
-        options, epsilon = self._options, self._epsilon
-        if options.plain and epsilon is None:
-            epsilon = options.rho or 1.0
-        if epsilon and options.rho and not 0.5 * epsilon <= options.rho <= epsilon:
-            self._unmet("needs epsilon/2 ≤ rho ≤ epsilon: leave one of them out, or", "admm")
-        layout = self._layout(scaled=epsilon is None)
-        steps = [step.exact() for step in self._steps(layout)]
-        return PerturbedIteration(self._scaling, options, layout, steps, epsilon)
+
+def _build(setup: Setup, epsilon: float | None) -> Algorithm:
+    options = setup.options
+    if options.plain and epsilon is None:
+        epsilon = options.rho or 1.0
+    if epsilon and options.rho and not 0.5 * epsilon <= options.rho <= epsilon:
+        setup.unmet("needs epsilon/2 ≤ rho ≤ epsilon: leave one of them out, or", "admm")
+    layout = layout_of(setup, scaled=epsilon is None)
+    steps = [step.exact() for step in steps_of(setup, layout)]
+    return PerturbedIteration(setup.scaling, options, layout, steps, epsilon)
 
 
 class PerturbedIteration(SweepIteration):
@@ -75,7 +84,7 @@ class PerturbedIteration(SweepIteration):
         epsilon: float | None,
     ) -> None:
         kernel = GaussSeidel(
-            [step.run for step in steps], layout.rows, layout.rows, layout.lifted.team
+            [step.update for step in steps], layout.rows, layout.rows, layout.lifted.team
         )
         super().__init__(scaling, options, layout, steps, kernel, dual_step=1.0)
         self.most_share = max(layout.blocks - 2, 0) * (layout.blocks + 1.0)
@@ -84,18 +93,18 @@ class PerturbedIteration(SweepIteration):
             self.first_rho, self.adapts_rho = options.rho or epsilon, False
             self.share = self.most_share = self.most_share * epsilon / self.first_rho
         if steps:
-            steps[0].run.spared = 1
+            steps[0].update.spared = 1
 
     def set_rho(self, rho: float) -> None:
         for step in self.steps:
-            step.run.perturbation = self.share
+            step.update.perturbation = self.share
         super().set_rho(rho)
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         super().start(x, y, warm)
         if self.plain:
             for k, step in enumerate(self.steps):
-                step.run.set_origin(self.kernel.x[self.layout.entries(k)].copy())
+                step.update.set_origin(self.kernel.x[self.layout.entries(k)].copy())
 
     def remedy(self) -> None:
         self.share = min(4 * self.share, self.most_share)

@@ -9,6 +9,7 @@ For two convex blocks and G_k ⪰ 0, the average of the iterates converges as 1/
 Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,21 @@ import scipy.sparse as sp
 
 from fastadmm import _checks as check
 from fastadmm._types import Values
-from fastadmm.core import Algorithm
+from fastadmm.core import Algorithm, Setup
 from fastadmm.functions import Function
 from fastadmm.linear import is_semidefinite, is_symmetric
-from fastadmm.methods._sweeping import SweepMethod
-from fastadmm.methods.sweeps import BlockGroup
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    BlockGroup,
+    gauss_seidel,
+    layout_of,
+    steps_of,
+)
 from fastadmm.operators import Operator, as_operator
 from fastadmm.problem import Problem
 
 
-class ProximalADMM(SweepMethod):
+class ProximalADMM(Solver):
     """ADMM with ½‖x_k − x_k_old‖², in the norm of G_k, added to each block's step.
 
     Parameters
@@ -42,28 +48,26 @@ class ProximalADMM(SweepMethod):
     method = "proximal"
 
     def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
-        self._metrics = metrics
-        super().__init__(problem, **options)
+        super().__init__(problem, partial(_build, given_metrics=metrics), options)
 
-    def _build(self) -> Algorithm:
-        layout, options = self._layout(), self._options
-        if options.plain and len(self.problem.blocks) > 2:
-            self._unmet("has a guarantee for two blocks only", "inexact")
-        steps = self._steps(layout)
-        if self._metrics is None:
-            steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
-            return self._gauss_seidel(layout, steps)
-        is_one = not np.iterable(self._metrics) or sp.issparse(self._metrics)
-        metrics = [self._metrics] * layout.given if is_one else list(self._metrics)
-        if len(metrics) not in (layout.given, len(steps)):
-            raise ValueError(
-                f"metrics has {len(metrics)} entries, but there are {layout.given} blocks"
-            )
-        rho = (options.rho or 1.0) if options.plain else None
-        for k, step in enumerate(steps):
-            given = metrics[k] if k < len(metrics) else None
-            step.exact(_checked_metric(given, step.group, f"metrics[{k}]"), rho)
-        return self._gauss_seidel(layout, steps)
+
+def _build(setup: Setup, given_metrics: Any) -> Algorithm:
+    layout, options = layout_of(setup), setup.options
+    if options.plain and len(setup.problem.blocks) > 2:
+        setup.unmet("has a guarantee for two blocks only", "inexact")
+    steps = steps_of(setup, layout)
+    if given_metrics is None:
+        steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
+        return gauss_seidel(setup, layout, steps)
+    is_one = not np.iterable(given_metrics) or sp.issparse(given_metrics)
+    metrics = [given_metrics] * layout.given if is_one else list(given_metrics)
+    if len(metrics) not in (layout.given, len(steps)):
+        raise ValueError(f"metrics has {len(metrics)} entries, but there are {layout.given} blocks")
+    rho = (options.rho or 1.0) if options.plain else None
+    for k, step in enumerate(steps):
+        given = metrics[k] if k < len(metrics) else None
+        step.exact(_checked_metric(given, step.group, f"metrics[{k}]"), rho)
+    return gauss_seidel(setup, layout, steps)
 
 
 def _checked_metric(given: Any, group: BlockGroup, name: str) -> Operator | Values:
@@ -76,7 +80,7 @@ def _checked_metric(given: Any, group: BlockGroup, name: str) -> Operator | Valu
         raise ValueError(f"{name} has shape {metric.shape}, but its block has {group.size} entries")
     if not (is_symmetric(metric) and is_semidefinite(metric)):
         raise ValueError(f"{name} must be symmetric and positive semidefinite")
-    diagonal = metric._diagonal()
+    diagonal = metric.as_diagonal()
     if diagonal is None and group.blocks > 1:
         raise ValueError(f"{name} must be diagonal, because its block is split")
     return metric if diagonal is None else diagonal

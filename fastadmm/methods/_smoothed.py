@@ -14,18 +14,25 @@ Constrained Nonconvex Minimization.
 import math
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm._vectors import filled, random_signs
-from fastadmm.core import Algorithm, Check, State
+from fastadmm.core import Algorithm, Check, Driver, Setup, WarmStart
 from fastadmm.form import Scaling
 from fastadmm.functions import Function, SmoothPart
 from fastadmm.linear import ritz_values
-from fastadmm.methods._sweeping import SweepMethod, optional
-from fastadmm.methods.sweeps import Layout, Step, SweepIteration
+from fastadmm.methods._solver import Solver
+from fastadmm.methods.sweeps import (
+    Layout,
+    Step,
+    SweepIteration,
+    layout_of,
+)
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import Result
@@ -54,9 +61,17 @@ SMOOTHING_CUT = 0.5
 # A stall is blamed on the constraint unless its error is below this share of stationarity's. On
 # concave programs, softening the penalty any sooner keeps the point wandering between vertices.
 OUTSIDE_SHARE = 0.03
+LANCZOS_STEPS = 60  # enough for both ends of the Hessian's spectrum
+CONCAVITY_STEPS = 30  # fewer for a bound that is an overestimate anyway
+PROBE = 1e-3  # the relative step of the finite difference that guesses an unknown curvature
+SLACK_SHARE = 0.99  # keeps a given step strictly within its bound
+LEAST_CURVATURE = 1e-6  # of the Lipschitz constant, so that a linear variable has a finite step
+NORM_MARGIN = 1.01  # on the estimate of the Lipschitz constant, which errs low
+LEAST_RHO = 0.3  # of the first; a softer penalty no longer outweighs the concavity
+MOST_RHO = 1e4  # of the first; beyond it the steps in x are too short to help
 
 
-class SmoothedADMM(SweepMethod):
+class SmoothedADMM(Solver):
     """Projected gradient sweeps, held near a slowly moving average z of the iterates.
 
     The smooth terms may be nonconvex and may couple the blocks. `solved` then means a stationary
@@ -79,7 +94,6 @@ class SmoothedADMM(SweepMethod):
     """
 
     method = "smoothed"
-    _needs_convexity = False
 
     def __init__(
         self,
@@ -91,33 +105,36 @@ class SmoothedADMM(SweepMethod):
         dual_step: float | None = None,
         **options: Any,
     ) -> None:
-        self._given = FixedParameters(
-            optional(smoothing, "smoothing", above=0, at_most=1),
-            optional(proximal_weight, "proximal_weight", at_least=0),
-            optional(step, "step", above=0),
-            optional(dual_step, "dual_step", above=0),
+        given = FixedParameters(
+            check.optional_number(smoothing, "smoothing", above=0, at_most=1),
+            check.optional_number(proximal_weight, "proximal_weight", at_least=0),
+            check.optional_number(step, "step", above=0),
+            check.optional_number(dual_step, "dual_step", above=0),
         )
-        super().__init__(problem, **options)
+        super().__init__(
+            problem, partial(build_smoothed, given=given), options, needs_convexity=False
+        )
 
-    def _build(self) -> Algorithm:
-        layout = self._layout(scaled=self._given.step is None, joint=True)
-        return SmoothedIteration(self._scaling, self._options, layout, self._x0, self._given)
 
-    def _best_of(self, starts: Iterable[Array], deadline: float) -> Result:
-        """The lowest stationary point from these starts. It gives no warning."""
-        algorithm = self._algorithm if self._is_set_up else None
-        if isinstance(algorithm, SmoothedIteration) and not (
-            algorithm.layout.rows or self._options.plain
-        ):
-            # Without rows the iteration is a plain descent, which needs no steering.
-            with self._solving():
-                found = (algorithm.descend(x) for x in _until(deadline, starts))
-                starts = [min(found, key=lambda pair: pair[0])[1]]
-        results = []
-        for self._x0 in _until(deadline, starts):
-            self._fresh, left = True, max(deadline - time.perf_counter(), 0.0)
-            results.append(self._solve(self._options.changed({"time_limit": left})))
-        return min(results, key=lambda result: (not result.success, result.objective))
+def build_smoothed(setup: Setup, given: "FixedParameters") -> Algorithm:
+    layout = layout_of(setup, scaled=given.step is None, joint=True)
+    return SmoothedIteration(setup.scaling, setup.options, layout, setup.start.x, given)
+
+
+def best_of(driver: Driver, starts: Iterable[Array], deadline: float) -> Result:
+    """The lowest stationary point from these starts. It gives no warning."""
+    algorithm = driver.algorithm if driver.is_set_up else None
+    if isinstance(algorithm, SmoothedIteration) and not (algorithm.layout.rows or algorithm.plain):
+        # Without rows the iteration is a plain descent, which needs no checks.
+        with driver.solving():
+            found = (algorithm.descend(x) for x in _until(deadline, starts))
+            starts = [min(found, key=lambda pair: pair[0])[1]]
+    results = []
+    for start in _until(deadline, starts):
+        driver.restart(x=start)
+        left = max(deadline - time.perf_counter(), 0.0)
+        results.append(driver.run(driver.options.changed({"time_limit": left})))
+    return min(results, key=lambda result: (not result.success, result.objective))
 
 
 def _until(deadline: float, starts: Iterable[Array]) -> Iterator[Array]:
@@ -165,38 +182,37 @@ class SmoothedIteration(SweepIteration):
         steps = [Step(group, team, options.plain) for group in layout.groups]
         for k, step in enumerate(steps):
             entries = layout.entries(k)
-            step.group.smooth = SmoothPart(step.group.size)
-            step.parts.update(gradient=self.gradient, gradient_start=entries.start)
-            step.parts.update(curvature=self.weights[entries], centre=centres[entries])
-            step.parts.update(slope=np.asarray(whole.slope)[entries])
-            step.finish(step.basic, 0.0 if given.step else step.gram.norms, 0.0)
-            step.run.searches = not (smooth.is_known or given.step)
-            step.extra_work = smooth.work() * (
-                1 if not smooth.prox_terms and not smooth.squares else step.group.blocks
+            quadratic = self.weights[entries], centres[entries], np.asarray(whole.slope)[entries]
+            step.projected_gradient(
+                smooth, self.gradient, entries.start, quadratic, bool(given.step)
             )
-        kernel = Smoothed([step.run for step in steps], layout.rows, team, centres)
+        kernel = Smoothed([step.update for step in steps], layout.rows, team, centres)
         super().__init__(scaling, options, layout, steps, kernel, given.dual_step)
         self.norm = max((float(step.gram.norms.max()) for step in steps), default=0.0)
         self.diagonal = self.exact_diagonal(smooth)
         self.first_rho = options.rho or self.first_penalty()
         self.adapts_rho, self.budget = False, math.inf
         self.accelerates = bool(layout.rows)
-        if not any(step.run.searches for step in steps):
+        if not any(step.update.searches for step in steps):
             self.first_burst = FIXED_STEP_BURST  # early checks would have nothing to adapt
         self.set_steps()
 
     def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:
         """Bounds on the size of the Hessian, and on its negative part."""
-        values = ritz_values(smooth.curvature_product, smooth.size, 60) if smooth else np.zeros(1)
+        values = (
+            ritz_values(smooth.curvature_product, smooth.size, LANCZOS_STEPS)
+            if smooth
+            else np.zeros(1)
+        )
         lipschitz, concavity = float(abs(values).max()), max(-float(values[0]), 0.0)
         doubtful = [
-            placed for placed in smooth.prox_terms if not placed[1].prox_term.atom._is_convex()
+            placed for placed in smooth.prox_terms if not placed[1].prox_term.atom.is_convex()
         ]
-        concavity += SmoothPart(smooth.size, prox_terms=doubtful).lipschitz(30)
+        concavity += SmoothPart(smooth.size, prox_terms=doubtful).lipschitz(CONCAVITY_STEPS)
         if not smooth.is_known and self.gradient is not None:
             lower, upper = map(layout.gather, layout.lifted.bounds)
             here = np.clip(layout.gather(layout.lifted.image(start)), lower, upper)
-            near = np.clip(here + 1e-3 * (abs(here) + 1) * random_signs(len(here)), lower, upper)
+            near = np.clip(here + PROBE * (abs(here) + 1) * random_signs(len(here)), lower, upper)
             change = np.linalg.norm(self.gradient(near)[1] - self.gradient(here)[1])
             guess = float(np.nan_to_num(change / np.linalg.norm(near - here), posinf=0.0))
             lipschitz, concavity = lipschitz + guess, concavity + guess
@@ -208,12 +224,12 @@ class SmoothedIteration(SweepIteration):
             return None
         diagonal = np.zeros(smooth.size)
         for start, hessian in smooth.hessians:
-            entries = hessian._stored()
+            entries = hessian.stored_matrix()
             if entries is None:
                 return None
             diagonal[start : start + hessian.shape[0]] += entries.diagonal()
         for start, (operator, weights, _) in smooth.squares:
-            diagonal[start : start + operator.shape[1]] += operator._squared_product(
+            diagonal[start : start + operator.shape[1]] += operator.squared_product(
                 filled(weights, operator.shape[0]), True
             )
         return diagonal
@@ -224,8 +240,8 @@ class SmoothedIteration(SweepIteration):
         natural = self.scaling.rho * self.layout.unit
         rho = RHO_SHARE * self.lipschitz / self.norm or natural
         if self.given.step:
-            room = 1 / self.given.step - self.lipschitz - self.proximal_weight()
-            rho = min(rho, 0.99 * room / self.norm) if room > 0 else rho
+            slack = 1 / self.given.step - self.lipschitz - self.proximal_weight()
+            rho = min(rho, SLACK_SHARE * slack / self.norm) if slack > 0 else rho
         return rho
 
     def proximal_weight(self) -> float:
@@ -235,18 +251,20 @@ class SmoothedIteration(SweepIteration):
 
     def set_steps(self) -> None:
         self.weights[:] = weight = self.proximal_weight()
-        floor = 1e-6 * (self.lipschitz or self.scaling.rho)
+        floor = LEAST_CURVATURE * (self.lipschitz or self.scaling.rho)
         for k, step in enumerate(self.steps):
-            bound: Values = weight + (floor if step.run.searches else 1.01 * self.lipschitz + floor)
+            bound: Values = weight + (
+                floor if step.update.searches else NORM_MARGIN * self.lipschitz + floor
+            )
             if self.given.step:
                 bound = 1 / self.given.step
             elif self.diagonal is not None:
                 bound = np.maximum(self.diagonal[self.layout.entries(k)] + weight, floor)
-            step.run.set_bounds(step.row_bound, bound)
-            if step.run.searches and not step.run.lipschitz:
-                step.run.lipschitz = self.lipschitz or floor
+            step.update.set_bounds(step.row_bound, bound)
+            if step.update.searches and not step.update.lipschitz:
+                step.update.lipschitz = self.lipschitz or floor
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         self.set_steps()
         self.kernel.smoothing = self.given.smoothing or FIRST_SMOOTHING
         super().start(x, y, warm)
@@ -277,7 +295,7 @@ class SmoothedIteration(SweepIteration):
         self.stall_detector.patience = SMOOTH_PATIENCE
 
     def adapt(self, check: Check) -> None:
-        found = max((step.run.lipschitz for step in self.steps), default=0.0)
+        found = max((step.update.lipschitz for step in self.steps), default=0.0)
         if found > 2 * self.lipschitz and not self.plain:
             self.lipschitz = self.concavity = found
             self.set_steps()
@@ -286,9 +304,9 @@ class SmoothedIteration(SweepIteration):
         super().adapt(check)
         self.has_given_up = False
 
-    def record_stall(self, wanders: bool = True) -> None:
-        """Outside the rows, the error can stay level while the point wanders."""
-        super().record_stall(wanders or self.is_outside)
+    def record_stall(self, oscillates: bool = True) -> None:
+        """Outside the rows, the error can stay level while the point oscillates."""
+        super().record_stall(oscillates or self.is_outside)
 
     def remedy(self) -> None:
         """Oscillation needs a slower z and a stiffer penalty. Inside the rows, the opposite."""
@@ -297,4 +315,6 @@ class SmoothedIteration(SweepIteration):
             self.kernel.smoothing = min(change * self.kernel.smoothing, FIRST_SMOOTHING)
         if not self.given.step:
             change = RHO_GROWTH if self.is_outside else 1 / RHO_GROWTH
-            self.set_rho(min(max(change * self.rho, 0.3 * self.first_rho), 1e4 * self.first_rho))
+            self.set_rho(
+                min(max(change * self.rho, LEAST_RHO * self.first_rho), MOST_RHO * self.first_rho)
+            )

@@ -13,19 +13,21 @@ these steps, with relaxation, acceleration and a penalty for each entry.
 Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from fastadmm import _checks as check
-from fastadmm.core import Algorithm
+from fastadmm.core import Algorithm, Setup
 from fastadmm.functions import Function
 from fastadmm.linear import SOLVERS
-from fastadmm.methods._sweeping import SweepMethod, optional
+from fastadmm.methods._solver import Solver
 from fastadmm.methods.admm import LiftedADMM
 from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.methods.sweeps import gauss_seidel, layout_of, steps_of
+from fastadmm.options import Options
 from fastadmm.problem import Problem
 
 
-class ADMM(SweepMethod):
+class ADMM(Solver):
     """ADMM between a linear solve, which holds the quadratics and the constraint, and the proxes.
 
     It converges for any number of blocks, because that lifted form has only two.
@@ -60,40 +62,63 @@ class ADMM(SweepMethod):
         splitting: str = "auto",
         **options: Any,
     ) -> None:
-        self._relaxation = optional(relaxation, "relaxation", above=0, below=2)
-        self._acceleration = (
-            None if acceleration is None else check.flag(acceleration, "acceleration")
+        settings = ADMMSettings.checked(relaxation, acceleration, linear_solver, splitting)
+        super().__init__(problem, settings.build, options, couples_squares=settings.couples_squares)
+
+
+class ADMMSettings(NamedTuple):
+    """The parameters of `ADMM`."""
+
+    relaxation: float | None = None
+    acceleration: bool | None = None
+    linear_solver: str = "auto"
+    splitting: str = "auto"
+
+    @classmethod
+    def checked(cls, relaxation: Any, acceleration: Any, solver: Any, splitting: Any) -> Self:
+        return cls(
+            check.optional_number(relaxation, "relaxation", above=0, below=2),
+            None if acceleration is None else check.flag(acceleration, "acceleration"),
+            check.choice(solver, "linear_solver", SOLVERS),
+            check.choice(splitting, "splitting", ("auto", "direct", "lifted")),
         )
-        self._linear = check.choice(linear_solver, "linear_solver", SOLVERS)
-        self._splitting = check.choice(splitting, "splitting", ("auto", "direct", "lifted"))
-        super().__init__(problem, **options)
 
-    def _couples_squares(self) -> bool:
-        return self._splitting != "auto" and self.problem._set is None
+    @classmethod
+    def separated(cls, options: dict[str, Any]) -> tuple[Self, Options]:
+        """These parameters, and the options of every solver, out of one set of keywords."""
+        own = [options.get(name, default) for name, default in cls._field_defaults.items()]
+        common = {name: value for name, value in options.items() if name not in cls._fields}
+        return cls.checked(*own), Options().changed(common, cls._fields)
 
-    def _build(self) -> Algorithm:
-        problem, options = self.problem, self._options
+    @property
+    def couples_squares(self) -> bool:
+        return self.splitting != "auto"
+
+    def build(self, setup: Setup) -> Algorithm:
+        problem = setup.problem
         count = len(problem.blocks) + (problem.sense != "==")
-        as_given = (
-            options.plain and count == 2 and problem.smooth is None and self._splitting == "auto"
-        )
-        if self._splitting == "direct" and count > 2:
-            self._unmet(f"splits directly only two blocks, but there are {count}", "multiblock")
-        if self._splitting == "direct" or as_given:
-            layout = self._layout()
+        is_textbook = setup.options.plain and count == 2 and problem.smooth is None
+        as_given = is_textbook and self.splitting == "auto"
+        if self.splitting == "direct" and count > 2:
+            setup.unmet(f"splits directly only two blocks, but there are {count}", "multiblock")
+        if self.splitting == "direct" or as_given:
+            layout = layout_of(setup)
             if not as_given or layout.blocks == 2:
-                algorithm = self._gauss_seidel(
-                    layout, [step.exact() for step in self._steps(layout)], 1.0
+                steps = [step.exact() for step in steps_of(setup, layout)]
+                algorithm = gauss_seidel(
+                    setup, layout, steps, 1.0, relaxation=self.relaxation or 1.0
                 )
-                algorithm.kernel.relaxation = self._relaxation or 1.0
-                algorithm.accelerates = self._acceleration is not False
+                algorithm.accelerates = self.acceleration is not False
                 return algorithm
+        return self.lifted(setup, NewtonFinisher())
+
+    def lifted(self, setup: Setup, finisher: NewtonFinisher) -> LiftedADMM:
         return LiftedADMM(
-            self._scaling,
-            options,
-            NewtonFinisher(),
-            self._warm,
-            self._relaxation,
-            self._acceleration,
-            self._linear,
+            setup.scaling,
+            setup.options,
+            finisher,
+            setup.start.warm,
+            self.relaxation,
+            self.acceleration,
+            self.linear_solver,
         )

@@ -63,7 +63,7 @@ def consensus(
     x0 = None if options.get("x0") is None else check.real_array(options["x0"], "x0")
     given = [] if shape is None else [check.shape(shape)]
     given += [] if x0 is None or x0.ndim == 0 else [x0.shape]
-    known = sum(parts, joiner)._variable_shape(given)
+    known = sum(parts, joiner).variable_shape(given)
     if known is None:
         raise ValueError("the shape of x is not known from the functions; give x0 or shape")
     size, count, given_parts = math.prod(known), len(parts), [*parts, joiner]
@@ -129,13 +129,12 @@ def sharing(blocks: Iterable[Block], loss: Function, b: ArrayLike, **options: An
     """
     given, target = checked_blocks(blocks), check.real_array(b, "b")
     problem = Problem([*given, Block(checked_function(loss, "loss"))], target)
-    size = problem._starts[-2]
+    size = problem.starts[-2]
     if options.get("x0") is not None:
         x0 = check.vector(options["x0"], (size,), "x0")
-        parts = zip(problem._matrices, np.split(x0, problem._starts[1:-2]), strict=False)
-        left = problem.rhs.reshape(-1) - sum(E._apply(x, False) for E, x in parts)
+        parts = zip(problem.matrices, np.split(x0, problem.starts[1:-2]), strict=False)
+        left = problem.rhs.reshape(-1) - sum(E.apply(x, False) for E, x in parts)
         options["x0"] = np.append(x0, left)
     result = solve(problem, **options)
-    return replace(
-        result, x=result.x[:size], y=None, _blocks=result._blocks[:-1], _names=result._names[:-1]
-    )
+    values, names = tuple(result[k] for k in range(len(given))), tuple(b.name for b in given)
+    return replace(result, x=result.x[:size], y=None, _blocks=values, _names=names)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
 
 ASYMMETRY = 1e-6  # of an entry's scale; single precision leaves this much
+SINGULAR = 1e-13  # an eigenvalue of the correlations below it is rounding
 
 
 def graphical_lasso(
@@ -69,7 +70,7 @@ def fit_precision(
     if check.weights(lam, "lam").ndim not in (0, 2):
         raise ValueError(f"lam must be a number or a matrix, but has shape {np.shape(lam)}")
     weights = symmetrised(penalty_weights(lam, shape, "lam") * (1 - identity))
-    if not weights.any() and log_det(_unit(covariance) - 1e-13 * identity) == -math.inf:
+    if not weights.any() and log_det(_unit(covariance) - SINGULAR * identity) == -math.inf:
         raise ValueError("S is singular, so there is no answer unless lam is positive")
     likelihood, penalty = fn.NegLogDet() + fn.Linear(covariance), fn.L1(weights)
     if latent is None:
@@ -88,7 +89,7 @@ def fit_precision(
     shown = showing(options, lambda x: x[: covariance.size].reshape(shape))
     result = solve_quietly(Problem(blocks, 0.0), **shown)
     sparse = _definite(result[0], covariance)
-    return replace(result, x=sparse, y=None, _blocks=(sparse, *result._blocks[1:]))
+    return replace(result, x=sparse, y=None, _blocks=(sparse, *cast(Any, result)[1:]))
 
 
 def _covariance(S: ArrayLike, name: Callable[[int], str]) -> Array:

@@ -121,7 +121,7 @@ def reconstruct(
         raise ValueError(f"F takes arrays of shape {operator.input_shape}, but shape is {shape}")
     if operator.input_shape != shape:
         operator = compose(operator, op.Identity(shape))
-    has_phases = operator._is_complex or np.iscomplexobj(given)
+    has_phases = operator.is_complex or np.iscomplexobj(given)
     is_complex = not check.flag(real, "real") and has_phases
     if has_phases:
         operator, given = real_form(operator, given, "data", is_complex)

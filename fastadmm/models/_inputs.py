@@ -14,6 +14,8 @@ from fastadmm.functions import Function, GroupL2
 from fastadmm.operators import Design, Operator, StoredMatrix, as_operator
 from fastadmm_kernels.runtime.inspection import all_finite
 
+IMAGE_TOL = 1e-4  # finer than a grey level, at a fraction of the cost of the usual default
+
 
 def design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Operator, Array]:
     operator, target = as_operator(A, "A"), check.real_array(b, name)
@@ -29,7 +31,7 @@ def regression_design(A: MatrixLike, b: ArrayLike, name: str = "b") -> tuple[Ope
         # The norms of the columns are needed anyway, and they are finite only if the entries are.
         if not all_finite(operator.squared_column_norms):
             as_operator(A, "A")
-    elif operator._diagonal() is not None:
+    elif operator.as_diagonal() is not None:
         as_operator(A, "A")
     return design(operator, b, name)
 
@@ -42,17 +44,17 @@ def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:
 
 def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> Function:
     given = check.weights(1.0 if weights is None else weights, "weights")
-    count = GroupL2(groups)._count(shape)
+    count = GroupL2(groups).group_count(shape)
     norm = GroupL2(
         groups, penalty_weights(lam, (count,), name) * penalty_weights(given, (count,), "weights")
     )
-    norm._layout(shape)
+    norm.group_layout(shape)
     return norm
 
 
 def loosely(options: dict[str, Any]) -> dict[str, Any]:
     """With the default tolerance of the models of images and video."""
-    return options if options.get("tol") is not None else options | {"tol": 1e-4}
+    return options if options.get("tol") is not None else options | {"tol": IMAGE_TOL}
 
 
 def showing(options: dict[str, Any], shown: Callable[[Array], Any]) -> dict[str, Any]:

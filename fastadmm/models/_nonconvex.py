@@ -13,7 +13,7 @@ from fastadmm._samples import spread
 from fastadmm._types import Array, MatrixLike
 from fastadmm._waiting import in_threads
 from fastadmm.functions import QuadraticForm
-from fastadmm.methods import SmoothedADMM
+from fastadmm.methods import SmoothedADMM, best_of, own_options
 from fastadmm.models._inputs import design
 from fastadmm.operators import as_operator, symmetric_part
 from fastadmm.options import Options
@@ -22,6 +22,7 @@ from fastadmm.result import Result
 
 SMALLEST_SHARE = 2e5  # of the entries of Q times the starts, for one more thread
 FAR = 1e4  # times 1 and b: a bound beyond that may stand for infinity
+CONSTRAINED_FACTOR = 100  # rows make a start take about this many times as many sweeps
 
 
 def nonconvex_qp(
@@ -81,20 +82,24 @@ def nonconvex_qp(
     problem, box = _state(Q, r, A, b, lower, upper, options.get("plain"))
     count = check.whole_number(starts, "starts", at_least=1)
     random = np.random.default_rng(None if seed is None else check.whole_number(seed, "seed"))
-    own = SmoothedADMM._own_options()
+    own = own_options(SmoothedADMM)
     common = Options().changed({k: v for k, v in options.items() if k not in own}, own)
     points = _random_points(
-        random, count, box, problem._starts[-1], FAR * max(spread(problem.rhs), 1)
+        random, count, box, problem.starts[-1], FAR * max(spread(problem.rhs), 1)
     )
     if common.x0 is not None:
         points[0] = check.vector(common.x0, points[0].shape, "x0")
     if count > 1 and common.warm_start is None:
-        work = problem.smooth._terms()[0].atom.hessian._work() * count * (1 if A is None else 100)
+        work = (
+            problem.smooth.terms()[0].atom.hessian.work()
+            * count
+            * (1 if A is None else CONSTRAINED_FACTOR)
+        )
         threads = int(max(min(common.threads, count, work / SMALLEST_SHARE), 1))
         quiet = options | {"threads": 1, "verbose": False, "callback": None, "history": False}
 
         def scout(share: Array) -> Result:
-            return SmoothedADMM(problem, **quiet)._best_of(share, began + common.time_limit)
+            return best_of(SmoothedADMM(problem, **quiet).driver, share, began + common.time_limit)
 
         found = in_threads(scout, np.array_split(points, threads), threads)
         best = min(found, key=lambda result: (not result.success, result.objective))
@@ -114,7 +119,7 @@ def _state(
     if hessian.shape[0] != hessian.shape[1]:
         raise ValueError(f"Q must be square, but has shape {hessian.shape}")
     size, box = hessian.shape[0], fn.Box(lower, upper)
-    box._bounds((size,))
+    box.bounds((size,))
     if (A is None) != (b is None):
         raise ValueError("A and b must be given together")
     matrix, target = design(np.zeros((0, size)), np.zeros(0)) if A is None else design(A, b)
@@ -122,7 +127,7 @@ def _state(
         raise ValueError(f"A has {matrix.shape[1]} columns, but Q has {size}")
     objective = QuadraticForm(symmetric_part(hessian)) + fn.Linear(check.vector(r, (size,), "r"))
     # With no rows, each coordinate can take the step that suits its own curvature.
-    by_coordinates = A is None and not plain and hessian._stored() is not None
+    by_coordinates = A is None and not plain and hessian.stored_matrix() is not None
     block = Block(box, matrix, split=1 if by_coordinates else None)
     return Problem([block], target, smooth=objective), box
 
@@ -131,7 +136,7 @@ def _random_points(
     random: np.random.Generator, count: int, box: fn.Box, size: int, far: float
 ) -> Array:
     """The first, which is often the only one, keeps away from `far` bounds."""
-    lower, upper = box._bounds((size,))
+    lower, upper = box.bounds((size,))
     reach = np.full((count, 1), np.inf)
     reach[0] = far
     low = np.where(lower > -reach, lower, np.minimum(upper, 1.0) - 2)

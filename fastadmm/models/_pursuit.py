@@ -9,7 +9,7 @@ from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm.dispatch import solve
 from fastadmm.models._inputs import design, group_norm
-from fastadmm.problem import Block, Problem
+from fastadmm.problem import Block, fitting_problem
 from fastadmm.result import Result
 
 
@@ -61,10 +61,10 @@ def basis_pursuit(
     function = fn.L1() if groups is None else group_norm(groups, shape, 1.0, "lam", None)
     if lower is not None or upper is not None:
         box = fn.Box(lower, upper)
-        box._bounds(shape)
+        box.bounds(shape)
         function += box
-    problem = Problem([Block(function, operator)], target.reshape(operator.output_shape))
-    problem._x_shape = shape
-    if radius:
-        problem._set = fn.L2Ball(radius)
+    residuals = fn.L2Ball(radius) if radius else fn.Point(0.0)
+    problem = fitting_problem(
+        Block(function, operator), target.reshape(operator.output_shape), residuals
+    )
     return solve(problem, **options)

@@ -9,10 +9,11 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm._vectors import filled
-from fastadmm.dispatch import Automatic, solve, solver_for
-from fastadmm.methods import ADMM
+from fastadmm.core import warned
+from fastadmm.dispatch import METHODS, solve_quietly
+from fastadmm.form.reductions import FoldedBounds
 from fastadmm.operators import as_operator
-from fastadmm.programs import NotConvexError, QuadraticProgram, is_convex
+from fastadmm.programs import NotConvexError, QuadraticProgram, contradiction, is_convex
 from fastadmm.result import Result
 
 
@@ -62,7 +63,7 @@ def qp(
     """
     hessian = fn.Zero() if P is None else fn.Quadratic(P)
     slope = check.real_array(q, "q")
-    slope = check.vector(slope, hessian._variable_shape() or (slope.size,), "q")
+    slope = check.vector(slope, hessian.variable_shape() or (slope.size,), "q")
     if A is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
         raise ValueError("lower and upper bound Ax, but A is None; use the identity to bound x")
     matrix = as_operator(np.zeros((0, len(slope))) if A is None else A, "A")
@@ -75,11 +76,9 @@ def qp(
     )
     if not is_convex(hessian):
         raise NotConvexError
-    if solver_for(method) in (Automatic, ADMM):
-        return QuadraticProgram(hessian, slope, matrix, low, high, **options).solve()
-    program = QuadraticProgram(hessian, slope, matrix, low, high, linear_solver="cg")
-    if program.crossed >= 0:
-        return program.contradiction()
-    if options.get("y0") is not None:
-        options["y0"] = check.vector(options["y0"], (rows,), "y0")[program.kept]
-    return program.in_callers_rows(solve(program.problem, method, **options))
+    folding = FoldedBounds(matrix, low, high)
+    if check.choice(method, "method", ["auto", *METHODS]) in ("auto", "admm"):
+        return warned(QuadraticProgram(hessian, slope, folding, **options).run())
+    if folding.is_contradictory:
+        return contradiction(folding, 0.0)
+    return warned(solve_quietly(folding.applied(hessian + fn.Linear(slope)), method, **options))

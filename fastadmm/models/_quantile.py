@@ -9,7 +9,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, MatrixLike
 from fastadmm.core import warned
-from fastadmm.dispatch import problem_of, solver_for
+from fastadmm.dispatch import driver_for, problem_of
 from fastadmm.form import Lifted
 from fastadmm.models._inputs import design
 from fastadmm.operators import Design, as_design
@@ -17,6 +17,9 @@ from fastadmm.result import Result
 
 # Finding the vertex costs the cube of the columns, which soon exceeds the solve.
 MOST_VERTEX_COLUMNS = 200
+CANDIDATES = 8  # rows for each column, among which independent ones are sought
+SEARCH_WORK = 10**6  # that the search may always take, which covers many tied rows
+INDEPENDENT = 1e-7  # of its norm, which a row must have left after projection
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:
@@ -77,13 +80,13 @@ def quantile_regression(A: MatrixLike, b: ArrayLike, tau: float, **options: Any)
 def _fit(loss: fn.Function, A: MatrixLike, b: ArrayLike, options: dict[str, Any]) -> Result:
     operator, target = design(A, b)
     problem = problem_of(loss.shift(target) @ operator, options.pop("shape", None), options)
-    solver = solver_for(options.pop("method", "auto"))(problem, **options)
-    is_exact = solver._options.plain or solver._options.average
-    return warned(solver._solve(solver._options, None if is_exact else _polished))
+    driver = driver_for(problem, **options)
+    is_exact = driver.options.plain or driver.options.average
+    return warned(driver.run(polish=None if is_exact else _polished))
 
 
 def _polished(lifted: Lifted, x: Array) -> Array:
-    terms = lifted.parts[0].coupled
+    terms = lifted.canonical[0].coupled
     matrix = as_design(terms[0].operator) if terms else None
     return nearest_vertex(matrix, lifted.offset, x) if isinstance(matrix, Design) else x
 
@@ -93,8 +96,8 @@ def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:
     columns = matrix.shape[1]
     if not 0 < columns <= MOST_VERTEX_COLUMNS or not len(target):
         return x
-    misfit, units = target - matrix._apply(x, False), np.sqrt(matrix.squared_column_norms) + 1e-300
-    count = min(len(target), max(8 * columns, 10**6 // columns**2))
+    misfit, units = target - matrix.apply(x, False), np.sqrt(matrix.squared_column_norms) + 1e-300
+    count = min(len(target), max(CANDIDATES * columns, SEARCH_WORK // columns**2))
     rows = np.argpartition(abs(misfit), count - 1)[:count]
     rows = rows[np.argsort(abs(misfit[rows]))]
     lines = matrix.entries.tocsr()[rows].toarray() if matrix.is_sparse else matrix.entries[rows]
@@ -102,7 +105,7 @@ def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:
     left, sizes, basis = lines.copy(), np.linalg.norm(lines, axis=1), []
     for _ in range(columns):  # Gram–Schmidt, which passes over the repeated rows that ties bring
         norms = np.linalg.norm(left, axis=1)
-        if not (new := norms > 1e-7 * sizes).any():
+        if not (new := norms > INDEPENDENT * sizes).any():
             break
         basis.append(k := int(new.argmax()))
         left -= np.outer(left @ left[k], left[k]) / norms[k] ** 2

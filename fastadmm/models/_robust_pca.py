@@ -87,6 +87,6 @@ def decompose(
         problem, **showing(loosely(options), lambda x: x[: data.size].reshape(data.shape))
     )
     if has_gaps:
-        for block in result._blocks[1:]:
-            block[missing] = 0
+        for k in range(1, len(functions)):
+            result[k][missing] = 0
     return replace(result, x=result[0])

@@ -14,7 +14,7 @@ from fastadmm.operators._base import Basis, Operator, put
 from fastadmm.operators._complex import joined, planes, real_form
 from fastadmm.operators._design import Design, as_design
 from fastadmm.operators._diagonal import Diagonal, Identity, Mask, Scaling
-from fastadmm.operators._fourier import Convolution, Fourier, workers
+from fastadmm.operators._fourier import TRANSFORM_WORK, Convolution, Fourier, workers
 from fastadmm.operators._gradient import Gradient
 from fastadmm.operators._haar import Haar
 from fastadmm.operators._sparse_input import checked_sparse

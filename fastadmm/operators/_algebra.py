@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, MatrixLike, Shape, Stored, Values
 from fastadmm._vectors import filled
-from fastadmm.operators._base import Basis, Operator
+from fastadmm.operators._base import Basis, Operation, Operator, adjoint_of, combined
 from fastadmm.operators._diagonal import Scaling
 from fastadmm.operators._foreign import Foreign
 from fastadmm.operators._fourier import Fourier
@@ -21,6 +21,8 @@ from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.runtime.team import Team
 
+SMALL_PRODUCT = 1e5  # entries, up to which a product is always formed
+
 
 def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
     """Check a dense, sparse or matrix-free argument, and wrap it.
@@ -28,7 +30,7 @@ def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
     Without `finite`, the caller must see to it that the entries are.
     """
     if isinstance(matrix, Operator):
-        if matrix._is_complex:
+        if matrix.is_complex:
             raise TypeError(f"{name} must be real; LeastSquares and reconstruct take complex ones")
         return matrix
     operator: Operator
@@ -43,7 +45,7 @@ def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
         if array.ndim != 2:
             raise ValueError(f"{name} must be two-dimensional, but has shape {array.shape}")
         operator = Dense(array)
-    diagonal = operator._diagonal()
+    diagonal = operator.as_diagonal()
     return operator if diagonal is None else Scaling(diagonal, operator.input_shape)
 
 
@@ -64,104 +66,102 @@ class Conjugate(Operator):
         super().__init__(inner.input_shape, inner.output_shape, True)
         self._inner = inner
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
-        return np.conj(self._inner._apply(np.conj(x), adjoint))
+    def apply(self, x: Any, adjoint: bool) -> Any:
+        return np.conj(self._inner.apply(np.conj(x), adjoint))
 
 
 class Adjoint(Operator):
     def __init__(self, inner: Operator) -> None:
-        super().__init__(inner.output_shape, inner.input_shape, inner._is_complex)
-        self._inner, self._in_python = inner, inner._in_python
+        super().__init__(inner.output_shape, inner.input_shape, inner.is_complex)
+        self._inner, self.calls_python = inner, inner.calls_python
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Transposed(self._inner._kernel(team))
+    def kernel(self, team: Team) -> matrices.Matrix:
+        return matrices.Transposed(self._inner.kernel(team))
 
-    def _work(self) -> float:
-        return self._inner._work()
+    def work(self) -> float:
+        return self._inner.work()
 
-    def _stored(self) -> Stored | None:
-        matrix = self._inner._stored()
+    def stored_matrix(self) -> Stored | None:
+        matrix = self._inner.stored_matrix()
         return None if matrix is None else matrix.T
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
-        return self._inner._squared_product(weights, not adjoint)
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        return self._inner.squared_product(weights, not adjoint)
 
     def _adjoint(self) -> Operator:
         return self._inner
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
-        return self._inner._apply(x, not adjoint)
+    def apply(self, x: Any, adjoint: bool) -> Any:
+        return self._inner.apply(x, not adjoint)
 
-    def _symbol(self, basis: Basis) -> Values | None:
-        inner, symbol = self._inner, self._inner._symbol(basis)
-        is_normal = isinstance(symbol, float) or inner._is_shift_invariant()
+    def symbol(self, basis: Basis) -> Values | None:
+        inner, symbol = self._inner, self._inner.symbol(basis)
+        is_normal = isinstance(symbol, float) or inner.is_shift_invariant()
         return symbol if is_normal and inner.shape[0] == inner.shape[1] else None
 
-    def _is_shift_invariant(self) -> bool:
-        return self._inner._is_shift_invariant()
+    def is_shift_invariant(self) -> bool:
+        return self._inner.is_shift_invariant()
 
 
 class Composed(Operator):
     def __init__(self, left: Operator, right: Operator) -> None:
-        super().__init__(
-            right.input_shape, left.output_shape, left._is_complex or right._is_complex
-        )
+        super().__init__(right.input_shape, left.output_shape, left.is_complex or right.is_complex)
         self._left, self._right = left, right
-        self._in_python = left._in_python or right._in_python
-        self._is_stencil = left._is_stencil or right._is_stencil
+        self.calls_python = left.calls_python or right.calls_python
+        self.is_stencil = left.is_stencil or right.is_stencil
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Product(self._left._kernel(team), self._right._kernel(team))
+    def kernel(self, team: Team) -> matrices.Matrix:
+        return matrices.Product(self._left.kernel(team), self._right.kernel(team))
 
-    def _work(self) -> float:
-        return self._left._work() + self._right._work()
+    def work(self) -> float:
+        return self._left.work() + self._right.work()
 
-    def _stored(self) -> Stored | None:
-        left, right = self._left._stored(), self._right._stored()
+    def stored_matrix(self) -> Stored | None:
+        left, right = self._left.stored_matrix(), self._right.stored_matrix()
         if left is None or right is None:
             return None
         # A product of thin factors can be far larger than they are.
         entries = min(
             _entries_in_lines(left.T) @ _entries_in_lines(right), np.prod(self.shape, dtype=float)
         )
-        return left @ right if entries <= 1e5 + 4 * (left.size + right.size) else None
+        return left @ right if entries <= SMALL_PRODUCT + 4 * (left.size + right.size) else None
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
+    def apply(self, x: Any, adjoint: bool) -> Any:
         first, second = (self._left, self._right) if adjoint else (self._right, self._left)
-        return second._apply(first._apply(x, adjoint), adjoint)
+        return second.apply(first.apply(x, adjoint), adjoint)
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         left, right = self._left, self._right
         if isinstance(right, Fourier) and isinstance(left, Scaling) and basis == "fft":
-            return filled(np.abs(left._entries) ** 2, left.shape[0]).reshape(right.input_shape)
-        outer, inner = left._symbol(basis), right._symbol(basis)
-        commutes = right._is_shift_invariant() and left.input_shape == right.input_shape
+            return filled(np.abs(left.as_diagonal()) ** 2, left.shape[0]).reshape(right.input_shape)
+        outer, inner = left.symbol(basis), right.symbol(basis)
+        commutes = right.is_shift_invariant() and left.input_shape == right.input_shape
         if outer is None or inner is None or not (np.ndim(outer) == 0 or commutes):
             return None
         return outer * inner
 
-    def _is_shift_invariant(self) -> bool:
+    def is_shift_invariant(self) -> bool:
         left, right = self._left, self._right
         fits = left.input_shape == right.input_shape
-        return fits and left._is_shift_invariant() and right._is_shift_invariant()
+        return fits and left.is_shift_invariant() and right.is_shift_invariant()
 
-    def _seam(self) -> tuple[Operator, Values] | None:
-        factor, seam = self._left._diagonal(), self._right._seam()
+    def seam(self) -> tuple[Operator, Values] | None:
+        factor, seam = self._left.as_diagonal(), self._right.seam()
         if seam is None or factor is None or np.ndim(factor):
             return None
         return scale(seam[0], factor), factor**2 * seam[1]
 
-    def _single_entries(self) -> tuple[Indices, Array] | None:
-        left, right = self._left._single_entries(), self._right._single_entries()
+    def single_entries(self) -> tuple[Indices, Array] | None:
+        left, right = self._left.single_entries(), self._right.single_entries()
         if left is None or right is None:
             return None
         return right[0][left[0]], left[1] * right[1][left[0]]
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
-        if self._left._diagonal() is None and self._right._diagonal() is None:
-            return super()._squared_product(weights, adjoint)
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        if self._left.as_diagonal() is None and self._right.as_diagonal() is None:
+            return super().squared_product(weights, adjoint)
         first, second = (self._left, self._right) if adjoint else (self._right, self._left)
-        return second._squared_product(first._squared_product(weights, adjoint), adjoint)
+        return second.squared_product(first.squared_product(weights, adjoint), adjoint)
 
 
 def _entries_in_lines(matrix: Stored) -> Array:
@@ -175,7 +175,7 @@ def compose(left: Operator, right: Operator) -> Operator:
         raise ValueError(f"the shapes do not fit: {left!r} cannot follow {right!r}")
     if isinstance(left, Scaling) and isinstance(right, Scaling):
         shape = max(left.output_shape, right.input_shape, key=len)
-        return Scaling(left._diagonal() * right._diagonal(), shape)
+        return Scaling(left.as_diagonal() * right.as_diagonal(), shape)
     return Composed(left, right)
 
 
@@ -187,25 +187,25 @@ def scale(operator: Operator, factor: Any) -> Operator:
 def scale_rows(operator: Operator, factors: Array) -> Operator:
     """Like `compose` with a diagonal, but a stored matrix is scaled in a copy, once."""
     if isinstance(operator, Dense):
-        return Dense(operator._matrix * factors[:, None])
+        return Dense(operator.stored_matrix() * factors[:, None])
     if isinstance(operator, Sparse):
-        matrix = copy.copy(operator._matrix)
+        matrix = copy.copy(operator.stored_matrix())
         by_rows = matrix.format == "csr"
         each = np.repeat(factors, np.diff(matrix.indptr)) if by_rows else factors[matrix.indices]
         matrix.data = matrix.data * each
         return Sparse(matrix)
     if isinstance(operator, Tiled):
         tiles = [
-            t._replace(operator=scale_rows(t.operator, factors[t.rows])) for t in operator._tiles
+            t._replace(operator=scale_rows(t.operator, factors[t.rows])) for t in operator.tiles
         ]
         return Tiled(operator.input_shape, operator.output_shape, tiles)
     return compose(Scaling(factors, operator.output_shape), operator)
 
 
 def symmetric_part(operator: Operator) -> Operator:
-    if operator._diagonal() is not None:
+    if operator.as_diagonal() is not None:
         return operator
-    matrix = operator._stored()
+    matrix = operator.stored_matrix()
     return (
         scale(add(operator, operator.H), 0.5)
         if matrix is None
@@ -217,8 +217,25 @@ def add(left: Operator, right: Operator) -> Operator:
     if left.shape != right.shape:
         raise ValueError(f"the shapes do not fit: {left!r} cannot be added to {right!r}")
     if isinstance(left, Scaling) and isinstance(right, Scaling):
-        return Scaling(left._diagonal() + right._diagonal(), left.input_shape)
+        return Scaling(left.as_diagonal() + right.as_diagonal(), left.input_shape)
     return Tiled(left.input_shape, left.output_shape, [Tile(0, 0, left), Tile(0, 0, right)])
+
+
+@adjoint_of.register
+def _adjoint_of(operator: Operator, conjugated: bool) -> Operator:
+    return Conjugate(operator.H) if conjugated else Adjoint(operator)
+
+
+@combined.register
+def _combined(operator: Operator, operation: Operation, other: Any) -> Operator:
+    match operation:
+        case "A @ B":
+            return compose(operator, operand(other))
+        case "B @ A":
+            return compose(operand(other, "the left operand"), operator)
+        case "c * A":
+            return scale(operator, other)
+    return add(operator, operand(other) if operation == "A + B" else -operand(other))
 
 
 def vstack(*operators: Any) -> Operator:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from fastadmm._old_pickles import with_current_names
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import random_signs
 from fastadmm_kernels.linalg.matrices import Matrix, Procedure
@@ -21,6 +22,9 @@ EXACT_NORM_SIDE = 32
 NORM_PROBES = 8
 
 Basis = Literal["dct", "fft"]
+Operation = Literal["A @ B", "B @ A", "c * A", "A + B", "A - B"]
+LOW_ESTIMATE = 0.05  # of the mean; with so few probes, estimates scatter from here
+HIGH_ESTIMATE = 5  # to here
 
 
 class Operator(LinearOperator):
@@ -39,12 +43,12 @@ class Operator(LinearOperator):
         Whether its entries are complex.
     """
 
-    _in_python = False  # whether a product takes the GIL
-    _is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
+    calls_python = False  # whether a product takes the GIL
+    is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
 
     def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
         kind = np.complex128 if is_complex else np.float64
-        self._is_complex = is_complex  # if so, it has `_apply` and no kernel
+        self.is_complex = is_complex  # if so, it has `apply` and no kernel
         super().__init__(kind, (math.prod(output_shape), math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 
@@ -55,59 +59,60 @@ class Operator(LinearOperator):
         return {name: value for name, value in vars(self).items() if name not in vars(bare)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Operator.__init__(self, state["input_shape"], state["output_shape"], state["_is_complex"])
+        state = with_current_names("Operator", state)
+        Operator.__init__(self, state["input_shape"], state["output_shape"], state["is_complex"])
         self.__dict__ |= state
 
-    def _kernel(self, team: Team) -> Matrix:
+    def kernel(self, team: Team) -> Matrix:
         """The compiled products. A kernel has scratch space, so each user makes their own."""
         raise TypeError(f"{type(self).__name__} defines no products")
 
-    def _work(self) -> float:
+    def work(self) -> float:
         """The cost of a product, in sparse multiply-adds."""
         return 4.0 * sum(self.shape)
 
-    def _stored(self) -> Stored | None:
+    def stored_matrix(self) -> Stored | None:
         """The entries, if they are at hand."""
         return None
 
-    def _diagonal(self) -> Values | None:
+    def as_diagonal(self) -> Values | None:
         """The diagonal, if the operator is square and has nothing else."""
         return None
 
-    def _is_zero(self) -> bool:
+    def is_zero(self) -> bool:
         """Whether it is seen at a glance to be zero."""
         return False
 
-    def _is_tiny(self) -> bool:
+    def is_tiny(self) -> bool:
         """Whether it is known not to be zero, and yet to have squares that are."""
         return False
 
-    def _entry_values(self) -> Array:
+    def entry_values(self) -> Array:
         """The stored numbers, flat and in any order, if that takes no copy."""
         return np.zeros(0)
 
-    def _single_entries(self) -> tuple[Indices, Array] | None:
+    def single_entries(self) -> tuple[Indices, Array] | None:
         """The column and the entry of each row, if every row has just one."""
         return None
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         """The eigenvalues of AᴴA, if the basis makes it diagonal. They broadcast to the input.
 
         An axis along which they do not vary needs no transform.
         """
         return None
 
-    def _is_shift_invariant(self) -> bool:
+    def is_shift_invariant(self) -> bool:
         """Whether it is itself diagonal under the FFT."""
         return False
 
-    def _seam(self) -> tuple[Operator, Values] | None:
+    def seam(self) -> tuple[Operator, Values] | None:
         """The few rows that would make it periodic, and the FFT symbol that it has with them."""
         return None
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         """The product with the matrix of squared entries. Here it is estimated by probing."""
-        kernel, roots, size = self._kernel(Team()), np.sqrt(weights), weights.size
+        kernel, roots, size = self.kernel(Team()), np.sqrt(weights), weights.size
         if size <= EXACT_NORM_SIDE:
             probes = list(np.eye(size))
         else:
@@ -118,35 +123,37 @@ class Operator(LinearOperator):
         if size > EXACT_NORM_SIDE and squared_norms.size:
             # Estimates within their own noise of the mean say no more than the mean does.
             mean = squared_norms.mean()
-            squared_norms[(0.05 * mean < squared_norms) & (squared_norms < 5 * mean)] = mean
+            squared_norms[
+                (LOW_ESTIMATE * mean < squared_norms) & (squared_norms < HIGH_ESTIMATE * mean)
+            ] = mean
         return squared_norms
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
+    def apply(self, x: Any, adjoint: bool) -> Any:
         if np.iscomplexobj(x):
-            return self._apply(x.real, adjoint) + 1j * self._apply(x.imag, adjoint)
+            return self.apply(x.real, adjoint) + 1j * self.apply(x.imag, adjoint)
         flat = np.ascontiguousarray(x, np.float64).reshape(-1)
-        return self._kernel(Team()).multiply(flat, adjoint=adjoint)
+        return self.kernel(Team()).multiply(flat, adjoint=adjoint)
 
     def _matvec(self, x: Any) -> Any:
-        return self._apply(x, False)
+        return self.apply(x, False)
 
     def _rmatvec(self, x: Any) -> Any:
-        return self._apply(x, True)
+        return self.apply(x, True)
 
     def _adjoint(self) -> Operator:
-        return _algebra().Adjoint(self)
+        return adjoint_of(self, False)
 
     def _transpose(self) -> Operator:
-        return _algebra().Conjugate(self._adjoint()) if self._is_complex else self._adjoint()
+        return adjoint_of(self, True) if self.is_complex else self._adjoint()
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or sp.issparse(x) or hasattr(x, "rmatvec"):
-            return _algebra().compose(self, _algebra().operand(x))
+            return combined(self, "A @ B", x)
         if np.isscalar(x):
-            return _algebra().scale(self, x)
+            return combined(self, "c * A", x)
         x = np.asarray(x)
         if x.shape == self.input_shape:
-            return self._apply(x, False).reshape(self.output_shape)
+            return self.apply(x, False).reshape(self.output_shape)
         if x.ndim not in (1, 2) or len(x) != self.shape[1]:
             raise ValueError(
                 f"the operand has shape {x.shape}, but {self!r} takes {self.input_shape}"
@@ -158,7 +165,7 @@ class Operator(LinearOperator):
 
     def __rmul__(self, other: Any) -> Any:
         if sp.issparse(other):
-            return _algebra().operand(other, "the left operand") @ self
+            return combined(self, "B @ A", other)
         return self.dot(other) if np.isscalar(other) else super().__rmul__(other)
 
     def __truediv__(self, other: float) -> Operator:
@@ -168,10 +175,10 @@ class Operator(LinearOperator):
         return self.dot(-1.0)
 
     def __add__(self, other: Any) -> Operator:
-        return _algebra().add(self, _algebra().operand(other))
+        return combined(self, "A + B", other)
 
     def __sub__(self, other: Any) -> Operator:
-        return self + -_algebra().operand(other)
+        return combined(self, "A - B", other)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.input_shape} -> {self.output_shape}>"
@@ -180,13 +187,13 @@ class Operator(LinearOperator):
 class Procedural(Operator):
     """An operator that has its products as code. A new one defines `_product`."""
 
-    _in_python = _is_stencil = True
+    calls_python = is_stencil = True
 
     def _product(self, team: Team, adjoint: bool, x: Array, out: Array, add: bool) -> None:
         """Write the product to `out`, or add it there. Both arrays are flat."""
         raise TypeError(f"{type(self).__name__} defines no products")
 
-    def _kernel(self, team: Team) -> Matrix:
+    def kernel(self, team: Team) -> Matrix:
         return Procedure(self.shape[0], self.shape[1], partial(self._product, team))
 
 
@@ -198,8 +205,14 @@ def put(out: Array, values: Array, add: bool) -> None:
         shaped[...] = values
 
 
-def _algebra() -> Any:
-    # Sums and products are operators themselves, so their module imports this one.
-    from fastadmm.operators import _algebra
+# Sums and products are operators themselves. Their module builds on this one, and registers these.
 
-    return _algebra
+
+@singledispatch
+def adjoint_of(operator: Any, conjugated: bool) -> Operator:
+    raise TypeError(f"{type(operator).__name__} has no adjoint")
+
+
+@singledispatch
+def combined(operator: Any, operation: Operation, other: Any) -> Operator:
+    raise TypeError(f"{type(operator).__name__} has no algebra")

@@ -11,6 +11,8 @@ from fastadmm.operators._base import Basis, Operator, Procedural, put
 from fastadmm.operators._fourier import workers
 from fastadmm_kernels.runtime.team import Team
 
+ROUNDING = 1e-14  # within which a spectrum counts as even
+
 
 def planes(z: Any) -> Array:
     """The real and the imaginary part, on a new first axis."""
@@ -34,17 +36,17 @@ class RealForm(Procedural):
         fft = imported("scipy.fft")
         with fft.set_workers(workers(team, 2 * self._inner.shape[1])):
             if adjoint:
-                image = self._inner._apply(x.view(complex), True)
+                image = self._inner.apply(x.view(complex), True)
                 put(out, planes(image) if self._complex_input else image.real, add)
             else:
                 given = joined(x.reshape(2, -1)) if self._complex_input else x
-                put(out, np.asarray(self._inner._apply(given, False), complex).view(float), add)
+                put(out, np.asarray(self._inner.apply(given, False), complex).view(float), add)
 
-    def _work(self) -> float:
-        return 2 * self._inner._work()
+    def work(self) -> float:
+        return 2 * self._inner.work()
 
-    def _symbol(self, basis: Basis) -> Values | None:
-        symbol: Any = self._inner._symbol(basis)
+    def symbol(self, basis: Basis) -> Values | None:
+        symbol: Any = self._inner.symbol(basis)
         if not np.ndim(symbol):
             return symbol
         axes = tuple(range(symbol.ndim))
@@ -52,7 +54,7 @@ class RealForm(Procedural):
         if not self._complex_input:
             return even
         # A spectrum that is not even mixes the two planes, which real transforms keep apart.
-        return even[None] if abs(even - symbol).max() <= 1e-14 * even.max() else None
+        return even[None] if abs(even - symbol).max() <= ROUNDING * even.max() else None
 
 
 def real_form(

@@ -12,6 +12,8 @@ from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.linalg.columns import DenseColumns, sparse_columns
 from fastadmm_kernels.runtime.team import Team
 
+CANCELLED = 1e-13  # of the squared norm before centring; a smaller one is rounding
+
 
 class Design(Operator):
     """diag(roots)·(A − 1·meansᵀ), and then a column of `roots` if it has `ones`."""
@@ -22,25 +24,25 @@ class Design(Operator):
         rows, columns = inner.shape
         super().__init__((columns + 1,) if ones else inner.input_shape, inner.output_shape)
         self.inner, self.ones = inner, ones
-        self.entries: Stored = from_stored(inner._stored())._stored()
+        self.entries: Stored = from_stored(inner.stored_matrix()).stored_matrix()
         self.is_weighted, self.roots = roots is not None, np.ones(rows) if roots is None else roots
         # No dot product: that would wake BLAS's threads, which then spin while ours want to run.
         self.total = float(np.sum(self.roots**2))
-        self.means = inner._apply(self.roots**2, True) / self.total if centred else None
+        self.means = inner.apply(self.roots**2, True) / self.total if centred else None
         self.is_sparse = not isinstance(self.entries, np.ndarray)
 
-    def _entry_values(self) -> Array:
-        return self.inner._entry_values()
+    def entry_values(self) -> Array:
+        return self.inner.entry_values()
 
-    def _is_tiny(self) -> bool:
-        return self.inner._is_tiny()
+    def is_tiny(self) -> bool:
+        return self.inner.is_tiny()
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
-        kernel, (rows, columns) = self.inner._kernel(team), self.inner.shape
-        tiles, ones = [(0, 0, kernel)], from_stored(np.ones((rows, 1)))._kernel(team)
+    def kernel(self, team: Team) -> matrices.Matrix:
+        kernel, (rows, columns) = self.inner.kernel(team), self.inner.shape
+        tiles, ones = [(0, 0, kernel)], from_stored(np.ones((rows, 1))).kernel(team)
         if self.means is not None:
             tiles.append(
-                (0, 0, matrices.Product(ones, from_stored(-self.means[None])._kernel(team)))
+                (0, 0, matrices.Product(ones, from_stored(-self.means[None]).kernel(team)))
             )
         if self.ones:
             tiles.append((0, columns, ones))
@@ -51,40 +53,42 @@ class Design(Operator):
             else kernel
         )
 
-    def _work(self) -> float:
-        return self.inner._work()
+    def work(self) -> float:
+        return self.inner.work()
 
-    def _stored(self) -> Stored | None:
+    def stored_matrix(self) -> Stored | None:
         if self.means is None and not (self.is_weighted or self.ones):
             return self.entries
         if self.is_sparse:
             return self.sparse_columns(np.arange(self.shape[1])) if self.means is None else None
         return self.columns(np.arange(self.shape[1]))
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         if adjoint and weights.size and weights.min() == weights.max():
             return weights[0] * self.squared_column_norms
         if self.means is None and not (self.is_weighted or self.ones):
-            return self.inner._squared_product(weights, adjoint)
+            return self.inner.squared_product(weights, adjoint)
         if self.means is not None:
-            return super()._squared_product(weights, adjoint)
+            return super().squared_product(weights, adjoint)
         if adjoint:
             squares = weights * self.roots**2
             return np.append(
-                self.inner._squared_product(squares, True), [squares.sum()][: self.ones]
+                self.inner.squared_product(squares, True), [squares.sum()][: self.ones]
             )
-        own = self.inner._squared_product(weights[: self.inner.shape[1]])
+        own = self.inner.squared_product(weights[: self.inner.shape[1]])
         return self.roots**2 * (own + self.ones * weights[-1])
 
     @cached_property
     def squared_column_norms(self) -> Array:
         if isinstance(self.inner, StoredMatrix) and not self.is_weighted:
-            squared_norms = self.inner._squared_column_norms()
+            squared_norms = self.inner.column_norms_squared()
         else:
-            squared_norms = self.inner._squared_product(self.roots**2, True)
+            squared_norms = self.inner.squared_product(self.roots**2, True)
         if self.means is not None:
             raw, squared_norms = squared_norms, squared_norms - self.total * self.means**2
-            squared_norms[squared_norms < 1e-13 * raw] = 0  # a constant column, but for rounding
+            squared_norms[squared_norms < CANCELLED * raw] = (
+                0  # a constant column, but for rounding
+            )
         return np.append(squared_norms, self.total) if self.ones else squared_norms
 
     def columns(self, chosen: Indices) -> Array:
@@ -145,5 +149,7 @@ class Design(Operator):
 def as_design(operator: Operator) -> Operator:
     """A `Design`, if the entries are at hand."""
     return (
-        operator if isinstance(operator, Design) or operator._stored() is None else Design(operator)
+        operator
+        if isinstance(operator, Design) or operator.stored_matrix() is None
+        else Design(operator)
     )

@@ -19,43 +19,43 @@ class Scaling(Operator):
         super().__init__(shape, shape, np.iscomplexobj(entries))
         self._entries = entries
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
+    def kernel(self, team: Team) -> matrices.Matrix:
         return matrices.Diagonal(self._entries, self.shape[0])
 
-    def _work(self) -> float:
+    def work(self) -> float:
         return float(self.shape[0])
 
-    def _stored(self) -> Stored:
-        columns, entries = self._single_entries()
+    def stored_matrix(self) -> Stored:
+        columns, entries = self.single_entries()
         return sp.csr_array((entries, columns, np.arange(len(columns) + 1)), self.shape)
 
-    def _diagonal(self) -> Values:
+    def as_diagonal(self) -> Values:
         return self._entries
 
-    def _single_entries(self) -> tuple[Indices, Array]:
+    def single_entries(self) -> tuple[Indices, Array]:
         return np.arange(self.shape[0]), filled(self._entries, self.shape[0])
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return self._entries**2 * weights
 
-    def _entry_values(self) -> Array:
+    def entry_values(self) -> Array:
         return np.ravel(self._entries)
 
-    def _is_tiny(self) -> bool:
-        return is_tiny(self._entry_values())
+    def is_tiny(self) -> bool:
+        return is_tiny(self.entry_values())
 
     def _adjoint(self) -> Operator:
-        return Scaling(np.conj(self._entries), self.input_shape) if self._is_complex else self
+        return Scaling(np.conj(self._entries), self.input_shape) if self.is_complex else self
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
-        entries = np.conj(self._entries) if adjoint and self._is_complex else self._entries
+    def apply(self, x: Any, adjoint: bool) -> Any:
+        entries = np.conj(self._entries) if adjoint and self.is_complex else self._entries
         return np.multiply(np.ravel(x), entries, dtype=np.result_type(x, self.dtype))
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         squares = np.ravel(np.abs(self._entries) ** 2)
         return float(squares[0]) if squares.size and squares.min() == squares.max() else None
 
-    def _is_shift_invariant(self) -> bool:
+    def is_shift_invariant(self) -> bool:
         return np.ndim(self._entries) == 0
 
 

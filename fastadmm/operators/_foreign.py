@@ -13,12 +13,14 @@ from fastadmm_kernels.runtime.team import Team
 
 # The overhead of one call into Python, in multiply-adds.
 CALL_WORK = 2e4
+ADJOINT_ERROR = 1e-4  # allows for products in single precision
+ENTRY_WORK = 20.0  # a guess, for each entry of the input and the output
 
 
 class Foreign(Operator):
     """Wraps anything with `shape`, `matvec` and `rmatvec`, once a trial shows them adjoint."""
 
-    _in_python = True
+    calls_python = True
 
     def __init__(self, operator: Any, name: str, is_complex: bool = False) -> None:
         rows, columns = check.shape(operator.shape, f"the shape of {name}")
@@ -34,7 +36,7 @@ class Foreign(Operator):
         return self._checked(self._operator.rmatvec(y), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
-        if np.iscomplexobj(product) and not self._is_complex:
+        if np.iscomplexobj(product) and not self.is_complex:
             raise TypeError(f"{self._name} must be real, but its products are complex")
         if np.size(product) != size:
             raise ValueError(
@@ -45,7 +47,7 @@ class Foreign(Operator):
     def _try_products(self) -> None:
         random = np.random.default_rng(0)
         x, y = random.standard_normal(self.shape[1]), random.standard_normal(self.shape[0])
-        if self._is_complex:
+        if self.is_complex:
             x, y = x + 1j * x[::-1], y - 1j * y[::-1]
         forward = self._forward(x.copy()).copy()
         try:
@@ -57,19 +59,19 @@ class Foreign(Operator):
         size = np.linalg.norm(forward) + np.linalg.norm(backward)
         if not np.isfinite(size):
             raise ValueError(f"the products of {self._name} contain NaN or an infinite value")
-        if abs((np.vdot(forward, y) - np.vdot(x, backward)).real) > 1e-4 * size:
+        if abs((np.vdot(forward, y) - np.vdot(x, backward)).real) > ADJOINT_ERROR * size:
             raise ValueError(f"the rmatvec of {self._name} is not the adjoint of its matvec")
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
-        if not self._is_complex:
-            return super()._apply(x, adjoint)
+    def apply(self, x: Any, adjoint: bool) -> Any:
+        if not self.is_complex:
+            return super().apply(x, adjoint)
         return (self._backward if adjoint else self._forward)(np.array(x, complex).ravel()).copy()
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
+    def kernel(self, team: Team) -> matrices.Matrix:
         return matrices.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
 
-    def _work(self) -> float:
-        return CALL_WORK + min(20.0 * sum(self.shape), math.prod(self.shape))
+    def work(self) -> float:
+        return CALL_WORK + min(ENTRY_WORK * sum(self.shape), math.prod(self.shape))
 
 
 def _shape(operator: Any, attribute: str, size: int) -> Shape:

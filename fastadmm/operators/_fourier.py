@@ -13,6 +13,9 @@ from fastadmm_kernels.runtime.team import Team
 
 # A smaller transform ends before a second thread would pay for its start.
 THREADED_SAMPLES = 2**17
+CALL_WORK = 2e4  # of one call into SciPy's FFT, in sparse multiply-adds
+TRANSFORM_WORK = 25.0  # of a sample, there and back
+CONVOLUTION_WORK = 5e4  # of the two calls and the product between them
 
 
 def workers(team: Team, size: int) -> int:
@@ -33,15 +36,15 @@ class Fourier(Operator):
         shape = check.grid(shape)
         super().__init__(shape, shape, is_complex=True)
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
+    def apply(self, x: Any, adjoint: bool) -> Any:
         fft = imported("scipy.fft")
         grid = np.asarray(x, complex).reshape(self.input_shape)
         return (fft.ifftn if adjoint else fft.fftn)(grid, norm="ortho").reshape(-1)
 
-    def _work(self) -> float:
-        return 2e4 + 25.0 * self.shape[0]
+    def work(self) -> float:
+        return CALL_WORK + TRANSFORM_WORK * self.shape[0]
 
-    def _symbol(self, basis: Basis) -> Values:
+    def symbol(self, basis: Basis) -> Values:
         return 1.0
 
 
@@ -79,15 +82,15 @@ class Convolution(Procedural):
         waves *= self._response.conj() if adjoint else self._response
         put(out, fft.irfftn(waves, [shape[k] for k in self._axes], overwrite_x=True, **common), add)
 
-    def _work(self) -> float:
-        return 5e4 + 25.0 * self.shape[0]
+    def work(self) -> float:
+        return CONVOLUTION_WORK + TRANSFORM_WORK * self.shape[0]
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         fft = imported("scipy.fft")
         return abs(fft.fftn(self._wrapped, axes=self._axes)) ** 2 if basis == "fft" else None
 
-    def _is_shift_invariant(self) -> bool:
+    def is_shift_invariant(self) -> bool:
         return True
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return np.full(len(weights), weights.mean() * np.sum(self._wrapped**2))

@@ -14,6 +14,7 @@ from fastadmm_kernels.linalg.stencils import difference
 from fastadmm_kernels.runtime.team import Team
 
 MOST_STORED = 10_000  # samples; the factor of a larger grid costs more than its transforms
+CALL_WORK = 5e3  # Python's part of a product, in sparse multiply-adds
 
 
 class Gradient(Procedural):
@@ -46,12 +47,12 @@ class Gradient(Procedural):
                 adds = add or (adjoint and k > 0)
                 difference(source, target, *sides, self._periodic, adjoint, adds, first, last)
 
-        team.share(share, size, self._work())
+        team.share(share, size, self.work())
 
-    def _work(self) -> float:
-        return 5e3 + self.shape[0]
+    def work(self) -> float:
+        return CALL_WORK + self.shape[0]
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         return self._eigenvalues(basis) if self._periodic == (basis == "fft") else None
 
     def _eigenvalues(self, basis: Basis) -> Values:
@@ -59,7 +60,7 @@ class Gradient(Procedural):
         waves = np.indices(shape, sparse=True)
         return sum((2 * np.sin(turn * waves[axis] / shape[axis])) ** 2 for axis in self._axes)
 
-    def _seam(self) -> tuple[Operator, Values] | None:
+    def seam(self) -> tuple[Operator, Values] | None:
         if self._periodic:
             return None
         places = np.arange(self.shape[1]).reshape(self.input_shape)
@@ -69,7 +70,7 @@ class Gradient(Procedural):
         ]
         return from_stored(_differences(ends[0], ends[1], self.shape[1])), self._eigenvalues("fft")
 
-    def _stored(self) -> Stored | None:
+    def stored_matrix(self) -> Stored | None:
         size = self.shape[1]
         if size > MOST_STORED and sum(side > 1 for side in self.input_shape) > 1:
             return None
@@ -81,7 +82,7 @@ class Gradient(Procedural):
         steps = np.arange(1, values.shape[axis] + 1)
         return values.take(steps, axis, mode="wrap" if self._periodic else "clip")
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         # A row of the Neumann boundary, which is empty, is counted like the others.
         if not adjoint:
             grid = weights.reshape(self.input_shape)

@@ -11,6 +11,8 @@ from fastadmm.operators._base import Basis, Procedural
 from fastadmm_kernels.linalg.stencils import haar_step
 from fastadmm_kernels.runtime.team import Team
 
+CALL_WORK = 5e4  # Python's part of a product over several levels, in sparse multiply-adds
+
 
 class Haar(Procedural):
     """The analysis transform Ψᵀ, laid out as PyWavelets' `coeffs_to_array` does.
@@ -51,11 +53,11 @@ class Haar(Procedural):
         if add:
             out += whole.reshape(-1)
 
-    def _work(self) -> float:
-        return 5e4 + 4.0 * self.shape[0]
+    def work(self) -> float:
+        return CALL_WORK + 4.0 * self.shape[0]
 
-    def _symbol(self, basis: Basis) -> Values:
+    def symbol(self, basis: Basis) -> Values:
         return 1.0
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         return np.full(len(weights), weights.mean())

@@ -16,31 +16,31 @@ DENSE_ENTRY_WORK = 0.3
 class StoredMatrix(Operator):
     def __init__(self, matrix: Stored, by_rows: bool) -> None:
         super().__init__(matrix.shape[1:], matrix.shape[:1])
-        self._matrix, self._by_rows = matrix, by_rows
+        self._matrix, self.by_rows = matrix, by_rows
 
-    def _lines(self, team: Team) -> stored.RowStored:
+    def row_kernel(self, team: Team) -> stored.RowStored:
         """The kernel whose rows are the stored lines: the matrix or its transpose."""
         raise TypeError(f"{type(self).__name__} stores no lines")
 
-    def _kernel(self, team: Team) -> matrices.Matrix:
-        return self._lines(team) if self._by_rows else matrices.Transposed(self._lines(team))
+    def kernel(self, team: Team) -> matrices.Matrix:
+        return self.row_kernel(team) if self.by_rows else matrices.Transposed(self.row_kernel(team))
 
-    def _stored(self) -> Stored:
+    def stored_matrix(self) -> Stored:
         return self._matrix
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
-        return self._lines(Team()).squared_product(weights, adjoint == self._by_rows)
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+        return self.row_kernel(Team()).squared_product(weights, adjoint == self.by_rows)
 
-    def _squared_column_norms(self) -> Array:
-        return self._lines(Team()).squared_product(None, self._by_rows)
+    def column_norms_squared(self) -> Array:
+        return self.row_kernel(Team()).squared_product(None, self.by_rows)
 
-    def _entry_values(self) -> Array:
+    def entry_values(self) -> Array:
         return (self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data).ravel(
             "K"
         )
 
-    def _is_tiny(self) -> bool:
-        return is_tiny(self._entry_values())
+    def is_tiny(self) -> bool:
+        return is_tiny(self.entry_values())
 
     def _adjoint(self) -> Operator:
         return from_stored(self._matrix.T)
@@ -50,13 +50,13 @@ class Dense(StoredMatrix):
     def __init__(self, matrix: Array, by_rows: bool | None = None) -> None:
         super().__init__(matrix, matrix.flags.c_contiguous if by_rows is None else by_rows)
 
-    def _lines(self, team: Team) -> stored.Dense:
-        return stored.Dense(self._matrix if self._by_rows else self._matrix.T, team)
+    def row_kernel(self, team: Team) -> stored.Dense:
+        return stored.Dense(self._matrix if self.by_rows else self._matrix.T, team)
 
-    def _work(self) -> float:
+    def work(self) -> float:
         return DENSE_ENTRY_WORK * self._matrix.size
 
-    def _diagonal(self) -> Values | None:
+    def as_diagonal(self) -> Values | None:
         matrix = self._matrix
         if self.shape[0] != self.shape[1] or matrix[:1, 1:].any():
             return None
@@ -68,18 +68,18 @@ class Sparse(StoredMatrix):
     def __init__(self, matrix: Stored) -> None:
         super().__init__(matrix, matrix.format == "csr")
 
-    def _lines(self, team: Team) -> stored.Sparse:
+    def row_kernel(self, team: Team) -> stored.Sparse:
         matrix = self._matrix
-        width = self.shape[self._by_rows]
+        width = self.shape[self.by_rows]
         return stored.Sparse(matrix.indptr, matrix.indices, matrix.data, width, team)
 
-    def _work(self) -> float:
+    def work(self) -> float:
         return float(len(self._matrix.data) + 2 * len(self._matrix.indptr))
 
-    def _is_zero(self) -> bool:
+    def is_zero(self) -> bool:
         return not len(self._matrix.data)
 
-    def _diagonal(self) -> Values | None:
+    def as_diagonal(self) -> Values | None:
         matrix, size = self._matrix, self.shape[0]
         if size != self.shape[1] or len(matrix.data) > size:
             return None
@@ -88,7 +88,7 @@ class Sparse(StoredMatrix):
         lines = np.repeat(np.arange(size), np.diff(matrix.indptr))
         return diagonal if np.array_equal(lines, matrix.indices) else None
 
-    def _single_entries(self) -> tuple[Indices, Array] | None:
+    def single_entries(self) -> tuple[Indices, Array] | None:
         if len(self._matrix.data) != self.shape[0]:
             return None
         rows = self._matrix.tocsr()
@@ -108,7 +108,7 @@ def by_columns(operator: Operator) -> Operator | None:
     """The same matrix in a form whose kernel can multiply a range of columns, if it has one."""
     if isinstance(operator, Scaling):
         return operator
-    matrix = operator._stored()
+    matrix = operator.stored_matrix()
     if matrix is None:
         return None
     if isinstance(matrix, np.ndarray):

@@ -13,6 +13,7 @@ from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.runtime.team import Team
 
 DENSE_SHARE = 0.25  # of stored entries, above which dense storage is faster and hardly larger
+TILE_WORK = 20  # the fixed cost of a tile in a product
 
 
 class Tile(NamedTuple):
@@ -23,7 +24,7 @@ class Tile(NamedTuple):
     @property
     def entries(self) -> Stored:
         """For a tile that is known to be stored."""
-        return self.operator._stored()
+        return self.operator.stored_matrix()
 
     @property
     def rows(self) -> slice:
@@ -36,64 +37,64 @@ class Tile(NamedTuple):
 
 class Tiled(Operator):
     def __init__(self, input_shape: Shape, output_shape: Shape, tiles: Sequence[Tile]) -> None:
-        super().__init__(input_shape, output_shape, any(t.operator._is_complex for t in tiles))
-        self._tiles = [tile for tile in tiles if 0 not in tile.operator.shape]
-        self._in_python = any(tile.operator._in_python for tile in self._tiles)
+        super().__init__(input_shape, output_shape, any(t.operator.is_complex for t in tiles))
+        self.tiles = [tile for tile in tiles if 0 not in tile.operator.shape]
+        self.calls_python = any(tile.operator.calls_python for tile in self.tiles)
 
-    def _kernel(self, team: Team) -> matrices.Tiled:
-        tiles = [(top, left, operator._kernel(team)) for top, left, operator in self._tiles]
+    def kernel(self, team: Team) -> matrices.Tiled:
+        tiles = [(top, left, operator.kernel(team)) for top, left, operator in self.tiles]
         return matrices.Tiled(self.shape[0], self.shape[1], tiles)
 
-    def _work(self) -> float:
-        return sum(tile.operator._work() + 20 for tile in self._tiles)
+    def work(self) -> float:
+        return sum(tile.operator.work() + TILE_WORK for tile in self.tiles)
 
-    def _squared_product(self, weights: Array, adjoint: bool = False) -> Array:
+    def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         squared_norms = np.zeros(self.shape[adjoint])
-        for tile in self._tiles:
+        for tile in self.tiles:
             source, target = (tile.rows, tile.columns) if adjoint else (tile.columns, tile.rows)
-            squared_norms[target] += tile.operator._squared_product(weights[source], adjoint)
+            squared_norms[target] += tile.operator.squared_product(weights[source], adjoint)
         return squared_norms
 
-    def _stored(self) -> Stored | None:
-        parts = [tile.operator._stored() for tile in self._tiles]
+    def stored_matrix(self) -> Stored | None:
+        parts = [tile.operator.stored_matrix() for tile in self.tiles]
         if any(part is None for part in parts):
             return None
-        if len(parts) == 1 and self._tiles[0].operator.shape == self.shape:
+        if len(parts) == 1 and self.tiles[0].operator.shape == self.shape:
             return parts[0]
-        return _assemble(self.shape, self._tiles, parts)
+        return _assemble(self.shape, self.tiles, parts)
 
-    def _apply(self, x: Any, adjoint: bool) -> Any:
-        if not self._is_complex:
-            return super()._apply(x, adjoint)
+    def apply(self, x: Any, adjoint: bool) -> Any:
+        if not self.is_complex:
+            return super().apply(x, adjoint)
         x, out = np.ravel(x), np.zeros(self.shape[adjoint], complex)
-        for tile in self._tiles:
+        for tile in self.tiles:
             source, target = (tile.rows, tile.columns) if adjoint else (tile.columns, tile.rows)
-            out[target] += tile.operator._apply(x[source], adjoint)
+            out[target] += tile.operator.apply(x[source], adjoint)
         return out
 
-    def _symbol(self, basis: Basis) -> Values | None:
+    def symbol(self, basis: Basis) -> Values | None:
         total: Values = 0.0
         bottom = 0
-        for top, _, operator in self._tiles:
-            symbol: Any = operator._symbol(basis)
+        for top, _, operator in self.tiles:
+            symbol: Any = operator.symbol(basis)
             fits = operator.input_shape == self.input_shape or not np.ndim(symbol)
             if symbol is None or top < bottom or operator.shape[1] < self.shape[1] or not fits:
                 return None
             total, bottom = total + symbol, top + operator.shape[0]
         return total
 
-    def _flattened(self) -> "Tiled":
+    def flattened(self) -> "Tiled":
         """The same matrix, with no tile that is itself tiled or is plainly zero."""
         tiles = []
-        for top, left, operator in self._tiles:
+        for top, left, operator in self.tiles:
             if isinstance(operator, Tiled):
-                tiles += [Tile(top + t, left + k, o) for t, k, o in operator._flattened()._tiles]
-            elif not operator._is_zero():
+                tiles += [Tile(top + t, left + k, o) for t, k, o in operator.flattened().tiles]
+            elif not operator.is_zero():
                 tiles.append(Tile(top, left, operator))
         return Tiled(self.input_shape, self.output_shape, tiles)
 
     def _adjoint(self) -> Operator:
-        tiles = [Tile(left, top, operator.H) for top, left, operator in self._tiles]
+        tiles = [Tile(left, top, operator.H) for top, left, operator in self.tiles]
         return Tiled(self.output_shape, self.input_shape, tiles)
 
 

@@ -11,6 +11,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
+from fastadmm.linear import ASYMMETRY
 from fastadmm.operators import Operator, checked_sparse, from_stored
 
 
@@ -108,7 +109,9 @@ def _upper_triangle(matrix: Stored) -> Stored:
     below = matrix.indices > columns
     if not below.any():
         return matrix
-    if matrix.data[below].any() and largest((matrix - matrix.T).data) > 1e-6 * largest(matrix.data):
+    if matrix.data[below].any() and largest((matrix - matrix.T).data) > ASYMMETRY * largest(
+        matrix.data
+    ):
         if not matrix.data[matrix.indices < columns].any():  # surely the wrong triangle
             raise ValueError(
                 "P is not symmetric; give all of a symmetric matrix, or its upper triangle"

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm.form.reductions import FoldedBounds
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
     INFINITY,
@@ -85,7 +86,7 @@ class OSQP:
         self._first, self._first_q = True, data.q
 
     def _built(self, data: _data.Data, settings: SimpleNamespace, q: Array) -> QuadraticProgram:
-        """An indefinite P is judged in the scaling that `q`, from before any update, gives it."""
+        """An indefinite P is tested in the scaling that `q`, from before any update, gives it."""
         linear = "cg" if settings.linsys_solver == 2 else "auto"
         hessian, is_nonconvex = data.hessian(), False
         if not is_convex(hessian):
@@ -94,7 +95,12 @@ class OSQP:
                 raise NotConvexError
             # Only a raised sigma lets it in, and OSQP then finds out while it solves.
             is_nonconvex = not is_accepted(judged, tuning[0], _settings.defaults().sigma, tuning[2])
-        given = hessian, data.q, data.matrix(), data.lower, data.upper, Accuracy(1.0, 1.0, True)
+        given = (
+            hessian,
+            data.q,
+            FoldedBounds(data.matrix(), data.lower, data.upper),
+            Accuracy(1.0, 1.0, True),
+        )
         solver = QuadraticProgram(*given, self._is_guarded, linear_solver=linear)
         self._is_nonconvex = is_nonconvex
         return solver
@@ -125,7 +131,7 @@ class OSQP:
                 old.lower if l is None else _data.vector(l, len(old.lower), "l", infinite=True),
                 old.upper if u is None else _data.vector(u, len(old.upper), "u", infinite=True),
             )
-            solver.check_bounds(data.lower, data.upper)
+            solver.folding.check_bounds(data.lower, data.upper)
             if not (Px is Px_idx is Ax is Ax_idx is None):
                 data = data.with_entries(Px, Px_idx, Ax, Ax_idx)
                 self._rebuild(data)
@@ -161,7 +167,7 @@ class OSQP:
     def solve(self, raise_error: bool | None = None) -> SimpleNamespace:
         """With `raise_error`, any status but "solved" raises `OSQPException`."""
         began, solver, settings = perf_counter(), self._ready, self.settings
-        solver.accuracy = Accuracy(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
+        solver.set_accuracy(Accuracy(settings.eps_abs, settings.eps_rel, settings.check_dualgap))
         if not settings.warm_starting:
             solver.forget()
         factorisations, program = solver.algorithm.factorisations, solver.program
@@ -222,28 +228,28 @@ class OSQP:
 
     def _run(self, solver: QuadraticProgram, most: int, verbose: bool, began: float) -> Result:
         """Leaves the measures of the result in the solver's `program`."""
-        assert solver.accuracy is not None
         spent = perf_counter() - began + self._update_time + self._first * self._setup_time
-        limit = max(self.settings.time_limit - spent, 0.0) + solver._setup_time
-        tol = max(solver.accuracy[:2])
-        result = solver._solve(
-            replace(solver._options, tol=tol, max_iter=most, time_limit=limit, verbose=verbose)
+        limit = max(self.settings.time_limit - spent, 0.0) + solver.driver.setup_time
+        tol = max(solver.planner.wanted()[:2])
+        result = solver.run(
+            replace(
+                solver.driver.options, tol=tol, max_iter=most, time_limit=limit, verbose=verbose
+            )
         )
         solver.measure(result)
         return result
 
     def _status(self, result: Result) -> int:
         solver, status = self._ready, STATUS_VALUES[result.status]
-        near = solver.accuracy and solver.program.excess(*solver.accuracy) <= INACCURATE
+        near = solver.program.excess(*solver.planner.wanted()) <= INACCURATE
         return 2 if status == 7 and near else status
 
     def _polish(self, result: Result, began: float) -> tuple[Result, int]:
         """Go on toward full accuracy, and keep the point if it is better."""
         solver = self._ready
-        assert solver.accuracy is not None
-        asked, before = solver.accuracy, solver.program.excess(*solver.accuracy)
+        asked, before = solver.planner.wanted(), solver.program.excess(*solver.planner.wanted())
         factor = min(POLISHED / max(asked[:2]), 1.0)
-        solver.accuracy = Accuracy(factor * asked.absolute, factor * asked.relative, True)
+        solver.set_accuracy(Accuracy(factor * asked.absolute, factor * asked.relative, True))
         polished = self._run(solver, POLISH_ITERATIONS, False, began)
         if polished.certificate is None and solver.program.excess(*asked) <= max(before, factor):
             return polished, 1

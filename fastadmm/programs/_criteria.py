@@ -1,12 +1,16 @@
-"""The stopping criteria of a quadratic program: the general one, and OSQP's."""
+"""OSQP's stopping criterion, for the interface that stands in for it."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from fastadmm._types import Array
-from fastadmm.core import OptimalityCriterion, Residuals
-from fastadmm.form import Iterate, Lifted, Scaling
+from fastadmm.core import Evaluated, OptimalityCriterion, Residuals
+from fastadmm.form import Iterate, Scaling
 from fastadmm_kernels.stopping.programs import Program
+
+# Ours, where it is asked for too, is this much looser, so that it only stops wrong answers.
+GUARD_SLACK = 100.0
 
 
 class Accuracy(NamedTuple):
@@ -17,35 +21,26 @@ class Accuracy(NamedTuple):
     with_gap: bool
 
 
-# Ours, where it is asked for too, is this much looser, so that it only stops wrong answers.
-GUARD_SLACK = 100.0
+@dataclass(frozen=True)
+class OSQPResiduals(Residuals):
+    """The error is OSQP's own, on a scale where `tol` is what it allows."""
+
+    own_error: float = math.inf
+
+    @property
+    def error(self) -> float:
+        return self.own_error
 
 
-class ProgramCriterion(OptimalityCriterion):
-    """The general criterion. It reports y by the caller's rows, some of which became bounds."""
-
-    def __init__(self, lifted: Lifted, scaling: Scaling, program: Program) -> None:
-        super().__init__(lifted, scaling)
-        self.program = program
-
-    def multiplier(self, y: Array) -> Array:
-        return self.program.multipliers(y)
-
-
-class OSQPCriterion(ProgramCriterion):
-    """OSQP's criterion. With `is_guarded`, the general one must hold as well."""
+class OSQPCriterion(OptimalityCriterion):
+    """With `is_guarded`, the general criterion must hold as well."""
 
     def __init__(
-        self,
-        lifted: Lifted,
-        scaling: Scaling,
-        program: Program,
-        accuracy: Accuracy,
-        is_guarded: bool,
+        self, scaling: Scaling, program: Program, accuracy: Callable[[], Accuracy], is_guarded: bool
     ) -> None:
-        super().__init__(lifted, scaling, program)
-        self.accuracy, self.is_guarded = accuracy, is_guarded
-        self.check_work *= 0.5  # it is one kernel call
+        super().__init__(scaling)
+        self.program, self.accuracy, self.is_guarded = program, accuracy, is_guarded
+        self.check_work /= 2  # it is one kernel call
 
     def guard_error(self, iterate: Iterate, tol: float) -> float:
         return super().assess(iterate, GUARD_SLACK * tol).error / GUARD_SLACK
@@ -53,21 +48,13 @@ class OSQPCriterion(ProgramCriterion):
     def assess(self, iterate: Iterate, tol: float) -> Residuals:
         program, own = self.program, self.guard_error(iterate, tol) if self.is_guarded else 0.0
         program.measure(iterate.x, iterate.y)
-        absolute, relative, _ = self.accuracy
+        absolute, relative, with_gap = self.accuracy()
         unit = absolute / relative if relative else math.inf
         sizes = (program.primal_terms, program.dual_terms, program.gap_terms)
         residuals = (program.primal, program.dual, abs(program.gap))
         primal, dual, gap = (
             r / (min(unit, 1.0) + size + 1e-300) for r, size in zip(residuals, sizes, strict=True)
         )
-        error = max(tol * program.excess(*self.accuracy), own)
-        return Residuals(
-            iterate,
-            program.image.copy(),
-            program.stationarity.copy(),
-            program.objective,
-            primal,
-            dual,
-            gap,
-            error,
-        )
+        error = max(tol * program.excess(absolute, relative, with_gap), own)
+        point = Evaluated(iterate, program.image.copy(), program.stationarity.copy())
+        return OSQPResiduals(point, program.objective, primal, dual, gap, error)

@@ -23,6 +23,7 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.dispatch._entry_points import METHODS
+from fastadmm.methods import own_options
 
 ENTRIES = st.sampled_from([0.0, 1.0, -1.0, 0.5, 2.0, -3.0])
 ORDINARY, EXTREME = [0, 0, 0, 27, -27, 100, -100], [300, -300, 520, -520, 900, -900]  # powers of 2
@@ -273,7 +274,7 @@ CALLS = [  # with legal arguments
     (fa.minimize, (fn.LeastSquares(A, B),), {"shape": 2} | OPTIONS),
     (fa.Block, (fn.L1(), A), {"shape": 2, "name": "x", "split": 1}),
     (fa.Problem, (PROBLEM.blocks, B), {"sense": ">=", "smooth": fn.SquaredL2()}),
-    *((kind, (PROBLEM,), dict.fromkeys(kind._own_options())) for kind in METHODS.values()),
+    *((kind, (PROBLEM,), dict.fromkeys(own_options(kind))) for kind in METHODS.values()),
     *((kind, (1,), {}) for kind in (fn.L1, fn.L2, fn.LInf, fn.SquaredL2, fn.Linear, fn.Huber,
       fn.SortedL1, fn.TotalVariation1D, fn.Quantile, fn.Nuclear, fn.Point, fn.Simplex, fn.L1Ball,
       fn.L2Ball, op.Identity, op.Diagonal, op.Mask, op.Fourier,

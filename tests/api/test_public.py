@@ -22,6 +22,15 @@ MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io",
            ".plot", ".cli"]  # fmt: skip
 
 
+# These have no underscore because other packages of ours use them. They are promised to nobody.
+INTERNAL = {
+    *vars(fn.Atom),
+    *(name for name in vars(op.Operator) if name != "dot"),
+    *("terms", "variable_shape", "bounds", "group_count", "norm_axes"),
+    *("block_starts", "label", "shared_bounds", "unconstrained", "with_rhs", "solver_state"),
+}
+
+
 def exported():
     for suffix in MODULES:
         module = importlib.import_module(f"fastadmm{suffix}")
@@ -49,7 +58,8 @@ def described(name, value):
         yield name + (signature(start).replace("self, ", "").replace("self", "") if start else "")
         for key, member in sorted(members.items()):
             is_routing = key.endswith("_request")  # scikit-learn adds those
-            if not (key[0] == "_" or is_routing or any(base.get(key) is member for base in shared)):
+            is_internal = key[0] == "_" or key in INTERNAL
+            if not (is_internal or is_routing or any(base.get(key) is member for base in shared)):
                 yield from described(f"{name}.{key}", member)
 
 

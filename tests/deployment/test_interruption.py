@@ -10,7 +10,7 @@ from fastadmm import _waiting, osqp
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.core import _driver
-from fastadmm.dispatch._entry_points import solver_for
+from fastadmm.dispatch import driver_for
 from fastadmm.linear import _analysis, _metis
 from tests.deployment.long_runs import laplacian
 
@@ -33,19 +33,19 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_solver_works_after_its_time_ran_out_anywhere(name, monkeypatch):
     method, problem = PROBLEMS[name]
-    solver_for(method)(problem, tol=1e-5).solve()
-    whole = solver_for(method)(problem, tol=1e-5).solve()
+    driver_for(problem, method, tol=1e-5).run()
+    whole = driver_for(problem, method, tol=1e-5).run()
     monkeypatch.setattr(_driver, "GRACE", 0.0)
     monkeypatch.setattr(_waiting, "LONG_WORK", 0.0)
-    monkeypatch.setattr(_waiting, "LOOK", 1e-5)
+    monkeypatch.setattr(_waiting, "POLL_SECONDS", 1e-5)
     for share in (0, 0.05, 0.15, 0.4, 0.7):
-        solver = solver_for(method)(problem, tol=1e-5, time_limit=share * whole.solve_time)
-        cut = solver.solve()
+        solver = driver_for(problem, method, tol=1e-5, time_limit=share * whole.solve_time)
+        cut = solver.run()
         assert cut.status == "time_limit" or (share and cut.success)
         assert np.isfinite(cut.x).all()
         for result in (
-            solver.solve(time_limit=np.inf),
-            solver_for(method)(problem, tol=1e-5, warm_start=cut).solve(),
+            solver.run(solver.options.changed({"time_limit": np.inf})),
+            driver_for(problem, method, tol=1e-5, warm_start=cut).run(),
         ):
             assert result.success
             assert result.objective == pytest.approx(whole.objective, 1e-4)
@@ -59,13 +59,13 @@ def test_a_run_with_no_time_at_all_gives_the_start_within_its_bounds(monkeypatch
 
 
 def test_many_starts_and_the_last_run_share_one_time_limit(monkeypatch):
-    limits, solve = [], fa.SmoothedADMM._solve
+    limits, solve = [], _driver.Driver.run
 
     def watched(solver, options):
         limits.append(options.time_limit)
         return solve(solver, options)
 
-    monkeypatch.setattr(fa.SmoothedADMM, "_solve", watched)
+    monkeypatch.setattr(_driver.Driver, "run", watched)
     given = M + M.T, M[0], M[:3], M[:3].sum(axis=1) / 2, 0, 1
     result = fa.nonconvex_qp(*given, starts=3, tol=0, max_iter=10**9, time_limit=0.1)
     assert (result.status, limits[-1]) == ("time_limit", 0)

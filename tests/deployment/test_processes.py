@@ -253,7 +253,7 @@ def test_a_slow_set_up_holds_up_neither_another_thread_nor_a_forked_child():
         from scipy.sparse.linalg import LinearOperator
         inside, leave = threading.Event(), threading.Event()
         def slow(x):
-            if "_scaling" in [frame.name for frame in traceback.extract_stack()]:
+            if "scaling" in [frame.name for frame in traceback.extract_stack()]:
                 inside.set(), leave.wait()
             return x
         matrix = LinearOperator((3, 3), slow, slow, dtype=float)

@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose
 import fastadmm as fa
 from fastadmm import distributed
 from fastadmm import functions as fn
-from fastadmm.distributed.local import _logistic
-from fastadmm.distributed.local._logistic import LocalLogistic
+from fastadmm.distributed.local import _newton
+from fastadmm.distributed.local._newton import LocalNewton
 
 pytestmark = pytest.mark.xdist_group("cluster")
 D, Y = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]), np.array([13.5, 12.5, 7.5, 6.5])
@@ -94,16 +94,16 @@ def test_chunks_may_be_unlike_each_other(model, form, rng, client):
 def test_large_logistic_chunks_trade_exact_maps_for_fewer_passes(rng, monkeypatch):
     A = rng.standard_normal((900, 12))
     labels = A[:, :4].sum(axis=1) + rng.logistic(size=900) > 0
-    best, step, steps = fa.logistic_lasso(A, labels, 5, tol=1e-10), LocalLogistic.newton_step, []
+    best, step, steps = fa.logistic_lasso(A, labels, 5, tol=1e-10), LocalNewton.newton_step, []
 
     def counted(*given):
         steps[-1].append(None)
         return step(*given)
 
-    monkeypatch.setattr(LocalLogistic, "newton_step", counted)
+    monkeypatch.setattr(LocalNewton, "newton_step", counted)
     for work in (np.inf, 1.0):
         steps.append([])
-        monkeypatch.setattr(_logistic, "EXPENSIVE_PASS", work)
+        monkeypatch.setattr(_newton, "EXPENSIVE_PASS", work)
         result = distributed.logistic_lasso(da.from_array(A, (300, 12)), labels, 5)
         assert result.success
         assert_allclose(result.x, best.x, atol=1e-5)

@@ -165,7 +165,7 @@ def test_huber_changes_branch_at_the_right_place():
 
 def test_a_sum_with_a_closed_form_stays_one_term():
     solver = fa.ADMM(CASES["sparse groups in a box"][0])
-    assert solver._lifted.size == N
+    assert solver.driver.setup.lifted.size == N
 
 
 def test_weights_broadcast():

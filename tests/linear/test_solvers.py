@@ -50,11 +50,11 @@ def test_solvers_minimise_the_step(name, seed):
     solver = linear_solver(step, Team(), name, exactly=True)
     for _ in range(2):
         d, w = rng.uniform(0.1, 3, step.variables), rng.uniform(0.1, 3, step.rows)
-        pull, target = rng.standard_normal(step.variables), rng.standard_normal(step.rows)
+        rhs, target = rng.standard_normal(step.variables), rng.standard_normal(step.rows)
         solver.factor(d, w)
-        x, image = solver.kernel(pull, target)
+        x, image = solver.kernel(rhs, target)
         whole = P + np.diag(d) + (G.T * w) @ G + (F.T * step.square_weights) @ F
-        assert_allclose(x, np.linalg.solve(whole, pull + G.T @ (w * target)), atol=1e-9)
+        assert_allclose(x, np.linalg.solve(whole, rhs + G.T @ (w * target)), atol=1e-9)
         assert_allclose(image, G @ x, atol=1e-9)
 
 
@@ -100,7 +100,7 @@ def test_nested_dissection_is_taken_where_it_fills_less():
 
 
 def chosen(function):
-    return fa.ADMM(function)._algorithm.linear.name
+    return fa.ADMM(function).driver.algorithm.linear.name
 
 
 def test_choice_follows_structure(rng):
@@ -116,6 +116,6 @@ def test_choice_follows_structure(rng):
 def test_conjugate_gradients_give_way_to_a_factorisation_on_a_hard_problem(rng):
     A = sp.random_array((1200, 1000), density=0.01, random_state=rng, data_sampler=rng.normal)
     solver = fa.ADMM(fn.L1().shift(rng.standard_normal(1200)) @ A)
-    assert solver._algorithm.linear.name == "cg"
+    assert solver.driver.algorithm.linear.name == "cg"
     assert solver.solve().success
-    assert solver._algorithm.linear.exact
+    assert solver.driver.algorithm.linear.exact

@@ -180,11 +180,11 @@ def test_sets_that_do_not_meet():
 
 def test_update_keeps_the_factorisation_and_the_answer(pursuit):
     solver = fa.ADMM(pursuit)
-    cold, factorisations = solver.solve(), solver._algorithm.factorisations
+    cold, factorisations = solver.solve(), solver.driver.algorithm.factorisations
     rhs = pursuit.rhs * 1.001
     solver.update(rhs=rhs)
     warm = solver.solve()
-    assert solver._algorithm.factorisations == factorisations
+    assert solver.driver.algorithm.factorisations == factorisations
     assert warm.iterations < cold.iterations / 2
     assert_allclose(warm.x, 1.001 * cold.x, atol=1e-5)
     assert_array_equal(pursuit.rhs * 1.001, rhs)

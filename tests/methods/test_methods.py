@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm.dispatch import solver_for
+from fastadmm.dispatch import METHODS
 from tests.methods.test_published import counterexample
 from tests.oracles.random_problems import random_problem
 
@@ -47,7 +47,7 @@ def test_each_method_solves_updates_and_warm_starts_unaided(method, form, rng):
     A, B, q = rng.standard_normal((10, 6)), rng.standard_normal((10, 4)), rng.standard_normal(10)
     own = fn.Smooth(lambda x: np.cosh(x).sum(), np.sinh)
     blocks = [fa.Block(fn.L1(0.3), form(A), split=2), fa.Block(own, form(B)), fa.Block(fn.Huber())]
-    solver = solver_for(method)(fa.Problem(blocks, q))
+    solver = METHODS[method](fa.Problem(blocks, q))
     for rhs in (q, q + 0.1):
         result, best = solver.update(rhs=rhs).solve(), fa.solve(fa.Problem(blocks, rhs), tol=1e-9)
         assert (result.status, result.fallback) == ("solved", None)
@@ -117,7 +117,7 @@ def test_jacobi_is_the_same_on_any_threads_and_its_damping_follows_overlap(rng):
     E = sp.diags_array([1.0, -0.5], offsets=[0, 1], shape=(20_000, 20_001))
     block = fa.Block(fn.L1(0.1) + fn.SquaredL2(), E, split=1)
     problem = fa.Problem([block], rng.standard_normal(20_000))
-    assert fa.JacobiADMM(problem, plain=True)._algorithm.kernel.damping == 0.5
+    assert fa.JacobiADMM(problem, plain=True).driver.algorithm.kernel.damping == 0.5
     one, two = (fa.solve(problem, "jacobi", threads=threads) for threads in (1, 2))
     assert (one.fallback, two.fallback) == (None, None)
     assert one.iterations < 500

@@ -14,7 +14,7 @@ from fastadmm_kernels.runtime.team import Team
 
 
 def kernel_of(matrix):
-    return from_stored(matrix)._kernel(Team())
+    return from_stored(matrix).kernel(Team())
 
 
 def pairs_of(levels):

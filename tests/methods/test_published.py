@@ -248,7 +248,7 @@ def test_hager_and_zhangs_energy_decays(parts, q, rule):
     problem, energies = stated(parts, q), []
     best, M = fa.solve(problem, tol=1e-12), triangle(parts, norms(parts))
     solver = fa.InexactADMM(problem, plain=True, rho=RHO, correction=0.7, step_rule=rule)
-    engine = solver._algorithm
+    engine = solver.driver.algorithm
 
     def record(now):
         away = M.T @ (engine.kernel.x - best.x)

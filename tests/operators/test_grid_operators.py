@@ -47,7 +47,7 @@ def test_the_gradient_is_forward_differences(shape):
     assert_allclose(op.Gradient(shape) @ x, neumann)
     assert_allclose(op.Gradient(shape, "periodic") @ x, [np.roll(x, -1, k) - x for k in axes])
     assert_allclose(op.Gradient(shape, axes=-1) @ x, neumann[-1:])
-    assert_allclose(op.Gradient(shape)._stored().toarray(), dense(op.Gradient(shape)))
+    assert_allclose(op.Gradient(shape).stored_matrix().toarray(), dense(op.Gradient(shape)))
 
 
 @given(shape=shapes)
@@ -64,7 +64,7 @@ def test_a_symbol_diagonalises_the_normal_equations(shape):
     for operator in zoo(shape)[:-1]:
         normal = operator.rmatvec(operator.matvec(x.ravel())).reshape(shape)
         for basis, there, back in (("fft", fft.fftn, fft.ifftn), ("dct", fft.dctn, fft.idctn)):
-            if (symbol := operator._symbol(basis)) is not None:
+            if (symbol := operator.symbol(basis)) is not None:
                 assert_allclose(back(symbol * there(x)), normal, atol=1e-9)
                 found += 1
     assert found >= 14
@@ -75,7 +75,7 @@ def test_a_symbol_diagonalises_the_normal_equations(shape):
 def test_threads_do_not_change_the_gradient(boundary, adjoint):
     D = op.Gradient((61, 67, 53), boundary)
     x = noise((D.shape[not adjoint],))
-    one, three = (D._kernel(Team(n)).multiply(x, adjoint=adjoint) for n in (1, 3))
+    one, three = (D.kernel(Team(n)).multiply(x, adjoint=adjoint) for n in (1, 3))
     assert np.array_equal(one, three)
 
 

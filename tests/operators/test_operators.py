@@ -47,8 +47,8 @@ def test_products_match_the_dense_matrix(name, rng):
     assert (A @ x.reshape(A.input_shape)).shape == A.output_shape
     assert_allclose(lsqr(A, y, atol=1e-13, btol=1e-13)[0], np.linalg.pinv(dense) @ y, atol=1e-6)
     if name != "sum":  # where tiles overlap, the energy is only an estimate
-        assert_allclose(A._squared_product(x**2), dense**2 @ x**2, atol=1e-12)
-        assert_allclose(A._squared_product(y**2, adjoint=True), y**2 @ dense**2, atol=1e-12)
+        assert_allclose(A.squared_product(x**2), dense**2 @ x**2, atol=1e-12)
+        assert_allclose(A.squared_product(y**2, adjoint=True), y**2 @ dense**2, atol=1e-12)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3])
@@ -58,7 +58,7 @@ def test_threaded_products(form, threads, rng):
     matrix = sparse.toarray(order=form) if len(form) == 1 else sparse.asformat(form[:3])
     if form == "csr64":
         matrix.indptr, matrix.indices = matrix.indptr.astype("i8"), matrix.indices.astype("i8")
-    kernel = as_operator(matrix, "A")._kernel(Team(threads))
+    kernel = as_operator(matrix, "A").kernel(Team(threads))
     x, y = rng.standard_normal(700), rng.standard_normal(900)
     assert_allclose(kernel.multiply(x), sparse @ x, atol=1e-11)
     assert_allclose(kernel.multiply(y, adjoint=True), sparse.T @ y, atol=1e-11)
@@ -67,7 +67,7 @@ def test_threaded_products(form, threads, rng):
 
 def test_products_with_a_vector_too_long_for_the_cache(rng):
     matrix = sp.random_array((3000, 1_100_000), density=2e-5, random_state=rng).tocsr()
-    kernel = as_operator(matrix, "A")._kernel(Team(2))
+    kernel = as_operator(matrix, "A").kernel(Team(2))
     x, y = rng.standard_normal(1_100_000), rng.standard_normal(3000)
     assert_allclose(kernel.multiply(x), matrix @ x, atol=1e-12)
     assert_allclose(kernel.multiply(y, adjoint=True), y @ matrix, atol=1e-12)

@@ -185,7 +185,7 @@ def test_a_factor_that_would_not_fit_gives_way_to_conjugate_gradients(rng, monke
     expected = fa.qp(*data)
     for module in ("_choice", "_analysis"):
         monkeypatch.setattr(f"fastadmm.linear.{module}.most_factor_entries", lambda: 500)
-    assert fa.ADMM(fn.SquaredL2() + fn.L1() @ A)._algorithm.linear.name == "cg"
+    assert fa.ADMM(fn.SquaredL2() + fn.L1() @ A).driver.algorithm.linear.name == "cg"
     assert_allclose(fa.qp(*data).x, expected.x, atol=1e-4)
 
 

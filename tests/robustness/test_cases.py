@@ -14,7 +14,7 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import osqp
 from fastadmm.estimators import QuantileRegressor
-from fastadmm.functions._atom import Atom
+from fastadmm.functions._atom import BasicFunction
 from fastadmm_kernels.prox import proximal
 
 ROWS = np.array([[1.0, 2], [3, 1], [1, 0], [0, 1]])
@@ -181,7 +181,7 @@ def test_a_hot_pixel_in_a_flat_image(value):
 
 
 def test_a_function_of_unknown_domain_is_not_taken_to_be_finite():
-    class NegLog(Atom):
+    class NegLog(BasicFunction):
         _in_python = True
 
         def _value(self, x):

@@ -50,7 +50,7 @@ def test_thresholds_agree_with_the_proximal_map(positive, grouped, seed):
     nearest = (x - prox(x - step * gradient, step)) / step
     assert_allclose(thresholds.stationarity(x, gradient), nearest, atol=1e-4)
     assert abs(prox(-thresholds.dual_scale(gradient) * gradient, 1.0)).max() < 1e-14
-    norms = np.ones(len(penalty.cuts) - 1)
+    norms = np.ones(len(penalty.offsets) - 1)
     distances = thresholds.distances(norms, 0 * x, gradient)[0]
     assert ((distances < 0) == (penalty.summed(abs(prox(-gradient, 1.0))) > 0)).all()
     thresholds.rule_out(norms, gradient, 1.0, 0.1)

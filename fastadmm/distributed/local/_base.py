@@ -7,10 +7,10 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import filled
-from fastadmm.dispatch import Automatic, solve_quietly
+from fastadmm.dispatch import driver_for, solve_quietly
 from fastadmm.form import Lifted, Scaling
 from fastadmm.functions import LeastSquares, SquaredL2
-from fastadmm.linear import LinearSolver, linear_solver
+from fastadmm.linear import KKTSystem, linear_solver
 from fastadmm.operators import Operator, as_design
 from fastadmm.problem import Block, Problem
 from fastadmm.result import NO_ANSWER, Result
@@ -18,6 +18,7 @@ from fastadmm_kernels.runtime.team import Team
 
 # Iterations in one node's proximal step, so that a hard one cannot hold up the round.
 MOST_INNER = 5000
+STIFFNESS_SHARE = 0.3  # of the Hessian's diagonal; the best ρ lies between its extreme eigenvalues
 
 
 class Local:
@@ -36,7 +37,7 @@ class Local:
         return scaling.rho * scaling.metric[: self.lifted.variables]
 
     def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
-        shape = self.lifted.parts[0].shape
+        shape = self.lifted.canonical[0].shape
         if not np.array_equal(rho, self.rho):
             blocks = [
                 Block(self.block.function, shape=shape),
@@ -46,10 +47,10 @@ class Local:
                 "x0": np.append(start, start - target),
                 "threads": self.lifted.team.threads,
             }
-            self.rho, self.solver = rho, Automatic(Problem(blocks, target.reshape(shape)), **first)
-        solver = self.solver.update(rhs=target)
-        limits = solver._options.changed({"tol": tol, "max_iter": MOST_INNER})
-        return _answer(solver._solve(limits))[0].reshape(-1)
+            self.rho, self.driver = rho, driver_for(Problem(blocks, target.reshape(shape)), **first)
+        self.driver.update(target)
+        limits = self.driver.options.changed({"tol": tol, "max_iter": MOST_INNER})
+        return _answer(self.driver.run(limits))[0].reshape(-1)
 
     def value(self, x: Array) -> float:
         return self.lifted.objective(x)
@@ -63,7 +64,7 @@ class Factored(Local):
     is_smooth = True
 
     @cached_property
-    def linear(self) -> LinearSolver:
+    def linear(self) -> KKTSystem:
         return linear_solver(self.lifted.step, self.lifted.team, "auto", exactly=True)
 
 
@@ -72,21 +73,23 @@ class LocalQuadratic(Factored):
 
     def __init__(self, lifted: Lifted) -> None:
         super().__init__(lifted)
-        parts = lifted.parts[0]
-        self.is_squares = not (parts.hessians or np.any(parts.slope) or parts.constant < 0)
-        self.pull = -self.evaluate(np.zeros(lifted.variables))[1]
+        canonical = lifted.canonical[0]
+        self.is_squares = not (
+            canonical.hessians or np.any(canonical.slope) or canonical.constant < 0
+        )
+        self.rhs = -self.evaluate(np.zeros(lifted.variables))[1]
 
     @cached_property
     def stiffness(self) -> Array:
         quadratic, step = self.lifted.quadratic, self.lifted.step
-        squares = step.squares._squared_product(quadratic.weights, adjoint=True)
-        return 0.3 * (squares + quadratic.curvature + step.hessian_diagonal())
+        squares = step.squares.squared_product(quadratic.weights, adjoint=True)
+        return STIFFNESS_SHARE * (squares + quadratic.curvature + step.hessian_diagonal())
 
     def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
         if not np.array_equal(rho, self.rho):
             self.linear.factor(rho + self.lifted.quadratic.curvature, rho[:0])
             self.rho = rho
-        return self.linear.kernel(self.pull + rho * target, rho[:0])[0]
+        return self.linear.kernel(self.rhs + rho * target, rho[:0])[0]
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         return self.lifted.quadratic.evaluate(x)[:2]
@@ -97,23 +100,23 @@ class LocalBlock:
 
     def __init__(self, block: Block, rows: Shape, threads: int) -> None:
         problem = Problem([block], np.zeros(rows))
-        self.function, self.shape, self.threads = block.function, problem._shapes[0], threads
-        self.matrix: Operator = as_design(problem._matrices[0])
-        self.whole = Local(Lifted(Problem._unconstrained(self.function, self.shape), Team()))
+        self.function, self.shape, self.threads = block.function, problem.shapes[0], threads
+        self.matrix: Operator = as_design(problem.matrices[0])
+        self.whole = Local(Lifted(Problem.unconstrained(self.function, self.shape), Team()))
         if part := self.whole.lifted.nonconvex_part():
             raise ValueError(f"sharing needs convex functions, but {part} is not convex")
 
     @cached_property
     def column_norms(self) -> Array:
         return (
-            np.sqrt(self.matrix._squared_product(np.ones(self.matrix.shape[0]), adjoint=True))
+            np.sqrt(self.matrix.squared_product(np.ones(self.matrix.shape[0]), adjoint=True))
             + 1e-300
         )
 
     def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
         misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))
         options: dict[str, Any] = {"tol": tol, "threads": self.threads, "max_iter": MOST_INNER}
-        problem = Problem._unconstrained(self.function + misfit, self.shape)
+        problem = Problem.unconstrained(self.function + misfit, self.shape)
         return _answer(solve_quietly(problem, x0=start, **options)).x.reshape(-1)
 
 

@@ -1,6 +1,6 @@
 """ADMM over a pool of nodes, with one round of messages in each iteration."""
 
 from fastadmm.distributed.rounds._pool import Report, Task, merged
-from fastadmm.distributed.rounds._solver import Pooled
+from fastadmm.distributed.rounds._solver import solve_in_rounds
 
-__all__ = ["Pooled", "Report", "Task", "merged"]
+__all__ = ["Report", "Task", "merged", "solve_in_rounds"]

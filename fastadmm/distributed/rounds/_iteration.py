@@ -6,35 +6,45 @@ choose the mix and to know the centre that it leads to.
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.core import SETTLED, Algorithm, Check, State, balancing, is_worthwhile
+from fastadmm.core import (
+    SETTLED,
+    Algorithm,
+    Answer,
+    Check,
+    Residuals,
+    StoppingCriterion,
+)
 from fastadmm.distributed.rounds._pool import Pool
-from fastadmm.distributed.rounds._tasks import MEMORY, Order, stepped
-from fastadmm.form import Iterate
+from fastadmm.distributed.rounds._tasks import TUNING, RoundPlan, take_step
 
 # Of the diagonal. It keeps Anderson's least squares solvable when steps are nearly parallel.
 RIDGE = 1e-12
-# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
-GAIN = 0.3
 # A smaller change of ρ is skipped, because it discards the past iterates.
-WORTHWHILE = 2.0
-# The largest factor in one change of ρ, which limits the harm of one bad estimate.
-LONGEST_CHANGE = 20.0
 # How far ρ may move from its start, so that an infeasible problem cannot overflow it.
-LEVEL_RANGE = 1e12
 # The iteration count must grow by this factor between changes of ρ, so that ρ settles.
-WAIT = 1.3
 INNER_SHARE, LOOSEST_INNER = 1e-3, 1e-4  # of the error, in the nodes' own tolerance
+SHORTEST_BURST = 6  # rounds; a check costs one more
+LARGEST_MIX = 1e4  # the 1-norm of the weights, beyond which a mix only amplifies rounding
+ROUND_WORK = 2e7  # about ten milliseconds
+
+
+class RoundCriterion(StoppingCriterion):
+    """Measures the whole problem, in one more round. It keeps only x."""
+
+    def answer(self, residuals: Residuals) -> Answer:
+        return Answer(residuals.point, np.zeros(0), residuals)
 
 
 class RoundIteration(Algorithm):
     """A subclass says how the sum of the states gives the centre."""
 
     stage = "rounds"
-    shortest_burst, rho = 6, 1.0
+    shortest_burst, rho = SHORTEST_BURST, 1.0
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
@@ -56,11 +66,13 @@ class RoundIteration(Algorithm):
             is_last = taken == count or self.residual <= goal < math.inf
             self.total = self.mix @ np.array(self.totals[-len(self.mix) :])
             self.centre, self.old_rho = self.centre_of(self.total, self.rho), self.rho
-            order = Order(self.mix, self.centre, self.rho, self.next_rho, self.inner_tol, is_last)
-            total, products, self.moves = self.pool.round(partial(stepped, order=order)).sums
+            order = RoundPlan(
+                self.mix, self.centre, self.rho, self.next_rho, self.inner_tol, is_last
+            )
+            total, products, self.moves = self.pool.round(partial(take_step, order=order)).sums
             if self.next_rho != self.rho:
                 self.rho, self.products, self.residual = self.next_rho, np.zeros((0, 0)), math.inf
-            self.totals = [*self.totals[-MEMORY:], total]
+            self.totals = [*self.totals[-TUNING.memory :], total]
             self.choose_mix(products)
             if is_last or not self.residual < math.inf:
                 break
@@ -74,7 +86,7 @@ class RoundIteration(Algorithm):
             return
         if 0 < residual < self.residual < math.inf:
             self.inner_tol = max(self.inner_tol * residual / self.residual, SETTLED)
-        count = min(len(self.products) + 1, MEMORY)
+        count = min(len(self.products) + 1, TUNING.memory)
         table = np.empty((count, count))
         kept = slice(len(self.products) - count + 1, None)
         table[:-1, :-1] = self.products[kept, kept]
@@ -84,25 +96,25 @@ class RoundIteration(Algorithm):
             mix = np.linalg.solve(
                 table + RIDGE * np.diag(table.diagonal() + residual**2), np.ones(count)
             )
-            if abs(mix).sum() < 1e4 * abs(mix.sum()):
+            if abs(mix).sum() < LARGEST_MIX * abs(mix.sum()):
                 self.mix = mix / mix.sum()
 
     def adapt(self, check: Check) -> None:
         """Bring ρ toward |Δy|/|Δz|."""
         self.inner_tol = max(min(self.inner_tol, INNER_SHARE * check.latest.error), SETTLED)
-        moved, turned = self.moves
-        if check.latest.error < SETTLED or check.iterations < WAIT * self.marked_at:
+        primal_change, dual_change = self.moves
+        if check.latest.error < SETTLED or check.iterations < TUNING.wait * self.marked_at:
             return
-        change = balancing(moved, turned / self.rho**2, GAIN, LONGEST_CHANGE)
-        is_plausible = 1 / LEVEL_RANGE < change * self.rho / self.first_rho < LEVEL_RANGE
-        if is_worthwhile(change, WORTHWHILE) and is_plausible:
+        change = TUNING.balancing(primal_change, dual_change / self.rho**2)
+        is_plausible = 1 / TUNING.rho_range < change * self.rho / self.first_rho < TUNING.rho_range
+        if TUNING.is_worthwhile(change) and is_plausible:
             self.next_rho, self.marked_at = change * self.rho, check.iterations
 
     def work(self) -> float:
-        return 2e7  # a round is bound by its latency
+        return ROUND_WORK  # a round is bound by its latency
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, "rounds", None)
+    def saved_state(self) -> tuple[str, Any]:
+        return "rounds", None
 
     def describe(self) -> str:
         return f"rounds over {self.pool.count} nodes"

@@ -7,17 +7,25 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
+from fastadmm.core import Tuning
 from fastadmm.distributed.rounds._pool import Report
 from fastadmm_kernels.stopping.criterion import ROUNDING
 
-# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
-RELAXATION = 1.5
+TUNING = Tuning(
+    relaxation=1.5,
+    memory=8,
+    gain=0.3,
+    largest_change=20.0,
+    least_change=2.0,
+    rho_range=1e12,
+    wait=1.3,
+)
 # Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
-MEMORY = 8
+LEAST_SHARE = 0.02  # of an even share of the penalty, so that a node with little data still follows
 
 
 @dataclass(frozen=True)
-class Order:
+class RoundPlan:
     """Mix the last images into v, take z from `centre`, restate v for `level`, and step."""
 
     mix: Array
@@ -43,7 +51,7 @@ def first_state(metric: Array, x: Array, v: Array) -> NodeState:
     return NodeState(metric, x, (v,), (0 * v,), (v, 0 * v), v)
 
 
-def stepped(node: Any, state: NodeState, order: Order) -> tuple[NodeState, Report]:
+def take_step(node: Any, state: NodeState, order: RoundPlan) -> tuple[NodeState, Report]:
     """Reports ρ·image, the step's products with the past ones, and how z and y have moved."""
     metric, kept = state.metric, len(order.mix)
     v = order.mix @ np.array(state.images[-kept:])
@@ -51,26 +59,28 @@ def stepped(node: Any, state: NodeState, order: Order) -> tuple[NodeState, Repor
     y = order.old_level * (v - z)
     target = z - y / order.level
     x, proposal = node.proposal(target, order.level * metric, state.x, order.tol)
-    step = RELAXATION * (proposal - z)
-    images = (*state.images[-MEMORY:], z + y / order.level + step)
-    steps = (*state.steps[-MEMORY:], step)
+    step = TUNING.relaxation * (proposal - z)
+    images = (*state.images[-TUNING.memory :], z + y / order.level + step)
+    steps = (*state.steps[-TUNING.memory :], step)
     moves = np.array([metric @ (z - state.mark[0]) ** 2, metric @ (y - state.mark[1]) ** 2])
     mark = (z, y) if order.marks else state.mark
     new = NodeState(metric, x, images, steps, mark, target, order.level)
     return new, Report((metric * images[-1], np.array(steps) @ (metric * step), moves))
 
 
-def surveyed(node: Any, state: None) -> tuple[None, Report]:
+def report_stiffness(node: Any, state: None) -> tuple[None, Report]:
     return None, Report((node.local.stiffness,), (not node.local.is_squares,))
 
 
-def joined(node: Any, state: Any, total: Array, count: int, x: Array) -> tuple[NodeState, Report]:
+def start_function(
+    node: Any, state: Any, total: Array, count: int, x: Array
+) -> tuple[NodeState, Report]:
     """A node's penalty is its share of the total."""
-    metric = total * max(float(np.mean(node.local.stiffness / total)), 0.02 / count)
+    metric = total * max(float(np.mean(node.local.stiffness / total)), LEAST_SHARE / count)
     return first_state(metric, x, x), Report((metric,))
 
 
-def judged(node: Any, state: NodeState, z: Array) -> tuple[NodeState, Report]:
+def measure_function(node: Any, state: NodeState, z: Array) -> tuple[NodeState, Report]:
     """The value at z, a subgradient, and how far from being one at z that is.
 
     The peaks are in units that make the curvature even.
@@ -87,26 +97,26 @@ def judged(node: Any, state: NodeState, z: Array) -> tuple[NodeState, Report]:
     return state, Report(sums, (largest((x - z) * units), largest(slope / units)))
 
 
-def begun(node: Any, state: Any, x: Array) -> tuple[NodeState, Report]:
+def start_block(node: Any, state: Any, x: Array) -> tuple[NodeState, Report]:
     """For a block of a sharing problem."""
     own = x[node.first : node.first + node.local.matrix.shape[1]]
-    image = node.local.matrix._apply(own, False)
+    image = node.local.matrix.apply(own, False)
     return first_state(np.ones(len(image)), own, image), Report((image,))
 
 
-def gathered(node: Any, state: NodeState) -> tuple[NodeState, Report]:
-    image = node.local.matrix._apply(state.x, False)
+def report_block(node: Any, state: NodeState) -> tuple[NodeState, Report]:
+    image = node.local.matrix.apply(state.x, False)
     return state, Report((image, node.local.whole.value(state.x)), (largest(image),), (state.x,))
 
 
-def pressed(node: Any, state: NodeState, force: Array) -> tuple[NodeState, Report]:
-    """Compares the loss's force on the block with the subgradient that its last fit found.
+def measure_block(node: Any, state: NodeState, loss_gradient: Array) -> tuple[NodeState, Report]:
+    """Compares the loss's gradient in the block with the subgradient that its last fit found.
 
     The peaks are for unit columns.
     """
     matrix = node.local.matrix
-    own = state.level * (state.target - matrix._apply(state.x, False))
-    pull, residual = matrix._apply(force, True), matrix._apply(own - force, True)
+    own = state.level * (state.target - matrix.apply(state.x, False))
+    coupling, residual = matrix.apply(loss_gradient, True), matrix.apply(own - loss_gradient, True)
     units = node.local.column_norms
-    peaks = largest(residual / units), largest(pull / units)
+    peaks = largest(residual / units), largest(coupling / units)
     return state, Report((abs(float(state.x @ residual)),), peaks)

@@ -1,10 +1,11 @@
 """Restatements of a problem that have the same answer and data of moderate size."""
 
-from fastadmm.form.reductions._base import Assumption, Draft, Reduction
+from fastadmm.form.reductions._base import ChangedRightHandSide, Draft, Presolved, Reduction
+from fastadmm.form.reductions._bounds import FoldedBounds
 from fastadmm.form.reductions._columns import Substitution, centre_columns, column_levels
+from fastadmm.form.reductions._costs import lower_costs
 from fastadmm.form.reductions._offsets import remove_offsets
 from fastadmm.form.reductions._outliers import clip_outliers, drop_constants, shrink_hot_pixels
-from fastadmm.form.reductions._prices import LowerPrices, lower_prices
 from fastadmm.form.reductions._shared import (
     Centring,
     block_intercept,
@@ -15,10 +16,11 @@ from fastadmm.form.reductions._shared import (
 )
 
 __all__ = [
-    "Assumption",
     "Centring",
+    "ChangedRightHandSide",
     "Draft",
-    "LowerPrices",
+    "FoldedBounds",
+    "Presolved",
     "Reduction",
     "Substitution",
     "block_intercept",
@@ -29,7 +31,7 @@ __all__ = [
     "column_levels",
     "drop_constants",
     "free_in",
-    "lower_prices",
+    "lower_costs",
     "remove_offsets",
     "shrink_hot_pixels",
     "value_of",

@@ -3,19 +3,26 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
-from fastadmm.form import Lifted
+from fastadmm.form import Iterate, Lifted
 from fastadmm.functions import Sum, Term
 from fastadmm.problem import Problem
 
 
 class Reduction:
-    """Maps between a problem and its restatement. The defaults change nothing."""
+    """Maps between a problem and its restatement. The defaults change nothing.
+
+    A function beside each reduction finds where it applies, and makes the change in a `Draft`.
+    """
+
+    assumes = False  # whether the restatement has other costs, so that `holds` must be checked
+    lowers_costs = False
 
     def restore(self, x: Array) -> None:
         """Turn a point of the restatement into one of the problem, in place."""
@@ -35,6 +42,44 @@ class Reduction:
     def holds(self, x: Array) -> bool:
         """Whether this answer of the restatement gives one of the problem."""
         return True
+
+    def original_rows(self, rows: Shape) -> Shape:
+        """The shape of the problem's constraint, given that of the restatement's."""
+        return rows
+
+    def restore_multiplier(self, multiplier: Array, iterate: Iterate | None) -> Array:
+        """For the problem's constraint. `iterate` adds the multipliers of the bounds."""
+        return multiplier
+
+    def reduce_multiplier(self, multiplier: Array) -> Array:
+        """The reverse, for a starting point."""
+        return multiplier
+
+    def restore_infeasibility(self, certificate: Array, lifted: Lifted) -> Array:
+        """As `restore_multiplier`, for a certificate of the restatement `lifted`."""
+        return certificate
+
+    def reduce_rhs(self, rhs: Array) -> Array | None:
+        """Map an update of the right-hand side, or refuse it with `None`."""
+        return rhs
+
+    def reduce_costs(self, costs: Array) -> Array | None:
+        """The same for the linear term."""
+        return None
+
+
+class Presolved(NamedTuple):
+    """A problem, and the reduction that made it of the caller's."""
+
+    problem: Problem
+    reduction: Reduction = Reduction()
+
+
+class ChangedRightHandSide(Reduction):
+    """Follows reductions that were found from the right-hand side, and so refuse a new one."""
+
+    def reduce_rhs(self, rhs: Array) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -61,6 +106,7 @@ class Assumption(Reduction):
     """What the answer must satisfy for a change of the data to have been harmless."""
 
     condition: Callable[[Array], bool]
+    assumes = True
 
     def holds(self, x: Array) -> bool:
         return self.condition(x)
@@ -71,15 +117,17 @@ class Draft:
 
     def __init__(self, lifted: Lifted) -> None:
         self.lifted, problem = lifted, lifted.problem
-        self.terms = [list(parts.terms) for parts in lifted.parts]
-        self.matrices, self.rhs = list(problem._matrices), problem.rhs.reshape(-1)
+        self.terms = [list(canonical.terms) for canonical in lifted.canonical]
+        self.matrices, self.rhs = list(problem.matrices), problem.rhs.reshape(-1)
         self.reductions: list[Reduction] = []
 
     def entries(self, k: int) -> slice:
-        return slice(*self.lifted.problem._starts[k : k + 2])
+        return slice(*self.lifted.problem.starts[k : k + 2])
 
     def argument_shape(self, k: int, term: Term) -> Shape:
-        return self.lifted.parts[k].shape if term.operator is None else term.operator.output_shape
+        return (
+            self.lifted.canonical[k].shape if term.operator is None else term.operator.output_shape
+        )
 
     def offset(self, k: int, term: Term) -> Array:
         """Flat, with a value for each entry of the term's argument."""
@@ -92,5 +140,5 @@ class Draft:
         problem.blocks = tuple(map(copy.copy, problem.blocks))
         for block, terms in zip(problem.blocks, self.terms, strict=True):
             block.function = Sum(terms)
-        problem._matrices, problem.rhs = self.matrices, self.rhs.reshape(problem.rhs.shape)
+        problem.matrices, problem.rhs = self.matrices, self.rhs.reshape(problem.rhs.shape)
         return problem

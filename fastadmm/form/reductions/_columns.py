@@ -78,8 +78,8 @@ class Substitution(Reduction):
 
 
 def centre_columns(draft: Draft) -> None:
-    for k, parts in enumerate(draft.lifted.parts):
-        if len(free := free_variables(parts)):
+    for k, canonical in enumerate(draft.lifted.canonical):
+        if len(free := free_variables(canonical)):
             centre_block(draft, k, free, True)
             if len(draft.terms) > 1 and not any(term.operator for term in draft.terms[k]):
                 _centre_other_blocks(draft, k, free)
@@ -111,15 +111,17 @@ def _centre_other_blocks(draft: Draft, k: int, free: Indices) -> None:
                 draft.reductions.append(Substitution(place, np.ones((1, 1)), others, levels[None]))
 
 
-def free_variables(parts: CanonicalTerms) -> Indices:
+def free_variables(canonical: CanonicalTerms) -> Indices:
     """Those that no term touches but through a matrix."""
-    own, none = parts.own, np.zeros(0, np.intp)
-    if parts.hessians or len(parts.shape) != 1 or not own.separates_zero_weights:
+    own, none = canonical.own, np.zeros(0, np.intp)
+    if canonical.hessians or len(canonical.shape) != 1 or not own.separates_zero_weights:
         return none
-    costs = own.slope() + parts.curvature + np.abs(parts.slope)
-    if np.all(costs) or sum(term.operator is not None for term in parts.terms) < len(parts.coupled):
+    costs = own.slope() + canonical.curvature + np.abs(canonical.slope)
+    if np.all(costs) or sum(term.operator is not None for term in canonical.terms) < len(
+        canonical.coupled
+    ):
         return none
-    is_free = filled(costs, parts.size) == 0
+    is_free = filled(costs, canonical.size) == 0
     for bound in own.bounds or ():
         is_free &= np.isinf(bound)
     return np.flatnonzero(is_free)
@@ -162,7 +164,7 @@ def _rows(operator: Operator, chosen: Indices) -> tuple[Array, Indices]:
 
 
 def _entries(operator: Operator) -> Stored:
-    return operator._stored()
+    return operator.stored_matrix()
 
 
 def far_level(values: Array) -> float:

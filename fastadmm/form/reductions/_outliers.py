@@ -1,4 +1,4 @@
-"""Pulls gross outliers in to a size at which they have the same effect on the answer.
+"""Clips gross outliers to a size at which they have the same effect on the answer.
 
 A loss that is linear far from zero feels only the sign of a far residual, so its data can be
 clipped as long as the residual stays far. A row that no variable touches only adds a constant.
@@ -12,7 +12,7 @@ from fastadmm._samples import quantile, sample, spread
 from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import filled
 from fastadmm.form.reductions._base import Assumption, Draft, Translation
-from fastadmm.functions import Nuclear, SquaredL2, Term
+from fastadmm.functions import SquaredL2, Term
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
 
 # Data is clipped at this many times its median size. A fit seldom goes so far.
@@ -31,8 +31,8 @@ PIXEL_REACH = 1e5
 
 def clip_outliers(draft: Draft, attempt: int) -> None:
     terms = [term for each in draft.terms for term in each]
-    is_matrix = any(isinstance(term.atom, Nuclear) for term in terms)
-    is_array = is_matrix or any(term.operator and term.operator._is_stencil for term in terms)
+    is_matrix = any(term.atom.is_rank_penalty for term in terms)
+    is_array = is_matrix or any(term.operator and term.operator.is_stencil for term in terms)
     reach = (ARRAY_REACH if is_array else FIT_REACH) * WIDENING**attempt
     for k, own in enumerate(draft.terms):
         for place, term in enumerate(own):
@@ -57,7 +57,7 @@ def _clipped(
 
 
 def _with_clipped_offset(draft: Draft, k: int, term: Term, reach: float, is_centred: bool) -> Term:
-    margin = term.atom._linear_beyond(draft.argument_shape(k, term))
+    margin = term.atom.linear_beyond(draft.argument_shape(k, term))
     if margin is None or not (found := _clipped(draft.offset(k, term), margin, reach, is_centred)):
         return term
     term, entries = replace(term, offset=found[0]), draft.entries(k)
@@ -71,8 +71,8 @@ def _with_clipped_offset(draft: Draft, k: int, term: Term, reach: float, is_cent
 
 def _clip_rhs(draft: Draft, k: int, reach: float, is_centred: bool) -> None:
     """For a block that is the residual of the constraint."""
-    margin = draft.terms[k][0].atom._linear_beyond(draft.lifted.parts[k].shape)
-    diagonal = None if margin is None else draft.matrices[k]._diagonal()
+    margin = draft.terms[k][0].atom.linear_beyond(draft.lifted.canonical[k].shape)
+    diagonal = None if margin is None else draft.matrices[k].as_diagonal()
     if margin is None or diagonal is None or not np.all(diagonal):
         return
     if not (found := _clipped(draft.rhs, margin * np.abs(diagonal), reach, is_centred)):
@@ -91,13 +91,13 @@ def drop_constants(draft: Draft) -> None:
     for k, terms in enumerate(draft.terms):
         for place, term in enumerate(terms):
             operator = term.operator
-            if operator is None or term.offset is None or not isinstance(term.atom, SquaredL2):
+            if operator is None or term.offset is None or not term.atom.is_square:
                 continue
             data = draft.offset(k, term)
             if len(data) > 1 and not _has_outliers(data):
                 continue
             probe = np.random.default_rng(0).uniform(1, 2, operator.shape[1])
-            if (is_constant := (operator._apply(probe, False) == 0) & (data != 0)).any():
+            if (is_constant := (operator.apply(probe, False) == 0) & (data != 0)).any():
                 terms[place] = replace(term, offset=np.where(is_constant, 0.0, data))
                 draft.reductions.append(Translation(slice(0), 0.0))
 
@@ -110,30 +110,30 @@ def _has_outliers(data: Array) -> bool:
 
 
 def shrink_hot_pixels(draft: Draft) -> None:
-    """In denoising, a far pixel stays near its data, and pulls on the rest only by direction."""
+    """In denoising, a far pixel stays near its data, and acts on the rest only by its direction."""
     terms = draft.terms[0]
     if len(draft.terms) > 1 or len(draft.rhs) or not terms:
         return
-    parts = draft.lifted.parts[0]
-    fits = [t for t in terms if isinstance(t.atom, SquaredL2) and t.offset is not None]
-    norms = [t for t in terms if t.atom._is_norm and t.offset is None]
-    if len(fits) != 1 or len(norms) != len(terms) - 1 or parts.squares or not norms:
+    canonical = draft.lifted.canonical[0]
+    fits = [t for t in terms if t.atom.is_square and t.offset is not None]
+    norms = [t for t in terms if t.atom.is_norm and t.offset is None]
+    if len(fits) != 1 or len(norms) != len(terms) - 1 or canonical.squares or not norms:
         return
     if not all(
-        t.operator._is_stencil if t.operator else t.atom._ties(parts.shape) is not None
+        t.operator.is_stencil if t.operator else t.atom.ties(canonical.shape) is not None
         for t in norms
     ):
         return
-    data, curvature = filled(parts.centre, parts.size), np.ravel(parts.curvature)
+    data, curvature = filled(canonical.centre, canonical.size), np.ravel(canonical.curvature)
     slope = sum(
-        float(np.max(p.slope())) for p in (parts.own, *(c.prox_term for c in parts.coupled))
+        float(np.max(p.slope())) for p in (canonical.own, *(c.prox_term for c in canonical.coupled))
     )
     move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
     if not data.max() - data.min() > PIXEL_REACH * move > 0:
         return
     shrunk = _with_closed_gaps(data, move)
     if (shrunk != data).any():
-        terms[terms.index(fits[0])] = Term(SquaredL2(parts.curvature), offset=shrunk)
+        terms[terms.index(fits[0])] = Term(SquaredL2(canonical.curvature), offset=shrunk)
         draft.reductions.append(Translation(draft.entries(0), data - shrunk))
 
 

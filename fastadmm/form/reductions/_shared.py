@@ -26,13 +26,13 @@ from fastadmm_kernels.runtime.team import Team
 
 
 def _draft(function: Function, shape: Shape) -> Draft:
-    return Draft(Lifted(Problem._unconstrained(function, shape), Team()))
+    return Draft(Lifted(Problem.unconstrained(function, shape), Team()))
 
 
 def free_in(shape: Shape, function: Function) -> Indices:
     """The variables that the function lets a substitution change."""
     draft = _draft(function, shape)
-    free = free_variables(draft.lifted.parts[0])
+    free = free_variables(draft.lifted.canonical[0])
     return free if len(free) and stored_uses(draft, 0) is not None else free[:0]
 
 
@@ -86,7 +86,7 @@ class Centring:
 
 def block_intercept(rows: Shape, block: Block) -> Intercept | None:
     draft = Draft(Lifted(Problem([block], np.zeros(rows)), Team()))
-    free = free_variables(draft.lifted.parts[0])
+    free = free_variables(draft.lifted.canonical[0])
     is_plain = len(free) and not any(term.operator for term in draft.terms[0])
     return intercept_of(draft.matrices[0], free) if is_plain and stored_uses(draft, 0) else None
 
@@ -103,5 +103,5 @@ def block_levels(intercept: Intercept, block: Block, is_its_own: bool) -> tuple[
 def centred_block(intercept: Intercept, block: Block, found: tuple[Indices, Array]) -> Block:
     if isinstance(block.matrix, float) or not len(found[0]):
         return block
-    matrix = from_stored(intercept.subtracted(block.matrix._stored(), *found))
+    matrix = from_stored(intercept.subtracted(block.matrix.stored_matrix(), *found))
     return Block(block.function, matrix, shape=block.shape, name=block.name)

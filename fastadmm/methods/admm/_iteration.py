@@ -1,22 +1,30 @@
 """Two-block ADMM on the lifted form, which converges for any number of blocks."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from fastadmm._memory import require
 from fastadmm._types import Array
-from fastadmm.core import SETTLED, Algorithm, Check, Residuals, State
+from fastadmm.core import (
+    MIXING_ENTRY_WORK,
+    MOST_MIXED_ENTRIES,
+    SETTLED,
+    Algorithm,
+    Check,
+    Residuals,
+    Tuning,
+    WarmStart,
+)
 from fastadmm.form import Iterate, Lifted, Scaling
-from fastadmm.linear import LinearSolver, linear_solver
+from fastadmm.linear import KKTSystem, linear_solver
 from fastadmm.methods.admm._penalty import Penalty
 from fastadmm.options import Options
 from fastadmm_kernels.admm.anderson import Anderson
 from fastadmm_kernels.admm.splitting import Splitting
 
-# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
-RELAXATION = 1.6
+TUNING = Tuning(relaxation=1.6, memory=20)
 # Python's part of a check, in multiply-adds, so that small problems count their true cost.
 CHECK_WORK = 3e5
 VECTORS = 40  # the least that an iteration and its checks hold
@@ -24,6 +32,14 @@ VECTORS = 40  # the least that an iteration and its checks hold
 FINISH_SHARE = 0.3
 # Attempts in one run. The second is more cautious, and a third would only repeat it.
 MOST_FINISHES = 2
+MIXING_WORK = 5e3  # that acceleration may always cost, since Python's part hides it
+LEAST_MEMORY = 5  # past steps; fewer gain little
+FACTOR_ENTRY_WORK = 40  # for each entry of z, in the passes around a factorisation
+CHECK_ENTRY_WORK = 60  # the same around a check
+RETRY_FACTOR = 30  # on ADMM's share after a finish has failed
+REMAINING_SHARE = 0.2  # of the finisher's cost, which ADMM must seem to need still
+ITERATION_WORK = 300  # the fixed cost of an iteration
+PASSES = 6  # over z in an iteration
 
 
 class Finisher(Protocol):
@@ -31,13 +47,13 @@ class Finisher(Protocol):
 
     def suits(self, lifted: Lifted) -> bool: ...
 
-    def work(self, lifted: Lifted, linear: LinearSolver) -> float:
+    def work(self, lifted: Lifted, linear: KKTSystem) -> float:
         """The expected cost of the whole finish."""
 
     def start(
         self,
         scaling: Scaling,
-        linear: LinearSolver,
+        linear: KKTSystem,
         point: Residuals,
         give_back: Callable[[Residuals | None, bool], Algorithm],
         attempt: int,
@@ -56,7 +72,7 @@ class LiftedADMM(Algorithm):
         scaling: Scaling,
         options: Options,
         finisher: Finisher,
-        warm: State | None = None,
+        warm: WarmStart | None = None,
         relaxation: float | None = None,
         acceleration: bool | None = None,
         linear: str = "auto",
@@ -73,7 +89,7 @@ class LiftedADMM(Algorithm):
         self.metric = np.sqrt(rho)
         accelerated = not plain if acceleration is None else acceleration
         self.accelerator = Anderson(self.metric, self.memory() if accelerated else 0)
-        relaxation = relaxation or (1.0 if plain else RELAXATION)
+        relaxation = relaxation or (1.0 if plain else TUNING.relaxation)
         self.kernel = Splitting(
             self.linear.kernel, lifted.prox_kernel(), self.accelerator, relaxation
         )
@@ -83,8 +99,10 @@ class LiftedADMM(Algorithm):
     def memory(self) -> int:
         """As many past steps as cost less than the linear solve, or than Python's part."""
         size = self.lifted.size
-        affordable = max((self.linear.solve_work + 5e3) / max(size, 1), 5)
-        return int(max(min(affordable, size / 2, 20, 2e7 / max(size, 1)), 2))
+        affordable = max((self.linear.solve_work + MIXING_WORK) / max(size, 1), LEAST_MEMORY)
+        return int(
+            max(min(affordable, size / 2, TUNING.memory, MOST_MIXED_ENTRIES / max(size, 1)), 2)
+        )
 
     def factor(self) -> Array:
         lifted, n = self.lifted, self.lifted.variables
@@ -94,11 +112,11 @@ class LiftedADMM(Algorithm):
             rho = self.penalty.vector(self.linear.exact)
         self.linear.factor(rho[:n] + lifted.quadratic.curvature, rho[n:])
         self.factorisations += 1
-        self.spent += self.linear.factor_work + 40 * lifted.size
+        self.spent += self.linear.factor_work + FACTOR_ENTRY_WORK * lifted.size
         self.is_stale = False
         return rho
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         lifted, kernel, n = self.lifted, self.kernel, self.lifted.variables
         z, multipliers = np.clip(lifted.image(x), *lifted.bounds), np.zeros(lifted.size)
         multipliers[lifted.constraint] = y
@@ -107,8 +125,8 @@ class LiftedADMM(Algorithm):
         elif self.options.plain:
             z[:n] = x
         elif x.any() or y.any():
-            force = lifted.quadratic.evaluate(x).gradient + lifted.adjoint(multipliers)
-            multipliers[:n] = np.where(lifted.free[:n], 0.0, -force)
+            gradient = lifted.quadratic.evaluate(x).gradient + lifted.adjoint(multipliers)
+            multipliers[:n] = np.where(lifted.free[:n], 0.0, -gradient)
         kernel.z[:], kernel.v[:] = z, z + multipliers * kernel.inverse_rho
         kernel.move[:] = kernel.anchor_image[:] = 0
         kernel.anchor_image[:n] = x
@@ -138,14 +156,14 @@ class LiftedADMM(Algorithm):
     def advance(self, count: int, shortfall: float) -> int:
         goal = 0.5 * shortfall * self.accelerator.residual
         taken = self.kernel.advance(count, goal if 0 < goal < np.inf else -1.0)
-        self.spent += taken * self.work() + CHECK_WORK + 60 * self.lifted.size
+        self.spent += taken * self.work() + CHECK_WORK + CHECK_ENTRY_WORK * self.lifted.size
         return taken
 
     def pair(self) -> tuple[Array, Array]:
         kernel = self.kernel
         return kernel.z.copy(), kernel.rho * (kernel.v - kernel.z)
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Iterate:
         z, y = self.pair()
         z[self.free] = self.kernel.anchor_image[self.free] + self.kernel.move[self.free]
         return Iterate(self.lifted.answer(z), z, y)
@@ -159,8 +177,8 @@ class LiftedADMM(Algorithm):
             self.is_due = (
                 linear.exact
                 and check.tol > 0
-                and self.spent > FINISH_SHARE * cost * 30**self.finishes
-                and remaining * self.work() > 0.2 * cost
+                and self.spent > FINISH_SHARE * cost * RETRY_FACTOR**self.finishes
+                and remaining * self.work() > REMAINING_SHARE * cost
             )
             if not self.is_due and penalty.is_due(
                 iterations, linear.factor_work / self.work(), remaining
@@ -168,7 +186,7 @@ class LiftedADMM(Algorithm):
                 changed |= penalty.adapt(*self.pair(), iterations, linear.exact)
             if changed:
                 self.refactor()
-        self.anchor(latest.image, latest.iterate.y, latest.stationarity)
+        self.anchor(latest.point.image, latest.point.iterate.y, latest.point.stationarity)
 
     def refactor(self) -> None:
         (z, y), kernel, rho = self.pair(), self.kernel, self.factor()
@@ -189,9 +207,9 @@ class LiftedADMM(Algorithm):
     def take_back(self, best: Residuals | None, resumes: bool) -> Algorithm:
         """Go on from a point of the finisher, with the local penalties reset."""
         if best is not None and best.error < np.inf:
-            x, _, y = best.iterate
+            x, _, y = best.point.iterate
             self.penalty.settle()
-            self.start(x, y[self.lifted.constraint], State(best.iterate, "", None))
+            self.start(x, y[self.lifted.constraint], WarmStart(best.point.iterate))
         if resumes:
             spent, finishes = self.spent, self.finishes
             self.resume()
@@ -204,10 +222,15 @@ class LiftedADMM(Algorithm):
 
     def work(self) -> float:
         size, memory = self.lifted.size, self.accelerator.memory
-        return 300 + self.linear.solve_work + self.lifted.prox_work + (6 + 0.7 * memory) * size
+        return (
+            ITERATION_WORK
+            + self.linear.solve_work
+            + self.lifted.prox_work
+            + (PASSES + MIXING_ENTRY_WORK * memory) * size
+        )
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, "lifted", self.penalty.setting)
+    def saved_state(self) -> tuple[str, Any]:
+        return "lifted", self.penalty.setting
 
     @property
     def rho(self) -> float:  # type: ignore[override]

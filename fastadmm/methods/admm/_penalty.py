@@ -1,8 +1,8 @@
 """The penalty of the lifted form: one number for each entry of z, adapted as the run goes.
 
 ADMM is fastest when the penalty is near |Δy|/|Δz|, and that holds entry by entry. An entry that
-rests on a bound or a kink moves only in y, and gets stiffer; one that is clear of them moves only
-in z, and gets softer. Once the active set settles, an iteration is then close to a Newton step.
+is on a bound or a breakpoint moves only in y, and gets a higher penalty. Any other moves only in z,
+and gets a lower one. Once the active set settles, an iteration is close to a Newton step.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,8 @@ WORTHWHILE = np.log(2.0)
 WAIT_SHARE = 0.1  # of the iterations so far; growing waits let ADMM's own convergence take over
 WAIT_COST = 0.3  # of the cost of a factorisation
 GENTLE_ITERATIONS = 25.0  # an iterative linear solver gets its range by slow degrees
+FREE_SOFTNESS = 100  # a free entry's penalty is this much below the range of the others
+LEAST_CHANGE = 1e-40  # keeps the ratio of two changes finite
 
 
 class Setting(NamedTuple):
@@ -64,7 +66,7 @@ class Penalty:
         level, local = self.setting
         span = self.range(exact)
         local = np.clip(local, 1 / span, span)
-        local[self.lifted.free] = 1 / min(100 * span, RANGE)
+        local[self.lifted.free] = 1 / min(FREE_SOFTNESS * span, RANGE)
         return level * self.metric * local
 
     def remaining(self, iterations: int, shortfall: float) -> float:
@@ -91,22 +93,30 @@ class Penalty:
         local = np.clip(local, 1 / self.range(exact), self.range(exact))
         rho = level * self.metric * local
         blur = NOISE**2 * (z**2 + self.lifted.fixed * (self.scaling.primal**2 / self.metric))
-        moved = self.lifted.tied_mean(rho * ((z - self.mark[0]) ** 2 + blur))
-        turned = self.lifted.tied_mean(((y - self.mark[1]) ** 2 + (NOISE * y) ** 2) / rho)
+        primal_change = self.lifted.tied_mean(rho * ((z - self.mark[0]) ** 2 + blur))
+        dual_change = self.lifted.tied_mean(((y - self.mark[1]) ** 2 + (NOISE * y) ** 2) / rho)
         self.mark, self.marked_at = (z, y), iterations
-        total = moved.sum() + turned.sum()
+        total = primal_change.sum() + dual_change.sum()
         if not 0 < total < np.inf:
             return False
-        moved, turned = moved / total + 1e-40, turned / total + 1e-40
-        common = (turned.sum() / moved.sum()) ** (0.5 * COMMON_GAIN)
+        primal_change, dual_change = (
+            primal_change / total + LEAST_CHANGE,
+            dual_change / total + LEAST_CHANGE,
+        )
+        common = (dual_change.sum() / primal_change.sum()) ** (0.5 * COMMON_GAIN)
         common = min(max(common, 1 / LONGEST_COMMON_STEP), LONGEST_COMMON_STEP)
         common = self.plausible(level * common) / level
-        moved, turned = moved / moved.mean(), turned / turned.mean()
-        steps = np.sqrt((turned + STILL) / (moved + STILL))
+        primal_change, dual_change = (
+            primal_change / primal_change.mean(),
+            dual_change / dual_change.mean(),
+        )
+        steps = np.sqrt((dual_change + STILL) / (primal_change + STILL))
         steps = np.clip(steps, 1 / LONGEST_LOCAL_STEP, LONGEST_LOCAL_STEP)
         span = self.range(exact)
         proposed = np.where(self.adaptive, np.clip(local * steps, 1 / span, span), local)
-        change = np.average(np.log(common * proposed / local) ** 2, weights=moved + turned)
+        change = np.average(
+            np.log(common * proposed / local) ** 2, weights=primal_change + dual_change
+        )
         if exact and change < WORTHWHILE**2:
             return False
         self.setting = Setting(

@@ -1,8 +1,8 @@
-"""The finish: Newton steps on the proximal augmented Lagrangian, with its kinks smoothed.
+"""The finish: Newton steps on the proximal augmented Lagrangian, with a barrier.
 
-Each bound and each side of a kink is a pair s, λ ≥ 0 with sλ = μ, and μ goes to zero by Mehrotra's
-predictor and corrector. Eliminating the pairs leaves dy = H·dz + g entry by entry, so that a step
-is the linear step of ADMM with H as its penalty.
+Each bound and each side of a breakpoint is a pair s, λ ≥ 0 with sλ = μ, and μ goes to zero by
+Mehrotra's predictor and corrector. Eliminating the pairs leaves dy = H·dz + g entry by entry, so
+that a step is the linear step of ADMM with H as its penalty.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.core import Algorithm, Check, Residuals
 from fastadmm.form import Iterate, Lifted, Scaling
-from fastadmm.linear import LinearSolver, linear_solver
+from fastadmm.linear import KKTSystem, linear_solver
 from fastadmm.methods.newton._pairs import interior_pairs
 from fastadmm_kernels.newton.newton import Newton
 
@@ -34,11 +34,19 @@ LATE_PATIENCE = 8
 SMALL_PRODUCT = 2e5
 INTERIOR = 1.0  # how far inside the start is, relative to the size of the point
 BREAKDOWN, RECOVERY = 10.0, 0.9  # the changes in the least proximal weight
+STEP_WORK = 3e5  # Python's part of a step, with its check
+ENTRY_WORK = 150  # for each entry of z, in the passes of the predictor and the correctors
+# On the distance from the boundary and the proximal floor, in a second attempt.
+RETRY_CAUTION = 100.0
+FASTEST_FALL = 0.1  # of the proximal weight in a step; it follows μ within these two limits
+SLOWEST_FALL = 0.7  # so that it falls even while μ does not
+ERROR_PROGRESS = 0.9  # the factor on the error that counts as progress
+MU_PROGRESS = 0.3  # the same for μ
 
 
-def step_work(lifted: Lifted, linear: LinearSolver) -> float:
+def step_work(lifted: Lifted, linear: KKTSystem) -> float:
     solves = 4 * (linear.solve_work + lifted.step.product_work)
-    return 3e5 + linear.factor_work + solves + 150 * lifted.size
+    return STEP_WORK + linear.factor_work + solves + ENTRY_WORK * lifted.size
 
 
 @dataclass(frozen=True)
@@ -48,15 +56,15 @@ class NewtonFinisher:
     needs_pairs: bool = True
 
     def suits(self, lifted: Lifted) -> bool:
-        return all(prox_term.kink() is not None for _, prox_term in lifted.slots)
+        return all(prox_term.breakpoints() is not None for _, prox_term in lifted.slots)
 
-    def work(self, lifted: Lifted, linear: LinearSolver) -> float:
+    def work(self, lifted: Lifted, linear: KKTSystem) -> float:
         return EXPECTED_STEPS * step_work(lifted, linear)
 
     def start(
         self,
         scaling: Scaling,
-        linear: LinearSolver,
+        linear: KKTSystem,
         point: Residuals,
         give_back: Callable[[Residuals | None, bool], Algorithm],
         attempt: int,
@@ -72,7 +80,7 @@ class NewtonIteration(Algorithm):
     def __init__(
         self,
         scaling: Scaling,
-        linear: LinearSolver,
+        linear: KKTSystem,
         start: Residuals,
         needs_pairs: bool,
         give_back: Callable[[Residuals | None, bool], Algorithm],
@@ -90,9 +98,11 @@ class NewtonIteration(Algorithm):
         self.linear, self.units = linear, rho
         self.needs_pairs, self.give_back = needs_pairs, give_back
         self.prox, quadratic = lifted.prox_kernel(), lifted.quadratic
-        self.origin, self.x = start, start.iterate.x.copy()
-        caution = 100.0 ** (attempt - 1)
-        self.pairs = interior_pairs(lifted, rho, start.image, start.iterate.y, INTERIOR * caution)
+        self.origin, self.x = start, start.point.iterate.x.copy()
+        caution = RETRY_CAUTION ** (attempt - 1)
+        self.pairs = interior_pairs(
+            lifted, rho, start.point.image, start.point.iterate.y, INTERIOR * caution
+        )
         self.kernel = Newton(
             self.pairs,
             quadratic.hessian_kernel,
@@ -104,7 +114,7 @@ class NewtonIteration(Algorithm):
         self.rho = FIRST_PROXIMAL
         self.floor = self.least_proximal = LEAST_PROXIMAL * caution
         self.steps = self.improved_at = 0
-        self.least_error, self.least_mu, self.is_lost = np.inf, np.inf, False
+        self.least_error, self.least_mu, self.has_failed = np.inf, np.inf, False
         self.evaluate()
 
     def evaluate(self) -> None:
@@ -119,18 +129,18 @@ class NewtonIteration(Algorithm):
         self.linear.factor(hessian[:n] + self.lifted.quadratic.curvature, hessian[n:])
         inexactness = self.kernel.step(self.linear.kernel, self.stationarity, x)
         self.steps += 1
-        self.is_lost = not np.isfinite(x.sum() + self.pairs.mu())
-        if self.is_lost:
+        self.has_failed = not np.isfinite(x.sum() + self.pairs.mu())
+        if self.has_failed:
             return 1
         # Too light a proximal term lets the factorisation break down, and the steps stall.
         floor = BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor
         self.floor = min(max(floor, self.least_proximal), FIRST_PROXIMAL)
-        fall = min(max(self.pairs.mu() / mu, 0.1), 0.7) if mu else 0.1
+        fall = min(max(self.pairs.mu() / mu, FASTEST_FALL), SLOWEST_FALL) if mu else FASTEST_FALL
         self.x, self.rho = x, max(self.rho * fall, self.floor)
         self.evaluate()
         return 1
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Iterate:
         n = self.lifted.variables
         if not self.needs_pairs:
             z = np.clip(self.image, *self.lifted.bounds)
@@ -142,14 +152,18 @@ class NewtonIteration(Algorithm):
 
     def adapt(self, check: Check) -> None:
         error, mu = check.latest.error, self.pairs.mu()
-        if error < 0.9 * self.least_error or (mu < 0.3 * self.least_mu and self.least_error > NEAR):
+        if error < ERROR_PROGRESS * self.least_error or (
+            mu < MU_PROGRESS * self.least_mu and self.least_error > NEAR
+        ):
             self.least_error, self.least_mu = min(self.least_error, error), min(self.least_mu, mu)
             self.improved_at = self.steps
         patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
-        self.is_lost |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
+        self.has_failed |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
 
     def successor(self, best: Residuals) -> Algorithm | None:
-        return self.give_back(None if best is self.origin else best, True) if self.is_lost else None
+        return (
+            self.give_back(None if best is self.origin else best, True) if self.has_failed else None
+        )
 
     def retire(self, best: Residuals | None) -> Algorithm:
         return self.give_back(best, False)

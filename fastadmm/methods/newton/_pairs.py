@@ -1,4 +1,4 @@
-"""Finds the bounds and kinks of a piecewise-linear Σ h(z), and an interior start for them."""
+"""Finds the bounds and breakpoints of a piecewise-linear Σ h(z), and an interior start for them."""
 
 import numpy as np
 
@@ -6,15 +6,18 @@ from fastadmm._types import Array
 from fastadmm.form import Lifted
 from fastadmm_kernels.newton.pairs import Pairs
 
+LEAST_SLOPE = 0.2  # of the span between the two slopes; a multiplier starts well inside it
+MOST_SLOPE = 0.8  # likewise
+
 
 def interior_pairs(lifted: Lifted, units: Array, z: Array, y: Array, margin: float) -> Pairs:
     """They start near (z, y), and `margin` times its typical size away from zero."""
     (lower, upper), root = lifted.bounds, np.sqrt(units)
-    corner, left, right = np.zeros((3, lifted.size))
+    breakpoints_at, left, right = np.zeros((3, lifted.size))
     for rows, prox_term in lifted.slots:
-        corner[rows], left[rows], right[rows] = prox_term.kink() or (0.0, 0.0, 0.0)
+        breakpoints_at[rows], left[rows], right[rows] = prox_term.breakpoints() or (0.0, 0.0, 0.0)
     fixed = lower == upper
-    equal, kinked = np.flatnonzero(fixed), np.flatnonzero((left < right) & ~fixed)
+    equal, broken = np.flatnonzero(fixed), np.flatnonzero((left < right) & ~fixed)
     below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
     primal, dual = (float(np.sqrt(np.mean(v**2))) for v in (z * root, y / root))
     primal, dual = (margin * (a or b or 1.0) for a, b in ((primal, dual), (dual, primal)))
@@ -24,13 +27,13 @@ def interior_pairs(lifted: Lifted, units: Array, z: Array, y: Array, margin: flo
     slacks = np.maximum(signs * (z[bounded] - bounds), primal / root[bounded])
     duals = np.maximum(-signs * y[bounded], primal * dual / slacks)
 
-    lefts, spans, away = left[kinked], (right - left)[kinked], (z - corner)[kinked]
-    slopes = np.clip(y[kinked] - lefts, 0.2 * spans, 0.8 * spans)
-    padding = np.minimum(primal * dual / spans, primal / root[kinked])
+    lefts, spans, away = left[broken], (right - left)[broken], (z - breakpoints_at)[broken]
+    slopes = np.clip(y[broken] - lefts, LEAST_SLOPE * spans, MOST_SLOPE * spans)
+    padding = np.minimum(primal * dual / spans, primal / root[broken])
     return Pairs(
         units,
-        np.concatenate([bounded, kinked, equal]),
-        np.concatenate([bounds, corner[kinked], lower[equal]]),
+        np.concatenate([bounded, broken, equal]),
+        np.concatenate([bounds, breakpoints_at[broken], lower[equal]]),
         signs,
         lefts,
         np.concatenate([slacks, np.maximum(away, 0) + padding, np.maximum(-away, 0) + padding]),

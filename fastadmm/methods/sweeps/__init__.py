@@ -1,14 +1,21 @@
 """Sweeps that update one block after another."""
 
-from fastadmm.methods.sweeps._block_groups import BlockGroup, finest_cuts
+from fastadmm.methods.sweeps._assembly import (
+    gauss_seidel,
+    independent_groups,
+    layout_of,
+    per_block,
+    steps_of,
+    useful_threads,
+)
+from fastadmm.methods.sweeps._block_groups import BlockGroup, finest_offsets
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
 from fastadmm.methods.sweeps._iteration import SweepIteration
 from fastadmm.methods.sweeps._layout import Layout, row_scale
-from fastadmm.methods.sweeps._shrinking import FEWEST_BLOCKS, ShrinkingIteration
+from fastadmm.methods.sweeps._shrinking import ShrinkingIteration
 from fastadmm.methods.sweeps._steps import NARROW, Step
 
 __all__ = [
-    "FEWEST_BLOCKS",
     "NARROW",
     "BlockGroup",
     "GramBounds",
@@ -16,6 +23,12 @@ __all__ = [
     "ShrinkingIteration",
     "Step",
     "SweepIteration",
-    "finest_cuts",
+    "finest_offsets",
+    "gauss_seidel",
+    "independent_groups",
+    "layout_of",
+    "per_block",
     "row_scale",
+    "steps_of",
+    "useful_threads",
 ]

@@ -1,11 +1,11 @@
-"""A group is a block with its cuts, as the sweeps need it."""
+"""A group is a block with its splits, as the sweeps need it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fastadmm._types import Indices, Values
-from fastadmm.functions import ProxTerm, SmoothPart, UserFunction
+from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.linear import most_factor_entries, with_entries
 from fastadmm.operators import Operator, Tile, Tiled, by_columns
 from fastadmm_kernels.prox import proximal
@@ -13,10 +13,10 @@ from fastadmm_kernels.prox import proximal
 
 @dataclass
 class BlockGroup:
-    """One `Block` with its cuts, or one added block. It becomes a run in the kernels."""
+    """One `Block` with its splits, or one added block. The kernels see it as a `BlockUpdate`."""
 
     label: str
-    cuts: Indices
+    offsets: Indices
     matrix: Operator
     prox_terms: list[ProxTerm]
     smooth: SmoothPart
@@ -27,15 +27,15 @@ class BlockGroup:
 
     @property
     def size(self) -> int:
-        return int(self.cuts[-1])
+        return int(self.offsets[-1])
 
     @property
     def blocks(self) -> int:
-        return len(self.cuts) - 1
+        return len(self.offsets) - 1
 
     @property
     def widest(self) -> int:
-        return int(np.diff(self.cuts).max())
+        return int(np.diff(self.offsets).max())
 
     @property
     def is_quadratic(self) -> bool:
@@ -45,8 +45,8 @@ class BlockGroup:
     def calls_users(self) -> bool:
         """Whether a step runs a user's function, or any other that can raise an error."""
         prox_terms = self.prox_terms + [term.prox_term for _, term in self.smooth.prox_terms]
-        theirs = any(isinstance(p.atom, UserFunction) or p.atom._in_python for p in prox_terms)
-        return theirs or self.matrix._in_python or self.smooth.in_python
+        theirs = any(p.atom.is_opaque or p.atom.calls_python for p in prox_terms)
+        return theirs or self.matrix.calls_python or self.smooth.in_python
 
     def prox(self) -> proximal.Prox:
         kernels = [kernel for prox_term in self.prox_terms if (kernel := prox_term.kernel())]
@@ -66,26 +66,26 @@ class BlockGroup:
         return bound
 
 
-def finest_cuts(prox_term: ProxTerm) -> Indices:
+def finest_offsets(prox_term: ProxTerm) -> Indices:
     if prox_term.ties is None:
         return np.arange(prox_term.size + 1)
-    cuts = np.concatenate([[0], np.flatnonzero(np.diff(prox_term.ties)) + 1, [prox_term.size]])
+    offsets = np.concatenate([[0], np.flatnonzero(np.diff(prox_term.ties)) + 1, [prox_term.size]])
     kernel = prox_term.kernel()
-    return cuts if kernel and kernel.separates(cuts) else np.array([0, prox_term.size])
+    return offsets if kernel and kernel.separates(offsets) else np.array([0, prox_term.size])
 
 
 def tiles_of(matrix: Operator) -> list[Tile]:
-    return matrix._tiles if isinstance(matrix, Tiled) else [Tile(0, 0, matrix)]
+    return matrix.tiles if isinstance(matrix, Tiled) else [Tile(0, 0, matrix)]
 
 
 def unwrapped(matrix: Tiled) -> Operator:
-    whole = len(matrix._tiles) == 1 and matrix._tiles[0].operator.shape == matrix.shape
-    return matrix._tiles[0].operator if whole else matrix
+    whole = len(matrix.tiles) == 1 and matrix.tiles[0].operator.shape == matrix.shape
+    return matrix.tiles[0].operator if whole else matrix
 
 
 def in_column_form(matrix: Tiled) -> Operator:
     tiles = []
-    for top, left, operator in matrix._tiles:
+    for top, left, operator in matrix.tiles:
         columns = by_columns(operator)
         if columns is None:
             read = with_entries(

@@ -14,20 +14,28 @@ from fastadmm.operators import Operator
 # On a norm that was found by iteration, which errs on the low side.
 POWER_MARGIN = 1.1
 SMALL_PROBLEM = 2e5  # entries of the blocks' Gram matrices, up to which their norms are exact
+ROUNDING = 1e-12  # of a diagonal entry, below which another entry counts as zero
 
 
 class GramBounds:
     """`product` multiplies each block by its own E_kᵀE_k."""
 
     def __init__(
-        self, group: BlockGroup, matrix: Operator, product: Callable[[Array], Array], steps: int
+        self,
+        group: BlockGroup,
+        matrix: Operator,
+        product: Callable[[Array], Array],
+        steps: int,
+        row_weights: Array | None = None,
     ) -> None:
         self.group, self.matrix, self.product, self.steps = group, matrix, product, steps
+        self.row_weights = row_weights
         self.margin = 1.0  # the most by which `norms` may be too high
 
     @cached_property
     def squared_norms(self) -> Array:
-        return self.matrix._squared_product(np.ones(self.matrix.shape[0]), adjoint=True)
+        weights = np.ones(self.matrix.shape[0]) if self.row_weights is None else self.row_weights
+        return self.matrix.squared_product(weights, adjoint=True)
 
     @cached_property
     def diagonal(self) -> Array | None:
@@ -37,31 +45,31 @@ class GramBounds:
         probe, other = np.random.default_rng(0).uniform(1, 2, (2, self.group.size))
         diagonal = self.product(probe) / probe
         error = abs(self.product(other) - diagonal * other)
-        return diagonal if (error <= 1e-12 * diagonal).all() else None
+        return diagonal if (error <= ROUNDING * diagonal).all() else None
 
     @cached_property
     def norms(self) -> Array:
         """‖E_k‖² at each entry of block k."""
         if self.diagonal is None:
             return self.eigenvalues(np.ones(self.group.size))
-        return self.per_entry(np.maximum.reduceat(self.diagonal, self.group.cuts[:-1]))
+        return self.per_entry(np.maximum.reduceat(self.diagonal, self.group.offsets[:-1]))
 
     def fitted(self) -> Values:
         """A bound that follows the size of each column, so that small ones take long steps."""
         if self.diagonal is not None:
             return self.group.tied_max(self.diagonal)
-        floor = 1e-12 * self.per_entry(
-            np.maximum.reduceat(self.squared_norms, self.group.cuts[:-1])
+        floor = ROUNDING * self.per_entry(
+            np.maximum.reduceat(self.squared_norms, self.group.offsets[:-1])
         )
         shape = np.asarray(self.group.tied_max(np.maximum(self.squared_norms, floor + 1e-300)))
         return shape * self.eigenvalues(shape**-0.5)
 
     def per_entry(self, values: Any) -> Any:
-        return np.repeat(values, np.diff(self.group.cuts))
+        return np.repeat(values, np.diff(self.group.offsets))
 
     def eigenvalues(self, units: Array) -> Array:
         """The largest eigenvalue of each block's Gram matrix, scaled on both sides by `units`."""
-        group, starts = self.group, self.group.cuts[:-1]
+        group, starts = self.group, self.group.offsets[:-1]
 
         def scaled(v: Array) -> Array:
             return units * self.product(units * v)

@@ -1,42 +1,48 @@
 """Runs any of the sweeping kernels, and tunes its penalty and its dual step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled
 from fastadmm.core import (
+    MIXING_ENTRY_WORK,
+    MOST_MIXED_ENTRIES,
     MOST_REMEDIES,
     SETTLED,
     Algorithm,
     Check,
     StallDetector,
-    State,
-    balancing,
-    is_worthwhile,
+    Tuning,
+    WarmStart,
 )
 from fastadmm.form import Iterate, Scaling
 from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
 from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.sweeps import Sweep
 
 BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
 DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration
-# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
-GAIN = 0.25
+TUNING = Tuning(
+    gain=0.25, largest_change=10.0, least_change=1.5, rho_range=1e6, memory=15, wait=1.15
+)
 # The largest factor in one change of ρ, which limits the harm of one bad estimate.
-LONGEST_CHANGE = 10.0
 # A smaller change of ρ is skipped, because it may cost factorisations.
-WORTHWHILE = 1.5
 # How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
-RHO_RANGE = 1e6
 # The first ρ, over that of the lifted form. With many blocks a stiffer start is the safer.
 START_SHARE = 2.0
 # Iterations after which sweeps give way to the fallback, unless their end is in sight.
 BUDGET = 5000
+SWEEP_WORK = 200  # the fixed cost of a sweep
+FAR_FROM_DONE = 1e-3  # a shortfall; nearer to `tol`, a jump in the steps is only rounding
+OSCILLATION = 1.5  # the error over its record, from which a stall is put down to oscillation
+NOISE = 1e-9  # of an entry: a smaller movement may be rounding
+SQUARED_NOISE = 1e-18  # the same for a sum of squares
+LEAST_GROWTH = 1e-12  # the squared step over the squared point; below it, growth is rounding
 
 
 class SweepIteration(Algorithm):
@@ -52,7 +58,7 @@ class SweepIteration(Algorithm):
         options: Options,
         layout: Layout,
         steps: list[Step],
-        kernel: GaussSeidel,
+        kernel: Sweep,
         dual_step: float | None = None,
     ) -> None:
         self.scaling, self.layout, self.steps, self.kernel = scaling, layout, steps, kernel
@@ -65,7 +71,7 @@ class SweepIteration(Algorithm):
         self.before = np.zeros(len(kernel.state))
         self.accelerator: Anderson | None = None
         self.first_rho = options.rho or (1.0 if self.plain else self.natural_rho())
-        self.sweep_work = 200 + sum(step.work() for step in steps) + 3 * layout.rows
+        self.sweep_work = SWEEP_WORK + sum(step.work() for step in steps) + 3 * layout.rows
         self.stall_detector = StallDetector(self.budget)
 
     def natural_rho(self) -> float:
@@ -77,8 +83,8 @@ class SweepIteration(Algorithm):
 
     def set_rho(self, rho: float) -> None:
         kernel, layout = self.kernel, self.layout
-        force = kernel.force[: layout.rows]
-        force[:] = kernel.y + (force - kernel.y) * (rho / kernel.rho)
+        augmented_y = kernel.augmented_y[: layout.rows]
+        augmented_y[:] = kernel.y + (augmented_y - kernel.y) * (rho / kernel.rho)
         kernel.rho = rho
         for step in self.steps:
             step.set_rho(rho)
@@ -89,7 +95,7 @@ class SweepIteration(Algorithm):
             self.metric[kernel.size : kernel.size + layout.rows] = rho**-0.5
             self.accelerator.reset()
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         lifted, layout, kernel = self.layout.lifted, self.layout, self.kernel
         z, multipliers = np.clip(lifted.image(x), *lifted.bounds), np.zeros(lifted.size)
         multipliers[lifted.constraint], rho = y, self.first_rho
@@ -104,8 +110,8 @@ class SweepIteration(Algorithm):
             min(
                 self.sweep_work / max(len(kernel.state), 1),
                 len(kernel.state) / 2,
-                15,
-                2e7 / (len(kernel.state) + 1),
+                TUNING.memory,
+                MOST_MIXED_ENTRIES / (len(kernel.state) + 1),
             )
         )
         if self.accelerates and not self.plain and self.accelerator is None and memory >= 3:
@@ -126,11 +132,11 @@ class SweepIteration(Algorithm):
 
     def refresh(self, image: Array | None = None) -> None:
         kernel, rows = self.kernel, self.layout.rows
-        kernel.force[:rows] = kernel.y + kernel.rho * self.layout.residual(kernel.x, image)
-        if kernel.forces > rows:
+        kernel.augmented_y[:rows] = kernel.y + kernel.rho * self.layout.residual(kernel.x, image)
+        if kernel.all_rows > rows:
             quadratic = self.layout.lifted.quadratic
             misfit = quadratic.squares_kernel.multiply(kernel.x[: quadratic.squares.shape[1]])
-            kernel.force[rows:] = np.sqrt(quadratic.weights) * (misfit - quadratic.targets)
+            kernel.augmented_y[rows:] = np.sqrt(quadratic.weights) * (misfit - quadratic.targets)
         if image is None and self.accelerator is not None:
             self.accelerator.reset()
 
@@ -140,7 +146,7 @@ class SweepIteration(Algorithm):
         self.before[:] = kernel.state
         taken = self.run(count, goal if 0 < goal < math.inf else -1.0)
         blew_up = not kernel.residual <= BLOW_UP * self.last_residual or kernel.residual == math.inf
-        if blew_up and not self.plain and shortfall < 1e-3:
+        if blew_up and not self.plain and shortfall < FAR_FROM_DONE:
             kernel.state[:] = self.before
             self.record_stall()
             kernel.advance(1)
@@ -152,7 +158,7 @@ class SweepIteration(Algorithm):
     def run(self, count: int, goal: float) -> int:
         return self.kernel.advance(count, goal)
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Iterate:
         kernel = self.kernel
         return self.layout.iterate(kernel.x, kernel.subgradient, kernel.y)
 
@@ -160,26 +166,32 @@ class SweepIteration(Algorithm):
         if self.plain or check.latest.error < SETTLED:
             return
         kernel, n = self.kernel, self.layout.lifted.variables
-        if self.accelerator is not None:  # mixing lets rounding part the force from the point
+        if self.accelerator is not None:  # mixing lets y + ρr drift from the point
             self.refresh(
-                check.latest.image
-                if np.array_equal(check.latest.image[:n], kernel.x[:n])
+                check.latest.point.image
+                if np.array_equal(check.latest.point.image[:n], kernel.x[:n])
                 else self.layout.lifted.image(kernel.x[:n])
             )
         for step in self.steps:
-            if step.run.searches:
-                step.run.lipschitz *= 0.5
+            if step.update.searches:
+                step.update.lipschitz *= 0.5
         if self.stall_detector.has_stalled(check):
-            self.record_stall(wanders=check.latest.error > 1.5 * self.stall_detector.records[-1][1])
+            self.record_stall(
+                oscillates=check.latest.error > OSCILLATION * self.stall_detector.records[-1][1]
+            )
         self.has_given_up |= self.stall_detector.should_give_up(check)
-        if self.adapts_rho and self.layout.rows and check.iterations >= 1.15 * self.marked_at:
+        if (
+            self.adapts_rho
+            and self.layout.rows
+            and check.iterations >= TUNING.wait * self.marked_at
+        ):
             self.balance(check)
 
-    def record_stall(self, wanders: bool = True) -> None:
-        """Caution mends a run that wanders, and only slows one that creeps."""
+    def record_stall(self, oscillates: bool = True) -> None:
+        """A smaller dual step damps oscillation. It does not help slow, monotone convergence."""
         self.stall_detector.remedies += 1
         self.has_given_up |= self.stall_detector.remedies > 3 * MOST_REMEDIES
-        if wanders:
+        if oscillates:
             self.remedy()
         if self.accelerator is not None:
             self.accelerator.reset()
@@ -197,16 +209,18 @@ class SweepIteration(Algorithm):
     def balance(self, check: Check) -> None:
         """Bring ρ toward |Δy|/|Δx|, each in the norm that the iteration contracts."""
         kernel, (x, y) = self.kernel, self.mark
-        moved = kernel.rho * float(self.row_bound @ ((kernel.x - x) ** 2 + (1e-9 * x) ** 2))
-        turned = float(np.sum((kernel.y - y) ** 2) + 1e-18 * (y @ y)) / kernel.rho
+        primal_change = kernel.rho * float(
+            self.row_bound @ ((kernel.x - x) ** 2 + (NOISE * x) ** 2)
+        )
+        dual_change = float(np.sum((kernel.y - y) ** 2) + SQUARED_NOISE * (y @ y)) / kernel.rho
         self.mark, self.marked_at = self.position(), check.iterations
-        rho = self.plausible(kernel.rho * balancing(moved, turned, GAIN, LONGEST_CHANGE))
-        if is_worthwhile(rho / kernel.rho, WORTHWHILE):
+        rho = self.plausible(kernel.rho * TUNING.balancing(primal_change, dual_change))
+        if TUNING.is_worthwhile(rho / kernel.rho):
             self.set_rho(rho)
             self.last_residual = math.inf
 
     def plausible(self, rho: float) -> float:
-        least, most = self.scaling.penalty_range(self.natural_rho(), RHO_RANGE)
+        least, most = self.scaling.penalty_range(self.natural_rho(), TUNING.rho_range)
         return max(min(rho, most), least, self.least_rho)
 
     def drift(self) -> tuple[Array, Array]:
@@ -216,8 +230,8 @@ class SweepIteration(Algorithm):
             - self.before[: kernel.size + len(kernel.y)],
             np.zeros(lifted.size),
         )
-        turned = self.layout.outer_multiplier(change[kernel.size :])
-        y[lifted.variables : lifted.variables + len(turned)] = turned
+        dual_change = self.layout.outer_multiplier(change[kernel.size :])
+        y[lifted.variables : lifted.variables + len(dual_change)] = dual_change
         return change[: lifted.variables], y
 
     def is_diverging(self) -> bool:
@@ -226,15 +240,15 @@ class SweepIteration(Algorithm):
             self.plain
             and grown
             and self.last_residual**2
-            > 1e-12 * self.kernel.rho * float(self.row_bound @ self.kernel.x**2)
+            > LEAST_GROWTH * self.kernel.rho * float(self.row_bound @ self.kernel.x**2)
         )
 
     def work(self) -> float:
         memory = 0 if self.accelerator is None else self.accelerator.memory
-        return self.sweep_work + 0.7 * memory * len(self.kernel.state)
+        return self.sweep_work + MIXING_ENTRY_WORK * memory * len(self.kernel.state)
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, self.name, self.kernel.rho)
+    def saved_state(self) -> tuple[str, Any]:
+        return self.name, self.kernel.rho
 
     def describe(self) -> str:
         return f"{self.name} over {self.layout.blocks} blocks"

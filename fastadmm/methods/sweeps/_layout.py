@@ -11,10 +11,10 @@ import numpy as np
 from fastadmm._types import Array, Values
 from fastadmm._vectors import as_dense
 from fastadmm.form import Iterate, Lifted
-from fastadmm.functions import ProxTerm, Smooth, SmoothPart
+from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps._block_groups import (
     BlockGroup,
-    finest_cuts,
+    finest_offsets,
     in_column_form,
     tiles_of,
     unwrapped,
@@ -22,6 +22,7 @@ from fastadmm.methods.sweeps._block_groups import (
 from fastadmm.operators import Operator, Scaling, Tile, Tiled, by_columns, from_stored, scale_rows
 
 EVEN_SPREAD, EVEN_RANGE = 0.5, 50.0  # rows whose weights differ less are left as they are
+RANK_TOLERANCE = 1e-10  # of the largest singular value; smaller ones belong to repeated rows
 
 
 class Layout:
@@ -34,14 +35,16 @@ class Layout:
         self.transform: Array | None = None
         self.square_rows = 0
         tiles = defaultdict(list)
-        for tile in lifted.matrix._tiles:
+        for tile in lifted.matrix.tiles:
             if tile.top < self.rows:
                 tiles[tile.left].append(tile._replace(left=0))
         self.groups, self.places = [], []
-        for k, (start, parts) in enumerate(zip(lifted.problem._starts, lifted.parts, strict=False)):
-            if parts.size:
+        for k, (start, canonical) in enumerate(
+            zip(lifted.problem.starts, lifted.canonical, strict=False)
+        ):
+            if canonical.size:
                 self.groups.append(self.given_group(k, tiles[start], smooth_rows))
-                self.places.append(slice(start, start + parts.size))
+                self.places.append(slice(start, start + canonical.size))
         self.given = len(self.groups)
         for rows, prox_term in lifted.slots:
             is_equality = (
@@ -53,39 +56,47 @@ class Layout:
         self.starts = [0, *accumulate(group.size for group in self.groups)]
 
     def given_group(self, k: int, tiles: list[Tile], smooth_rows: bool) -> BlockGroup:
-        problem, parts = self.lifted.problem, self.lifted.parts[k]
-        cuts, own, smooth = problem.blocks[k]._cuts(parts.size), parts.own, SmoothPart(parts.size)
-        smooth.add(0, parts, with_prox_terms=not smooth_rows)
-        if isinstance(own.atom, Smooth):
+        problem, canonical = self.lifted.problem, self.lifted.canonical[k]
+        offsets, own, smooth = (
+            problem.blocks[k].block_starts(canonical.size),
+            canonical.own,
+            SmoothPart(canonical.size),
+        )
+        smooth.add(0, canonical, with_prox_terms=not smooth_rows)
+        if not own.atom.has_exact_prox:
             smooth.add_prox_term(0, own)
             own = ProxTerm(own.shape)
-        matrix = self.joined(parts.size, tiles, in_ranges=len(cuts) > 2)
+        matrix = self.joined(canonical.size, tiles, in_ranges=len(offsets) > 2)
         return BlockGroup(
-            problem._label(k),
-            cuts,
+            problem.label(k),
+            offsets,
             matrix,
             [own],
             smooth,
-            parts.curvature,
-            parts.centre,
-            parts.slope,
+            canonical.curvature,
+            canonical.centre,
+            canonical.slope,
         )
 
     def added_group(self, top: int, prox_term: ProxTerm) -> BlockGroup:
         tiles = [Tile(top, 0, Scaling(-1.0, (prox_term.size,)))]
         smooth = SmoothPart(prox_term.size)
-        if isinstance(prox_term.atom, Smooth):
+        if not prox_term.atom.has_exact_prox:
             smooth.add_prox_term(0, prox_term)
             prox_term = ProxTerm(prox_term.shape)
-        cuts = np.array([0, prox_term.size], np.intp)
+        offsets = np.array([0, prox_term.size], np.intp)
         return BlockGroup(
-            "an added block", cuts, self.joined(prox_term.size, tiles, False), [prox_term], smooth
+            "an added block",
+            offsets,
+            self.joined(prox_term.size, tiles, False),
+            [prox_term],
+            smooth,
         )
 
     def joined(self, size: int, tiles: list[Tile], in_ranges: bool) -> Operator:
         matrix = Tiled((size,), (self.rows,), tiles)
         if np.ndim(self.scale):
-            matrix = Tiled((size,), (self.rows,), scale_rows(matrix, np.asarray(self.scale))._tiles)
+            matrix = Tiled((size,), (self.rows,), scale_rows(matrix, np.asarray(self.scale)).tiles)
         return in_column_form(matrix) if in_ranges else unwrapped(matrix)
 
     def refine(self) -> None:
@@ -96,13 +107,13 @@ class Layout:
             squares = Tiled(
                 squares.input_shape,
                 squares.output_shape,
-                scale_rows(squares, np.sqrt(quadratic.weights))._tiles,
+                scale_rows(squares, np.sqrt(quadratic.weights)).tiles,
             )
         for k, group in enumerate(self.groups):
-            group.cuts, shape = finest_cuts(group.prox_terms[0]), (group.size,)
+            group.offsets, shape = finest_offsets(group.prox_terms[0]), (group.size,)
             inner = tiles_of(group.matrix)
             group.matrix = in_column_form(Tiled(shape, (self.rows,), inner))
-            own = [t._replace(left=0) for t in squares._tiles if t.left == self.starts[k]]
+            own = [t._replace(left=0) for t in squares.tiles if t.left == self.starts[k]]
             if own:
                 group.squares = in_column_form(Tiled(shape, (self.square_rows,), own))
                 group.smooth = SmoothPart(group.size)
@@ -127,14 +138,16 @@ class Layout:
         separable = (quadratic.curvature, quadratic.centre, quadratic.slope)
         curvature, centre, slope = (np.append(values, added) for values in separable)
         prox_terms = [prox_term for group in self.groups for prox_term in group.prox_terms]
-        matrix, cuts = Tiled((size,), (self.rows,), tiles), np.array([0, size], np.intp)
-        return BlockGroup("the problem", cuts, matrix, prox_terms, smooth, curvature, centre, slope)
+        matrix, offsets = Tiled((size,), (self.rows,), tiles), np.array([0, size], np.intp)
+        return BlockGroup(
+            "the problem", offsets, matrix, prox_terms, smooth, curvature, centre, slope
+        )
 
     def orthonormalise(self) -> None:
         """Replace the rows of the constraint by an orthonormal basis of them."""
         whole = np.hstack([_dense(group.matrix) for group in self.groups])
         left, values, right = np.linalg.svd(whole, full_matrices=False)
-        kept = values > 1e-10 * values[0]
+        kept = values > RANK_TOLERANCE * values[0]
         self.transform = (left[:, kept] / values[kept]).T * self.scale
         self.unit = self.unit * float(np.mean(values**2))
         for k, group in enumerate(self.groups):
@@ -182,9 +195,9 @@ class Layout:
 
 
 def _dense(operator: Operator) -> Array:
-    matrix = operator._stored()
+    matrix = operator.stored_matrix()
     if matrix is None:
-        return np.array([operator._apply(unit, True) for unit in np.eye(operator.shape[0])])
+        return np.array([operator.apply(unit, True) for unit in np.eye(operator.shape[0])])
     return as_dense(matrix)
 
 

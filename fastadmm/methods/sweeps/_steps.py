@@ -1,4 +1,4 @@
-"""The ways in which a block can take its step, each made into a run of the kernels."""
+"""The ways in which a block can take its step, each as a `BlockUpdate` of the kernels."""
 
 from functools import partial
 from typing import Any
@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from fastadmm._caching import cached_property
-from fastadmm._types import Values
+from fastadmm._types import Array, Values
 from fastadmm._vectors import filled
-from fastadmm.linear import LinearSolver, LinearStep, largest_eigenvalue, linear_solver
+from fastadmm.functions import SmoothPart
+from fastadmm.linear import KKTSystem, LinearStep, largest_eigenvalue, linear_solver
 from fastadmm.methods.sweeps._block_groups import BlockGroup, tiles_of
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
-from fastadmm.operators import Operator, Sparse, Tile, Tiled
+from fastadmm.operators import DENSE_ENTRY_WORK, Operator, Sparse, Tile, Tiled
 from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.smooth.smooth import Gradient
 from fastadmm_kernels.sweeps import exact, inexact
 from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
-from fastadmm_kernels.sweeps.runs import Run
+from fastadmm_kernels.sweeps.updates import BlockUpdate
 
 NARROW = 64  # the widest block whose Gram matrix is kept
 STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step still descends
@@ -23,29 +25,44 @@ STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step s
 INNER_REDUCTION = 0.03
 # In one block's step, so that an ill-conditioned block cannot hold up the sweep.
 MOST_INNER_STEPS = 300
+EXACT_NORM_PRODUCTS = 150  # for a norm in the published iteration, which must be accurate
+NORM_PRODUCTS = 20  # otherwise, since a margin covers the error
+FIRST_LIPSCHITZ = 1e-100  # the search doubles it, so it must start below any true value
+ROUNDING = 1e-12  # within which the entries of a tie have one curvature
+INNER_PASSES = 10  # over a block in a step of its inner loop
+INNER_STEP_WORK = 60  # the fixed cost of such a step
+EXACT_INNER_STEPS = 100  # that an inner loop to full accuracy is expected to take
+INNER_STEPS = 10  # the same for a warm-started one
+EXACT_DAMPING = 1e-14  # of the diagonal, in the published iteration
+DAMPING = 1e-8  # otherwise; it also keeps the factorisation accurate
+LEAST_NORM = 1e-6  # of the largest squared norm, for a column that is empty
+BLOCK_WORK = 15  # the fixed cost of visiting a block
 
 
 class Step:
-    """Builds the run for one group. Call `linearised`, `exact` or `accelerated`, once."""
+    """Builds the update for one group. Call `linearised`, `exact` or `accelerated`, once."""
 
     def __init__(
         self, group: BlockGroup, team: Team, plain: bool, effort: int | None = None
     ) -> None:
         self.group, self.team, self.plain = group, team, plain
-        self.effort = effort or (150 if plain else 20)  # products, for each norm
-        self.run: Run
+        self.effort = effort or (
+            EXACT_NORM_PRODUCTS if plain else NORM_PRODUCTS
+        )  # products, for each norm
+        self.update: BlockUpdate
         self.row_bound: Values = 0.0
-        self.linear: LinearSolver | None = None
+        self.row_weights: Array | None = None
+        self.linear: KKTSystem | None = None
         self.extra_work, self.stretch = 0.0, STRETCH
 
     @cached_property
-    def parts(self) -> dict[str, Any]:
+    def kernel_arguments(self) -> dict[str, Any]:
         group = self.group
         return {
-            "cuts": group.cuts,
-            "columns": group.matrix._kernel(self.team),
+            "offsets": group.offsets,
+            "columns": group.matrix.kernel(self.team),
             "prox": group.prox(),
-            "squares": group.squares and group.squares._kernel(self.team),
+            "squares": group.squares and group.squares.kernel(self.team),
             "gradient": group.smooth.kernel(self.team),
             "curvature": group.curvature,
             "centre": group.centre,
@@ -53,7 +70,7 @@ class Step:
         }
 
     @cached_property
-    def basic(self) -> Run:
+    def basic(self) -> BlockUpdate:
         group = self.group
         alone = (
             group.matrix
@@ -62,24 +79,26 @@ class Step:
             if group.matrix.shape[0]
             else group.squares
         )
-        single = group.widest == 1 and self.parts["gradient"] is None
-        if single and isinstance(alone, Sparse) and not alone._by_rows:
-            return SparseCoordinates(**self.parts, lines=alone._lines(self.team))
-        return Run(**self.parts)
+        single = group.widest == 1 and self.kernel_arguments["gradient"] is None
+        if single and isinstance(alone, Sparse) and not alone.by_rows:
+            return SparseCoordinates(**self.kernel_arguments, lines=alone.row_kernel(self.team))
+        return BlockUpdate(**self.kernel_arguments)
 
     @cached_property
     def gram(self) -> GramBounds:
-        return GramBounds(self.group, self.group.matrix, self.basic.gram_products, self.effort)
+        return GramBounds(
+            self.group, self.group.matrix, self.basic.gram_products, self.effort, self.row_weights
+        )
 
     @cached_property
     def lipschitz(self) -> float:
         return self.group.smooth.lipschitz(self.effort)
 
-    def finish(self, run: Run, row_bound: Values, other_bound: Values) -> "Step":
-        self.run, self.row_bound = run, row_bound
-        run.set_bounds(row_bound, other_bound)
+    def finish(self, update: BlockUpdate, row_bound: Values, other_bound: Values) -> "Step":
+        self.update, self.row_bound = update, row_bound
+        update.set_bounds(row_bound, other_bound)
         if not self.group.smooth.is_known:
-            run.searches, run.lipschitz = True, 1e-100
+            update.searches, update.lipschitz = True, FIRST_LIPSCHITZ
         return self
 
     def smooth_bound(self) -> Values:
@@ -95,7 +114,7 @@ class Step:
         """Give up the stretch, which an estimate of a norm that is too low makes unsafe."""
         if self.group.squares is not None and self.stretch > 1:
             self.stretch = 1.0
-            self.run.set_bounds(self.row_bound, self.smooth_bound())
+            self.update.set_bounds(self.row_bound, self.smooth_bound())
 
     def linearised(self, beta: Values | None = None) -> "Step":
         """One proximal gradient step, of length 1/`beta` if that is given."""
@@ -103,15 +122,42 @@ class Step:
             row_bound = self.gram.norms if self.plain else self.gram.fitted()
             return self.finish(self.basic, row_bound, self.smooth_bound())
         self.finish(self.basic, 0.0, beta + self.group.tied_max(self.group.curvature))
-        self.run.searches, self.run.lipschitz = False, 0.0
+        self.update.searches, self.update.lipschitz = False, 0.0
         return self
+
+    def projected_gradient(
+        self,
+        smooth: SmoothPart,
+        gradient: Gradient | None,
+        start: int,
+        quadratic: tuple[Array, Array, Array],
+        has_fixed_length: bool,
+    ) -> "Step":
+        """For a `smooth` term of all groups, in whose variable this one begins at `start`.
+
+        `quadratic` is the curvature, the centre and the slope, which the caller may change.
+        """
+        self.group.smooth = SmoothPart(self.group.size)
+        self.kernel_arguments.update(zip(("curvature", "centre", "slope"), quadratic, strict=True))
+        self.kernel_arguments.update(gradient=gradient, gradient_start=start)
+        self.finish(self.basic, 0.0 if has_fixed_length else self.gram.norms, 0.0)
+        self.update.searches = not (smooth.is_known or has_fixed_length)
+        evaluations = self.group.blocks if smooth.prox_terms or smooth.squares else 1
+        self.extra_work = smooth.work() * evaluations
+        return self
+
+    def weigh_rows(self, weights: Array) -> None:
+        """Scale the penalty of each row inside the sweep, where the kernel can."""
+        if isinstance(self.basic, SparseCoordinates):
+            self.basic.weigh_rows(weights)
+            self.row_weights = weights
 
     def is_one_prox(self, diagonal: Values | None) -> bool:
         """Whether a block with this diagonal Hessian is minimised by a proximal step."""
         if diagonal is None or self.group.smooth:
             return False
         parts = (diagonal, self.group.curvature)
-        return all(np.allclose(self.group.tied_max(part), part, 1e-12, 0) for part in parts)
+        return all(np.allclose(self.group.tied_max(part), part, ROUNDING, 0) for part in parts)
 
     @property
     def is_cheap(self) -> bool:
@@ -124,7 +170,7 @@ class Step:
         if form is not None and fixed_rho is not None:
             # A metric that cancels the Gram matrix leaves a step of one prox.
             def whole(v: np.ndarray) -> np.ndarray:
-                return fixed_rho * self.basic.gram_products(v) + form._apply(v, False)
+                return fixed_rho * self.basic.gram_products(v) + form.apply(v, False)
 
             diagonal = GramBounds(group, group.matrix, whole, self.effort).diagonal
             if diagonal is not None and self.is_one_prox(diagonal):
@@ -135,8 +181,8 @@ class Step:
             )
         if group.is_quadratic and form is None and not group.smooth and group.widest <= NARROW:
             self.extra_work = 2.0 * group.widest * group.size
-            run = exact.NarrowQuadratics(**self.parts)
-            return self.finish(run, self.gram.squared_norms, group.curvature + weights)
+            update = exact.NarrowQuadratics(**self.kernel_arguments)
+            return self.finish(update, self.gram.squared_norms, group.curvature + weights)
         if group.is_quadratic and group.blocks == 1:
             return self.wide_quadratic(form, weights)
         return self.inner_loop(form, weights)
@@ -158,12 +204,12 @@ class Step:
         )
         self.linear = linear_solver(step, self.team, "auto", exactly=True)
         self.diagonal = filled(group.curvature + weights, group.size)
-        self.fixed_squared_norms = step.hessian_diagonal() + step.squares._squared_product(
+        self.fixed_squared_norms = step.hessian_diagonal() + step.squares.squared_product(
             step.square_weights, True
         )
         self.extra_work = self.linear.solve_work
         return self.finish(
-            exact.WideQuadratic(**self.parts), self.gram.squared_norms, self.diagonal
+            exact.WideQuadratic(**self.kernel_arguments), self.gram.squared_norms, self.diagonal
         )
 
     def inner_loop(self, form: Operator | None, weights: Values) -> "Step":
@@ -171,21 +217,28 @@ class Step:
         form_bound = 0.0
         if form is not None:
             form_bound = largest_eigenvalue(
-                partial(form._apply, adjoint=False), group.size, self.effort
+                partial(form.apply, adjoint=False), group.size, self.effort
             )
-        run = exact.InnerLoop(
-            **self.parts, metric=form and form._kernel(self.team), weights=weights
+        update = exact.InnerLoop(
+            **self.kernel_arguments, metric=form and form.kernel(self.team), weights=weights
         )
-        product_work = 2 * group.matrix._work() + group.blocks * 0.5 * group.matrix.shape[0]
-        if group.widest <= 4 * NARROW and 0.3 * group.widest * group.size < product_work:
-            run.store_grams()
-            product_work = 0.3 * group.widest * group.size
-        self.inner_work = (product_work + group.smooth.work() + 10 * group.size) / group.blocks + 60
-        self.extra_work = (100 if self.plain else 10) * group.blocks * self.inner_work
+        product_work = 2 * group.matrix.work() + group.blocks * 0.5 * group.matrix.shape[0]
+        if (
+            group.widest <= 4 * NARROW
+            and DENSE_ENTRY_WORK * group.widest * group.size < product_work
+        ):
+            update.store_grams()
+            product_work = DENSE_ENTRY_WORK * group.widest * group.size
+        self.inner_work = (
+            product_work + group.smooth.work() + INNER_PASSES * group.size
+        ) / group.blocks + INNER_STEP_WORK
+        self.extra_work = (
+            (EXACT_INNER_STEPS if self.plain else INNER_STEPS) * group.blocks * self.inner_work
+        )
         if not self.plain:
-            run.reduction, run.most_steps = INNER_REDUCTION, MOST_INNER_STEPS
+            update.reduction, update.most_steps = INNER_REDUCTION, MOST_INNER_STEPS
         other_bound = self.smooth_bound() + form_bound + group.tied_max(weights)
-        return self.finish(run, self.gram.fitted(), other_bound)
+        return self.finish(update, self.gram.fitted(), other_bound)
 
     def accelerated(self, gamma: Values, searches: bool) -> "Step":
         """Hager and Zhang's inner loop, or its closed form for a block with no gradient."""
@@ -193,34 +246,40 @@ class Step:
         if not self.is_one_prox(0.0) and (np.ndim(group.curvature) and group.blocks == 1):
             group.smooth.add_separable(0, (group.size,), group.curvature, group.centre)
             group.curvature = 0.0
-            for made in ("parts", "basic", "lipschitz"):
+            for made in ("kernel_arguments", "basic", "lipschitz"):
                 vars(self).pop(made, None)
         if not group.smooth or group.blocks > 1:
             return self.finish(self.basic, gamma, self.smooth_bound())
-        run = inexact.Accelerated(**self.parts)
-        self.finish(run, gamma, group.curvature)
-        run.searches, run.lipschitz = searches, self.lipschitz or float(searches)
-        self.extra_work = 10 * group.smooth.work()
+        update = inexact.Accelerated(**self.kernel_arguments)
+        self.finish(update, gamma, group.curvature)
+        update.searches, update.lipschitz = searches, self.lipschitz or float(searches)
+        self.extra_work = INNER_STEPS * group.smooth.work()
         return self
 
     @property
-    def can_watch(self) -> bool:
-        return self.run is self.basic and self.group.blocks > 1
+    def can_skip(self) -> bool:
+        return self.update is self.basic and self.group.blocks > 1
 
     def set_rho(self, rho: float) -> None:
-        if self.linear is None or not isinstance(self.run, exact.WideQuadratic):
+        if self.linear is None or not isinstance(self.update, exact.WideQuadratic):
             return
-        rho *= 1 if self.run.spared else 1 + self.run.perturbation
+        rho *= 1 if self.update.spared else 1 + self.update.perturbation
         # A little damping, which has no effect on the fixed point, keeps the step unique.
         squared_norms = rho * self.gram.squared_norms + self.fixed_squared_norms
-        damping = (1e-14 if self.plain else 1e-8) * np.maximum(
-            squared_norms, 1e-6 * squared_norms.max() or 1.0
+        damping = (EXACT_DAMPING if self.plain else DAMPING) * np.maximum(
+            squared_norms, LEAST_NORM * squared_norms.max() or 1.0
         )
         self.linear.factor(self.diagonal + damping, np.full(self.group.matrix.shape[0], rho))
-        self.run.set_system(self.linear.kernel)
+        self.update.set_system(self.linear.kernel)
 
     def work(self) -> float:
         group = self.group
-        products = group.matrix._work() + (group.squares._work() if group.squares else 0)
-        proxes = sum(prox_term.atom._work(prox_term.shape) for prox_term in group.prox_terms)
-        return 2 * products + group.smooth.work() + proxes + self.extra_work + 15 * group.blocks
+        products = group.matrix.work() + (group.squares.work() if group.squares else 0)
+        proxes = sum(prox_term.atom.work(prox_term.shape) for prox_term in group.prox_terms)
+        return (
+            2 * products
+            + group.smooth.work()
+            + proxes
+            + self.extra_work
+            + BLOCK_WORK * group.blocks
+        )

@@ -1,34 +1,35 @@
 """ADMM on a grid: one transform there and back, and one pass over each term's state."""
 
+from typing import Any
+
 import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled, inner
-from fastadmm.core import SETTLED, Algorithm, Check, State
-from fastadmm.form import Iterate
+from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
 from fastadmm.linear import TRANSFORM_WORK, Filter
 from fastadmm.operators import vstack
 from fastadmm.options import Options
-from fastadmm.structures.grid._criterion import GridCriterion
+from fastadmm.structures.grid._criterion import GridCriterion, GridPoint
 from fastadmm_kernels.linalg import factors, matrices
 from fastadmm_kernels.linalg.conjugate import ConjugateGradients
 
-# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
-RELAXATION = 1.8
+TUNING = Tuning(gain=0.5, largest_change=3.0, relaxation=1.8, rho_range=1e8)
 # The fewest iterations between checks, since a check costs more than an iteration.
 BURST = 4
 FLOOR = 3.0  # times the terms' mean curvature, below which ρ is not lowered
 BALANCE = 1.5  # of the two parts of the gap, which ρ trades against each other
-# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
-GAIN = 0.5
 # The largest factor in one change of ρ, which limits the harm of one bad estimate.
-LONGEST_CHANGE = 3.0
 # How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
-LEVEL_RANGE = 1e8
 # Of the residual in conjugate gradients. Rough solves suffice, as each starts from the last.
 ROUGH_REDUCTION = 0.2
 # Of conjugate gradients in one iteration, where the transform preconditions them badly.
 MOST_ROUGH_STEPS = 30
+FREE_ITERATIONS = 100  # in which ρ may swing without the gain being cut
+GAIN_DECAY = 0.9  # after each later swing
+ROUGH_PRODUCTS = 6  # with a square that conjugate gradients handle, in an iteration
+ITERATION_WORK = 5e4  # Python's part of an iteration
+PASSES = 5  # over each split's state in an iteration
 
 
 class GridIteration(Algorithm):
@@ -38,37 +39,35 @@ class GridIteration(Algorithm):
     shortest_burst = BURST
 
     def __init__(self, criterion: GridCriterion, options: Options) -> None:
-        self.criterion, self.options, self.team, parts = (
+        self.criterion, self.options, self.team, canonical = (
             criterion,
             options,
             criterion.lifted.team,
-            criterion.parts,
+            criterion.canonical,
         )
         self.splits = [*criterion.splits, *([criterion.own] if criterion.own else [])]
-        self.pull = filled(parts.centre, parts.size)
-        if criterion.curvature != 1 or parts.squares:
-            self.pull = criterion.curvature * self.pull
+        self.rhs = filled(canonical.centre, canonical.size)
+        if criterion.curvature != 1 or canonical.squares:
+            self.rhs = criterion.curvature * self.rhs
         for (operator, weights, target), kernel in zip(
-            parts.squares, criterion.square_kernels, strict=True
+            canonical.squares, criterion.square_kernels, strict=True
         ):
-            force = filled(weights * target, operator.shape[0])
-            kernel.multiply(force, self.pull, adjoint=True, add=True)
+            weighted = filled(weights * target, operator.shape[0])
+            kernel.multiply(weighted, self.rhs, adjoint=True, add=True)
         self.inverse, self.exact_part = (Filter(criterion.transform, self.team) for _ in range(2))
         self.rough = self.rough_solver() if criterion.rough else None
         self.rough_curvature = sum(
-            float(
-                operator._squared_product(filled(weights, operator.shape[0]), adjoint=True).mean()
-            )
+            float(operator.squared_product(filled(weights, operator.shape[0]), adjoint=True).mean())
             for operator, weights, _ in criterion.rough
         )
-        self.is_lent = False
+        self.is_shared = False
 
     def rough_solver(self) -> ConjugateGradients:
-        size, rough = len(self.pull), self.criterion.rough
+        size, rough = len(self.rhs), self.criterion.rough
         solver = ConjugateGradients(
             self.exact_part.kernel(size),
             matrices.Matrix(0, size),
-            vstack([square.operator for square in rough])._kernel(self.team),
+            vstack([square.operator for square in rough]).kernel(self.team),
             np.zeros(size),
             np.concatenate([filled(weights, operator.shape[0]) for operator, weights, _ in rough]),
             factors.Inverse(self.inverse.kernel(size)),
@@ -76,57 +75,54 @@ class GridIteration(Algorithm):
         solver.reduction, solver.most_steps = ROUGH_REDUCTION, MOST_ROUGH_STEPS
         return solver
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         criterion, earlier = self.criterion, self.options.earlier("grid")
-        criterion.room[:] = self.first_guess()
-        criterion.note_data(criterion.room)
+        criterion.workspace[:] = self.first_guess()
+        criterion.note_data(criterion.workspace)
         if x.any():
-            criterion.room[:] = x
-        criterion.level = 1.0
+            criterion.workspace[:] = x
         for split in criterion.splits:
-            split.start(criterion.room, 1.0)
-        curvature = criterion.measure(criterion.room)[2]
+            split.start(criterion.workspace, 1.0)
+        curvature = criterion.measure(criterion.workspace, 1.0)[2]
         self.natural = (
             curvature or (np.max(criterion.hessian) + self.rough_curvature or 1.0) / criterion.slope
         )
-        criterion.level = (
-            self.options.rho / self.splits[0].metric if self.options.rho else self.natural
-        )
+        self.level = self.options.rho / self.splits[0].metric if self.options.rho else self.natural
         sizes = [len(split.state) for split in self.splits]
         if x.any() and earlier and sizes == list(map(len, earlier[1])):
-            criterion.level = earlier[0] / self.splits[0].metric
+            self.level = earlier[0] / self.splits[0].metric
             for split, state in zip(self.splits, earlier[1], strict=True):
-                split.restore(state, criterion.level)
+                split.restore(state, self.level)
         else:
             for split in self.splits:
-                split.start(criterion.room, criterion.level)
-        self.x, self.next_level, self.gain = criterion.room.copy(), criterion.level, GAIN
-        self.factor(criterion.level)
+                split.start(criterion.workspace, self.level)
+        self.x, self.next_level, self.gain = criterion.workspace.copy(), self.level, TUNING.gain
+        self.factor(self.level)
 
     def first_guess(self) -> Array:
         """The data, carried back to the grid at the scale that fits it best."""
-        criterion, parts = self.criterion, self.criterion.parts
-        if not parts.squares:
-            centre = filled(parts.centre, parts.size)
-            if not np.ndim(parts.curvature):
+        criterion, canonical = self.criterion, self.criterion.canonical
+        if not canonical.squares:
+            centre = filled(canonical.centre, canonical.size)
+            if not np.ndim(canonical.curvature):
                 return (
-                    centre + (0.0 if parts.own.shift is None else parts.own.shift)
+                    centre + (0.0 if canonical.own.shift is None else canonical.own.shift)
                     if criterion.own
                     else centre
                 )
-            mean = np.average(centre, weights=parts.curvature + 1e-300)
-            return np.where(parts.curvature > 0, centre, mean)
-        stiffness = criterion.curvature * inner(self.pull, self.pull)
-        for square, kernel in zip(parts.squares, criterion.square_kernels, strict=True):
-            image = kernel.multiply(self.pull)
+            mean = np.average(centre, weights=canonical.curvature + 1e-300)
+            return np.where(canonical.curvature > 0, centre, mean)
+        stiffness = criterion.curvature * inner(self.rhs, self.rhs)
+        for square, kernel in zip(canonical.squares, criterion.square_kernels, strict=True):
+            image = kernel.multiply(self.rhs)
             stiffness += inner(image, square.weights * image)
-        return self.pull * (inner(self.pull, self.pull) / (stiffness or 1.0))
+        return self.rhs * (inner(self.rhs, self.rhs) / (stiffness or 1.0))
 
     def resume(self) -> None:
-        if self.is_lent:  # a result holds the states
+        if self.is_shared:  # a result holds the states
             for split in self.splits:
-                split.restore(split.state, self.criterion.level)
-        self.is_lent, self.last_change = False, 1.0
+                split.restore(split.state, self.level)
+        self.is_shared, self.last_change = False, 1.0
 
     def factor(self, level: float) -> None:
         criterion, self.inverse.symbol = self.criterion, 1.0  # frees the old one first
@@ -146,14 +142,14 @@ class GridIteration(Algorithm):
         self.factorisations += 1
 
     def advance(self, count: int, shortfall: float) -> int:
-        criterion, u, level = self.criterion, self.criterion.room, self.next_level
+        criterion, u, level = self.criterion, self.criterion.workspace, self.next_level
         for split in self.splits:
-            split.reflect(criterion.level, level, 0.0)
-        if level != criterion.level:
+            split.reflect(self.level, level, 0.0)
+        if level != self.level:
             self.factor(level)
-        criterion.level = level
+        self.level = level
         for _ in range(count):
-            u[:] = self.pull
+            u[:] = self.rhs
             for split in self.splits:
                 split.kernel.multiply(split.image, u, adjoint=True, add=True)
             if self.rough is None:
@@ -162,40 +158,49 @@ class GridIteration(Algorithm):
                 u[:] = self.rough(u, u[:0])[0]
             for split in self.splits:
                 split.kernel.multiply(u, split.image)
-                split.reflect(level, level, RELAXATION)
+                split.reflect(level, level, TUNING.relaxation)
         self.x = u.copy()
         return count
 
-    def iterate(self) -> Iterate:
+    def point(self) -> GridPoint:
         x = self.x if self.criterion.own is None else self.criterion.own.z
-        return Iterate(x, x[:0], x[:0])
+        return GridPoint(x, self.level)
 
     def adapt(self, check: Check) -> None:
         if check.latest.error < SETTLED:
             return
         change = np.clip(
-            (self.criterion.balance / BALANCE) ** self.gain, 1 / LONGEST_CHANGE, LONGEST_CHANGE
+            (check.latest.point.balance / BALANCE) ** self.gain,
+            1 / TUNING.largest_change,
+            TUNING.largest_change,
         )
-        if (change - 1) * (self.last_change - 1) < 0 and check.iterations > 100:
-            self.gain *= 0.9  # ADMM converges only if the swings die down
+        if (change - 1) * (self.last_change - 1) < 0 and check.iterations > FREE_ITERATIONS:
+            self.gain *= GAIN_DECAY  # ADMM converges only if the swings die down
         level = max(
-            self.criterion.level * float(change),
-            min(self.criterion.level, FLOOR * self.criterion.held),
+            self.level * float(change),
+            min(self.level, FLOOR * check.latest.point.curvature),
         )
-        self.next_level = min(max(level, self.natural / LEVEL_RANGE), self.natural * LEVEL_RANGE)
+        self.next_level = min(
+            max(level, self.natural / TUNING.rho_range), self.natural * TUNING.rho_range
+        )
         self.last_change = change
 
     @property
     def rho(self) -> float:  # type: ignore[override]
-        return self.criterion.level * self.splits[0].metric
+        return self.level * self.splits[0].metric
 
     def work(self) -> float:
-        rough = sum(6 * square.operator._work() for square in self.criterion.rough)
-        return 5e4 + TRANSFORM_WORK * len(self.pull) + 5 * self.criterion.lifted.size + rough
+        rough = sum(ROUGH_PRODUCTS * square.operator.work() for square in self.criterion.rough)
+        return (
+            ITERATION_WORK
+            + TRANSFORM_WORK * len(self.rhs)
+            + PASSES * self.criterion.lifted.size
+            + rough
+        )
 
-    def state(self, iterate: Iterate) -> State:
-        self.is_lent = True
-        return State(iterate, "grid", (self.rho, [split.state for split in self.splits]))
+    def saved_state(self) -> tuple[str, Any]:
+        self.is_shared = True
+        return "grid", (self.rho, [split.state for split in self.splits])
 
     def describe(self) -> str:
         name = self.criterion.transform.basis.upper()

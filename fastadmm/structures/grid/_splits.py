@@ -9,7 +9,7 @@ import numpy as np
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import inner
-from fastadmm.functions import L21, ProxTerm, Zero
+from fastadmm.functions import L21, ProxTerm
 from fastadmm.operators import Operator
 from fastadmm_kernels.prox.proximal import Prox
 from fastadmm_kernels.runtime.team import Team
@@ -24,10 +24,10 @@ class Measured(NamedTuple):
 
 
 class Split:
-    """Its ρ is `metric` times the common level. `image` is room for a vector of its rows."""
+    """Its ρ is `metric` times the common level. `image` is a buffer for a vector of its rows."""
 
     def __init__(self, operator: Operator, metric: float, team: Team) -> None:
-        self.kernel, self.metric, self.team = operator._kernel(team), metric, team
+        self.kernel, self.metric, self.team = operator.kernel(team), metric, team
         self.state, self.image = np.zeros(operator.shape[0]), np.zeros(operator.shape[0])
 
     def start(self, x: Array, level: float) -> None:
@@ -37,7 +37,7 @@ class Split:
         self.state = state.copy()
 
     def reflect(self, level: float, new_level: float, relaxation: float) -> None:
-        """From Gx in `image`, take a step, and leave there the force that Gᵀ turns into a pull."""
+        """From Gx in `image`, take a step, and leave there the term of the next right-hand side."""
 
     def measure(self, level: float) -> Measured:
         """From Gx in `image`; it leaves y there."""
@@ -124,11 +124,11 @@ def split_of(
 
 def _as_norms(prox_term: ProxTerm) -> tuple[int, int, float] | None:
     atom, shape = prox_term.atom, prox_term.shape
-    if isinstance(atom, Zero) and prox_term.l1 is not None and not np.ndim(prox_term.l1):
+    if atom.is_zero and prox_term.l1 is not None and not np.ndim(prox_term.l1):
         return 1, prox_term.size, float(prox_term.l1)
     if not isinstance(atom, L21) or prox_term.l1 is not None or atom.weight.size > 1:
         return None
-    axes = atom._axes(shape)
+    axes = atom.norm_axes(shape)
     members, after = math.prod(shape[axis] for axis in axes), math.prod(shape[axes[-1] + 1 :])
     if axes[-1] - axes[0] >= len(axes) or after < FEWEST_INNER:
         return None

@@ -13,8 +13,8 @@ from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import largest
-from fastadmm.core import Residuals, StoppingCriterion
-from fastadmm.form import Iterate, Lifted
+from fastadmm.core import Answer, Residuals, StoppingCriterion
+from fastadmm.form import Lifted
 from fastadmm.functions import L1, Box, Nuclear, SquaredL2, Term
 from fastadmm_kernels.stopping.criterion import relative_error
 
@@ -23,6 +23,7 @@ PEAK_FACTOR = 10.0  # times the typical entry: past it, the largest is an offset
 LEADING_SHARE = 10.0  # the objective counts up to this many times what is not in its top value
 LEAST_SIZE = 1e-8  # of the objective, so that a matrix of rank one can be solved
 SUM_ROUNDING = 2e-14  # of the objective, in the difference of its two bounds
+VANISHED = 1e-12  # of the data's own objective
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Decomposition:
 
     nuclear: float = 0.0
     weights: Values | None = None
-    give: float = 0.0
+    noise_weight: float = 0.0
     capped: bool = False
     target: Array | None = None  # the data, when they are a shift and not the right-hand side
     level: float | None = None  # the block is L less this constant
@@ -50,67 +51,31 @@ class Decomposition:
         if isinstance(atom, Nuclear) and is_plain:
             self.nuclear += term.scale * atom.weight
             return "L"
-        if isinstance(atom, Box) and is_plain and atom._is_orthant(shape):
+        if isinstance(atom, Box) and is_plain and atom.is_orthant(shape):
             self.capped = True
             return "L"
         if isinstance(atom, L1) and self.weights is None:
-            self.weights, self.target = term.scale * atom._slope(shape), term.offset
+            self.weights, self.target = term.scale * atom.typical_slope(shape), term.offset
             return "S" if is_plain else "L"
-        if isinstance(atom, SquaredL2) and is_plain and atom.weight.size == 1 and not self.give:
-            self.give = 1 / (term.scale * atom.weight.item() or math.inf)
-            return "Z" if self.give else None
+        if (
+            isinstance(atom, SquaredL2)
+            and is_plain
+            and atom.weight.size == 1
+            and not self.noise_weight
+        ):
+            self.noise_weight = 1 / (term.scale * atom.weight.item() or math.inf)
+            return "Z" if self.noise_weight else None
         return None
 
 
-class LowRankCriterion(StoppingCriterion):
-    """Its matrices are turned so as to be tall. The algorithm offers it both kinds of point."""
+class BestPair:
+    """The best primal point and the best dual point so far, with their objectives."""
 
-    measures = ("gap",)
-    runs_own_threads = True
-
-    def __init__(self, lifted: Lifted, parts: Decomposition, roles: list[str]) -> None:
-        self.lifted, self.parts, self.roles = lifted, parts, roles
-        self.shape = lifted.problem._shapes[roles.index("L")]
-        weights = parts.weights
-        assert weights is not None
-        self.weights = self.tall(weights) if np.ndim(weights) else weights
-        self.take_sizes()
-
-    @classmethod
-    def of(cls, lifted: Lifted) -> "LowRankCriterion | None":
-        problem, parts, roles = lifted.problem, Decomposition(), []
-        if problem.sense != "==" or problem.smooth or len(problem.blocks) > 3:
-            return None
-        for block, matrix in zip(lifted.parts, problem._matrices, strict=True):
-            found = {parts.take(term, block.shape) for term in block.terms}
-            if len(found) != 1 or None in found or not block.size:
-                return None
-            if problem._set is not None and not np.array_equal(matrix._diagonal(), 1.0):  # type: ignore[arg-type]
-                return None
-            roles.append(str(found.pop()))
-        forms = ["L"] if problem._set is None else ["LS", "LSZ"]
-        fits = "".join(sorted(roles)) in forms and (parts.target is None) == (roles != ["L"])
-        if not (fits and parts.nuclear and parts.weights is not None and np.any(parts.weights)):
-            return None
-        return cls(lifted, parts, roles) if len(problem._shapes[roles.index("L")]) == 2 else None
-
-    def tall(self, flat: Values) -> Array:
-        matrix = np.reshape(flat, self.shape)
-        return np.ascontiguousarray(matrix if len(matrix) >= matrix.shape[1] else matrix.T)
-
-    def take_sizes(self) -> None:
-        given = self.lifted.problem.rhs if self.parts.target is None else self.parts.target
-        values = check.spread(given, self.shape, "the shift")
-        self.data = self.tall(np.broadcast_to(values, math.prod(self.shape)))
-        if self.parts.level:
-            self.data = self.data + self.parts.level
-        self.low_rank, self.y = np.zeros(self.data.shape), np.zeros(self.data.shape)
-        self.upper, self.lower, self.scale, self.tol = math.inf, 0.0, 0.0, 0.0
-        self.largest, self.leading = largest(self.data), 0.0
-
-    def size(self, objective: float, leading: float) -> float:
-        """What the gap is relative to. An offset adds to the `leading` singular value alone."""
-        return min(objective, max(LEADING_SHARE * (objective - leading), LEAST_SIZE * objective))
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.low_rank, self.y = np.zeros(shape), np.zeros(shape)
+        self.upper, self.lower = math.inf, 0.0
+        self.scale = 0.0  # the factor that makes y feasible
+        self.leading = 0.0  # the part of `upper` that is the largest singular value
 
     def offer_primal(self, low_rank: Array, value: float, leading: float) -> Array:
         """Gives back the array that it does not keep."""
@@ -124,38 +89,92 @@ class LowRankCriterion(StoppingCriterion):
             self.lower, self.scale, self.y, y = value, scale, y, self.y
         return y
 
-    def assess(self, iterate: Iterate, tol: float) -> Residuals:
-        self.tol, empty = tol, iterate.x
-        if not math.isfinite(self.upper):
-            return Residuals(iterate, empty, empty)
-        excess = self.upper - self.lower - SUM_ROUNDING * self.upper
-        size, data = self.size(self.upper, self.leading), self.parts.nuclear * self.largest
-        gap = relative_error(excess, size, 0.0, 1e-12 * data)
-        return Residuals(iterate, empty, empty, self.upper, 0.0, 0.0, gap, gap)
 
-    def completed(self, residuals: Residuals) -> Residuals:
+class LowRankCriterion(StoppingCriterion):
+    """Takes a `BestPair`. Its matrices are turned so as to be tall."""
+
+    measures = ("gap",)
+    runs_own_threads = True
+
+    def __init__(self, lifted: Lifted, parts: Decomposition, roles: list[str]) -> None:
+        self.lifted, self.parts, self.roles = lifted, parts, roles
+        self.shape = lifted.problem.shapes[roles.index("L")]
+        weights = parts.weights
+        assert weights is not None
+        self.weights = self.tall(weights) if np.ndim(weights) else weights
+        self.refresh()
+
+    @classmethod
+    def of(cls, lifted: Lifted) -> "LowRankCriterion | None":
+        problem, parts, roles = lifted.problem, Decomposition(), []
+        if problem.sense != "==" or problem.smooth or len(problem.blocks) > 3:
+            return None
+        for block, matrix in zip(lifted.canonical, problem.matrices, strict=True):
+            found = {parts.take(term, block.shape) for term in block.terms}
+            if len(found) != 1 or None in found or not block.size:
+                return None
+            if problem.row_set is not None and not np.array_equal(matrix.as_diagonal(), 1.0):  # type: ignore[arg-type]
+                return None
+            roles.append(str(found.pop()))
+        forms = ["L"] if problem.row_set is None else ["LS", "LSZ"]
+        fits = "".join(sorted(roles)) in forms and (parts.target is None) == (roles != ["L"])
+        if not (fits and parts.nuclear and parts.weights is not None and np.any(parts.weights)):
+            return None
+        return cls(lifted, parts, roles) if len(problem.shapes[roles.index("L")]) == 2 else None
+
+    def tall(self, flat: Values) -> Array:
+        matrix = np.reshape(flat, self.shape)
+        return np.ascontiguousarray(matrix if len(matrix) >= matrix.shape[1] else matrix.T)
+
+    def refresh(self) -> bool:
+        given = self.lifted.problem.rhs if self.parts.target is None else self.parts.target
+        values = check.spread(given, self.shape, "the shift")
+        self.data = self.tall(np.broadcast_to(values, math.prod(self.shape)))
+        if self.parts.level:
+            self.data = self.data + self.parts.level
+        self.largest = largest(self.data)
+        return True
+
+    def size(self, objective: float, leading: float) -> float:
+        """What the gap is relative to. An offset adds to the `leading` singular value alone."""
+        return min(objective, max(LEADING_SHARE * (objective - leading), LEAST_SIZE * objective))
+
+    def assess(self, best: BestPair, tol: float) -> Residuals:
+        if not math.isfinite(best.upper):
+            return Residuals((best, tol))
+        excess = best.upper - best.lower - SUM_ROUNDING * best.upper
+        size, data = self.size(best.upper, best.leading), self.parts.nuclear * self.largest
+        gap = relative_error(excess, size, 0.0, VANISHED * data)
+        return Residuals((best, tol), best.upper, 0.0, 0.0, gap)
+
+    def answer(self, residuals: Residuals) -> Answer:
         separate = imported("fastadmm_kernels.structures.outliers").separate
-        parts, data, roles = self.parts, self.data, self.roles
-        blocks, y, dropped = np.empty((len(roles), *data.shape)), -self.scale * self.y, 0.0
-        blocks[roles.index("L")] = self.low_rank
-        typical = self.size(self.upper, self.leading) / (parts.nuclear * data.size**0.5)
+        (best, tol), parts, data, roles = residuals.point, self.parts, self.data, self.roles
+        blocks, y, dropped = np.empty((len(roles), *data.shape)), -best.scale * best.y, 0.0
+        blocks[roles.index("L")] = best.low_rank
+        typical = self.size(best.upper, best.leading) / (parts.nuclear * data.size**0.5)
         peak = min(self.largest, PEAK_FACTOR * typical)
-        if parts.give:
-            left, reach = data - self.low_rank, self.weights * parts.give
+        if parts.noise_weight:
+            left, reach = data - best.low_rank, self.weights * parts.noise_weight
             noise = np.clip(left, -reach, reach, out=blocks[roles.index("Z")])
             np.subtract(left, noise, out=blocks[roles.index("S")])
         elif "S" in roles:
-            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * self.tol * peak
-            dropped = separate(data.ravel(), self.low_rank.ravel(), sparse, least)
-        if parts.capped:  # the rest of the force belongs to the bound
-            best = np.clip(-data / (parts.give or 1e-300), -self.weights, self.weights)
-            y = np.maximum(y, self.scale * best)
+            sparse, least = blocks[roles.index("S")].ravel(), ZERO_SHARE * tol * peak
+            dropped = separate(data.ravel(), best.low_rank.ravel(), sparse, least)
+        if parts.capped:  # the rest of the multiplier belongs to the bound
+            at_zero = np.clip(-data / (parts.noise_weight or 1e-300), -self.weights, self.weights)
+            y = np.maximum(y, best.scale * at_zero)
         if parts.level:
             blocks[roles.index("L")] -= parts.level
         if self.shape != data.shape:
             blocks, y = blocks.transpose(0, 2, 1), y.T
-        point = Iterate(blocks.ravel(), np.zeros(0), y.ravel()[: self.lifted.problem.rhs.size])
-        return replace(residuals, iterate=point, primal=dropped / (peak or 1.0))
+        residuals = replace(residuals, primal=dropped / (peak or 1.0))
+        return Answer(blocks.ravel(), y.ravel()[: self.lifted.problem.rhs.size], residuals)
 
-    def multiplier(self, y: Array) -> Array:
-        return y.reshape(self.lifted.problem.rhs.shape)
+    def row_multipliers(self, answer: Answer) -> Array:
+        """The dual point is a subgradient of the nuclear norm, and its negative one of the rest."""
+        best, lifted = answer.residuals.point[0], self.lifted
+        y = best.scale * (best.y if best.y.shape == self.shape else best.y.T).ravel()
+        terms = [term for rows, term in lifted.slots if rows.start >= lifted.constraint.stop]
+        rows = [y if isinstance(term.atom, Nuclear) else -y for term in terms]
+        return np.concatenate([answer.multiplier, *rows])

@@ -1,13 +1,13 @@
 """The penalised Gaussian likelihood, and its stopping criterion.
 
-The problem is −log det(Θ − L) + ⟨S, Θ − L⟩ + Σ weights·|Θ| + ⟨prices, L⟩ with L ⪰ 0 or no L. It
+The problem is −log det(Θ − L) + ⟨S, Θ − L⟩ + Σ weights·|Θ| + ⟨costs, L⟩ with L ⪰ 0 or no L. It
 is restated for unit variances and cut into the components that no covariance above its weight
 joins. A matrix is then a flat vector, in which the components of each size make one stack.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,8 +16,8 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner, largest
 from fastadmm._waiting import run_interruptibly
-from fastadmm.core import Certificate, Residuals, StoppingCriterion
-from fastadmm.form import Iterate, Lifted
+from fastadmm.core import Answer, Certificate, Residuals, StoppingCriterion
+from fastadmm.form import Lifted
 from fastadmm.functions import CanonicalTerms, NegLogDet, PSDCone, Zero
 from fastadmm.linear import (
     definite_shift,
@@ -28,14 +28,33 @@ from fastadmm.linear import (
     symmetrised,
 )
 from fastadmm.result import Status
-from fastadmm_kernels.runtime.watch import checkpoint
+from fastadmm_kernels.runtime.deadline import checkpoint
 from fastadmm_kernels.stopping.criterion import relative_error
 
-ROLES = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
+ROLES: dict[type, str] = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
+CHECK_WORK = 1e5  # Python's part of a check
+CUBE_WORK = 0.2  # times the cube of a side, for an inverse and two determinants
+ROUNDING = 1e-14  # of the logarithms that cancel in the gap
+NO_COST = 1e-12  # of the trace: a point that costs less proves the problem unbounded
+
+
+class Estimate(NamedTuple):
+    """Packed matrices. The last two are empty if there is no L."""
+
+    sparse: Array  # Θ
+    latent: Array  # L
+    cone: Array  # the multiplier of L ⪰ 0
+
+
+class MeasuredEstimate(NamedTuple):
+    estimate: Estimate
+    whole: Array  # Θ − L
+    subgradient: Array  # of the penalty on Θ
+    linear: float = math.nan  # the objective without its logarithm
 
 
 class PrecisionCriterion(StoppingCriterion):
-    """The algorithm's iterate has Θ in x, L in z, and in y the force of the cone on L."""
+    """Takes an `Estimate`."""
 
     measures = ("dual_residual", "gap")
     runs_own_threads = True
@@ -53,35 +72,39 @@ class PrecisionCriterion(StoppingCriterion):
         # The diagonal of Θ is positive, so its penalty is linear.
         self.covariance = self.packed((covariance + weights * diagonal) / self.units)
         self.weights = self.packed(weights * (1 - diagonal) / self.units)
-        self.prices = None
+        self.latent_costs = None
         if "L" in roles:
-            self.prices = self.packed((data["L"] + weights * diagonal) / self.units)
-        self.pull = -(weights * diagonal)  # of that penalty, which y must leave out
-        self.check_work = 1e5 + 0.2 * sum(count * side**3 for count, side in self.sides)
+            self.latent_costs = self.packed((data["L"] + weights * diagonal) / self.units)
+        self.diagonal_subgradient = -(weights * diagonal)  # of that penalty, which y must leave out
+        self.check_work = CHECK_WORK + CUBE_WORK * sum(
+            count * side**3 for count, side in self.sides
+        )
 
     @classmethod
     def of(cls, lifted: Lifted) -> "PrecisionCriterion | None":
-        problem, shape = lifted.problem, lifted.parts[0].shape
-        if len(shape) != 2 or shape[0] != shape[1] or not shape[0] or len(lifted.parts) > 3:
+        problem, shape = lifted.problem, lifted.canonical[0].shape
+        if len(shape) != 2 or shape[0] != shape[1] or not shape[0] or len(lifted.canonical) > 3:
             return None
         if problem.smooth or problem.sense != "==" or problem.rhs.any():
             return None
         roles, scale, data = "", 1.0, {"T": np.zeros(shape)}
-        for parts in lifted.parts:
-            prox_terms = [parts.own, *(term.prox_term for term in parts.coupled)]
-            if not _is_plain(parts, shape) or any(type(p.atom) not in ROLES for p in prox_terms):
+        for canonical in lifted.canonical:
+            prox_terms = [canonical.own, *(term.prox_term for term in canonical.coupled)]
+            if not _is_plain(canonical, shape) or any(
+                type(p.atom) not in ROLES for p in prox_terms
+            ):
                 return None
             role = "".join(sorted(ROLES[type(prox_term.atom)] for prox_term in prox_terms))
-            if role == "T" and np.any(parts.slope):
+            if role == "T" and np.any(canonical.slope):
                 return None
             for prox_term in prox_terms:
                 checkpoint()
-                given = parts.slope if prox_term.l1 is None else prox_term.l1
+                given = canonical.slope if prox_term.l1 is None else prox_term.l1
                 data[ROLES[type(prox_term.atom)]] = symmetrised(
-                    filled(given, parts.size).reshape(shape)
+                    filled(given, canonical.size).reshape(shape)
                 )
                 scale = prox_term.scale if isinstance(prox_term.atom, NegLogDet) else scale
-            roles += "R" if role == "RT" and problem._set is None else role
+            roles += "R" if role == "RT" and problem.row_set is None else role
         if not _is_coupled_rightly(lifted, roles):
             return None
         if not (data["R"].diagonal() + data["T"].diagonal() > 0).all():
@@ -110,107 +133,120 @@ class PrecisionCriterion(StoppingCriterion):
         volumes, inverses = zip(*map(inverted, self.stacks(flat)), strict=True)
         return sum(volumes), np.concatenate(inverses, axis=None)
 
-    def assess(self, iterate: Iterate, tol: float) -> Residuals:
-        found = run_interruptibly(self.check_work, self.measured, iterate, self.prices is None)
+    def refresh(self) -> bool:
+        return False  # it holds only for a right-hand side of zero
+
+    def assess(self, estimate: Estimate, tol: float) -> Residuals:
+        found = run_interruptibly(
+            self.check_work, self.measured, estimate, self.latent_costs is None
+        )
         return (
-            run_interruptibly(self.check_work, self.settled, found) if found.error <= tol else found
+            run_interruptibly(self.check_work, self.settled, found) if found.passes(tol) else found
         )
 
     def settled(self, found: Residuals) -> Residuals:
-        """The algorithm's L and the force on it are only nearly semidefinite. Make them so."""
-        if self.prices is None or found is self.last_settled or found.error == math.inf:
+        """The algorithm's L and its multiplier are only nearly semidefinite. Make them so."""
+        if self.latent_costs is None or found is self.last_settled or found.error == math.inf:
             return found
-        sparse, latent, cone = found.iterate
+        sparse, latent, cone = found.point.estimate
         (joined,) = self.stacks(latent - cone)
         latent = map_eigenvalues(joined, positive_part).ravel()
-        self.last_settled = self.measured(Iterate(sparse, latent, latent - joined.ravel()), True)
+        self.last_settled = self.measured(Estimate(sparse, latent, latent - joined.ravel()), True)
         return self.last_settled
 
-    def measured(self, iterate: Iterate, is_exact: bool) -> Residuals:
-        (sparse, latent, cone), covariance, weights = iterate, self.covariance, self.weights
-        whole = sparse if self.prices is None else sparse - latent
+    def measured(self, estimate: Estimate, is_exact: bool) -> Residuals:
+        (sparse, latent, cone), covariance, weights = estimate, self.covariance, self.weights
+        whole = sparse if self.latent_costs is None else sparse - latent
         if not math.isfinite(largest(whole)):
-            return Residuals(iterate, whole, whole)
+            return Residuals(MeasuredEstimate(estimate, whole, whole))
         volume, fitted = self.inverted(whole)
         if volume == -math.inf:  # a larger diagonal keeps the zeros
             shift = max(map(definite_shift, self.stacks(whole))) * self.identity
             sparse, whole = sparse + shift, whole + shift
-            iterate, (volume, fitted) = iterate._replace(x=sparse), self.inverted(whole)
-        self.linear = inner(covariance, whole) + inner(weights, abs(sparse))
-        force = fitted - covariance
-        y = np.where(sparse != 0, np.copysign(weights, sparse), np.clip(force, -weights, weights))
-        residual, share = largest(y - force), 1.0
-        if self.prices is not None:
-            self.linear += inner(self.prices, latent)
-            residual = max(residual, largest(self.prices + force - cone))
-            share = self.feasible_share(y, self.prices) if is_exact else 1.0
-        value = self.linear - volume
+            estimate, (volume, fitted) = estimate._replace(sparse=sparse), self.inverted(whole)
+        linear = inner(covariance, whole) + inner(weights, abs(sparse))
+        gradient = fitted - covariance
+        y = np.where(
+            sparse != 0, np.copysign(weights, sparse), np.clip(gradient, -weights, weights)
+        )
+        residual, share = largest(y - gradient), 1.0
+        if self.latent_costs is not None:
+            linear += inner(self.latent_costs, latent)
+            residual = max(residual, largest(self.latent_costs + gradient - cone))
+            share = self.feasible_share(y, self.latent_costs) if is_exact else 1.0
+        value = linear - volume
         excess = min(abs(value - self.order - self.log_det(covariance + share * y)), 1e300)
         size = min(abs(value + self.constant), self.order)
-        gap = relative_error(excess - 1e-14 * (abs(volume) + self.order), size, 0.0, self.order)
+        gap = relative_error(excess - ROUNDING * (abs(volume) + self.order), size, 0.0, self.order)
         gap = min(gap, 1.0)  # also where the dual point is not feasible
         dual = relative_error(residual, max(largest(fitted), 1.0), 0.0, 0.0)
         objective = self.scale * (value + self.constant)
-        return Residuals(iterate, whole, y, objective, 0.0, dual, gap, max(dual, gap))
+        return Residuals(MeasuredEstimate(estimate, whole, y, linear), objective, 0.0, dual, gap)
 
-    def feasible_share(self, y: Array, prices: Array) -> float:
-        """How much of y keeps prices + y semidefinite."""
-        (price,), (total,) = self.stacks(prices), self.stacks(prices + y)
+    def feasible_share(self, y: Array, latent_costs: Array) -> float:
+        """How much of y keeps the costs + y semidefinite."""
+        (cost,), (total,) = self.stacks(latent_costs), self.stacks(latent_costs + y)
         if log_det(total) > -math.inf:
             return 1.0
-        root = 1 / np.sqrt(price.diagonal() + 1e-300)
+        root = 1 / np.sqrt(cost.diagonal() + 1e-300)
         return 1 / (1 - min(float(np.linalg.eigvalsh(root * total * root[:, None])[0]), 0.0))
 
     def find_certificate(
         self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
     ) -> Certificate | None:
         """Along a definite point that costs nothing, the determinant grows without bound."""
-        if self.linear > 1e-12 * inner(self.identity, latest.image):
+        if latest.point.linear > NO_COST * inner(self.identity, latest.point.whole):
             return None
-        return Status.UNBOUNDED, self.completed(latest).iterate.x
+        return Status.UNBOUNDED, self.answer(latest).x
 
-    def completed(self, residuals: Residuals) -> Residuals:
+    def answer(self, residuals: Residuals) -> Answer:
         residuals = self.settled(residuals)
-        (sparse, latent, _), problem = residuals.iterate, self.lifted.problem
-        flat = {"R": residuals.image, "T": sparse, "L": latent}
+        (sparse, latent, _), problem = residuals.point.estimate, self.lifted.problem
+        flat = {"R": residuals.point.whole, "T": sparse, "L": latent}
         x = np.concatenate(
             [(self.unpacked(flat[role]) / self.units).ravel() for role in self.roles]
         )
         y = x[:0]
-        if problem._set is not None:
-            # Between components the inverse is zero, so the force is minus the covariance.
-            parts, sign = self.lifted.parts[k := self.roles.index("R")], problem._matrices[k]
-            y = -filled(parts.slope, parts.size)
-            own = self.unpacked(residuals.stationarity) * self.units - self.pull
+        if problem.row_set is not None:
+            # Between components the inverse is zero, so the multiplier is minus the covariance.
+            canonical, sign = self.lifted.canonical[k := self.roles.index("R")], problem.matrices[k]
+            y = -filled(canonical.slope, canonical.size)
+            own = (
+                self.unpacked(residuals.point.subgradient) * self.units - self.diagonal_subgradient
+            )
             y[self.places] = self.scale * self.packed(own)
-            y = sign._apply(y, False)
-        return replace(residuals, iterate=Iterate(x, x[:0], y))
+            y = sign.apply(y, False)
+        return Answer(x, y, residuals)
 
-    def multiplier(self, y: Array) -> Array:
-        return y.reshape(self.lifted.problem.rhs.shape)
+    def row_multipliers(self, answer: Answer) -> Array:
+        """Without a constraint, the only rows are those of −log det, if it is not x's own term."""
+        rows = [term.prox_term.gradient(answer.x) for term in self.lifted.canonical[0].coupled]
+        return np.concatenate([answer.multiplier, *rows])
 
 
-def _is_plain(parts: CanonicalTerms, shape: tuple[int, ...]) -> bool:
+def _is_plain(canonical: CanonicalTerms, shape: tuple[int, ...]) -> bool:
     """Whether each term acts on the matrix itself, and none is a square or a box."""
-    prox_terms = [parts.own, *(term.prox_term for term in parts.coupled)]
-    is_direct = all(term.operator is None and term.offset is None for term in parts.terms)
-    is_flat = not (np.any(parts.curvature) or parts.hessians or any(p.box for p in prox_terms))
-    return parts.shape == shape and is_direct and is_flat
+    prox_terms = [canonical.own, *(term.prox_term for term in canonical.coupled)]
+    is_direct = all(term.operator is None and term.offset is None for term in canonical.terms)
+    is_flat = not (
+        np.any(canonical.curvature) or canonical.hessians or any(p.box for p in prox_terms)
+    )
+    return canonical.shape == shape and is_direct and is_flat
 
 
 def _is_coupled_rightly(lifted: Lifted, roles: str) -> bool:
-    """The constraint must say R = Θ − L, and L must have a positive diagonal price."""
-    if lifted.problem._set is None:
+    """The constraint must say R = Θ − L, and L must have a positive diagonal cost."""
+    if lifted.problem.row_set is None:
         return roles == "R"
-    if "".join(sorted(roles)) not in ("RT", "LRT") or len(roles) != len(lifted.parts):
+    if "".join(sorted(roles)) not in ("RT", "LRT") or len(roles) != len(lifted.canonical):
         return False
-    signs = [matrix._diagonal() for matrix in lifted.problem._matrices]
+    signs = [matrix.as_diagonal() for matrix in lifted.problem.matrices]
     if not all(isinstance(sign, float) for sign in signs):
         return False
     if "L" in roles:
-        parts = lifted.parts[roles.index("L")]
-        price = filled(parts.slope, parts.size).reshape(parts.shape)
-        if not np.count_nonzero(price) == np.count_nonzero(price.diagonal() > 0) == len(price):
+        canonical = lifted.canonical[roles.index("L")]
+        cost = filled(canonical.slope, canonical.size).reshape(canonical.shape)
+        if not np.count_nonzero(cost) == np.count_nonzero(cost.diagonal() > 0) == len(cost):
             return False
     wanted = [-1.0 if role == "T" else 1.0 for role in roles]
     return signs in (wanted, [-sign for sign in wanted])

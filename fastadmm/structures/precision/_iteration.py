@@ -13,29 +13,29 @@ from fastadmm._memory import require
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import inner
 from fastadmm._waiting import run_interruptibly
-from fastadmm.core import SETTLED, Algorithm, Check, State, balancing, is_worthwhile
-from fastadmm.form import Iterate
+from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
 from fastadmm.linear import Tangent, positive_part, positive_root, symmetrised
 from fastadmm.options import Options
-from fastadmm.structures.precision._criterion import PrecisionCriterion
+from fastadmm.structures.precision._criterion import Estimate, PrecisionCriterion
 from fastadmm_kernels.admm.anderson import Anderson
 
-# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
-RELAXATION = 1.5
+TUNING = Tuning(gain=0.3, largest_change=10.0, relaxation=1.5, memory=6, least_change=3.0, wait=1.4)
 # Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
-MEMORY = 6
 # Scales how far a tangent is trusted. Further saves decompositions, but adds error.
 REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
 ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
-# A smaller change of ρ is skipped, because it discards the past iterates.
-WORTHWHILE = 3.0
-# The exponent on the measured imbalance. A small one keeps a noisy ratio from swinging ρ.
-GAIN = 0.6
 # The largest factor in one change of ρ, which limits the harm of one bad estimate.
-LONGEST_CHANGE = 10.0
 # The iteration count must grow by this factor between changes of ρ, so that ρ settles.
-WAIT = 1.4
+MATRICES = 25  # for each row of the state, with the accelerator and the tangents
+MOST_PAST_ENTRIES = 4e7  # of the past iterates; 640 MB with their steps
+WEIGHT_CAP = 0.1  # over a correlation; a larger weight only holds its entry at zero
+LEAST_FIRST_RHO = 1e-3  # for weights near zero
+GOAL_SHARE = 0.7  # of the step that should meet `tol`, at which a burst ends early
+LEAST_RHO = 1e-30  # the limits keep a stalled run from overflow
+MOST_RHO = 1e30  # likewise
+ITERATION_WORK = 2e5  # Python's part of an iteration
+CHECK_SHARE = 0.6  # of a check's cost, for each row of the state
 
 
 class PrecisionIteration(Algorithm):
@@ -43,16 +43,19 @@ class PrecisionIteration(Algorithm):
 
     def __init__(self, criterion: PrecisionCriterion, options: Options) -> None:
         self.criterion, self.options, size = criterion, options, len(criterion.covariance)
-        shape = (1 + (criterion.prices is not None), size)
-        require(25 * shape[0] * size, "the graphical lasso")
+        shape = (1 + (criterion.latent_costs is not None), size)
+        require(MATRICES * shape[0] * size, "the graphical lasso")
         self.targets, self.images = np.zeros((2, *shape))
         self.upper, self.mirror = _triangles(criterion)
         self.v, self.step, self.reflected = np.zeros((3, shape[0], len(self.upper)))
-        memory, self.room = int(max(min(MEMORY, 4e7 / self.v.size), 2)), np.zeros(len(self.upper))
+        memory, self.buffer = (
+            int(max(min(TUNING.memory, MOST_PAST_ENTRIES / self.v.size), 2)),
+            np.zeros(len(self.upper)),
+        )
         self.metric = np.sqrt(2 - criterion.identity[self.upper])
         self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory)
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         criterion, self.is_far = self.criterion, not x.any()
         earlier = None if self.is_far else self.options.earlier("precision")
         rho, v, thresholds = earlier or (None, np.zeros(0), np.zeros(0))
@@ -67,15 +70,17 @@ class PrecisionIteration(Algorithm):
 
     def first_rho(self) -> float:
         criterion = self.criterion
-        typical = float(np.minimum(criterion.weights, abs(criterion.covariance) + 0.1).mean())
+        typical = float(
+            np.minimum(criterion.weights, abs(criterion.covariance) + WEIGHT_CAP).mean()
+        )
         peak = max(
             float((stack**2).sum(axis=-1).mean())
             for stack in criterion.stacks(criterion.covariance)
         )
-        return max(FIRST_RHO * typical * peak**0.5, 1e-3)
+        return max(FIRST_RHO * typical * peak**0.5, LEAST_FIRST_RHO)
 
     def state_at(self, x: Array) -> Array:
-        """Its force comes from an inverse, which magnifies the error of x."""
+        """Its multiplier comes from an inverse, which magnifies the error of x."""
         criterion, whole = self.criterion, self.targets
         blocks: dict[str, Any] = dict(
             zip(criterion.roles, x.reshape(-1, criterion.order, criterion.order), strict=True)
@@ -83,38 +88,40 @@ class PrecisionIteration(Algorithm):
         for row, role in zip(whole, "RL", strict=False):
             row[:] = criterion.packed(symmetrised(blocks[role])) * criterion.packed(criterion.units)
         inverses = [np.linalg.pinv(s, hermitian=True) for s in criterion.stacks(whole[0])]
-        force = np.concatenate([inverse.ravel() for inverse in inverses]) - criterion.covariance
-        whole += np.clip(force, -criterion.weights, criterion.weights) / self.rho
+        gradient = np.concatenate([inverse.ravel() for inverse in inverses]) - criterion.covariance
+        whole += np.clip(gradient, -criterion.weights, criterion.weights) / self.rho
         return whole[:, self.upper]
 
     def resume(self) -> None:
         self.mark, self.marked_at = self.pair(), 0
 
     def pair(self) -> tuple[Array, Array]:
-        """Θ and its force y."""
-        pulls = self.pulls()
-        return self.v.sum(axis=0) - pulls.sum(axis=0), self.rho * pulls[0]
+        """Θ and its multiplier y."""
+        scaled_multipliers = self.scaled_multipliers()
+        return self.v.sum(axis=0) - scaled_multipliers.sum(axis=0), self.rho * scaled_multipliers[0]
 
-    def pulls(self) -> Array:
+    def scaled_multipliers(self) -> Array:
         """y/ρ for each row, from the soft threshold of their sum."""
-        pull = self.v[0] if len(self.v) == 1 else np.add(self.v[0], self.v[1], out=self.room)
-        np.maximum(np.minimum(pull, self.bounds[1], out=self.room), self.bounds[0], out=self.room)
+        total = self.v[0] if len(self.v) == 1 else np.add(self.v[0], self.v[1], out=self.buffer)
+        np.maximum(
+            np.minimum(total, self.bounds[1], out=self.buffer), self.bounds[0], out=self.buffer
+        )
         if len(self.v) > 1:
-            self.room /= len(self.v)
-        return np.broadcast_to(self.room, self.v.shape)
+            self.buffer /= len(self.v)
+        return np.broadcast_to(self.buffer, self.v.shape)
 
     def advance(self, count: int, shortfall: float) -> int:
-        accelerator, step, room = self.accelerator, self.step, self.reflected
-        goal = 0.7 * shortfall * accelerator.residual
+        accelerator, step, buffer = self.accelerator, self.step, self.reflected
+        goal = GOAL_SHARE * shortfall * accelerator.residual
         for taken in range(1, count + 1):
             is_last = taken == count or accelerator.residual <= goal < np.inf
-            np.subtract(self.v, pulls := self.pulls(), out=step)
-            np.subtract(step, pulls, out=room)
-            room -= self.tilts
-            room.take(self.mirror, 1, self.targets, "clip")
+            np.subtract(self.v, scaled_multipliers := self.scaled_multipliers(), out=step)
+            np.subtract(step, scaled_multipliers, out=buffer)
+            buffer -= self.linear_terms
+            buffer.take(self.mirror, 1, self.targets, "clip")
             run_interruptibly(self.criterion.check_work, self.map_targets)
-            np.subtract(self.images.take(self.upper, 1, room, "clip"), step, out=step)
-            step *= RELAXATION
+            np.subtract(self.images.take(self.upper, 1, buffer, "clip"), step, out=step)
+            step *= TUNING.relaxation
             accelerator.step(self.v.ravel(), step.ravel(), not is_last)
             if is_last or not accelerator.residual < np.inf:
                 break
@@ -133,7 +140,7 @@ class PrecisionIteration(Algorithm):
             for k, t in enumerate(self.tangents)
             if t.is_rough > self.is_far or not t.distance(given[k]) < reach < np.inf
         ]
-        if criterion.prices is not None and stale:
+        if criterion.latent_costs is not None and stale:
             stale = [0, 1]  # two threads take no longer over both
 
         def share(first: int, last: int) -> None:
@@ -148,32 +155,34 @@ class PrecisionIteration(Algorithm):
         criterion, team, self.rho = self.criterion, self.criterion.lifted.team, rho
         slopes = (
             [criterion.covariance]
-            if criterion.prices is None
-            else [criterion.covariance, criterion.prices]
+            if criterion.latent_costs is None
+            else [criterion.covariance, criterion.latent_costs]
         )
-        self.tilts = np.array(slopes)[:, self.upper] / rho
+        self.linear_terms = np.array(slopes)[:, self.upper] / rho
         self.bounds = np.outer([-1, 1], criterion.weights[self.upper]) * (len(self.v) / rho)
         self.tangents = [
             Tangent(partial(positive_root, step=1 / rho), team) for _ in criterion.sides
         ]
-        self.tangents += [Tangent(positive_part, team)] * (criterion.prices is not None)
+        self.tangents += [Tangent(positive_part, team)] * (criterion.latent_costs is not None)
         self.accelerator.reset()
 
-    def iterate(self) -> Iterate:
+    def point(self) -> Estimate:
         sparse = self.pair()[0][self.mirror]
         latent = self.images[1:].ravel().copy()
-        return Iterate(sparse, latent, self.rho * (latent - self.targets[1:].ravel()))
+        return Estimate(sparse, latent, self.rho * (latent - self.targets[1:].ravel()))
 
     def adapt(self, check: Check) -> None:
         """Bring ρ toward |Δy|/|ΔΘ|."""
         self.is_far &= check.latest.dual > ROUGH_UNTIL and check.iterations < MOST_ROUGH
-        if check.latest.error < SETTLED or check.iterations < WAIT * self.marked_at:
+        if check.latest.error < SETTLED or check.iterations < TUNING.wait * self.marked_at:
             return
         (sparse, y), (old_sparse, old_y) = self.pair(), self.mark
         self.mark, self.marked_at = (sparse, y), check.iterations
-        moved, turned = (inner(d, d * self.metric**2) for d in (sparse - old_sparse, y - old_y))
-        change = balancing(moved, turned * (len(self.v) / self.rho) ** 2, GAIN / 2, LONGEST_CHANGE)
-        if is_worthwhile(change, WORTHWHILE) and 1e-30 < self.rho * change < 1e30:
+        primal_change, dual_change = (
+            inner(d, d * self.metric**2) for d in (sparse - old_sparse, y - old_y)
+        )
+        change = TUNING.balancing(primal_change, dual_change * (len(self.v) / self.rho) ** 2)
+        if TUNING.is_worthwhile(change) and LEAST_RHO < self.rho * change < MOST_RHO:
             self.v += y / self.rho * (1 / change - 1)
             self.set_rho(self.rho * change)
 
@@ -181,10 +190,10 @@ class PrecisionIteration(Algorithm):
         return self.mark
 
     def work(self) -> float:
-        return 2e5 + 0.6 * len(self.v) * self.criterion.check_work
+        return ITERATION_WORK + CHECK_SHARE * len(self.v) * self.criterion.check_work
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, "precision", (self.rho, self.v.copy(), self.bounds[1]))
+    def saved_state(self) -> tuple[str, Any]:
+        return "precision", (self.rho, self.v.copy(), self.bounds[1])
 
     def describe(self) -> str:
         count = sum(count for count, _ in self.criterion.sides)

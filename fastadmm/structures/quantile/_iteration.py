@@ -1,18 +1,19 @@
 """A working set of rows, for a piecewise-linear loss on a tall matrix.
 
-Few rows end near their corner. The others keep their signs, and act as two rows: the means of those
-above and of those below. The idea is Portnoy and Koenker's; here ADMM gives the first estimate.
+Few rows end near their breakpoint. The others keep their signs, and act as two rows: the means of
+those above and of those below. The idea is Portnoy and Koenker's; ADMM gives the first estimate.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Mask
 from fastadmm._vectors import filled
-from fastadmm.core import Algorithm, Check, Residuals, State
+from fastadmm.core import Algorithm, Check, Residuals, WarmStart
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import L1, Function, Linear, Sum
 from fastadmm.methods.admm import LiftedADMM, Setting
@@ -35,6 +36,10 @@ MOST_OPENING = 40
 MOST_ROUNDS = 8
 
 Solve = Callable[[Function, Array, float], Result]  # from a start, to a tolerance
+TOL_SHARE = 0.1  # of `tol`, for the problem on the band
+TIGHTENING = 0.03  # of that tolerance, when no row crossed and the point still failed
+WIDEST_BAND = 0.4  # of the rows; a wider one saves too little
+ROUND_WORK = 1e9  # high enough that every round is checked
 
 
 @dataclass(frozen=True)
@@ -42,30 +47,30 @@ class PiecewiseLinearRows:
     """rest(x) + Σ widths·|r| + tilts·r, where r = design·x − offset − corners."""
 
     design: Design
-    corners: Array
+    breakpoints_at: Array
     widths: Array
     tilts: Array
     rest: Function
 
     @classmethod
     def of(cls, lifted: Lifted) -> "PiecewiseLinearRows | None":
-        parts, rows = lifted.parts[0], lifted.size - lifted.variables
-        if lifted.problem._set is not None or rows < TALLNESS * _least_band(lifted.variables):
+        canonical, rows = lifted.canonical[0], lifted.size - lifted.variables
+        if lifted.problem.row_set is not None or rows < TALLNESS * _least_band(lifted.variables):
             return None
-        rest = tuple(term for term in parts.terms if term.operator is None)
-        if len(parts.coupled) != 1 or len(parts.terms) != len(rest) + 1:
+        rest = tuple(term for term in canonical.terms if term.operator is None)
+        if len(canonical.coupled) != 1 or len(canonical.terms) != len(rest) + 1:
             return None
-        prox_term, operator, _ = parts.coupled[0]
-        kink, design = prox_term.kink(), as_design(operator)
+        prox_term, operator, _ = canonical.coupled[0]
+        breakpoints, design = prox_term.breakpoints(), as_design(operator)
         if (
-            kink is None
+            breakpoints is None
             or prox_term.box
             or not isinstance(design, Design)
             or design.means is not None
         ):
             return None
-        corners, left, right = (filled(values, rows) for values in kink)
-        return cls(design, corners, (right - left) / 2, (right + left) / 2, Sum(rest))
+        breakpoints_at, left, right = (filled(values, rows) for values in breakpoints)
+        return cls(design, breakpoints_at, (right - left) / 2, (right + left) / 2, Sum(rest))
 
 
 def _least_band(columns: int) -> int:
@@ -81,13 +86,13 @@ class BandSearch(LiftedADMM):
         super().__init__(scaling, options, NewtonFinisher())
         self.rows, self.solve, self.is_opening = rows, solve, True
         self.band: Mask | None = None
-        self.residuals = np.zeros(len(rows.corners))
+        self.residuals = np.zeros(len(rows.breakpoints_at))
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         super().start(x, y, warm)
         if warm is None and not x.any():  # the first step is then the least-squares fit
             n, self.longest_burst = self.lifted.variables, 1
-            self.kernel.z[n:] = self.kernel.v[n:] = self.rows.corners
+            self.kernel.z[n:] = self.kernel.v[n:] = self.rows.breakpoints_at
 
     def adapt(self, check: Check) -> None:
         self.longest_burst = Algorithm.longest_burst
@@ -97,7 +102,10 @@ class BandSearch(LiftedADMM):
             return
         latest, n = check.latest, self.lifted.variables
         units = self.scaling.root[n:]
-        earlier, self.residuals = self.residuals, (latest.image[n:] - self.rows.corners) * units
+        earlier, self.residuals = (
+            self.residuals,
+            (latest.point.image[n:] - self.rows.breakpoints_at) * units,
+        )
         sizes, least = abs(self.residuals), _least_band(n)
         edge, median = np.partition(sizes, [least, len(sizes) // 2])[[least, len(sizes) // 2]]
         movement = np.sqrt(np.mean((self.residuals - earlier) ** 2))
@@ -110,13 +118,13 @@ class BandSearch(LiftedADMM):
             if not 0.5 < wanted / level < 2:
                 self.penalty.setting = Setting(self.penalty.plausible(wanted), local)
                 self.refactor()
-        self.anchor(latest.image, latest.iterate.y, latest.stationarity)
+        self.anchor(latest.point.image, latest.point.iterate.y, latest.point.stationarity)
 
     def successor(self, best: Residuals) -> Algorithm | None:
         if self.band is None:
             return super().successor(best)
         band, self.band, self.is_opening = self.band, None, False
-        return BandIteration(self, band, self.iterate().x)
+        return BandIteration(self, band, self.point().x)
 
 
 class BandIteration(Algorithm):
@@ -127,13 +135,13 @@ class BandIteration(Algorithm):
     def __init__(self, opening: BandSearch, band: Mask, x: Array) -> None:
         self.opening, self.lifted, self.rows = opening, opening.lifted, opening.rows
         self.band, self.x, self.rho = band, x, opening.rho
-        self.signs, self.tol = np.sign(opening.residuals), 0.1 * opening.options.tol
-        self.rounds, self.is_lost = 0, False
-        self.point = opening.iterate()
+        self.signs, self.tol = np.sign(opening.residuals), TOL_SHARE * opening.options.tol
+        self.rounds, self.has_failed = 0, False
+        self.iterate = opening.point()
 
     def restricted(self) -> Function:
         lifted, rows, n = self.lifted, self.rows, self.lifted.variables
-        targets, inside = lifted.offset + rows.corners, np.flatnonzero(self.band)
+        targets, inside = lifted.offset + rows.breakpoints_at, np.flatnonzero(self.band)
         lines, ends, widths = [rows.design.rows(inside)], targets[inside], rows.widths[inside]
         for side in (-1, 1):
             weights = rows.widths * ((self.signs == side) & ~self.band)
@@ -148,40 +156,45 @@ class BandIteration(Algorithm):
     def advance(self, count: int, shortfall: float) -> int:
         rows, n = self.rows, self.lifted.variables
         result = self.opening.solve(self.restricted(), self.x, self.tol)
-        self.x, inner_z, inner_y = result._state.iterate
+        self.x, inner_z, inner_y = result.solver_state.iterate
         z = self.lifted.image(self.x)
-        signs = np.sign(z[n:] - rows.corners)
+        signs = np.sign(z[n:] - rows.breakpoints_at)
         y = np.append(inner_y[:n], rows.widths * signs)
-        z[:n], z[n:][self.band] = inner_z[:n], inner_z[n:-2] + rows.corners[self.band]
+        z[:n], z[n:][self.band] = inner_z[:n], inner_z[n:-2] + rows.breakpoints_at[self.band]
         y[n:][self.band] = inner_y[n:-2]
         y[n:] += rows.tilts
         crossed = (signs != self.signs) & ~self.band
-        self.point, self.rounds, size = Iterate(self.x, z, y), self.rounds + 1, self.band.sum()
+        self.iterate, self.rounds, size = Iterate(self.x, z, y), self.rounds + 1, self.band.sum()
         if crossed.sum() > size:  # the band was too narrow to hold the fit, so these tell little
             sizes = abs(self.opening.residuals)
             crossed = sizes <= np.quantile(sizes, min(WIDENING * size / len(sizes), 1.0))
         elif crossed.any():  # the next to cross are those now nearest
-            sizes, least = abs(z[n:] - rows.corners) * self.opening.scaling.root[n:], _least_band(n)
+            sizes, least = (
+                abs(z[n:] - rows.breakpoints_at) * self.opening.scaling.root[n:],
+                _least_band(n),
+            )
             crossed |= sizes < np.partition(sizes, least)[least]
         self.band = self.band | crossed
-        self.tol *= 1.0 if crossed.any() else 0.03
-        self.is_lost = not result.success or self.band.mean() > 0.4 or self.rounds >= MOST_ROUNDS
+        self.tol *= 1.0 if crossed.any() else TIGHTENING
+        self.has_failed = (
+            not result.success or self.band.mean() > WIDEST_BAND or self.rounds >= MOST_ROUNDS
+        )
         return 1
 
-    def iterate(self) -> Iterate:
-        return self.point
+    def point(self) -> Iterate:
+        return self.iterate
 
     def successor(self, best: Residuals) -> Algorithm | None:
-        return self.opening.take_back(best, True) if self.is_lost else None
+        return self.opening.take_back(best, True) if self.has_failed else None
 
     def retire(self, best: Residuals | None) -> Algorithm:
         return self.opening.take_back(best, False)
 
     def work(self) -> float:
-        return 1e9
+        return ROUND_WORK
 
-    def state(self, iterate: Iterate) -> State:
-        return self.opening.state(iterate)
+    def saved_state(self) -> tuple[str, Any]:
+        return self.opening.saved_state()
 
     def describe(self) -> str:
         return f"a band of {np.count_nonzero(self.band)} rows"

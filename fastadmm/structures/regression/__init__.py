@@ -2,12 +2,12 @@
 
 from fastadmm.structures.regression._criterion import RegressionCriterion
 from fastadmm.structures.regression._iteration import WorkingSetIteration
-from fastadmm.structures.regression._losses import Fit, Margins, loss_of
+from fastadmm.structures.regression._losses import Curved, Fit, loss_of
 from fastadmm.structures.regression._penalty import SparsePenalty
 
 __all__ = [
+    "Curved",
     "Fit",
-    "Margins",
     "RegressionCriterion",
     "SparsePenalty",
     "WorkingSetIteration",

@@ -1,26 +1,42 @@
 """The stopping criterion of a sparse regression: one product, and a true duality gap."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm._vectors import largest
-from fastadmm.core import MOVING_FACTOR, NEAR, Residuals, StoppingCriterion, gradient_error
+from fastadmm.core import MOVING_FACTOR, NEAR, Answer, Residuals, StoppingCriterion, gradient_error
 from fastadmm.form import Iterate, Lifted, require_moderate
 from fastadmm.structures.regression._losses import Fit, Loss, Squares, loss_of
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels.stopping.criterion import ROUNDING, relative_error
+from fastadmm_kernels.stopping.criterion import ROUNDING, VANISHING, relative_error
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
+RANK_TOLERANCE = 1e-12  # smaller singular values of unit columns belong to repeated ones
+GAP_ROUNDING = 1e-15  # of the objective at zero
+NEAR_ROUNDING = 1e-8  # of the gradient at zero, below which rounding in x matters
+
+
+class DualPoint(NamedTuple):
+    """The residual, made feasible by `scale`, with its gradient and the gap to it."""
+
+    gap: float
+    gradient: Array
+    scale: float
+
+
+class MeasuredFit(NamedTuple):
+    iterate: Iterate
+    dual: DualPoint | None = None
 
 
 class RegressionCriterion(StoppingCriterion):
-    """The algorithm sets `fit`, which is judged, and reads `gradient` and `dual`."""
+    """Takes a `Fit`."""
 
     measures = ("dual_residual", "gap")
-    fit: Fit
 
     def __init__(self, lifted: Lifted, loss: Loss, penalty: SparsePenalty) -> None:
         self.lifted, self.design, self.loss, self.penalty = lifted, loss.design, loss, penalty
@@ -46,13 +62,17 @@ class RegressionCriterion(StoppingCriterion):
     @classmethod
     def of(cls, lifted: Lifted) -> "RegressionCriterion | None":
         """`None` unless the problem is loss(Ax) + penalty(x) in a form that working sets take."""
-        if lifted.problem._set is not None:
+        if lifted.problem.row_set is not None:
             return None
-        parts = lifted.parts[0]
-        if parts.hessians or parts.constant or len(parts.squares) + len(parts.coupled) != 1:
+        canonical = lifted.canonical[0]
+        if (
+            canonical.hessians
+            or canonical.constant
+            or len(canonical.squares) + len(canonical.coupled) != 1
+        ):
             return None
-        penalty = SparsePenalty.of(parts)
-        loss = penalty and loss_of(parts, lifted.team)
+        penalty = SparsePenalty.of(canonical)
+        loss = penalty and loss_of(canonical, lifted.team)
         return cls(lifted, loss, penalty) if penalty and loss else None
 
     def set_penalty(self, penalty: SparsePenalty) -> None:
@@ -68,15 +88,14 @@ class RegressionCriterion(StoppingCriterion):
             return None
         columns = self.design.columns(free)
         left, values, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-300), False)
-        return left[:, values > 1e-12]
+        return left[:, values > RANK_TOLERANCE]
 
     def with_ridge(self, fit: Fit) -> Array:
         gradient = self.loss.gradient(fit)
         return gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
 
-    def assess(self, iterate: Iterate, tol: float) -> Residuals:
-        fit, penalty, x = self.fit, self.penalty, self.fit.x
-        self.gradient = gradient = self.with_ridge(fit)
+    def assess(self, fit: Fit, tol: float) -> Residuals:
+        penalty, x, gradient = self.penalty, fit.x, self.with_ridge(fit)
         cost, stationarity = penalty.value(x), penalty.thresholds.stationarity(x, gradient)
         objective, subgradient = fit.value + cost, stationarity - gradient
         point = Iterate(x, x, subgradient)
@@ -84,32 +103,35 @@ class RegressionCriterion(StoppingCriterion):
             point = Iterate(x, np.append(x, fit.image), np.append(subgradient, fit.slopes))
         worst, terms = largest(stationarity), largest(subgradient)
         if not math.isfinite(objective + worst + terms):
-            return Residuals(point, point.z, stationarity)
-        self.dual = self.dual_point()
-        gap = abs(float(x @ stationarity)) if self.dual is None else self.dual[0]
+            return Residuals(MeasuredFit(point))
+        bound = self.dual_point(fit, gradient)
+        gap = abs(float(x @ stationarity)) if bound is None else bound.gap
         start, best_single = self.origin.value, 0.5 * self.steepest**2
         explained = MOVING_FACTOR * max(start - fit.value, best_single)
         size, start = min(objective, explained), min(start, explained)
-        gap = relative_error(gap - 1e-15 * start, size, 0.0, 1e-3 * start)
-        pull = self.steepest * self.widest
-        if worst < 1e-8 * pull:
+        gap = relative_error(gap - GAP_ROUNDING * start, size, 0.0, VANISHING * start)
+        scale_of_gradient = self.steepest * self.widest
+        if worst < NEAR_ROUNDING * scale_of_gradient:
             worst -= ROUNDING * largest(x * self.squared_norms)
-        dual = relative_error(worst, terms, 0.0, pull)
+        dual = relative_error(worst, terms, 0.0, scale_of_gradient)
         if max(dual, gap) <= NEAR * tol:
             dual = max(dual, self.entrywise_error(x, stationarity, subgradient))
-        return Residuals(point, point.z, stationarity, objective, 0.0, dual, gap, max(dual, gap))
+        return Residuals(MeasuredFit(point, bound), objective, 0.0, dual, gap)
+
+    def answer(self, residuals: Residuals) -> Answer:
+        iterate = residuals.point.iterate
+        return Answer(iterate.x, np.zeros(0), residuals, iterate)
 
     def entrywise_error(self, x: Array, stationarity: Array, subgradient: Array) -> float:
-        """Each column against its own weight, or the weights that are paid, for unit columns."""
+        """Each column against its own weight, or the weights of the support, for unit columns."""
         few = np.flatnonzero(np.logical_or(x, stationarity))
         x, units = x[few], np.sqrt(self.squared_norms[few]) + 1e-300
-        paid = np.where(x != 0, self.penalty.strengths[few], 0.0)
+        active = np.where(x != 0, self.penalty.strengths[few], 0.0)
         excess = np.maximum(abs(stationarity[few]) - ROUNDING * largest(x * units) * units, 0.0)
-        return gradient_error(excess, abs(subgradient[few]), paid, units, self.steepest)
+        return gradient_error(excess, abs(subgradient[few]), active, units, self.steepest)
 
-    def dual_point(self) -> tuple[float, Array, float] | None:
-        """The gap to the residual made feasible, with its gradient and the scale that it took."""
-        loss, penalty, fit, gradient = self.loss, self.penalty, self.fit, self.gradient
+    def dual_point(self, fit: Fit, gradient: Array) -> DualPoint | None:
+        loss, penalty = self.loss, self.penalty
         if not isinstance(loss, Squares):
             return None
         lost = 0.0  # of the loss, in projecting the residual
@@ -120,4 +142,4 @@ class RegressionCriterion(StoppingCriterion):
             lost = 0.5 * float(along @ along) / loss.curvature
             gradient = gradient - loss.kernel.multiply(basis @ along, adjoint=True)
         gap, scale = penalty.squares_gap(fit.x, fit.value - lost, gradient)
-        return gap + lost, gradient, scale
+        return DualPoint(gap + lost, gradient, scale)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm.core import Tuning
 from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm_kernels.admm.anderson import Anderson
 from fastadmm_kernels.admm.splitting import Splitting
@@ -12,12 +13,15 @@ from fastadmm_kernels.linalg import factors, matrices, systems
 from fastadmm_kernels.linalg.grams import take
 from fastadmm_kernels.runtime.team import Team
 
-# Over-relaxation. Values from 1.5 to 1.8 usually save iterations; 2 is the limit.
-RELAXATION = 1.7
+TUNING = Tuning(relaxation=1.7, memory=5)
 # Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
-MEMORY = 5
 # Corrections of the signs before ADMM takes over. Each costs a factorisation.
 SIGN_GUESSES = 5
+VALUE_ROUNDING = 1e-14  # of the penalty's value
+LEAST_RHO = 1e-30  # of the largest, for an empty column
+STEP_ROUNDING = 1e-15  # of the point; no step gets shorter
+TIGHTENING = 0.3  # of the goal, when the point that met it is no lower
+VIOLATION = 1e-11  # of its weight, by which an entry must violate optimality to enter
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class GramModel:
         """From one point to another, less what rounding can explain."""
         penalty, move = self.penalty, end - start
         loss = (self.slopes(start) - penalty.l2 * start + 0.5 * (self.gram @ move)) @ move
-        return float(loss + penalty.value(end) - penalty.value(start) * (1 + 1e-14))
+        return float(loss + penalty.value(end) - penalty.value(start) * (1 + VALUE_ROUNDING))
 
     def factored(self, matrix: Array, shift: Array) -> factors.Cholesky | None:
         """Of matrix + diag(shift), in the matrix's place."""
@@ -53,39 +57,39 @@ class GramModel:
         penalty, x, size = self.penalty, self.start, len(self.start)
         rho = share * (self.gram.diagonal() + penalty.l2)
         if penalty.labels is not None:
-            rho = penalty.spread(penalty.summed(rho) / np.diff(penalty.cuts))
-        rho = np.maximum(rho, 1e-30 * rho.max() or 1.0)
+            rho = penalty.spread(penalty.summed(rho) / np.diff(penalty.offsets))
+        rho = np.maximum(rho, LEAST_RHO * rho.max() or 1.0)
         cholesky = self.factored(self.gram.copy(), rho + penalty.l2)
         if cholesky is None:
             return x, 1
         system = systems.Normal(cholesky, matrices.Matrix(0, size), np.zeros(0))
-        accelerator = Anderson(np.sqrt(rho), MEMORY)
-        kernel = Splitting(system, penalty.kernel(), accelerator, RELAXATION)
+        accelerator = Anderson(np.sqrt(rho), TUNING.memory)
+        kernel = Splitting(system, penalty.kernel(), accelerator, TUNING.relaxation)
         stationarity = penalty.thresholds.stationarity(x, self.gradient)
         shift = (stationarity - self.gradient) / rho
         kernel.rho[:], kernel.inverse_rho[:], kernel.z[:], kernel.v[:] = rho, 1 / rho, x, x + shift
         kernel.anchor_image[:], kernel.anchor_target[:] = x, x - shift
         kernel.anchor_gradient[:] = stationarity
         taken = kernel.advance(1)
-        goal, noise = reduction * accelerator.residual, 1e-15 * float(rho @ x**2) ** 0.5
+        goal, noise = reduction * accelerator.residual, STEP_ROUNDING * float(rho @ x**2) ** 0.5
         while True:
             taken += kernel.advance(most - taken, max(goal, noise))
             # ADMM is no descent method: stopped early, it can end above its start.
             has_fallen = (kernel.z != x).any() and self.rise(x, kernel.z) <= 0
             if has_fallen or taken >= most or goal <= noise:
                 return kernel.z.copy(), taken
-            goal *= 0.3
+            goal *= TIGHTENING
 
     def by_signs(self, x: Array, waits: bool = False) -> tuple[Array, bool]:
-        """Solve exactly for the signs that x suggests, mend them, and say if they ended right.
+        """Solve exactly for the signs that x suggests, correct them, and say if they ended right.
 
-        With `waits`, no entry joins before the support has answered the pull on it.
+        With `waits`, no entry joins before the support has been solved for.
         """
         penalty, has_flipped = self.penalty, waits
-        has_kink = penalty.positive | (penalty.l1 > 0)
+        has_breakpoint = penalty.positive | (penalty.l1 > 0)
         for guess in range(SIGN_GUESSES + 1):
             residual = penalty.thresholds.stationarity(x, self.slopes(x))
-            enters = (x == 0) & (abs(residual) > 1e-11 * penalty.l1) & (not has_flipped)
+            enters = (x == 0) & (abs(residual) > VIOLATION * penalty.l1) & (not has_flipped)
             if guess and not (has_flipped or enters.any()):
                 return x, True
             support = np.flatnonzero(enters | (x != 0))
@@ -96,6 +100,6 @@ class GramModel:
             signs, step, x = np.where(enters, -residual, x), residual[support], x.copy()
             cholesky.solve_in_place(step)
             x[support] -= step
-            flipped = has_kink & (x * signs < 0)
+            flipped = has_breakpoint & (x * signs < 0)
             x[flipped], has_flipped = 0, bool(flipped.any())
         return x, False

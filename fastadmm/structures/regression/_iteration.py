@@ -1,12 +1,12 @@
 """Sparse regression on a working set. Each burst chooses columns and solves the problem on them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array, Indices
-from fastadmm.core import SETTLED, Algorithm, Check, State
-from fastadmm.form import Iterate
+from fastadmm.core import SETTLED, Algorithm, Check, WarmStart
 from fastadmm.linear import BLAS_WORK, Grams, most_factor_entries
 from fastadmm.options import Options
 from fastadmm.structures.regression._criterion import RegressionCriterion
@@ -20,7 +20,7 @@ LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the
 # Iterations on one working set, so that a wrong set is not solved accurately.
 MOST_INNER = 400
 # Rounds without progress, after which the fallback takes over.
-MOST_FRUITLESS = 12
+MOST_IDLE_ROUNDS = 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
 ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
@@ -28,6 +28,20 @@ STRETCH = 0.03  # a smaller gain in length is not worth evaluating
 SMALL_GRAM = 3e5  # entries
 ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
+SHORTFALL_SHARE = 0.03  # the inner solve aims this far past `tol`, to save a round
+LEAST_REDUCTION = 1e-9  # of the inner steps in one round
+ROUND_WORK = 2e5  # Python's part of a round
+DENSE_SWEEP_WORK = 0.7  # for an entry of a dense column, which is read twice
+COLUMN_WORK = 80  # the fixed cost of a column in a sweep
+GRAM_PASSES = 40  # over the Gram matrix in a solve by ADMM
+SIGN_REDUCTION = 1e-3  # enough for ADMM to find the signs, after which a solve is exact
+TIGHTENING = 0.1  # of that, for each round without progress
+SOFTENING = 0.2  # of ρ, after a slow inner solve
+LONGEST_STRETCH = 10  # a longer extrapolation comes from a curvature near zero
+OVERSHOOT = 1.3  # on Newton's step along the point, which falls short too
+LEAST_SCREENING_GAP = 1e-9  # a smaller one is too near rounding to rule columns out
+OBJECTIVE_PROGRESS = 1e-5  # the fall in the objective that counts as progress
+ERROR_PROGRESS = 0.3  # the factor on the error that does
 
 
 class WorkingSetIteration(Algorithm):
@@ -49,16 +63,16 @@ class WorkingSetIteration(Algorithm):
         can_be_whole = is_tall and isinstance(self.loss, Squares)
         self.credit = BLAS_WORK * rows * columns**2 / 2 if can_be_whole else np.inf
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         criterion, self.rho = (
             self.criterion,
             warm.own if warm and warm.kind == "working" else FIRST_SHARE,
         )
-        criterion.fit = criterion.origin
+        self.fit = criterion.origin
         if x.any():
             x = np.maximum(x, 0.0) if self.penalty.positive else x
-            criterion.fit = self.loss.at(np.where(criterion.squared_norms > 0, x, 0.0))
-        self.anchor, criterion.gradient = criterion.fit, criterion.with_ridge(criterion.fit)
+            self.fit = self.loss.at(np.where(criterion.squared_norms > 0, x, 0.0))
+        self.anchor, self.gradient = self.fit, criterion.with_ridge(self.fit)
 
     def reweigh(self, l1: Array) -> None:
         """The lifted form keeps the old weights, so from here on it cannot take the run over."""
@@ -69,20 +83,22 @@ class WorkingSetIteration(Algorithm):
 
     def resume(self) -> None:
         self.chooser = WorkingSet(self.penalty, self.criterion.squared_norms)
-        self.fruitless, self.least_objective, self.least_error = 0, np.inf, np.inf
+        self.idle_rounds, self.least_objective, self.least_error = 0, np.inf, np.inf
 
     def advance(self, count: int, shortfall: float) -> int:
-        old = self.criterion.fit
-        chosen, is_growing = self.chooser.choose(old.x, self.criterion.gradient, self.most_spare())
+        old = self.fit
+        chosen, is_growing = self.chooser.choose(old.x, self.gradient, self.most_spare())
         if not len(chosen):
             return 1
-        reduction = LOOSE if is_growing else max(0.03 * shortfall, 1e-9)
+        reduction = LOOSE if is_growing else max(SHORTFALL_SHARE * shortfall, LEAST_REDUCTION)
         if old.curvatures is not None:
             reduction = max(reduction, NEWTON_REDUCTION)
             self.grams.reweigh(old.curvatures)
         most, chooser = min(count, MOST_INNER), self.chooser
         cost = 0.0 if self.grams.is_whole else self.grams.work(chosen)
-        self.spend(cost + self.design._work() + 2e5, chooser.violators > CROWD * len(chooser.norms))
+        self.spend(
+            cost + self.design.work() + ROUND_WORK, chooser.violators > CROWD * len(chooser.norms)
+        )
         sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, cost, is_growing)
         if sweeps:
             new, taken = self.sweep(chosen, reduction, min(most, sweeps))
@@ -90,15 +106,16 @@ class WorkingSetIteration(Algorithm):
             chosen, new, taken = self.split(chosen, reduction, most, not is_growing)
         x = old.x.copy()
         x[chosen] = new
-        self.criterion.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
+        self.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
+        self.gradient = self.criterion.with_ridge(self.fit)
         return taken
 
     def most_spare(self) -> float:
         """Spare columns can save a round, so their Gram entries should not cost more than one."""
         if self.design.is_sparse or self.grams.is_whole:
             return np.inf
-        column = BLAS_WORK * self.design.shape[0] * (np.count_nonzero(self.criterion.fit.x) + 1)
-        return ROUND_PRODUCTS * self.design._work() / column
+        column = BLAS_WORK * self.design.shape[0] * (np.count_nonzero(self.fit.x) + 1)
+        return ROUND_PRODUCTS * self.design.work() / column
 
     def spend(self, work: float, on_everything: bool) -> None:
         """A tall design gets its whole Gram matrix once the rounds look like costing as much."""
@@ -124,13 +141,13 @@ class WorkingSetIteration(Algorithm):
         if count**2 > max(design.entries.size / 3, SMALL_GRAM) and self.sweeps_needed <= MOST_INNER:
             return MOST_INNER
         entries = float(design.column_lengths[chosen].sum())
-        sweep = entries * (3 if design.is_sparse else 0.7) + 80 * count
-        admm = gram_work + count**2 * (BLAS_WORK * count / 3 + 40)
-        sweeps = int((SWEEP_SHARE * admm - 2e5) / sweep)
+        sweep = entries * (3 if design.is_sparse else DENSE_SWEEP_WORK) + COLUMN_WORK * count
+        admm = gram_work + count**2 * (BLAS_WORK * count / 3 + GRAM_PASSES)
+        sweeps = int((SWEEP_SHARE * admm - ROUND_WORK) / sweep)
         return sweeps if sweeps >= self.sweeps_needed * (1 if is_growing else 3) else 0
 
     def sweep(self, chosen: Indices, reduction: float, most: int) -> tuple[Array, int]:
-        design, fit, penalty = self.design, self.criterion.fit, self.penalty.restricted(chosen)
+        design, fit, penalty = self.design, self.fit, self.penalty.restricted(chosen)
         roots = np.sqrt(self.loss.curvature if fit.curvatures is None else fit.curvatures)
         scales = roots if np.ndim(roots) else None if roots == 1 else np.full(len(fit.image), roots)
         free, chosen = None, chosen[penalty.order]
@@ -150,22 +167,22 @@ class WorkingSetIteration(Algorithm):
     def split(
         self, chosen: Indices, reduction: float, most: int, finishes: bool
     ) -> tuple[Indices, Array, int]:
-        fit, curvature = self.criterion.fit, self.loss.curvature
+        fit, curvature = self.fit, self.loss.curvature
         chosen, gram = self.grams.of(chosen)
         if fit.curvatures is None and curvature != 1:
             gram = curvature * gram
         penalty = self.penalty.restricted(chosen)
-        model = GramModel(gram, self.criterion.gradient[chosen], fit.x[chosen], penalty, self.team)
+        model = GramModel(gram, self.gradient[chosen], fit.x[chosen], penalty, self.team)
         if penalty.labels is None:
-            reduction = max(reduction, 1e-3 * 0.1**self.fruitless)
+            reduction = max(reduction, SIGN_REDUCTION * TIGHTENING**self.idle_rounds)
             waits, self.is_reweighed = self.is_reweighed and self.grams.is_whole, False
-            if waits or (self.chooser.violators < FEW_CHANGES and not self.fruitless):
+            if waits or (self.chooser.violators < FEW_CHANGES and not self.idle_rounds):
                 new, is_exact = model.by_signs(model.start, waits)
                 if is_exact:
                     return chosen, new, 1
         new, taken = model.by_admm(self.rho, reduction, most)
         if taken >= 0.5 * MOST_INNER:
-            self.rho *= 0.2  # slow runs come from small eigenvalues
+            self.rho *= SOFTENING  # slow runs come from small eigenvalues
         if finishes and penalty.labels is None:
             exact, _ = model.by_signs(new)
             new = exact if model.rise(new, exact) <= 0 else new
@@ -184,33 +201,34 @@ class WorkingSetIteration(Algorithm):
         ridge, cost = float((penalty.l2 * x) @ x), penalty.value(x)
         slope = float(fit.slopes @ image) + cost + 0.5 * ridge
         step = -slope / (float((fit.curvatures * image) @ image) + ridge + 1e-300)
-        if not STRETCH < step < 10:
+        if not STRETCH < step < LONGEST_STRETCH:
             return fit
-        longer = self.loss.of_image((1 + 1.3 * step) * x, (1 + 1.3 * step) * image)
+        longer = self.loss.of_image((1 + OVERSHOOT * step) * x, (1 + OVERSHOOT * step) * image)
         return longer if longer.value + penalty.value(longer.x) < fit.value + cost else fit
 
-    def iterate(self) -> Iterate:
-        x = self.criterion.fit.x
-        return Iterate(x, x, x)  # the criterion fills in z and y
+    def point(self) -> Fit:
+        return self.fit
 
     def adapt(self, check: Check) -> None:
         latest, self.tol = check.latest, check.tol
-        if self.criterion.dual is not None and latest.gap > 1e-9:
-            self.chooser.screen(*self.criterion.dual)
+        if latest.point.dual is not None and latest.gap > LEAST_SCREENING_GAP:
+            self.chooser.screen(*latest.point.dual)
         gained = (
-            latest.objective < self.least_objective * (1 - 1e-5)
-            or latest.error < 0.3 * self.least_error
+            latest.objective < self.least_objective * (1 - OBJECTIVE_PROGRESS)
+            or latest.error < ERROR_PROGRESS * self.least_error
         )
         self.least_objective = min(self.least_objective, latest.objective)
         self.least_error = min(self.least_error, latest.error)
-        self.fruitless = 0 if gained or latest.error < SETTLED else self.fruitless + 1
-        self.has_given_up = self.fruitless > MOST_FRUITLESS and check.tol > 0 and self.may_give_up
+        self.idle_rounds = 0 if gained or latest.error < SETTLED else self.idle_rounds + 1
+        self.has_given_up = (
+            self.idle_rounds > MOST_IDLE_ROUNDS and check.tol > 0 and self.may_give_up
+        )
 
     def work(self) -> float:
         return 1.0  # a burst is one working set, which bounds its own iterations
 
-    def state(self, iterate: Iterate) -> State:
-        return State(iterate, "working", self.rho)
+    def saved_state(self) -> tuple[str, Any]:
+        return "working", self.rho
 
     def describe(self) -> str:
         return "working sets"

@@ -7,13 +7,14 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import filled
-from fastadmm.functions import CanonicalTerms, LogisticLoss
+from fastadmm.functions import CanonicalTerms, SmoothLoss
 from fastadmm.operators import Design, as_design
 from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth.margins import logistic
 
 FEW_NONZEROS = 0.3  # of x, below which a dense product takes only their columns
 GRAM_ROUNDING = 4e-15  # of an entry of a Gram matrix, relative to the norms of its two columns
+VALUE_ROUNDING = 1e-13  # of the objective
+MOST_HALVINGS = 40  # after which the step is near rounding
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Loss:
     curvature: float  # in a typical row, at zero
 
     def __init__(self, design: Design, team: Team) -> None:
-        self.design, self.team, self.kernel = design, team, design._kernel(team)
+        self.design, self.team, self.kernel = design, team, design.kernel(team)
 
     def of_image(self, x: Array, image: Array) -> Fit:
         raise TypeError(f"{type(self).__name__} has no value")
@@ -47,8 +48,8 @@ class Loss:
 
     def halved(self, old: Fit, new: Fit, objective: Callable[[Fit], float]) -> Fit:
         """A Newton step is halved until it lowers the objective."""
-        before = objective(old) * (1 + 1e-13)
-        for _ in range(40):
+        before = objective(old) * (1 + VALUE_ROUNDING)
+        for _ in range(MOST_HALVINGS):
             if objective(new) <= before:
                 break
             new = self.of_image(0.5 * (new.x + old.x), 0.5 * (new.image + old.image))
@@ -72,7 +73,7 @@ class Squares(Loss):
         return Fit(x, 0.5 * self.curvature * float(misfit @ misfit), image, self.curvature * misfit)
 
     def from_gram(
-        self, gram: Array, x: Array, anchor: Fit, accuracy: float, least_pull: float
+        self, gram: Array, x: Array, anchor: Fit, accuracy: float, least_weight: float
     ) -> Fit | None:
         """From the design's whole Gram matrix, unless rounding could cost more than `accuracy`."""
         move, norms = x - anchor.x, np.sqrt(self.design.squared_column_norms)
@@ -80,33 +81,33 @@ class Squares(Loss):
         change, gradient = self.curvature * (move[moved] @ gram[moved]), self.gradient(anchor)
         value, reach = anchor.value + float(move @ (gradient + 0.5 * change)), norms @ abs(move)
         noise = GRAM_ROUNDING * self.curvature * reach
-        if noise * reach > accuracy * value or noise * norms.max() > accuracy * least_pull:
+        if noise * reach > accuracy * value or noise * norms.max() > accuracy * least_weight:
             return None
         return Fit(x, value, x[:0], x[:0], gradient=gradient + change)
 
 
-class Margins(Loss):
-    """Σ weights·log(1 + exp(−labels·image))."""
+class Curved(Loss):
+    """Any other smooth loss, whose curvature changes from point to point."""
 
-    def __init__(self, design: Design, team: Team, weights: Array, labels: Array) -> None:
+    def __init__(self, design: Design, team: Team, loss: SmoothLoss) -> None:
         super().__init__(design, team)
-        self.weights, self.labels, self.curvature = weights, labels, 0.25 * float(weights.mean())
+        self.derivatives, self.curvature = loss
 
     def of_image(self, x: Array, image: Array) -> Fit:
-        value, slopes, curvatures = logistic(image, self.labels, self.weights, self.team)
+        value, slopes, curvatures = self.derivatives(image, self.team)
         return Fit(x, value, image, slopes, curvatures)
 
 
-def loss_of(parts: CanonicalTerms, team: Team) -> Loss | None:
+def loss_of(canonical: CanonicalTerms, team: Team) -> Loss | None:
     """The function's only term with a matrix, if that is a stored one under a known loss."""
-    terms: list = [*parts.squares, *parts.coupled]
+    terms: list = [*canonical.squares, *canonical.coupled]
     design = as_design(terms[0].operator) if len(terms) == 1 else None
     if not isinstance(design, Design) or 0 in design.shape:
         return None
-    for _, weight, target in parts.squares:
+    for _, weight, target in canonical.squares:
         if not np.ndim(weight):
             return Squares(design, team, float(weight), filled(target, design.shape[0]))
-    for prox_term, _, offset in parts.coupled:
-        if isinstance(atom := prox_term.atom, LogisticLoss) and not np.any(offset):
-            return Margins(design, team, prox_term.scale * atom.weights, atom.labels)
+    for prox_term, _, offset in canonical.coupled:
+        if not np.any(offset) and (loss := prox_term.atom.smooth_loss(prox_term.scale)):
+            return Curved(design, team, loss)
     return None

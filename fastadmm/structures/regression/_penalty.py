@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, inner
-from fastadmm.functions import CanonicalTerms, GroupNorm, Zero, block_threshold
+from fastadmm.functions import CanonicalTerms, block_threshold
 from fastadmm_kernels.prox import elementwise, groups, proximal
 from fastadmm_kernels.structures.screening import Thresholds
 
@@ -23,23 +23,22 @@ class SparsePenalty:
     weights: Array | None = None
 
     @classmethod
-    def of(cls, parts: CanonicalTerms) -> "SparsePenalty | None":
-        own, size = parts.own, parts.size
-        if own.shift is not None or np.any(parts.slope) or np.any(parts.centre):
+    def of(cls, canonical: CanonicalTerms) -> "SparsePenalty | None":
+        own, size = canonical.own, canonical.size
+        if own.shift is not None or np.any(canonical.slope) or np.any(canonical.centre):
             return None
-        if own.box is not None and not own.box._is_orthant(own.shape):
+        if own.box is not None and not own.box.is_orthant(own.shape):
             return None
         common = (
             filled(0.0 if own.l1 is None else own.l1, size),
-            filled(parts.curvature, size),
+            filled(canonical.curvature, size),
             bool(own.box),
         )
-        if isinstance(own.atom, GroupNorm):
-            layout = own.atom._layout(own.shape)
+        if (layout := own.atom.group_layout(own.shape)) is not None:
             return cls(
                 *common, own.ties, filled(own.scale * layout.weights, len(layout.starts) - 1)
             )
-        return cls(*common) if isinstance(own.atom, Zero) and own.l1 is not None else None
+        return cls(*common) if own.atom.is_zero and own.l1 is not None else None
 
     def summed(self, values: Array) -> Array:
         return (
@@ -55,12 +54,12 @@ class SparsePenalty:
 
     @cached_property
     def strengths(self) -> Array:
-        """The pull that it takes to move an entry alone off zero."""
+        """The gradient that it takes to move an entry alone off zero."""
         return self.l1 if self.weights is None else self.l1 + self.spread(self.weights)
 
     @cached_property
     def thresholds(self) -> Thresholds:
-        groups = () if self.weights is None else (self.weights, self.order, self.cuts)
+        groups = () if self.weights is None else (self.weights, self.order, self.offsets)
         return Thresholds(self.l1, self.l2, self.positive, *groups)
 
     def value(self, x: Array) -> float:
@@ -94,7 +93,7 @@ class SparsePenalty:
         )
 
     @cached_property
-    def cuts(self) -> Indices:
+    def offsets(self) -> Indices:
         if self.labels is None:
             return np.arange(len(self.l1) + 1)
         return np.append(0, np.cumsum(np.bincount(self.labels)))
@@ -106,7 +105,7 @@ class SparsePenalty:
             threshold = elementwise.SoftThreshold(size, self.l1)
             return proximal.Chain(threshold, elementwise.Clip(size, *box)) if box else threshold
         kernel = block_threshold(
-            self.cuts, self.weights, self.l1[self.order] if self.l1.any() else None, box
+            self.offsets, self.weights, self.l1[self.order] if self.l1.any() else None, box
         )
         return (
             kernel

@@ -7,6 +7,9 @@ from fastadmm.structures.regression._penalty import SparsePenalty
 
 FEWEST_NEW = 60  # entries
 GROWTH = 1.0  # new entries for each one in the support
+VIOLATOR_SHARE = 0.02  # that may always enter, so that a dense answer is reached in few rounds
+SPARE_SHARE = 0.15  # of the new entries, for groups that would not enter yet
+SETTLED_SHARE = 0.02  # of the set; with fewer violators it is solved accurately
 
 
 class WorkingSet:
@@ -32,11 +35,11 @@ class WorkingSet:
         distances, taken, violators, candidates = penalty.thresholds.distances(
             self.norms, x, gradient
         )
-        room = max(GROWTH * taken, FEWEST_NEW / self.width, 0.02 * violators, 2)
-        spare = min(violators + 0.15 * room, most_spare / self.width) + 1
-        count = taken + int(min(room, violators + spare, candidates))
+        most_new = max(GROWTH * taken, FEWEST_NEW / self.width, VIOLATOR_SHARE * violators, 2)
+        spare = min(violators + SPARE_SHARE * most_new, most_spare / self.width) + 1
+        count = taken + int(min(most_new, violators + spare, candidates))
         chosen = np.zeros(len(distances), bool)
         if count:
             chosen[np.argpartition(distances, count - 1)[:count]] = True
         self.violators = violators
-        return np.flatnonzero(penalty.spread(chosen)), violators > 0.02 * count
+        return np.flatnonzero(penalty.spread(chosen)), violators > SETTLED_SHARE * count

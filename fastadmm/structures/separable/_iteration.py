@@ -3,12 +3,10 @@
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.core import State
-from fastadmm.form import Iterate
+from fastadmm.core import WarmStart
 from fastadmm.methods.sweeps import Layout, ShrinkingIteration, Step, row_scale
 from fastadmm.options import Options
-from fastadmm.structures.separable._criterion import SeparableCriterion
-from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
+from fastadmm.structures.separable._criterion import SeparableCriterion, SweepPoint
 from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
 
@@ -21,14 +19,13 @@ class SeparableIteration(ShrinkingIteration):
         layout.unit, scale = row_scale(scaling.metric[lifted.variables :])
         layout.refine()
         step, self.weights = Step(layout.groups[0], lifted.team, False), scale**2
-        if isinstance(self.weights, np.ndarray) and isinstance(step.basic, SparseCoordinates):
-            step.basic.weigh_rows(self.weights)
-            step.gram.squared_norms = step.group.matrix._squared_product(self.weights, adjoint=True)
-        kernel = GaussSeidel([step.linearised().run], layout.rows, layout.rows, lifted.team)
+        if isinstance(self.weights, np.ndarray):
+            step.weigh_rows(self.weights)
+        kernel = GaussSeidel([step.linearised().update], layout.rows, layout.rows, lifted.team)
         super().__init__(scaling, options, layout, [step], kernel)
 
-    def start(self, x: Array, y: Array, warm: State | None) -> None:
-        kernel, bounds = self.kernel, self.layout.lifted.parts[0].own.bounds
+    def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
+        kernel, bounds = self.kernel, self.layout.lifted.canonical[0].own.bounds
         kernel.state[:], kernel.y[:] = 0, y
         kernel.x[:] = x if bounds is None else np.clip(x, *bounds)
         earlier = self.options.earlier(self.name)
@@ -38,10 +35,10 @@ class SeparableIteration(ShrinkingIteration):
     def refresh(self, image: Array | None = None) -> None:
         kernel, lifted = self.kernel, self.layout.lifted
         residual = lifted.matrix_kernel.multiply(kernel.x) - lifted.offset
-        kernel.force[:] = kernel.y + kernel.rho * self.weights * residual
+        kernel.augmented_y[:] = kernel.y + kernel.rho * self.weights * residual
 
-    def iterate(self) -> Iterate:
-        return Iterate(self.kernel.x.copy(), self.kernel.subgradient, self.multiplier())
+    def point(self) -> SweepPoint:  # type: ignore[override]
+        return SweepPoint(self.kernel.x.copy(), self.kernel.subgradient, self.multiplier())
 
     def drift(self) -> None:  # type: ignore[override]
         """A run with no answer stalls, and the lifted form then finds the proof."""

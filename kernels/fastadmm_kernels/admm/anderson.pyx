@@ -5,7 +5,10 @@ from libc.math cimport INFINITY, sqrt
 from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
 
-cdef double RIDGE = 1e-10
+cdef enum:
+    CHUNK = 1024  # entries; a few such vectors stay in the fastest cache
+
+cdef double RIDGE = 1e-10  # keeps the mix solvable when the steps are nearly parallel
 
 
 cdef class Anderson(Kernel):
@@ -31,7 +34,7 @@ cdef class Anderson(Kernel):
         self.stored, self.has_last, self.on_trial, self.residual = 0, False, False, INFINITY
 
     def step(self, state, step, bint extrapolate):
-        """`advance`, for an iteration that Python steers."""
+        """`advance`, for an iteration that Python drives."""
         cdef double* point = writing(state, self.size)
         cdef const double* change = reading(step, self.size)
         with nogil:
@@ -39,10 +42,10 @@ cdef class Anderson(Kernel):
 
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil:
         """Replace `state` by the next point, given that the map sends it to state + step."""
-        cdef Py_ssize_t i, first, count, n = self.size
+        cdef Py_ssize_t i, chunk, first, count, n = self.size
         cdef double residual = 0
-        for first in range(0, n, 1024):
-            count = min(n - first, 1024)
+        for chunk in range((n + CHUNK - 1) // CHUNK):
+            first, count = chunk * CHUNK, min(n - chunk * CHUNK, CHUNK)
             for i in range(first, first + count):
                 self.weighted[i] = self.metric[i] * step[i]
                 state[i] += step[i]
@@ -66,11 +69,11 @@ cdef class Anderson(Kernel):
 
     cdef bint move_ahead(self, double* state, Py_ssize_t stored) noexcept nogil:
         """A fixed point lies ahead of the step, but where steps barely change a mix may not."""
-        cdef double[1024] move
+        cdef double[CHUNK] move
         cdef double ahead = 0
-        cdef Py_ssize_t i, k, first, count, n = self.size
-        for first in range(0, n, 1024):
-            count = min(n - first, 1024)
+        cdef Py_ssize_t i, k, chunk, first, count, n = self.size
+        for chunk in range((n + CHUNK - 1) // CHUNK):
+            first, count = chunk * CHUNK, min(n - chunk * CHUNK, CHUNK)
             clear(move, count)
             for k in range(stored):
                 add_multiple(move, -self.mix[k], self.image_changes + k * n + first, count)
@@ -81,14 +84,15 @@ cdef class Anderson(Kernel):
         return ahead > -0.5 * self.residual * self.residual
 
     cdef void record(self, const double* state) noexcept nogil:
-        cdef Py_ssize_t k, first, m = self.memory, slot = self.stored % m
+        cdef Py_ssize_t k, chunk, first, m = self.memory, slot = self.stored % m
         if self.has_last:
             self.stored += 1
             self.image_sizes[slot] = 0
             clear(self.gram + slot * m, m)
             clear(self.mix, m)
-            for first in range(0, self.size, 1024):  # so that each past step is read only once
-                self.record_part(state, slot, first, min(self.size - first, 1024))
+            for chunk in range((self.size + CHUNK - 1) // CHUNK):  # each past step is read once
+                first = chunk * CHUNK
+                self.record_part(state, slot, first, min(self.size - first, CHUNK))
             for k in range(m):
                 self.gram[k * m + slot] = self.gram[slot * m + k]
         else:
@@ -102,7 +106,7 @@ cdef class Anderson(Kernel):
         cdef double* step_change = self.step_changes + slot * n + first
         cdef double* image_change = self.image_changes + slot * n + first
         cdef const double* weighted = self.weighted + first
-        cdef double[1024] sized
+        cdef double[CHUNK] sized
         for i in range(count):
             step_change[i] = weighted[i] - self.last_weighted[first + i]
         for i in range(count):

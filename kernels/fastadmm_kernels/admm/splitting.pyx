@@ -5,9 +5,12 @@ from fastadmm_kernels.runtime.base cimport Kernel, Values, uniform
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport copy
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
+
+# Iterations; reading the clock in each would slow small problems.
+cdef Py_ssize_t CHECKPOINT_PERIOD = 16
 
 
 cdef class Splitting(Kernel):
@@ -39,7 +42,7 @@ cdef class Splitting(Kernel):
     cdef double* image_data
     cdef double* target_data
     cdef double* gradient_data
-    cdef double* pull
+    cdef double* rhs
     cdef Values prox_step
 
     def __init__(self, System system not None, Prox prox not None, Anderson accelerator not None,
@@ -58,7 +61,7 @@ cdef class Splitting(Kernel):
         self.rho_data = self.share(self.rho, size)
         self.image_data = self.share(self.anchor_image, size)
         self.target_data = self.share(self.anchor_target, size)
-        self.gradient_data, self.pull = self.share(self.anchor_gradient, n), self.scratch(n)
+        self.gradient_data, self.rhs = self.share(self.anchor_gradient, n), self.scratch(n)
         self.prox_step = uniform(0.0)
         self.prox_step.each = self.share(self.inverse_rho, size)
 
@@ -73,7 +76,7 @@ cdef class Splitting(Kernel):
         with nogil:
             while not last:
                 taken += 1
-                if taken % 16 == 0:
+                if taken % CHECKPOINT_PERIOD == 0:
                     checkpoint()
                 last = taken == count or self.accelerator.residual <= goal
                 self.iterate(last)
@@ -89,8 +92,8 @@ cdef class Splitting(Kernel):
         for i in range(self.size):
             step[i] = (z[i] - self.target_data[i]) - (v[i] - z[i])
         for i in range(n):
-            self.pull[i] = self.rho_data[i] * step[i] - self.gradient_data[i]
-        self.system.solve(self.pull, step + n, move, move + n)
+            self.rhs[i] = self.rho_data[i] * step[i] - self.gradient_data[i]
+        self.system.solve(self.rhs, step + n, move, move + n)
         for i in range(self.size):
             step[i] = relaxation * ((self.image_data[i] - z[i]) + move[i])
         if last:

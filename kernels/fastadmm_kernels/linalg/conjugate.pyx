@@ -5,7 +5,7 @@ from fastadmm_kernels.linalg.factors cimport Factor
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 
 cdef class ConjugateGradients(System):
@@ -75,14 +75,14 @@ cdef class ConjugateGradients(System):
         add_multiple(self.residual, -length, self.direction_product, self.variables)
         add_multiple(self.image, length, self.direction_image, self.rows)
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
         cdef Py_ssize_t i, step, n = self.variables
         cdef double size, curvature, carry, previous = 0, goal = 0
         for i in range(self.rows):
             self.weighted[i] = self.weights[i] * target[i]
         for i in range(n):
-            self.residual[i] = pull[i] - self.product[i]
+            self.residual[i] = rhs[i] - self.product[i]
         self.matrix.product(True, self.weighted, self.residual, True)
         for step in range(self.most_steps):
             checkpoint()

@@ -7,7 +7,7 @@ from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.panels cimport Panel, eliminate
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, combine_rows, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96

@@ -9,7 +9,7 @@ from fastadmm_kernels.linalg.panels cimport Panel, part_of
 from fastadmm_kernels.linalg.stored cimport Sparse, index
 from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
@@ -17,6 +17,11 @@ cdef enum:
     FEWEST_ROWS = 256  # in a chunk
     CHUNK_ENTRIES = 100000
     LINE = 8  # numbers in a cache line, so that threads do not write to the same one
+cdef double SPARSE_STAGE_WORK = 1e9  # rows times entries of the result, between two checkpoints
+cdef double DENSE_STAGE_WORK = 8e9  # the same for dense rows, which BLAS takes faster
+cdef double DENSE_WORK = 0.02  # of a multiply-add in a dense Gram matrix, in sparse ones
+# Each thread sums a matrix of its own, which fewer rows do not repay.
+cdef Py_ssize_t ROWS_A_THREAD = 500
 
 
 cdef struct Job:
@@ -71,7 +76,8 @@ def add_sparse_gram(Sparse rows not None, weights, gram, chosen):
                        writing(sums, len(sums)), writing(room, room.size), size, order, parts,
                        0, 1)
     with nogil:
-        run_stages(rows.team, sparse_part, &job, min(<double>rows.rows * size / 1e9, 1000.0))
+        run_stages(rows.team, sparse_part, &job,
+                   min(<double>rows.rows * size / SPARSE_STAGE_WORK, 1000.0))
 
 
 cdef void sparse_part(void* context, int part) noexcept nogil:
@@ -86,12 +92,12 @@ cdef void sparse_part(void* context, int part) noexcept nogil:
 
 cdef void add_rows(Job* job, int part, const index* starts, const index* places) noexcept nogil:
     cdef const double* entries = (<Sparse>job.source).entries
-    cdef Py_ssize_t* cuts = (<Sparse>job.source).cuts
-    cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else cuts[part + 1]
+    cdef Py_ssize_t* offsets = (<Sparse>job.source).offsets
+    cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else offsets[part + 1]
     cdef double* values = job.room + 2 * part * (job.new + LINE)
     cdef Py_ssize_t* ranks = <Py_ssize_t*>(values + job.new + LINE)
     cdef Py_ssize_t i, p, count
-    for i in range(staged(job, cuts[part], last, False), staged(job, cuts[part], last, True)):
+    for i in range(staged(job, offsets[part], last, False), staged(job, offsets[part], last, True)):
         count = 0
         for p in range(starts[i], starts[i + 1] if job.weights[i] != 0 else 0):
             ranks[count], values[count] = job.ranks[places[p]], entries[p]
@@ -123,14 +129,15 @@ def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team te
     cdef Py_ssize_t n = columns.count, new = n - known, size = new * n
     if not 0 <= known <= n:
         raise ValueError("more columns are known than there are")
-    cdef int parts = min(team.parts_for(0.02 * size * columns.rows), columns.rows // 500 + 1)
+    cdef int parts = min(team.parts_for(DENSE_WORK * size * columns.rows),
+                         columns.rows // ROWS_A_THREAD + 1)
     sums, room = np.zeros((parts - 1) * size), np.empty(parts * chunk_rows(n) * n)
     cdef double* whole = writing(gram, n * n)
     cdef Job job = Job(<void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
                        writing(room, len(room)), size, new, parts, 0, 1)
     with nogil:
         if new:
-            run_stages(team, dense_part, &job, columns.rows * min(size / 8e9, 0.005))
+            run_stages(team, dense_part, &job, columns.rows * min(size / DENSE_STAGE_WORK, 0.005))
         reflect(whole, n, known, False)
 
 

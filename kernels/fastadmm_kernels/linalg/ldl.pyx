@@ -5,9 +5,11 @@ from libc.stdint cimport int32_t
 
 from fastadmm_kernels.runtime.base cimport reading
 from fastadmm_kernels.linalg.factors cimport Factor
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
+
+cdef double LOST_PIVOT = 1e-15  # of its diagonal entry; a smaller pivot is rounding
 
 
 cdef class SparseLDL(Factor):
@@ -107,7 +109,7 @@ cdef class SparseLDL(Factor):
                     checkpoint()
                 entry = given[self.order[k]]
                 pivot = entry - self.eliminate_row(k)
-                if not pivot / entry > 1e-15:
+                if not pivot / entry > LOST_PIVOT:
                     pivot = entry * max(fabs(pivot / entry), 1.0)
                     repaired += 1
                 self.inverse_pivots[k] = 1 / pivot

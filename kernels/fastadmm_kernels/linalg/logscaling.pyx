@@ -3,7 +3,7 @@
 from libc.math cimport fabs, log
 
 from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 

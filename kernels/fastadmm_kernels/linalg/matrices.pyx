@@ -6,7 +6,7 @@ from libc.math cimport fabs
 
 from fastadmm_kernels.runtime.base cimport Kernel, Values, after, at, reading, writing
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 

@@ -8,12 +8,14 @@ from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
 
 from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
 cdef enum:
     NONE = -1
+# Times the root of the order: the degree of a dense row, as in the paper.
+cdef double DENSE_FACTOR = 10
 
 
 cdef struct Node:
@@ -58,7 +60,7 @@ cdef class MinimumDegree(Kernel):
             node = &self.nodes[i]
             node.links, node.length = links + start[i], start[i + 1] - start[i]
             node.next_merged, node.last_merged = NONE, i
-            if node.length > max(16.0, 10 * sqrt(n)):  # it would slow every step: put it last
+            if node.length > max(16.0, DENSE_FACTOR * sqrt(n)):  # a dense row goes last
                 last -= 1
                 self.order[last] = i
             else:

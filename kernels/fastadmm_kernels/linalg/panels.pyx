@@ -6,7 +6,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from fastadmm_kernels.runtime.base cimport reading, writing
 from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 # A thread's share must have this many multiply-adds to repay the hand-off.
 cdef double SMALLEST_SHARE = 1e6

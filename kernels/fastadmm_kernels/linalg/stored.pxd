@@ -16,7 +16,7 @@ cdef enum:
 cdef class RowStored(Matrix):
     cdef Team team
     cdef int parts
-    cdef Py_ssize_t* cuts
+    cdef Py_ssize_t* offsets
     cdef double* partial_sums
     cdef const double* x
     cdef double* out

@@ -9,7 +9,7 @@ from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport (
     add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
 )
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
@@ -22,8 +22,8 @@ cdef class RowStored(Matrix):
 
     cdef int share_rows(self, Team team, int parts, double work) except -1:
         self.team, self.parts = team, parts
-        self.cuts = self.index_scratch(parts + 1)
-        self.cuts[parts] = self.rows
+        self.offsets = self.index_scratch(parts + 1)
+        self.offsets[parts] = self.rows
         self.scatters_apart = parts > 1 and work > 2.0 * parts * self.columns
         self.partial_sums = self.scratch((parts - 1) * self.columns * self.scatters_apart)
         return 0
@@ -80,12 +80,12 @@ cdef class RowStored(Matrix):
         cdef double* out = self.out if last else self.partial_sums + part * self.columns
         if not (last and self.add):
             clear(out, self.columns)
-        self.scatter(self.cuts[part], self.cuts[part + 1], self.x, out)
+        self.scatter(self.offsets[part], self.offsets[part + 1], self.x, out)
 
 
 cdef void gather_part(void* matrix, int part) noexcept nogil:
-    cdef Py_ssize_t* cuts = (<RowStored>matrix).cuts
-    (<RowStored>matrix).gather(cuts[part], cuts[part + 1], (<RowStored>matrix).x,
+    cdef Py_ssize_t* offsets = (<RowStored>matrix).offsets
+    (<RowStored>matrix).gather(offsets[part], offsets[part + 1], (<RowStored>matrix).x,
                                (<RowStored>matrix).out, (<RowStored>matrix).add)
 
 
@@ -104,7 +104,7 @@ cdef class Dense(RowStored):
         cdef double work = 0.25 * array.size
         self.share_rows(team, team.parts_for(work), work)
         for part in range(self.parts):
-            self.cuts[part] = self.rows * part // self.parts
+            self.offsets[part] = self.rows * part // self.parts
 
     cdef void blas(self, char* transpose, Py_ssize_t first, Py_ssize_t last, const double* x,
                    double keep, double* out) noexcept nogil:
@@ -203,7 +203,8 @@ cdef class Sparse(RowStored):
         self.entries = self.hold(entries, count)
         self.share_rows(team, team.parts_for(count), count)
         for part in range(1, self.parts):
-            self.cuts[part] = np.searchsorted(starts, starts.dtype.type(count // self.parts * part))
+            self.offsets[part] = np.searchsorted(starts,
+                                                 starts.dtype.type(count // self.parts * part))
 
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil:

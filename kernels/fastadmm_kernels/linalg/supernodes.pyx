@@ -9,7 +9,7 @@ from fastadmm_kernels.runtime.base cimport reading
 from fastadmm_kernels.linalg.factors cimport Factor
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
@@ -20,6 +20,7 @@ cdef enum:
 
 cdef double SMALLEST_SHARE = 5e5  # multiply-adds, for one more thread
 cdef double WORK_BETWEEN_SIGNALS = 1e9
+cdef double LOST_PIVOT = 1e-15  # of its diagonal entry; a smaller pivot is rounding
 
 
 cdef struct Supernode:
@@ -268,7 +269,7 @@ cdef class SupernodalLDL(Factor):
                 add_multiple(column + j, -node.entries[i * height + j] * pivots[i],
                              node.entries + i * height + j, reach - j)
             pivots[j] = column[j]
-            if not pivots[j] / entry > 1e-15:
+            if not pivots[j] / entry > LOST_PIVOT:
                 pivots[j] = entry * max(fabs(pivots[j] / entry), 1.0)
                 repaired += 1
             entry = 1 / pivots[j]

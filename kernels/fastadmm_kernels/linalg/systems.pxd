@@ -4,5 +4,5 @@ from fastadmm_kernels.runtime.base cimport Kernel
 cdef class System(Kernel):
     cdef readonly Py_ssize_t variables, rows
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil

@@ -6,7 +6,7 @@ from fastadmm_kernels.runtime.base import Kernel
 class System(Kernel):
     variables: int
     rows: int
-    def __call__(self, pull: Array, target: Array) -> tuple[Array, Array]: ...
+    def __call__(self, rhs: Array, target: Array) -> tuple[Array, Array]: ...
 
 class Normal(System):
     def __init__(self, factor: Factor, matrix: Matrix, weights: Array) -> None: ...
@@ -34,5 +34,5 @@ class Reduced(System):
         slacks: tuple[Indices, Indices, Array],
         weights: Array,
         inner_weights: Array,
-        slack_give: Array,
+        slack_inverses: Array,
     ) -> None: ...

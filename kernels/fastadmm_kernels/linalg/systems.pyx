@@ -1,4 +1,4 @@
-"""Direct ways to minimise ½xᵀ(P + D)x − pullᵀx + ½‖Fx‖²_V + ½‖Gx − target‖²_W.
+"""Direct ways to minimise ½xᵀ(P + D)x − rhsᵀx + ½‖Fx‖²_V + ½‖Gx − target‖²_W.
 
 D, V and W are diagonal. `stacked` is G above F, and `weights` is W and then V. Arrays are read
 at each solve, so their owner may change them in place when it refactors.
@@ -16,19 +16,19 @@ cdef class System(Kernel):
     def __init__(self, Py_ssize_t variables, Py_ssize_t rows):
         self.variables, self.rows = variables, rows
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
         """Write the minimiser to `x` and Gx to `image`."""
         raise TypeError("System is abstract")
 
-    def __call__(self, pull, target):
+    def __call__(self, rhs, target):
         x, image = np.zeros(self.variables), np.zeros(self.rows)
-        cdef const double* given_pull = reading(pull, self.variables)
+        cdef const double* given_rhs = reading(rhs, self.variables)
         cdef const double* given_target = reading(target, self.rows)
         cdef double* x_data = writing(x, self.variables)
         cdef double* image_data = writing(image, self.rows)
         with nogil:
-            self.solve(given_pull, given_target, x_data, image_data)
+            self.solve(given_rhs, given_target, x_data, image_data)
         return x, image
 
 
@@ -45,10 +45,10 @@ cdef class Normal(System):
         super().__init__(matrix.columns, matrix.rows)
         self.factor, self.matrix, self.weights = factor, matrix, self.hold(weights, matrix.rows)
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
         cdef Py_ssize_t i
-        copy(x, pull, self.variables)
+        copy(x, rhs, self.variables)
         if self.rows == 0:
             return self.factor.solve(x)
         for i in range(self.rows):
@@ -69,7 +69,7 @@ cdef class Woodbury(System):
     cdef Matrix stacked
     cdef const double* inverse_diagonal
     cdef const double* inverse_weights
-    cdef double* force
+    cdef double* multiplier
 
     def __init__(self, Factor factor not None, Matrix stacked not None, Py_ssize_t rows,
                  inverse_diagonal, inverse_weights):
@@ -79,22 +79,22 @@ cdef class Woodbury(System):
         self.factor, self.stacked = factor, stacked
         self.inverse_diagonal = self.hold(inverse_diagonal, stacked.columns)
         self.inverse_weights = self.hold(inverse_weights, stacked.rows)
-        self.force = self.scratch(stacked.rows)
+        self.multiplier = self.scratch(stacked.rows)
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.variables):
-            x[i] = pull[i] * self.inverse_diagonal[i]
-        self.stacked.product(False, x, self.force, False)
+            x[i] = rhs[i] * self.inverse_diagonal[i]
+        self.stacked.product(False, x, self.multiplier, False)
         for i in range(self.rows):
-            self.force[i] -= target[i]
-        self.factor.solve(self.force)
-        self.stacked.product(True, self.force, x, False)
+            self.multiplier[i] -= target[i]
+        self.factor.solve(self.multiplier)
+        self.stacked.product(True, self.multiplier, x, False)
         for i in range(self.variables):
-            x[i] = (pull[i] - x[i]) * self.inverse_diagonal[i]
+            x[i] = (rhs[i] - x[i]) * self.inverse_diagonal[i]
         for i in range(self.rows):
-            image[i] = target[i] + self.force[i] * self.inverse_weights[i]
+            image[i] = target[i] + self.multiplier[i] * self.inverse_weights[i]
         return 0
 
 
@@ -112,17 +112,17 @@ cdef class Augmented(System):
         self.factor, self.unknowns = factor, self.scratch(factor.size)
         self.inverse_weights = self.hold(inverse_weights, len(inverse_weights))
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
-        cdef double* force = self.unknowns + self.variables
+        cdef double* multiplier = self.unknowns + self.variables
         cdef Py_ssize_t i
-        copy(self.unknowns, pull, self.variables)
+        copy(self.unknowns, rhs, self.variables)
         for i in range(self.factor.size - self.variables):
-            force[i] = target[i] if i < self.rows else 0.0
+            multiplier[i] = target[i] if i < self.rows else 0.0
         self.factor.solve(self.unknowns)
         copy(x, self.unknowns, self.variables)
         for i in range(self.rows):
-            image[i] = target[i] + force[i] * self.inverse_weights[i]
+            image[i] = target[i] + multiplier[i] * self.inverse_weights[i]
         return 0
 
 
@@ -131,7 +131,7 @@ cdef class Reduced(System):
 
     A copy is a row with one entry: it adds to the diagonal. A slack is a column with one entry:
     it softens its row. Each is given as the arrays (row, column, entry); a slack's row counts
-    among the kept rows. `slack_give` is 1/diagonal for each slack, and `inner_weights` are the
+    among the kept rows. `slack_inverses` is 1/diagonal for each slack, and `inner_weights` are the
     softened weights.
     """
 
@@ -147,14 +147,14 @@ cdef class Reduced(System):
     cdef const double* slack_entries
     cdef const double* weights
     cdef const double* inner_weights
-    cdef const double* slack_give
-    cdef double* inner_pull
+    cdef const double* slack_inverses
+    cdef double* inner_rhs
     cdef double* inner_target
     cdef double* inner_x
-    cdef double* force
+    cdef double* multiplier
 
     def __init__(self, System inner not None, kept_rows, kept_columns, copies, slacks, weights,
-                 inner_weights, slack_give):
+                 inner_weights, slack_inverses):
         self.inner, self.copies, self.slacks = inner, len(copies[0]), len(slacks[0])
         super().__init__(inner.variables + self.slacks, inner.rows + self.copies)
         self.kept_rows = self.hold_indices(kept_rows, inner.rows)
@@ -167,37 +167,37 @@ cdef class Reduced(System):
         self.slack_entries = self.hold(slacks[2], self.slacks)
         self.weights = self.hold(weights, self.rows)
         self.inner_weights = self.hold(inner_weights, inner.rows)
-        self.slack_give = self.hold(slack_give, self.slacks)
-        self.inner_pull, self.inner_x = self.scratch(inner.variables), self.scratch(inner.variables)
-        self.inner_target, self.force = self.scratch(inner.rows), self.scratch(inner.rows)
+        self.slack_inverses = self.hold(slack_inverses, self.slacks)
+        self.inner_rhs, self.inner_x = self.scratch(inner.variables), self.scratch(inner.variables)
+        self.inner_target, self.multiplier = self.scratch(inner.rows), self.scratch(inner.rows)
 
-    cdef int solve(self, const double* pull, const double* target, double* x,
+    cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
         cdef Py_ssize_t i, k
-        copy(x, pull, self.variables)
+        copy(x, rhs, self.variables)
         for k in range(self.copies):
             i = self.copy_rows[k]
             x[self.copy_columns[k]] += self.copy_entries[k] * self.weights[i] * target[i]
         for k in range(self.inner.variables):
-            self.inner_pull[k] = x[self.kept_columns[k]]
+            self.inner_rhs[k] = x[self.kept_columns[k]]
         for k in range(self.inner.rows):
             self.inner_target[k] = target[self.kept_rows[k]]
         for k in range(self.slacks):
             i = self.slack_columns[k]
-            x[i] *= self.slack_give[k]
+            x[i] *= self.slack_inverses[k]
             self.inner_target[self.slack_rows[k]] -= self.slack_entries[k] * x[i]
 
-        self.inner.solve(self.inner_pull, self.inner_target, self.inner_x, self.force)
+        self.inner.solve(self.inner_rhs, self.inner_target, self.inner_x, self.multiplier)
 
         for k in range(self.inner.variables):
             x[self.kept_columns[k]] = self.inner_x[k]
         for k in range(self.inner.rows):
             i = self.kept_rows[k]
-            self.force[k] = self.inner_weights[k] * (self.force[k] - self.inner_target[k])
-            image[i] = target[i] + self.force[k] / self.weights[i]
+            self.multiplier[k] = self.inner_weights[k] * (self.multiplier[k] - self.inner_target[k])
+            image[i] = target[i] + self.multiplier[k] / self.weights[i]
         for k in range(self.slacks):
             x[self.slack_columns[k]] -= (
-                self.slack_entries[k] * self.force[self.slack_rows[k]] * self.slack_give[k]
+                self.slack_entries[k] * self.multiplier[self.slack_rows[k]] * self.slack_inverses[k]
             )
         for k in range(self.copies):
             image[self.copy_rows[k]] = self.copy_entries[k] * x[self.copy_columns[k]]

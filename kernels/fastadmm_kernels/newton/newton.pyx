@@ -7,7 +7,7 @@ from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.newton.pairs cimport Pairs
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
@@ -15,6 +15,12 @@ cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
 cdef int REFINEMENTS = 2, CORRECTORS = 2
+cdef double LEAST_WEIGHT = 1e-30  # of a free row, so that its inverse is finite
+cdef double LONG_STEP = 0.7  # needs no corrector
+cdef double AIM = 0.3  # the gain in length that a corrector tries for
+cdef double LEAST_PRODUCT = 0.1  # of the target; Gondzio's limits on each sλ
+cdef double MOST_PRODUCT = 10  # likewise
+cdef double LEAST_GAIN = 0.03  # in the two lengths, for a corrector to be kept
 
 
 cdef struct Direction:
@@ -43,10 +49,10 @@ cdef class Newton(Kernel):
     cdef double* inverse_roots
     cdef double* hessian
     cdef double* excess
-    cdef double* given  # the pull on x, and then the target of Gx
+    cdef double* given  # the right-hand side for x, and then the target of Gx
     cdef double* left
     cdef double* more
-    cdef double* force
+    cdef double* weighted_fit
     cdef Direction chosen, trial
 
     def __init__(self, Pairs pairs not None, Matrix P not None, curvature, Matrix F not None,
@@ -59,11 +65,12 @@ cdef class Newton(Kernel):
         self.inverse_roots, self.given = self.scratch(size), self.scratch(size)
         self.left, self.more = self.scratch(size), self.scratch(size)
         self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
-        self.force, self.chosen, self.trial = self.scratch(F.rows), self.room(), self.room()
+        self.weighted_fit = self.scratch(F.rows)
+        self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
 
-    cdef Direction room(self) except *:
+    cdef Direction new_direction(self) except *:
         cdef Py_ssize_t size = self.size, count = self.pairs.count
         return Direction(self.scratch(size), self.scratch(size), self.scratch(count),
                          self.scratch(count), 0, 0, 0)
@@ -75,11 +82,11 @@ cdef class Newton(Kernel):
         for i in range(self.variables):
             self.hessian[i] += proximal * self.pairs.units[i]
         for i in range(self.variables, self.size):
-            self.hessian[i] = max(self.hessian[i], 1e-30 * self.pairs.units[i])
+            self.hessian[i] = max(self.hessian[i], LEAST_WEIGHT * self.pairs.units[i])
         return copied(self.hessian, self.size)
 
     def step(self, System system not None, stationarity, x):
-        """Move x and the pairs. Give the linear solve's error, relative to what it was to mend."""
+        """Move x and the pairs. Give the linear solve's error, relative to the residual."""
         cdef Py_ssize_t i, n = self.variables
         cdef double* point = writing(x, n)
         cdef double mu = self.pairs.mu(), primal, dual, error = 0
@@ -121,21 +128,22 @@ cdef class Newton(Kernel):
         return target
 
     cdef int centre(self, double target) except -1 nogil:
-        """Pull back the pairs that a longer step would leave far from the target."""
+        """Recentre the pairs that a longer step would leave far from the target."""
         cdef Direction* step = &self.chosen
         cdef Py_ssize_t i, _
         cdef double primal, dual, product
         for _ in range(CORRECTORS):
-            if min(step.primal, step.dual) > 0.7:
+            if min(step.primal, step.dual) > LONG_STEP:
                 break
-            primal, dual = min(step.primal + 0.3, 1.0), min(step.dual + 0.3, 1.0)
+            primal, dual = min(step.primal + AIM, 1.0), min(step.dual + AIM, 1.0)
             for i in range(self.pairs.count):
                 product = self.pairs.slacks[i] + primal * step.slacks[i]
                 product *= self.pairs.duals[i] + dual * step.duals[i]
-                self.excess[i] -= max(clip(product, 0.1 * target, 10 * target) - product,
-                                      -10 * target)
+                self.excess[i] -= max(clip(product, LEAST_PRODUCT * target,
+                                           MOST_PRODUCT * target) - product,
+                                      -MOST_PRODUCT * target)
             self.find(&self.trial, True)
-            if not self.trial.primal + self.trial.dual >= step.primal + step.dual + 0.03:
+            if not self.trial.primal + self.trial.dual >= step.primal + step.dual + LEAST_GAIN:
                 break
             self.chosen, self.trial = self.trial, self.chosen
         return 0
@@ -181,15 +189,15 @@ cdef class Newton(Kernel):
         return 0
 
     cdef int measure(self, Direction* step) except -1 nogil:
-        """Write to `left` what the step leaves of the pull, and how far it is from its image."""
+        """Write to `left` what the step leaves of `given`, and how far it is from its image."""
         cdef Py_ssize_t i, n = self.variables
         cdef double* left = self.left
         cdef double worst = 0
-        self.F.product(False, step.z, self.force, False)
+        self.F.product(False, step.z, self.weighted_fit, False)
         for i in range(self.F.rows):
-            self.force[i] *= self.weights[i]
+            self.weighted_fit[i] *= self.weights[i]
         self.G.product(True, step.y + n, left, False)
-        self.F.product(True, self.force, left, True)
+        self.F.product(True, self.weighted_fit, left, True)
         self.P.product(False, step.z, left, True)
         self.G.product(False, step.z, left + n, False)
         for i in range(n):

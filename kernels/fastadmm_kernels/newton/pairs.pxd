@@ -3,7 +3,7 @@ from fastadmm_kernels.runtime.base cimport Kernel
 
 cdef class Pairs(Kernel):
     cdef readonly Py_ssize_t size, count
-    cdef Py_ssize_t bounds, inequalities, conditions, kinks
+    cdef Py_ssize_t bounds, inequalities, conditions, breakpoints
     cdef const Py_ssize_t* places
     cdef const double* levels
     cdef const double* signs

@@ -6,6 +6,8 @@ from fastadmm_kernels.runtime.base cimport Values, after, at
 from fastadmm_kernels.prox.proximal cimport Elementwise
 from fastadmm_kernels.runtime.vectors cimport clip
 
+cdef double LAST_CHANGE = 1e-8  # of Newton's method, whose next would be below rounding
+
 
 cdef class SoftThreshold(Elementwise):
     """Σ weight·|x|."""
@@ -45,27 +47,27 @@ cdef class Clip(Elementwise):
         return 0
 
 
-cdef class Kink(Elementwise):
+cdef class PiecewiseLinear(Elementwise):
     """Σ max(left·(x − corner), right·(x − corner)), with left ≤ right."""
 
-    cdef double corner
+    cdef double breakpoint_at
     cdef Values left, right
 
-    def __init__(self, Py_ssize_t size, double corner, left, right):
+    def __init__(self, Py_ssize_t size, double breakpoint_at, left, right):
         super().__init__(size)
-        self.corner = corner
+        self.breakpoint_at = breakpoint_at
         self.left, self.right = self.hold_values(left, size), self.hold_values(right, size)
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
         cdef Values left = after(self.left, start), right = after(self.right, start)
-        cdef double lowest, highest, corner = self.corner
+        cdef double lowest, highest, breakpoint_at = self.breakpoint_at
         cdef Py_ssize_t i
         for i in range(count):
             lowest = v[i] - at(step, i) * at(right, i)
             highest = v[i] - at(step, i) * at(left, i)
-            out[i] = clip(highest if highest < corner else lowest,
-                          highest if highest < corner else corner, highest)
+            out[i] = clip(highest if highest < breakpoint_at else lowest,
+                          highest if highest < breakpoint_at else breakpoint_at, highest)
         return 0
 
 
@@ -104,7 +106,7 @@ cdef inline double logistic_prox(double v, double step) noexcept nogil:
             1 + step * small * inverse * inverse
         )
         x -= change
-        if not fabs(change) > 1e-8 + 4e-16 * fabs(x):  # the error left is below change²
+        if not fabs(change) > LAST_CHANGE + 4e-16 * fabs(x):  # the error left is below change²
             break
     return x
 

@@ -111,7 +111,7 @@ cdef class BlockThreshold(Prox):
             low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)
         return low
 
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         return self.starts[self.first_group_from(position)]
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,

@@ -6,7 +6,7 @@ cdef class Prox(Kernel):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil
 
 
 cdef class Elementwise(Prox):

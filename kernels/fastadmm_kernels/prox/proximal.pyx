@@ -24,16 +24,16 @@ cdef class Prox(Kernel):
         copy(out, v, count)
         return 0
 
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         """The first place at or after `position` across which h separates."""
         return self.size if position > 0 else 0
 
-    def separates(self, cuts):
+    def separates(self, offsets):
         """Whether h is a sum over the ranges between these positions."""
-        cdef const Py_ssize_t[::1] places = cuts
+        cdef const Py_ssize_t[::1] places = offsets
         cdef Py_ssize_t k
         for k in range(places.shape[0]):
-            if not 0 <= places[k] <= self.size or self.next_cut(places[k]) != places[k]:
+            if not 0 <= places[k] <= self.size or self.next_boundary(places[k]) != places[k]:
                 return False
         return True
 
@@ -52,7 +52,7 @@ cdef class Prox(Kernel):
 cdef class Elementwise(Prox):
     """The map of h = 0, and the base of maps that separate everywhere."""
 
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         return position
 
 
@@ -63,8 +63,8 @@ cdef class Wrapper(Prox):
         super().__init__(inner.size)
         self.inner = inner
 
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
-        return self.inner.next_cut(position)
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
+        return self.inner.next_boundary(position)
 
 
 cdef class Shifted(Wrapper):
@@ -128,8 +128,8 @@ cdef class Chain(Wrapper):
             raise ValueError("chained maps differ in size")
         self.then = then
 
-    cdef Py_ssize_t next_cut(self, Py_ssize_t position) noexcept nogil:
-        return self.then.next_cut(self.inner.next_cut(position))
+    cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
+        return self.then.next_boundary(self.inner.next_boundary(position))
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
@@ -142,18 +142,18 @@ cdef class Threaded(Wrapper):
 
     cdef Team team
     cdef int parts
-    cdef Py_ssize_t* cuts
+    cdef Py_ssize_t* offsets
     cdef const double* v
     cdef Values step
     cdef double* out
 
     def __init__(self, Prox inner, Team team not None):
         super().__init__(inner)
-        separates = inner.next_cut(self.size // 2) < self.size
+        separates = inner.next_boundary(self.size // 2) < self.size
         self.team, self.parts = team, team.parts_for(0.5 * self.size) if separates else 1
-        self.cuts = self.index_scratch(self.parts + 1)
+        self.offsets = self.index_scratch(self.parts + 1)
         for part in range(self.parts + 1):
-            self.cuts[part] = inner.next_cut(self.size * part // self.parts)
+            self.offsets[part] = inner.next_boundary(self.size * part // self.parts)
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
@@ -164,7 +164,7 @@ cdef class Threaded(Wrapper):
         return 0
 
     cdef void apply_share(self, int part) noexcept nogil:
-        cdef Py_ssize_t start = self.cuts[part], count = self.cuts[part + 1] - start
+        cdef Py_ssize_t start = self.offsets[part], count = self.offsets[part + 1] - start
         if count:
             self.inner.apply(self.v + start, after(self.step, start), self.out + start, start,
                              count)

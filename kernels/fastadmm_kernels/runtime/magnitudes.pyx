@@ -14,7 +14,7 @@ cdef enum:
 # A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
 # the caller's units. Either test alone would mistake real data: beside a huge datum, or tiny units.
 cdef double NEGLIGIBLE_SHARE = 1e-9, NEGLIGIBLE_SIZE = 1e-6
-# Where that would be most of the data, it is more likely small prices beside a huge one.
+# Where that would be most of the data, it is more likely small costs beside a huge one.
 cdef double MAJORITY_SHARE = 1e-13, MAJORITY_SIZE = 1e-12
 # The floor over the harmonic mean, for each decade of the count. That keeps it near the largest
 # datum for data of one scale, whose harmonic mean falls with the logarithm of the count.

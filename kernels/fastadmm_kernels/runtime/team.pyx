@@ -1,6 +1,6 @@
 """Threads for the kernels. Work is cut by its size alone, so results repeat bit for bit."""
 
-from fastadmm_kernels.runtime.watch cimport shield
+from fastadmm_kernels.runtime.deadline cimport shield
 
 import os
 
@@ -13,8 +13,8 @@ cdef extern from "team.h" nogil:
     void crew_run(void* crew, Task task, void* context, int parts)
 
 # A thread's share must cost at least this many sparse multiply-adds to repay the hand-off.
-cdef double SMALLEST_SHARE = 20000
-cdef double PYTHON_PRICE = 8  # how much dearer a hand-off is when it passes the GIL along
+SMALLEST_SHARE = 20000.0
+cdef double PYTHON_FACTOR = 8  # how much more a hand-off costs when it passes the GIL along
 
 
 def allow_helpers(int count):
@@ -40,7 +40,7 @@ cdef class Team:
 
     cdef int parts_for(self, double work) noexcept:
         """How many threads pay for this much work. Kernels ask once, when they are built."""
-        return <int>max(1.0, min(<double>self.threads, work / SMALLEST_SHARE))
+        return <int>max(1.0, min(<double>self.threads, work / <double>SMALLEST_SHARE))
 
     cdef void run(self, Task task, void* context, int parts) noexcept nogil:
         shield(1)
@@ -55,7 +55,7 @@ cdef class Team:
 
         It should spend its time without the GIL.
         """
-        cdef int part, parts = min(self.parts_for(work / PYTHON_PRICE), max(count, 1))
+        cdef int part, parts = min(self.parts_for(work / PYTHON_FACTOR), max(count, 1))
         if parts == 1:
             return [function(0, count)]
         calls = [[function, count * part // parts, count * (part + 1) // parts, None, None]

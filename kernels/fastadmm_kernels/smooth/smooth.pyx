@@ -5,9 +5,12 @@ from libc.math cimport fabs, isfinite
 from fastadmm_kernels.runtime.base cimport Kernel, Values, at, reading, writing
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
+
+cdef double SLOPE_SHARE = 0.8  # of the first slope, up to which a step past the minimum is kept
+cdef double VALUE_ROUNDING = 1e-10  # within which values cannot show a rise
 
 
 cdef class Gradient(Kernel):
@@ -183,7 +186,8 @@ cdef class GradientProx(Prox):
                 rise += (self.trial[i] - self.x[i]) * (
                     0.5 * (self.trial[i] + self.x[i]) - self.v[i]) / self.step
             if isfinite(slope + value) and (
-                slope <= 0 or (slope <= -0.8 * first_slope and rise <= 1e-10 * fabs(self.value))
+                slope <= 0 or (slope <= -SLOPE_SHARE * first_slope and rise <= VALUE_ROUNDING
+                               * fabs(self.value))
             ):
                 return self.accept(value)
             length *= 0.5

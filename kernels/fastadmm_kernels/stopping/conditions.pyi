@@ -24,7 +24,7 @@ class Conditions:
         extents: Array,
         slopes: Array,
         gradients: Array,
-        prices: Array,
+        costs: Array,
         curvatures: Array,
         root: Array,
     ) -> None: ...

@@ -16,7 +16,7 @@ cpdef enum:
     SET = 3
 
 # A function's slope plays a part once the subgradient has reached this share of it.
-cdef double PAID_SHARE = 0.1
+cdef double ACTIVE_SHARE = 0.1
 
 
 cdef class Conditions(Kernel):
@@ -24,8 +24,8 @@ cdef class Conditions(Kernel):
 
     `kinds` describes h in each entry. `centres` is how far from zero it draws the entry, `extents`
     the size of a set, and `slopes` that of a subgradient. `gradients` is the size of the smooth
-    terms' gradient at the start, less `prices`, the linear term. `root` equilibrates z. The
-    bounds, the offset and the prices may change in place.
+    terms' gradient at the start, less `costs`, the linear term. `root` equilibrates z. The
+    bounds, the offset and the costs may change in place.
     """
 
     cdef readonly object primal_terms, primal_data, minimisers, dual_terms, dual_data
@@ -35,27 +35,27 @@ cdef class Conditions(Kernel):
     cdef const double* lower
     cdef const double* upper
     cdef const double* offset
-    cdef const double* corners
+    cdef const double* breakpoints_at
     cdef const double* lefts
     cdef const double* rights
     cdef const double* centres
     cdef const double* extents
     cdef const double* slopes
     cdef const double* gradients
-    cdef const double* prices
+    cdef const double* costs
     cdef const double* curvatures
     cdef const double* root
 
     def __init__(self, kinds, bounds, offset, breakpoints, centres, extents, slopes, gradients,
-                 prices, curvatures, root):
-        cdef Py_ssize_t size = len(kinds), n = len(prices)
+                 costs, curvatures, root):
+        cdef Py_ssize_t size = len(kinds), n = len(costs)
         self.size, self.variables, self.kinds = size, n, self.hold_indices(kinds, size)
         self.lower, self.upper = self.hold(bounds[0], size), self.hold(bounds[1], size)
-        self.offset, self.corners = self.hold(offset, size - n), self.hold(breakpoints[0], n)
+        self.offset, self.breakpoints_at = self.hold(offset, size - n), self.hold(breakpoints[0], n)
         self.lefts, self.rights = self.hold(breakpoints[1], n), self.hold(breakpoints[2], n)
         self.centres, self.extents = self.hold(centres, size), self.hold(extents, size)
         self.slopes, self.gradients = self.hold(slopes, size), self.hold(gradients, size)
-        self.prices, self.curvatures = self.hold(prices, n), self.hold(curvatures, n)
+        self.costs, self.curvatures = self.hold(costs, n), self.hold(curvatures, n)
         self.root = self.hold(root, size)
         self.primal_terms, self.primal_data, self.dual_data = np.zeros((3, size))
         self.minimisers, self.dual_terms = np.zeros((2, n))
@@ -64,11 +64,12 @@ cdef class Conditions(Kernel):
     cdef inline bint is_on_bound(self, Py_ssize_t i, double z) noexcept nogil:
         return (z == self.lower[i]) | (z == self.upper[i])
 
-    cdef inline bint rests(self, Py_ssize_t j, double z) noexcept nogil:
-        """Whether variable j is on a bound or a breakpoint, where its price is not paid."""
+    cdef inline bint is_at_breakpoint(self, Py_ssize_t j, double z) noexcept nogil:
+        """Whether variable j is on a bound or a breakpoint, where its cost plays no part."""
         if self.kinds[j] != PIECEWISE_LINEAR:
             return self.is_on_bound(j, z)
-        return self.is_on_bound(j, z) | (z == self.corners[j]) & (self.lefts[j] < self.rights[j])
+        cdef bint is_broken = self.lefts[j] < self.rights[j]
+        return self.is_on_bound(j, z) | (z == self.breakpoints_at[j]) & is_broken
 
     def feasibility(self, image, z, y):
         """Give image − z, once z has moved to the nearest point wherever y allows that.
@@ -101,8 +102,8 @@ cdef class Conditions(Kernel):
             for i in range(n):
                 datum = 0
                 if self.curvatures[i] > 0:
-                    datum = (fabs(self.prices[i]) + self.gradients[i]) / self.curvatures[i]
-                    datum = pick(self.rests(i, point[i]), 0, datum)
+                    datum = (fabs(self.costs[i]) + self.gradients[i]) / self.curvatures[i]
+                    datum = pick(self.is_at_breakpoint(i, point[i]), 0, datum)
                     reach = max(reach, min(datum, fabs(given[i])) * self.root[i])
                 minimisers[i] = datum
         self.reach = reach
@@ -119,7 +120,7 @@ cdef class Conditions(Kernel):
         cdef const double* given = reading(image, self.size)
         cdef const double* point = reading(z, self.size)
         cdef const double* smooth = reading(gradient, n)
-        cdef const double* pulled = reading(adjoint, n)
+        cdef const double* coupling = reading(adjoint, n)
         cdef double* multiplier = writing(y, self.size)
         cdef double* out = writing(residual, n)
         cdef double* terms = writing(self.dual_terms, n)
@@ -129,16 +130,16 @@ cdef class Conditions(Kernel):
         with nogil:
             for i in range(n):
                 if self.kinds[i] <= PIECEWISE_LINEAR:
-                    multiplier[i] = self.subgradient(i, point[i], -(smooth[i] + pulled[i]))
-                out[i] = (smooth[i] + pulled[i]) + multiplier[i]
-                terms[i] = max(fabs(smooth[i]), fabs(pulled[i]), fabs(multiplier[i]))
+                    multiplier[i] = self.subgradient(i, point[i], -(smooth[i] + coupling[i]))
+                out[i] = (smooth[i] + coupling[i]) + multiplier[i]
+                terms[i] = max(fabs(smooth[i]), fabs(coupling[i]), fabs(multiplier[i]))
             for i in range(self.size):
                 if i >= n:
                     datum = self.gradients[i]
                     pairing += fabs(multiplier[i] * (given[i] + self.offset[i - n]))
                 else:
-                    is_inside = not self.rests(i, point[i])
-                    datum = pick(is_inside, fabs(self.prices[i]) + self.gradients[i]
+                    is_inside = not self.is_at_breakpoint(i, point[i])
+                    datum = pick(is_inside, fabs(self.costs[i]) + self.gradients[i]
                                  or self.curvatures[i] * typical_point / self.root[i], 0)
                     steepest = max(steepest, pick(is_inside, fabs(smooth[i]) / self.root[i], 0))
                     if self.lower[i] < self.upper[i]:
@@ -147,7 +148,7 @@ cdef class Conditions(Kernel):
                     is_inside = (self.lower[i] < point[i]) & (point[i] < self.upper[i])
                     slope = fabs(multiplier[i])
                     steepest = max(steepest, pick(is_inside, slope / self.root[i], 0))
-                    datum += pick(is_inside & (slope >= PAID_SHARE * self.slopes[i]),
+                    datum += pick(is_inside & (slope >= ACTIVE_SHARE * self.slopes[i]),
                                   self.slopes[i], 0)
                 data[i] = datum
         self.pairing, self.steepest = pairing, steepest
@@ -168,7 +169,7 @@ cdef class Conditions(Kernel):
         return excess
 
     cdef inline double subgradient(self, Py_ssize_t j, double z, double wanted) noexcept nogil:
-        cdef double least = pick(z <= self.corners[j], self.lefts[j], self.rights[j])
-        cdef double most = pick(z >= self.corners[j], self.rights[j], self.lefts[j])
+        cdef double least = pick(z <= self.breakpoints_at[j], self.lefts[j], self.rights[j])
+        cdef double most = pick(z >= self.breakpoints_at[j], self.rights[j], self.lefts[j])
         return clip(wanted, pick(z <= self.lower[j], -INFINITY, least),
                     pick(z >= self.upper[j], INFINITY, most))

@@ -15,6 +15,7 @@ VANISHING = C_VANISHING
 cdef double OWN_LIMIT = 100
 # Rounding is allowed for up to this multiple of the largest datum, where it nears the default tol.
 cdef double ROUNDING_LIMIT = 1e8
+cdef double DATA_ROUNDING = 10  # the answer, and so its rounding, may be this many times the data
 
 
 cpdef double relative_error(double residual, double terms, double summands,
@@ -26,7 +27,7 @@ cpdef double relative_error(double residual, double terms, double summands,
     """
     if not (data < INFINITY and residual < INFINITY):
         return residual != 0
-    residual -= C_ROUNDING * max(terms, summands, 10 * data)
+    residual -= C_ROUNDING * max(terms, summands, DATA_ROUNDING * data)
     cdef double floor = max(summands, C_VANISHING * data)
     if residual <= 0:
         return 0

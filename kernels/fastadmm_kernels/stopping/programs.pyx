@@ -9,6 +9,7 @@ from fastadmm_kernels.runtime.vectors cimport clip, copy
 import numpy as np
 
 cdef double HUGE = 1e19  # a bound this large is no bound
+cdef double CROSSING = 1e-12  # bounds that cross by less only differ by the rounding of a division
 
 
 cdef class Program(Kernel):
@@ -33,7 +34,7 @@ cdef class Program(Kernel):
     cdef double* y_data
     cdef double* image_data
     cdef double* stationarity_data
-    cdef double* force
+    cdef double* coupling
     cdef Matrix hessian, matrix
     cdef const double* curvature
     cdef const double* slope
@@ -51,7 +52,7 @@ cdef class Program(Kernel):
         self.x, self.stationarity = np.zeros((2, variables))
         self.low, self.high = self.share(self.lower, self.size), self.share(self.upper, self.size)
         self.x_data, self.y_data = self.share(self.x, variables), self.share(self.y, self.size)
-        self.image_data, self.force = self.share(self.image, self.size), self.scratch(variables)
+        self.image_data, self.coupling = self.share(self.image, self.size), self.scratch(variables)
         self.stationarity_data = self.share(self.stationarity, variables)
 
     def set_objective(self, Matrix hessian not None, Matrix matrix not None, curvature, slope):
@@ -94,7 +95,7 @@ cdef class Program(Kernel):
                 self.high[j], self.upper_source[j] = most, k
         for j in range(n):
             if self.low[j] > self.high[j]:
-                if self.low[j] - self.high[j] > 1e-12 * fabs(self.low[j]):
+                if self.low[j] - self.high[j] > CROSSING * fabs(self.low[j]):
                     crossed = j
                 self.high[j] = self.low[j]
         return crossed
@@ -153,15 +154,16 @@ cdef class Program(Kernel):
         cdef const double* y = self.y_data
         cdef double* image = self.image_data
         cdef double* residual = self.stationarity_data
-        cdef double primal = 0, sizes = 0, dual = 0, forces = 0, bend = 0, tilt = 0, support = 0
-        cdef double near, pull, check = 0
+        cdef double primal = 0, sizes = 0, dual = 0, gradients = 0
+        cdef double quadratic = 0, linear = 0, support = 0
+        cdef double near, curved, check = 0
         cdef Py_ssize_t i, n = self.variables
         if self.matrix is None:
             raise RuntimeError("the program has no objective yet")
         with nogil:
             copy(image, x, n)
             self.matrix.product(False, x, image + n, False)
-            self.matrix.product(True, y + n, self.force, False)
+            self.matrix.product(True, y + n, self.coupling, False)
             self.hessian.product(False, x, residual, False)
             for i in range(self.size):
                 if y[i] != 0:
@@ -173,14 +175,15 @@ cdef class Program(Kernel):
             for i in range(self.singles):
                 sizes = max(sizes, fabs(self.single_entries[i] * x[self.single_columns[i]]))
             for i in range(n):
-                pull, near = residual[i] + self.curvature[i] * x[i], self.force[i] + y[i]
-                residual[i] = pull + self.slope[i] + near
-                bend, tilt = bend + pull * x[i], tilt + self.slope[i] * x[i]
+                curved, near = residual[i] + self.curvature[i] * x[i], self.coupling[i] + y[i]
+                residual[i] = curved + self.slope[i] + near
+                quadratic, linear = quadratic + curved * x[i], linear + self.slope[i] * x[i]
                 dual, check = max(dual, fabs(residual[i])), check + residual[i]
-                forces = max(forces, fabs(pull), fabs(near), fabs(self.slope[i]))
-        self.primal, self.primal_terms, self.dual, self.dual_terms = primal, sizes, dual, forces
-        self.gap, self.gap_terms = bend + tilt + support, max(fabs(bend), fabs(tilt), fabs(support))
-        self.objective = 0.5 * bend + tilt if isfinite(check + bend + tilt) else NAN
+                gradients = max(gradients, fabs(curved), fabs(near), fabs(self.slope[i]))
+        self.primal, self.primal_terms, self.dual, self.dual_terms = primal, sizes, dual, gradients
+        self.gap, self.gap_terms = quadratic + linear + support, max(fabs(quadratic), fabs(linear),
+                                                                     fabs(support))
+        self.objective = 0.5 * quadratic + linear if isfinite(check + quadratic + linear) else NAN
         return 0
 
     def excess(self, double absolute, double relative, bint with_gap):

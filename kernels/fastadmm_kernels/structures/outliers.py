@@ -17,8 +17,8 @@ def _prox(
 
 
 @kernel(REAL, REAL, REAL, REAL)
-def _loss(w: float, weight: float, give: float, half_stiffness: float) -> float:
-    inner = min(abs(w), weight * give)
+def _loss(w: float, weight: float, noise_weight: float, half_stiffness: float) -> float:
+    inner = min(abs(w), weight * noise_weight)
     return weight * (abs(w) - inner) + half_stiffness * inner * inner
 
 
@@ -29,14 +29,14 @@ def advance(
     low_rank: Any,
     state: Any,
     target: Any,
-    give: float,
+    noise_weight: float,
     capped: bool,
     rho: float,
     new_rho: float,
     relaxation: float,
 ) -> None:
     """Take a step, restate v for `new_rho`, and write what is to be thresholded next."""
-    step, stiffness, ratio = 1 / rho, 1 / (1 / rho + give), rho / new_rho
+    step, stiffness, ratio = 1 / rho, 1 / (1 / rho + noise_weight), rho / new_rho
     for i in range(len(data)):
         v = state[i]
         w = _prox(v, data[i], weights[i], step, stiffness, capped)
@@ -53,32 +53,32 @@ def measure(
     low_rank: Any,
     state: Any,
     y: Any,
-    give: float,
+    noise_weight: float,
     capped: bool,
     rho: float,
 ) -> tuple[float, float, float, float, float, float]:
     """Write y, and sum: φ at data − L, with L cut at zero if capped; φ's tangent at data − L;
     the linear and the quadratic term of the dual; |data − L|; and the squares of what was cut.
     """
-    step, stiffness = 1 / rho, 1 / (1 / rho + give)
-    half = 0.5 / give if give else 0.0
+    step, stiffness = 1 / rho, 1 / (1 / rho + noise_weight)
+    half = 0.5 / noise_weight if noise_weight else 0.0
     loss = tangent = linear = squares = spread = cut = 0.0
     for i in range(len(data)):
         weight, left = weights[i], data[i] - low_rank[i]
         w = _prox(state[i], data[i], weight, step, stiffness, capped)
-        force = max(rho * (state[i] - w), -weight)
-        force = force if capped else min(force, weight)
-        best = min(max(data[i] * (2 * half if give else 1e300), -weight), weight)
-        own = min(best, force) if capped else force
+        multiplier = max(rho * (state[i] - w), -weight)
+        multiplier = multiplier if capped else min(multiplier, weight)
+        best = min(max(data[i] * (2 * half if noise_weight else 1e300), -weight), weight)
+        own = min(best, multiplier) if capped else multiplier
         negative = min(low_rank[i], 0.0) if capped else 0.0
-        y[i] = force
-        loss += _loss(left + negative, weight, give, half)
-        tangent += _loss(w, weight, give, half) + force * (left - w)
+        y[i] = multiplier
+        loss += _loss(left + negative, weight, noise_weight, half)
+        tangent += _loss(w, weight, noise_weight, half) + multiplier * (left - w)
         linear += own * data[i]
         squares += own * own
         spread += abs(left)
         cut += negative * negative
-    return loss, tangent, linear, 0.5 * give * squares, spread, cut
+    return loss, tangent, linear, 0.5 * noise_weight * squares, spread, cut
 
 
 @kernel(READ, READ, sums=True)

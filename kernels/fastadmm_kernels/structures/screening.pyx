@@ -10,7 +10,7 @@ import numpy as np
 cdef class Thresholds(Kernel):
     """Σ l1·|x| + Σ weights·‖x_J‖ + ½ Σ l2·x², perhaps with x ≥ 0.
 
-    Group J is the entries `order[cuts[J]:cuts[J + 1]]`. Without `weights`, each entry is a group.
+    Group J is the entries `order[offsets[J]:offsets[J + 1]]`, or with no `weights` entry J.
     Every gradient is of the loss and the squares together.
     """
 
@@ -20,19 +20,19 @@ cdef class Thresholds(Kernel):
     cdef const double* l2
     cdef const double* weights
     cdef const Py_ssize_t* order
-    cdef const Py_ssize_t* cuts
+    cdef const Py_ssize_t* offsets
 
-    def __init__(self, l1, l2, bint positive, weights=None, order=None, cuts=None):
+    def __init__(self, l1, l2, bint positive, weights=None, order=None, offsets=None):
         self.size = self.groups = len(l1)
         self.l1, self.l2 = self.hold(l1, self.size), self.hold(l2, self.size)
         self.positive = positive
         if weights is not None:
             self.groups, self.weights = len(weights), self.hold(weights, len(weights))
             self.order = self.hold_indices(order, self.size)
-            self.cuts = self.hold_indices(cuts, self.groups + 1)
+            self.offsets = self.hold_indices(offsets, self.groups + 1)
 
-    cdef inline double pull(self, double gradient) noexcept nogil:
-        """How hard the loss pulls an entry away from zero."""
+    cdef inline double violation(self, double gradient) noexcept nogil:
+        """The part of the gradient that would move an entry off zero."""
         return max(-gradient, 0.0) if self.positive else fabs(gradient)
 
     cdef inline double slack(self, Py_ssize_t group, const double* gradient,
@@ -41,9 +41,9 @@ cdef class Thresholds(Kernel):
         cdef double excess, peak = -INFINITY, squares = 0
         cdef Py_ssize_t p
         if self.weights == NULL:
-            return self.l1[group] - scale * self.pull(gradient[group])
-        for p in range(self.cuts[group], self.cuts[group + 1]):
-            excess = scale * self.pull(gradient[self.order[p]]) - self.l1[self.order[p]]
+            return self.l1[group] - scale * self.violation(gradient[group])
+        for p in range(self.offsets[group], self.offsets[group + 1]):
+            excess = scale * self.violation(gradient[self.order[p]]) - self.l1[self.order[p]]
             peak, squares = max(peak, excess), squares + max(excess, 0.0) ** 2
         return self.weights[group] - (sqrt(squares) if peak > 0 else peak)
 
@@ -52,7 +52,7 @@ cdef class Thresholds(Kernel):
         cdef Py_ssize_t p
         if self.weights == NULL:
             return fabs(x[group])
-        for p in range(self.cuts[group], self.cuts[group + 1]):
+        for p in range(self.offsets[group], self.offsets[group + 1]):
             squares += x[self.order[p]] ** 2
         return sqrt(squares)
 
@@ -79,12 +79,12 @@ cdef class Thresholds(Kernel):
             if point[j] != 0:
                 out[j] = slopes[j] + copysign(self.l1[j], point[j])
             else:
-                out[j] = copysign(max(self.pull(slopes[j]) - self.l1[j], 0.0), slopes[j])
+                out[j] = copysign(max(self.violation(slopes[j]) - self.l1[j], 0.0), slopes[j])
         for group in range(self.groups * (self.weights != NULL)):
             norm = self.norm(group, point)
             factor = 1.0 if norm > 0 else max(0.0, 1 - self.weights[group]
                                               / (self.norm(group, out) + 1e-300))
-            for p in range(self.cuts[group], self.cuts[group + 1]):
+            for p in range(self.offsets[group], self.offsets[group + 1]):
                 j = self.order[p]
                 out[j] = factor * out[j] + (self.weights[group] * point[j] / norm if norm else 0.0)
         return residual
@@ -98,12 +98,12 @@ cdef class Thresholds(Kernel):
             if self.weights == NULL:
                 worst = self.raised(worst, slopes, group)
             elif self.weights[group] == 0:
-                for p in range(self.cuts[group], self.cuts[group + 1]):
+                for p in range(self.offsets[group], self.offsets[group + 1]):
                     worst = self.raised(worst, slopes, self.order[p])
             else:
                 # Scaling the gradient down also takes at least that share of l1 from its excess.
                 least = INFINITY
-                for p in range(self.cuts[group], self.cuts[group + 1]):
+                for p in range(self.offsets[group], self.offsets[group + 1]):
                     least = min(least, self.l1[self.order[p]])
                 worst = max(worst, 1 - self.slack(group, slopes, 1.0)
                             / (self.weights[group] + least))
@@ -111,8 +111,8 @@ cdef class Thresholds(Kernel):
 
     cdef inline double raised(self, double worst, const double* gradient,
                               Py_ssize_t j) noexcept nogil:
-        cdef double pull = self.pull(gradient[j])
-        return pull / self.l1[j] if pull > worst * self.l1[j] > 0 else worst
+        cdef double violation = self.violation(gradient[j])
+        return violation / self.l1[j] if violation > worst * self.l1[j] > 0 else worst
 
     def rule_out(self, norms, gradient, double scale, double radius):
         """Zero the `norms` of the groups whose slack at scale·gradient exceeds radius·norm."""

@@ -4,13 +4,13 @@ from libc.stdint cimport int32_t, int64_t
 
 from fastadmm_kernels.runtime.base cimport at, uniform
 from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.sweeps.runs cimport ALL_AND_WATCH, WATCHED, Point, Run
+from fastadmm_kernels.sweeps.updates cimport ALL_AND_LIST, ACTIVE, Point, BlockUpdate
 from fastadmm_kernels.linalg.stored cimport AHEAD, FAR_AHEAD, Sparse, index
 from fastadmm_kernels.runtime.vectors cimport prefetch
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 cdef enum:
-    CACHED_FORCE = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
+    CACHED_ROWS = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
     COLUMNS_AHEAD = 8
 
 
@@ -23,14 +23,14 @@ cdef struct Visits:
     double weight
 
 
-cdef class SparseCoordinates(Run):
-    """`lines` holds the transpose of the run's only matrix: its columns, or else its squares."""
+cdef class SparseCoordinates(BlockUpdate):
+    """`lines` holds the transpose of the only matrix: its columns, or else its squares."""
 
     cdef Sparse lines
     cdef const double* row_weights
 
-    def __init__(self, cuts, Matrix columns, prox, *, Sparse lines not None, **others):
-        super().__init__(cuts, columns, prox, **others)
+    def __init__(self, offsets, Matrix columns, prox, *, Sparse lines not None, **others):
+        super().__init__(offsets, columns, prox, **others)
         alone = self.squares is None or columns.rows == 0
         if not (alone and self.widest <= 1 and self.gradient is None
                 and (lines.rows, lines.columns) == (self.size, self.rows)):
@@ -43,15 +43,16 @@ cdef class SparseCoordinates(Run):
 
     cdef int sweep(self, Point* point) except -1 nogil:
         if self.perturbation != 0:
-            return Run.sweep(self, point)
-        cdef bint few = point.visit == WATCHED and self.watched != NULL
-        return self.visit(point, Visits(0, self.watched_count if few else self.size, point.x,
-                                        point.force, point.rho if self.squares is None else 1.0))
+            return BlockUpdate.sweep(self, point)
+        cdef bint few = point.visit == ACTIVE and self.active != NULL
+        cdef Py_ssize_t count = self.active_count if few else self.size
+        cdef double weight = point.rho if self.squares is None else 1.0
+        return self.visit(point, Visits(0, count, point.x, point.augmented_y, weight))
 
     cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
                            double* image) except -1 nogil:
         if self.perturbation != 0 or self.squares is not None:
-            return Run.propose_range(self, point, low, high, proposal, image)
+            return BlockUpdate.propose_range(self, point, low, high, proposal, image)
         return self.visit(point, Visits(low, high, proposal, image, 1.0))
 
     cdef int visit(self, Point* point, Visits visits) except -1 nogil:
@@ -61,20 +62,20 @@ cdef class SparseCoordinates(Run):
         return visit_columns(self, <int32_t*>starts, <int32_t*>self.lines.places, point, visits)
 
 
-cdef int visit_columns(SparseCoordinates run, const index* starts, const index* places,
+cdef int visit_columns(SparseCoordinates update, const index* starts, const index* places,
                        Point* point, Visits visits) except -1 nogil:
-    cdef const double* entries = run.lines.entries
-    cdef const Py_ssize_t* chosen = run.watched if point.visit == WATCHED else NULL
-    cdef const double* weights = run.row_weights
-    cdef double* force = point.force
+    cdef const double* entries = update.lines.entries
+    cdef const Py_ssize_t* chosen = update.active if point.visit == ACTIVE else NULL
+    cdef const double* weights = update.row_weights
+    cdef double* augmented_y = point.augmented_y
     cdef double* x = point.x
     cdef double rho = point.rho, slope, other, beta, step, v, new, change, moved = 0
     cdef Py_ssize_t j, p, stop, visit, coming
-    cdef bint watches = point.visit == ALL_AND_WATCH and run.watched != NULL
-    cdef bint far = run.rows > CACHED_FORCE
-    cdef Py_ssize_t fetched = starts[run.size] - FAR_AHEAD if far and chosen == NULL else 0
-    if watches:
-        run.watched_count = 0
+    cdef bint lists = point.visit == ALL_AND_LIST and update.active != NULL
+    cdef bint far = update.rows > CACHED_ROWS
+    cdef Py_ssize_t fetched = starts[update.size] - FAR_AHEAD if far and chosen == NULL else 0
+    if lists:
+        update.active_count = 0
     for visit in range(visits.first, visits.last):
         if visit & 0xffff == 0xffff:
             checkpoint()
@@ -88,30 +89,30 @@ cdef int visit_columns(SparseCoordinates run, const index* starts, const index* 
             prefetch(places + coming)
             coming = chosen[visit + COLUMNS_AHEAD // 2]
             for p in range(starts[coming], starts[coming + 1] if far else 0):
-                prefetch(force + places[p])
+                prefetch(augmented_y + places[p])
         p, stop, other = starts[j], starts[j + 1], 0.0
-        slope = at(run.slope, j) + at(run.curvature, j) * (x[j] - at(run.centre, j))
+        slope = at(update.slope, j) + at(update.curvature, j) * (x[j] - at(update.centre, j))
         prefetch(entries + p + AHEAD)
         if stop <= fetched:
             for coming in range(p + FAR_AHEAD, stop + FAR_AHEAD):
-                prefetch(force + places[coming])
+                prefetch(augmented_y + places[coming])
         while p + 2 <= stop:
-            slope += entries[p] * force[places[p]]
-            other += entries[p + 1] * force[places[p + 1]]
+            slope += entries[p] * augmented_y[places[p]]
+            other += entries[p + 1] * augmented_y[places[p + 1]]
             p += 2
         if p < stop:
-            slope += entries[p] * force[places[p]]
-        beta = rho * at(run.row_bound, j) + at(run.other_bound, j) + 1e-150
+            slope += entries[p] * augmented_y[places[p]]
+        beta = rho * at(update.row_bound, j) + at(update.other_bound, j) + 1e-150
         step = 1 / beta
         v = x[j] - step * (slope + other)
-        run.prox.apply(&v, uniform(step), &new, j, 1)
+        update.prox.apply(&v, uniform(step), &new, j, 1)
         if point.subgradient != NULL:
             point.subgradient[j] = (v - new) * beta
-        if watches:
-            v = x[j] + point.alertness * (v - x[j])
-            run.prox.apply(&v, uniform(step), &v, j, 1)
-            run.watched[run.watched_count] = j
-            run.watched_count += (new != x[j]) | (v != x[j])
+        if lists:
+            v = x[j] + point.listing_margin * (v - x[j])
+            update.prox.apply(&v, uniform(step), &v, j, 1)
+            update.active[update.active_count] = j
+            update.active_count += (new != x[j]) | (v != x[j])
         change, visits.x[j] = new - x[j], new
         if change != 0:
             moved += beta * change**2

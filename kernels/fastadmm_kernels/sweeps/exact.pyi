@@ -3,14 +3,14 @@ from typing import Any
 from fastadmm_kernels._types import Values
 from fastadmm_kernels.linalg.matrices import Matrix
 from fastadmm_kernels.linalg.systems import System
-from fastadmm_kernels.sweeps.runs import Run
+from fastadmm_kernels.sweeps.updates import BlockUpdate
 
-class NarrowQuadratics(Run): ...
+class NarrowQuadratics(BlockUpdate): ...
 
-class WideQuadratic(Run):
+class WideQuadratic(BlockUpdate):
     def set_system(self, system: System) -> None: ...
 
-class InnerLoop(Run):
+class InnerLoop(BlockUpdate):
     reduction: float
     most_steps: int
     steps: int

@@ -4,13 +4,16 @@ from libc.math cimport sqrt
 
 from fastadmm_kernels.runtime.base cimport Values, at
 from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.sweeps.runs cimport SLOPE, SLOTS, SPARE, STEPS, Point, Run
+from fastadmm_kernels.sweeps.updates cimport SLOPE, SLOTS, SPARE, STEPS, Point, BlockUpdate
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
+
+# Of its diagonal entry; a smaller pivot belongs to a dependent column.
+cdef double LOST_PIVOT = 1e-12
 
 
-cdef class NarrowQuadratics(Run):
+cdef class NarrowQuadratics(BlockUpdate):
     """Keeps a Cholesky factor of (ρ + μ)·E_kᵀE_k + diag(other_bound) for each block."""
 
     cdef double* factors
@@ -24,7 +27,7 @@ cdef class NarrowQuadratics(Run):
 
     cdef void factor(self, Py_ssize_t k, double rho) noexcept nogil:
         """A column that depends on earlier ones gets no inverse pivot, and so it stays still."""
-        cdef Py_ssize_t i, j, first = self.cuts[k], n = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, j, first = self.offsets[k], n = self.offsets[k + 1] - first
         cdef const double* gram = self.grams + self.gram_starts[k]
         cdef double* lower = self.factors + self.gram_starts[k]
         cdef double entry, pivot
@@ -34,11 +37,11 @@ cdef class NarrowQuadratics(Run):
                 lower[i * n + j] = entry * lower[j * n + j]
             entry = rho * gram[i * n + i] + at(self.other_bound, first + i)
             pivot = entry - dot(lower + i * n, lower + i * n, i)
-            lower[i * n + i] = 1 / sqrt(pivot) if pivot > 1e-12 * entry else 0.0
+            lower[i * n + i] = 1 / sqrt(pivot) if pivot > LOST_PIVOT * entry else 0.0
         self.factored_at[k] = rho
 
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil:
-        cdef Py_ssize_t i, first = self.cuts[k], n = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, first = self.offsets[k], n = self.offsets[k + 1] - first
         cdef const double* lower = self.factors + self.gram_starts[k]
         if self.factored_at[k] != self.penalty(k, point.rho):
             self.factor(k, self.penalty(k, point.rho))
@@ -53,7 +56,7 @@ cdef class NarrowQuadratics(Run):
         return 0
 
 
-cdef class WideQuadratic(Run):
+cdef class WideQuadratic(BlockUpdate):
     """One block, whose Hessian `system` inverts. Its owner refactors that when ρ changes."""
 
     cdef System system
@@ -81,7 +84,7 @@ cdef class WideQuadratic(Run):
         return 0
 
 
-cdef class InnerLoop(Run):
+cdef class InnerLoop(BlockUpdate):
     """Repeats accelerated, restarted proximal steps until they have shrunk by `reduction`.
 
     The block's problem gains ½‖x − x_old‖² in the norm of `metric` + diag(weights).
@@ -103,7 +106,7 @@ cdef class InnerLoop(Run):
         self.metric, self.reduction, self.most_steps = metric, 1e-14, 100000
 
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil:
-        cdef Py_ssize_t i, taken, first = self.cuts[k], n = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, taken, first = self.offsets[k], n = self.offsets[k + 1] - first
         cdef const double* x = point.x + first
         cdef const double* steps = point.work + STEPS * self.widest
         cdef double* slope_at_x = point.work + SLOPE * self.widest

@@ -1,9 +1,9 @@
 from fastadmm_kernels._types import Array
 from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.sweeps.runs import Run
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.sweeps import Sweep
+from fastadmm_kernels.sweeps.updates import BlockUpdate
 
-class Accelerated(Run):
+class Accelerated(BlockUpdate):
     sigma: float
     reached: float
     spread: float
@@ -13,12 +13,12 @@ class Accelerated(Run):
     steps: int
     inner: Array
 
-class Inexact(GaussSeidel):
+class Inexact(Sweep):
     correction: float
     epsilon: float
     growth: float
     iteration: float
     z: Array
     loops: list[Accelerated]
-    def __init__(self, runs: list[Run], rows: int, team: Team) -> None: ...
+    def __init__(self, updates: list[BlockUpdate], rows: int, team: Team) -> None: ...
     def triangle_product(self, v: Array, transposed: bool) -> Array: ...

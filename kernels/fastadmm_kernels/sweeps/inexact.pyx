@@ -3,19 +3,21 @@
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from fastadmm_kernels.runtime.base cimport at, reading, uniform, writing
-from fastadmm_kernels.sweeps.runs cimport ARGUMENT, SLOPE, SPARE, Point, Run
-from fastadmm_kernels.sweeps.sweeps cimport GaussSeidel
+from fastadmm_kernels.sweeps.updates cimport ARGUMENT, SLOPE, SPARE, Point, BlockUpdate
+from fastadmm_kernels.sweeps.sweeps cimport Sweep
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
 cdef double LEAST_DELTA = 1e-100
 cdef double SEARCH_GROWTH = 2.0
+cdef double CANCELLED = 1e-9  # of the value, below which its difference has too few digits
+cdef double SQUARED_ROUNDING = 1e-28  # of the point, in a step
 
 
-cdef class Accelerated(Run):
+cdef class Accelerated(BlockUpdate):
     """One block with a gradient. `row_bound` is γ, and `inner` is the paper's x_k.
 
     `searches` chooses the step rule. `reached` is Γ_k, and `spread` is R_k.
@@ -73,7 +75,7 @@ cdef class Accelerated(Run):
         cdef double* gradient = middle + n
         cdef double* next_gradient = gradient + n
         cdef double stiff = point.rho * at(self.row_bound, 0) + at(self.other_bound, 0)
-        cdef double delta, t, theta, value, next_value, rise, bend, moved
+        cdef double delta, t, theta, value, next_value, rise, by_gradients, moved
         if self.searches and count == 1:
             self.lipschitz = max(self.lipschitz / sqrt(SEARCH_GROWTH), LEAST_DELTA)
         while True:
@@ -99,15 +101,15 @@ cdef class Accelerated(Run):
             if not self.searches:
                 return delta
             self.gradient.evaluate(next_a, next_gradient, &next_value)
-            rise, bend, moved = next_value - value, 0.0, 0.0
+            rise, by_gradients, moved = next_value - value, 0.0, 0.0
             for i in range(n):
                 rise -= gradient[i] * (next_a[i] - middle[i])
-                bend += 0.5 * (next_gradient[i] - gradient[i]) * (next_a[i] - middle[i])
+                by_gradients += 0.5 * (next_gradient[i] - gradient[i]) * (next_a[i] - middle[i])
                 moved += (next_a[i] - middle[i]) ** 2
-            if fabs(rise) < 1e-9 * fabs(value):  # the values have cancelled, and gradients have not
-                rise = bend if moved > 1e-28 * dot(middle, middle, n) else 0.0
+            if fabs(rise) < CANCELLED * fabs(value):  # gradients cancel less than values
+                rise = by_gradients if moved > SQUARED_ROUNDING * dot(middle, middle, n) else 0.0
             if rise <= (1 - self.sigma) * delta / (2 * t) * moved:
-                if moved == 0 and count == 1:  # a step of no length is no reason to be bolder
+                if moved == 0 and count == 1:  # no step is no reason to try a longer one
                     self.lipschitz *= sqrt(SEARCH_GROWTH)
                 return delta
             if not isfinite(value + self.lipschitz * 1e100):
@@ -115,7 +117,7 @@ cdef class Accelerated(Run):
             self.lipschitz *= SEARCH_GROWTH
 
 
-cdef class Inexact(GaussSeidel):
+cdef class Inexact(Sweep):
     """`x` is the paper's corrected point w, and `z` is the forward sweep's answer.
 
     With `growth`, ρ rises by that much at each iteration, and Γ_k in proportion to their count.
@@ -124,25 +126,25 @@ cdef class Inexact(GaussSeidel):
     cdef public double correction, epsilon, growth, iteration
     cdef readonly object z
     cdef double* z_data
-    cdef double* old_force
+    cdef double* old_augmented
     cdef double* image
     cdef readonly list loops
     cdef void** loop_pointers
     cdef Py_ssize_t loop_count
 
-    def __init__(self, list runs, Py_ssize_t rows, Team team):
-        super().__init__(runs, rows, rows, team)
+    def __init__(self, list updates, Py_ssize_t rows, Team team):
+        super().__init__(updates, rows, rows, team)
         self.z = np.zeros(self.size)
         self.z_data = self.share(self.z, self.size)
-        self.old_force, self.image = self.scratch(rows), self.scratch(rows)
-        self.loops = [run for run in runs if isinstance(run, Accelerated)]
+        self.old_augmented, self.image = self.scratch(rows), self.scratch(rows)
+        self.loops = [update for update in updates if isinstance(update, Accelerated)]
         self.loop_pointers = self.hold_kernels(self.loops, Accelerated)
         self.loop_count = len(self.loops)
         self.correction, self.epsilon = 0.9, INFINITY
 
     cdef double iterate(self) except -1 nogil:
         cdef double* y = self.y_data
-        cdef double* force = self.force_data
+        cdef double* augmented_y = self.augmented_data
         cdef double excess, apart = 0, residual = 0, spread = 0, rho = self.rho
         cdef Py_ssize_t i
         for i in range(self.loop_count):
@@ -151,7 +153,7 @@ cdef class Inexact(GaussSeidel):
                 1 + 1 / self.iteration if self.growth and self.iteration else 1.0
             )
         copy(self.z_data, self.x_data, self.size)
-        copy(self.old_force, force, self.rows)
+        copy(self.old_augmented, augmented_y, self.rows)
         cdef double moved = self.sweep(self.z_data, 0, self.count)
         for i in range(self.size):
             apart += (self.z_data[i] - self.x_data[i]) ** 2
@@ -160,11 +162,11 @@ cdef class Inexact(GaussSeidel):
         self.substitute_back()
         self.rho, self.iteration = rho + self.growth, self.iteration + 1
         for i in range(self.rows):
-            excess = force[i] - y[i]
+            excess = augmented_y[i] - y[i]
             residual += (excess / rho) ** 2
-            force[i] = self.rho * ((self.old_force[i] - y[i]) / rho + self.image[i])
+            augmented_y[i] = self.rho * ((self.old_augmented[i] - y[i]) / rho + self.image[i])
             y[i] += self.correction * excess
-            force[i] += y[i]
+            augmented_y[i] += y[i]
         self.epsilon = sqrt(apart) + sqrt(residual) + sqrt(spread)
         return moved + rho * residual
 
@@ -173,22 +175,22 @@ cdef class Inexact(GaussSeidel):
         cdef Py_ssize_t r
         clear(self.image, self.rows)
         for r in range(self.count - 1, -1, -1):
-            self.substitute_in(<Run>self.runs[r], self.x_data + self.starts[r],
+            self.substitute_in(<BlockUpdate>self.updates[r], self.x_data + self.starts[r],
                                self.z_data + self.starts[r])
         return 0
 
-    cdef int substitute_in(self, Run run, double* w, const double* z) except -1 nogil:
+    cdef int substitute_in(self, BlockUpdate update, double* w, const double* z) except -1 nogil:
         cdef double* d = self.work
         cdef Py_ssize_t i, k, first, width
-        for k in range(run.blocks - 1, -1, -1):
-            first, width = run.cuts[k], run.cuts[k + 1] - run.cuts[k]
+        for k in range(update.blocks - 1, -1, -1):
+            first, width = update.offsets[k], update.offsets[k + 1] - update.offsets[k]
             clear(d, width)
-            run.columns.add_columns(True, first, width, self.image, d)
+            update.columns.add_columns(True, first, width, self.image, d)
             for i in range(width):
-                d[i] /= -at(run.row_bound, first + i)
+                d[i] /= -at(update.row_bound, first + i)
                 d[i] += self.correction * (z[first + i] - w[first + i])
             add_multiple(w + first, 1.0, d, width)
-            run.columns.add_columns(False, first, width, d, self.image)
+            update.columns.add_columns(False, first, width, d, self.image)
         return 0
 
     def triangle_product(self, v, bint transposed):
@@ -197,16 +199,16 @@ cdef class Inexact(GaussSeidel):
         cdef const double* source = reading(v, self.size)
         cdef double* target = writing(out, self.size)
         cdef Py_ssize_t i, k, r, first, width, start
-        cdef Run run
+        cdef BlockUpdate update
         clear(self.image, self.rows)
         for r in range(self.count)[::-1 if transposed else 1]:
-            run = <Run>self.runs[r]
-            for i in range(run.blocks):
-                k = run.blocks - 1 - i if transposed else i
-                first, width = run.cuts[k], run.cuts[k + 1] - run.cuts[k]
+            update = <BlockUpdate>self.updates[r]
+            for i in range(update.blocks):
+                k = update.blocks - 1 - i if transposed else i
+                first, width = update.offsets[k], update.offsets[k + 1] - update.offsets[k]
                 start = self.starts[r] + first
-                run.columns.add_columns(True, first, width, self.image, target + start)
-                run.columns.add_columns(False, first, width, source + start, self.image)
-            for i in range(run.size):
-                target[self.starts[r] + i] += at(run.row_bound, i) * source[self.starts[r] + i]
+                update.columns.add_columns(True, first, width, self.image, target + start)
+                update.columns.add_columns(False, first, width, source + start, self.image)
+            for i in range(update.size):
+                target[self.starts[r] + i] += at(update.row_bound, i) * source[self.starts[r] + i]
         return out

@@ -1,10 +1,12 @@
 from fastadmm_kernels._types import Array, Indices
 from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.sweeps.runs import Run
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps.sweeps import Sweep
+from fastadmm_kernels.sweeps.updates import BlockUpdate
 
-class Jacobi(GaussSeidel):
+class Jacobi(Sweep):
     damping: float
     least_damping: float
     proposal: Array
-    def __init__(self, runs: list[Run], rows: int, team: Team, shares: Indices) -> None: ...
+    def __init__(
+        self, updates: list[BlockUpdate], rows: int, team: Team, shares: Indices
+    ) -> None: ...

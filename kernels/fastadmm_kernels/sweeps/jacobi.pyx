@@ -2,8 +2,8 @@
 
 from libc.math cimport fabs
 
-from fastadmm_kernels.sweeps.runs cimport Point, Run
-from fastadmm_kernels.sweeps.sweeps cimport GaussSeidel
+from fastadmm_kernels.sweeps.updates cimport Point, BlockUpdate
+from fastadmm_kernels.sweeps.sweeps cimport Sweep
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot
 
@@ -13,8 +13,8 @@ cdef enum:
     LINE = 8  # numbers in a cache line, so that threads do not write to the same one
 
 
-cdef class Jacobi(GaussSeidel):
-    """`shares` cuts the blocks of all runs, counted in order, into one range for each thread.
+cdef class Jacobi(Sweep):
+    """`shares` cuts the blocks of all groups, counted in order, into one range for each thread.
 
     With `least_damping` below `damping`, a step that overshoots lowers the damping toward it.
     """
@@ -26,8 +26,8 @@ cdef class Jacobi(GaussSeidel):
     cdef double* images  # each thread's part of E(proposal − x)
     cdef double* sums
 
-    def __init__(self, list runs, Py_ssize_t rows, Team team, shares):
-        super().__init__(runs, rows, rows, team, parts=len(shares) - 1)
+    def __init__(self, list updates, Py_ssize_t rows, Team team, shares):
+        super().__init__(updates, rows, rows, team, parts=len(shares) - 1)
         self.shares = self.hold_indices(shares, self.parts + 1)
         self.proposal = np.zeros(self.size)
         self.proposal_data = self.share(self.proposal, self.size)
@@ -41,8 +41,8 @@ cdef class Jacobi(GaussSeidel):
         clear(image, self.rows)
         self.sums[part * LINE] = 0
         for r in range(self.count):
-            count, point = (<Run>self.runs[r]).blocks, self.point(r, self.x_data, part)
-            (<Run>self.runs[r]).propose_range(
+            count, point = (<BlockUpdate>self.updates[r]).blocks, self.point(r, self.x_data, part)
+            (<BlockUpdate>self.updates[r]).propose_range(
                 &point, max(self.shares[part] - passed, 0),
                 min(self.shares[part + 1] - passed, count), self.proposal_data + self.starts[r],
                 image,
@@ -64,7 +64,7 @@ cdef class Jacobi(GaussSeidel):
         cdef Py_ssize_t last = self.rows * (part + 1) // self.parts
         cdef double* x = self.x_data
         cdef double left, keep = 1 - self.damping
-        add_multiple(self.force_data + first, self.damping * self.rho, self.images + first,
+        add_multiple(self.augmented_data + first, self.damping * self.rho, self.images + first,
                      last - first)
         self.sums[part * LINE + 2] = self.update_multiplier(first, last)
         for i in range(self.size * part // self.parts, self.size * (part + 1) // self.parts):

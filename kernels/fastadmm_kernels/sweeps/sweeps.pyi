@@ -2,40 +2,43 @@ from fastadmm_kernels._types import Array
 from fastadmm_kernels.admm.anderson import Anderson
 from fastadmm_kernels.runtime.base import Kernel
 from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.sweeps.runs import Run
+from fastadmm_kernels.sweeps.updates import BlockUpdate
 
-class GaussSeidel(Kernel):
+class Sweep(Kernel):
     rho: float
     dual_step: float
-    relaxation: float
-    alertness: float
+    listing_margin: float
     residual: float
-    turned: float
+    dual_change: float
     state: Array
     x: Array
     y: Array
-    force: Array
+    augmented_y: Array
     extra: Array
     subgradient: Array
     size: int
     rows: int
-    forces: int
+    all_rows: int
+    def accelerate(self, accelerator: Anderson | None) -> None: ...
+    def advance(self, count: int, goal: float = -1) -> int: ...
+    def full_sweep(self) -> None: ...
+    def advance_active(self, count: int) -> None: ...
+
+class GaussSeidel(Sweep):
+    relaxation: float
     def __init__(
         self,
-        runs: list[Run],
+        updates: list[BlockUpdate],
         rows: int,
-        forces: int,
+        all_rows: int,
         team: Team,
         *,
         together: int = 0,
-        extra: int = 0,
         parts: int = 1,
     ) -> None: ...
-    def accelerate(self, accelerator: Anderson | None) -> None: ...
-    def advance(self, count: int, goal: float = -1) -> int: ...
-    def survey(self) -> None: ...
-    def advance_watched(self, count: int) -> None: ...
 
-class Smoothed(GaussSeidel):
+class Smoothed(Sweep):
     smoothing: float
-    def __init__(self, runs: list[Run], rows: int, team: Team, centres: Array) -> None: ...
+    def __init__(
+        self, updates: list[BlockUpdate], rows: int, team: Team, centres: Array
+    ) -> None: ...

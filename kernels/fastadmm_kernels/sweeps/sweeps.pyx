@@ -1,47 +1,49 @@
-"""The Gauss–Seidel iteration over runs of blocks, and the base of the other sweeping methods."""
+"""The base of the methods that sweep over groups of blocks, and two of those methods."""
 
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.admm.anderson cimport Anderson
 from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.sweeps.runs cimport ALL, ALL_AND_WATCH, WATCHED, Point, Run
+from fastadmm_kernels.sweeps.updates cimport ALL, ALL_AND_LIST, ACTIVE, Point, BlockUpdate
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
+# Iterations; reading the clock in each would slow small problems.
+cdef Py_ssize_t CHECKPOINT_PERIOD = 16
 
-cdef class GaussSeidel(Kernel):
-    """Owns the iterate. `state` is x, y, the force y + ρr, and `extra`, joined.
 
-    All of them are linear in the point, so acceleration mixes them without a product. The first
-    `together` runs touch no row in common, so threads may share them.
+cdef class Sweep(Kernel):
+    """Owns the iterate. `state` is x, y, y + ρr, and `extra`, joined.
+
+    All of them are linear in the point, so acceleration mixes them without a product.
     """
 
-    def __init__(self, list runs, Py_ssize_t rows, Py_ssize_t forces, Team team not None, *,
-                 Py_ssize_t together=0, Py_ssize_t extra=0, int parts=1):
-        self.count, self.runs = len(runs), self.hold_kernels(runs, Run)
+    def __init__(self, list updates, Py_ssize_t rows, Py_ssize_t all_rows, Team team not None, *,
+                 Py_ssize_t extra=0, int parts=1):
+        self.count, self.updates = len(updates), self.hold_kernels(updates, BlockUpdate)
         self.starts = self.index_scratch(self.count + 1)
-        for k, run in enumerate(runs):
-            if (<Run>run).columns.rows != rows or run.rows not in (rows, forces) or forces < rows:
-                raise ValueError("a run does not fit the rows")
-            self.starts[k + 1] = self.starts[k] + run.size
-            self.room = max(self.room, run.room)
-        self.size, self.rows, self.forces = self.starts[self.count], rows, forces
-        self.length = self.size + rows + forces + extra
+        for k, update in enumerate(updates):
+            fits = (<BlockUpdate>update).columns.rows == rows and update.rows in (rows, all_rows)
+            if not fits or all_rows < rows:
+                raise ValueError("a group does not fit the rows")
+            self.starts[k + 1] = self.starts[k] + update.size
+            self.work_size = max(self.work_size, update.work_size)
+        self.size, self.rows, self.all_rows = self.starts[self.count], rows, all_rows
+        self.length = self.size + rows + all_rows + extra
         self.state, self.subgradient = np.zeros(self.length), np.zeros(self.size)
-        self.x, self.y, self.force, self.extra = np.split(
-            self.state, np.cumsum([self.size, rows, forces])
+        self.x, self.y, self.augmented_y, self.extra = np.split(
+            self.state, np.cumsum([self.size, rows, all_rows])
         )
         self.x_data = self.share(self.state, self.length)
         self.y_data = self.x_data + self.size
-        self.force_data = self.y_data + rows
+        self.augmented_data = self.y_data + rows
         self.subgradient_data = self.share(self.subgradient, self.size)
         self.team, self.parts = team, max(parts, 1)
-        self.together = min(together, self.count) if self.parts > 1 else 0
-        self.work, self.moves = self.scratch(self.parts * self.room), self.scratch(self.parts)
-        self.rho = self.dual_step = self.relaxation = self.alertness = 1.0
+        self.work = self.scratch(self.parts * self.work_size)
+        self.rho = self.dual_step = self.listing_margin = 1.0
         self.residual = INFINITY
 
     def accelerate(self, Anderson accelerator):
@@ -60,7 +62,7 @@ cdef class GaussSeidel(Kernel):
         with nogil:
             while taken < count:
                 taken += 1
-                if taken % 16 == 0:
+                if taken % CHECKPOINT_PERIOD == 0:
                     checkpoint()
                 self.reporting = taken == count
                 if self.accelerator is not None:
@@ -76,19 +78,19 @@ cdef class GaussSeidel(Kernel):
                         copy(self.x_data, self.before, self.length)
         return taken
 
-    def survey(self):
-        """One iteration, which lists in each run the blocks that are worth watching."""
-        self.visit, self.reporting = ALL_AND_WATCH, True
+    def full_sweep(self):
+        """One iteration, which lists in each group the blocks that move or nearly do."""
+        self.visit, self.reporting = ALL_AND_LIST, True
         try:
             with nogil:
                 self.residual = sqrt(self.iterate())
         finally:
             self.visit = ALL
 
-    def advance_watched(self, Py_ssize_t count):
-        """Iterations in which only the watched blocks move."""
+    def advance_active(self, Py_ssize_t count):
+        """Iterations in which only the listed blocks move."""
         cdef Py_ssize_t _
-        self.visit, self.reporting = WATCHED, False
+        self.visit, self.reporting = ACTIVE, False
         try:
             with nogil:
                 for _ in range(count):
@@ -96,25 +98,56 @@ cdef class GaussSeidel(Kernel):
         finally:
             self.visit = ALL
 
-    cdef Point point(self, Py_ssize_t run, double* x, int part) noexcept nogil:
-        cdef Py_ssize_t start = self.starts[run]
+    cdef Point point(self, Py_ssize_t update, double* x, int part) noexcept nogil:
+        cdef Py_ssize_t start = self.starts[update]
         cdef Point point
-        point.x, point.force = x + start, self.force_data
+        point.x, point.augmented_y = x + start, self.augmented_data
         point.subgradient = self.subgradient_data + start if self.reporting else NULL
-        point.work, point.rho, point.moved = self.work + part * self.room, self.rho, 0.0
-        point.visit, point.alertness = self.visit, self.alertness
+        point.work, point.rho, point.moved = self.work + part * self.work_size, self.rho, 0.0
+        point.visit, point.listing_margin = self.visit, self.listing_margin
         return point
 
     cdef double sweep(self, double* x, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
-        """Sweep these runs in turn, and give the sum of β·(change in x)²."""
+        """Sweep these groups in turn, and give the sum of β·(change in x)²."""
         cdef double moved = 0
         cdef Py_ssize_t k
         cdef Point point
         for k in range(first, last):
             point = self.point(k, x, 0)
-            (<Run>self.runs[k]).sweep(&point)
+            (<BlockUpdate>self.updates[k]).sweep(&point)
             moved += point.moved
         return moved
+
+    cdef double update_multiplier(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """y ← y + τρr in these rows. Gives the sum of ρr²."""
+        cdef double* y = self.y_data
+        cdef double* augmented_y = self.augmented_data
+        cdef double[256] excess
+        cdef double total = 0, tau = self.dual_step
+        cdef Py_ssize_t i, count
+        while first < last:
+            count = min(last - first, 256)
+            for i in range(count):
+                excess[i] = augmented_y[first + i] - y[first + i]
+            add_multiple(y + first, tau, excess, count)
+            add_multiple(augmented_y + first, tau, excess, count)
+            total += dot(excess, excess, count)
+            first += count
+        return total / self.rho
+
+    cdef double iterate(self) except -1 nogil:
+        """One iteration. Gives the square of its length."""
+        raise TypeError("Sweep is abstract")
+
+
+cdef class GaussSeidel(Sweep):
+    """The first `together` groups touch no row in common, so threads may share them."""
+
+    def __init__(self, list updates, Py_ssize_t rows, Py_ssize_t all_rows, Team team not None, *,
+                 Py_ssize_t together=0, int parts=1):
+        super().__init__(updates, rows, all_rows, team, parts=parts)
+        self.together = min(together, self.count) if self.parts > 1 else 0
+        self.moves, self.relaxation = self.scratch(self.parts), 1.0
 
     cdef int sweep_share(self, int part) except -1 nogil:
         cdef Py_ssize_t k
@@ -123,29 +156,11 @@ cdef class GaussSeidel(Kernel):
         for k in range(self.together * part // self.parts,
                        self.together * (part + 1) // self.parts):
             point = self.point(k, self.x_data, part)
-            (<Run>self.runs[k]).sweep(&point)
+            (<BlockUpdate>self.updates[k]).sweep(&point)
             self.moves[part] += point.moved
         return 0
 
-    cdef double update_multiplier(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        """y ← y + τρr in these rows. Gives the sum of ρr²."""
-        cdef double* y = self.y_data
-        cdef double* force = self.force_data
-        cdef double[256] excess
-        cdef double total = 0, tau = self.dual_step
-        cdef Py_ssize_t i, count
-        while first < last:
-            count = min(last - first, 256)
-            for i in range(count):
-                excess[i] = force[first + i] - y[first + i]
-            add_multiple(y + first, tau, excess, count)
-            add_multiple(force + first, tau, excess, count)
-            total += dot(excess, excess, count)
-            first += count
-        return total / self.rho
-
     cdef double iterate(self) except -1 nogil:
-        """One iteration. Gives the square of its length."""
         cdef Py_ssize_t i, swept = self.together
         cdef double excess, moved = 0
         if swept:
@@ -154,33 +169,33 @@ cdef class GaussSeidel(Kernel):
                 moved += self.moves[i]
         if self.relaxation == 1 or self.count == 0:
             moved += self.sweep(self.x_data, swept, self.count)
-        else:  # over-relaxing the first run is moving y before the others see it
+        else:  # over-relaxing the first group is moving y before the others see it
             moved += self.sweep(self.x_data, swept, 1)
             for i in range(self.rows):
-                excess = (self.relaxation - 1) * (self.force_data[i] - self.y_data[i])
+                excess = (self.relaxation - 1) * (self.augmented_data[i] - self.y_data[i])
                 self.y_data[i] += excess
-                self.force_data[i] += excess
+                self.augmented_data[i] += excess
             moved += self.sweep(self.x_data, max(swept, 1), self.count)
-        self.turned = self.update_multiplier(0, self.rows)
-        return moved + self.turned
+        self.dual_change = self.update_multiplier(0, self.rows)
+        return moved + self.dual_change
 
 
 cdef void sweep_part(void* sweep, int part) noexcept nogil:
     (<GaussSeidel>sweep).sweep_share(part)
 
 
-cdef class Smoothed(GaussSeidel):
-    """Zhang and Luo's iteration. `extra` is z, which the runs read as the centre of a square."""
+cdef class Smoothed(Sweep):
+    """Zhang and Luo's iteration. `extra` is z, which the groups read as the centre of a square."""
 
     cdef public double smoothing
     cdef double* centres
 
-    def __init__(self, list runs, Py_ssize_t rows, Team team, centres):
-        super().__init__(runs, rows, rows, team, extra=len(centres))
+    def __init__(self, list updates, Py_ssize_t rows, Team team, centres):
+        super().__init__(updates, rows, rows, team, extra=len(centres))
         self.centres, self.smoothing = self.share(centres, self.size), 1.0
 
     cdef double iterate(self) except -1 nogil:
-        cdef double* z = self.force_data + self.forces
+        cdef double* z = self.augmented_data + self.all_rows
         cdef double length = self.update_multiplier(0, self.rows)
         cdef Py_ssize_t i
         copy(self.centres, z, self.size)

@@ -4,20 +4,20 @@ from fastadmm_kernels.prox.proximal import Prox
 from fastadmm_kernels.runtime.base import Kernel
 from fastadmm_kernels.smooth.smooth import Gradient
 
-class Run(Kernel):
+class BlockUpdate(Kernel):
     size: int
     blocks: int
     widest: int
-    room: int
+    work_size: int
     rows: int
-    watched_count: int
+    active_count: int
     perturbation: float
     lipschitz: float
     spared: int
     searches: bool
     def __init__(
         self,
-        cuts: Indices,
+        offsets: Indices,
         columns: Matrix,
         prox: Prox,
         *,
@@ -30,6 +30,6 @@ class Run(Kernel):
     ) -> None: ...
     def set_bounds(self, row_bound: Values, other_bound: Values) -> None: ...
     def set_origin(self, origin: Array) -> None: ...
-    def prepare_to_watch(self) -> None: ...
+    def prepare_active_list(self) -> None: ...
     def store_grams(self) -> None: ...
     def gram_products(self, v: Array, of_squares: bool = False) -> Array: ...

@@ -1,4 +1,4 @@
-"""A run is a row of consecutive blocks that share one matrix, so that a block costs no object."""
+"""Updates a group of consecutive blocks that share one matrix, so that a block costs no object."""
 
 from libc.math cimport isfinite
 
@@ -7,15 +7,18 @@ from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.smooth.smooth cimport Gradient
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot
-from fastadmm_kernels.runtime.watch cimport checkpoint
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
 # Keeps the step of a variable that nothing touches finite.
 cdef double LEAST_CURVATURE = 1e-150
+cdef double SQUARED_ROUNDING = 1e-28  # of the gradient, in its change
+# Rows for each column, from which undoing a product beats clearing it.
+cdef Py_ssize_t NARROW_FACTOR = 64
 
 
-cdef class Run(Kernel):
+cdef class BlockUpdate(Kernel):
     """Each block takes one proximal gradient step on the augmented Lagrangian, of length 1/β.
 
     β = (ρ + μ)·row_bound + other_bound + lipschitz. Where that is the block's whole Hessian,
@@ -25,20 +28,20 @@ cdef class Run(Kernel):
 
     plus ½μ‖E_k(x_k − origin_k)‖², where μ = perturbation·ρ in all but the first `spared` blocks,
     and the origin is the last point unless one is set. With `searches`, `lipschitz` doubles
-    whenever a step shows it too small. `gradient` may be of a longer vector, in which this run
+    whenever a step shows it too small. `gradient` may be of a longer vector, in which this group
     begins at `gradient_start`.
     """
 
-    def __init__(self, cuts, Matrix columns not None, Prox prox not None, *, Matrix squares=None,
+    def __init__(self, offsets, Matrix columns not None, Prox prox not None, *, Matrix squares=None,
                  Gradient gradient=None, Py_ssize_t gradient_start=0, curvature=0.0, centre=0.0,
                  slope=0.0):
-        self.blocks = len(cuts) - 1
-        self.cuts, self.size = self.hold_indices(cuts, len(cuts)), columns.columns
-        widths = np.diff(cuts)
-        if cuts[0] != 0 or cuts[self.blocks] != self.size or widths.min(initial=1) < 1:
-            raise ValueError("the cuts do not fit the matrix")
-        if prox.size != self.size or not prox.separates(cuts):
-            raise ValueError("the proximal map does not fit the cuts")
+        self.blocks = len(offsets) - 1
+        self.offsets, self.size = self.hold_indices(offsets, len(offsets)), columns.columns
+        widths = np.diff(offsets)
+        if offsets[0] != 0 or offsets[self.blocks] != self.size or widths.min(initial=1) < 1:
+            raise ValueError("the offsets do not fit the matrix")
+        if prox.size != self.size or not prox.separates(offsets):
+            raise ValueError("the proximal map does not fit the offsets")
         if squares is not None and squares.columns != self.size:
             raise ValueError("the squares do not fit the matrix")
         if gradient is not None and not 0 <= gradient_start <= gradient.size - self.size:
@@ -47,7 +50,7 @@ cdef class Run(Kernel):
         self.gradient, self.gradient_start = gradient, gradient_start
         self.widest = widths.max(initial=0)
         self.rows = columns.rows + (0 if squares is None else squares.rows)
-        self.room = SLOTS * self.widest + self.rows
+        self.work_size = SLOTS * self.widest + self.rows
         self.curvature = self.hold_values(curvature, self.size)
         self.centre = self.hold_values(centre, self.size)
         self.slope = self.hold_values(slope, self.size)
@@ -60,8 +63,8 @@ cdef class Run(Kernel):
     def set_origin(self, origin):
         self.origin = self.hold(origin, self.size)
 
-    def prepare_to_watch(self):
-        self.watched = self.index_scratch(self.blocks)
+    def prepare_active_list(self):
+        self.active = self.index_scratch(self.blocks)
 
     def store_grams(self):
         """Keep each E_kᵀE_k as a dense matrix, which pays for narrow blocks."""
@@ -69,14 +72,16 @@ cdef class Run(Kernel):
         cdef double unit
         self.gram_starts = self.index_scratch(self.blocks + 1)
         for k in range(self.blocks):
-            self.gram_starts[k + 1] = self.gram_starts[k] + (self.cuts[k + 1] - self.cuts[k]) ** 2
+            self.gram_starts[k
+                             + 1] = self.gram_starts[k] + (self.offsets[k
+                                                                        + 1] - self.offsets[k]) ** 2
         cdef double* grams = self.scratch(self.gram_starts[self.blocks])
-        room = np.zeros(self.rows + self.widest)
-        cdef double* column = writing(room, len(room))
+        work_size = np.zeros(self.rows + self.widest)
+        cdef double* column = writing(work_size, len(work_size))
         cdef double* units = column + self.rows
         with nogil:
             for k in range(self.blocks):
-                first, width = self.cuts[k], self.cuts[k + 1] - self.cuts[k]
+                first, width = self.offsets[k], self.offsets[k + 1] - self.offsets[k]
                 for j in range(width):
                     # Adding a column and taking it away again leaves exact zeros.
                     for unit in (1.0, -1.0):
@@ -94,7 +99,7 @@ cdef class Run(Kernel):
     cdef int add_gram(self, Py_ssize_t k, double scale, const double* d, double* out,
                       double* work) except -1 nogil:
         """Add scale·E_kᵀE_k d. `work` has room for a vector of rows."""
-        cdef Py_ssize_t i, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, first = self.offsets[k], width = self.offsets[k + 1] - first
         if self.grams != NULL:
             for i in range(width):
                 out[i] += scale * dot(self.grams + self.gram_starts[k] + i * width, d, width)
@@ -109,16 +114,16 @@ cdef class Run(Kernel):
         """E_kᵀE_k v_k for every block, or the same for the squares."""
         cdef Matrix matrix = self.squares if of_squares else self.columns
         checkpoint()
-        out, room = np.zeros(self.size), np.zeros(self.rows + self.widest)
+        out, work_size = np.zeros(self.size), np.zeros(self.rows + self.widest)
         cdef const double* source = reading(v, self.size)
         cdef double* target = writing(out, self.size)
-        cdef double* image = writing(room, len(room))
+        cdef double* image = writing(work_size, len(work_size))
         cdef double* opposite = image + self.rows
         cdef Py_ssize_t i, k, first, width
-        cdef bint undoes = self.blocks > 1 and self.widest * 64 < matrix.rows
+        cdef bint undoes = self.blocks > 1 and self.widest * NARROW_FACTOR < matrix.rows
         with nogil:
             for k in range(self.blocks):
-                first, width = self.cuts[k], self.cuts[k + 1] - self.cuts[k]
+                first, width = self.offsets[k], self.offsets[k + 1] - self.offsets[k]
                 if self.grams != NULL and not of_squares:
                     self.add_gram(k, 1.0, source + first, target + first, image)
                     continue
@@ -134,14 +139,15 @@ cdef class Run(Kernel):
 
     cdef int find_slope(self, Py_ssize_t k, Point* point, double* slope) except -1 nogil:
         """The gradient in block k of everything but the prox and `gradient`."""
-        cdef Py_ssize_t i, j, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, j, first = self.offsets[k], width = self.offsets[k + 1] - first
         cdef double* away = point.work + ARGUMENT * self.widest
         for i in range(width):
             j = first + i
             slope[i] = at(self.slope, j) + at(self.curvature, j) * (point.x[j] - at(self.centre, j))
-        self.columns.add_columns(True, first, width, point.force, slope)
+        self.columns.add_columns(True, first, width, point.augmented_y, slope)
         if self.squares is not None:
-            self.squares.add_columns(True, first, width, point.force + self.columns.rows, slope)
+            self.squares.add_columns(True, first, width, point.augmented_y + self.columns.rows,
+                                     slope)
         if self.origin != NULL and k >= self.spared:
             for i in range(width):
                 away[i] = point.x[first + i] - self.origin[first + i]
@@ -152,7 +158,7 @@ cdef class Run(Kernel):
     cdef int prox_step(self, Py_ssize_t k, Point* point, const double* start, const double* slope,
                        double* out) except -1 nogil:
         """Leaves the steps 1/β in their slot."""
-        cdef Py_ssize_t i, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, first = self.offsets[k], width = self.offsets[k + 1] - first
         cdef double* steps = point.work + STEPS * self.widest
         cdef double* v = point.work + ARGUMENT * self.widest
         cdef double rho = self.penalty(k, point.rho), common = self.lipschitz + LEAST_CURVATURE
@@ -170,13 +176,13 @@ cdef class Run(Kernel):
     cdef bint is_too_long(self, const double* start, const double* end, const double* before,
                           const double* after, Py_ssize_t width) noexcept nogil:
         """Whether the gradient changed faster than `lipschitz` allows. If so, raise that."""
-        cdef double moved = 0, turned = 0, size = 0
+        cdef double moved = 0, dual_change = 0, size = 0
         cdef Py_ssize_t i
         for i in range(width):
             moved += (end[i] - start[i]) ** 2
-            turned += (after[i] - before[i]) ** 2
+            dual_change += (after[i] - before[i]) ** 2
             size += before[i] ** 2
-        if turned <= self.lipschitz**2 * moved + 1e-28 * size:
+        if dual_change <= self.lipschitz**2 * moved + SQUARED_ROUNDING * size:
             return False
         if not isfinite(size + self.lipschitz):
             return False
@@ -185,7 +191,7 @@ cdef class Run(Kernel):
 
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil:
         """Write the next value of block k."""
-        cdef Py_ssize_t i, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, first = self.offsets[k], width = self.offsets[k + 1] - first
         cdef double* slope = point.work + SLOPE * self.widest
         cdef double* before = point.work + SPARE * self.widest
         cdef double* after = before + self.widest
@@ -211,15 +217,15 @@ cdef class Run(Kernel):
             if not self.is_too_long(x, out, before, after, width):
                 return 0
 
-    cdef int is_restless(self, Py_ssize_t k, Point* point) except -1 nogil:
+    cdef int is_nearly_moving(self, Py_ssize_t k, Point* point) except -1 nogil:
         """For a block that `prox_step` has just left where it was."""
-        cdef Py_ssize_t i, first = self.cuts[k], width = self.cuts[k + 1] - first
+        cdef Py_ssize_t i, first = self.offsets[k], width = self.offsets[k + 1] - first
         cdef const double* x = point.x + first
         cdef double* v = point.work + ARGUMENT * self.widest
         cdef Values step
         step.each = point.work + STEPS * self.widest
         for i in range(width):
-            v[i] = x[i] + point.alertness * (v[i] - x[i])
+            v[i] = x[i] + point.listing_margin * (v[i] - x[i])
         self.prox.apply(v, step, v, first, width)
         for i in range(width):
             if v[i] != x[i]:
@@ -227,20 +233,20 @@ cdef class Run(Kernel):
         return False
 
     cdef int sweep(self, Point* point) except -1 nogil:
-        """Move each block in turn, and keep the force up to date."""
+        """Move each block in turn, and keep y + ρr up to date."""
         cdef Py_ssize_t i, j, k, visit, first, width
         cdef double* proposal = point.work + PROPOSAL * self.widest
         cdef double* change = point.work + SLOPE * self.widest
         cdef double rho = point.rho, moved
         cdef bint still
-        cdef Visit mode = ALL if self.watched == NULL else point.visit
-        if mode == ALL_AND_WATCH:
-            self.watched_count = 0
-        for visit in range(self.watched_count if mode == WATCHED else self.blocks):
+        cdef Visit mode = ALL if self.active == NULL else point.visit
+        if mode == ALL_AND_LIST:
+            self.active_count = 0
+        for visit in range(self.active_count if mode == ACTIVE else self.blocks):
             if visit % 1024 == 1023:
                 checkpoint()
-            k = self.watched[visit] if mode == WATCHED else visit
-            first, width = self.cuts[k], self.cuts[k + 1] - self.cuts[k]
+            k = self.active[visit] if mode == ACTIVE else visit
+            first, width = self.offsets[k], self.offsets[k + 1] - self.offsets[k]
             self.propose(k, point, proposal)
             moved, still = 0, True
             for i in range(width):
@@ -248,18 +254,18 @@ cdef class Run(Kernel):
                 change[i], point.x[j] = proposal[i] - point.x[j], proposal[i]
                 moved += (rho * at(self.row_bound, j) + at(self.other_bound, j)) * change[i] ** 2
                 still &= change[i] == 0
-            if mode == ALL_AND_WATCH and (not still or self.is_restless(k, point)):
-                self.watched[self.watched_count] = k
-                self.watched_count += 1
+            if mode == ALL_AND_LIST and (not still or self.is_nearly_moving(k, point)):
+                self.active[self.active_count] = k
+                self.active_count += 1
             if still:
                 continue
             point.moved += moved
             if self.squares is not None:
                 self.squares.add_columns(False, first, width, change,
-                                         point.force + self.columns.rows)
+                                         point.augmented_y + self.columns.rows)
             for i in range(width):
                 change[i] *= rho
-            self.columns.add_columns(False, first, width, change, point.force)
+            self.columns.add_columns(False, first, width, change, point.augmented_y)
         return 0
 
     cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
@@ -269,7 +275,7 @@ cdef class Run(Kernel):
         cdef double moved
         cdef Py_ssize_t i, k, first, width
         for k in range(low, high):
-            first, width, moved = self.cuts[k], self.cuts[k + 1] - self.cuts[k], 0.0
+            first, width, moved = self.offsets[k], self.offsets[k + 1] - self.offsets[k], 0.0
             self.propose(k, point, proposal + first)
             for i in range(width):
                 change[i] = proposal[first + i] - point.x[first + i]

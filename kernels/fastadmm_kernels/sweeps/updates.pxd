@@ -6,29 +6,29 @@ from fastadmm_kernels.smooth.smooth cimport Gradient
 
 cdef enum Visit:
     ALL
-    ALL_AND_WATCH  # and list the blocks that move, or would under a somewhat larger force
-    WATCHED
+    ALL_AND_LIST  # and list the blocks that move, or would under a somewhat larger gradient
+    ACTIVE
 
 
 cdef struct Point:
-    # Where a sweep stands. `x` and `subgradient` begin at the run's first entry.
+    # Where a sweep stands. `x` and `subgradient` begin at the group's first entry.
     double* x
     double* subgradient  # NULL when it is not wanted
-    double* force  # y + ρr, and then the residuals of the squares
-    double* work  # room for `Run.room` numbers, for this thread alone
+    double* augmented_y  # y + ρr, and then the residuals of the squares
+    double* work  # `BlockUpdate.work_size` numbers, for this thread alone
     double rho
     Visit visit
-    double alertness  # how much larger that force is
+    double listing_margin  # how much larger that gradient is
     double moved  # the sum of β·(change in x)² so far
 
 
-cdef class Run(Kernel):
-    cdef readonly Py_ssize_t size, blocks, widest, room, rows, watched_count
+cdef class BlockUpdate(Kernel):
+    cdef readonly Py_ssize_t size, blocks, widest, work_size, rows, active_count
     cdef public double perturbation, lipschitz
     cdef public Py_ssize_t spared
     cdef public bint searches
-    cdef const Py_ssize_t* cuts
-    cdef Py_ssize_t* watched
+    cdef const Py_ssize_t* offsets
+    cdef Py_ssize_t* active
     cdef Matrix columns, squares
     cdef Prox prox
     cdef Gradient gradient
@@ -47,14 +47,14 @@ cdef class Run(Kernel):
     cdef bint is_too_long(self, const double* start, const double* end, const double* before,
                           const double* after, Py_ssize_t width) noexcept nogil
     cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil
-    cdef int is_restless(self, Py_ssize_t k, Point* point) except -1 nogil
+    cdef int is_nearly_moving(self, Py_ssize_t k, Point* point) except -1 nogil
     cdef int sweep(self, Point* point) except -1 nogil
     cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
                            double* image) except -1 nogil
 
 
 cdef enum:
-    # Slots of `Run.widest` numbers in the room for work. A vector of rows follows them.
+    # Slots of `BlockUpdate.widest` numbers in the workspace. A vector of rows follows them.
     PROPOSAL
     SLOPE
     STEPS

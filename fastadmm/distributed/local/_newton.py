@@ -1,4 +1,4 @@
-"""The proximal map of one node's logistic loss."""
+"""The proximal map of one node's smooth loss."""
 
 import math
 from typing import Any
@@ -10,32 +10,34 @@ from fastadmm._types import Array
 from fastadmm.distributed.local._base import Factored
 from fastadmm.form import Lifted
 from fastadmm.linear import NormalSolver
-from fastadmm.structures.regression import Fit, Margins
+from fastadmm.structures.regression import Curved, Fit
 
 SLOW_NEWTON, MOST_NEWTON = 0.25, 50  # a step that shrinks less than this asks for a new Hessian
 GOOD_NEWTON, FRESH_GAIN = 0.02, 6.0  # so does one short of this, if a new one would gain that much
 SLACK = 0.1  # of a proximal point's move, by which it may be off
 EXPENSIVE_PASS = 5e6  # the work of a pass over the data that earns all of that slack
+STIFFNESS_SHARE = 0.15  # of the curvature at zero, which falls as the fit improves
+NEGLIGIBLE_STEP = 10  # times the tolerance: a shorter step is not worth a new Hessian
 
 
-class LocalLogistic(Factored):
+class LocalNewton(Factored):
     """Newton's method, which keeps its Hessian for as long as the steps shrink fast.
 
     Where passes over the data are expensive, the maps are inexact, and most come from the quadratic
     model at the last point evaluated.
     """
 
-    def __init__(self, lifted: Lifted, loss: Margins) -> None:
+    def __init__(self, lifted: Lifted, loss: Curved) -> None:
         super().__init__(lifted)
         self.loss, self.fit = loss, loss.at(np.zeros(lifted.variables))
         self.is_stale, self.miss, self.reach = True, 1.0, 0.0  # of the last step
         self.slack = SLACK * min(
-            loss.design._work() / EXPENSIVE_PASS, 1.0
+            loss.design.work() / EXPENSIVE_PASS, 1.0
         )  # it costs a few more rounds
 
     @cached_property
     def stiffness(self) -> Array:
-        return 0.15 * self.loss.curvature * self.loss.design.squared_column_norms
+        return STIFFNESS_SHARE * self.loss.curvature * self.loss.design.squared_column_norms
 
     def prox(self, target: Array, rho: Array, start: Array, tol: float) -> Array:
         def value(fit: Fit) -> float:
@@ -45,14 +47,16 @@ class LocalLogistic(Factored):
             self.fit = self.loss.at(start)
         for _ in range(MOST_NEWTON):
             fit = self.fit
-            pull = rho * (target - fit.x) - self.loss.gradient(fit)
+            rhs = rho * (target - fit.x) - self.loss.gradient(fit)
             self.factor(rho)
-            if (x := self.foreseen(pull, start)) is not None:
+            if (x := self.predicted(rhs, start)) is not None:
                 return x
-            whole, miss, least_miss = self.newton_step(pull)
+            whole, miss, least_miss = self.newton_step(rhs)
             self.fit, self.reach = self.loss.halved(fit, whole, value), self.norm(whole.x - fit.x)
             self.miss = min(miss, 1.0) if self.fit is whole else 1.0
-            negligible = 10 * tol * math.hypot(self.norm(self.fit.x), self.norm(target))
+            negligible = (
+                NEGLIGIBLE_STEP * tol * math.hypot(self.norm(self.fit.x), self.norm(target))
+            )
             is_slow = self.miss > min(SLOW_NEWTON, max(GOOD_NEWTON, FRESH_GAIN * least_miss))
             self.is_stale = is_slow and self.reach > negligible
             allowed = max(negligible, self.slack * self.norm(self.fit.x - start))
@@ -71,22 +75,22 @@ class LocalLogistic(Factored):
             self.linear.factor(rho, self.weights)
             self.rho = rho
 
-    def foreseen(self, pull: Array, start: Array) -> Array | None:
+    def predicted(self, rhs: Array, start: Array) -> Array | None:
         """The model's answer, if the last step showed that it can be trusted so far."""
         if self.is_stale or not isinstance(self.linear, NormalSolver):
             return None
-        self.linear.cholesky.solve_in_place(step := pull.copy())
+        self.linear.cholesky.solve_in_place(step := rhs.copy())
         x, length = self.fit.x + step, self.norm(step)
         is_near = length <= self.reach and self.miss * length < self.slack * self.norm(x - start)
         return x if is_near else None
 
-    def newton_step(self, pull: Array) -> tuple[Fit, float, float]:
+    def newton_step(self, rhs: Array) -> tuple[Fit, float, float]:
         """Where it leads, and about the next step's share of it with this and a fresh Hessian."""
         fit = self.fit
-        step, image = self.linear.kernel(pull, np.zeros(len(fit.image)))
+        step, image = self.linear.kernel(rhs, np.zeros(len(fit.image)))
         new = self.loss.of_image(fit.x + step, fit.image + image)
         curvatures: Any = new.curvatures
-        change, scale = new.slopes - fit.slopes, abs(float(pull @ step)) + 1e-300
+        change, scale = new.slopes - fit.slopes, abs(float(rhs @ step)) + 1e-300
 
         def miss(weights: Any) -> float:
             left = change - weights * image

@@ -4,10 +4,10 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
 
-cdef extern from "watch.h" nogil:
-    void* thread_watch
+cdef extern from "deadline.h" nogil:
+    void* thread_deadline
     int thread_shields
-    double thread_look
+    double next_signal_check
     double monotonic_seconds()
 
 cdef double SIGNAL_PERIOD = 0.05  # seconds; taking the GIL more often would slow other threads
@@ -17,48 +17,48 @@ class OutOfTime(BaseException):
     """Not an `Exception`, so that it passes through users' functions as Ctrl-C does."""
 
 
-cdef class Watch:
+cdef class Deadline:
     """Inside `with`, this thread's checkpoints raise after `seconds`, or once it is cancelled."""
 
     cdef public bint is_cancelled
     cdef readonly int threads
-    cdef double deadline
+    cdef double expiry
     cdef void* outer
 
     def __init__(self, double seconds=INFINITY, int threads=1):
-        self.deadline, self.threads = monotonic_seconds() + seconds, threads
+        self.expiry, self.threads = monotonic_seconds() + seconds, threads
 
     def __enter__(self):
-        global thread_watch
-        self.outer, thread_watch = thread_watch, <void*>self
+        global thread_deadline
+        self.outer, thread_deadline = thread_deadline, <void*>self
         return self
 
     def __exit__(self, *error):
-        global thread_watch
-        thread_watch = self.outer
+        global thread_deadline
+        thread_deadline = self.outer
 
 
 def current():
-    return None if thread_watch == NULL else <Watch>thread_watch
+    return None if thread_deadline == NULL else <Deadline>thread_deadline
 
 
 cpdef int checkpoint() except -1 nogil:
-    global thread_look
+    global next_signal_check
     if thread_shields:
         return 0
     cdef double now = monotonic_seconds()
-    cdef void* watch = thread_watch
-    if now > thread_look:
-        thread_look = now + SIGNAL_PERIOD
+    cdef void* deadline = thread_deadline
+    if now > next_signal_check:
+        next_signal_check = now + SIGNAL_PERIOD
         with gil:
             PyErr_CheckSignals()
-    while watch != NULL:
-        if (<Watch>watch).is_cancelled:
+    while deadline != NULL:
+        if (<Deadline>deadline).is_cancelled:
             raise KeyboardInterrupt
-        if now > (<Watch>watch).deadline:
+        if now > (<Deadline>deadline).expiry:
             with gil:
                 raise OutOfTime
-        watch = (<Watch>watch).outer
+        deadline = (<Deadline>deadline).outer
     return 0
 
 

@@ -1,0 +1,45 @@
+"""What every method falls back on: ADMM on the lifted form."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from fastadmm._types import Array
+from fastadmm.core import Algorithm, Certificate, Driver, Method, Plan, Setup, infeasibility
+from fastadmm.form import with_cost_rows, without_costs
+from fastadmm.methods.admm import LiftedADMM
+from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.options import Options
+from fastadmm.result import Status
+
+# Iterations of the search for a feasible point. It runs at most once, inside the caller's solve.
+SEARCH_BUDGET = 5000
+
+
+def with_fallback(name: str, plan: Callable[[Setup], Plan], **flags: Any) -> Method:
+    """A method that uses ADMM when it stalls, and to tell unbounded from infeasible."""
+    return Method(name, plan, _lifted_admm, _classify_ray, **flags)
+
+
+def _lifted_admm(setup: Setup) -> Algorithm:
+    return LiftedADMM(setup.scaling, replace(setup.options, rho=None), NewtonFinisher())
+
+
+def _plan_search(setup: Setup) -> Plan:
+    return Plan(setup.general_criterion(), _lifted_admm(setup), "admm")
+
+
+def _classify_ray(setup: Setup, ray: Array, seconds: float) -> Certificate | None:
+    """By a search for a feasible point, on the problem without its costs."""
+    if (problem := without_costs(setup.lifted)) is None:
+        return None
+    method = Method("admm", _plan_search, needs_convexity=False, reduces=False)
+    search = Driver(problem, method, Options(threads=setup.options.threads, max_iter=SEARCH_BUDGET))
+    found = search.run(replace(search.options, time_limit=seconds))
+    if found.success:
+        return Status.UNBOUNDED, ray
+    if found.status != Status.INFEASIBLE or search.certificate is None:
+        return None
+    y = with_cost_rows(setup.lifted, search.certificate)
+    certificate = infeasibility(setup.lifted, setup.scaling, y, found.x.reshape(-1))
+    return None if certificate is None else (Status.INFEASIBLE, certificate)

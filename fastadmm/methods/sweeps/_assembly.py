@@ -1,0 +1,94 @@
+"""Builds the parts of a sweeping method from the set-up."""
+
+import numpy as np
+
+from fastadmm._types import Array, Values
+from fastadmm.core import Setup
+from fastadmm.methods.sweeps._iteration import SweepIteration
+from fastadmm.methods.sweeps._layout import Layout
+from fastadmm.methods.sweeps._shrinking import FEWEST_BLOCKS, ShrinkingIteration
+from fastadmm.methods.sweeps._steps import Step
+from fastadmm.operators import Tiled
+from fastadmm_kernels.runtime.team import SMALLEST_SHARE, Team
+from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+
+
+def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
+    """`joint` says that the method can take a smooth term that couples the blocks."""
+    if setup.problem.smooth is not None and not joint:
+        setup.unmet(
+            "needs an objective that separates by blocks, but smooth couples them", "admm", True
+        )
+    scaled, lifted = scaled and not setup.options.plain, setup.lifted
+    metric = setup.scaling.metric[lifted.variables :]
+    layout = Layout(lifted, metric if scaled else None, lifted.couples_squares)
+    if not scaled and layout.rows:
+        layout.unit = float(np.exp(np.log(metric[: layout.rows]).mean()))
+    return layout
+
+
+def steps_of(setup: Setup, layout: Layout, serial: int = 0) -> list[Step]:
+    """The first `serial` groups start no threads, because threads share those groups."""
+    return [
+        Step(group, Team() if k < serial else setup.team, setup.options.plain)
+        for k, group in enumerate(layout.groups)
+    ]
+
+
+def gauss_seidel(
+    setup: Setup,
+    layout: Layout,
+    steps: list[Step],
+    dual_step: float | None = None,
+    together: int = 0,
+    relaxation: float = 1.0,
+) -> SweepIteration:
+    """Takes the steps in turn and then moves y. The first `together` of them share the threads."""
+    parts = min(useful_threads(setup, steps[:together]), together)
+    updates, all_rows = [step.update for step in steps], layout.rows + layout.square_rows
+    kernel = GaussSeidel(updates, layout.rows, all_rows, setup.team, together=together, parts=parts)
+    kernel.relaxation = relaxation
+    shrinks = (
+        sum(step.group.blocks for step in steps if step.can_skip) >= FEWEST_BLOCKS
+        and not setup.options.plain
+        and not any(step.linear for step in steps)
+    )
+    kind = ShrinkingIteration if shrinks else SweepIteration
+    return kind(setup.scaling, setup.options, layout, steps, kernel, dual_step)
+
+
+def useful_threads(setup: Setup, steps: list[Step]) -> int:
+    """How many threads pay for these steps. A user's function may raise, so it gets one."""
+    if any(step.group.calls_users for step in steps):
+        return 1
+    work = sum(step.work() for step in steps)
+    return int(max(min(setup.options.threads, work / SMALLEST_SHARE), 1))
+
+
+def independent_groups(layout: Layout) -> int:
+    """The number of leading groups that have no row in common."""
+    taken = np.zeros(layout.rows, bool)
+    for k, group in enumerate(layout.groups):
+        matrix = group.matrix
+        if not isinstance(matrix, Tiled) or any(taken[tile.rows].any() for tile in matrix.tiles):
+            return k
+        for tile in matrix.tiles:
+            taken[tile.rows] = True
+    return len(layout.groups)
+
+
+def per_block(layout: Layout, values: Array | None, name: str) -> list[Values | None]:
+    """One number for all, or one for each block, as a value for each entry of each group."""
+    groups = layout.groups
+    if values is None or len(values) == 1:
+        return [None if values is None else float(values[0])] * len(groups)
+    for count in (layout.given, len(groups)):
+        added: list[Values | None] = [None] * (len(groups) - count)
+        if len(values) == count:
+            return [*map(float, values), *added]
+        ends = np.cumsum([group.blocks for group in groups[:count]])
+        if len(values) == ends[-1]:
+            shares = zip(np.split(values, ends[:-1]), groups, strict=False)
+            return [*(np.repeat(share, np.diff(group.offsets)) for share, group in shares), *added]
+    given = sum(group.blocks for group in groups[: layout.given])
+    raise ValueError(f"{name} has {len(values)} entries, but there are {given} blocks")
