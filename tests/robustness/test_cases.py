@@ -14,7 +14,7 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import osqp
 from fastadmm.estimators import QuantileRegressor
-from fastadmm.functions._atom import BasicFunction
+from fastadmm.functions import BasicFunction
 from fastadmm_kernels.prox import proximal
 
 ROWS = np.array([[1.0, 2], [3, 1], [1, 0], [0, 1]])
