@@ -97,7 +97,7 @@ def flow_peers(w: Any, c: Any, E: Any, demands: Any, capacity: Any, limit: float
     def with_scs(indirect: bool, tol: float) -> Any:
         cone = {"z": len(demands), "l": len(capacity) + n}
         limits = {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": limit, "verbose": False}
-        kind = scs.KKTSystem.CPU_INDIRECT if indirect else scs.KKTSystem.AUTO
+        kind = scs.LinearSolver.CPU_INDIRECT if indirect else scs.LinearSolver.AUTO
         return scs.solve({"P": P, "A": A, "b": upper, "c": c}, cone, linear_solver=kind, **limits)[
             "x"
         ]

@@ -182,12 +182,12 @@ def test_a_hot_pixel_in_a_flat_image(value):
 
 def test_a_function_of_unknown_domain_is_not_taken_to_be_finite():
     class NegLog(BasicFunction):
-        _in_python = True
+        calls_python = True
 
-        def _value(self, x):
+        def value_at(self, x):
             return -np.log(x).sum() if (x > 0).all() else math.inf
 
-        def _kernel(self, shape):
+        def kernel(self, shape):
             return proximal.Callback(math.prod(shape), lambda v, t: (v + np.sqrt(v**2 + 4 * t)) / 2)
 
     blocks = [fa.Block(NegLog(), [[1]]), fa.Block(fn.Linear(1), [[0]])]
