@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -27,7 +28,8 @@ extensions = [
     Extension(
         f"fastadmm_kernels.{source.parent.name}.{source.stem}",
         [str(source)],
-        include_dirs=[str(KERNELS / "runtime")],
+        include_dirs=[str(KERNELS / "runtime"), numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         depends=[str(header) for header in sorted(KERNELS.glob("*/*.h"))],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],

@@ -105,7 +105,7 @@ def record(workload: str, times: dict[str, float], failed: Any = (), note: str =
     for name, seconds in times.items():
         ratio = seconds / next(iter(times.values()))
         print(
-            f"  {name:24}{seconds:10.4f} s{ratio:9.2f} ×", "failed" * (name in failed), flush=True
+            f"  {name:24}{seconds:10.5f} s{ratio:9.2f} ×", "failed" * (name in failed), flush=True
         )
     _save({"workload": workload, "times": times, "failed": list(failed), "note": note})
 

@@ -13,8 +13,8 @@ import report
 BENCH = Path(__file__).resolve().parent
 PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
-    "blocks", "pursuit", "programs", "resolve", "memory", "regression", "images", "matrices",
-    "nonconvex", "large", "clusters", "startup", "kernels", "sweeps",
+    "blocks", "pursuit", "programs", "small", "resolve", "memory", "regression", "everyday",
+    "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels", "sweeps",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK_LIMITS = {"programs": "0.3", "clusters": "10"}  # seconds; the others get two

@@ -19,6 +19,8 @@ from fastadmm.methods import (
     SmoothedADMM,
 )
 from fastadmm.models import (
+    QP,
+    BatchResult,
     basis_pursuit,
     consensus,
     graphical_lasso,
@@ -29,6 +31,7 @@ from fastadmm.models import (
     logistic_lasso,
     nonconvex_qp,
     qp,
+    qp_batch,
     quantile_regression,
     reconstruct,
     robust_pca,
@@ -37,6 +40,7 @@ from fastadmm.models import (
     tv_denoise,
 )
 from fastadmm.problem import Block, Problem
+from fastadmm.programs import Gradient
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 register_former_modules()
@@ -45,9 +49,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ADMM",
+    "QP",
     "AugmentedLagrangian",
+    "BatchResult",
     "Block",
     "ConvergenceWarning",
+    "Gradient",
     "InexactADMM",
     "JacobiADMM",
     "LinearizedADMM",
@@ -73,6 +80,7 @@ __all__ = [
     "nonconvex_qp",
     "operators",
     "qp",
+    "qp_batch",
     "quantile_regression",
     "reconstruct",
     "robust_pca",

@@ -36,6 +36,10 @@ def is_complex(value: Any) -> bool:
 
 def converted(value: Any, name: str, order: Any) -> Array:
     """As a contiguous float64 array, whose entries are not yet checked."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        flags = value.flags
+        if flags.c_contiguous and flags.aligned and order != "F":
+            return value
     if value is None or (isinstance(value, str | bytes | dict | set) and not sp.issparse(value)):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
     reject_masked(value, name)
@@ -111,9 +115,13 @@ def number(
     """A finite real number within the given limits."""
     if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) not in (float, int) and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     real = float(value)
+    if above < real < below and at_least <= real <= at_most:
+        return real
     for holds, rule in [
         (math.isfinite(real), "finite"),
         (real > above, "positive" if above == 0 else f"above {above:g}"),
@@ -147,7 +155,7 @@ def whole_number(value: Any, name: str, *, at_least: int = 0) -> int:
 
 
 def flag(value: Any, name: str) -> bool:
-    if not (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)):
+    if not (isinstance(value, int | numbers.Integral | np.bool_) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

@@ -32,7 +32,7 @@ class _Solves:
         self.lock = threading.RLock()
         self.requests: list[tuple[int, int]] = []  # a thread's identity, and its limit on BLAS
         self.libraries: list[_blas.Library] = []
-        self.has_searched = False
+        self.has_searched, self.processors = False, 1
 
     def add(self, request: tuple[int, int]) -> None:
         imported("threadpoolctl")  # before the lock, since a fork takes the two in turn
@@ -49,7 +49,9 @@ class _Solves:
                 self.apply()
 
     def apply(self) -> None:
-        allow_helpers(processors() - max(len(dict(self.requests)), 1))
+        if self.requests:
+            self.processors = processors()
+        allow_helpers(self.processors - max(len(dict(self.requests)), 1))
         most = min((limit for _, limit in self.requests), default=None)
         for library in self.libraries:
             library.limit(most)

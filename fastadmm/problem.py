@@ -190,7 +190,7 @@ class Problem:
 
 
 def bounded_problem(objective: Function, matrix: Operator, lower: Array, upper: Array) -> Problem:
-    """Subject to lower ≤ (x, matrix·x) ≤ upper. It shares the bounds, which may change in place."""
+    """Subject to lower ≤ (x, matrix·x) ≤ upper. It shares the bounds."""
     rows, n = matrix.shape
     problem = Problem([Block(objective + box_view(lower[:n], upper[:n]), matrix)], np.zeros(rows))
     problem.row_set, problem.shared_bounds = box_view(lower[n:], upper[n:]), (lower, upper)

@@ -31,6 +31,7 @@ class Status(StrEnum):
 
 
 NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
+UNFINISHED = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,3 +127,39 @@ class Result:
             f"iterations of {methods} in {self.solve_time:.3g} s; residuals "
             f"{self.primal_residual:.1e}, {self.dual_residual:.1e}, gap {self.gap:.1e}>"
         )
+
+
+def flat_result(
+    x: Array,
+    y: Array | None,
+    status: Status,
+    objective: float,
+    iterations: int,
+    measures: tuple[float, float, float],
+    seconds: float,
+    stages: tuple[str, ...] = (),
+    certificate: Array | None = None,
+    history: dict[str, Array] | None = None,
+    state: Any = None,
+) -> Result:
+    """Of a compiled solve with one block. The constructor would take as long as a small solve."""
+    result = object.__new__(Result)
+    fields = {
+        "x": x,
+        "y": y,
+        "status": status,
+        "objective": objective,
+        "iterations": iterations,
+        "primal_residual": measures[0],
+        "dual_residual": measures[1],
+        "gap": measures[2],
+        "method": "admm",
+        "solve_time": seconds,
+        "history": history,
+        "certificate": certificate,
+        "_blocks": (x,),
+        "_state": state,
+        "_stages": stages,
+    }
+    object.__setattr__(result, "__dict__", fields)  # the rest have their defaults
+    return result

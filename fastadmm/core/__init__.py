@@ -1,26 +1,25 @@
 """What every algorithm shares: the driver loop, the stopping criterion and certificates."""
 
-from fastadmm.core._algorithm import SETTLED, Algorithm, Check
-from fastadmm.core._certificates import infeasibility
-from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
-from fastadmm.core._driver import Driver, Method, Plan, Polish, warned
-from fastadmm.core._errors import (
-    MOVING_FACTOR,
-    NEAR,
-    Reference,
-    Side,
-    Summands,
-    gradient_error,
-    whole_range,
-)
-from fastadmm.core._optimality import INNER_SHARE, Evaluated, OptimalityCriterion
+from fastadmm.core._algorithm import Algorithm, Check
+from fastadmm.core._criterion import MEASURES, Answer, Certificate, Residuals, StoppingCriterion
+from fastadmm.core._driver import GRACE, Driver, Method, Plan, Polish, warned
+from fastadmm.core._errors import MOVING_FACTOR, gradient_error
+from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
+from fastadmm.core._report import Reporter, warn
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
-from fastadmm.core._tuning import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES, Tuning
+from fastadmm.core._tuning import Tuning
+from fastadmm_kernels.admm.iteration import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES
+from fastadmm_kernels.stopping.criterion import NEAR
+from fastadmm_kernels.stopping.optimality import INNER_SHARE
+from fastadmm_kernels.stopping.schedule import SETTLED
 
 __all__ = [
+    "CHECK_OVERHEAD",
+    "GRACE",
     "INNER_SHARE",
+    "MEASURES",
     "MIXING_ENTRY_WORK",
     "MOST_MIXED_ENTRIES",
     "MOST_REMEDIES",
@@ -37,18 +36,15 @@ __all__ = [
     "OptimalityCriterion",
     "Plan",
     "Polish",
-    "Reference",
+    "Reporter",
     "Residuals",
     "Setup",
-    "Side",
     "StallDetector",
     "State",
     "StoppingCriterion",
-    "Summands",
     "Tuning",
     "WarmStart",
     "gradient_error",
-    "infeasibility",
+    "warn",
     "warned",
-    "whole_range",
 ]

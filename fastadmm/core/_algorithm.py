@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 from fastadmm._types import Array
 from fastadmm.core._criterion import Residuals
 from fastadmm.core._start import WarmStart
-
-SETTLED = 1e-13  # an error below which movement is only rounding
-SHORTEST_BURST = 5  # iterations; with fewer, the checks would cost more than they save
+from fastadmm_kernels.stopping.schedule import FIRST_BURST, SHORTEST_BURST
 
 
 class Check(NamedTuple):
@@ -31,7 +29,7 @@ class Algorithm:
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
     shortest_burst, longest_burst = SHORTEST_BURST, 10**9
-    first_burst = 10  # the most that a costly check can stretch the early bursts to
+    first_burst = FIRST_BURST
     factorisations = 0
     rho: float
 

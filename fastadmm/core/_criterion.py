@@ -8,9 +8,9 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
 from fastadmm.result import Status
+from fastadmm_kernels.stopping.schedule import rank_of, worst_measure
 
 MEASURES = ("primal_residual", "dual_residual", "gap")
-SATURATED = 0.5  # a relative error that says only that the point is far off
 
 Certificate = tuple[Status, Array]  # a status with no answer, and the direction that proves it
 
@@ -28,8 +28,7 @@ class Residuals:
     @cached_property
     def error(self) -> float:
         """The worst measure. It is infinite unless every figure is finite."""
-        is_finite = math.isfinite(self.objective + self.primal + self.dual + self.gap)
-        return max(self.primal, self.dual, self.gap) if is_finite else math.inf
+        return worst_measure(self.objective, self.primal, self.dual, self.gap)
 
     def passes(self, tol: float) -> bool:
         """The rule for `solved`, whichever algorithm made the point."""
@@ -37,10 +36,8 @@ class Residuals:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better. Far from the answer the worst measure is near 1, so the rest decide."""
-        if SATURATED < self.error < math.inf:
-            return SATURATED, self.primal + self.dual + self.gap
-        return self.error, 0.0
+        """Lower is better."""
+        return rank_of(self.error, self.primal, self.dual, self.gap)
 
 
 class Answer(NamedTuple):

@@ -28,7 +28,7 @@ from fastadmm.form.reductions import Presolved
 from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
-from fastadmm.result import NO_ANSWER, Result, Status
+from fastadmm.result import NO_ANSWER, UNFINISHED, Result, Status
 from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime, checkpoint
 
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
@@ -67,7 +67,7 @@ class Method:
 
 
 def warned(result: Result) -> Result:
-    if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED):
+    if result.status in UNFINISHED:
         error = max(result.primal_residual, result.dual_residual, result.gap)
         warn(
             f"{result.method} ended with status '{result.status}' after {result.iterations} "

@@ -5,25 +5,19 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fastadmm._types import Array
-from fastadmm.core._algorithm import SETTLED, Algorithm
+from fastadmm.core._algorithm import Algorithm
 from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
 from fastadmm.core._outcome import block_fields, point_fields, shown_certificate
 from fastadmm.core._reductions import Chain
-from fastadmm.core._report import History, Table
+from fastadmm.core._report import Reporter
 from fastadmm.core._start import State
 from fastadmm.form import Lifted
 from fastadmm.options import Options
 from fastadmm.result import Progress, Result, Status
-
-LONGEST_BURST_WORK = 3e8  # about a fifth of a second
-CHECKS_IN_A_BURST = 10  # on huge problems a burst may cost this many checks, or they would dominate
+from fastadmm_kernels.stopping.schedule import SETTLED, burst_length, is_feasible, is_stuck
 
 ClassifyRay = Callable[[Array, float], Certificate | None]
-BURST_SHARE = 0.1  # of the iterations so far, which limits the overshoot past `tol` to that share
-FEASIBLE = 1e-6  # the primal residual at which a run may be called unbounded, if `tol` is lower
 
 
 class Monitor:
@@ -42,8 +36,11 @@ class Monitor:
         self.latest: Residuals
         self.stages: list[str] = []
         self.attach(algorithm, criterion, chain)
-        self.history = History() if options.history else None
-        self.table = Table(self.lifted.problem, algorithm.describe()) if options.verbose else None
+        self.reporter = Reporter.of(options)
+        if self.reporter:
+            problem = self.lifted.problem
+            sizes = len(problem.blocks), problem.starts[-1], problem.rhs.size
+            self.reporter.begin(*sizes, algorithm.describe())
 
     def attach(self, algorithm: Algorithm, criterion: StoppingCriterion, chain: Chain) -> None:
         """Begin on a problem. The iterations, the time and the history go on."""
@@ -69,27 +66,27 @@ class Monitor:
         self.record(stage)
 
     def remark(self, text: str) -> None:
-        if self.table:
-            self.table.remark(text)
+        if self.reporter:
+            self.reporter.remark(text)
 
     def record(self, stage: str) -> None:
         if self.stages[-1:] != [stage]:
             self.stages.append(stage)
 
     def next_burst(self) -> int:
-        """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
-        options, work = self.options, self.algorithm.work()
+        options, algorithm = self.options, self.algorithm
         if options.plain and (options.history or options.callback):
             return 1
-        taken = self.iterations - self.burst_origin
-        outweighing = min(
-            2 * self.criterion.check_work / work, max(taken, self.algorithm.first_burst)
+        # Without a tolerance, only a limit or an overflow can end a run that has settled.
+        is_idle = options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED))
+        count = burst_length(
+            self.iterations - self.burst_origin,
+            algorithm.work(),
+            self.criterion.check_work,
+            algorithm.shortest_burst,
+            algorithm.first_burst,
+            self.iterations if is_idle else 0,
         )
-        count = max(self.algorithm.shortest_burst, outweighing, BURST_SHARE * taken)
-        if options.tol == 0 and (options.plain or (self.best and self.best.error < SETTLED)):
-            count = max(count, self.iterations)  # only a limit or an overflow can end this run
-        longest = max(LONGEST_BURST_WORK, CHECKS_IN_A_BURST * self.criterion.check_work)
-        count = min(count, max(longest / work, 1))
         return min(int(count), options.max_iter - self.iterations, self.algorithm.longest_burst)
 
     def shortfall(self) -> float:
@@ -107,14 +104,8 @@ class Monitor:
         if self.best is None or latest.rank <= self.best.rank or keeps_last:
             self.best = latest
         status = self.conclusion() or self.limit_reached()
-        if self.table or self.history or options.callback:
-            progress = self.progress()
-            if self.history:
-                self.history.add(progress)
-            if options.callback and _is_true(options.callback(progress)) and status is None:
-                status = Status.STOPPED
-            if self.table:
-                self.table.add(progress, self.criterion.measures, last=status is not None)
+        if self.reporter and self.reporter.add(self.progress(), self.criterion.measures, status):
+            return Status.STOPPED
         return status
 
     def conclusion(self) -> Status | None:
@@ -127,11 +118,9 @@ class Monitor:
             return Status.SOLVED
         if self.algorithm.is_diverging():
             return Status.DIVERGED
-        (primal, error), self.earlier = self.earlier, (latest.primal, latest.error)
-        feasible = latest.primal <= max(tol, FEASIBLE)
-        stuck_outside, stuck_inside = latest.primal > 0.5 * primal, latest.error > 0.5 * error
-        drift = self.algorithm.drift() if stuck_outside or (feasible and stuck_inside) else None
-        found = self.find_certificate(drift, feasible) if drift else None
+        earlier, self.earlier = self.earlier, (latest.primal, latest.error)
+        drift = self.algorithm.drift() if is_stuck(*self.earlier, *earlier, tol) else None
+        found = self.find_certificate(drift, is_feasible(latest.primal, tol)) if drift else None
         status, self.certificate = found or (None, None)
         return status
 
@@ -175,17 +164,12 @@ class Monitor:
             status=status,
             method=method,
             fallback=fallback,
-            history=self.history.arrays() if self.history else None,
+            history=self.reporter.history() if self.reporter else None,
             certificate=shown_certificate(self.chain, status, self.certificate),
             **block_fields(self.lifted.problem, fields["x"]),
             _state=State(best.x, best.iterate, *algorithm.saved_state()),
             _stages=tuple(self.stages),
         )
-        if self.table:
-            self.table.close(result, self.algorithm.success if result.success else status)
+        if self.reporter:
+            self.reporter.close(result, self.algorithm.success if result.success else status)
         return result
-
-
-def _is_true(answer: Any) -> bool:
-    """A callback that ends in a call to some logger must not stop the run by accident."""
-    return isinstance(answer, bool | np.bool_) and bool(answer)

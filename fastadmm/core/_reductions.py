@@ -95,14 +95,6 @@ class Chain:
             self.lifted.set_problem(self.lifted.problem.with_rhs(rhs))
         return rhs is not None
 
-    def reduced_costs(self, costs: Array) -> Array | None:
-        """For a new linear term, or `None` if the reductions must be found again."""
-        for reduction in self.reductions:
-            if (reduced := reduction.reduce_costs(costs)) is None:
-                return None
-            costs = reduced
-        return costs
-
     def holds(self, x: Array) -> bool:
         return not self.reductions or self.restored_point(x)[1]
 

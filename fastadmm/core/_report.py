@@ -7,8 +7,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.core._criterion import MEASURES
-from fastadmm.problem import Problem
-from fastadmm.result import ConvergenceWarning, Progress, Result
+from fastadmm.options import Options
+from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 COLUMNS = {
     "iterations": ("iter", 7, "d"),
@@ -25,12 +25,7 @@ ROW_GROWTH = 1.2  # of the iterations between two rows, so that a long run print
 class Table:
     """Prints a row once the iterations have grown by a fifth or a second has passed."""
 
-    def __init__(self, problem: Problem, description: str) -> None:
-        blocks, variables, rows = len(problem.blocks), problem.starts[-1], problem.rhs.size
-        print(
-            f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}",
-            flush=True,
-        )
+    def __init__(self) -> None:
         self.columns: dict[str, tuple[str, int, str]] = {}
         self.iterations, self.time = 0, 0.0
 
@@ -51,30 +46,51 @@ class Table:
             )
             print("".join(cells), flush=True)
 
+
+class Reporter:
+    """Gives each check to the table, the history and the callback that the options ask for."""
+
+    def __init__(self, options: Options) -> None:
+        self.table, self.callback = Table() if options.verbose else None, options.callback
+        self.records: dict[str, list[float]] = {name: [] for name in COLUMNS if options.history}
+
+    @classmethod
+    def of(cls, options: Options) -> "Reporter | None":
+        return cls(options) if options.verbose or options.history or options.callback else None
+
+    def begin(self, blocks: int, variables: int, rows: int, description: str) -> None:
+        self.remark(
+            f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}"
+        )
+
+    def add(self, progress: Progress, measures: tuple[str, ...], status: Status | None) -> bool:
+        """Says whether the callback stops a run that has no `status` yet."""
+        for name, column in self.records.items():
+            column.append(getattr(progress, name))
+        # A callback that ends in a call to some logger must not stop the run by accident.
+        answer = self.callback(progress) if self.callback else None
+        stops = isinstance(answer, bool | np.bool_) and bool(answer) and status is None
+        if self.table:
+            self.table.add(progress, measures, last=stops or status is not None)
+        return stops
+
     def remark(self, text: str) -> None:
-        print(text, flush=True)
+        if self.table:
+            print(text, flush=True)
+
+    def history(self) -> dict[str, Array] | None:
+        return {name: np.array(column) for name, column in self.records.items()} or None
 
     def close(self, result: Result, verdict: str) -> None:
-        print(
-            f"{verdict}: objective {result.objective:.8g}, "
-            f"{result.iterations} iterations, {result.solve_time:.3g} s",
-            flush=True,
+        self.summarise(verdict, result.objective, result.iterations, result.solve_time)
+
+    def summarise(self, verdict: str, objective: float, iterations: int, seconds: float) -> None:
+        self.remark(
+            f"{verdict}: objective {objective:.8g}, {iterations} iterations, {seconds:.3g} s"
         )
 
 
-class History:
-    def __init__(self) -> None:
-        self.columns: dict[str, list[float]] = {name: [] for name in COLUMNS}
-
-    def add(self, progress: Progress) -> None:
-        for name, column in self.columns.items():
-            column.append(getattr(progress, name))
-
-    def arrays(self) -> dict[str, Array]:
-        return {name: np.array(column) for name, column in self.columns.items()}
-
-
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Warn at the first line outside the package."""
     frame, level = inspect.currentframe(), 1
     while (
@@ -83,4 +99,4 @@ def warn(message: str) -> None:
         and frame.f_globals.get("__name__", "").partition(".")[0] == "fastadmm"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

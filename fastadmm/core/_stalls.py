@@ -2,7 +2,8 @@
 
 import math
 
-from fastadmm.core._algorithm import SETTLED, Check
+from fastadmm.core._algorithm import Check
+from fastadmm_kernels.stopping.schedule import SETTLED
 
 PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
 # Stalls that a method may try to correct. After more, the fallback is likely to be faster.

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 
 LEAST_RATIO = 1e-30  # below it, the ratio is treated as infinite
 
-MIXING_ENTRY_WORK = 0.7  # of Anderson acceleration, for each entry of each past iterate
-MOST_MIXED_ENTRIES = 2e7  # in all past iterates; 320 MB with their steps
-
 
 @dataclass(frozen=True)
 class Tuning:

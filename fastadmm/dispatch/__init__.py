@@ -8,6 +8,15 @@ from fastadmm.dispatch._entry_points import (
     solve,
     solve_quietly,
 )
-from fastadmm.dispatch._path import follow
+from fastadmm.dispatch._path import elastic_net_path, follow
 
-__all__ = ["METHODS", "driver_for", "follow", "minimize", "problem_of", "solve", "solve_quietly"]
+__all__ = [
+    "METHODS",
+    "driver_for",
+    "elastic_net_path",
+    "follow",
+    "minimize",
+    "problem_of",
+    "solve",
+    "solve_quietly",
+]

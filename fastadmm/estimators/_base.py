@@ -1,6 +1,5 @@
 """What the linear estimators share: their input, their solve and their prediction."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
+from fastadmm.core import warn
 from fastadmm.dispatch import solve_quietly
 from fastadmm.functions import Function
 from fastadmm.models import penalty_weights
 from fastadmm.operators import checked_sparse
-from fastadmm.result import Result
+from fastadmm.options import Options
+from fastadmm.result import Result, Status
 from fastadmm_kernels.runtime.inspection import all_finite
 
 # scikit-learn's tol is relative to ‖y‖², and ours to the objective. This keeps ours the stricter.
@@ -34,6 +35,11 @@ class Linear(BaseEstimator):
     intercept_: Any
 
     def _read(self, X: Any, y: Any, sample_weight: Any, **rules: Any) -> Sample:
+        if rules.get("y_numeric") and _are_plain(X, y, 1 + rules.get("multi_output", 0)):
+            if hasattr(self, "feature_names_in_"):
+                del self.feature_names_in_
+            self.n_features_in_ = X.shape[1]
+            return Sample(finite(self, X), y, _sample_weights(sample_weight, len(y)), np.float64)
         check.reject_masked(X, "X")
         check.reject_masked(y, "y")
         if sp.issparse(X) and X.ndim == 2 and X.dtype.kind in "biuf":
@@ -51,12 +57,12 @@ class Linear(BaseEstimator):
 
     def _feature_weights(self, name: str = "weights") -> Array:
         given = getattr(self, name)
-        weights = penalty_weights(1.0 if given is None else given, (self.n_features_in_,), name)
-        return weights + np.zeros(self.n_features_in_)
+        if given is None:
+            return np.ones(self.n_features_in_)
+        return penalty_weights(given, (self.n_features_in_,), name) + np.zeros(self.n_features_in_)
 
     def _accuracy(self) -> dict[str, Any]:
-        tol = check.number(self.tol, "tol", at_least=0)
-        return {"tol": max(TOL_SHARE * tol, LEAST_TOL), "max_iter": self.max_iter}
+        return accuracy(self.tol, self.max_iter)
 
     def _solve(self, function: Function, **options: Any) -> Result:
         return checked_result(self, solve_quietly(function, **options))
@@ -80,8 +86,21 @@ class Linear(BaseEstimator):
         return tags
 
 
+def _are_plain(X: Any, y: Any, most_axes: int) -> bool:
+    """Whether scikit-learn's checks, which cost more than a small fit, would change nothing."""
+    return (
+        type(X) is type(y) is np.ndarray
+        and X.dtype == y.dtype == np.float64
+        and X.ndim == 2
+        and 0 < y.ndim <= most_axes
+        and len(X) == len(y)
+        and min(X.size, y.size) > 0
+        and all_finite(y.ravel())
+    )
+
+
 def finite(estimator: BaseEstimator, X: Any) -> Array:
-    X = np.require(X, np.float64, ["A"])
+    X = X if X.dtype == np.float64 and X.flags.aligned else np.require(X, np.float64, ["A"])
     X = X if X.flags.forc else X.copy()
     if not all_finite(X.ravel("K")):
         row, column = np.argwhere(~np.isfinite(X))[0]
@@ -99,10 +118,26 @@ def column_name(estimator: BaseEstimator, column: int) -> str:
 
 
 def checked_result(estimator: BaseEstimator, result: Result) -> Result:
-    if not result.success:
-        message = f"{type(estimator).__name__} did not converge ({result.status}); raise max_iter"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    check_status(type(estimator).__name__, result.status)
     return result
+
+
+def check_status(name: str, status: Status) -> None:
+    if status != Status.SOLVED:
+        warn(f"{name} did not converge ({status}); raise max_iter", ConvergenceWarning)
+
+
+def accuracy(tol: Any, max_iter: Any) -> dict[str, Any]:
+    """Our options for scikit-learn's parameters."""
+    most = (
+        Options.max_iter
+        if max_iter is None
+        else check.whole_number(max_iter, "max_iter", at_least=1)
+    )
+    return {
+        "tol": max(TOL_SHARE * check.number(tol, "tol", at_least=0), LEAST_TOL),
+        "max_iter": most,
+    }
 
 
 def _sample_weights(given: Any, count: int) -> Array | None:

@@ -8,64 +8,35 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
-from fastadmm._types import Array, Stored
-from fastadmm.estimators._base import Linear
-from fastadmm.estimators._levels import levelled
-from fastadmm.estimators._paths import enet_path
+from fastadmm._types import Array
+from fastadmm.dispatch import elastic_net_path
+from fastadmm.estimators._base import Linear, check_status
+from fastadmm.estimators._centring import Centred
+from fastadmm.estimators._paths import enet_path, levels_of
 from fastadmm.models import group_norm
-from fastadmm.operators import Design, from_stored
-
-
-class Centred:
-    """Takes the intercept out of a weighted least-squares problem, without changing X."""
-
-    def __init__(self, X: Stored, weights: Array | None, fit_intercept: Any) -> None:
-        self.weights, self.centres = weights, check.flag(fit_intercept, "fit_intercept")
-        self.levels: Array = np.zeros(X.shape[1])
-        if self.centres:
-            X, self.levels = levelled(X)
-        self.design = Design(
-            from_stored(X), None if weights is None else np.sqrt(weights), self.centres
-        )
-
-    def mean(self, y: Array) -> float:
-        return float(y[0] + np.average(y - y[0], weights=self.weights)) if self.centres else 0.0
-
-    def target(self, y: Array) -> Array:
-        if not self.centres:
-            return self.design.roots * y
-        y = y - y[0]  # exact, where y is far from zero
-        return self.design.roots * (y - self.mean(y))
-
-    def intercept(self, y: Array, coefficients: Array) -> Any:
-        if (means := self.design.means) is None:
-            return coefficients @ np.zeros(self.design.shape[1])
-        return self.mean(y) - coefficients @ (means + self.levels)
 
 
 class Penalised(MultiOutputMixin, RegressorMixin, Linear):
-    def _penalty(self, alpha: float) -> fn.Function:
+    def _fit_centred(
+        self, centred: Centred, targets: Array, alpha: float
+    ) -> tuple[Array, Any, Any]:
+        """The coefficients, iterations and gaps, with a row for each column of `targets`."""
         raise TypeError(f"{type(self).__name__} has no penalty")
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """Each column of a two-dimensional y is fitted on its own."""
         X, y, weights, dtype = self._read(X, y, sample_weight, multi_output=True, y_numeric=True)
-        targets = check.real_array(y, "y").reshape(X.shape[0], -1).T
-        penalty = self._penalty(X.shape[0] * check.number(self.alpha, "alpha", at_least=0))
-        if check.flag(self.positive, "positive"):
-            penalty += fn.NonNegative()
-        centred, results = Centred(X, weights, self.fit_intercept), []
-        for target, start in zip(targets, self._start(len(targets)), strict=True):
-            loss = fn.LeastSquares(centred.design, centred.target(target))
-            results.append(self._solve(loss + penalty, x0=start, **self._accuracy()))
-        intercepts = np.array(
-            [centred.intercept(t, r.x) for t, r in zip(targets, results, strict=True)], dtype
+        alpha, centred = (
+            check.number(self.alpha, "alpha", at_least=0),
+            Centred(X, weights, self.fit_intercept),
         )
-        each = 0 if len(targets) == 1 else slice(None)
-        self.coef_ = np.array([result.x for result in results], dtype)[each]
+        targets, means = centred.of(check.real_array(y, "y").reshape(X.shape[0], -1))
+        coefficients, iterations, gaps = self._fit_centred(centred, targets, alpha)
+        intercepts = (means - coefficients @ centred.means).astype(dtype)
+        each = 0 if len(means) == 1 else slice(None)
+        self.coef_ = coefficients.astype(dtype)[each]
         self.intercept_ = intercepts[0] if y.ndim == 1 else intercepts
-        self.n_iter_ = [result.iterations for result in results][each]
-        self.dual_gap_ = np.array([r.gap * r.objective / X.shape[0] for r in results])[each]
+        self.n_iter_, self.dual_gap_ = iterations[each], (gaps / X.shape[0])[each]
         return self
 
     def predict(self, X: Any) -> Any:
@@ -124,11 +95,18 @@ class ElasticNet(Penalised):
         self.max_iter, self.tol, self.precompute, self.copy_X = max_iter, tol, precompute, copy_X
         self.random_state, self.selection = random_state, selection
 
-    def _penalty(self, alpha: float) -> fn.Function:
+    def _fit_centred(
+        self, centred: Centred, targets: Array, alpha: float
+    ) -> tuple[Array, Any, Any]:
         check.choice(self.selection, "selection", ("cyclic", "random"))
-        share = check.number(self.l1_ratio, "l1_ratio", at_least=0, at_most=1)
-        weights = alpha * self._feature_weights()
-        return fn.L1(share * weights) + fn.SquaredL2((1 - share) * weights)
+        weights, last = self._feature_weights(), self._start(targets.shape[1])
+        levels = levels_of(np.array([alpha]), self.l1_ratio, len(targets), weights, self.positive)
+        starts = None if last[0] is None else check.real_array(last, "coef_")[:, :, None]
+        fits, status = elastic_net_path(
+            centred.design, targets.T[:, :, None], levels, starts, **self._accuracy()
+        )
+        check_status(type(self).__name__, status)
+        return fits.x[:, 0, :, 0], fits.iterations[:, 0].astype(int).tolist(), fits.gap[:, 0]
 
 
 class Lasso(ElasticNet):
@@ -215,6 +193,19 @@ class GroupLasso(Penalised):
         self.groups, self.alpha, self.weights = groups, alpha, weights
         self.fit_intercept, self.positive, self.warm_start = fit_intercept, positive, warm_start
         self.max_iter, self.tol = max_iter, tol
+
+    def _fit_centred(
+        self, centred: Centred, targets: Array, alpha: float
+    ) -> tuple[Array, Any, Any]:
+        penalty, design = self._penalty(len(targets) * alpha), centred.operator
+        if check.flag(self.positive, "positive"):
+            penalty += fn.NonNegative()
+        results = [
+            self._solve(fn.LeastSquares(design, target) + penalty, x0=start, **self._accuracy())
+            for target, start in zip(targets.T, self._start(targets.shape[1]), strict=True)
+        ]
+        gaps = np.array([result.gap * result.objective for result in results])
+        return np.array([r.x for r in results]), [r.iterations for r in results], gaps
 
     def _penalty(self, alpha: float) -> fn.Function:
         return group_norm(self.groups, (self.n_features_in_,), alpha, "alpha", self.weights)

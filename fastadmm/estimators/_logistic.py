@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm.estimators._base import Linear
-from fastadmm.estimators._levels import levelled
+from fastadmm.estimators._centring import levelled
 from fastadmm.functions import LogisticLoss
 from fastadmm.operators import Design, from_stored
 

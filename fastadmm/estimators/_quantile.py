@@ -9,7 +9,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._samples import quantile
 from fastadmm.estimators._base import Linear
-from fastadmm.estimators._levels import levelled
+from fastadmm.estimators._centring import levelled
 from fastadmm.operators import Design, from_stored
 
 TOL = 1e-10  # scikit-learn solves this one exactly

@@ -2,13 +2,10 @@
 
 from fastadmm.form._feasibility import with_cost_rows, without_costs
 from fastadmm.form._lifted import Iterate, Lifted
-from fastadmm.form._quadratic import Evaluation
 from fastadmm.form._range import refuse_tiny, require_moderate
-from fastadmm.form._scaling import GAP, Scaling
+from fastadmm.form._scaling import Scaling
 
 __all__ = [
-    "GAP",
-    "Evaluation",
     "Iterate",
     "Lifted",
     "Scaling",

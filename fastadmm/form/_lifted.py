@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastadmm._caching import cached_property
-from fastadmm._types import Array, Indices, Mask, Values
+from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import filled, largest
+from fastadmm.form._entries import Entries
 from fastadmm.form._quadratic import JointQuadratic
 from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
 from fastadmm.linear import LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
+from fastadmm_kernels.form.lifted import Form
 from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.runtime.team import Team
@@ -100,6 +102,24 @@ class Lifted:
         quadratic = self.quadratic
         return LinearStep(quadratic.hessian, self.matrix, quadratic.squares, quadratic.weights)
 
+    @cached_property
+    def form(self) -> Form:
+        """The same for the kernels."""
+        form = Form(
+            self.quadratic.kernel,
+            self.matrix_kernel,
+            Entries(self.matrix),
+            self.offset,
+            self.slots,
+            np.array(self.problem.starts, np.intp),
+            self.problem.rhs.size,
+            self.ties(),
+            self.step.product_work,
+        )
+        if copies := self.sparse_copies():
+            form.set_copies(*copies)
+        return form
+
     def set_problem(self, problem: Problem) -> None:
         """Take a problem that differs only in its right-hand side."""
         self.problem = problem
@@ -120,7 +140,7 @@ class Lifted:
         values = (
             prox_term.value(image[rows]) for rows, prox_term in self.slots if not prox_term.is_box
         )
-        return self.quadratic.evaluate(x).value + sum(values)
+        return self.quadratic.value(x) + sum(values)
 
     def adjoint(self, y: Array) -> Array:
         """Gᵀ times the entries of y that belong to G."""
@@ -129,13 +149,12 @@ class Lifted:
     def iterate_at(self, x: Array, row_multipliers: Array) -> Iterate:
         """Stationarity gives the rest of y. A proximal step then makes y a subgradient at z."""
         image, y = self.image(x), np.append(np.zeros(self.variables), row_multipliers)
-        y[: self.variables] = -self.quadratic.evaluate(x).gradient - self.adjoint(y)
+        y[: self.variables] = -self.quadratic.gradient(x) - self.adjoint(y)
         step = (largest(image) or 1.0) / (largest(y) or 1.0)
         z = self.prox_kernel()(v := image + step * y, step)
         return Iterate(x, z, (v - z) / step)
 
     def prox_kernel(self) -> proximal.Prox:
-        # One clip reads the bounds at each call, so they may change in place.
         if all(prox_term.is_box for _, prox_term in self.slots):
             return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
         kernels = [prox_term.kernel() for _, prox_term in self.slots]
@@ -147,30 +166,21 @@ class Lifted:
     def prox_work(self) -> float:
         return sum(prox_term.atom.work(prox_term.shape) for _, prox_term in self.slots)
 
-    def answer(self, z: Array) -> Array:
-        """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
-        x = z[: self.variables].copy()
-        for rows, columns in self._sparse_copies:
-            zeros = columns[z[rows] == 0]
-            x[zeros[self._may_be_zero[zeros]]] = 0.0
-        return x
-
-    @cached_property
-    def _sparse_copies(self) -> list[tuple[slice, Indices]]:
-        n, copies = self.variables, []
-        norms = {rows.start - n: rows for rows, prox_term in self.slots if prox_term.is_norm}
+    def sparse_copies(self) -> tuple[Indices, Indices] | None:
+        """The entries of z where a norm takes a copy of a variable that may be zero, and those."""
+        n, found = self.variables, []
+        norms = {rows.start - n for rows, prox_term in self.slots if prox_term.is_norm}
         for tile in self.matrix.tiles:
             single = tile.operator.single_entries() if tile.top in norms else None
             if single is not None and single[1].all() and not self.offset[tile.rows].any():
-                copies.append((norms[tile.top], tile.left + single[0]))
-        return copies
-
-    @cached_property
-    def _may_be_zero(self) -> Mask:
+                found.append((n + tile.top + np.arange(len(single[0])), tile.left + single[0]))
+        if not found:
+            return None
         allowed = (self.bounds[0] <= 0) & (self.bounds[1] >= 0)
         for rows, prox_term in self.slots:
             allowed[rows] &= prox_term.atom.is_norm or prox_term.atom.is_elementwise
-        return allowed
+        places, columns = map(np.concatenate, zip(*found, strict=True))
+        return places[allowed[columns]], columns[allowed[columns]]
 
     @cached_property
     def runs_python(self) -> bool:
@@ -191,24 +201,6 @@ class Lifted:
                 lower[rows], upper[rows] = prox_term.bounds
         return lower, upper
 
-    @cached_property
-    def free(self) -> Mask:
-        """The entries of z that no function or bound touches."""
-        free = np.ones(self.size, bool)
-        for rows, prox_term in self.slots:
-            lower, upper = prox_term.bounds or (-np.inf, np.inf)
-            free[rows] = np.isinf(lower) & np.isinf(upper) & prox_term.is_box_at()
-        return free
-
-    @cached_property
-    def fixed(self) -> Mask:
-        """The entries of z that can take only one value, and may have a penalty of their own."""
-        fixed = self.bounds[0] == self.bounds[1]
-        for rows, prox_term in self.slots:
-            fixed[rows] &= prox_term.ties is None
-        return fixed
-
-    @cached_property
     def ties(self) -> Indices | None:
         """Labels for the entries of z that must share a penalty, or `None` if none must."""
         if all(prox_term.ties is None for _, prox_term in self.slots):
@@ -219,18 +211,6 @@ class Lifted:
             labels[rows] = used + own
             used += own.max() + 1
         return labels
-
-    def tied_mean(self, values: Array, rows: slice = slice(None)) -> Array:
-        """Replace each value by the mean over its tie. `rows` must not cut through a tie."""
-        if self.ties is None or not len(values):
-            return values
-        labels = self.ties[rows]
-        return np.bincount(labels, values)[labels] / self._tie_sizes[rows]
-
-    @cached_property
-    def _tie_sizes(self) -> Array:
-        assert self.ties is not None
-        return np.bincount(self.ties)[self.ties].astype(float)
 
     def nonconvex_part(self) -> str | None:
         """The name of a part of the problem that is not convex, if there is one."""

@@ -1,7 +1,6 @@
 """The quadratic terms of all blocks, as one function of the joined variable."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +8,8 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled, zeros_view
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Tile, Tiled
+from fastadmm_kernels.form.quadratic import Quadratic
 from fastadmm_kernels.runtime.team import Team
-
-
-class Evaluation(NamedTuple):
-    value: float
-    gradient: Array
-    magnitude: float  # of the terms that sum to the value
-    quadratic_form: float  # xᵀHx, for the Hessian H
 
 
 class JointQuadratic:
@@ -44,15 +37,13 @@ class JointQuadratic:
         self.squares = Tiled((size,), (height,), squares)
         self.weights, self.targets = np.concatenate(weights), np.concatenate(targets)
         self.is_curved = bool(self.curvature.any())
-        self.hessian_kernel, self.squares_kernel = (
-            self.hessian.kernel(team),
-            self.squares.kernel(team),
+        self.squares_kernel = self.squares.kernel(team)
+        P, F = (
+            self.hessian.kernel(team) if hessians else None,
+            self.squares_kernel if height else None,
         )
-
-    def make_writable(self) -> None:
-        """Without separable terms, their arrays are only views of one zero."""
-        if not self.slope.flags.writeable:
-            self.curvature, self.slope = np.zeros((2, len(self.slope)))
+        separable = self.curvature, self.centre, self.slope, self.constant
+        self.kernel = Quadratic(size, P, F, self.weights, self.targets, *separable)
 
     def add_separable(self, columns: slice, canonical: CanonicalTerms) -> None:
         self.slope[columns] += canonical.slope
@@ -64,36 +55,11 @@ class JointQuadratic:
             self.centre[columns] += share * apart
             self.curvature[columns] = total
 
-    def evaluate(self, x: Array) -> Evaluation:
-        gradient, values = np.array(self.slope), [self.constant, float(self.slope @ x)]
-        quadratic_form = 0.0
-        if self.is_curved:
-            away = x - self.centre
-            product = self.curvature * away
-            gradient += product
-            values.append(0.5 * float(product @ away))
-            quadratic_form += float((self.curvature * x) @ x)
-        if self.hessian.tiles:
-            product = self.hessian_kernel.multiply(x)
-            gradient += product
-            values.append(0.5 * float(product @ x))
-            quadratic_form += 2 * abs(values[-1])
-        if len(self.weights):
-            misfit = (fit := self.squares_kernel.multiply(x)) - self.targets
-            product = self.weights * misfit
-            gradient += self.squares_kernel.multiply(product, adjoint=True)
-            values.append(0.5 * float(product @ misfit))
-            quadratic_form += float((self.weights * fit) @ fit)
-        return Evaluation(sum(values), gradient, max(map(abs, values)), quadratic_form)
+    def value(self, x: Array) -> float:
+        return self.kernel.value_and_gradient(np.ascontiguousarray(x))[0]
 
-    def gradient_at_zero(self) -> Array:
-        """Without the linear term."""
-        gradient = -self.curvature * self.centre
-        if self.targets.any():
-            gradient -= self.squares_kernel.multiply(self.weights * self.targets, adjoint=True)
-        return gradient
+    def gradient(self, x: Array) -> Array:
+        return self.kernel.value_and_gradient(np.ascontiguousarray(x))[1]
 
     def hessian_product(self, direction: Array) -> Array:
-        weighted = self.weights * self.squares_kernel.multiply(direction)
-        product = self.curvature * direction + self.hessian_kernel.multiply(direction)
-        return product + self.squares_kernel.multiply(weighted, adjoint=True)
+        return self.kernel.hessian_product(np.ascontiguousarray(direction))

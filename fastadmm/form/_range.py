@@ -4,21 +4,11 @@ import numpy as np
 
 from fastadmm._vectors import is_tiny, largest
 from fastadmm.form._lifted import Lifted
-
-LEAST_SQUARE = 1e-280  # leaves room for sums and products before underflow
-MOST_SQUARE = 1e280  # the same before overflow
-
-
-class OutOfRange(ValueError):
-    def __init__(self, *_: object) -> None:
-        super().__init__(
-            "the data, or the answer, are so large or so small that their squares leave the range "
-            "of float64; use units in which they lie between 1e-60 and 1e60"
-        )
+from fastadmm_kernels.form.scaling import OutOfRange, is_moderate
 
 
 def require_moderate(*squares: float) -> None:
-    if not all(square == 0 or LEAST_SQUARE < square < MOST_SQUARE for square in squares):
+    if not all(map(is_moderate, squares)):
         raise OutOfRange
 
 

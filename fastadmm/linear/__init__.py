@@ -1,10 +1,17 @@
 """Solvers for the linear step of ADMM, and the choice among them."""
 
 from fastadmm.linear._bands import with_entries
-from fastadmm.linear._choice import SOLVERS, is_expensive, linear_solver
+from fastadmm.linear._choice import (
+    SOLVERS,
+    compiled_solver,
+    is_expensive,
+    linear_solver,
+    suits_woodbury,
+)
 from fastadmm.linear._columns import Grams
-from fastadmm.linear._definite import ASYMMETRY, is_semidefinite, is_symmetric
+from fastadmm.linear._definite import is_semidefinite, is_symmetric
 from fastadmm.linear._dense import NormalSolver
+from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
 from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue, ritz_values
@@ -21,7 +28,6 @@ from fastadmm.linear._symmetric import (
 from fastadmm.linear._tangent import Tangent
 
 __all__ = [
-    "ASYMMETRY",
     "BLAS_WORK",
     "SMALL_ORDER",
     "SOLVERS",
@@ -34,6 +40,7 @@ __all__ = [
     "Singular",
     "Tangent",
     "Transform",
+    "compiled_solver",
     "definite_shift",
     "inverted",
     "is_expensive",
@@ -44,12 +51,14 @@ __all__ = [
     "log_det",
     "map_eigenvalues",
     "most_factor_entries",
+    "nested_dissection",
     "norm_bound",
     "nuclear_norm",
     "positive_part",
     "positive_root",
     "ritz_values",
     "shrinkage",
+    "suits_woodbury",
     "symmetrised",
     "with_entries",
 ]

@@ -14,14 +14,11 @@ from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._reduced import reduce
 from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._spectral import SpectralSolver
-from fastadmm.linear._step import BLAS_WORK, KKTSystem, LinearStep, most_factor_entries
+from fastadmm.linear._step import Compiled, KKTSystem, LinearStep, most_factor_entries
+from fastadmm_kernels.linalg import kkt
 from fastadmm_kernels.runtime.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
-# Factorisations in a typical run, by which the linear solvers' costs are compared.
-EXPECTED_FACTORS = 6
-# Solves in a typical run, likewise.
-EXPECTED_SOLVES = 100
 # Products in a whole run of conjugate gradients that goes well. A cheaper factor always wins.
 LUCKY_STEPS = 300
 # Of the estimated front. The estimate can be far too wide, so an ordering is tried early.
@@ -30,15 +27,30 @@ SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
 SMALL_ORDER = 200  # a dense factor of a lower order is always cheap
 NEARLY_SQUARE = 1.2  # variables over rows, up to which the normal form is used
-ORDERING_WORK = 1e6  # Python's part of a sparse analysis
-ORDERING_ENTRY_WORK = 300.0  # for each entry of the matrix
-DENSE_SOLVE_WORK = 0.45  # for each entry of a dense matrix, in two triangular solves
+GATHERING_WORK = 5e5  # Python's part of a sparse analysis
+TINY_WORK = 2e5  # of a dense factorisation, up to which weighing other solvers costs more
 
 
 def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> KKTSystem:
     """`name` is one of `SOLVERS`. With `exactly`, an iterative solver runs to full accuracy."""
     step = replace(step, matrix=step.matrix.flattened(), squares=step.squares.flattened())
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
+
+
+def compiled_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> kkt.KKT:
+    """The same choice, for a compiled iteration."""
+    n, height = step.variables, step.rows + step.squares.shape[0]
+    is_tiny = n > 0 and kkt.dense_factor_work(n, kkt.gram_work(n, height)) < TINY_WORK
+    is_coupled = height or step.hessian.tiles
+    if name == "auto" and is_tiny and is_coupled:
+        P, F = (part.kernel(team) if part.tiles else None for part in (step.hessian, step.squares))
+        G = step.matrix.kernel(team)
+        return kkt.DenseKKT(P, F, step.square_weights, G, step.matrix.work(), team)
+    solver = linear_solver(step, team, name, exactly)
+    if isinstance(solver, Compiled):
+        return solver.solver
+    accurate = partial(compiled_solver, step, team, "sparse") if solver.name == "dense" else None
+    return kkt.Delegated(solver, n, step.rows, accurate)
 
 
 def is_expensive(step: LinearStep) -> bool:
@@ -49,8 +61,13 @@ def is_expensive(step: LinearStep) -> bool:
     return stored is not None and _looks_expensive(stored)
 
 
+def suits_woodbury(step: LinearStep) -> bool:
+    """Where the sides are near each other, the normal form has fewer products an iteration."""
+    return not step.hessian.tiles and step.variables > NEARLY_SQUARE * step.stacked.shape[0]
+
+
 def expected_work(solver: KKTSystem) -> float:
-    return EXPECTED_FACTORS * solver.factor_work + EXPECTED_SOLVES * solver.solve_work
+    return kkt.expected_work(solver.factor_work, solver.solve_work)
 
 
 def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> KKTSystem:
@@ -93,15 +110,12 @@ def _dense_order(step: LinearStep) -> int:
 def _dense(step: LinearStep, team: Team) -> KKTSystem | None:
     if 2 * _dense_order(step) ** 2 > most_factor_entries():
         return None
-    # Where the sides are near each other, the normal form has fewer products an iteration.
-    if step.hessian.tiles or step.variables <= NEARLY_SQUARE * step.stacked.shape[0]:
-        return NormalSolver(step, team)
-    return WoodburySolver(step, team)
+    return WoodburySolver(step, team) if suits_woodbury(step) else NormalSolver(step, team)
 
 
 def _ordering_work(step: LinearStep) -> float:
     tiles = step.stacked.tiles + step.hessian.tiles
-    return ORDERING_WORK + ORDERING_ENTRY_WORK * sum(tile.entries.size for tile in tiles)
+    return GATHERING_WORK + kkt.ordering_work(sum(tile.entries.size for tile in tiles))
 
 
 def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
@@ -116,9 +130,7 @@ def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
 
 
 def _corner_work(order: float) -> float:
-    return (
-        EXPECTED_FACTORS * BLAS_WORK * order**3 / 6 + DENSE_SOLVE_WORK * EXPECTED_SOLVES * order**2
-    )
+    return kkt.expected_work(kkt.dense_factor_work(order, 0), kkt.dense_solve_work(order))
 
 
 def _looks_expensive(step: LinearStep) -> bool:

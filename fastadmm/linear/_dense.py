@@ -8,14 +8,10 @@ from fastadmm._types import Array
 from fastadmm._vectors import as_dense
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
-from fastadmm.linear._step import BLAS_WORK, PYTHON_WORK, KKTSystem, LinearStep
-from fastadmm.operators import DENSE_ENTRY_WORK
+from fastadmm.linear._step import PYTHON_WORK, KKTSystem, LinearStep
 from fastadmm_kernels.linalg import factors, systems
+from fastadmm_kernels.linalg.kkt import SHIFTS, dense_factor_work, dense_solve_work
 from fastadmm_kernels.runtime.team import Team
-
-TRIANGLE_FACTOR = 1.5  # triangular solves are slower than a product with as many entries
-# Of the diagonal, tried in turn until the factorisation succeeds.
-SHIFTS = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1.0)
 
 
 class DiagonalSolver(KKTSystem):
@@ -38,8 +34,8 @@ class CholeskySolver(KKTSystem):
 
     def __init__(self, step: LinearStep, team: Team, order: int, gram_work: float) -> None:
         self.step, self.team, self.order = step, team, order
-        self.factor_work = PYTHON_WORK + gram_work + (BLAS_WORK * order / 6 + 3) * order**2
-        self.solve_work = TRIANGLE_FACTOR * DENSE_ENTRY_WORK * order**2
+        self.factor_work = PYTHON_WORK + dense_factor_work(order, gram_work)
+        self.solve_work = dense_solve_work(order)
 
     @cached_property
     def triangle(self) -> Array:

@@ -5,8 +5,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Stored
 from fastadmm.linear._bands import Band
-from fastadmm.linear._step import BLAS_WORK
-from fastadmm_kernels.linalg import grams, panels, stored
+from fastadmm_kernels.linalg import grams, kkt, panels, stored
 from fastadmm_kernels.runtime.team import Team
 
 CHUNK_ENTRIES = 2**19  # of the scaled copy that uneven weights need
@@ -40,7 +39,7 @@ def _add_dense_gram(out: Array, scale: float, matrix: Array, team: Team) -> None
 
 def gram_work(matrix: Stored) -> float:
     if isinstance(matrix, np.ndarray):
-        return (0.5 * BLAS_WORK * matrix.shape[1] + 2) * matrix.size
+        return kkt.gram_work(matrix.shape[1], len(matrix))
     lengths = np.diff(matrix.indptr) if matrix.format == "csr" else np.bincount(matrix.indices)
     return float(lengths @ (lengths + ENTRY_WORK))
 

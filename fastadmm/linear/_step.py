@@ -8,10 +8,11 @@ from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators import Tile, Tiled
+from fastadmm_kernels.linalg.kkt import KKT, WORKS
 from fastadmm_kernels.linalg.systems import System
 
 # Work is counted in sparse multiply-adds, about 0.6 ns each.
-BLAS_WORK = 0.05  # a multiply-add inside a blocked dense routine
+BLAS_WORK = WORKS[0]  # a multiply-add inside a blocked dense routine
 PYTHON_WORK = 5e4  # a few dozen NumPy calls
 BYTES_AN_ENTRY = 36  # three times the 12 bytes of a value and an index
 
@@ -83,3 +84,15 @@ class KKTSystem:
     def review(self) -> bool:
         """Change to a better method if the work so far calls for it. Then `factor` is due."""
         return False
+
+
+class Compiled(KKTSystem):
+    """A solver that factors with no help from Python."""
+
+    def __init__(self, solver: KKT) -> None:
+        self.solver, self.name = solver, solver.name
+        self.factor_work, self.solve_work = solver.factor_work, solver.solve_work
+
+    def factor(self, diagonal: Array, weights: Array) -> None:
+        self.solver.factor(diagonal, weights)
+        self.kernel = self.solver.system

@@ -5,15 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from fastadmm._types import Array
-from fastadmm.core import Algorithm, Certificate, Driver, Method, Plan, Setup, infeasibility
+from fastadmm.core import Algorithm, Certificate, Driver, Method, Plan, Setup
 from fastadmm.form import with_cost_rows, without_costs
 from fastadmm.methods.admm import LiftedADMM
 from fastadmm.methods.newton import NewtonFinisher
 from fastadmm.options import Options
 from fastadmm.result import Status
-
-# Iterations of the search for a feasible point. It runs at most once, inside the caller's solve.
-SEARCH_BUDGET = 5000
+from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET, Certificates
 
 
 def with_fallback(name: str, plan: Callable[[Setup], Plan], **flags: Any) -> Method:
@@ -41,5 +39,5 @@ def _classify_ray(setup: Setup, ray: Array, seconds: float) -> Certificate | Non
     if found.status != Status.INFEASIBLE or search.certificate is None:
         return None
     y = with_cost_rows(setup.lifted, search.certificate)
-    certificate = infeasibility(setup.lifted, setup.scaling, y, found.x.reshape(-1))
+    certificate = Certificates(setup.scaling).infeasibility(y, found.x.reshape(-1))
     return None if certificate is None else (Status.INFEASIBLE, certificate)

@@ -110,13 +110,10 @@ class ADMMSettings(NamedTuple):
                 )
                 algorithm.accelerates = self.acceleration is not False
                 return algorithm
-        return self.lifted(setup, NewtonFinisher())
-
-    def lifted(self, setup: Setup, finisher: NewtonFinisher) -> LiftedADMM:
         return LiftedADMM(
             setup.scaling,
             setup.options,
-            finisher,
+            NewtonFinisher(),
             setup.start.warm,
             self.relaxation,
             self.acceleration,

@@ -13,11 +13,14 @@ from fastadmm.models._lasso import (
 )
 from fastadmm.models._nonconvex import nonconvex_qp
 from fastadmm.models._pursuit import basis_pursuit
-from fastadmm.models._qp import qp
+from fastadmm.models._qp import QP, qp
+from fastadmm.models._qp_batch import BatchResult, qp_batch
 from fastadmm.models._quantile import lad, quantile_regression
 from fastadmm.models._robust_pca import decompose, robust_pca
 
 __all__ = [
+    "QP",
+    "BatchResult",
     "basis_pursuit",
     "consensus",
     "decompose",
@@ -33,6 +36,7 @@ __all__ = [
     "penalty_weights",
     "progress",
     "qp",
+    "qp_batch",
     "quantile_regression",
     "reconstruct",
     "robust_pca",

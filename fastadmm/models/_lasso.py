@@ -1,16 +1,21 @@
 """Least squares with sparse and group-sparse penalties."""
 
+from time import perf_counter
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
-from fastadmm._types import MatrixLike, Shape
+from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.core import warned
 from fastadmm.dispatch import follow, minimize
 from fastadmm.models._inputs import group_norm, penalty_weights, progress, regression_design
-from fastadmm.result import Result
+from fastadmm.operators import Design, as_design
+from fastadmm.options import Options
+from fastadmm.result import Result, Status, flat_result
+from fastadmm.structures.regression import ElasticNetLevels, gram_path
 
 
 def lasso(
@@ -201,9 +206,35 @@ def lasso_path(
         raise ValueError("lams must be a list of penalties, not one number")
     values = [penalty_weights(lam, shape, "lams") for lam in given]
     order = sorted(range(len(values)), key=lambda k: -values[k].mean())
-    results = follow(rest, (values[k] for k in progress(order, "lasso path", verbose)), **options)
-    found = {k: warned(result) for k, result in zip(order, results, strict=True)}
+    shown = iter(progress(order, "lasso path", verbose))
+    solved = _on_one_gram(rest, given[order], options) if given.ndim == 1 else []
+    found = {k: result for result, k in zip(solved, shown, strict=False)}
+    options |= {"x0": solved[-1].x} if solved else {}
+    results = follow(rest, (values[k] for k in shown), **options)
+    found |= {k: warned(result) for k, result in zip(order[len(solved) :], results, strict=True)}
     return [found[k] for k in range(len(values))]
+
+
+def _on_one_gram(rest: fn.Function, lams: Array, given: dict[str, Any]) -> list[Result]:
+    """As many points from the first as one compiled call solves, if the options leave it free."""
+    began, (loss, ridge, *signs) = perf_counter(), rest.terms()
+    design = loss.operator and as_design(loss.operator)
+    is_flat = isinstance(design, Design) and len(design.input_shape) == 1
+    if not (is_flat and given.keys() <= {"tol", "max_iter", "threads"} and len(lams)):
+        return []
+    assert isinstance(design, Design)
+    options, ones = Options().changed(given), np.ones(design.shape[1])
+    ridges = ones * ridge.atom.broadcast("weight", design.input_shape)
+    levels = ElasticNetLevels(lams, np.ones(len(lams)), ones, ridges, bool(signs))
+    targets = np.reshape(loss.offset, (1, -1, 1))  # type: ignore[arg-type]
+    fits = gram_path(design, targets, levels, None, options.tol, options.max_iter, options.threads)
+    seconds, results = (perf_counter() - began) / len(lams), []
+    for x, iterations, objective, gap, dual in zip(*(each[0] for each in fits), strict=True):
+        if iterations:
+            measures = 0.0, float(dual), float(gap and gap / objective)
+            figures = float(objective), int(iterations), measures, seconds, ("working sets",)
+            results.append(flat_result(x[:, 0].copy(), None, Status.SOLVED, *figures))
+    return results
 
 
 def logistic_lasso(A: MatrixLike, labels: ArrayLike, lam: ArrayLike, **options: Any) -> Result:

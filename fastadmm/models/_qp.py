@@ -1,6 +1,9 @@
 """Convex quadratic and linear programs."""
 
-from typing import Any
+import copy
+from functools import partial
+from time import perf_counter
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +11,31 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
-from fastadmm._vectors import filled
 from fastadmm.core import warned
 from fastadmm.dispatch import METHODS, solve_quietly
 from fastadmm.form.reductions import FoldedBounds
-from fastadmm.operators import as_operator
-from fastadmm.programs import NotConvexError, QuadraticProgram, contradiction, is_convex
-from fastadmm.result import Result
+from fastadmm.methods import RUN_OPTIONS
+from fastadmm.operators import Operator, as_operator
+from fastadmm.programs import (
+    HOST,
+    Derivative,
+    Gradient,
+    NotConvexError,
+    as_matrix,
+    checked_bound,
+    checked_matrix,
+    contradiction,
+    read_request,
+    refusal,
+    set_up,
+    solve,
+    update,
+)
+from fastadmm.result import NO_ANSWER, Result
+from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
+from fastadmm_kernels.programs.program import Program
+
+NAMES = ("P", "q", "A", "lower", "upper")
 
 
 def qp(
@@ -61,24 +82,279 @@ def qp(
     >>> fa.qp(None, [-1, -1], [[1, 2], [3, 1]], None, [4, 6]).x.round(4)
     array([1.6, 1.2])
     """
+    return QP(P, q, A, lower, upper, method=method, **options).solve()
+
+
+class QP:
+    """The program of `qp`, set up once so that it can be changed and solved many times.
+
+    The arrays are copied. A program serves one thread at a time.
+
+    Parameters
+    ----------
+    P, q, A, lower, upper, method, **options
+        As in `qp`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> program = fa.QP([[2, 0], [0, 2]], [-2, -6], [[1, 1]], None, [2])
+    >>> program.solve().x.round(4)
+    array([0., 2.])
+    >>> program.update(upper=[3]).solve().x.round(4)
+    array([0.5, 2.5])
+    >>> program.gradient([1, 0]).upper.round(4)
+    array([0.5])
+    """
+
+    _program: Program | None = None  # unless a matrix is known only by its products
+    _held: tuple[Any, ...] = ()  # the data in that case
+    _result: Result | None = None  # the last
+    _is_current = False  # whether that is of the present data
+    _general_answer: Any = None  # its x and y, if the compiled program did not find them
+
+    def __init__(
+        self,
+        P: MatrixLike,
+        q: ArrayLike,
+        A: MatrixLike = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        method: str = "auto",
+        **options: Any,
+    ) -> None:
+        began = perf_counter()
+        if not (type(method) is str and method == "auto"):
+            check.choice(method, "method", ["auto", *METHODS])
+        self._method, self._options = method, options
+        self._request = request = read_request(
+            method, options if method in ("auto", "admm") else {}
+        )
+        program = Program(P, q, A, lower, upper, HOST, None)
+        if program.verdict == ACCEPTED:
+            self._program = program
+        else:
+            self._set_up(P, q, A, lower, upper)
+        if request.has_start and self._program:
+            self._read_start(self._program)
+        self._spent = perf_counter() - began
+
+    def _set_up(self, *arrays: Any) -> None:
+        program = set_up(arrays, self._request.threads)
+        if program.verdict == IRREGULAR:
+            arrays = _checked(*arrays)
+            if (
+                isinstance(arrays[0], Operator)
+                or isinstance(arrays[2], Operator)
+                or not len(arrays[1])
+            ):
+                _objective(*arrays[:2])
+                self._program, self._held = None, tuple(map(_private, arrays))
+                return
+            program = set_up(arrays, self._request.threads)
+        if program.verdict != ACCEPTED:
+            raise refusal(program.verdict)
+        self._program, self._held = program, ()
+
+    def _read_start(self, program: Program) -> None:
+        options, n, m = self._request.options, program.data.variables, program.data.rows
+        x, y, earlier = options.x0, options.y0, options.warm_start
+        if earlier is not None:
+            if x is not None or y is not None:
+                raise ValueError("warm_start cannot be given together with x0 or y0")
+            if earlier.status in NO_ANSWER or not earlier.iterations:
+                return
+            x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y
+            if len(x) != n or (y is not None and y.size != m):
+                raise ValueError("warm_start comes from a problem of another size")
+        program.start_from(
+            None if x is None else check.vector(x, (n,), "x0"),
+            None if y is None else check.vector(y, (m,), "y0"),
+            None if options.rho else options.earlier("lifted"),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the data and the options, and starts from the last answer."""
+        start: Any = {"warm_start": self._result, "x0": None, "y0": None} if self._result else {}
+        return partial(type(self), method=self._method, **(self._options | start)), self._arrays()
+
+    def _arrays(self) -> tuple[Any, ...]:
+        if self._program is None:
+            return self._held
+        (P, A), (q, lower, upper) = (
+            map(as_matrix, self._program.matrices()),
+            self._program.vectors(),
+        )
+        return P, q, A, lower, upper
+
+    def update(
+        self,
+        *,
+        P: MatrixLike = None,
+        q: ArrayLike | None = None,
+        A: MatrixLike = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> Self:
+        """Replace any of the arrays by one of the same shape. If one is refused, nothing changes.
+
+        A matrix on the same pattern keeps the analysis and the memory. Any other is set up anew.
+        In both cases the next solve starts from the last answer.
+
+        Parameters
+        ----------
+        P, q, A, lower, upper
+            As in `qp`, but `None` keeps the array as it is. An infinite bound is no bound.
+
+        Returns
+        -------
+        self
+            So that `solve` can follow.
+        """
+        began, program = perf_counter(), self._program
+        if not (program and update(program, P, q, A, lower, upper) == ACCEPTED):
+            self._update((P, q, A, lower, upper))
+        self._is_current = False
+        self._spent += perf_counter() - began
+        return self
+
+    def _update(self, given: tuple[Any, ...]) -> None:
+        program, held = self._program, self._held
+        sides = (program.data.variables, program.data.rows) if program else held[2].shape[::-1]
+        given = _checked_changes(given, *sides)
+        if program and update(program, *given) == ACCEPTED:
+            return
+        old, point = self._arrays(), program and program.last_point()
+        self._set_up(*(kept if new is None else new for new, kept in zip(given, old, strict=True)))
+        if point and self._program:
+            self._program.start_from(*point)
+
+    def solve(self, **options: Any) -> Result:
+        """Solve from the last answer, or at first from the starting point.
+
+        Parameters
+        ----------
+        **options
+            `tol`, `max_iter`, `time_limit`, `verbose`, `history` and `callback` may be given
+            again, for this run alone.
+
+        Returns
+        -------
+        Result
+            As `qp` gives it.
+        """
+        result = self._solved(options)
+        return result if result.status == "solved" else warned(result)
+
+    def _solved(self, options: dict[str, Any]) -> Result:
+        began, request, program = perf_counter() - self._spent, self._request, self._program
+        is_admm, self._spent = self._method in ("auto", "admm"), 0.0
+        if options:
+            request.options.changed(options)
+            for name in options.keys() - RUN_OPTIONS:
+                raise TypeError(f"the option {name!r} must be given when the program is made")
+            options = {name: value for name, value in options.items() if value is not None}
+            request = read_request(self._method, self._options | options) if is_admm else request
+        self._is_current = False
+        if program and is_admm and request.settings and not program.may_have_intercept():
+            result, self._general_answer = solve(program, request, began), None
+        else:
+            result = self._solve_generally(self._options | options)
+            self._general_answer = copy.deepcopy((result.x, result.y))
+        self._result, self._is_current = result, True
+        return result
+
+    def _solve_generally(self, options: dict[str, Any]) -> Result:
+        P, q, A, lower, upper = self._arrays()
+        folded, method = FoldedBounds(as_operator(A, "A"), lower, upper), self._method
+        if folded.folding.crossed >= 0:
+            return contradiction(folded.folding, 0.0)
+        if self._result is not None:
+            options = options | {"warm_start": self._result, "x0": None, "y0": None}
+        if method in ("auto", "admm"):
+            method, options = "admm", options | {"splitting": "auto"}
+        return solve_quietly(folded.applied(_objective(P, q)), method, **options)
+
+    def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> Gradient:
+        """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.
+
+        The gradient is that of the rows that the solution holds on their bounds. Where it is not
+        differentiable, a row on its bound with a zero multiplier counts as free, and if x or y is
+        not unique, the result is the least-squares one of least norm. The gradient of an equality
+        is the sum of `lower` and `upper`: it stands in the one that its multiplier presses on.
+
+        Parameters
+        ----------
+        dx
+            One number for each variable.
+        dy
+            One number for each row of A; zero by default.
+
+        Returns
+        -------
+        Gradient
+            With the fields `P`, `q`, `A`, `lower` and `upper`.
+        """
+        program, result = self._program, self._result
+        if program is None:
+            raise TypeError("a gradient needs the entries of P and A, but one is only an operator")
+        if result is None or not self._is_current:
+            raise ValueError("there is no solution of the present data; call solve first")
+        if not result.success:
+            raise ValueError(f"the last solve ended as '{result.status}', so it has no gradient")
+        x, y = (
+            self._general_answer or program.last_point()
+        )  # the caller may have changed the result
+        directions = (
+            check.vector(dx, x.shape, "dx"),
+            check.vector(0.0 if dy is None else dy, y.shape, "dy"),
+        )
+        found, (P, A) = Derivative(program, x, y, *directions), map(as_matrix, program.matrices())
+        hessian = None if P is None else found.for_hessian(P)
+        return Gradient(hessian, found.u, found.for_matrix(A), found.lower, found.upper)
+
+
+def solve_once(*arguments: Any, **options: Any) -> Result:
+    """As `qp`, for callers that give their own warning."""
+    return QP(*arguments, **options)._solved({})  # noqa: SLF001
+
+
+def _private(array: Any) -> Any:
+    return array if isinstance(array, Operator) else copy.deepcopy(array)
+
+
+def _objective(P: Any, q: Any) -> fn.Function:
     hessian = fn.Zero() if P is None else fn.Quadratic(P)
-    slope = check.real_array(q, "q")
-    slope = check.vector(slope, hessian.variable_shape() or (slope.size,), "q")
+    if not all(term.atom.is_convex() for term in hessian.terms()):
+        raise NotConvexError
+    return hessian + fn.Linear(q)
+
+
+def _checked(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> tuple[Any, ...]:
+    if P is not None and (P := checked_matrix(P, "P")).shape[0] != P.shape[1]:
+        raise ValueError(f"P must be square, but has shape {P.shape}")
+    q = check.real_array(q, "q")
+    shape = (q.size,) if P is None else getattr(P, "input_shape", P.shape[:1])
+    q = check.vector(q, shape, "q")
     if A is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
         raise ValueError("lower and upper bound Ax, but A is None; use the identity to bound x")
-    matrix = as_operator(np.zeros((0, len(slope))) if A is None else A, "A")
-    if matrix.shape[1] != len(slope):
-        raise ValueError(f"A has {matrix.shape[1]} columns, but q has {len(slope)} entries")
-    rows = matrix.shape[0]
-    low, high = check.bounds(lower, upper)
-    low, high = (
-        filled(check.spread(b, (rows,), n), rows) for b, n in ((low, "lower"), (high, "upper"))
-    )
-    if not is_convex(hessian):
-        raise NotConvexError
-    folding = FoldedBounds(matrix, low, high)
-    if check.choice(method, "method", ["auto", *METHODS]) in ("auto", "admm"):
-        return warned(QuadraticProgram(hessian, slope, folding, **options).run())
-    if folding.is_contradictory:
-        return contradiction(folding, 0.0)
-    return warned(solve_quietly(folding.applied(hessian + fn.Linear(slope)), method, **options))
+    A = np.zeros((0, len(q))) if A is None else checked_matrix(A, "A")
+    if A.shape[1] != len(q):
+        raise ValueError(f"A has {A.shape[1]} columns, but q has {len(q)} entries")
+    bounds = zip(check.bounds(lower, upper), NAMES[3:], strict=True)
+    return P, q, A, *(checked_bound(bound, A.shape[0], name) for bound, name in bounds)
+
+
+def _checked_changes(given: tuple[Any, ...], n: int, m: int) -> tuple[Any, ...]:
+    P, q, A, lower, upper = given
+    matrices: list[Any] = []
+    for matrix, name, shape in ((P, "P", (n, n)), (A, "A", (m, n))):
+        matrices.append(matrix if matrix is None else checked_matrix(matrix, name))
+        if matrix is not None and matrices[-1].shape != shape:
+            raise ValueError(
+                f"{name} has shape {matrices[-1].shape}, but the program needs {shape}"
+            )
+    q = q if q is None else check.vector(q, (n,), "q")
+    bounds = checked_bound(lower, m, "lower"), checked_bound(upper, m, "upper")
+    return matrices[0], q, matrices[1], *bounds

@@ -17,7 +17,8 @@ MARGIN = 2.0  # on rho and sigma, since its versions and back ends scale a littl
 
 def is_accepted(data: Data, rho: float, sigma: float, rounds: int) -> bool:
     """Whether P + σI + AᵀρA is definite, after `rounds` of Ruiz equilibration."""
-    P, A, q = sp.csc_array(data.symmetric()), sp.csc_array(data.A), data.q
+    triangle, A, q = data.P.sparse(), data.A.sparse(), data.q
+    P = sp.csc_array(triangle + sp.triu(triangle, 1).T)
     widths = np.minimum(data.upper, INFINITY) - np.maximum(data.lower, -INFINITY)
     is_free = np.minimum(data.upper, -data.lower) > LEAST_NORM * INFINITY
     for _ in range(rounds):

@@ -1,45 +1,76 @@
 """The problem as OSQP holds it: P by its upper triangle, both matrices in compressed columns."""
 
 import warnings
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastadmm import _checks as check
-from fastadmm import functions as fn
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
-from fastadmm.linear import ASYMMETRY
-from fastadmm.operators import Operator, checked_sparse, from_stored
+from fastadmm.operators import checked_sparse
+from fastadmm_kernels.linalg import definite, stored
+from fastadmm_kernels.programs.compressed import is_regular
+from fastadmm_kernels.runtime.team import Team
 
 
-@dataclass
-class Data:
-    P: Stored
+class Columns(NamedTuple):
+    """A CSC matrix, without the cost of making one of SciPy's."""
+
+    data: Array
+    indices: Any
+    indptr: Any
+    shape: tuple[int, int]
+    is_canonical: bool = True
+    format: str = "csc"
+
+    @classmethod
+    def empty(cls, rows: int, columns: int) -> "Columns":
+        return cls(
+            np.zeros(0), np.zeros(0, np.int32), np.zeros(columns + 1, np.int32), (rows, columns)
+        )
+
+    def sparse(self) -> Stored:
+        return sp.csc_array(self[:3], self.shape, copy=True)
+
+    def canonical(self) -> Any:
+        """Repeated entries are summed in a copy, since each keeps its place in `Ax`."""
+        return self if self.is_canonical else checked_sparse(self.sparse(), "Ax")
+
+    def with_entries(self, values: Any, places: Any, name: str) -> "Columns":
+        """A whole float64 array is left for the kernel to check."""
+        if places is None and values is None:
+            return self
+        is_whole = places is None and type(values) is np.ndarray and values.shape == self.data.shape
+        if is_whole and values.dtype == float:
+            return tuple.__new__(Columns, (values.copy(), *self[1:]))
+        if values is None or not (np.size(values) or (places is not None and np.size(places))):
+            if places is not None and np.size(places):
+                raise ValueError(f"{name}_idx is given without {name}")
+            return self
+        count = len(self.data)
+        if places is None or np.size(places) == 0:
+            if np.size(values) != count:
+                held = "the upper triangle of P" if name == "Px" else "A"
+                raise ValueError(f"{name} has {np.size(values)} entries, but {held} stores {count}")
+            return Columns(vector(values, count, name), *self[1:])
+        indices, data = check.real_array(places, f"{name}_idx").reshape(-1), self.data.copy()
+        faulty = (indices < 0) | (indices >= count) | (indices % 1 != 0)
+        check.reject(faulty, f"{name}_idx must hold integers from 0 to {count - 1}, but does not")
+        data[indices.astype(np.intp)] = vector(values, len(indices), name)
+        return Columns(data, *self[1:])
+
+
+class Data(NamedTuple):
+    P: Columns
     q: Array
-    A: Stored
+    A: Columns
     lower: Array
     upper: Array
 
-    def hessian(self) -> fn.Function:
-        diagonal = self.P.diagonal()
-        if np.count_nonzero(diagonal) == np.count_nonzero(self.P.data):
-            return fn.SquaredL2(diagonal) if diagonal.min() >= 0 else fn.Quadratic(self.P.copy())
-        return fn.Quadratic(self.symmetric())
-
-    def symmetric(self) -> Stored:
-        return self.P + sp.triu(self.P, 1).T
-
-    def matrix(self) -> Operator:
-        """Repeated entries are summed in a copy, since each keeps its place in `Ax`."""
-        return from_stored(self.A if self.A.has_canonical_format else self.A.copy())
-
-    def with_entries(self, Px: Any, Px_idx: Any, Ax: Any, Ax_idx: Any) -> "Data":
-        return replace(
-            self, P=_refilled(self.P, Px, Px_idx, "Px"), A=_refilled(self.A, Ax, Ax_idx, "Ax")
-        )
+    def arrays(self) -> tuple[Any, ...]:
+        return self.P, self.q, self.A.canonical(), self.lower, self.upper
 
 
 def read(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> Data:
@@ -50,10 +81,10 @@ def read(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> Data:
     if not sides or not sides[0]:
         raise ValueError("the problem has no variables")
     n = sides[0]
-    hessian = sp.csc_array((n, n)) if hessian is None else hessian
+    hessian = Columns.empty(n, n) if hessian is None else hessian
     if matrix is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
         raise ValueError("l and u bound Ax, but A is None")
-    matrix = sp.csc_array((0, n)) if matrix is None else matrix
+    matrix = Columns.empty(0, n) if matrix is None else matrix
     if hessian.shape != (n, n) or matrix.shape[1] != n:
         raise ValueError(
             f"P has shape {hessian.shape} and A has shape {matrix.shape}, which do not fit"
@@ -84,59 +115,52 @@ def start(value: Any, size: int, name: str) -> Array | None:
     return vector(np.zeros(array.shape) if np.isnan(array).all() else array, size, name)
 
 
-def _matrix(matrix: Any, name: str) -> Stored:
+def _matrix(matrix: Any, name: str) -> Columns:
+    """A private copy."""
     if not sp.issparse(matrix):
         matrix = check.real_array(matrix, name)
         if matrix.ndim != 2:
             raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
-        return sp.csc_array(matrix)
+        return _copied(sp.csc_array(matrix))
+    if matrix.format == "csc" and is_regular(matrix):
+        return _copied(matrix)
     checked = checked_sparse(matrix, name)
-    if matrix.format != "csc":
-        return checked.tocsc(copy=True)
-    if matrix.has_canonical_format:
-        return checked.copy()
+    if matrix.format != "csc" or matrix.has_canonical_format:
+        return _copied(checked.tocsc())
     # `Ax` follows the order of the caller's own `data`. OSQP sorts that, and programs count on it.
     # A matrix that is read-only or has repeated entries is left in the order that it has.
     is_writable = matrix.data.flags.writeable and matrix.indices.flags.writeable
     if is_writable and checked.nnz == matrix.nnz:
         matrix.sort_indices()
+        return _copied(checked)
     held = matrix.data[: matrix.nnz].astype(float), matrix.indices[: matrix.nnz].copy()
-    return sp.csc_array((*held, matrix.indptr.copy()), matrix.shape)
+    return Columns(*held, matrix.indptr.copy(), matrix.shape, is_canonical=False)
 
 
-def _upper_triangle(matrix: Stored) -> Stored:
-    columns = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    below = matrix.indices > columns
-    if not below.any():
-        return matrix
-    if matrix.data[below].any() and largest((matrix - matrix.T).data) > ASYMMETRY * largest(
-        matrix.data
+def _copied(matrix: Stored) -> Columns:
+    return Columns(matrix.data.copy(), matrix.indices.copy(), matrix.indptr.copy(), matrix.shape)
+
+
+def _upper_triangle(given: Columns) -> Columns:
+    matrix = given if given.is_canonical else _copied(checked_sparse(given.sparse(), "P"))
+    (data, rows, starts), n = matrix[:3], matrix.shape[0]
+    columns = np.arange(n).repeat(starts[1:] - starts[:-1])
+    if (is_kept := rows <= columns).all():
+        return given
+    if (
+        not definite.is_symmetric(stored.Sparse(starts, rows, data, n, Team()))
+        and data[~is_kept].any()
     ):
-        if not matrix.data[matrix.indices < columns].any():  # surely the wrong triangle
-            raise ValueError(
-                "P is not symmetric; give all of a symmetric matrix, or its upper triangle"
+        whole = matrix.sparse()
+        if largest((whole - whole.T).data) > definite.ASYMMETRY * largest(data):
+            if not data[rows < columns].any():  # surely the wrong triangle
+                raise ValueError(
+                    "P is not symmetric; give all of a symmetric matrix, or its upper triangle"
+                )
+            warnings.warn(
+                "P is not symmetric; as in OSQP, its upper triangle is used", stacklevel=4
             )
-        warnings.warn("P is not symmetric; as in OSQP, its upper triangle is used", stacklevel=4)
-    starts = np.append(0, np.cumsum(~below))[matrix.indptr].astype(matrix.indices.dtype)
-    upper = sp.csc_array((matrix.data[~below], matrix.indices[~below], starts), matrix.shape)
-    upper.sum_duplicates()
-    return upper
-
-
-def _refilled(matrix: Stored, values: Any, places: Any, name: str) -> Stored:
-    if values is None or not (np.size(values) or (places is not None and np.size(places))):
-        if places is not None and np.size(places):
-            raise ValueError(f"{name}_idx is given without {name}")
-        return matrix
-    new, count = matrix.copy(), len(matrix.data)
-    if places is None or (np.size(places) == 0 and np.size(values)):
-        if np.size(values) != count:
-            stored = "the upper triangle of P" if name == "Px" else "A"
-            raise ValueError(f"{name} has {np.size(values)} entries, but {stored} stores {count}")
-        new.data = vector(values, count, name)
-        return new
-    indices = check.real_array(places, f"{name}_idx").reshape(-1)
-    faulty = (indices < 0) | (indices >= count) | (indices % 1 != 0)
-    check.reject(faulty, f"{name}_idx must hold integers from 0 to {count - 1}, but does not")
-    new.data[indices.astype(np.intp)] = vector(values, len(indices), name)
-    return new
+    kept = np.flatnonzero(is_kept)
+    return Columns(
+        data[kept], rows[kept], kept.searchsorted(starts).astype(rows.dtype), matrix.shape
+    )

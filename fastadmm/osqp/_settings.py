@@ -70,6 +70,7 @@ SETTINGS: dict[str, tuple[Any, Callable[[Any, str], Any]]] = {
     "cg_precond": (1, _one_of({None: 0, "diagonal": 1, 0: 0, 1: 1})),
     "device": (0, _count),
 }
+DEFAULTS = {name: default for name, (default, _) in SETTINGS.items()}
 ALIASES = {
     "polish": "polishing",
     "warm_start": "warm_starting",
@@ -79,7 +80,7 @@ ALIASES = {
 
 
 def defaults() -> SimpleNamespace:
-    return SimpleNamespace(**{name: default for name, (default, _) in SETTINGS.items()})
+    return SimpleNamespace(**DEFAULTS)
 
 
 def changed(settings: SimpleNamespace, given: dict[str, Any]) -> SimpleNamespace:

@@ -1,15 +1,17 @@
 """The class `OSQP`."""
 
 import math
-from dataclasses import replace
 from time import perf_counter
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
 
+from fastadmm import _checks as check
+from fastadmm._threads import available_threads
 from fastadmm._types import Array
-from fastadmm.form.reductions import FoldedBounds
+from fastadmm.core import Reporter
+from fastadmm.options import Options
 from fastadmm.osqp import _data, _settings
 from fastadmm.osqp._constants import (
     INFINITY,
@@ -21,19 +23,30 @@ from fastadmm.osqp._constants import (
     constant,
 )
 from fastadmm.osqp._convexity import is_accepted
-from fastadmm.programs import Accuracy, NotConvexError, QuadraticProgram, is_convex
-from fastadmm.result import Result, Status
+from fastadmm.osqp._derivatives import matrix_gradients
+from fastadmm.programs import (
+    HOST,
+    Derivative,
+    NotConvexError,
+    Observer,
+    refusal,
+    run,
+    set_up,
+    update,
+)
+from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
+from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.runtime.inspection import constant_vector
 
-STATUS_VALUES = {
-    Status.SOLVED: 1,
-    Status.INFEASIBLE: 3,
-    Status.UNBOUNDED: 5,
-    Status.ITERATION_LIMIT: 7,
-    Status.TIME_LIMIT: 8,
-    Status.DIVERGED: 9,
-}
-INACCURATE = 10.0  # times the tolerance
-POLISHED, POLISH_ITERATIONS = 1e-10, 150
+SOLVED, INACCURATE, INFEASIBLE, UNBOUNDED, MAX_ITER, TIME_LIMIT, NON_CONVEX = STATUS_TEXT
+# By a kernel's number for each of our statuses.
+STATUS_VALUES = (0, SOLVED, INFEASIBLE, UNBOUNDED, MAX_ITER, TIME_LIMIT, NON_CONVEX)
+NO_POINT = {INFEASIBLE: INFINITY, UNBOUNDED: -INFINITY, NON_CONVEX: math.nan}  # with the objective
+NEARLY = 10.0  # times the tolerance, within which OSQP calls a point inaccurate
+POLISHED = 1e-10  # the accuracy that polishing aims at, which is about what OSQP's reaches
+POLISH_ITERATIONS = 150  # enough for a finish
+VERBOSE = Options(verbose=True, threads=1)
 
 
 def _refusal(error: Exception) -> OSQPException:
@@ -60,7 +73,9 @@ class OSQP:
         self.m: int | None = None
         self.n: int | None = None
         self.settings = _settings.defaults()
-        self._solver: QuadraticProgram | None = None
+        self._program: Program | None = None
+        self._solution: tuple[Array, Array] | None = None  # of the present data, if solved
+        self._derivative: Derivative | None = None
 
     def setup(
         self,
@@ -78,38 +93,40 @@ class OSQP:
         began, chosen = perf_counter(), _settings.changed(_settings.defaults(), settings)
         try:
             data = _data.read(P, q, A, l, u)
-            self._solver = self._built(data, chosen, data.q)
+            self._set_up(data, chosen, data.q)
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
-        self._data, self.settings, (self.m, self.n) = data, chosen, data.A.shape
+        self.settings, (self.m, self.n) = chosen, data.A.shape
         self._setup_time, self._update_time = perf_counter() - began, 0.0
         self._first, self._first_q = True, data.q
 
-    def _built(self, data: _data.Data, settings: SimpleNamespace, q: Array) -> QuadraticProgram:
-        """An indefinite P is tested in the scaling that `q`, from before any update, gives it."""
-        linear = "cg" if settings.linsys_solver == 2 else "auto"
-        hessian, is_nonconvex = data.hessian(), False
-        if not is_convex(hessian):
-            tuning = settings.rho, settings.sigma, settings.scaling
-            if not is_accepted(judged := replace(data, q=q), *tuning):
+    def _set_up(self, data: _data.Data, settings: SimpleNamespace, first_q: Array) -> None:
+        """An indefinite P is tested in the scaling that the q from before any update gives it."""
+        arrays, is_nonconvex = data.arrays(), False
+        program = Program(*arrays, HOST, None, True)  # type: ignore[call-arg]
+        if program.verdict == IRREGULAR:
+            check.bounds(data.lower, data.upper)
+            program = set_up(arrays, available_threads(), True)
+        if program.verdict == NOT_CONVEX:
+            rho, sigma, rounds = settings.rho, settings.sigma, settings.scaling
+            if not is_accepted(judged := data._replace(q=first_q), rho, sigma, rounds):
                 raise NotConvexError
             # Only a raised sigma lets it in, and OSQP then finds out while it solves.
-            is_nonconvex = not is_accepted(judged, tuning[0], _settings.defaults().sigma, tuning[2])
-        given = (
-            hessian,
-            data.q,
-            FoldedBounds(data.matrix(), data.lower, data.upper),
-            Accuracy(1.0, 1.0, True),
-        )
-        solver = QuadraticProgram(*given, self._is_guarded, linear_solver=linear)
-        self._is_nonconvex = is_nonconvex
-        return solver
+            is_nonconvex = not is_accepted(judged, rho, _settings.DEFAULTS["sigma"], rounds)
+            program = set_up(arrays, available_threads(), True, True)
+        if program.verdict != ACCEPTED:
+            raise refusal(program.verdict)
+        self._program, self._P, self._A, self._is_nonconvex = program, data.P, data.A, is_nonconvex
+        self._solution = self._derivative = None
+        self._run_settings = own = Settings()
+        own.is_guarded, own.allows_active_set = self._is_guarded, settings.linsys_solver == 1
+        own.linear_solver = "auto" if settings.linsys_solver == 1 else "cg"
 
     @property
-    def _ready(self) -> QuadraticProgram:
-        if self._solver is None:
+    def _ready(self) -> Program:
+        if self._program is None:
             raise OSQPException(SolverError.OSQP_WORKSPACE_NOT_INIT_ERROR, "call setup first")
-        return self._solver
+        return self._program
 
     def update(
         self,
@@ -122,139 +139,141 @@ class OSQP:
         Ax_idx: Any = None,
     ) -> None:
         """Change vectors, or the stored entries of A and of P's upper triangle: all or nothing."""
-        began, solver, old = perf_counter(), self._ready, self._data
+        began, program = perf_counter(), self._ready
         try:
-            data = _data.Data(
-                old.P,
-                old.q if q is None else _data.vector(q, len(old.q), "q"),
-                old.A,
-                old.lower if l is None else _data.vector(l, len(old.lower), "l", infinite=True),
-                old.upper if u is None else _data.vector(u, len(old.upper), "u", infinite=True),
-            )
-            solver.folding.check_bounds(data.lower, data.upper)
-            if not (Px is Px_idx is Ax is Ax_idx is None):
-                data = data.with_entries(Px, Px_idx, Ax, Ax_idx)
-                self._rebuild(data)
+            if Px is Px_idx is Ax is Ax_idx is None:
+                if program.update(None, q, None, l, u) != ACCEPTED:
+                    _, q, _, l, u = self._merged(self._P, q, self._A, l, u)
+                    program.update(None, q, None, l, u)
+            else:
+                P, A = (
+                    self._P.with_entries(Px, Px_idx, "Px"),
+                    self._A.with_entries(Ax, Ax_idx, "Ax"),
+                )
+                self._update_matrices(P, q, A, l, u)
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
-        if solver is self._solver:
-            is_taken = q is None or solver.set_slope(data.q)
-            if not (is_taken and (l is u is None or solver.set_bounds(data.lower, data.upper))):
-                self._rebuild(data)
-        self._data = data
+        self._solution = self._derivative = None
         self._update_time += perf_counter() - began
+
+    def _merged(self, P: _data.Columns, q: Any, A: _data.Columns, l: Any, u: Any) -> _data.Data:
+        """Checked, and with the present vectors for those that are not given."""
+        (old_q, lower, upper), (m, n) = self._ready.vectors(), A.shape
+        lower = lower if l is None else _data.vector(l, m, "l", infinite=True)
+        upper = upper if u is None else _data.vector(u, m, "u", infinite=True)
+        check.bounds(lower, upper)
+        return _data.Data(P, old_q if q is None else _data.vector(q, n, "q"), A, lower, upper)
+
+    def _update_matrices(self, P: _data.Columns, q: Any, A: _data.Columns, l: Any, u: Any) -> None:
+        program = self._ready
+        new_P, new_A = None if P is self._P else P, None if A is self._A else A.canonical()
+        verdict = update(program, new_P, q, new_A, l, u)
+        if verdict == IRREGULAR:
+            check.reject_non_finite(P.data, "Px")
+            check.reject_non_finite(A.data, "Ax")
+            _, q, _, l, u = self._merged(P, q, A, l, u)
+            verdict = update(program, new_P, q, new_A, l, u)
+        if verdict == ACCEPTED:
+            self._P, self._A, self._is_nonconvex = P, A, self._is_nonconvex and new_P is None
+        else:
+            self._rebuild(self._merged(P, q, A, l, u))
 
     def _rebuild(self, data: _data.Data) -> None:
         point = self._ready.last_point()
-        self._solver = self._built(data, self.settings, self._first_q)
+        self._set_up(data, self.settings, self._first_q)
         if point is not None:
-            self._solver.start_from(*point)
+            self._ready.start_from(*point)
 
     def update_settings(self, **settings: Any) -> None:
         old, self.settings = self.settings, _settings.changed(self.settings, settings)
-        if self._solver is not None and old.linsys_solver != self.settings.linsys_solver:
-            self._rebuild(self._data)
+        if self._program is not None and old.linsys_solver != self.settings.linsys_solver:
+            self._rebuild(self._merged(self._P, None, self._A, None, None))
 
     def warm_start(self, x: Any = None, y: Any = None) -> None:
-        solver, (m, n) = self._ready, self._data.A.shape
+        program, (m, n) = self._ready, self._A.shape
         try:
             x, y = _data.start(x, n, "x"), _data.start(y, m, "y")
         except (ValueError, TypeError) as error:
             raise _refusal(error) from None
-        solver.start_from(x, y)
+        program.start_from(x, y)
         self.settings.warm_starting = 1
 
     def solve(self, raise_error: bool | None = None) -> SimpleNamespace:
         """With `raise_error`, any status but "solved" raises `OSQPException`."""
-        began, solver, settings = perf_counter(), self._ready, self.settings
-        solver.set_accuracy(Accuracy(settings.eps_abs, settings.eps_rel, settings.check_dualgap))
-        if not settings.warm_starting:
-            solver.forget()
-        factorisations, program = solver.algorithm.factorisations, solver.program
-        taken = (
-            0 if settings.verbose or settings.polishing else solver.solve_quickly(settings.max_iter)
+        began, program, settings = perf_counter(), self._ready, self.settings
+        spent, factorisations = (
+            self._update_time + self._first * self._setup_time,
+            program.factorisations,
         )
-        if self._is_nonconvex:
-            status, taken, polish, polish_time, certificate = 9, 0, 0, 0.0, None
-        elif taken > 0:
-            status, polish, polish_time, certificate = 1, 0, 0.0, None
-        else:
-            result = self._run(solver, settings.max_iter + taken, settings.verbose, began)
-            status, taken = self._status(result), result.iterations - taken
+        if not settings.warm_starting:
+            program.forget()
+        own, self._solution, self._derivative = self._run_settings, None, None
+        own.use_osqp_criterion(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
+        own.max_iter, own.time_limit = min(settings.max_iter, 2**62), settings.time_limit
+        observer = Observer(Reporter(VERBOSE), program) if settings.verbose else None
+        number = 0 if self._is_nonconvex else run(program, own, spent, observer)
+        status, polish, polish_time = STATUS_VALUES[number] or NON_CONVEX, 0, 0.0
+        found = program.osqp_answer(own)
+        iterations = found[-1]
+        if status == MAX_ITER and found[-2] <= NEARLY:
+            status = INACCURATE
+        elif status == SOLVED and settings.polishing:
             polishing = perf_counter()
-            result, polish = (
-                self._polish(result, began) if settings.polishing and status == 1 else (result, 0)
-            )
-            polish_time = perf_counter() - polishing if polish else 0.0
-            certificate = result.certificate
-        x, y, value = solver.measured()
-        if raise_error and status != 1:
-            raise OSQPException(status, STATUS_TEXT[status])
-        elapsed = perf_counter() - began
-        objective = {3: INFINITY, 5: -INFINITY, 9: math.nan}.get(status, value)
+            found, polish = self._polished(found, spent + polishing - began)
+            polish_time = perf_counter() - polishing
+        x, y, value, primal, dual, gap, error, _, _ = found
+        elapsed, text = perf_counter() - began, STATUS_TEXT[status]
+        if observer:
+            observer.reporter.summarise(text, value, iterations, elapsed + spent)
+        if status == SOLVED:
+            self._solution = x.copy(), y.copy()
+        elif raise_error:
+            raise OSQPException(status, text)
         info = SimpleNamespace(
-            status=STATUS_TEXT[status],
+            status=text,
             status_val=status,
             status_polish=polish,
-            obj_val=objective,
-            dual_obj_val=value - program.gap,
-            prim_res=program.primal,
-            dual_res=program.dual,
-            pri_res=program.primal,
-            dua_res=program.dual,
-            duality_gap=program.gap,
-            rel_kkt_error=program.excess(1.0, 1.0, True),
+            obj_val=NO_POINT.get(status, value),
+            dual_obj_val=value - gap,
+            prim_res=primal,
+            dual_res=dual,
+            pri_res=primal,
+            dua_res=dual,
+            duality_gap=gap,
+            rel_kkt_error=error,
             primdual_int=math.nan,
-            iter=taken,
-            rho_updates=max(solver.algorithm.factorisations - factorisations, 0),
-            rho_estimate=solver.algorithm.rho,
+            iter=iterations,
+            rho_updates=max(program.factorisations - max(factorisations, 1), 0),
+            rho_estimate=program.rho or settings.rho,
             setup_time=self._setup_time,
             solve_time=elapsed - polish_time,
             update_time=self._update_time,
             polish_time=polish_time,
-            run_time=elapsed + self._update_time + self._first * self._setup_time,
+            run_time=elapsed + spent,
         )
         self._first, self._update_time = False, 0.0
-        no_x, no_y = np.full(program.variables, np.nan), np.full(program.rows, np.nan)
-        primal, dual = (
-            (certificate if status == 3 else no_y),
-            (certificate if status == 5 else no_x),
-        )
-        if status in (3, 5, 9):
+        no_x, no_y = constant_vector(len(x), math.nan), constant_vector(len(y), math.nan)
+        if status in NO_POINT:
             x, y = no_x.copy(), no_y.copy()
+            no_x = program.certificate(number) if status == UNBOUNDED else no_x
+            no_y = program.certificate(number) if status == INFEASIBLE else no_y
         return SimpleNamespace(
-            x=x, y=y, info=info, prim_inf_cert=primal, dual_inf_cert=dual, dua_inf_cert=dual
+            x=x, y=y, info=info, prim_inf_cert=no_y, dual_inf_cert=no_x, dua_inf_cert=no_x
         )
 
-    def _run(self, solver: QuadraticProgram, most: int, verbose: bool, began: float) -> Result:
-        """Leaves the measures of the result in the solver's `program`."""
-        spent = perf_counter() - began + self._update_time + self._first * self._setup_time
-        limit = max(self.settings.time_limit - spent, 0.0) + solver.driver.setup_time
-        tol = max(solver.planner.wanted()[:2])
-        result = solver.run(
-            replace(
-                solver.driver.options, tol=tol, max_iter=most, time_limit=limit, verbose=verbose
-            )
-        )
-        solver.measure(result)
-        return result
-
-    def _status(self, result: Result) -> int:
-        solver, status = self._ready, STATUS_VALUES[result.status]
-        near = solver.program.excess(*solver.planner.wanted()) <= INACCURATE
-        return 2 if status == 7 and near else status
-
-    def _polish(self, result: Result, began: float) -> tuple[Result, int]:
+    def _polished(self, found: tuple[Any, ...], spent: float) -> tuple[tuple[Any, ...], int]:
         """Go on toward full accuracy, and keep the point if it is better."""
-        solver = self._ready
-        asked, before = solver.planner.wanted(), solver.program.excess(*solver.planner.wanted())
-        factor = min(POLISHED / max(asked[:2]), 1.0)
-        solver.set_accuracy(Accuracy(factor * asked.absolute, factor * asked.relative, True))
-        polished = self._run(solver, POLISH_ITERATIONS, False, began)
-        if polished.certificate is None and solver.program.excess(*asked) <= max(before, factor):
-            return polished, 1
-        solver.measure(result)
-        return result, -1
+        program, asked, settings, finer = self._ready, self._run_settings, self.settings, Settings()
+        factor = min(POLISHED / asked.tol, 1.0)
+        if found[-2] <= factor:
+            return found, 1
+        finer.use_osqp_criterion(factor * settings.eps_abs, factor * settings.eps_rel, True)
+        finer.max_iter, finer.time_limit = POLISH_ITERATIONS, asked.time_limit
+        finer.is_guarded, finer.allows_active_set = asked.is_guarded, asked.allows_active_set
+        finer.linear_solver = asked.linear_solver
+        has_point = STATUS_VALUES[run(program, finer, spent, None)] not in NO_POINT
+        polished = program.osqp_answer(asked)
+        return (polished, 1) if has_point and polished[-2] <= found[-2] else (found, -1)
 
     def dimensions(self) -> tuple[int | None, int | None]:
         return self.n, self.m
@@ -274,15 +293,38 @@ class OSQP:
         return "diagonal" if self.settings.cg_precond else None
 
     def has_capability(self, capability: str) -> bool:
-        return capability.endswith(("DIRECT_SOLVER", "UPDATE_MATRICES"))
+        return capability.endswith(("DIRECT_SOLVER", "UPDATE_MATRICES", "DERIVATIVES"))
 
     def codegen(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise NotSupportedError("code generation")
 
-    def adjoint_derivative_compute(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise NotSupportedError("differentiating the solution")
+    def adjoint_derivative_compute(self, dx: Any = None, dy: Any = None) -> None:
+        """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution, as `fastadmm.QP.gradient` does."""
+        if self._solution is None:
+            raise ValueError(
+                "the problem has not been solved to optimality, so it has no derivative"
+            )
+        (x, y), program = self._solution, self._ready
+        dx = np.zeros(len(x)) if dx is None else _data.vector(dx, len(x), "dx")
+        dy = np.zeros(len(y)) if dy is None else _data.vector(dy, len(y), "dy")
+        self._derivative = Derivative(program, x, y, dx, dy)
 
-    adjoint_derivative_get_mat = adjoint_derivative_get_vec = adjoint_derivative_compute
+    @property
+    def _computed(self) -> Derivative:
+        if self._derivative is None:
+            raise ValueError("solve the problem, and call adjoint_derivative_compute first")
+        return self._derivative
+
+    def adjoint_derivative_get_mat(
+        self, as_dense: bool = True, dP_as_triu: bool = True
+    ) -> tuple[Any, Any]:
+        """The gradients for P and A, on their patterns."""
+        return matrix_gradients(self._computed, self._P, self._A, as_dense, dP_as_triu)
+
+    def adjoint_derivative_get_vec(self) -> tuple[Array, Array, Array]:
+        """The gradients for q, l and u."""
+        found = self._computed
+        return found.u.copy(), found.lower.copy(), found.upper.copy()
 
     def __str__(self) -> str:
-        return f"fastadmm's OSQP interface ({self.solver_type if self._solver else 'not set up'})"
+        return f"fastadmm's OSQP interface ({self.solver_type if self._program else 'not set up'})"

@@ -1,6 +1,27 @@
 """Quadratic programs that are set up once, and then updated and solved many times."""
 
-from fastadmm.programs._criteria import Accuracy
-from fastadmm.programs._quadratic import NotConvexError, QuadraticProgram, contradiction, is_convex
+from fastadmm.programs._derivative import Derivative, Gradient
+from fastadmm.programs._host import HOST, as_matrix
+from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
+from fastadmm.programs._request import Request, read_request
+from fastadmm.programs._running import STATUSES, Observer, contradiction, run, set_up, solve, update
 
-__all__ = ["Accuracy", "NotConvexError", "QuadraticProgram", "contradiction", "is_convex"]
+__all__ = [
+    "HOST",
+    "STATUSES",
+    "Derivative",
+    "Gradient",
+    "NotConvexError",
+    "Observer",
+    "Request",
+    "as_matrix",
+    "checked_bound",
+    "checked_matrix",
+    "contradiction",
+    "read_request",
+    "refusal",
+    "run",
+    "set_up",
+    "solve",
+    "update",
+]

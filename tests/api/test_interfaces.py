@@ -27,15 +27,15 @@ SUMS = {
 CALLS = method_calls(rng) | engine_calls(rng) | {k: ("minimize", (f,)) for k, f in SUMS.items()}
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if "rounds" not in name])
+@pytest.mark.parametrize("name", [name for name in CALLS if name not in ("rounds", "newton")])
 def test_every_algorithm_gives_a_solution_of_the_lifted_form(name, monkeypatch):
     drivers, run = [], Driver.run
     monkeypatch.setattr(Driver, "run", lambda d, *a, **k: drivers.append(d) or run(d, *a, **k))
     call, arguments = CALLS[name]
     assert entry_point(call)(*arguments, tol=1e-9).success
     (x, z, y), lifted = drivers[0].solution(), drivers[0].setup.lifted
-    size, slope = abs(z).max(), abs(y).max() + abs(lifted.quadratic.evaluate(0 * x).gradient).max()
-    gradient = lifted.quadratic.evaluate(x).gradient + y[: len(x)] + lifted.adjoint(y)
+    size, slope = abs(z).max(), abs(y).max() + abs(lifted.quadratic.gradient(0 * x)).max()
+    gradient = lifted.quadratic.gradient(x) + y[: len(x)] + lifted.adjoint(y)
     assert abs(lifted.image(x) - z).max() < 1e-3 * size
     assert abs(gradient).max() < 1e-3 * slope
     assert abs(lifted.prox_kernel()(z + size / slope * y, size / slope) - z).max() < 1e-3 * size

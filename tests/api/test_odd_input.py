@@ -24,6 +24,7 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.dispatch._entry_points import METHODS
 from fastadmm.methods import own_options
+from fastadmm_kernels.form.scaling import OutOfRange
 
 ENTRIES = st.sampled_from([0.0, 1.0, -1.0, 0.5, 2.0, -3.0])
 ORDINARY, EXTREME = [0, 0, 0, 27, -27, 100, -100], [300, -300, 520, -520, 900, -900]  # powers of 2
@@ -327,6 +328,8 @@ def test_any_argument_may_be_junk(call, arguments, keywords):
 def raised_by_a_check(error):
     """And not by NumPy, or by Python on tripping over the value."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
+    if frame.filename.endswith(".pyx"):
+        return isinstance(error, OutOfRange)
     return (
         frame.line.startswith("raise") and Path(fa.__file__).parent in Path(frame.filename).parents
     )

@@ -32,12 +32,16 @@ def run(name, **options):
         ("low rank", ("low rank",)),
         ("precision", ("precision",)),
         ("separable", ("sweeps",)),
-        ("newton", ("admm", "newton")),
         ("rounds", ("rounds",)),
     ],
 )
 def test_the_stages_name_what_ran(name, stages):
     assert run(name).stages == stages
+
+
+def test_a_program_names_its_active_set_or_its_finish():
+    assert run("newton", method="admm").stages == ("admm", "newton")
+    assert fa.qp(np.eye(2), [1, 1], [[1, 2]], 0, 1).stages == ("active set",)
 
 
 def test_a_restatement_comes_first():

@@ -6,12 +6,13 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastadmm as fa
-from fastadmm import _waiting, osqp
+from fastadmm import _waiting
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.core import _driver
 from fastadmm.dispatch import driver_for
 from fastadmm.linear import _analysis, _metis
+from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
 from tests.deployment.long_runs import laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")
@@ -53,7 +54,9 @@ def test_a_solver_works_after_its_time_ran_out_anywhere(name, monkeypatch):
 
 def test_a_run_with_no_time_at_all_gives_the_start_within_its_bounds(monkeypatch):
     monkeypatch.setattr(_driver, "GRACE", 0.0)
-    result = fa.qp(np.eye(2), [1, 1], [[1, 1], [1, 0]], [0, 2], [5, 3], x0=[0, 7], time_limit=0)
+    data = np.eye(2), [1, 1], [[1, 1], [1, 0]], [0, 2], [5, 3]
+    assert fa.qp(*data, x0=[0, 7], time_limit=0, tol=1e-300).iterations <= 10
+    result = fa.qp(*data, method="alm", x0=[0, 7], time_limit=0)
     assert (result.status, result.iterations, result.gap) == ("time_limit", 0, np.inf)
     assert_array_equal([result.x, result.y], [[2, 7], [0, 0]])
 
@@ -77,21 +80,20 @@ def test_an_update_may_follow_a_set_up_that_ran_out_of_time(monkeypatch):
     assert_allclose(A @ solver.solve(time_limit=np.inf).x, 2 * b, atol=1e-4)
 
 
-def test_ctrl_c_in_the_middle_of_a_factorisation_does_not_spoil_the_next_solve(monkeypatch):
-    solver, P = osqp.OSQP(), sp.csc_matrix(A[:60, :50].T @ A[:60, :50])
-    solver.setup(P, 50 * b[:50], sp.csc_matrix(A[:80, :50]), u=abs(b[:80]), verbose=False)
-    solver.update_settings(eps_abs=1e-8, eps_rel=1e-8)
-    linear = solver._solver.algorithm.linear
-
-    def spoil(*_):
-        linear.triangle[:] = np.nan
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(linear, "factor", spoil)
-    with pytest.raises(KeyboardInterrupt):
-        solver.solve()
-    expected = fa.qp(P, 50 * b[:50], A[:80, :50], upper=abs(b[:80]), tol=1e-8).objective
-    assert solver.solve(raise_error=True).info.obj_val == pytest.approx(expected, 1e-6)
+@pytest.mark.parametrize("method", ["auto", "admm"])
+def test_ctrl_c_at_any_moment_does_not_spoil_the_next_solve(method, rng):
+    root, G = rng.standard_normal((2, 250, 200))
+    data, stops = (root.T @ root, 50 * rng.standard_normal(200), G, None, rng.random(250)), 0
+    expected = fa.qp(*data, method=method, tol=1e-8)
+    for share in np.linspace(0, 0.9, 10):
+        program = fa.QP(*data, method=method, tol=1e-8)
+        try:
+            with Deadline(share * expected.solve_time):
+                stops += not program.solve().success
+        except OutOfTime:
+            stops += 1
+        assert program.solve().objective == pytest.approx(expected.objective, 1e-7)
+    assert stops
 
 
 def test_a_graph_gets_the_same_order_from_another_process():

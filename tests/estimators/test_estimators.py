@@ -20,7 +20,9 @@ VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
 GRID_SIZE = "n_alphas" if VERSION < (1, 7) else "alphas"
 
 
-@parametrize_with_checks([getattr(estimators, name)() for name in estimators.__all__])
+@parametrize_with_checks(
+    [getattr(estimators, name)() for name in estimators.__all__ if name[0].isupper()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

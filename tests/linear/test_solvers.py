@@ -12,7 +12,7 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.form._lifted import Lifted
-from fastadmm.linear._analysis import Analysis
+from fastadmm.linear._analysis import analyse
 from fastadmm.linear._choice import linear_solver
 from fastadmm_kernels.linalg.factors import Cholesky
 from fastadmm_kernels.runtime.team import Team
@@ -73,7 +73,7 @@ def test_ordering_fills_no_more_than_superlu():
     line = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(60, 60))
     mesh = sp.kronsum(line, line, "csc")
     below = sp.tril(mesh, -1, "coo")
-    ldl = Analysis(3600, below.row, below.col, below.data, Team())
+    ldl = analyse(3600, below.row, below.col, below.data, Team())
     peer = splu(mesh, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     assert ldl.entries < 1.15 * peer.L.nnz
 
@@ -83,7 +83,7 @@ def test_ordering_fills_no_more_than_superlu():
 @pytest.mark.parametrize("in_panels", [False, True])
 def test_both_forms_of_ldl_solve_a_quasi_definite_system(size, density, in_panels, threads, rng):
     below = sp.tril(sp.random_array((size, size), density=density, random_state=rng), -1, "coo")
-    analysis, b = Analysis(size, below.row, below.col, below.data, Team(threads)), rng.random(size)
+    analysis, b = analyse(size, below.row, below.col, below.data, Team(threads)), rng.random(size)
     analysis.in_panels = in_panels
     for _ in range(2):
         diagonal, x = rng.choice([-1, 1], size) * (1 + (below + below.T).sum(axis=0)), b.copy()
@@ -95,7 +95,7 @@ def test_both_forms_of_ldl_solve_a_quasi_definite_system(size, density, in_panel
 def test_nested_dissection_is_taken_where_it_fills_less():
     line = sp.diags_array([-1.0, -1.0], offsets=[-1, 1], shape=(30, 30))
     below = sp.tril(sp.kronsum(sp.kronsum(line, line), line), -1, "coo")
-    analysis = Analysis(27_000, below.row, below.col, below.data, Team())
+    analysis = analyse(27_000, below.row, below.col, below.data, Team())
     assert (analysis.ordering, analysis.in_panels) == ("nested dissection", True)
 
 

@@ -169,9 +169,8 @@ def test_qp_takes_other_methods_and_warm_starts(method, rng):
 def test_the_finish_serves_every_piecewise_linear_term(loss, rng, monkeypatch, capsys):
     A, b = rng.standard_normal((80, 30)), rng.standard_normal(80)
     f = loss.shift(b) @ A + fn.L1(2.0) + fn.Box(-0.1, 0.2)
-    monkeypatch.setattr("fastadmm.methods.admm._iteration.FINISH_SHARE", inf)
+    monkeypatch.setattr("fastadmm.methods.newton.NewtonFinisher.work", lambda *_: inf)
     alone = fa.minimize(f, tol=1e-9)
-    monkeypatch.setattr("fastadmm.methods.admm._iteration.FINISH_SHARE", 0.0)
     monkeypatch.setattr("fastadmm.methods.newton.NewtonFinisher.work", lambda *_: 0.0)
     finished = fa.minimize(f, tol=1e-9, verbose=True)
     assert capsys.readouterr().out.count("going on with") == 1

@@ -92,7 +92,7 @@ class LocalQuadratic(Factored):
         return self.linear.kernel(self.rhs + rho * target, rho[:0])[0]
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
-        return self.lifted.quadratic.evaluate(x)[:2]
+        return self.lifted.quadratic.kernel.value_and_gradient(x)
 
 
 class LocalBlock:

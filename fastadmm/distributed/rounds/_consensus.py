@@ -41,7 +41,7 @@ class ConsensusIteration(RoundIteration):
         total = np.where(total > 0, total, total[total > 0].mean() if total.any() else 1.0)
         join = partial(
             nodes.start_function,
-            total=self.lifted.tied_mean(total, slice(len(x))),
+            total=self.lifted.form.tied_mean(total),
             count=self.pool.count,
             x=x,
         )

@@ -10,7 +10,6 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core import (
     MOVING_FACTOR,
-    Reference,
     Residuals,
     WarmStart,
 )
@@ -91,6 +90,6 @@ class SharingCriterion(RoundCriterion):
 
     def primal_error(self, point: SharingPoint, apart: Array) -> float:
         data = abs(self.b)
-        reference = Reference.of(Magnitudes().add(data), 1.0, 0.0, point.largest_image)
-        reference = reference._replace(floor=reference.floor or point.largest_image)
-        return entrywise_error(apart, np.maximum(data, abs(point.image)), 0.0, data, 1.0, reference)
+        negligible, floor, ceiling = Magnitudes().add(data).reference(1.0, 0.0, point.largest_image)
+        reference = negligible, floor or point.largest_image, ceiling
+        return entrywise_error(apart, np.maximum(data, abs(point.image)), data, 1.0, reference)

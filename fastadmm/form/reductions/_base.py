@@ -63,10 +63,6 @@ class Reduction:
         """Map an update of the right-hand side, or refuse it with `None`."""
         return rhs
 
-    def reduce_costs(self, costs: Array) -> Array | None:
-        """The same for the linear term."""
-        return None
-
 
 class Presolved(NamedTuple):
     """A problem, and the reduction that made it of the caller's."""

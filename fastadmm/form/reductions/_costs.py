@@ -8,29 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastadmm._types import Array, Indices
-from fastadmm.form import GAP, Scaling
+from fastadmm.form import Scaling
 from fastadmm.form.reductions._base import Draft, Reduction
 from fastadmm.functions import Linear, Term
-
-ENOUGH = 300.0  # times the highest ordinary cost; multipliers seldom exceed that
 
 
 @dataclass(frozen=True)
 class LowerCosts(Reduction):
-    """`bounds` are of all variables, and may change in place."""
-
     entries: Indices
     given: Array
     lowered: Array
     scaling: Scaling
     assumes = lowers_costs = True
-
-    def reduce_costs(self, costs: Array) -> Array | None:
-        if (costs[self.entries] != self.given).any():
-            return None
-        costs = costs.copy()
-        costs[self.entries] = self.lowered
-        return costs
 
     def restore_subgradient(self, y: Array) -> None:
         y[self.entries] -= self.given - self.lowered
@@ -47,17 +36,16 @@ def lower_costs(draft: Draft, scaling: Scaling) -> None:
     lifted, n = draft.lifted, draft.lifted.variables
     if scaling.largest_dual <= scaling.dual:
         return
-    limits, costs = scaling.slope_limit * np.sqrt(scaling.metric[:n]), np.zeros(n)
+    costs = np.zeros(n)
     for k, terms in enumerate(draft.terms):
         for term in filter(_is_cost, terms):
             costs[draft.entries(k)] += term.scale * term.atom.broadcast(
                 "c", lifted.canonical[k].shape
             )
-    is_held = np.isfinite(np.where(costs > 0, lifted.bounds[0][:n], lifted.bounds[1][:n]))
-    if not len(entries := np.flatnonzero(is_held & (abs(costs) > GAP * limits))):
+    lowered = scaling.lowered_costs(costs)
+    if not len(entries := np.flatnonzero(lowered != costs)):
         return
-    given = costs[entries]
-    costs[entries] = np.copysign(ENOUGH * limits[entries], given)
+    given, costs = costs[entries], lowered
     for k, terms in enumerate(draft.terms):
         if any(map(_is_cost, terms)):
             cost = Linear(costs[draft.entries(k)].reshape(lifted.canonical[k].shape))

@@ -220,8 +220,8 @@ class SweepIteration(Algorithm):
             self.last_residual = math.inf
 
     def plausible(self, rho: float) -> float:
-        least, most = self.scaling.penalty_range(self.natural_rho(), TUNING.rho_range)
-        return max(min(rho, most), least, self.least_rho)
+        rho = self.scaling.plausible_penalty(rho, self.natural_rho(), TUNING.rho_range)
+        return max(rho, self.least_rho)
 
     def drift(self) -> tuple[Array, Array]:
         kernel, lifted = self.kernel, self.layout.lifted

@@ -191,7 +191,7 @@ class Layout:
         lifted_y[n : n + len(multiplier)] = multiplier
         for k, place in enumerate(self.places):
             lifted_y[place] = subgradient[self.entries(k)]
-        return Iterate(self.lifted.answer(z) if at is None else x[:n].copy(), z, lifted_y)
+        return Iterate(self.lifted.form.answer(z) if at is None else x[:n].copy(), z, lifted_y)
 
 
 def _dense(operator: Operator) -> Array:

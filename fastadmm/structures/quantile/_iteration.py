@@ -16,7 +16,7 @@ from fastadmm._vectors import filled
 from fastadmm.core import Algorithm, Check, Residuals, WarmStart
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import L1, Function, Linear, Sum
-from fastadmm.methods.admm import LiftedADMM, Setting
+from fastadmm.methods.admm import LiftedADMM
 from fastadmm.methods.newton import NewtonFinisher
 from fastadmm.operators import Design, as_design
 from fastadmm.options import Options
@@ -92,7 +92,7 @@ class BandSearch(LiftedADMM):
         super().start(x, y, warm)
         if warm is None and not x.any():  # the first step is then the least-squares fit
             n, self.longest_burst = self.lifted.variables, 1
-            self.kernel.z[n:] = self.kernel.v[n:] = self.rows.breakpoints_at
+            self.kernel.splitting.z[n:] = self.kernel.splitting.v[n:] = self.rows.breakpoints_at
 
     def adapt(self, check: Check) -> None:
         self.longest_burst = Algorithm.longest_burst
@@ -113,12 +113,12 @@ class BandSearch(LiftedADMM):
         if np.count_nonzero(band) <= max(2 * least, BAND_SHARE * len(band)):
             self.band = band
         elif median > 0:
-            level, local = self.penalty.setting
+            level, local = (penalty := self.kernel.penalty).setting
             wanted = STIFFNESS * float(np.mean(self.rows.widths / units)) / median
             if not 0.5 < wanted / level < 2:
-                self.penalty.setting = Setting(self.penalty.plausible(wanted), local)
-                self.refactor()
-        self.anchor(latest.point.image, latest.point.iterate.y, latest.point.stationarity)
+                penalty.setting = penalty.plausible(wanted), local
+                self.kernel.refactor()
+        self.kernel.anchor(*latest.point)
 
     def successor(self, best: Residuals) -> Algorithm | None:
         if self.band is None:

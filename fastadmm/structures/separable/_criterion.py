@@ -13,18 +13,14 @@ from fastadmm.core import (
     INNER_SHARE,
     NEAR,
     Answer,
-    Reference,
     Residuals,
-    Side,
     StoppingCriterion,
-    Summands,
-    whole_range,
 )
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import Point
 from fastadmm.operators import Sparse
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
-from fastadmm_kernels.stopping.criterion import entrywise_error, relative_error
+from fastadmm_kernels.stopping.criterion import entrywise_error, relative_error, row_error
 
 CHUNK = 2**15  # entries; a few such vectors fit in a core's own cache
 CHECK_WORK = 1e5  # Python's part of a check
@@ -89,15 +85,12 @@ class SeparableCriterion(StoppingCriterion):
             dual = max(dual, self.entrywise_dual(x, subgradient, coupling, slope))
         del coupling
         data = abs(lifted.offset)
-        reference = Reference.of(Magnitudes().add(data, self.row_units), one, point).within(
-            tol, one
-        )
-        sizes = np.maximum(abs(image), data)
-        side = Side(residual, sizes, data, self.row_units, reference, *whole_range(len(y)))
-        primal = side.error_with(0.0)
+        reference = Magnitudes().add(data, self.row_units).reference(one, point, tol=tol)
+        side = residual, np.maximum(abs(image), data), data, self.row_units, reference
+        primal = row_error(*side, None, x, tol)
         if tol < primal and (dual <= NEAR * tol or not data.any()):
-            primal = side.error(Summands(lifted.matrix.squared_product), x, tol)
-        unit = len(x) * reference.floor * slope
+            primal = row_error(*side, lifted.form, x, tol)
+        unit = len(x) * reference[1] * slope
         size, gap = min(abs(objective), max(moving, unit)), abs(pairing) + abs(inner(y, residual))
         gap = relative_error(gap, size, min(magnitude, moving), unit)
         return Residuals(kept, objective, primal, dual, gap)
@@ -133,9 +126,9 @@ class SeparableCriterion(StoppingCriterion):
         costs = Magnitudes()
         for chunk in self.chunks(x, subgradient, coupling):
             costs.add(chunk.costs, chunk.units)
-        reference = Reference.of(costs, 1 / self.scaling.typical_root, fallback)
+        reference = costs.reference(1 / self.scaling.typical_root, fallback)
         return max(
-            entrywise_error(residual, terms, 0.0, active, units, reference)
+            entrywise_error(residual, terms, active, units, reference)
             for residual, terms, active, units in self.chunks(x, subgradient, coupling)
         )
 
@@ -161,9 +154,7 @@ class SeparableCriterion(StoppingCriterion):
 
     def solution(self, residuals: Residuals) -> Iterate:
         (x, y), lifted = residuals.point, self.lifted
-        own = (
-            -lifted.matrix_kernel.multiply(y, adjoint=True) - lifted.quadratic.evaluate(x).gradient
-        )
+        own = -lifted.matrix_kernel.multiply(y, adjoint=True) - lifted.quadratic.gradient(x)
         return Iterate(x, np.append(x, 0 * y), np.append(own, y))
 
 

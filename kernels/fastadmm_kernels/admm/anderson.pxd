@@ -17,6 +17,7 @@ cdef class Anderson(Kernel):
     cdef double* factor
     cdef double* mix
 
+    cdef void forget(self) noexcept nogil
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil
     cdef bint move_ahead(self, double* state, Py_ssize_t stored) noexcept nogil
     cdef void record_part(self, const double* state, Py_ssize_t slot, Py_ssize_t first,

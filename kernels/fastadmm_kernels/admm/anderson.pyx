@@ -30,7 +30,10 @@ cdef class Anderson(Kernel):
         self.image_sizes, self.mix = self.scratch(memory), self.scratch(memory)
 
     def reset(self):
-        """Forget the past. Needed whenever the map or the metric has changed."""
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        """Needed whenever the map or the metric has changed."""
         self.stored, self.has_last, self.on_trial, self.residual = 0, False, False, INFINITY
 
     def step(self, state, step, bint extrapolate):

@@ -1,7 +1,7 @@
 """The fused iteration of two-block ADMM on: minimise quadratic(x) + h(z) with z = (x, Gx)."""
 
 from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.runtime.base cimport Kernel, Values, uniform
+from fastadmm_kernels.runtime.base cimport Kernel, uniform
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport copy
@@ -26,25 +26,6 @@ cdef class Splitting(Kernel):
     v, and `last_z` is z before it.
     """
 
-    cdef public double relaxation
-    cdef public System system
-    cdef readonly object v, z, last_z, step, move, rho, inverse_rho
-    cdef readonly object anchor_image, anchor_target, anchor_gradient
-    cdef Prox prox
-    cdef Anderson accelerator
-    cdef Py_ssize_t size, variables
-    cdef double* v_data
-    cdef double* z_data
-    cdef double* last_z_data
-    cdef double* step_data
-    cdef double* move_data
-    cdef double* rho_data
-    cdef double* image_data
-    cdef double* target_data
-    cdef double* gradient_data
-    cdef double* rhs
-    cdef Values prox_step
-
     def __init__(self, System system not None, Prox prox not None, Anderson accelerator not None,
                  double relaxation):
         cdef Py_ssize_t n = system.variables, size = prox.size
@@ -66,20 +47,24 @@ cdef class Splitting(Kernel):
         self.prox_step.each = self.share(self.inverse_rho, size)
 
     def advance(self, Py_ssize_t count, double goal=-1):
-        """Take `count` iterations, or fewer once the residual is below `goal`; say how many."""
-        cdef Py_ssize_t taken = 0
-        cdef bint last = count < 1
         if self.system is None or (self.system.variables, self.system.rows) != (
             self.variables, self.size - self.variables
         ):
             raise ValueError("the linear system does not fit the proximal map")
         with nogil:
-            while not last:
-                taken += 1
-                if taken % CHECKPOINT_PERIOD == 0:
-                    checkpoint()
-                last = taken == count or self.accelerator.residual <= goal
-                self.iterate(last)
+            count = self.run(count, goal)
+        return count
+
+    cdef Py_ssize_t run(self, Py_ssize_t count, double goal) except -1 nogil:
+        """Take `count` iterations, or fewer once the residual is below `goal`; say how many."""
+        cdef Py_ssize_t taken = 0
+        cdef bint last = count < 1
+        while not last:
+            taken += 1
+            if taken % CHECKPOINT_PERIOD == 0:
+                checkpoint()
+            last = taken == count or self.accelerator.residual <= goal
+            self.iterate(last)
         return taken
 
     cdef int iterate(self, bint last) except -1 nogil:

@@ -1,7 +1,35 @@
+from libc.math cimport fabs
+
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.team cimport Team
 
 
 cdef class Factor(Kernel):
     cdef readonly Py_ssize_t size
 
     cdef int solve(self, double* b) except -1 nogil
+
+
+cdef class SparseFactor(Factor):
+    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil
+
+
+cdef class Cholesky(Factor):
+    cdef double* triangle
+    cdef double* inverse_diagonal
+    cdef Py_ssize_t width  # of the rows of R⁻¹ and its transpose, or zero if they are not kept
+    cdef double* inverse
+    cdef double* transposed_inverse
+    cdef double* work
+
+    cdef int factorise(self, Team team) except -1 nogil
+    cdef void invert(self) noexcept nogil
+    cdef void substitute_forward(self, double* b) noexcept nogil
+
+
+cdef int cholesky(double* matrix, int order, Team team) except -1 nogil
+
+
+cdef inline double repaired_pivot(double pivot, double entry) noexcept nogil:
+    """A pivot has the sign of its diagonal entry. One that rounding has taken is replaced."""
+    return pivot if pivot / entry > 1e-15 else entry * max(fabs(pivot / entry), 1.0)

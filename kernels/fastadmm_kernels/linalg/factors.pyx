@@ -2,18 +2,20 @@
 
 from scipy.linalg.cython_blas cimport dtrsv
 
-from fastadmm_kernels.runtime.base cimport Kernel, writing
+from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.panels cimport Panel, eliminate
 from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, combine_rows, copy, dot
+from fastadmm_kernels.runtime.vectors cimport (
+    add_multiple, clear, combine_rows, copy, dot, small_cholesky,
+)
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96
 # Up to this order, substitution waits on itself, so the triangle is inverted once instead.
 cdef Py_ssize_t TINY_ORDER = 32
-cdef int PANEL_WIDTH = 128
+cdef int PANEL_WIDTH = 128  # columns between two checkpoints; BLAS is at full speed on them
 
 
 cdef class Factor(Kernel):
@@ -48,15 +50,37 @@ cdef class DiagonalFactor(Factor):
         return 0
 
 
+cdef class SparseFactor(Factor):
+    """LDLᵀ of a matrix whose pattern is analysed, and whose diagonal is given at each factoring."""
+
+    def factor(self, diagonal):
+        """Factor with this diagonal, in the original order, and count the pivots repaired."""
+        cdef const double* given = reading(diagonal, self.size)
+        cdef Py_ssize_t repaired
+        with nogil:
+            repaired = self.factorise(given)
+        return repaired
+
+    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
+        raise TypeError("SparseFactor is abstract")
+
+
+cdef int cholesky(double* matrix, int order, Team team) except -1 nogil:
+    """RᵀR in the upper triangle of a C-ordered array. False if that is not positive definite."""
+    cdef int first = 0
+    if order <= TINY_ORDER:
+        return small_cholesky(matrix, NULL, order)
+    while first < order:
+        if not eliminate(team, Panel(matrix, order, order, order), first,
+                         min(PANEL_WIDTH, order - first)):
+            return False
+        first += PANEL_WIDTH
+        checkpoint()
+    return True
+
+
 cdef class Cholesky(Factor):
     """RᵀR, computed in place in the upper triangle of a C-ordered array."""
-
-    cdef double* triangle
-    cdef double* inverse_diagonal
-    cdef Py_ssize_t width  # of the rows of R⁻¹ and its transpose, or zero if they are not kept
-    cdef double* inverse
-    cdef double* transposed_inverse
-    cdef double* work
 
     def __init__(self, matrix):
         super().__init__(len(matrix))
@@ -69,15 +93,14 @@ cdef class Cholesky(Factor):
 
     def factor(self, Team team not None):
         """Factor what the array now holds. False if that is not positive definite."""
-        cdef int first = 0, n = self.size
-        cdef bint positive = True
-        cdef Py_ssize_t i
-        while positive and first < n:
-            with nogil:
-                positive = eliminate(team, Panel(self.triangle, n, n, n), first,
-                                     min(PANEL_WIDTH, n - first))
-            first += PANEL_WIDTH
-            checkpoint()
+        cdef bint positive
+        with nogil:
+            positive = self.factorise(team)
+        return positive
+
+    cdef int factorise(self, Team team) except -1 nogil:
+        cdef Py_ssize_t i, n = self.size
+        cdef bint positive = cholesky(self.triangle, n, team)
         for i in range(n):
             self.inverse_diagonal[i] = 1 / self.triangle[i * self.size + i]
         if self.width:

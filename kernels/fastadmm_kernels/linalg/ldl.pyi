@@ -1,7 +1,7 @@
 from fastadmm_kernels._types import Array, Indices
-from fastadmm_kernels.linalg.factors import Factor
+from fastadmm_kernels.linalg.factors import SparseFactor
 
-class SparseLDL(Factor):
+class SparseLDL(SparseFactor):
     entries: float
     operations: float
     fits: bool
@@ -9,4 +9,3 @@ class SparseLDL(Factor):
         self, starts: Indices, places: Indices, values: Array, order: Indices, most_entries: float
     ) -> None: ...
     def tree(self) -> tuple[Indices, Indices, Indices]: ...
-    def factor(self, diagonal: Array) -> int: ...

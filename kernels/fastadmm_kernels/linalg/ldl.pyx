@@ -1,18 +1,14 @@
 """Sparse LDLᵀ of a quasi-definite matrix, computed one row of L at a time."""
 
-from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.linalg.factors cimport Factor
+from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
-cdef double LOST_PIVOT = 1e-15  # of its diagonal entry; a smaller pivot is rounding
 
-
-cdef class SparseLDL(Factor):
+cdef class SparseLDL(SparseFactor):
     """Takes the strict upper triangle in compressed columns, already permuted by `order`.
 
     Construction is the symbolic analysis. It gives up once L has more than `most_entries`.
@@ -88,31 +84,24 @@ cdef class SparseLDL(Factor):
             ends[parents[j]] -= sizes[j]
         return np.asarray(parents[:n]), np.asarray(counts[:n]), np.asarray(order[:n])
 
-    def factor(self, diagonal):
-        """Factor with this diagonal, in the original order, and count the pivots repaired.
-
-        A pivot has the sign of its diagonal entry. One that has lost it is replaced.
-        """
-        cdef const double* given = reading(diagonal, self.size)
+    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
         cdef Py_ssize_t k, repaired = 0
-        cdef double entry, pivot
+        cdef double entry, pivot, kept
         if not self.fits:
             raise MemoryError("the factor has more entries than its limit")
         if self.lower == NULL:
-            self.rows = self.short_index_scratch(self.column_starts[self.size])
-            self.lower = self.scratch(self.column_starts[self.size])
-        with nogil:
-            for k in range(self.size):
-                self.work[k] = 0
-            for k in range(self.size):
-                if k % 256 == 255:
-                    checkpoint()
-                entry = given[self.order[k]]
-                pivot = entry - self.eliminate_row(k)
-                if not pivot / entry > LOST_PIVOT:
-                    pivot = entry * max(fabs(pivot / entry), 1.0)
-                    repaired += 1
-                self.inverse_pivots[k] = 1 / pivot
+            with gil:
+                self.rows = self.short_index_scratch(self.column_starts[self.size])
+                self.lower = self.scratch(self.column_starts[self.size])
+        for k in range(self.size):
+            self.work[k] = 0
+        for k in range(self.size):
+            if k % 256 == 255:
+                checkpoint()
+            entry = diagonal[self.order[k]]
+            pivot = entry - self.eliminate_row(k)
+            kept = repaired_pivot(pivot, entry)
+            self.inverse_pivots[k], repaired = 1 / kept, repaired + (kept != pivot)
         return repaired
 
     cdef Py_ssize_t find_pattern(self, Py_ssize_t k) noexcept nogil:

@@ -6,6 +6,7 @@ from fastadmm_kernels.runtime.base import Kernel
 class Matrix(Kernel):
     rows: int
     columns: int
+    has_squares: bool
     def __init__(self, rows: int, columns: int) -> None: ...
     def multiply(
         self, x: Array, out: Array | None = None, adjoint: bool = False, add: bool = False

@@ -1,10 +1,9 @@
 """The interface of a linear map, and the maps that store no matrix of their own."""
 
-from cpython.buffer cimport PyBUF_WRITE
-from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport fabs
+from libc.stdlib cimport calloc, free
 
-from fastadmm_kernels.runtime.base cimport Kernel, Values, after, at, reading, writing
+from fastadmm_kernels.runtime.base cimport Kernel, Values, after, at, reading, view, writing
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
@@ -40,6 +39,27 @@ cdef class Matrix(Kernel):
             raise TypeError("this matrix cannot multiply a range of its rows")
         return self.product(adjoint, x, out, True)
 
+    cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        """Add the product with the matrix of squared entries, if it `has_squares`."""
+        raise TypeError("this matrix does not know its entries")
+
+    cdef int add_to_dense(self, double* out, Py_ssize_t stride) except -1 nogil:
+        """Add the entries to an array whose rows are `stride` apart. Here they come by products."""
+        cdef double* unit = <double*>calloc(self.rows + self.columns + 1, sizeof(double))
+        cdef Py_ssize_t i, j
+        if unit == NULL:
+            raise MemoryError
+        try:
+            for j in range(self.columns):
+                unit[j] = 1
+                self.product(False, unit, unit + self.columns, False)
+                unit[j] = 0
+                for i in range(self.rows):
+                    out[i * stride + j] += unit[self.columns + i]
+        finally:
+            free(unit)
+        return 0
+
     def multiply(self, x, out=None, bint adjoint=False, bint add=False):
         cdef Py_ssize_t size = self.columns if adjoint else self.rows
         checkpoint()
@@ -57,7 +77,13 @@ cdef class Diagonal(Matrix):
 
     def __init__(self, entries, Py_ssize_t size):
         super().__init__(size, size)
-        self.entries = self.hold_values(entries, size)
+        self.entries, self.has_squares = self.hold_values(entries, size), True
+
+    cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            out[i] += at(self.entries, i) * at(self.entries, i) * x[i]
+        return 0
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
         cdef Values entries = self.entries
@@ -81,7 +107,10 @@ cdef class Transposed(Matrix):
 
     def __init__(self, Matrix inner not None):
         super().__init__(inner.columns, inner.rows)
-        self.inner = inner
+        self.inner, self.has_squares = inner, inner.has_squares
+
+    cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        return self.inner.add_squared(not adjoint, x, out)
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
         return self.inner.product(not adjoint, x, out, add)
@@ -120,13 +149,22 @@ cdef class Tiled(Matrix):
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, list tiles):
         super().__init__(rows, columns)
-        self.count = len(tiles)
+        self.count, self.has_squares = len(tiles), True
         self.tiles = self.hold_kernels([tile[2] for tile in tiles], Matrix)
         self.tops, self.lefts = self.index_scratch(self.count), self.index_scratch(self.count)
         for k, (top, left, tile) in enumerate(tiles):
             if not (0 <= top <= rows - tile.rows and 0 <= left <= columns - tile.columns):
                 raise ValueError("a tile lies outside its matrix")
             self.tops[k], self.lefts[k] = top, left
+            self.has_squares &= (<Matrix>tile).has_squares
+
+    cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t* sources = self.tops if adjoint else self.lefts
+        cdef Py_ssize_t* targets = self.lefts if adjoint else self.tops
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            (<Matrix>self.tiles[k]).add_squared(adjoint, x + sources[k], out + targets[k])
+        return 0
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
         cdef Py_ssize_t* sources = self.tops if adjoint else self.lefts
@@ -202,7 +240,3 @@ cdef class Procedure(Matrix):
             self.function(adjoint, view(<double*>x, self.rows if adjoint else self.columns),
                           view(out, self.columns if adjoint else self.rows), add)
         return 0
-
-
-cdef object view(double* data, Py_ssize_t size):
-    return np.frombuffer(PyMemoryView_FromMemory(<char*>data, size * sizeof(double), PyBUF_WRITE))

@@ -31,8 +31,23 @@ cdef class RowStored(Matrix):
     cdef void scatter_share(self, int part) noexcept nogil
 
 
+cdef class Dense(RowStored):
+    cdef const double* entries
+
+    cdef int attach(self, const double* entries, Team team) except -1
+    cdef void blas(self, char* transpose, Py_ssize_t first, Py_ssize_t last, const double* x,
+                   double keep, double* out) noexcept nogil
+
+
 cdef class Sparse(RowStored):
     cdef bint wide
     cdef void* starts
     cdef void* places
     cdef const double* entries
+
+    cdef Py_ssize_t start(self, Py_ssize_t row) noexcept nogil
+    cdef int attach(self, Team team) except -1
+
+
+cdef Matrix borrowing(Py_ssize_t rows, Py_ssize_t columns, int32_t* starts, int32_t* places,
+                      const double* entries, Team team)

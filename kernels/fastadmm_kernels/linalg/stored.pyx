@@ -15,13 +15,14 @@ import numpy as np
 
 # Below this many entries, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_DENSE = 1024
+cdef double DENSE_SHARE_WORK = 0.25  # of a dense entry, when work is shared among threads
 
 
 cdef class RowStored(Matrix):
     """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order."""
 
     cdef int share_rows(self, Team team, int parts, double work) except -1:
-        self.team, self.parts = team, parts
+        self.team, self.parts, self.has_squares = team, parts, True
         self.offsets = self.index_scratch(parts + 1)
         self.offsets[parts] = self.rows
         self.scatters_apart = parts > 1 and work > 2.0 * parts * self.columns
@@ -61,7 +62,11 @@ cdef class RowStored(Matrix):
         return 0
 
     cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
-        """As `product`, with every entry of the matrix squared. No weights stand for ones."""
+        """Add the product with every entry of the matrix squared. No weights stand for ones."""
+
+    cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        self.sum_squares(x, out, adjoint)
+        return 0
 
     def squared_product(self, weights, bint adjoint):
         checkpoint()
@@ -94,17 +99,26 @@ cdef void scatter_part(void* matrix, int part) noexcept nogil:
 
 
 cdef class Dense(RowStored):
-    cdef const double* entries
-
     def __init__(self, array, Team team not None):
         super().__init__(*array.shape)
         if max(self.rows, self.columns) >= 2**31:
             raise ValueError("BLAS cannot index a dense matrix with a side of 2³¹ or more")
-        self.entries = self.hold(array, self.rows * self.columns)
-        cdef double work = 0.25 * array.size
+        self.attach(self.hold(array, self.rows * self.columns), team)
+
+    cdef int attach(self, const double* entries, Team team) except -1:
+        cdef double work = DENSE_SHARE_WORK * self.rows * self.columns
+        cdef int part
+        self.entries = entries
         self.share_rows(team, team.parts_for(work), work)
         for part in range(self.parts):
             self.offsets[part] = self.rows * part // self.parts
+        return 0
+
+    cdef int add_to_dense(self, double* out, Py_ssize_t stride) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            add_multiple(out + i * stride, 1.0, self.entries + i * self.columns, self.columns)
+        return 0
 
     cdef void blas(self, char* transpose, Py_ssize_t first, Py_ssize_t last, const double* x,
                    double keep, double* out) noexcept nogil:
@@ -135,9 +149,9 @@ cdef class Dense(RowStored):
             if adjoint:
                 add_squares(out, 1.0 if weights == NULL else weights[i], self.entries + i * n, n)
             elif weights == NULL:
-                out[i] = dot(self.entries + i * n, self.entries + i * n, n)
+                out[i] += dot(self.entries + i * n, self.entries + i * n, n)
             else:
-                out[i] = weighted_squares(weights, self.entries + i * n, n)
+                out[i] += weighted_squares(weights, self.entries + i * n, n)
 
 
 cdef void gather_rows(const index* starts, const index* places, const double* entries,
@@ -201,10 +215,26 @@ cdef class Sparse(RowStored):
         self.starts = address(starts, "ilq", 8 if self.wide else 4, self.rows + 1, False)
         self.places = address(places, "ilq", 8 if self.wide else 4, count, False)
         self.entries = self.hold(entries, count)
+        self.attach(team)
+
+    cdef Py_ssize_t start(self, Py_ssize_t row) noexcept nogil:
+        return (<int64_t*>self.starts)[row] if self.wide else (<int32_t*>self.starts)[row]
+
+    cdef int attach(self, Team team) except -1:
+        cdef Py_ssize_t part, row = 0, count = self.start(self.rows)
         self.share_rows(team, team.parts_for(count), count)
         for part in range(1, self.parts):
-            self.offsets[part] = np.searchsorted(starts,
-                                                 starts.dtype.type(count // self.parts * part))
+            while self.start(row) < count // self.parts * part:
+                row += 1
+            self.offsets[part] = row
+        return 0
+
+    cdef int add_to_dense(self, double* out, Py_ssize_t stride) except -1 nogil:
+        cdef double one = 1
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            self.scatter(i, i + 1, &one - i, out + i * stride)
+        return 0
 
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil:
@@ -245,9 +275,26 @@ cdef void add_squared_rows(const index* starts, const index* places, const doubl
                 out[places[p]] += total * entries[p] * entries[p]
         elif weights == NULL:
             prefetch(entries + starts[i] + AHEAD)
-            out[i] = dot(entries + starts[i], entries + starts[i], starts[i + 1] - starts[i])
+            out[i] += dot(entries + starts[i], entries + starts[i], starts[i + 1] - starts[i])
         else:
             total = 0
             for p in range(starts[i], starts[i + 1]):
                 total += weights[places[p]] * entries[p] * entries[p]
-            out[i] = total
+            out[i] += total
+
+
+cdef Matrix borrowing(Py_ssize_t rows, Py_ssize_t columns, int32_t* starts, int32_t* places,
+                      const double* entries, Team team):
+    """A matrix on memory that outlives it. Without `places` it is dense."""
+    cdef Dense dense
+    cdef Sparse sparse
+    if places == NULL:
+        dense = Dense.__new__(Dense)
+        dense.rows, dense.columns = rows, columns
+        dense.attach(entries, team)
+        return dense
+    sparse = Sparse.__new__(Sparse)
+    sparse.rows, sparse.columns = rows, columns
+    sparse.starts, sparse.places, sparse.entries = starts, places, entries
+    sparse.attach(team)
+    return sparse

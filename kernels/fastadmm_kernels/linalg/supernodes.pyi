@@ -1,8 +1,8 @@
 from fastadmm_kernels._types import Array, Indices
-from fastadmm_kernels.linalg.factors import Factor
+from fastadmm_kernels.linalg.factors import SparseFactor
 from fastadmm_kernels.runtime.team import Team
 
-class SupernodalLDL(Factor):
+class SupernodalLDL(SparseFactor):
     entries: float
     def __init__(
         self,
@@ -14,4 +14,3 @@ class SupernodalLDL(Factor):
         counts: Indices,
         team: Team,
     ) -> None: ...
-    def factor(self, diagonal: Array) -> int: ...

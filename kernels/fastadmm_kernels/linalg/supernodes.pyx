@@ -1,12 +1,10 @@
 """Sparse LDLᵀ by dense panels of columns that share their rows, so that BLAS does the work."""
 
-from libc.math cimport fabs
 from libc.stdint cimport int32_t
 from libc.stdlib cimport qsort
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
-from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.linalg.factors cimport Factor
+from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
@@ -17,10 +15,11 @@ cdef enum:
     WIDEST = 96
     CHUNK = 512  # rows of one update, so that it stays in the cache
     SMALL_UPDATE = 300  # multiply-adds, below which plain loops beat the call into BLAS
+    SHORT_COLUMN = 12  # rows, up to which vector instructions gain nothing
+    SPREAD = 3  # entries that they handle in the time of one with an index
 
 cdef double SMALLEST_SHARE = 5e5  # multiply-adds, for one more thread
 cdef double WORK_BETWEEN_SIGNALS = 1e9
-cdef double LOST_PIVOT = 1e-15  # of its diagonal entry; a smaller pivot is rounding
 
 
 cdef struct Supernode:
@@ -33,14 +32,14 @@ cdef struct Supernode:
     Py_ssize_t waiting  # the head of its own list
 
 
-cdef class SupernodalLDL(Factor):
+cdef class SupernodalLDL(SparseFactor):
     """Takes the strict lower triangle in compressed columns, already permuted by `order`.
 
     `parents` is the elimination tree, in postorder, and `counts` the entries in each column of L.
     """
 
     cdef readonly double entries
-    cdef Py_ssize_t count, current
+    cdef Py_ssize_t count, current, widest, buffer_size
     cdef Supernode* nodes
     cdef const Py_ssize_t* order
     cdef const Py_ssize_t* starts
@@ -64,13 +63,13 @@ cdef class SupernodalLDL(Factor):
         self.values, self.team = self.hold(values, self.starts[n]), team
         self.owners, self.positions = self.index_scratch(n), self.short_index_scratch(n)
         self.pivots, self.work, self.gathered = self.scratch(n), self.scratch(n), self.scratch(n)
-        self.buffers = self.scratch(team.threads * WIDEST * (WIDEST + CHUNK))
         self.group(parents, counts)
+        self.buffers = self.scratch(team.threads * self.buffer_size)
         self.find_rows()
 
     cdef int group(self, const Py_ssize_t[::1] parents, const Py_ssize_t[::1] counts) except -1:
         """A column joins its last child's supernode if that stores few enough extra zeros."""
-        cdef Py_ssize_t j, s, width = 0, rows = 0, stored = 0
+        cdef Py_ssize_t j, s, width = 0, rows = 0, stored = 0, tallest = 0
         cdef double true_entries = 0, merged, slack
         for j in range(self.size):
             merged = (width + 1.0) * (counts[j] + 0.5 * width)
@@ -89,6 +88,8 @@ cdef class SupernodalLDL(Factor):
             self.nodes[s].height = self.nodes[s].width + counts[j]
         for s in range(self.count):
             rows += self.nodes[s].height
+            self.widest = max(self.widest, self.nodes[s].width)
+            tallest = max(tallest, self.nodes[s].height)
             stored += <Py_ssize_t>self.nodes[s].height * self.nodes[s].width
         cdef int32_t* row = self.short_index_scratch(rows)
         cdef double* entry = self.scratch(stored)
@@ -96,7 +97,7 @@ cdef class SupernodalLDL(Factor):
             self.nodes[s].rows, self.nodes[s].entries = row, entry
             row += self.nodes[s].height
             entry += <Py_ssize_t>self.nodes[s].height * self.nodes[s].width
-        self.entries = stored
+        self.entries, self.buffer_size = stored, self.widest * (self.widest + min(tallest, CHUNK))
         return 0
 
     cdef int find_rows(self) except -1:
@@ -138,25 +139,18 @@ cdef class SupernodalLDL(Factor):
             target = &self.nodes[self.owners[node.rows[node.used]]]
             node.next, target.waiting = target.waiting, s
 
-    def factor(self, diagonal):
-        """Factor with this diagonal, in the original order, and count the pivots repaired.
-
-        A pivot has the sign of its diagonal entry. One that has lost it is replaced.
-        """
-        cdef const double* given = reading(diagonal, self.size)
+    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
         cdef Py_ssize_t s, repaired = 0
-        cdef double work
+        cdef double work = 0
         for s in range(self.count):
             self.nodes[s].waiting = -1
         self.current, self.factored = 0, False
         while self.current < self.count:
-            with nogil:
-                work = 0
-                while self.current < self.count and work < WORK_BETWEEN_SIGNALS:
-                    work += self.assemble(given)
-                    repaired += self.eliminate(given)
-                    self.current += 1
-            checkpoint()
+            work += self.assemble(diagonal)
+            repaired += self.eliminate(diagonal)
+            self.current += 1
+            if work > WORK_BETWEEN_SIGNALS or self.current == self.count:
+                work = checkpoint()
         self.factored = True
         return repaired
 
@@ -202,18 +196,18 @@ cdef class SupernodalLDL(Factor):
             other, s = &self.nodes[s], self.nodes[s].next
             self.update(node, other, first_row_from(other, node.rows[low]) if low else other.used,
                         first_row_from(other, node.rows[high] if high < node.height else self.size),
-                        self.buffers + part * WIDEST * (WIDEST + CHUNK))
+                        self.buffers + part * self.buffer_size)
 
     cdef void update(self, Supernode* node, Supernode* other, int low, int high,
                      double* scaled) noexcept nogil:
         cdef int across = first_row_from(other, node.first + node.width) - other.used, down
-        cdef double* block = scaled + WIDEST * WIDEST
+        cdef double* block = scaled + self.widest * self.widest
         cdef double one = 1, zero = 0
         cdef double* column
         cdef int32_t[CHUNK] targets
         cdef Py_ssize_t i, j, k
         if other.width == 1:
-            self.update_by_column(node, other, low, high, across)
+            self.update_by_column(node, other, low, high, across, scaled)
             return
         for k in range(other.width):
             for j in range(across):
@@ -243,18 +237,39 @@ cdef class SupernodalLDL(Factor):
             low += down
 
     cdef inline void update_by_column(self, Supernode* node, Supernode* other, int low, int high,
-                                      int across) noexcept nogil:
+                                      int across, double* spread) noexcept nogil:
         """Most supernodes are single columns, too short to repay a dense block."""
         cdef const int32_t* rows = other.rows
         cdef const double* entries = other.entries
         cdef double* column
         cdef double scale
         cdef Py_ssize_t i, j
+        if SHORT_COLUMN < high - low and self.is_close(rows, low, high):
+            self.update_by_spread_column(node, other, low, high, across, spread)
+            return
         for j in range(other.used, other.used + across):
             column = node.entries + (rows[j] - node.first) * node.height
             scale = entries[j] * self.pivots[other.first]
             for i in range(max(low, j), high):
                 column[self.positions[rows[i]]] -= scale * entries[i]
+
+    cdef inline bint is_close(self, const int32_t* rows, int low, int high) noexcept nogil:
+        """Whether the rows fill so much of their span that zeros cost less than indices."""
+        cdef Py_ssize_t span = self.positions[rows[high - 1]] - self.positions[rows[low]] + 1
+        return span <= min(SPREAD * (high - low), self.buffer_size)
+
+    cdef void update_by_spread_column(self, Supernode* node, Supernode* other, int low, int high,
+                                      int across, double* spread) noexcept nogil:
+        cdef Py_ssize_t i, j, top = self.positions[other.rows[low]]
+        cdef Py_ssize_t end = self.positions[other.rows[high - 1]] + 1
+        clear(spread, end - top)
+        for i in range(low, high):
+            spread[self.positions[other.rows[i]] - top] = other.entries[i]
+        for i in range(other.used, other.used + across):
+            j = other.rows[i] - node.first
+            add_multiple(node.entries + j * node.height + max(j, top),
+                         -other.entries[i] * self.pivots[other.first], spread + max(j - top, 0),
+                         end - max(j, top))
 
     cdef Py_ssize_t eliminate(self, const double* diagonal) noexcept nogil:
         cdef Supernode* node = &self.nodes[self.current]
@@ -268,10 +283,8 @@ cdef class SupernodalLDL(Factor):
             for i in range(j):
                 add_multiple(column + j, -node.entries[i * height + j] * pivots[i],
                              node.entries + i * height + j, reach - j)
-            pivots[j] = column[j]
-            if not pivots[j] / entry > LOST_PIVOT:
-                pivots[j] = entry * max(fabs(pivots[j] / entry), 1.0)
-                repaired += 1
+            pivots[j] = repaired_pivot(column[j], entry)
+            repaired += pivots[j] != column[j]
             entry = 1 / pivots[j]
             for i in range(j + 1, reach):
                 column[i] *= entry

@@ -1,13 +1,7 @@
-from fastadmm_kernels._types import Array
-from fastadmm_kernels.linalg.matrices import Matrix
-from fastadmm_kernels.linalg.systems import System
+from fastadmm_kernels.form.lifted import Form
+from fastadmm_kernels.linalg.kkt import KKT
 from fastadmm_kernels.newton.pairs import Pairs
 from fastadmm_kernels.runtime.base import Kernel
 
 class Newton(Kernel):
-    def __init__(
-        self, pairs: Pairs, P: Matrix, curvature: Array, F: Matrix, weights: Array, G: Matrix
-    ) -> None: ...
-    def linearise(self, image: Array, proximal: float) -> Array: ...
-    def step(self, system: System, stationarity: Array, x: Array) -> float: ...
-    def direction(self) -> tuple[Array, Array]: ...
+    def __init__(self, pairs: Pairs, form: Form, linear: KKT) -> None: ...

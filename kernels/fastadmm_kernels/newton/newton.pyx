@@ -2,14 +2,12 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.form.lifted cimport Form
+from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.newton.pairs cimport Pairs
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, copy, dot
+from fastadmm_kernels.runtime.base cimport Kernel, at
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-
-import numpy as np
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, dot
 
 cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
@@ -23,49 +21,17 @@ cdef double MOST_PRODUCT = 10  # likewise
 cdef double LEAST_GAIN = 0.03  # in the two lengths, for a corrector to be kept
 
 
-cdef struct Direction:
-    double* z  # x, and then Gx
-    double* y
-    double* slacks
-    double* duals
-    double primal, dual  # the lengths, up to 1, at which a slack and a dual reach zero
-    double residual  # of the linear solve
-
-
 cdef class Newton(Kernel):
-    """For ½xᵀ(P + curvature)x + ½‖Fx‖²_weights + Σ h(x, Gx), with the h as `pairs`.
+    """With the terms h as `pairs`. `factor` comes before each `step`."""
 
-    `linearise` gives the penalties that the system is to be factored with, and `step` moves.
-    """
-
-    cdef Pairs pairs
-    cdef Matrix P, F, G
-    cdef System system
-    cdef Py_ssize_t variables, size
-    cdef double proximal
-    cdef const double* curvature
-    cdef const double* weights
-    cdef const double* stationarity
-    cdef double* inverse_roots
-    cdef double* hessian
-    cdef double* excess
-    cdef double* given  # the right-hand side for x, and then the target of Gx
-    cdef double* left
-    cdef double* more
-    cdef double* weighted_fit
-    cdef Direction chosen, trial
-
-    def __init__(self, Pairs pairs not None, Matrix P not None, curvature, Matrix F not None,
-                 weights, Matrix G not None):
-        cdef Py_ssize_t i, n = G.columns, size = pairs.size
-        if not P.rows == P.columns == F.columns == n == size - G.rows:
-            raise ValueError("the matrices do not fit the pairs")
-        self.pairs, self.P, self.F, self.G, self.variables, self.size = pairs, P, F, G, n, size
-        self.curvature, self.weights = self.hold(curvature, n), self.hold(weights, F.rows)
+    def __init__(self, Pairs pairs not None, Form form not None, KKT linear not None):
+        cdef Py_ssize_t i, n = form.variables, size = form.size
+        if pairs.size != size or (linear.variables, linear.rows) != (n, size - n):
+            raise ValueError("the pairs and the linear solver do not fit the form")
+        self.pairs, self.form, self.linear, self.variables, self.size = pairs, form, linear, n, size
         self.inverse_roots, self.given = self.scratch(size), self.scratch(size)
         self.left, self.more = self.scratch(size), self.scratch(size)
         self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
-        self.weighted_fit = self.scratch(F.rows)
         self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
@@ -75,41 +41,34 @@ cdef class Newton(Kernel):
         return Direction(self.scratch(size), self.scratch(size), self.scratch(count),
                          self.scratch(count), 0, 0, 0)
 
-    def linearise(self, image, double proximal):
+    cdef int factor(self, const double* image, double proximal) except -1 nogil:
         cdef Py_ssize_t i
         self.proximal = proximal
-        self.pairs.linearise(reading(image, self.size), proximal, self.hessian)
+        self.pairs.linearise(image, proximal, self.hessian)
         for i in range(self.variables):
             self.hessian[i] += proximal * self.pairs.units[i]
+            self.given[i] = self.hessian[i] + at(self.form.quadratic.curvature, i)
         for i in range(self.variables, self.size):
             self.hessian[i] = max(self.hessian[i], LEAST_WEIGHT * self.pairs.units[i])
-        return copied(self.hessian, self.size)
+        return self.linear.factorise(self.given, self.hessian + self.variables)
 
-    def step(self, System system not None, stationarity, x):
+    cdef double step(self, const double* stationarity, double* x) except -1 nogil:
         """Move x and the pairs. Give the linear solve's error, relative to the residual."""
         cdef Py_ssize_t i, n = self.variables
-        cdef double* point = writing(x, n)
         cdef double mu = self.pairs.mu(), primal, dual, error = 0
-        if (system.variables, system.rows) != (n, self.G.rows):
-            raise ValueError("the linear system does not fit the pairs")
-        self.system, self.stationarity = system, reading(stationarity, n)
-        with nogil:
-            for i in range(self.pairs.count):
-                self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i]
-            self.find(&self.chosen, mu == 0)
-            if mu > 0:
-                self.centre(self.correct(mu))
-            primal = reach(self.pairs.slacks, self.chosen.slacks, self.pairs.count, BOUNDARY)
-            dual = reach(self.pairs.duals, self.chosen.duals, self.pairs.count, BOUNDARY)
-            add_multiple(point, primal, self.chosen.z, n)
-            self.pairs.move(primal, self.chosen.slacks, dual, self.chosen.duals, self.chosen.y)
-            for i in range(n):
-                error = max(error, fabs(self.stationarity[i]) * self.inverse_roots[i])
+        self.stationarity = stationarity
+        for i in range(self.pairs.count):
+            self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i]
+        self.find(&self.chosen, mu == 0)
+        if mu > 0:
+            self.centre(self.correct(mu))
+        primal = reach(self.pairs.slacks, self.chosen.slacks, self.pairs.count, BOUNDARY)
+        dual = reach(self.pairs.duals, self.chosen.duals, self.pairs.count, BOUNDARY)
+        add_multiple(x, primal, self.chosen.z, n)
+        self.pairs.move(primal, self.chosen.slacks, dual, self.chosen.duals, self.chosen.y)
+        for i in range(n):
+            error = max(error, fabs(stationarity[i]) * self.inverse_roots[i])
         return self.chosen.residual / (error + sqrt(mu) + 1e-300)
-
-    def direction(self):
-        """Of the last step, in x and in y."""
-        return copied(self.chosen.z, self.variables), copied(self.chosen.y, self.size)
 
     cdef double correct(self, double mu) except -1 nogil:
         """Replace the predictor by a step toward the sλ that it shows to be in reach; give that."""
@@ -159,7 +118,7 @@ cdef class Newton(Kernel):
             given[i] = -self.stationarity[i] - step.y[i]
         for i in range(n, self.size):
             given[i] = -step.y[i] / hessian[i]
-        self.system.solve(given, given + n, step.z, step.z + n)
+        self.linear.system.solve(given, given + n, step.z, step.z + n)
         for i in range(n, self.size):
             step.y[i] = hessian[i] * (step.z[i] - given[i])
         if refines:
@@ -180,7 +139,7 @@ cdef class Newton(Kernel):
         for _ in range(REFINEMENTS):
             if step.residual <= REFINED * scale:
                 break
-            self.system.solve(self.left, self.left + n, self.more, self.more + n)
+            self.linear.system.solve(self.left, self.left + n, self.more, self.more + n)
             add_multiple(step.z, 1.0, self.more, n)
             for i in range(n, self.size):
                 step.z[i] += self.more[i] - self.left[i]
@@ -193,15 +152,11 @@ cdef class Newton(Kernel):
         cdef Py_ssize_t i, n = self.variables
         cdef double* left = self.left
         cdef double worst = 0
-        self.F.product(False, step.z, self.weighted_fit, False)
-        for i in range(self.F.rows):
-            self.weighted_fit[i] *= self.weights[i]
-        self.G.product(True, step.y + n, left, False)
-        self.F.product(True, self.weighted_fit, left, True)
-        self.P.product(False, step.z, left, True)
-        self.G.product(False, step.z, left + n, False)
+        self.form.G.product(True, step.y + n, left, False)
+        self.form.quadratic.add_hessian_product(step.z, left)
+        self.form.G.product(False, step.z, left + n, False)
         for i in range(n):
-            left[i] = self.given[i] - left[i] - (self.curvature[i] + self.hessian[i]) * step.z[i]
+            left[i] = self.given[i] - left[i] - self.hessian[i] * step.z[i]
             worst = max(worst, fabs(left[i]) * self.inverse_roots[i])
         for i in range(n, self.size):
             left[i] = step.z[i] - left[i]
@@ -219,9 +174,3 @@ cdef double reach(const double* values, const double* changes, Py_ssize_t count,
         if -changes[i] > steepest * values[i]:
             steepest = -changes[i] / values[i]
     return share / steepest
-
-
-cdef object copied(const double* values, Py_ssize_t size):
-    array = np.empty(size)
-    copy(writing(array, size), values, size)
-    return array

@@ -1,13 +1,14 @@
+from fastadmm_kernels.form.lifted cimport Form
 from fastadmm_kernels.runtime.base cimport Kernel
 
 
 cdef class Pairs(Kernel):
     cdef readonly Py_ssize_t size, count
     cdef Py_ssize_t bounds, inequalities, conditions, breakpoints
-    cdef const Py_ssize_t* places
-    cdef const double* levels
-    cdef const double* signs
-    cdef const double* lefts
+    cdef Py_ssize_t* places
+    cdef double* levels
+    cdef double* signs
+    cdef double* lefts
     cdef const double* units
     cdef double* slacks
     cdef double* duals
@@ -16,7 +17,11 @@ cdef class Pairs(Kernel):
     cdef double* misfits
     cdef double* offsets
 
-    cpdef double mu(self) noexcept
+    cdef int attach(self, Form form, const double* units) except -1
+    cdef void start_near(self, Form form, const double* z, const double* y,
+                         double margin) noexcept nogil
+    cdef double mu(self) noexcept nogil
+    cdef void write_multiplier(self, double* y) noexcept nogil
     cdef void linearise(self, const double* z, double proximal, double* hessian) noexcept nogil
     cdef void offset(self, const double* excess, double* g) noexcept nogil
     cdef void changes(self, const double* z, const double* excess, double* slacks,

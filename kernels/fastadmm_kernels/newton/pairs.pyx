@@ -5,47 +5,96 @@ with the multiplier right − λ₊ = left + λ₋. An equality has no pair. Eli
 Newton step leaves dy = H·dz + g, entry by entry.
 """
 
-from fastadmm_kernels.runtime.base cimport Kernel, writing
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot
+from libc.math cimport isfinite, sqrt
 
-import numpy as np
+from fastadmm_kernels.form.lifted cimport Form, Slot
+from fastadmm_kernels.runtime.base cimport Kernel, at
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, dot
 
 cdef double PAIR_SHARE = 1e-4  # of the proximal term on y: a pair has a barrier, and needs less
+cdef double LEAST_SLOPE = 0.2  # of the span between two slopes; a multiplier starts well inside it
 
 
 cdef class Pairs(Kernel):
     """`places` in z and `levels` list the bounds, the breakpoints and then the equalities.
 
-    `slacks` and `duals` list the bounds, the s₊ and then the s₋, and are moved in place.
+    `slacks` and `duals` list the bounds, the s₊ and then the s₋. `units` are of y against z.
     """
 
-    def __init__(self, units, places, levels, signs, lefts, slacks, duals, equalities):
-        self.size, self.bounds, self.breakpoints = len(units), len(signs), len(lefts)
-        self.inequalities = self.bounds + self.breakpoints
+    cdef int attach(self, Form form, const double* units) except -1:
+        cdef Py_ssize_t i, k, equalities = 0
+        cdef Slot* slot
+        for k in range(form.slot_count):
+            slot = &form.slots[k]
+            for i in range(slot.first, slot.last):
+                if at(slot.lower, i) == at(slot.upper, i):
+                    equalities += 1
+                else:
+                    self.bounds += (
+                        (isfinite(at(slot.lower, i)) != 0) + (isfinite(at(slot.upper, i)) != 0)
+                    )
+                    self.breakpoints += at(slot.left, i) < at(slot.right, i)
+        self.size, self.units, self.inequalities = form.size, units, self.bounds + self.breakpoints
         self.count = self.inequalities + self.breakpoints
-        self.conditions = self.inequalities + len(equalities)
-        self.places = self.hold_indices(places, self.conditions)
-        self.units, self.levels = self.hold(units, self.size), self.hold(levels, self.conditions)
-        self.signs, self.lefts = self.hold(signs, self.bounds), self.hold(lefts, self.breakpoints)
-        self.slacks, self.duals = self.share(slacks, self.count), self.share(duals, self.count)
-        self.equalities = self.share(equalities, len(equalities))
+        self.conditions = self.inequalities + equalities
+        self.places = self.index_scratch(self.conditions)
+        self.levels = self.scratch(self.conditions)
+        self.signs, self.lefts = self.scratch(self.bounds), self.scratch(self.breakpoints)
+        self.slacks, self.duals = self.scratch(self.count), self.scratch(self.count)
         self.weights, self.misfits = self.scratch(self.conditions), self.scratch(self.conditions)
-        self.offsets = self.scratch(self.inequalities)
+        self.equalities, self.offsets = self.scratch(equalities), self.scratch(self.inequalities)
+        return 0
 
-    cpdef double mu(self) noexcept:
+    cdef void start_near(self, Form form, const double* z, const double* y,
+                         double margin) noexcept nogil:
+        """Near (z, y), and `margin` times its typical size away from zero."""
+        cdef Py_ssize_t i, k, side, bound = 0, kink = self.bounds, equal = self.inequalities
+        cdef double primal = 0, dual = 0, least, level, sign, span, padding
+        cdef Slot* slot
+        for i in range(self.size):
+            primal, dual = primal + z[i] * z[i] * self.units[i], dual + y[i] * y[i] / self.units[i]
+        primal, dual = sqrt(primal / self.size), sqrt(dual / self.size)
+        primal, dual = margin * (primal or dual or 1.0), margin * (dual or primal or 1.0)
+        for k in range(form.slot_count):
+            slot = &form.slots[k]
+            for i in range(slot.first, slot.last):
+                if at(slot.lower, i) == at(slot.upper, i):
+                    self.places[equal], self.levels[equal] = i, at(slot.lower, i)
+                    self.equalities[equal - self.inequalities] = y[i]
+                    equal += 1
+                    continue
+                least = primal / sqrt(self.units[i])
+                for side in range(2):
+                    level, sign = at(slot.upper if side else slot.lower, i), 1 - 2 * side
+                    if isfinite(level):
+                        self.places[bound], self.levels[bound], self.signs[bound] = i, level, sign
+                        self.slacks[bound] = max(sign * (z[i] - level), least)
+                        self.duals[bound] = max(-sign * y[i], primal * dual / self.slacks[bound])
+                        bound += 1
+                span, level = at(slot.right, i) - at(slot.left, i), at(slot.breakpoint, i)
+                if span > 0:
+                    self.places[kink], self.levels[kink] = i, level
+                    self.lefts[kink - self.bounds] = at(slot.left, i)
+                    padding = min(primal * dual / span, least)
+                    self.slacks[kink] = max(z[i] - level, 0.0) + padding
+                    self.slacks[kink + self.breakpoints] = max(level - z[i], 0.0) + padding
+                    level = clip(y[i] - at(slot.left, i), LEAST_SLOPE * span,
+                                 (1 - LEAST_SLOPE) * span)
+                    self.duals[kink], self.duals[kink + self.breakpoints] = span - level, level
+                    kink += 1
+
+    cdef double mu(self) noexcept nogil:
         return dot(self.slacks, self.duals, self.count) / max(self.count, 1)
 
-    def multiplier(self):
-        total = np.zeros(self.size)
-        cdef double* y = writing(total, self.size)
+    cdef void write_multiplier(self, double* y) noexcept nogil:
         cdef Py_ssize_t k
+        clear(y, self.size)
         for k in range(self.bounds):
             y[self.places[k]] -= self.signs[k] * self.duals[k]
         for k in range(self.bounds, self.inequalities):
             y[self.places[k]] += self.lefts[k - self.bounds] + self.duals[k + self.breakpoints]
         for k in range(self.inequalities, self.conditions):
             y[self.places[k]] = self.equalities[k - self.inequalities]
-        return total
 
     cdef void linearise(self, const double* z, double proximal, double* hessian) noexcept nogil:
         """Write H. The proximal term on y keeps it below units/proximal."""

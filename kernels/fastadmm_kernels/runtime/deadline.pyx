@@ -62,6 +62,10 @@ cpdef int checkpoint() except -1 nogil:
     return 0
 
 
+cdef double seconds_now() noexcept nogil:
+    return monotonic_seconds()
+
+
 cdef void shield(int change) noexcept nogil:
     global thread_shields
     thread_shields += change

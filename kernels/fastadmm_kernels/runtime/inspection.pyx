@@ -3,8 +3,8 @@
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
-from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.runtime.vectors cimport dot
+from fastadmm_kernels.runtime.base cimport filled, reading
+from fastadmm_kernels.runtime.vectors cimport are_finite, dot
 
 import numpy as np
 
@@ -14,16 +14,12 @@ ctypedef fused index:
 
 
 def all_finite(array):
-    cdef Py_ssize_t i, k, size = array.size
+    cdef Py_ssize_t size = array.size
     cdef const double* entries = reading(array, size)
-    cdef double[8] poison = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef bint is_finite
     with nogil:
-        for i in range(size // 8):
-            for k in range(8):
-                poison[k] += 0.0 * entries[8 * i + k]
-        for i in range(size - size % 8, size):
-            poison[0] += 0.0 * entries[i]
-    return sum(poison) == 0
+        is_finite = are_finite(entries, size)
+    return is_finite
 
 
 def largest_magnitude(array):
@@ -46,22 +42,37 @@ def largest_magnitude(array):
 
 def magnitude_range(array):
     """The smallest and the largest magnitude that is not zero."""
-    cdef Py_ssize_t i, k, size = array.size
+    cdef Py_ssize_t size = array.size
     cdef const double* entries = reading(array, size)
-    cdef double[8] least = [INFINITY] * 8
-    cdef double[8] most = [0] * 8
+    cdef Range found
     with nogil:
-        for i in range(size // 8):
-            for k in range(8):
-                widen(&least[k], &most[k], fabs(entries[8 * i + k]))
-        for i in range(size - size % 8, size):
-            widen(least, most, fabs(entries[i]))
-    return min(least), max(most)
+        found = range_of(entries, size)
+    return found.least, found.most
+
+
+cdef Range range_of(const double* entries, Py_ssize_t size) noexcept nogil:
+    cdef double[8] least = [INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY,
+                            INFINITY]
+    cdef double[8] most = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef Py_ssize_t i, k
+    for i in range(size // 8):
+        for k in range(8):
+            widen(&least[k], &most[k], fabs(entries[8 * i + k]))
+    for i in range(size - size % 8, size):
+        widen(least, most, fabs(entries[i]))
+    for k in range(1, 8):
+        least[0], most[0] = min(least[0], least[k]), max(most[0], most[k])
+    return Range(least[0], most[0])
 
 
 cdef inline void widen(double* least, double* most, double magnitude) noexcept nogil:
     most[0] = max(most[0], magnitude)
     least[0] = min(least[0], magnitude if magnitude > 0 else INFINITY)
+
+
+def constant_vector(Py_ssize_t size, double value):
+    """Like `np.full`, in a tenth of its time."""
+    return filled(value, size)
 
 
 def inner(a, b):

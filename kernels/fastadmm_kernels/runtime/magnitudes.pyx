@@ -1,13 +1,12 @@
 """Statistics of a set of magnitudes that a few huge or tiny members do not move."""
 
-from libc.math cimport fabs, frexp, ldexp, log10
+from libc.math cimport exp, fabs, ldexp, log, log10
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from fastadmm_kernels.runtime.base cimport Values, as_values, at, reading
 
 cdef enum:
-    BINADES = 2048  # the values of a float64's exponent field
     BIAS = 1023
     LOWEST = 27  # about 1e-300, below which a sum of reciprocals could overflow
 
@@ -21,91 +20,173 @@ cdef double MAJORITY_SHARE = 1e-13, MAJORITY_SIZE = 1e-12
 cdef double FLOOR_FACTOR = 10
 
 
-cdef int binade_of(double magnitude) noexcept:
-    cdef int exponent
-    frexp(magnitude + 1e-300, &exponent)
-    return exponent - 1 + BIAS
+cdef inline int binade_of(double magnitude) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &magnitude, sizeof(double))
+    return (bits >> 52) % BINADES
+
+
+cdef void empty(Histogram* sizes) noexcept nogil:
+    sizes.first, sizes.last, sizes.count = BINADES, -1, 0
+    sizes.binades[0] = Binade(0, 0, 0)
+
+
+cdef void extend(Histogram* sizes, int binade) noexcept nogil:
+    cdef int k
+    if sizes.last < 0:
+        sizes.first, sizes.last = binade + 1, binade
+    for k in range(binade, sizes.first):
+        sizes.binades[k] = Binade(0, 0, 0)
+    for k in range(sizes.last + 1, binade + 1):
+        sizes.binades[k] = Binade(0, 0, 0)
+    sizes.first, sizes.last = min(sizes.first, binade), max(sizes.last, binade)
+
+
+cdef void add_magnitudes(Histogram* sizes, const double* values, Values units,
+                         Py_ssize_t count) noexcept nogil:
+    """Take |values|/units."""
+    cdef Py_ssize_t i, counted = 0
+    cdef double magnitude
+    cdef int binade, is_counted
+    cdef Binade* slot
+    for i in range(count):
+        magnitude = fabs(values[i]) / at(units, i)
+        binade = binade_of(magnitude)
+        is_counted = (binade >= LOWEST) & (binade < BINADES - 1)
+        if is_counted & ((binade < sizes.first) | (binade > sizes.last)):
+            extend(sizes, binade)
+        # Zeros fall in a binade that is never read, which is faster than a test for them.
+        slot = &sizes.binades[binade * is_counted]
+        slot.count, slot.peak = slot.count + 1, max(slot.peak, magnitude)
+        slot.reciprocals += 1 / magnitude
+        counted += is_counted
+    sizes.count += counted
+
+
+cdef double peak_of(const Histogram* sizes) noexcept nogil:
+    return sizes.binades[sizes.last].peak if sizes.count else 0.0
+
+
+cdef int first_real(const Histogram* sizes, double one, double largest) noexcept nogil:
+    """The lowest binade that is not negligible. `one` is the size of 1 in the caller's units."""
+    cdef int binade, least = binade_of(min(NEGLIGIBLE_SHARE * largest, NEGLIGIBLE_SIZE * one))
+    cdef double below = 0
+    for binade in range(sizes.first, min(least, sizes.last + 1)):
+        below += sizes.binades[binade].count
+    if below >= 0.5 * sizes.count > 0:
+        least = binade_of(min(MAJORITY_SHARE * largest, MAJORITY_SIZE * one))
+    return max(least, <int>LOWEST)
+
+
+cdef Reference floors_of(const Histogram* sizes, double one, double largest) noexcept nogil:
+    """Of the members alone. `largest` is the size of data that were not added."""
+    cdef double count = 0, reciprocals = 0, peak = peak_of(sizes)
+    cdef int binade, least = first_real(sizes, one, max(peak, largest))
+    for binade in range(max(least, sizes.first), sizes.last + 1):
+        count += sizes.binades[binade].count
+        reciprocals += sizes.binades[binade].reciprocals
+    cdef double factor = FLOOR_FACTOR * (log10(count) if count > 10 else 1.0)
+    cdef double floor = min(factor * count / reciprocals, peak) if count else 0.0
+    return Reference(ldexp(1, least - BIAS), floor, peak)
+
+
+cdef Reference reference_of(const Histogram* sizes, double one, double fallback,
+                            double reach) noexcept nogil:
+    """`reach` is a size that the point may have.
+
+    Where no data play a part, `fallback` may lower the floor below `one`, but never raise it.
+    """
+    fallback = min(fallback, one)
+    cdef Reference found = floors_of(sizes, one, max(reach, fallback))
+    cdef double floor = found.floor or fallback
+    return Reference(found.negligible, floor, max(found.ceiling, reach, floor))
+
+
+cdef Reference within(Reference reference, double tol, double one) noexcept nogil:
+    """Among many data a few are tiny by chance. Those below the tolerance are negligible."""
+    reference.negligible = max(reference.negligible, tol * min(reference.floor, one))
+    return reference
+
+
+cdef double rough_median(const Histogram* sizes, double one) noexcept nogil:
+    """Of the members that are not negligible, to within a factor of two."""
+    cdef int binade, least = max(first_real(sizes, one, peak_of(sizes)), sizes.first)
+    cdef double count = 0, seen = 0
+    for binade in range(least, sizes.last + 1):
+        count += sizes.binades[binade].count
+    for binade in range(least, sizes.last + 1):
+        seen += sizes.binades[binade].count
+        if 2 * seen >= count:
+            return sizes.binades[binade].peak
+    return 0.0
+
+
+cdef double peak_below_gap(const Histogram* sizes, double ratio, double share,
+                           double one) noexcept nogil:
+    """The largest member below the first gap of `ratio` that has `share` of them under it."""
+    cdef double seen = 0, peak = 0
+    cdef int binade
+    for binade in range(max(first_real(sizes, one, peak_of(sizes)), sizes.first), sizes.last + 1):
+        if sizes.binades[binade].count:
+            if seen > share * sizes.count and ldexp(1, binade - BIAS) > ratio * peak:
+                break
+            seen, peak = seen + sizes.binades[binade].count, sizes.binades[binade].peak
+    return peak
+
+
+cdef double median(double* values, Py_ssize_t count) noexcept nogil:
+    """The lower one, or zero of none, by Hoare's selection. It reorders the values."""
+    cdef Py_ssize_t i, j, low = 0, high = count - 1, middle = (count - 1) // 2
+    cdef double pivot
+    while low < high:
+        i, j, pivot = low, high, values[middle]
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while values[j] > pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < middle else low, j if middle < i else high
+    return values[middle] if count else 0.0
+
+
+cdef double geometric_mean(const double* values, Py_ssize_t count) noexcept nogil:
+    """Of the positive values, or 1. Products stand in for most of the logarithms."""
+    cdef double product = 1, logarithm = 0
+    cdef Py_ssize_t i, positive = 0
+    for i in range(count):
+        if values[i] > 0:
+            positive += 1
+            if 1e-250 < product * values[i] < 1e250:
+                product *= values[i]
+            else:
+                logarithm, product = logarithm + log(product) + log(values[i]), 1
+    return exp((logarithm + log(product)) / positive) if positive else 1.0
 
 
 cdef class Magnitudes:
-    """A histogram of nonzero magnitudes by binary exponent."""
+    """A histogram for Python."""
 
-    cdef double[BINADES] counts, reciprocals, peaks
-    cdef int first, last
-    cdef readonly double count
+    cdef Histogram sizes
 
     def __cinit__(self):
-        self.first, self.last = BINADES, -1
+        empty(&self.sizes)
 
     def add(self, values, units=1.0):
         """Take |values|/units, and give this object back."""
-        cdef Py_ssize_t i, size = values.size
-        cdef const double* given = reading(values, size)
-        cdef Values unit = as_values(units, size)
-        cdef double magnitude
-        cdef uint64_t bits
-        cdef int binade, is_counted, first = self.first, last = self.last
-        cdef Py_ssize_t count = 0
-        for i in range(size):
-            magnitude = fabs(given[i]) / at(unit, i)
-            memcpy(&bits, &magnitude, sizeof(double))
-            binade = (bits >> 52) % BINADES
-            # Zeros fall in a binade that is never read, which is faster than a test for them.
-            self.counts[binade] += 1
-            self.reciprocals[binade] += 1 / magnitude
-            self.peaks[binade] = max(self.peaks[binade], magnitude)
-            is_counted = (binade >= LOWEST) & (binade < BINADES - 1)
-            first = min(first, binade + BINADES * (1 - is_counted))
-            last, count = max(last, is_counted * (binade + 1) - 1), count + is_counted
-        self.first, self.last, self.count = first, last, self.count + count
+        cdef Py_ssize_t size = values.size
+        add_magnitudes(&self.sizes, reading(values, size), as_values(units, size), size)
         return self
-
-    cdef int first_real(self, double one, double largest) noexcept:
-        """The lowest binade that is not negligible."""
-        cdef int binade, least = binade_of(min(NEGLIGIBLE_SHARE * largest, NEGLIGIBLE_SIZE * one))
-        cdef double below = 0
-        for binade in range(self.first, min(least, self.last + 1)):
-            below += self.counts[binade]
-        if below >= 0.5 * self.count > 0:
-            return binade_of(min(MAJORITY_SHARE * largest, MAJORITY_SIZE * one))
-        return least
 
     @property
     def largest(self):
-        return self.peaks[self.last] if self.count else 0.0
+        return peak_of(&self.sizes)
 
-    def reference(self, double one, double largest=0):
-        """The size below which a member is negligible, the floor, and the largest member.
-
-        `one` is the size of 1 in the caller's units, and `largest` that of data not added here.
-        """
-        cdef double count = 0, reciprocals = 0, peak = self.largest
-        cdef int binade, least = self.first_real(one, max(peak, largest))
-        for binade in range(max(least, self.first), self.last + 1):
-            count, reciprocals = count + self.counts[binade], reciprocals + self.reciprocals[binade]
-        cdef double factor = FLOOR_FACTOR * log10(max(count, 10))
-        floor = min(factor * count / reciprocals, peak) if count else 0.0
-        return ldexp(1, least - BIAS), floor, peak
-
-    def median(self, double one):
-        """Of the members that are not negligible, to within a factor of two."""
-        cdef int binade, least = max(self.first_real(one, self.largest), self.first)
-        cdef double count = 0, seen = 0
-        for binade in range(least, self.last + 1):
-            count += self.counts[binade]
-        for binade in range(least, self.last + 1):
-            seen += self.counts[binade]
-            if 2 * seen >= count:
-                return self.peaks[binade]
-        return 0.0
+    def reference(self, double one, double fallback, double reach=0, double tol=0):
+        cdef Reference found = within(reference_of(&self.sizes, one, fallback, reach), tol, one)
+        return found.negligible, found.floor, found.ceiling
 
     def below_gap(self, double ratio, double share, double one):
-        """The largest member below the first gap of `ratio` that has `share` of them under it."""
-        cdef double seen = 0, peak = 0
-        cdef int binade
-        for binade in range(max(self.first_real(one, self.largest), self.first), self.last + 1):
-            if self.counts[binade]:
-                if seen > share * self.count and ldexp(1, binade - BIAS) > ratio * peak:
-                    break
-                seen, peak = seen + self.counts[binade], self.peaks[binade]
-        return peak
+        return peak_below_gap(&self.sizes, ratio, share, one)

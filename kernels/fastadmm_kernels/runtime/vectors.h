@@ -2,6 +2,7 @@
 #ifndef FASTADMM_VECTORS_H
 #define FASTADMM_VECTORS_H
 
+#include <math.h>
 #include <stddef.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
@@ -34,13 +35,18 @@ WIDE void add_squares(double *out, double scale, const double *a, ptrdiff_t n) {
 }
 
 WIDE double weighted_squares(const double *weights, const double *a, ptrdiff_t n) {
-    double lanes[LANES] = {0}, total = 0;
+    double lanes[4] = {0}, total = 0;
     ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES)
-        for (int k = 0; k < LANES; k++) lanes[k] += weights[i + k] * a[i + k] * a[i + k];
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++) lanes[k] += weights[i + k] * a[i + k] * a[i + k];
     for (; i < n; i++) total += weights[i] * a[i] * a[i];
-    for (int k = 0; k < LANES; k++) total += lanes[k];
-    return total;
+    return total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
+}
+
+WIDE ptrdiff_t count_nonzero(const double *a, ptrdiff_t n) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t i = 0; i < n; i++) count += a[i] != 0;
+    return count;
 }
 
 /* out = Σ_i x[i]·rows[i], for a few rows of `width` entries, which is a multiple of four. */
@@ -68,6 +74,71 @@ static inline double dot(const double *a, const double *b, ptrdiff_t n) {
 static inline void add_multiple(double *out, double scale, const double *a, ptrdiff_t n) {
     if (n >= SHORT_VECTOR) wide_add_multiple(out, scale, a, n);
     else for (ptrdiff_t i = 0; i < n; i++) out[i] += scale * a[i];
+}
+
+/* Zero if all entries are finite, and otherwise NaN. */
+WIDE double finite_marker(const double *a, ptrdiff_t n) {
+    double lanes[8] = {0}, total = 0;
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8)
+        for (int k = 0; k < 8; k++) lanes[k] += 0.0 * a[i + k];
+    for (; i < n; i++) total += 0.0 * a[i];
+    for (int k = 0; k < 8; k++) total += lanes[k];
+    return total;
+}
+
+/* RᵀR = A in the upper triangle, for an order at which a call into LAPACK would cost more.
+ * Row i is zero from ends[i] on, and the ends do not fall. No `ends` means that the rows are full. */
+WIDE int small_cholesky(double *a, const ptrdiff_t *ends, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double *restrict row = a + i * n;
+        ptrdiff_t end = ends ? ends[i] : n;
+        if (!(row[i] > 0)) return 0;
+        double inverse = 1 / (row[i] = sqrt(row[i]));
+        for (ptrdiff_t j = i + 1; j < end; j++) row[j] *= inverse;
+        for (ptrdiff_t k = i + 1; k < end; k++) {
+            double *restrict other = a + k * n, scale = row[k];
+            for (ptrdiff_t j = k; scale != 0 && j < end; j++) other[j] -= scale * row[j];
+        }
+    }
+    return 1;
+}
+
+/* Solve Rᵀx = b and Rx = b in place. R is upper triangular, by rows, and holds the inverses of its
+ * diagonal entries. */
+WIDE void substitute_forward(const double *restrict r, const ptrdiff_t *ends, ptrdiff_t n,
+                             ptrdiff_t stride, double *restrict b) {
+    for (ptrdiff_t i = 0; i < n; i++, r += stride) {
+        if (b[i] == 0) continue;
+        double value = b[i] *= r[i];
+        for (ptrdiff_t j = i + 1, end = ends ? ends[i] : n; j < end; j++) b[j] -= value * r[j];
+    }
+}
+
+WIDE void substitute_back(const double *restrict r, const ptrdiff_t *ends, ptrdiff_t n,
+                          ptrdiff_t stride, double *restrict b) {
+    for (ptrdiff_t i = n - 1; i >= 0; i--) {
+        const double *row = r + i * stride;
+        double lanes[8] = {0}, total = b[i];
+        ptrdiff_t j = ends ? ends[i] : n;
+        if (j - 8 > i) {
+            for (; j - 8 > i; j -= 8)
+                for (int k = 0; k < 8; k++) lanes[k] += row[j - 8 + k] * b[j - 8 + k];
+            for (int k = 0; k < 4; k++) lanes[k] += lanes[k + 4];
+            total -= (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+        }
+        while (--j > i) total -= row[j] * b[j];
+        b[i] = total * row[i];
+    }
+}
+
+/* A Givens rotation of two vectors. */
+WIDE void rotate(double *restrict a, double *restrict b, double cosine, double sine, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double first = a[i];
+        a[i] = cosine * first + sine * b[i];
+        b[i] = cosine * b[i] - sine * first;
+    }
 }
 
 /* Two products with a few short rows, for which a call into BLAS would cost more than the work. */

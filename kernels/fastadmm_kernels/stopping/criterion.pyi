@@ -1,27 +1,25 @@
-from typing import TypeAlias
-
-from fastadmm_kernels._types import Array, Indices, Values
-
-_Reference: TypeAlias = tuple[float, float, float]
+from fastadmm_kernels._types import Array, Values
+from fastadmm_kernels.form.lifted import Form
 
 ROUNDING: float
 VANISHING: float
+NEAR: float
 
 def relative_error(residual: float, terms: float, summands: float, data: float) -> float: ...
 def entrywise_error(
     residual: Array,
     terms: Array,
-    summands: Values,
     data: Values,
     units: Values,
-    reference: _Reference,
+    reference: tuple[float, float, float],
 ) -> float: ...
-def normwise_error(
+def row_error(
     residual: Array,
     terms: Array,
-    summands: Values,
+    data: Values,
     units: Values,
-    reference: _Reference,
-    starts: Indices,
-    least_terms: Array,
+    reference: tuple[float, float, float],
+    form: Form | None,
+    x: Array,
+    tol: float,
 ) -> float: ...

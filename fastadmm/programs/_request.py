@@ -1,0 +1,61 @@
+"""The options of a quadratic program, in the form that its kernel takes."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from fastadmm._threads import available_threads
+from fastadmm.methods import ADMMSettings
+from fastadmm.options import Options
+from fastadmm_kernels.programs.run import Settings
+
+SCALARS = frozenset({float, int, bool, str, type(None)})
+REMEMBERED = 64  # sets of options; checking one costs more than a small solve
+
+
+class Request(NamedTuple):
+    """`settings` is `None` if the options ask for an iteration that only the general path has."""
+
+    options: Options
+    settings: Settings | None
+    has_threads: bool  # if not, the default is looked up when it is needed
+    has_start: bool
+    is_observed: bool
+
+    @property
+    def threads(self) -> int:
+        return self.options.threads if self.has_threads else available_threads()
+
+
+def read_request(method: str, given: dict[str, Any]) -> Request:
+    if not given:
+        return _remembered(method, (), ())
+    kinds = tuple(map(type, given.values()))
+    if SCALARS.issuperset(kinds):
+        return _remembered(method, kinds, tuple(given.items()))
+    return _read(method, given)
+
+
+@lru_cache(REMEMBERED)
+def _remembered(
+    method: str, kinds: tuple[type, ...], items: tuple[tuple[str, Any], ...]
+) -> Request:
+    """The `kinds` keep True apart from 1."""
+    return _read(method, dict(items))
+
+
+def _read(method: str, given: dict[str, Any]) -> Request:
+    own, options = ADMMSettings.separated(given)
+    settings = Settings()
+    settings.tol, settings.time_limit = options.tol, options.time_limit
+    settings.max_iter = min(options.max_iter, 2**62)
+    settings.rho, settings.relaxation = options.rho or 0.0, own.relaxation or 0.0
+    settings.accelerates, settings.linear_solver = own.acceleration is not False, own.linear_solver
+    # An option that only ADMM can honour rules the active set out.
+    settings.allows_active_set = method == "auto" and own == ADMMSettings() and not options.rho
+    return Request(
+        options,
+        None if options.plain or options.average else settings,
+        given.get("threads") is not None,
+        not (options.x0 is options.y0 is options.warm_start is None),
+        bool(options.verbose or options.history or options.callback),
+    )

@@ -1,0 +1,116 @@
+"""Runs a compiled program, and puts what it finds into a `Result`."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fastadmm._threads import Solving
+from fastadmm._vectors import largest
+from fastadmm._waiting import wait_for_abandoned
+from fastadmm.core import GRACE, MEASURES, Reporter, State
+from fastadmm.form import Iterate
+from fastadmm.programs._host import HOST
+from fastadmm.programs._request import Request
+from fastadmm.result import Progress, Result, Status, flat_result
+from fastadmm_kernels.programs.folding import Folding
+from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
+from fastadmm_kernels.runtime.team import Team
+
+STATUSES: tuple[Any, ...] = (None, *Status)  # by a kernel's number for each
+OUT_OF_TIME = STATUSES.index(Status.TIME_LIMIT)
+
+
+def set_up(arrays: tuple[Any, ...], threads: int, *flags: bool) -> Program:
+    """For a program of any size. The `flags` are those of `Program`."""
+    with Solving(1):
+        return Program(*arrays, HOST, Team(threads), *flags)  # type: ignore[call-arg]
+
+
+def update(program: Program, P: Any, q: Any, A: Any, lower: Any, upper: Any) -> int:
+    """The verdict. Only the test of a large P needs BLAS held to one thread."""
+    if P is None or program.is_light:
+        return program.update(P, q, A, lower, upper)
+    with Solving(1):
+        return program.update(P, q, A, lower, upper)
+
+
+class Observer:
+    """Passes a compiled run's checks on to a `Reporter`."""
+
+    def __init__(self, reporter: Reporter, program: Program) -> None:
+        self.reporter, self.has_begun = reporter, False
+        self.sizes = 1, program.data.variables, program.data.rows
+
+    def going_on(self, description: str) -> None:
+        if self.has_begun:
+            self.reporter.remark(f"going on with {description}")
+        else:
+            self.reporter.begin(*self.sizes, description)
+        self.has_begun = True
+
+    def add(self, answer: tuple[Any, ...], rho: float, status: int) -> bool:
+        x, y, objective, iterations, primal, dual, gap, seconds, _ = answer
+        if not (rho and self.has_begun):
+            self.going_on("an active set")
+        progress = Progress(x, y, iterations, objective, primal, dual, gap, rho, seconds)
+        return self.reporter.add(progress, MEASURES, STATUSES[status])
+
+
+def run(program: Program, settings: Settings, spent: float, observer: Observer | None) -> int:
+    """The status, by its place in `STATUSES`. The seconds `spent` count toward the limit."""
+    if program.is_light:
+        return program.solve(settings, spent, observer)
+    left = max(settings.time_limit - spent, 0.0) + GRACE
+    try:
+        with Solving(1), Deadline(left, program.threads), np.errstate(all="ignore"):
+            wait_for_abandoned()
+            return program.solve(settings, spent, observer)
+    except OutOfTime:
+        return OUT_OF_TIME
+
+
+def solve(program: Program, request: Request, began: float) -> Result:
+    """It gives no warning."""
+    reporter = Reporter(request.options) if request.is_observed else None
+    observer = reporter and Observer(reporter, program)
+    number = run(program, request.settings, perf_counter() - began, observer)  # type: ignore[arg-type]
+    if (answer := program.answer()) is None:
+        return _unjudged(program, perf_counter() - began)
+    x, y, objective, iterations, primal, dual, gap, seconds, lifted_y, z, stages = answer
+    status, certificate, own = STATUSES[number], None, x.copy()
+    if status is not Status.SOLVED and (certificate := program.certificate(number)) is not None:
+        objective = math.inf if status == Status.INFEASIBLE else -math.inf
+    setting = None if stages[-1] == "active set" else program.penalty_setting()
+    # The constructors of named tuples are slow.
+    iterate = tuple.__new__(Iterate, (own, z, lifted_y))
+    state = tuple.__new__(State, (own, iterate, "lifted" if setting else "", setting))
+    history, measures = reporter.history() if reporter else None, (primal, dual, gap)
+    result = flat_result(
+        x, y, status, objective, iterations, measures, seconds, stages, certificate, history, state
+    )
+    if reporter:
+        reporter.close(result, status)
+    return result
+
+
+def _unjudged(program: Program, seconds: float) -> Result:
+    folding = program.data.folding
+    if folding.crossed >= 0:
+        return contradiction(folding, seconds)
+    x, y = _nearest_zero(folding), np.zeros(folding.rows)
+    return flat_result(x, y, Status.TIME_LIMIT, math.nan, 0, (math.inf,) * 3, seconds)
+
+
+def contradiction(folding: Folding, seconds: float) -> Result:
+    """For bounds that leave a variable no value."""
+    ray, x, y = folding.contradiction(), _nearest_zero(folding), np.zeros(folding.rows)
+    measures, ray = (math.inf, math.nan, math.nan), ray / largest(ray)
+    return flat_result(x, y, Status.INFEASIBLE, math.inf, 0, measures, seconds, certificate=ray)
+
+
+def _nearest_zero(folding: Folding) -> Any:
+    return np.clip(0.0, *(bound[: folding.variables] for bound in folding.bounds))

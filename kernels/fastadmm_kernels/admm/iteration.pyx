@@ -1,0 +1,293 @@
+"""Two-block ADMM on the lifted form: its start, its penalty, and when it hands over to a finish."""
+
+from libc.math cimport INFINITY, isfinite, sqrt
+
+from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.admm.anderson cimport Anderson
+from fastadmm_kernels.admm.penalty cimport Penalty
+from fastadmm_kernels.admm.splitting cimport Splitting
+from fastadmm_kernels.form.lifted cimport Point, Slot, point_of
+from fastadmm_kernels.form.quadratic cimport Evaluation
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.linalg.kkt cimport KKT
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.base cimport at, filled, reading
+from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, count_nonzero, fill
+from fastadmm_kernels.stopping.schedule cimport C_SETTLED
+
+VECTORS = 40  # the least that an iteration and its checks hold
+cdef double RELAXATION = 1.6  # values from 1.5 to 1.8 usually save iterations
+cdef double MOST_MEMORY = 20  # past iterates that are mixed; more gain little
+cdef double LEAST_MEMORY = 5  # fewer gain little
+cdef double MIXING_WORK = 5e3  # that acceleration may always cost, since a check hides it
+cdef double C_MIXING_ENTRY_WORK = 0.7  # of acceleration, for each entry of each past iterate
+MIXING_ENTRY_WORK = C_MIXING_ENTRY_WORK
+MOST_MIXED_ENTRIES = 2e7  # in all past iterates; 320 MB with their steps
+cdef double FINISH_SHARE = 0.3  # of a finish's cost, which ADMM spends first; easy problems end so
+cdef double REMAINING_SHARE = 0.2  # of that cost, which ADMM must seem to need still
+cdef double RETRY_FACTOR = 30  # on ADMM's share after a finish has failed
+cdef int MOST_FINISHES = 2  # the second is more cautious, and a third would only repeat it
+cdef double FACTOR_ENTRY_WORK = 40  # for each entry of z, in the passes around a factorisation
+cdef double CHECK_ENTRY_WORK = 60  # the same around a check
+cdef double ITERATION_WORK = 300  # the fixed cost of an iteration
+cdef double PASSES = 6  # over z in an iteration
+
+
+cdef class Iteration(Algorithm):
+    """A `rho` or a `relaxation` of zero leaves the choice to it. `plain` takes one fixed penalty.
+
+    `overhead` is what its caller spends on each check, and `setting` a penalty to begin with.
+    """
+
+    def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox not None,
+                 double prox_work, double rho, double relaxation, bint accelerates, bint plain,
+                 double overhead, setting=None):
+        cdef Py_ssize_t size = scaling.form.size
+        if (linear.variables, linear.rows) != (scaling.form.variables, size - linear.variables):
+            raise ValueError("the linear solver does not fit the form")
+        if prox.size != size:
+            raise ValueError("the proximal map does not fit the form")
+        self.scaling, self.form, self.linear = scaling, scaling.form, linear
+        self.prox_work, self.overhead = prox_work, overhead
+        self.is_plain, self.rho = plain, rho or 1.0
+        self.penalty = Penalty(scaling, rho, not linear.wants_even_weights)
+        if setting is not None:
+            self.penalty.setting = setting
+        metric = filled(0, size)
+        self.metric, self.y = self.share(metric, size), self.scratch(size)
+        self.spare = self.scratch(2 * size)
+        with nogil:
+            self.factor(self.y)
+        # As many past steps as cost less than the linear solve.
+        cdef double memory = max((linear.solve_work + MIXING_WORK) / max(size, 1), LEAST_MEMORY)
+        memory = max(min(memory, 0.5 * size, MOST_MEMORY, MOST_MIXED_ENTRIES / max(size, 1)), 2.0)
+        self.accelerator = Anderson(metric, <int>memory * accelerates)
+        self.splitting = Splitting(linear.system, prox, self.accelerator,
+                                   relaxation or (1.0 if plain else RELAXATION))
+        take_penalty(self, self.y)
+
+    def start(self, x, row_y, iterate):
+        """At an `iterate`, or without one at x and the multiplier of the constraint."""
+        cdef Py_ssize_t n = self.form.variables, size = self.form.size
+        if iterate is None:
+            self.start_cold(reading(x, n), reading(row_y, self.form.constraint_end - n))
+        else:
+            self.start_warm(reading(x, n), reading(iterate[1], size), reading(iterate[2], size))
+
+    def refresh(self):
+        self.anchor_here()
+
+    def resume(self):
+        with nogil:
+            self.begin_run()
+
+    def refactor(self):
+        with nogil:
+            self.refactor_here()
+
+    def anchor(self, iterate, image, stationarity):
+        self.anchor_at(point_of(self.form, iterate, image, stationarity))
+
+    def adapt(self, evaluated, double error, Py_ssize_t iterations, double tol, double finish_work):
+        cdef Point latest = point_of(self.form, evaluated[0], evaluated[1], evaluated[2])
+        with nogil:
+            self.tune(latest, error, iterations, tol, finish_work)
+
+    def hand_over(self):
+        self.lend()
+
+    def take_back(self, iterate, bint resumes):
+        cdef Point best
+        if iterate is not None:
+            best = point_of(self.form, iterate, None, None)
+        self.go_on_from(NULL if iterate is None else &best, resumes)
+
+    cdef int factor(self, double* rho) except -1 nogil:
+        """For the penalty as it now is, which is written to `rho`."""
+        cdef Py_ssize_t j, n = self.form.variables
+        if self.is_plain:
+            fill(rho, self.rho, self.form.size)
+        else:
+            self.penalty.write(self.linear.exact, rho)
+            self.rho = self.penalty.level * self.penalty.typical
+        for j in range(n):
+            self.spare[j] = rho[j] + at(self.form.quadratic.curvature, j)
+        self.is_stale = True
+        self.linear.factorise(self.spare, rho + n)
+        self.factorisations, self.is_stale = self.factorisations + 1, False
+        self.spent += self.linear.factor_work + FACTOR_ENTRY_WORK * self.form.size
+        return 0
+
+    cdef int refactor_here(self) except -1 nogil:
+        """With z and y kept."""
+        cdef const double* y = self.multipliers()
+        cdef double* rho = self.spare + self.form.size
+        cdef Py_ssize_t i
+        self.factor(rho)
+        if self.splitting.system is not self.linear.system:
+            with gil:
+                self.splitting.system = self.linear.system
+        for i in range(self.form.size):
+            self.splitting.v_data[i] = self.splitting.z_data[i] + y[i] / rho[i]
+        take_penalty(self, rho)
+        self.accelerator.forget()
+        return 0
+
+    cdef double* multipliers(self) noexcept nogil:
+        cdef const double* v = self.splitting.v_data
+        cdef const double* z = self.splitting.z_data
+        cdef Py_ssize_t i
+        for i in range(self.form.size):
+            self.y[i] = self.splitting.rho_data[i] * (v[i] - z[i])
+        return self.y
+
+    cdef int start_cold(self, const double* x, const double* row_y) except -1 nogil:
+        cdef Py_ssize_t j, n = self.form.variables, rows = self.form.constraint_end - n
+        cdef double* z = self.splitting.z_data
+        cdef double* y = self.y
+        cdef Evaluation unused
+        self.form.image_of(x, z)
+        self.form.clip_to_bounds(z, z)
+        clear(y, self.form.size)
+        copy(y + n, row_y, rows)
+        if self.is_plain:
+            copy(z, x, n)
+        elif count_nonzero(x, n) or count_nonzero(row_y, rows):
+            self.form.quadratic.evaluate(x, y, &unused)
+            self.form.G.product(True, y + n, y, True)
+            for j in range(n):
+                y[j] = 0.0 if self.form.free[j] else -y[j]
+        return self.start_warm(x, z, y)
+
+    cdef int start_warm(self, const double* x, const double* z, const double* y) except -1 nogil:
+        cdef Py_ssize_t i, size = self.form.size
+        for i in range(size):
+            self.splitting.v_data[i] = z[i] + y[i] * self.splitting.prox_step.each[i]
+        copy(self.splitting.z_data, z, size)
+        clear(self.splitting.move_data, size)
+        clear(self.splitting.image_data, size)
+        copy(self.splitting.image_data, x, self.form.variables)
+        return self.anchor_here()
+
+    cdef int anchor_here(self) except -1 nogil:
+        """At the iterate itself, which is needed once the data have changed."""
+        cdef Py_ssize_t j
+        cdef Point here = Point(self.spare, NULL, self.multipliers(), self.spare + self.form.size,
+                                self.splitting.gradient_data)
+        for j in range(self.form.variables):
+            here.x[j] = self.splitting.image_data[j] + self.splitting.move_data[j]
+        self.form.evaluate(here)
+        self.accelerator.forget()
+        return self.anchor_at(here)
+
+    cdef int anchor_at(self, Point point) except -1 nogil:
+        cdef double* image = self.splitting.image_data
+        cdef double* move = self.splitting.move_data
+        cdef Py_ssize_t i
+        for i in range(self.form.size):
+            move[i] += image[i] - point.image[i]
+            image[i] = point.image[i]
+            self.splitting.target_data[i] = image[i] - point.y[i] * self.splitting.prox_step.each[i]
+        copy(self.splitting.gradient_data, point.stationarity, self.form.variables)
+        return self.linear.restart(self.splitting.move_data)
+
+    cdef int begin_run(self) except -1 nogil:
+        self.penalty.restart(self.splitting.z_data, self.multipliers())
+        self.spent, self.finishes, self.wants_finish = 0, 0, False
+        if self.is_stale:
+            self.refactor_here()
+            self.anchor_here()
+        return 0
+
+    cdef void follow_bounds(self) noexcept nogil:
+        """After the bounds have moved: keep each multiplier, and its entry on its bound."""
+        cdef double* v = self.splitting.v_data
+        cdef double* z = self.splitting.z_data
+        cdef double excess, bound
+        cdef Py_ssize_t i, k
+        cdef Slot* slot
+        for k in range(self.form.slot_count):
+            slot = &self.form.slots[k]
+            for i in range(slot.first, slot.last):
+                excess = v[i] - z[i]
+                bound = at(slot.upper if excess > 0 else slot.lower, i)
+                if excess == 0 or not isfinite(bound):
+                    excess, bound = 0.0, clip(z[i], at(slot.lower, i), at(slot.upper, i))
+                z[i], v[i] = bound, bound + excess
+
+    cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
+        cdef double goal = 0.5 * shortfall * self.accelerator.residual
+        count = self.splitting.run(count, goal if 0 < goal < INFINITY else -1.0)
+        self.spent += (
+            count * self.iteration_work() + self.overhead + CHECK_ENTRY_WORK * self.form.size
+        )
+        return count
+
+    cdef int write_point(self, Point point) except -1 nogil:
+        cdef Py_ssize_t j
+        copy(point.y, self.multipliers(), self.form.size)
+        copy(point.z, self.splitting.z_data, self.form.size)
+        for j in range(self.form.variables):
+            if self.form.free[j] and not self.is_plain:
+                point.z[j] = self.splitting.image_data[j] + self.splitting.move_data[j]
+        self.form.answer_at(point.z, point.x)
+        return 0
+
+    cdef int tune(self, Point latest, double error, Py_ssize_t iterations, double tol,
+                  double finish_work) except -1 nogil:
+        """Between bursts, once `latest` is measured. `finish_work` is infinite without a finish."""
+        cdef double remaining, work, cost
+        cdef bint has_changed
+        if not self.is_plain and error > C_SETTLED:
+            has_changed, work = self.linear.review(), self.iteration_work()
+            remaining = self.penalty.remaining(iterations, tol / error)
+            cost = FINISH_SHARE * finish_work * (RETRY_FACTOR if self.finishes else 1.0)
+            self.wants_finish = (
+                self.linear.exact and tol > 0 and self.finishes < MOST_FINISHES
+                and self.spent > cost and remaining * work > REMAINING_SHARE * finish_work
+            )
+            if not self.wants_finish and self.penalty.is_due(
+                iterations, self.linear.factor_work / work, remaining
+            ):
+                has_changed |= self.penalty.adapt(self.splitting.z_data, self.multipliers(),
+                                                  iterations, self.linear.exact, self.spare)
+            if has_changed:
+                self.refactor_here()
+        return self.anchor_at(latest)
+
+    cdef void lend(self) noexcept nogil:
+        """A finish takes over the run and the factorisation."""
+        self.wants_finish, self.finishes, self.is_stale = False, self.finishes + 1, True
+
+    cdef int go_on_from(self, const Point* best, bint resumes) except -1 nogil:
+        """After a finish: from its best point if it has one, with the local penalties reset."""
+        cdef double spent = self.spent
+        cdef Py_ssize_t finishes = self.finishes
+        if best != NULL:
+            self.penalty.settle()
+            self.start_warm(best.x, best.z, best.y)
+        if resumes:
+            self.begin_run()
+            self.spent, self.finishes = spent, finishes
+        return 0
+
+    cdef void write_drift(self, double* dx, double* dy) noexcept nogil:
+        cdef double moved
+        cdef Py_ssize_t i
+        for i in range(self.form.size):
+            moved = self.splitting.z_data[i] - self.splitting.last_z_data[i]
+            dy[i] = self.splitting.rho_data[i] * (self.splitting.step_data[i] - moved)
+            if i < self.form.variables:
+                dx[i] = moved
+
+    cdef double iteration_work(self) noexcept nogil:
+        cdef double passes = PASSES + C_MIXING_ENTRY_WORK * self.accelerator.memory
+        return ITERATION_WORK + self.linear.solve_work + self.prox_work + passes * self.form.size
+
+
+cdef void take_penalty(Iteration iteration, const double* rho) noexcept nogil:
+    cdef double* steps = <double*>iteration.splitting.prox_step.each
+    cdef Py_ssize_t i
+    for i in range(iteration.form.size):
+        iteration.splitting.rho_data[i], steps[i] = rho[i], 1 / rho[i]
+        iteration.metric[i] = sqrt(rho[i])

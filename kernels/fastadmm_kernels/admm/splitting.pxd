@@ -1,0 +1,28 @@
+from fastadmm_kernels.admm.anderson cimport Anderson
+from fastadmm_kernels.linalg.systems cimport System
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.base cimport Kernel, Values
+
+
+cdef class Splitting(Kernel):
+    cdef public double relaxation
+    cdef public System system
+    cdef readonly object v, z, last_z, step, move, rho, inverse_rho
+    cdef readonly object anchor_image, anchor_target, anchor_gradient
+    cdef Prox prox
+    cdef Anderson accelerator
+    cdef Py_ssize_t size, variables
+    cdef double* v_data
+    cdef double* z_data
+    cdef double* last_z_data
+    cdef double* step_data
+    cdef double* move_data
+    cdef double* rho_data
+    cdef double* image_data
+    cdef double* target_data
+    cdef double* gradient_data
+    cdef double* rhs
+    cdef Values prox_step
+
+    cdef Py_ssize_t run(self, Py_ssize_t count, double goal) except -1 nogil
+    cdef int iterate(self, bint last) except -1 nogil

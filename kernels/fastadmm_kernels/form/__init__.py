@@ -1,0 +1,1 @@
+"""The lifted form of a problem, and its scaling."""

@@ -1,0 +1,212 @@
+"""The lifted form: minimise quadratic(x) + Σ h(z) subject to z = (x, Gx − offset)."""
+
+from libc.math cimport INFINITY
+
+from fastadmm_kernels.form.quadratic cimport Evaluation, Quadratic
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.linalg.rows cimport Rows
+from fastadmm_kernels.runtime.base cimport (
+    Kernel, Values, after, at, copied, each_of, filled, reading, uniform, writing,
+)
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy
+
+
+cdef class Form(Kernel):
+    """`terms` pairs the rows of z with their h, and begins with those of the variables.
+
+    `entries` answers what G's kernel cannot. The constraint has the first `constraint_rows` rows of
+    G. Entries with the same label in `ties` share a penalty.
+    """
+
+    def __init__(self, Quadratic quadratic not None, Matrix G not None, entries, offset, list terms,
+                 block_starts, Py_ssize_t constraint_rows, ties, double product_work):
+        cdef Py_ssize_t k, last = 0
+        cdef Slot* slot
+        if G.columns != quadratic.size or not 0 <= constraint_rows <= G.rows:
+            raise ValueError("the matrix does not fit the quadratic or the constraint")
+        self.allocate_slots(quadratic, G, len(terms))
+        self.entries, self.product_work = entries, product_work
+        self.offset = after(self.hold_values(offset, G.rows), -self.variables)
+        self.blocks, self.constraint_end = len(block_starts) - 1, self.variables + constraint_rows
+        self.block_starts = self.hold_indices(block_starts, self.blocks + 1)
+        for k, (rows, term) in enumerate(terms):
+            slot = &self.slots[k]
+            slot.first, slot.last, last = last, rows.stop, rows.stop
+            describe(self, slot, term)
+            self.is_piecewise_linear &= slot.kind <= PIECEWISE_LINEAR
+        if last != self.size:
+            raise ValueError("the terms do not cover z")
+        if ties is not None:
+            self.ties, self.tie_sums = self.hold_indices(ties, last), self.scratch(2 * last)
+        self.classify()
+
+    cdef int allocate_slots(self, Quadratic quadratic, Matrix G, Py_ssize_t count) except -1:
+        self.quadratic, self.G = quadratic, G
+        self.variables, self.size = G.columns, G.columns + G.rows
+        self.slots, self.slot_count = <Slot*>self.allocate(count * sizeof(Slot)), count
+        self.free = <char*>self.allocate(2 * self.size)
+        self.fixed, self.is_piecewise_linear = self.free + self.size, True
+        return 0
+
+    def set_start_slope(self, Py_ssize_t k, slopes):
+        """Term k reads these from now on."""
+        cdef Slot* slot = &self.slots[range(self.slot_count)[k]]
+        slot.start_slope = slot_values(self, slot, slopes)
+
+    def set_copies(self, places, columns):
+        """Where z is zero at one of the `places`, the answer is zero in its column."""
+        self.copies, self.copy_places = len(places), self.hold_indices(places, len(places))
+        self.copy_columns = self.hold_indices(columns, len(places))
+
+    def answer(self, z):
+        x = filled(0, self.variables)
+        self.answer_at(reading(z, self.size), writing(x, self.variables))
+        return x
+
+    def tied_mean(self, values):
+        """Replace the value of each variable by the mean over its tie."""
+        means = copied(reading(values, self.variables), self.variables)
+        self.average_ties(writing(means, self.variables), 0, self.variables)
+        return means
+
+    cdef bint classify(self) noexcept nogil:
+        """Read the bounds again, and say whether the free or the fixed entries have changed."""
+        cdef Py_ssize_t i, k
+        cdef bint is_free, is_fixed, has_changed = False
+        cdef Slot* slot
+        for k in range(self.slot_count):
+            slot = &self.slots[k]
+            for i in range(slot.first, slot.last):
+                is_free = (at(slot.lower, i) == -INFINITY) & (at(slot.upper, i) == INFINITY)
+                is_free &= (
+                    slot.kind <= PIECEWISE_LINEAR and at(slot.left, i) == 0 == at(slot.right, i)
+                )
+                is_fixed = at(slot.lower, i) == at(slot.upper, i) and not slot.is_tied
+                has_changed |= (is_free != self.free[i]) | (is_fixed != self.fixed[i])
+                self.free[i], self.fixed[i] = is_free, is_fixed
+        return has_changed
+
+    cdef int image_of(self, const double* x, double* image) except -1 nogil:
+        copy(image, x, self.variables)
+        self.G.product(False, x, image + self.variables, False)
+        if self.offset.each != NULL:
+            add_multiple(image + self.variables, -1.0, self.offset.each + self.variables,
+                         self.G.rows)
+        return 0
+
+    cdef int squared_product(self, bint adjoint, const double* x, double* out) except -1 nogil:
+        """With the matrix of G's squared entries."""
+        cdef Py_ssize_t size = self.variables if adjoint else self.G.rows
+        if self.G.has_squares:
+            clear(out, size)
+            return self.G.add_squared(adjoint, x, out)
+        with gil:
+            product = self.entries.squared_product(copied(x, self.size - size), adjoint)
+            copy(out, reading(product, size), size)
+        return 0
+
+    cdef void average_ties(self, double* values, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        """For the entries of z from `first`, which must not cut through a tie."""
+        cdef Py_ssize_t i
+        cdef double* sums = self.tie_sums
+        if self.ties == NULL:
+            return
+        cdef const Py_ssize_t* labels = self.ties + first
+        clear(sums, 2 * self.size)
+        for i in range(count):
+            sums[2 * labels[i]] += values[i]
+            sums[2 * labels[i] + 1] += 1
+        for i in range(count):
+            values[i] = sums[2 * labels[i]] / sums[2 * labels[i] + 1]
+
+    cdef void clip_to_bounds(self, const double* values, double* out) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Slot* slot
+        for k in range(self.slot_count):
+            slot = &self.slots[k]
+            for i in range(slot.first, slot.last):
+                out[i] = clip(values[i], at(slot.lower, i), at(slot.upper, i))
+
+    cdef void answer_at(self, const double* z, double* x) noexcept nogil:
+        """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
+        cdef Py_ssize_t k
+        copy(x, z, self.variables)
+        for k in range(self.copies):
+            if z[self.copy_places[k]] == 0:
+                x[self.copy_columns[k]] = 0
+
+    cdef int evaluate(self, Point point) except -1 nogil:
+        """Write the image and the stationarity of the point's x and y."""
+        cdef Evaluation unused
+        self.image_of(point.x, point.image)
+        self.quadratic.evaluate(point.x, point.stationarity, &unused)
+        add_multiple(point.stationarity, 1.0, point.y, self.variables)
+        return self.G.product(True, point.y + self.variables, point.stationarity, True)
+
+
+cdef int describe(Form form, Slot* slot, term) except -1:
+    form.held.append(term)
+    slot.term, slot.has_bounds = <void*>term, term.bounds is not None
+    slot.lower, slot.upper = uniform(-INFINITY), uniform(INFINITY)
+    if slot.has_bounds:
+        slot.lower = slot_values(form, slot, term.bounds[0])
+        slot.upper = slot_values(form, slot, term.bounds[1])
+    if term.is_box:
+        return 0
+    breakpoints = term.breakpoints()
+    slot.kind = SET if term.atom.is_set else FINITE if breakpoints is None else PIECEWISE_LINEAR
+    slot.is_smooth, slot.is_tied = term.is_smooth, term.ties is not None
+    slot.centre = slot_values(form, slot, term.centre())
+    slot.slope = slot_values(form, slot, term.slope())
+    slot.extent = slot_values(form, slot, term.atom.extent(term.shape))
+    if slot.kind == PIECEWISE_LINEAR:
+        slot.breakpoint = slot_values(form, slot, breakpoints[0])
+        slot.left = slot_values(form, slot, breakpoints[1])
+        slot.right = slot_values(form, slot, breakpoints[2])
+    return 0
+
+
+cdef Values slot_values(Form form, const Slot* slot, given) except *:
+    return after(form.hold_values(given, slot.last - slot.first), -slot.first)
+
+
+cdef Form bounded_form(Quadratic quadratic, Matrix G, Rows rows, const double* lower,
+                       const double* upper, double product_work):
+    """Of a quadratic program, on memory that outlives it and may change in place."""
+    cdef Form form = Form.__new__(Form)
+    cdef Py_ssize_t k
+    cdef Py_ssize_t* starts = form.index_scratch(2)
+    form.allocate_slots(quadratic, G, 1 + (G.rows > 0))
+    starts[1], form.block_starts, form.blocks = form.variables, starts, 1
+    form.rows, form.constraint_end, form.product_work = rows, form.size, product_work
+    for k in range(form.slot_count):
+        form.slots[k].first, form.slots[k].last = starts[k], form.size if k else form.variables
+        form.slots[k].lower, form.slots[k].upper = each_of(lower), each_of(upper)
+        form.slots[k].has_bounds = True
+    return form
+
+
+cdef Point new_point(Kernel owner, Form form) except *:
+    cdef Py_ssize_t size = form.size
+    cdef double* z = owner.scratch(3 * size + 2 * form.variables)
+    return Point(z + 3 * size, z, z + size, z + 2 * size, z + 3 * size + form.variables)
+
+
+cdef Point point_of(Form form, iterate, image, stationarity) except *:
+    """On the memory of these arrays. The last two may be `None`."""
+    x, z, y = iterate
+    cdef Point point = Point(<double*>reading(x, form.variables), writing(z, form.size),
+                             writing(y, form.size), NULL, NULL)
+    if image is not None:
+        point.image = writing(image, form.size)
+    if stationarity is not None:
+        point.stationarity = writing(stationarity, form.variables)
+    return point
+
+
+cdef void copy_point(Form form, Point out, Point point) noexcept nogil:
+    copy(out.x, point.x, form.variables)
+    copy(out.z, point.z, form.size)
+    copy(out.y, point.y, form.size)
+    copy(out.image, point.image, form.size)
+    copy(out.stationarity, point.stationarity, form.variables)

@@ -1,0 +1,67 @@
+"""Curtis and Reid's scaling: row and column terms whose sums fit log|entry| by least squares."""
+
+from libc.math cimport fabs, isfinite, log
+from libc.stdint cimport int32_t
+from libc.stdlib cimport calloc, free
+
+from fastadmm_kernels.linalg.rows cimport Rows, column_of
+from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime.vectors cimport clear
+
+cdef int MOST_ROUNDS = 40  # enough to place a column that is 1e18 from the rest
+cdef double SETTLED = 0.1  # in a logarithm; only factors of thousands matter
+
+
+cdef int fit_logarithms(const Rows* rows, const double* last_row, double* columns,
+                        double* counts) except -1 nogil:
+    """Fit the rows and the columns in turn, from `columns`, with one more row that is full.
+
+    Zeros are passed over. `counts` gets the number of other entries in each column.
+    """
+    cdef Py_ssize_t i, j, p, _, n = rows.width, count = rows.starts[rows.count]
+    cdef double* logs = <double*>calloc(count + 2 * n + 1, sizeof(double))
+    cdef double* sums = logs + count + n
+    cdef double change
+    cdef int32_t[2] whole = [0, n]
+    cdef Rows extra = Rows(1, n, &whole[0], NULL, NULL)
+    if logs == NULL:
+        with gil:
+            raise MemoryError
+    for j in range(n):
+        logs[count + j], counts[j] = log(last_row[j]), last_row[j] > 0
+    for i in range(rows.count):
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            logs[p] = log(fabs(rows.entries[p]))
+            counts[column_of(rows, i, p)] += rows.entries[p] != 0
+    try:
+        for _ in range(MOST_ROUNDS):
+            checkpoint()
+            clear(sums, n)
+            add_misfits(rows, logs, columns, sums)
+            add_misfits(&extra, logs + count, columns, sums)
+            change = 0
+            for j in range(n):
+                if counts[j]:
+                    change = max(change, fabs(sums[j] / counts[j] - columns[j]))
+                    columns[j] = sums[j] / counts[j]
+            if change < SETTLED:
+                break
+    finally:
+        free(logs)
+    return 0
+
+
+cdef void add_misfits(const Rows* rows, const double* logs, const double* columns,
+                      double* sums) noexcept nogil:
+    """Fit each row's term, and add up in each column what the rows leave."""
+    cdef Py_ssize_t i, p, count
+    cdef double row
+    for i in range(rows.count):
+        row, count = 0, 0
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            if isfinite(logs[p]):
+                row, count = row + logs[p] - columns[column_of(rows, i, p)], count + 1
+        row /= max(count, 1)
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            if isfinite(logs[p]):
+                sums[column_of(rows, i, p)] += logs[p] - row

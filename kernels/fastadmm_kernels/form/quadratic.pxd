@@ -1,0 +1,22 @@
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.base cimport Kernel, Values
+
+
+cdef struct Evaluation:
+    double value
+    double magnitude  # of the terms that sum to the value
+    double quadratic_form  # xᵀHx, for the Hessian H
+
+
+cdef class Quadratic(Kernel):
+    cdef readonly Py_ssize_t size
+    cdef Matrix P, F
+    cdef const double* weights
+    cdef const double* targets
+    cdef Values curvature, centre, slope
+    cdef double constant
+    cdef double* fit
+
+    cdef int evaluate(self, const double* x, double* gradient, Evaluation* found) except -1 nogil
+    cdef int add_hessian_product(self, const double* direction, double* out) except -1 nogil
+    cdef int gradient_at_zero(self, double* out) except -1 nogil

@@ -1,0 +1,142 @@
+"""Orders a sparse symmetric matrix, counts its factor, and picks the form that makes it faster."""
+
+from libc.math cimport INFINITY
+
+from fastadmm_kernels.linalg.factors cimport SparseFactor
+from fastadmm_kernels.linalg.work cimport BLAS_WORK
+from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.team cimport Team
+
+import numpy as np
+
+from fastadmm_kernels.linalg.ldl import SparseLDL
+from fastadmm_kernels.linalg.ordering import minimum_degree
+from fastadmm_kernels.linalg.supernodes import SupernodalLDL
+
+cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which panels pay
+cdef double PANEL_START = 3e4  # multiply-adds that must be saved to repay finding the panels
+cdef double DISSECTION_START = 2e7  # the work of starting METIS in a child process
+cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work of one factorisation
+cdef double COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
+cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor
+cdef double PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
+
+
+cdef class Analysis(Kernel):
+    """Of the matrix with `entries[picks]` on one side of its diagonal; repeated places add up.
+
+    It serves every refactoring. With `picks`, the entries may change, and `take_values` reads them
+    again. `dissect(starts, places)` gives another order, or `None`.
+    """
+
+    def __init__(self, Py_ssize_t size, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
+                 entries, Team team not None, double most_entries, dissect, picks=None):
+        cdef Py_ssize_t k
+        if len(columns) != len(rows) or len(rows) != len(entries if picks is None else picks):
+            raise ValueError("the places do not fit the entries")
+        for k in range(rows.shape[0]):
+            if not (0 <= rows[k] < size and 0 <= columns[k] < size and rows[k] != columns[k]):
+                raise ValueError("an entry lies outside the matrix, or on its diagonal")
+        self.size, self.rows, self.columns, self.picks = size, rows, columns, picks
+        self.source, self.team = self.hold(entries, len(entries)), team
+        self.most_entries = most_entries
+        starts, places = self.graph()
+        self.ordering, self.work = "minimum degree", INFINITY
+        self.consider(minimum_degree(starts, places))
+        if self.work > DISSECTION_START + DISSECTION_WORK * (len(places) + 4 * size):
+            order = dissect(starts, places)
+            if order is not None and self.consider(order):
+                self.ordering = "nested dissection"
+
+    def consider(self, order):
+        """Keep this order if it is the first or the cheapest, and say whether it was."""
+        starts, places, origins, values = self.permuted(order, True)
+        ldl = SparseLDL(starts, places, values, order, self.most_entries)
+        cdef double operations = ldl.operations, entries = ldl.entries, work = INFINITY
+        if ldl.fits:
+            work = min(COLUMN_FLOP_WORK * operations + COLUMN_ENTRY_WORK * entries,
+                       2 * BLAS_WORK * operations + PANEL_ENTRY_WORK * entries)
+        if self.order is not None and not work < self.work:
+            return False
+        self.order, self.columnwise, self.origins, self.values = order, ldl, origins, values
+        self.work, self.entries = work, entries
+        self.in_panels = operations > PANEL_DENSITY * entries + PANEL_START
+        return True
+
+    cdef tuple graph(self):
+        """Both triangles of the pattern, in compressed form and without repeats."""
+        cdef const Py_ssize_t[::1] rows = self.rows, columns = self.columns
+        cdef Py_ssize_t i, k, first = 0, kept = 0, n = self.size, count = rows.shape[0]
+        both, pointers = np.empty(2 * count, np.intp), np.zeros(n + 2, np.intp)
+        cdef Py_ssize_t[::1] places = both, starts = pointers, seen = np.zeros(n, np.intp)
+        with nogil:
+            for k in range(count):
+                starts[rows[k] + 2] += 1
+                starts[columns[k] + 2] += 1
+            for i in range(n):
+                starts[i + 2] += starts[i + 1]
+            for k in range(count):
+                places[starts[rows[k] + 1]], places[starts[columns[k] + 1]] = columns[k], rows[k]
+                starts[rows[k] + 1] += 1
+                starts[columns[k] + 1] += 1
+            for i in range(n):
+                for k in range(first, starts[i + 1]):
+                    if seen[places[k]] != i + 1:
+                        seen[places[k]] = i + 1
+                        places[kept] = places[k]
+                        kept += 1
+                first, starts[i + 1] = starts[i + 1], kept
+        return pointers[:n + 1], both[:kept]
+
+    cdef tuple permuted(self, const Py_ssize_t[::1] order, bint upper):
+        """One triangle in compressed columns, with where each entry came from and its value."""
+        cdef const Py_ssize_t[::1] rows = self.rows, columns = self.columns
+        cdef Py_ssize_t i, j, k, p, n = self.size, count = rows.shape[0]
+        cdef const Py_ssize_t[::1] picks = np.arange(count) if self.picks is None else self.picks
+        arrays = (np.zeros(n + 2, np.intp), np.empty(count, np.intp), np.empty(count, np.intp),
+                  np.empty(count))
+        cdef Py_ssize_t[::1] starts = arrays[0], places = arrays[1], origins = arrays[2]
+        cdef Py_ssize_t[::1] rank = np.empty(n, np.intp)
+        cdef double[::1] values = arrays[3]
+        with nogil:
+            for i in range(n):
+                rank[order[i]] = i
+            for k in range(count):
+                i, j = rank[rows[k]], rank[columns[k]]
+                starts[(j if (i < j) == upper else i) + 2] += 1
+            for i in range(n):
+                starts[i + 2] += starts[i + 1]
+            for k in range(count):
+                i, j = rank[rows[k]], rank[columns[k]]
+                i, j = (i, j) if (i < j) == upper else (j, i)
+                p = starts[j + 1]
+                starts[j + 1] += 1
+                places[p], origins[p], values[p] = i, picks[k], self.source[picks[k]]
+        return (arrays[0][:n + 1],) + arrays[1:]
+
+    @property
+    def factor(self):
+        return self.allocated()
+
+    cdef SparseFactor allocated(self):
+        """Allocates the factor, and lets go of what only the analysis needed."""
+        if self.made is not None:
+            return self.made
+        factor = self.columnwise
+        if self.in_panels:
+            parents, counts, post = self.columnwise.tree()
+            rank, order = np.append(np.argsort(post), self.size), self.order[post]
+            starts, places, self.origins, values = self.permuted(order, False)
+            self.values = values
+            factor = SupernodalLDL(starts, places, values, order, rank[parents[post]], counts[post],
+                                   self.team)
+        if self.picks is None:
+            self.origins, self.source, self.held = np.zeros(0, np.intp), NULL, []
+        self.made, self.rows, self.columns = factor, None, None
+        self.picks, self.columnwise = None, None
+        return self.made
+
+    cdef void take_values(self) noexcept nogil:
+        cdef Py_ssize_t p
+        for p in range(self.origins.shape[0]):
+            self.values[p] = self.source[self.origins[p]]

@@ -1,0 +1,68 @@
+"""Whether a matrix is symmetric, and positive semidefinite, but for the rounding of its entries."""
+
+from libc.math cimport fabs
+
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.base cimport filled, reading, writing
+from fastadmm_kernels.runtime.magnitudes cimport median
+from fastadmm_kernels.runtime.vectors cimport add_multiple, largest, scattered_sign
+
+cdef double C_ASYMMETRY = 1e-6  # of a product, which allows for entries rounded to single precision
+ASYMMETRY = C_ASYMMETRY
+cdef double SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take away
+# Rounding to a fixed number of decimals errs by a share of the whole matrix. Four digits of the
+# largest row are allowed for, unless that is much of a row's own size, as in mixed units.
+cdef double C_COARSE = 1e-4
+cdef double COARSE_ROW_SHARE = 1e-2
+COARSE = C_COARSE
+cdef double FINE = 1e-14  # of the whole matrix: what float64 arithmetic leaves in any entry
+cdef double OUTSIZE = 1e3  # times the median row: a larger one is in other units
+cdef double LEAST_SHIFT = 1.5e-154  # makes a zero row positive, and its square is still a float64
+
+
+cdef int has_symmetry(Matrix matrix, double* work) except -1 nogil:
+    """By one probe from each side. `work` holds three vectors."""
+    cdef Py_ssize_t i, n = matrix.rows
+    for i in range(n):
+        work[i] = scattered_sign(i) * (1 + <double>i / n)
+    matrix.product(False, work, work + n, False)
+    matrix.product(True, work, work + 2 * n, False)
+    add_multiple(work + 2 * n, -1.0, work + n, n)
+    return largest(work + 2 * n, n) <= C_ASYMMETRY * largest(work + n, n)
+
+
+def is_symmetric(Matrix matrix not None):
+    work = filled(0, 3 * matrix.rows)
+    return matrix.rows == matrix.columns and has_symmetry(matrix, writing(work, len(work))) == 1
+
+
+cdef int shift_for_rounding(double* diagonal, const double* sums, double* work,
+                            Py_ssize_t n) noexcept nogil:
+    """Add to the diagonal what rounding may have taken, given the rows' absolute sums.
+
+    Gives 1 if the matrix is plainly semidefinite, −1 if it plainly is not, and 0 if the shifted one
+    must be factored.
+    """
+    cdef Py_ssize_t i, count = 0
+    cdef bint is_dominant = True, is_positive = True
+    cdef double others
+    for i in range(n):
+        is_dominant &= 2 * diagonal[i] >= sums[i]
+        work[count] = -sums[i]
+        count += sums[i] > 0
+    if is_dominant:
+        return 1
+    cdef double size = min(largest(sums, n), -OUTSIZE * median(work, count))
+    for i in range(n):
+        others = sums[i] - fabs(diagonal[i])  # rounding to decimals makes no diagonal negative
+        diagonal[i] += SLACK * sums[i] + FINE * size + LEAST_SHIFT + max(
+            min(C_COARSE * size, COARSE_ROW_SHARE * others), min(SLACK * size, others)
+        )
+        is_positive &= diagonal[i] > 0
+    return is_positive - 1
+
+
+def shifted_for_rounding(diagonal, sums):
+    cdef Py_ssize_t n = len(diagonal)
+    work = filled(0, n)
+    return shift_for_rounding(writing(diagonal, n), reading(sums, n), writing(work, n), n)

@@ -1,0 +1,24 @@
+from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.form.lifted cimport Form, Point
+from fastadmm_kernels.linalg.kkt cimport KKT
+from fastadmm_kernels.newton.newton cimport Newton
+from fastadmm_kernels.newton.pairs cimport Pairs
+from fastadmm_kernels.prox.proximal cimport Prox
+
+
+cdef class Finish(Algorithm):
+    cdef readonly bint has_failed
+    cdef Prox prox
+    cdef Pairs pairs
+    cdef Newton newton
+    cdef Point here
+    cdef double* units
+    cdef double* inverse_units
+    cdef double caution, overhead, floor, least_error, least_mu
+    cdef Py_ssize_t steps, improved_at
+
+    cdef int start_near(self, Point point) except -1 nogil
+    cdef void note(self, double error) noexcept nogil
+
+
+cpdef double finish_work(Form form, KKT linear, double overhead) noexcept nogil

@@ -1,0 +1,139 @@
+"""The finish: Newton steps on the proximal augmented Lagrangian, with a barrier.
+
+Each bound and each side of a breakpoint is a pair s, λ ≥ 0 with sλ = μ, and μ goes to zero by
+Mehrotra's predictor and corrector. Eliminating the pairs leaves dy = H·dz + g entry by entry, so
+that a step is the linear step of ADMM with H as its penalty.
+"""
+
+from libc.math cimport INFINITY, isfinite
+
+from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.form.lifted cimport Form, Point, new_point, point_of
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.linalg.kkt cimport KKT
+from fastadmm_kernels.newton.newton cimport Newton
+from fastadmm_kernels.newton.pairs cimport Pairs
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.base cimport each_of
+from fastadmm_kernels.runtime.vectors cimport are_finite, clip, copy
+
+cdef double EXPECTED_STEPS = 15  # in a typical finish; ADMM weighs that cost against its own
+cdef int MOST_STEPS = 200  # an interior-point method that needs more has failed
+cdef int PATIENCE = 50  # steps; the worst entry can stay wrong for dozens while the rest converge
+cdef double NEAR = 1e-5  # below this error, only a lower error is progress, and not a lower barrier
+cdef int LATE_PATIENCE = 8  # steps without progress from there on, where a stall is mostly rounding
+# The proximal weight at the start. It keeps the system quasi-definite and barely slows a step.
+cdef double FIRST_PROXIMAL = 1e-8
+cdef double LEAST_PROXIMAL = 1e-12  # with a lower weight, the factorisation loses too many digits
+cdef double BREAKDOWN = 10, RECOVERY = 0.9  # the changes in the least proximal weight
+cdef double FASTEST_FALL = 0.1  # of the proximal weight in a step; it follows μ within two limits
+cdef double SLOWEST_FALL = 0.7  # so that it falls even while μ does not
+cdef double SMALL_PRODUCT = 2e5  # multiply-adds; below it, a more accurate solver is affordable
+cdef double RETRY_CAUTION = 100  # on the start's distance from the boundary and the proximal floor
+cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progress
+cdef double MU_PROGRESS = 0.3  # the same for μ
+cdef double ENTRY_WORK = 150  # for each entry of z, in the predictor and the correctors
+cdef double SOLVES = 4  # in a step, each with a product
+
+
+cpdef double finish_work(Form form, KKT linear, double overhead) noexcept nogil:
+    """`overhead` is what the caller spends on each check."""
+    if not form.is_piecewise_linear:
+        return INFINITY
+    cdef double solves = SOLVES * (linear.solve_work + form.product_work)
+    return EXPECTED_STEPS * (overhead + linear.factor_work + solves + ENTRY_WORK * form.size)
+
+
+cdef class Finish(Algorithm):
+    """`rho` is the weight of the proximal terms. With a `prox`, y is an exact subgradient at z."""
+
+    def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox, bint is_retry,
+                 double overhead):
+        cdef Form form = scaling.form
+        cdef Py_ssize_t i
+        if not form.is_piecewise_linear or prox is not None and prox.size != form.size:
+            raise ValueError("the finish does not suit these terms")
+        if form.product_work < SMALL_PRODUCT and any([form.fixed[i] for i in range(form.size)]):
+            linear = linear.for_equalities()
+        self.scaling, self.form, self.linear, self.prox = scaling, form, linear, prox
+        self.units, self.inverse_units = self.scratch(form.size), self.scratch(form.size)
+        for i in range(form.size):
+            self.units[i] = scaling.rho * scaling.metric_data[i]
+            self.inverse_units[i] = 1 / self.units[i]
+        self.pairs, self.here = Pairs(), new_point(self, form)
+        self.pairs.attach(form, self.units)
+        self.newton, self.overhead = Newton(self.pairs, form, linear), overhead
+        self.caution = RETRY_CAUTION if is_retry else 1.0
+        self.rho, self.floor = FIRST_PROXIMAL, LEAST_PROXIMAL * self.caution
+        self.least_error = self.least_mu = INFINITY
+
+    def start(self, iterate, image):
+        self.start_near(point_of(self.form, iterate, image, None))
+
+    def adapt(self, double error):
+        self.note(error)
+
+    cdef int start_near(self, Point point) except -1 nogil:
+        copy(self.here.x, point.x, self.form.variables)
+        self.pairs.start_near(self.form, point.image, point.y, self.caution)
+        self.pairs.write_multiplier(self.here.y)
+        return self.form.evaluate(self.here)
+
+    cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
+        cdef Py_ssize_t n = self.form.variables
+        cdef double* x = self.here.z
+        cdef double mu = self.pairs.mu()
+        copy(x, self.here.x, n)
+        self.newton.factor(self.here.image, self.rho)
+        cdef double inexactness = self.newton.step(self.here.stationarity, x)
+        self.steps += 1
+        self.has_failed = not (are_finite(x, n) and isfinite(self.pairs.mu()))
+        if self.has_failed:
+            return 1
+        # Too light a proximal term lets the factorisation break down, and the steps stall.
+        self.floor = clip(BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor,
+                          LEAST_PROXIMAL * self.caution, FIRST_PROXIMAL)
+        cdef double fall = (
+            clip(self.pairs.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
+        )
+        self.rho = max(self.rho * fall, self.floor)
+        copy(self.here.x, x, n)
+        self.pairs.write_multiplier(self.here.y)
+        self.form.evaluate(self.here)
+        return 1
+
+    cdef int write_point(self, Point point) except -1 nogil:
+        cdef Py_ssize_t i, size = self.form.size
+        cdef double* v = point.y
+        if self.prox is None:
+            self.form.clip_to_bounds(self.here.image, point.z)
+            copy(point.y, self.here.y, size)
+        else:
+            for i in range(size):
+                v[i] = self.here.image[i] + self.here.y[i] * self.inverse_units[i]
+            self.prox.apply(v, each_of(self.inverse_units), point.z, 0, size)
+            for i in range(size):
+                point.y[i] = (
+                    self.here.y[i] if self.form.fixed[i] else self.units[i] * (v[i] - point.z[i])
+                )
+        self.form.answer_at(point.z, point.x)
+        return 0
+
+    cdef void note(self, double error) noexcept nogil:
+        """Take the error of the last point, and set `has_failed` if the steps have stalled."""
+        cdef double mu = self.pairs.mu()
+        if error < ERROR_PROGRESS * self.least_error or (
+            mu < MU_PROGRESS * self.least_mu and self.least_error > NEAR
+        ):
+            self.least_error, self.least_mu = min(self.least_error, error), min(self.least_mu, mu)
+            self.improved_at = self.steps
+        cdef int patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
+        self.has_failed |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
+
+    cdef void write_drift(self, double* dx, double* dy) noexcept nogil:
+        """Without a feasible point, both the multiplier and its step turn toward a proof."""
+        copy(dx, self.newton.chosen.z, self.form.variables)
+        copy(dy, self.here.y if self.steps % 2 else self.newton.chosen.y, self.form.size)
+
+    cdef double iteration_work(self) noexcept nogil:
+        return finish_work(self.form, self.linear, self.overhead) / EXPECTED_STEPS

@@ -1,0 +1,38 @@
+from fastadmm_kernels.form.lifted cimport Form
+from fastadmm_kernels.newton.pairs cimport Pairs
+from fastadmm_kernels.linalg.kkt cimport KKT
+from fastadmm_kernels.runtime.base cimport Kernel
+
+
+cdef struct Direction:
+    double* z  # x, and then Gx
+    double* y
+    double* slacks
+    double* duals
+    double primal, dual  # the lengths, up to 1, at which a slack and a dual reach zero
+    double residual  # of the linear solve
+
+
+cdef class Newton(Kernel):
+    cdef Pairs pairs
+    cdef Form form
+    cdef KKT linear
+    cdef Py_ssize_t variables, size
+    cdef double proximal
+    cdef const double* stationarity
+    cdef double* inverse_roots
+    cdef double* hessian
+    cdef double* excess
+    cdef double* given  # the right-hand side for x, and then the target of Gx
+    cdef double* left
+    cdef double* more
+    cdef Direction chosen, trial
+
+    cdef Direction new_direction(self) except *
+    cdef int factor(self, const double* image, double proximal) except -1 nogil
+    cdef double step(self, const double* stationarity, double* x) except -1 nogil
+    cdef double correct(self, double mu) except -1 nogil
+    cdef int centre(self, double target) except -1 nogil
+    cdef int find(self, Direction* step, bint refines) except -1 nogil
+    cdef int refine(self, Direction* step) except -1 nogil
+    cdef int measure(self, Direction* step) except -1 nogil

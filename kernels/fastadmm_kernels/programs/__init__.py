@@ -1,0 +1,1 @@
+"""Quadratic programs, from the caller's arrays to the answer."""

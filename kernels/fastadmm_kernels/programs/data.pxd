@@ -1,0 +1,39 @@
+cimport cython
+from fastadmm_kernels.form.lifted cimport Form
+from fastadmm_kernels.programs.compressed cimport Compressed, Source
+from fastadmm_kernels.programs.folding cimport Folding
+from fastadmm_kernels.programs.hessian cimport Hessian
+from fastadmm_kernels.runtime.base cimport Kernel, Values
+
+
+cdef struct Arrays:
+    # The caller's, of which any may be absent.
+    bint has_P, has_A, has_lower, has_upper
+    Source P, A
+    const double* q
+    Values lower, upper
+
+
+@cython.final
+cdef class Data(Kernel):
+    cdef readonly Py_ssize_t variables, rows
+    cdef readonly Folding folding
+    cdef readonly Form form
+    cdef Hessian hessian
+    cdef Compressed A
+    cdef bint has_new_matrices, has_new_vectors
+    cdef double* q
+    cdef double* slope  # the same, or with the high costs lowered
+    cdef double* lower
+    cdef double* upper
+
+    cdef int lay_out(self, const Arrays* given, Py_ssize_t variables, bint is_upper, host,
+                     team) except -1
+    cdef int assemble(self) except -1
+    cdef int take(self, const Arrays* given, bint is_first, bint is_trusted) except -1 nogil
+    cdef Data without_costs(self)
+    cdef bint may_have_intercept(self) noexcept nogil
+
+
+cdef int read_arrays(P, q, A, lower, upper, Py_ssize_t variables, Py_ssize_t rows, Arrays* given,
+                     list held) except -1

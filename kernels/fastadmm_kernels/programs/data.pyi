@@ -1,0 +1,9 @@
+from fastadmm_kernels.form.lifted import Form
+from fastadmm_kernels.programs.folding import Folding
+from fastadmm_kernels.runtime.base import Kernel
+
+class Data(Kernel):
+    variables: int
+    rows: int
+    folding: Folding
+    form: Form

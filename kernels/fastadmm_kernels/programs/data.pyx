@@ -1,0 +1,153 @@
+"""The data of: minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. They are checked and copied."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from fastadmm_kernels.form.lifted cimport bounded_form
+from fastadmm_kernels.form.quadratic cimport Quadratic
+from fastadmm_kernels.form.scaling cimport refuse_tiny
+from fastadmm_kernels.linalg.rows cimport Rows, column_of
+from fastadmm_kernels.programs.compressed cimport Compressed, Source, read_source
+from fastadmm_kernels.programs.folding cimport Folding
+from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR, NEW_PATTERN, Hessian
+from fastadmm_kernels.runtime.base cimport (
+    Kernel, Values, at, each_of, has_sides, if_plain, uniform,
+)
+from fastadmm_kernels.runtime.vectors cimport are_finite, clear, copy, fill
+
+cdef double INTERCEPT_SHARE = 0.25  # of the rows; the search for an intercept asks for half
+
+
+cdef const double* if_vector(given, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t length
+    return if_plain(given, size) if has_sides(given, 1, &length) else NULL
+
+
+cdef bint read_bound(given, Py_ssize_t size, Values* bound) noexcept:
+    if isinstance(given, float):
+        bound[0] = uniform(given)
+        return size > 0
+    bound[0] = each_of(if_vector(given, size))
+    return given is None or bound.each != NULL
+
+
+cdef int read_arrays(P, q, A, lower, upper, Py_ssize_t variables, Py_ssize_t rows, Arrays* given,
+                     list held) except -1:
+    """False if one needs converting or has another shape. With negative `rows`, A tells them."""
+    given.has_P, given.has_A = P is not None, A is not None
+    given.has_lower, given.has_upper = lower is not None, upper is not None
+    if (
+        given.has_P and not (read_source(P, &given.P, held)
+                             and given.P.rows == given.P.columns == variables)
+    ):
+        return False
+    if given.has_A and not (read_source(A, &given.A, held) and given.A.columns == variables):
+        return False
+    if rows < 0:
+        rows = given.A.rows if given.has_A else 0
+    given.q = if_vector(q, variables)
+    return ((q is None or given.q != NULL) and (not given.has_A or given.A.rows == rows)
+            and read_bound(lower, rows, &given.lower) and read_bound(upper, rows, &given.upper))
+
+
+@cython.final
+cdef class Data(Kernel):
+    """`form` is the lifted form on this memory. A diagonal P is its separable curvature."""
+
+    cdef int lay_out(self, const Arrays* given, Py_ssize_t variables, bint is_upper, host,
+                     team) except -1:
+        """For the patterns of these matrices. `take` brings the values."""
+        cdef Source none = Source(0, variables, 0, True, 0, NULL, NULL, NULL)
+        cdef Folding folding = Folding()
+        self.hessian, self.A, self.folding = Hessian(), Compressed(), folding
+        self.hessian.lay_out(variables, &given.P if given.has_P else NULL, is_upper, host, team)
+        self.A.lay_out(&given.A if given.has_A else &none, True, False, team)
+        folding.allocate_bounds(variables, self.A.rows.count, self.A.singles)
+        folding.kept, folding.single_entries = self.A.kept, self.A.rows.entries + self.A.count
+        folding.single_rows, folding.single_columns = self.A.single_rows, self.A.single_columns
+        folding.held.append(self.A)
+        return self.assemble()
+
+    cdef int assemble(self) except -1:
+        cdef Quadratic quadratic = Quadratic.__new__(Quadratic)
+        cdef Py_ssize_t n = self.folding.variables, m = self.folding.rows
+        cdef double work = 2 * self.A.work + n
+        self.variables, self.rows, self.q = n, m, self.scratch(2 * (n + m))
+        self.slope, self.lower, self.upper = self.q + n, self.q + 2 * n, self.q + 2 * n + m
+        fill(self.lower, -INFINITY, m)
+        fill(self.upper, INFINITY, m)
+        quadratic.size, quadratic.slope = n, each_of(self.slope)
+        if self.hessian.is_diagonal:
+            quadratic.curvature = each_of(self.hessian.diagonal)
+        else:
+            quadratic.P, work = self.hessian.stored.matrix, work + self.hessian.stored.work
+        self.form = bounded_form(quadratic, self.A.matrix, self.A.rows, self.folding.low,
+                                 self.folding.high, work)
+        self.has_new_matrices = self.has_new_vectors = True
+        return 0
+
+    cdef int take(self, const Arrays* given, bint is_first, bint is_trusted) except -1 nogil:
+        """All of the arrays or none. A P that `is_trusted` is not tested for convexity."""
+        cdef Values lower = given.lower if given.has_lower else each_of(self.lower)
+        cdef Values upper = given.upper if given.has_upper else each_of(self.upper)
+        cdef bint is_valid = given.q == NULL or are_finite(given.q, self.variables)
+        cdef Py_ssize_t i
+        cdef int verdict
+        for i in range(self.rows):
+            is_valid &= (
+                (at(lower, i) <= at(upper, i)) & (at(lower, i) < INFINITY)
+                & (at(upper, i) > -INFINITY)
+            )
+        if (not is_valid or given.has_P and not are_finite(given.P.entries, given.P.count)
+                or given.has_A and not are_finite(given.A.entries, given.A.count)):
+            return IRREGULAR
+        if given.has_A:
+            refuse_tiny(given.A.entries, given.A.count)
+        if not is_first and (
+            given.has_A and not self.A.fits(&given.A)
+            or given.has_P
+            and (self.hessian.stored is None or not self.hessian.stored.fits(&given.P))
+        ):
+            return NEW_PATTERN
+        if given.has_P:
+            verdict = self.hessian.take(&given.P, is_first, is_trusted)
+            if verdict != ACCEPTED:
+                return verdict
+        if given.has_A:
+            self.A.take(&given.A)
+        if given.q != NULL:
+            copy(self.q, given.q, self.variables)
+            copy(self.slope, given.q, self.variables)
+        for i in range(self.rows):
+            self.lower[i], self.upper[i] = at(lower, i), at(upper, i)
+        self.folding.fold(self.lower, self.upper)
+        self.has_new_matrices |= given.has_P or given.has_A
+        self.has_new_vectors = True
+        return ACCEPTED
+
+    cdef Data without_costs(self):
+        """On the same constraints, while those stay as they are."""
+        cdef Data other = Data()
+        other.hessian, other.A, other.folding = Hessian(), self.A, self.folding
+        other.hessian.lay_out(self.variables, NULL, False, self.hessian.host, self.hessian.team)
+        other.assemble()
+        return other
+
+    cdef bint may_have_intercept(self) noexcept nogil:
+        """Whether a variable with no cost and no bound has entries in many rows, as in a fit."""
+        cdef const Rows* rows = &self.A.rows
+        cdef double* counts = self.hessian.work
+        cdef Py_ssize_t i, j, p
+        cdef bint are_counted = False
+        for j in range(self.variables if self.hessian.is_diagonal and rows.count > 1 else 0):
+            if (self.q[j] == 0 == self.hessian.diagonal[j]
+                    and self.folding.high[j] == INFINITY == -self.folding.low[j]):
+                if not are_counted:
+                    clear(counts, self.variables)
+                    for i in range(rows.count):
+                        for p in range(rows.starts[i], rows.starts[i + 1]):
+                            counts[column_of(rows, i, p)] += rows.entries[p] != 0
+                    are_counted = True
+                if counts[j] > INTERCEPT_SHARE * rows.count:
+                    return True
+        return False

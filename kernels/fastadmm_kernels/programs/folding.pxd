@@ -1,0 +1,21 @@
+from fastadmm_kernels.runtime.base cimport Kernel
+
+
+cdef class Folding(Kernel):
+    cdef readonly Py_ssize_t variables, size, rows
+    cdef readonly Py_ssize_t crossed  # a variable whose single rows contradict each other, or −1
+    cdef Py_ssize_t singles
+    cdef const Py_ssize_t* kept
+    cdef const Py_ssize_t* single_rows
+    cdef const Py_ssize_t* single_columns
+    cdef const double* single_entries
+    cdef Py_ssize_t* lower_source  # the single row that gives a variable its bound, or −1
+    cdef Py_ssize_t* upper_source
+    cdef double* low
+    cdef double* high
+
+    cdef int allocate_bounds(self, Py_ssize_t variables, Py_ssize_t kept,
+                             Py_ssize_t singles) except -1
+    cdef void fold(self, const double* lower, const double* upper) noexcept nogil
+    cdef void unfold_multipliers(self, const double* y, double* out) noexcept nogil
+    cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil

@@ -1,0 +1,134 @@
+"""Folds the rows of lower ≤ Ax ≤ upper that have one entry into bounds on the variables."""
+
+from libc.math cimport INFINITY, fabs
+
+from fastadmm_kernels.runtime.base cimport Kernel, filled, owned_view, reading, writing
+from fastadmm_kernels.runtime.vectors cimport clear
+
+cdef double HUGE = 1e19  # a bound this large is no bound
+cdef double CROSSING = 1e-12  # bounds that cross by less only differ by the rounding of a division
+
+
+cdef class Folding(Kernel):
+    """Holds the bounds on (x, Gx), where G is the `kept` rows of A."""
+
+    @staticmethod
+    def of(Py_ssize_t variables, kept, singles):
+        """Each other row is given in `singles` as (row, column, entry)."""
+        cdef Folding folding = Folding()
+        cdef Py_ssize_t count = len(singles[0])
+        folding.allocate_bounds(variables, len(kept), count)
+        folding.kept = folding.hold_indices(kept, len(kept))
+        folding.single_entries = folding.hold(singles[2], count)
+        folding.single_rows = folding.hold_indices(singles[0], count)
+        folding.single_columns = folding.hold_indices(singles[1], count)
+        return folding
+
+    cdef int allocate_bounds(self, Py_ssize_t variables, Py_ssize_t kept,
+                             Py_ssize_t singles) except -1:
+        self.variables, self.singles = variables, singles
+        self.size, self.rows = variables + kept, kept + singles
+        self.lower_source, self.low = self.index_scratch(2 * variables), self.scratch(2 * self.size)
+        self.upper_source, self.high = self.lower_source + variables, self.low + self.size
+        return 0
+
+    @property
+    def bounds(self):
+        return owned_view(self, self.low, self.size), owned_view(self, self.high, self.size)
+
+    def set_bounds(self, lower, upper):
+        self.fold(reading(lower, self.rows), reading(upper, self.rows))
+
+    def multipliers(self, lifted):
+        out = filled(0, self.rows)
+        self.unfold_multipliers(reading(lifted, self.size), writing(out, self.rows))
+        return out
+
+    def bound_gradients(self, lifted, sides):
+        """For the rows of A, from those for the bounds of (x, Gx) on these `sides`."""
+        out = filled(0, self.rows)
+        cdef const double* given = reading(lifted, self.size)
+        cdef const double* side = reading(sides, self.size)
+        cdef double* target = writing(out, self.rows)
+        cdef Py_ssize_t j, k
+        for k in range(self.size - self.variables):
+            target[self.kept[k]] = given[self.variables + k]
+        for j in range(self.variables):
+            k = self.upper_source[j] if side[j] > 0 else self.lower_source[j]
+            if side[j] and k >= 0:
+                target[self.single_rows[k]] = given[j] / self.single_entries[k]
+        return out
+
+    def row_directions(self, dy, sides):
+        """The adjoint of that."""
+        out = filled(0, self.size)
+        cdef const double* given = reading(dy, self.rows)
+        cdef const double* side = reading(sides, self.size)
+        cdef double* target = writing(out, self.size)
+        cdef Py_ssize_t j, k
+        for k in range(self.size - self.variables):
+            target[self.variables + k] = given[self.kept[k]] if side[self.variables + k] else 0.0
+        for j in range(self.variables):
+            k = self.upper_source[j] if side[j] > 0 else self.lower_source[j]
+            if side[j] and k >= 0:
+                target[j] = given[self.single_rows[k]] / self.single_entries[k]
+        return out
+
+    def contradiction(self):
+        """The multipliers that prove the two bounds of the `crossed` variable contradictory."""
+        out, j = filled(0, self.rows), range(self.variables).index(self.crossed)
+        for k, sign in ((self.lower_source[j], -1.0), (self.upper_source[j], 1.0)):
+            out[self.single_rows[k]] = sign / self.single_entries[k]
+        return out
+
+    cdef void fold(self, const double* lower, const double* upper) noexcept nogil:
+        cdef Py_ssize_t i, j, k, n = self.variables
+        cdef double entry, least, most
+        self.crossed = -1
+        for j in range(n):
+            self.low[j], self.high[j] = -INFINITY, INFINITY
+            self.lower_source[j] = self.upper_source[j] = -1
+        for k in range(self.size - n):
+            self.low[n + k] = as_lower(lower[self.kept[k]])
+            self.high[n + k] = as_upper(upper[self.kept[k]])
+        for k in range(self.singles):
+            i, j, entry = self.single_rows[k], self.single_columns[k], self.single_entries[k]
+            least, most = as_lower(lower[i]) / entry, as_upper(upper[i]) / entry
+            least, most = (least, most) if entry > 0 else (most, least)
+            if least > self.low[j]:
+                self.low[j], self.lower_source[j] = least, k
+            if most < self.high[j]:
+                self.high[j], self.upper_source[j] = most, k
+        for j in range(n):
+            if self.low[j] > self.high[j]:
+                if self.low[j] - self.high[j] > CROSSING * fabs(self.low[j]):
+                    self.crossed = j
+                self.high[j] = self.low[j]
+
+    cdef void unfold_multipliers(self, const double* y, double* out) noexcept nogil:
+        """For the rows of A, from those for (x, Gx)."""
+        cdef Py_ssize_t j, k
+        clear(out, self.rows)
+        for k in range(self.size - self.variables):
+            out[self.kept[k]] = y[self.variables + k]
+        for j in range(self.variables):
+            k = self.upper_source[j] if y[j] > 0 else self.lower_source[j]
+            if k >= 0:
+                out[self.single_rows[k]] = y[j] / self.single_entries[k]
+
+    cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil:
+        """The reverse."""
+        cdef Py_ssize_t k
+        clear(out, self.variables)
+        for k in range(self.size - self.variables):
+            out[self.variables + k] = y[self.kept[k]]
+        for k in range(self.singles):
+            out[self.single_columns[k]] += self.single_entries[k] * y[self.single_rows[k]]
+
+
+cdef inline double as_lower(double bound) noexcept nogil:
+    return -INFINITY if bound <= -HUGE else bound
+
+
+cdef inline double as_upper(double bound) noexcept nogil:
+    return INFINITY if bound >= HUGE else bound

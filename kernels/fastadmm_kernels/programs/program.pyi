@@ -1,0 +1,47 @@
+from typing import Any
+
+from fastadmm_kernels._types import Array
+from fastadmm_kernels.linalg.kkt import KKT
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.programs.data import Data
+from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.programs.solver import Solver
+from fastadmm_kernels.runtime.team import Team
+
+STAGES: tuple[str, ...]
+
+class Program:
+    verdict: int
+    threads: int
+    is_light: bool
+    data: Data
+    solver: Solver
+    factorisations: int
+    rho: float
+    def __init__(
+        self,
+        P: Any,
+        q: Any,
+        A: Any,
+        lower: Any,
+        upper: Any,
+        host: Any,
+        team: Team | None,
+        is_upper: bool = False,
+        is_trusted: bool = False,
+    ) -> None: ...
+    def update(self, P: Any, q: Any, A: Any, lower: Any, upper: Any) -> int: ...
+    def vectors(self) -> tuple[Array, Array, Array]: ...
+    def matrices(self) -> tuple[Any, Any]: ...
+    def may_have_intercept(self) -> bool: ...
+    def start_from(self, x: Array | None, y: Array | None, setting: Any = None) -> None: ...
+    def forget(self) -> None: ...
+    def last_point(self) -> Any: ...
+    def solve(self, settings: Settings, spent: float, observer: Any) -> int: ...
+    def answer(self) -> tuple[Any, ...] | None: ...
+    def penalty_setting(self) -> tuple[float, Array] | None: ...
+    def osqp_answer(self, settings: Settings) -> tuple[Any, ...]: ...
+    def certificate(self, status: int) -> Any: ...
+    def sensitivity(
+        self, x: Array, y: Array
+    ) -> tuple[Array, Array, Array, Matrix | None, Matrix, KKT]: ...

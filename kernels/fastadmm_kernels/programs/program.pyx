@@ -1,0 +1,224 @@
+"""A quadratic program as Python sees it: set-up, update and solve are one call each."""
+
+from libc.math cimport INFINITY, NAN
+
+from fastadmm_kernels.form.lifted cimport Point
+from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess
+from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
+from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR
+from fastadmm_kernels.programs.run cimport INFEASIBLE, UNBOUNDED, Run, Settings
+from fastadmm_kernels.programs.solver cimport Solver
+from fastadmm_kernels.programs.systems cimport linear_solver
+from fastadmm_kernels.runtime.base cimport copied, filled, has_sides, reading, writing
+from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime.vectors cimport copy, largest
+
+import numpy as np
+
+STAGES = "presolve", "active set", "admm", "newton"
+# Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
+cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
+cdef Team ALONE = Team()
+
+
+cdef class Program:
+    """`verdict` is ACCEPTED, or says why the data were refused. It serves one thread at a time.
+
+    `host` does what needs Python. P `is_upper` if it is a sparse upper triangle, and `is_trusted`
+    if it needs no test. Without a `team`, any but a light problem is IRREGULAR.
+    """
+
+    cdef readonly int verdict, threads
+    cdef readonly bint is_light
+    cdef readonly Data data
+    cdef readonly Solver solver
+    cdef bint is_busy
+
+    def __init__(self, P, q, A, lower, upper, host, Team team, bint is_upper=False,
+                 bint is_trusted=False):
+        cdef Arrays given
+        cdef Py_ssize_t n = 0
+        held, self.verdict = [], IRREGULAR
+        if not (has_sides(q, 1, &n) and n
+                and read_arrays(P, q, A, lower, upper, n, -1, &given, held)):
+            return
+        self.is_light = n <= LIGHT_ORDER and (not given.has_A
+                                              or max(given.A.count, given.A.rows) <= LIGHT_ENTRIES)
+        if team is None and not self.is_light:
+            return
+        cdef Data data = Data()
+        self.threads = 1 if team is None else team.threads
+        data.lay_out(&given, n, is_upper, host, ALONE if team is None else team)
+        with nogil:
+            self.verdict = data.take(&given, True, is_trusted)
+        if self.verdict == ACCEPTED:
+            self.data, self.solver = data, Solver(data)
+
+    cdef int claim(self) except -1:
+        if self.data is None:
+            raise RuntimeError("the program's data were refused")
+        if self.is_busy:
+            raise RuntimeError("the program is being solved; each thread needs its own")
+        return 0
+
+    def update(self, P, q, A, lower, upper):
+        """Gives the verdict. What is `None` stays, and so does everything unless it is ACCEPTED."""
+        cdef Arrays given
+        cdef int verdict
+        self.claim()
+        held = []
+        if not read_arrays(P, q, A, lower, upper, self.data.variables, self.data.rows, &given,
+                           held):
+            return IRREGULAR
+        self.claim()
+        self.is_busy = True
+        try:
+            with nogil:
+                verdict = self.data.take(&given, False, False)
+        finally:
+            self.is_busy = False
+        return verdict
+
+    def vectors(self):
+        """Copies of q and the two bounds."""
+        self.claim()
+        cdef Data data = self.data
+        return (
+            copied(data.q, data.variables), copied(data.lower, data.rows),
+            copied(data.upper, data.rows)
+        )
+
+    def matrices(self):
+        """Copies of P and A, as `Compressed.as_given` makes them."""
+        self.claim()
+        P = None if self.data.hessian.stored is None else self.data.hessian.stored.as_given()
+        return P, self.data.A.as_given()
+
+    def may_have_intercept(self):
+        self.claim()
+        return self.data.may_have_intercept()
+
+    def start_from(self, x, y, setting=None):
+        """Either may be `None`, to keep what there is. `setting` is a penalty to begin with."""
+        self.claim()
+        cdef Point start = self.solver.run.best.point
+        if not self.solver.has_start:
+            self.solver.forget()
+        if x is not None:
+            copy(start.x, reading(x, self.data.variables), self.data.variables)
+        if y is not None:
+            self.data.folding.fold_multipliers(reading(y, self.data.rows), start.y)
+        self.data.form.image_of(start.x, start.z)
+        self.data.form.clip_to_bounds(start.z, start.z)
+        self.solver.holder, self.solver.has_start = -1, True
+        if setting is not None and len(setting[1]) == self.data.form.size:
+            self.solver.setting = setting
+
+    def forget(self):
+        self.claim()
+        self.solver.forget()
+
+    def last_point(self):
+        """The x and y that the next solve would start from, or `None`."""
+        self.claim()
+        return self.solver.run.answer(&self.solver.run.best)[:2] if self.solver.has_start else None
+
+    def solve(self, Settings settings not None, double spent, observer):
+        """Gives the status: one more than its place in `Status`."""
+        cdef int status
+        self.claim()
+        self.solver.run.settings, self.solver.run.observer, self.is_busy = settings, observer, True
+        try:
+            with nogil:
+                status = self.solver.solve(spent)
+        finally:
+            self.solver.run.observer, self.is_busy = None, False
+        return status
+
+    def answer(self):
+        """Of the last solve, with its z and its stages. `None` if it has judged no point."""
+        self.claim()
+        cdef Run run = self.solver.run
+        if run.best.check == 0:
+            return None
+        stages = tuple([STAGES[run.stages[k]] for k in range(run.stage_count)])
+        return run.answer(&run.best) + (copied(run.best.point.z, self.data.form.size), stages)
+
+    def penalty_setting(self):
+        self.claim()
+        return None if self.solver.admm is None else self.solver.admm.penalty.setting
+
+    def osqp_answer(self, Settings settings not None):
+        """x, y, the objective, the two residuals, the gap, the worst of these relative to its terms
+        and over what the `settings` allow, and the iterations.
+        """
+        self.claim()
+        cdef Run run = self.solver.run
+        cdef Residuals* found = &run.best.residuals
+        if run.best.check == 0:
+            x = np.clip(0.0, *[bound[:self.data.variables] for bound in self.data.folding.bounds])
+            return (
+                x, filled(0, self.data.rows), NAN, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY,
+                0
+            )
+        y = filled(0, self.data.rows)
+        run.write_multipliers(&run.best, run.latest.point.y, writing(y, self.data.rows))
+        return (copied(run.best.point.x, self.data.variables), y, run.objective(&run.best),
+                found.primal,
+                found.dual, found.gap, excess(found, Accuracy(1, 1, True)),
+                excess(found, settings.accuracy), run.iterations)
+
+    @property
+    def factorisations(self):
+        return (
+            0 if self.solver is None or self.solver.admm is None
+            else self.solver.admm.factorisations
+        )
+
+    @property
+    def rho(self):
+        return 0.0 if self.solver is None or self.solver.admm is None else self.solver.admm.rho
+
+    def certificate(self, int status):
+        """For the rows of A or for x, with a largest entry of 1."""
+        self.claim()
+        cdef Py_ssize_t size = self.data.rows if status == INFEASIBLE else self.data.variables
+        if status != INFEASIBLE and status != UNBOUNDED:
+            return None
+        if self.data.folding.crossed >= 0:
+            ray = self.data.folding.contradiction()
+        elif self.solver.run.certificates is None:
+            return None
+        elif status == UNBOUNDED:
+            ray = copied(self.solver.run.certificates.ray, size)
+        else:
+            ray = filled(0, size)
+            self.data.folding.unfold_multipliers(self.solver.run.certificates.ray,
+                                                 writing(ray, size))
+        return ray / (largest(reading(ray, size), size) or 1.0)
+
+    def sensitivity(self, x, y):
+        """What the derivative at this answer needs.
+
+        That is the bound that holds each entry of z, the units of y against z, P's diagonal if it
+        has no more, the kernels of P and G, and a linear solver that may be factored anew.
+        """
+        self.claim()
+        cdef Run run = self.solver.run
+        cdef Point point = run.latest.point
+        cdef Py_ssize_t i, n = self.data.variables
+        self.data.folding.fold_multipliers(reading(y, self.data.rows), point.y)
+        self.data.form.image_of(reading(x, n), point.z)
+        self.solver.take_changes()
+        run.settings = run.settings or Settings()
+        run.measure_data()
+        sides = np.array([run.side_of(point, i) for i in range(self.data.form.size)], float)
+        linear = None if self.solver.admm is None else self.solver.admm.linear
+        if linear is not None and linear.takes_values and linear.name == "sparse":
+            self.solver.admm.is_stale = True
+            self.solver.admm.linear.take_values()
+        else:
+            linear = linear_solver(self.data, "sparse")
+        diagonal = copied(self.data.hessian.diagonal, n) * self.data.hessian.is_diagonal
+        return (sides, run.scaling.rho * run.scaling.metric, diagonal, self.data.form.quadratic.P,
+                self.data.form.G, linear)

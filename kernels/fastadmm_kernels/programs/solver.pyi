@@ -1,0 +1,7 @@
+from fastadmm_kernels.admm.iteration import Iteration
+from fastadmm_kernels.programs.data import Data
+from fastadmm_kernels.runtime.base import Kernel
+
+class Solver(Kernel):
+    admm: Iteration | None
+    def __init__(self, data: Data) -> None: ...

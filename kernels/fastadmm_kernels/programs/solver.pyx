@@ -1,0 +1,332 @@
+"""The loop of a quadratic program: an active set where that is cheap, or ADMM and its finish."""
+
+from libc.math cimport INFINITY, fabs
+
+from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.admm.iteration cimport Iteration
+from fastadmm_kernels.form.lifted cimport Point
+from fastadmm_kernels.newton.finish cimport Finish, finish_work
+from fastadmm_kernels.programs.active_set cimport BLOCKED, OPTIMAL, ActiveSet
+from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.programs.run cimport (
+    ACTIVE_SET, ADMM, DIVERGED, INFEASIBLE, NEWTON, RUNNING, SOLVED, UNBOUNDED, Run, Settings,
+)
+from fastadmm_kernels.programs.systems cimport guessed_admm_work, linear_solver
+from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.deadline cimport checkpoint, seconds_now
+from fastadmm_kernels.runtime.vectors cimport clear, clip, copy
+from fastadmm_kernels.stopping cimport certificates
+from fastadmm_kernels.stopping.optimality cimport check_work
+from fastadmm_kernels.stopping.schedule cimport (
+    C_SETTLED, Measures, burst_length, is_feasible, is_stuck,
+)
+
+from fastadmm_kernels.admm.iteration import VECTORS
+from fastadmm_kernels.prox.elementwise import Clip
+from fastadmm_kernels.prox.proximal import Threaded
+from fastadmm_kernels.stopping import schedule
+from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET
+
+cdef enum:
+    NOBODY = -1  # as the `holder` of the last answer
+
+cdef double SHORTEST_BURST = schedule.SHORTEST_BURST, FIRST_BURST = schedule.FIRST_BURST
+cdef double OVERHEAD = 2e3  # of a check, in sparse multiply-adds
+cdef int MOST_ROUNDS = 12  # of an active set: proximal steps, or corrections of rounding
+cdef double PROGRESS = 0.5  # on the error, that each round must bring
+cdef double CLEARLY = 100  # times the tolerance; a nearly feasible problem may count as solved
+cdef double SEARCH_TOL = 1e-6  # of the search for a feasible point; the default tolerance
+cdef double FINISH_MARGIN = 2  # on the cost of building a working set, for its corrections
+# Of the allowed work if P is singular, where most steps are undone.
+cdef double SINGULAR_SHARE = 0.3
+cdef double WARM_ALLOWANCE = 2  # on the work of an active set that solved the last problem
+
+
+cdef class Solver(Kernel):
+    """`holder` is the stage that holds the last answer. Without one, `run.best` is the start."""
+
+    def __init__(self, Data data not None):
+        self.data, self.run, self.holder = data, Run(data), NOBODY
+
+    cdef void forget(self) noexcept nogil:
+        clear(self.run.best.point.x, self.data.variables)
+        clear(self.run.best.point.y, self.data.form.size)
+        self.holder, self.has_start = NOBODY, False
+
+    cdef int solve(self, double spent) except -1 nogil:
+        """Gives the status. The seconds already `spent` count toward the limit."""
+        cdef int status = DIVERGED
+        self.run.begin(spent)
+        if self.data.folding.crossed >= 0:
+            return INFEASIBLE
+        self.take_changes()
+        try:
+            status = self.attempt()
+            if self.run.lowered and (status == UNBOUNDED or status == SOLVED
+                                     and not self.run.holds(self.run.best.point.x)):
+                status = self.run.limit_reached()
+                if status == RUNNING:
+                    self.run.remark("the high costs, which do play a part")
+                    self.run.scaling.high_costs_matter, self.run.is_measured = True, False
+                    self.forget()
+                    self.run.best.check, self.has_new_system = 0, True
+                    status = self.attempt()
+        finally:
+            self.has_start = status not in (RUNNING, INFEASIBLE, UNBOUNDED, DIVERGED)
+            if not self.has_start:
+                self.holder, self.has_new_system = NOBODY, True
+        return status
+
+    cdef void take_changes(self) noexcept nogil:
+        if self.data.has_new_vectors:
+            self.run.is_measured = False
+            if self.data.form.classify() or self.data.has_new_matrices:
+                self.run.is_equilibrated, self.has_new_system = False, True
+        if self.data.has_new_matrices and self.active is not None:
+            self.active.is_stale = True
+        self.data.has_new_vectors = self.data.has_new_matrices = False
+
+    cdef int attempt(self) except -1 nogil:
+        cdef int status = RUNNING
+        if self.run.lowered or self.run.settings.is_guarded or not self.run.settings.is_osqp:
+            self.run.measure_data()
+        if self.holder == NOBODY and not self.has_start:
+            self.forget()
+        if self.holder != ADMM:
+            self.admm_work = guessed_admm_work(self.data, self.run.settings.tol)
+            status = self.by_active_set(self.admm_work
+                                        * (WARM_ALLOWANCE if self.holder == ACTIVE_SET else 1.0))
+        return status or self.by_admm()
+
+    cdef int by_active_set(self, double most_work) except -1 nogil:
+        """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
+        cdef Py_ssize_t i, most_steps = (self.run.settings.max_iter - self.run.iterations) // 2
+        cdef double tol = self.run.settings.tol, error = INFINITY
+        cdef int verdict, rounds, holder = self.holder
+        if not (self.run.settings.allows_active_set and tol > 0 and most_steps > 0
+                and self.data.hessian.factor_work < most_work and not self.run.limit_reached()):
+            return RUNNING
+        if self.active is None:
+            with gil:
+                self.active = ActiveSet(self.data)
+        if holder != ACTIVE_SET:
+            self.active.start_at(self.run.best.point.x)
+            if self.has_start or self.run.best.check:
+                self.run.measure_data()
+                for i in range(self.data.form.size):
+                    self.active.set.sides[i] = self.run.side_of(self.run.best.point, i)
+        if self.active.is_stale and not self.data.hessian.factor_plainly():
+            self.run.measure_data()
+            most_work *= SINGULAR_SHARE
+        self.holder = ADMM if holder == ADMM else NOBODY
+        for rounds in range(MOST_ROUNDS):
+            verdict = self.active.solve(self.run.scaling, most_steps, most_work)
+            if verdict == OPTIMAL or self.active.steps:
+                self.run.record(ACTIVE_SET)
+                self.run.iterations += clip_steps(self.active.steps, most_steps)
+                most_steps -= clip_steps(self.active.steps, most_steps)
+            if verdict != OPTIMAL:
+                break
+            if rounds == 0 and self.active.is_shifted and most_steps:  # its centre was only a guess
+                continue
+            self.active.write_point(self.run.latest.point)
+            self.run.judge()
+            if self.run.conclusion() == SOLVED:
+                self.run.keep_latest()
+                self.holder = ACTIVE_SET
+                return self.run.reported(SOLVED, 0.0)
+            if most_steps == 0 or not self.run.latest.measures.error < PROGRESS * error:
+                break
+            error = self.run.latest.measures.error
+        cdef double unit = self.run.settings.accuracy.absolute / tol
+        if verdict == BLOCKED and self.active.relative_block(unit) > CLEARLY * tol:
+            self.run.measure_data()
+            self.run.need_certificates()
+            if self.run.certificates.proves_infeasible(self.active.values, self.active.x):
+                self.data.form.image_of(self.active.x, self.active.values)
+                self.active.write_point(self.run.latest.point)
+                self.run.judge()
+                self.run.keep_latest()
+                return self.run.reported(INFEASIBLE, 0.0)
+        return RUNNING
+
+    cdef int prepare_admm(self) except -1 nogil:
+        cdef Point start = self.run.best.point
+        cdef Py_ssize_t j
+        self.run.measure_data()
+        if self.admm is None or self.has_new_system and not self.admm.linear.takes_values:
+            with gil:
+                self.make_admm()
+        elif self.has_new_system:
+            self.admm.is_stale = True
+            self.admm.linear.take_values()
+            if self.has_start:
+                self.admm.penalty.follow_scaling()
+            else:
+                self.admm.penalty.reset(self.run.settings.rho)
+        self.has_new_system = False
+        if self.holder == ADMM:
+            self.admm.follow_bounds()
+            if not self.admm.is_stale:
+                self.admm.anchor_here()
+        else:
+            for j in range(self.data.variables if self.run.lowered else 0):
+                if self.data.slope[j] != self.data.q[j]:
+                    start.y[j] = clip(start.y[j], -fabs(self.data.slope[j]),
+                                      fabs(self.data.slope[j]))
+            if self.admm.is_stale:
+                self.admm.refactor_here()
+            self.data.form.image_of(start.x, start.z)
+            self.data.form.clip_to_bounds(start.z, start.z)
+            self.admm.start_warm(start.x, start.z, start.y)
+        return self.admm.begin_run()
+
+    cdef int make_admm(self) except -1:
+        cdef Settings settings = self.run.settings
+        cdef Py_ssize_t size = self.data.form.size
+        self.data.hessian.host.require(VECTORS * size, "the lifted form")
+        if self.admm is not None and self.has_start:
+            self.setting = self.admm.penalty.setting
+        self.admm, self.holder = None, NOBODY
+        self.prox = Threaded(Clip(size, *self.data.folding.bounds), self.data.hessian.team)
+        self.drift = self.drift if self.drift != NULL else self.scratch(size + self.data.variables)
+        self.admm = Iteration(
+            self.run.scaling, linear_solver(self.data, settings.linear_solver), self.prox, size,
+            settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD, self.setting,
+        )
+        self.setting = None
+        return 0
+
+    cdef int by_admm(self) except -1 nogil:
+        cdef bint is_warm = self.holder == ADMM
+        cdef double checking = OVERHEAD + check_work(self.data.form), newton, active, count, least
+        cdef Py_ssize_t origin = self.run.iterations, taken = 0
+        cdef int status
+        self.prepare_admm()
+        self.holder, self.may_classify = ADMM, True
+        self.earlier_primal = self.earlier_error = INFINITY
+        self.run.latest.measures.error, active = 1, 0
+        if self.run.observer is not None:
+            with gil:
+                self.run.observer.going_on(f"ADMM, with the {self.admm.linear.name} linear solver")
+        if self.run.settings.is_osqp and not self.run.settings.is_guarded:
+            checking /= 2
+        while True:
+            # Without a tolerance, only a limit or an overflow can end a run that has settled.
+            least = (
+                taken if self.run.settings.tol == 0 and self.run.latest.measures.error < C_SETTLED
+                else 0
+            )
+            count = burst_length(taken, self.admm.iteration_work(), checking, SHORTEST_BURST,
+                                 SHORTEST_BURST if is_warm else FIRST_BURST, least)
+            status = self.check(self.admm, ADMM, <Py_ssize_t>count)
+            if status:
+                return status
+            taken = self.run.iterations - origin
+            newton = finish_work(self.data.form, self.admm.linear, OVERHEAD)
+            active = self.active_finish_work() if active < INFINITY else INFINITY
+            self.admm.tune(self.run.latest.point, self.run.latest.measures.error, taken,
+                           self.run.settings.tol, min(newton, active))
+            if self.admm.wants_finish and active < newton:
+                status, active = self.by_active_set(active), INFINITY
+            elif self.admm.wants_finish:
+                status = self.by_newton()
+                origin, taken = self.run.iterations, 0
+            if status:
+                return status
+            checkpoint()
+
+    cdef int check(self, Algorithm algorithm, int stage, Py_ssize_t count) except -1 nogil:
+        """Take a burst, and give the status that its point leads to."""
+        cdef double error = self.run.latest.measures.error, tol = self.run.settings.tol
+        count = min(count, self.run.settings.max_iter - self.run.iterations)
+        self.run.iterations += algorithm.burst(count, tol / error if error > 0 else tol)
+        self.run.record(stage)
+        algorithm.write_point(self.run.latest.point)
+        self.run.judge()
+        self.run.keep_latest()
+        cdef int status = self.run.conclusion()
+        if status == RUNNING and tol > 0:
+            status = self.seek_proof(algorithm)
+        return self.run.reported(status or self.run.limit_reached(), algorithm.rho)
+
+    cdef int seek_proof(self, Algorithm algorithm) except -1 nogil:
+        cdef Measures found = self.run.latest.measures
+        cdef double* dx = self.drift + self.data.form.size
+        cdef double tol = self.run.settings.tol, size = -1
+        cdef bint should_seek = is_stuck(found.primal, found.error, self.earlier_primal,
+                                         self.earlier_error, tol)
+        self.earlier_primal, self.earlier_error = found.primal, found.error
+        if not should_seek:
+            return RUNNING
+        if is_feasible(found.primal, tol):
+            size = (
+                self.run.scaling.primal if self.run.criterion is None
+                else self.run.criterion.primal_size
+            )
+        self.run.need_certificates()
+        algorithm.write_drift(dx, self.drift)
+        cdef int kind = self.run.certificates.find(self.run.latest.point, dx, self.drift,
+                                                   found.primal > 0, size)
+        if kind != certificates.NO_PROOF:
+            return INFEASIBLE if kind == certificates.INFEASIBLE else UNBOUNDED
+        if self.may_classify and self.run.certificates.finds_far_ray(self.run.latest.point, dx):
+            self.may_classify = False
+            with gil:
+                return self.classify_ray()
+        return RUNNING
+
+    cdef int classify_ray(self) except -1:
+        """A ray of descent proves unboundedness once a search has found a feasible point."""
+        cdef Solver search = Solver(self.data.without_costs())
+        cdef Settings settings = Settings()
+        cdef int status
+        settings.tol, settings.max_iter = SEARCH_TOL, SEARCH_BUDGET
+        settings.time_limit, search.run.settings = self.run.settings.time_limit, settings
+        with nogil:
+            status = search.solve(seconds_now() - self.run.began)
+        if status == INFEASIBLE:
+            copy(self.run.certificates.ray, search.run.certificates.ray, self.data.form.size)
+        return UNBOUNDED if status == SOLVED else INFEASIBLE if status == INFEASIBLE else RUNNING
+
+    cdef double active_finish_work(self) noexcept nogil:
+        """Of building the working set that the best point suggests, and of some corrections."""
+        cdef Py_ssize_t i, count = 0
+        if (
+            self.active is None
+            or not (self.run.settings.allows_active_set and self.data.hessian.is_definite)
+        ):
+            return INFINITY
+        for i in range(self.data.form.size):
+            count += self.run.best.point.y[i] != 0
+        return self.data.hessian.factor_work + FINISH_MARGIN * self.active.growth_work(0, count)
+
+    cdef int by_newton(self) except -1 nogil:
+        """RUNNING if it fails. ADMM is left at the best point."""
+        cdef Py_ssize_t origin = self.run.best.check
+        cdef bint needs_pairs = self.run.criterion is not None
+        cdef int status = RUNNING
+        self.admm.lend()
+        with gil:
+            self.finish = Finish(self.run.scaling, self.admm.linear,
+                                 self.prox if needs_pairs else None,
+                                 self.admm.finishes > 1, OVERHEAD)
+        self.run.remark("Newton steps")
+        self.finish.start_near(self.run.best.point)
+        while status == RUNNING and not self.finish.has_failed:
+            status = self.check(self.finish, NEWTON, 1)
+            self.finish.note(self.run.latest.measures.error)
+        with gil:
+            self.finish = None
+        if status == RUNNING:
+            self.run.remark("ADMM")
+        cdef bint is_better = (
+            self.run.best.check != origin and self.run.best.measures.error < INFINITY
+        )
+        self.admm.go_on_from(&self.run.best.point if is_better else NULL, status == RUNNING)
+        return status
+
+
+cdef inline Py_ssize_t clip_steps(Py_ssize_t steps, Py_ssize_t most) noexcept nogil:
+    """A solve with no change in the working set counts as one iteration."""
+    return min(max(steps, 1), most)

@@ -1,0 +1,120 @@
+"""Chooses the linear solver of a quadratic program, by counted cost."""
+
+from libc.math cimport INFINITY, log10
+
+from fastadmm_kernels.linalg.analysis cimport Analysis
+from fastadmm_kernels.linalg.kkt cimport (
+    KKT, DenseKKT, SparseKKT, dense_factor_work, dense_solve_work, expected_work, gram_work,
+    ordering_work,
+)
+from fastadmm_kernels.linalg.rows cimport Rows, column_of
+from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.runtime.base cimport filled, owned_view
+from fastadmm_kernels.runtime.vectors cimport clip
+
+import numpy as np
+
+cdef double MANY_ENTRIES = 5e4  # from which an ordering can take long, and a guess comes first
+cdef double COSTLY = 1e8  # of a run's factoring and solving, from which iterating may beat them
+# For a guess at a run before any analysis. They are medians over the small problems in `bench/`.
+cdef double GUESSED_FILL = 2  # entries of the factor for each of the matrix
+cdef double ITERATIONS_A_DIGIT = 8
+cdef double FACTORS_A_DIGIT = 0.7
+cdef double ENTRY_WORK = 40  # for each entry of z in an iteration, with its share of the checks
+cdef double SET_UP_WORK = 5e4
+
+
+cdef class StoredKKT(SparseKKT):
+    """Gathers its entries from the program's two matrices, again after each change."""
+
+    cdef Data data
+    cdef double* joined
+
+    def __init__(self, Data data not None):
+        cdef Py_ssize_t n = data.variables, count = gather(data, NULL, NULL, NULL)
+        places, entries = np.zeros((2, count + 1), np.intp), filled(0, count)
+        cdef Py_ssize_t[:, ::1] indices = places
+        self.data, self.joined = data, self.share(entries, count)
+        gather(data, &indices[0, 0], &indices[1, 0], self.joined)
+        host = data.hessian.host
+        analysis = Analysis(data.form.size, places[0, :count], places[1, :count], entries,
+                            data.hessian.team, host.most_entries(), host.dissect, np.arange(count))
+        diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
+        super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
+
+    cdef int take_values(self) except -1 nogil:
+        gather(self.data, NULL, NULL, self.joined)
+        return SparseKKT.take_values(self)
+
+
+cdef Py_ssize_t gather(Data data, Py_ssize_t* rows, Py_ssize_t* columns,
+                       double* entries) noexcept nogil:
+    """Count the entries below the diagonal of [[P, Gᵀ], [G, 0]], and write what is not NULL."""
+    cdef Py_ssize_t i, j, p, part, drop, count = 0
+    cdef const Rows* matrix
+    for part in range(data.hessian.is_diagonal, 2):
+        matrix, drop = &data.A.rows if part else &data.hessian.stored.rows, part * data.variables
+        for i in range(matrix.count):
+            for p in range(matrix.starts[i], matrix.starts[i + 1]):
+                j = column_of(matrix, i, p)
+                if j < i + drop:
+                    if rows != NULL:
+                        rows[count], columns[count] = i + drop, j
+                    if entries != NULL:
+                        entries[count] = matrix.entries[p]
+                    count += 1
+    return count
+
+
+cdef inline double entry_count(Data data) noexcept nogil:
+    return data.A.count + (0.0 if data.hessian.is_diagonal else 0.5 * data.hessian.stored.count)
+
+
+cdef KKT linear_solver(Data data, str name):
+    """The host is asked about a system that is large, or costly to factor, or does not fit."""
+    cdef double n = data.variables, m = data.A.rows.count, entries = entry_count(data)
+    cdef KKT dense = None, sparse = None, chosen = None
+    cdef bint asks_first = (
+        name == "cg" or name == "auto" and entries > MANY_ENTRIES and not is_full(data)
+    )
+    if asks_first and (chosen := delegated(data, name, True)) is not None:
+        return chosen
+    if name != "sparse" and n * (2 * n + m) < data.hessian.host.most_entries():
+        chosen = dense = DenseKKT(data.form.quadratic.P, None, None, data.form.G, data.A.work,
+                                  data.hessian.team)
+    if (
+        name != "dense"
+        and (dense is None or cost(dense) > (1 + is_full(data)) * ordering_work(entries))
+    ):
+        sparse = StoredKKT(data)
+        chosen = sparse if dense is None or cost(sparse) < cost(dense) else dense
+    if chosen is None or cost(chosen) == INFINITY:
+        return delegated(data, name, False)
+    if name == "auto" and not asks_first and cost(chosen) > COSTLY:
+        return delegated(data, name, True) or chosen
+    return chosen
+
+
+cdef bint is_full(Data data) noexcept:
+    return not data.hessian.is_diagonal and data.hessian.stored.rows.places == NULL
+
+
+cdef double cost(KKT solver) noexcept:
+    return expected_work(solver.factor_work, solver.solve_work)
+
+
+cdef KKT delegated(Data data, str name, bint may_decline):
+    P = None if data.hessian.is_diagonal else data.hessian.stored.arrays()
+    return data.hessian.host.linear_solver(P, data.A.arrays(), data.hessian.team, name, may_decline)
+
+
+cdef double guessed_admm_work(Data data, double tol) noexcept nogil:
+    """Of a whole run from a cold start."""
+    cdef double n = data.variables, size = data.form.size, entries = entry_count(data)
+    cdef double digits = clip(-log10(tol), 3, 9), filled_in = GUESSED_FILL * entries
+    cdef double factors = FACTORS_A_DIGIT * digits, iterations = ITERATIONS_A_DIGIT * digits
+    cdef double dense = factors * dense_factor_work(n, gram_work(n, size - n))
+    dense += iterations * (dense_solve_work(n) + 2 * data.A.work)
+    cdef double sparse = ordering_work(entries) + factors * filled_in * (15 + filled_in / size)
+    sparse += iterations * 2.5 * filled_in
+    return SET_UP_WORK + min(dense, sparse) + iterations * ENTRY_WORK * size

@@ -1,0 +1,39 @@
+from fastadmm_kernels.form.lifted cimport Form, Point
+from fastadmm_kernels.form.quadratic cimport Evaluation
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.magnitudes cimport Reference
+from fastadmm_kernels.stopping.conditions cimport Conditions
+from fastadmm_kernels.stopping.criterion cimport Summands
+from fastadmm_kernels.stopping.schedule cimport Measures
+
+
+cdef class Optimality(Kernel):
+    cdef readonly double primal_size, dual_size
+    cdef bint is_feasibility_problem
+    cdef Form form
+    cdef Scaling scaling
+    cdef Matrix coupling
+    cdef Conditions conditions
+    cdef Summands row_summands, column_summands
+    cdef Py_ssize_t ranges
+    cdef Py_ssize_t* starts
+    cdef double* least_terms
+    cdef double* inverse_root
+    cdef double* gradient
+    cdef double* adjoint
+    cdef double* excess
+
+    cdef void restart(self) noexcept nogil
+    cdef int measure(self, Point point, double tol, Measures* found) except -1 nogil
+    cdef int take_gradients(self, Point point) except -1 nogil
+    cdef Reference primal_reference(self) noexcept nogil
+    cdef Reference dual_reference(self) noexcept nogil
+    cdef double primal_error(self, Point point, Reference reference, double tol) except -1 nogil
+    cdef double dual_error(self, Point point, Reference reference, double tol) except -1 nogil
+    cdef int measure_gap(self, Point point, Evaluation quadratic, double unit,
+                         Measures* found) except -1 nogil
+
+
+cpdef double check_work(Form form) noexcept nogil

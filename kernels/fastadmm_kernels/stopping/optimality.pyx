@@ -1,0 +1,226 @@
+"""The general stopping criterion, which docs/solved.md states in formulas."""
+
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+
+from fastadmm_kernels.form.lifted cimport (
+    BOUNDS_ONLY, PIECEWISE_LINEAR, SET, Form, Point, Slot, point_of,
+)
+from fastadmm_kernels.form.quadratic cimport Evaluation
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.base cimport Kernel, at, copied, each_of, filled, reading
+from fastadmm_kernels.runtime.magnitudes cimport (
+    Histogram, Reference, add_magnitudes, empty, floors_of, peak_of, reference_of, within,
+)
+from fastadmm_kernels.runtime.vectors cimport (
+    are_finite, clear, copy, count_nonzero, dot, largest, scaled_peak,
+)
+from fastadmm_kernels.stopping.conditions cimport Conditions
+from fastadmm_kernels.stopping.criterion cimport Side, Summands, error_of, relative_error
+from fastadmm_kernels.stopping.schedule cimport Measures, worst_measure
+
+# Of the terms inside a subgradient, when the constraint's term is smaller.
+cdef double C_INNER_SHARE = 1e-2
+INNER_SHARE = C_INNER_SHARE
+cdef double FIXED_WORK = 1500  # of a check, in sparse multiply-adds
+cdef double TERM_WORK = 2e4  # for each term whose value Python computes
+cdef double ENTRY_WORK = 30  # for the passes over each entry of z
+cdef double CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, on average
+
+
+cpdef double check_work(Form form) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double work = FIXED_WORK + ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
+    for k in range(form.slot_count):
+        work += TERM_WORK * (form.slots[k].kind > PIECEWISE_LINEAR)
+    return work
+
+
+cdef class Optimality(Kernel):
+    """`coupling` is the constraint's matrix, by blocks, unless that is all of G and one block.
+
+    Without costs, zero is a multiplier at every feasible point, so `is_feasibility_problem` sets y
+    to that.
+    """
+
+    def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem):
+        cdef Form form = scaling.form
+        cdef Py_ssize_t k, n = form.variables
+        if (
+            coupling is not None
+            and (coupling.rows, coupling.columns) != (form.constraint_end - n, n)
+        ):
+            raise ValueError("the constraint does not fit the form")
+        self.form, self.scaling, self.coupling = form, scaling, coupling
+        self.is_feasibility_problem, self.conditions = is_feasibility_problem, Conditions(scaling)
+        self.row_summands, self.column_summands = Summands(form, 0, 1), Summands(form, 1, 0)
+        self.inverse_root, self.gradient = self.scratch(form.size), self.scratch(3 * n)
+        self.adjoint, self.excess = self.gradient + n, self.gradient + 2 * n
+        self.starts = self.index_scratch(form.slot_count + 2)
+        self.least_terms, self.ranges = self.scratch(form.slot_count + 1), 1
+        for k in range(form.slot_count):
+            if form.slots[k].first >= n:
+                self.starts[self.ranges] = form.slots[k].first
+                self.ranges += 1
+        self.starts[self.ranges] = form.size
+        self.restart()
+
+    def refresh(self):
+        self.restart()
+
+    def assess(self, iterate, double tol):
+        """The image, the stationarity, the objective and the measures. It may improve z and y."""
+        image, stationarity = filled(0, self.form.size), filled(0, self.form.variables)
+        cdef Point point = point_of(self.form, iterate, image, stationarity)
+        cdef Measures found
+        with nogil:
+            self.measure(point, tol, &found)
+        return image, stationarity, found.objective, found.primal, found.dual, found.gap
+
+    cdef void restart(self) noexcept nogil:
+        """Take note that the scaling has changed."""
+        cdef Py_ssize_t i
+        self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
+        self.row_summands.reuses_left = self.column_summands.reuses_left = 0
+        for i in range(self.form.size):
+            self.inverse_root[i] = 1 / self.scaling.root_data[i]
+
+    cdef int measure(self, Point point, double tol, Measures* found) except -1 nogil:
+        cdef Py_ssize_t n = self.form.variables, size = self.form.size
+        cdef Evaluation quadratic
+        found[0] = Measures(NAN, NAN, NAN, NAN, INFINITY)
+        self.form.image_of(point.x, point.image)
+        if self.is_feasibility_problem:
+            clear(point.y, size)
+        self.take_gradients(point)
+        self.form.quadratic.evaluate(point.x, self.gradient, &quadratic)
+        self.form.G.product(True, point.y + n, self.adjoint, False)
+        # Where the data suggest no size, the first iterate sets one.
+        self.primal_size = self.primal_size or scaled_peak(point.z, self.scaling.root_data, size)
+        self.dual_size = self.dual_size or scaled_peak(point.y, self.inverse_root, size)
+        self.conditions.feasibility(point)
+        cdef Reference points = within(self.primal_reference(), tol, self.scaling.typical_root)
+        self.conditions.stationarity(point, self.gradient, self.adjoint, points.floor)
+        if not (isfinite(quadratic.value) and are_finite(point.stationarity, n)
+                and are_finite(self.conditions.mismatch, size)):
+            return 0
+        cdef Reference slopes = self.dual_reference()
+        self.conditions.beyond_rounding(point, points.ceiling, self.excess)
+        found.primal = self.primal_error(point, points, tol)
+        found.dual = self.dual_error(point, slopes, tol)
+        self.measure_gap(point, quadratic, points.floor * slopes.floor, found)
+        found.error = worst_measure(found.objective, found.primal, found.dual, found.gap)
+        return 0
+
+    cdef int take_gradients(self, Point point) except -1 nogil:
+        """A smooth term needs no z of its own."""
+        cdef Py_ssize_t k, count
+        cdef Slot* slot
+        for k in range(self.form.slot_count):
+            slot = &self.form.slots[k]
+            if slot.is_smooth:
+                count = slot.last - slot.first
+                with gil:
+                    gradient = (<object>slot.term).gradient(copied(point.image + slot.first, count))
+                    if are_finite(reading(gradient, count), count):
+                        copy(point.z + slot.first, point.image + slot.first, count)
+                        copy(point.y + slot.first, reading(gradient, count), count)
+        return 0
+
+    cdef Reference primal_reference(self) noexcept nogil:
+        cdef double one = self.scaling.typical_root
+        cdef Histogram sizes
+        empty(&sizes)
+        add_magnitudes(&sizes, self.conditions.primal_data, each_of(self.inverse_root),
+                       self.form.size)
+        cdef Reference found = reference_of(&sizes, one, self.primal_size, self.conditions.reach)
+        cdef double largest_bound = peak_of(&sizes)
+        if self.scaling.is_curved:
+            # A faint curvature has a far minimiser, so these may lower the floor but not raise it.
+            empty(&sizes)
+            add_magnitudes(&sizes, self.conditions.minimisers, each_of(self.inverse_root),
+                           self.form.variables)
+            found.floor = min(found.floor, floors_of(&sizes, one, largest_bound).floor or INFINITY)
+        return found
+
+    cdef Reference dual_reference(self) noexcept nogil:
+        cdef Histogram costs
+        empty(&costs)
+        add_magnitudes(&costs, self.conditions.dual_data, each_of(self.scaling.root_data),
+                       self.form.size)
+        return reference_of(&costs, 1 / self.scaling.typical_root, self.dual_size,
+                            self.conditions.steepest)
+
+    cdef double primal_error(self, Point point, Reference reference, double tol) except -1 nogil:
+        if self.form.blocks > 1 and self.form.constraint_end > self.form.variables:
+            with gil:
+                self.least_terms[1] = (<object>self.coupling).largest_term(
+                    copied(point.x, self.form.variables)
+                )
+        cdef Side side = Side(
+            self.form.size, self.conditions.mismatch, self.conditions.primal_terms,
+            each_of(self.conditions.primal_data), each_of(self.inverse_root), reference,
+            self.ranges,
+            self.starts, self.least_terms,
+        )
+        return error_of(&side, self.row_summands, point.x, tol)
+
+    cdef double dual_error(self, Point point, Reference reference, double tol) except -1 nogil:
+        cdef Py_ssize_t n = self.form.variables
+        cdef Side side = Side(
+            n, self.excess, self.conditions.dual_terms, each_of(self.conditions.dual_data),
+            each_of(self.scaling.root_data), reference, 1, self.starts, self.least_terms,
+        )
+        cdef double error = error_of(&side, self.column_summands, point.y + n, tol)
+        if self.form.constraint_end == n or error > tol:
+            return error
+        # The terms of a subgradient may cancel, and the constraint's y must still be accurate.
+        if self.form.size > self.form.constraint_end:
+            self.coupling.product(True, point.y + n, self.adjoint, False)
+        cdef double terms = max(largest(self.adjoint, n), C_INNER_SHARE * largest(side.terms, n))
+        cdef double ceiling = reference.ceiling * largest(self.scaling.root_data, n)
+        return max(error, relative_error(largest(self.excess, n), terms, ceiling, 0.0))
+
+    cdef int measure_gap(self, Point point, Evaluation quadratic, double unit,
+                         Measures* found) except -1 nogil:
+        """With the objective. `unit` is a typical variable's part in them."""
+        cdef const double* mismatch = self.conditions.mismatch
+        cdef double objective = quadratic.value, magnitude = quadratic.magnitude, value, inner
+        cdef double excess = -dot(point.y, mismatch, self.form.size)
+        cdef Py_ssize_t k
+        cdef Slot* slot
+        for k in range(self.form.slot_count):
+            slot = &self.form.slots[k]
+            if slot.kind == BOUNDS_ONLY:
+                continue
+            value_at(slot, point.z, True, &inner)
+            value = inner
+            if slot.kind != SET and count_nonzero(mismatch + slot.first, slot.last - slot.first):
+                value_at(slot, point.image, False, &value)
+                value = inner if value == INFINITY else value
+            objective, excess = objective + value, excess + (value - inner)
+            magnitude = max(magnitude, fabs(value))
+        # A constant or an outlier adds to the objective, but not to the part that moves with x.
+        cdef double moving = self.conditions.pairing + quadratic.quadratic_form
+        cdef double data = self.form.variables * unit
+        cdef double size = min(fabs(objective), max(moving, data))
+        cdef double gap = fabs(dot(point.x, self.excess, self.form.variables)) + fabs(excess)
+        found.objective = objective
+        found.gap = relative_error(gap, size, min(magnitude, moving), data)
+        return 0
+
+
+cdef int value_at(const Slot* slot, const double* z, bint is_prox, double* value) except -1 nogil:
+    """With every set counted as zero, because feasibility is measured apart."""
+    cdef double away, so_far = 0
+    cdef Py_ssize_t i
+    if slot.kind == PIECEWISE_LINEAR:
+        for i in range(slot.first, slot.last):
+            away = z[i] - at(slot.breakpoint, i)
+            so_far += max(at(slot.left, i) * away, at(slot.right, i) * away)
+    else:
+        with gil:
+            term, given = <object>slot.term, copied(z + slot.first, slot.last - slot.first)
+            so_far = term.value_at_prox(given) if is_prox else term.value(given)
+    value[0] = so_far
+    return 0

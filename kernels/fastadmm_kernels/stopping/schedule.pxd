@@ -1,0 +1,15 @@
+cdef double C_SETTLED
+
+
+cdef struct Measures:
+    double objective, primal, dual, gap
+    double error  # what is compared with the tolerance
+
+
+cpdef double worst_measure(double objective, double primal, double dual, double gap) noexcept nogil
+cpdef (double, double) rank_of(double error, double primal, double dual, double gap) noexcept nogil
+cpdef double burst_length(double taken, double work, double check_work, double shortest,
+                          double first, double least) noexcept nogil
+cpdef bint is_feasible(double primal, double tol) noexcept nogil
+cpdef bint is_stuck(double primal, double error, double earlier_primal, double earlier_error,
+                    double tol) noexcept nogil
