@@ -11,12 +11,17 @@ SAMPLE_SIZE = 127  # enough to place a median within a few percent
 GOLDEN_RATIO = 0.6180339887498949
 
 
+def scattered(size: int) -> Array:
+    """Numbers in [0, 1) that spread evenly and follow no period."""
+    return np.arange(size) * GOLDEN_RATIO % 1
+
+
 @lru_cache(maxsize=16)
 def sample_places(count: int, size: int = SAMPLE_SIZE) -> Indices:
     """Spread by the golden ratio, so that no period in the data is hit at one phase."""
     if count <= size:
         return np.arange(count)
-    return np.sort((np.arange(size) * GOLDEN_RATIO % 1 * count).astype(np.intp))
+    return np.sort((scattered(size) * count).astype(np.intp))
 
 
 def sample(values: Array, size: int = SAMPLE_SIZE) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastadmm._types import Array, Stored, Values
+from fastadmm_kernels.runtime.inspection import constant_vector, largest_magnitude
 from fastadmm_kernels.runtime.inspection import counts as counts
 from fastadmm_kernels.runtime.inspection import inner as inner
-from fastadmm_kernels.runtime.inspection import largest_magnitude
 
 GLANCE = 100  # entries that are looked at first
 TINY = 1e-140  # its square is near the smallest float64
@@ -18,16 +18,32 @@ def largest(values: Array) -> float:
 
 def is_tiny(values: Array) -> bool:
     """Whether they are not all zero, but their squares are about to be. A glance mostly tells."""
+    if len(values) and abs(values[0]) > TINY:
+        return False
     return largest(values[:: len(values) // GLANCE + 1]) < TINY and 0 < largest(values) < TINY
 
 
 def filled(values: Values, size: int) -> Array:
-    return values if isinstance(values, np.ndarray) and values.ndim else np.full(size, values)
+    return (
+        values if isinstance(values, np.ndarray) and values.ndim else constant_vector(size, values)
+    )
 
 
 def zeros_view(size: int) -> Array:
     """Read-only zeros that take no memory. Kernels cannot take them."""
-    return np.broadcast_to(0.0, size)
+    return np.ndarray(size, float, bytes(8), strides=(0,))
+
+
+def has_nonzero(values: Values) -> bool:
+    """Like `np.any`, which takes microseconds even for a number."""
+    return bool(np.count_nonzero(values) if isinstance(values, np.ndarray) else values)
+
+
+def has_no_zero(values: Values) -> bool:
+    """The same for `np.all`."""
+    return (
+        np.count_nonzero(values) == values.size if isinstance(values, np.ndarray) else bool(values)
+    )
 
 
 def random_signs(size: int, seed: int = 0) -> Array:

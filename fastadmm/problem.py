@@ -24,7 +24,7 @@ from fastadmm.functions import (
     Zero,
     box_view,
 )
-from fastadmm.operators import Operator, Scaling, as_operator
+from fastadmm.operators import Operator, Scaling, as_operator, from_stored
 
 __all__ = ["Block", "Problem"]
 
@@ -169,8 +169,14 @@ class Problem:
 
     @classmethod
     def unconstrained(cls, function: Function, shape: Shape) -> Problem:
-        problem = cls([Block(function, np.zeros((0, math.prod(shape))), shape=shape)], np.zeros(0))
-        problem.row_set, problem.x_shape = None, problem.shapes[0]
+        """Built directly, since the constructors' checks of a matrix cost as much as a solve."""
+        shape = function.variable_shape([shape], "x, by the given shape,") or shape
+        block, problem, size = Block.__new__(Block), cls.__new__(cls), math.prod(shape)
+        block.function, block.matrix = function, from_stored(np.zeros((0, size)))
+        block.name, block.split, block.given_shapes, block.shape = None, None, [shape], shape
+        problem.blocks, problem.matrices, problem.shapes = (block,), [block.matrix], [shape]
+        problem.sense, problem.rhs, problem.starts = "==", np.zeros(0), [0, size]
+        problem.smooth, problem.row_set, problem.x_shape = None, None, shape
         return problem
 
     def with_rhs(self, rhs: ArrayLike) -> Problem:

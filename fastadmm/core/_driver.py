@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -149,7 +149,9 @@ class Driver:
         criterion = self.plan.criterion
         return criterion.solution(criterion.assess(self.algorithm.point(), self.options.tol))
 
-    def solving(self) -> Solving:
+    def solving(self) -> AbstractContextManager:
+        if self.setup.is_light:
+            return nullcontext()
         is_shared = hasattr(self, "plan") and self.plan.criterion.runs_own_threads
         return Solving(
             self.options.threads if self.setup.lifted.runs_python and not is_shared else 1

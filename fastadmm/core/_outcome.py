@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ def point_fields(chain: Chain, answer: Answer) -> dict[str, Any]:
 
 
 def block_fields(problem: Problem, x: Array) -> dict[str, Any]:
-    chunks = np.split(x.reshape(-1), problem.starts[1:-1])
+    flat, ends = x.reshape(-1), zip(pairwise(problem.starts), problem.shapes, strict=True)
     return {
-        "_blocks": tuple(map(np.reshape, chunks, problem.shapes)),
+        "_blocks": tuple([flat[first:last].reshape(shape) for (first, last), shape in ends]),
         "_names": tuple(block.name for block in problem.blocks),
     }
 

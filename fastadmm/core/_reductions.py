@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm._vectors import has_nonzero
 from fastadmm.core._criterion import Answer
 from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate, Lifted, Scaling
@@ -66,7 +67,7 @@ class Chain:
     def lower_costs(self, scaling: Callable[[], Scaling]) -> bool:
         """Says whether that changed the problem. `scaling` is of `lifted`, and made on demand."""
         before = self.lifted
-        if not self.attempt and any(p.own.box and np.any(p.slope) for p in before.canonical):
+        if not self.attempt and any(p.own.box and has_nonzero(p.slope) for p in before.canonical):
             self.extended(Draft(before), partial(lower_costs, scaling=scaling()))
         return self.lifted is not before
 

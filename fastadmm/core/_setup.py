@@ -12,6 +12,7 @@ from fastadmm.form import Lifted, Scaling, refuse_tiny
 from fastadmm.form.reductions import Presolved
 from fastadmm.options import Options
 from fastadmm.problem import Problem
+from fastadmm_kernels.programs.program import LIGHT_SIZES
 from fastadmm_kernels.runtime.team import Team
 
 # Copies of x that every algorithm holds, for the early check on memory.
@@ -28,6 +29,7 @@ class Setup:
         lifted = Lifted(given.problem, self.team, couples_squares and given.problem.row_set is None)
         require(FEWEST_VECTORS * lifted.variables + 2 * lifted.size, "the problem")
         refuse_tiny(lifted)
+        self.is_light = _is_light(lifted)
         self.chain, self.is_reduced = Chain(lifted, given.reduction), False
         self.start = self.given_start = read_start(lifted, options, given.reduction)
         self._scaling: Scaling | None = None
@@ -95,3 +97,10 @@ class Setup:
         if fatal or not self.options.plain:
             raise ValueError(message)
         warn(message)
+
+
+def _is_light(lifted: Lifted) -> bool:
+    """Whether it is so small that BLAS would use no threads, and needs no limit on them."""
+    (order, entries), n = LIGHT_SIZES, lifted.variables
+    rows = sum([square.operator.shape[0] for _, each in lifted.placed for square in each.squares])
+    return n <= order and n * (lifted.size + rows) <= entries and not lifted.runs_python

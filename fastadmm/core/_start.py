@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastadmm import _checks as check
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
@@ -53,7 +55,9 @@ def read_start(lifted: Lifted, options: Options, applied: Reduction) -> Start:
         elif state and state.iterate and len(state.iterate.z) == lifted.size:
             warm = WarmStart(state.iterate, state.kind, state.own)
     return Start(
-        check.vector(0.0 if x0 is None else x0, problem.x_shape, "x0"),
-        applied.reduce_multiplier(check.vector(0.0 if y0 is None else y0, rows, "y0")),
+        np.zeros(lifted.variables) if x0 is None else check.vector(x0, problem.x_shape, "x0"),
+        applied.reduce_multiplier(
+            np.zeros(math.prod(rows)) if y0 is None else check.vector(y0, rows, "y0")
+        ),
         warm,
     )

@@ -110,7 +110,7 @@ def _sweeps(setup: Setup) -> Plan | None:
 
 
 def _suits_sweeps(lifted: Lifted) -> bool:
-    if lifted.runs_python or lifted.size > lifted.constraint.stop:
+    if lifted.size > lifted.constraint.stop or lifted.runs_python:
         return False
     if lifted.shared or lifted.step.hessian.tiles:
         return False

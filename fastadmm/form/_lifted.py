@@ -205,11 +205,10 @@ class Lifted:
         """Labels for the entries of z that must share a penalty, or `None` if none must."""
         if all(prox_term.ties is None for _, prox_term in self.slots):
             return None
-        labels, used = np.empty(self.size, np.intp), 0
+        labels = np.arange(self.size)
         for rows, prox_term in self.slots:
-            own = np.arange(prox_term.size) if prox_term.ties is None else prox_term.ties
-            labels[rows] = used + own
-            used += own.max() + 1
+            if prox_term.ties is not None:
+                labels[rows] = rows.start + prox_term.ties
         return labels
 
     def nonconvex_part(self) -> str | None:

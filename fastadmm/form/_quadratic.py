@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import filled, zeros_view
+from fastadmm._vectors import filled, has_nonzero, zeros_view
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Tile, Tiled
 from fastadmm_kernels.form.quadratic import Quadratic
@@ -16,7 +16,7 @@ class JointQuadratic:
     """½xᵀPx + ½ Σ V·(Fx − b)² + ½ Σ curvature·(x − centre)² + slopeᵀx + constant."""
 
     def __init__(self, placed: list[tuple[int, CanonicalTerms]], size: int, team: Team) -> None:
-        has_separable = any(np.any(p.curvature) or np.any(p.slope) for _, p in placed)
+        has_separable = any(has_nonzero(p.curvature) or has_nonzero(p.slope) for _, p in placed)
         zeros: Callable[[int], Array] = np.zeros if has_separable else zeros_view
         self.curvature, self.centre, self.slope = zeros(size), zeros(size), zeros(size)
         self.constant = sum(canonical.constant for _, canonical in placed)
@@ -36,7 +36,7 @@ class JointQuadratic:
         self.hessian = Tiled((size,), (size,), hessians)
         self.squares = Tiled((size,), (height,), squares)
         self.weights, self.targets = np.concatenate(weights), np.concatenate(targets)
-        self.is_curved = bool(self.curvature.any())
+        self.is_curved = has_separable and has_nonzero(self.curvature)
         self.squares_kernel = self.squares.kernel(team)
         P, F = (
             self.hessian.kernel(team) if hessians else None,
@@ -47,7 +47,9 @@ class JointQuadratic:
 
     def add_separable(self, columns: slice, canonical: CanonicalTerms) -> None:
         self.slope[columns] += canonical.slope
-        if np.any(canonical.curvature):
+        if has_nonzero(canonical.curvature) and not has_nonzero(self.curvature[columns]):
+            self.curvature[columns], self.centre[columns] = canonical.curvature, canonical.centre
+        elif has_nonzero(canonical.curvature):
             old, total = self.curvature[columns], self.curvature[columns] + canonical.curvature
             share = canonical.curvature / np.where(total > 0, total, 1.0)
             apart = canonical.centre - self.centre[columns]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastadmm._vectors import is_tiny, largest
+from fastadmm._vectors import TINY, largest
 from fastadmm.form._lifted import Lifted
 from fastadmm_kernels.form.scaling import OutOfRange, is_moderate
 
@@ -14,15 +14,12 @@ def require_moderate(*squares: float) -> None:
 
 def refuse_tiny(lifted: Lifted) -> None:
     """For the matrices, and for the targets of the squares if nothing else has a size."""
-    canonical = [each for _, each in lifted.placed]
-    squares = [square for each in canonical for square in each.squares]
-    terms = (term.operator for each in canonical for term in each.terms)
-    operators = [*(tile.operator for tile in lifted.matrix.tiles), *filter(None, terms)]
-    targets = [
-        lifted.problem.rhs,
-        *(s.target for s in squares),
-        *(each.centre for each in canonical),
-    ]
-    peaks = np.array([largest(np.ravel(target)) for target in targets])
-    if any(operator.is_tiny() for operator in operators) or is_tiny(peaks):
+    peak = largest(lifted.problem.rhs.reshape(-1))
+    operators = [tile.operator for tile in lifted.matrix.tiles]
+    for _, canonical in lifted.placed:
+        operators += [term.operator for term in canonical.terms if term.operator]
+        for target in (canonical.centre, *[square.target for square in canonical.squares]):
+            if peak < TINY:
+                peak = max(peak, largest(np.ravel(target)))
+    if 0 < peak < TINY or any(operator.is_tiny() for operator in operators):
         raise OutOfRange

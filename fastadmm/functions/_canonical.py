@@ -1,13 +1,14 @@
 """Sorts the terms of a function by how a solver treats them."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, has_no_zero, has_nonzero
 from fastadmm.functions._base import Function, closed_form_prox
 from fastadmm.functions._prox_term import ProxTerm, fuse
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2
@@ -76,7 +77,7 @@ class CanonicalTerms:
 
     def add_linear(self, slope: Values, operator: Operator | None, offset: Values) -> None:
         slope = filled(slope, self.size if operator is None else operator.shape[0])
-        self.constant -= float(np.sum(slope * offset))
+        self.constant -= float(np.sum(slope * offset)) if has_nonzero(offset) else 0.0
         self.slope = self.slope + (slope if operator is None else operator.apply(slope, True))
 
     def add_form(self, hessian: Operator, operator: Operator | None, offset: Array) -> None:
@@ -91,14 +92,18 @@ class CanonicalTerms:
         diagonal = 1.0 if operator is None else operator.as_diagonal()
         if diagonal is None:
             assert operator is not None
-            if not np.all(weights):
+            if not has_no_zero(weights):
                 root = np.sqrt(weights)
                 operator = compose(Scaling(root, operator.output_shape), operator)
                 weights, target = 1.0, root * target
             self.squares.append(Square(operator, weights, target))
             return
         curvature = self.curvature + weights * diagonal**2
-        if not np.any(self.curvature) and not np.ndim(diagonal) and diagonal == 1:
+        if (
+            not has_nonzero(self.curvature)
+            and not isinstance(diagonal, np.ndarray)
+            and diagonal == 1
+        ):
             self.curvature, self.centre = curvature, target  # with no copy of a large image
             return
         moment = self.curvature * self.centre + weights * diagonal * target
@@ -125,7 +130,7 @@ class CanonicalTerms:
         if self.coupled or self.squares or self.hessians or not self.own.atom.has_exact_prox:
             return None
         kernel = self.own.kernel()
-        if kernel is None or not (np.any(self.curvature) or np.any(self.slope)):
+        if kernel is None or not (has_nonzero(self.curvature) or has_nonzero(self.slope)):
             return kernel
         if self.own.ties is not None and np.ndim(self.curvature):
             curvature, shared = np.asarray(self.curvature), np.zeros(self.size)
@@ -151,7 +156,10 @@ def _expanded(function: Function, shape: Shape) -> list[Term]:
         seen = shape if operator is None else operator.output_shape
         if operator is not None and _is_identity(operator) and len(seen) <= len(shape):
             operator, seen = None, shape
-        atom, inner = outer.atom.as_composition(seen) or (outer.atom, None)
+        if (composition := outer.atom.as_composition(seen)) is None and operator is None:
+            terms.append(outer if outer.operator is None else replace(outer, operator=None))
+            continue
+        atom, inner = composition or (outer.atom, None)
         term = Term(atom, outer.scale, inner)
         if outer.offset is not None:
             term = term.shifted(outer.offset)
@@ -160,4 +168,4 @@ def _expanded(function: Function, shape: Shape) -> list[Term]:
 
 
 def _is_identity(operator: Operator) -> bool:
-    return isinstance(operator, Scaling) and bool(np.all(operator.as_diagonal() == 1))
+    return isinstance(operator, Scaling) and has_no_zero(operator.as_diagonal() == 1)

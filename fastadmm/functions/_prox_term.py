@@ -7,7 +7,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._caching import cached_property
-from fastadmm._types import Array, Indices, Mask, Shape, Values
+from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._box import Box
 from fastadmm.functions._norms import L1
@@ -39,10 +39,6 @@ class ProxTerm:
     def is_box(self) -> bool:
         """Whether there is nothing but bounds, which may be infinite."""
         return self.atom.is_zero and self.l1 is None
-
-    def is_box_at(self) -> bool | Mask:
-        """For each entry, whether there is nothing but bounds."""
-        return self.atom.is_zero and (self.l1 is None or self.l1 == 0)
 
     @property
     def is_norm(self) -> bool:
@@ -112,16 +108,10 @@ class ProxTerm:
         )
 
     def centre(self) -> Values:
-        centre = self.atom.typical_centre(self.shape) + np.abs(
-            0.0 if self.shift is None else self.shift
+        """Apart from the bounds."""
+        return self.atom.typical_centre(self.shape) + (
+            0.0 if self.shift is None else abs(self.shift)
         )
-        return np.maximum(centre, self.box.typical_centre(self.shape)) if self.box else centre
-
-    def extents(self) -> list[Values]:
-        """The sizes of the entries at which the prox term changes character, or zero for none."""
-        if self.bounds is None:
-            return [self.atom.extent(self.shape)]
-        return [np.where(np.isinf(bound), 0.0, np.abs(bound)) for bound in self.bounds]
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
         direction, reach = (self.box or self.atom).support_function(direction.reshape(self.shape))

@@ -60,7 +60,7 @@ class Term:
             flat = filled(check.spread(shift, shape, "b"), self.operator.shape[1])
             shift = self.operator.apply(flat, False).reshape(self.operator.output_shape)
         if self.offset is None:
-            return replace(self, offset=shift)
+            return Term(self.atom, self.scale, self.operator, shift)
         shape = max(shift.shape, self.offset.shape, key=math.prod)
         total = check.spread(shift, shape, "b") + check.spread(self.offset, shape, "the shift")
         return replace(self, offset=np.reshape(total, shape if np.ndim(total) else ()))
@@ -74,7 +74,7 @@ class Term:
                     f"the shapes do not fit: {self.atom!r} takes {shape}, "
                     f"but the matrix gives {inner.output_shape}"
                 )
-        return replace(self, operator=inner)
+        return Term(self.atom, self.scale, inner, self.offset)
 
 
 def fits(part: Shape, whole: Shape) -> bool:

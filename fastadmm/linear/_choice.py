@@ -104,7 +104,11 @@ def _with_entries(step: LinearStep, products: float, entries: float) -> LinearSt
 
 
 def _dense_order(step: LinearStep) -> int:
-    return step.variables if step.hessian.tiles else min(step.stacked.shape)
+    return (
+        step.variables
+        if step.hessian.tiles
+        else min(step.variables, step.rows + step.squares.shape[0])
+    )
 
 
 def _dense(step: LinearStep, team: Team) -> KKTSystem | None:

@@ -49,7 +49,7 @@ class LinearStep:
     @cached_property
     def product_work(self) -> float:
         """The cost of one product with the whole system's matrix."""
-        return 2 * self.stacked.work() + self.hessian.work() + self.variables
+        return 2 * (self.matrix.work() + self.squares.work()) + self.hessian.work() + self.variables
 
     def hessian_diagonal(self) -> Array:
         diagonal = np.zeros(self.variables)

@@ -21,11 +21,11 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
-from fastadmm._vectors import filled, random_signs
+from fastadmm._vectors import as_dense, filled, has_nonzero, random_signs
 from fastadmm.core import Algorithm, Check, Driver, Setup, WarmStart
 from fastadmm.form import Scaling
 from fastadmm.functions import Function, SmoothPart
-from fastadmm.linear import ritz_values
+from fastadmm.linear import SMALL_ORDER, ritz_values
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
     Layout,
@@ -144,6 +144,19 @@ def _until(deadline: float, starts: Iterable[Array]) -> Iterator[Array]:
             return
 
 
+def _spectrum(smooth: SmoothPart) -> Array:
+    """Of the bound on the Hessian: its eigenvalues, or estimates of them, ascending."""
+    if (
+        smooth.size <= SMALL_ORDER
+        and len(smooth.hessians) == 1
+        and not (smooth.squares or smooth.prox_terms)
+    ):
+        entries = smooth.hessians[0][1].stored_matrix()
+        if entries is not None and entries.shape[0] == smooth.size:
+            return np.linalg.eigvalsh(as_dense(entries))  # type: ignore[return-value]
+    return ritz_values(smooth.curvature_product, smooth.size, LANCZOS_STEPS)
+
+
 class FixedParameters(NamedTuple):
     """The parameters that the caller has fixed."""
 
@@ -174,7 +187,7 @@ class SmoothedIteration(SweepIteration):
             layout.orthonormalise()
         whole = layout.merged()
         smooth = whole.smooth
-        if np.any(whole.curvature):
+        if has_nonzero(whole.curvature):
             smooth.add_separable(0, (size,), whole.curvature, whole.centre)
         self.gradient = smooth.kernel(team)
         self.lipschitz, self.concavity = self.curvatures(smooth, layout, start)
@@ -199,16 +212,13 @@ class SmoothedIteration(SweepIteration):
 
     def curvatures(self, smooth: SmoothPart, layout: Layout, start: Array) -> tuple[float, float]:
         """Bounds on the size of the Hessian, and on its negative part."""
-        values = (
-            ritz_values(smooth.curvature_product, smooth.size, LANCZOS_STEPS)
-            if smooth
-            else np.zeros(1)
-        )
+        values = _spectrum(smooth) if smooth else np.zeros(1)
         lipschitz, concavity = float(abs(values).max()), max(-float(values[0]), 0.0)
         doubtful = [
             placed for placed in smooth.prox_terms if not placed[1].prox_term.atom.is_convex()
         ]
-        concavity += SmoothPart(smooth.size, prox_terms=doubtful).lipschitz(CONCAVITY_STEPS)
+        if doubtful:
+            concavity += SmoothPart(smooth.size, prox_terms=doubtful).lipschitz(CONCAVITY_STEPS)
         if not smooth.is_known and self.gradient is not None:
             lower, upper = map(layout.gather, layout.lifted.bounds)
             here = np.clip(layout.gather(layout.lifted.image(start)), lower, upper)

@@ -86,6 +86,8 @@ class ADMMSettings(NamedTuple):
     @classmethod
     def separated(cls, options: dict[str, Any]) -> tuple[Self, Options]:
         """These parameters, and the options of every solver, out of one set of keywords."""
+        if options.keys().isdisjoint(cls._fields):
+            return cls(), Options().changed(options, cls._fields)
         own = [options.get(name, default) for name, default in cls._field_defaults.items()]
         common = {name: value for name, value in options.items() if name not in cls._fields}
         return cls.checked(*own), Options().changed(common, cls._fields)

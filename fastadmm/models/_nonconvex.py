@@ -81,12 +81,13 @@ def nonconvex_qp(
     check.choice(method, "method", ("auto", "smoothed"))
     problem, box = _state(Q, r, A, b, lower, upper, options.get("plain"))
     count = check.whole_number(starts, "starts", at_least=1)
-    random = np.random.default_rng(None if seed is None else check.whole_number(seed, "seed"))
+    seed = None if seed is None else check.whole_number(seed, "seed")
     own = own_options(SmoothedADMM)
     common = Options().changed({k: v for k, v in options.items() if k not in own}, own)
-    points = _random_points(
-        random, count, box, problem.starts[-1], FAR * max(spread(problem.rhs), 1)
-    )
+    if count == 1 and (common.x0 is not None or common.warm_start):
+        return _unpacked(SmoothedADMM(problem, **options).solve(), A, began)
+    random, far = np.random.default_rng(seed), FAR * max(spread(problem.rhs), 1)
+    points = _random_points(random, count, box, problem.starts[-1], far)
     if common.x0 is not None:
         points[0] = check.vector(common.x0, points[0].shape, "x0")
     if count > 1 and common.warm_start is None:

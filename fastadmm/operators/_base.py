@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial, singledispatch
+from functools import cache, partial, singledispatch
 from typing import Any, Literal
 
 import numpy as np
@@ -46,17 +46,20 @@ class Operator(LinearOperator):
     calls_python = False  # whether a product takes the GIL
     is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
 
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        """SciPy's looks for products that each subclass inherits from this one."""
+        return object.__new__(cls)
+
     def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
-        kind = np.complex128 if is_complex else np.float64
         self.is_complex = is_complex  # if so, it has `apply` and no kernel
-        super().__init__(kind, (math.prod(output_shape), math.prod(input_shape)))
+        vars(self).update(_scipy_state(is_complex))
+        self.shape = (int(math.prod(output_shape)), int(math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 
     def __getstate__(self) -> dict[str, Any]:
         """Without SciPy's own attributes, which differ between its versions."""
-        bare = LinearOperator.__new__(Operator)
-        LinearOperator.__init__(bare, self.dtype, (0, 0))
-        return {name: value for name, value in vars(self).items() if name not in vars(bare)}
+        theirs = _scipy_state(self.is_complex)
+        return {name: value for name, value in vars(self).items() if name not in theirs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = with_current_names("Operator", state)
@@ -182,6 +185,14 @@ class Operator(LinearOperator):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.input_shape} -> {self.output_shape}>"
+
+
+@cache
+def _scipy_state(is_complex: bool) -> dict[str, Any]:
+    """What SciPy's constructor sets. Its checks would cost more than a small product."""
+    bare = LinearOperator.__new__(Operator)
+    LinearOperator.__init__(bare, np.complex128 if is_complex else np.float64, (0, 0))
+    return vars(bare)
 
 
 class Procedural(Operator):

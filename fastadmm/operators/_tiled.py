@@ -37,16 +37,21 @@ class Tile(NamedTuple):
 
 class Tiled(Operator):
     def __init__(self, input_shape: Shape, output_shape: Shape, tiles: Sequence[Tile]) -> None:
-        super().__init__(input_shape, output_shape, any(t.operator.is_complex for t in tiles))
-        self.tiles = [tile for tile in tiles if 0 not in tile.operator.shape]
-        self.calls_python = any(tile.operator.calls_python for tile in self.tiles)
+        self.tiles: list[Tile] = []
+        is_complex = self.calls_python = False
+        for tile in tiles:
+            is_complex |= tile.operator.is_complex
+            if 0 not in tile.operator.shape:
+                self.tiles.append(tile)
+                self.calls_python |= tile.operator.calls_python
+        super().__init__(input_shape, output_shape, is_complex)
 
     def kernel(self, team: Team) -> matrices.Tiled:
         tiles = [(top, left, operator.kernel(team)) for top, left, operator in self.tiles]
         return matrices.Tiled(self.shape[0], self.shape[1], tiles)
 
     def work(self) -> float:
-        return sum(tile.operator.work() + TILE_WORK for tile in self.tiles)
+        return sum([tile.operator.work() + TILE_WORK for tile in self.tiles])
 
     def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         squared_norms = np.zeros(self.shape[adjoint])
@@ -85,6 +90,8 @@ class Tiled(Operator):
 
     def flattened(self) -> "Tiled":
         """The same matrix, with no tile that is itself tiled or is plainly zero."""
+        if not any(isinstance(each, Tiled) or each.is_zero() for _, _, each in self.tiles):
+            return self
         tiles = []
         for top, left, operator in self.tiles:
             if isinstance(operator, Tiled):

@@ -1,4 +1,4 @@
-"""Paths, cross-validation and several targets, against scikit-learn and the optimality conditions."""
+"""Paths, cross-validation and several targets, against scikit-learn and the conditions."""
 
 import numpy as np
 import pytest

@@ -125,6 +125,7 @@ def test_a_refused_update_changes_nothing(change, message, rng):
     with pytest.raises(ValueError, match=message):
         program.update(q=np.ones(6), **change)
     assert_allclose(program.solve().x, before.x, atol=1e-12)
+    assert program.update(q=np.ones(6)).solve().stages == ("active set",)
 
 
 def test_a_program_holds_copies_and_can_be_pickled(rng):

@@ -1,6 +1,7 @@
 """What a reduction offers, and the working copy of a problem that reductions change."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -129,7 +130,7 @@ class Draft:
         """Flat, with a value for each entry of the term's argument."""
         shape = self.argument_shape(k, term)
         given = 0.0 if term.offset is None else check.spread(term.offset, shape, "the shift")
-        return filled(given, int(np.prod(shape)))
+        return filled(given, math.prod(shape))
 
     def problem(self) -> Problem:
         problem = copy.copy(self.lifted.problem)

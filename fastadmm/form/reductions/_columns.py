@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from fastadmm._samples import quantile, sample, sample_places, spread
 from fastadmm._types import Array, Indices, Stored
-from fastadmm._vectors import as_dense, filled
+from fastadmm._vectors import as_dense, filled, has_no_zero
 from fastadmm.form.reductions._base import Draft, Reduction
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Design, Operator, StoredMatrix, from_stored
@@ -116,8 +116,10 @@ def free_variables(canonical: CanonicalTerms) -> Indices:
     own, none = canonical.own, np.zeros(0, np.intp)
     if canonical.hessians or len(canonical.shape) != 1 or not own.separates_zero_weights:
         return none
-    costs = own.slope() + canonical.curvature + np.abs(canonical.slope)
-    if np.all(costs) or sum(term.operator is not None for term in canonical.terms) < len(
+    if own.bounds and isinstance(own.bounds[0], float) and own.bounds[0] > -np.inf:
+        return none
+    costs = own.slope() + canonical.curvature + abs(canonical.slope)
+    if has_no_zero(costs) or sum(term.operator is not None for term in canonical.terms) < len(
         canonical.coupled
     ):
         return none

@@ -10,9 +10,10 @@ import numpy as np
 
 from fastadmm._samples import quantile, sample, spread
 from fastadmm._types import Array, Indices, Values
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, has_no_zero
 from fastadmm.form.reductions._base import Assumption, Draft, Translation
 from fastadmm.functions import SquaredL2, Term
+from fastadmm.operators import Dense
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
 
 # Data is clipped at this many times its median size. A fit seldom goes so far.
@@ -92,6 +93,9 @@ def drop_constants(draft: Draft) -> None:
         for place, term in enumerate(terms):
             operator = term.operator
             if operator is None or term.offset is None or not term.atom.is_square:
+                continue
+            entries = operator.stored_matrix() if isinstance(operator, Dense) else None
+            if entries is not None and has_no_zero(entries[:, :1]) and entries.size:
                 continue
             data = draft.offset(k, term)
             if len(data) > 1 and not _has_outliers(data):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastadmm._caching import cached_property
+from fastadmm._samples import scattered
 from fastadmm._types import Array, Values
 from fastadmm.linear import SMALL_ORDER, largest_eigenvalue
 from fastadmm.methods.sweeps._block_groups import BlockGroup
-from fastadmm.operators import Operator
+from fastadmm.operators import Dense, Operator
 
 # On a norm that was found by iteration, which errs on the low side.
 POWER_MARGIN = 1.1
@@ -42,7 +43,7 @@ class GramBounds:
         """The diagonal of the Gram matrices, if they have nothing else."""
         if self.group.widest == 1 and self.group.blocks > 1:
             return self.squared_norms
-        probe, other = np.random.default_rng(0).uniform(1, 2, (2, self.group.size))
+        probe, other = 1 + scattered(2 * self.group.size).reshape(2, -1) ** 2
         diagonal = self.product(probe) / probe
         error = abs(self.product(other) - diagonal * other)
         return diagonal if (error <= ROUNDING * diagonal).all() else None
@@ -76,6 +77,11 @@ class GramBounds:
 
         if group.blocks == 1:
             self.margin = POWER_MARGIN if group.size > SMALL_ORDER else 1.0
+            entries = self.matrix.stored_matrix() if isinstance(self.matrix, Dense) else None
+            if entries is not None and self.row_weights is None and group.size <= SMALL_ORDER:
+                lines = entries * units
+                gram = lines @ lines.T if 0 < len(lines) < group.size else lines.T @ lines
+                return np.full(group.size, max(np.linalg.eigvalsh(gram)[-1], 0.0))
             return np.full(group.size, largest_eigenvalue(scaled, group.size, self.steps))
         if group.widest <= self.steps and group.blocks * group.widest**2 <= SMALL_PROBLEM:
             owner = self.per_entry(np.arange(group.blocks))

@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from fastadmm._types import Array, Values
-from fastadmm._vectors import as_dense
+from fastadmm._vectors import as_dense, has_nonzero
 from fastadmm.form import Iterate, Lifted
 from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps._block_groups import (
@@ -180,7 +180,8 @@ class Layout:
         """`y` is the lifted form's."""
         y = y[self.lifted.variables :]
         if self.transform is not None:
-            given = y[: self.transform.shape[1]]
+            if not has_nonzero(given := y[: self.transform.shape[1]]):
+                return np.zeros(self.rows)
             return np.asarray(np.linalg.lstsq(self.transform.T, given)[0], float)
         return y[: self.rows] / self.scale
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
-from fastadmm._vectors import filled, inner
+from fastadmm._vectors import filled, has_nonzero, inner
 from fastadmm.functions import CanonicalTerms, block_threshold
 from fastadmm_kernels.prox import elementwise, groups, proximal
 from fastadmm_kernels.structures.screening import Thresholds
@@ -25,7 +25,7 @@ class SparsePenalty:
     @classmethod
     def of(cls, canonical: CanonicalTerms) -> "SparsePenalty | None":
         own, size = canonical.own, canonical.size
-        if own.shift is not None or np.any(canonical.slope) or np.any(canonical.centre):
+        if own.shift is not None or has_nonzero(canonical.slope) or has_nonzero(canonical.centre):
             return None
         if own.box is not None and not own.box.is_orthant(own.shape):
             return None

@@ -15,7 +15,7 @@ from fastadmm_kernels.linalg.supernodes import SupernodalLDL
 
 cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which panels pay
 cdef double PANEL_START = 3e4  # multiply-adds that must be saved to repay finding the panels
-cdef double DISSECTION_START = 2e7  # the work of starting METIS in a child process
+cdef double DISSECTION_START = 6e7  # the work of starting METIS in a child process
 cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work of one factorisation
 cdef double COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
 cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor

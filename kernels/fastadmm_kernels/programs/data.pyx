@@ -110,6 +110,7 @@ cdef class Data(Kernel):
         ):
             return NEW_PATTERN
         if given.has_P:
+            self.has_new_matrices = self.has_new_vectors = True  # a refusal spoils the factor too
             verdict = self.hessian.take(&given.P, is_first, is_trusted)
             if verdict != ACCEPTED:
                 return verdict
@@ -121,7 +122,7 @@ cdef class Data(Kernel):
         for i in range(self.rows):
             self.lower[i], self.upper[i] = at(lower, i), at(upper, i)
         self.folding.fold(self.lower, self.upper)
-        self.has_new_matrices |= given.has_P or given.has_A
+        self.has_new_matrices |= given.has_A
         self.has_new_vectors = True
         return ACCEPTED
 

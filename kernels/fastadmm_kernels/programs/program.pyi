@@ -8,6 +8,7 @@ from fastadmm_kernels.programs.run import Settings
 from fastadmm_kernels.programs.solver import Solver
 from fastadmm_kernels.runtime.team import Team
 
+LIGHT_SIZES: tuple[int, int]
 STAGES: tuple[str, ...]
 
 class Program:

@@ -18,6 +18,7 @@ import numpy as np
 STAGES = "presolve", "active set", "admm", "newton"
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
 cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
+LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES
 cdef Team ALONE = Team()
 
 
