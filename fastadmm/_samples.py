@@ -13,7 +13,7 @@ GOLDEN_RATIO = 0.6180339887498949
 
 def scattered(size: int) -> Array:
     """Numbers in [0, 1) that spread evenly and follow no period."""
-    return np.arange(size) * GOLDEN_RATIO % 1
+    return np.arange(size, dtype=np.float64) * GOLDEN_RATIO % 1
 
 
 @lru_cache(maxsize=16)

@@ -24,9 +24,9 @@ def is_tiny(values: Array) -> bool:
 
 
 def filled(values: Values, size: int) -> Array:
-    return (
-        values if isinstance(values, np.ndarray) and values.ndim else constant_vector(size, values)
-    )
+    if isinstance(values, np.ndarray) and values.ndim:
+        return values
+    return constant_vector(size, float(values))
 
 
 def zeros_view(size: int) -> Array:

@@ -109,9 +109,8 @@ class ProxTerm:
 
     def centre(self) -> Values:
         """Apart from the bounds."""
-        return self.atom.typical_centre(self.shape) + (
-            0.0 if self.shift is None else abs(self.shift)
-        )
+        centre = self.atom.typical_centre(self.shape)
+        return centre if self.shift is None else centre + np.abs(self.shift)
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
         direction, reach = (self.box or self.atom).support_function(direction.reshape(self.shape))

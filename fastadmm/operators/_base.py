@@ -52,7 +52,7 @@ class Operator(LinearOperator):
 
     def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
         self.is_complex = is_complex  # if so, it has `apply` and no kernel
-        vars(self).update(_scipy_state(is_complex))
+        self.__dict__.update(_scipy_state(is_complex))
         self.shape = (int(math.prod(output_shape)), int(math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 

@@ -118,7 +118,7 @@ def free_variables(canonical: CanonicalTerms) -> Indices:
         return none
     if own.bounds and isinstance(own.bounds[0], float) and own.bounds[0] > -np.inf:
         return none
-    costs = own.slope() + canonical.curvature + abs(canonical.slope)
+    costs = own.slope() + canonical.curvature + np.abs(canonical.slope)
     if has_no_zero(costs) or sum(term.operator is not None for term in canonical.terms) < len(
         canonical.coupled
     ):
