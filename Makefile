@@ -30,7 +30,7 @@ sanitize: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
 		PYTHONPATH=$(SANITIZED)/lib $(BIN)/$(PYTEST) --capture=sys
 
 fuzz: $(VENV)/built $(VENV)/test.extra $(VENV)/develop.extra
-	$(BIN)/python -m tests.fuzz_mps -max_total_time=600
+	$(BIN)/python -m tests.fuzz_files -max_total_time=600
 
 docs: $(VENV)/docs.extra
 	$(BIN)/mkdocs build --strict

@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
         help="solve a linear or quadratic program",
         epilog=f"Exit codes: {codes}; 1 for a bad file or value, and 2 for bad usage.",
     )
-    solve.add_argument("file", type=Path, help="MPS, QPS or MATLAB; it may be compressed")
+    solve.add_argument("file", help="MPS, QPS, LP or MATLAB, maybe compressed; - is standard input")
     solve.add_argument("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS")
     solve.add_argument("--max-iter", type=int, metavar="N")
@@ -106,7 +106,7 @@ def _solve(args: argparse.Namespace) -> int:
     model, output = io.read(args.file, relax=args.relax, **limit), args.output
     if output and (output.is_dir() or not output.resolve().parent.is_dir()):
         raise ValueError(f"--output must name a file in a folder that exists, not {output}")
-    if output and output.exists() and output.samefile(args.file):
+    if output and args.file != "-" and output.exists() and output.samefile(args.file):
         raise ValueError("--output would overwrite the model")
     for i in np.flatnonzero(model.lower > model.upper)[:1]:
         kind = "constraints" if i < len(model.lower) - len(model.q) else "bounds"

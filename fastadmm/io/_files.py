@@ -7,21 +7,26 @@ import io
 import lzma
 import os
 import struct
+import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from fastadmm import _checks as check
+from fastadmm.io._lp import is_lp, read_lp
 from fastadmm.io._mat import read_mat
 from fastadmm.io._model import FormatError, Model, too_large
 from fastadmm.io._mps import read_mps
 
+Content = bytes | bytearray
+
+STDIN = "standard input"
 MAX_BYTES = 2**30
-CHUNK_BYTES, UNMEASURED_CHUNKS = 2**22, 8  # more than 32 MiB is decompressed twice
-BINARY_PROBE = 4096  # characters, in which binary data nearly always has a zero
-READABLE = "give an MPS, QPS or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
+CHUNK_BYTES, UNMEASURED_CHUNKS = 2**18, 128  # more than 32 MiB is decompressed twice
+BINARY_PROBE = 4096  # bytes, in which binary data nearly always has a zero
+READABLE = "give an MPS, QPS, LP or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
 COMPRESSIONS: list[tuple[bytes, str, Any]] = [
     (b"\x1f\x8b", "gzip", gzip.open),
     (b"BZh", "bzip2", bz2.open),
@@ -48,14 +53,14 @@ MARKS = [
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model:
-    r"""Read MPS or QPS, fixed or free, or MATLAB with P, q, r, A, l and u.
+    r"""Read MPS or QPS, fixed or free, CPLEX's LP format, or MATLAB with P, q, r, A, l and u.
 
     Any may be compressed by gzip, bzip2 or xz.
 
     Parameters
     ----------
     path
-        The file. Its format is found from its content.
+        The file, or the string ``"-"`` for standard input. The format is found from the content.
     relax
         Read integer variables as continuous. Without it, they are an error.
     max_bytes
@@ -87,27 +92,32 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
         check.flag(relax, "relax"),
         check.whole_number(max_bytes, "max_bytes", at_least=1),
     )
-    file = Path(path)
+    file = None if path == "-" else Path(path)
     try:
         content = _content(file, limit)
         if content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"):
-            return read_mat(content, file.stem, limit)
+            return read_mat(bytes(content), file.stem if file else "", limit)
         _refuse_other_formats(content)
-        text = _decoded(content)
-        if "\0" in text[:BINARY_PROBE]:
+        content = _as_utf8(content)
+        if 0 in content[:BINARY_PROBE]:
             raise FormatError(f"it holds binary data of an unknown format; {READABLE}")
-        return read_mps(text, relax)
+        return read_lp(content, relax) if is_lp(content) else read_mps(content, relax)
     except MemoryError:
-        raise MemoryError(f"{file}: there is not enough memory to read it") from None
+        raise MemoryError(f"{file or STDIN}: there is not enough memory to read it") from None
     except FormatError as error:
-        raise FormatError(f"{file}: {error}") from None
+        raise FormatError(f"{file or STDIN}: {error}") from None
 
 
-def _content(file: Path, limit: int) -> bytes:
-    if file.stat().st_size > limit:
+def _content(file: Path | None, limit: int) -> Content:
+    if file is None:
+        if not hasattr(sys.stdin, "buffer"):
+            raise FormatError("it is closed, or does not give bytes")
+        content = _joined(_chunks(sys.stdin.buffer, limit))
+    elif file.stat().st_size > limit:
         raise too_large(limit)
-    with file.open("rb") as stream:
-        content = b"".join(_chunks(stream, limit))
+    else:
+        with file.open("rb") as stream:
+            content = _joined(_chunks(stream, limit))
     for mark, name, opened in COMPRESSIONS:
         if content.startswith(mark):
             try:
@@ -125,18 +135,29 @@ def _chunks(stream: BinaryIO, limit: int) -> Iterator[bytes]:
         yield chunk
 
 
-def _decompressed(opened: Callable[[], BinaryIO], limit: int) -> bytes:
+def _joined(chunks: Iterable[bytes]) -> bytearray:
+    """It grows in place, where `bytes.join` would hold everything twice."""
+    content = bytearray()
+    for chunk in chunks:
+        content += chunk
+    return content
+
+
+def _decompressed(opened: Callable[[], BinaryIO], limit: int) -> Content:
     """Much data is measured before it is held, so that a refusal takes little memory."""
     with opened() as stream:
         chunks = _chunks(stream, limit)
-        first = list(islice(chunks, UNMEASURED_CHUNKS))
+        content = _joined(islice(chunks, UNMEASURED_CHUNKS))
         if not sum(map(len, chunks)):
-            return b"".join(first)
+            return content
     with opened() as stream:
-        return stream.read()
+        stream.seek(len(content))
+        for chunk in _chunks(stream, limit):
+            content += chunk
+    return content
 
 
-def _refuse_other_formats(content: bytes) -> None:
+def _refuse_other_formats(content: Content) -> None:
     names = [name for place, mark, name in OTHER_FORMATS if content.startswith(mark, place)]
     if len(content) > 20 and not names:  # MATLAB 4 has no mark, but a header of five integers
         for order in "<>":
@@ -147,7 +168,12 @@ def _refuse_other_formats(content: bytes) -> None:
         raise FormatError(f"it is {names[0]}, which is not read; {READABLE}")
 
 
-def _decoded(content: bytes) -> str:
+def _as_utf8(content: Content) -> Content:
+    is_plain = content.isascii() and 0 not in content[:2]
+    return content if is_plain else _decoded(content).encode()
+
+
+def _decoded(content: Content) -> str:
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
     if encoding is None and 0 in content[:2]:  # UTF-16 without its mark
         encoding = "utf-16-le" if content[0] else "utf-16-be"

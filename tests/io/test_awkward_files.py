@@ -16,9 +16,8 @@ import scipy.io
 from fastadmm import io
 from fastadmm.cli import main
 from fastadmm.io import _files
-from tests.io.test_files import SAMPLE, saved, solved  # noqa: F401
+from tests.io.test_files import SAMPLE, solved
 
-# ruff: noqa: F811
 START = "ROWS; N c; G r;COLUMNS;"
 
 
@@ -94,7 +93,7 @@ def tarred(stream):
         (lines("ROWS; N c;USERCUTS; L u"), "line 3: the section USERCUTS is not supported"),
         (lines("ROWS; N c;LAZYCONS; L u"), "line 3: the section LAZYCONS is not supported"),
         (lines("ROWS; N a 2 1 1e-6 0; N b 1 1 1e-6 0"), "line 2: several objectives"),
-        ("Minimize\n obj: x\nEnd\n", "the LP format"),
+        ("/* a model */\nmin: x;\n", "lp_solve's LP format"),
         (written(zipped), "a ZIP archive"),
         (written(tarred), "a tar archive"),
         (written(lambda s: scipy.io.savemat(s, {"P": np.eye(2)}, format="4")), "version 4"),

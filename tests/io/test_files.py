@@ -60,16 +60,6 @@ RHS
 ENDATA"""
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "model.mps"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 def assert_sound(m):
     n = len(m.variable_names)
     assert (m.P.shape, m.q.shape, m.A.shape) == ((n, n), (n,), (len(m.row_names), n))
