@@ -62,7 +62,7 @@ def conic_form(m: Any) -> tuple[Any, Any, int, Any]:
     return (select @ m.A).tocsc(), b, int(equal.sum()), select.T
 
 
-def with_scs(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
+def with_scs(m: Any, eps: float, limit: float, **own: Any) -> tuple[Any, Any, str]:
     import scs
 
     A, b, zeros, back = conic_form(m)
@@ -71,7 +71,7 @@ def with_scs(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
         {"z": zeros, "l": len(b) - zeros},
     )
     options = {"eps_abs": eps, "eps_rel": eps, "max_iters": 10**9, "time_limit_secs": limit}
-    result = scs.SCS(data, cones, verbose=False, **options).solve()
+    result = scs.SCS(data, cones, verbose=False, **options, **own).solve()
     return result["x"], back @ result["y"], result["info"]["status"]
 
 
@@ -115,13 +115,16 @@ def with_qpalm(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     return np.array(solver.solution.x), np.array(solver.solution.y), ""
 
 
-def with_highs(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
+def with_highs(m: Any, eps: float, limit: float, solver_name: str = "") -> tuple[Any, Any, str]:
     import highspy
 
     n, solver = len(m.q), highspy.Highs()
     A = m.A.tocsr()[:-n]
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("time_limit", limit)
+    if solver_name:
+        solver.setOptionValue("solver", solver_name)
+        solver.setOptionValue("kkt_tolerance", eps)
     solver.addCols(n, m.q, m.lower[-n:], m.upper[-n:], 0, [], [], [])
     solver.addRows(A.shape[0], m.lower[:-n], m.upper[:-n], A.nnz, A.indptr, A.indices, A.data)
     solver.run()

@@ -293,7 +293,9 @@ def each_sequence(args: argparse.Namespace) -> None:
             }
             for peer, seconds in peers.items():
                 ratios.setdefault((contest, peer), {})[name] = seconds / own
-            figures = ", ".join(f"{seconds / own:.2g} {peer}" for peer, seconds in peers.items())
+            rounded = {peer: float(f"{seconds / own:.2g}") for peer, seconds in peers.items()}
+            figures = ", ".join(f"{ratio:g} {peer}" for peer, ratio in rounded.items())
+            figures = figures or "no peer passes"
             print(f"  {name:26}{contest:26}{1e6 * own:8.0f} µs  {figures}", flush=True)
             if accuracy == 1e-6:
                 if contest.startswith("update") and "fastadmm" in times:

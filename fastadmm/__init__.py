@@ -9,6 +9,7 @@ from fastadmm.dispatch import minimize, solve
 from fastadmm.methods import (
     ADMM,
     AugmentedLagrangian,
+    HalpernADMM,
     InexactADMM,
     JacobiADMM,
     LinearizedADMM,
@@ -55,6 +56,7 @@ __all__ = [
     "Block",
     "ConvergenceWarning",
     "Gradient",
+    "HalpernADMM",
     "InexactADMM",
     "JacobiADMM",
     "LinearizedADMM",

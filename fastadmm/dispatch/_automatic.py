@@ -9,10 +9,14 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.core import Driver, Method, Plan, Setup, StoppingCriterion
+from fastadmm.dispatch._takeover import ADMMThenHalpern
 from fastadmm.form import Lifted
+from fastadmm.form.reductions import Presolved
 from fastadmm.functions import Function
 from fastadmm.linear import is_expensive
 from fastadmm.methods import ADMMSettings, FixedParameters, build_smoothed, with_fallback
+from fastadmm.methods.halpern import Budget, HalpernIteration, is_worth_trying
+from fastadmm.methods.newton import NewtonFinisher
 from fastadmm.methods.sweeps import (
     NARROW,
     Step,
@@ -46,6 +50,12 @@ def automatic(settings: ADMMSettings) -> Method:
     )
 
 
+def solve_linear_program(problem: Presolved, **options: Any) -> Result:
+    """By the Halpern iteration if that is worth a trial, and otherwise by ADMM."""
+    method = with_fallback("admm", lambda setup: _halpern(setup) or _admm(ADMMSettings(), setup))
+    return Driver(problem, method, ADMMSettings.separated(options)[1]).run()
+
+
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
     """Options that only ADMM can honour rule the other convex algorithms out."""
     is_free = settings == ADMMSettings() and not setup.options.plain
@@ -57,6 +67,7 @@ def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
         (seeks_structure, partial(_structure, LowRankCriterion, LowRankIteration)),
         (seeks_structure, partial(_structure, PrecisionCriterion, PrecisionIteration)),
         (seeks_structure, _row_band),
+        (seeks_structure, _halpern),
         (is_free, _sweeps),
         (True, partial(_admm, settings)),
     ]
@@ -88,6 +99,22 @@ def _solve_band(options: Options, function: Function, start: Array, tol: float) 
     method = with_fallback("admm", partial(_admm, ADMMSettings()), reduces=False)
     own = Options(x0=start, tol=tol, threads=options.threads, max_iter=BAND_BUDGET)
     return Driver(function, method, own).run(replace(own, time_limit=options.time_limit))
+
+
+def _halpern(setup: Setup) -> Plan | None:
+    lifted = setup.lifted
+    if not is_worth_trying(lifted):
+        return None
+    # Sweeps are faster where the objective is more than linear, as in basis pursuit.
+    is_linear = not lifted.quadratic.is_curved and all(term.is_box for _, term in lifted.slots)
+    if not is_linear and _suits_sweeps(lifted):
+        return None
+    criterion, scaling, options = setup.general_criterion(), setup.scaling, setup.options
+    if lifted.quadratic.is_curved:  # which often lets conjugate gradients end in a few steps
+        admm = ADMMThenHalpern(scaling, options, NewtonFinisher(), setup.start.warm)
+        return Plan(criterion, admm, "admm")
+    budget = Budget.against_newton(lifted)
+    return Plan(criterion, HalpernIteration(scaling, options, budget), "admm")
 
 
 def _sweeps(setup: Setup) -> Plan | None:

@@ -13,6 +13,7 @@ from fastadmm.methods import (
     ADMM,
     ADMMSettings,
     AugmentedLagrangian,
+    HalpernADMM,
     InexactADMM,
     JacobiADMM,
     LinearizedADMM,
@@ -36,6 +37,7 @@ SOLVERS: list[Any] = [
     SharingADMM,
     InexactADMM,
     SmoothedADMM,
+    HalpernADMM,
 ]
 METHODS = {solver.method: solver for solver in SOLVERS}
 PROX_TOL = 1e-11  # near rounding, so that a solved prox can stand in for a closed form
@@ -50,7 +52,7 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
         The blocks and the constraint that couples them.
     method
         "auto", which the result replaces by its choice; or "admm", "alm", "multiblock", "proximal",
-        "linearized", "jacobi", "perturbed", "sharing", "inexact" or "smoothed".
+        "linearized", "jacobi", "perturbed", "sharing", "inexact", "smoothed" or "halpern".
 
     Returns
     -------

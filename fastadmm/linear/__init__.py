@@ -4,6 +4,7 @@ from fastadmm.linear._bands import with_entries
 from fastadmm.linear._choice import (
     SOLVERS,
     compiled_solver,
+    guessed_factor_work,
     is_expensive,
     linear_solver,
     suits_woodbury,
@@ -42,6 +43,7 @@ __all__ = [
     "Transform",
     "compiled_solver",
     "definite_shift",
+    "guessed_factor_work",
     "inverted",
     "is_expensive",
     "is_semidefinite",

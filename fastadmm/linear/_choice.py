@@ -23,6 +23,7 @@ SOLVERS = ("auto", "dense", "sparse", "cg")
 LUCKY_STEPS = 300
 # Of the estimated front. The estimate can be far too wide, so an ordering is tried early.
 HOPED_SHARE = 0.2
+LIKELY_SHARE = 0.5  # of that front; between a random graph's 1 and the hoped share
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
 SMALL_ORDER = 200  # a dense factor of a lower order is always cheap
@@ -59,6 +60,11 @@ def is_expensive(step: LinearStep) -> bool:
         return False
     stored = _with_entries(step, 0, 0)
     return stored is not None and _looks_expensive(stored)
+
+
+def guessed_factor_work(step: LinearStep) -> float:
+    """Of one factorisation, without ordering it. The guess can be far off in either direction."""
+    return kkt.dense_factor_work(LIKELY_SHARE * min(widest_front(step), _dense_order(step)), 0)
 
 
 def suits_woodbury(step: LinearStep) -> bool:

@@ -4,14 +4,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm.linear._analysis import analyse
+from fastadmm.linear._fill import widest_front
 from fastadmm.linear._spectrum import ritz_values
-from fastadmm.operators import Operator
+from fastadmm.linear._step import LinearStep
+from fastadmm.operators import Operator, Tile, Tiled
 from fastadmm_kernels.linalg import definite
 from fastadmm_kernels.linalg.factors import Cholesky
 from fastadmm_kernels.runtime.team import Team
 
 # Multiply-adds, about a second. A costlier factorisation gives way to Lanczos's test.
 MOST_WORK = 2e9
+# Nodes. A dense corner of a quarter of this order would cost more than that.
+WIDE_FRONT = 10_000
 # Enough to find a negative eigenvalue that stands clear of the rest.
 LANCZOS_STEPS = 60
 
@@ -31,11 +35,22 @@ def is_semidefinite(matrix: Operator) -> bool:
         dense = np.array(entries, order="C")
         np.fill_diagonal(dense, shifted)
         return Cholesky(dense).factor(Team())
+    if _has_wide_front(matrix):  # ordering it would be slow too
+        return _ritz_values_are_nonnegative(matrix)
     below = sp.tril(entries, -1, "coo")
     analysis = analyse(len(shifted), below.row, below.col, below.data, Team())
     if analysis.work > MOST_WORK:
         return _ritz_values_are_nonnegative(matrix)
     return analysis.factor.factor(shifted) == 0
+
+
+def _has_wide_front(matrix: Operator) -> bool:
+    """Whether the dense corner of its factor seems to be far beyond `MOST_WORK`."""
+    n = matrix.shape[0]
+    if n < WIDE_FRONT:
+        return False
+    hessian, none = Tiled((n,), (n,), [Tile(0, 0, matrix)]), Tiled((n,), (0,), [])
+    return widest_front(LinearStep(hessian, none, none, np.zeros(0))) > WIDE_FRONT
 
 
 def _ritz_values_are_nonnegative(matrix: Operator) -> bool:

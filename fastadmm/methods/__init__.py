@@ -1,7 +1,8 @@
-"""The ten published methods, one to a file, and the algorithms that they are built from."""
+"""The published methods, one to a file, and the algorithms that they are built from."""
 
 from fastadmm.methods._augmented_lagrangian import AugmentedLagrangian
 from fastadmm.methods._fallback import with_fallback
+from fastadmm.methods._halpern import HalpernADMM
 from fastadmm.methods._inexact import InexactADMM
 from fastadmm.methods._jacobi import JacobiADMM
 from fastadmm.methods._linearized import LinearizedADMM
@@ -19,6 +20,7 @@ __all__ = [
     "ADMMSettings",
     "AugmentedLagrangian",
     "FixedParameters",
+    "HalpernADMM",
     "InexactADMM",
     "JacobiADMM",
     "LinearizedADMM",

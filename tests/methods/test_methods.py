@@ -14,7 +14,16 @@ from fastadmm.dispatch import METHODS
 from tests.methods.test_published import counterexample
 from tests.oracles.random_problems import random_problem
 
-GENERAL = ["alm", "multiblock", "proximal", "linearized", "jacobi", "perturbed", "inexact"]
+GENERAL = [
+    "alm",
+    "multiblock",
+    "proximal",
+    "linearized",
+    "jacobi",
+    "perturbed",
+    "inexact",
+    "halpern",
+]
 
 
 def sparse_pursuit(rng, n=4000):

@@ -187,7 +187,16 @@ def by_osqp(p):
     return result.info.status.split()[-1].replace("inaccurate", "limit"), 0 if excess < 2e-6 else 1
 
 
-METHODS = ["alm", "multiblock", "proximal", "linearized", "jacobi", "perturbed", "inexact"]
+METHODS = [
+    "alm",
+    "multiblock",
+    "proximal",
+    "linearized",
+    "jacobi",
+    "perturbed",
+    "inexact",
+    "halpern",
+]
 SOLVERS = {
     "qp": by_qp,
     "sparse": by_sparse_qp,

@@ -1,0 +1,33 @@
+"""ADMM that gives way to the Halpern iteration when conjugate gradients get on slowly."""
+
+from fastadmm.core import Algorithm, Residuals, WarmStart
+from fastadmm.methods.admm import LiftedADMM
+from fastadmm.methods.halpern import Budget, HalpernIteration, iteration_work
+
+# Where ADMM is the faster, as on SVMs, it reaches this error for the cost of so many Halpern
+# iterations. On total variation over a graph it does not.
+EXPECTED_ERROR = 1e-3
+HALPERN_ITERATIONS = 250
+
+
+class ADMMThenHalpern(LiftedADMM):
+    spent = 0.0
+
+    def resume(self) -> None:
+        super().resume()
+        self.spent = 0.0
+
+    def advance(self, count: int, shortfall: float) -> int:
+        taken = super().advance(count, shortfall)
+        self.spent += taken * self.work()
+        return taken
+
+    def successor(self, best: Residuals) -> Algorithm | None:
+        is_late = self.spent > HALPERN_ITERATIONS * iteration_work(self.lifted)
+        if self.linear.exact or not is_late or best.error < EXPECTED_ERROR:
+            return super().successor(best)
+        halpern = HalpernIteration(self.scaling, self.options, Budget.against_newton(self.lifted))
+        iterate = best.point.iterate
+        halpern.start(iterate.x, iterate.y[self.lifted.constraint], WarmStart(iterate))
+        halpern.resume()
+        return halpern

@@ -1,0 +1,123 @@
+"""The lifted form as a primal-dual method sees it, and the kernel that iterates on that."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._types import Array, Indices
+from fastadmm.form import Scaling
+from fastadmm.linear import largest_eigenvalue
+from fastadmm.operators import Dense
+from fastadmm_kernels.admm.half_steps import HalfStep
+from fastadmm_kernels.admm.halpern import Halpern
+from fastadmm_kernels.form.quadratic import Quadratic
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.linalg.stored import Sparse
+from fastadmm_kernels.prox.proximal import Prox, Tilted
+from fastadmm_kernels.runtime.team import Team
+
+NORM_PRODUCTS = 15  # of Lanczos's method; the estimate is then within a few percent
+STEP_SHARE = 0.99  # of the longest steps, at which the metric would be singular
+
+
+@dataclass
+class Saddle:
+    """Minimise quadratic(x) + ½ Σ curvature·x² + f(x) + g(Gx − offset).
+
+    `quadratic` is `None` if it is only slopeᵀx. `rows` holds G's entries if it is sparse.
+    """
+
+    G: Matrix
+    rows: Any
+    primal_proxes: list[Prox]
+    dual_proxes: list[Prox]
+    curvature: Array
+    slope: Array
+    offset: Array
+    metric: Array  # of equilibration, for x and then for the rows
+    team: Team
+    ties: Indices | None = None
+    quadratic: Quadratic | None = None
+    hessian_diagonal: Array | None = None
+
+    @classmethod
+    def of(cls, scaling: Scaling) -> Self:
+        lifted = scaling.lifted
+        n, joint, ties = lifted.variables, lifted.quadratic, lifted.ties()
+        # A prox can take in a curvature only if that is the same over each of its groups.
+        curvature = np.ascontiguousarray(-_tied_max(-joint.curvature, ties))
+        slope = joint.slope - curvature * joint.centre
+        proxes: tuple[list[Any], list[Any]] = [], []
+        for rows, prox_term in lifted.slots:
+            proxes[rows.start >= n].append(prox_term.kernel())
+        is_dense = any(isinstance(tile.operator, Dense) for tile in lifted.matrix.flattened().tiles)
+        stored = None if is_dense else lifted.matrix.stored_matrix()
+        entries = sp.csr_array(stored) if sp.issparse(stored) else None
+        data = curvature, slope, lifted.offset, scaling.metric, lifted.team, ties
+        saddle = cls(lifted.matrix_kernel, entries, proxes[0], proxes[1], *data)
+        if joint.hessian.tiles or joint.squares.tiles or (curvature != joint.curvature).any():
+            P = joint.hessian.kernel(lifted.team) if joint.hessian.tiles else None
+            squares = joint.squares_kernel, joint.weights, joint.targets
+            rest = joint.curvature - curvature
+            saddle.quadratic = Quadratic(n, P, *squares, rest, joint.centre, slope, 0.0)
+            saddle.hessian_diagonal = np.maximum(scaling.curvatures - curvature, 0.0)
+        return saddle
+
+    def kernel(self) -> Halpern:
+        primal_units, dual_units, hessian_unit = self._units()
+        primal_proxes, first = [], 0
+        for prox in self.primal_proxes:
+            own, first = self.curvature[first : first + prox.size], first + prox.size
+            primal_proxes.append(Tilted(prox, 1.0, own) if own.any() else prox)
+        columns = None if self.rows is None else self.rows.T.tocsr()
+        primal = HalfStep(*_gathering(columns), primal_proxes, primal_units, False, self.team)
+        dual = HalfStep(*_gathering(self.rows), self.dual_proxes, dual_units, True, self.team)
+        roots = np.sqrt(primal_units)
+
+        def gram_product(direction: Array) -> Array:
+            x = roots * direction
+            product = self.G.multiply(dual_units * self.G.multiply(x), adjoint=True)
+            if self.quadratic is not None:
+                product += hessian_unit * self.quadratic.hessian_product(x)
+            return roots * product
+
+        norm = np.sqrt(largest_eigenvalue(gram_product, len(roots), NORM_PRODUCTS))
+        eta = STEP_SHARE / norm if norm > 0 else 1.0
+        shifts = self.slope, -self.offset
+        return Halpern(primal, dual, self.G, *shifts, self.quadratic, hessian_unit, eta)
+
+    def _units(self) -> tuple[Array, Array, float]:
+        """Pock and Chambolle's inverse absolute sums, of the equilibrated matrix."""
+        n = len(self.slope)
+        columns, rows = np.sqrt(1 / self.metric[:n]), np.sqrt(self.metric[n:])
+        sums = np.ones(len(self.metric))
+        if self.rows is not None:
+            magnitudes = abs(self.rows)
+            sums[:n], sums[n:] = columns * (rows @ magnitudes), rows * (magnitudes @ columns)
+        hessian_unit = 1.0
+        if self.hessian_diagonal is not None and self.hessian_diagonal.any():
+            diagonal = self.hessian_diagonal * columns**2
+            hessian_unit = (sums[:n].mean() or 1.0) / diagonal.mean()  # it weighs as much as G
+            sums[:n] += hessian_unit * diagonal
+        sums = _tied_max(sums, self.ties)
+        sums[sums == 0] = 1.0
+        return columns**2 / sums[:n], rows**2 / sums[n:], hessian_unit
+
+
+def row_kernel(rows: Any, team: Team) -> Sparse:
+    return Sparse(rows.indptr, rows.indices, rows.data, rows.shape[1], team)
+
+
+def _gathering(rows: Any) -> tuple[Sparse | None, Any]:
+    """The half-step shares the rows among threads itself."""
+    return (None, None) if rows is None else (row_kernel(rows, Team()), rows.indptr)
+
+
+def _tied_max(values: Array, ties: Indices | None) -> Array:
+    if ties is None:
+        return values
+    peaks, labels = np.full(len(ties), -np.inf), ties[: len(values)]
+    np.maximum.at(peaks, labels, values)
+    return peaks[labels]
