@@ -135,7 +135,7 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
     peers = {"SCS with CG": partial(with_scs, linear_solver="cpu_indirect")}
     if P is None and A.shape[0] > len(q):
         peers["HiGHS's PDLP"] = partial(with_highs, solver_name="pdlp")
-    entrants = [Entrant("fastadmm", ours, [ACCURACY])]
+    entrants = [Entrant("fastadmm", ours, [ACCURACY, ACCURACY / 2])]
     for peer, solve in peers.items():
         entrants.append(Entrant(peer, partial(solve, model, limit=args.limit), PEER_TOLERANCES))
     race(f"unfactorable: {name}", entrants, passes, args)

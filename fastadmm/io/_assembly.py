@@ -26,7 +26,9 @@ def matrices(builder: Builder) -> tuple[Stored, Stored]:
 
 
 def assembled(builder: Builder, P: Stored, A: Stored, row_names: list[str]) -> Model:
-    """As a minimisation. It takes over P and A."""
+    """As a minimisation. It takes over P and A, and frees the builder's entries for the names."""
+    for triplets in (builder.entries, builder.curvature):
+        del triplets.rows[:], triplets.columns[:], triplets.values[:]
     variables = builder.columns.as_list()
     names, q = row_names + variables, np.array(builder.costs)
     lower = np.append(builder.row_lower, builder.lower)
