@@ -27,7 +27,13 @@ LOW_ESTIMATE = 0.05  # of the mean; with so few probes, estimates scatter from h
 HIGH_ESTIMATE = 5  # to here
 
 
-class Operator(LinearOperator):
+class _Unchecked(LinearOperator):
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        """SciPy's looks for products that each subclass inherits from `Operator`."""
+        return object.__new__(cls)
+
+
+class Operator(_Unchecked):
     """A linear map from arrays of `input_shape` to arrays of `output_shape`.
 
     ``A @ x`` keeps those shapes. Any other operand follows SciPy's flat rules, in C order, so an
@@ -45,10 +51,6 @@ class Operator(LinearOperator):
 
     calls_python = False  # whether a product takes the GIL
     is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
-
-    def __new__(cls, *_: Any, **__: Any) -> Any:
-        """SciPy's looks for products that each subclass inherits from this one."""
-        return object.__new__(cls)
 
     def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
         self.is_complex = is_complex  # if so, it has `apply` and no kernel

@@ -178,7 +178,10 @@ def test_sets_that_do_not_meet():
     assert fa.minimize(fn.Simplex() + fn.L2Ball(0.1), shape=3).status == "infeasible"
 
 
-def test_update_keeps_the_factorisation_and_the_answer(pursuit):
+def test_update_keeps_the_factorisation_and_the_answer(rng):
+    """Groups rule out a Newton finish, which would borrow the factorisation."""
+    A = rng.standard_normal((30, 80))
+    pursuit = fa.Problem([fa.Block(fn.GroupL2(2), A)], rng.standard_normal(30))
     solver = fa.ADMM(pursuit)
     cold, factorisations = solver.solve(), solver.driver.algorithm.factorisations
     rhs = pursuit.rhs * 1.001

@@ -64,6 +64,8 @@ static inline int crew_run_one_part(crew *c) {
 
 static inline void *crew_help(void *c) {
     for (int idle = 0; idle < IDLE_SPINS; idle++) {
+        /* Another solve may have begun since this helper was hired. */
+        if (atomic_load(&live_helpers) > atomic_load(&allowed_helpers)) break;
         if (crew_run_one_part(c)) idle = 0;
         else if (idle > POLITE_SPINS && atomic_exchange(&place_wanted, 0)) break;
         else crew_pause(idle);
