@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastadmm._types import Array, Stored, Values
+from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm_kernels.runtime.inspection import constant_vector, largest_magnitude
 from fastadmm_kernels.runtime.inspection import counts as counts
 from fastadmm_kernels.runtime.inspection import inner as inner
@@ -53,3 +53,12 @@ def random_signs(size: int, seed: int = 0) -> Array:
 
 def as_dense(matrix: Stored) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def tied_max(values: Array, ties: Indices | None) -> Array:
+    """Each value becomes the largest of those with its label. `ties` may run past the values."""
+    if ties is None:
+        return values
+    peaks, labels = np.full(len(ties), -np.inf), ties[: len(values)]
+    np.maximum.at(peaks, labels, values)
+    return peaks[labels]

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
+from fastadmm._vectors import tied_max
 from fastadmm.form import Scaling
 from fastadmm.linear import largest_eigenvalue
 from fastadmm.operators import Dense
@@ -47,7 +48,7 @@ class Saddle:
         lifted = scaling.lifted
         n, joint, ties = lifted.variables, lifted.quadratic, lifted.ties()
         # A prox can take in a curvature only if that is the same over each of its groups.
-        curvature = np.ascontiguousarray(-_tied_max(-joint.curvature, ties))
+        curvature = np.ascontiguousarray(-tied_max(-joint.curvature, ties))
         slope = joint.slope - curvature * joint.centre
         proxes: tuple[list[Any], list[Any]] = [], []
         for rows, prox_term in lifted.slots:
@@ -101,7 +102,7 @@ class Saddle:
             diagonal = self.hessian_diagonal * columns**2
             hessian_unit = (sums[:n].mean() or 1.0) / diagonal.mean()  # it weighs as much as G
             sums[:n] += hessian_unit * diagonal
-        sums = _tied_max(sums, self.ties)
+        sums = tied_max(sums, self.ties)
         sums[sums == 0] = 1.0
         return columns**2 / sums[:n], rows**2 / sums[n:], hessian_unit
 
@@ -113,11 +114,3 @@ def row_kernel(rows: Any, team: Team) -> Sparse:
 def _gathering(rows: Any) -> tuple[Sparse | None, Any]:
     """The half-step shares the rows among threads itself."""
     return (None, None) if rows is None else (row_kernel(rows, Team()), rows.indptr)
-
-
-def _tied_max(values: Array, ties: Indices | None) -> Array:
-    if ties is None:
-        return values
-    peaks, labels = np.full(len(ties), -np.inf), ties[: len(values)]
-    np.maximum.at(peaks, labels, values)
-    return peaks[labels]

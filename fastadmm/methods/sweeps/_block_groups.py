@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastadmm._types import Indices, Values
+from fastadmm._vectors import tied_max
 from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.linear import most_factor_entries, with_entries
 from fastadmm.operators import Operator, Tile, Tiled, by_columns
@@ -60,9 +61,7 @@ class BlockGroup:
         for prox_term in self.prox_terms:
             own, start = bound[start : start + prox_term.size], start + prox_term.size
             if prox_term.ties is not None:
-                peaks = np.zeros(prox_term.size)
-                np.maximum.at(peaks, prox_term.ties, own)
-                own[:] = peaks[prox_term.ties]
+                own[:] = np.maximum(tied_max(own, prox_term.ties), 0.0)
         return bound
 
 

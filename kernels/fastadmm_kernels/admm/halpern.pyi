@@ -12,7 +12,6 @@ class Halpern(Kernel):
     most_weight: float
     restarts: bool
     iterations: int
-    epochs: int
     primal: HalfStep
     dual: HalfStep
     def __init__(

@@ -32,7 +32,6 @@ cdef class Halpern(Kernel):
     cdef public double eta, weight, bias, least_weight, most_weight
     cdef public bint restarts
     cdef public Py_ssize_t iterations
-    cdef readonly Py_ssize_t epochs
     cdef readonly HalfStep primal, dual
     cdef Matrix G
     cdef Quadratic quadratic
@@ -179,4 +178,3 @@ cdef class Halpern(Kernel):
         self.primal.set_steps(self.eta / self.weight)
         self.dual.set_steps(self.eta * self.weight)
         self.age = self.next_residual = 0
-        self.epochs += 1
