@@ -36,8 +36,8 @@ from fastadmm.programs import (
 )
 from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
 from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs.reply import osqp_reply
 from fastadmm_kernels.programs.run import Settings
-from fastadmm_kernels.runtime.inspection import constant_vector
 
 SOLVED, INACCURATE, INFEASIBLE, UNBOUNDED, MAX_ITER, TIME_LIMIT, NON_CONVEX = STATUS_TEXT
 # By a kernel's number for each of our statuses.
@@ -221,45 +221,31 @@ class OSQP:
             polishing = perf_counter()
             found, polish = self._polished(found, spent + polishing - began)
             polish_time = perf_counter() - polishing
-        x, y, value, primal, dual, gap, error, _, _ = found
         elapsed, text = perf_counter() - began, STATUS_TEXT[status]
         if observer:
-            observer.reporter.summarise(text, value, iterations, elapsed + spent)
+            observer.reporter.summarise(text, found[2], iterations, elapsed + spent)
         if status == SOLVED:
-            self._solution = x.copy(), y.copy()
+            self._solution = found[0].copy(), found[1].copy()
         elif raise_error:
             raise OSQPException(status, text)
-        info = SimpleNamespace(
-            status=text,
-            status_val=status,
-            status_polish=polish,
-            obj_val=NO_POINT.get(status, value),
-            dual_obj_val=value - gap,
-            prim_res=primal,
-            dual_res=dual,
-            pri_res=primal,
-            dua_res=dual,
-            duality_gap=gap,
-            rel_kkt_error=error,
-            primdual_int=math.nan,
-            iter=iterations,
-            rho_updates=max(program.factorisations - max(factorisations, 1), 0),
-            rho_estimate=program.rho or settings.rho,
-            setup_time=self._setup_time,
-            solve_time=elapsed - polish_time,
-            update_time=self._update_time,
-            polish_time=polish_time,
-            run_time=elapsed + spent,
+        seconds = (
+            self._setup_time,
+            elapsed - polish_time,
+            self._update_time,
+            polish_time,
+            elapsed + spent,
         )
         self._first, self._update_time = False, 0.0
-        no_x, no_y = constant_vector(len(x), math.nan), constant_vector(len(y), math.nan)
+        rho, now = program.rho or settings.rho, program.factorisations
+        rho_updates = now - (factorisations or 1) if now > factorisations else 0
+        reply = osqp_reply(found, text, status, polish, iterations, rho_updates, rho, seconds)
         if status in NO_POINT:
-            x, y = no_x.copy(), no_y.copy()
-            no_x = program.certificate(number) if status == UNBOUNDED else no_x
-            no_y = program.certificate(number) if status == INFEASIBLE else no_y
-        return SimpleNamespace(
-            x=x, y=y, info=info, prim_inf_cert=no_y, dual_inf_cert=no_x, dua_inf_cert=no_x
-        )
+            reply.x[:], reply.y[:], reply.info.obj_val = math.nan, math.nan, NO_POINT[status]
+            if status == UNBOUNDED:
+                reply.dual_inf_cert = reply.dua_inf_cert = program.certificate(number)
+            elif status == INFEASIBLE:
+                reply.prim_inf_cert = program.certificate(number)
+        return reply
 
     def _polished(self, found: tuple[Any, ...], spent: float) -> tuple[tuple[Any, ...], int]:
         """Go on toward full accuracy, and keep the point if it is better."""

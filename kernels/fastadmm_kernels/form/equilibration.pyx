@@ -105,20 +105,23 @@ cdef int has_hidden_units(Form form, Values curvature) except -1 nogil:
 
 cdef int by_logarithms(Form form, Values curvature, double* metric, double* work) except -1 nogil:
     """No rescaling of rows or columns misleads a fit to log|G|, as it does Sinkhorn's iteration."""
-    cdef Rows rows = form.rows
     if form.entries is None:
-        return move_far_columns(form, &rows, curvature, metric, work)
-    with gil:
-        compressed = form.entries.compressed_rows()
-        if compressed is None:
-            return 0
-        starts, places, entries = compressed
-        rows = Rows(form.G.rows, form.variables,
-                    <int32_t*>address(starts, "il", 4, form.G.rows + 1, False),
-                    <int32_t*>address(places, "il", 4, len(entries), False),
-                    <double*>reading(entries, len(entries)))
-        with nogil:
-            move_far_columns(form, &rows, curvature, metric, work)
+        return move_far_columns(form, &form.rows, curvature, metric, work)
+    return move_gathered_columns(form, curvature, metric, work)
+
+
+cdef int move_gathered_columns(Form form, Values curvature, double* metric,
+                               double* work) except -1 with gil:
+    compressed = form.entries.compressed_rows()
+    if compressed is None:
+        return 0
+    starts, places, entries = compressed
+    cdef Rows rows = Rows(form.G.rows, form.variables,
+                          <int32_t*>address(starts, "il", 4, form.G.rows + 1, False),
+                          <int32_t*>address(places, "il", 4, len(entries), False),
+                          <double*>reading(entries, len(entries)))
+    with nogil:
+        move_far_columns(form, &rows, curvature, metric, work)
     return 0
 
 

@@ -101,8 +101,7 @@ cdef class Form(Kernel):
             clear(out, size)
             return self.G.add_squared(adjoint, x, out)
         with gil:
-            product = self.entries.squared_product(copied(x, self.size - size), adjoint)
-            copy(out, reading(product, size), size)
+            copy_from(out, self.entries.squared_product(copied(x, self.size - size), adjoint), size)
         return 0
 
     cdef void average_ties(self, double* values, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
@@ -210,3 +209,8 @@ cdef void copy_point(Form form, Point out, Point point) noexcept nogil:
     copy(out.y, point.y, form.size)
     copy(out.image, point.image, form.size)
     copy(out.stationarity, point.stationarity, form.variables)
+
+
+cdef int copy_from(double* out, array, Py_ssize_t size) except -1:
+    copy(out, reading(array, size), size)
+    return 0

@@ -114,17 +114,10 @@ cdef class Optimality(Kernel):
 
     cdef int take_gradients(self, Point point) except -1 nogil:
         """A smooth term needs no z of its own."""
-        cdef Py_ssize_t k, count
-        cdef Slot* slot
+        cdef Py_ssize_t k
         for k in range(self.form.slot_count):
-            slot = &self.form.slots[k]
-            if slot.is_smooth:
-                count = slot.last - slot.first
-                with gil:
-                    gradient = (<object>slot.term).gradient(copied(point.image + slot.first, count))
-                    if are_finite(reading(gradient, count), count):
-                        copy(point.z + slot.first, point.image + slot.first, count)
-                        copy(point.y + slot.first, reading(gradient, count), count)
+            if self.form.slots[k].is_smooth:
+                take_gradient(&self.form.slots[k], point)
         return 0
 
     cdef Reference primal_reference(self) noexcept nogil:
@@ -219,8 +212,22 @@ cdef int value_at(const Slot* slot, const double* z, bint is_prox, double* value
             away = z[i] - at(slot.breakpoint, i)
             so_far += max(at(slot.left, i) * away, at(slot.right, i) * away)
     else:
-        with gil:
-            term, given = <object>slot.term, copied(z + slot.first, slot.last - slot.first)
-            so_far = term.value_at_prox(given) if is_prox else term.value(given)
+        return ask_value(slot, z, is_prox, value)
     value[0] = so_far
+    return 0
+
+
+cdef int ask_value(const Slot* slot, const double* z, bint is_prox,
+                   double* value) except -1 with gil:
+    term, given = <object>slot.term, copied(z + slot.first, slot.last - slot.first)
+    value[0] = term.value_at_prox(given) if is_prox else term.value(given)
+    return 0
+
+
+cdef int take_gradient(const Slot* slot, Point point) except -1 with gil:
+    cdef Py_ssize_t count = slot.last - slot.first
+    gradient = (<object>slot.term).gradient(copied(point.image + slot.first, count))
+    if are_finite(reading(gradient, count), count):
+        copy(point.z + slot.first, point.image + slot.first, count)
+        copy(point.y + slot.first, reading(gradient, count), count)
     return 0
