@@ -115,7 +115,9 @@ def with_qpalm(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     return np.array(solver.solution.x), np.array(solver.solution.y), ""
 
 
-def with_highs(m: Any, eps: float, limit: float, solver_name: str = "") -> tuple[Any, Any, str]:
+def with_highs(
+    m: Any, eps: float, limit: float, solver_name: str = "", **own: Any
+) -> tuple[Any, Any, str]:
     import highspy
 
     n, solver = len(m.q), highspy.Highs()
@@ -125,6 +127,8 @@ def with_highs(m: Any, eps: float, limit: float, solver_name: str = "") -> tuple
     if solver_name:
         solver.setOptionValue("solver", solver_name)
         solver.setOptionValue("kkt_tolerance", eps)
+    for name, value in own.items():
+        solver.setOptionValue(name, value)
     solver.addCols(n, m.q, m.lower[-n:], m.upper[-n:], 0, [], [], [])
     solver.addRows(A.shape[0], m.lower[:-n], m.upper[:-n], A.nnz, A.indptr, A.indices, A.data)
     solver.run()

@@ -97,6 +97,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("--output", type=Path, metavar="FILE", help="write the whole answer as JSON")
     solve.add_argument("--relax", action="store_true", help="treat integer variables as continuous")
+    solve.add_argument("--no-presolve", action="store_true", help="solve the problem as it stands")
     solve.add_argument("--quiet", action="store_true", help="leave out the iteration table")
     return parser
 
@@ -119,6 +120,7 @@ def _solve(args: argparse.Namespace) -> int:
     else:
         options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
         data = (model.P, model.q, model.A, model.lower, model.upper)
+        options["presolve"] = False if args.no_presolve else None
         answer = _answer(model, fastadmm.qp(*data, verbose=not args.quiet, **options))
     _summarise(answer)
     if output:

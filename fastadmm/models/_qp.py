@@ -31,6 +31,7 @@ from fastadmm.programs import (
     set_up,
     solve,
     update,
+    without_presolve,
 )
 from fastadmm.result import NO_ANSWER, Result
 from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
@@ -71,7 +72,8 @@ def qp(
     method
         "auto", or a method that `fastadmm.solve` lists.
     **options
-        The options of `fastadmm.solve`.
+        The options of `fastadmm.solve`, and `presolve`: whether to remove the rows and variables
+        that can be settled beforehand. By default that is done where it should save time.
 
     Returns
     -------
@@ -264,7 +266,7 @@ class QP:
         if program and is_compiled and (program.is_light or not self._suits_products()):
             result, self._general_answer = solve(program, request, began), None
         else:
-            result = self._solve_generally(self._options | options, bool(is_compiled))
+            result = self._solve_generally(without_presolve(self._options | options), bool(is_compiled))
             self._general_answer = copy.deepcopy((result.x, result.y))
         self._result, self._is_current = result, True
         return result
@@ -278,7 +280,7 @@ class QP:
             sp.issparse(A)
             and A.nnz >= LARGE_PROGRAM
             and (P is None or (sp.issparse(P) and not P.count_nonzero()))
-            and ADMMSettings.separated(self._options)[0] == ADMMSettings()
+            and ADMMSettings.separated(without_presolve(self._options))[0] == ADMMSettings()
         )
         return self._may_multiply
 

@@ -71,6 +71,7 @@ SETTINGS: dict[str, tuple[Any, Callable[[Any, str], Any]]] = {
     "device": (0, _count),
 }
 DEFAULTS = {name: default for name, (default, _) in SETTINGS.items()}
+SETTINGS["presolve"] = 1, _flag  # ours, so it is among the settings only once it is given
 ALIASES = {
     "polish": "polishing",
     "warm_start": "warm_starting",

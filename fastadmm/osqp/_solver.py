@@ -121,6 +121,7 @@ class OSQP:
         self._run_settings = own = Settings()
         own.is_guarded, own.allows_active_set = self._is_guarded, settings.linsys_solver == 1
         own.linear_solver = "auto" if settings.linsys_solver == 1 else "cg"
+        own.use_presolve(None if getattr(settings, "presolve", True) else False)
 
     @property
     def _ready(self) -> Program:
@@ -186,7 +187,8 @@ class OSQP:
 
     def update_settings(self, **settings: Any) -> None:
         old, self.settings = self.settings, _settings.changed(self.settings, settings)
-        if self._program is not None and old.linsys_solver != self.settings.linsys_solver:
+        is_new = old.linsys_solver != self.settings.linsys_solver or "presolve" in settings
+        if self._program is not None and is_new:
             self._rebuild(self._merged(self._P, None, self._A, None, None))
 
     def warm_start(self, x: Any = None, y: Any = None) -> None:

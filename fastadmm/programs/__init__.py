@@ -3,7 +3,7 @@
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
-from fastadmm.programs._request import Request, read_request
+from fastadmm.programs._request import Request, read_request, without_presolve
 from fastadmm.programs._running import STATUSES, Observer, contradiction, run, set_up, solve, update
 
 __all__ = [
@@ -24,4 +24,5 @@ __all__ = [
     "set_up",
     "solve",
     "update",
+    "without_presolve",
 ]

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from fastadmm import _checks as check
 from fastadmm._threads import available_threads
 from fastadmm.methods import ADMMSettings
 from fastadmm.options import Options
@@ -26,6 +27,11 @@ class Request(NamedTuple):
         return self.options.threads if self.has_threads else available_threads()
 
 
+def without_presolve(options: dict[str, Any]) -> dict[str, Any]:
+    """For the general path, which has no such option."""
+    return {name: value for name, value in options.items() if name != "presolve"}
+
+
 def read_request(method: str, given: dict[str, Any]) -> Request:
     if not given:
         return _remembered(method, (), ())
@@ -44,14 +50,17 @@ def _remembered(
 
 
 def _read(method: str, given: dict[str, Any]) -> Request:
-    own, options = ADMMSettings.separated(given)
+    own, options = ADMMSettings.separated(without_presolve(given))
     settings = Settings()
     settings.tol, settings.time_limit = options.tol, options.time_limit
     settings.max_iter = min(options.max_iter, 2**62)
     settings.rho, settings.relaxation = options.rho or 0.0, own.relaxation or 0.0
     settings.accelerates, settings.linear_solver = own.acceleration is not False, own.linear_solver
-    # An option that only ADMM can honour rules the active set out.
+    # An option that only ADMM can honour rules out the active set, and presolve unless asked.
     settings.allows_active_set = method == "auto" and own == ADMMSettings() and not options.rho
+    choice = given.get("presolve")
+    by_default = None if settings.allows_active_set else False
+    settings.use_presolve(by_default if choice is None else check.flag(choice, "presolve"))
     return Request(
         options,
         None if options.plain or options.average else settings,

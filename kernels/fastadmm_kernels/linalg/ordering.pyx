@@ -4,7 +4,7 @@ An eliminated node stays in the graph as a clique: the list of nodes that it tie
 Nodes with the same neighbours merge, and one of them carries the weight of all.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free, malloc
 
 from fastadmm_kernels.runtime.base cimport Kernel
@@ -16,6 +16,9 @@ cdef enum:
     NONE = -1
 # Times the root of the order: the degree of a dense row, as in the paper.
 cdef double DENSE_FACTOR = 10
+# A node is a satellite if each of its neighbours has this many times its degree, and so many links
+# that reading them after every elimination would be slow.
+cdef Py_ssize_t HUB_RATIO = 4, HUB_LINKS = 40
 
 
 cdef struct Node:
@@ -36,6 +39,7 @@ cdef struct Clique:
 
 cdef class MinimumDegree(Kernel):
     cdef Py_ssize_t size, placed, remaining, lowest, stamp, front_size, front_weight
+    cdef double operations, most_operations  # of the factorisation, so far and in all
     cdef Node* nodes
     cdef Clique* cliques
     cdef Py_ssize_t* order
@@ -43,7 +47,7 @@ cdef class MinimumDegree(Kernel):
     cdef Py_ssize_t* by_signature
     cdef Py_ssize_t* front  # the members of the newest clique
 
-    def __init__(self, starts, places, order):
+    def __init__(self, starts, places, order, double most_operations):
         cdef Py_ssize_t n = len(order), i, last = n
         cdef const Py_ssize_t* start = self.hold_indices(starts, n + 1)
         cdef Py_ssize_t* links = <Py_ssize_t*>self.hold_indices(places, start[n])
@@ -53,7 +57,7 @@ cdef class MinimumDegree(Kernel):
         self.cliques = <Clique*>self.index_scratch(n * sizeof(Clique) // sizeof(Py_ssize_t))
         self.by_degree, self.by_signature = self.index_scratch(n), self.index_scratch(n)
         self.front = self.index_scratch(n)
-        self.size = n
+        self.size, self.most_operations = n, most_operations
         for i in range(n):
             self.by_degree[i] = self.by_signature[i] = NONE
         for i in range(n):
@@ -65,8 +69,54 @@ cdef class MinimumDegree(Kernel):
                 self.order[last] = i
             else:
                 node.weight, node.degree = 1, node.length
-                self.enlist(i)
         self.remaining = last
+
+    cdef bint is_satellite(self, Py_ssize_t i) noexcept nogil:
+        cdef Node* node = &self.nodes[i]
+        cdef Py_ssize_t k, least = max(HUB_RATIO * node.length, HUB_LINKS)
+        for k in range(node.length):
+            if self.nodes[node.links[k]].length < least:
+                return False
+        return node.weight and node.length
+
+    cdef int eliminate_satellites(self) except -1 nogil:
+        """All at once, as the columns of a wide linear program. No two of them are neighbours."""
+        cdef Py_ssize_t i, k, link
+        cdef Node* node
+        for i in range(self.size):
+            if self.is_satellite(i):
+                node, self.front_size = &self.nodes[i], 0
+                for k in range(node.length):
+                    self.front[self.front_size] = node.links[k]
+                    self.front_size += self.nodes[node.links[k]].weight
+                self.front_weight = self.front_size
+                self.operations += 0.5 * node.length * node.length
+                self.place(i)
+                self.store_clique(i)
+        for i in range(self.size):
+            node = &self.nodes[i]
+            if node.weight == 0:
+                continue
+            for k in range(node.length):
+                link = node.links[k]
+                if self.cliques[link].members != NULL:
+                    node.links[k], node.links[node.cliques] = node.links[node.cliques], link
+                    node.cliques += 1
+            if node.cliques:
+                node.degree = min(self.true_degree(node), self.remaining - 1)
+            self.enlist(i)
+        return 0
+
+    cdef Py_ssize_t true_degree(self, const Node* node) noexcept nogil:
+        cdef Py_ssize_t j, k, degree = node.length - node.cliques - 1
+        cdef const Clique* clique
+        self.stamp += 1
+        for k in range(node.cliques):
+            clique = &self.cliques[node.links[k]]
+            for j in range(clique.length):
+                degree += self.nodes[clique.members[j]].mark != self.stamp
+                self.nodes[clique.members[j]].mark = self.stamp
+        return degree
 
     cdef void release(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -103,13 +153,17 @@ cdef class MinimumDegree(Kernel):
             i = self.nodes[i].next_merged
 
     cdef int run(self) except -1 nogil:
+        """False if it gave up."""
         cdef Py_ssize_t k, pivot
+        cdef double placed, height
+        self.eliminate_satellites()
         while self.remaining:
             while self.by_degree[self.lowest] == NONE:
                 self.lowest += 1
             if self.front_size > 16 or self.placed % 64 == 0:
                 checkpoint()
             pivot = self.by_degree[self.lowest]
+            placed = self.placed
             self.delist(pivot)
             self.place(pivot)
             self.gather_front(pivot)
@@ -119,7 +173,12 @@ cdef class MinimumDegree(Kernel):
             for k in range(self.front_size):
                 self.merge_twins(self.front[k])
             self.store_front(pivot)
-        return 0
+            height = self.front_weight + self.placed - placed
+            self.operations += (height**3 - (<double>self.front_weight)**3) / 6
+            # What is left holds at least the newest clique.
+            if self.operations + (<double>self.front_weight)**3 / 6 > self.most_operations:
+                return False
+        return True
 
     cdef void add_to_front(self, const Py_ssize_t* nodes, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t k
@@ -221,9 +280,8 @@ cdef class MinimumDegree(Kernel):
                 return False
         return True
 
-    cdef int store_front(self, Py_ssize_t pivot) except -1 nogil:
+    cdef int store_clique(self, Py_ssize_t pivot) except -1 nogil:
         cdef Clique* clique = &self.cliques[pivot]
-        cdef Node* node
         cdef Py_ssize_t k
         if self.front_weight == 0:
             return 0
@@ -232,22 +290,34 @@ cdef class MinimumDegree(Kernel):
             raise MemoryError
         clique.weight = self.front_weight
         for k in range(self.front_size):
-            node = &self.nodes[self.front[k]]
-            if node.weight:
+            if self.nodes[self.front[k]].weight:
                 clique.members[clique.length] = self.front[k]
                 clique.length += 1
-                node.degree = min(node.degree + clique.weight, self.remaining) - node.weight
-                self.enlist(self.front[k])
+        return 0
+
+    cdef int store_front(self, Py_ssize_t pivot) except -1 nogil:
+        cdef Clique* clique = &self.cliques[pivot]
+        cdef Node* node
+        cdef Py_ssize_t k
+        self.store_clique(pivot)
+        for k in range(clique.length):
+            node = &self.nodes[clique.members[k]]
+            node.degree = min(node.degree + clique.weight, self.remaining) - node.weight
+            self.enlist(clique.members[k])
         return 0
 
 
-def minimum_degree(starts, places):
-    """The order for a symmetric pattern, given with both triangles and without the diagonal."""
+def minimum_degree(starts, places, double most_operations=INFINITY):
+    """The order for a symmetric pattern, given with both triangles and without the diagonal.
+
+    It is `None` once the factorisation is seen to need more multiply-adds than allowed.
+    """
     order = np.empty(len(starts) - 1, np.intp)
-    cdef MinimumDegree search = MinimumDegree(starts, np.array(places), order)
+    cdef MinimumDegree search = MinimumDegree(starts, np.array(places), order, most_operations)
+    cdef bint is_done
     try:
         with nogil:
-            search.run()
+            is_done = search.run()
     finally:
         search.release()
-    return order
+    return order if is_done else None

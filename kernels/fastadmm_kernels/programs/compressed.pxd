@@ -35,6 +35,7 @@ cdef class Compressed(Kernel):
     cdef void place_sparse(self, const Source* source, const Py_ssize_t* lines,
                            Py_ssize_t* ends) noexcept nogil
     cdef bint fits(self, const Source* source) noexcept nogil
+    cdef bint equals(self, const Source* source) noexcept nogil
     cdef void take(self, const Source* source) noexcept nogil
     cdef object arrays(self)
     cdef object as_given(self)

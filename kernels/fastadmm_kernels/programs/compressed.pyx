@@ -220,6 +220,16 @@ cdef class Compressed(Kernel):
                 found += dense_entry(source, i, column_of(&self.rows, k, p)) != 0
         return found == count_nonzero(source.entries, source.count)
 
+    cdef bint equals(self, const Source* source) noexcept nogil:
+        """Whether a sparse source fits, and has the present values."""
+        cdef Py_ssize_t p
+        if source.starts == NULL or not self.fits(source):
+            return False
+        for p in range(source.count):
+            if self.rows.entries[self.targets[p]] != source.entries[p]:
+                return False
+        return True
+
     cdef void take(self, const Source* source) noexcept nogil:
         """The values of a source that `fits`."""
         cdef Py_ssize_t k, p, n = source.columns

@@ -16,6 +16,7 @@ cdef class Folding(Kernel):
 
     cdef int allocate_bounds(self, Py_ssize_t variables, Py_ssize_t kept,
                              Py_ssize_t singles) except -1
+    cdef void write_contradiction(self, double* out) noexcept nogil
     cdef void fold(self, const double* lower, const double* upper) noexcept nogil
     cdef void unfold_multipliers(self, const double* y, double* out) noexcept nogil
     cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil

@@ -76,10 +76,17 @@ cdef class Folding(Kernel):
 
     def contradiction(self):
         """The multipliers that prove the two bounds of the `crossed` variable contradictory."""
-        out, j = filled(0, self.rows), range(self.variables).index(self.crossed)
-        for k, sign in ((self.lower_source[j], -1.0), (self.upper_source[j], 1.0)):
-            out[self.single_rows[k]] = sign / self.single_entries[k]
+        if self.crossed < 0:
+            raise ValueError("no bounds contradict each other")
+        out = filled(0, self.rows)
+        self.write_contradiction(writing(out, self.rows))
         return out
+
+    cdef void write_contradiction(self, double* out) noexcept nogil:
+        cdef Py_ssize_t low = self.lower_source[self.crossed], high = self.upper_source[self.crossed]
+        clear(out, self.rows)
+        out[self.single_rows[low]] = -1 / self.single_entries[low]
+        out[self.single_rows[high]] = 1 / self.single_entries[high]
 
     cdef void fold(self, const double* lower, const double* upper) noexcept nogil:
         cdef Py_ssize_t i, j, k, n = self.variables

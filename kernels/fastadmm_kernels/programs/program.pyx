@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, NAN
 
+from fastadmm_kernels.admm.iteration cimport Iteration
 from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess
 from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
@@ -171,14 +172,13 @@ cdef class Program:
 
     @property
     def factorisations(self):
-        return (
-            0 if self.solver is None or self.solver.admm is None
-            else self.solver.admm.factorisations
-        )
+        cdef Iteration admm = None if self.solver is None else self.solver.latest_admm()
+        return 0 if admm is None else admm.factorisations
 
     @property
     def rho(self):
-        return 0.0 if self.solver is None or self.solver.admm is None else self.solver.admm.rho
+        cdef Iteration admm = None if self.solver is None else self.solver.latest_admm()
+        return 0.0 if admm is None else admm.rho
 
     def certificate(self, int status):
         """For the rows of A or for x, with a largest entry of 1."""

@@ -30,8 +30,11 @@ cdef class Settings:
     cdef public double tol, time_limit, rho, relaxation
     cdef public Py_ssize_t max_iter
     cdef public bint accelerates, allows_active_set, is_osqp, is_guarded
+    cdef double least_presolved  # entries of G, from which a program is presolved
     cdef public str linear_solver
     cdef Accuracy accuracy
+
+    cdef Settings for_presolved(self, Py_ssize_t iterations)
 
 
 cdef struct Judged:
@@ -41,8 +44,16 @@ cdef struct Judged:
     Py_ssize_t check  # its number in the run, from 1
 
 
+cdef class Run
+
+
+cdef class Supervisor(Kernel):
+    cdef int review(self, Run inner, int status, double rho) except -1 nogil
+
+
 cdef class Run(Kernel):
     cdef Data data
+    cdef Supervisor supervisor
     cdef Settings settings
     cdef object observer
     cdef Scaling scaling

@@ -15,6 +15,8 @@ from fastadmm_kernels.stopping.schedule cimport Measures, rank_of
 
 # Our criterion, where it joins OSQP's, is this much looser, so that it only stops wrong answers.
 cdef double GUARD_SLACK = 100
+# Entries of G. A smaller program is solved in less time than a second set-up would take.
+cdef double LEAST_PRESOLVED = 1000
 
 
 cdef class Settings:
@@ -23,11 +25,33 @@ cdef class Settings:
     def __init__(self):
         self.tol, self.time_limit, self.max_iter = 0, INFINITY, 1
         self.accelerates, self.allows_active_set, self.linear_solver = True, True, "auto"
+        self.least_presolved = LEAST_PRESOLVED
+
+    def use_presolve(self, choice):
+        """Always, never, or with `None` where it should pay."""
+        self.least_presolved = LEAST_PRESOLVED if choice is None else 0 if choice else INFINITY
 
     def use_osqp_criterion(self, double absolute, double relative, bint with_gap):
         """It takes the place of ours or, if `is_guarded`, joins it."""
         self.is_osqp, self.accuracy = True, Accuracy(absolute, relative, with_gap)
         self.tol = max(absolute, relative)
+
+    cdef Settings for_presolved(self, Py_ssize_t iterations):
+        """After so many iterations on the original."""
+        cdef Settings own = Settings()
+        own.tol, own.time_limit, own.max_iter = self.tol, self.time_limit, self.max_iter - iterations
+        own.rho, own.relaxation, own.accelerates = self.rho, self.relaxation, self.accelerates
+        own.allows_active_set, own.linear_solver = self.allows_active_set, self.linear_solver
+        own.is_osqp, own.is_guarded, own.accuracy = self.is_osqp, self.is_guarded, self.accuracy
+        own.least_presolved = INFINITY
+        return own
+
+
+cdef class Supervisor(Kernel):
+    """Has the last word on each check of a run."""
+
+    cdef int review(self, Run inner, int status, double rho) except -1 nogil:
+        return status
 
 
 cdef class Run(Kernel):
@@ -127,6 +151,8 @@ cdef class Run(Kernel):
 
     cdef int reported(self, int status, double rho) except -1 nogil:
         """The status, once the observer has seen the latest point."""
+        if self.supervisor is not None:
+            return self.supervisor.review(self, status, rho)
         if self.observer is None:
             return status
         with gil:

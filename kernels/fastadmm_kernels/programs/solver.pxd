@@ -3,29 +3,37 @@ from fastadmm_kernels.admm.iteration cimport Iteration
 from fastadmm_kernels.newton.finish cimport Finish
 from fastadmm_kernels.programs.active_set cimport ActiveSet
 from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.programs.restorer cimport Restorer
 from fastadmm_kernels.programs.run cimport Run
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Kernel
 
 
 cdef class Solver(Kernel):
-    cdef Data data
+    cdef readonly Data data
     cdef Run run
     cdef ActiveSet active
     cdef readonly Iteration admm
     cdef Finish finish
     cdef Prox prox
+    cdef Restorer restorer
+    cdef readonly Solver presolved
     cdef object setting
     cdef int holder
-    cdef bint has_start, has_new_system, may_classify
+    cdef bint has_start, has_new_system, has_new_data, may_classify
+    cdef readonly bint may_presolve
     cdef double earlier_primal, earlier_error, admm_work
     cdef double* drift
 
     cdef void forget(self) noexcept nogil
+    cdef Iteration latest_admm(self)
     cdef int solve(self, double spent) except -1 nogil
     cdef void take_changes(self) noexcept nogil
     cdef int attempt(self) except -1 nogil
     cdef int by_active_set(self, double most_work) except -1 nogil
+    cdef int presolve(self) except -1
+    cdef int by_presolve(self) except -1 nogil
+    cdef int solve_presolved(self) except -1 nogil
     cdef int prepare_admm(self) except -1 nogil
     cdef int make_admm(self) except -1
     cdef int by_admm(self) except -1 nogil

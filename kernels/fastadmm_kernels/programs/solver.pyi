@@ -4,4 +4,7 @@ from fastadmm_kernels.runtime.base import Kernel
 
 class Solver(Kernel):
     admm: Iteration | None
+    data: Data
+    presolved: Solver | None
+    may_presolve: bool
     def __init__(self, data: Data) -> None: ...

@@ -8,8 +8,11 @@ from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.newton.finish cimport Finish, finish_work
 from fastadmm_kernels.programs.active_set cimport BLOCKED, OPTIMAL, ActiveSet
 from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.programs.reduction cimport Reduction
+from fastadmm_kernels.programs.restorer cimport Restorer
 from fastadmm_kernels.programs.run cimport (
-    ACTIVE_SET, ADMM, DIVERGED, INFEASIBLE, NEWTON, RUNNING, SOLVED, UNBOUNDED, Run, Settings,
+    ACTIVE_SET, ADMM, DIVERGED, INFEASIBLE, NEWTON, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
+    Run, Settings,
 )
 from fastadmm_kernels.programs.systems cimport guessed_admm_work, linear_solver
 from fastadmm_kernels.runtime.base cimport Kernel
@@ -40,6 +43,7 @@ cdef double FINISH_MARGIN = 2  # on the cost of building a working set, for its 
 # Of the allowed work if P is singular, where most steps are undone.
 cdef double SINGULAR_SHARE = 0.3
 cdef double WARM_ALLOWANCE = 2  # on the work of an active set that solved the last problem
+cdef double PRESOLVED_SHARE = 0.9  # of the work; a larger rest does not repay a second set-up
 
 
 cdef class Solver(Kernel):
@@ -47,11 +51,15 @@ cdef class Solver(Kernel):
 
     def __init__(self, Data data not None):
         self.data, self.run, self.holder = data, Run(data), NOBODY
+        self.may_presolve = True
 
     cdef void forget(self) noexcept nogil:
         clear(self.run.best.point.x, self.data.variables)
         clear(self.run.best.point.y, self.data.form.size)
         self.holder, self.has_start = NOBODY, False
+
+    cdef Iteration latest_admm(self):
+        return self.admm if self.presolved is None else self.presolved.admm
 
     cdef int solve(self, double spent) except -1 nogil:
         """Gives the status. The seconds already `spent` count toward the limit."""
@@ -79,7 +87,7 @@ cdef class Solver(Kernel):
 
     cdef void take_changes(self) noexcept nogil:
         if self.data.has_new_vectors:
-            self.run.is_measured = False
+            self.run.is_measured, self.has_new_data = False, True
             if self.data.form.classify() or self.data.has_new_matrices:
                 self.run.is_equilibrated, self.has_new_system = False, True
         if self.data.has_new_matrices and self.active is not None:
@@ -92,11 +100,11 @@ cdef class Solver(Kernel):
             self.run.measure_data()
         if self.holder == NOBODY and not self.has_start:
             self.forget()
-        if self.holder != ADMM:
+        if self.holder != ADMM and self.holder != PRESOLVE and self.run.settings.least_presolved:
             self.admm_work = guessed_admm_work(self.data, self.run.settings.tol)
             status = self.by_active_set(self.admm_work
                                         * (WARM_ALLOWANCE if self.holder == ACTIVE_SET else 1.0))
-        return status or self.by_admm()
+        return status or self.by_presolve() or self.by_admm()
 
     cdef int by_active_set(self, double most_work) except -1 nogil:
         """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
@@ -149,6 +157,79 @@ cdef class Solver(Kernel):
                 self.run.keep_latest()
                 return self.run.reported(INFEASIBLE, 0.0)
         return RUNNING
+
+    cdef int presolve(self) except -1:
+        """False if it is not worth using. After an update, it must remove what it did before."""
+        cdef Reduction reduction = Reduction(self.data)
+        cdef Solver inner = self.presolved
+        cdef double most = PRESOLVED_SHARE if self.run.settings.least_presolved else 1.0
+        if not reduction.share < most or reduction.size == self.data.form.size:
+            return False
+        if self.restorer is not None and not reduction.keeps_the_same(self.restorer.reduction):
+            if self.has_start:
+                return False
+            inner = None
+        self.presolved, self.restorer = None, Restorer(self.run, reduction)
+        if reduction.variables == 0:
+            return True
+        if (data := reduction.reduced(None if inner is None else inner.data)) is None:
+            return False
+        self.presolved = inner or Solver(data)
+        self.presolved.run.supervisor = self.restorer
+        return True
+
+    cdef int by_presolve(self) except -1 nogil:
+        """RUNNING if it does not suit, or the restored answer fails. It is then not tried again."""
+        cdef bint is_cold = not self.has_start
+        cdef int status = RUNNING
+        if (self.may_presolve and (is_cold or self.holder == PRESOLVE) and self.run.settings.tol > 0
+                and self.data.A.count >= self.run.settings.least_presolved
+                and not self.run.limit_reached()):
+            self.run.measure_data()
+            with gil:
+                if self.restorer is None or self.has_new_data or self.run.lowered or is_cold:
+                    self.may_presolve, self.has_new_data = self.presolve(), False
+            status = self.solve_presolved() if self.may_presolve else RUNNING
+            self.may_presolve = status != RUNNING
+        if status != RUNNING:
+            self.holder = PRESOLVE
+        elif self.restorer is not None:
+            with gil:
+                self.restorer, self.presolved, self.holder = None, None, NOBODY
+        return status
+
+    cdef int solve_presolved(self) except -1 nogil:
+        cdef int status = RUNNING
+        self.restorer.begin()
+        self.run.remark("the presolved program")
+        if self.presolved is None:
+            self.run.iterations += 1
+            self.restorer.judge(NULL, NULL)
+            return self.run.reported(SOLVED, 0.0) if self.run.conclusion() == SOLVED else RUNNING
+        with gil:
+            self.presolved.run.settings = self.run.settings.for_presolved(self.run.iterations)
+        if not self.has_start:
+            self.presolved.forget()
+        try:
+            status = self.presolved.solve(seconds_now() - self.run.began)
+        finally:
+            self.restorer.count(self.presolved.run)
+            if status == RUNNING and self.presolved.run.best.check:  # it was cut off at a deadline
+                self.restorer.judge_inner(self.presolved.run, True)
+        if status == SOLVED:
+            return status
+        if self.presolved.run.best.check:
+            self.restorer.judge_inner(self.presolved.run, status != INFEASIBLE and status != UNBOUNDED)
+        else:  # its bounds contradict each other
+            self.restorer.judge(NULL, NULL)
+        if status == INFEASIBLE or status == UNBOUNDED:
+            if not self.restorer.proves(self.presolved.run, status):
+                return self.run.limit_reached()
+            with gil:
+                return INFEASIBLE if status == INFEASIBLE else self.classify_ray()
+        if status == DIVERGED or self.restorer.has_given_up():
+            return self.run.limit_reached()
+        return status
 
     cdef int prepare_admm(self) except -1 nogil:
         cdef Point start = self.run.best.point
@@ -304,7 +385,7 @@ cdef class Solver(Kernel):
     cdef int by_newton(self) except -1 nogil:
         """RUNNING if it fails. ADMM is left at the best point."""
         cdef Py_ssize_t origin = self.run.best.check
-        cdef bint needs_pairs = self.run.criterion is not None
+        cdef bint needs_pairs = self.run.criterion is not None or self.run.supervisor is not None
         cdef int status = RUNNING
         self.admm.lend()
         with gil:

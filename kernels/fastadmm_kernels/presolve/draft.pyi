@@ -1,0 +1,3 @@
+from fastadmm_kernels.runtime.base import Kernel
+
+class Draft(Kernel): ...

@@ -1,0 +1,157 @@
+"""Presolves a program's data, gives the smaller program, and maps its answers back."""
+
+cimport cython
+from libc.stdint cimport int32_t
+from libc.string cimport memcmp
+
+from fastadmm_kernels.linalg.rows cimport Rows, column_of
+from fastadmm_kernels.presolve.draft cimport Draft, Line
+from fastadmm_kernels.presolve.parallel cimport ParallelLines
+from fastadmm_kernels.presolve.postsolve cimport Postsolve
+from fastadmm_kernels.presolve.rules cimport reduce_column, reduce_row
+from fastadmm_kernels.programs.compressed cimport Source
+from fastadmm_kernels.programs.data cimport Arrays, Data
+from fastadmm_kernels.programs.hessian cimport ACCEPTED
+from fastadmm_kernels.runtime.base cimport Kernel, each_of
+from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime.vectors cimport clear
+
+# Visits to each entry, after which presolve ends. That keeps its time linear; few need over ten.
+cdef double MOST_PASSES = 40
+cdef double WORTHWHILE = 0.01  # of what is left, which a round must remove to earn another
+
+
+@cython.final
+cdef class Reduction(Kernel):
+    """`kept` lists the `size` entries of (x, Gx) that stay. They are this `share` of the work."""
+
+    def __init__(self, Data original not None):
+        cdef Draft draft = Draft()
+        self.original, self.draft = original, draft
+        draft.allocate_for(&original.A.rows)
+        draft.diagonal = original.hessian.diagonal
+        draft.hessian = NULL if original.hessian.is_diagonal else &original.hessian.stored.rows
+        self.stack = Postsolve(draft.variables, draft.size)
+        self.kept, self.numbers = self.short_index_scratch(draft.size), draft.queue
+        self.apply_rules()
+
+    cdef int apply_rules(self) except -1:
+        cdef Data data = self.original
+        cdef Draft draft = self.draft
+        cdef ParallelLines parallel = ParallelLines(draft, self.stack)
+        cdef double most_work = MOST_PASSES * (data.A.count + draft.size)
+        cdef Py_ssize_t v, before, visits = 0
+        cdef bint goes_on = True
+        with nogil:
+            draft.load(&data.A.rows, data.folding.low, data.folding.high, data.slope)
+            while True:
+                while draft.queue_count and draft.work < most_work:
+                    v, visits = draft.dequeue(), visits + 1
+                    if visits % 4096 == 0:
+                        checkpoint()
+                    if v < draft.variables and not draft.is_removed[v]:
+                        reduce_column(draft, self.stack, v)
+                    elif not draft.is_removed[v]:
+                        reduce_row(draft, self.stack, v)
+                if not goes_on or draft.work >= most_work:
+                    break
+                before = self.stack.count
+                parallel.reduce()
+                goes_on = self.stack.count - before > WORTHWHILE * (draft.size - before)
+            self.number_kept()
+        return 0
+
+    cdef void number_kept(self) noexcept nogil:
+        cdef Py_ssize_t v, entries = 0
+        for v in range(self.draft.size):
+            if not self.draft.is_removed[v]:
+                self.kept[self.size], self.numbers[v] = v, self.size
+                self.size += 1
+                self.variables += v < self.draft.variables
+                entries += self.draft.counts[v] * (v < self.draft.variables)
+        # Each row and variable costs a solver about as much as ten entries do.
+        self.share = (entries + 10.0 * self.size) / (self.original.A.count + 10.0 * self.draft.size)
+
+    cdef bint keeps_the_same(self, Reduction other) noexcept:
+        return (self.size == other.size
+                and memcmp(self.kept, other.kept, self.size * sizeof(int32_t)) == 0)
+
+    cdef Data reduced(self, Data earlier):
+        """`earlier` itself with new values, if its pattern fits. `None` if a number overflowed.
+
+        The rows of A are followed by the bounds on x. This lets go of the draft.
+        """
+        cdef Py_ssize_t k, n = self.variables, size = self.size
+        cdef Draft draft = self.draft
+        cdef double* vectors = draft.scratch(n + 2 * size)
+        cdef Arrays given
+        for k in range(size):
+            vectors[n + (k + size - n) % size] = draft.low[self.kept[k]]
+            vectors[n + size + (k + size - n) % size] = draft.high[self.kept[k]]
+        for k in range(n):
+            vectors[k] = draft.costs[self.kept[k]]
+        given.q, given.lower, given.upper = vectors, each_of(vectors + n), each_of(vectors + n + size)
+        given.has_A = given.has_lower = given.has_upper = True
+        given.A, given.has_P = self.constraints(), self.original.hessian.stored is not None
+        if given.has_P:
+            given.P = self.hessian()
+        self.draft = None
+        if earlier is not None:
+            given.has_A = not earlier.A.equals(&given.A)
+            given.has_P = given.has_P and not earlier.hessian.stored.equals(&given.P)
+            return earlier if earlier.take(&given, False, True) == ACCEPTED else None
+        cdef Data data = Data()
+        data.lay_out(&given, n, False, self.original.hessian.host, self.original.hessian.team)
+        return data if data.take(&given, True, True) == ACCEPTED else None
+
+    cdef Source constraints(self) except *:
+        """By columns, on the draft's memory."""
+        cdef Draft draft = self.draft
+        cdef Line* line = &draft.line
+        cdef Py_ssize_t i, j, k, n = self.variables, m = self.size - n
+        cdef int32_t* starts = draft.short_index_scratch(n + 2)
+        for j in range(n):
+            starts[j + 2] = starts[j + 1] + draft.counts[self.kept[j]] + 1
+        cdef int32_t* places = draft.short_index_scratch(starts[n + 1])
+        cdef double* values = draft.scratch(starts[n + 1])
+        for i in range(m):
+            draft.gather(self.kept[n + i], line)
+            for k in range(line.count):
+                j = self.numbers[line.places[k]] + 1
+                places[starts[j]], values[starts[j]] = i, line.values[k]
+                starts[j] += 1
+        for j in range(1, n + 1):
+            places[starts[j]], values[starts[j]] = m + j - 1, 1.0
+            starts[j] += 1
+        return Source(m + n, n, starts[n], False, sizeof(int32_t), starts, places, values)
+
+    cdef Source hessian(self) except *:
+        cdef Draft draft = self.draft
+        cdef const Rows* rows = &self.original.hessian.stored.rows
+        cdef Py_ssize_t j, k, p, count = 0, n = self.variables
+        cdef int32_t* starts = draft.short_index_scratch(n + 1)
+        cdef int32_t* places = draft.short_index_scratch(rows.starts[rows.count])
+        cdef double* values = draft.scratch(rows.starts[rows.count])
+        for j in range(n):
+            for p in range(rows.starts[self.kept[j]], rows.starts[self.kept[j] + 1]):
+                k = column_of(rows, self.kept[j], p)
+                if not draft.is_removed[k] and rows.entries[p] != 0:
+                    places[count], values[count] = self.numbers[k], rows.entries[p]
+                    count += 1
+            starts[j + 1] = count
+        return Source(n, n, count, True, sizeof(int32_t), starts, places, values)
+
+    cdef void restore(self, const double* x, const double* y, double* whole_x, double* whole_y,
+                      bint is_ray) noexcept nogil:
+        """From x and the y of the reduced A's rows, to x and the original's lifted y.
+
+        NULL stands for zeros.
+        """
+        cdef Py_ssize_t k, n = self.variables
+        clear(whole_x, self.original.variables)
+        clear(whole_y, self.original.form.size)
+        for k in range(n if x != NULL else 0):
+            whole_x[self.kept[k]] = x[k]
+        for k in range(self.size if y != NULL else 0):
+            whole_y[self.kept[k]] = y[k - n if k >= n else k + self.size - n]
+        self.stack.restore(whole_x, whole_y, is_ray)

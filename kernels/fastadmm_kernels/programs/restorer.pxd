@@ -1,0 +1,22 @@
+cimport cython
+
+from fastadmm_kernels.programs.reduction cimport Reduction
+from fastadmm_kernels.programs.run cimport Run, Supervisor
+
+
+@cython.final
+cdef class Restorer(Supervisor):
+    cdef Run outer
+    cdef Reduction reduction
+    cdef Py_ssize_t earlier_iterations, earlier_stages, refusals
+    cdef double least_error
+    cdef double* multipliers
+    cdef double* lifted
+    cdef double* ray
+
+    cdef void begin(self) noexcept nogil
+    cdef bint has_given_up(self) noexcept nogil
+    cdef void count(self, Run inner) noexcept nogil
+    cdef int judge(self, const double* x, const double* y) except -1 nogil
+    cdef int judge_inner(self, Run inner, bint is_best) except -1 nogil
+    cdef int proves(self, Run inner, int status) except -1 nogil

@@ -1,0 +1,100 @@
+"""Follows a run on a presolved program, and judges its points and proofs on the original one."""
+
+cimport cython
+from libc.math cimport INFINITY, isinf
+
+from fastadmm_kernels.form.lifted cimport Point
+from fastadmm_kernels.programs.reduction cimport Reduction
+from fastadmm_kernels.programs.run cimport (
+    INFEASIBLE, PRESOLVE, RUNNING, SOLVED, STOPPED, Judged, Run, Supervisor,
+)
+from fastadmm_kernels.runtime.vectors cimport clip
+
+# Times the tolerance. The two programs differ in their terms, so the original may pass first.
+cdef double NEAR = 30
+# Checks that the presolved program may pass while the original's error fails to halve.
+cdef Py_ssize_t MOST_REFUSALS = 6
+
+
+@cython.final
+cdef class Restorer(Supervisor):
+    """It stops the inner run if the user does, or if more accuracy there no longer helps."""
+
+    def __init__(self, Run outer not None, Reduction reduction not None):
+        self.outer, self.reduction = outer, reduction
+        self.multipliers, self.lifted = self.scratch(reduction.size), self.scratch(reduction.size)
+        self.ray = self.scratch(outer.data.variables + outer.data.form.size)
+
+    cdef void begin(self) noexcept nogil:
+        self.outer.record(PRESOLVE)
+        self.earlier_iterations, self.earlier_stages = self.outer.iterations, 0
+        self.refusals, self.least_error = 0, INFINITY
+
+    cdef bint has_given_up(self) noexcept nogil:
+        return self.refusals > MOST_REFUSALS
+
+    cdef void count(self, Run inner) noexcept nogil:
+        """Pass on the iterations and the stages."""
+        cdef Py_ssize_t k
+        self.outer.iterations = self.earlier_iterations + inner.iterations
+        for k in range(self.earlier_stages, inner.stage_count):
+            self.outer.record(inner.stages[k])
+        self.earlier_stages = inner.stage_count
+
+    cdef int review(self, Run inner, int status, double rho) except -1 nogil:
+        cdef double tol = inner.settings.tol, error = inner.latest.measures.error
+        self.count(inner)
+        if self.outer.observer is None and not error <= NEAR * tol:
+            return status
+        self.judge_inner(inner, False)
+        if self.outer.conclusion() == SOLVED:
+            status = SOLVED
+        elif status == SOLVED:
+            inner.latest.measures.error = error = self.outer.latest.measures.error
+            self.refusals = 0 if error < 0.5 * self.least_error else self.refusals + 1
+            self.least_error, status = min(self.least_error, error), inner.limit_reached()
+        # A proof is reported once it has held for the original too.
+        cdef int shown = self.outer.reported(status if status == SOLVED else RUNNING, rho)
+        if shown == STOPPED:
+            self.refusals = 0
+        return STOPPED if shown == STOPPED or self.has_given_up() else status
+
+    cdef int judge(self, const double* x, const double* y) except -1 nogil:
+        """Make the original's latest point of x and the multipliers of the presolved rows."""
+        cdef Point point = self.outer.latest.point
+        cdef const double* low = self.outer.data.folding.low
+        cdef const double* high = self.outer.data.folding.high
+        cdef Py_ssize_t i, n = self.outer.data.variables
+        cdef double bound
+        self.reduction.restore(x, y, point.x, point.y, False)
+        for i in range(n):
+            point.x[i] = clip(point.x[i], low[i], high[i])
+        self.outer.data.form.image_of(point.x, point.z)
+        for i in range(self.outer.data.form.size):
+            bound = high[i] if point.y[i] > 0 else low[i]
+            if point.y[i] == 0 or isinf(bound) or i < n and point.x[i] != bound:
+                point.y[i], bound = 0.0, clip(point.z[i], low[i], high[i])
+            point.z[i] = bound
+        self.outer.judge()
+        self.outer.keep_latest()
+        return 0
+
+    cdef int judge_inner(self, Run inner, bint is_best) except -1 nogil:
+        cdef const Judged* judged = &inner.best if is_best else &inner.latest
+        inner.write_multipliers(judged, self.lifted, self.multipliers)
+        return self.judge(judged.point.x, self.multipliers)
+
+    cdef int proves(self, Run inner, int status) except -1 nogil:
+        """Whether the inner run's certificate, once restored, is one for the original."""
+        cdef double* y = self.ray + self.outer.data.variables
+        cdef Point point = self.outer.latest.point
+        self.outer.need_certificates()
+        if status == INFEASIBLE:
+            if inner.data.folding.crossed >= 0:
+                inner.data.folding.write_contradiction(self.multipliers)
+            else:
+                inner.data.folding.unfold_multipliers(inner.certificates.ray, self.multipliers)
+            self.reduction.restore(NULL, self.multipliers, self.ray, y, True)
+            return self.outer.certificates.proves_infeasible(y, point.x)
+        self.reduction.restore(inner.certificates.ray, NULL, self.ray, y, True)
+        return self.outer.certificates.proves_unbounded(self.ray, point.y)
