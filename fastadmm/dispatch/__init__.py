@@ -1,6 +1,5 @@
 """Takes a method by name, or chooses an algorithm for method="auto"."""
 
-from fastadmm.dispatch._automatic import solve_linear_program
 from fastadmm.dispatch._entry_points import (
     METHODS,
     driver_for,
@@ -19,6 +18,5 @@ __all__ = [
     "minimize",
     "problem_of",
     "solve",
-    "solve_linear_program",
     "solve_quietly",
 ]

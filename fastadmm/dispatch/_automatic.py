@@ -11,7 +11,6 @@ from fastadmm._types import Array
 from fastadmm.core import Driver, Method, Plan, Setup, StoppingCriterion
 from fastadmm.dispatch._takeover import ADMMThenHalpern
 from fastadmm.form import Lifted
-from fastadmm.form.reductions import Presolved
 from fastadmm.functions import Function
 from fastadmm.linear import is_expensive
 from fastadmm.methods import ADMMSettings, FixedParameters, build_smoothed, with_fallback
@@ -48,12 +47,6 @@ def automatic(settings: ADMMSettings) -> Method:
     return with_fallback(
         "admm", plan, needs_convexity=False, couples_squares=settings.couples_squares
     )
-
-
-def solve_linear_program(problem: Presolved, **options: Any) -> Result:
-    """By the Halpern iteration if that is worth a trial, and otherwise by ADMM."""
-    method = with_fallback("admm", lambda setup: _halpern(setup) or _admm(ADMMSettings(), setup))
-    return Driver(problem, method, ADMMSettings.separated(options)[1]).run()
 
 
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:

@@ -11,12 +11,12 @@ from fastadmm.methods._perturbed import PerturbedADMM
 from fastadmm.methods._proximal import ProximalADMM
 from fastadmm.methods._sharing import SharingADMM
 from fastadmm.methods._smoothed import FixedParameters, SmoothedADMM, best_of, build_smoothed
-from fastadmm.methods._solver import RUN_OPTIONS, Solver, own_options
+from fastadmm.methods._solver import Solver, check_run_options, own_options
 from fastadmm.methods._two_block import ADMM, ADMMSettings
 
 __all__ = [
     "ADMM",
-    "RUN_OPTIONS",
+    "check_run_options",
     "ADMMSettings",
     "AugmentedLagrangian",
     "FixedParameters",

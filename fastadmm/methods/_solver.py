@@ -15,6 +15,11 @@ from fastadmm.result import Result
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
 
 
+def check_run_options(options: dict[str, Any], owner: str) -> None:
+    for name in options.keys() - RUN_OPTIONS:
+        raise TypeError(f"the option {name!r} must be given when the {owner} is made")
+
+
 class Solver:
     """Construction sets up, `solve` runs, and `update` changes the data for the next run.
 
@@ -52,8 +57,7 @@ class Solver:
             As `fastadmm.solve` gives it.
         """
         chosen = self.driver.options.changed(options)
-        for name in options.keys() - RUN_OPTIONS:
-            raise TypeError(f"the option {name!r} must be given when the solver is made")
+        check_run_options(options, "solver")
         return warned(self.driver.run(chosen))
 
     def update(self, *, rhs: ArrayLike) -> Self:

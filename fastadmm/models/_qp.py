@@ -6,16 +6,15 @@ from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm.core import warned
-from fastadmm.dispatch import METHODS, solve_linear_program, solve_quietly
+from fastadmm.dispatch import METHODS, solve_quietly
 from fastadmm.form.reductions import FoldedBounds
-from fastadmm.methods import RUN_OPTIONS, ADMMSettings
+from fastadmm.methods import check_run_options
 from fastadmm.operators import Operator, as_operator
 from fastadmm.programs import (
     HOST,
@@ -38,7 +37,6 @@ from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
 from fastadmm_kernels.programs.program import Program
 
 NAMES = ("P", "q", "A", "lower", "upper")
-LARGE_PROGRAM = 10**5  # entries of A, below which a linear program is not tried by products
 
 
 def qp(
@@ -115,7 +113,6 @@ class QP:
     _held: tuple[Any, ...] = ()  # the data in that case
     _result: Result | None = None  # the last
     _is_current = False  # whether that is of the present data
-    _may_multiply = True  # until the Halpern iteration has been passed over, or has given up
     _general_answer: Any = None  # its x and y, if the compiled program did not find them
 
     def __init__(
@@ -256,47 +253,26 @@ class QP:
         began, request, program = perf_counter() - self._spent, self._request, self._program
         is_admm, self._spent = self._method in ("auto", "admm"), 0.0
         if options:
-            request.options.changed(options)
-            for name in options.keys() - RUN_OPTIONS:
-                raise TypeError(f"the option {name!r} must be given when the program is made")
+            request.options.changed(without_presolve(options))
+            check_run_options(options, "program")
             options = {name: value for name, value in options.items() if value is not None}
             request = read_request(self._method, self._options | options) if is_admm else request
         self._is_current = False
-        is_compiled = program and is_admm and request.settings and not program.may_have_intercept()
-        if program and is_compiled and (program.is_light or not self._suits_products()):
+        if program and is_admm and request.settings and not program.may_have_intercept():
             result, self._general_answer = solve(program, request, began), None
         else:
-            result = self._solve_generally(without_presolve(self._options | options), bool(is_compiled))
+            result = self._solve_generally(without_presolve(self._options | options))
             self._general_answer = copy.deepcopy((result.x, result.y))
         self._result, self._is_current = result, True
         return result
 
-    def _suits_products(self) -> bool:
-        """Whether it is a large sparse linear program, with the choice of method left open."""
-        if not (self._may_multiply and self._method == "auto"):
-            return False
-        P, _, A, *_ = self._arrays()
-        self._may_multiply = (
-            sp.issparse(A)
-            and A.nnz >= LARGE_PROGRAM
-            and (P is None or (sp.issparse(P) and not P.count_nonzero()))
-            and ADMMSettings.separated(without_presolve(self._options))[0] == ADMMSettings()
-        )
-        return self._may_multiply
-
-    def _solve_generally(self, options: dict[str, Any], by_products: bool) -> Result:
+    def _solve_generally(self, options: dict[str, Any]) -> Result:
         P, q, A, lower, upper = self._arrays()
         folded, method = FoldedBounds(as_operator(A, "A"), lower, upper), self._method
         if folded.folding.crossed >= 0:
             return contradiction(folded.folding, 0.0)
         if self._result is not None:
             options = options | {"warm_start": self._result, "x0": None, "y0": None}
-        if by_products and self._program:
-            result = solve_linear_program(folded.applied(_objective(None, q)), **options)
-            self._may_multiply = "admm" not in result.stages
-            if not self._may_multiply and result.status not in NO_ANSWER:
-                self._program.start_from(result.x, result.y)
-            return result
         if method in ("auto", "admm"):
             method, options = "admm", options | {"splitting": "auto"}
         return solve_quietly(folded.applied(_objective(P, q)), method, **options)

@@ -17,6 +17,7 @@ from fastadmm.linear import (
     suits_woodbury,
 )
 from fastadmm.operators import Tile, Tiled, from_stored
+from fastadmm.programs._trial import HalpernTrial
 from fastadmm_kernels.linalg.kkt import KKT
 from fastadmm_kernels.runtime.team import Team
 
@@ -39,6 +40,9 @@ class Host:
 
     def is_semidefinite(self, P: Any) -> bool:
         return is_semidefinite(from_stored(as_matrix(P)))
+
+    def halpern(self, costs: Any, G: Any, *others: Any) -> HalpernTrial:
+        return HalpernTrial(costs, as_matrix(G), *others)
 
     def linear_solver(self, P: Any, G: Any, team: Team, name: str, may_decline: bool) -> KKT | None:
         """It declines where a plain factorisation is best, since the program makes that itself."""

@@ -12,5 +12,5 @@ cdef class Algorithm(Kernel):
 
     cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil
     cdef int write_point(self, Point point) except -1 nogil
-    cdef void write_drift(self, double* dx, double* dy) noexcept nogil
+    cdef int write_drift(self, double* dx, double* dy) except -1 nogil
     cdef double iteration_work(self) noexcept nogil

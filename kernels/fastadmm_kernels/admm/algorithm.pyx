@@ -13,8 +13,9 @@ cdef class Algorithm(Kernel):
         """Its x, z and y."""
         return 0
 
-    cdef void write_drift(self, double* dx, double* dy) noexcept nogil:
+    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
         """The last changes, which become certificates when there is no answer."""
+        return 0
 
     cdef double iteration_work(self) noexcept nogil:
         return 0

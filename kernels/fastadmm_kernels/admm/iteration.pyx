@@ -271,7 +271,7 @@ cdef class Iteration(Algorithm):
             self.spent, self.finishes = spent, finishes
         return 0
 
-    cdef void write_drift(self, double* dx, double* dy) noexcept nogil:
+    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
         cdef double moved
         cdef Py_ssize_t i
         for i in range(self.form.size):
@@ -279,6 +279,7 @@ cdef class Iteration(Algorithm):
             dy[i] = self.splitting.rho_data[i] * (self.splitting.step_data[i] - moved)
             if i < self.form.variables:
                 dx[i] = moved
+        return 0
 
     cdef double iteration_work(self) noexcept nogil:
         cdef double passes = PASSES + C_MIXING_ENTRY_WORK * self.accelerator.memory

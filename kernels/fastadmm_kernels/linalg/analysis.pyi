@@ -22,4 +22,5 @@ class Analysis(Kernel):
         most_entries: float,
         dissect: Callable[[Indices, Indices], Indices | None],
         picks: Indices | None = None,
+        most_work: float = ...,
     ) -> None: ...

@@ -26,11 +26,13 @@ cdef class Analysis(Kernel):
     """Of the matrix with `entries[picks]` on one side of its diagonal; repeated places add up.
 
     It serves every refactoring. With `picks`, the entries may change, and `take_values` reads them
-    again. `dissect(starts, places)` gives another order, or `None`.
+    again. `dissect(starts, places)` gives another order, or `None`. It gives up, with an infinite
+    `work`, once a minimum degree order is seen to need more than `most_work`.
     """
 
     def __init__(self, Py_ssize_t size, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
-                 entries, Team team not None, double most_entries, dissect, picks=None):
+                 entries, Team team not None, double most_entries, dissect, picks=None,
+                 double most_work=INFINITY):
         cdef Py_ssize_t k
         if len(columns) != len(rows) or len(rows) != len(entries if picks is None else picks):
             raise ValueError("the places do not fit the entries")
@@ -42,7 +44,9 @@ cdef class Analysis(Kernel):
         self.most_entries = most_entries
         starts, places = self.graph()
         self.ordering, self.work = "minimum degree", INFINITY
-        self.consider(minimum_degree(starts, places))
+        if (order := minimum_degree(starts, places, most_work / (2 * BLAS_WORK))) is None:
+            return
+        self.consider(order)
         if self.work > DISSECTION_START + DISSECTION_WORK * (len(places) + 4 * size):
             order = dissect(starts, places)
             if order is not None and self.consider(order):

@@ -130,10 +130,11 @@ cdef class Finish(Algorithm):
         cdef int patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
         self.has_failed |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
 
-    cdef void write_drift(self, double* dx, double* dy) noexcept nogil:
+    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
         """Without a feasible point, both the multiplier and its step turn toward a proof."""
         copy(dx, self.newton.chosen.z, self.form.variables)
         copy(dy, self.here.y if self.steps % 2 else self.newton.chosen.y, self.form.size)
+        return 0
 
     cdef double iteration_work(self) noexcept nogil:
         return finish_work(self.form, self.linear, self.overhead) / EXPECTED_STEPS

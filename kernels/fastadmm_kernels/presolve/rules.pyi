@@ -1,1 +1,1 @@
-"""It has only C functions."""
+# Only other kernels use this module.

@@ -16,7 +16,7 @@ from fastadmm_kernels.runtime.vectors cimport copy, largest
 
 import numpy as np
 
-STAGES = "presolve", "active set", "admm", "newton"
+STAGES = "presolve", "active set", "admm", "newton", "halpern"
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
 cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
 LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES

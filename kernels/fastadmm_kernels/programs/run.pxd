@@ -23,6 +23,7 @@ cdef enum:
     ACTIVE_SET = 1
     ADMM = 2
     NEWTON = 3
+    HALPERN = 4
     MOST_STAGES = 24
 
 

@@ -1,10 +1,12 @@
 from fastadmm_kernels.admm.algorithm cimport Algorithm
 from fastadmm_kernels.admm.iteration cimport Iteration
+from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.newton.finish cimport Finish
 from fastadmm_kernels.programs.active_set cimport ActiveSet
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.programs.restorer cimport Restorer
 from fastadmm_kernels.programs.run cimport Run
+from fastadmm_kernels.programs.trial cimport HalpernTrial
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Kernel
 
@@ -16,11 +18,12 @@ cdef class Solver(Kernel):
     cdef readonly Iteration admm
     cdef Finish finish
     cdef Prox prox
+    cdef KKT analysed  # for `admm`, before that is made
     cdef Restorer restorer
     cdef readonly Solver presolved
     cdef object setting
     cdef int holder
-    cdef bint has_start, has_new_system, has_new_data, may_classify
+    cdef bint has_start, has_new_system, has_new_data, may_classify, may_multiply
     cdef readonly bint may_presolve
     cdef double earlier_primal, earlier_error, admm_work
     cdef double* drift
@@ -34,6 +37,9 @@ cdef class Solver(Kernel):
     cdef int presolve(self) except -1
     cdef int by_presolve(self) except -1 nogil
     cdef int solve_presolved(self) except -1 nogil
+    cdef int by_halpern(self) except -1 nogil
+    cdef int try_halpern(self, HalpernTrial trial) except -1 nogil
+    cdef void begin_stage(self, int stage) noexcept nogil
     cdef int prepare_admm(self) except -1 nogil
     cdef int make_admm(self) except -1
     cdef int by_admm(self) except -1 nogil

@@ -11,10 +11,11 @@ from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.programs.reduction cimport Reduction
 from fastadmm_kernels.programs.restorer cimport Restorer
 from fastadmm_kernels.programs.run cimport (
-    ACTIVE_SET, ADMM, DIVERGED, INFEASIBLE, NEWTON, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
+    ACTIVE_SET, ADMM, DIVERGED, HALPERN, INFEASIBLE, NEWTON, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
     Run, Settings,
 )
 from fastadmm_kernels.programs.systems cimport guessed_admm_work, linear_solver
+from fastadmm_kernels.programs.trial cimport HalpernTrial, cheap_solver, may_try
 from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.deadline cimport checkpoint, seconds_now
 from fastadmm_kernels.runtime.vectors cimport clear, clip, copy
@@ -51,7 +52,7 @@ cdef class Solver(Kernel):
 
     def __init__(self, Data data not None):
         self.data, self.run, self.holder = data, Run(data), NOBODY
-        self.may_presolve = True
+        self.may_presolve = self.may_multiply = True
 
     cdef void forget(self) noexcept nogil:
         clear(self.run.best.point.x, self.data.variables)
@@ -90,6 +91,9 @@ cdef class Solver(Kernel):
             self.run.is_measured, self.has_new_data = False, True
             if self.data.form.classify() or self.data.has_new_matrices:
                 self.run.is_equilibrated, self.has_new_system = False, True
+        if self.data.has_new_matrices and self.analysed is not None:
+            with gil:
+                self.analysed = None
         if self.data.has_new_matrices and self.active is not None:
             self.active.is_stale = True
         self.data.has_new_vectors = self.data.has_new_matrices = False
@@ -104,7 +108,7 @@ cdef class Solver(Kernel):
             self.admm_work = guessed_admm_work(self.data, self.run.settings.tol)
             status = self.by_active_set(self.admm_work
                                         * (WARM_ALLOWANCE if self.holder == ACTIVE_SET else 1.0))
-        return status or self.by_presolve() or self.by_admm()
+        return status or self.by_presolve() or self.by_halpern() or self.by_admm()
 
     cdef int by_active_set(self, double most_work) except -1 nogil:
         """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
@@ -231,6 +235,42 @@ cdef class Solver(Kernel):
             return self.run.limit_reached()
         return status
 
+    cdef int by_halpern(self) except -1 nogil:
+        """RUNNING if it does not suit, or gives up. It is then not tried again."""
+        cdef int status = RUNNING
+        if not (self.may_multiply and self.admm is None and may_try(self.run)):
+            return RUNNING
+        self.run.measure_data()
+        with gil:
+            if self.holder != HALPERN:
+                self.analysed = cheap_solver(self.data, self.run.settings.tol)
+            if self.analysed is None:
+                trial = HalpernTrial(self.run, self.has_start)
+                with nogil:
+                    status = self.try_halpern(trial)
+        self.may_multiply = status != RUNNING
+        return status
+
+    cdef int try_halpern(self, HalpernTrial trial) except -1 nogil:
+        cdef double checking = OVERHEAD + check_work(self.data.form), count
+        cdef Py_ssize_t origin = self.run.iterations
+        cdef int status = RUNNING
+        self.begin_stage(HALPERN)
+        self.run.remark("a Halpern iteration, which only multiplies")
+        while status == RUNNING and not trial.has_given_up:
+            count = burst_length(self.run.iterations - origin, trial.pass_work, checking,
+                                 trial.shortest_burst, FIRST_BURST, 0)
+            status = self.check(trial, HALPERN, <Py_ssize_t>count)
+            if status == RUNNING:
+                with gil:
+                    trial.adapt(self.run.iterations - origin)
+            checkpoint()
+        return status
+
+    cdef void begin_stage(self, int stage) noexcept nogil:
+        self.holder, self.may_classify, self.run.latest.measures.error = stage, True, 1
+        self.earlier_primal = self.earlier_error = INFINITY
+
     cdef int prepare_admm(self) except -1 nogil:
         cdef Point start = self.run.best.point
         cdef Py_ssize_t j
@@ -270,23 +310,21 @@ cdef class Solver(Kernel):
             self.setting = self.admm.penalty.setting
         self.admm, self.holder = None, NOBODY
         self.prox = Threaded(Clip(size, *self.data.folding.bounds), self.data.hessian.team)
-        self.drift = self.drift if self.drift != NULL else self.scratch(size + self.data.variables)
+        linear, self.analysed = self.analysed, None
         self.admm = Iteration(
-            self.run.scaling, linear_solver(self.data, settings.linear_solver), self.prox, size,
-            settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD, self.setting,
+            self.run.scaling, linear or linear_solver(self.data, settings.linear_solver), self.prox,
+            size, settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD, self.setting,
         )
         self.setting = None
         return 0
 
     cdef int by_admm(self) except -1 nogil:
         cdef bint is_warm = self.holder == ADMM
-        cdef double checking = OVERHEAD + check_work(self.data.form), newton, active, count, least
+        cdef double checking = OVERHEAD + check_work(self.data.form), newton, active = 0, count, least
         cdef Py_ssize_t origin = self.run.iterations, taken = 0
         cdef int status
         self.prepare_admm()
-        self.holder, self.may_classify = ADMM, True
-        self.earlier_primal = self.earlier_error = INFINITY
-        self.run.latest.measures.error, active = 1, 0
+        self.begin_stage(ADMM)
         if self.run.observer is not None:
             with gil:
                 self.run.observer.going_on(f"ADMM, with the {self.admm.linear.name} linear solver")
@@ -333,7 +371,6 @@ cdef class Solver(Kernel):
 
     cdef int seek_proof(self, Algorithm algorithm) except -1 nogil:
         cdef Measures found = self.run.latest.measures
-        cdef double* dx = self.drift + self.data.form.size
         cdef double tol = self.run.settings.tol, size = -1
         cdef bint should_seek = is_stuck(found.primal, found.error, self.earlier_primal,
                                          self.earlier_error, tol)
@@ -346,6 +383,10 @@ cdef class Solver(Kernel):
                 else self.run.criterion.primal_size
             )
         self.run.need_certificates()
+        if self.drift == NULL:
+            with gil:
+                self.drift = self.scratch(self.data.form.size + self.data.variables)
+        cdef double* dx = self.drift + self.data.form.size
         algorithm.write_drift(dx, self.drift)
         cdef int kind = self.run.certificates.find(self.run.latest.point, dx, self.drift,
                                                    found.primal > 0, size)

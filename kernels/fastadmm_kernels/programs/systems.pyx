@@ -10,12 +10,16 @@ from fastadmm_kernels.linalg.kkt cimport (
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.runtime.base cimport filled, owned_view
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime.vectors cimport clip, count_nonzero
 
 import numpy as np
 
 cdef double MANY_ENTRIES = 5e4  # from which an ordering can take long, and a guess comes first
 cdef double COSTLY = 1e8  # of a run's factoring and solving, from which iterating may beat them
+# Passes over a linear program that a factorisation may cost. Up to there, Newton steps beat
+# conjugate gradients, which converge slowly without curvature.
+cdef double AFFORDABLE = 3000
+cdef double PASS_ENTRY_WORK = 6  # for each entry of z
 # For a guess at a run before any analysis. They are medians over the small problems in `bench/`.
 cdef double GUESSED_FILL = 2  # entries of the factor for each of the matrix
 cdef double ITERATIONS_A_DIGIT = 8
@@ -30,7 +34,7 @@ cdef class StoredKKT(SparseKKT):
     cdef Data data
     cdef double* joined
 
-    def __init__(self, Data data not None):
+    def __init__(self, Data data not None, double most_work=INFINITY):
         cdef Py_ssize_t n = data.variables, count = gather(data, NULL, NULL, NULL)
         places, entries = np.zeros((2, count + 1), np.intp), filled(0, count)
         cdef Py_ssize_t[:, ::1] indices = places
@@ -38,7 +42,8 @@ cdef class StoredKKT(SparseKKT):
         gather(data, &indices[0, 0], &indices[1, 0], self.joined)
         host = data.hessian.host
         analysis = Analysis(data.form.size, places[0, :count], places[1, :count], entries,
-                            data.hessian.team, host.most_entries(), host.dissect, np.arange(count))
+                            data.hessian.team, host.most_entries(), host.dissect, np.arange(count),
+                            most_work)
         diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
         super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
 
@@ -77,6 +82,9 @@ cdef KKT linear_solver(Data data, str name):
     cdef bint asks_first = (
         name == "cg" or name == "auto" and entries > MANY_ENTRIES and not is_full(data)
     )
+    if asks_first and name == "auto" and is_sparse_linear(data):
+        if (chosen := within(data, AFFORDABLE)) is not None:
+            return chosen
     if asks_first and (chosen := delegated(data, name, True)) is not None:
         return chosen
     if name != "sparse" and n * (2 * n + m) < data.hessian.host.most_entries():
@@ -93,6 +101,22 @@ cdef KKT linear_solver(Data data, str name):
     if name == "auto" and not asks_first and cost(chosen) > COSTLY:
         return delegated(data, name, True) or chosen
     return chosen
+
+
+cdef bint is_sparse_linear(Data data) noexcept nogil:
+    return (data.A.rows.places != NULL and data.hessian.is_diagonal
+            and not count_nonzero(data.hessian.diagonal, data.variables))
+
+
+cdef double pass_work(Data data) noexcept nogil:
+    """Of an iteration that only multiplies."""
+    return data.form.product_work + PASS_ENTRY_WORK * data.form.size
+
+
+cdef KKT within(Data data, double passes):
+    """The sparse solver, if a factorisation costs no more than so many of those iterations."""
+    cdef KKT sparse = StoredKKT(data, passes * pass_work(data))
+    return sparse if sparse.factor_work < INFINITY else None
 
 
 cdef bint is_full(Data data) noexcept:
