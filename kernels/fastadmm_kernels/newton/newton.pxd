@@ -18,6 +18,7 @@ cdef class Newton(Kernel):
     cdef Form form
     cdef KKT linear
     cdef Py_ssize_t variables, size
+    cdef int correctors
     cdef double proximal
     cdef const double* stationarity
     cdef double* inverse_roots

@@ -12,13 +12,16 @@ from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, dot
 cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
-cdef int REFINEMENTS = 2, CORRECTORS = 2
+cdef int REFINEMENTS = 2  # of a solve; more seldom lower its residual
+cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few percent of the steps
+cdef double CORRECTOR_WORK = 50  # for each entry of z, besides the solve
+cdef double CORRECTOR_SHARE = 0.4  # of a factorisation's cost, which a step's correctors may take
 cdef double LEAST_WEIGHT = 1e-30  # of a free row, so that its inverse is finite
-cdef double LONG_STEP = 0.7  # needs no corrector
+cdef double LONG_STEP = 0.8  # needs no corrector
 cdef double AIM = 0.3  # the gain in length that a corrector tries for
 cdef double LEAST_PRODUCT = 0.1  # of the target; Gondzio's limits on each sλ
 cdef double MOST_PRODUCT = 10  # likewise
-cdef double LEAST_GAIN = 0.03  # in the two lengths, for a corrector to be kept
+cdef double LEAST_GAIN = 0.015  # in the two lengths, for a corrector to be kept
 
 
 cdef class Newton(Kernel):
@@ -32,6 +35,9 @@ cdef class Newton(Kernel):
         self.inverse_roots, self.given = self.scratch(size), self.scratch(size)
         self.left, self.more = self.scratch(size), self.scratch(size)
         self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
+        cdef double corrector_work = linear.solve_work + form.product_work + CORRECTOR_WORK * size
+        self.correctors = <int>clip(CORRECTOR_SHARE * linear.factor_work / corrector_work,
+                                    FEWEST_CORRECTORS, MOST_CORRECTORS)
         self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
@@ -91,7 +97,7 @@ cdef class Newton(Kernel):
         cdef Direction* step = &self.chosen
         cdef Py_ssize_t i, _
         cdef double primal, dual, product
-        for _ in range(CORRECTORS):
+        for _ in range(self.correctors):
             if min(step.primal, step.dual) > LONG_STEP:
                 break
             primal, dual = min(step.primal + AIM, 1.0), min(step.dual + AIM, 1.0)
