@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from harness import Entrant, arguments, race, timed
+from pdlp import started, with_pdlp
 from programs import errors, with_highs, with_scs
 
 import fastadmm as fa
@@ -104,8 +105,18 @@ def graph(rng: Any, scale: float) -> Any:
     return Fit(0.1 * D, np.zeros(m), signal=signal)
 
 
+def flow(rng: Any, scale: float) -> Any:
+    """Least-cost flow with capacities, on a random graph. No setting was chosen on this family."""
+    n, m = int(100_000 * scale), int(800_000 * scale)
+    tails = rng.integers(0, n, m)
+    places = np.append(tails, (tails + rng.integers(1, n, m)) % n), np.tile(np.arange(m), 2)
+    A = sp.csr_array((np.repeat([1.0, -1.0], m), places), (n, m))
+    supplies = A @ (rng.random(m) * (rng.random(m) < 0.3))
+    return None, 1 + 9 * rng.random(m), *with_bounds(A, supplies, supplies, 0.0, 1.0)
+
+
 FAMILIES: list[Callable[[Any, float], Any]] = [
-    packing, covering, transport, quadratic, deviations, graph,
+    packing, covering, transport, quadratic, deviations, graph, flow,
 ]  # fmt: skip
 
 
@@ -133,8 +144,10 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
         return max(errors(hessian, q, A, lower, upper, *point[:2])) <= ACCURACY
 
     peers = {"SCS with CG": partial(with_scs, linear_solver="cpu_indirect")}
-    if P is None and A.shape[0] > len(q):
-        peers["HiGHS's PDLP"] = partial(with_highs, solver_name="pdlp")
+    if A.shape[0] > len(q):
+        peers["PDLP"] = with_pdlp
+        if P is None:
+            peers["HiGHS's PDLP"] = partial(with_highs, solver_name="pdlp")
     entrants = [Entrant("fastadmm", ours, [ACCURACY, ACCURACY / 2])]
     for peer, solve in peers.items():
         entrants.append(Entrant(peer, partial(solve, model, limit=args.limit), PEER_TOLERANCES))
@@ -142,7 +155,8 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, limit=25.0)
+    args = arguments(__doc__, limit=60.0)
+    started()
     for family in FAMILIES:
         if args.only in family.__name__:
             compare(family.__name__, family(np.random.default_rng(args.seed), args.scale), args)

@@ -14,12 +14,12 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm.dispatch import _takeover
 from fastadmm.methods.halpern import _budget, _iteration
-from fastadmm.models import _qp
 from fastadmm_kernels.admm.half_steps import HalfStep
 from fastadmm_kernels.admm.halpern import Halpern
 from fastadmm_kernels.linalg.stored import Sparse
 from fastadmm_kernels.prox.elementwise import Clip, SoftThreshold
 from fastadmm_kernels.runtime.team import Team
+from tests.programs.test_presolve import assert_is_proved
 
 
 def scattered(rng, rows, columns, each):
@@ -43,9 +43,6 @@ def optimum(program):
 def as_if_large(monkeypatch):
     """Small problems then take the paths of large ones."""
     monkeypatch.setattr(_iteration, "LARGE_WORK", 0)
-    monkeypatch.setattr(_budget, "LARGE_WORK", 0)
-    monkeypatch.setattr(_budget, "HUGE_WORK", 0)
-    monkeypatch.setattr(_qp, "LARGE_PROGRAM", 0)
 
 
 @pytest.mark.parametrize("is_fused", [True, False])
@@ -136,28 +133,33 @@ def test_a_working_set_leaves_most_variables_and_rows_out(rng, as_if_large):
 
 
 def test_a_run_repeats_bit_for_bit_on_threads(rng):
-    program = packing(rng, 2000, 40_000)
+    program = packing(rng, 4000, 40_000)
     first, second = (fa.qp(*program, tol=1e-2, threads=2) for _ in range(2))
-    assert first.stages == ("halpern",)
+    assert first.stages[-1] == "halpern"
     assert_array_equal(first.x, second.x)
 
 
-def test_auto_solves_a_large_program_again_after_an_update(rng, as_if_large):
-    _, q, A, lower, upper = packing(rng, 40, 4000)
-    program = fa.QP(None, q, A, lower, upper)
+def test_auto_solves_a_large_program_again_after_an_update(rng):
+    _, q, A, lower, upper = packing(rng, 3000, 12_000)
+    program = fa.QP(None, q, A, lower, upper, tol=1e-4)
     for costs in (q, q * (1 + 0.1 * rng.random(len(q)))):
         result = program.update(q=costs).solve()
-        assert (result.stages[0], result.method) == ("halpern", "admm")
-        assert result.objective == pytest.approx(optimum((None, costs, A, lower, upper)), rel=1e-5)
-    assert "halpern" not in fa.qp(None, q, A, lower, upper, linear_solver="sparse").stages
+        assert (result.stages[-1], result.method) == ("halpern", "admm")
+        assert_is_proved((sp.csr_array((len(q), len(q))), costs, A, lower, upper), result, 1e-4)
+    with pytest.warns(fa.ConvergenceWarning):
+        assert fa.qp(None, q, A, lower, upper, linear_solver="cg", max_iter=5).stages == ("admm",)
 
 
-def test_auto_gives_up_a_failed_trial_for_good(rng, as_if_large, monkeypatch):
+def test_auto_factors_where_that_is_cheap(rng):
+    assert "halpern" not in fa.qp(*packing(rng, 100, 40_000)).stages
+
+
+def test_auto_gives_up_a_failed_trial_for_good(rng, monkeypatch):
     monkeypatch.setattr(_budget, "TRIAL_ITERATIONS", 20)
-    program = fa.QP(*(data := packing(rng, 40, 4000)))
+    program = fa.QP(*(data := packing(rng, 3000, 12_000)), presolve=False)
     result = program.solve()
-    assert (result.stages[:2], result.fallback) == (("halpern", "admm"), "admm")
-    assert result.objective == pytest.approx(optimum(data), rel=1e-5)
+    assert result.stages[:2] == ("halpern", "admm")
+    assert_is_proved((sp.csr_array((12_000, 12_000)), *data[1:]), result)
     again = program.solve()
     assert "halpern" not in again.stages
     assert again.objective == pytest.approx(result.objective, rel=1e-5)

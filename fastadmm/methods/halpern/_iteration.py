@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastadmm._memory import require
-from fastadmm._types import Array, Mask
+from fastadmm._types import Array
 from fastadmm.core import Algorithm, Check, Residuals, WarmStart
 from fastadmm.form import Iterate, Scaling
-from fastadmm.methods.halpern._budget import ENTRY_WORK, Budget, iteration_work
+from fastadmm.methods.halpern._budget import Budget, iteration_work
 from fastadmm.methods.halpern._saddle import Saddle
-from fastadmm.methods.halpern._working_set import Pieces, WorkingSet, chosen
+from fastadmm.methods.halpern._working_set import Pieces, WorkingSet, chosen, share_of
 from fastadmm.options import Options
 from fastadmm_kernels.admm.halpern import Halpern
 from fastadmm_kernels.stopping.schedule import SHORTEST_BURST
@@ -38,7 +38,6 @@ class HalpernIteration(Algorithm):
         require(VECTORS * self.lifted.size, "the Halpern iteration")
         self.budget = budget
         self.working_set: WorkingSet | None = None
-        self.share = 1.0  # of the work on the whole problem
         self._build()
         self.whole.weight = options.rho or (1.0 if options.plain else scaling.rho)
         suits = self.saddle.rows is not None and self.saddle.quadratic is None
@@ -61,8 +60,13 @@ class HalpernIteration(Algorithm):
     def kernel(self) -> Halpern:
         return self.working_set.kernel if self.working_set else self.whole
 
+    @property
+    def share(self) -> float:
+        """Of the work on the whole problem."""
+        return self.working_set.share if self.working_set else 1.0
+
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
-        n, self.working_set, self.share = self.lifted.variables, None, 1.0
+        n, self.working_set = self.lifted.variables, None
         multipliers = np.append(y, np.zeros(self.lifted.size - n - len(y)))
         if warm and warm.kind == self.stage and self.options.rho is None:
             self.whole.weight = warm.own
@@ -74,7 +78,7 @@ class HalpernIteration(Algorithm):
                 self.whole.start(*point)
 
     def refresh(self) -> None:
-        earlier, self.working_set, self.share = self.whole, None, 1.0
+        earlier, self.working_set = self.whole, None
         self._build()
         self.whole.weight = earlier.weight
         self.whole.start(earlier.primal.mapped, earlier.dual.mapped)
@@ -123,13 +127,13 @@ class HalpernIteration(Algorithm):
             self.shrunk_at = latest.error
         elif self.working_set:
             kept |= self.working_set.kept
-        share = self._share_of(kept)
+        share = share_of(self.saddle, kept)
         if not must_grow and share > SMALLER_SHARE * self.share:
             return
-        earlier, self.working_set, self.share = self.kernel, None, 1.0
+        earlier, self.working_set = self.kernel, None
         earlier.rebalance()
         if share < SMALLER_SHARE:
-            self.working_set, self.share = WorkingSet(self.saddle, pieces, kept, iterate), share
+            self.working_set = WorkingSet(self.saddle, pieces, kept, iterate)
             self._limited(self.kernel)
         self.kernel.weight, self.kernel.iterations = earlier.weight, earlier.iterations
         if self.working_set:
@@ -146,13 +150,6 @@ class HalpernIteration(Algorithm):
         )
         squares[:n] *= weight**2
         return 1 - squares[self.working_set.kept].sum() / (squares.sum() or 1.0)
-
-    def _share_of(self, kept: Mask) -> float:
-        """Of an iteration's work, as though the matrix's entries were spread evenly."""
-        n, products = self.lifted.variables, 2 * self.saddle.rows.nnz
-        passes = ENTRY_WORK * len(kept)
-        work = products * kept[:n].mean() * kept[n:].mean() + passes * kept.mean()
-        return float(work / (products + passes))
 
     def work(self) -> float:
         return ITERATION_WORK + self.share * iteration_work(self.lifted)

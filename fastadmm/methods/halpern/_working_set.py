@@ -12,6 +12,7 @@ import numpy as np
 from fastadmm._types import Array, Indices, Mask
 from fastadmm._vectors import filled
 from fastadmm.form import Iterate, Lifted
+from fastadmm.methods.halpern._budget import ENTRY_WORK
 from fastadmm.methods.halpern._saddle import Saddle, row_kernel
 from fastadmm_kernels.admm.halpern import Halpern
 from fastadmm_kernels.prox import elementwise, proximal
@@ -72,11 +73,18 @@ def chosen(margins: Array, metric: Array, variables: int) -> Mask:
     return np.concatenate(kept)
 
 
+def share_of(whole: Saddle, kept: Mask) -> float:
+    """Of an iteration's work, as though the matrix's entries were spread evenly."""
+    n, products, passes = len(whole.slope), 2 * whole.rows.nnz, ENTRY_WORK * len(kept)
+    work = products * kept[:n].mean() * kept[n:].mean() + passes * kept.mean()
+    return float(work / (products + passes))
+
+
 class WorkingSet:
     """Iterates on the `kept` entries, with the others as they are at `iterate`."""
 
     def __init__(self, whole: Saddle, pieces: Pieces, kept: Mask, iterate: Iterate) -> None:
-        n, self.kept = len(iterate.x), kept
+        n, self.kept, self.share = len(iterate.x), kept, share_of(whole, kept)
         self.columns, self.rows = np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:])
         self.x, self.y = iterate.z[:n].copy(), iterate.y[n:].copy()
         offset = whole.offset - whole.G.multiply(np.where(kept[:n], 0.0, self.x))

@@ -7,8 +7,8 @@ from fastadmm_kernels.runtime.base cimport Kernel
 
 cdef struct Entry:
     double value  # zero once it is removed
-    int32_t row, column
-    int32_t next  # in its column, or −1
+    int32_t lines[2]  # its column and its row
+    int32_t next[2]  # in each of them, or −1
 
 
 cdef struct Line:
@@ -20,11 +20,10 @@ cdef struct Line:
 
 @cython.final
 cdef class Draft(Kernel):
-    cdef Py_ssize_t variables, size, queue_start, queue_count
+    cdef Py_ssize_t variables, size, queue_start, queue_count, entry_count, capacity
     cdef double work
     cdef const Rows* hessian  # NULL if P is diagonal
     cdef const double* diagonal
-    cdef const int32_t* starts
     cdef Entry* entries
     cdef int32_t* heads
     cdef int32_t* counts
@@ -35,7 +34,7 @@ cdef class Draft(Kernel):
     cdef double* high
     cdef double* costs
     cdef double* shifts  # the magnitude of all that has been taken from each row's bounds
-    cdef Line line, other
+    cdef Line line, other, third
 
     cdef int allocate_for(self, const Rows* rows) except -1
     cdef void load(self, const Rows* rows, const double* low, const double* high,
@@ -47,10 +46,12 @@ cdef class Draft(Kernel):
     cdef Py_ssize_t dequeue(self) noexcept nogil
     cdef void note_change(self, Py_ssize_t v) noexcept nogil
     cdef void remove(self, Py_ssize_t v) noexcept nogil
+    cdef void insert(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil
     cdef void remove_entry(self, Entry* entry) noexcept nogil
     cdef void shift(self, Py_ssize_t row, double amount) noexcept nogil
     cdef Entry* find(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
-    cdef void fold_column(self, Py_ssize_t j, double ratio, Py_ssize_t k) noexcept nogil
+    cdef void add(self, Py_ssize_t row, Py_ssize_t column, double amount) noexcept nogil
+    cdef void add_cost(self, Py_ssize_t j, double amount) noexcept nogil
     cdef bint tighten(self, Py_ssize_t v, double* bounds, double summands) noexcept nogil
 
 

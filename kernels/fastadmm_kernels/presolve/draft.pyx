@@ -5,10 +5,13 @@ Variables and rows share one numbering, that of (x, Gx). The queue holds those t
 
 cimport cython
 from libc.math cimport NAN, fabs, isfinite
+from libc.stdint cimport INT32_MAX, int32_t
 
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.vectors cimport copy
+
+cdef Py_ssize_t ROOM = 3  # entries for each one given, since removed ones are not used again
 
 
 @cython.final
@@ -17,55 +20,46 @@ cdef class Draft(Kernel):
 
     cdef int allocate_for(self, const Rows* rows) except -1:
         cdef Py_ssize_t n = rows.width, size = n + rows.count, longest = max(n, rows.count)
-        self.variables, self.size, self.starts = n, size, rows.starts
-        self.entries = <Entry*>self.allocate(rows.starts[rows.count] * sizeof(Entry))
-        self.heads, self.counts = self.short_index_scratch(n), self.short_index_scratch(size)
+        self.variables, self.size = n, size
+        self.capacity = min(ROOM * rows.starts[rows.count], <Py_ssize_t>INT32_MAX)
+        self.entries = <Entry*>self.allocate(self.capacity * sizeof(Entry))
+        self.heads, self.counts = self.short_index_scratch(size), self.short_index_scratch(size)
         self.queue, self.is_queued = self.short_index_scratch(size), <char*>self.allocate(size)
         self.low, self.high = self.scratch(size), self.scratch(size)
         self.is_removed = <char*>self.allocate(size)
         self.costs, self.shifts = self.scratch(n), self.scratch(size)
         self.line = Line(0, self.short_index_scratch(longest), self.scratch(longest))
         self.other = Line(0, self.short_index_scratch(longest), self.scratch(longest))
+        self.third = Line(0, self.short_index_scratch(n), self.scratch(n))
         return 0
 
     cdef void load(self, const Rows* rows, const double* low, const double* high,
                    const double* costs) noexcept nogil:
-        cdef Py_ssize_t i, j, p, n = self.variables
+        cdef Py_ssize_t i, p, n = self.variables
         copy(self.low, low, self.size)
         copy(self.high, high, self.size)
         copy(self.costs, costs, n)
-        for j in range(n):
-            self.heads[j] = -1
+        for i in range(self.size):
+            self.heads[i] = -1
         for i in range(rows.count):
             for p in range(rows.starts[i], rows.starts[i + 1]):
-                if rows.entries[p] != 0:
-                    j = column_of(rows, i, p)
-                    self.entries[p] = Entry(rows.entries[p], n + i, j, self.heads[j])
-                    self.heads[j] = p
-                    self.counts[j] += 1
-                    self.counts[n + i] += 1
+                self.insert(n + i, column_of(rows, i, p), rows.entries[p])
         for i in range(self.size):
             self.enqueue((n + i) % self.size)  # the rows first, since they tighten the bounds
 
     cdef void gather(self, Py_ssize_t v, Line* line) noexcept nogil:
-        cdef Py_ssize_t p, count = 0, n = self.variables
-        cdef const Entry* entry
-        if v >= n:
-            self.work += self.starts[v - n + 1] - self.starts[v - n]
-            for p in range(self.starts[v - n], self.starts[v - n + 1]):
-                entry = &self.entries[p]
-                if entry.value != 0:
-                    line.places[count], line.values[count] = entry.column, entry.value
-                    count += 1
-        else:
-            p = self.heads[v]
-            while p >= 0:
-                entry, self.work = &self.entries[p], self.work + 1
-                if entry.value != 0:
-                    line.places[count], line.values[count] = entry.row, entry.value
-                    count += 1
-                p = entry.next
-        line.count = count
+        """It unlinks the removed entries that it passes."""
+        cdef Py_ssize_t count = 0, side = v >= self.variables
+        cdef int32_t* link = &self.heads[v]
+        cdef Entry* entry
+        while link[0] >= 0:
+            entry = &self.entries[link[0]]
+            if entry.value == 0:
+                link[0] = entry.next[side]
+            else:
+                line.places[count], line.values[count] = entry.lines[1 - side], entry.value
+                count, link = count + 1, &entry.next[side]
+        line.count, self.work = count, self.work + count
 
     cdef bint is_linear(self, Py_ssize_t j) noexcept nogil:
         return self.diagonal[j] == 0 and self.is_separable(j)
@@ -100,24 +94,30 @@ cdef class Draft(Kernel):
             self.enqueue(self.other.places[k])
 
     cdef void remove(self, Py_ssize_t v) noexcept nogil:
-        cdef Py_ssize_t p, n = self.variables
+        cdef Py_ssize_t p = self.heads[v]
         self.is_removed[v] = True
-        if v >= n:
-            for p in range(self.starts[v - n], self.starts[v - n + 1]):
-                self.remove_entry(&self.entries[p])
-        else:
-            p = self.heads[v]
-            while p >= 0:
-                self.remove_entry(&self.entries[p])
-                p = self.entries[p].next
+        while p >= 0:
+            self.remove_entry(&self.entries[p])
+            p = self.entries[p].next[v >= self.variables]
+
+    cdef void insert(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
+        cdef Entry* entry = &self.entries[self.entry_count]
+        cdef Py_ssize_t side, v
+        if value == 0:
+            return
+        entry.value = value
+        for side in range(2):
+            v = entry.lines[side] = row if side else column
+            entry.next[side], self.heads[v] = self.heads[v], self.entry_count
+            self.counts[v] += 1
+        self.entry_count += 1
 
     cdef void remove_entry(self, Entry* entry) noexcept nogil:
-        if entry.value != 0:
-            entry.value = 0
-            self.counts[entry.row] -= 1
-            self.counts[entry.column] -= 1
-            self.enqueue(entry.row)
-            self.enqueue(entry.column)
+        cdef Py_ssize_t side
+        for side in range(2 if entry.value != 0 else 0):
+            self.counts[entry.lines[side]] -= 1
+            self.enqueue(entry.lines[side])
+        entry.value = 0
 
     cdef void shift(self, Py_ssize_t row, double amount) noexcept nogil:
         """Move a constant term of the row into its bounds."""
@@ -127,46 +127,27 @@ cdef class Draft(Kernel):
 
     cdef Entry* find(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         """NULL if there is none. It searches the shorter of the two."""
-        cdef const int32_t* starts = self.starts + (row - self.variables)
-        cdef Py_ssize_t p
-        if starts[1] - starts[0] <= self.counts[column]:
-            self.work += starts[1] - starts[0]
-            for p in range(starts[0], starts[1]):
-                if self.entries[p].column == column and self.entries[p].value != 0:
-                    return &self.entries[p]
-            return NULL
-        p = self.heads[column]
-        while p >= 0 and not (self.entries[p].row == row and self.entries[p].value != 0):
-            p, self.work = self.entries[p].next, self.work + 1
+        cdef Py_ssize_t side = self.counts[row] < self.counts[column]
+        cdef Py_ssize_t p = self.heads[row if side else column], wanted = column if side else row
+        while p >= 0 and (self.entries[p].lines[1 - side] != wanted or self.entries[p].value == 0):
+            p, self.work = self.entries[p].next[side], self.work + 1
         return NULL if p < 0 else &self.entries[p]
 
-    cdef void fold_column(self, Py_ssize_t j, double ratio, Py_ssize_t k) noexcept nogil:
-        """Add `ratio` times column j to column k, and remove j. Its entries hold the fill."""
-        cdef Py_ssize_t p, following = self.heads[j]
-        cdef Entry* entry
-        cdef Entry* target
-        cdef double total
-        self.is_removed[j] = True
-        while following >= 0:
-            p, entry = following, &self.entries[following]
-            following = entry.next
-            if entry.value == 0:
-                continue
-            target = self.find(entry.row, k)
-            self.enqueue(entry.row)
-            if target == NULL and ratio * entry.value != 0:
-                entry[0] = Entry(ratio * entry.value, entry.row, k, self.heads[k])
-                self.heads[k] = p
-                self.counts[k] += 1
-                continue
-            if target != NULL:
-                total = target.value + ratio * entry.value
-                if fabs(total) <= rounding(fabs(target.value)):
-                    self.remove_entry(target)
-                else:
-                    target.value = total
+    cdef void add(self, Py_ssize_t row, Py_ssize_t column, double amount) noexcept nogil:
+        """There must be room for one more entry."""
+        cdef Entry* entry = self.find(row, column)
+        if entry == NULL:
+            self.insert(row, column, amount)
+        elif fabs(entry.value + amount) <= rounding(fabs(amount)):
             self.remove_entry(entry)
-        self.enqueue(k)
+        else:
+            entry.value += amount
+
+    cdef void add_cost(self, Py_ssize_t j, double amount) noexcept nogil:
+        """A cost that cancels becomes zero, since its sign would be rounding."""
+        cdef double total = self.costs[j] + amount
+        self.costs[j] = 0.0 if fabs(total) <= rounding(fabs(amount)) else total
+        self.enqueue(j)
 
     cdef bint tighten(self, Py_ssize_t v, double* bounds, double summands) noexcept nogil:
         """Intersect with these two bounds, which are sums of that magnitude. False if none is left.

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from fastadmm_kernels.presolve.draft cimport Draft, Line, rounding, scale_interval
 from fastadmm_kernels.presolve.postsolve cimport MERGED_COLUMN, Postsolve, Step
-from fastadmm_kernels.presolve.rules cimport fix, merge_row, push_variable
+from fastadmm_kernels.presolve.rules cimport fix, merge_row
 from fastadmm_kernels.runtime.base cimport Kernel
 
 cdef uint64_t MIXER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, which spreads the bits
@@ -82,7 +82,7 @@ cdef class ParallelLines(Kernel):
         scale_interval(span, low[j], high[j], ratio)
         if swamps(span[0], low[k]) or swamps(span[1], high[k]):
             return False
-        cdef Step* step = push_variable(self.draft, self.stack, MERGED_COLUMN, j)
+        cdef Step* step = self.stack.push_variable(MERGED_COLUMN, self.draft, j)
         step.other, step.ratio = k, ratio
         step.other_bounds[0], step.other_bounds[1] = low[k], high[k]
         low[k], high[k] = low[k] + span[0], high[k] + span[1]

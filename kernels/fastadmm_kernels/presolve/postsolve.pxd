@@ -1,6 +1,6 @@
 cimport cython
 
-from fastadmm_kernels.presolve.draft cimport Line
+from fastadmm_kernels.presolve.draft cimport Draft, Line
 from fastadmm_kernels.runtime.base cimport Kernel
 
 
@@ -9,7 +9,7 @@ cdef enum:
     MERGED_ROW = 1  # the row `line` is `ratio` times the row or variable `other`
     FORCING = 2  # the row `line` holds its variables on bounds; `ratio` is its multiplier's sign
     SLACK = 3  # x[line] is given by the equation `row`, which became a range
-    DOUBLETON = 4  # x[line] = constant + ratio·x[other], by the equation `row`
+    SUBSTITUTED = 4  # x[line] is given by the equation `row`; `other` may hold its bounds
     MERGED_COLUMN = 5  # x[other] stands for x[other] + ratio·x[line]
 
 
@@ -37,6 +37,7 @@ cdef class Postsolve(Kernel):
     cdef double* y
 
     cdef Step* push(self, int kind, Py_ssize_t line) noexcept nogil
+    cdef Step* push_variable(self, int kind, Draft draft, Py_ssize_t j) noexcept nogil
     cdef int save(self, Py_ssize_t place, double value) except -1 nogil
     cdef int save_line(self, const Line* line) except -1 nogil
     cdef void restore(self, double* x, double* y, bint is_ray) noexcept nogil
@@ -45,5 +46,5 @@ cdef class Postsolve(Kernel):
     cdef double taken_multiplier(self, const Step* step) noexcept nogil
     cdef void undo_forcing(self, const Step* step) noexcept nogil
     cdef void undo_slack(self, const Step* step) noexcept nogil
-    cdef void undo_doubleton(self, const Step* step) noexcept nogil
+    cdef void undo_substitution(self, const Step* step) noexcept nogil
     cdef void undo_merged_column(self, const Step* step) noexcept nogil

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport isinf
 from libc.stdlib cimport free, realloc
 
-from fastadmm_kernels.presolve.draft cimport Line, scale_interval
+from fastadmm_kernels.presolve.draft cimport Draft, Line, scale_interval
 from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.vectors cimport clip
 
@@ -26,6 +26,11 @@ cdef class Postsolve(Kernel):
         cdef Step* step = &self.steps[self.count]
         step.kind, step.line, step.first, step.last = kind, line, self.saved_count, self.saved_count
         self.count += 1
+        return step
+
+    cdef Step* push_variable(self, int kind, Draft draft, Py_ssize_t j) noexcept nogil:
+        cdef Step* step = self.push(kind, j)
+        step.cost, step.low, step.high = draft.costs[j], draft.low[j], draft.high[j]
         return step
 
     cdef int save(self, Py_ssize_t place, double value) except -1 nogil:
@@ -66,8 +71,8 @@ cdef class Postsolve(Kernel):
                 self.undo_forcing(step)
             elif step.kind == SLACK:
                 self.undo_slack(step)
-            elif step.kind == DOUBLETON:
-                self.undo_doubleton(step)
+            elif step.kind == SUBSTITUTED:
+                self.undo_substitution(step)
             else:
                 self.undo_merged_column(step)
 
@@ -75,16 +80,16 @@ cdef class Postsolve(Kernel):
         return value if isinf(value) else self.scale * value
 
     cdef double product(self, const Step* step, const double* x, const double* y) noexcept nogil:
-        """Of the saved entries: with x at the variables' places, if given, and y at the rows'."""
+        """Of the saved entries: with x at the variables' places, and y at the rows', if given."""
         cdef double total = 0
         cdef const Saved* entry
+        cdef const double* source
         cdef Py_ssize_t p
         for p in range(step.first, step.last):
             entry = &self.saved[p]
-            if entry.place >= self.variables:
-                total += entry.value * y[entry.place]
-            elif x != NULL:
-                total += entry.value * x[entry.place]
+            source = y if entry.place >= self.variables else x
+            if source != NULL:
+                total += entry.value * source[entry.place]
         return total
 
     cdef double taken_multiplier(self, const Step* step) noexcept nogil:
@@ -108,7 +113,7 @@ cdef class Postsolve(Kernel):
 
     cdef void undo_slack(self, const Step* step) noexcept nogil:
         cdef double low = self.bound(step.low), high = self.bound(step.high)
-        cdef double value = self.scale * step.constant - self.product(step, self.x, self.y)
+        cdef double value = self.scale * step.constant - self.product(step, self.x, NULL)
         cdef double multiplier = -step.pivot * self.y[step.row]
         cdef double held_at = high if multiplier > 0 else low
         if multiplier == 0 or isinf(held_at):
@@ -116,15 +121,16 @@ cdef class Postsolve(Kernel):
         self.x[step.line], self.y[step.line] = held_at, multiplier
         self.y[step.row] = -(multiplier + self.scale * step.cost) / step.pivot
 
-    cdef void undo_doubleton(self, const Step* step) noexcept nogil:
+    cdef void undo_substitution(self, const Step* step) noexcept nogil:
         cdef double low = self.bound(step.low), high = self.bound(step.high)
-        cdef double other = self.x[step.other]
-        cdef double value = clip(self.scale * step.constant + step.ratio * other, low, high)
-        if other == self.bound(step.other_bounds[0]):
-            value = low if step.ratio > 0 else high
-        elif other == self.bound(step.other_bounds[1]):
-            value = high if step.ratio > 0 else low
-        self.y[step.line] = self.taken_multiplier(step) / step.ratio
+        cdef double value = self.scale * step.constant - self.product(step, self.x, NULL)
+        value = clip(value / step.pivot, low, high)
+        if step.ratio != 0:  # of the two variables in a doubleton
+            if self.x[step.other] == self.bound(step.other_bounds[0]):
+                value = low if step.ratio > 0 else high
+            elif self.x[step.other] == self.bound(step.other_bounds[1]):
+                value = high if step.ratio > 0 else low
+            self.y[step.line] = self.taken_multiplier(step) / step.ratio
         if self.y[step.line] != 0:
             value = high if self.y[step.line] > 0 else low
         self.x[step.line] = value

@@ -1,5 +1,5 @@
 from fastadmm_kernels.presolve.draft cimport Draft
-from fastadmm_kernels.presolve.postsolve cimport Postsolve, Step
+from fastadmm_kernels.presolve.postsolve cimport Postsolve
 
 
 cdef int reduce_row(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil
@@ -7,4 +7,3 @@ cdef int reduce_column(Draft draft, Postsolve stack, Py_ssize_t j) except -1 nog
 cdef int fix(Draft draft, Postsolve stack, Py_ssize_t j, double value) except -1 nogil
 cdef bint merge_row(Draft draft, Postsolve stack, Py_ssize_t row, double ratio,
                     Py_ssize_t other) noexcept nogil
-cdef Step* push_variable(Draft draft, Postsolve stack, int kind, Py_ssize_t j) noexcept nogil

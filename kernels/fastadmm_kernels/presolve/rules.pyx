@@ -7,13 +7,9 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from fastadmm_kernels.linalg.rows cimport column_of
 from fastadmm_kernels.presolve.draft cimport Draft, Line, rounding, scale_interval
-from fastadmm_kernels.presolve.postsolve cimport (
-    DOUBLETON, FIXED, FORCING, MERGED_ROW, SLACK, Postsolve, Step,
-)
-from fastadmm_kernels.runtime.vectors cimport clip, largest
-
-# Of the largest entry in its row. A smaller pivot would magnify the errors of the answer too much.
-cdef double LEAST_PIVOT = 1e-3
+from fastadmm_kernels.presolve.postsolve cimport FIXED, FORCING, MERGED_ROW, Postsolve, Step
+from fastadmm_kernels.presolve.substitution cimport absorb_slack, solve_doubleton, solve_free
+from fastadmm_kernels.runtime.vectors cimport clip
 
 
 cdef int reduce_row(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:
@@ -23,9 +19,9 @@ cdef int reduce_row(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogi
         return merge_row(draft, stack, row, line.values[0], line.places[0])
     if compare_activity(draft, stack, row):
         return True
-    if line.count == 2 and draft.low[row] == draft.high[row]:
-        return substitute(draft, stack, row)
-    return False
+    if draft.low[row] != draft.high[row] or line.count == 0:
+        return False
+    return solve_doubleton(draft, stack, row) if line.count == 2 else solve_free(draft, stack, row)
 
 
 cdef int reduce_column(Draft draft, Postsolve stack, Py_ssize_t j) except -1 nogil:
@@ -51,18 +47,12 @@ cdef int reduce_column(Draft draft, Postsolve stack, Py_ssize_t j) except -1 nog
     return line.count == 1 and absorb_slack(draft, stack, j, line.places[0], line.values[0])
 
 
-cdef Step* push_variable(Draft draft, Postsolve stack, int kind, Py_ssize_t j) noexcept nogil:
-    cdef Step* step = stack.push(kind, j)
-    step.cost, step.low, step.high = draft.costs[j], draft.low[j], draft.high[j]
-    return step
-
-
 cdef int fix(Draft draft, Postsolve stack, Py_ssize_t j, double value) except -1 nogil:
     cdef Line* line = &draft.other
     cdef Py_ssize_t k, p
     if not isfinite(value):
         return False
-    push_variable(draft, stack, FIXED, j).constant = value
+    stack.push_variable(FIXED, draft, j).constant = value
     draft.gather(j, line)
     stack.save_line(line)
     for k in range(line.count):
@@ -75,7 +65,7 @@ cdef int fix(Draft draft, Postsolve stack, Py_ssize_t j, double value) except -1
             k = column_of(draft.hessian, j, p)
             if not draft.is_removed[k] and draft.hessian.entries[p] != 0:
                 stack.save(k, draft.hessian.entries[p])
-                add_cost(draft, k, draft.hessian.entries[p] * value)
+                draft.add_cost(k, draft.hessian.entries[p] * value)
     return True
 
 
@@ -131,65 +121,3 @@ cdef int force(Draft draft, Postsolve stack, Py_ssize_t row, double side) except
         j = line.places[k]
         fix(draft, stack, j, draft.low[j] if side * line.values[k] > 0 else draft.high[j])
     return True
-
-
-cdef int substitute(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:
-    """Solve the equation of two variables in `draft.line` for the one with the shorter column."""
-    cdef Line* line = &draft.line
-    cdef Py_ssize_t p, side = draft.counts[line.places[1]] < draft.counts[line.places[0]]
-    side = side if draft.is_linear(line.places[side]) else 1 - side
-    cdef Py_ssize_t j = line.places[side], k = line.places[1 - side]
-    cdef double pivot = line.values[side], ratio = -line.values[1 - side] / pivot
-    cdef double constant = draft.low[row] / pivot
-    cdef double[2] bounds
-    if not (draft.is_linear(j) and LEAST_PIVOT <= fabs(ratio) <= 1 / LEAST_PIVOT):
-        return False
-    scale_interval(bounds, draft.low[j] - constant, draft.high[j] - constant, 1 / ratio)
-    if not draft.tighten(k, bounds, (fabs(constant) + draft.shifts[row] / fabs(pivot)) / fabs(ratio)):
-        return False
-    cdef Step* step = push_variable(draft, stack, DOUBLETON, j)
-    step.row, step.other, step.other_bounds = row, k, bounds
-    step.pivot, step.ratio, step.constant = pivot, ratio, constant
-    draft.remove(row)
-    draft.gather(j, line)
-    stack.save_line(line)
-    for p in range(line.count):
-        draft.shift(line.places[p], line.values[p] * constant)
-    add_cost(draft, k, ratio * draft.costs[j])
-    draft.fold_column(j, ratio, k)
-    return True
-
-
-cdef int absorb_slack(Draft draft, Postsolve stack, Py_ssize_t j, Py_ssize_t row,
-                      double pivot) except -1 nogil:
-    """A variable in one row only is that row's slack, if the row holds with equality."""
-    cdef double cost = draft.costs[j], level = draft.low[row]
-    cdef Line* line = &draft.line
-    cdef double[2] span
-    cdef Py_ssize_t k
-    if level != draft.high[row]:
-        # It does if the cost drives the variable where it has no bound of its own.
-        level = level if cost * pivot > 0 else draft.high[row]
-        if cost == 0 or isfinite(draft.low[j] if cost > 0 else draft.high[j]) or not isfinite(level):
-            return False
-    draft.gather(row, line)
-    if fabs(pivot) < LEAST_PIVOT * largest(line.values, line.count):
-        return False
-    cdef Step* step = push_variable(draft, stack, SLACK, j)
-    step.row, step.pivot, step.constant = row, pivot, level
-    for k in range(line.count):
-        if line.places[k] != j:
-            stack.save(line.places[k], line.values[k])
-            add_cost(draft, line.places[k], -cost * line.values[k] / pivot)
-    scale_interval(span, draft.low[j], draft.high[j], -pivot)
-    draft.low[row], draft.high[row] = level + span[0], level + span[1]
-    draft.shifts[row] += fabs(level)
-    draft.remove(j)
-    return True
-
-
-cdef inline void add_cost(Draft draft, Py_ssize_t j, double amount) noexcept nogil:
-    """A cost that cancels becomes zero, since its sign would be rounding."""
-    cdef double total = draft.costs[j] + amount
-    draft.costs[j] = 0.0 if fabs(total) <= rounding(fabs(amount)) else total
-    draft.enqueue(j)
