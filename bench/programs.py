@@ -169,8 +169,12 @@ def attempt(
         right = False
     if x is not None and right:
         return min(seconds, limit), False
-    if x is not None and verdict == "solved" and not feasible:  # it may be feasible to this accuracy
-        return limit, max(errors(model.P, model.q, model.A, model.lower, model.upper, x, y)) > accuracy
+    if (
+        x is not None and verdict == "solved" and not feasible
+    ):  # it may be feasible to this accuracy
+        return limit, max(
+            errors(model.P, model.q, model.A, model.lower, model.upper, x, y)
+        ) > accuracy
     return limit, verdict in ("solved", "infeasible", "unbounded")
 
 

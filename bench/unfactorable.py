@@ -106,7 +106,7 @@ def graph(rng: Any, scale: float) -> Any:
 
 
 def flow(rng: Any, scale: float) -> Any:
-    """Least-cost flow with capacities, on a random graph. No setting was chosen on this family."""
+    """Least-cost flow with capacities, on a random graph."""
     n, m = int(100_000 * scale), int(800_000 * scale)
     tails = rng.integers(0, n, m)
     places = np.append(tails, (tails + rng.integers(1, n, m)) % n), np.tile(np.arange(m), 2)
@@ -115,8 +115,16 @@ def flow(rng: Any, scale: float) -> Any:
     return None, 1 + 9 * rng.random(m), *with_bounds(A, supplies, supplies, 0.0, 1.0)
 
 
+def production(rng: Any, scale: float) -> Any:
+    """Inputs and outputs of either sign, in ranges. No setting was chosen on this family."""
+    A = random_columns(rng, int(80_000 * scale), int(250_000 * scale), 6)
+    middle, widths = A @ rng.random(A.shape[1]), rng.exponential(size=(2, A.shape[0]))
+    sides = middle - widths[0], middle + widths[1]
+    return None, rng.standard_normal(A.shape[1]), *with_bounds(A, *sides, 0.0, 2.0)
+
+
 FAMILIES: list[Callable[[Any, float], Any]] = [
-    packing, covering, transport, quadratic, deviations, graph, flow,
+    packing, covering, transport, quadratic, deviations, graph, flow, production,
 ]  # fmt: skip
 
 
@@ -155,7 +163,7 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, limit=60.0)
+    args = arguments(__doc__, limit=45.0)
     started()
     for family in FAMILIES:
         if args.only in family.__name__:

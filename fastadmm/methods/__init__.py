@@ -16,7 +16,6 @@ from fastadmm.methods._two_block import ADMM, ADMMSettings
 
 __all__ = [
     "ADMM",
-    "check_run_options",
     "ADMMSettings",
     "AugmentedLagrangian",
     "FixedParameters",
@@ -32,6 +31,7 @@ __all__ = [
     "Solver",
     "best_of",
     "build_smoothed",
+    "check_run_options",
     "own_options",
     "with_fallback",
 ]

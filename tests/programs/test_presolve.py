@@ -37,9 +37,11 @@ def reducible(seed, n=14, m=12, is_curved=False, is_feasible=True, is_bounded=Tr
 def assert_is_proved(data, result, tol=1e-6):
     (P, q, A, lower, upper), x, y, ray = data, result.x, result.y, result.certificate
     if result.status == "infeasible":
-        assert abs(A.T @ ray).max() <= tol and support(lower, upper, ray) < 0
+        assert abs(A.T @ ray).max() <= tol
+        assert support(lower, upper, ray) < 0
     elif result.status == "unbounded":
-        assert q @ ray < 0 and abs(P @ ray).max() <= tol
+        assert q @ ray < 0
+        assert abs(P @ ray).max() <= tol
         assert ((A @ ray <= tol) | (upper == inf)).all()
         assert ((A @ ray >= -tol) | (lower == -inf)).all()
     else:
@@ -73,7 +75,8 @@ def test_restored_answers_pass_without_a_solve_of_the_original(kind):
 def test_a_program_that_vanishes():
     A = np.array([[1.0, 1, 0], [0, 2, -1], [1, 0, 0], [0, 0, 1]])
     result = fa.qp(None, [1, 1, 2], A, [4, 0, 0, 1], [4, 0, 10, 6], presolve=True)
-    assert result.stages == ("presolve",) and result.success
+    assert result.stages == ("presolve",)
+    assert result.success
     assert_allclose(result.x, [3.5, 0.5, 1])
     assert_allclose(result.y, [-1, 0, 0, -2])
 
@@ -87,7 +90,8 @@ def blocks(seed, count=150, **kind):
 def test_it_is_the_default_for_a_larger_program_and_shows_the_whole_point():
     data, seen = blocks(0, is_curved=True), []
     result = fa.qp(*data, callback=lambda now: seen.append(now.x.shape))
-    assert result.stages[0] == "presolve" and set(seen) == {data[1].shape}
+    assert result.stages[0] == "presolve"
+    assert set(seen) == {data[1].shape}
     assert_is_proved(data, result)
     assert "presolve" not in fa.qp(*data, presolve=False).stages
     with pytest.warns(fa.ConvergenceWarning):
@@ -109,7 +113,10 @@ def test_an_update_keeps_the_reductions_only_while_they_hold():
     program = fa.QP(P, q, A, lower, upper)
     program.solve()
     other = np.where(lower == upper, upper + 1, upper)
-    for data, is_kept in [((P, 2 * q, A, 2 * lower, 2 * upper), True), ((P, q, A, lower, other), False)]:
+    for data, is_kept in [
+        ((P, 2 * q, A, 2 * lower, 2 * upper), True),
+        ((P, q, A, lower, other), False),
+    ]:
         result = program.update(q=data[1], lower=data[3], upper=data[4]).solve()
         assert ("presolve" in result.stages) == is_kept
         assert_is_proved(data, result)

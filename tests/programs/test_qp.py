@@ -348,7 +348,7 @@ def test_published_optima(data, folder, pattern):
 
 def test_the_finish_stiffens_when_its_factorisation_breaks_down(data):
     m = io.read(data / "netlib/bnl2.mps.gz")
-    result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, history=True)
+    result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, history=True, presolve=False)
     before, after = result.history["rho"][:-1], result.history["rho"][1:]
     assert ((before < after) & (after < 1e-8)).any()
     assert result.success

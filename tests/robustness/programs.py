@@ -206,6 +206,7 @@ SOLVERS = {
     "nonconvex_qp": by_nonconvex_qp,
     "cvxpy": by_cvxpy,
     "osqp": by_osqp,
+    "presolved": lambda p: by_qp(p, presolve=True),
     **{method: partial(by_qp, method=method) for method in METHODS},
 }
 

@@ -55,7 +55,7 @@ class Saddle:
             proxes[rows.start >= n].append(prox_term.kernel())
         is_dense = any(isinstance(tile.operator, Dense) for tile in lifted.matrix.flattened().tiles)
         stored = None if is_dense else lifted.matrix.stored_matrix()
-        entries = sp.csr_array(stored) if sp.issparse(stored) else None
+        entries = _compact_rows(stored) if sp.issparse(stored) else None
         data = curvature, slope, lifted.offset, scaling.metric, lifted.team, ties
         saddle = cls(lifted.matrix_kernel, entries, proxes[0], proxes[1], *data)
         if joint.hessian.tiles or joint.squares.tiles or (curvature != joint.curvature).any():
@@ -105,6 +105,16 @@ class Saddle:
         sums = tied_max(sums, self.ties)
         sums[sums == 0] = 1.0
         return columns**2 / sums[:n], rows**2 / sums[n:], hessian_unit
+
+
+def _compact_rows(stored: Any) -> Any:
+    """With 32-bit indices where they fit, since the products wait on memory."""
+    rows = sp.csr_array(stored)
+    if max(rows.nnz, *rows.shape) < 2**31:
+        rows.indptr, rows.indices = (
+            part.astype(np.int32, copy=False) for part in (rows.indptr, rows.indices)
+        )
+    return rows
 
 
 def row_kernel(rows: Any, team: Team) -> Sparse:

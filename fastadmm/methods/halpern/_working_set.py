@@ -17,7 +17,9 @@ from fastadmm.methods.halpern._saddle import Saddle, row_kernel
 from fastadmm_kernels.admm.halpern import Halpern
 from fastadmm_kernels.prox import elementwise, proximal
 
-SPARE_SHARE = 1.0  # of the moving entries: so many that are nearest to moving are kept too
+# Of the moving entries: so many that are nearest to moving are kept too. With 1, the large programs
+# in bench/ took up to twice as long; with fewer than this, the set is rebuilt too often.
+SPARE_SHARE = 0.15
 
 
 class Pieces(NamedTuple):

@@ -146,7 +146,8 @@ cdef class SupernodalLDL(SparseFactor):
         cdef const Py_ssize_t* updates = self.tree.update_starts + self.current
         cdef Workspace space = self.spaces[part]
         space.positions = self.spaces[0].positions
-        self.apply_updates(node, updates[0], updates[1], <Py_ssize_t>node.height * part // self.parts,
+        self.apply_updates(node, updates[0], updates[1],
+                           <Py_ssize_t>node.height * part // self.parts,
                            <Py_ssize_t>node.height * (part + 1) // self.parts, &space)
 
     cdef void update_copy(self, int part) noexcept nogil:
@@ -172,7 +173,8 @@ cdef class SupernodalLDL(SparseFactor):
             for i in range(self.starts[node.first + j], self.starts[node.first + j + 1]):
                 column[positions[self.places[i]]] += self.values[i]
 
-    cdef void apply_updates(self, Supernode* node, Py_ssize_t first, Py_ssize_t last, Py_ssize_t top,
+    cdef void apply_updates(self, Supernode* node, Py_ssize_t first, Py_ssize_t last,
+                            Py_ssize_t top,
                             Py_ssize_t end, Workspace* space) noexcept nogil:
         """To the panel's rows from `top` to `end`."""
         cdef const Update* update
@@ -397,7 +399,8 @@ cdef inline void forward(const Supernode* node, double* vector, double* near) no
         vector[node.rows[i]] = near[i]
 
 
-cdef inline int first_row_from(const Supernode* node, Py_ssize_t low, Py_ssize_t row) noexcept nogil:
+cdef inline int first_row_from(const Supernode* node, Py_ssize_t low,
+                               Py_ssize_t row) noexcept nogil:
     cdef Py_ssize_t middle, high = node.height
     while low < high:
         middle = (low + high) // 2

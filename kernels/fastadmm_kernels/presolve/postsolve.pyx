@@ -64,7 +64,9 @@ cdef class Postsolve(Kernel):
             step = &self.steps[k]
             if step.kind == FIXED:
                 x[step.line] = self.scale * step.constant
-                y[step.line] = -self.scale * step.cost - self.product(step, NULL if is_ray else x, y)
+                y[step.line] = (
+                    -self.scale * step.cost - self.product(step, NULL if is_ray else x, y)
+                )
             elif step.kind == MERGED_ROW:
                 y[step.line] = self.taken_multiplier(step) / step.ratio
             elif step.kind == FORCING:

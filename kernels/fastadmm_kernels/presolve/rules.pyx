@@ -39,7 +39,8 @@ cdef int reduce_column(Draft draft, Postsolve stack, Py_ssize_t j) except -1 nog
     cdef Py_ssize_t k
     draft.gather(j, line)
     for k in range(line.count):
-        has_low, has_high = isfinite(draft.low[line.places[k]]), isfinite(draft.high[line.places[k]])
+        has_low = isfinite(draft.low[line.places[k]])
+        has_high = isfinite(draft.high[line.places[k]])
         may_fall &= not (has_low if line.values[k] > 0 else has_high)
         may_rise &= not (has_high if line.values[k] > 0 else has_low)
     if may_fall and isfinite(low) or may_rise and isfinite(high):  # dual fixing

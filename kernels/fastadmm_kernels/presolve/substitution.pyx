@@ -24,7 +24,7 @@ cdef struct Activity:
 
 
 cdef int solve_doubleton(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:
-    """Of the two variables in `draft.line`, the one with the longer column takes both's bounds."""
+    """Of the two variables in `draft.line`, the one with the longer column takes all bounds."""
     cdef Line* line = &draft.line
     cdef Py_ssize_t side = draft.counts[line.places[1]] < draft.counts[line.places[0]]
     side = side if draft.is_linear(line.places[side]) else 1 - side
@@ -36,7 +36,8 @@ cdef int solve_doubleton(Draft draft, Postsolve stack, Py_ssize_t row) except -1
             and has_room(draft, row, j)):
         return False
     scale_interval(bounds, draft.low[j] - constant, draft.high[j] - constant, 1 / ratio)
-    if not draft.tighten(k, bounds, fabs(constant / ratio) + draft.shifts[row] / fabs(pivot * ratio)):
+    if not draft.tighten(k, bounds,
+                         fabs(constant / ratio) + draft.shifts[row] / fabs(pivot * ratio)):
         return False
     cdef Step* step = stack.push_variable(SUBSTITUTED, draft, j)
     step.other, step.other_bounds, step.ratio = k, bounds, ratio
@@ -57,8 +58,8 @@ cdef int solve_free(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogi
                 or best >= 0 and draft.counts[j] >= draft.counts[line.places[best]]):
             continue
         sides = implied_sides(draft, &activity, row, j, line.values[k])
-        if sides == BOTH_SIDES or sides and others < LONG_ROW and is_implied_elsewhere(draft, row, j,
-                                                                                      sides):
+        if sides == BOTH_SIDES or (sides and others < LONG_ROW
+                                   and is_implied_elsewhere(draft, row, j, sides)):
             best = k if draft.is_linear(j) and has_room(draft, row, j) else best
     return best >= 0 and substitute(
         draft, stack, stack.push_variable(SUBSTITUTED, draft, line.places[best]), row,
@@ -159,7 +160,10 @@ cdef int absorb_slack(Draft draft, Postsolve stack, Py_ssize_t j, Py_ssize_t row
     if level != draft.high[row]:
         # It does if the cost drives the variable where it has no bound of its own.
         level = level if cost * pivot > 0 else draft.high[row]
-        if cost == 0 or isfinite(draft.low[j] if cost > 0 else draft.high[j]) or not isfinite(level):
+        if (
+            cost == 0 or isfinite(draft.low[j] if cost > 0 else draft.high[j])
+            or not isfinite(level)
+        ):
             return False
     draft.gather(row, line)
     if fabs(pivot) < LEAST_PIVOT * largest(line.values, line.count):

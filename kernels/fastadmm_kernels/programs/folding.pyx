@@ -83,7 +83,8 @@ cdef class Folding(Kernel):
         return out
 
     cdef void write_contradiction(self, double* out) noexcept nogil:
-        cdef Py_ssize_t low = self.lower_source[self.crossed], high = self.upper_source[self.crossed]
+        cdef Py_ssize_t low = self.lower_source[self.crossed]
+        cdef Py_ssize_t high = self.upper_source[self.crossed]
         clear(out, self.rows)
         out[self.single_rows[low]] = -1 / self.single_entries[low]
         out[self.single_rows[high]] = 1 / self.single_entries[high]

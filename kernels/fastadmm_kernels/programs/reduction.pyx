@@ -90,7 +90,8 @@ cdef class Reduction(Kernel):
             vectors[n + size + (k + size - n) % size] = draft.high[self.kept[k]]
         for k in range(n):
             vectors[k] = draft.costs[self.kept[k]]
-        given.q, given.lower, given.upper = vectors, each_of(vectors + n), each_of(vectors + n + size)
+        given.q, given.lower = vectors, each_of(vectors + n)
+        given.upper = each_of(vectors + n + size)
         given.has_A = given.has_lower = given.has_upper = True
         given.A, given.has_P = self.constraints(), self.original.hessian.stored is not None
         if given.has_P:

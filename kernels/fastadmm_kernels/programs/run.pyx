@@ -39,7 +39,8 @@ cdef class Settings:
     cdef Settings for_presolved(self, Py_ssize_t iterations):
         """After so many iterations on the original."""
         cdef Settings own = Settings()
-        own.tol, own.time_limit, own.max_iter = self.tol, self.time_limit, self.max_iter - iterations
+        own.tol, own.time_limit = self.tol, self.time_limit
+        own.max_iter = self.max_iter - iterations
         own.rho, own.relaxation, own.accelerates = self.rho, self.relaxation, self.accelerates
         own.allows_active_set, own.linear_solver = self.allows_active_set, self.linear_solver
         own.is_osqp, own.is_guarded, own.accuracy = self.is_osqp, self.is_guarded, self.accuracy

@@ -223,7 +223,8 @@ cdef class Solver(Kernel):
         if status == SOLVED:
             return status
         if self.presolved.run.best.check:
-            self.restorer.judge_inner(self.presolved.run, status != INFEASIBLE and status != UNBOUNDED)
+            self.restorer.judge_inner(self.presolved.run,
+                                      status != INFEASIBLE and status != UNBOUNDED)
         else:  # its bounds contradict each other
             self.restorer.judge(NULL, NULL)
         if status == INFEASIBLE or status == UNBOUNDED:
@@ -313,14 +314,16 @@ cdef class Solver(Kernel):
         linear, self.analysed = self.analysed, None
         self.admm = Iteration(
             self.run.scaling, linear or linear_solver(self.data, settings.linear_solver), self.prox,
-            size, settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD, self.setting,
+            size, settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD,
+            self.setting,
         )
         self.setting = None
         return 0
 
     cdef int by_admm(self) except -1 nogil:
         cdef bint is_warm = self.holder == ADMM
-        cdef double checking = OVERHEAD + check_work(self.data.form), newton, active = 0, count, least
+        cdef double checking = OVERHEAD + check_work(self.data.form), newton, active = 0
+        cdef double count, least
         cdef Py_ssize_t origin = self.run.iterations, taken = 0
         cdef int status
         self.prepare_admm()

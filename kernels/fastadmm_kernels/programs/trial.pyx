@@ -10,7 +10,7 @@ from fastadmm_kernels.runtime.base cimport copied, reading, view
 from fastadmm_kernels.runtime.vectors cimport copy
 
 cdef double LEAST_WORK = 1e5  # of a pass; below it, a whole Newton finish seldom takes a second
-# Passes that a factorisation may cost, up to which a failed trial would add over a tenth to the run.
+# Passes that a factorisation may cost, up to which a failed trial would add a tenth to the run.
 cdef double CHEAP = 150
 # Of a pass. From here on, the work around each factorisation is slow enough to make a trial
 # worthwhile where that tends to succeed: at a loose tolerance, or with few variables in the basis.
