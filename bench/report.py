@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp qpalm piqp highspy pyproximal spgl1
+PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp ortools qpalm piqp highspy pyproximal spgl1
 scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso dask dask-glm"""
 TABLE = re.compile(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", re.S)
 RATIO = re.compile(r"^\| (.+?) \| .+? \| \*\*(?:over )?([\d.]+)\*\*", re.M)
