@@ -13,7 +13,7 @@ import report
 BENCH = Path(__file__).resolve().parent
 PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
-    "blocks", "pursuit", "programs", "small", "resolve", "memory", "regression", "everyday",
+    "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression", "everyday",
     "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels", "sweeps",
     "unfactorable", "growth", "large_lp", "files",
 ]  # fmt: skip

@@ -59,6 +59,8 @@ class Block:
         sweep over blocks. The function must separate along the cuts.
     """
 
+    _number: int | None = None  # its place in the caller's problem, if that is another
+
     def __init__(
         self,
         function: Function,
@@ -153,7 +155,7 @@ class Problem:
             for block in self.blocks
         ]
         for k, (block, shape) in enumerate(zip(self.blocks, self.shapes, strict=True)):
-            offsets = block.block_starts(math.prod(shape))
+            offsets: Any = () if block.split is None else block.block_starts(math.prod(shape))
             if len(offsets) > 2 and not CanonicalTerms(block.function, shape).separates(offsets):
                 raise ValueError(
                     f"the function of {self.label(k)} does not separate along its split"
@@ -186,9 +188,21 @@ class Problem:
         changed.rhs = check.vector(rhs, self.rhs.shape, "rhs").reshape(self.rhs.shape).copy()
         return changed
 
+    def rearranged(self, merged: list[Block], kept: list[int]) -> Problem:
+        """With new blocks in front, which stand for all but the `kept` ones."""
+        problem, others = copy.copy(self), [copy.copy(self.blocks[k]) for k in kept]
+        for k, block in zip(kept, others, strict=True):
+            block._number = k  # noqa: SLF001
+        problem.blocks = (*merged, *others)
+        matrices: list[Any] = [block.matrix for block in merged]
+        problem.matrices = matrices + [self.matrices[k] for k in kept]
+        problem.shapes = [each.input_shape for each in matrices] + [self.shapes[k] for k in kept]
+        problem.starts = [0, *accumulate(map(math.prod, problem.shapes))]
+        return problem
+
     def label(self, k: int) -> str:
-        name = self.blocks[k].name
-        return f"block {k}" if name is None else f"block {name!r}"
+        name, number = self.blocks[k].name, self.blocks[k]._number  # noqa: SLF001
+        return f"block {k if number is None else number}" if name is None else f"block {name!r}"
 
     def __repr__(self) -> str:
         sizes = f"{len(self.blocks)} blocks, {self.starts[-1]} variables"

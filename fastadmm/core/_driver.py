@@ -24,7 +24,7 @@ from fastadmm.core._report import warn
 from fastadmm.core._setup import Setup
 from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate, Lifted
-from fastadmm.form.reductions import Presolved
+from fastadmm.form.reductions import Presolved, merge_blocks
 from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
@@ -61,6 +61,7 @@ class Method:
     classify_ray: Callable[[Setup, Array, float], Certificate | None] | None = None
     needs_convexity: bool = True
     reduces: bool = True
+    merges_blocks: bool = False  # if its iteration does not depend on how x is cut into blocks
     keeps_variables: bool = False  # whether reductions must leave x as it is
     # Whether ½‖Ax − b‖² is split at Ax, as in Beck's three forms of f(x) + Σ g_i(A_i x).
     couples_squares: bool = False
@@ -88,7 +89,8 @@ class Driver:
     ) -> None:
         began, self.method, self.options = time.perf_counter(), method, options
         if not isinstance(problem, Presolved):
-            problem = Presolved(as_problem(problem, options.x0))
+            merges = method.merges_blocks and not options.plain
+            problem = (merge_blocks if merges else Presolved)(as_problem(problem, options.x0))
         self.setup = Setup(problem, options, method.name, method.couples_squares)
         self.is_set_up, self.is_cold, self._has_new_data = False, True, False
         self._fallback: str | None = None

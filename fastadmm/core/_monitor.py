@@ -38,7 +38,7 @@ class Monitor:
         self.attach(algorithm, criterion, chain)
         self.reporter = Reporter.of(options)
         if self.reporter:
-            problem = self.lifted.problem
+            problem = chain.given_problem
             sizes = len(problem.blocks), problem.starts[-1], problem.rhs.size
             self.reporter.begin(*sizes, algorithm.describe())
 
@@ -159,6 +159,8 @@ class Monitor:
         fields = self.fields(best := self.answer(self.best))
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             fields["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
+        layout = self.chain.applied.layout
+        x = fields["x"].flatten() if layout else best.x
         result = Result(
             **fields,
             status=status,
@@ -166,8 +168,8 @@ class Monitor:
             fallback=fallback,
             history=self.reporter.history() if self.reporter else None,
             certificate=shown_certificate(self.chain, status, self.certificate),
-            **block_fields(self.lifted.problem, fields["x"]),
-            _state=State(best.x, best.iterate, *algorithm.saved_state()),
+            **block_fields(self.chain, fields["x"]),
+            _state=State(x, best.iterate, *algorithm.saved_state(), layout),
             _stages=tuple(self.stages),
         )
         if self.reporter:

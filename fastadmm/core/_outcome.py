@@ -12,7 +12,6 @@ from fastadmm._vectors import largest
 from fastadmm.core._criterion import MEASURES, Answer
 from fastadmm.core._reductions import Chain
 from fastadmm.core._start import Start
-from fastadmm.problem import Problem
 from fastadmm.result import Result, Status
 
 
@@ -20,7 +19,7 @@ def point_fields(chain: Chain, answer: Answer) -> dict[str, Any]:
     """The fields that `Progress` and `Result` take from a restored answer."""
     residuals = answer.residuals
     return {
-        "x": answer.x.reshape(chain.original.problem.x_shape).copy(),
+        "x": shown_point(chain, answer.x),
         "y": chain.shown_multiplier(answer.multiplier, answer.iterate),
         "objective": float(residuals.objective),
         "primal_residual": residuals.primal,
@@ -29,7 +28,14 @@ def point_fields(chain: Chain, answer: Answer) -> dict[str, Any]:
     }
 
 
-def block_fields(problem: Problem, x: Array) -> dict[str, Any]:
+def shown_point(chain: Chain, x: Array) -> Array:
+    """A copy, in the caller's order and shape."""
+    chain.applied.restore(x := x.copy())
+    return x.reshape(chain.original.problem.x_shape)
+
+
+def block_fields(chain: Chain, x: Array) -> dict[str, Any]:
+    problem = chain.given_problem
     flat, ends = x.reshape(-1), zip(pairwise(problem.starts), problem.shapes, strict=True)
     return {
         "_blocks": tuple([flat[first:last].reshape(shape) for (first, last), shape in ends]),
@@ -42,7 +48,8 @@ def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> 
         return None
     problem, lifted = chain.original.problem, chain.lifted
     if status == Status.UNBOUNDED:
-        direction = chain.restored_direction(direction).reshape(problem.x_shape)
+        chain.applied.restore_direction(direction := chain.restored_direction(direction))
+        direction = direction.reshape(problem.x_shape)
     elif problem.row_set is None:
         direction = direction[lifted.variables :]
     else:
@@ -53,13 +60,13 @@ def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> 
 
 def unjudged(chain: Chain, start: Start, method: str, began: float) -> Result:
     """The start, within its bounds, for a run whose time was up before its first check."""
-    problem, x = chain.original.problem, np.array(start.x)
+    x = np.array(start.x)
     for rows, prox_term in chain.original.slots:
         if rows.start < len(x) and prox_term.bounds is not None:
             np.clip(x[rows], *prox_term.bounds, out=x[rows])
-    y = chain.shown_multiplier(start.y.copy(), None)
+    x, y = shown_point(chain, x), chain.shown_multiplier(start.y.copy(), None)
     unknown: dict[str, Any] = dict.fromkeys(MEASURES, math.inf)
     return Result(
-        x.reshape(problem.x_shape), y, Status.TIME_LIMIT, math.nan, 0, method=method,
-        solve_time=time.perf_counter() - began, **(block_fields(problem, x) | unknown),
+        x, y, Status.TIME_LIMIT, math.nan, 0, method=method,
+        solve_time=time.perf_counter() - began, **(block_fields(chain, x) | unknown),
     )  # fmt: skip

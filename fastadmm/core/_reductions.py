@@ -46,6 +46,10 @@ class Chain:
         self.applied, self.attempt, self.high_costs_matter = applied, attempt, high_costs_matter
         self.reductions: list[Reduction] = []
 
+    @property
+    def given_problem(self) -> Problem:
+        return self.applied.original_problem(self.original.problem)
+
     def emptied(self) -> "Chain":
         return Chain(self.original, self.applied, self.attempt, self.high_costs_matter)
 

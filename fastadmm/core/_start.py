@@ -20,6 +20,7 @@ class State(NamedTuple):
     iterate: Iterate | None
     kind: str
     own: Any
+    layout: str = ""  # that of the iterate; x is in the caller's order
 
 
 class WarmStart(NamedTuple):
@@ -52,10 +53,14 @@ def read_start(lifted: Lifted, options: Options, applied: Reduction) -> Start:
             x0 = y0 = None
         elif len(x0) != lifted.variables or (y0 is not None and y0.size != math.prod(rows)):
             raise ValueError("warm_start comes from a problem of another size")
-        elif state and state.iterate and len(state.iterate.z) == lifted.size:
-            warm = WarmStart(state.iterate, state.kind, state.own)
+        elif state and state.iterate and state.layout == applied.layout:
+            fits = len(state.iterate.z) == lifted.size
+            warm = WarmStart(state.iterate, state.kind, state.own) if fits else None
+    x = np.zeros(lifted.variables) if x0 is None else check.vector(x0, problem.x_shape, "x0")
+    if applied.layout:
+        applied.reduce(x := x.copy())
     return Start(
-        np.zeros(lifted.variables) if x0 is None else check.vector(x0, problem.x_shape, "x0"),
+        x,
         applied.reduce_multiplier(
             np.zeros(math.prod(rows)) if y0 is None else check.vector(y0, rows, "y0")
         ),

@@ -45,7 +45,7 @@ NORM_PRODUCTS = 4
 def automatic(settings: ADMMSettings) -> Method:
     plan = partial(_first_that_suits, settings)
     return with_fallback(
-        "admm", plan, needs_convexity=False, couples_squares=settings.couples_squares
+        "admm", plan, needs_convexity=False, **settings.flags
     )
 
 

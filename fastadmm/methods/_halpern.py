@@ -41,7 +41,7 @@ class HalpernADMM(Solver):
     method = "halpern"
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
-        super().__init__(problem, _build, options)
+        super().__init__(problem, _build, options, merges_blocks=True)
 
 
 def _build(setup: Setup) -> Algorithm:

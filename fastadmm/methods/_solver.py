@@ -40,7 +40,7 @@ class Solver:
 
         chosen = Options().changed(options, own_options(type(self)))
         self.driver = Driver(problem, with_fallback(self.method, plan, **flags), chosen)
-        self.problem = self.driver.setup.problem
+        self.problem = self.driver.setup.chain.given_problem
 
     def solve(self, **options: Any) -> Result:
         """Run from the last answer, or at first from the starting point.
@@ -74,7 +74,7 @@ class Solver:
             So that `solve` can follow.
         """
         self.driver.update(rhs)
-        self.problem = self.driver.setup.problem
+        self.problem = self.driver.setup.chain.given_problem
         return self
 
 

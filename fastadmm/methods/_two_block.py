@@ -63,7 +63,7 @@ class ADMM(Solver):
         **options: Any,
     ) -> None:
         settings = ADMMSettings.checked(relaxation, acceleration, linear_solver, splitting)
-        super().__init__(problem, settings.build, options, couples_squares=settings.couples_squares)
+        super().__init__(problem, settings.build, options, **settings.flags)
 
 
 class ADMMSettings(NamedTuple):
@@ -93,8 +93,10 @@ class ADMMSettings(NamedTuple):
         return cls.checked(*own), Options().changed(common, cls._fields)
 
     @property
-    def couples_squares(self) -> bool:
-        return self.splitting != "auto"
+    def flags(self) -> dict[str, bool]:
+        """For a `Method`."""
+        is_automatic = self.splitting == "auto"
+        return {"couples_squares": not is_automatic, "merges_blocks": is_automatic}
 
     def build(self, setup: Setup) -> Algorithm:
         problem = setup.problem

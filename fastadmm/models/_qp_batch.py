@@ -253,7 +253,8 @@ def _common(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _pattern(stack: Array) -> Array:
-    return stack.any(axis=0).astype(float)
+    """A full first matrix spares a pass over the rest, which one thread would make alone."""
+    return (stack[0] != 0 if stack[0].all() else stack.any(axis=0)).astype(float)
 
 
 def _gathered(x: Array, y: Array, figures: Array, results: dict[int, Result]) -> BatchResult:

@@ -87,7 +87,7 @@ def solve(program: Program, request: Request, began: float) -> Result:
     setting = None if stages[-1] == "active set" else program.penalty_setting()
     # The constructors of named tuples are slow.
     iterate = tuple.__new__(Iterate, (own, z, lifted_y))
-    state = tuple.__new__(State, (own, iterate, "lifted" if setting else "", setting))
+    state = tuple.__new__(State, (own, iterate, "lifted" if setting else "", setting, ""))
     history, measures = reporter.history() if reporter else None, (primal, dual, gap)
     result = flat_result(
         x, y, status, objective, iterations, measures, seconds, stages, certificate, history, state

@@ -9,7 +9,7 @@ from numpy import inf
 from numpy.testing import assert_allclose
 
 import fastadmm as fa
-from fastadmm import osqp
+from fastadmm import io, osqp
 from tests.programs.test_qp import support
 
 
@@ -146,3 +146,10 @@ def test_huge_bounds_in_place_of_infinity(huge):
 def test_the_option_is_checked():
     with pytest.raises((TypeError, ValueError), match="presolve"):
         fa.qp(None, [1.0], [[1.0]], 0, 1, presolve="off")
+
+
+def test_a_degenerate_program_also_passes_the_usual_test(data):
+    m = io.read(data / "large_lp/model11.mps.gz")
+    result = fa.qp(None, m.q, m.A, m.lower, m.upper)
+    assert result.success
+    assert abs(result.objective + support(m.lower, m.upper, result.y)) <= 1e-6

@@ -4,6 +4,7 @@ from fastadmm.form.reductions._base import ChangedRightHandSide, Draft, Presolve
 from fastadmm.form.reductions._bounds import FoldedBounds
 from fastadmm.form.reductions._columns import Substitution, centre_columns, column_levels
 from fastadmm.form.reductions._costs import lower_costs
+from fastadmm.form.reductions._merging import merge_blocks
 from fastadmm.form.reductions._offsets import remove_offsets
 from fastadmm.form.reductions._outliers import clip_outliers, drop_constants, shrink_hot_pixels
 from fastadmm.form.reductions._shared import (
@@ -32,6 +33,7 @@ __all__ = [
     "drop_constants",
     "free_in",
     "lower_costs",
+    "merge_blocks",
     "remove_offsets",
     "shrink_hot_pixels",
     "value_of",

@@ -24,6 +24,7 @@ class Reduction:
 
     assumes = False  # whether the restatement has other costs, so that `holds` must be checked
     lowers_costs = False
+    layout = ""  # names the order of the restatement's variables, if that is another
 
     def restore(self, x: Array) -> None:
         """Turn a point of the restatement into one of the problem, in place."""
@@ -43,6 +44,10 @@ class Reduction:
     def holds(self, x: Array) -> bool:
         """Whether this answer of the restatement gives one of the problem."""
         return True
+
+    def original_problem(self, problem: Problem) -> Problem:
+        """The one whose blocks the answer is shown in."""
+        return problem
 
     def original_rows(self, rows: Shape) -> Shape:
         """The shape of the problem's constraint, given that of the restatement's."""

@@ -71,6 +71,7 @@ class LiftedADMM(Algorithm):
             plain,
             CHECK_OVERHEAD,
             warm.own if warm and warm.kind == "lifted" and options.rho is None else None,
+            lifted.team,
         )
 
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:

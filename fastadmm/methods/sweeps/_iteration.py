@@ -116,7 +116,7 @@ class SweepIteration(Algorithm):
         )
         if self.accelerates and not self.plain and self.accelerator is None and memory >= 3:
             self.metric = np.zeros(len(kernel.state))
-            self.accelerator = Anderson(self.metric, memory)
+            self.accelerator = Anderson(self.metric, memory, lifted.team)
             kernel.accelerate(self.accelerator)
         self.set_rho(max(rho, self.least_rho))
         self.refresh()

@@ -1,4 +1,5 @@
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.team cimport Task, Team
 
 
 cdef class Anderson(Kernel):
@@ -16,11 +17,18 @@ cdef class Anderson(Kernel):
     cdef double* gram
     cdef double* factor
     cdef double* mix
+    cdef Team team
+    cdef int parts
+    cdef Py_ssize_t stride  # of each thread's sums
+    cdef double* sums
+    cdef double* state
+    cdef const double* change
 
     cdef void forget(self) noexcept nogil
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil
-    cdef bint move_ahead(self, double* state, Py_ssize_t stored) noexcept nogil
-    cdef void record_part(self, const double* state, Py_ssize_t slot, Py_ssize_t first,
-                          Py_ssize_t count) noexcept nogil
-    cdef void record(self, const double* state) noexcept nogil
+    cdef double* summed(self, Task task) noexcept nogil
+    cdef void step_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil
+    cdef void mix_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil
+    cdef void record_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil
+    cdef void record(self) noexcept nogil
     cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil

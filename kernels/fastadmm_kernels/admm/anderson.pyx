@@ -3,10 +3,12 @@
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
+from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
 
 cdef enum:
     CHUNK = 1024  # entries; a few such vectors stay in the fastest cache
+    LINE = 9  # numbers: one sum, and a cache line that keeps the threads apart
 
 cdef double RIDGE = 1e-10  # keeps the mix solvable when the steps are nearly parallel
 
@@ -18,7 +20,7 @@ cdef class Anderson(Kernel):
     this is the plain iteration.
     """
 
-    def __init__(self, metric, Py_ssize_t memory):
+    def __init__(self, metric, Py_ssize_t memory, Team team=None):
         cdef Py_ssize_t n = len(metric)
         self.size, self.memory, self.metric = n, memory, self.hold(metric, n)
         self.residual = INFINITY
@@ -28,6 +30,9 @@ cdef class Anderson(Kernel):
         self.step_changes, self.image_changes = self.scratch(memory * n), self.scratch(memory * n)
         self.gram, self.factor = self.scratch(memory * memory), self.scratch(memory * memory)
         self.image_sizes, self.mix = self.scratch(memory), self.scratch(memory)
+        self.team, self.stride = team, 2 * memory + LINE
+        self.parts = 1 if team is None else team.parts_for(0.5 * n)
+        self.sums = self.scratch(self.parts * self.stride)
 
     def reset(self):
         self.forget()
@@ -45,15 +50,9 @@ cdef class Anderson(Kernel):
 
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil:
         """Replace `state` by the next point, given that the map sends it to state + step."""
-        cdef Py_ssize_t i, chunk, first, count, n = self.size
-        cdef double residual = 0
-        for chunk in range((n + CHUNK - 1) // CHUNK):
-            first, count = chunk * CHUNK, min(n - chunk * CHUNK, CHUNK)
-            for i in range(first, first + count):
-                self.weighted[i] = self.metric[i] * step[i]
-                state[i] += step[i]
-            residual += dot(self.weighted + first, self.weighted + first, count)
-        residual = sqrt(residual)
+        cdef Py_ssize_t count, n = self.size
+        self.state, self.change = state, step
+        cdef double residual = sqrt(self.summed(step_part)[0])
         if self.on_trial and not residual <= self.residual:
             copy(state, self.last_image, n)
             self.stored, self.on_trial = 0, False
@@ -63,49 +62,62 @@ cdef class Anderson(Kernel):
         self.residual, self.on_trial = residual, False
         if self.memory == 0:
             return
-        self.record(state)
+        self.record()
         count = min(self.stored, self.memory)
         if extrapolate and count and self.solve_mix(count):
-            self.on_trial = self.move_ahead(state, count)
+            # A fixed point lies ahead of the step, but where steps barely change a mix may not.
+            self.on_trial = self.summed(mix_part)[0] > -0.5 * residual * residual
             if not self.on_trial:
                 copy(state, self.last_image, n)
 
-    cdef bint move_ahead(self, double* state, Py_ssize_t stored) noexcept nogil:
-        """A fixed point lies ahead of the step, but where steps barely change a mix may not."""
-        cdef double[CHUNK] move
-        cdef double ahead = 0
-        cdef Py_ssize_t i, k, chunk, first, count, n = self.size
-        for chunk in range((n + CHUNK - 1) // CHUNK):
-            first, count = chunk * CHUNK, min(n - chunk * CHUNK, CHUNK)
-            clear(move, count)
-            for k in range(stored):
-                add_multiple(move, -self.mix[k], self.image_changes + k * n + first, count)
-            for i in range(count):
-                state[first + i] += move[i]
-                move[i] *= self.metric[first + i]
-            ahead += dot(move, self.last_weighted + first, count)
-        return ahead > -0.5 * self.residual * self.residual
+    cdef double* summed(self, Task task) noexcept nogil:
+        """Run a pass over all chunks, and give the sums that it makes."""
+        cdef int part
+        clear(self.sums, self.parts * self.stride)
+        if self.parts == 1:
+            task(<void*>self, 0)
+        else:
+            self.team.run(task, <void*>self, self.parts)
+        for part in range(1, self.parts):
+            add_multiple(self.sums, 1.0, self.sums + part * self.stride, self.stride)
+        return self.sums
 
-    cdef void record(self, const double* state) noexcept nogil:
-        cdef Py_ssize_t k, chunk, first, m = self.memory, slot = self.stored % m
+    cdef void step_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(first, first + count):
+            self.weighted[i] = self.metric[i] * self.change[i]
+            self.state[i] += self.change[i]
+        sums[0] += dot(self.weighted + first, self.weighted + first, count)
+
+    cdef void mix_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
+        cdef double[CHUNK] move
+        cdef Py_ssize_t i, k
+        clear(move, count)
+        for k in range(min(self.stored, self.memory)):
+            add_multiple(move, -self.mix[k], self.image_changes + k * self.size + first, count)
+        for i in range(count):
+            self.state[first + i] += move[i]
+            move[i] *= self.metric[first + i]
+        sums[0] += dot(move, self.last_weighted + first, count)
+
+    cdef void record(self) noexcept nogil:
+        cdef Py_ssize_t k, m = self.memory, slot = self.stored % m
+        cdef const double* sums
         if self.has_last:
             self.stored += 1
-            self.image_sizes[slot] = 0
-            clear(self.gram + slot * m, m)
-            clear(self.mix, m)
-            for chunk in range((self.size + CHUNK - 1) // CHUNK):  # each past step is read once
-                first = chunk * CHUNK
-                self.record_part(state, slot, first, min(self.size - first, CHUNK))
+            sums = self.summed(record_part)
+            self.image_sizes[slot] = sums[0]
             for k in range(m):
-                self.gram[k * m + slot] = self.gram[slot * m + k]
+                self.gram[k * m + slot] = self.gram[slot * m + k] = sums[1 + k]
+                self.mix[k] = sums[1 + m + k]
         else:
-            copy(self.last_image, state, self.size)
+            copy(self.last_image, self.state, self.size)
         self.weighted, self.last_weighted = self.last_weighted, self.weighted
         self.has_last = True
 
-    cdef void record_part(self, const double* state, Py_ssize_t slot, Py_ssize_t first,
-                          Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t i, k, n = self.size
+    cdef void record_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
+        """It reads each past step once."""
+        cdef Py_ssize_t i, k, n = self.size, slot = (self.stored - 1) % self.memory
         cdef double* step_change = self.step_changes + slot * n + first
         cdef double* image_change = self.image_changes + slot * n + first
         cdef const double* weighted = self.weighted + first
@@ -113,14 +125,13 @@ cdef class Anderson(Kernel):
         for i in range(count):
             step_change[i] = weighted[i] - self.last_weighted[first + i]
         for i in range(count):
-            image_change[i] = state[first + i] - self.last_image[first + i]
+            image_change[i] = self.state[first + i] - self.last_image[first + i]
             sized[i] = self.metric[first + i] * image_change[i]
-        copy(self.last_image + first, state + first, count)
-        self.image_sizes[slot] += dot(sized, sized, count)
+        copy(self.last_image + first, self.state + first, count)
+        sums[0] += dot(sized, sized, count)
         for k in range(min(self.stored, self.memory)):
-            self.gram[slot * self.memory + k] += dot(step_change, self.step_changes + k * n + first,
-                                                     count)
-            self.mix[k] += dot(weighted, self.step_changes + k * n + first, count)
+            sums[1 + k] += dot(step_change, self.step_changes + k * n + first, count)
+            sums[1 + self.memory + k] += dot(weighted, self.step_changes + k * n + first, count)
 
     cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil:
         """Solve the normal equations by Cholesky, with `mix` as the right-hand side.
@@ -145,3 +156,26 @@ cdef class Anderson(Kernel):
             self.mix[i] *= factor[i * m + i]
             add_multiple(self.mix, -self.mix[i], factor + i * m, i)
         return True
+
+
+ctypedef void (*ChunkPass)(Anderson, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
+
+
+cdef inline void over_share(Anderson mixer, int part, ChunkPass take) noexcept nogil:
+    cdef Py_ssize_t first = mixer.size * part // mixer.parts
+    cdef Py_ssize_t last = mixer.size * (part + 1) // mixer.parts
+    while first < last:
+        take(mixer, first, min(last - first, <Py_ssize_t>CHUNK), mixer.sums + part * mixer.stride)
+        first += CHUNK
+
+
+cdef void step_part(void* mixer, int part) noexcept nogil:
+    over_share(<Anderson>mixer, part, Anderson.step_chunk)
+
+
+cdef void record_part(void* mixer, int part) noexcept nogil:
+    over_share(<Anderson>mixer, part, Anderson.record_chunk)
+
+
+cdef void mix_part(void* mixer, int part) noexcept nogil:
+    over_share(<Anderson>mixer, part, Anderson.mix_chunk)

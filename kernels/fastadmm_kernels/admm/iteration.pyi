@@ -7,6 +7,7 @@ from fastadmm_kernels.admm.splitting import Splitting
 from fastadmm_kernels.form.scaling import Scaling
 from fastadmm_kernels.linalg.kkt import KKT
 from fastadmm_kernels.prox.proximal import Prox
+from fastadmm_kernels.runtime.team import Team
 
 VECTORS: int
 MIXING_ENTRY_WORK: float
@@ -30,6 +31,7 @@ class Iteration(Algorithm):
         plain: bool,
         overhead: float,
         setting: tuple[float, Array] | None = None,
+        team: Team | None = None,
     ) -> None: ...
     def start(self, x: Array, row_y: Array, iterate: tuple[Array, Array, Array] | None) -> None: ...
     def refresh(self) -> None: ...

@@ -12,6 +12,7 @@ from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport at, filled, reading
+from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, count_nonzero, fill
 from fastadmm_kernels.stopping.schedule cimport C_SETTLED
 
@@ -41,7 +42,7 @@ cdef class Iteration(Algorithm):
 
     def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox not None,
                  double prox_work, double rho, double relaxation, bint accelerates, bint plain,
-                 double overhead, setting=None):
+                 double overhead, setting=None, Team team=None):
         cdef Py_ssize_t size = scaling.form.size
         if (linear.variables, linear.rows) != (scaling.form.variables, size - linear.variables):
             raise ValueError("the linear solver does not fit the form")
@@ -61,7 +62,7 @@ cdef class Iteration(Algorithm):
         # As many past steps as cost less than the linear solve.
         cdef double memory = max((linear.solve_work + MIXING_WORK) / max(size, 1), LEAST_MEMORY)
         memory = max(min(memory, 0.5 * size, MOST_MEMORY, MOST_MIXED_ENTRIES / max(size, 1)), 2.0)
-        self.accelerator = Anderson(metric, <int>memory * accelerates)
+        self.accelerator = Anderson(metric, <int>memory * accelerates, team)
         self.splitting = Splitting(linear.system, prox, self.accelerator,
                                    relaxation or (1.0 if plain else RELAXATION))
         take_penalty(self, self.y)

@@ -43,15 +43,17 @@ cdef class Restorer(Supervisor):
 
     cdef int review(self, Run inner, int status, double rho) except -1 nogil:
         cdef double tol = inner.settings.tol, error = inner.latest.measures.error
+        cdef bint is_progress
         self.count(inner)
-        if self.outer.observer is None and not error <= NEAR * tol:
+        if self.outer.observer is None and not (error <= NEAR * tol or self.outer.first_pass):
             return status
         self.judge_inner(inner, False)
-        if self.outer.conclusion() == SOLVED:
+        if self.outer.conclusion() == SOLVED or self.outer.first_pass and status > SOLVED:
             status = SOLVED
         elif status == SOLVED:
             inner.latest.measures.error = error = self.outer.latest.measures.error
-            self.refusals = 0 if error < 0.5 * self.least_error else self.refusals + 1
+            is_progress = self.outer.first_pass or error < 0.5 * self.least_error
+            self.refusals = 0 if is_progress else self.refusals + 1
             self.least_error, status = min(self.least_error, error), inner.limit_reached()
         # A proof is reported once it has held for the original too.
         cdef int shown = self.outer.reported(status if status == SOLVED else RUNNING, rho)

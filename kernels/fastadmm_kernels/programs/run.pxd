@@ -43,6 +43,8 @@ cdef struct Judged:
     Measures measures
     Residuals residuals  # OSQP's, if it is asked for
     Py_ssize_t check  # its number in the run, from 1
+    bint passes
+    double excess  # if it passes: over OSQP's criterion at the same tolerance, where that is sought
 
 
 cdef class Run
@@ -62,7 +64,7 @@ cdef class Run(Kernel):
     cdef Certificates certificates
     cdef bint is_equilibrated, is_measured
     cdef Judged latest, best
-    cdef Py_ssize_t iterations, checks, lowered, stage_count
+    cdef Py_ssize_t iterations, checks, first_pass, lowered, stage_count
     cdef double began
     cdef char stages[MOST_STAGES]
 
@@ -71,6 +73,7 @@ cdef class Run(Kernel):
     cdef void record(self, int stage) noexcept nogil
     cdef int judge(self) except -1 nogil
     cdef void keep_latest(self) noexcept nogil
+    cdef int compare_with_osqp(self) except -1 nogil
     cdef int conclusion(self) noexcept nogil
     cdef int limit_reached(self) noexcept nogil
     cdef int reported(self, int status, double rho) except -1 nogil

@@ -15,6 +15,9 @@ from fastadmm_kernels.stopping.schedule cimport Measures, rank_of
 
 # Our criterion, where it joins OSQP's, is this much looser, so that it only stops wrong answers.
 cdef double GUARD_SLACK = 100
+# Checks that a run goes on for, once it has passed, so as to pass OSQP's criterion too. Users often
+# test an answer by that, and it can be the stricter where large multipliers cancel.
+cdef Py_ssize_t EXTRA_CHECKS = 20
 # Entries of G. A smaller program is solved in less time than a second set-up would take.
 cdef double LEAST_PRESOLVED = 1000
 
@@ -65,7 +68,7 @@ cdef class Run(Kernel):
 
     cdef void begin(self, double spent) noexcept nogil:
         self.began = seconds_now() - spent
-        self.iterations = self.checks = self.stage_count = self.best.check = 0
+        self.iterations = self.checks = self.stage_count = self.best.check = self.first_pass = 0
 
     cdef int measure_data(self) except -1 nogil:
         """On demand, since OSQP's criterion and an active set can do without it."""
@@ -111,7 +114,9 @@ cdef class Run(Kernel):
         cdef double tol = self.settings.tol, guard = 0
         self.latest.check = self.checks = self.checks + 1
         if not self.settings.is_osqp:
-            return self.criterion.measure(self.latest.point, tol, found)
+            self.criterion.measure(self.latest.point, tol, found)
+            self.latest.passes, self.latest.excess = found.error <= tol > 0, 0
+            return self.latest.passes and self.compare_with_osqp()
         if self.settings.is_guarded:
             self.criterion.measure(self.latest.point, GUARD_SLACK * tol, found)
             guard = found.error / GUARD_SLACK
@@ -123,6 +128,18 @@ cdef class Run(Kernel):
             fabs(residuals.gap) / (unit + residuals.gap_terms),
             max(tol * excess(residuals, accuracy), guard),
         )
+        self.latest.passes, self.latest.excess = found.error <= tol > 0, 0
+        return 0
+
+    cdef int compare_with_osqp(self) except -1 nogil:
+        """For a point that has passed, of an iteration that can go on."""
+        cdef double tol = self.settings.tol
+        if self.supervisor is None and self.stages[self.stage_count - 1] > ACTIVE_SET:
+            measure_residuals(self.data, self.latest.point, &self.latest.residuals)
+            self.latest.excess = excess(&self.latest.residuals, Accuracy(tol, tol, True))
+            if self.latest.excess > 1:
+                self.latest.measures.error = tol * min(self.latest.excess, GUARD_SLACK)
+                self.first_pass = self.first_pass or self.checks
         return 0
 
     cdef void keep_latest(self) noexcept nogil:
@@ -131,18 +148,21 @@ cdef class Run(Kernel):
         cdef const Measures* old = &self.best.measures
         cdef (double, double) ours = rank_of(new.error, new.primal, new.dual, new.gap)
         cdef (double, double) theirs = rank_of(old.error, old.primal, old.dual, old.gap)
-        if (
-            self.best.check == 0 or ours[0] < theirs[0] or ours[0] == theirs[0]
-            and ours[1] <= theirs[1]
-        ):
+        cdef bint is_better = ours[0] < theirs[0] or ours[0] == theirs[0] and ours[1] <= theirs[1]
+        if self.latest.passes != self.best.passes:
+            is_better = self.latest.passes
+        if self.best.check == 0 or is_better:
             copy_point(self.data.form, self.best.point, self.latest.point)
             self.best.measures, self.best.residuals = self.latest.measures, self.latest.residuals
-            self.best.check = self.latest.check
+            self.best.check, self.best.passes = self.latest.check, self.latest.passes
 
     cdef int conclusion(self) noexcept nogil:
-        if isnan(self.latest.measures.objective):
-            return DIVERGED
-        return SOLVED if self.latest.measures.error <= self.settings.tol > 0 else RUNNING
+        cdef bint has_diverged = isnan(self.latest.measures.objective)
+        if self.latest.passes and self.latest.excess <= 1 or self.first_pass and (
+            has_diverged or self.checks >= self.first_pass + EXTRA_CHECKS or self.limit_reached()
+        ):
+            return SOLVED
+        return DIVERGED if has_diverged else RUNNING
 
     cdef int limit_reached(self) noexcept nogil:
         cdef double limit = self.settings.time_limit

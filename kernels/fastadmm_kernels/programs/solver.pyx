@@ -78,7 +78,7 @@ cdef class Solver(Kernel):
                     self.run.remark("the high costs, which do play a part")
                     self.run.scaling.high_costs_matter, self.run.is_measured = True, False
                     self.forget()
-                    self.run.best.check, self.has_new_system = 0, True
+                    self.run.best.check, self.run.first_pass, self.has_new_system = 0, 0, True
                     status = self.attempt()
         finally:
             self.has_start = status not in (RUNNING, INFEASIBLE, UNBOUNDED, DIVERGED)
@@ -315,7 +315,7 @@ cdef class Solver(Kernel):
         self.admm = Iteration(
             self.run.scaling, linear or linear_solver(self.data, settings.linear_solver), self.prox,
             size, settings.rho, settings.relaxation, settings.accelerates, False, OVERHEAD,
-            self.setting,
+            self.setting, self.data.hessian.team,
         )
         self.setting = None
         return 0
@@ -368,7 +368,7 @@ cdef class Solver(Kernel):
         self.run.judge()
         self.run.keep_latest()
         cdef int status = self.run.conclusion()
-        if status == RUNNING and tol > 0:
+        if status == RUNNING and tol > 0 and not self.run.first_pass:
             status = self.seek_proof(algorithm)
         return self.run.reported(status or self.run.limit_reached(), algorithm.rho)
 

@@ -7,26 +7,12 @@ from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.vectors cimport clip, dot
 
 
-cdef enum:
-    BATCH = 32  # groups whose square roots and divisions are taken together, in wide registers
+cdef extern from "groups.h" nogil:
+    enum: EVEN_BATCH
+    void shrink_even(const double* v, const double* thresholds, double* out, Py_ssize_t groups,
+                     Py_ssize_t width)
 
-
-cdef void shrink(const double* v, const Py_ssize_t* starts, const double* thresholds, double* out,
-                 Py_ssize_t groups) noexcept nogil:
-    """`v` and `out` begin at entry `starts[0]`."""
-    cdef double[BATCH] keep
-    cdef double share
-    cdef Py_ssize_t i, k
-    v, out = v - starts[0], out - starts[0]
-    for k in range(groups):
-        keep[k] = dot(v + starts[k], v + starts[k], starts[k + 1] - starts[k])
-    for k in range(groups):
-        share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300)
-        keep[k] = 0.0 if share < 0 else share
-    for k in range(groups):
-        share = keep[k]
-        for i in range(starts[k], starts[k + 1]):
-            out[i] = share * v[i] + 0.0  # adding zero turns −0 into 0
+cdef Py_ssize_t BATCH_ENTRIES = 512  # that stay in the fastest cache between a batch's two passes
 
 
 cdef inline bint is_inside(const double* v, double t, Values lower, Values upper,
@@ -85,6 +71,7 @@ cdef class BlockThreshold(Prox):
     """Σ weight·‖x_J‖₂ over consecutive groups J, within `bounds` if they are given."""
 
     cdef Py_ssize_t groups
+    cdef Py_ssize_t width  # of every group, or zero if they differ
     cdef double density  # groups for each entry
     cdef const Py_ssize_t* starts
     cdef Values weight, lower, upper
@@ -95,6 +82,10 @@ cdef class BlockThreshold(Prox):
         self.starts = self.hold_indices(starts, self.groups + 1)
         super().__init__(self.starts[self.groups])
         self.density = self.groups / max(<double>self.size, 1.0)
+        cdef Py_ssize_t k
+        self.width = self.starts[1] if self.groups else 0
+        for k in range(self.groups + 1):
+            self.width *= self.starts[k] == k * self.width
         self.weight = self.hold_values(weight, self.groups)
         self.bounded = bounds is not None
         if self.bounded:
@@ -116,20 +107,28 @@ cdef class BlockThreshold(Prox):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i, k, batch, first = self.first_group_from(start)
+        cdef Py_ssize_t i = start, k, batch
+        cdef Py_ssize_t width = self.width, first = self.first_group_from(start)
         cdef Py_ssize_t last = self.first_group_from(start + count)
-        cdef const Py_ssize_t* starts
-        cdef double[BATCH] thresholds
+        cdef Values weight = self.weight
+        cdef double[EVEN_BATCH] thresholds
         while first < last:
-            starts, batch = self.starts + first, min(last - first, <Py_ssize_t>BATCH)
+            if self.width:
+                batch = min(last - first, BATCH_ENTRIES // width + 1, <Py_ssize_t>EVEN_BATCH)
+            else:  # a run of groups that have one width
+                batch, width = 1, self.starts[first + 1] - i
+                while (first + batch < last and batch < EVEN_BATCH
+                       and self.starts[first + batch + 1] == i + (batch + 1) * width):
+                    batch += 1
             for k in range(batch):
-                thresholds[k] = at(step, starts[k] - start) * at(self.weight, first + k)
+                thresholds[k] = at(step, i + k * width - start) * at(weight, first + k)
             if not self.bounded:
-                shrink(v + starts[0] - start, starts, thresholds, out + starts[0] - start, batch)
+                shrink_even(v + i - start, thresholds, out + i - start, batch, width)
+                i += batch * width
             for k in range(batch if self.bounded else 0):
-                i = starts[k]
                 shrink_within(v + i - start, thresholds[k], after(self.lower, i),
-                              after(self.upper, i), out + i - start, starts[k + 1] - i)
+                              after(self.upper, i), out + i - start, width)
+                i += width
             first += batch
         return 0
 

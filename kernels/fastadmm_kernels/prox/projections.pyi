@@ -1,3 +1,4 @@
+from fastadmm_kernels._types import Array, Indices
 from fastadmm_kernels.prox.proximal import Prox
 
 class WaterFilling(Prox):
@@ -11,3 +12,6 @@ class L2Ball(Prox):
     def __init__(self, size: int, radius: float) -> None: ...
 
 class SecondOrderCone(Prox): ...
+
+class ScaledSets(Prox):
+    def __init__(self, unit: Prox, starts: Indices, multiples: Array) -> None: ...

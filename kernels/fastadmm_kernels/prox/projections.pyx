@@ -17,11 +17,12 @@ cdef class WaterFilling(Prox):
         super().__init__(size)
         self.total, self.heights = total, self.scratch(size)
 
-    cdef void fill(self, const double* v, bint magnitudes, double total) noexcept nogil:
+    cdef void fill(self, const double* v, Py_ssize_t count, bint magnitudes,
+                   double total) noexcept nogil:
         """The level is top − depth. Measuring from the top keeps a small total accurate."""
         cdef double* heights = self.heights
         cdef double height, kept_sum, top = -INFINITY, level = -total
-        cdef Py_ssize_t i, kept, count = self.size, averaged = -1
+        cdef Py_ssize_t i, kept, averaged = -1
         for i in range(count):
             heights[i] = fabs(v[i]) if magnitudes else v[i]
             top = max(top, heights[i])
@@ -44,7 +45,7 @@ cdef class Simplex(WaterFilling):
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i
-        self.fill(v, False, self.total)
+        self.fill(v, count, False, self.total)
         for i in range(count):
             out[i] = clip(v[i] - self.top + self.depth, 0.0, INFINITY)
         return 0
@@ -54,7 +55,7 @@ cdef class L1Ball(WaterFilling):
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i
-        self.fill(v, True, self.total)
+        self.fill(v, count, True, self.total)
         if self.top <= self.depth:
             copy(out, v, count)
             return 0
@@ -69,7 +70,7 @@ cdef class LInf(WaterFilling):
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i
-        self.fill(v, True, self.total * at(step, 0))
+        self.fill(v, count, True, self.total * at(step, 0))
         cdef double level = max(self.top - self.depth, 0.0)
         for i in range(count):
             out[i] = clip(v[i], -level, level) + 0.0
@@ -106,4 +107,37 @@ cdef class SecondOrderCone(Prox):
             out[0] = height
             for i in range(1, count):
                 out[i] = v[i] * (height / norm)
+        return 0
+
+
+cdef class ScaledSets(Prox):
+    """Projects each range on its multiple of a set. `unit` projects on that at any smaller size."""
+
+    cdef Prox unit
+    cdef Py_ssize_t ranges
+    cdef const Py_ssize_t* starts
+    cdef const double* multiples
+
+    def __init__(self, Prox unit not None, starts, multiples):
+        cdef Py_ssize_t k
+        self.unit, self.ranges = unit, len(multiples)
+        self.starts = self.hold_indices(starts, self.ranges + 1)
+        self.multiples = self.hold(multiples, self.ranges)
+        for k in range(self.ranges):
+            if self.starts[0] or not 0 < self.starts[k + 1] - self.starts[k] <= unit.size:
+                raise ValueError("a range does not fit the set")
+        super().__init__(self.starts[self.ranges])
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, k, first, last
+        cdef double multiple, inverse
+        for k in range(self.ranges):
+            first, last, multiple = self.starts[k], self.starts[k + 1], self.multiples[k]
+            inverse = 1 / multiple if multiple > 1e-100 else 0.0
+            for i in range(first, last):
+                out[i] = inverse * v[i]
+            self.unit.apply(out + first, step, out + first, 0, last - first)
+            for i in range(first, last):
+                out[i] *= multiple
         return 0

@@ -2,25 +2,17 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from fastadmm_kernels.runtime.base cimport at, uniform
+from fastadmm_kernels.runtime.base cimport Values, after, at, each_of, uniform
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.sweeps.updates cimport ALL_AND_LIST, ACTIVE, Point, BlockUpdate
 from fastadmm_kernels.linalg.stored cimport AHEAD, FAR_AHEAD, Sparse, index
-from fastadmm_kernels.runtime.vectors cimport prefetch
+from fastadmm_kernels.runtime.vectors cimport prefetch, weighted_squares
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 cdef enum:
     CACHED_ROWS = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
     COLUMNS_AHEAD = 8
-
-
-cdef struct Visits:
-    # Each writes its new value to `x`, and adds weight·column·change to `image`.
-    Py_ssize_t first
-    Py_ssize_t last
-    double* x
-    double* image
-    double weight
+    BATCH = 256  # columns, whose entries are still in the cache for their second pass
 
 
 cdef class SparseCoordinates(BlockUpdate):
@@ -44,43 +36,68 @@ cdef class SparseCoordinates(BlockUpdate):
     cdef int sweep(self, Point* point) except -1 nogil:
         if self.perturbation != 0:
             return BlockUpdate.sweep(self, point)
-        cdef bint few = point.visit == ACTIVE and self.active != NULL
-        cdef Py_ssize_t count = self.active_count if few else self.size
-        cdef double weight = point.rho if self.squares is None else 1.0
-        return self.visit(point, Visits(0, count, point.x, point.augmented_y, weight))
+        cdef void* starts = self.lines.starts
+        if self.lines.wide:
+            return visit_columns(self, <int64_t*>starts, <int64_t*>self.lines.places, point)
+        return visit_columns(self, <int32_t*>starts, <int32_t*>self.lines.places, point)
 
     cdef int propose_range(self, Point* point, Py_ssize_t low, Py_ssize_t high, double* proposal,
                            double* image) except -1 nogil:
         if self.perturbation != 0 or self.squares is not None:
             return BlockUpdate.propose_range(self, point, low, high, proposal, image)
-        return self.visit(point, Visits(low, high, proposal, image, 1.0))
+        while low < high:
+            self.propose_batch(point, low, min(high - low, <Py_ssize_t>BATCH), proposal, image)
+            low += BATCH
+        return 0
 
-    cdef int visit(self, Point* point, Visits visits) except -1 nogil:
-        cdef void* starts = self.lines.starts
-        if self.lines.wide:
-            return visit_columns(self, <int64_t*>starts, <int64_t*>self.lines.places, point, visits)
-        return visit_columns(self, <int32_t*>starts, <int32_t*>self.lines.places, point, visits)
+    cdef int propose_batch(self, Point* point, Py_ssize_t first, Py_ssize_t count, double* proposal,
+                           double* image) except -1 nogil:
+        """No column waits for another, so each part of the step is one loop over all of them."""
+        cdef double[BATCH] v, betas, steps
+        cdef Values slope = after(self.slope, first), curvature = after(self.curvature, first)
+        cdef Values centre = after(self.centre, first), row_bound = after(self.row_bound, first)
+        cdef Values other_bound = after(self.other_bound, first)
+        cdef const double* x = point.x + first
+        cdef double rho = point.rho
+        cdef Py_ssize_t i
+        self.lines.gather(first, first + count, point.augmented_y, &v[0] - first, False)
+        for i in range(count):
+            betas[i] = rho * at(row_bound, i) + at(other_bound, i) + 1e-150
+            steps[i] = 1 / betas[i]
+        for i in range(count):
+            v[i] = x[i] - steps[i] * (v[i] + at(slope, i)
+                                      + at(curvature, i) * (x[i] - at(centre, i)))
+        self.prox.apply(v, each_of(steps), proposal + first, first, count)
+        for i in range(count if point.subgradient != NULL else 0):
+            point.subgradient[first + i] = (v[i] - proposal[first + i]) * betas[i]
+        for i in range(count):
+            v[i] = proposal[first + i] - x[i]
+        point.moved += weighted_squares(betas, v, count)
+        self.lines.scatter(first, first + count, &v[0] - first, image)
+        return 0
 
 
 cdef int visit_columns(SparseCoordinates update, const index* starts, const index* places,
-                       Point* point, Visits visits) except -1 nogil:
+                       Point* point) except -1 nogil:
     cdef const double* entries = update.lines.entries
     cdef const Py_ssize_t* chosen = update.active if point.visit == ACTIVE else NULL
     cdef const double* weights = update.row_weights
     cdef double* augmented_y = point.augmented_y
     cdef double* x = point.x
     cdef double rho = point.rho, slope, other, beta, step, v, new, change, moved = 0
+    cdef double weight = rho if update.squares is None else 1.0
     cdef Py_ssize_t j, p, stop, visit, coming
+    cdef Py_ssize_t count = update.size if chosen == NULL else update.active_count
     cdef bint lists = point.visit == ALL_AND_LIST and update.active != NULL
     cdef bint far = update.rows > CACHED_ROWS
     cdef Py_ssize_t fetched = starts[update.size] - FAR_AHEAD if far and chosen == NULL else 0
     if lists:
         update.active_count = 0
-    for visit in range(visits.first, visits.last):
+    for visit in range(count):
         if visit & 0xffff == 0xffff:
             checkpoint()
         j = visit if chosen == NULL else chosen[visit]
-        if chosen != NULL and visit + 2 * COLUMNS_AHEAD < visits.last:
+        if chosen != NULL and visit + 2 * COLUMNS_AHEAD < count:
             coming = chosen[visit + 2 * COLUMNS_AHEAD]
             prefetch(starts + coming)
             prefetch(x + coming)
@@ -113,15 +130,15 @@ cdef int visit_columns(SparseCoordinates update, const index* starts, const inde
             update.prox.apply(&v, uniform(step), &v, j, 1)
             update.active[update.active_count] = j
             update.active_count += (new != x[j]) | (v != x[j])
-        change, visits.x[j] = new - x[j], new
+        change, x[j] = new - x[j], new
         if change != 0:
             moved += beta * change**2
-            change *= visits.weight
+            change *= weight
             if weights == NULL:
                 for p in range(starts[j], stop):
-                    visits.image[places[p]] += change * entries[p]
+                    augmented_y[places[p]] += change * entries[p]
             else:
                 for p in range(starts[j], stop):
-                    visits.image[places[p]] += change * entries[p] * weights[places[p]]
+                    augmented_y[places[p]] += change * entries[p] * weights[places[p]]
     point.moved += moved
     return 0

@@ -1,0 +1,44 @@
+/* The block soft threshold of groups that have one width. */
+#ifndef FASTADMM_GROUPS_H
+#define FASTADMM_GROUPS_H
+
+#include "vectors.h"
+
+enum { EVEN_BATCH = 64 }; /* groups at the most, whose roots are taken together */
+
+/* With a constant width, the compiler unrolls it and takes several groups in one register. */
+static inline __attribute__((always_inline)) void shrink_width(
+    const double *v, const double *thresholds, double *out, ptrdiff_t groups, ptrdiff_t width) {
+    double keep[EVEN_BATCH];
+    for (ptrdiff_t k = 0; k < groups; k++) {
+        const double *group = v + k * width;
+        double lanes[4] = {0}, total = 0;
+        ptrdiff_t i = 0;
+        for (; width >= 8 && i + 4 <= width; i += 4)
+            for (int j = 0; j < 4; j++) lanes[j] += group[i + j] * group[i + j];
+        for (; i < width; i++) total += group[i] * group[i];
+        keep[k] = width >= 8 ? total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3])) : total;
+    }
+    for (ptrdiff_t k = 0; k < groups; k++) {
+        double share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300);
+        keep[k] = share < 0 ? 0 : share;
+    }
+    for (ptrdiff_t k = 0; k < groups; k++) {
+        /* The next batch, since two passes over this one leave the memory idle. */
+        for (ptrdiff_t i = 0; width >= 8 && i < width; i += 8) prefetch(v + (groups + k) * width + i);
+        for (ptrdiff_t i = k * width; i < (k + 1) * width; i++) out[i] = keep[k] * v[i] + 0.0;
+    }
+}
+
+WIDE void shrink_even(const double *v, const double *thresholds, double *out, ptrdiff_t groups,
+                      ptrdiff_t width) {
+    switch (width) {
+    case 2: shrink_width(v, thresholds, out, groups, 2); break;
+    case 3: shrink_width(v, thresholds, out, groups, 3); break;
+    case 4: shrink_width(v, thresholds, out, groups, 4); break;
+    case 5: shrink_width(v, thresholds, out, groups, 5); break;
+    default: shrink_width(v, thresholds, out, groups, width);
+    }
+}
+
+#endif
