@@ -109,7 +109,7 @@ def main(args: argparse.Namespace) -> None:
     for count in (1000, int(100_000 * args.scale**2)):
         problem = Agents(KINDS[-1], count, args.seed).problem()
         seconds = min(timed(partial(fa.ADMM, problem))[0] for _ in range(2))
-        remark(f"set-up of {count} blocks, with the factor", f"{1e6 * seconds / count:.0f} µs a block")
+        remark(f"set-up of {count} blocks", f"{1e6 * seconds / count:.0f} µs a block")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ import report
 BENCH = Path(__file__).resolve().parent
 PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
-    "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression", "everyday",
-    "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels", "sweeps",
-    "unfactorable", "growth", "large_lp", "files",
+    "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
+    "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
+    "sweeps", "threads", "unfactorable", "growth", "large_lp", "files",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK_LIMITS = {"programs": "0.3", "clusters": "10"}  # seconds; the others get two

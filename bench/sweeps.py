@@ -38,9 +38,6 @@ def one_column_blocks(args: argparse.Namespace) -> None:
     products = [partial(E.T.__matmul__, b)] * 20
     sweep, product = in_turn([running(sweeps, 100), lambda: [p() for p in products]], args.repeats)
     remark("a sweep over one-column blocks", f"{(sweep / 100) / (product / 20):.1f} SciPy products")
-    solvers = [fa.JacobiADMM(problem, plain=True, dual_step=0.1, threads=n) for n in (1, 2)]
-    one, two = in_turn([running(solver, 100) for solver in solvers], args.repeats)
-    remark(f"Jacobi on {E.nnz:,} nonzeros", f"{one / two:.2f} times as fast on two threads")
 
 
 def take(iterates: Iterator[Any], count: int) -> None:

@@ -11,8 +11,8 @@ MOST_REMEDIES = 4
 
 
 class StallDetector:
-    def __init__(self, budget: float) -> None:
-        self.budget, self.patience, self.remedies = budget, PATIENCE, 0
+    def __init__(self, budget: float, patience: int = PATIENCE) -> None:
+        self.budget, self.patience, self.remedies = budget, patience, 0
         self.error, self.halved_at = math.inf, 0
         self.records: list[tuple[int, float]] = []
 

@@ -36,6 +36,7 @@ from fastadmm.structures.separable import SeparableCriterion, SeparableIteration
 
 # Iterations after which sweeps give way to ADMM, unless their end is in sight.
 SWEEP_BUDGET = 1500
+SWEEP_PATIENCE = 150  # iterations in which their error must halve
 # Iterations for the problem on a band of rows, after which the band is given up.
 BAND_BUDGET = 1000
 # Products spent on bounding each block's norm. Few, because these matrices are large.
@@ -124,7 +125,7 @@ def _sweeps(setup: Setup) -> Plan | None:
         layout.refine()
         steps = [Step(group, setup.team, False, NORM_PRODUCTS) for group in layout.groups]
         sweeps = gauss_seidel(setup, layout, [step.linearised() for step in steps])
-    sweeps.budget = SWEEP_BUDGET
+    sweeps.budget, sweeps.patience = SWEEP_BUDGET, SWEEP_PATIENCE
     is_exact = all(step.group.widest == 1 for step in sweeps.steps)
     return Plan(criterion, sweeps, "multiblock" if is_exact else "linearized")
 

@@ -29,7 +29,7 @@ from fastadmm.methods.sweeps import (
     Layout,
     Step,
     SweepIteration,
-    layout_of,
+    conditioned_layout,
     per_block,
     steps_of,
 )
@@ -105,7 +105,7 @@ def _build(
     searches: bool,
     modulus: float | None,
 ) -> Algorithm:
-    layout = layout_of(setup, scaled=given_gamma is None)
+    layout = conditioned_layout(setup, scaled=given_gamma is None)
     steps, gammas = steps_of(setup, layout), per_block(layout, given_gamma, "gamma")
     for step, gamma in zip(steps, gammas, strict=True):
         group, norms = step.group, step.gram.norms
@@ -149,7 +149,7 @@ class InexactIteration(SweepIteration):
             for k, s in enumerate(steps)
             if isinstance(s.update, Accelerated)
         ]
-        self.accelerates = not self.loops and not modulus
+        self.accelerates = not modulus
         self.sweep_work *= SUBSTITUTION_FACTOR
         kernel.correction, self.head_start = correction, 0.0
         for _, loop in self.loops:

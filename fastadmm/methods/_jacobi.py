@@ -6,9 +6,12 @@
 
 Here r = Σ E_k x_k − q, and L(x, y) = Σ f_k(x_k) + ⟨y, r⟩ + (ρ/2)‖r‖².
 It assumes what multi-block ADMM does, and θ ≤ 1/ω, where at most ω blocks touch any one row.
+With few blocks and no parameters given, the damping moves into step 1, which gains the term
+(μρ/2)‖E_k(w_k − x_k)‖², and θ = τ = 1. At μ = ω − 1 that converges on any convex problem.
 
 Source: M. Hong and Z.-Q. Luo, On the Linear Convergence of the Alternating Direction Method of
-Multipliers, section 4.2.
+Multipliers, section 4.2. The proximal form is from W. Deng, M.-J. Lai, Z. Peng and W. Yin,
+Parallel Multi-Block ADMM with o(1/k) Convergence.
 """
 
 from functools import partial
@@ -27,7 +30,7 @@ from fastadmm.methods.sweeps import (
     Layout,
     Step,
     SweepIteration,
-    layout_of,
+    conditioned_layout,
     steps_of,
     useful_threads,
 )
@@ -39,6 +42,9 @@ from fastadmm_kernels.sweeps.jacobi import Jacobi
 RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
 # τ. A damped step moves x only part of the way, so a full step in y would overshoot.
 FIRST_DUAL_STEP = 0.35
+# Up to so many blocks, the bound ω is nearly tight, and the proximal form is the more reliable.
+FEW_BLOCKS = 20
+FIRST_SHARE = 0.5  # of the proximal term that is safe; a stall restores the whole
 
 
 class JacobiADMM(Solver):
@@ -50,7 +56,8 @@ class JacobiADMM(Solver):
         A `Problem`, or a function to minimise.
     damping
         θ. By default each step checks it, and it never falls below 1/ω, where ω is the largest
-        number of blocks that touch one row. `plain` takes 1/ω.
+        number of blocks that touch one row. `plain` takes 1/ω. With up to 20 blocks and neither
+        parameter given, a proximal term in each step takes its place.
     dual_step
         τ, as in `MultiBlockADMM`.
     **options
@@ -73,7 +80,7 @@ class JacobiADMM(Solver):
 
 
 def _build(setup: Setup, damping: float | None, dual_step: float | None) -> Algorithm:
-    layout = layout_of(setup)
+    layout = conditioned_layout(setup)
     steps = [step.exact() for step in steps_of(setup, layout, serial=len(layout.groups))]
     parts = useful_threads(setup, steps)
     return JacobiIteration(setup.scaling, setup.options, layout, steps, parts, damping, dual_step)
@@ -105,6 +112,16 @@ class JacobiIteration(SweepIteration):
         kernel.damping = self.most_damping
         if dual_step is None and not self.plain:
             kernel.dual_step = FIRST_DUAL_STEP
+        self.perturbation = self.safe_perturbation = 0.0
+        if not (self.plain or damping or dual_step) and layout.blocks <= FEW_BLOCKS:
+            self.safe_perturbation = 1 / kernel.least_damping - 1
+            self.perturbation = FIRST_SHARE * self.safe_perturbation
+            kernel.least_damping = kernel.dual_step = 1.0
+
+    def set_rho(self, rho: float) -> None:
+        for step in self.steps:
+            step.update.perturbation = self.perturbation
+        super().set_rho(rho)
 
     def point(self) -> Iterate:
         return self.layout.iterate(self.kernel.proposal, self.kernel.subgradient, self.kernel.y)
@@ -114,10 +131,15 @@ class JacobiIteration(SweepIteration):
         self.kernel.damping = min(RECOVERY * self.kernel.damping, self.most_damping)
 
     def remedy(self) -> None:
-        if self.adapts_dual_step:
+        if self.safe_perturbation:
+            self.perturbation = self.safe_perturbation
+            self.set_rho(self.kernel.rho)
+        elif self.adapts_dual_step:
             self.kernel.dual_step *= 0.5
 
     def describe(self) -> str:
+        if self.safe_perturbation:
+            return f"{super().describe()}, with a proximal term"
         return f"{super().describe()}, with damping of at least {self.kernel.least_damping:.3g}"
 
 

@@ -22,8 +22,8 @@ from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
     Step,
+    conditioned_layout,
     gauss_seidel,
-    layout_of,
     per_block,
     steps_of,
 )
@@ -66,7 +66,7 @@ class LinearizedADMM(Solver):
 
 
 def _build(setup: Setup, given_beta: Array | None, dual_step: float | None) -> Algorithm:
-    layout = layout_of(setup, scaled=given_beta is None)
+    layout = conditioned_layout(setup, scaled=given_beta is None)
     steps, betas = steps_of(setup, layout), per_block(layout, given_beta, "beta")
     steps = [step.linearised(beta) for step, beta in zip(steps, betas, strict=True)]
     algorithm = gauss_seidel(setup, layout, steps, dual_step)

@@ -19,9 +19,9 @@ from fastadmm.core import Algorithm, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
+    conditioned_layout,
     gauss_seidel,
     independent_groups,
-    layout_of,
     steps_of,
 )
 from fastadmm.problem import Problem
@@ -51,7 +51,7 @@ class MultiBlockADMM(Solver):
 
 
 def _build(setup: Setup, dual_step: float | None) -> Algorithm:
-    layout = layout_of(setup)
+    layout = conditioned_layout(setup)
     together = independent_groups(layout)
     steps = [step.exact() for step in steps_of(setup, layout, together if together > 1 else 0)]
     return gauss_seidel(setup, layout, steps, dual_step, together)

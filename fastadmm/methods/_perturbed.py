@@ -24,7 +24,7 @@ from fastadmm.methods.sweeps import (
     Layout,
     Step,
     SweepIteration,
-    layout_of,
+    conditioned_layout,
     steps_of,
 )
 from fastadmm.options import Options
@@ -66,7 +66,7 @@ def _build(setup: Setup, epsilon: float | None) -> Algorithm:
         epsilon = options.rho or 1.0
     if epsilon and options.rho and not 0.5 * epsilon <= options.rho <= epsilon:
         setup.unmet("needs epsilon/2 ≤ rho ≤ epsilon: leave one of them out, or", "admm")
-    layout = layout_of(setup, scaled=epsilon is None)
+    layout = conditioned_layout(setup, scaled=epsilon is None)
     steps = [step.exact() for step in steps_of(setup, layout)]
     return PerturbedIteration(setup.scaling, options, layout, steps, epsilon)
 

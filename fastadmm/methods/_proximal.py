@@ -23,6 +23,7 @@ from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
     BlockGroup,
+    conditioned_layout,
     gauss_seidel,
     layout_of,
     steps_of,
@@ -52,7 +53,9 @@ class ProximalADMM(Solver):
 
 
 def _build(setup: Setup, given_metrics: Any) -> Algorithm:
-    layout, options = layout_of(setup), setup.options
+    # A given metric may be made to cancel the Gram matrix of the rows as they are.
+    layout = conditioned_layout(setup) if given_metrics is None else layout_of(setup)
+    options = setup.options
     if options.plain and len(setup.problem.blocks) > 2:
         setup.unmet("has a guarantee for two blocks only", "inexact")
     steps = steps_of(setup, layout)

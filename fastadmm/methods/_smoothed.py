@@ -170,6 +170,7 @@ class SmoothedIteration(SweepIteration):
     stage = "smoothed"
     name = "smoothed proximal sweeps"
     success = "stationary point"
+    patience = SMOOTH_PATIENCE
     kernel: Smoothed
     is_outside = True  # whether the error is more in the constraint than in stationarity
 
@@ -299,10 +300,6 @@ class SmoothedIteration(SweepIteration):
             size = self.kernel.size
             self.metric[:size] = np.sqrt(rho * self.row_bound + self.lipschitz + self.weights)
             self.metric[-size:] = np.sqrt(self.weights / self.kernel.smoothing)
-
-    def resume(self) -> None:
-        super().resume()
-        self.stall_detector.patience = SMOOTH_PATIENCE
 
     def adapt(self, check: Check) -> None:
         found = max((step.update.lipschitz for step in self.steps), default=0.0)

@@ -1,6 +1,7 @@
 """Sweeps that update one block after another."""
 
 from fastadmm.methods.sweeps._assembly import (
+    conditioned_layout,
     gauss_seidel,
     independent_groups,
     layout_of,
@@ -23,6 +24,7 @@ __all__ = [
     "ShrinkingIteration",
     "Step",
     "SweepIteration",
+    "conditioned_layout",
     "finest_offsets",
     "gauss_seidel",
     "independent_groups",

@@ -12,6 +12,14 @@ from fastadmm.operators import Tiled
 from fastadmm_kernels.runtime.team import SMALLEST_SHARE, Team
 from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
+# Of the rows. A block that is far larger than the rest, and of low rank, makes it so. No scaling
+# mends that, and the sweeps then crawl in the directions that only the small blocks reach.
+BAD_CONDITION = 10.0
+MOST_SVD_WORK = 2e8  # multiply-adds; about a tenth of a second
+DENSER = 8  # entries of the new rows for each unit of work in the old, so a sweep stays as cheap
+SMALL_MATRIX = 2e5  # entries that are cheap in any case, unless a row would tie many blocks
+FEW_BLOCKS = 20
+
 
 def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
     """`joint` says that the method can take a smooth term that couples the blocks."""
@@ -24,6 +32,17 @@ def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
     layout = Layout(lifted, metric if scaled else None, lifted.couples_squares)
     if not scaled and layout.rows:
         layout.unit = float(np.exp(np.log(metric[: layout.rows]).mean()))
+    return layout
+
+
+def conditioned_layout(setup: Setup, scaled: bool = True) -> Layout:
+    """With orthonormal rows, where the given ones are badly conditioned and few enough."""
+    layout, options = layout_of(setup, scaled), setup.options
+    entries, work = layout.rows * layout.starts[-1], sum(g.matrix.work() for g in layout.groups)
+    is_free = scaled and not (options.plain or options.rho)
+    is_cheap = entries <= (SMALL_MATRIX if layout.blocks <= FEW_BLOCKS else 0) + DENSER * work
+    if is_free and is_cheap and 0 < layout.rows * entries <= MOST_SVD_WORK:
+        layout.orthonormalise(BAD_CONDITION)
     return layout
 
 

@@ -36,7 +36,9 @@ TUNING = Tuning(
 # The first ρ, over that of the lifted form. With many blocks a stiffer start is the safer.
 START_SHARE = 2.0
 # Iterations after which sweeps give way to the fallback, unless their end is in sight.
-BUDGET = 5000
+BUDGET = 20_000
+# Iterations in which the error must halve. Sweeps that were asked for by name get time to recover.
+PATIENCE = 400
 SWEEP_WORK = 200  # the fixed cost of a sweep
 FAR_FROM_DONE = 1e-3  # a shortfall; nearer to `tol`, a jump in the steps is only rounding
 OSCILLATION = 1.5  # the error over its record, from which a stall is put down to oscillation
@@ -51,6 +53,7 @@ class SweepIteration(Algorithm):
     stage = "sweeps"
     name = "Gauss–Seidel sweeps"
     accelerates = True
+    patience = PATIENCE
 
     def __init__(
         self,
@@ -72,7 +75,7 @@ class SweepIteration(Algorithm):
         self.accelerator: Anderson | None = None
         self.first_rho = options.rho or (1.0 if self.plain else self.natural_rho())
         self.sweep_work = SWEEP_WORK + sum(step.work() for step in steps) + 3 * layout.rows
-        self.stall_detector = StallDetector(self.budget)
+        self.stall_detector = StallDetector(self.budget, self.patience)
 
     def natural_rho(self) -> float:
         return START_SHARE * self.scaling.rho * self.layout.unit
@@ -122,7 +125,7 @@ class SweepIteration(Algorithm):
         self.refresh()
 
     def resume(self) -> None:
-        self.stall_detector, self.has_given_up = StallDetector(self.budget), False
+        self.stall_detector, self.has_given_up = StallDetector(self.budget, self.patience), False
         self.mark, self.marked_at = self.position(), 0
         self.first_residual = self.last_residual = math.inf
 

@@ -143,11 +143,13 @@ class Layout:
             "the problem", offsets, matrix, prox_terms, smooth, curvature, centre, slope
         )
 
-    def orthonormalise(self) -> None:
-        """Replace the rows of the constraint by an orthonormal basis of them."""
+    def orthonormalise(self, least_condition: float = 0.0) -> None:
+        """Replace the rows by an orthonormal basis of them, if their condition is above this."""
         whole = np.hstack([_dense(group.matrix) for group in self.groups])
         left, values, right = np.linalg.svd(whole, full_matrices=False)
         kept = values > RANK_TOLERANCE * values[0]
+        if least_condition and not least_condition * values[kept].min(initial=np.inf) < values[0]:
+            return
         self.transform = (left[:, kept] / values[kept]).T * self.scale
         self.unit = self.unit * float(np.mean(values**2))
         for k, group in enumerate(self.groups):

@@ -1,0 +1,77 @@
+"""What a second thread gains, and what it costs while another process keeps one core busy."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from harness import arguments, remark, run_chosen
+from pursuit import instance
+from sweeps import in_turn, running
+
+import fastadmm as fa
+from fastadmm import functions as fn
+from fastadmm.operators import as_operator
+from fastadmm_kernels.runtime.team import Team
+
+ITERATIONS, PRODUCTS = 200, 50
+
+
+def jacobi(args: argparse.Namespace) -> None:
+    E, b, _ = instance(int(375_000 * args.scale), args.seed)
+    problem, calls = fa.Problem([fa.Block(fn.L1(), E, split=1)], b), []
+    for threads in (1, 2):
+        product = partial(as_operator(E, "E").kernel(Team(threads)).multiply, b, None, True)
+        calls.append(lambda product=product: [product() for _ in range(PRODUCTS)])
+    forms = {"plain": {"plain": True, "dual_step": 0.1}, "on its defaults": {}}
+    for options in forms.values():
+        calls += [running(fa.JacobiADMM(problem, threads=n, **options), ITERATIONS) for n in (1, 2)]
+    (product, shared), *runs = np.reshape(in_turn(calls, args.repeats), (-1, 2))
+    for name, (one, two) in zip(forms, runs, strict=True):
+        remark(
+            f"Jacobi on {E.nnz:,} nonzeros, {name}",
+            f"{one / ITERATIONS / (product / PRODUCTS):.1f} products an iteration; "
+            f"a gain of {one / two:.2f}, and {product / shared:.2f} for the product",
+        )
+
+
+def solves(args: argparse.Namespace) -> Iterator[tuple[str, Callable[..., Any]]]:
+    draw = np.random.default_rng(args.seed).standard_normal
+    n = int(500 * args.scale)
+    image = np.kron(draw((n // 25, n // 25)), np.ones((32, 32)))
+    yield "denoising", partial(fa.tv_denoise, image + 0.3 * draw(image.shape), 0.3, tol=1e-4)
+    A = draw((3 * n, 16 * n))
+    b = A[:, : n // 5] @ draw(n // 5) + draw(3 * n)
+    yield "lasso", partial(fa.lasso, A, b, 0.003 * abs(A.T @ b).max())
+    samples = draw((2 * n, n)) + draw((2 * n, 5)) @ draw((5, n)) / 3
+    yield "graphical lasso", partial(fa.graphical_lasso, np.corrcoef(samples.T), 0.1)
+    outliers = 10 * draw((n, n)) * (draw((n, n)) > 1.6)
+    yield "robust PCA", partial(fa.robust_pca, draw((n, 20)) @ draw((20, n)) + outliers)
+    target = draw((80, 80))
+    diagonal = np.eye(80 * 80)[::81]
+    nearest = fn.SquaredL2().shift(target + target.T) + fn.PSDCone() + fn.AffineSet(diagonal, 1.0)
+    yield "nearest correlation of order 80", partial(fa.minimize, nearest)
+
+
+def models(args: argparse.Namespace) -> None:
+    """The serial share is the one that Amdahl's law gives for the gain."""
+    for name, solve in solves(args):
+        calls = [partial(solve, threads=n) for n in (1, 2)]
+        one, two = in_turn(calls, args.repeats)
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+            try:
+                alone, crowded = in_turn(calls, args.repeats)
+            finally:
+                busy.kill()
+        remark(
+            name,
+            f"{one:.2g} s on one thread; a gain of {one / two:.2f}, so a serial share of "
+            f"{min(2 * two / one - 1, 1):.0%}; with a core busy, {alone / crowded:.2f}",
+        )
+
+
+if __name__ == "__main__":
+    run_chosen((jacobi, models), arguments(__doc__))
