@@ -28,9 +28,11 @@ extensions = [
     Extension(
         f"fastadmm_kernels.{source.parent.name}.{source.stem}",
         [str(source)],
-        include_dirs=[str(KERNELS / "runtime"), numpy.get_include()],
+        include_dirs=[str(KERNELS / "runtime"), str(source.parent), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        depends=[str(header) for header in sorted(KERNELS.glob("*/*.h"))],
+        depends=[
+            str(h) for h in sorted({*KERNELS.glob("runtime/*.h"), *source.parent.glob("*.h")})
+        ],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],
     )

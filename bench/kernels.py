@@ -1,7 +1,7 @@
 """The kernels workloads. Run with `pytest bench/kernels.py`; the ratios follow the table."""
 
 import os
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -23,14 +23,17 @@ SIZES = [10**3, 10**5, 10**7] if SCALE == 1 else [10**5]
 WHO = ["peer", "1 thread", "2 threads"]
 
 
-def numpy_groups(v):
-    rows = v.reshape(-1, 10)
+def numpy_groups(width, v):
+    rows = v.reshape(-1, width)
     return (rows * np.maximum(1 - 3 / np.linalg.norm(rows, axis=1), 0)[:, None]).ravel()
 
 
 MAPS = {
     "soft threshold": (fn.L1(0.5), lambda v: v - np.clip(v, -0.5, 0.5)),
-    "block threshold": (fn.GroupL2(10, 3), numpy_groups),
+    **{
+        f"block threshold of width {width}": (fn.GroupL2(width, 3), partial(numpy_groups, width))
+        for width in (2, 10, 100)
+    },
     "box projection": (fn.Box(-1, 1), lambda v: np.clip(v, -1, 1)),
 }
 

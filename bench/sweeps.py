@@ -19,6 +19,7 @@ from fastadmm.dispatch._entry_points import METHODS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.oracles import transcriptions as paper
+from tests.oracles.random_problems import random_problem
 
 
 def in_turn(calls: list[Callable[[], Any]], repeats: int) -> list[float]:
@@ -109,5 +110,14 @@ def inner_loop(args: argparse.Namespace) -> None:
     record(name, {"fastadmm": ours / 40, "NumPy": theirs / 40})
 
 
+def unaided(args: argparse.Namespace) -> None:
+    seeds = range(count := int(200 * args.scale**2))
+    problems = [random_problem(5000 + count * args.seed + seed).problem for seed in seeds]
+    for method in ("multiblock", "proximal", "linearized", "jacobi", "perturbed", "inexact"):
+        results = [timed(partial(fa.solve, problem, method))[1] for problem in problems]
+        alone = sum(result.success and not result.fallback for result in results)
+        remark(f"{method} on blocks of scales 1e-2 to 1e2", f"{alone} of {count} solved unaided")
+
+
 if __name__ == "__main__":
-    run_chosen((one_column_blocks, narrow_blocks, inner_loop), arguments(__doc__))
+    run_chosen((one_column_blocks, narrow_blocks, inner_loop, unaided), arguments(__doc__))

@@ -188,18 +188,6 @@ class Problem:
         changed.rhs = check.vector(rhs, self.rhs.shape, "rhs").reshape(self.rhs.shape).copy()
         return changed
 
-    def rearranged(self, merged: list[Block], kept: list[int]) -> Problem:
-        """With new blocks in front, which stand for all but the `kept` ones."""
-        problem, others = copy.copy(self), [copy.copy(self.blocks[k]) for k in kept]
-        for k, block in zip(kept, others, strict=True):
-            block._number = k  # noqa: SLF001
-        problem.blocks = (*merged, *others)
-        matrices: list[Any] = [block.matrix for block in merged]
-        problem.matrices = matrices + [self.matrices[k] for k in kept]
-        problem.shapes = [each.input_shape for each in matrices] + [self.shapes[k] for k in kept]
-        problem.starts = [0, *accumulate(map(math.prod, problem.shapes))]
-        return problem
-
     def label(self, k: int) -> str:
         name, number = self.blocks[k].name, self.blocks[k]._number  # noqa: SLF001
         return f"block {k if number is None else number}" if name is None else f"block {name!r}"
@@ -214,6 +202,19 @@ def bounded_problem(objective: Function, matrix: Operator, lower: Array, upper: 
     rows, n = matrix.shape
     problem = Problem([Block(objective + box_view(lower[:n], upper[:n]), matrix)], np.zeros(rows))
     problem.row_set, problem.shared_bounds = box_view(lower[n:], upper[n:]), (lower, upper)
+    return problem
+
+
+def rearranged_problem(given: Problem, merged: list[Block], kept: list[int]) -> Problem:
+    """With new blocks in front, which stand for all but the `kept` ones."""
+    problem, others = copy.copy(given), [copy.copy(given.blocks[k]) for k in kept]
+    for k, block in zip(kept, others, strict=True):
+        block._number = k  # noqa: SLF001
+    problem.blocks = (*merged, *others)
+    matrices: list[Any] = [block.matrix for block in merged]
+    problem.matrices = matrices + [given.matrices[k] for k in kept]
+    problem.shapes = [each.input_shape for each in matrices] + [given.shapes[k] for k in kept]
+    problem.starts = [0, *accumulate(map(math.prod, problem.shapes))]
     return problem
 
 

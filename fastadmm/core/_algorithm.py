@@ -31,6 +31,7 @@ class Algorithm:
     shortest_burst, longest_burst = SHORTEST_BURST, 10**9
     first_burst = FIRST_BURST
     factorisations = 0
+    threads = 1  # that share an iteration evenly
     rho: float
 
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:

@@ -156,7 +156,7 @@ class Driver:
             return nullcontext()
         is_shared = hasattr(self, "plan") and self.plan.criterion.runs_own_threads
         return Solving(
-            self.options.threads if self.setup.lifted.runs_python and not is_shared else 1
+            self.options.threads if self.setup.lifted.needs_threaded_blas and not is_shared else 1
         )
 
     def _monitored(self) -> tuple[Algorithm, StoppingCriterion, Chain]:

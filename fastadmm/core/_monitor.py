@@ -82,7 +82,7 @@ class Monitor:
         count = burst_length(
             self.iterations - self.burst_origin,
             algorithm.work(),
-            self.criterion.check_work,
+            self.criterion.check_work * algorithm.threads,  # a check runs mostly on one
             algorithm.shortest_burst,
             algorithm.first_burst,
             self.iterations if is_idle else 0,

@@ -45,9 +45,7 @@ NORM_PRODUCTS = 4
 
 def automatic(settings: ADMMSettings) -> Method:
     plan = partial(_first_that_suits, settings)
-    return with_fallback(
-        "admm", plan, needs_convexity=False, **settings.flags
-    )
+    return with_fallback("admm", plan, needs_convexity=False, **settings.flags)
 
 
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:

@@ -21,6 +21,8 @@ from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.runtime.team import Team
 
+THREADED_WORK = 1e8  # of a decomposition, about order 400, from which BLAS gains by its threads
+
 
 class Slot(NamedTuple):
     """A prox term h_t, and the entries of z that it takes."""
@@ -184,12 +186,24 @@ class Lifted:
 
     @cached_property
     def runs_python(self) -> bool:
-        """Whether an iteration calls Python code, which then needs threads in BLAS."""
+        """Whether an iteration calls Python code."""
+        return self._multiplies_in_python or any(term.atom.calls_python for _, term in self.slots)
+
+    @cached_property
+    def needs_threaded_blas(self) -> bool:
+        """Idle BLAS threads spin, and slow ours, so a small decomposition does without them."""
+        return self._multiplies_in_python or any(
+            term.atom.is_opaque or term.atom.work(term.shape) > THREADED_WORK
+            for _, term in self.slots
+            if term.atom.calls_python
+        )
+
+    @cached_property
+    def _multiplies_in_python(self) -> bool:
         operators: list[Operator] = [self.matrix]
         for _, canonical in self.placed:
             operators += canonical.hessians + [square.operator for square in canonical.squares]
-        matrices = any(operator.calls_python for operator in operators)
-        return matrices or any(prox_term.atom.calls_python for _, prox_term in self.slots)
+        return any(operator.calls_python for operator in operators)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

@@ -15,12 +15,12 @@ from fastadmm_kernels.prox import projections, proximal
 class CompactSet(BasicFunction):
     is_set = True
 
-    def reaches(self, direction: Array, starts: Indices) -> Array:
+    def _reaches(self, direction: Array, starts: Indices) -> Array:
         """The support function at each range of the direction, from one start to the next."""
         raise TypeError(f"{type(self).__name__} has no support function")
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
-        return direction, float(self.reaches(direction.reshape(-1), np.zeros(1, np.intp))[0])
+        return direction, float(self._reaches(direction.reshape(-1), np.zeros(1, np.intp))[0])
 
 
 class Simplex(CompactSet):
@@ -41,7 +41,7 @@ class Simplex(CompactSet):
     def typical_centre(self, shape: Shape) -> Values:
         return self.total / max(math.prod(shape), 1) ** SPARSE_EXPONENT
 
-    def reaches(self, direction: Array, starts: Indices) -> Array:
+    def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.total * np.maximum.reduceat(direction, starts)
 
 
@@ -65,7 +65,7 @@ class L1Ball(Ball):
     def extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** SPARSE_EXPONENT
 
-    def reaches(self, direction: Array, starts: Indices) -> Array:
+    def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.radius * np.maximum.reduceat(abs(direction), starts)
 
 
@@ -84,7 +84,7 @@ class L2Ball(Ball):
     def extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** 0.5
 
-    def reaches(self, direction: Array, starts: Indices) -> Array:
+    def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.radius * np.sqrt(np.add.reduceat(direction**2, starts))
 
 
@@ -119,7 +119,7 @@ class ScaledSets(BasicFunction):
         return np.repeat(self._multiples * units[kinds], self._sizes)
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
-        reaches = self._unit.reaches(direction, self._starts[:-1])
+        reaches = self._unit._reaches(direction, self._starts[:-1])  # noqa: SLF001
         return direction, float(np.sum(self._multiples * reaches))
 
 

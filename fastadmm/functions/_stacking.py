@@ -44,7 +44,7 @@ def _euclidean_norms(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
 
 
 def _quadratic_forms(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
-    hessian = block_diagonal([atom.hessian for atom in atoms]).stored_matrix()
+    hessian: Any = block_diagonal([atom.hessian for atom in atoms]).stored_matrix()
     hessian.data *= np.repeat(scales, sizes)[hessian.indices]
     return QuadraticForm(from_stored(hessian))
 
@@ -69,7 +69,7 @@ UNWEIGHTED = frozenset({Huber, Hinge, Quantile})  # so they stack only under one
 
 def stacking_key(terms: Sequence[Term]) -> Hashable | None:
     """Sums of terms in a vector can be stacked if they have the same key, which is not `None`."""
-    key = []
+    key: list[Any] = []
     for term in terms:
         kind, operator = type(term.atom), term.operator
         if kind not in STACKERS or (operator is not None and not _is_joinable(operator)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastadmm._types import Array
+from fastadmm._types import Array, Mask
 from fastadmm._vectors import counts
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Tiled
@@ -10,7 +10,10 @@ from fastadmm_kernels.runtime.team import Team
 
 # Of the search. Each costs a few products, and a graph without separators fills up in fewer.
 LEVELS = 10
-HUB_FACTOR = 10  # times the root of the order: the degree that the ordering also puts last
+# Times the root of the order: the degree that the ordering also puts last. Where few nodes have
+# this many times the mean degree, they count too.
+HUB_FACTOR = 10
+FEW_HUBS = 300  # their dense corner is cheap to factor
 
 
 def widest_front(step: LinearStep) -> int:
@@ -29,7 +32,7 @@ def widest_front(step: LinearStep) -> int:
     stacked, hessian = (matrix.kernel(Team()) for matrix in sparse)
     row_degrees, column_degrees = _degrees(sparse[0])
     degrees = np.concatenate([column_degrees + _degrees(sparse[1])[1], row_degrees])
-    hubs = degrees > HUB_FACTOR * len(degrees) ** 0.5
+    hubs = _hubs(degrees)
     unseen, front = ~hubs, np.zeros(len(degrees), bool)
     front[np.argmax(degrees * unseen)] = True
     spread, widest = np.sqrt(np.arange(2, len(degrees) + 2)), 0  # so that sums do not cancel
@@ -43,6 +46,13 @@ def widest_front(step: LinearStep) -> int:
         if widest > len(degrees) / 4 or not front.any():
             break
     return int(corner + hubs.sum() + widest)
+
+
+def _hubs(degrees: Array) -> Mask:
+    """The nodes that an ordering puts last, and that would join all the rest in a few levels."""
+    outstanding = degrees > HUB_FACTOR * degrees.mean()
+    outstanding &= np.count_nonzero(outstanding) <= FEW_HUBS
+    return outstanding | (degrees > HUB_FACTOR * len(degrees) ** 0.5)
 
 
 def _degrees(matrix: Tiled) -> tuple[Array, Array]:

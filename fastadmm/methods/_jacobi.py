@@ -107,6 +107,7 @@ class JacobiIteration(SweepIteration):
         )
         kernel = Jacobi(updates, layout.rows, layout.lifted.team, shares)
         super().__init__(scaling, options, layout, steps, kernel, dual_step)
+        self.threads = len(shares) - 1
         kernel.least_damping = damping or 1 / overlap(layout)
         self.most_damping = kernel.least_damping if damping or self.plain else 1.0
         kernel.damping = self.most_damping

@@ -67,9 +67,9 @@ def _entries(parts: Sequence[Any], heights: Indices, widths: Indices) -> Iterato
         counts = np.diff(pointers)  # negative or zero from one matrix to the next
         lines = np.repeat(used := np.flatnonzero(counts > 0), counts[used])
         owners = starts.searchsorted(lines, "right") - 1
-        places = lines - starts[owners], np.concatenate([matrix.indices for matrix in stored])
+        indices = lines - starts[owners], np.concatenate([matrix.indices for matrix in stored])
         values = np.concatenate([matrix.data for matrix in stored])
-        yield numbers[owners], *places[:: 1 if name == "csr" else -1], values
+        yield numbers[owners], *indices[:: 1 if name == "csr" else -1], values
 
 
 def repeated(values: Sequence[Any], sizes: Indices) -> np.ndarray:

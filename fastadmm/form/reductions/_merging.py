@@ -8,7 +8,7 @@ from fastadmm._types import Array, Indices
 from fastadmm.form.reductions._base import Presolved, Reduction
 from fastadmm.functions import Sum, Term, stacked, stacking_key
 from fastadmm.operators import JOINABLE, side_by_side
-from fastadmm.problem import Block, Problem
+from fastadmm.problem import Block, Problem, rearranged_problem
 
 FEWEST = 12  # blocks of one kind; merging costs as much as setting up about half as many
 LARGEST = 500  # entries of a block, above which its calls cost little beside its work
@@ -57,4 +57,4 @@ def merge_blocks(problem: Problem) -> Presolved:
     order += others
     moves = np.array(problem.starts[1:])[order] - np.cumsum(sizes[order])
     entries = np.arange(problem.starts[-1]) + np.repeat(moves, sizes[order])
-    return Presolved(problem.rearranged(blocks, others), MergedBlocks(problem, entries))
+    return Presolved(rearranged_problem(problem, blocks, others), MergedBlocks(problem, entries))

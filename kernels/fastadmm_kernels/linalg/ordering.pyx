@@ -16,6 +16,9 @@ cdef enum:
     NONE = -1
 # Times the root of the order: the degree of a dense row, as in the paper.
 cdef double DENSE_FACTOR = 10
+# Rows with this many times the mean degree count as dense too, if they are few.
+cdef double OUTSTANDING = 50
+cdef Py_ssize_t FEW_ROWS = 50
 # A node is a satellite if each of its neighbours has this many times its degree, and so many links
 # that reading them after every elimination would be slow.
 cdef Py_ssize_t HUB_RATIO = 4, HUB_LINKS = 40
@@ -58,13 +61,18 @@ cdef class MinimumDegree(Kernel):
         self.by_degree, self.by_signature = self.index_scratch(n), self.index_scratch(n)
         self.front = self.index_scratch(n)
         self.size, self.most_operations = n, most_operations
+        cdef double dense = max(16.0, DENSE_FACTOR * sqrt(n)), mean = start[n] / (n + 1.0)
+        cdef Py_ssize_t outstanding = 0
         for i in range(n):
             self.by_degree[i] = self.by_signature[i] = NONE
+            outstanding += start[i + 1] - start[i] > OUTSTANDING * (mean + 1)
+        if outstanding <= FEW_ROWS:
+            dense = min(dense, OUTSTANDING * (mean + 1))
         for i in range(n):
             node = &self.nodes[i]
             node.links, node.length = links + start[i], start[i + 1] - start[i]
             node.next_merged, node.last_merged = NONE, i
-            if node.length > max(16.0, DENSE_FACTOR * sqrt(n)):  # a dense row goes last
+            if node.length > dense:  # a dense row goes last
                 last -= 1
                 self.order[last] = i
             else:

@@ -112,6 +112,9 @@ cdef class BlockThreshold(Prox):
         cdef Py_ssize_t last = self.first_group_from(start + count)
         cdef Values weight = self.weight
         cdef double[EVEN_BATCH] thresholds
+        cdef bint is_uniform = step.each == NULL and weight.each == NULL
+        for k in range(min(last - first, <Py_ssize_t>EVEN_BATCH) if is_uniform else 0):
+            thresholds[k] = step.common * weight.common
         while first < last:
             if self.width:
                 batch = min(last - first, BATCH_ENTRIES // width + 1, <Py_ssize_t>EVEN_BATCH)
@@ -120,7 +123,7 @@ cdef class BlockThreshold(Prox):
                 while (first + batch < last and batch < EVEN_BATCH
                        and self.starts[first + batch + 1] == i + (batch + 1) * width):
                     batch += 1
-            for k in range(batch):
+            for k in range(0 if is_uniform else batch):
                 thresholds[k] = at(step, i + k * width - start) * at(weight, first + k)
             if not self.bounded:
                 shrink_even(v + i - start, thresholds, out + i - start, batch, width)

@@ -21,7 +21,7 @@ cdef class Sweep(Kernel):
     cdef double* step
     cdef Anderson accelerator
     cdef Team team
-    cdef int parts
+    cdef int parts, vector_parts
     cdef bint reporting
     cdef Visit visit
 

@@ -23,9 +23,10 @@ static inline __attribute__((always_inline)) void shrink_width(
         double share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300);
         keep[k] = share < 0 ? 0 : share;
     }
-    for (ptrdiff_t k = 0; k < groups; k++) {
+    /* `out` is either `v` itself or apart from it. */
+    _Pragma("GCC ivdep") for (ptrdiff_t k = 0; k < groups; k++) {
         /* The next batch, since two passes over this one leave the memory idle. */
-        for (ptrdiff_t i = 0; width >= 8 && i < width; i += 8) prefetch(v + (groups + k) * width + i);
+        for (ptrdiff_t i = 0; width >= 6 && i < width; i += 8) prefetch(v + (groups + k) * width + i);
         for (ptrdiff_t i = k * width; i < (k + 1) * width; i++) out[i] = keep[k] * v[i] + 0.0;
     }
 }
