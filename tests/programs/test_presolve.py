@@ -153,3 +153,13 @@ def test_a_degenerate_program_also_passes_the_usual_test(data):
     result = fa.qp(None, m.q, m.A, m.lower, m.upper)
     assert result.success
     assert abs(result.objective + support(m.lower, m.upper, result.y)) <= 1e-6
+
+
+def test_in_a_batch_no_answer_depends_on_the_others():
+    P, q, A, lower, upper = blocks(3, count=60, is_curved=True)
+    costs = np.outer([1, 2, 0.5, 3], q)
+    forward, backward = (
+        fa.qp_batch(P, each, A, lower, upper, threads=1) for each in (costs, costs[::-1])
+    )
+    assert all(result.stages[0] == "presolve" for result in forward)
+    assert np.array_equal(forward.x, backward.x[::-1])

@@ -17,7 +17,7 @@ cdef class Anderson(Kernel):
     """Mixes the last `memory` images so as to cancel their steps, in the norm ‖metric·step‖.
 
     A mixed point stays only if its own step is no longer than the one before it. With no memory
-    this is the plain iteration.
+    this is the plain iteration. A `team` shares the passes over a long vector.
     """
 
     def __init__(self, metric, Py_ssize_t memory, Team team=None):

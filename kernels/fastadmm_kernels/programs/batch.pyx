@@ -59,9 +59,7 @@ def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings setti
             spent = seconds_now() - began
             if data.take(&own, False, False) != ACCEPTED or data.may_have_intercept():
                 continue
-            solver.forget()
-            solver.has_new_system, run.is_equilibrated = True, False
-            run.scaling.high_costs_matter = False
+            solver.begin_anew()
             if solver.solve(spent) == SOLVED:
                 copy(&x[k, 0], run.best.point.x, n)
                 run.write_multipliers(&run.best, run.latest.point.y, &y[k, 0])

@@ -29,6 +29,7 @@ cdef class Solver(Kernel):
     cdef double* drift
 
     cdef void forget(self) noexcept nogil
+    cdef int begin_anew(self) except -1 nogil
     cdef Iteration latest_admm(self)
     cdef int solve(self, double spent) except -1 nogil
     cdef void take_changes(self) noexcept nogil

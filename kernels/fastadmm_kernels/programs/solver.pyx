@@ -59,6 +59,17 @@ cdef class Solver(Kernel):
         clear(self.run.best.point.y, self.data.form.size)
         self.holder, self.has_start = NOBODY, False
 
+    cdef int begin_anew(self) except -1 nogil:
+        """So that the next answer does not depend on earlier ones. Only the memory is kept."""
+        self.forget()
+        self.has_new_system = self.may_presolve = True
+        self.run.is_equilibrated = self.run.scaling.high_costs_matter = False
+        self.may_multiply = False  # a trial is made only while there is no factor yet
+        if self.restorer is not None:
+            with gil:
+                self.restorer = self.presolved = None
+        return 0
+
     cdef Iteration latest_admm(self):
         return self.admm if self.presolved is None else self.presolved.admm
 
