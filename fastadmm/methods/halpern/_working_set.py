@@ -20,6 +20,7 @@ from fastadmm_kernels.prox import elementwise, proximal
 # Of the moving entries: so many that are nearest to moving are kept too. With 1, the large programs
 # in bench/ took up to twice as long; with fewer than this, the set is rebuilt too often.
 SPARE_SHARE = 0.15
+CHEAP_SHARE = 0.01  # of all entries; up to so many spares, it keeps as many as there are moving
 
 
 class Pieces(NamedTuple):
@@ -67,7 +68,8 @@ def chosen(margins: Array, metric: Array, variables: int) -> Mask:
     roots, n = np.sqrt(metric), variables
     sides = margins[:n] / roots[:n], margins[n:] * roots[n:]
     # At a vertex as many variables move as rows, so each side keeps spares for the larger count.
-    spare = int(SPARE_SHARE * max(np.count_nonzero(side <= 0) for side in sides)) + 1
+    moving = max(int(np.count_nonzero(side <= 0)) for side in sides)
+    spare = int(max(SPARE_SHARE * moving, min(moving, CHEAP_SHARE * len(margins)))) + 1
     kept = []
     for side in sides:
         count = min(int(np.count_nonzero(side <= 0)) + spare, len(side) - 1)
