@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array
+from fastadmm_kernels.programs import reply
 
 __all__ = ["ConvergenceWarning", "Progress", "Result", "Status"]
 
@@ -129,37 +131,4 @@ class Result:
         )
 
 
-def flat_result(
-    x: Array,
-    y: Array | None,
-    status: Status,
-    objective: float,
-    iterations: int,
-    measures: tuple[float, float, float],
-    seconds: float,
-    stages: tuple[str, ...] = (),
-    certificate: Array | None = None,
-    history: dict[str, Array] | None = None,
-    state: Any = None,
-) -> Result:
-    """Of a compiled solve with one block. The constructor would take as long as a small solve."""
-    result = object.__new__(Result)
-    fields = {
-        "x": x,
-        "y": y,
-        "status": status,
-        "objective": objective,
-        "iterations": iterations,
-        "primal_residual": measures[0],
-        "dual_residual": measures[1],
-        "gap": measures[2],
-        "method": "admm",
-        "solve_time": seconds,
-        "history": history,
-        "certificate": certificate,
-        "_blocks": (x,),
-        "_state": state,
-        "_stages": stages,
-    }
-    object.__setattr__(result, "__dict__", fields)  # the rest have their defaults
-    return result
+flat_result = partial(reply.flat_result, Result)

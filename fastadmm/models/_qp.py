@@ -84,7 +84,17 @@ def qp(
     >>> fa.qp(None, [-1, -1], [[1, 2], [3, 1]], None, [4, 6]).x.round(4)
     array([1.6, 1.2])
     """
-    return QP(P, q, A, lower, upper, method=method, **options).solve()
+    began, result = perf_counter(), None
+    # A `QP` object would add a fifth to the time of a small program.
+    if type(method) is str and method == "auto":
+        request = read_request(method, options)
+        if request.settings and not request.has_start:
+            program = Program(P, q, A, lower, upper, HOST, None)
+            if program.verdict == ACCEPTED and not program.may_have_intercept():
+                result = solve(program, request, began)
+    if result is None:
+        return QP(P, q, A, lower, upper, method=method, **options).solve()
+    return result if result.status == "solved" else warned(result)
 
 
 class QP:

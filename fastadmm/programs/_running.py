@@ -21,6 +21,7 @@ from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
 from fastadmm_kernels.runtime.team import Team
 
 STATUSES: tuple[Any, ...] = (None, *Status)  # by a kernel's number for each
+KINDS = Result, State, Iterate, STATUSES  # what a kernel builds a result from
 OUT_OF_TIME = STATUSES.index(Status.TIME_LIMIT)
 
 
@@ -78,22 +79,11 @@ def solve(program: Program, request: Request, began: float) -> Result:
     reporter = Reporter(request.options) if request.is_observed else None
     observer = reporter and Observer(reporter, program)
     number = run(program, request.settings, perf_counter() - began, observer)  # type: ignore[arg-type]
-    if (answer := program.answer()) is None:
+    result: Result | None = program.result(number, KINDS, reporter and reporter.history())
+    if result is None:
         return _unjudged(program, perf_counter() - began)
-    x, y, objective, iterations, primal, dual, gap, seconds, lifted_y, z, stages = answer
-    status, certificate, own = STATUSES[number], None, x.copy()
-    if status is not Status.SOLVED and (certificate := program.certificate(number)) is not None:
-        objective = math.inf if status == Status.INFEASIBLE else -math.inf
-    setting = None if stages[-1] == "active set" else program.penalty_setting()
-    # The constructors of named tuples are slow.
-    iterate = tuple.__new__(Iterate, (own, z, lifted_y))
-    state = tuple.__new__(State, (own, iterate, "lifted" if setting else "", setting, ""))
-    history, measures = reporter.history() if reporter else None, (primal, dual, gap)
-    result = flat_result(
-        x, y, status, objective, iterations, measures, seconds, stages, certificate, history, state
-    )
     if reporter:
-        reporter.close(result, status)
+        reporter.close(result, result.status)
     return result
 
 

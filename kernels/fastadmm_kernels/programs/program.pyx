@@ -7,7 +7,7 @@ from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess
 from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
 from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR
-from fastadmm_kernels.programs.run cimport INFEASIBLE, UNBOUNDED, Run, Settings
+from fastadmm_kernels.programs.run cimport ACTIVE_SET, INFEASIBLE, SOLVED, UNBOUNDED, Run, Settings
 from fastadmm_kernels.programs.solver cimport Solver
 from fastadmm_kernels.programs.systems cimport linear_solver
 from fastadmm_kernels.runtime.base cimport copied, filled, has_sides, reading, writing
@@ -16,11 +16,14 @@ from fastadmm_kernels.runtime.vectors cimport copy, largest
 
 import numpy as np
 
+from fastadmm_kernels.programs.reply import flat_result
+
 STAGES = "presolve", "active set", "admm", "newton", "halpern"
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
 cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
 LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES
 cdef Team ALONE = Team()
+cdef object new_tuple = tuple.__new__  # the constructors of named tuples are slow
 
 
 cdef class Program:
@@ -137,18 +140,30 @@ cdef class Program:
             self.solver.run.observer, self.is_busy = None, False
         return status
 
-    def answer(self):
-        """Of the last solve, with its z and its stages. `None` if it has judged no point."""
+    def result(self, int status, tuple kinds, history):
+        """Of the last solve, or `None` if it has judged no point.
+
+        The `kinds` are the classes `Result`, `State` and `Iterate`, and the statuses by number.
+        """
         self.claim()
         cdef Run run = self.solver.run
         if run.best.check == 0:
             return None
+        result_kind, state_kind, iterate_kind, statuses = kinds
+        x, y, objective, iterations, primal, dual, gap, seconds, lifted_y = run.answer(&run.best)
         stages = tuple([STAGES[run.stages[k]] for k in range(run.stage_count)])
-        return run.answer(&run.best) + (copied(run.best.point.z, self.data.form.size), stages)
-
-    def penalty_setting(self):
-        self.claim()
-        return None if self.solver.admm is None else self.solver.admm.penalty.setting
+        certificate = None if status == SOLVED else self.certificate(status)
+        if certificate is not None:
+            objective = INFINITY if status == INFEASIBLE else -INFINITY
+        setting = None
+        if self.solver.admm is not None and run.stages[run.stage_count - 1] != ACTIVE_SET:
+            setting = self.solver.admm.penalty.setting
+        own = copied(run.best.point.x, self.data.variables)
+        z = copied(run.best.point.z, self.data.form.size)
+        iterate = new_tuple(iterate_kind, (own, z, lifted_y))
+        state = new_tuple(state_kind, (own, iterate, "lifted" if setting else "", setting, ""))
+        return flat_result(result_kind, x, y, statuses[status], objective, iterations,
+                           (primal, dual, gap), seconds, stages, certificate, history, state)
 
     def osqp_answer(self, Settings settings not None):
         """x, y, the objective, the two residuals, the gap, the worst of these relative to its terms
