@@ -1,8 +1,9 @@
-"""Hager and Zhang's Figure 6.1: three ways to take the step in u, by objective error and time."""
+"""Hager and Zhang's Figure 6.1: ways to take the step in u, by error, time and products."""
 
 import argparse
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import OUT, arguments
+from harness import OUT, arguments, remark
 from images import BLUR, BLUR_NOISE, TV, WAVELET, cameraman
 from matplotlib.figure import Figure
 from scipy import fft
@@ -19,25 +20,46 @@ from scipy.sparse.linalg import cg
 import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
+from fastadmm.operators._base import Procedural, put
 from fastadmm.operators._complex import real_form
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from examples.mri import scan
 
-SECONDS, PENALTIES = 4.0, (3, 10, 30)  # the second in units of the weight of TV
+SECONDS, PENALTIES = 4.0, (10, 30)  # the second in units of the weight of TV
+
+
+class Counted(Procedural):
+    """Counts the products with an operator and with its adjoint."""
+
+    def __init__(self, inner: op.Operator) -> None:
+        super().__init__(inner.input_shape, inner.output_shape)
+        self.inner, self.products = inner, 0
+
+    def _product(self, team: Any, adjoint: bool, x: Any, out: Any, add: bool) -> None:
+        self.products += 1
+        put(out, self.inner.apply(x, adjoint), add)
+
+    def work(self) -> float:
+        return self.inner.work()
+
+    def squared_product(self, weights: Any, adjoint: bool = False) -> Any:
+        return self.inner.squared_product(weights, adjoint)
 
 
 class Model:
     """Periodic differences, as the linearised step needs. A complex image is two planes."""
 
     def __init__(self, F: Any, f: Any, tv: float, wavelet: float) -> None:
-        shape, is_complex = F.input_shape, len(F.input_shape) == 3
+        shape, is_complex, self.uncounted = F.input_shape, len(F.input_shape) == 3, F
+        F = Counted(F)
         self.F, self.f, self.tv, self.misfit = F, f.ravel(), tv, fn.LeastSquares(F, f)
         self.maps = op.Gradient(shape, "periodic", axes=(-2, -1)), op.Haar(shape, axes=(-2, -1))
         self.norms = (
             (fn.L21(tv, (0, 1)), fn.L21(wavelet)) if is_complex else (fn.L21(tv), fn.L1(wavelet))
         )
-        self.function = self.misfit + self.norms[0] @ self.maps[0] + self.norms[1] @ self.maps[1]
+        penalty = self.norms[0] @ self.maps[0] + self.norms[1] @ self.maps[1]
+        self.function = fn.LeastSquares(self.uncounted, f) + penalty
         self.stack = op.vstack(self.maps)
 
     def admm(self, rho: float, step: Callable[[Any, Any], Any]) -> Iterator[Any]:
@@ -69,16 +91,30 @@ class Model:
 
         return self.admm(rho, step)
 
-    def inexact(self, rho: float) -> Iterator[Any]:
+    def problem(self) -> fa.Problem:
         slacks, rows = -sp.eye_array(self.stack.shape[0], format="csc"), self.maps[0].shape[0]
         blocks = [
             fa.Block(self.misfit, self.stack),
             fa.Block(self.norms[0], slacks[:, :rows], shape=self.maps[0].output_shape),
             fa.Block(self.norms[1], slacks[:, rows:], shape=self.maps[1].output_shape),
         ]
-        solver = fa.InexactADMM(fa.Problem(blocks, 0), plain=True, rho=rho, gamma=[9, 1, 1])
+        return fa.Problem(blocks, 0)
+
+    def published(self, rho: float) -> Iterator[Any]:
+        solver = fa.InexactADMM(self.problem(), plain=True, rho=rho, gamma=[9, 1, 1])
         for k in count():
             yield solver.solve(tol=0, max_iter=min(2 + k, 10))[0]
+
+    def default(self, seconds: float) -> Any:
+        """As `trace`, but from one run, whose checks give the points."""
+        seen, self.F.products, began = [], 0, time.perf_counter()
+
+        def watch(progress: Any) -> None:
+            u = progress.x[: self.F.shape[1]].reshape(self.F.input_shape)
+            seen.append((time.perf_counter() - began, self.F.products, u))
+
+        fa.InexactADMM(self.problem(), tol=0, time_limit=seconds, callback=watch).solve()
+        return np.array([(*spent, self.function(u)) for *spent, u in seen]).T
 
 
 def shrunk(v: Any, norm: Any, rho: float) -> Any:
@@ -86,15 +122,18 @@ def shrunk(v: Any, norm: Any, rho: float) -> Any:
     return v * np.maximum(1 - norm.weight / (rho * lengths + 1e-300), 0)
 
 
-def trace(model: Model, run: Iterator[Any], least: float, seconds: float) -> Any:
-    points = [(0.0, 1.0)]
-    while points[-1][0] < seconds:
+def trace(model: Model, run: Iterator[Any], seconds: float) -> Any:
+    """The seconds, the products with F and the objective, after each step."""
+    points, spent, model.F.products = [], 0.0, 0
+    while spent < seconds:
         start, u = time.perf_counter(), next(run)
-        points.append((points[-1][0] + time.perf_counter() - start, model.function(u) / least - 1))
-    return np.array(points[1:]).T
+        spent += time.perf_counter() - start
+        points.append((spent, model.F.products, model.function(u)))
+    return np.array(points).T
 
 
 def main(args: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore", fa.ConvergenceWarning)  # every run ends at a limit
     clean, rng = cameraman(int(256 * args.scale)), np.random.default_rng(args.seed)
     blur, (_, scanner, k_space) = (
         op.Convolution(BLUR, clean.shape),
@@ -105,22 +144,28 @@ def main(args: argparse.Namespace) -> None:
         "cameraman": Model(blur, seen, TV, WAVELET),
         "phantom, 8 coils": Model(*real_form(scanner, k_space, "data", True), 1e-3, 2e-4),
     }
-    figure, seconds = Figure((9, 3.5), layout="constrained"), SECONDS * args.scale**2
-    for ax, (name, model) in zip(figure.subplots(1, 2), models.items(), strict=True):
-        least, errors = fa.minimize(model.function, tol=1e-7).objective, {}
-        methods = {
-            "I-ADMM": model.inexact,
+    figure, seconds = Figure((9, 7), layout="constrained"), SECONDS * args.scale**2
+    for axes, (name, model) in zip(figure.subplots(2, 2), models.items(), strict=True):
+        least = fa.minimize(model.function, tol=1e-7).objective
+        traces = {"`InexactADMM`": model.default(seconds)}
+        for method, run in {
+            "as published": model.published,
             "ADMM with CG": model.exact,
-            "linearised": model.linearised,
-        }
-        for method, run in methods.items():
-            traces = [trace(model, run(k * model.tv), least, seconds) for k in PENALTIES]
-            best = min(traces, key=lambda found: found[1, -1])
-            errors[method] = best[1, -1]
-            ax.semilogy(*best, label=method)
-        ax.set(title=name, xlabel="seconds", ylabel="relative objective error")
-        ax.legend()
-        print(name, {method: f"{error:.1e}" for method, error in errors.items()}, flush=True)
+            "one linearised step": model.linearised,
+        }.items():
+            tried = [trace(model, run(k * model.tv), seconds) for k in PENALTIES]
+            traces[method] = min(tried, key=lambda found: found[2, -1])
+        fewest, figures = min(found[1, -1] for found in traces.values()), []
+        for method, (times, products, objectives) in traces.items():
+            errors = objectives / least - 1
+            for ax, spent in zip(axes, (times, products), strict=True):
+                ax.semilogy(spent, errors, label=method)
+            at_fewest = errors[np.searchsorted(products, fewest, "right") - 1]
+            figures.append(f"{method} {errors[-1]:.1e} ({products[-1]:.0f}), {at_fewest:.1e}")
+        for ax, unit in zip(axes, ("seconds", "products with F"), strict=True):
+            ax.set(title=name, xlabel=unit, ylabel="relative objective error")
+        axes[0].legend()
+        remark(f"{name}: {seconds:g} s (products), and {fewest:.0f} products", " · ".join(figures))
     OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / "inexact.png")
 

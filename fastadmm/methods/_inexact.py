@@ -39,11 +39,22 @@ from fastadmm_kernels.sweeps.inexact import Accelerated, Inexact
 
 # In one block's step. The published rule sets no limit, and can ask for very many.
 MOST_INNER_STEPS = 200
+# The default Γ·ρ·γ. At 1 the inner loop's own proximal term weighs no more than the outer one. The
+# published rule never lets Γ fall, and each loop overshoots it, so its loops grow without end.
+REACH = 1.0
+# L/(ργ) during the warm-up, which holds the inner loop to about seven steps. The first movement is
+# nearly all in x, so balancing would lower ρ a hundredfold and need a hundred iterations to return.
+INNER_CONDITION = 10.0
+# The warm-up ends at this error or this iteration. Until then the active set changes so often that
+# acceleration gains less than it costs.
+WARM_UP_ERROR = 1e-3
+WARM_UP_ITERATIONS = 500
+SMALL_STATE = 10_000  # entries; below it, inner steps and acceleration are cheap from the start
 CORRECTION = 0.9  # the default α; the theory needs it below 1, and a smaller one is slower
 SIGMA = 0.1  # the default σ; a small slack allows long inner steps
 ROUNDING = 1e-9  # by which a given γ may fall short of the computed norm
 LEAST_GAMMA = 1e-12  # of the largest, for a block whose matrix is zero
-SUBSTITUTION_FACTOR = 1.7  # on the cost of a sweep, for the back substitution
+SUBSTITUTION_PASSES = 2  # over the state, in the back substitution
 NORM_PRODUCTS = 150  # for the norm in the paper's rule for ρ, which must be accurate
 
 
@@ -131,6 +142,7 @@ class InexactIteration(SweepIteration):
     stage = "inexact"
     name = "inexact sweeps with back substitution"
     kernel: Inexact
+    is_warming_up = False
 
     def __init__(
         self,
@@ -150,18 +162,23 @@ class InexactIteration(SweepIteration):
             if isinstance(s.update, Accelerated)
         ]
         self.accelerates = not modulus
-        self.sweep_work *= SUBSTITUTION_FACTOR
+        self.sweep_work += 2 * sum(step.group.matrix.work() for step in steps)  # the substitution
+        self.sweep_work += SUBSTITUTION_PASSES * len(kernel.state)
         kernel.correction, self.head_start = correction, 0.0
         for _, loop in self.loops:
             loop.sigma = sigma
             if not self.plain:
-                loop.most_work = MOST_INNER_STEPS
+                loop.most_work, loop.reach = MOST_INNER_STEPS, 0.0 if modulus else REACH
         if modulus:
             kernel.growth = correction * modulus / (8 * self.norm_of_p(np.ones(kernel.size)))
             self.head_start = (
                 4 * self.norm_of_p(self.row_bound**-0.5) / (correction * (1 - correction))
             )
             self.first_rho, self.adapts_rho = (self.head_start + 1) * kernel.growth, False
+        elif self.loops and not (self.plain or options.rho) and len(kernel.state) > SMALL_STATE:
+            ratio = max(step.lipschitz / np.mean(step.row_bound) for step in steps)
+            self.least_rho = self.plausible(float(ratio) / INNER_CONDITION)
+            self.accelerates, self.is_warming_up = False, True
 
     def norm_of_p(self, units: Array) -> float:
         """The norm of M Q⁻¹ Mᵀ, scaled on both sides by `units`."""
@@ -182,7 +199,7 @@ class InexactIteration(SweepIteration):
     def forget(self) -> None:
         self.kernel.epsilon = math.inf
         for _, loop in self.loops:
-            loop.reached = 0.0
+            loop.reached, loop.knows_gradient = 0.0, False
 
     def refresh(self, image: Array | None = None) -> None:
         super().refresh(image)
@@ -190,10 +207,13 @@ class InexactIteration(SweepIteration):
             self.forget()
 
     def adapt(self, check: Check) -> None:
+        if self.is_warming_up and (
+            check.latest.error < WARM_UP_ERROR or check.iterations > WARM_UP_ITERATIONS
+        ):
+            self.is_warming_up, self.accelerates, self.least_rho = False, True, 0.0
+            self.add_accelerator()
+            self.set_rho(self.rho)
         super().adapt(check)
-        if not self.plain and not self.kernel.growth:
-            for _, loop in self.loops:
-                loop.reached *= 0.5  # one demanding step should not set the cost of all later ones
 
     def point(self) -> Iterate:
         kernel, points = self.kernel, self.kernel.z.copy()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm._vectors import filled
+from fastadmm._vectors import filled, inner
 from fastadmm.core import (
     MIXING_ENTRY_WORK,
     MOST_MIXED_ENTRIES,
@@ -30,9 +30,6 @@ DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration
 TUNING = Tuning(
     gain=0.25, largest_change=10.0, least_change=1.5, rho_range=1e6, memory=15, wait=1.15
 )
-# The largest factor in one change of ρ, which limits the harm of one bad estimate.
-# A smaller change of ρ is skipped, because it may cost factorisations.
-# How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
 # The first ρ, over that of the lifted form. With many blocks a stiffer start is the safer.
 START_SHARE = 2.0
 # Iterations after which sweeps give way to the fallback, unless their end is in sight.
@@ -109,6 +106,13 @@ class SweepIteration(Algorithm):
             z[: lifted.variables] = x
         kernel.state[:] = 0
         kernel.x[:], kernel.y[:] = layout.gather(z), layout.inner_multiplier(multipliers)
+        self.add_accelerator()
+        self.set_rho(max(rho, self.least_rho))
+        self.refresh()
+
+    def add_accelerator(self) -> None:
+        """If it should pay. `set_rho` must follow, to give it its metric."""
+        kernel = self.kernel
         memory = int(
             min(
                 self.sweep_work / max(len(kernel.state), 1),
@@ -119,10 +123,8 @@ class SweepIteration(Algorithm):
         )
         if self.accelerates and not self.plain and self.accelerator is None and memory >= 3:
             self.metric = np.zeros(len(kernel.state))
-            self.accelerator = Anderson(self.metric, memory, lifted.team)
+            self.accelerator = Anderson(self.metric, memory, self.layout.lifted.team)
             kernel.accelerate(self.accelerator)
-        self.set_rho(max(rho, self.least_rho))
-        self.refresh()
 
     def resume(self) -> None:
         self.stall_detector, self.has_given_up = StallDetector(self.budget, self.patience), False
@@ -212,10 +214,9 @@ class SweepIteration(Algorithm):
     def balance(self, check: Check) -> None:
         """Bring ρ toward |Δy|/|Δx|, each in the norm that the iteration contracts."""
         kernel, (x, y) = self.kernel, self.mark
-        primal_change = kernel.rho * float(
-            self.row_bound @ ((kernel.x - x) ** 2 + (NOISE * x) ** 2)
-        )
-        dual_change = float(np.sum((kernel.y - y) ** 2) + SQUARED_NOISE * (y @ y)) / kernel.rho
+        primal_change = kernel.rho * inner(self.row_bound, (kernel.x - x) ** 2 + (NOISE * x) ** 2)
+        moved = kernel.y - y
+        dual_change = (inner(moved, moved) + SQUARED_NOISE * inner(y, y)) / kernel.rho
         self.mark, self.marked_at = self.position(), check.iterations
         rho = self.plausible(kernel.rho * TUNING.balancing(primal_change, dual_change))
         if TUNING.is_worthwhile(rho / kernel.rho):

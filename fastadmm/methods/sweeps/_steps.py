@@ -33,6 +33,7 @@ INNER_PASSES = 10  # over a block in a step of its inner loop
 INNER_STEP_WORK = 60  # the fixed cost of such a step
 EXACT_INNER_STEPS = 100  # that an inner loop to full accuracy is expected to take
 INNER_STEPS = 10  # the same for a warm-started one
+SHORT_LOOP = 2  # steps after the first in the default accelerated loop; measured on images
 EXACT_DAMPING = 1e-14  # of the diagonal, in the published iteration
 DAMPING = 1e-8  # otherwise; it also keeps the factorisation accurate
 LEAST_NORM = 1e-6  # of the largest squared norm, for a column that is empty
@@ -253,7 +254,8 @@ class Step:
         update = inexact.Accelerated(**self.kernel_arguments)
         self.finish(update, gamma, group.curvature)
         update.searches, update.lipschitz = searches, self.lipschitz or float(searches)
-        self.extra_work = INNER_STEPS * group.smooth.work()
+        update.is_quadratic = not group.smooth.prox_terms
+        self.extra_work = (INNER_STEPS if self.plain else SHORT_LOOP) * group.smooth.work()
         return self
 
     @property

@@ -10,6 +10,9 @@ class Accelerated(BlockUpdate):
     epsilon: float
     demand: float
     most_work: float
+    reach: float
+    is_quadratic: bool
+    knows_gradient: bool
     steps: int
     inner: Array
 

@@ -17,16 +17,29 @@ cdef double CANCELLED = 1e-9  # of the value, below which its difference has too
 cdef double SQUARED_ROUNDING = 1e-28  # of the point, in a step
 
 
+cdef inline void interpolate(double* out, const double* a, const double* b, double t,
+                             Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = (1 - t) * a[i] + t * b[i]
+
+
 cdef class Accelerated(BlockUpdate):
     """One block with a gradient. `row_bound` is γ, and `inner` is the paper's x_k.
 
-    `searches` chooses the step rule. `reached` is Γ_k, and `spread` is R_k.
+    `searches` chooses the step rule. `reached` is Γ_k, and `spread` is R_k. With a `reach`, the
+    loop ends at Γ_k = reach/(ργ) and not by the published rule. If the function `is_quadratic`,
+    the gradients at a and u are kept, and those between them cost no evaluation.
     """
 
-    cdef public double sigma, reached, spread, epsilon, demand, most_work
+    cdef public double sigma, reached, spread, epsilon, demand, most_work, reach
+    cdef public bint is_quadratic, knows_gradient
     cdef readonly Py_ssize_t steps
     cdef readonly object inner
     cdef double* inner_data
+    cdef double* gradient_at_a
+    cdef double* gradient_at_u
+    cdef double* gradient_at_next_u
 
     def __init__(self, *arguments, **others):
         super().__init__(*arguments, **others)
@@ -34,6 +47,8 @@ cdef class Accelerated(BlockUpdate):
             raise ValueError("the accelerated loop needs one block with a gradient of its own")
         self.inner = np.zeros(self.size)
         self.inner_data = self.share(self.inner, self.size)
+        self.gradient_at_a, self.gradient_at_u = self.scratch(self.size), self.scratch(self.size)
+        self.gradient_at_next_u = self.scratch(self.size)
         self.sigma, self.epsilon, self.demand, self.most_work = 0.5, INFINITY, 1.0, 100000
 
     cdef int propose(self, Py_ssize_t k, Point* point, double* a) except -1 nogil:
@@ -42,10 +57,19 @@ cdef class Accelerated(BlockUpdate):
         cdef double* u = point.work + SPARE * n
         cdef double* next_u = u + n
         cdef double* next_a = next_u + n
+        cdef double* next_gradient = next_a + 3 * n
         cdef double total = 0, spread = 0, delta, distance
+        cdef double goal = self.demand * self.reached, epsilon = self.epsilon
+        if self.reach:
+            goal, epsilon = self.reach / self.stiffness(point), INFINITY
         self.find_slope(k, point, slope)
         copy(u, self.inner_data, n)
         copy(a, self.inner_data, n)
+        if self.is_quadratic:
+            if not self.knows_gradient:
+                self.gradient.evaluate(u, self.gradient_at_u, NULL)
+            copy(self.gradient_at_a, self.gradient_at_u, n)
+        self.knows_gradient = False  # in case the loop is interrupted
         while count < self.most_work:
             checkpoint()
             count += 1
@@ -55,15 +79,21 @@ cdef class Accelerated(BlockUpdate):
                 spread += (next_u[i] - u[i]) ** 2
                 distance += (next_a[i] - self.inner_data[i]) ** 2
                 u[i], a[i] = next_u[i], next_a[i]
+            if self.is_quadratic:
+                copy(self.gradient_at_a, next_gradient, n)
+                copy(self.gradient_at_u, self.gradient_at_next_u, n)
             if not isfinite(distance) or (
-                total >= (1 - 1e-12) * self.demand * self.reached
-                and sqrt(distance / total) <= self.epsilon
+                total >= (1 - 1e-12) * goal and sqrt(distance / total) <= epsilon
             ):
                 break
         copy(self.inner_data, u, n)
+        self.knows_gradient = True
         self.reached, self.spread = total, spread / total
         self.steps += count
         return 0
+
+    cdef double stiffness(self, const Point* point) noexcept nogil:
+        return point.rho * at(self.row_bound, 0) + at(self.other_bound, 0)
 
     cdef double inner_step(self, Point* point, Py_ssize_t count, double total, const double* a,
                            const double* u, double* next_a, double* next_u) except -1 nogil:
@@ -74,8 +104,8 @@ cdef class Accelerated(BlockUpdate):
         cdef double* middle = next_a + n
         cdef double* gradient = middle + n
         cdef double* next_gradient = gradient + n
-        cdef double stiff = point.rho * at(self.row_bound, 0) + at(self.other_bound, 0)
-        cdef double delta, t, theta, value, next_value, rise, by_gradients, moved
+        cdef double stiff = self.stiffness(point)
+        cdef double delta, t, theta, value = 0, next_value = 0, rise, by_gradients, moved
         if self.searches and count == 1:
             self.lipschitz = max(self.lipschitz / sqrt(SEARCH_GROWTH), LEAST_DELTA)
         while True:
@@ -86,33 +116,39 @@ cdef class Accelerated(BlockUpdate):
             else:
                 delta = max(2 * self.lipschitz / ((1 - self.sigma) * count), LEAST_DELTA)
                 t = 2.0 / (count + 1)
-            for i in range(n):
-                middle[i] = (1 - t) * a[i] + t * u[i]
-            self.gradient.evaluate(middle, gradient, &value if self.searches else NULL)
+            interpolate(middle, a, u, t, n)
+            if self.is_quadratic:
+                interpolate(gradient, self.gradient_at_a, self.gradient_at_u, t, n)
+            else:
+                self.gradient.evaluate(middle, gradient, &value if self.searches else NULL)
             for i in range(n):
                 v[i] = delta * u[i] + stiff * point.x[i] - gradient[i] - slope[i]
                 v[i] /= delta + stiff
             self.prox.apply(v, uniform(1 / (delta + stiff)), next_u, 0, n)
-            for i in range(n):
-                next_a[i] = (1 - t) * a[i] + t * next_u[i]
+            interpolate(next_a, a, next_u, t, n)
             if point.subgradient != NULL:
                 for i in range(n):
                     point.subgradient[i] = (v[i] - next_u[i]) * (delta + stiff)
+            if self.is_quadratic:
+                self.gradient.evaluate(next_u, self.gradient_at_next_u, NULL)
+                interpolate(next_gradient, self.gradient_at_a, self.gradient_at_next_u, t, n)
+            elif self.searches:
+                self.gradient.evaluate(next_a, next_gradient, &next_value)
             if not self.searches:
                 return delta
-            self.gradient.evaluate(next_a, next_gradient, &next_value)
             rise, by_gradients, moved = next_value - value, 0.0, 0.0
             for i in range(n):
                 rise -= gradient[i] * (next_a[i] - middle[i])
                 by_gradients += 0.5 * (next_gradient[i] - gradient[i]) * (next_a[i] - middle[i])
                 moved += (next_a[i] - middle[i]) ** 2
-            if fabs(rise) < CANCELLED * fabs(value):  # gradients cancel less than values
+            # Gradients cancel less than values.
+            if self.is_quadratic or fabs(rise) < CANCELLED * fabs(value):
                 rise = by_gradients if moved > SQUARED_ROUNDING * dot(middle, middle, n) else 0.0
             if rise <= (1 - self.sigma) * delta / (2 * t) * moved:
                 if moved == 0 and count == 1:  # no step is no reason to try a longer one
                     self.lipschitz *= sqrt(SEARCH_GROWTH)
                 return delta
-            if not isfinite(value + self.lipschitz * 1e100):
+            if not isfinite((gradient[0] if self.is_quadratic else value) + self.lipschitz * 1e100):
                 return delta
             self.lipschitz *= SEARCH_GROWTH
 
