@@ -20,13 +20,10 @@ from fastadmm.structures.precision._criterion import Estimate, PrecisionCriterio
 from fastadmm_kernels.admm.anderson import Anderson
 
 TUNING = Tuning(gain=0.3, largest_change=10.0, relaxation=1.5, memory=6, least_change=3.0, wait=1.4)
-# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
 # Scales how far a tangent is trusted. Further saves decompositions, but adds error.
 REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
 ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
-# The largest factor in one change of ρ, which limits the harm of one bad estimate.
-# The iteration count must grow by this factor between changes of ρ, so that ρ settles.
 MATRICES = 25  # for each row of the state, with the accelerator and the tangents
 MOST_PAST_ENTRIES = 4e7  # of the past iterates; 640 MB with their steps
 WEIGHT_CAP = 0.1  # over a correlation; a larger weight only holds its entry at zero
@@ -53,7 +50,7 @@ class PrecisionIteration(Algorithm):
             np.zeros(len(self.upper)),
         )
         self.metric = np.sqrt(2 - criterion.identity[self.upper])
-        self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory)
+        self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory, criterion.lifted.team)
 
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
         criterion, self.is_far = self.criterion, not x.any()

@@ -14,7 +14,6 @@ from fastadmm_kernels.linalg.grams import take
 from fastadmm_kernels.runtime.team import Team
 
 TUNING = Tuning(relaxation=1.7, memory=5)
-# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
 # Corrections of the signs before ADMM takes over. Each costs a factorisation.
 SIGN_GUESSES = 5
 VALUE_ROUNDING = 1e-14  # of the penalty's value

@@ -6,6 +6,11 @@
 
 enum { EVEN_BATCH = 64 }; /* groups at the most, whose roots are taken together */
 
+static inline double kept_share(double squared_norm, double threshold) {
+    double share = 1 - threshold / (sqrt(squared_norm) + 1e-300);
+    return share < 0 ? 0 : share;
+}
+
 /* With a constant width, the compiler unrolls it and takes several groups in one register. */
 static inline __attribute__((always_inline)) void shrink_width(
     const double *v, const double *thresholds, double *out, ptrdiff_t groups, ptrdiff_t width) {
@@ -19,10 +24,7 @@ static inline __attribute__((always_inline)) void shrink_width(
         for (; i < width; i++) total += group[i] * group[i];
         keep[k] = width >= 8 ? total + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3])) : total;
     }
-    for (ptrdiff_t k = 0; k < groups; k++) {
-        double share = 1 - thresholds[k] / (sqrt(keep[k]) + 1e-300);
-        keep[k] = share < 0 ? 0 : share;
-    }
+    for (ptrdiff_t k = 0; k < groups; k++) keep[k] = kept_share(keep[k], thresholds[k]);
     /* `out` is either `v` itself or apart from it. */
     _Pragma("GCC ivdep") for (ptrdiff_t k = 0; k < groups; k++) {
         /* The next batch, since two passes over this one leave the memory idle. */
@@ -31,13 +33,25 @@ static inline __attribute__((always_inline)) void shrink_width(
     }
 }
 
+/* Pairs wait on their roots and not on memory, and one pass lets the two overlap. */
+static inline __attribute__((always_inline)) void shrink_pairs(
+    const double *v, const double *thresholds, double *out, ptrdiff_t groups) {
+    _Pragma("GCC ivdep") for (ptrdiff_t k = 0; k < groups; k++) {
+        double a = v[2 * k], b = v[2 * k + 1], keep = kept_share(a * a + b * b, thresholds[k]);
+        out[2 * k] = keep * a + 0.0;
+        out[2 * k + 1] = keep * b + 0.0;
+    }
+}
+
 WIDE void shrink_even(const double *v, const double *thresholds, double *out, ptrdiff_t groups,
                       ptrdiff_t width) {
     switch (width) {
-    case 2: shrink_width(v, thresholds, out, groups, 2); break;
+    case 2: shrink_pairs(v, thresholds, out, groups); break;
     case 3: shrink_width(v, thresholds, out, groups, 3); break;
     case 4: shrink_width(v, thresholds, out, groups, 4); break;
     case 5: shrink_width(v, thresholds, out, groups, 5); break;
+    case 6: shrink_width(v, thresholds, out, groups, 6); break;
+    case 7: shrink_width(v, thresholds, out, groups, 7); break;
     default: shrink_width(v, thresholds, out, groups, width);
     }
 }
