@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array, Mask, Shape, Values
+from fastadmm._types import Array, Indices, Mask, Shape, Values
 from fastadmm_kernels.runtime.inspection import all_finite
 
 
@@ -152,6 +152,16 @@ def whole_number(value: Any, name: str, *, at_least: int = 0) -> int:
     if not real.is_integer():
         raise ValueError(f"{name} must be a whole number, not {real:g}")
     return int(value)
+
+
+def widths(value: Any, name: str) -> int | Indices:
+    """One positive integer, or a list of them."""
+    if shape_of(value) == ():
+        return whole_number(value, name, at_least=1)
+    found = real_array(value, name).reshape(-1)
+    is_faulty = (found < 1) | (found % 1 != 0) | (found > 2**53)
+    reject(is_faulty, f"{name} must hold positive integers, but does not")
+    return found.astype(np.intp)
 
 
 def flag(value: Any, name: str) -> bool:

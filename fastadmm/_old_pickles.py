@@ -1,7 +1,7 @@
 """Lets the pickles of earlier releases open, although classes and attributes have moved since.
 
-A pickle names each class by its module. Each former module is therefore registered as a stand-in
-that finds those classes where they are now.
+A pickle names each class by its module. Each former module, or a stand-in for it, is therefore
+made to find those classes where they are now.
 """
 
 import sys
@@ -10,12 +10,13 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-# Of release 0.1.0, in the warm-start state of a result. `functions._base` still offers its `Term`.
+# Of release 0.1.0. `functions._base` still offers its `Term`.
 FORMER_MODULES = {
     "fastadmm.control": {},
     "fastadmm.control._engine": {"State": "fastadmm._old_pickles:FormerState"},
     "fastadmm.control._lifted": {"Iterate": "fastadmm.form:Iterate"},
     "fastadmm.control._penalty": {"Setting": "fastadmm.methods.admm:Setting"},
+    "fastadmm.functions._sets": {"SecondOrderCone": "fastadmm.functions:SecondOrderCone"},
 }
 # Of release 0.1.0.
 FORMER_ATTRIBUTES = {
@@ -53,7 +54,7 @@ def with_current_names(kind: str, state: dict[str, Any]) -> dict[str, Any]:
 
 def register_former_modules() -> None:
     for name, classes in FORMER_MODULES.items():
-        sys.modules[name] = module = ModuleType(name)
+        module = sys.modules.setdefault(name, ModuleType(name))
         vars(module)["__getattr__"] = partial(_moved_class, classes)
 
 

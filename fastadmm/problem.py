@@ -88,7 +88,7 @@ class Block:
             given.append(self.matrix.input_shape)
         self.given_shapes = given
         self.shape = self.function.variable_shape(given, "the block, by its matrix or shape,")
-        self.split = None if split is None else _widths(split)
+        self.split = None if split is None else check.widths(split, "split")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_current_names("Block", state))
@@ -106,16 +106,6 @@ class Block:
     def __repr__(self) -> str:
         named = "" if self.name is None else f", name={self.name!r}"
         return f"Block({self.function!r}, {self.matrix!r}{named})"
-
-
-def _widths(split: Any) -> int | Indices:
-    if check.shape_of(split) == ():
-        return check.whole_number(split, "split", at_least=1)
-    widths = check.real_array(split, "split").reshape(-1)
-    check.reject(
-        (widths < 1) | (widths % 1 != 0), "split must hold positive integers, but does not"
-    )
-    return widths.astype(np.intp)
 
 
 class Problem:
@@ -198,10 +188,14 @@ class Problem:
 
 
 def bounded_problem(objective: Function, matrix: Operator, lower: Array, upper: Array) -> Problem:
-    """Subject to lower ≤ (x, matrix·x) ≤ upper. It shares the bounds."""
+    """Subject to lower ≤ (x, matrix·x) ≤ upper. It shares the bounds.
+
+    They go on, as infinite ones, over the rows of any terms with a matrix.
+    """
     rows, n = matrix.shape
     problem = Problem([Block(objective + box_view(lower[:n], upper[:n]), matrix)], np.zeros(rows))
-    problem.row_set, problem.shared_bounds = box_view(lower[n:], upper[n:]), (lower, upper)
+    problem.row_set = box_view(lower[n : n + rows], upper[n : n + rows])
+    problem.shared_bounds = lower, upper
     return problem
 
 

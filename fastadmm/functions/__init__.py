@@ -4,6 +4,9 @@ from fastadmm.functions._atom import Atom, SmoothLoss
 from fastadmm.functions._base import BasicFunction, Function, Sum, iterative_prox
 from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron, box_view
 from fastadmm.functions._canonical import CanonicalTerms, Coupled, Square
+from fastadmm.functions._cones import ConeProduct, ExponentialCone, PowerCone, SecondOrderCone
+from fastadmm.functions._conic import Cones, ConicForm
+from fastadmm.functions._entropy import KullbackLeibler, LogSumExp, NegEntropy, NegLog
 from fastadmm.functions._groups import L21, GroupL2, block_threshold
 from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
@@ -16,7 +19,7 @@ from fastadmm.functions._quadratic import (
     SquaredL2,
     Zero,
 )
-from fastadmm.functions._sets import L1Ball, L2Ball, SecondOrderCone, Simplex
+from fastadmm.functions._sets import L1Ball, L2Ball, Simplex
 from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.functions._spectral import NegLogDet, Nuclear, PSDCone
 from fastadmm.functions._stacking import stacked, stacking_key
@@ -31,22 +34,28 @@ __all__ = [
     "AffineSet",
     "Box",
     "Custom",
+    "ExponentialCone",
     "Function",
     "GroupL2",
     "Hinge",
     "Huber",
+    "KullbackLeibler",
     "L1Ball",
     "L2Ball",
     "LInf",
     "LeastSquares",
     "Linear",
+    "LogSumExp",
     "Logistic",
+    "NegEntropy",
+    "NegLog",
     "NegLogDet",
     "NonNegative",
     "Nuclear",
     "PSDCone",
     "Point",
     "Polyhedron",
+    "PowerCone",
     "Quadratic",
     "Quantile",
     "SecondOrderCone",

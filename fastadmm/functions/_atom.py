@@ -8,7 +8,8 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
-from fastadmm._vectors import largest
+from fastadmm._vectors import filled, largest
+from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.operators import Operator
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.runtime.team import Team
@@ -48,6 +49,16 @@ class GroupLayout(NamedTuple):
         return placed
 
 
+def group_norm_form(layout: GroupLayout) -> ConicForm:
+    """A cone for each group that has a weight."""
+    sizes, size = np.diff(layout.starts), layout.starts[-1]
+    members, weights = np.arange(size) if layout.order is None else layout.order, layout.weights
+    used = filled(weights, len(sizes)) > 0
+    cones, tops, below = norm_cones(sizes[used], members[np.repeat(used, sizes)])
+    entries = [below, (tops, size + np.arange(len(tops)), 1.0)]
+    return ConicForm.of(cones, entries, costs=filled(weights, len(sizes))[used])
+
+
 class Atom:
     """`value_at` and `kernel` are enough to solve with.
 
@@ -65,6 +76,8 @@ class Atom:
     is_norm = False  # finite, and f(tx) = t·f(x) for t ≥ 0
     is_zero = False
     is_box = False
+    is_cone = False
+    is_conic = False  # whether it has a `conic_form`
     is_group_norm = False  # whether it has a `group_layout`
     is_square = False  # ½ Σ weight·x²
     is_opaque = False  # whether it is a user's code, which may raise and has no known sizes
@@ -107,6 +120,10 @@ class Atom:
     def group_layout(self, shape: Shape) -> GroupLayout | None:
         """The groups, if f is a weighted sum of their Euclidean norms."""
         return None
+
+    def conic_form(self, shape: Shape) -> ConicForm:
+        """Up to a constant. It lets Newton steps finish a problem."""
+        raise TypeError(f"{type(self).__name__} has no conic form")
 
     def as_composition(self, shape: Shape) -> "tuple[Atom, Operator] | None":
         """A simpler atom and a matrix that solvers should see instead, once the shape is known."""

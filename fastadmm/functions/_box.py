@@ -57,9 +57,15 @@ class Box(BasicFunction):
         return flat * np.isinf(np.where(flat > 0, upper, lower)), 0.0
 
 
+class SharedBox(Box):
+    def bounds(self, shape: Shape) -> Bounds:
+        """Even one entry stays an array, so that a change in place is seen."""
+        return self.lower, self.upper
+
+
 def box_view(lower: Array, upper: Array) -> Box:
     """A box that shares these arrays, which are already checked."""
-    box = Box()
+    box = SharedBox()
     box.lower, box.upper = lower, upper
     return box
 

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled
-from fastadmm.functions._atom import Atom, Bounds, GroupLayout
+from fastadmm.functions._atom import Atom, Bounds, GroupLayout, group_norm_form
 from fastadmm.functions._base import BasicFunction
+from fastadmm.functions._conic import ConicForm
 from fastadmm.operators import Operator, from_stored
 from fastadmm_kernels.prox import elementwise, groups, proximal
 
@@ -26,7 +27,7 @@ def block_threshold(
 
 
 class GroupNorm(BasicFunction):
-    is_norm = is_group_norm = True
+    is_norm = is_group_norm = is_conic = True
 
     def group_layout(self, shape: Shape) -> GroupLayout:
         raise TypeError(f"{type(self).__name__} has no groups")
@@ -48,6 +49,9 @@ class GroupNorm(BasicFunction):
 
         box = box and (arranged(box[0]), arranged(box[1]))
         return groups.Permuted(block_threshold(starts, scale * weights, arranged(l1), box), order)
+
+    def conic_form(self, shape: Shape) -> ConicForm:
+        return group_norm_form(self.group_layout(shape))
 
     def ties(self, shape: Shape) -> Indices:
         layout = self.group_layout(shape)

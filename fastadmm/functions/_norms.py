@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import largest
-from fastadmm.functions._atom import SPARSE_EXPONENT, Bounds, clipped
+from fastadmm.functions._atom import SPARSE_EXPONENT, Bounds, GroupLayout, clipped, group_norm_form
 from fastadmm.functions._base import BasicFunction
+from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.functions._groups import block_threshold
 from fastadmm.functions._term import Term
 from fastadmm.operators import Diagonal
@@ -48,7 +49,7 @@ class ScaledNorm(BasicFunction):
     """A norm with one weight. A weight for each entry scales the argument instead."""
 
     entrywise_parameters = ("weight",)
-    is_norm = True
+    is_norm = is_conic = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
@@ -77,6 +78,10 @@ class L2(ScaledNorm):
         starts = np.array([0, math.prod(shape)], np.intp)
         return block_threshold(starts, scale * self.weight.item(), l1, box)
 
+    def conic_form(self, shape: Shape) -> ConicForm:
+        starts = np.array([0, math.prod(shape)])
+        return group_norm_form(GroupLayout(None, starts, self.weight.item()))
+
     def typical_slope(self, shape: Shape) -> Values:
         return self.weight.item() / max(math.prod(shape), 1) ** 0.5
 
@@ -95,6 +100,11 @@ class LInf(ScaledNorm):
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.LInf(math.prod(shape), self.weight.item())
+
+    def conic_form(self, shape: Shape) -> ConicForm:
+        size = math.prod(shape)
+        cones, tops, below = norm_cones(np.ones(size, np.intp), np.arange(size))
+        return ConicForm.of(cones, [below, (tops, size, 1.0)], costs=[self.weight.item()])
 
     def typical_slope(self, shape: Shape) -> Values:
         return self.weight.item() / max(math.prod(shape), 1) ** SPARSE_EXPONENT

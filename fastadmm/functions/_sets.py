@@ -1,4 +1,4 @@
-"""The simplex, norm balls and the second-order cone."""
+"""The simplex and norm balls."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,13 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm.functions._atom import SPARSE_EXPONENT
 from fastadmm.functions._base import BasicFunction
+from fastadmm.functions._conic import Cones, ConicForm, norm_cones
+from fastadmm_kernels.cones.projection import ZERO
 from fastadmm_kernels.prox import projections, proximal
 
 
 class CompactSet(BasicFunction):
-    is_set = True
+    is_set = is_conic = True
 
     def _reaches(self, direction: Array, starts: Indices) -> Array:
         """The support function at each range of the direction, from one start to the next."""
@@ -21,6 +23,13 @@ class CompactSet(BasicFunction):
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
         return direction, float(self._reaches(direction.reshape(-1), np.zeros(1, np.intp))[0])
+
+    def _copies_form(self, sizes: Indices, multiples: Values) -> ConicForm:
+        """Of consecutive ranges, each in a multiple of this set."""
+        raise TypeError(f"{type(self).__name__} has no conic form")
+
+    def conic_form(self, shape: Shape) -> ConicForm:
+        return self._copies_form(np.array([math.prod(shape)]), 1.0)
 
 
 class Simplex(CompactSet):
@@ -43,6 +52,12 @@ class Simplex(CompactSet):
 
     def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.total * np.maximum.reduceat(direction, starts)
+
+    def _copies_form(self, sizes: Indices, multiples: Values) -> ConicForm:
+        k, sums = np.arange(size := sizes.sum()), size + np.arange(len(sizes))
+        cones = Cones.joined([Cones.half_lines(size), Cones.alike(ZERO, np.ones(len(sizes)))])
+        entries = [(k, k, 1.0), (np.repeat(sums, sizes), k, 1.0)]
+        return ConicForm.of(cones, entries, (sums, -self.total * multiples))
 
 
 class Ball(CompactSet):
@@ -68,6 +83,13 @@ class L1Ball(Ball):
     def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.radius * np.maximum.reduceat(abs(direction), starts)
 
+    def _copies_form(self, sizes: Indices, multiples: Values) -> ConicForm:
+        k, sums = np.arange(size := sizes.sum()), 2 * size + np.arange(len(sizes))
+        cones, tops, below = norm_cones(np.ones(size, np.intp), k)
+        entries = [below, (tops, size + k, 1.0), (np.repeat(sums, sizes), size + k, -1.0)]
+        cones = Cones.joined([cones, Cones.half_lines(len(sizes))])
+        return ConicForm.of(cones, entries, (sums, self.radius * multiples), np.zeros(size))
+
 
 class L2Ball(Ball):
     """The set ‖x‖₂ ≤ radius.
@@ -87,11 +109,15 @@ class L2Ball(Ball):
     def _reaches(self, direction: Array, starts: Indices) -> Array:
         return self.radius * np.sqrt(np.add.reduceat(direction**2, starts))
 
+    def _copies_form(self, sizes: Indices, multiples: Values) -> ConicForm:
+        cones, tops, below = norm_cones(sizes, np.arange(sizes.sum()))
+        return ConicForm.of(cones, [below], (tops, self.radius * multiples))
+
 
 class ScaledSets(BasicFunction):
     """Consecutive ranges of x, of these `sizes`, each in its own multiple of one set."""
 
-    is_set = True
+    is_set = is_conic = True
 
     def __init__(self, unit: CompactSet, sizes: Indices, multiples: Array) -> None:
         self._unit, self._sizes, self._multiples = unit, sizes, multiples
@@ -113,6 +139,9 @@ class ScaledSets(BasicFunction):
     def extent(self, shape: Shape) -> Values:
         return self._scaled(self._unit.extent)
 
+    def conic_form(self, shape: Shape) -> ConicForm:
+        return self._unit._copies_form(self._sizes, self._multiples)  # noqa: SLF001
+
     def _scaled(self, size_of: Callable[[Shape], Values]) -> Array:
         sizes, kinds = np.unique(self._sizes, return_inverse=True)
         units = np.array([size_of((size,)) for size in sizes])
@@ -121,22 +150,3 @@ class ScaledSets(BasicFunction):
     def support_function(self, direction: Array) -> tuple[Array, float]:
         reaches = self._unit._reaches(direction, self._starts[:-1])  # noqa: SLF001
         return direction, float(np.sum(self._multiples * reaches))
-
-
-class Cone(BasicFunction):
-    """A self-dual cone."""
-
-    is_set = True
-
-    def recession(self, direction: Array) -> tuple[Array, float]:
-        return self.kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
-
-    def support_function(self, direction: Array) -> tuple[Array, float]:
-        return direction.reshape(-1) - self.recession(direction)[0], 0.0
-
-
-class SecondOrderCone(Cone):
-    """The set ‖x[1:]‖₂ ≤ x[0]."""
-
-    def kernel(self, shape: Shape) -> proximal.Prox:
-        return projections.SecondOrderCone(math.prod(shape))

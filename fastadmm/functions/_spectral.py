@@ -12,16 +12,17 @@ from fastadmm._vectors import largest
 from fastadmm._waiting import run_interruptibly
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._base import BasicFunction
-from fastadmm.functions._sets import Cone
+from fastadmm.functions._cones import Cone
+from fastadmm.functions._conic import Cones
 from fastadmm.functions._term import MEMBERSHIP
 from fastadmm.linear import (
     Singular,
     map_eigenvalues,
     nuclear_norm,
-    positive_part,
     positive_root,
     shrinkage,
 )
+from fastadmm_kernels.cones.projection import SQUARE_SEMIDEFINITE
 from fastadmm_kernels.prox import proximal
 from fastadmm_kernels.runtime.team import Team
 
@@ -105,10 +106,9 @@ class Nuclear(Spectral):
 class PSDCone(Cone, Spectral):
     """The set of symmetric positive semidefinite matrices."""
 
-    def kernel(self, shape: Shape) -> proximal.Prox:
-        return matrix_kernel(
-            _square_shape(self, shape), lambda v, _: map_eigenvalues(v, positive_part)
-        )
+    def cones(self, shape: Shape) -> Cones:
+        size = math.prod(_square_shape(self, shape))
+        return Cones.alike(SQUARE_SEMIDEFINITE, [size] if size else [])
 
 
 class NegLogDet(Spectral):

@@ -10,11 +10,15 @@ import numpy as np
 from fastadmm._types import Array, Indices
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._box import Box, NonNegative, Point
+from fastadmm.functions._cones import ConeProduct, ExponentialCone, PowerCone, SecondOrderCone
+from fastadmm.functions._conic import Cones
+from fastadmm.functions._entropy import KullbackLeibler, NegEntropy, NegLog
 from fastadmm.functions._groups import GroupL2
 from fastadmm.functions._losses import Hinge, Huber, Quantile
 from fastadmm.functions._norms import L1, L2
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2, Zero
 from fastadmm.functions._sets import L1Ball, L2Ball, ScaledSets, Simplex
+from fastadmm.functions._spectral import PSDCone
 from fastadmm.functions._term import Term
 from fastadmm.operators import JOINABLE, block_diagonal, from_stored, repeated
 
@@ -53,18 +57,25 @@ def _sets(atoms: list[Any], sizes: Indices, scales: Array, size: str) -> Atom:
     return ScaledSets(type(atoms[0])(1.0), sizes, np.array([getattr(a, size) for a in atoms]))
 
 
+def _cones(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
+    pairs = zip(atoms, sizes.tolist(), strict=True)
+    return ConeProduct(Cones.joined([atom.cones((size,)) for atom, size in pairs]))
+
+
+# These have no weight, so they stack only under one scale.
+UNWEIGHTED = frozenset({Huber, Hinge, Quantile, NegEntropy, KullbackLeibler})
 # By exact type, since a subclass may have parameters of its own.
 STACKERS: dict[type, Stacker] = {
     **dict.fromkeys((Box, NonNegative, Point), _boxes),
-    **dict.fromkeys((L1, SquaredL2), partial(_entrywise, weight="weight")),
+    **dict.fromkeys((L1, NegLog, SquaredL2), partial(_entrywise, weight="weight")),
     **dict.fromkeys((L1Ball, L2Ball), partial(_sets, size="radius")),
-    **dict.fromkeys((Zero, Huber, Hinge, Quantile), _entrywise),
+    **dict.fromkeys((Zero, *UNWEIGHTED), _entrywise),
+    **dict.fromkeys((SecondOrderCone, ExponentialCone, PowerCone, PSDCone), _cones),
     Linear: partial(_entrywise, weight="c"),
     Simplex: partial(_sets, size="total"),
     L2: _euclidean_norms,
     QuadraticForm: _quadratic_forms,
 }
-UNWEIGHTED = frozenset({Huber, Hinge, Quantile})  # so they stack only under one scale
 
 
 def stacking_key(terms: Sequence[Term]) -> Hashable | None:

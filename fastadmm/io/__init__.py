@@ -1,6 +1,6 @@
-"""Reads linear and quadratic programs from files."""
+"""Reads linear, quadratic and cone programs from files."""
 
 from fastadmm.io._files import read
-from fastadmm.io._model import FormatError, FormatWarning, Model
+from fastadmm.io._model import ConeModel, FormatError, FormatWarning, Model
 
-__all__ = ["FormatError", "FormatWarning", "Model", "read"]
+__all__ = ["ConeModel", "FormatError", "FormatWarning", "Model", "read"]

@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from fastadmm import _checks as check
+from fastadmm.io._cbf import is_cbf, read_cbf
 from fastadmm.io._lp import is_lp, read_lp
 from fastadmm.io._mat import read_mat
-from fastadmm.io._model import FormatError, Model, too_large
+from fastadmm.io._model import ConeModel, FormatError, Model, too_large
 from fastadmm.io._mps import read_mps
+from fastadmm.io._sdpa import is_sdpa, read_sdpa
 
 Content = bytes | bytearray
 
@@ -26,7 +28,9 @@ STDIN = "standard input"
 MAX_BYTES = 2**30
 CHUNK_BYTES, UNMEASURED_CHUNKS = 2**18, 128  # more than 32 MiB is decompressed twice
 BINARY_PROBE = 4096  # bytes, in which binary data nearly always has a zero
-READABLE = "give an MPS, QPS, LP or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
+READABLE = (
+    "give an MPS, QPS, LP, CBF, SDPA or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
+)
 COMPRESSIONS: list[tuple[bytes, str, Any]] = [
     (b"\x1f\x8b", "gzip", gzip.open),
     (b"BZh", "bzip2", bz2.open),
@@ -52,10 +56,10 @@ MARKS = [
 ]
 
 
-def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model:
-    r"""Read MPS or QPS, fixed or free, CPLEX's LP format, or MATLAB with P, q, r, A, l and u.
+def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model | ConeModel:
+    r"""Read MPS or QPS, fixed or free, CPLEX's LP format, CBF, sparse SDPA, or MATLAB.
 
-    Any may be compressed by gzip, bzip2 or xz.
+    A MATLAB file holds P, q, r, A, l and u. Any may be compressed by gzip, bzip2 or xz.
 
     Parameters
     ----------
@@ -68,8 +72,8 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
 
     Returns
     -------
-    Model
-        The program, as a minimisation.
+    Model or ConeModel
+        The program, as a minimisation. It is a `ConeModel` for CBF and SDPA.
 
     Raises
     ------
@@ -101,6 +105,11 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
         content = _as_utf8(content)
         if 0 in content[:BINARY_PROBE]:
             raise FormatError(f"it holds binary data of an unknown format; {READABLE}")
+        name = file.name.partition(".")[0] if file else ""
+        if is_cbf(content):
+            return read_cbf(content, name, relax, limit)
+        if is_sdpa(content):
+            return read_sdpa(content, name, limit)
         return read_lp(content, relax) if is_lp(content) else read_mps(content, relax)
     except MemoryError:
         raise MemoryError(f"{file or STDIN}: there is not enough memory to read it") from None

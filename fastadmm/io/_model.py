@@ -1,6 +1,7 @@
 """What a file holds, and what can be wrong with it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from fastadmm._types import Array, Stored
 
@@ -49,3 +50,38 @@ class Model:
     def __repr__(self) -> str:
         rows, columns = self.A.shape
         return f"<Model {self.name!r}: {columns} variables, {rows} rows with the bounds>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConeModel:
+    """Minimise cᵀx + offset subject to Ax + s = b, with s in the cone, as `fastadmm.scs` takes it.
+
+    Attributes
+    ----------
+    A
+        In compressed columns. Its rows are in SCS's order, and not in the file's.
+    cone
+        SCS's dictionary of cones.
+    maximize
+        Whether the file asked for a maximum, so that c and offset have had their signs flipped.
+    variable_names
+        x0, x1, … for CBF, with X0[1,0] for an entry of a matrix; and x1, x2, … for SDPA.
+    """
+
+    c: Array
+    A: Stored
+    b: Array
+    cone: dict[str, Any]
+    offset: float
+    maximize: bool
+    name: str
+    variable_names: list[str]
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The first argument of `scs.solve`, whose second is `cone`."""
+        return {"A": self.A, "b": self.b, "c": self.c}
+
+    def __repr__(self) -> str:
+        rows, columns = self.A.shape
+        return f"<ConeModel {self.name!r}: {columns} variables, {rows} rows>"

@@ -1,5 +1,6 @@
 """Solvers for the linear step of ADMM, and the choice among them."""
 
+from fastadmm.linear._analysis import analyse
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._choice import (
     SOLVERS,
@@ -7,6 +8,7 @@ from fastadmm.linear._choice import (
     guessed_factor_work,
     is_expensive,
     linear_solver,
+    stored_step,
     suits_woodbury,
 )
 from fastadmm.linear._columns import Grams
@@ -41,6 +43,7 @@ __all__ = [
     "Singular",
     "Tangent",
     "Transform",
+    "analyse",
     "compiled_solver",
     "definite_shift",
     "guessed_factor_work",
@@ -60,6 +63,7 @@ __all__ = [
     "positive_root",
     "ritz_values",
     "shrinkage",
+    "stored_step",
     "suits_woodbury",
     "symmetrised",
     "with_entries",

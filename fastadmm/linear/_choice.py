@@ -58,7 +58,7 @@ def is_expensive(step: LinearStep) -> bool:
     """Whether the step has all its entries at hand, and yet seems too costly to factor."""
     if _dense_order(step) < SMALL_ORDER:
         return False
-    stored = _with_entries(step, 0, 0)
+    stored = stored_step(step, 0, 0)
     return stored is not None and _looks_expensive(stored)
 
 
@@ -85,7 +85,7 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> KKTSystem
     limits = (
         (READ_OUT_PRODUCTS, READ_OUT_ENTRIES) if name == "auto" else (np.inf, most_factor_entries())
     )
-    stored = _with_entries(step, *limits)
+    stored = stored_step(step, *limits)
     if name != "auto":
         forced = None
         if stored is not None:
@@ -100,7 +100,10 @@ def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> KKTSystem
     return _direct(stored, team) or iterative()
 
 
-def _with_entries(step: LinearStep, products: float, entries: float) -> LinearStep | None:
+def stored_step(
+    step: LinearStep, products: float = READ_OUT_PRODUCTS, entries: float = READ_OUT_ENTRIES
+) -> LinearStep | None:
+    """With every matrix by its entries, if those can be had within the two limits."""
     hessian = with_entries(step.hessian, products, entries)
     matrix = hessian and with_entries(step.matrix, products, entries)
     squares = matrix and with_entries(step.squares, products, entries)

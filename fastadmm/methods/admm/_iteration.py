@@ -36,8 +36,14 @@ class Finisher(Protocol):
         point: Residuals,
         give_back: Callable[[Residuals | None, bool], Algorithm],
         attempt: int,
-    ) -> Algorithm:
-        """`give_back` returns the run to ADMM, at a point, and says whether it goes on."""
+    ) -> Algorithm | None:
+        """`give_back` returns the run to ADMM, at a point, and says whether it goes on.
+
+        It may decline, once it knows its cost better.
+        """
+
+    def forget(self) -> None:
+        """Before each run, since the data may have changed."""
 
 
 class LiftedADMM(Algorithm):
@@ -82,6 +88,7 @@ class LiftedADMM(Algorithm):
 
     def resume(self) -> None:
         self.kernel.resume()
+        self.finisher.forget()
 
     def advance(self, count: int, shortfall: float) -> int:
         return self.kernel.advance(count, shortfall)
@@ -96,9 +103,10 @@ class LiftedADMM(Algorithm):
     def successor(self, best: Residuals) -> Algorithm | None:
         if not self.kernel.wants_finish:
             return None
-        self.kernel.hand_over()
-        attempt = self.kernel.finishes
-        return self.finisher.start(self.scaling, self.linear, best, self.take_back, attempt)
+        attempt = self.kernel.finishes + 1
+        if finish := self.finisher.start(self.scaling, self.linear, best, self.take_back, attempt):
+            self.kernel.hand_over()
+        return finish
 
     def take_back(self, best: Residuals | None, resumes: bool) -> Algorithm:
         is_usable = best is not None and best.error < math.inf

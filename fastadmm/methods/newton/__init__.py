@@ -1,5 +1,5 @@
-"""Newton steps that finish a problem with piecewise-linear terms."""
+"""Newton steps that finish a problem with piecewise-linear and conic terms."""
 
-from fastadmm.methods.newton._iteration import NewtonFinisher
+from fastadmm.methods.newton._finisher import NewtonFinisher
 
 __all__ = ["NewtonFinisher"]

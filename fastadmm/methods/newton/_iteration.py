@@ -3,24 +3,12 @@
 from collections.abc import Callable
 
 from fastadmm._types import Array
-from fastadmm.core import CHECK_OVERHEAD, Algorithm, Check, Residuals
-from fastadmm.form import Iterate, Lifted, Scaling
-from fastadmm_kernels.linalg.kkt import KKT
-from fastadmm_kernels.newton.finish import Finish, finish_work
+from fastadmm.core import Algorithm, Check, Residuals
+from fastadmm.form import Iterate
+from fastadmm_kernels.newton.conic import ConicFinish
+from fastadmm_kernels.newton.finish import Finish
 
 GiveBack = Callable[[Residuals | None, bool], Algorithm]
-
-
-class NewtonFinisher:
-    def work(self, lifted: Lifted, linear: KKT) -> float:
-        return finish_work(lifted.form, linear, CHECK_OVERHEAD)
-
-    def start(
-        self, scaling: Scaling, linear: KKT, point: Residuals, give_back: GiveBack, attempt: int
-    ) -> Algorithm:
-        kernel = Finish(scaling, linear, scaling.lifted.prox_kernel(), attempt > 1, CHECK_OVERHEAD)
-        kernel.start(point.point.iterate, point.point.image)
-        return NewtonIteration(kernel, point, give_back)
 
 
 class NewtonIteration(Algorithm):
@@ -56,3 +44,15 @@ class NewtonIteration(Algorithm):
 
     def describe(self) -> str:
         return f"Newton steps, with the {self.kernel.linear.name} linear solver"
+
+
+class ConicIteration(NewtonIteration):
+    kernel: ConicFinish
+
+    def adapt(self, check: Check) -> None:
+        super().adapt(check)
+        import os
+        if os.environ.get("LOG"): print("      ", self.kernel.log)
+
+    def describe(self) -> str:
+        return "Newton steps, with a block weight for each cone"

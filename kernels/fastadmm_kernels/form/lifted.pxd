@@ -18,9 +18,9 @@ cdef struct Slot:
     # One term h, on the entries of z from `first` to `last`. Its values are indexed as z is.
     Py_ssize_t first, last
     int kind
-    bint is_smooth, is_tied, has_bounds
+    bint is_smooth, is_tied, has_bounds, is_cone
     Values lower, upper
-    Values breakpoint, left, right  # and the slopes beside it, if h is piecewise linear
+    Values breakpoint, left, right  # and the slopes beside it, of the piecewise-linear part of h
     Values centre  # how far from zero h draws the entry
     Values extent  # the size at which h changes character
     Values slope  # the size of a subgradient

@@ -155,6 +155,7 @@ cdef int describe(Form form, Slot* slot, term) except -1:
     breakpoints = term.breakpoints()
     slot.kind = SET if term.atom.is_set else FINITE if breakpoints is None else PIECEWISE_LINEAR
     slot.is_smooth, slot.is_tied = term.is_smooth, term.ties is not None
+    slot.is_cone = term.atom.is_cone and term.shift is None
     slot.centre = slot_values(form, slot, term.centre())
     slot.slope = slot_values(form, slot, term.slope())
     slot.extent = slot_values(form, slot, term.atom.extent(term.shape))
@@ -162,6 +163,8 @@ cdef int describe(Form form, Slot* slot, term) except -1:
         slot.breakpoint = slot_values(form, slot, breakpoints[0])
         slot.left = slot_values(form, slot, breakpoints[1])
         slot.right = slot_values(form, slot, breakpoints[2])
+    elif term.l1 is not None:
+        slot.left, slot.right = slot_values(form, slot, -term.l1), slot_values(form, slot, term.l1)
     return 0
 
 

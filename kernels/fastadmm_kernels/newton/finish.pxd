@@ -1,5 +1,6 @@
 from fastadmm_kernels.admm.algorithm cimport Algorithm
 from fastadmm_kernels.form.lifted cimport Form, Point
+from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.newton.newton cimport Newton
 from fastadmm_kernels.newton.pairs cimport Pairs
@@ -17,6 +18,10 @@ cdef class Finish(Algorithm):
     cdef double caution, overhead, floor, least_error, least_mu
     cdef Py_ssize_t steps, improved_at
 
+    cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1
+    cdef double mu(self) noexcept nogil
+    cdef double step(self, double* x) except -1 nogil
+    cdef int evaluate(self) except -1 nogil
     cdef int start_near(self, Point point) except -1 nogil
     cdef void note(self, double error) noexcept nogil
 

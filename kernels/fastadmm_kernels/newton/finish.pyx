@@ -51,21 +51,29 @@ cdef class Finish(Algorithm):
                  double overhead):
         cdef Form form = scaling.form
         cdef Py_ssize_t i
-        if not form.is_piecewise_linear or prox is not None and prox.size != form.size:
+        if not form.is_piecewise_linear:
             raise ValueError("the finish does not suit these terms")
         if form.product_work < SMALL_PRODUCT and any([form.fixed[i] for i in range(form.size)]):
             linear = linear.for_equalities()
-        self.scaling, self.form, self.linear, self.prox = scaling, form, linear, prox
+        self.attach(scaling, prox, is_retry)
+        self.linear, self.newton, self.overhead = linear, Newton(self.pairs, form, linear), overhead
+
+    cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1:
+        cdef Form form = scaling.form
+        cdef Py_ssize_t i
+        if prox is not None and prox.size != form.size:
+            raise ValueError("the proximal map does not fit the form")
+        self.scaling, self.form, self.prox = scaling, form, prox
         self.units, self.inverse_units = self.scratch(form.size), self.scratch(form.size)
         for i in range(form.size):
             self.units[i] = scaling.rho * scaling.metric_data[i]
             self.inverse_units[i] = 1 / self.units[i]
         self.pairs, self.here = Pairs(), new_point(self, form)
         self.pairs.attach(form, self.units)
-        self.newton, self.overhead = Newton(self.pairs, form, linear), overhead
         self.caution = RETRY_CAUTION if is_retry else 1.0
         self.rho, self.floor = FIRST_PROXIMAL, LEAST_PROXIMAL * self.caution
         self.least_error = self.least_mu = INFINITY
+        return 0
 
     def start(self, iterate, image):
         self.start_near(point_of(self.form, iterate, image, None))
@@ -76,30 +84,38 @@ cdef class Finish(Algorithm):
     cdef int start_near(self, Point point) except -1 nogil:
         copy(self.here.x, point.x, self.form.variables)
         self.pairs.start_near(self.form, point.image, point.y, self.caution)
+        return self.evaluate()
+
+    cdef double mu(self) noexcept nogil:
+        return self.pairs.mu()
+
+    cdef double step(self, double* x) except -1 nogil:
+        """Move x and the pairs. Give the linear solve's error, relative to the residual."""
+        self.newton.factor(self.here.image, self.rho)
+        return self.newton.step(self.here.stationarity, x)
+
+    cdef int evaluate(self) except -1 nogil:
+        """Complete `here` from its x and the pairs."""
         self.pairs.write_multiplier(self.here.y)
         return self.form.evaluate(self.here)
 
     cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
         cdef Py_ssize_t n = self.form.variables
         cdef double* x = self.here.z
-        cdef double mu = self.pairs.mu()
+        cdef double mu = self.mu()
         copy(x, self.here.x, n)
-        self.newton.factor(self.here.image, self.rho)
-        cdef double inexactness = self.newton.step(self.here.stationarity, x)
+        cdef double inexactness = self.step(x)
         self.steps += 1
-        self.has_failed = not (are_finite(x, n) and isfinite(self.pairs.mu()))
+        self.has_failed |= not (are_finite(x, n) and isfinite(self.mu()))
         if self.has_failed:
             return 1
         # Too light a proximal term lets the factorisation break down, and the steps stall.
         self.floor = clip(BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor,
                           LEAST_PROXIMAL * self.caution, FIRST_PROXIMAL)
-        cdef double fall = (
-            clip(self.pairs.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
-        )
+        cdef double fall = clip(self.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
         self.rho = max(self.rho * fall, self.floor)
         copy(self.here.x, x, n)
-        self.pairs.write_multiplier(self.here.y)
-        self.form.evaluate(self.here)
+        self.evaluate()
         return 1
 
     cdef int write_point(self, Point point) except -1 nogil:
@@ -121,7 +137,7 @@ cdef class Finish(Algorithm):
 
     cdef void note(self, double error) noexcept nogil:
         """Take the error of the last point, and set `has_failed` if the steps have stalled."""
-        cdef double mu = self.pairs.mu()
+        cdef double mu = self.mu()
         if error < ERROR_PROGRESS * self.least_error or (
             mu < MU_PROGRESS * self.least_mu and self.least_error > NEAR
         ):

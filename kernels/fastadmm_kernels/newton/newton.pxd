@@ -37,3 +37,7 @@ cdef class Newton(Kernel):
     cdef int find(self, Direction* step, bint refines) except -1 nogil
     cdef int refine(self, Direction* step) except -1 nogil
     cdef int measure(self, Direction* step) except -1 nogil
+
+
+cdef double reach(const double* values, const double* changes, Py_ssize_t count,
+                  double share) noexcept nogil

@@ -5,6 +5,7 @@ from fastadmm_kernels.runtime.base cimport Kernel
 cdef class Pairs(Kernel):
     cdef readonly Py_ssize_t size, count
     cdef Py_ssize_t bounds, inequalities, conditions, breakpoints
+    cdef double primal_size, dual_size
     cdef Py_ssize_t* places
     cdef double* levels
     cdef double* signs
@@ -18,6 +19,7 @@ cdef class Pairs(Kernel):
     cdef double* offsets
 
     cdef int attach(self, Form form, const double* units) except -1
+    cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil
     cdef void start_near(self, Form form, const double* z, const double* y,
                          double margin) noexcept nogil
     cdef double mu(self) noexcept nogil

@@ -45,16 +45,24 @@ cdef class Pairs(Kernel):
         self.equalities, self.offsets = self.scratch(equalities), self.scratch(self.inequalities)
         return 0
 
+    cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil:
+        """`margin` times the typical entries of z and y, in equilibrated units."""
+        cdef Py_ssize_t i
+        cdef double primal = 0, dual = 0
+        for i in range(self.size):
+            primal, dual = primal + z[i] * z[i] * self.units[i], dual + y[i] * y[i] / self.units[i]
+        primal, dual = sqrt(primal / self.size), sqrt(dual / self.size)
+        self.primal_size = margin * (primal or dual or 1.0)
+        self.dual_size = margin * (dual or primal or 1.0)
+
     cdef void start_near(self, Form form, const double* z, const double* y,
                          double margin) noexcept nogil:
         """Near (z, y), and `margin` times its typical size away from zero."""
         cdef Py_ssize_t i, k, side, bound = 0, kink = self.bounds, equal = self.inequalities
-        cdef double primal = 0, dual = 0, least, level, sign, span, padding
         cdef Slot* slot
-        for i in range(self.size):
-            primal, dual = primal + z[i] * z[i] * self.units[i], dual + y[i] * y[i] / self.units[i]
-        primal, dual = sqrt(primal / self.size), sqrt(dual / self.size)
-        primal, dual = margin * (primal or dual or 1.0), margin * (dual or primal or 1.0)
+        self.measure_sizes(z, y, margin)
+        cdef double primal = self.primal_size, dual = self.dual_size
+        cdef double least, level, sign, span, padding
         for k in range(form.slot_count):
             slot = &form.slots[k]
             for i in range(slot.first, slot.last):

@@ -1,6 +1,8 @@
 from fastadmm_kernels.programs.data import Data
 from fastadmm_kernels.runtime.base import Kernel
 
+GUARD_SLACK: float
+
 class Settings:
     tol: float
     time_limit: float

@@ -14,7 +14,8 @@ from fastadmm_kernels.stopping.optimality cimport Optimality
 from fastadmm_kernels.stopping.schedule cimport Measures, rank_of
 
 # Our criterion, where it joins OSQP's, is this much looser, so that it only stops wrong answers.
-cdef double GUARD_SLACK = 100
+cdef double C_GUARD_SLACK = 100
+GUARD_SLACK = C_GUARD_SLACK
 # Checks that a run goes on for, once it has passed, so as to pass OSQP's criterion too. Users often
 # test an answer by that, and it can be the stricter where large multipliers cancel.
 cdef Py_ssize_t EXTRA_CHECKS = 20
@@ -118,8 +119,8 @@ cdef class Run(Kernel):
             self.latest.passes, self.latest.excess = found.error <= tol > 0, 0
             return self.latest.passes and self.compare_with_osqp()
         if self.settings.is_guarded:
-            self.criterion.measure(self.latest.point, GUARD_SLACK * tol, found)
-            guard = found.error / GUARD_SLACK
+            self.criterion.measure(self.latest.point, C_GUARD_SLACK * tol, found)
+            guard = found.error / C_GUARD_SLACK
         measure_residuals(self.data, self.latest.point, residuals)
         cdef double unit = min(accuracy.absolute / (accuracy.relative + 1e-300), 1.0) + 1e-300
         found[0] = Measures(
@@ -138,7 +139,7 @@ cdef class Run(Kernel):
             measure_residuals(self.data, self.latest.point, &self.latest.residuals)
             self.latest.excess = excess(&self.latest.residuals, Accuracy(tol, tol, True))
             if self.latest.excess > 1:
-                self.latest.measures.error = tol * min(self.latest.excess, GUARD_SLACK)
+                self.latest.measures.error = tol * min(self.latest.excess, C_GUARD_SLACK)
                 self.first_pass = self.first_pass or self.checks
         return 0
 

@@ -1,10 +1,10 @@
-"""Projections onto balls, the simplex and the second-order cone, and the map of the ∞-norm."""
+"""Projections onto balls and the simplex, and the map of the ∞-norm."""
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from fastadmm_kernels.runtime.base cimport Values, at
 from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, dot
+from fastadmm_kernels.runtime.vectors cimport clip, copy, dot
 
 
 cdef class WaterFilling(Prox):
@@ -91,22 +91,6 @@ cdef class L2Ball(Prox):
         cdef Py_ssize_t i
         for i in range(count):
             out[i] = keep * v[i]
-        return 0
-
-
-cdef class SecondOrderCone(Prox):
-    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
-                   Py_ssize_t count) except -1 nogil:
-        cdef double norm = sqrt(dot(v + 1, v + 1, count - 1)), height = 0.5 * (v[0] + norm)
-        cdef Py_ssize_t i
-        if norm <= v[0]:
-            copy(out, v, count)
-        elif norm <= -v[0]:
-            clear(out, count)
-        else:
-            out[0] = height
-            for i in range(1, count):
-                out[i] = v[i] * (height / norm)
         return 0
 
 

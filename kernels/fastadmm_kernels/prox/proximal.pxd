@@ -3,6 +3,7 @@ from fastadmm_kernels.runtime.base cimport Kernel, Values
 
 cdef class Prox(Kernel):
     cdef readonly Py_ssize_t size
+    cdef readonly double work  # where a map costs far more than a pass over its entries
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil

@@ -61,7 +61,7 @@ cdef class Wrapper(Prox):
 
     def __init__(self, Prox inner not None):
         super().__init__(inner.size)
-        self.inner = inner
+        self.inner, self.work = inner, inner.work
 
     cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         return self.inner.next_boundary(position)
@@ -150,7 +150,8 @@ cdef class Threaded(Wrapper):
     def __init__(self, Prox inner, Team team not None):
         super().__init__(inner)
         separates = inner.next_boundary(self.size // 2) < self.size
-        self.team, self.parts = team, team.parts_for(0.5 * self.size) if separates else 1
+        self.team = team
+        self.parts = team.parts_for(max(0.5 * self.size, self.work)) if separates else 1
         self.offsets = self.index_scratch(self.parts + 1)
         for part in range(self.parts + 1):
             self.offsets[part] = inner.next_boundary(self.size * part // self.parts)

@@ -1,6 +1,6 @@
 """Differentiable functions, and the rules that build one from others."""
 
-from libc.math cimport exp, fabs, log1p
+from libc.math cimport INFINITY, exp, fabs, log, log1p
 
 from fastadmm_kernels.runtime.base cimport Values, at
 from fastadmm_kernels.linalg.matrices cimport Matrix
@@ -151,4 +151,20 @@ cdef class Sum(Gradient):
             if low < high:
                 (<Gradient>self.terms[k]).add_part(x + start, low - start, high - low,
                                                    out + low - first)
+        return 0
+
+
+cdef class LogSumExp(Gradient):
+    cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
+        cdef double top = -INFINITY, total = 0
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            top = max(top, x[i])
+        for i in range(self.size):
+            gradient[i] = exp(x[i] - top)
+            total += gradient[i]
+        for i in range(self.size):
+            gradient[i] /= total
+        if value != NULL:
+            value[0] = top + log(total)
         return 0

@@ -32,7 +32,7 @@ cpdef double check_work(Form form) noexcept nogil:
     cdef Py_ssize_t k
     cdef double work = FIXED_WORK + ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
     for k in range(form.slot_count):
-        work += TERM_WORK * (form.slots[k].kind > PIECEWISE_LINEAR)
+        work += TERM_WORK * (form.slots[k].kind > PIECEWISE_LINEAR and not form.slots[k].is_cone)
     return work
 
 
@@ -179,12 +179,16 @@ cdef class Optimality(Kernel):
         """With the objective. `unit` is a typical variable's part in them."""
         cdef const double* mismatch = self.conditions.mismatch
         cdef double objective = quadratic.value, magnitude = quadratic.magnitude, value, inner
-        cdef double excess = -dot(point.y, mismatch, self.form.size)
+        cdef double excess = -dot(point.y, mismatch, self.form.size), excess_in_cones = 0
         cdef Py_ssize_t k
         cdef Slot* slot
         for k in range(self.form.slot_count):
             slot = &self.form.slots[k]
             if slot.kind == BOUNDS_ONLY:
+                continue
+            if slot.is_cone:  # a point from its interior is only nearly complementary
+                excess_in_cones += fabs(dot(point.y + slot.first, point.z + slot.first,
+                                            slot.last - slot.first))
                 continue
             value_at(slot, point.z, True, &inner)
             value = inner
@@ -199,7 +203,7 @@ cdef class Optimality(Kernel):
         cdef double size = min(fabs(objective), max(moving, data))
         cdef double gap = fabs(dot(point.x, self.excess, self.form.variables)) + fabs(excess)
         found.objective = objective
-        found.gap = relative_error(gap, size, min(magnitude, moving), data)
+        found.gap = relative_error(gap + excess_in_cones, size, min(magnitude, moving), data)
         return 0
 
 

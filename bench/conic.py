@@ -1,0 +1,148 @@
+"""The conic workload: SDPLIB and CBLIB, through SCS's interface, against SCS and Clarabel."""
+
+import argparse
+import csv
+import multiprocessing
+import statistics
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+import scs
+from harness import arguments, data_folder, record, timed
+
+import fastadmm.scs
+from fastadmm import io
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.oracles.cone_programs import certificate_error, random_program, solution_error
+
+ACCURACY, SHIFT = 1e-5, 0.01
+PATIENCE = 2.0  # times the limit, after which a solver that has not come back is stopped
+
+
+def by_interface(module: Any, data: dict, cone: dict, eps: float, limit: float) -> tuple[Any, ...]:
+    limits = {"time_limit_secs": limit, "max_iters": 10**9}
+    found = module.solve(data, cone, verbose=False, eps_abs=eps, eps_rel=eps, **limits)
+    return found["info"]["status"], found["x"], found["y"], found["s"]
+
+
+def clarabel_form(data: dict, cone: dict) -> tuple[Any, ...]:
+    """Its matrices are packed by the other triangle, which `order` gives."""
+    kinds = [clarabel.ZeroConeT(cone.get("z", 0)), clarabel.NonnegativeConeT(cone.get("l", 0))]
+    kinds += map(clarabel.SecondOrderConeT, cone.get("q", ()))
+    order = np.arange(len(data["b"]))
+    top = cone.get("z", 0) + cone.get("l", 0) + sum(cone.get("q", ()))
+    for side in cone.get("s", ()):
+        rows, columns = np.tril_indices(side)
+        order[top : top + len(rows)] = top + columns * side - columns * (columns + 1) // 2 + rows
+        kinds.append(clarabel.PSDTriangleConeT(side))
+        top += len(rows)
+    kinds += [clarabel.ExponentialConeT()] * cone.get("ep", 0)
+    kinds += map(clarabel.PowerConeT, cone.get("p", ()))
+    P, A = sp.csc_matrix((len(data["c"]),) * 2), sp.csc_matrix(sp.csr_array(data["A"])[order])
+    return np.argsort(order), P, data["c"], A, data["b"][order], kinds
+
+
+def by_clarabel(form: tuple[Any, ...], eps: float, limit: float) -> tuple[Any, ...]:
+    options = clarabel.DefaultSettings()
+    options.verbose, options.time_limit, options.max_iter = False, limit, 10**6
+    options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = eps
+    found = clarabel.DefaultSolver(*form[1:], options).solve()
+    names = {"Solved": "solved", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+    y, s = (np.array(part)[form[0]] for part in (found.z, found.s))
+    return names.get(str(found.status), "unfinished"), np.array(found.x), y, s
+
+
+def attempt(solver: str, data: dict, cone: dict, eps: float, limit: float, pipe: Any) -> None:
+    """Sends the status and the seconds, and then the error, which can take long to find."""
+    form = clarabel_form(data, cone) if solver == "Clarabel" else ()
+
+    def call() -> tuple[Any, ...]:
+        if solver == "Clarabel":
+            return by_clarabel(form, eps, limit)
+        return by_interface(scs if solver == "SCS" else fastadmm.scs, data, cone, eps, limit)
+
+    seconds, (status, *point) = timed(call)
+    for _ in range(2 if seconds < limit / 20 else 0):  # the first call was then a warm-up
+        seconds = min(seconds, timed(call)[0])
+    pipe.send((status, seconds))
+    check = certificate_error if status in ("infeasible", "unbounded") else solution_error
+    pipe.send(check(data, cone, *point) if seconds <= limit else np.inf)
+
+
+def outcome(solver: str, model: Any, eps: float, limit: float) -> tuple[str, float, float]:
+    """In a child, since a peer may run far past its limit, or out of memory."""
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=attempt, args=(solver, model.data, model.cone, eps, limit, theirs))
+    child.start()
+    theirs.close()
+    try:
+        return (*ours.recv(), ours.recv()) if ours.poll(PATIENCE * limit) else ("late", limit, np.inf)
+    except EOFError:
+        return "crashed", limit, np.inf
+    finally:
+        child.kill()
+        child.join()
+
+
+def models(folder: Path, only: str) -> Iterator[tuple[Any, str]]:
+    """Each with the status that is right for it."""
+    for collection in ("sdplib", "cblib"):
+        with (folder / collection / "optima.csv").open() as file:
+            optima = dict(csv.reader(file))
+        for file in sorted((folder / collection).glob(f"*{only}*.gz")):
+            model = io.read(file)
+            statuses = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
+            yield model, statuses.get(optima.get(model.name, ""), "")
+
+
+def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> None:
+    times: dict[str, list[float]] = {solver: [] for solver in solvers}
+    false = dict.fromkeys(solvers, 0)
+    for model, known in list(models(folder, args.only))[:: round(args.scale**-2)]:
+        for solver in solvers:
+            for eps in ACCURACY * np.array([1] if solver == "fastadmm" else [1, 0.1, 1e-2, 1e-3]):
+                status, seconds, error = outcome(solver, model, float(eps), args.limit)
+                if error <= ACCURACY or status != "solved" or seconds > args.limit:
+                    break
+            is_right = error <= ACCURACY and known in ("", status)
+            claims = status in ("solved", "infeasible", "unbounded") and seconds <= args.limit
+            false[solver] += claims and not is_right
+            times[solver].append(seconds if is_right else args.limit)
+        shown = "  ".join(f"{solver} {seen[-1]:.3f}" for solver, seen in times.items())
+        print(f"  {model.name:24}{shown}", flush=True)
+    means = {k: statistics.geometric_mean(np.add(seen, SHIFT)) - SHIFT for k, seen in times.items()}
+    right = ", ".join(f"{k} {sum(t < args.limit for t in seen)}" for k, seen in times.items())
+    note = f"right, of {len(times[solvers[0]])}: {right}; false statuses of ours: {false[solvers[0]]}"
+    record("conic: SDPLIB and CBLIB, shifted mean", means, note=note)
+
+
+def small(args: argparse.Namespace) -> None:
+    cones = {
+        "second-order": {"l": 5, "q": [4, 5, 6]},
+        "semidefinite": {"l": 4, "s": [4, 3]},
+        "exponential": {"z": 2, "l": 6, "ep": 4},
+    }
+    for name, cone in cones.items():
+        programs = [random_program(args.seed + k, 10, cone)[0] for k in range(20)]
+        seen: dict[str, list[float]] = {"fastadmm": [], "SCS": []}
+        for data in programs * args.repeats:
+            for solver, module in zip(seen, (fastadmm.scs, scs), strict=True):
+                seconds, (_, *point) = timed(lambda: by_interface(module, data, cone, ACCURACY, 1))  # noqa: B023
+                seen[solver].append(seconds if solution_error(data, cone, *point) <= ACCURACY else 1)
+        times = {solver: statistics.median(each) for solver, each in seen.items()}
+        record(f"conic: 10 variables, {name}", times)
+
+
+if __name__ == "__main__":
+    chosen = arguments(__doc__, limit=5)
+    if chosen.only in "small":
+        small(chosen)
+    if chosen.only != "small" and (found := data_folder()):
+        collections(chosen, found, ["fastadmm", "SCS", "Clarabel"])

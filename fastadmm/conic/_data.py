@@ -1,0 +1,101 @@
+"""Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in a cone; and SCS's three tests."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastadmm._caching import cached_property
+from fastadmm._types import Array, Stored
+from fastadmm._vectors import inner, largest
+from fastadmm.functions import Cones
+from fastadmm.operators import from_stored
+from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.runtime.team import Team
+
+
+class Solution(NamedTuple):
+    """At the answer, Px + c + Aᵀy = 0 with y in the dual cone."""
+
+    x: Array
+    y: Array
+    s: Array
+
+
+class Accuracy(NamedTuple):
+    absolute: float
+    relative: float
+
+    @property
+    def tol(self) -> float:
+        return max(self)
+
+
+class Errors(NamedTuple):
+    """Each of the three, and the largest of its terms, in the ∞-norm."""
+
+    residuals: tuple[float, float, float]  # primal, dual and gap
+    terms: tuple[float, float, float]
+    objective: float
+    dual_objective: float
+
+    def excesses(self, accuracy: Accuracy) -> list[float]:
+        """Each over what the accuracy allows."""
+        allowed = (accuracy.absolute + accuracy.relative * size + 1e-300 for size in self.terms)
+        found = (error / most for error, most in zip(self.residuals, allowed, strict=True))
+        return [math.inf if math.isnan(each) else each for each in found]
+
+
+@dataclass(frozen=True)
+class ConeData:
+    """The rows are `zeros` equalities, `nonnegatives` inequalities, a box cone, and the `cones`.
+
+    P is whole, or `None`. A is in compressed rows. `box` holds the lower and the upper bounds of
+    the cone t·lower ≤ s ≤ t·upper, whose first row is t.
+    """
+
+    P: Stored | None
+    c: Array
+    A: Stored
+    b: Array
+    zeros: int
+    nonnegatives: int
+    cones: Cones
+    box: tuple[Array, Array] | None = None
+
+    @property
+    def linear(self) -> int:
+        return self.zeros + self.nonnegatives
+
+    @cached_property
+    def kernels(self) -> tuple[Matrix | None, Matrix]:
+        P = None if self.P is None else from_stored(self.P).kernel(Team())
+        return P, from_stored(self.A).kernel(Team())
+
+    def linear_bounds(self) -> tuple[Array, Array]:
+        """On the equalities' and the inequalities' rows of Ax."""
+        upper = self.b[: self.linear]
+        return np.append(upper[: self.zeros], np.full(self.nonnegatives, -np.inf)), upper
+
+    def linear_slacks(self, image: Array) -> Array:
+        """The s that is nearest to b − Ax on those rows."""
+        slacks = np.maximum(self.b[: self.linear] - image[: self.linear], 0.0)
+        slacks[: self.zeros] = 0
+        return slacks
+
+    def errors(self, solution: Solution) -> Errors:
+        (x, y, s), (P, A) = solution, self.kernels
+        image, adjoint = A.multiply(x), A.multiply(y, adjoint=True)
+        curved = np.zeros(len(x)) if P is None else P.multiply(x)
+        values = inner(x, curved), inner(self.c, x), inner(self.b, y)
+        return Errors(
+            (largest(image + s - self.b), largest(curved + adjoint + self.c), abs(sum(values))),
+            (
+                max(largest(image), largest(s), largest(self.b)),
+                max(largest(curved), largest(adjoint), largest(self.c)),
+                max(map(abs, values)),
+            ),
+            0.5 * values[0] + values[1],
+            -0.5 * values[0] - values[2],
+        )

@@ -1,0 +1,48 @@
+"""What the readers of cone programs share: checks on indices and on declared sizes."""
+
+from typing import Any
+
+import numpy as np
+
+from fastadmm._types import Array, Indices
+from fastadmm.io._model import FormatError
+from fastadmm_kernels.files.text import ParseError
+
+ROW_BYTES = 16  # that each row takes in a model, whether or not the file gives it an entry
+VARIABLE_BYTES = 80  # the same for a variable, with its name
+
+
+def whole(value: Any, what: str, least: int = 0) -> int:
+    """A count or a size, from a word or a number of the current line."""
+    try:
+        number = float(value)
+    except ValueError:
+        number = np.nan
+    if not (least <= number < 2**53 and number % 1 == 0):
+        raise ParseError(f"{what} must be a whole number from {least}, not {str(value)[:40]!r}")
+    return int(number)
+
+
+def indices(values: Array, counts: Any, lines: Indices, what: str, first: int = 0) -> Indices:
+    """Counted from zero. The file counts from `first`, and there are `counts` to choose from."""
+    is_faulty = (values % 1 != 0) | (values < first) | (values >= counts + first)
+    for k in np.flatnonzero(is_faulty)[:1]:
+        count = int(np.broadcast_to(counts, len(values))[k])
+        raise FormatError(
+            f"line {lines[k]}: there is no {what} {values[k]:g}; there are {count}, from {first}"
+        )
+    return values.astype(np.intp) - first
+
+
+def require_room(rows: int, variables: int, limit: int) -> None:
+    """A few bytes can declare a huge program, so its size counts against the limit too."""
+    if ROW_BYTES * rows + VARIABLE_BYTES * variables > limit:
+        raise ParseError(
+            f"{rows} rows and {variables} variables take more than the limit of {limit} bytes; "
+            "raise max_bytes, or --max-bytes"
+        )
+
+
+def refuse_overflow(*sums: Array) -> None:
+    if not all(np.isfinite(each).all() for each in sums):
+        raise FormatError("an entry is too large for float64, once it is scaled or summed")

@@ -1,0 +1,108 @@
+"""Checks and copies SCS's dictionaries of data and cones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Indices, Stored
+from fastadmm.conic import ConeData
+from fastadmm.functions import Cones
+from fastadmm.operators import checked_sparse
+from fastadmm_kernels.cones import projection as kinds
+
+NO_BOUND = 1e15  # of the box cone, as in SCS
+KNOWN = frozenset({"z", "f", "l", "bl", "bu", "bsize", "q", "s", "ep", "ed", "p"})
+OTHER_CONES = {
+    "cs": "complex semidefinite",
+    "d": "log-determinant",
+    "nuc_m": "nuclear norm",
+    "nuc_n": "nuclear norm",
+    "ell1": "1-norm",
+    "sl_n": "sum of largest eigenvalues",
+    "sl_k": "sum of largest eigenvalues",
+}
+
+
+def checked_data(data: Any, cone: Any) -> ConeData:
+    if not (isinstance(data, Mapping) and isinstance(cone, Mapping) and data and cone):
+        raise ValueError("data and cone must be dictionaries that are not empty")
+    for name in "Abc":
+        if data.get(name) is None:
+            raise ValueError(f"data has no {name}")
+    A = _matrix(data["A"], "A")
+    (m, n), P = A.shape, data.get("P")
+    if not (m and n):
+        raise ValueError(f"A must have rows and columns, but has shape {A.shape}")
+    b, c = checked_vector(data["b"], m, "b"), checked_vector(data["c"], n, "c")
+    if P is not None:
+        if (P := _matrix(P, "P")).shape != (n, n):
+            raise ValueError(f"P has shape {P.shape}, but A has {n} columns")
+        P = sp.csr_array(sp.triu(P) + sp.triu(P, 1).T) if P.count_nonzero() else None
+    return ConeData(P, c, A, b, *_cone(cone, m))
+
+
+def checked_vector(given: Any, size: int, name: str) -> Array:
+    array = check.parameter(given.toarray().ravel() if sp.issparse(given) else given, name)
+    if array.shape != (size,):
+        raise ValueError(f"{name} must be a vector of {size} entries, but has shape {array.shape}")
+    return array
+
+
+def _matrix(given: Any, name: str) -> Stored:
+    if not sp.issparse(given):
+        raise TypeError(f"{name} must be a sparse matrix, not {type(given).__name__}")
+    matrix = checked_sparse(given, name)
+    return matrix.tocsr(copy=True)
+
+
+def _sizes(cone: Mapping, name: str, rows: int) -> Indices:
+    sizes = check.real_array(cone.get(name, ()), f"cone[{name!r}]").reshape(-1)
+    if not len(sizes):
+        return np.zeros(0, np.intp)
+    is_faulty = (sizes < 0) | (sizes > rows) | (sizes % 1 != 0)
+    check.reject(is_faulty, f"cone[{name!r}] must hold sizes from 0 to {rows}, but does not")
+    return sizes[sizes > 0].astype(np.intp)
+
+
+def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array] | None]:
+    cone = {name: value for name, value in cone.items() if value is not None}
+    for name in cone.keys() - KNOWN:
+        if np.any(cone[name]):
+            known = f", the {OTHER_CONES[name]} cone," if name in OTHER_CONES else ""
+            raise ValueError(f"cone[{name!r}]{known} is not supported")
+    z, f, linear, ep, ed = (
+        check.whole_number(cone.get(name, 0), f"cone[{name!r}]") for name in ("z", "f", "l", "ep", "ed")
+    )
+    box, orders = _box(cone), _sizes(cone, "s", rows)
+    second_order, matrices = _sizes(cone, "q", rows), orders * (orders + 1) // 2
+    powers = check.real_array(cone.get("p", ()), "cone['p']").reshape(-1)
+    is_faulty = (powers == 0) | (abs(powers) >= 1)
+    check.reject(is_faulty, "cone['p'] must hold magnitudes between 0 and 1, but does not")
+    sizes = second_order.tolist() + matrices.tolist()
+    total = z + f + linear + (len(box[0]) + 1 if box else 0) + sum(sizes)
+    if (total := total + 3 * (ep + ed + len(powers))) != rows:
+        raise ValueError(f"the cones have {total} entries, but A has {rows} rows")
+    listed = [kinds.SECOND_ORDER] * len(second_order) + [kinds.SEMIDEFINITE] * len(orders)
+    listed += [kinds.EXPONENTIAL] * ep + [kinds.DUAL_EXPONENTIAL] * ed
+    exponents = np.append(np.zeros(len(listed)), abs(powers))
+    listed += [kinds.POWER if power > 0 else kinds.DUAL_POWER for power in powers]
+    sizes += [3] * (len(listed) - len(sizes))
+    return z + f, linear, Cones(np.array(listed, np.intp), np.array(sizes, np.intp), exponents), box
+
+
+def _box(cone: Mapping) -> tuple[Array, Array] | None:
+    if "bl" not in cone and "bu" not in cone:
+        return None
+    lower, upper = (
+        check.parameter(cone.get(name, ()), f"cone[{name!r}]", infinite=True).reshape(-1)
+        for name in ("bl", "bu")
+    )
+    if len(lower) != len(upper):
+        raise ValueError(f"cone['bl'] has {len(lower)} entries, but cone['bu'] has {len(upper)}")
+    check.reject(lower > upper, "cone['bl'] must not exceed cone['bu'], but does")
+    lower[lower <= -NO_BOUND], upper[upper >= NO_BOUND] = -np.inf, np.inf
+    check.reject((lower == np.inf) | (upper == -np.inf), "the box cone leaves an entry no value")
+    return (lower, upper) if len(lower) else None

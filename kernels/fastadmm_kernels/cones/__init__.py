@@ -1,0 +1,1 @@
+"""Cones: their projections, and their barriers for Newton steps."""

@@ -1,0 +1,61 @@
+"""What a Newton step asks of cones of one kind, which hold s, and of their duals, which hold λ.
+
+Linearised, the central path is ds + Φ·dλ = aim, with one positive definite block of Φ for each
+cone. If it `is_inverted`, s and λ change places in that equation.
+"""
+
+from libc.math cimport sqrt
+
+from fastadmm_kernels.runtime.base cimport Kernel, address
+from fastadmm_kernels.runtime.vectors cimport dot
+
+
+cdef class Barrier(Kernel):
+    """Of the entries from `first` to `last`. Every vector is indexed as all cones' together are.
+
+    In the KKT matrix it has `entries` off the diagonal, from `entry`. Its rows are the nodes from
+    `node`, unless it `is_eliminated`, and it may add `extra_nodes` from `extra_node`. `work` is
+    the cost of its part in a step.
+    """
+
+    cdef void move_inside(self, Pair point, const double* roots, double primal,
+                          double dual) noexcept nogil:
+        """From the cones into their interior, by these margins in the units that `roots` give."""
+
+    cdef int take(self, Pair point) except -1 nogil:
+        """Make Φ for this point. False if it is not in the interior."""
+        return True
+
+    cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil:
+        """The places of the entries."""
+
+    cdef int write_block(self, double* diagonal, double* entries) except -1 nogil:
+        """Add −Φ, or what eliminating it leaves, to the diagonal, and write its other entries."""
+        return 0
+
+    cdef void product(self, const double* v, double* out) noexcept nogil:
+        """Φv. `out` may be `v`."""
+
+    cdef void aim(self, Pair point, double target, double trust, Pair predicted,
+                  double* out) noexcept nogil:
+        """For the point of the path with μ = `target`, with a share `trust` of the curvature."""
+
+    cdef Sides steepness(self, Pair point, Pair step) noexcept nogil:
+        """One over the length at which s reaches the boundary, and the same for λ."""
+        return Sides(0, 0)
+
+    def write_pattern(self, rows, columns):
+        cdef Py_ssize_t count = len(rows), width = sizeof(Py_ssize_t)
+        if not 0 <= self.entry <= count - self.entries:
+            raise ValueError("the entries do not fit the pattern")
+        self.list_entries(<Py_ssize_t*>address(rows, "ilqn", width, count, True) + self.entry,
+                          <Py_ssize_t*>address(columns, "ilqn", width, count, True) + self.entry)
+
+
+cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree,
+                   double primal, double dual, double root) noexcept nogil:
+    """For one cone. Neither is below its own point's size, so that the start is well centred."""
+    cdef double s = sqrt(dot(point.s + first, point.s + first, size) / degree)
+    cdef double y = sqrt(dot(point.dual + first, point.dual + first, size) / degree)
+    s = max(s, primal / root)
+    return Sides(s, max(y, primal * dual / s))

@@ -1,0 +1,193 @@
+"""Second-order cones, with Nesterov and Todd's scaling W, for which Wλ = W⁻¹s.
+
+Φ = W² is η² times a matrix with the eigenvalues κ and 1/κ along (1, ±w)/√2, and 1 across those.
+A large cone puts these two directions into the KKT matrix as two more nodes, so it stays sparse.
+"""
+
+from libc.math cimport sqrt
+
+from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
+
+cdef Py_ssize_t LARGEST_DENSE = 5  # up to this size, a dense block has no more entries
+cdef double CONE_WORK = 250, ENTRY_WORK = 60  # in a step
+
+
+cdef class SecondOrder(Barrier):
+    """Cone k runs from starts[k] to the next. `axes` holds √κ and then the unit vector w."""
+
+    cdef Py_ssize_t count
+    cdef const Py_ssize_t* starts
+    cdef double* axes
+    cdef double* scales  # η
+    cdef double* spare
+
+    def __init__(self, starts):
+        cdef Py_ssize_t k, size, widest = 0
+        self.count = self.degree = len(starts) - 1
+        self.starts, self.is_symmetric = self.hold_indices(starts, self.count + 1), True
+        self.first, self.last = self.starts[0], self.starts[self.count]
+        for k in range(self.count):
+            if (size := self.starts[k + 1] - self.starts[k]) < 1:
+                raise ValueError("a cone has no entries")
+            self.entries += 2 * size if size > LARGEST_DENSE else size * (size - 1) // 2
+            self.extra_nodes += 2 * (size > LARGEST_DENSE)
+            widest = max(widest, size)
+        self.axes = self.scratch(self.last - self.first) - self.first
+        self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
+        self.work = CONE_WORK * self.count + ENTRY_WORK * (self.last - self.first)
+
+    cdef void move_inside(self, Pair point, const double* roots, double primal,
+                          double dual) noexcept nogil:
+        cdef Py_ssize_t k, top
+        cdef Sides margin
+        for k in range(self.count):
+            top = self.starts[k]
+            margin = margins(point, top, self.starts[k + 1] - top, 1, primal, dual, roots[top])
+            point.s[top] += margin.primal
+            point.dual[top] += margin.dual
+
+    cdef int take(self, Pair point) except -1 nogil:
+        cdef Py_ssize_t i, k, top, size
+        cdef double s_norm, y_norm, gamma, length
+        cdef double* s
+        cdef double* y
+        cdef double* w
+        for k in range(self.count):
+            top, size = self.starts[k], self.starts[k + 1] - self.starts[k]
+            s, y, w = point.s + top, point.dual + top, self.axes + top
+            s_norm, y_norm = hyperbolic_norm(s, size), hyperbolic_norm(y, size)
+            if not (s_norm > 0 and y_norm > 0 and s[0] > 0 and y[0] > 0):
+                return False
+            gamma = sqrt(0.5 + 0.5 * max(inner(s, y, size) / (s_norm * y_norm), 1.0))
+            for i in range(1, size):
+                w[i] = s[i] / s_norm - y[i] / y_norm
+            length = sqrt(inner(w + 1, w + 1, size - 1))
+            for i in range(1, size):
+                w[i] /= length or 1.0
+            length /= 2 * gamma
+            w[0], self.scales[k] = length + sqrt(1 + length * length), sqrt(s_norm / y_norm)
+        return True
+
+    cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil:
+        cdef Py_ssize_t i, j, k, top, size, p = 0, extra = self.extra_node
+        for k in range(self.count):
+            top, size = self.node + self.starts[k] - self.first, self.starts[k + 1] - self.starts[k]
+            for i in range(size):
+                for j in range(2 if size > LARGEST_DENSE else i):
+                    rows[p], columns[p] = top + i, (extra if size > LARGEST_DENSE else top) + j
+                    p += 1
+            extra += 2 * (size > LARGEST_DENSE)
+
+    cdef int write_block(self, double* diagonal, double* entries) except -1 nogil:
+        cdef Py_ssize_t i, j, k, size
+        cdef double* extra = diagonal + self.extra_node
+        cdef double square, kappa, up, down, entry
+        cdef const double* w
+        diagonal, entries = diagonal + self.node, entries + self.entry
+        for k in range(self.count):
+            size, w = self.starts[k + 1] - self.starts[k], self.axes + self.starts[k]
+            square, kappa = self.scales[k] * self.scales[k], w[0] * w[0]
+            up, down = 0.5 * square * (kappa - 1), 0.5 * square * (1 - 1 / kappa)
+            if size > LARGEST_DENSE:
+                up, down = sqrt(up), sqrt(down)
+                entries[0], entries[1] = up, down
+                for i in range(1, size):
+                    entries[2 * i], entries[2 * i + 1] = up * w[i], -down * w[i]
+                extra[0], extra[1] = 1, -1
+                entries, extra = entries + 2 * size, extra + 2
+            for i in range(size):
+                diagonal[i] -= square
+                for j in range(0 if size > LARGEST_DENSE else i + 1):
+                    entry = (w[i] if i else 1.0) * (w[j] if j else 1.0)
+                    entry *= up + down if i and not j else up - down
+                    if j == i:
+                        diagonal[i] -= entry
+                    else:
+                        entries[0], entries = -entry, entries + 1
+            diagonal += size
+        return 0
+
+    cdef inline void stretch(self, Py_ssize_t k, double factor, double scale, const double* v,
+                             double* out) noexcept nogil:
+        """By `scale`, and by `factor` and its inverse in the two directions. For one cone."""
+        cdef Py_ssize_t i, size = self.starts[k + 1] - self.starts[k]
+        cdef const double* w = self.axes + self.starts[k]
+        cdef double along = inner(w + 1, v + 1, size - 1)
+        cdef double up = 0.5 * factor * (v[0] + along), down = 0.5 / factor * (v[0] - along)
+        out[0] = scale * (up + down)
+        for i in range(1, size):
+            out[i] = scale * ((v[i] - along * w[i]) + (up - down) * w[i])
+
+    cdef void product(self, const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t k, top
+        for k in range(self.count):
+            top = self.starts[k]
+            self.stretch(k, self.axes[top] * self.axes[top], self.scales[k] * self.scales[k],
+                         v + top, out + top)
+
+    cdef void aim(self, Pair point, double target, double trust, Pair predicted,
+                  double* out) noexcept nogil:
+        cdef Py_ssize_t i, k, top, size
+        cdef double share
+        for k in range(self.count):
+            top, size = self.starts[k], self.starts[k + 1] - self.starts[k]
+            share = target and target / hyperbolic_norm(point.dual + top, size) ** 2
+            for i in range(top, top + size):
+                out[i] = (share if i == top else -share) * point.dual[i] - point.s[i]
+            if trust:
+                self.curvature(k, point, predicted)
+                for i in range(size):
+                    out[top + i] -= trust * self.spare[i]
+
+    cdef void curvature(self, Py_ssize_t k, Pair point, Pair step) noexcept nogil:
+        """Write Wu to `spare`, where Wλ ∘ u = W⁻¹ds ∘ W·dλ in the Jordan product."""
+        cdef Py_ssize_t i, top = self.starts[k], size = self.starts[k + 1] - top
+        cdef double factor = self.axes[top], scale = self.scales[k]
+        cdef double* u = self.spare
+        cdef double* other = u + size
+        cdef double* middle = other + size
+        self.stretch(k, 1 / factor, 1 / scale, step.s + top, u)
+        self.stretch(k, factor, scale, step.dual + top, other)
+        self.stretch(k, factor, scale, point.dual + top, middle)
+        cdef double head = inner(u, other, size)
+        for i in range(1, size):
+            u[i] = u[0] * other[i] + other[0] * u[i]
+        u[0] = middle[0] * head - inner(middle + 1, u + 1, size - 1)
+        u[0] /= hyperbolic_norm(point.s + top, size) * hyperbolic_norm(point.dual + top, size)
+        for i in range(1, size):
+            u[i] = (u[i] - u[0] * middle[i]) / middle[0]
+        self.stretch(k, factor, scale, u, u)
+
+    cdef Sides steepness(self, Pair point, Pair step) noexcept nogil:
+        cdef Py_ssize_t k, top, size
+        cdef double primal = 0, dual = 0
+        for k in range(self.count):
+            top, size = self.starts[k], self.starts[k + 1] - self.starts[k]
+            primal = max(primal, steepness_of(point.s + top, step.s + top, size))
+            dual = max(dual, steepness_of(point.dual + top, step.dual + top, size))
+        return Sides(primal, dual)
+
+
+cdef inline double inner(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
+    """Most cones are so small that a call to the wide kernel would cost more."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        total += a[i] * b[i]
+    return total
+
+
+cdef inline double hyperbolic_norm(const double* x, Py_ssize_t size) noexcept nogil:
+    cdef double tail = sqrt(inner(x + 1, x + 1, size - 1))
+    return sqrt((x[0] - tail) * (x[0] + tail))
+
+
+cdef double steepness_of(const double* x, const double* step, Py_ssize_t size) noexcept nogil:
+    """Minus the least eigenvalue of the step, once x has been turned into (1, 0)."""
+    cdef double norm = hyperbolic_norm(x, size), tail = 0
+    cdef double head = (x[0] * step[0] - inner(x + 1, step + 1, size - 1)) / norm
+    cdef double share = (head + step[0]) / (x[0] + norm)
+    cdef Py_ssize_t i
+    for i in range(1, size):
+        tail += (step[i] - share * x[i]) ** 2
+    return (sqrt(tail) - head) / norm

@@ -1,0 +1,344 @@
+"""The finish where some terms are cones, or are stated by cones on further variables.
+
+The unknowns u hold x and those variables. The cones hold s = Cu + constant, and C is the last rows
+of the KKT system's matrix. Bounds and breakpoints stay the pairs that they are without cones.
+"""
+
+from libc.math cimport INFINITY, pow, sqrt
+
+from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides
+from fastadmm_kernels.form.lifted cimport Point, Slot
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.newton.block_kkt cimport BlockKKT
+from fastadmm_kernels.newton.finish cimport Finish
+from fastadmm_kernels.newton.newton cimport reach
+from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.runtime.base cimport at, uniform
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, dot, scaled_peak
+
+import os
+cdef double[12] T
+def tune(values):
+    for k, value in enumerate(values):
+        T[k] = value
+tune(eval(os.environ.get("T", "1,0.9,0.09,0.2,0,0,1e-4,1,0,3,0,0")))
+
+cdef double LEAST_WEIGHT = 1e-30  # of a row, so that its inverse is finite
+cdef double RETREAT = 0.7  # of a step that rounding has taken out of a cone
+cdef int MOST_RETREATS = 20
+
+
+cdef class ConicFinish(Finish):
+    """`restated` is a `Restatement`. The point of a cone itself is projected unless `is_interior`.
+
+    While it `is_centring`, a step keeps μ, and so aligns each s with its λ.
+    """
+
+    cdef public bint is_interior, is_centring
+    cdef BlockKKT kkt
+    cdef Matrix lift  # the part of C that is in z
+    cdef Prox projection
+    cdef Py_ssize_t cone_rows, paired_count, degree
+    cdef bint has_one_length
+    cdef double work
+    cdef public object log
+    cdef const Py_ssize_t* merged  # the place in u of each variable
+    cdef const Py_ssize_t* paired  # the entry of z for each of the first rows
+    cdef const double* costs
+    cdef const double* constant
+    cdef const double* softness  # of each cone's row, for each unit of the proximal weight
+    cdef double* u
+    cdef double* residual  # of stationarity, and then Cu + constant − s on the cones' rows
+    cdef double* weighted  # that, or Φ times it where a cone is inverted
+    cdef double* aim
+    cdef double* given
+    cdef double* found
+    cdef double* image
+    cdef double* hessian
+    cdef double* excess
+    cdef double* dz
+    cdef double* dy
+    cdef Pair cones, change, trial, pair_change
+
+    def __init__(self, Scaling scaling not None, BlockKKT kkt not None, restated, Prox prox,
+                 bint is_retry, double work):
+        self.attach(scaling, prox, is_retry)
+        cdef Py_ssize_t k, size = self.form.size, rows = kkt.size - kkt.first_cone
+        self.kkt, self.cone_rows, self.work = kkt, rows, work
+        self.lift, self.projection = restated.lift, restated.projection
+        if (self.lift.rows, self.lift.columns, self.projection.size) != (rows, size, rows):
+            raise ValueError("the cones do not fit the form")
+        self.paired_count = len(restated.paired)
+        self.paired = self.hold_indices(restated.paired, self.paired_count)
+        self.merged = self.hold_indices(restated.merged, self.form.variables)
+        self.costs = self.hold(restated.costs, kkt.variables)
+        self.constant = self.hold(restated.constant, rows)
+        self.softness = self.hold(restated.softness, rows)
+        self.u, self.aim, self.weighted = (
+            self.scratch(kkt.variables), self.scratch(rows), self.scratch(rows)
+        )
+        self.residual, self.image = self.scratch(kkt.size), self.scratch(kkt.size)
+        self.given, self.found = self.scratch(kkt.size), self.scratch(kkt.size)
+        self.hessian, self.dz, self.dy = self.scratch(size), self.scratch(size), self.scratch(size)
+        self.excess = self.scratch(self.pairs.count)
+        self.pair_change = Pair(self.scratch(self.pairs.count), self.scratch(self.pairs.count))
+        self.cones = Pair(self.scratch(rows), self.scratch(rows))
+        self.change = Pair(self.scratch(rows), self.scratch(rows))
+        self.trial = Pair(self.scratch(rows), self.scratch(rows))
+        self.degree, self.has_one_length = self.pairs.count, scaling.is_curved or T[5]
+        for k in range(kkt.barrier_count):
+            self.degree += (<Barrier>kkt.barriers[k]).degree
+            self.has_one_length |= not (<Barrier>kkt.barriers[k]).is_symmetric and not T[8]
+
+    cdef int start_near(self, Point point) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef Py_ssize_t rows = self.cone_rows
+        for i in range(self.form.variables):
+            self.u[self.merged[i]] = point.x[i]
+        for i in range(self.form.variables):
+            self.here.x[i] = self.u[self.merged[i]]
+        self.pairs.start_near(self.form, point.image, point.y, T[0] * self.caution)
+        self.kkt.S.product(False, self.u, self.image + n, False)
+        self.lift.product(False, point.y, self.cones.dual, False)
+        for i in range(rows):
+            self.cones.s[i] = self.image[top + i] + self.constant[i]
+        self.projection.apply(self.cones.s, uniform(1.0), self.cones.s, 0, rows)
+        self.projection.apply(self.cones.dual, uniform(1.0), self.trial.dual, 0, rows)
+        for i in range(rows):
+            self.cones.dual[i] = self.trial.dual[i] - self.cones.dual[i]
+        for k in range(self.kkt.barrier_count):
+            (<Barrier>self.kkt.barriers[k]).move_inside(
+                self.cones, self.kkt.roots + top, self.pairs.primal_size, self.pairs.dual_size
+            )
+        self.has_failed = not self.take(self.cones)
+        return self.evaluate()
+
+    cdef int take(self, Pair point) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.kkt.barrier_count):
+            if not (<Barrier>self.kkt.barriers[k]).take(point):
+                return False
+        return True
+
+    cdef double mu(self) noexcept nogil:
+        cdef double gap = dot(self.cones.s, self.cones.dual, self.cone_rows)
+        return (gap + self.pairs.count * self.pairs.mu()) / max(self.degree, 1)
+
+    cdef int evaluate(self) except -1 nogil:
+        """Also the residuals of the restated problem."""
+        cdef Py_ssize_t i, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef double* y = self.image
+        Finish.evaluate(self)
+        clear(y, top)
+        for i in range(self.cone_rows):
+            y[top + i] = -self.cones.dual[i]
+        self.lift.product(True, y + top, self.here.y, True)
+        copy(self.residual, self.costs, n)
+        for i in range(self.form.variables):
+            self.residual[self.merged[i]] += self.here.stationarity[i]
+        self.kkt.S.product(True, y + n, self.residual, True)
+        self.kkt.S.product(False, self.u, self.residual + n, False)
+        clear(self.residual + n, top - n)
+        for i in range(self.cone_rows):
+            self.residual[top + i] += self.constant[i] - self.cones.s[i]
+        return 0
+
+    cdef double step(self, double* x) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double mu = self.mu(), share = 1, trust = 0, shortest = 1, error
+        cdef Sides length
+        if self.has_failed:
+            return 0
+        self.factor()
+        cdef double size = scaled_peak(self.residual, self.kkt.roots, self.kkt.size)
+        if not self.is_centring:
+            self.find(0, 0, 1, INFINITY if mu and not T[10] else T[6] * size)
+            length = self.lengths(1)
+            shortest = min(length.primal, length.dual)
+            share = pow(clip(self.mu_after(length) / mu, 0, 1),
+                        max(T[7], T[9] * shortest * shortest)) if mu else 0.0
+            trust = min(shortest / T[3], 1.0)
+        error = self.find(share * mu, trust, 1 - T[4] * share * (not self.is_centring), T[6] * max(size, T[11] * mu))
+        length = self.lengths(T[1] + T[2] * shortest)
+        self.move(length)
+        with gil:
+            self.log = "mu %.1e res %.1e err %.1e pred %.2f sigma %.1e len %.2f %.2f" % (mu, size, error, shortest, share, length.primal, length.dual)
+        for i in range(self.form.variables):
+            x[i] = self.u[self.merged[i]]
+        return error / (size + sqrt(mu) + 1e-300)
+
+    cdef int factor(self) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef double* diagonal = self.kkt.diagonal
+        self.pairs.linearise(self.here.image, self.rho, self.hessian)
+        for i in range(n):
+            diagonal[i] = self.rho / (self.kkt.roots[i] * self.kkt.roots[i])
+        for i in range(self.form.variables):
+            diagonal[self.merged[i]] += self.hessian[i] + at(self.form.quadratic.curvature, i)
+        for k in range(self.paired_count):
+            i = self.paired[k]
+            diagonal[n + k] = -1 / max(self.hessian[i], LEAST_WEIGHT * self.units[i])
+        for i in range(self.cone_rows):
+            diagonal[top + i] = -self.rho * self.softness[i]
+        copy(self.weighted, self.residual + top, self.cone_rows)
+        for k in range(self.kkt.barrier_count):
+            if (<Barrier>self.kkt.barriers[k]).is_inverted:
+                (<Barrier>self.kkt.barriers[k]).product(self.weighted, self.weighted)
+        return self.kkt.factorise()
+
+    cdef double find(self, double target, double trust, double share,
+                     double accuracy) except -1 nogil:
+        """The step to μ = `target` that removes a `share` of the residuals, and its error.
+
+        The last step found gives the curvature, of which it takes the share `trust`.
+        """
+        cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef double* given = self.given
+        for i in range(self.pairs.count):
+            self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i] - target
+            self.excess[i] += trust and trust * self.pair_change.s[i] * self.pair_change.dual[i]
+        cdef double* misfits = self.pairs.misfits
+        for k in range(self.pairs.conditions):
+            misfits[k] *= share
+        self.pairs.offset(self.excess, self.dy)
+        for k in range(self.kkt.barrier_count):
+            (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change, self.aim)
+        for i in range(n):
+            given[i] = -share * self.residual[i]
+        for i in range(self.form.variables):
+            given[self.merged[i]] -= self.dy[i]
+        for k in range(self.paired_count):
+            given[n + k] = self.dy[self.paired[k]] * self.kkt.diagonal[n + k]
+        for i in range(self.cone_rows):
+            given[top + i] = self.aim[i] - share * self.weighted[i]
+        cdef double error = self.kkt.solve(given, self.found, accuracy)
+        self.complete_step(share)
+        return error
+
+    cdef int complete_step(self, double share) except -1 nogil:
+        """The changes in the pairs and the cones that go with what the KKT system `found`."""
+        cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef const double* found = self.found
+        cdef double* ds = self.change.s
+        cdef void* barrier
+        for i in range(self.form.variables):
+            self.dz[i] = found[self.merged[i]]
+            self.dy[i] += self.hessian[i] * self.dz[i]
+        for k in range(self.paired_count):
+            i = self.paired[k]
+            self.dz[i] = self.given[n + k] - self.kkt.diagonal[n + k] * found[n + k]
+            self.dy[i] = found[n + k]
+        self.pairs.changes(self.dz, self.excess, self.pair_change.s, self.pair_change.dual)
+        for i in range(self.cone_rows):
+            self.change.dual[i] = -found[top + i]
+        if self.kkt.has_inverted or self.kkt.pivot_count:
+            self.kkt.S.product(False, found, self.image + n, False)
+        for k in range(self.kkt.barrier_count):
+            barrier = self.kkt.barriers[k]
+            if (<Barrier>barrier).is_eliminated:
+                for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):
+                    ds[i] = self.image[top + i] + share * self.residual[top + i]
+            else:
+                (<Barrier>barrier).product(found + top, ds)
+                for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):
+                    ds[i] += self.aim[i]
+        return 0
+
+    cdef Sides lengths(self, double share) noexcept nogil:
+        """The longest, up to 1, that go this share of the way to the boundary."""
+        cdef Py_ssize_t k, count = self.pairs.count
+        cdef double primal = reach(self.pairs.slacks, self.pair_change.s, count, share)
+        cdef double dual = reach(self.pairs.duals, self.pair_change.dual, count, share)
+        cdef Sides steepness
+        for k in range(self.kkt.barrier_count):
+            steepness = (<Barrier>self.kkt.barriers[k]).steepness(self.cones, self.change)
+            primal = min(primal, share / max(steepness.primal, share))
+            dual = min(dual, share / max(steepness.dual, share))
+        if self.has_one_length:
+            primal = dual = min(primal, dual)
+        return Sides(primal, dual)
+
+    cdef double mu_after(self, Sides length) noexcept nogil:
+        cdef double gap = gap_after(self.cones, self.change, length, self.cone_rows)
+        gap += gap_after(Pair(self.pairs.slacks, self.pairs.duals), self.pair_change, length,
+                         self.pairs.count)
+        return gap / max(self.degree, 1)
+
+    cdef int move(self, Sides length) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef int _
+        for _ in range(MOST_RETREATS):
+            for i in range(self.cone_rows):
+                self.trial.s[i] = self.cones.s[i] + length.primal * self.change.s[i]
+                self.trial.dual[i] = self.cones.dual[i] + length.dual * self.change.dual[i]
+            if self.take(self.trial):
+                self.cones, self.trial = self.trial, self.cones
+                add_multiple(self.u, length.primal, self.found, self.kkt.variables)
+                self.pairs.move(length.primal, self.pair_change.s, length.dual,
+                                self.pair_change.dual, self.dy)
+                return 0
+            length = Sides(RETREAT * length.primal, RETREAT * length.dual)
+        self.has_failed = True
+        return 0
+
+    cdef int write_point(self, Point point) except -1 nogil:
+        cdef Py_ssize_t i, k
+        cdef Slot* slot
+        if self.has_twins():
+            self.take_antisymmetric_part()
+        Finish.write_point(self, point)
+        if not self.is_interior:
+            return 0
+        self.lift.product(True, self.cones.s, self.here.z, False)
+        for k in range(self.form.slot_count):
+            slot = &self.form.slots[k]
+            for i in range(slot.first, slot.last if slot.is_cone else 0):
+                point.z[i], point.y[i] = self.here.z[i], self.here.y[i]
+        self.form.answer_at(point.z, point.x)
+        return 0
+
+    cdef bint has_twins(self) noexcept nogil:
+        """Whether two variables are one unknown, as across the diagonal of a symmetric matrix."""
+        cdef Py_ssize_t i
+        for i in range(self.form.variables):
+            if self.merged[i] != i:
+                return True
+        return False
+
+    cdef int take_antisymmetric_part(self) except -1 nogil:
+        """The cone's y may cancel whatever part of the stationarity differs between twins."""
+        cdef Py_ssize_t i, n = self.kkt.variables
+        cdef double* sums = self.image
+        cdef double* counts = self.given
+        self.form.evaluate(self.here)
+        clear(sums, n)
+        clear(counts, n)
+        for i in range(self.form.variables):
+            sums[self.merged[i]] += self.here.stationarity[i]
+            counts[self.merged[i]] += 1
+        for i in range(self.form.variables):
+            n = self.merged[i]
+            self.here.y[i] += sums[n] / counts[n] - self.here.stationarity[i]
+        return 0
+
+    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
+        copy(dx, self.dz, self.form.variables)
+        if self.steps % 2:
+            copy(dy, self.here.y, self.form.size)
+            return 0
+        copy(dy, self.dy, self.form.size)
+        return self.lift.product(True, self.found + self.kkt.first_cone, dy, True)
+
+    cdef double iteration_work(self) noexcept nogil:
+        return self.work
+
+
+cdef double gap_after(Pair point, Pair change, Sides length, Py_ssize_t size) noexcept nogil:
+    cdef double gap = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        gap += (point.s[i] + length.primal * change.s[i]) * (
+            point.dual[i] + length.dual * change.dual[i]
+        )
+    return gap

@@ -1,0 +1,91 @@
+"""Proximal maps of logarithms, of the entropy, and of its conjugate."""
+
+from libc.math cimport INFINITY, exp, fabs, hypot, log, sqrt
+
+from fastadmm_kernels.prox.proximal cimport Elementwise, Prox
+from fastadmm_kernels.runtime.base cimport Values, after, at
+
+cdef double LAST_CHANGE = 1e-8  # relative, of Newton's method, whose next would be below rounding
+cdef int MOST_STEPS = 100  # it takes about four
+cdef double OMEGA_WORK = 100  # in sparse multiply-adds
+
+
+cdef class NegLog(Elementwise):
+    """Σ slope·x − weight·log x."""
+
+    cdef Values weight
+    cdef double slope
+
+    def __init__(self, Py_ssize_t size, weight, double slope):
+        super().__init__(size)
+        self.weight, self.slope = self.hold_values(weight, size), slope
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Values weight = after(self.weight, start)
+        cdef double half, root, larger
+        cdef Py_ssize_t i
+        for i in range(count):  # the positive root of a quadratic, without cancellation
+            half = 0.5 * (v[i] - at(step, i) * self.slope)
+            root = sqrt(at(step, i)) * sqrt(at(weight, i))
+            larger = fabs(half) + hypot(half, root)
+            out[i] = larger if half >= 0 else root * (root / larger)
+        return 0
+
+
+cdef double omega(double x) noexcept nogil:
+    """Wright's function: the w with w + log w = x."""
+    cdef double change, w = x - log(x) if x > 1 else exp(x)
+    cdef int _
+    if x < -37 or not x < INFINITY:  # exp(−w) is then 1 to within rounding
+        return w if x < 0 else x
+    w = w if x > 1 else w / (1 + 0.65 * w)  # this is near the answer all over (−∞, 1]
+    for _ in range(MOST_STEPS):
+        change = (x - w - log(w)) / (1 + w)
+        w += w * change
+        if not fabs(change) > LAST_CHANGE:
+            break
+    return w
+
+
+cdef class NegEntropy(Elementwise):
+    """Σ x·log x."""
+
+    def __init__(self, Py_ssize_t size):
+        super().__init__(size)
+        self.work = OMEGA_WORK * size
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double x
+        for i in range(count):
+            x = v[i] / at(step, i) - 1 - log(at(step, i))
+            out[i] = v[i] if x == INFINITY else at(step, i) * omega(x)
+        return 0
+
+
+cdef class LogSumExp(Prox):
+    """The answer is v − w, where w + log w = v − level, and the level makes Σw the step."""
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef double t = at(step, 0), top = -INFINITY, total, slope, w, change
+        cdef Py_ssize_t i
+        cdef int _
+        for i in range(count):
+            top = max(top, v[i])
+        # The largest entry alone has the whole step here. Newton's method then only moves down.
+        cdef double height = t + log(t)
+        for _ in range(MOST_STEPS):
+            total = slope = 0
+            for i in range(count):
+                w = omega(v[i] - top + height)
+                total, slope = total + w, slope + w / (1 + w)
+            change = (total - t) / slope
+            height -= change
+            if not total - t > LAST_CHANGE * t:
+                break
+        for i in range(count):
+            out[i] = v[i] - omega(v[i] - top + height)
+        return 0
