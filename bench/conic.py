@@ -6,6 +6,7 @@ import multiprocessing
 import statistics
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,8 @@ ACCURACY, SHIFT = 1e-5, 0.01
 PATIENCE = 2.0  # times the limit, after which a solver that has not come back is stopped
 
 
-def by_interface(module: Any, data: dict, cone: dict, eps: float, limit: float) -> tuple[Any, ...]:
-    limits = {"time_limit_secs": limit, "max_iters": 10**9}
+def by_interface(module: Any, data: dict, cone: dict, eps: float, limit: float, **others: Any) -> tuple[Any, ...]:
+    limits = {"time_limit_secs": limit, "max_iters": 10**9} | others
     found = module.solve(data, cone, verbose=False, eps_abs=eps, eps_rel=eps, **limits)
     return found["info"]["status"], found["x"], found["y"], found["s"]
 
@@ -131,10 +132,15 @@ def small(args: argparse.Namespace) -> None:
     }
     for name, cone in cones.items():
         programs = [random_program(args.seed + k, 10, cone)[0] for k in range(20)]
-        seen: dict[str, list[float]] = {"fastadmm": [], "SCS": []}
-        for data in programs * args.repeats:
-            for solver, module in zip(seen, (fastadmm.scs, scs), strict=True):
-                seconds, (_, *point) = timed(lambda: by_interface(module, data, cone, ACCURACY, 1))  # noqa: B023
+        solvers = {
+            "fastadmm": partial(by_interface, fastadmm.scs),
+            "SCS": partial(by_interface, scs),
+            "SCS with QDLDL": partial(by_interface, scs, linear_solver="qdldl"),
+        }
+        seen: dict[str, list[float]] = {solver: [] for solver in solvers}
+        for solver, solve in solvers.items():
+            for data in programs * args.repeats:
+                seconds, (_, *point) = timed(partial(solve, data, cone, ACCURACY, 1))
                 seen[solver].append(seconds if solution_error(data, cone, *point) <= ACCURACY else 1)
         times = {solver: statistics.median(each) for solver, each in seen.items()}
         record(f"conic: 10 variables, {name}", times)

@@ -95,6 +95,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Adapters are imported on first use, since some need packages that are optional."""
-    if name in ("cvxpy", "distributed", "estimators", "io", "osqp", "plot"):
+    if name in ("cvxpy", "distributed", "estimators", "io", "osqp", "plot", "scs"):
         return importlib.import_module(f"fastadmm.{name}")
     raise AttributeError(f"module 'fastadmm' has no attribute {name!r}")

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import fastadmm
-from fastadmm import io
+from fastadmm import io, scs
 from fastadmm._types import Array
+from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Result, Status
 
 __all__ = ["main"]
@@ -85,10 +87,10 @@ def _parser() -> argparse.ArgumentParser:
     codes = ", ".join(f"{code} {status}" for status, code in EXIT_CODES.items())
     solve = parser.add_subparsers(dest="command", required=True).add_parser(
         "solve",
-        help="solve a linear or quadratic program",
+        help="solve a linear, quadratic or cone program",
         epilog=f"Exit codes: {codes}; 1 for a bad file or value, and 2 for bad usage.",
     )
-    solve.add_argument("file", help="MPS, QPS, LP or MATLAB, maybe compressed; - is standard input")
+    solve.add_argument("file", help="MPS, QPS, LP, CBF, SDPA or MATLAB, maybe compressed; - is standard input")
     solve.add_argument("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS")
     solve.add_argument("--max-iter", type=int, metavar="N")
@@ -109,23 +111,62 @@ def _solve(args: argparse.Namespace) -> int:
         raise ValueError(f"--output must name a file in a folder that exists, not {output}")
     if output and args.file != "-" and output.exists() and output.samefile(args.file):
         raise ValueError("--output would overwrite the model")
-    for i in np.flatnonzero(model.lower > model.upper)[:1]:
-        kind = "constraints" if i < len(model.lower) - len(model.q) else "bounds"
-        answer: dict[str, Any] = {
-            "status": Status.INFEASIBLE,
-            "objective": None,
-            "certificate": {kind: {model.row_names[i]: 1.0}},
-        }
-        break
+    if isinstance(model, io.ConeModel):
+        answer = _cone_answer(model, args)
     else:
-        options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
-        data = (model.P, model.q, model.A, model.lower, model.upper)
-        options["presolve"] = False if args.no_presolve else None
-        answer = _answer(model, fastadmm.qp(*data, verbose=not args.quiet, **options))
+        answer = _contradiction(model) or _answer(model, _solved(model, args))
     _summarise(answer)
     if output:
         output.write_text(json.dumps(answer, indent=1, allow_nan=False) + "\n", "utf-8")
     return EXIT_CODES[answer["status"]]
+
+
+def _contradiction(model: io.Model) -> dict[str, Any] | None:
+    for i in np.flatnonzero(model.lower > model.upper):
+        kind = "constraints" if i < len(model.lower) - len(model.q) else "bounds"
+        proof = {kind: {model.row_names[i]: 1.0}}
+        return {"status": Status.INFEASIBLE, "objective": None, "certificate": proof}
+    return None
+
+
+def _solved(model: io.Model, args: argparse.Namespace) -> Result:
+    options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
+    options["presolve"] = False if args.no_presolve else None
+    data = (model.P, model.q, model.A, model.lower, model.upper)
+    return fastadmm.qp(*data, verbose=not args.quiet, **options)
+
+
+def _cone_answer(model: io.ConeModel, args: argparse.Namespace) -> dict[str, Any]:
+    """Its rows have no names, so they go by their numbers in the model that `io.read` gives."""
+    limits = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
+    options, data, cone = Options().changed(limits), model.data, model.cone
+    if not len(model.b):  # SCS's form needs a row
+        data, cone = data | {"A": sp.csc_array((1, len(model.c))), "b": np.zeros(1)}, {"z": 1}
+    settings = dict.fromkeys(("eps_abs", "eps_rel"), options.tol) | {"max_iters": options.max_iter}
+    settings |= {"time_limit_secs": options.time_limit or 1e-9, "verbose": not args.quiet}
+    found = scs.solve(data, cone, presolve=False if args.no_presolve else None, **settings)
+    (x, y, s), info, sign = (found[name] for name in "xys"), found["info"], 1 - 2 * model.maximize
+    status = next(ours for ours, (_, text) in scs.STATUSES.items() if text == info["status"])
+    answer: dict[str, Any] = {
+        "status": status,
+        "objective": _finite(sign * (info["pobj"] + model.offset) + 0.0),
+        "iterations": info["iter"],
+        "primal_residual": _finite(info["res_pri"]),
+        "dual_residual": _finite(info["res_dual"]),
+        "gap": _finite(info["gap"]),
+        "solve_time": 1e-3 * (info["setup_time"] + info["solve_time"]),
+    }
+    if status == Status.INFEASIBLE:
+        rows = np.flatnonzero(abs(y) > NEGLIGIBLE * abs(y).max())
+        answer["certificate"] = {"rows": _named([*map(str, rows)], y[rows] / abs(y).max())}
+    elif status == Status.UNBOUNDED:
+        ray = _named(model.variable_names, x / abs(x).max(), NEGLIGIBLE)
+        answer["certificate"] = {"variables": ray}
+    else:
+        answer["variables"] = _named(model.variable_names, x)
+        for name, part in (("multipliers", y), ("slacks", s)) if args.output else ():
+            answer[name] = [*map(_finite, part[: len(model.b)].tolist())]
+    return answer
 
 
 def _answer(model: io.Model, result: Result) -> dict[str, Any]:

@@ -34,6 +34,8 @@ class Split(NamedTuple):
 
 def decomposed(data: ConeData) -> Reduction:
     cones, splits = data.cones, {}
+    if isinstance(data.A, np.ndarray):
+        return Reduction(data)
     is_large = cones.sizes >= SMALLEST_ORDER * (SMALLEST_ORDER + 1) // 2
     for k in np.flatnonzero(is_large & (cones.kinds == SEMIDEFINITE)).tolist():
         first, size = data.linear + cones.starts[k], cones.sizes[k]
@@ -106,7 +108,7 @@ class Decomposition(Reduction):
         x, y, s = start
         return Solution(np.pad(x, (0, self.added)), y[self.sources], s[self.sources] * self.is_owner)
 
-    def restore(self, solution: Solution) -> Solution:
+    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         (x, parts, slacks), (rows, variables) = solution, self.shape
         y = np.bincount(self.sources, parts * self.is_owner, rows)
         for first, order, cliques in self.splits:

@@ -1,6 +1,8 @@
 """Covers the pattern of a sparse symmetric matrix by a tree of cliques, merged by counted cost."""
 
-from dataclasses import dataclass, field
+import heapq
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,40 +15,41 @@ from fastadmm_kernels.linalg.ordering import minimum_degree
 # For each entry of a Schur complement: to compute it, to factor around it, and a step's share of
 # ordering it.
 SCHUR_ENTRY_WORK = 60
-WORTHWHILE = 0.5  # of the whole cone's cost, since ADMM needs more iterations on the cliques
+STALE = 0.2  # a merge this near to the best goes ahead, which saves sorting all again
+WORTHWHILE = 0.6  # of the whole cone's cost, since ADMM needs more iterations on the cliques
 
 
 @dataclass(eq=False)
 class Clique:
-    """It shares its `separator` with its parent. No clique nearer the root has its `own` vertices.
-
-    `coupled` counts the variables in its entries, and `below` those that it shares with children.
-    """
+    """It shares its `separator` with its parent. No clique nearer the root has its `own` vertices."""
 
     own: list[int]
     separator: list[int]
-    coupled: float
-    below: float = 0.0
     parent: "Clique | None" = None
-    children: list["Clique"] = field(default_factory=list)
+
+
+class Sizes(NamedTuple):
+    """Of a clique. Its own entries hold `coupled` variables, and its children share `below`."""
+
+    own: int
+    separator: int
+    coupled: float
+    below: int
 
     @property
     def shared(self) -> int:
         """The entries that it shares with its parent, each of which is one more variable."""
-        return len(self.separator) * (len(self.separator) + 1) // 2
+        return self.separator * (self.separator + 1) // 2
 
-    def work(self, most_coupled: int) -> float:
-        nodes = min(self.coupled, most_coupled) + self.shared + self.below
-        return _work(len(self.own) + len(self.separator), nodes)
+    def work(self, variables: int) -> float:
+        """Of a Newton step, if the whole matrix holds so many variables."""
+        nodes = min(self.coupled, variables) + self.shared + self.below
+        schur = dense_factor_work(nodes, 0.5 * SCHUR_ENTRY_WORK * nodes**2)
+        return step_work(self.own + self.separator) + schur
 
-    def absorbing(self, child: "Clique") -> "Clique":
+    def absorbing(self, child: "Sizes") -> "Sizes":
         below = self.below + child.below - child.shared
-        return Clique(self.own + child.own, self.separator, self.coupled + child.coupled, below)
-
-
-def _work(order: int, nodes: float) -> float:
-    """Of a Newton step on one cone."""
-    return step_work(order) + dense_factor_work(nodes, 0.5 * SCHUR_ENTRY_WORK * nodes**2)
+        return Sizes(self.own + child.own, self.separator, self.coupled + child.coupled, below)
 
 
 def cliques_of(
@@ -61,52 +64,73 @@ def cliques_of(
     graph = graph + graph.T
     elimination = minimum_degree(graph.indptr.astype(np.intp), graph.indices.astype(np.intp))
     assert elimination is not None
-    rank = np.argsort(elimination)
-    earlier = np.where(rank[rows] < rank[columns], rows, columns)
-    cliques = _supernodes(graph, elimination, rank, np.bincount(earlier, counts, order))
-    cliques = _merged(cliques, variables)
-    if sum(each.work(variables) for each in cliques) > WORTHWHILE * _work(order, variables):
+    rank, cliques = np.argsort(elimination), _supernodes(graph, elimination)
+    held = np.bincount(np.where(rank[rows] < rank[columns], rows, columns), counts, order).tolist()
+    sizes = {c: Sizes(len(c.own), len(c.separator), sum(held[v] for v in c.own), 0) for c in cliques}
+    for each in cliques:
+        if each.parent:
+            above = sizes[each.parent]
+            sizes[each.parent] = above._replace(below=above.below + sizes[each].shared)
+    absorbed, work = _best_merges(cliques, sizes, variables)
+    if work > WORTHWHILE * Sizes(order, 0, variables, 0).work(variables):
         return None
-    return cliques[::-1]
+    for each in cliques[::-1]:
+        if each.parent in absorbed:
+            each.parent = each.parent and each.parent.parent
+        if each.parent and each in absorbed:
+            each.parent.own += each.own
+    return [each for each in cliques[::-1] if each not in absorbed]
 
 
-def _supernodes(graph: sp.csr_array, elimination: Indices, rank: Indices, counts: Array) -> list[Clique]:
+def _supernodes(graph: sp.csr_array, elimination: Indices) -> list[Clique]:
     """The maximal cliques of the filled graph, with children first."""
-    later = graph.toarray()[elimination][:, elimination] != 0
-    waiting: list[list[Clique]] = [[] for _ in rank]
+    later = graph[elimination][:, elimination].astype(bool).toarray()
+    waiting: list[list[Clique]] = [[] for _ in elimination]
     finished: dict[Clique, None] = {}
     for k, vertex in enumerate(elimination.tolist()):
         neighbours = k + 1 + np.flatnonzero(later[k, k + 1 :])
-        children = waiting[k]
-        clique = next((c for c in children if len(c.separator) > len(neighbours)), None)
-        clique = clique or Clique([], [], 0.0)
-        finished.pop(clique, None)
+        larger = (child for child in waiting[k] if len(child.separator) > len(neighbours))
+        clique = next(larger, None) or Clique([], [])
         clique.own.append(vertex)
-        clique.separator, clique.coupled = elimination[neighbours].tolist(), clique.coupled + counts[vertex]
-        for child in children:
-            if child is not clique:
-                child.parent, clique.below = clique, clique.below + child.shared
-                clique.children.append(child)
-        finished[clique] = None
+        clique.separator = elimination[neighbours].tolist()
+        for child in waiting[k]:
+            child.parent = None if child is clique else clique
+        finished[clique] = finished.pop(clique, None)
         if len(neighbours):
             later[neighbours[0], neighbours] = True
             waiting[neighbours[0]].append(clique)
     return list(finished)
 
 
-def _merged(cliques: list[Clique], variables: int) -> list[Clique]:
-    """From the leaves up, each clique takes in the children that make a step cheaper."""
-    gone = set()
-    for clique in cliques:
-        queue, clique.children = sorted(clique.children, key=lambda child: child.shared), []
-        while queue:
-            child = queue.pop()
-            both = clique.absorbing(child)
-            if both.work(variables) < clique.work(variables) + child.work(variables):
-                clique.own, clique.coupled, clique.below = both.own, both.coupled, both.below
-                queue += sorted(child.children, key=lambda each: each.shared)
-                gone.add(child)
-            else:
-                child.parent = clique
-                clique.children.append(child)
-    return [clique for clique in cliques if clique not in gone]
+def _best_merges(
+    cliques: list[Clique], sizes: dict[Clique, Sizes], variables: int
+) -> tuple[set[Clique], float]:
+    """The cliques that should join their parents, and the cost of a step once they have.
+
+    It merges the best pair until none is left, and then goes back to the cheapest stage. A merge
+    that loses often opens the way to one that gains more.
+    """
+    parents, merged = {each: each.parent for each in cliques if each.parent}, dict[Clique, None]()
+
+    def parent_of(child: Clique) -> Clique:
+        while parents[child] in merged:
+            parents[child] = parents[parents[child]]
+        return parents[child]
+
+    def loss(child: Clique) -> float:
+        above, own = sizes[parent_of(child)], sizes[child]
+        return above.absorbing(own).work(variables) - above.work(variables) - own.work(variables)
+
+    heap = [(loss(each), k) for k, each in enumerate(cliques) if each.parent]
+    heapq.heapify(heap)
+    totals = [sum(each.work(variables) for each in sizes.values())]
+    while heap:
+        child = cliques[(k := heapq.heappop(heap)[1])]
+        found = loss(child)  # another merge may have changed it
+        if heap and found > heap[0][0] + STALE * abs(heap[0][0]):
+            heapq.heappush(heap, (found, k))
+            continue
+        sizes[parent_of(child)] = sizes[parent_of(child)].absorbing(sizes[child])
+        merged[child] = None
+        totals.append(totals[-1] + found)
+    return set(list(merged)[: int(np.argmin(totals))]), min(totals)

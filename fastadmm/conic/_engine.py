@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     solution: Solution
     iterations: int
     stages: tuple[str, ...]
+    excess: float  # the worst measure, over what the accuracy allows
     factorisations: int = 0  # by ADMM, since the set-up
 
 

@@ -53,6 +53,9 @@ class ConeCriterion(OptimalityCriterion):
 
 
 class LiftedEngine(Engine):
+    # What the criterion is given, also when an interruption makes the driver plan again.
+    judged_by: tuple[Accuracy, Judge | None] = Accuracy(0.0, 0.0), None
+
     def __init__(self, data: ConeData, threads: int | None) -> None:
         self.data, n, top = data, len(data.c), data.linear
         self.offset = -data.b[top:]
@@ -73,8 +76,6 @@ class LiftedEngine(Engine):
         self.criterion.accuracy, self.criterion.judge = self.judged_by
         self.admm = LiftedADMM(setup.scaling, setup.options, NewtonFinisher(is_interior=True))
         return Plan(self.criterion, self.admm, "admm")
-
-    judged_by: tuple[Accuracy, Judge | None] = Accuracy(0.0, 0.0), None
 
     def update(self, b: Array, c: Array) -> bool:
         if c.any() != self.data.c.any():
@@ -114,6 +115,6 @@ class LiftedEngine(Engine):
         elif state is not None:
             image = self.driver.setup.lifted.image(state.iterate.x)
             solution = self.criterion.solution_at(state.iterate, image)
-        return Outcome(
-            result.status, solution, result.iterations, result.stages, self.admm.factorisations
-        )
+        error = max(result.primal_residual, result.dual_residual, result.gap)
+        facts = result.iterations, result.stages, error / (accuracy.tol or 1e-300)
+        return Outcome(result.status, solution, *facts, self.admm.factorisations)

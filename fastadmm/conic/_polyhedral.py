@@ -12,7 +12,7 @@ from fastadmm.conic._engine import Engine, Judge, Outcome, Settings
 from fastadmm.core import Reporter
 from fastadmm.options import Options
 from fastadmm.programs import KINDS, STATUSES, Observer, refusal, run, set_up, update
-from fastadmm.result import Status
+from fastadmm.result import NO_ANSWER, Status
 from fastadmm_kernels.programs import run as kernel
 from fastadmm_kernels.programs.hessian import ACCEPTED
 
@@ -39,7 +39,7 @@ class PolyhedralEngine(Engine):
             self.program.start_from(start.x, start.y)
 
     def run(self, settings: Settings, judge: Judge | None) -> Outcome:
-        own, began, iterations = kernel.Settings(), perf_counter(), 0
+        own, began, iterations, excess = kernel.Settings(), perf_counter(), 0, np.inf
         own.is_guarded, own.time_limit = True, settings.time_limit
         own.use_presolve(self.presolve)
         for share in TIGHTENINGS:
@@ -51,15 +51,16 @@ class PolyhedralEngine(Engine):
             result, status = self.program.result(number, KINDS, None), STATUSES[number]
             iterations += result.iterations if result else 0
             solution = self.solution(number, own)
-            if status != Status.SOLVED:
+            if status in NO_ANSWER:
                 break
-            if max((judge or self.data.errors)(solution).excesses(settings.accuracy)) <= 1:
+            excess = max((judge or self.data.errors)(solution).excesses(settings.accuracy))
+            if status != Status.SOLVED or excess <= 1:
                 break
             status = Status.ITERATION_LIMIT
             if iterations >= settings.max_iter:
                 break
         stages = result.stages if result else ()
-        return Outcome(status, solution, iterations, stages, self.program.factorisations)
+        return Outcome(status, solution, iterations, stages, excess, self.program.factorisations)
 
     def solution(self, number: int, own: kernel.Settings) -> Solution:
         data, ray = self.data, self.program.certificate(number)

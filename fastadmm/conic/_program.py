@@ -9,6 +9,7 @@ from fastadmm.conic._engine import Engine, Outcome, Settings
 from fastadmm.conic._lifted import LiftedEngine
 from fastadmm.conic._polyhedral import PolyhedralEngine
 from fastadmm.conic._reduction import BoxAsRows, Reduction
+from fastadmm.result import NO_ANSWER
 
 
 class ConeProgram:
@@ -50,12 +51,12 @@ class ConeProgram:
             start = start and reduction.reduce(start)
         self.engine.start_from(start)
 
-    def restored(self, found: Solution) -> Solution:
+    def restored(self, found: Solution, is_certificate: bool = False) -> Solution:
         """The last is kept, since the point that was judged is mostly the one that comes back."""
         if not (self.last and self.last[0].x is found.x):
             solution = found
             for reduction in self.reductions[::-1]:
-                solution = reduction.restore(solution)
+                solution = reduction.restore(solution, is_certificate)
             self.last = found, solution
         return self.last[1]
 
@@ -65,4 +66,6 @@ class ConeProgram:
     def solve(self, settings: Settings) -> Outcome:
         outcome = self.engine.run(settings, self.judge if self.reductions else None)
         stages = sum((each.stages for each in self.reductions), ()) + outcome.stages
-        return outcome._replace(solution=self.restored(outcome.solution), stages=stages)
+        solution = self.restored(outcome.solution, outcome.status in NO_ANSWER)
+        self.last = None if outcome.status in NO_ANSWER else self.last
+        return outcome._replace(solution=solution, stages=stages)

@@ -24,8 +24,8 @@ class Reduction:
     def reduce(self, start: Solution) -> Solution:
         return start
 
-    def restore(self, solution: Solution) -> Solution:
-        """It also restores a certificate, whose other parts are zero."""
+    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
+        """The other parts of a certificate are zero."""
         return solution
 
 
@@ -64,10 +64,9 @@ class BoxAsRows(Reduction):
         y[box] = np.maximum(y[box], 0.0)
         return Solution(start.x, y, self.rows @ start.s)
 
-    def restore(self, solution: Solution) -> Solution:
+    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         (x, y, s), top = solution, self.top
-        inside = (self.original.b - self.original.A @ x)[top + 1 : self.bottom]
-        bounds = (np.where(np.isfinite(side), side * s[top], side) for side in self.bounds)
-        with np.errstate(invalid="ignore"):
-            inside = np.clip(inside, *bounds)
+        inside = (self.original.b * (not is_certificate) - self.original.A @ x)[top + 1 : self.bottom]
+        bounds = (side * np.where(np.isfinite(side), s[top], 1.0) for side in self.bounds)
+        inside = np.clip(inside, *bounds)
         return Solution(x, y @ self.rows, np.r_[s[: top + 1], inside, s[top + self.added :]])

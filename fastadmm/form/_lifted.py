@@ -21,7 +21,7 @@ from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.runtime.team import Team
 
-THREADED_WORK = 1e8  # of a decomposition, about order 400, from which BLAS gains by its threads
+THREADED_ORDER = 400  # of a decomposition, from which BLAS gains by its threads
 
 
 class Slot(NamedTuple):
@@ -193,9 +193,8 @@ class Lifted:
     def needs_threaded_blas(self) -> bool:
         """Idle BLAS threads spin, and slow ours, so a small decomposition does without them."""
         return self._multiplies_in_python or any(
-            term.atom.is_opaque or term.atom.work(term.shape) > THREADED_WORK
+            (term.atom.is_opaque and term.atom.calls_python) or term.atom.decomposed_order(term.shape) >= THREADED_ORDER
             for _, term in self.slots
-            if term.atom.calls_python
         )
 
     @cached_property

@@ -169,6 +169,10 @@ class Atom:
         each = 1 if self.is_elementwise else COUPLED_ENTRY_WORK
         return (PYTHON_CALL_WORK if self.calls_python else CALL_WORK) + each * math.prod(shape)
 
+    def decomposed_order(self, shape: Shape) -> float:
+        """That of a square matrix which costs as much as the largest that the map decomposes."""
+        return 0.0
+
     def typical_slope(self, shape: Shape) -> Values:
         """The typical size of a subgradient's entries, or zero if there is none."""
         return 0.0

@@ -58,6 +58,9 @@ class Box(BasicFunction):
 
 
 class SharedBox(Box):
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper = lower, upper
+
     def bounds(self, shape: Shape) -> Bounds:
         """Even one entry stays an array, so that a change in place is seen."""
         return self.lower, self.upper
@@ -65,9 +68,7 @@ class SharedBox(Box):
 
 def box_view(lower: Array, upper: Array) -> Box:
     """A box that shares these arrays, which are already checked."""
-    box = SharedBox()
-    box.lower, box.upper = lower, upper
-    return box
+    return SharedBox(lower, upper)
 
 
 class NonNegative(Box):

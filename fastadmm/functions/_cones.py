@@ -10,7 +10,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import LONG_PROJECTION, Cones, ConicForm, membership_form
-from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER
+from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER, SEMIDEFINITE
 from fastadmm_kernels.prox import proximal
 
 
@@ -55,14 +55,21 @@ class ConeProduct(Cone):
     """Any consecutive cones."""
 
     def __init__(self, cones: Cones) -> None:
-        self._cones = cones
-        self.calls_python = cones.projection().largest_work >= LONG_PROJECTION
+        self._cones, projection = cones, cones.projection()
+        self._work, self.calls_python = projection.work, projection.largest_work >= LONG_PROJECTION
 
     def shapes(self) -> list[Shape]:
         return [(int(self._cones.sizes.sum()),)]
 
     def cones(self, shape: Shape) -> Cones:
         return self._cones
+
+    def work(self, shape: Shape) -> float:
+        return self._work
+
+    def decomposed_order(self, shape: Shape) -> float:
+        kinds, sizes, _ = self._cones
+        return math.sqrt((sizes * (1 + (kinds == SEMIDEFINITE)))[kinds >= SEMIDEFINITE].max(initial=0))
 
 
 class SecondOrderCone(Cone):

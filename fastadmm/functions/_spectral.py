@@ -61,6 +61,10 @@ def _square_shape(atom: Atom, shape: Shape) -> Shape:
 class Spectral(BasicFunction):
     calls_python = True
 
+    def decomposed_order(self, shape: Shape) -> float:
+        size = math.prod(shape)
+        return (size * (min(shape) if len(shape) == 2 else size**0.5)) ** (1 / 3)
+
     def work(self, shape: Shape) -> float:
         size = math.prod(shape)
         return DECOMPOSITION_WORK + size * (

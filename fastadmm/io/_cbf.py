@@ -9,13 +9,12 @@ from fastadmm.io._tables import require_room, whole
 from fastadmm_kernels.files.table import Lines
 from fastadmm_kernels.files.text import ParseError
 
-OPENING = re.compile(rb"(?:\s*+#[^\r\n]*+)*+\s*+VER\s")
 POWER_CONE = re.compile(r"@(\d{1,15}):(POW\*?)")
 LATEST_VERSION = 4
 
 
 def is_cbf(text: bytes | bytearray) -> bool:
-    return bool(OPENING.match(text))
+    return Lines(text, b"#").first_word() == "VER"
 
 
 def read_cbf(text: bytes | bytearray, name: str, relax: bool, limit: int) -> ConeModel:

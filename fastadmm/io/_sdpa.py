@@ -1,7 +1,5 @@
 """Reads the sparse format of SDPA: minimise cᵀx subject to Σ xᵢFᵢ − F₀ being semidefinite."""
 
-import re
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,16 +9,16 @@ from fastadmm.io._tables import indices, refuse_overflow, require_room, whole
 from fastadmm_kernels.files.table import Lines
 from fastadmm_kernels.files.text import ParseError
 
-# Comments, and then a line that begins with the number of variables. An MPS file has a word there.
-OPENING = re.compile(rb"(?:\s*+[\"*][^\r\n]*+)*+\s*+\+?\d+(?![\w.])")
+COMMENTS, BLANKS = b'"*', b"{}(),="
 
 
 def is_sdpa(text: bytes | bytearray) -> bool:
-    return bool(OPENING.match(text))
+    """It begins with the number of variables, where the other formats have a word."""
+    return Lines(text, COMMENTS, BLANKS).first_word().removeprefix("+").isdecimal()
 
 
 def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
-    lines = Lines(text, b'"*', b"{}(),=")
+    lines = Lines(text, COMMENTS, BLANKS)
     try:
         n = whole(lines.numbers(1)[0], "the number of variables", 1)
         declared = lines.numbers(whole(lines.numbers(1)[0], "the number of blocks", 1))

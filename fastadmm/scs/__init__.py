@@ -10,6 +10,7 @@ from fastadmm.scs._statuses import (
     SIGINT,
     SOLVED,
     SOLVED_INACCURATE,
+    STATUSES,  # noqa: F401 (the command line reads it)
     UNBOUNDED,
     UNBOUNDED_INACCURATE,
     UNFINISHED,

@@ -14,6 +14,7 @@ from fastadmm.operators import checked_sparse
 from fastadmm_kernels.cones import projection as kinds
 
 NO_BOUND = 1e15  # of the box cone, as in SCS
+SMALL = 1000  # entries; SciPy takes longer to slice such a matrix than ADMM to multiply it densely
 KNOWN = frozenset({"z", "f", "l", "bl", "bu", "bsize", "q", "s", "ep", "ed", "p"})
 OTHER_CONES = {
     "cs": "complex semidefinite",
@@ -40,7 +41,7 @@ def checked_data(data: Any, cone: Any) -> ConeData:
     if P is not None:
         if (P := _matrix(P, "P")).shape != (n, n):
             raise ValueError(f"P has shape {P.shape}, but A has {n} columns")
-        P = sp.csr_array(sp.triu(P) + sp.triu(P, 1).T) if P.count_nonzero() else None
+        P = _whole(P)
     return ConeData(P, c, A, b, *_cone(cone, m))
 
 
@@ -55,13 +56,20 @@ def _matrix(given: Any, name: str) -> Stored:
     if not sp.issparse(given):
         raise TypeError(f"{name} must be a sparse matrix, not {type(given).__name__}")
     matrix = checked_sparse(given, name)
-    return matrix.tocsr(copy=True)
+    return matrix.toarray("C") if matrix.shape[0] * matrix.shape[1] <= SMALL else matrix.tocsr(True)
+
+
+def _whole(upper: Stored) -> Stored | None:
+    if isinstance(upper, np.ndarray):
+        return whole if (whole := np.triu(upper) + np.triu(upper, 1).T).any() else None
+    whole = sp.csr_array(sp.triu(upper) + sp.triu(upper, 1).T)
+    return whole if whole.count_nonzero() else None
 
 
 def _sizes(cone: Mapping, name: str, rows: int) -> Indices:
-    sizes = check.real_array(cone.get(name, ()), f"cone[{name!r}]").reshape(-1)
-    if not len(sizes):
+    if name not in cone:
         return np.zeros(0, np.intp)
+    sizes = check.real_array(cone[name], f"cone[{name!r}]").reshape(-1)
     is_faulty = (sizes < 0) | (sizes > rows) | (sizes % 1 != 0)
     check.reject(is_faulty, f"cone[{name!r}] must hold sizes from 0 to {rows}, but does not")
     return sizes[sizes > 0].astype(np.intp)

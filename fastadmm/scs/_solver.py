@@ -165,4 +165,5 @@ def _reply(data: ConeData, outcome: Outcome) -> dict[str, Any]:
     info |= {"iter": outcome.iterations, "lin_sys_solver": "fastadmm", **UNMEASURED, **UNTIMED}
     info["aa_stats"] = ACCELERATION | {"last_aa_norm": math.nan, "last_regularization": 0.0}
     info |= {"stages": outcome.stages, "factorisations": outcome.factorisations}
+    info["excess"] = outcome.excess
     return {"x": x, "y": y, "s": s, "info": info}

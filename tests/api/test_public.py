@@ -18,7 +18,7 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 
 TESTS = Path(__file__).parents[1]
-MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".cvxpy",
+MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".scs", ".cvxpy",
            ".plot", ".cli"]  # fmt: skip
 
 

@@ -18,7 +18,7 @@ rng = np.random.default_rng(1)
 W, C, LABELS = rng.uniform(0, 2, N) * (np.arange(N) > 0), rng.standard_normal(N), np.arange(N) % 3
 A, B, SIGNS = rng.standard_normal((5, N)), rng.standard_normal(5), np.array([1, -1, 1, 1, -1])
 LOW, HIGH, SORTED = C - rng.random(N), C + rng.random(N), np.sort(W)[::-1]
-LISTS = [[7, 1, 2], [4], [9, 0]]
+LISTS, ALPHAS = [[7, 1, 2], [4], [9, 0]], np.array([0.1, 0.5, 0.7, 0.95])
 
 
 def groups(x, lists, weights):
@@ -27,6 +27,11 @@ def groups(x, lists, weights):
 
 def threes(x):
     return groups(x, np.arange(N).reshape(-1, 3), [1] * 4)
+
+
+def second_order(x, sizes):
+    ends = np.cumsum(sizes)
+    return [cp.norm(x[a + 1 : b]) <= x[a] for a, b in zip(ends - sizes, ends, strict=True)]
 
 
 def tv(x):
@@ -72,6 +77,25 @@ CASES = {
     "AffineSet": (fn.AffineSet(A, B), N, None, lambda x: [A @ x == B]),
     "Polyhedron": (fn.Polyhedron(A, -1, abs(B)), N, None, lambda x: [A @ x >= -1, A @ x <= abs(B)]),
     "SecondOrderCone": (fn.SecondOrderCone(), N, None, lambda x: [cp.norm(x[1:]) <= x[0]]),
+    "SecondOrderCone of a size": (
+        fn.SecondOrderCone(4), N, None, lambda x: second_order(x, [4, 4, 4]),
+    ),
+    "SecondOrderCone of sizes": (
+        fn.SecondOrderCone([2, 7, 3]), N, None, lambda x: second_order(x, [2, 7, 3]),
+    ),
+    "ExponentialCone": (
+        fn.ExponentialCone(), N, None, lambda x: [cp.ExpCone(x[::3], x[1::3], x[2::3])],
+    ),
+    "PowerCone": (
+        fn.PowerCone(ALPHAS), N, None, lambda x: [cp.PowCone3D(x[::3], x[1::3], x[2::3], ALPHAS)],
+    ),
+    "NegLog": (fn.NegLog(W), N, lambda x: -W[1:] @ cp.log(x[1:]), lambda x: [x >= 0]),
+    "NegEntropy": (fn.NegEntropy(), N, lambda x: -cp.sum(cp.entr(x)), None),
+    "KullbackLeibler": (
+        fn.KullbackLeibler(W), N, lambda x: x[0] + cp.sum(cp.kl_div(W[1:], x[1:])),
+        lambda x: [x >= 0],
+    ),
+    "LogSumExp": (fn.LogSumExp(), N, cp.log_sum_exp, None),
     "Custom": (
         fn.Custom(lambda v, t: v - np.clip(v, -t, t), lambda x: abs(x).sum()), N, cp.norm1, None,
     ),
@@ -138,7 +162,7 @@ def test_prox_gives_a_subgradient(name, seed, step):
 @pytest.mark.parametrize(
     "name",
     ["Zero", "Linear", "SquaredL2", "Quadratic", "LeastSquares", "Logistic", "Huber", "Smooth",
-     "shifted quadratic", "two centres"],
+     "shifted quadratic", "two centres", "LogSumExp"],
 )  # fmt: skip
 def test_gradient_matches_differences(name, rng):
     f, x = CASES[name][0], rng.standard_normal(N)

@@ -25,7 +25,8 @@ class NewtonFinisher:
     """With cones, the cost is learnt by degrees, each of which ADMM's own spending must earn.
 
     If it `is_interior`, its points lie inside the cones, and complementarity counts in the gap.
-    Otherwise they are projected, as those of ADMM are, which gives a more accurate x.
+    Otherwise they are projected, as those of ADMM are, which gives a more accurate x; but a
+    degenerate problem may never pass that way, so the second attempt is always interior.
     """
 
     def __init__(self, is_interior: bool = False) -> None:
@@ -60,7 +61,7 @@ class NewtonFinisher:
         prox = None if self.is_interior else lifted.prox_kernel()
         restated = self.layout.restated
         conic = ConicFinish(scaling, self.kkt, restated, prox, attempt > 1, self.step_work)
-        conic.is_interior = self.is_interior
+        conic.is_interior = self.is_interior or attempt > 1
         conic.start(iterate, image)
         return ConicIteration(conic, point, give_back)
 

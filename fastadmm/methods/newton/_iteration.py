@@ -5,7 +5,6 @@ from collections.abc import Callable
 from fastadmm._types import Array
 from fastadmm.core import Algorithm, Check, Residuals
 from fastadmm.form import Iterate
-from fastadmm_kernels.newton.conic import ConicFinish
 from fastadmm_kernels.newton.finish import Finish
 
 GiveBack = Callable[[Residuals | None, bool], Algorithm]
@@ -47,12 +46,7 @@ class NewtonIteration(Algorithm):
 
 
 class ConicIteration(NewtonIteration):
-    kernel: ConicFinish
-
-    def adapt(self, check: Check) -> None:
-        super().adapt(check)
-        import os
-        if os.environ.get("LOG"): print("      ", self.kernel.log)
+    longest_burst = 5  # so that a stall, or a proof that there is no answer, is not seen late
 
     def describe(self) -> str:
         return "Newton steps, with a block weight for each cone"

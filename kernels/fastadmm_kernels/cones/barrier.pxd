@@ -15,7 +15,7 @@ cdef class Barrier(Kernel):
     cdef readonly Py_ssize_t first, last, degree, entries, extra_nodes
     cdef readonly double work
     cdef public Py_ssize_t node, extra_node, entry
-    cdef readonly bint is_eliminated, is_inverted, is_symmetric
+    cdef readonly bint is_eliminated, is_inverted
 
     cdef void move_inside(self, Pair point, const double* roots, double primal,
                           double dual) noexcept nogil

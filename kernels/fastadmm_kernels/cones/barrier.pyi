@@ -12,5 +12,4 @@ class Barrier:
     entry: int
     is_eliminated: bool
     is_inverted: bool
-    is_symmetric: bool
     def write_pattern(self, rows: Indices, columns: Indices) -> None: ...

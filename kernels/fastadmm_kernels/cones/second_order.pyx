@@ -1,14 +1,14 @@
 """Second-order cones, with Nesterov and Todd's scaling W, for which Wλ = W⁻¹s.
 
 Φ = W² is η² times a matrix with the eigenvalues κ and 1/κ along (1, ±w)/√2, and 1 across those.
-A large cone puts these two directions into the KKT matrix as two more nodes, so it stays sparse.
+These two directions enter the KKT matrix as two more nodes. That keeps it sparse, and even a small
+cone needs it: a dense block would lose its least eigenvalue to rounding once κ passed 1e8.
 """
 
 from libc.math cimport sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
 
-cdef Py_ssize_t LARGEST_DENSE = 5  # up to this size, a dense block has no more entries
 cdef double CONE_WORK = 250, ENTRY_WORK = 60  # in a step
 
 
@@ -24,13 +24,13 @@ cdef class SecondOrder(Barrier):
     def __init__(self, starts):
         cdef Py_ssize_t k, size, widest = 0
         self.count = self.degree = len(starts) - 1
-        self.starts, self.is_symmetric = self.hold_indices(starts, self.count + 1), True
+        self.starts = self.hold_indices(starts, self.count + 1)
         self.first, self.last = self.starts[0], self.starts[self.count]
         for k in range(self.count):
             if (size := self.starts[k + 1] - self.starts[k]) < 1:
                 raise ValueError("a cone has no entries")
-            self.entries += 2 * size if size > LARGEST_DENSE else size * (size - 1) // 2
-            self.extra_nodes += 2 * (size > LARGEST_DENSE)
+            self.entries += 2 * size * (size > 1)
+            self.extra_nodes += 2 * (size > 1)
             widest = max(widest, size)
         self.axes = self.scratch(self.last - self.first) - self.first
         self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
@@ -69,42 +69,34 @@ cdef class SecondOrder(Barrier):
         return True
 
     cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil:
-        cdef Py_ssize_t i, j, k, top, size, p = 0, extra = self.extra_node
+        cdef Py_ssize_t i, k, extra = self.extra_node
         for k in range(self.count):
-            top, size = self.node + self.starts[k] - self.first, self.starts[k + 1] - self.starts[k]
-            for i in range(size):
-                for j in range(2 if size > LARGEST_DENSE else i):
-                    rows[p], columns[p] = top + i, (extra if size > LARGEST_DENSE else top) + j
-                    p += 1
-            extra += 2 * (size > LARGEST_DENSE)
+            if self.starts[k + 1] > self.starts[k] + 1:
+                for i in range(self.starts[k], self.starts[k + 1]):
+                    rows[0] = rows[1] = self.node + i - self.first
+                    columns[0], columns[1] = extra, extra + 1
+                    rows, columns = rows + 2, columns + 2
+                extra += 2
 
     cdef int write_block(self, double* diagonal, double* entries) except -1 nogil:
-        cdef Py_ssize_t i, j, k, size
+        cdef Py_ssize_t i, k, size
         cdef double* extra = diagonal + self.extra_node
-        cdef double square, kappa, up, down, entry
+        cdef double scale, up, down
         cdef const double* w
         diagonal, entries = diagonal + self.node, entries + self.entry
         for k in range(self.count):
             size, w = self.starts[k + 1] - self.starts[k], self.axes + self.starts[k]
-            square, kappa = self.scales[k] * self.scales[k], w[0] * w[0]
-            up, down = 0.5 * square * (kappa - 1), 0.5 * square * (1 - 1 / kappa)
-            if size > LARGEST_DENSE:
-                up, down = sqrt(up), sqrt(down)
-                entries[0], entries[1] = up, down
+            scale = self.scales[k]
+            for i in range(size):
+                diagonal[i] -= scale * scale
+            diagonal += size
+            if size > 1:
+                entries[0] = up = scale * sqrt(0.5 * (w[0] * w[0] - 1))
+                entries[1] = down = up / w[0]
                 for i in range(1, size):
                     entries[2 * i], entries[2 * i + 1] = up * w[i], -down * w[i]
                 extra[0], extra[1] = 1, -1
                 entries, extra = entries + 2 * size, extra + 2
-            for i in range(size):
-                diagonal[i] -= square
-                for j in range(0 if size > LARGEST_DENSE else i + 1):
-                    entry = (w[i] if i else 1.0) * (w[j] if j else 1.0)
-                    entry *= up + down if i and not j else up - down
-                    if j == i:
-                        diagonal[i] -= entry
-                    else:
-                        entries[0], entries = -entry, entries + 1
-            diagonal += size
         return 0
 
     cdef inline void stretch(self, Py_ssize_t k, double factor, double scale, const double* v,

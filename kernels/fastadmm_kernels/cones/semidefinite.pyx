@@ -51,7 +51,7 @@ cdef class Semidefinite(Barrier):
         self.order, self.degree, self.schur = n, n, schur
         self.nodes = self.hold_indices(nodes, schur.count)
         self.first, self.last = first, first + n * (n + 1) // 2
-        self.is_eliminated, self.is_symmetric, self.is_inverted = True, True, is_inverted
+        self.is_eliminated, self.is_inverted = True, is_inverted
         self.entries = schur.count * (schur.count - 1) // 2
         self.work = step_work(n) + schur.work
         self.left = self.scratch(7 * n * n + max(schur.count, 4 * n))

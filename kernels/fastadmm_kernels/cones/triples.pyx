@@ -11,25 +11,28 @@ from fastadmm_kernels.runtime.vectors cimport clip, fill, largest
 cdef double FAR_RATIO = 60  # of x/y; beyond it, one face of the cone is nearer than rounding
 cdef double FAR_LOGIT = 300  # the same for the power cone, where squares must not underflow
 cdef double LAST_CHANGE = 1e-9  # of Newton's method, whose next would be below rounding
-cdef int MOST_STEPS = 100  # enough for bisection alone
+cdef int MOST_STEPS = 150  # enough for bisection alone
 
 
 cdef struct Bracket:
     double low, high, here
+    double last, older  # the lengths of the last two steps
 
 
 cdef inline bint narrow(Bracket* root, double value, double slope) noexcept nogil:
-    """One safeguarded Newton step on a function that rises through zero. True at the root."""
-    cdef double change = -value / slope
+    """One step on a function that rises through zero. True at the root.
+
+    It bisects where Newton's step would leave the bracket, or has not halved in two turns.
+    """
+    cdef double change = -value / slope if value else 0.0
     if value > 0:
         root.high = root.here
     else:
         root.low = root.here
-    if slope > 0 and root.low <= root.here + change <= root.high:
-        root.here += change
-        return fabs(change) < LAST_CHANGE
-    root.here = 0.5 * (root.low + root.high)
-    return value == 0 or not root.low < root.here < root.high
+    cdef bint is_good = root.low <= root.here + change <= root.high and 2 * fabs(change) < root.older
+    change = change if is_good else 0.5 * (root.low + root.high) - root.here
+    root.here, root.older, root.last = root.here + change, root.last, fabs(change)
+    return fabs(change) < LAST_CHANGE if is_good else not root.low < root.here < root.high
 
 
 cdef void project_exponential(double* v) noexcept nogil:
@@ -65,7 +68,7 @@ cdef void project_exponential(double* v) noexcept nogil:
 
 cdef double exponential_ratio(double x, double y, double z) noexcept nogil:
     """The ρ for which the projection is a multiple of (ρ, 1, exp ρ)."""
-    cdef Bracket root = Bracket(-FAR_RATIO, FAR_RATIO, 0)
+    cdef Bracket root = Bracket(-FAR_RATIO, FAR_RATIO, 0, INFINITY, INFINITY)
     cdef double r, small, along, across, norm
     cdef int _
     if x > 0:
@@ -110,7 +113,7 @@ cdef void project_power(double* v, double alpha) noexcept nogil:
     if z < 1e-30:
         v[0], v[1], v[2] = max(v[0], 0.0), max(v[1], 0.0), 0
         return
-    cdef Bracket root = Bracket(-FAR_LOGIT, FAR_LOGIT, 0)
+    cdef Bracket root = Bracket(-FAR_LOGIT, FAR_LOGIT, 0, INFINITY, INFINITY)
     cdef double kept = 0, lost, product, new_x = 0, new_y = 0, weight
     cdef bint is_done = False
     cdef int _

@@ -71,6 +71,10 @@ cdef class Lines:
             raise ParseError(f"{quoted(field)} is not a finite number")
         return -value if is_negative else value
 
+    def first_word(self):
+        """Of the next line, or the empty string."""
+        return decoded(self.field()) if self.next_line() else ""
+
     def words(self):
         """Of the next line. There are none at the end of the text."""
         found = []

@@ -11,7 +11,7 @@ cdef class BlockKKT(Kernel):
     cdef Analysis analysis
     cdef SparseFactor ldl
     cdef void** barriers
-    cdef Py_ssize_t barrier_count, kept_count, pivot_count
+    cdef Py_ssize_t barrier_count, kept_count, pivot_count, refinements
     cdef bint has_inverted
     cdef const Py_ssize_t* kept
     cdef const Py_ssize_t* pivot_rows
@@ -31,4 +31,5 @@ cdef class BlockKKT(Kernel):
     cdef int solve_once(self, const double* given, double* out) except -1 nogil
     cdef void find_eliminated_variables(self, const double* given, const double* taken,
                                         double* out) noexcept nogil
-    cdef double measure(self, const double* given, const double* found) except -1 nogil
+    cdef double inner(self, const double* a, const double* b) noexcept nogil
+    cdef int product(self, const double* v, double* out) except -1 nogil

@@ -5,17 +5,18 @@ is inverted read Φ·Su − y instead. Such a cone is eliminated by those rows. 
 cone has a variable of its own in each row, and is eliminated together with those variables.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier
 from fastadmm_kernels.linalg.analysis cimport Analysis
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, scaled_peak
 
-cdef int MOST_REFINEMENTS = 4  # of a solve; more seldom lower its residual
-cdef double REFINEMENT_GAIN = 0.5  # the factor on the residual, short of which refining stops
+# Of a solve. Near the answer a Schur complement is wrong in a few directions, and each finds one.
+cdef Py_ssize_t FEWEST_REFINEMENTS = 2, MOST_REFINEMENTS = 12
+cdef Py_ssize_t REFINED_ENTRIES = 200_000  # in all of their directions, which limits their cost
 cdef double ENTRY_WORK = 2, NODE_WORK = 15  # in a solve, for each entry of the factor and each row
 
 
@@ -46,7 +47,9 @@ cdef class BlockKKT(Kernel):
         self.diagonal = self.share(diagonal, self.size)
         self.entries, self.nodes = self.share(entries, len(entries)), self.scratch(2 * analysis.size)
         self.spare, self.left = self.scratch(self.size), self.scratch(self.size)
-        self.more, self.factor_work = self.scratch(self.size), analysis.work
+        self.refinements = min(max(REFINED_ENTRIES // max(self.size, 1), FEWEST_REFINEMENTS),
+                               MOST_REFINEMENTS)
+        self.more, self.factor_work = self.scratch(2 * self.refinements * self.size), analysis.work
         self.solve_work = ENTRY_WORK * analysis.entries + NODE_WORK * self.size
 
     cdef int factorise(self) except -1 nogil:
@@ -67,24 +70,45 @@ cdef class BlockKKT(Kernel):
 
     cdef double solve(self, const double* given, double* out, double accuracy) except -1 nogil:
         """Refine it toward a residual of `accuracy`, and give the one that is left."""
-        cdef double residual, earlier
-        cdef int _
+        cdef Py_ssize_t i, k, size = self.size
+        cdef double* left = self.left
+        cdef double* direction
+        cdef double* image
+        cdef double residual, share
         self.solve_once(given, out)
         if accuracy == INFINITY:
             return 0
-        residual = self.measure(given, out)
-        for _ in range(MOST_REFINEMENTS):
+        self.product(out, left)
+        for k in range(self.kept_count):
+            i = self.kept[k]
+            left[i] = given[i] - left[i]
+        residual = scaled_peak(left, self.roots, size)
+        for k in range(self.refinements):  # generalised conjugate residuals
             if not residual > accuracy:
                 break
-            self.solve_once(self.left, self.more)
-            add_multiple(out, 1.0, self.more, self.size)
-            earlier, residual = residual, self.measure(given, out)
-            if not residual < earlier:
-                add_multiple(out, -1.0, self.more, self.size)
-                return earlier
-            if residual > REFINEMENT_GAIN * earlier:
+            direction, image = self.more + 2 * k * size, self.more + (2 * k + 1) * size
+            self.solve_once(left, direction)
+            self.product(direction, image)
+            for i in range(k):  # each direction lies just before its image
+                share = self.inner(image, self.more + (2 * i + 1) * size)
+                add_multiple(direction, -share, self.more + 2 * i * size, 2 * size)
+            share = sqrt(self.inner(image, image))
+            if not 0 < share < INFINITY:
                 break
+            for i in range(2 * size):
+                direction[i] /= share
+            share = self.inner(image, left)
+            add_multiple(out, share, direction, size)
+            add_multiple(left, -share, image, size)
+            residual = scaled_peak(left, self.roots, size)
         return residual
+
+    cdef double inner(self, const double* a, const double* b) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            total += (a[i] * self.roots[i]) * (b[i] * self.roots[i])
+        return total
 
     cdef int solve_once(self, const double* given, double* out) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.variables, top = self.first_cone
@@ -139,22 +163,19 @@ cdef class BlockKKT(Kernel):
             row = top + self.pivot_rows[k]
             out[self.pivot_columns[k]] = (self.spare[row] + given[row]) / self.pivots[k]
 
-    cdef double measure(self, const double* given, const double* found) except -1 nogil:
-        """Write the residual to `left`, and give its size. What is eliminated holds as it is."""
+    cdef int product(self, const double* v, double* out) except -1 nogil:
+        """With the matrix, at the kept entries. What is eliminated holds as it is."""
         cdef Py_ssize_t i, k, n = self.variables, top = self.first_cone
-        cdef double* product = self.spare
-        cdef double* left = self.left
-        cdef double worst = 0
-        self.S.product(True, found + n, product, False)
-        self.S.product(False, found, product + n, False)
+        cdef double* whole = self.spare
+        self.S.product(True, v + n, whole, False)
+        self.S.product(False, v, whole + n, False)
         if self.P is not None:
-            self.P.product(False, found, product, True)
-        clear(left, self.size)
+            self.P.product(False, v, whole, True)
+        clear(out, self.size)
         for k in range(self.barrier_count):
             if not (<Barrier>self.barriers[k]).is_eliminated:
-                (<Barrier>self.barriers[k]).product(found + top, left + top)
+                (<Barrier>self.barriers[k]).product(v + top, out + top)
         for k in range(self.kept_count):
             i = self.kept[k]
-            left[i] += given[i] - product[i] - self.diagonal[i] * found[i]
-            worst = max(worst, fabs(left[i]) * self.roots[i])
-        return worst
+            out[i] = whole[i] + self.diagonal[i] * v[i] - out[i]
+        return 0

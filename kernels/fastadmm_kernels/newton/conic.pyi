@@ -7,7 +7,6 @@ from fastadmm_kernels.prox.proximal import Prox
 
 class ConicFinish(Finish):
     is_interior: bool
-    is_centring: bool
     def __init__(
         self,
         scaling: Scaling,

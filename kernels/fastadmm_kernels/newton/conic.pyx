@@ -4,7 +4,7 @@ The unknowns u hold x and those variables. The cones hold s = Cu + constant, and
 of the KKT system's matrix. Bounds and breakpoints stay the pairs that they are without cones.
 """
 
-from libc.math cimport INFINITY, pow, sqrt
+from libc.math cimport INFINITY, pow
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides
 from fastadmm_kernels.form.lifted cimport Point, Slot
@@ -17,13 +17,18 @@ from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport at, uniform
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, dot, scaled_peak
 
-import os
-cdef double[12] T
-def tune(values):
-    for k, value in enumerate(values):
-        T[k] = value
-tune(eval(os.environ.get("T", "1,0.9,0.09,0.2,0,0,1e-4,1,0,3,0,0")))
-
+# The share of the way to the boundary that a step may go, after a predictor of length 0 and of 1.
+cdef double NEAR_BOUNDARY = 0.9, NEAREST_BOUNDARY = 0.99
+cdef double TRUSTED = 0.05  # a shorter predictor says little of the second-order term
+cdef double REFINED = 1e-2  # the error of a linear solve, over the residual that it should remove
+cdef double PACE = 0.1  # a residual below this share of μ, in the same units, needs no more
+cdef double INEXACT = 0.1  # of that residual: a larger error shows that the factor breaks down
+# Steps jam at once from a start that is too near the boundary. After two short ones in a row, and
+# before μ has fallen far, it begins again from where it is with a wider margin.
+cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
+cdef int MOST_RESTARTS = 3
+# A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
+cdef double CHECK_MARGIN = 200
 cdef double LEAST_WEIGHT = 1e-30  # of a row, so that its inverse is finite
 cdef double RETREAT = 0.7  # of a step that rounding has taken out of a cone
 cdef int MOST_RETREATS = 20
@@ -31,18 +36,16 @@ cdef int MOST_RETREATS = 20
 
 cdef class ConicFinish(Finish):
     """`restated` is a `Restatement`. The point of a cone itself is projected unless `is_interior`.
-
-    While it `is_centring`, a step keeps μ, and so aligns each s with its λ.
     """
 
-    cdef public bint is_interior, is_centring
+    cdef public bint is_interior
     cdef BlockKKT kkt
     cdef Matrix lift  # the part of C that is in z
     cdef Prox projection
     cdef Py_ssize_t cone_rows, paired_count, degree
     cdef bint has_one_length
-    cdef double work
-    cdef public object log
+    cdef double work, first_mu
+    cdef int short_steps, restarts
     cdef const Py_ssize_t* merged  # the place in u of each variable
     cdef const Py_ssize_t* paired  # the entry of z for each of the first rows
     cdef const double* costs
@@ -86,19 +89,17 @@ cdef class ConicFinish(Finish):
         self.cones = Pair(self.scratch(rows), self.scratch(rows))
         self.change = Pair(self.scratch(rows), self.scratch(rows))
         self.trial = Pair(self.scratch(rows), self.scratch(rows))
-        self.degree, self.has_one_length = self.pairs.count, scaling.is_curved or T[5]
+        self.degree, self.has_one_length = self.pairs.count, scaling.is_curved
         for k in range(kkt.barrier_count):
             self.degree += (<Barrier>kkt.barriers[k]).degree
-            self.has_one_length |= not (<Barrier>kkt.barriers[k]).is_symmetric and not T[8]
 
     cdef int start_near(self, Point point) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
+        cdef Py_ssize_t i, n = self.kkt.variables, top = self.kkt.first_cone
         cdef Py_ssize_t rows = self.cone_rows
         for i in range(self.form.variables):
             self.u[self.merged[i]] = point.x[i]
         for i in range(self.form.variables):
             self.here.x[i] = self.u[self.merged[i]]
-        self.pairs.start_near(self.form, point.image, point.y, T[0] * self.caution)
         self.kkt.S.product(False, self.u, self.image + n, False)
         self.lift.product(False, point.y, self.cones.dual, False)
         for i in range(rows):
@@ -107,11 +108,18 @@ cdef class ConicFinish(Finish):
         self.projection.apply(self.cones.dual, uniform(1.0), self.trial.dual, 0, rows)
         for i in range(rows):
             self.cones.dual[i] = self.trial.dual[i] - self.cones.dual[i]
+        return self.move_inside(point, self.caution)
+
+    cdef int move_inside(self, Point point, double margin) except -1 nogil:
+        """By `margin` times the typical entries of the point."""
+        cdef Py_ssize_t k
+        cdef const double* roots = self.kkt.roots + self.kkt.first_cone
+        self.pairs.start_near(self.form, point.image, point.y, margin)
         for k in range(self.kkt.barrier_count):
-            (<Barrier>self.kkt.barriers[k]).move_inside(
-                self.cones, self.kkt.roots + top, self.pairs.primal_size, self.pairs.dual_size
-            )
-        self.has_failed = not self.take(self.cones)
+            (<Barrier>self.kkt.barriers[k]).move_inside(self.cones, roots, self.pairs.primal_size,
+                                                        self.pairs.dual_size)
+        self.has_failed, self.short_steps = not self.take(self.cones), 0
+        self.first_mu, self.least_mu = self.mu(), INFINITY
         return self.evaluate()
 
     cdef int take(self, Pair point) except -1 nogil:
@@ -144,29 +152,41 @@ cdef class ConicFinish(Finish):
             self.residual[top + i] += self.constant[i] - self.cones.s[i]
         return 0
 
+    cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
+        cdef double goal = CHECK_MARGIN * shortfall * self.mu()
+        cdef Py_ssize_t taken = 1
+        Finish.burst(self, 1, shortfall)
+        while taken < count and self.mu() > goal and not (self.has_failed or self.short_steps):
+            taken += Finish.burst(self, 1, shortfall)
+        return taken
+
     cdef double step(self, double* x) except -1 nogil:
         cdef Py_ssize_t i
-        cdef double mu = self.mu(), share = 1, trust = 0, shortest = 1, error
+        cdef double share = 1, trust = 0, shortest = 1
         cdef Sides length
+        if (self.short_steps >= 2 and self.restarts < MOST_RESTARTS
+                and self.mu() > EARLY * self.first_mu):
+            self.restarts += 1
+            self.move_inside(self.here, WIDER)
         if self.has_failed:
             return 0
         self.factor()
-        cdef double size = scaled_peak(self.residual, self.kkt.roots, self.kkt.size)
-        if not self.is_centring:
-            self.find(0, 0, 1, INFINITY if mu and not T[10] else T[6] * size)
+        cdef double mu = self.mu(), size = scaled_peak(self.residual, self.kkt.roots, self.kkt.size)
+        size = max(size, PACE * mu / self.pairs.primal_size)
+        if mu:
+            self.find(0, 0, INFINITY)
             length = self.lengths(1)
             shortest = min(length.primal, length.dual)
-            share = pow(clip(self.mu_after(length) / mu, 0, 1),
-                        max(T[7], T[9] * shortest * shortest)) if mu else 0.0
-            trust = min(shortest / T[3], 1.0)
-        error = self.find(share * mu, trust, 1 - T[4] * share * (not self.is_centring), T[6] * max(size, T[11] * mu))
-        length = self.lengths(T[1] + T[2] * shortest)
+            # Mehrotra's cube, but a cone that has cut the predictor short needs more centring.
+            share = pow(clip(self.mu_after(length) / mu, 0, 1), max(3 * shortest * shortest, 1.0))
+            trust = min(shortest / TRUSTED, 1.0)
+        cdef double error = self.find(share * mu, trust, REFINED * size)
+        length = self.lengths(NEAR_BOUNDARY + (NEAREST_BOUNDARY - NEAR_BOUNDARY) * shortest)
         self.move(length)
-        with gil:
-            self.log = "mu %.1e res %.1e err %.1e pred %.2f sigma %.1e len %.2f %.2f" % (mu, size, error, shortest, share, length.primal, length.dual)
+        self.short_steps = (self.short_steps + 1) * (min(length.primal, length.dual) < SHORT_STEP)
         for i in range(self.form.variables):
             x[i] = self.u[self.merged[i]]
-        return error / (size + sqrt(mu) + 1e-300)
+        return error / (INEXACT * size + 1e-300)
 
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
@@ -187,9 +207,8 @@ cdef class ConicFinish(Finish):
                 (<Barrier>self.kkt.barriers[k]).product(self.weighted, self.weighted)
         return self.kkt.factorise()
 
-    cdef double find(self, double target, double trust, double share,
-                     double accuracy) except -1 nogil:
-        """The step to μ = `target` that removes a `share` of the residuals, and its error.
+    cdef double find(self, double target, double trust, double accuracy) except -1 nogil:
+        """The step to μ = `target` that removes the residuals, and the error of its solve.
 
         The last step found gives the curvature, of which it takes the share `trust`.
         """
@@ -198,25 +217,22 @@ cdef class ConicFinish(Finish):
         for i in range(self.pairs.count):
             self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i] - target
             self.excess[i] += trust and trust * self.pair_change.s[i] * self.pair_change.dual[i]
-        cdef double* misfits = self.pairs.misfits
-        for k in range(self.pairs.conditions):
-            misfits[k] *= share
         self.pairs.offset(self.excess, self.dy)
         for k in range(self.kkt.barrier_count):
             (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change, self.aim)
         for i in range(n):
-            given[i] = -share * self.residual[i]
+            given[i] = -self.residual[i]
         for i in range(self.form.variables):
             given[self.merged[i]] -= self.dy[i]
         for k in range(self.paired_count):
             given[n + k] = self.dy[self.paired[k]] * self.kkt.diagonal[n + k]
         for i in range(self.cone_rows):
-            given[top + i] = self.aim[i] - share * self.weighted[i]
+            given[top + i] = self.aim[i] - self.weighted[i]
         cdef double error = self.kkt.solve(given, self.found, accuracy)
-        self.complete_step(share)
+        self.complete_step()
         return error
 
-    cdef int complete_step(self, double share) except -1 nogil:
+    cdef int complete_step(self) except -1 nogil:
         """The changes in the pairs and the cones that go with what the KKT system `found`."""
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
         cdef const double* found = self.found
@@ -238,7 +254,7 @@ cdef class ConicFinish(Finish):
             barrier = self.kkt.barriers[k]
             if (<Barrier>barrier).is_eliminated:
                 for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):
-                    ds[i] = self.image[top + i] + share * self.residual[top + i]
+                    ds[i] = self.image[top + i] + self.residual[top + i]
             else:
                 (<Barrier>barrier).product(found + top, ds)
                 for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):

@@ -1,0 +1,171 @@
+"""Solves CVXPY's cone form through one of the two drop-in interfaces, and keeps the solver."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from cvxpy import settings as keys
+
+from fastadmm import osqp, scs
+from fastadmm._types import Array, Stored
+
+DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
+SCS_NAMES = {"max_iter": "max_iters", "time_limit": "time_limit_secs"}  # of OSQP's settings
+OSQP_STATUSES = {
+    1: keys.OPTIMAL,
+    2: keys.OPTIMAL_INACCURATE,
+    3: keys.INFEASIBLE,
+    5: keys.UNBOUNDED,
+    7: keys.USER_LIMIT,
+    8: keys.USER_LIMIT,
+}
+SCS_STATUSES = {
+    scs.SOLVED: keys.OPTIMAL,
+    scs.SOLVED_INACCURATE: keys.USER_LIMIT,
+    scs.INFEASIBLE: keys.INFEASIBLE,
+    scs.UNBOUNDED: keys.UNBOUNDED,
+}
+NEARLY = 100  # times the tolerances: at a limit, such a point counts as inaccurate
+
+
+class Form(NamedTuple):
+    """SCS's data. P is an upper triangle, and the matrices are in compressed columns."""
+
+    P: Stored
+    c: Array
+    A: Stored
+    b: Array
+    cone: dict[str, Any]
+
+
+class Reply(NamedTuple):
+    """`y` is the certificate of an infeasible problem. `raw` is what the interface gave."""
+
+    status: str
+    value: float
+    x: Array
+    y: Array
+    iterations: int
+    seconds: float
+    raw: Any
+
+
+def common_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """With OSQP's names where the two interfaces differ."""
+    ours = {theirs: name for name, theirs in SCS_NAMES.items()}
+    given = {ours.get(name, name): value for name, value in options.items() if name != "use_quad_obj"}
+    accuracy = [given.pop(name) for name in ("eps", "tol") if name in given]
+    return DEFAULTS | {name: tol for tol in accuracy for name in ("eps_abs", "eps_rel")} | given
+
+
+class Backend:
+    def __init__(self, form: Form, settings: dict[str, Any]) -> None:
+        self.form, self.settings = form, settings
+        self.x = np.zeros(len(form.c))  # the last answer
+
+    def takes(self, form: Form, settings: dict[str, Any]) -> bool:
+        """Update the solver to these, if it can be."""
+        return False
+
+    def solve(self, start: Array | None) -> Reply:
+        """From this x, or else from the last answer."""
+        raise TypeError(f"{type(self).__name__} does not solve")
+
+    def is_alike(self, form: Form, settings: dict[str, Any]) -> bool:
+        """Whether only the entries differ, and not their places."""
+        pairs = (self.form.P, form.P), (self.form.A, form.A)
+        return (
+            (settings, form.cone) == (self.settings, self.form.cone)
+            and all(np.array_equal(old.indptr, new.indptr) for old, new in pairs)
+            and all(np.array_equal(old.indices, new.indices) for old, new in pairs)
+        )
+
+    def changed_entries(self, form: Form) -> dict[str, Array]:
+        pairs = {"Px": (self.form.P, form.P), "Ax": (self.form.A, form.A)}
+        return {name: new.data for name, (old, new) in pairs.items() if (old.data != new.data).any()}
+
+
+class GuardedOSQP(osqp.OSQP):
+    """OSQP's tolerances follow the largest row and cost, so each entry is also measured alone."""
+
+    _is_guarded = True
+
+
+class QuadraticBackend(Backend):
+    def __init__(self, form: Form, settings: dict[str, Any]) -> None:
+        super().__init__(form, settings)
+        self.solver = GuardedOSQP()
+        self.solver.setup(P=form.P, A=form.A, **self.vectors(form), **settings)
+
+    def vectors(self, form: Form) -> dict[str, Array]:
+        lower = np.where(np.arange(len(form.b)) < form.cone["z"], form.b, -np.inf)
+        return {"q": form.c, "l": lower, "u": form.b}
+
+    def takes(self, form: Form, settings: dict[str, Any]) -> bool:
+        if not self.is_alike(form, settings):
+            return False
+        self.solver.update(**self.vectors(form), **self.changed_entries(form))
+        self.form = form
+        return True
+
+    def solve(self, start: Array | None) -> Reply:
+        if start is not None:
+            self.solver.warm_start(x=start)
+        found = self.solver.solve()
+        info, status = found.info, OSQP_STATUSES.get(found.info.status_val, keys.SOLVER_ERROR)
+        y = found.prim_inf_cert if status == keys.INFEASIBLE else found.y
+        return Reply(status, info.obj_val, found.x, y, info.iter, info.run_time, found)
+
+
+class ConeBackend(Backend):
+    def __init__(self, form: Form, settings: dict[str, Any]) -> None:
+        super().__init__(form, settings)
+        self.solver, self.last, self.start = self.new_solver(form), dict[str, Any](), {}
+
+    def new_solver(self, form: Form) -> scs.SCS:
+        settings = {SCS_NAMES.get(name, name): value for name, value in self.settings.items()}
+        return scs.SCS(form._asdict(), form.cone, **settings)
+
+    def takes(self, form: Form, settings: dict[str, Any]) -> bool:
+        if not self.is_alike(form, settings):
+            return False
+        if self.changed_entries(form):
+            self.solver, self.start = self.new_solver(form), self.last
+        else:
+            self.solver.update(form.b, form.c)
+        self.form = form
+        return True
+
+    def solve(self, start: Array | None) -> Reply:
+        if start is not None:
+            self.start = {"x": start, "s": self.form.b - self.form.A @ start}
+        found, self.start = self.solver.solve(True, **self.start), {}
+        info, status = found["info"], SCS_STATUSES.get(found["info"]["status_val"], keys.SOLVER_ERROR)
+        self.last = {name: found[name] for name in "xys"} if status in keys.SOLUTION_PRESENT else {}
+        if status == keys.USER_LIMIT and info["excess"] <= NEARLY:
+            status = keys.OPTIMAL_INACCURATE
+        seconds = 1e-3 * (info["setup_time"] + info["solve_time"])
+        return Reply(status, info["pobj"], found["x"], found["y"], info["iter"], seconds, found)
+
+
+def backend_for(form: Form, settings: dict[str, Any]) -> Backend:
+    is_polyhedral = form.cone["z"] + form.cone["l"] == len(form.b)
+    return (QuadraticBackend if is_polyhedral else ConeBackend)(form, settings)
+
+
+def form_of(data: dict[str, Any], dims: Any) -> tuple[Form, slice]:
+    """With the variables' bounds as the first inequalities, and the rows that those take."""
+    n, A, b = len(data[keys.C]), sp.csc_array(data[keys.A]), data[keys.B]
+    P = sp.triu(data[keys.P], format="csc") if keys.P in data else sp.csc_array((n, n))
+    rows, sides = [], []
+    for sign, name in ((-1.0, keys.LOWER_BOUNDS), (1.0, keys.UPPER_BOUNDS)):
+        if (bound := data.get(name)) is not None:
+            finite = np.flatnonzero(np.isfinite(bound))
+            rows.append(sign * sp.eye_array(n, format="csr")[finite])
+            sides.append(sign * bound[finite])
+    if added := sum(map(len, sides)):
+        A = sp.vstack([A[: dims.zero], *rows, A[dims.zero :]], "csc")
+        b = np.concatenate([b[: dims.zero], *sides, b[dims.zero :]])
+    cone = {"z": dims.zero, "l": dims.nonneg + added, "q": list(dims.soc), "s": list(dims.psd)}
+    cone |= {"ep": dims.exp, "p": list(dims.p3d)}
+    return Form(P, data[keys.C], A, b, cone), slice(dims.zero, dims.zero + added)
