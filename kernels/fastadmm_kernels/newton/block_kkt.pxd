@@ -26,7 +26,7 @@ cdef class BlockKKT(Kernel):
     cdef double* left
     cdef double* more
 
-    cdef int factorise(self) except -1 nogil
+    cdef int factorise(self, double shift) except -1 nogil
     cdef double solve(self, const double* given, double* out, double accuracy) except -1 nogil
     cdef int solve_once(self, const double* given, double* out) except -1 nogil
     cdef void find_eliminated_variables(self, const double* given, const double* taken,

@@ -15,7 +15,7 @@ from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, scaled_peak
 
 # Of a solve. Near the answer a Schur complement is wrong in a few directions, and each finds one.
-cdef Py_ssize_t FEWEST_REFINEMENTS = 2, MOST_REFINEMENTS = 12
+cdef Py_ssize_t FEWEST_REFINEMENTS = 4, MOST_REFINEMENTS = 12
 cdef Py_ssize_t REFINED_ENTRIES = 200_000  # in all of their directions, which limits their cost
 cdef double ENTRY_WORK = 2, NODE_WORK = 15  # in a solve, for each entry of the factor and each row
 
@@ -52,8 +52,8 @@ cdef class BlockKKT(Kernel):
         self.more, self.factor_work = self.scratch(2 * self.refinements * self.size), analysis.work
         self.solve_work = ENTRY_WORK * analysis.entries + NODE_WORK * self.size
 
-    cdef int factorise(self) except -1 nogil:
-        """For `diagonal` and the cones as they now are."""
+    cdef int factorise(self, double shift) except -1 nogil:
+        """For `diagonal` and the cones as they now are. Refinement undoes the `shift` on E."""
         cdef Py_ssize_t i, k
         cdef double* diagonal = self.nodes + self.analysis.size
         if self.ldl is None:
@@ -61,7 +61,9 @@ cdef class BlockKKT(Kernel):
                 self.ldl = self.analysis.allocated()
         for k in range(self.kept_count):
             i = self.kept[k]
-            diagonal[k] = self.diagonal[i] + (self.hessian_diagonal[i] if i < self.variables else 0)
+            diagonal[k] = self.diagonal[i] + (
+                self.hessian_diagonal[i] if i < self.variables else -shift / self.roots[i] ** 2
+            )
         for k in range(self.barrier_count):
             (<Barrier>self.barriers[k]).write_block(diagonal, self.entries)
         self.analysis.take_values()

@@ -4,7 +4,7 @@ The unknowns u hold x and those variables. The cones hold s = Cu + constant, and
 of the KKT system's matrix. Bounds and breakpoints stay the pairs that they are without cones.
 """
 
-from libc.math cimport INFINITY, pow
+from libc.math cimport INFINITY, pow, sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides
 from fastadmm_kernels.form.lifted cimport Point, Slot
@@ -22,7 +22,9 @@ cdef double NEAR_BOUNDARY = 0.9, NEAREST_BOUNDARY = 0.99
 cdef double TRUSTED = 0.05  # a shorter predictor says little of the second-order term
 cdef double REFINED = 1e-2  # the error of a linear solve, over the residual that it should remove
 cdef double PACE = 0.1  # a residual below this share of μ, in the same units, needs no more
-cdef double INEXACT = 0.1  # of that residual: a larger error shows that the factor breaks down
+# Once a solve has failed to lower the residual, the rows are factored with a larger diagonal. From
+# the start, that would slow problems whose multipliers are huge.
+cdef double MOST_SHIFT = 1e-8, SHIFT_GROWTH = 10
 # Steps jam at once from a start that is too near the boundary. After two short ones in a row, and
 # before μ has fallen far, it begins again from where it is with a wider margin.
 cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
@@ -44,7 +46,7 @@ cdef class ConicFinish(Finish):
     cdef Prox projection
     cdef Py_ssize_t cone_rows, paired_count, degree
     cdef bint has_one_length
-    cdef double work, first_mu
+    cdef double work, first_mu, shift
     cdef int short_steps, restarts
     cdef const Py_ssize_t* merged  # the place in u of each variable
     cdef const Py_ssize_t* paired  # the entry of z for each of the first rows
@@ -181,12 +183,14 @@ cdef class ConicFinish(Finish):
             share = pow(clip(self.mu_after(length) / mu, 0, 1), max(3 * shortest * shortest, 1.0))
             trust = min(shortest / TRUSTED, 1.0)
         cdef double error = self.find(share * mu, trust, REFINED * size)
+        if error > size:
+            self.shift = clip(SHIFT_GROWTH * self.shift, MOST_SHIFT / SHIFT_GROWTH, MOST_SHIFT)
         length = self.lengths(NEAR_BOUNDARY + (NEAREST_BOUNDARY - NEAR_BOUNDARY) * shortest)
         self.move(length)
         self.short_steps = (self.short_steps + 1) * (min(length.primal, length.dual) < SHORT_STEP)
         for i in range(self.form.variables):
             x[i] = self.u[self.merged[i]]
-        return error / (INEXACT * size + 1e-300)
+        return error / (size + sqrt(mu) + 1e-300)
 
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
@@ -205,7 +209,7 @@ cdef class ConicFinish(Finish):
         for k in range(self.kkt.barrier_count):
             if (<Barrier>self.kkt.barriers[k]).is_inverted:
                 (<Barrier>self.kkt.barriers[k]).product(self.weighted, self.weighted)
-        return self.kkt.factorise()
+        return self.kkt.factorise(self.shift)
 
     cdef double find(self, double target, double trust, double accuracy) except -1 nogil:
         """The step to μ = `target` that removes the residuals, and the error of its solve.
