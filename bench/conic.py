@@ -23,7 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.oracles.cone_programs import certificate_error, random_program, solution_error
 
 ACCURACY, SHIFT = 1e-5, 0.01
-PATIENCE = 2.0  # times the limit, after which a solver that has not come back is stopped
+PATIENCE = 1.3  # times the limit, after which a solver that has not come back is stopped
 
 
 def by_interface(module: Any, data: dict, cone: dict, eps: float, limit: float, **others: Any) -> tuple[Any, ...]:
@@ -49,8 +49,9 @@ def clarabel_form(data: dict, cone: dict) -> tuple[Any, ...]:
     return np.argsort(order), P, data["c"], A, data["b"][order], kinds
 
 
-def by_clarabel(form: tuple[Any, ...], eps: float, limit: float) -> tuple[Any, ...]:
+def by_clarabel(form: tuple[Any, ...], eps: float, limit: float, splits: bool) -> tuple[Any, ...]:
     options = clarabel.DefaultSettings()
+    options.chordal_decomposition_enable = splits
     options.verbose, options.time_limit, options.max_iter = False, limit, 10**6
     options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = eps
     found = clarabel.DefaultSolver(*form[1:], options).solve()
@@ -61,11 +62,11 @@ def by_clarabel(form: tuple[Any, ...], eps: float, limit: float) -> tuple[Any, .
 
 def attempt(solver: str, data: dict, cone: dict, eps: float, limit: float, pipe: Any) -> None:
     """Sends the status and the seconds, and then the error, which can take long to find."""
-    form = clarabel_form(data, cone) if solver == "Clarabel" else ()
+    form = clarabel_form(data, cone) if solver.startswith("Clarabel") else ()
 
     def call() -> tuple[Any, ...]:
-        if solver == "Clarabel":
-            return by_clarabel(form, eps, limit)
+        if form:
+            return by_clarabel(form, eps, limit, solver == "Clarabel")
         return by_interface(scs if solver == "SCS" else fastadmm.scs, data, cone, eps, limit)
 
     seconds, (status, *point) = timed(call)
@@ -97,7 +98,7 @@ def models(folder: Path, only: str) -> Iterator[tuple[Any, str]]:
     for collection in ("sdplib", "cblib"):
         with (folder / collection / "optima.csv").open() as file:
             optima = dict(csv.reader(file))
-        for file in sorted((folder / collection).glob(f"*{only}*.gz")):
+        for file in sorted((folder / collection).glob(f"{only}*.gz")):
             model = io.read(file)
             statuses = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
             yield model, statuses.get(optima.get(model.name, ""), "")
@@ -110,6 +111,9 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
         for solver in solvers:
             for eps in ACCURACY * np.array([1] if solver == "fastadmm" else [1, 0.1, 1e-2, 1e-3]):
                 status, seconds, error = outcome(solver, model, float(eps), args.limit)
+                if (solver, status, error) == ("Clarabel", "solved", np.inf) and seconds < args.limit:
+                    # Its completion of the dual can leave the cone.
+                    status, seconds, error = outcome("Clarabel, whole", model, float(eps), args.limit)
                 if error <= ACCURACY or status != "solved" or seconds > args.limit:
                     break
             is_right = error <= ACCURACY and known in ("", status)

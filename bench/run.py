@@ -15,7 +15,7 @@ PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
-    "sweeps", "threads", "unfactorable", "growth", "large_lp", "files",
+    "sweeps", "threads", "unfactorable", "growth", "large_lp", "files", "conic", "textbook",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK_LIMITS = {"programs": "0.3", "clusters": "10"}  # seconds; the others get two

@@ -1,5 +1,10 @@
-"""A solver for CVXPY: ``problem.solve(solver=fastadmm.cvxpy.FastADMM())``."""
+"""Solves CVXPY's problems: by their own terms with `solve`, or by their cone form with `FastADMM`."""
 
+import cvxpy as cp
+
+from fastadmm.cvxpy._front_end import solve
 from fastadmm.cvxpy._solver import FastADMM
 
-__all__ = ["FastADMM"]
+cp.Problem.register_solve("fastadmm", solve)
+
+__all__ = ["FastADMM", "solve"]

@@ -1,5 +1,6 @@
 """Takes a method by name, or chooses an algorithm for method="auto"."""
 
+from fastadmm.dispatch._automatic import automatic
 from fastadmm.dispatch._entry_points import (
     METHODS,
     driver_for,
@@ -12,6 +13,7 @@ from fastadmm.dispatch._path import elastic_net_path, follow
 
 __all__ = [
     "METHODS",
+    "automatic",
     "driver_for",
     "elastic_net_path",
     "follow",

@@ -1,0 +1,163 @@
+"""Solves a CVXPY problem with its own terms, and fills in its values as CVXPY does."""
+
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import cvxpy as cp
+import numpy as np
+from cvxpy import settings as keys
+from cvxpy.reductions.solution import Solution
+
+from fastadmm import _checks as check
+from fastadmm.core import Driver
+from fastadmm.cvxpy._affine import AffineReader
+from fastadmm.cvxpy._backends import NEARLY
+from fastadmm.cvxpy._reading import NeedsConeForm, Reading
+from fastadmm.cvxpy._solver import FastADMM
+from fastadmm.cvxpy._statement import Statement
+from fastadmm.dispatch import automatic
+from fastadmm.form.reductions import Presolved
+from fastadmm.methods import ADMMSettings
+from fastadmm.options import Options
+from fastadmm.result import NO_ANSWER, Result, Status
+
+OPTIONS = ("tol", "max_iter", "time_limit", "threads", "verbose")
+STATUSES = {
+    Status.SOLVED: keys.OPTIMAL,
+    Status.INFEASIBLE: keys.INFEASIBLE,
+    Status.UNBOUNDED: keys.UNBOUNDED,
+    Status.DIVERGED: keys.SOLVER_ERROR,
+}
+
+
+@dataclass
+class Kept:
+    """What one solve of a problem leaves for the next."""
+
+    affine: AffineReader = field(default_factory=AffineReader)
+    statement: Statement | None = None
+    driver: Driver | None = None
+    result: Result | None = None
+
+
+KEPT: WeakKeyDictionary[Any, Kept] = WeakKeyDictionary()
+
+
+def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
+    """Solve a CVXPY problem by its own terms, and not by their cone form.
+
+    It is also ``problem.solve(method="fastadmm")``. The variables, the duals, the status and the
+    solver's statistics are set as CVXPY sets them, and `solver_stats.extra_stats` is the `Result`.
+
+    Parameters
+    ----------
+    problem
+        Any continuous problem that follows CVXPY's rules of disciplined convex programming.
+    warm_start
+        Whether to start from the variables' values, and to reuse the work of the last solve.
+    **options
+        `tol`, `max_iter`, `time_limit`, `threads` and `verbose`, as in `fastadmm.solve`. The last
+        also shows the terms that were found.
+
+    Returns
+    -------
+    float
+        The optimal value.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import fastadmm.cvxpy
+    >>> x = cp.Variable(2)
+    >>> problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, 0.5]) / 2 + cp.norm1(x)))
+    >>> round(fastadmm.cvxpy.solve(problem), 4), x.value.round(4)
+    (2.625, array([2., 0.]))
+    """
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"problem must be a CVXPY Problem, not {type(problem).__name__}")
+    for name in options.keys() - OPTIONS:
+        raise TypeError(f"{name!r} is not an option; those are warm_start, {', '.join(OPTIONS)}")
+    chosen, warm_start = Options().changed(options), check.flag(warm_start, "warm_start")
+    if not problem.is_dcp():
+        raise cp.error.DCPError("the problem does not follow the rules of DCP")
+    kept = (KEPT.pop(problem, None) if warm_start else None) or Kept()
+    try:
+        kept.affine.forget_parameters()
+        reading = Reading(problem, kept.affine)
+        statement = Statement(reading)
+    except NeedsConeForm as reason:
+        if chosen.verbose:
+            print(f"fastadmm: the problem goes by its cone form, since {reason}")
+        return _by_cone_form(problem, warm_start, chosen)
+    if chosen.verbose:
+        _show(reading, statement)
+    result = _run(problem, statement, kept, warm_start, chosen)
+    _unpack(problem, reading, statement, kept, result)
+    KEPT[problem] = kept
+    return float(problem.value)
+
+
+def _by_cone_form(problem: Any, warm_start: bool, options: Options) -> float:
+    limits: dict[str, Any] = {"tol": options.tol, "max_iter": options.max_iter}
+    limits |= {"time_limit": options.time_limit or 1e-9} if options.time_limit < np.inf else {}
+    return float(problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits))
+
+
+def _show(reading: Reading, statement: Statement) -> None:
+    for block, stated in zip(statement.blocks, statement.problem.blocks, strict=True):
+        names = [variable.name() for variable in block.variables]
+        shown = ", ".join(names[:5]) + ", …" * (len(names) > 5)
+        print(f"fastadmm: {shown!r}: {stated.function!r}")
+    if reading.converted:
+        print(f"fastadmm: {reading.converted} of the terms and constraints took their cone form")
+
+
+def _run(problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options) -> Result:
+    values = {v.id: v.value for v in problem.variables() if warm_start and v.value is not None}
+    last, old, driver = kept.result, kept.statement, kept.driver
+    is_alike = last and old and last.status not in NO_ANSWER and old.problem.starts == statement.problem.starts
+    if last and is_alike:
+        answers = statement.values(last.x.reshape(-1))
+        is_alike = all(np.array_equal(value, answers[key]) for key, value in values.items())
+    if is_alike and old and driver and driver.options.threads == options.threads and statement.differs_only_in_rhs(old):
+        if old.problem.row_set is not None:
+            driver.update(statement.problem.rhs)
+        statement.sets = [(atom, parts) for (atom, _), (_, parts) in zip(old.sets, statement.sets, strict=True)]
+    else:
+        start = {"warm_start": last} if is_alike else {"x0": statement.point(values)} if values else {}
+        driver = Driver(Presolved(statement.problem), automatic(ADMMSettings()), options.changed(start))
+    kept.statement, kept.driver = statement, driver
+    limits = {name: getattr(options, name) for name in OPTIONS}
+    kept.result = driver.run(replace(driver.options, **limits))
+    return kept.result
+
+
+def _unpack(problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result) -> None:
+    assert kept.driver is not None
+    error = max(result.primal_residual, result.dual_residual, result.gap)
+    is_near = error <= NEARLY * kept.driver.options.tol
+    status = STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.USER_LIMIT)
+    facts = {keys.SOLVE_TIME: result.solve_time, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
+    x, sign = result.x.reshape(-1), 1 if isinstance(problem.objective, cp.Minimize) else -1
+    solution = Solution(status, sign * result.objective, statement.values(x), {}, facts)
+    chain = SimpleNamespace(invert=lambda given, _: given, solver=FastADMM())
+    problem.unpack_results(solution, chain, None)
+    solution.opt_val = problem.value
+    if not problem.constraints or (y := _lifted_multiplier(kept.driver, result)) is None:
+        return
+    found = statement.multipliers(kept.driver.setup.chain.original, y, None if result.status in NO_ANSWER else x)
+    for constraint in problem.constraints:
+        part, duals = reading.found[constraint.id]
+        for variable, value in zip(constraint.dual_variables, duals(found[id(part)]), strict=True):
+            variable.save_value(value.reshape(variable.shape))
+
+
+def _lifted_multiplier(driver: Driver, result: Result) -> Any:
+    """Or the certificate of infeasibility; or `None` if the run has left neither."""
+    if result.status in NO_ANSWER or result.solver_state is None:
+        return driver.certificate if result.status == Status.INFEASIBLE else None
+    if result.solver_state.iterate is not None:
+        return result.solver_state.iterate.y
+    return driver.setup.chain.restored_subgradient(driver.solution().y)
