@@ -32,11 +32,13 @@ nav:
       - models.md
       - methods.md
       - migrating.md
+      - cvxpy.md
       - large-problems.md
       - troubleshooting.md
       - deployment.md
   - Kinds of problem:
       - quadratic-programs.md
+      - cone-programs.md
       - regression.md
       - images.md
       - matrices.md

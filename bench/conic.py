@@ -26,7 +26,9 @@ ACCURACY, SHIFT = 1e-5, 0.01
 PATIENCE = 1.3  # times the limit, after which a solver that has not come back is stopped
 
 
-def by_interface(module: Any, data: dict, cone: dict, eps: float, limit: float, **others: Any) -> tuple[Any, ...]:
+def by_interface(
+    module: Any, data: dict, cone: dict, eps: float, limit: float, **others: Any
+) -> tuple[Any, ...]:
     limits = {"time_limit_secs": limit, "max_iters": 10**9} | others
     found = module.solve(data, cone, verbose=False, eps_abs=eps, eps_rel=eps, **limits)
     return found["info"]["status"], found["x"], found["y"], found["s"]
@@ -81,11 +83,15 @@ def outcome(solver: str, model: Any, eps: float, limit: float) -> tuple[str, flo
     """In a child, since a peer may run far past its limit, or out of memory."""
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
-    child = context.Process(target=attempt, args=(solver, model.data, model.cone, eps, limit, theirs))
+    child = context.Process(
+        target=attempt, args=(solver, model.data, model.cone, eps, limit, theirs)
+    )
     child.start()
     theirs.close()
     try:
-        return (*ours.recv(), ours.recv()) if ours.poll(PATIENCE * limit) else ("late", limit, np.inf)
+        return (
+            (*ours.recv(), ours.recv()) if ours.poll(PATIENCE * limit) else ("late", limit, np.inf)
+        )
     except EOFError:
         return "crashed", limit, np.inf
     finally:
@@ -111,9 +117,15 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
         for solver in solvers:
             for eps in ACCURACY * np.array([1] if solver == "fastadmm" else [1, 0.1, 1e-2, 1e-3]):
                 status, seconds, error = outcome(solver, model, float(eps), args.limit)
-                if (solver, status, error) == ("Clarabel", "solved", np.inf) and seconds < args.limit:
+                if (solver, status, error) == (
+                    "Clarabel",
+                    "solved",
+                    np.inf,
+                ) and seconds < args.limit:
                     # Its completion of the dual can leave the cone.
-                    status, seconds, error = outcome("Clarabel, whole", model, float(eps), args.limit)
+                    status, seconds, error = outcome(
+                        "Clarabel, whole", model, float(eps), args.limit
+                    )
                 if error <= ACCURACY or status != "solved" or seconds > args.limit:
                     break
             is_right = error <= ACCURACY and known in ("", status)
@@ -124,7 +136,9 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
         print(f"  {model.name:24}{shown}", flush=True)
     means = {k: statistics.geometric_mean(np.add(seen, SHIFT)) - SHIFT for k, seen in times.items()}
     right = ", ".join(f"{k} {sum(t < args.limit for t in seen)}" for k, seen in times.items())
-    note = f"right, of {len(times[solvers[0]])}: {right}; false statuses of ours: {false[solvers[0]]}"
+    note = (
+        f"right, of {len(times[solvers[0]])}: {right}; false statuses of ours: {false[solvers[0]]}"
+    )
     record("conic: SDPLIB and CBLIB, shifted mean", means, note=note)
 
 
@@ -145,7 +159,9 @@ def small(args: argparse.Namespace) -> None:
         for solver, solve in solvers.items():
             for data in programs * args.repeats:
                 seconds, (_, *point) = timed(partial(solve, data, cone, ACCURACY, 1))
-                seen[solver].append(seconds if solution_error(data, cone, *point) <= ACCURACY else 1)
+                seen[solver].append(
+                    seconds if solution_error(data, cone, *point) <= ACCURACY else 1
+                )
         times = {solver: statistics.median(each) for solver, each in seen.items()}
         record(f"conic: 10 variables, {name}", times)
 

@@ -16,9 +16,15 @@ SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "files", "conic", "textbook",
+    "inexact",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
-QUICK_LIMITS = {"programs": "0.3", "clusters": "10"}  # seconds; the others get two
+QUICK_LIMITS = {
+    "programs": "0.3",
+    "clusters": "10",
+    "conic": "0.5",
+    "textbook": "0.3",
+}  # seconds; the others get two
 
 
 def command(script: str, quick: bool) -> list[str]:

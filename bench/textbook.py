@@ -27,7 +27,9 @@ class Contest:
 
     def minimised(self, tol: float) -> tuple[float, Any]:
         function, x, *_ = self.stated
-        return timed(partial(fa.minimize, function, shape=x.shape, tol=tol, time_limit=self.args.limit))
+        return timed(
+            partial(fa.minimize, function, shape=x.shape, tol=tol, time_limit=self.args.limit)
+        )
 
     def directly(self, tol: float) -> tuple[float, float, Any]:
         seconds, result = self.minimised(tol)
@@ -89,7 +91,10 @@ def main(args: argparse.Namespace) -> None:
                 found |= {name: ratio} if scale == 1 else {}
     for way, found in ratios.items():
         worst, mean = min(found, key=found.get), statistics.geometric_mean(found.values())
-        remark(f"{len(found)} families, {way}", f"{mean:.2g}; the lowest is {found[worst]:.2g}, on {worst}")
+        remark(
+            f"{len(found)} families, {way}",
+            f"{mean:.2g}; the lowest is {found[worst]:.2g}, on {worst}",
+        )
 
 
 if __name__ == "__main__":

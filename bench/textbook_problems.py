@@ -51,7 +51,10 @@ def landing(rng: Any, scale: float) -> Statement:
 def facility_location(rng: Any, scale: float) -> Statement:
     """Free points in the plane, each linked to a few others and to a few fixed ones."""
     count = int(200 * scale)
-    ends = np.repeat(np.arange(count), 2), (np.arange(2 * count) // 2 + rng.integers(1, 9, 2 * count))
+    ends = (
+        np.repeat(np.arange(count), 2),
+        (np.arange(2 * count) // 2 + rng.integers(1, 9, 2 * count)),
+    )
     links = picks(count, ends[0]) - picks(count, ends[1] % count)
     D = sp.kron(sp.vstack([links, picks(count, np.repeat(np.arange(count), 3))]), sp.eye(2), "csr")
     b = np.r_[np.zeros(4 * count), rng.standard_normal(6 * count)]
@@ -223,7 +226,9 @@ def tomography(rng: Any, scale: float) -> Statement:
     bins = [(i * np.cos(a) + j * np.sin(a) + side).astype(int) for a in np.arange(12) * np.pi / 12]
     A = sp.vstack([picks(2 * side, each).T for each in bins], "csr")
     b = A @ (np.hypot(i, 1.5 * j) < side / 3) + 0.3 * rng.standard_normal(A.shape[0])
-    D = sp.vstack([sp.kron(differences(side), sp.eye(side)), sp.kron(sp.eye(side), differences(side))], "csr")
+    D = sp.vstack(
+        [sp.kron(differences(side), sp.eye(side)), sp.kron(sp.eye(side), differences(side))], "csr"
+    )
     function, x = fn.LeastSquares(A, b) + fn.L1(0.5) @ D + fn.NonNegative(), cp.Variable(n)
     return Statement(function, x, cp.sum_squares(A @ x - b) / 2 + 0.5 * cp.norm1(D @ x), [x >= 0])
 

@@ -62,3 +62,8 @@ def tied_max(values: Array, ties: Indices | None) -> Array:
     peaks, labels = np.full(len(ties), -np.inf), ties[: len(values)]
     np.maximum.at(peaks, labels, values)
     return peaks[labels]
+
+
+def summed_at(places: Indices, values: Array, size: int) -> Array:
+    """For each of so many places, the sum of its values."""
+    return np.bincount(places, values, size).astype(float, copy=False)

@@ -90,7 +90,9 @@ def _parser() -> argparse.ArgumentParser:
         help="solve a linear, quadratic or cone program",
         epilog=f"Exit codes: {codes}; 1 for a bad file or value, and 2 for bad usage.",
     )
-    solve.add_argument("file", help="MPS, QPS, LP, CBF, SDPA or MATLAB, maybe compressed; - is standard input")
+    solve.add_argument(
+        "file", help="MPS, QPS, LP, CBF, SDPA or MATLAB, maybe compressed; - is standard input"
+    )
     solve.add_argument("--tol", type=float, default=1e-6, help="relative accuracy (default: 1e-6)")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS")
     solve.add_argument("--max-iter", type=int, metavar="N")

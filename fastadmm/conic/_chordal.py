@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
+from fastadmm._vectors import summed_at
 from fastadmm.conic._cliques import Clique, cliques_of
 from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._reduction import Reduction
@@ -49,7 +50,7 @@ def decomposed(data: ConeData) -> Reduction:
     return Decomposition(data, splits) if splits else Reduction(data)
 
 
-def packed(rows: Any, columns: Any, order: int) -> Any:
+def packed(rows: Any, columns: Any, order: Any) -> Any:
     """The places of entries in the lower triangle by columns."""
     rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
     return columns * order - columns * (columns + 1) // 2 + rows
@@ -70,7 +71,9 @@ class Decomposition(Reduction):
     def __init__(self, original: ConeData, splits: dict[int, Split]) -> None:
         self.splits, self.shape = list(splits.values()), original.A.shape
         is_whole = ~np.isin(np.arange(len(original.cones.sizes)), list(splits))
-        is_kept = np.append(np.ones(original.linear, bool), np.repeat(is_whole, original.cones.sizes))
+        is_kept = np.append(
+            np.ones(original.linear, bool), np.repeat(is_whole, original.cones.sizes)
+        )
         sources, parents, sizes = [np.flatnonzero(is_kept)], [np.full(is_kept.sum(), -1)], []
         self.is_covered, height = is_kept, len(sources[0])
         for first, order, cliques in self.splits:
@@ -81,7 +84,10 @@ class Decomposition(Reduction):
                 sources.append(first + packed(vertices[rows], vertices[columns], order))
                 parents.append(np.full(len(rows), -1))
                 if clique.separator:
-                    is_shared, (top, places) = np.isin(vertices, clique.separator), placed[clique.parent]
+                    is_shared, (top, places) = (
+                        np.isin(vertices, clique.separator),
+                        placed[clique.parent],
+                    )
                     is_shared = is_shared[rows] & is_shared[columns]
                     parents[-1][is_shared] = top + places.searchsorted(sources[-1][is_shared])
                 placed[clique], height = (height, sources[-1]), height + len(rows)
@@ -90,11 +96,15 @@ class Decomposition(Reduction):
         self.is_covered[self.sources], self.is_owner = True, parent_rows < 0
         shared = np.flatnonzero(~self.is_owner)
         self.added = len(shared)
-        places = np.append(shared, parent_rows[shared]), np.tile(np.arange(self.added), 2)
-        moves = sp.csr_array((np.repeat([1.0, -1.0], self.added), places), (height, self.added))
+        ends = np.append(shared, parent_rows[shared]), np.tile(np.arange(self.added), 2)
+        moves = sp.csr_array((np.repeat([1.0, -1.0], self.added), ends), (height, self.added))
         owned = sp.diags_array(self.is_owner * 1.0) @ original.A[self.sources]
         b, c = self.reduce_vectors(original.b, original.c) or (original.b, original.c)
-        P = original.P if original.P is None else sp.block_diag([original.P, sp.csr_array((self.added,) * 2)], "csr")
+        P = (
+            original.P
+            if original.P is None
+            else sp.block_diag([original.P, sp.csr_array((self.added,) * 2)], "csr")
+        )
         cones = Cones.joined([original.cones.taken(is_whole), Cones.alike(SEMIDEFINITE, sizes)])
         A = sp.csr_array(sp.hstack([owned, moves], "csr"))
         self.data = replace(original, P=P, c=c, A=A, b=b, cones=cones)
@@ -106,16 +116,18 @@ class Decomposition(Reduction):
 
     def reduce(self, start: Solution) -> Solution:
         x, y, s = start
-        return Solution(np.pad(x, (0, self.added)), y[self.sources], s[self.sources] * self.is_owner)
+        return Solution(
+            np.pad(x, (0, self.added)), y[self.sources], s[self.sources] * self.is_owner
+        )
 
     def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         (x, parts, slacks), (rows, variables) = solution, self.shape
-        y = np.bincount(self.sources, parts * self.is_owner, rows)
+        y = summed_at(self.sources, parts * self.is_owner, rows)
         for first, order, cliques in self.splits:
             own = y[first : first + order * (order + 1) // 2]
             if np.isfinite(own).all() and own.any():
                 own[:] = _completed(own, order, cliques)
-        return Solution(x[:variables].copy(), y, np.bincount(self.sources, slacks, rows))
+        return Solution(x[:variables].copy(), y, summed_at(self.sources, slacks, rows))
 
 
 def _completed(partial: Array, order: int, cliques: list[Clique]) -> Array:

@@ -21,7 +21,7 @@ WORTHWHILE = 0.6  # of the whole cone's cost, since ADMM needs more iterations o
 
 @dataclass(eq=False)
 class Clique:
-    """It shares its `separator` with its parent. No clique nearer the root has its `own` vertices."""
+    """It shares its `separator` with its parent, and no ancestor has its `own` vertices."""
 
     own: list[int]
     separator: list[int]
@@ -66,7 +66,9 @@ def cliques_of(
     assert elimination is not None
     rank, cliques = np.argsort(elimination), _supernodes(graph, elimination)
     held = np.bincount(np.where(rank[rows] < rank[columns], rows, columns), counts, order).tolist()
-    sizes = {c: Sizes(len(c.own), len(c.separator), sum(held[v] for v in c.own), 0) for c in cliques}
+    sizes = {
+        c: Sizes(len(c.own), len(c.separator), sum(held[v] for v in c.own), 0) for c in cliques
+    }
     for each in cliques:
         if each.parent:
             above = sizes[each.parent]

@@ -51,7 +51,7 @@ class Errors(NamedTuple):
 class ConeData:
     """The rows are `zeros` equalities, `nonnegatives` inequalities, a box cone, and the `cones`.
 
-    P is whole, or `None`. A is dense, or in compressed rows. `box` holds the lower and the upper bounds of
+    P is whole, or `None`. A is dense, or in compressed rows. `box` holds the two bounds of
     the cone t·lower ≤ s ≤ t·upper, whose first row is t.
     """
 

@@ -1,6 +1,7 @@
 """Runs a cone program on the lifted form: ADMM, and the Newton finish where that pays."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -101,15 +102,24 @@ class LiftedEngine(Engine):
     def run(self, settings: Settings, judge: Judge | None) -> Outcome:
         data, (accuracy, max_iter, time_limit, verbose) = self.data, settings
         self.judged_by = self.criterion.accuracy, self.criterion.judge = accuracy, judge
-        limits = {"max_iter": max_iter, "time_limit": time_limit, "verbose": verbose}
+        limits: dict[str, Any] = {
+            "max_iter": max_iter,
+            "time_limit": time_limit,
+            "verbose": verbose,
+        }
         result = self.driver.run(replace(self.driver.options, tol=accuracy.tol, **limits))
         (m, n), ray, state = data.A.shape, self.driver.certificate, result.solver_state
         solution = Solution(np.zeros(n), np.zeros(m), np.zeros(m))
         if ray is not None and result.status == Status.INFEASIBLE:
-            solution = solution._replace(y=np.append(ray[n : n + data.linear], -ray[n + data.linear :]))
+            solution = solution._replace(
+                y=np.append(ray[n : n + data.linear], -ray[n + data.linear :])
+            )
         elif ray is not None and result.status == Status.UNBOUNDED:
             slacks = -(data.A @ ray)
-            slacks[: data.zeros], slacks[data.zeros : data.linear] = 0, slacks[data.zeros : data.linear].clip(0)
+            slacks[: data.zeros], slacks[data.zeros : data.linear] = (
+                0,
+                slacks[data.zeros : data.linear].clip(0),
+            )
             slacks[data.linear :] = data.cones.projection()(slacks[data.linear :], 1.0)
             solution = solution._replace(x=ray, s=slacks)
         elif state is not None:

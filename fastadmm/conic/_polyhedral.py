@@ -41,19 +41,23 @@ class PolyhedralEngine(Engine):
     def run(self, settings: Settings, judge: Judge | None) -> Outcome:
         own, began, iterations, excess = kernel.Settings(), perf_counter(), 0, np.inf
         own.is_guarded, own.time_limit = True, settings.time_limit
+        accuracy = settings.accuracy
         own.use_presolve(self.presolve)
         for share in TIGHTENINGS:
-            own.use_osqp_criterion(*(share * each for each in settings.accuracy), True)
+            own.use_osqp_criterion(share * accuracy.absolute, share * accuracy.relative, True)
             own.max_iter = min(settings.max_iter, 2**62) - iterations
-            reporter = Reporter(Options(verbose=True)) if settings.verbose else None
-            observer = reporter and Observer(reporter, self.program)
+            observer = (
+                Observer(Reporter(Options(verbose=True)), self.program)
+                if settings.verbose
+                else None
+            )
             number = run(self.program, own, perf_counter() - began, observer)
             result, status = self.program.result(number, KINDS, None), STATUSES[number]
             iterations += result.iterations if result else 0
             solution = self.solution(number, own)
             if status in NO_ANSWER:
                 break
-            excess = max((judge or self.data.errors)(solution).excesses(settings.accuracy))
+            excess = max((judge or self.data.errors)(solution).excesses(accuracy))
             if status != Status.SOLVED or excess <= 1:
                 break
             status = Status.ITERATION_LIMIT

@@ -66,7 +66,9 @@ class BoxAsRows(Reduction):
 
     def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         (x, y, s), top = solution, self.top
-        inside = (self.original.b * (not is_certificate) - self.original.A @ x)[top + 1 : self.bottom]
+        inside = (self.original.b * (not is_certificate) - self.original.A @ x)[
+            top + 1 : self.bottom
+        ]
         bounds = (side * np.where(np.isfinite(side), s[top], 1.0) for side in self.bounds)
         inside = np.clip(inside, *bounds)
         return Solution(x, y @ self.rows, np.r_[s[: top + 1], inside, s[top + self.added :]])

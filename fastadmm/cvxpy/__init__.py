@@ -1,4 +1,4 @@
-"""Solves CVXPY's problems: by their own terms with `solve`, or by their cone form with `FastADMM`."""
+"""Solves CVXPY's problems: `solve` by their own terms, and `FastADMM` by their cone form."""
 
 import cvxpy as cp
 

@@ -39,7 +39,9 @@ class Affine(NamedTuple):
     def symmetrised(self) -> "Affine":
         """Of a square matrix."""
         order = round(self.size**0.5)
-        return summed([self, self.taken(np.arange(self.size).reshape(order, order).T.ravel())]).scaled(0.5)
+        return summed(
+            [self, self.taken(np.arange(self.size).reshape(order, order).T.ravel())]
+        ).scaled(0.5)
 
     def as_picks(self) -> tuple[int, Picks] | None:
         """If each row is a multiple of one entry of one variable, and a constant."""
@@ -77,7 +79,9 @@ class AffineReader:
 
     def read(self, expression: Any) -> Affine:
         if isinstance(expression, cp.Variable):
-            return Affine({expression.id: Picks.identity(expression.size)}, np.zeros(expression.size))
+            return Affine(
+                {expression.id: Picks.identity(expression.size)}, np.zeros(expression.size)
+            )
         if expression.is_constant():
             return Affine({}, entries_of(expression))
         if expression.size > 1:

@@ -53,7 +53,9 @@ class Reply(NamedTuple):
 def common_settings(options: dict[str, Any]) -> dict[str, Any]:
     """With OSQP's names where the two interfaces differ."""
     ours = {theirs: name for name, theirs in SCS_NAMES.items()}
-    given = {ours.get(name, name): value for name, value in options.items() if name != "use_quad_obj"}
+    given = {
+        ours.get(name, name): value for name, value in options.items() if name != "use_quad_obj"
+    }
     accuracy = [given.pop(name) for name in ("eps", "tol") if name in given]
     return DEFAULTS | {name: tol for tol in accuracy for name in ("eps_abs", "eps_rel")} | given
 
@@ -82,7 +84,9 @@ class Backend:
 
     def changed_entries(self, form: Form) -> dict[str, Array]:
         pairs = {"Px": (self.form.P, form.P), "Ax": (self.form.A, form.A)}
-        return {name: new.data for name, (old, new) in pairs.items() if (old.data != new.data).any()}
+        return {
+            name: new.data for name, (old, new) in pairs.items() if (old.data != new.data).any()
+        }
 
 
 class GuardedOSQP(osqp.OSQP):
@@ -120,7 +124,9 @@ class QuadraticBackend(Backend):
 class ConeBackend(Backend):
     def __init__(self, form: Form, settings: dict[str, Any]) -> None:
         super().__init__(form, settings)
-        self.solver, self.last, self.start = self.new_solver(form), dict[str, Any](), {}
+        self.solver = self.new_solver(form)
+        self.last: dict[str, Array] = {}
+        self.start: dict[str, Array] = {}
 
     def new_solver(self, form: Form) -> scs.SCS:
         settings = {SCS_NAMES.get(name, name): value for name, value in self.settings.items()}
@@ -140,7 +146,10 @@ class ConeBackend(Backend):
         if start is not None:
             self.start = {"x": start, "s": self.form.b - self.form.A @ start}
         found, self.start = self.solver.solve(True, **self.start), {}
-        info, status = found["info"], SCS_STATUSES.get(found["info"]["status_val"], keys.SOLVER_ERROR)
+        info, status = (
+            found["info"],
+            SCS_STATUSES.get(found["info"]["status_val"], keys.SOLVER_ERROR),
+        )
         self.last = {name: found[name] for name in "xys"} if status in keys.SOLUTION_PRESENT else {}
         if status == keys.USER_LIMIT and info["excess"] <= NEARLY:
             status = keys.OPTIMAL_INACCURATE

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Shape
+from fastadmm._vectors import summed_at
 from fastadmm.cvxpy._affine import Affine
 from fastadmm.cvxpy._maps import Map, Picks, product, stored, triplets
 from fastadmm.cvxpy._pieces import SPECTRAL, Piece
@@ -39,18 +40,19 @@ class VariableBlock:
 
     def spread(self, key: int, values: Array) -> Array:
         """The adjoint of taking the variable out of the block."""
-        return np.bincount(self.places[key], values, self.size)
+        return summed_at(self.places[key], values, self.size)
 
     def joined(self, parts: list[Affine]) -> Map:
         """One below the other, in the columns of this block. Dense data stay dense."""
-        tiles, height = [], 0
+        tiles: list[tuple[int, int, Any]] = []
+        height = 0
         for part in parts:
             tiles += [(height, key, m) for key, m in part.maps.items() if key in self.places]
             height += part.size
-        if len(tiles) == len(parts) and all(isinstance(m, Picks) for _, _, m in tiles):
-            if [top for top, _, _ in tiles] == np.cumsum([0] + [p.size for p in parts[:-1]]).tolist():
-                columns = np.concatenate([self.places[key][m.columns] for _, key, m in tiles])
-                return Picks(columns, np.concatenate([m.values for _, _, m in tiles]), self.size)
+        is_one_each = len(tiles) == len({top for top, _, _ in tiles}) == len(parts)
+        if is_one_each and all(isinstance(m, Picks) for _, _, m in tiles):
+            columns = np.concatenate([self.places[key][m.columns] for _, key, m in tiles])
+            return Picks(columns, np.concatenate([m.values for _, _, m in tiles]), self.size)
         if len(tiles) == 1 and tiles[0][2].shape == (height, self.size) and not self.folded:
             return tiles[0][2]
         dense = sum(m.size for _, _, m in tiles if isinstance(m, np.ndarray))
@@ -62,7 +64,10 @@ class VariableBlock:
         for top, key, linear in tiles:
             places = self.places[key]
             if key in self.folded:
-                linear = product(linear, Picks(places - places[0], np.ones(len(places)), places.max() + 1 - places[0]))
+                linear = product(
+                    linear,
+                    Picks(places - places[0], np.ones(len(places)), places.max() + 1 - places[0]),
+                )
             entries = linear if isinstance(linear, np.ndarray) else stored(linear).toarray()
             whole[top : top + len(entries), places[0] : places[0] + entries.shape[1]] = entries
         return whole

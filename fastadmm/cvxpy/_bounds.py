@@ -41,7 +41,10 @@ class Bounds:
         An entry's multiplier goes to the first inequality that gives its bound.
         """
         if self.parts and x is not None and not term.is_box:
-            step, rest = SHORT_STEP * (largest(x) or 1.0) / (largest(y) or 1.0), replace(term, box=None)
+            step, rest = (
+                SHORT_STEP * (largest(x) or 1.0) / (largest(y) or 1.0),
+                replace(term, box=None),
+            )
             kernel = rest.kernel()
             assert kernel is not None
             y = (kernel(x + step * y, step) - x) / step * ((x == self.lower) | (x == self.upper))

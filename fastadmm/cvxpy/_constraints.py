@@ -43,7 +43,7 @@ def read_constraint(constraint: Any, affine: AffineReader) -> Found | None:
     """`None` if it needs CVXPY's cone form."""
     kind, arguments = type(constraint), constraint.args
     if not all(each.is_affine() for each in arguments):
-        return _norm_bound(*arguments, affine) if kind is kinds.Inequality else None
+        return _norm_bound(arguments[0], arguments[1], affine) if kind is kinds.Inequality else None
     if kind in SENSES:
         sign, is_equality = SENSES[kind]
         signs = zip(arguments, (sign, -sign), strict=False)
@@ -57,9 +57,15 @@ def read_constraint(constraint: Any, affine: AffineReader) -> Found | None:
     if kind is kinds.ExpCone or kind is kinds.PowCone3D:
         k = 3 * np.arange(count := arguments[0].size)
         whole = summed([affine(each).placed(k + i, 3 * count) for i, each in enumerate(arguments)])
-        alpha = entries_of(constraint.alpha, arguments[0].shape or (1,)) if kind is kinds.PowCone3D else 0.0
+        alpha = (
+            entries_of(constraint.alpha, arguments[0].shape or (1,))
+            if kind is kinds.PowCone3D
+            else 0.0
+        )
         cones = fn.Cones.alike(EXPONENTIAL if kind is kinds.ExpCone else POWER, [3] * count, alpha)
-        return Found(Piece(make.cones, whole, tuple(cones)), lambda y: [-y[k + i] for i in range(3)])
+        return Found(
+            Piece(make.cones, whole, tuple(cones)), lambda y: [-y[k + i] for i in range(3)]
+        )
     return None
 
 
@@ -91,7 +97,9 @@ def _semidefinite(matrix: Any, affine: AffineReader) -> Found:
     argument = affine(matrix)
     constant = argument.constant.reshape(matrix.shape)
     is_variable = (picks := argument.as_picks()) and picks[1].is_identity
-    if not (is_variable and matrix.variables()[0].is_symmetric() and (constant == constant.T).all()):
+    if not (
+        is_variable and matrix.variables()[0].is_symmetric() and (constant == constant.T).all()
+    ):
         argument = argument.symmetrised()
 
     def duals(y: Array) -> list[Array]:

@@ -102,7 +102,9 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
 def _by_cone_form(problem: Any, warm_start: bool, options: Options) -> float:
     limits: dict[str, Any] = {"tol": options.tol, "max_iter": options.max_iter}
     limits |= {"time_limit": options.time_limit or 1e-9} if options.time_limit < np.inf else {}
-    return float(problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits))
+    return float(
+        problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits)
+    )
 
 
 def _show(reading: Reading, statement: Statement) -> None:
@@ -114,32 +116,57 @@ def _show(reading: Reading, statement: Statement) -> None:
         print(f"fastadmm: {reading.converted} of the terms and constraints took their cone form")
 
 
-def _run(problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options) -> Result:
+def _run(
+    problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options
+) -> Result:
     values = {v.id: v.value for v in problem.variables() if warm_start and v.value is not None}
     last, old, driver = kept.result, kept.statement, kept.driver
-    is_alike = last and old and last.status not in NO_ANSWER and old.problem.starts == statement.problem.starts
+    is_alike = (
+        last
+        and old
+        and last.status not in NO_ANSWER
+        and old.problem.starts == statement.problem.starts
+    )
     if last and is_alike:
         answers = statement.values(last.x.reshape(-1))
         is_alike = all(np.array_equal(value, answers[key]) for key, value in values.items())
-    if is_alike and old and driver and driver.options.threads == options.threads and statement.differs_only_in_rhs(old):
+    if (
+        is_alike
+        and old
+        and driver
+        and driver.options.threads == options.threads
+        and statement.differs_only_in_rhs(old)
+    ):
         if old.problem.row_set is not None:
             driver.update(statement.problem.rhs)
-        statement.sets = [(atom, parts) for (atom, _), (_, parts) in zip(old.sets, statement.sets, strict=True)]
+        statement.sets = [
+            (atom, parts) for (atom, _), (_, parts) in zip(old.sets, statement.sets, strict=True)
+        ]
     else:
-        start = {"warm_start": last} if is_alike else {"x0": statement.point(values)} if values else {}
-        driver = Driver(Presolved(statement.problem), automatic(ADMMSettings()), options.changed(start))
+        start = (
+            {"warm_start": last} if is_alike else {"x0": statement.point(values)} if values else {}
+        )
+        driver = Driver(
+            Presolved(statement.problem), automatic(ADMMSettings()), options.changed(start)
+        )
     kept.statement, kept.driver = statement, driver
     limits = {name: getattr(options, name) for name in OPTIONS}
     kept.result = driver.run(replace(driver.options, **limits))
     return kept.result
 
 
-def _unpack(problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result) -> None:
+def _unpack(
+    problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result
+) -> None:
     assert kept.driver is not None
     error = max(result.primal_residual, result.dual_residual, result.gap)
     is_near = error <= NEARLY * kept.driver.options.tol
     status = STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.USER_LIMIT)
-    facts = {keys.SOLVE_TIME: result.solve_time, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
+    facts = {
+        keys.SOLVE_TIME: result.solve_time,
+        keys.NUM_ITERS: result.iterations,
+        keys.EXTRA_STATS: result,
+    }
     x, sign = result.x.reshape(-1), 1 if isinstance(problem.objective, cp.Minimize) else -1
     solution = Solution(status, sign * result.objective, statement.values(x), {}, facts)
     chain = SimpleNamespace(invert=lambda given, _: given, solver=FastADMM())
@@ -147,7 +174,9 @@ def _unpack(problem: Any, reading: Reading, statement: Statement, kept: Kept, re
     solution.opt_val = problem.value
     if not problem.constraints or (y := _lifted_multiplier(kept.driver, result)) is None:
         return
-    found = statement.multipliers(kept.driver.setup.chain.original, y, None if result.status in NO_ANSWER else x)
+    found = statement.multipliers(
+        kept.driver.setup.chain.original, y, None if result.status in NO_ANSWER else x
+    )
     for constraint in problem.constraints:
         part, duals = reading.found[constraint.id]
         for variable, value in zip(constraint.dual_variables, duals(found[id(part)]), strict=True):

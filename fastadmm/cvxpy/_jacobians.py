@@ -12,10 +12,10 @@ from fastadmm._types import Array, Stored
 from fastadmm.cvxpy._maps import Map, Picks, Side
 
 # These only move entries, or put in zeros. Atoms go by name, since their modules differ by version.
-SELECTIONS = frozenset(
-    "index special_index transpose reshape Promote broadcast_to Hstack Vstack Concatenate "
-    "diag_vec diag_mat upper_tri".split()
-)
+SELECTIONS = frozenset({
+    "index", "special_index", "transpose", "reshape", "Promote", "broadcast_to", "Hstack", "Vstack",
+    "Concatenate", "diag_vec", "diag_mat", "upper_tri",
+})  # fmt: skip
 
 
 def kind_of(expression: Any) -> str:
@@ -107,7 +107,9 @@ def _by_gradient(atom: Any) -> list[tuple[Any, Map]]:
         probe.value = np.zeros(probe.shape)
     gradients, found = atom.copy(probes).grad, list[tuple[Any, Map]]()
     for argument, probe in pairs:
-        rows, columns = (np.arange(e.size).reshape(e.shape, order="F").ravel() for e in (atom, probe))
+        rows, columns = (
+            np.arange(e.size).reshape(e.shape, order="F").ravel() for e in (atom, probe)
+        )
         gradient = gradients[probe]
         gradient = gradient if sp.issparse(gradient) else np.reshape(gradient, (probe.size, -1))
         found.append((argument, sp.csr_array(gradient.T)[rows][:, columns]))

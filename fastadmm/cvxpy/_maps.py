@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
+from fastadmm._vectors import summed_at
 
 
 class Picks(NamedTuple):
@@ -25,7 +26,9 @@ class Picks(NamedTuple):
 
     @property
     def is_diagonal(self) -> bool:
-        return len(self.columns) == self.width and bool((self.columns == np.arange(self.width)).all())
+        return len(self.columns) == self.width and bool(
+            (self.columns == np.arange(self.width)).all()
+        )
 
     @property
     def is_identity(self) -> bool:
@@ -65,8 +68,12 @@ def times(linear: Map, x: Array) -> Array:
 
 def adjoint_times(linear: Map, y: Array) -> Array:
     if isinstance(linear, Picks):
-        return np.bincount(linear.columns, linear.values * y, linear.width)
-    return times(linear._replace(matrix=linear.matrix.T), y) if isinstance(linear, Side) else y @ linear
+        return summed_at(linear.columns, linear.values * y, linear.width)
+    return (
+        times(linear._replace(matrix=linear.matrix.T), y)
+        if isinstance(linear, Side)
+        else y @ linear
+    )
 
 
 def product(outer: Map, inner: Map) -> Map:

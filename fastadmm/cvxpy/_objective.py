@@ -11,7 +11,14 @@ from fastadmm import functions as fn
 from fastadmm._types import Array
 from fastadmm.cvxpy import _pieces as make
 from fastadmm.cvxpy._affine import Affine, AffineReader, add_slopes, summed
-from fastadmm.cvxpy._jacobians import broadcast, entries_of, jacobians, kind_of, labels_along, value_of
+from fastadmm.cvxpy._jacobians import (
+    broadcast,
+    entries_of,
+    jacobians,
+    kind_of,
+    labels_along,
+    value_of,
+)
 from fastadmm.cvxpy._maps import Picks, adjoint_times, triplets
 from fastadmm.cvxpy._pieces import Piece
 
@@ -40,7 +47,9 @@ class Objective:
         if kind_of(atom).lower() == "power" and atom.p.value == 2 and is_euclidean(atom.args[0]):
             norm = atom.args[0]
             return _squares(self, norm.args[0], weights[labels_along(norm.args[0], norm.axis)])
-        if (rule := RULES.get(kind_of(atom).lower())) and all(each.is_affine() for each in atom.args):
+        if (rule := RULES.get(kind_of(atom).lower())) and all(
+            each.is_affine() for each in atom.args
+        ):
             return rule(self, atom, weights)
         return None
 
@@ -88,7 +97,9 @@ def _absolute(found: Objective, atom: Any, weights: Array) -> Piece:
         weights = weights[labels_along(atom.args[0], atom.axis)]
     if key := _differenced_variable(argument):
         size = argument.size + 1
-        return Piece(fn.TotalVariation1D, Affine({key[0]: Picks.identity(size)}, np.zeros(size)), (weights,))
+        return Piece(
+            fn.TotalVariation1D, Affine({key[0]: Picks.identity(size)}, np.zeros(size)), (weights,)
+        )
     return Piece(make.absolute_values, argument, (weights,))
 
 
@@ -118,7 +129,10 @@ def _whole(make_function: Callable[..., fn.Function]) -> "Rule":
         argument = atom.args[0]
         if atom.size > 1 or weights[0] == 0:
             return None
-        affine, shape = found.affine(argument), argument.shape if make_function in make.SPECTRAL else None
+        affine, shape = (
+            found.affine(argument),
+            argument.shape if make_function in make.SPECTRAL else None,
+        )
         if make_function is make.log_det and not argument.is_symmetric():
             affine = affine.symmetrised()
         return Piece(make_function, affine, (abs(float(weights[0])),), shape)
@@ -128,7 +142,9 @@ def _whole(make_function: Callable[..., fn.Function]) -> "Rule":
 
 def _huber(found: Objective, atom: Any, weights: Array) -> Piece | None:
     """CVXPY's is twice ours. A weight can go inside: w·huber(x, M) = huber(√w·x, √w·M)."""
-    if not (atom.M.is_constant() and (delta := entries_of(atom.M, atom.shape)).all() and weights.all()):
+    if not (
+        atom.M.is_constant() and (delta := entries_of(atom.M, atom.shape)).all() and weights.all()
+    ):
         return None
     weight, argument = float(weights.max()), found.affine(atom.args[0])
     roots = np.sqrt(weights / weight)

@@ -58,11 +58,17 @@ class Reading:
         self.found |= {each.id: found[inverse.cons_id_map[each.id]] for each in rest}
 
     def add_attributes(self, variable: Any, affine: AffineReader) -> None:
-        given = {name for name, value in variable.attributes.items() if value is not False and value is not None}
+        given = {
+            name
+            for name, value in variable.attributes.items()
+            if value is not False and value is not None
+        }
         for name in given - KNOWN_ATTRIBUTES:
             raise NeedsConeForm(f"a variable is {name}")
         whole = affine(variable)
-        self.parts += [Rows(whole.scaled(SIGNS[name]), False) for name in sorted(given & set(SIGNS))]
+        self.parts += [
+            Rows(whole.scaled(SIGNS[name]), False) for name in sorted(given & set(SIGNS))
+        ]
         for sign, bound in zip((-1.0, 1.0), variable.attributes["bounds"] or (), strict=False):
             if bound is not None:
                 limits = entries_of(cp.Expression.cast_to_const(bound), variable.shape)

@@ -86,12 +86,18 @@ class FastADMM(SCS):
             if solution.status == keys.INFEASIBLE:
                 failure.dual_vars = self._duals(solution.y, inverse_data)
             return failure
-        value, values = solution.value + inverse_data[keys.OFFSET], {inverse_data[self.VAR_ID]: solution.x}
-        return Solution(solution.status, value, values, self._duals(solution.y, inverse_data), facts)
+        value, values = (
+            solution.value + inverse_data[keys.OFFSET],
+            {inverse_data[self.VAR_ID]: solution.x},
+        )
+        return Solution(
+            solution.status, value, values, self._duals(solution.y, inverse_data), facts
+        )
 
     def _duals(self, y: Array, inverse_data: Any) -> dict:
         # An older CVXPY leaves it to the solver to unpack a matrix.
-        extract, duals = getattr(self, "extract_dual_value", utilities.extract_dual_value), {}
+        extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
+        duals: dict[int, Any] = {}
         parts = np.split(y, [inverse_data[self.DIMS].zero])
         for part, kind in zip(parts, (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True):
             duals |= utilities.get_dual_values(part, extract, inverse_data[kind])

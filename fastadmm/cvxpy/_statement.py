@@ -48,7 +48,11 @@ class Statement:
         for piece in pieces:
             if next(iter(piece.argument.maps)) in block.places:
                 numbers = [each for each in piece.parameters if np.isscalar(each)]
-                kind = (piece.make, *numbers, _is_direct(piece)) if piece.make in JOINABLE else id(piece)
+                kind = (
+                    (piece.make, *numbers, _is_direct(piece))
+                    if piece.make in JOINABLE
+                    else id(piece)
+                )
                 kinds.setdefault(kind, []).append(piece)
         terms = [term for alike in kinds.values() for term in self.terms_of(block, alike)]
         slope = sum(block.spread(key, slopes[key]) for key in block.places if key in slopes)
@@ -66,7 +70,9 @@ class Statement:
             np.concatenate(each) if first.make in JOINABLE and np.ndim(each[0]) else each[0]
             for each in zip(*(piece.parameters for piece in alike), strict=True)
         ]
-        if isinstance(matrix, Picks) and (own := _on_whole_block(first.make, matrix, constant, parameters)):
+        if isinstance(matrix, Picks) and (
+            own := _on_whole_block(first.make, matrix, constant, parameters)
+        ):
             matrix, (constant, parameters) = Picks.identity(block.size), own
         self.data += [first.make, matrix, constant, *parameters]
         function, shape = first.make(*parameters), first.shape or (len(constant),)
@@ -82,7 +88,9 @@ class Statement:
         if not arguments and len(functions) == 1:
             return Problem.unconstrained(functions[0], self.blocks[0].shape)
         rhs = -np.concatenate([np.zeros(0), *(each.constant for each in arguments)])
-        is_equal = np.repeat([part.is_equality for part in self.rows], [each.size for each in arguments]).astype(bool)
+        is_equal = np.repeat(
+            [part.is_equality for part in self.rows], [each.size for each in arguments]
+        ).astype(bool)
         is_free = ~is_equal & (rhs >= NO_BOUND)
         blocks = []
         for block, function in zip(self.blocks, functions, strict=True):
@@ -90,7 +98,9 @@ class Statement:
             self.data.append(matrix)
             blocks.append(Block(function, _coupling(matrix), shape=block.shape))
         self.data += [is_equal, is_free]
-        problem = Problem(blocks, np.where(is_free, 0.0, rhs), sense="==" if is_equal.all() else "<=")
+        problem = Problem(
+            blocks, np.where(is_free, 0.0, rhs), sense="==" if is_equal.all() else "<="
+        )
         if is_free.any() or 0 < is_equal.sum() < len(rhs):
             problem.row_set = fn.Box(np.where(is_equal, 0, -np.inf), np.where(is_free, np.inf, 0))
         return problem
@@ -141,13 +151,20 @@ def _on_whole_block(
     if kind in (make.absolute_values, make.squares):
         power = 1 if kind is make.absolute_values else 2
         spread = np.zeros((2, picks.width))
-        spread[:, picks.columns] = constant / picks.values, parameters[0] * abs(picks.values) ** power
+        spread[:, picks.columns] = (
+            constant / picks.values,
+            parameters[0] * abs(picks.values) ** power,
+        )
         return spread[0], [spread[1]]
     return None
 
 
 def _operator(matrix: Map, input_shape: Shape, output_shape: Shape) -> Operator | None:
-    if isinstance(matrix, Picks) and matrix.is_identity and output_shape in (input_shape, (matrix.width,)):
+    if (
+        isinstance(matrix, Picks)
+        and matrix.is_identity
+        and output_shape in (input_shape, (matrix.width,))
+    ):
         return None
     operator = as_operator(stored(matrix), "a matrix in the problem")
     if len(output_shape) == 1:
@@ -156,7 +173,11 @@ def _operator(matrix: Map, input_shape: Shape, output_shape: Shape) -> Operator 
 
 
 def _coupling(matrix: Map) -> Any:
-    if isinstance(matrix, Picks) and matrix.is_diagonal and np.ndim(scale := make.common(matrix.values)) == 0:
+    if (
+        isinstance(matrix, Picks)
+        and matrix.is_diagonal
+        and np.ndim(scale := make.common(matrix.values)) == 0
+    ):
         return scale
     return stored(matrix)
 
@@ -165,7 +186,7 @@ def _are_equal(old: Any, new: Any) -> bool:
     if old is new or type(old) is not type(new):
         return old is new
     if isinstance(old, Picks):
-        return all(map(np.array_equal, old, new))
+        return all(np.array_equal(getattr(old, name), getattr(new, name)) for name in Picks._fields)
     if sp.issparse(old):
         return old.shape == new.shape and not (old != new).nnz
     return bool(np.array_equal(old, new))

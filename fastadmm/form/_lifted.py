@@ -193,7 +193,8 @@ class Lifted:
     def needs_threaded_blas(self) -> bool:
         """Idle BLAS threads spin, and slow ours, so a small decomposition does without them."""
         return self._multiplies_in_python or any(
-            (term.atom.is_opaque and term.atom.calls_python) or term.atom.decomposed_order(term.shape) >= THREADED_ORDER
+            (term.atom.is_opaque and term.atom.calls_python)
+            or term.atom.decomposed_order(term.shape) >= THREADED_ORDER
             for _, term in self.slots
         )
 

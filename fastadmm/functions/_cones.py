@@ -69,7 +69,9 @@ class ConeProduct(Cone):
 
     def decomposed_order(self, shape: Shape) -> float:
         kinds, sizes, _ = self._cones
-        return math.sqrt((sizes * (1 + (kinds == SEMIDEFINITE)))[kinds >= SEMIDEFINITE].max(initial=0))
+        return math.sqrt(
+            (sizes * (1 + (kinds == SEMIDEFINITE)))[kinds >= SEMIDEFINITE].max(initial=0)
+        )
 
 
 class SecondOrderCone(Cone):
@@ -93,7 +95,9 @@ class SecondOrderCone(Cone):
 
     def cones(self, shape: Shape) -> Cones:
         if not isinstance(self.sizes, np.ndarray):
-            return Cones.alike(SECOND_ORDER, self.repeated(self.sizes or math.prod(shape) or 1, shape))
+            return Cones.alike(
+                SECOND_ORDER, self.repeated(self.sizes or math.prod(shape) or 1, shape)
+            )
         if self.sizes.sum() != math.prod(shape):
             raise ValueError(f"sizes sum to {self.sizes.sum()}, but there are {math.prod(shape)}")
         return Cones.alike(SECOND_ORDER, self.sizes)
@@ -117,7 +121,9 @@ class PowerCone(Cone):
 
     def __init__(self, alpha: ArrayLike) -> None:
         self.alpha = check.parameter(alpha, "alpha")
-        check.reject((self.alpha <= 0) | (self.alpha >= 1), "alpha must lie in (0, 1), but does not")
+        check.reject(
+            (self.alpha <= 0) | (self.alpha >= 1), "alpha must lie in (0, 1), but does not"
+        )
 
     def shapes(self) -> list[Shape]:
         return [(3 * self.alpha.size,)] if self.alpha.size != 1 else []

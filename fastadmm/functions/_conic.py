@@ -81,11 +81,11 @@ class ConicForm(NamedTuple):
     def of(
         cls,
         cones: Cones,
-        entries: list[tuple[Any, Any, Values]],
+        entries: Sequence[tuple[Any, Any, Values]],
         constant: tuple[Any, Values] | None = None,
         costs: Any = (),
     ) -> Self:
-        """`entries` lists rows, columns and values that broadcast, and `constant` rows and values."""
+        """Each of `entries` is rows, columns and values. `constant` is rows and values."""
         parts = zip(*(np.broadcast_arrays(*each) for each in entries), strict=True)
         rows, columns, values = (np.concatenate(each, None) for each in parts)
         whole = np.zeros(cones.sizes.sum())

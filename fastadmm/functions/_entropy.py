@@ -1,6 +1,7 @@
 """Logarithms and entropies, all of which the exponential cone can state."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -185,7 +186,7 @@ class LogSumExp(BasicFunction):
     def conic_form(self, shape: Shape) -> ConicForm:
         """It is at most t where each (x − t, 1, u) is in the cone, and Σu ≤ 1."""
         k = np.arange(size := math.prod(shape))
-        entries = [(3 * k, k, 1.0), (3 * k, size, -1.0), (3 * k + 2, size + 1 + k, 1.0)]
+        entries: list[Any] = [(3 * k, k, 1.0), (3 * k, size, -1.0), (3 * k + 2, size + 1 + k, 1.0)]
         entries.append((np.array(3 * size), size + 1 + k, -1.0))
         ones = np.append(3 * k + 1, 3 * size), 1.0
         return ConicForm.of(_exponential_cones(size, 1), entries, ones, np.eye(1, size + 1)[0])

@@ -76,19 +76,27 @@ STACKERS: dict[type, Stacker] = {
     L2: _euclidean_norms,
     QuadraticForm: _quadratic_forms,
 }
+# Most terms have no matrix, and are then told apart by their kind alone.
+PLAIN_KEYS = {
+    kind: Box if stacker is _boxes else kind
+    for kind, stacker in STACKERS.items()
+    if kind not in UNWEIGHTED and kind is not QuadraticForm
+}
 
 
 def stacking_key(terms: Sequence[Term]) -> Hashable | None:
     """Sums of terms in a vector can be stacked if they have the same key, which is not `None`."""
     key: list[Any] = []
     for term in terms:
-        kind, operator = type(term.atom), term.operator
-        if kind not in STACKERS or (operator is not None and not _is_joinable(operator)):
-            return None
-        if kind is QuadraticForm and not _is_joinable(term.atom.hessian):  # type: ignore[attr-defined]
-            return None
-        scale = term.scale if kind in UNWEIGHTED else None
-        key.append((STACKERS[kind] is _boxes or kind, operator is None, scale))
+        entry: Any = PLAIN_KEYS.get(kind := type(term.atom))
+        if entry is None or term.operator is not None:
+            operators = term.operator, getattr(term.atom, "hessian", None)
+            if kind not in STACKERS or not all(
+                each is None or _is_joinable(each) for each in operators
+            ):
+                return None
+            entry = entry or kind, term.operator is None, term.scale if kind in UNWEIGHTED else None
+        key.append(entry)
     return tuple(key)
 
 

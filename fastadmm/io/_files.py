@@ -56,7 +56,9 @@ MARKS = [
 ]
 
 
-def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Model | ConeModel:
+def read(
+    path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES
+) -> Model | ConeModel:
     r"""Read MPS or QPS, fixed or free, CPLEX's LP format, CBF, sparse SDPA, or MATLAB.
 
     A MATLAB file holds P, q, r, A, l and u. Any may be compressed by gzip, bzip2 or xz.

@@ -24,7 +24,9 @@ def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
         declared = lines.numbers(whole(lines.numbers(1)[0], "the number of blocks", 1))
         orders = [whole(abs(each), "the order of a block", 1) for each in declared]
         is_diagonal = declared < 0
-        sizes = [k if flat else k * (k + 1) // 2 for k, flat in zip(orders, is_diagonal, strict=True)]
+        sizes = [
+            k if flat else k * (k + 1) // 2 for k, flat in zip(orders, is_diagonal, strict=True)
+        ]
         require_room(sum(sizes), n, limit)
         c = lines.numbers(n)
         table, numbers = lines.table(-1, 5)
@@ -48,7 +50,10 @@ def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
     A = sp.csc_array((values[~is_constant], places), (sum(sizes), n))
     A.eliminate_zeros()
     b = np.bincount(rows[is_constant], values[is_constant], sum(sizes)).astype(float)
-    cone = {"l": int(-declared[is_diagonal].sum()), "s": declared[~is_diagonal].astype(int).tolist()}
+    cone = {
+        "l": int(-declared[is_diagonal].sum()),
+        "s": declared[~is_diagonal].astype(int).tolist(),
+    }
     return ConeModel(c, A, b, cone, 0.0, False, name, [f"x{k + 1}" for k in range(n)])
 
 

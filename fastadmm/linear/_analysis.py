@@ -9,7 +9,9 @@ from fastadmm_kernels.linalg.analysis import Analysis
 from fastadmm_kernels.runtime.team import Team
 
 
-def analyse(size: int, rows: Indices, columns: Indices, entries: Array, team: Team, may_change: bool = False) -> Analysis:
+def analyse(
+    size: int, rows: Indices, columns: Indices, entries: Array, team: Team, may_change: bool = False
+) -> Analysis:
     """Of the matrix with these entries on one side of its diagonal, which `may_change` in place."""
     places = rows.astype(np.intp, copy=False), columns.astype(np.intp, copy=False)
     picks = np.arange(len(entries)) if may_change else None

@@ -4,7 +4,16 @@ from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
 from fastadmm.programs._request import Request, read_request, without_presolve
-from fastadmm.programs._running import KINDS, STATUSES, Observer, contradiction, run, set_up, solve, update
+from fastadmm.programs._running import (
+    KINDS,
+    STATUSES,
+    Observer,
+    contradiction,
+    run,
+    set_up,
+    solve,
+    update,
+)
 
 __all__ = [
     "HOST",

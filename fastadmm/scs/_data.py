@@ -82,7 +82,8 @@ def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array
             known = f", the {OTHER_CONES[name]} cone," if name in OTHER_CONES else ""
             raise ValueError(f"cone[{name!r}]{known} is not supported")
     z, f, linear, ep, ed = (
-        check.whole_number(cone.get(name, 0), f"cone[{name!r}]") for name in ("z", "f", "l", "ep", "ed")
+        check.whole_number(cone.get(name, 0), f"cone[{name!r}]")
+        for name in ("z", "f", "l", "ep", "ed")
     )
     box, orders = _box(cone), _sizes(cone, "s", rows)
     second_order, matrices = _sizes(cone, "q", rows), orders * (orders + 1) // 2

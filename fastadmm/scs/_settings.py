@@ -62,7 +62,7 @@ OTHERS: dict[str, Check] = {
     "threads": lambda value, name: value if value is None else COUNT(value, name),
 }
 CHECKS = FOR_SOLVE | FOR_SETUP | OTHERS
-DEFAULTS = {
+DEFAULTS: dict[str, Any] = {
     "max_iters": 100_000,
     "eps_abs": 1e-4,
     "eps_rel": 1e-4,

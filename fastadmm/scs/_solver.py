@@ -86,7 +86,10 @@ class SCS:
             outcome = program.solve(run_settings(self._settings))
             self._last = None if outcome.status in NO_ANSWER else outcome.solution
             reply = _reply(program.data, outcome)
-            reply["info"] |= {"scale": self._settings["scale"], "setup_time": 1e3 * self._setup_time}
+            reply["info"] |= {
+                "scale": self._settings["scale"],
+                "setup_time": 1e3 * self._setup_time,
+            }
             reply["info"]["solve_time"] = 1e3 * (perf_counter() - began)
             return reply
 

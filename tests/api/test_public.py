@@ -18,8 +18,8 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 
 TESTS = Path(__file__).parents[1]
-MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".scs", ".cvxpy",
-           ".plot", ".cli"]  # fmt: skip
+MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".scs",
+           ".cvxpy", ".plot", ".cli"]  # fmt: skip
 
 
 # These have no underscore because other packages of ours use them. They are promised to nobody.

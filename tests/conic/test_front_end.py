@@ -21,7 +21,9 @@ def lagrangian_minimum(problem):
         duals = [variable.value for variable in each.dual_variables]
         if isinstance(each, cp.constraints.Equality | cp.constraints.Inequality):
             assert isinstance(each, cp.constraints.Equality) or np.min(duals) > -1e-9
-            signed = duals[0] if isinstance(each, cp.constraints.Equality) else np.maximum(duals[0], 0)
+            signed = (
+                duals[0] if isinstance(each, cp.constraints.Equality) else np.maximum(duals[0], 0)
+            )
             total += cp.sum(cp.multiply(signed, each.expr))
         else:
             total -= sum(cp.sum(cp.multiply(*pair)) for pair in zip(duals, each.args, strict=True))
@@ -31,7 +33,9 @@ def lagrangian_minimum(problem):
 def check_against_clarabel(problem):
     best = problem.solve(cp.CLARABEL)
     points = [variable.value for variable in problem.variables()]
-    assert problem.solve(method="fastadmm", warm_start=False, tol=1e-8) == pytest.approx(best, 2e-6, 2e-6)
+    assert problem.solve(method="fastadmm", warm_start=False, tol=1e-8) == pytest.approx(
+        best, 2e-6, 2e-6
+    )
     assert problem.status == cp.OPTIMAL
     for variable, point in zip(problem.variables(), points, strict=True):
         assert_allclose(variable.value, point, atol=3e-3)
@@ -47,7 +51,11 @@ def test_random_problems(seed):
 def test_duals_have_the_shapes_and_values_of_clarabel(rng):
     x, X = cp.Variable(4), cp.Variable((2, 2), symmetric=True)
     rows = [x >= -0.2, cp.sum(x) == 1, X >> 0, cp.norm(x) <= 0.8, cp.SOC(cp.trace(X), x[:2])]
-    cost = cp.sum_squares(x - [3, -2, 1, 0]) + 0.3 * cp.norm1(x) + cp.sum_squares(X - np.diag([0.1, -1]))
+    cost = (
+        cp.sum_squares(x - [3, -2, 1, 0])
+        + 0.3 * cp.norm1(x)
+        + cp.sum_squares(X - np.diag([0.1, -1]))
+    )
     problem = cp.Problem(cp.Minimize(cost), rows)
     problem.solve(cp.CLARABEL)
     expected = [[each.value for each in row.dual_variables] for row in rows]
@@ -60,7 +68,12 @@ def test_duals_have_the_shapes_and_values_of_clarabel(rng):
 
 
 def test_structure_is_kept(rng, capsys):
-    A, b, x, t = rng.standard_normal((60, 200)), rng.standard_normal(60), cp.Variable(200), cp.Variable()
+    A, b, x, t = (
+        rng.standard_normal((60, 200)),
+        rng.standard_normal(60),
+        cp.Variable(200),
+        cp.Variable(),
+    )
     X, (L, S) = cp.Variable((8, 8), symmetric=True), [cp.Variable((20, 15)) for _ in range(2)]
     groups = sum(cp.norm(x[k : k + 10]) for k in range(0, 200, 10))
     C, M = np.cov(A[:8]), A[:20, :1] @ A[:1, :15] + (A[:20, :15] > 2)
@@ -81,7 +94,9 @@ def test_structure_is_kept(rng, capsys):
 def test_new_parameters_reuse_the_work(rng):
     A, x = rng.standard_normal((10, 30)), cp.Variable(30)
     b, weight = cp.Parameter(10, value=rng.standard_normal(10)), cp.Parameter(nonneg=True, value=1)
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(x) + weight * cp.norm1(x)), [A @ x == b, cp.norm(x) <= 9])
+    problem = cp.Problem(
+        cp.Minimize(cp.sum_squares(x) + weight * cp.norm1(x)), [A @ x == b, cp.norm(x) <= 9]
+    )
     problem.solve(method="fastadmm")
     driver, first = fastadmm.cvxpy._front_end.KEPT[problem].driver, problem.solver_stats.num_iters
     for parameter, is_kept in ((b, True), (weight, False)):
@@ -91,7 +106,9 @@ def test_new_parameters_reuse_the_work(rng):
         assert problem.solver_stats.num_iters < first
         twin = cp.Variable(30)
         cost = cp.sum_squares(twin) + weight.value * cp.norm1(twin)
-        assert found == pytest.approx(cp.Problem(cp.Minimize(cost), [A @ twin == b.value]).solve(), 1e-5)
+        assert found == pytest.approx(
+            cp.Problem(cp.Minimize(cost), [A @ twin == b.value]).solve(), 1e-5
+        )
     alive = weakref.ref(problem)
     del problem
     gc.collect()
@@ -102,7 +119,11 @@ def test_no_answer():
     x = cp.Variable(3)
     rows = [cp.norm(x) <= 1, cp.sum(x) >= 2]
     problem = cp.Problem(cp.Maximize(-cp.norm1(x)), rows)
-    assert (problem.solve(method="fastadmm"), problem.status, x.value) == (-np.inf, cp.INFEASIBLE, None)
+    assert (problem.solve(method="fastadmm"), problem.status, x.value) == (
+        -np.inf,
+        cp.INFEASIBLE,
+        None,
+    )
     assert rows[0].dual_value < 2 * rows[1].dual_value
     problem = cp.Problem(cp.Minimize(cp.norm1(x) - 2 * x[0]), [x >= 0])
     assert (problem.solve(method="fastadmm"), problem.status) == (-np.inf, cp.UNBOUNDED)
@@ -114,7 +135,9 @@ def test_no_answer():
 def test_huge_bounds_loosen_nothing(huge):
     x = cp.Variable(2)
     rows = [x <= huge, x[0] - x[1] <= huge, cp.sum(x) == 1, x[0] + 2 * x[1] >= 3]
-    assert cp.Problem(cp.Minimize(cp.norm(x)), rows).solve(method="fastadmm") == pytest.approx(5**0.5, 1e-5)
+    assert cp.Problem(cp.Minimize(cp.norm(x)), rows).solve(method="fastadmm") == pytest.approx(
+        5**0.5, 1e-5
+    )
 
 
 def test_what_goes_by_the_cone_form_as_a_whole():
@@ -125,7 +148,9 @@ def test_what_goes_by_the_cone_form_as_a_whole():
         (-x[2], [cp.PowConeND(x[:2], x[2], np.array([0.5, 0.5])), x[:2] <= 4], -4),
         (cp.Constant(3), [], 3),
     ]:
-        assert cp.Problem(cp.Minimize(cost), rows).solve(method="fastadmm") == pytest.approx(value, 1e-5)
+        assert cp.Problem(cp.Minimize(cost), rows).solve(method="fastadmm") == pytest.approx(
+            value, 1e-5
+        )
 
 
 def test_bad_problems():

@@ -25,7 +25,17 @@ CONES = {
     "semidefinite": {"s": [1, 3, 4]},
     "exponential": {"ep": 3, "ed": 2},
     "power": {"p": [0.3, -0.6, 0.9, -0.1, 0.5]},
-    "all": {"z": 1, "l": 2, "bl": [-1], "bu": [2], "q": [7], "s": [3], "ep": 1, "ed": 1, "p": [0.2]},
+    "all": {
+        "z": 1,
+        "l": 2,
+        "bl": [-1],
+        "bu": [2],
+        "q": [7],
+        "s": [3],
+        "ep": 1,
+        "ed": 1,
+        "p": [0.2],
+    },
 }
 every_cone = pytest.mark.parametrize("name", CONES)
 TIGHT = {"verbose": False, "eps_abs": 1e-7, "eps_rel": 1e-7}
@@ -54,7 +64,9 @@ def test_the_reply_is_like_that_of_scs(name):
     data, _ = random_program(3, 5, CONES[name], is_quadratic=True)
     ours, other = (module.solve(data, CONES[name], **TIGHT) for module in (scs, theirs))
     assert ours.keys() == other.keys()
-    assert {k: type(v) for k, v in other["info"].items()}.items() <= {k: type(v) for k, v in ours["info"].items()}.items()
+    assert {k: type(v) for k, v in other["info"].items()}.items() <= {
+        k: type(v) for k, v in ours["info"].items()
+    }.items()
     for part in "xs":
         assert_allclose(ours[part], other[part], atol=2e-3)
     for field in ("pobj", "dobj", "status_val"):
@@ -141,7 +153,9 @@ def banded(order, seed):
     edges = np.triu(np.tril(rng.standard_normal((order, order)), 2), 1)
     edges[0, order // 2] = edges[3, order - 2] = 1
     diagonal = np.flatnonzero(packed_of(np.eye(order)))
-    matrix = sp.csc_array((-np.ones(order), (diagonal, np.arange(order))), (order * (order + 1) // 2, order))
+    matrix = sp.csc_array(
+        (-np.ones(order), (diagonal, np.arange(order))), (order * (order + 1) // 2, order)
+    )
     A = sp.vstack([-sp.eye(1, order), sp.eye(3, order, -1), matrix, -sp.eye(3, order)], "csc")
     b = np.r_[-3, 5, 0, 0, packed_of(edges + edges.T), 0, 0, 0]
     return {"A": A, "b": b, "c": np.ones(order)}, {"l": 1, "q": [3], "s": [order, 2]}

@@ -65,7 +65,11 @@ def test_entropies_at_extreme_arguments(step):
     v = np.outer([-1, 1], [1e-300, 1e-20, 1e-3, 1, 700, 1e20, 1e100]).ravel()
     x = fn.NegLog(2).prox(v, step)
     is_normal = x > 1e-300
-    assert_allclose((x - np.minimum(v, 0))[is_normal], (np.maximum(v, 0) + 2 * step / (x + 1e-320))[is_normal], 1e-13)
+    assert_allclose(
+        (x - np.minimum(v, 0))[is_normal],
+        (np.maximum(v, 0) + 2 * step / (x + 1e-320))[is_normal],
+        1e-13,
+    )
     expected = step * wrightomega(v / step - 1 - np.log(step)).real
     assert_allclose(fn.NegEntropy().prox(v, step), expected, 1e-11, 1e-300)
     assert_allclose(fn.KullbackLeibler(2).prox(v, step), fn.NegLog(2).prox(v - step, step))

@@ -23,7 +23,11 @@ def eager(monkeypatch):
     """The finish seems free, so that it takes over at the first check."""
     monkeypatch.setattr(_finisher.NewtonFinisher, "work", lambda *_: 1e-9)
     monkeypatch.setattr(_finisher, "SURPRISE", np.inf)
-    monkeypatch.setattr(_finisher.NewtonFinisher, "forget", lambda own: vars(own).update(step_work=1.0, layout=None, kkt=None))
+    monkeypatch.setattr(
+        _finisher.NewtonFinisher,
+        "forget",
+        lambda own: vars(own).update(step_work=1.0, layout=None, kkt=None),
+    )
 
 
 @pytest.mark.parametrize("name", CONIC)
@@ -72,13 +76,18 @@ def test_a_new_right_hand_side_reaches_the_cones(eager, rng):
     b = rng.standard_normal(4)
     again, x = solver.update(rhs=b).solve(), cp.Variable((4, 3))
     rows = [E @ cp.vec(x, "C") == b, cp.norm(x[:, 1:], axis=1) <= x[:, 0]]
-    assert again.objective == pytest.approx(cp.Problem(cp.Minimize(costs @ cp.vec(x, "C")), rows).solve(), 1e-5)
+    assert again.objective == pytest.approx(
+        cp.Problem(cp.Minimize(costs @ cp.vec(x, "C")), rows).solve(), 1e-5
+    )
 
 
 def test_blocks_with_cones_are_merged(rng):
     targets = rng.standard_normal((30, 3))
     cones = [fn.ExponentialCone(), fn.SecondOrderCone()] * 15
-    blocks = [fa.Block(fn.SquaredL2().shift(t) + cone, np.zeros((1, 3))) for t, cone in zip(targets, cones, strict=True)]
+    blocks = [
+        fa.Block(fn.SquaredL2().shift(t) + cone, np.zeros((1, 3)))
+        for t, cone in zip(targets, cones, strict=True)
+    ]
     solver = fa.ADMM(fa.Problem(blocks, [0]), tol=1e-9)
     assert len(solver.driver.setup.lifted.canonical) == 2
     expected = [cone.prox(t) for t, cone in zip(targets, cones, strict=True)]

@@ -280,3 +280,15 @@ def test_hong_and_luos_examples_converge_linearly(example, rng):
     arrivals = [np.flatnonzero(errors > level)[-1] for level in (1e-3, 1e-6, 1e-9)]
     assert arrivals[2] < 1499
     assert arrivals[2] - arrivals[1] < 1.5 * (arrivals[1] - arrivals[0]) + 5
+
+
+def test_the_default_inner_loop_does_not_grow(rng):
+    F, D = rng.standard_normal((40, 60)), np.diff(np.eye(60), axis=0)
+    blocks = [fa.Block(fn.LeastSquares(F, rng.standard_normal(40)), D), fa.Block(fn.L1(0.3), -1.0)]
+    steps = {}
+    for plain in (True, False):
+        solver = fa.InexactADMM(fa.Problem(blocks, 0), plain=plain, rho=2, tol=0, max_iter=200)
+        with pytest.warns(fa.ConvergenceWarning):
+            solver.solve()
+        steps[plain] = solver.driver.algorithm.loops[0][1].steps
+    assert steps[False] < 200 * 12 < steps[True]

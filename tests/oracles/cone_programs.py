@@ -42,7 +42,9 @@ def holds(kind, v, parameter, is_dual, slack):
         lower, upper = np.clip(parameter, -1e6, 1e6)
         if is_dual:
             return v[0] + np.where(v[1:] > 0, lower, upper) @ v[1:] >= -slack
-        return v[0] >= 0 and np.all((v[1:] >= v[0] * lower - slack) & (v[1:] <= v[0] * upper + slack))
+        return v[0] >= 0 and np.all(
+            (v[1:] >= v[0] * lower - slack) & (v[1:] <= v[0] * upper + slack)
+        )
     x, y, z = v
     if kind in ("p", "pd"):
         weights = (parameter, 1 - parameter) if is_dual == (kind == "p") else (1, 1)
@@ -69,7 +71,9 @@ def hessian_of(data):
 
 def solution_error(data, cone, x, y, s):
     """The worst of SCS's three tests, at equal absolute and relative tolerances."""
-    if not np.isfinite(np.r_[x, y, s]).all() or not (is_in_cone(cone, s) and is_in_cone(cone, y, True)):
+    if not np.isfinite(np.r_[x, y, s]).all() or not (
+        is_in_cone(cone, s) and is_in_cone(cone, y, True)
+    ):
         return np.inf
     A, b, c, curved = data["A"], data["b"], data["c"], hessian_of(data) @ x
     tests = (A @ x, s, -b), (curved, y @ A, c), (x @ curved, c @ x, b @ y)
@@ -121,7 +125,9 @@ def random_program(seed, n, cone, density=1.0, is_quadratic=False):
     root = rng.standard_normal((n // 2, n)) * is_quadratic
     P = root.T @ root
     data = {"A": sp.csc_matrix(A), "b": A @ x + s, "c": -P @ x - y @ A}
-    return data | ({"P": sp.csc_matrix(np.triu(P))} if is_quadratic else {}), x @ (P @ x / 2 + data["c"])
+    return data | ({"P": sp.csc_matrix(np.triu(P))} if is_quadratic else {}), x @ (
+        P @ x / 2 + data["c"]
+    )
 
 
 def infeasible_program(seed, n, cone):

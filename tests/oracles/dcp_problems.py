@@ -1,4 +1,4 @@
-"""Random problems in CVXPY that are feasible and bounded, from its common atoms and a few others."""
+"""Random feasible and bounded problems in CVXPY, from its common atoms and a few others."""
 
 import cvxpy as cp
 import numpy as np

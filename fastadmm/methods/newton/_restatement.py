@@ -73,14 +73,19 @@ def _joined_forms(lifted: Lifted) -> tuple[ConicForm, Indices]:
     for rows, term in lifted.slots:
         if not term.atom.is_conic:
             continue
-        form, shift = term.atom.conic_form(term.shape), filled(0.0 if term.shift is None else term.shift, term.size)
+        form, shift = (
+            term.atom.conic_form(term.shape),
+            filled(0.0 if term.shift is None else term.shift, term.size),
+        )
         is_own = form.columns < term.size
         moved = np.bincount(
             form.rows[is_own], form.values[is_own] * shift[form.columns[is_own]], len(form.constant)
         )
         columns = form.columns + np.where(is_own, rows.start, lifted.size + added - term.size)
         costs, constant = term.scale * form.costs, form.constant - moved
-        forms.append(ConicForm(form.cones, form.rows + height, columns, form.values, constant, costs))
+        forms.append(
+            ConicForm(form.cones, form.rows + height, columns, form.values, constant, costs)
+        )
         height, added = height + len(constant), added + len(costs)
         is_variable = rows.start < lifted.variables
         if is_variable and form.twins is not None and np.array_equal(shift, shift[form.twins]):
@@ -97,7 +102,9 @@ def _sorted(form: ConicForm) -> ConicForm:
         return form
     order = np.argsort(np.repeat(families, form.cones.sizes), kind="stable")
     cones = form.cones.taken(np.argsort(families, kind="stable"))
-    return form._replace(cones=cones, rows=np.argsort(order)[form.rows], constant=form.constant[order])
+    return form._replace(
+        cones=cones, rows=np.argsort(order)[form.rows], constant=form.constant[order]
+    )
 
 
 def _has_pair(lifted: Lifted) -> Mask:

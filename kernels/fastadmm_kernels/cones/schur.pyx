@@ -64,7 +64,7 @@ cdef class Schur(Kernel):
 
     cdef void write_column(self, Py_ssize_t j, const double* left, const double* right,
                            double* work, double* out) noexcept nogil:
-        """The entries for i ≥ j, where A is `left` and B is `right`. `work` holds three matrices."""
+        """The entries for i ≥ j, with A `left` and B `right`. `work` holds three matrices."""
         cdef int n = self.order, used = self.find_used(j)
         cdef Py_ssize_t i, k, p, a, b, area = <Py_ssize_t>n * n
         cdef double* tail = work  # the used rows of Fⱼ·B

@@ -29,7 +29,8 @@ cdef inline bint narrow(Bracket* root, double value, double slope) noexcept nogi
         root.high = root.here
     else:
         root.low = root.here
-    cdef bint is_good = root.low <= root.here + change <= root.high and 2 * fabs(change) < root.older
+    cdef bint is_good = root.low <= root.here + change <= root.high
+    is_good &= 2 * fabs(change) < root.older
     change = change if is_good else 0.5 * (root.low + root.high) - root.here
     root.here, root.older, root.last = root.here + change, root.last, fabs(change)
     return fabs(change) < LAST_CHANGE if is_good else not root.low < root.here < root.high

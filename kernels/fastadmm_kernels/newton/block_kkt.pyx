@@ -1,8 +1,8 @@
 """The KKT system with block weights: [[P + D, Sᵀ], [S, −E − Φ]]·(u, y) = given.
 
-D and E are diagonal, and Φ has a block for each cone, on the last rows of S. The rows of a cone that
-is inverted read Φ·Su − y instead. Such a cone is eliminated by those rows. Any other semidefinite
-cone has a variable of its own in each row, and is eliminated together with those variables.
+D and E are diagonal, and Φ has a block for each cone, on the last rows of S. The rows of an
+inverted cone read Φ·Su − y instead, and it is eliminated by them. Any other semidefinite cone has a
+variable of its own in each row, and is eliminated together with those variables.
 """
 
 from libc.math cimport INFINITY, sqrt
@@ -42,10 +42,12 @@ cdef class BlockKKT(Kernel):
         self.kept = self.hold_indices(kept, self.kept_count)
         self.pivot_rows = self.hold_indices(pivots[0], self.pivot_count)
         self.pivot_columns = self.hold_indices(pivots[1], self.pivot_count)
-        self.pivots, self.roots = self.hold(pivots[2], self.pivot_count), self.hold(roots, self.size)
+        self.pivots = self.hold(pivots[2], self.pivot_count)
+        self.roots = self.hold(roots, self.size)
         self.hessian_diagonal = self.hold(hessian_diagonal, self.variables)
         self.diagonal = self.share(diagonal, self.size)
-        self.entries, self.nodes = self.share(entries, len(entries)), self.scratch(2 * analysis.size)
+        self.entries = self.share(entries, len(entries))
+        self.nodes = self.scratch(2 * analysis.size)
         self.spare, self.left = self.scratch(self.size), self.scratch(self.size)
         self.refinements = min(max(REFINED_ENTRIES // max(self.size, 1), FEWEST_REFINEMENTS),
                                MOST_REFINEMENTS)
