@@ -28,6 +28,7 @@ class OptimalityCriterion(StoppingCriterion):
         self.lifted = lifted = scaling.lifted
         self.scaling, self.check_work = scaling, CHECK_OVERHEAD + check_work(lifted.form)
         has_only_sets = all(t.atom.is_set for _, each in lifted.placed for t in each.terms)
+        self.on_orthant = [slot for slot in lifted.slots if slot.prox_term.atom.is_on_orthant]
         coupling = lifted.coupling.kernel(lifted.team)
         self.kernel = Optimality(scaling, coupling, has_only_sets and not keeps_multipliers)
 
@@ -40,6 +41,8 @@ class OptimalityCriterion(StoppingCriterion):
         return Certificates(self.scaling)
 
     def assess(self, iterate: Iterate, tol: float) -> Residuals:
+        for rows, term in self.on_orthant:
+            iterate.y[rows] = term.exact_slopes(iterate.z[rows], iterate.y[rows])
         image, stationarity, *measures = self.kernel.assess(iterate, tol)
         return Residuals(Evaluated(iterate, image, stationarity), *measures)
 

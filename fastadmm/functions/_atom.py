@@ -72,6 +72,7 @@ class Atom:
     is_set = False
     is_finite = False  # everywhere
     is_smooth = False
+    is_on_orthant = False  # whether it has `slopes` wherever x > 0, and no value where x < 0
     is_linear = False
     is_norm = False  # finite, and f(tx) = t·f(x) for t ≥ 0
     is_zero = False
@@ -99,6 +100,10 @@ class Atom:
 
     def gradient_at(self, x: Array) -> Array:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")
+
+    def slopes(self, x: Array, shape: Shape) -> Array:
+        """Of a flat x, with no check of the domain."""
+        raise TypeError(f"{type(self).__name__} has no slopes")
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")

@@ -32,10 +32,7 @@ def _weighted_logs(weights: Values, x: Array) -> float:
 class OnOrthant(BasicFunction):
     """A sum over the entries, whose domain has the closure x ≥ 0."""
 
-    is_elementwise = is_conic = True
-
-    def slopes(self, x: Array, shape: Shape) -> Array:
-        raise TypeError(f"{type(self).__name__} has no slopes")
+    is_elementwise = is_conic = is_on_orthant = True
 
     def gradient_at(self, x: Array) -> Array:
         check.reject(x <= 0, f"x must be positive for the gradient of {self!r}, but is not")

@@ -15,6 +15,9 @@ from fastadmm.functions._quadratic import Zero
 from fastadmm.functions._term import Term
 from fastadmm_kernels.prox import elementwise, proximal
 
+SMALLEST = 1e-300  # a smaller entry has lost digits to underflow
+CANCELLED = 1e-3  # of a shift; a smaller difference from it would give a less exact slope
+
 
 @dataclass(frozen=True)
 class ProxTerm:
@@ -85,6 +88,18 @@ class ProxTerm:
 
     def gradient(self, z: Array) -> Array:
         return self.scale * self.atom.gradient_at(self.argument(z)).reshape(-1)
+
+    def exact_slopes(self, z: Array, y: Array) -> Array:
+        """For an atom on the orthant: y, with the true slope wherever z is inside the domain.
+
+        Far out, a proximal step moves z by less than its rounding, and gives a slope of zero.
+        """
+        x = self.argument(z).reshape(-1)
+        is_inside = x > (SMALLEST if self.shift is None else CANCELLED * abs(self.shift) + SMALLEST)
+        if self.bounds is not None:
+            is_inside &= (self.bounds[0] < z) & (z < self.bounds[1])
+        slopes = self.scale * self.atom.slopes(np.where(is_inside, x, 1.0), self.shape)
+        return np.where(is_inside, slopes, y)
 
     @cached_property
     def ties(self) -> Indices | None:

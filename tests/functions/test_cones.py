@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax, wrightomega
 
+import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm_kernels.prox.proximal import Threaded
 from fastadmm_kernels.runtime.team import Team
@@ -105,3 +106,12 @@ def test_values_at_the_edge_of_the_domain():
 def test_bad_input(message, call):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "function",
+    [fn.NegLog(), fn.NegLog([1, 0]) @ np.array([[1, 2], [3, 1.0]]), fn.NegLog().shift([1, 5])],
+)
+def test_a_logarithm_that_falls_for_ever_is_not_solved(function):
+    assert not fa.minimize(function, shape=2, max_iter=5000).success
