@@ -68,7 +68,7 @@ class Contest:
             if point is not None and self.passes(point):
                 repeats = self.args.repeats if seconds[1] < limit / 20 else 0
                 return np.median([run(eps)[:2] for _ in range(repeats)] or [seconds], axis=0)
-        return np.array([limit, limit])
+        return np.full(2, float(limit))
 
 
 def main(args: argparse.Namespace) -> None:

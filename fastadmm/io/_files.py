@@ -107,16 +107,19 @@ def read(
         content = _as_utf8(content)
         if 0 in content[:BINARY_PROBE]:
             raise FormatError(f"it holds binary data of an unknown format; {READABLE}")
-        name = file.name.partition(".")[0] if file else ""
-        if is_cbf(content):
-            return read_cbf(content, name, relax, limit)
-        if is_sdpa(content):
-            return read_sdpa(content, name, limit)
-        return read_lp(content, relax) if is_lp(content) else read_mps(content, relax)
+        return _read_text(content, file.name.partition(".")[0] if file else "", relax, limit)
     except MemoryError:
         raise MemoryError(f"{file or STDIN}: there is not enough memory to read it") from None
     except FormatError as error:
         raise FormatError(f"{file or STDIN}: {error}") from None
+
+
+def _read_text(text: Content, name: str, relax: bool, limit: int) -> Model | ConeModel:
+    if is_cbf(text):
+        return read_cbf(text, name, relax, limit)
+    if is_sdpa(text):
+        return read_sdpa(text, name, limit)
+    return read_lp(text, relax) if is_lp(text) else read_mps(text, relax)
 
 
 def _content(file: Path | None, limit: int) -> Content:
