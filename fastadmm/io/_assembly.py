@@ -10,7 +10,7 @@ from fastadmm.io._model import NO_BOUND, FormatWarning, Model
 from fastadmm_kernels.files.builder import Builder, Triplets
 from fastadmm_kernels.files.text import ParseError
 
-CALLER = 4  # the frames from `warn` up to whoever called `read`
+CALLER = 5  # the frames from `warn` up to whoever called `read`
 
 
 def compressed(triplets: Triplets, rows: int, columns: int) -> Stored:
