@@ -195,11 +195,12 @@ class L21(GroupNorm):
         return check.axes(self.axis, len(shape), "the axis of L21")
 
     def _norm_shape(self, shape: Shape) -> Shape:
-        return tuple(side for k, side in enumerate(shape) if k not in self.norm_axes(shape))
+        axes = self.norm_axes(shape)
+        return tuple(side for k, side in enumerate(shape) if k not in axes)
 
     def value_at(self, x: Array) -> float:
-        norms = np.sqrt(np.sum(x * x, self.norm_axes(x.shape))).reshape(-1)
-        return float(np.sum(self.broadcast("weight", self._norm_shape(x.shape)) * norms))
+        norms = np.sqrt(np.sum(x * x, self.norm_axes(x.shape)))
+        return float(np.sum(self.broadcast("weight", norms.shape) * norms.reshape(-1)))
 
     def typical_slope(self, shape: Shape) -> Values:
         if self.weight.size > 1:

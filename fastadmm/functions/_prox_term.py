@@ -95,7 +95,9 @@ class ProxTerm:
         Far out, a proximal step moves z by less than its rounding, and gives a slope of zero.
         """
         x = self.argument(z).reshape(-1)
-        is_inside = x > (SMALLEST if self.shift is None else CANCELLED * abs(self.shift) + SMALLEST)
+        is_inside = x > (
+            SMALLEST if self.shift is None else CANCELLED * np.abs(self.shift) + SMALLEST
+        )
         if self.bounds is not None:
             is_inside &= (self.bounds[0] < z) & (z < self.bounds[1])
         slopes = self.scale * self.atom.slopes(np.where(is_inside, x, 1.0), self.shape)

@@ -9,19 +9,31 @@ from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror
 from fastadmm_kernels.runtime.team import Team
 
 GATHER_WORK = 10  # for each entry that is gathered into rows
+# Single precision halves the products but not the gathering, which rules with fewer new columns.
+# Below that work, the saving does not pay for the chance of one more round.
+FEWEST_ROUNDED, ROUNDING_WORK = 100, 2e6
+ROWS_A_COLUMN = 3  # with fewer, the Gram matrix is too near singular for single precision
 
 
 class Grams:
-    """Remembers the last Gram matrix of a design's columns, with its rows weighted by `weights`."""
+    """Remembers the last Gram matrix of a design's columns, with its rows weighted by `weights`.
 
-    def __init__(self, design: Design, team: Team) -> None:
-        self.design, self.team = design, team
+    If it `may_round`, a large one is found in single precision, and `is_rounded`.
+    """
+
+    def __init__(self, design: Design, team: Team, may_round: bool = False) -> None:
+        self.design, self.team, self.may_round = design, team, may_round
         self.all_rows: Stored | None = None
         self.reweigh(None)
 
     def reweigh(self, weights: Array | None) -> None:
         self.weights, self.columns, self.gram = weights, np.zeros(0, np.intp), np.zeros((0, 0))
-        self.is_whole = False
+        self.is_whole = self.is_rounded = False
+
+    def stop_rounding(self) -> None:
+        self.may_round = False
+        if self.is_rounded:
+            self.reweigh(self.weights)
 
     def of(self, chosen: Indices) -> tuple[Indices, Array]:
         """The columns in the order that came cheapest, and their whole symmetric Gram matrix."""
@@ -29,6 +41,7 @@ class Grams:
         kept, new = places[places >= 0], chosen[places < 0]
         if not len(new):
             return chosen, take(self.gram, kept)
+        rounds = self.may_round and len(new) > FEWEST_ROUNDED and self.rounding_pays(chosen)
         self.columns = chosen
         if self.design.is_sparse:
             self.gram = self.of_sparse(chosen)
@@ -37,8 +50,21 @@ class Grams:
             self.gram = take(self.gram, kept, len(chosen))
             roots = None if self.weights is None else np.sqrt(self.weights)
             columns = self.design.dense_columns(self.columns, roots)
-            complete_gram(columns, len(kept), self.gram, self.team)
+            scales = self.unit_scales() if rounds else None
+            complete_gram(columns, len(kept), self.gram, self.team, scales)
+            self.is_rounded |= rounds
         return self.columns, self.gram
+
+    def unit_scales(self) -> Array:
+        """They bring each weighted column to a norm of at most 1, and an empty one to nothing."""
+        heaviest = 1.0 if self.weights is None else self.weights.max()
+        norms = np.sqrt(heaviest * self.design.squared_column_norms[self.columns])
+        return 1 / np.where(norms > 0, norms, 1e150)
+
+    def rounding_pays(self, chosen: Indices) -> bool:
+        design = self.design
+        suits = not design.is_sparse and design.shape[0] >= ROWS_A_COLUMN * len(chosen)
+        return suits and self.work(chosen) > ROUNDING_WORK
 
     def complete(self) -> None:
         """Take in every column, in order."""

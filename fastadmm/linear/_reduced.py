@@ -6,10 +6,9 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Mask
 from fastadmm.linear._step import KKTSystem, LinearStep
-from fastadmm.operators import Tile, Tiled
+from fastadmm.operators import Tile, Tiled, Triplets
 from fastadmm_kernels.linalg import systems
 
-Triplets = tuple[Indices, Indices, Array]
 ENTRY_WORK = 20  # for each entry, in the passes that prepare a factorisation
 
 
@@ -22,17 +21,14 @@ def _alone(tiles: list[Tile], others: list[Tile], side: str, size: int) -> list[
 
 
 def _split(tiles: list[Tile], taken: list[bool]) -> tuple[Triplets, list[Tile]]:
-    rows, columns, entries = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-    kept = []
+    singles, kept = [], []
     for tile, take in zip(tiles, taken, strict=True):
         single = tile.operator.single_entries() if take else None
         if single is None:
             kept.append(tile)
         else:
-            rows.append(np.arange(tile.rows.start, tile.rows.stop))
-            columns.append(tile.left + single[0])
-            entries.append(single[1])
-    return (np.concatenate(rows), np.concatenate(columns), np.concatenate(entries)), kept
+            singles.append(Triplets(np.arange(len(single[0])), *single).moved(tile.top, tile.left))
+    return Triplets.joined(singles), kept
 
 
 def _without(removed: Indices, size: int) -> Mask:
@@ -64,7 +60,7 @@ class ReducedSolver(KKTSystem):
     ) -> None:
         self.rows = np.flatnonzero(_without(copies[0], step.rows))
         self.columns = np.flatnonzero(_without(slacks[1], step.variables))
-        self.copies, self.slacks = copies, (np.searchsorted(self.rows, slacks[0]), *slacks[1:])
+        self.copies, self.slacks = copies, slacks._replace(rows=self.rows.searchsorted(slacks.rows))
         self.weights, self.inner_weights = np.ones(step.rows), np.ones(len(self.rows))
         self.slack_inverses = np.ones(len(slacks[0]))
         self.inner = choose(

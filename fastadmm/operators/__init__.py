@@ -28,6 +28,7 @@ from fastadmm.operators._stored import (
     from_stored,
 )
 from fastadmm.operators._tiled import DENSE_SHARE, Tile, Tiled
+from fastadmm.operators._triplets import Triplets
 
 # The names for users. The other imports above are for the rest of the package.
 __all__ = [

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastadmm._types import Array, Shape, Stored, Values
 from fastadmm._vectors import as_dense
 from fastadmm.operators._base import Basis, Operator
+from fastadmm.operators._triplets import Triplets
 from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.runtime.team import Team
 
@@ -68,6 +68,10 @@ class Tiled(Operator):
             return parts[0]
         return _assemble(self.shape, self.tiles, parts)
 
+    def triplets(self) -> Triplets:
+        """For tiles that are known to be stored."""
+        return _triplets(self.tiles, [tile.entries for tile in self.tiles])
+
     def apply(self, x: Any, adjoint: bool) -> Any:
         if not self.is_complex:
             return super().apply(x, adjoint)
@@ -112,11 +116,11 @@ def _assemble(shape: Shape, tiles: list[Tile], parts: list[Stored]) -> Stored:
             dense[tile.rows, tile.columns] += as_dense(part)
         return dense
     index = np.int32 if max(shape) < 2**31 else np.int64
-    rows, columns, entries = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]
-    for tile, part in zip(tiles, parts, strict=True):
-        triplets = sp.coo_array(part)
-        rows.append(triplets.row.astype(index) + tile.top)
-        columns.append(triplets.col.astype(index) + tile.left)
-        entries.append(triplets.data)
-    places = (np.concatenate(rows), np.concatenate(columns))
-    return sp.csr_array((np.concatenate(entries), places), shape)
+    return _triplets(tiles, parts, index).compressed(shape)
+
+
+def _triplets(tiles: list[Tile], parts: list[Stored], index: Any = np.intp) -> Triplets:
+    return Triplets.joined(
+        Triplets.of(part, index).moved(top, left)
+        for (top, left, _), part in zip(tiles, parts, strict=True)
+    )

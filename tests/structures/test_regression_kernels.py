@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+import fastadmm as fa
 from fastadmm.linear._columns import Grams
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
@@ -66,3 +67,37 @@ def test_the_logistic_loss_keeps_its_digits_in_the_tails(rng):
     assert_allclose(curvatures, weights * expit(image) * expit(-image), rtol=1e-13)
     far = logistic(np.array([50.0]), np.ones(1), np.ones(1), Team())[0]
     assert far == pytest.approx(np.exp(-50), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("form", [np.array, np.asfortranarray])
+@pytest.mark.parametrize("weight", [None, 1e-60, 1e60])
+def test_a_rounded_gram_matrix_is_accurate_in_any_units(form, weight, rng):
+    A = rng.standard_normal((6000, 331)) * 10.0 ** rng.uniform(-50, 50, 331)
+    A[:, 7], A[0, 9] = 0, 1e9 * A[0, 9]
+    grams = Grams(Design(from_stored(form(A))), Team(2), may_round=True)
+    grams.reweigh(weights := weight and weight * rng.random(len(A)))
+    for chosen in (np.arange(0, 331, 2), np.arange(331)):
+        order, gram = grams.of(chosen)
+        exact = A[:, order].T * (1 if weights is None else weights) @ A[:, order]
+        norms = np.sqrt(exact.diagonal())
+        assert grams.is_rounded
+        assert (abs(gram - exact) <= 1e-5 * np.outer(norms, norms)).all()
+
+
+@pytest.mark.parametrize("spread", [1, 1e-3, 1e-6])
+def test_a_rounded_gram_matrix_still_gives_an_exact_answer(spread, rng):
+    A = rng.standard_normal((6000, 1)) + spread * rng.standard_normal((6000, 200))
+    b = A @ rng.standard_normal(200) + rng.standard_normal(6000)
+    lam = 1e-4 * abs(b @ A).max()
+    result = fa.lasso(A, b, lam, tol=1e-9)
+    slopes = (b - A @ result.x) @ A / lam
+    assert result.success
+    assert abs(slopes).max() < 1 + 1e-7
+    assert_allclose(slopes[result.x != 0], np.sign(result.x[result.x != 0]), atol=1e-7)
+
+
+def test_the_logistic_loss_sums_rows_of_equal_and_unequal_weight(rng):
+    image, labels = 5 * rng.standard_normal(5000), rng.choice([-1.0, 1.0], 5000)
+    weights = np.repeat(rng.random(100), 50) + (rng.random(5000) < 0.05)
+    value = logistic(image, labels, weights, Team(2))[0]
+    assert value == pytest.approx(weights @ np.logaddexp(0, -labels * image), rel=1e-14)

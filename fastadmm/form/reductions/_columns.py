@@ -160,9 +160,9 @@ def _rows(operator: Operator, chosen: Indices) -> tuple[Array, Indices]:
         if isinstance(operator, Design) and operator.means is not None:
             rows = rows - np.outer(operator.roots[chosen], operator.means)
         return rows, np.arange(rows.shape[1])
-    rows = sp.csr_array(rows)
+    rows = rows.tocsr()
     columns = np.flatnonzero(2 * np.bincount(rows.indices, minlength=1) > len(chosen))
-    return rows[:, columns].toarray(), columns
+    return rows[:, columns].toarray() if len(columns) else np.zeros((len(chosen), 0)), columns
 
 
 def _entries(operator: Operator) -> Stored:

@@ -11,7 +11,8 @@ GiveBack = Callable[[Residuals | None, bool], Algorithm]
 
 
 class NewtonIteration(Algorithm):
-    stage, longest_burst = "newton", 1
+    stage = "newton"
+    longest_burst = 5  # so that a stall, or a proof that there is no answer, is not seen late
 
     def __init__(self, kernel: Finish, origin: Residuals, give_back: GiveBack) -> None:
         self.kernel, self.origin, self.give_back, self.rho = kernel, origin, give_back, kernel.rho
@@ -46,7 +47,5 @@ class NewtonIteration(Algorithm):
 
 
 class ConicIteration(NewtonIteration):
-    longest_burst = 5  # so that a stall, or a proof that there is no answer, is not seen late
-
     def describe(self) -> str:
         return "Newton steps, with a block weight for each cone"

@@ -1,14 +1,13 @@
 """A lifted form with its conic terms stated by cones, in the arrays that the finish takes."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from fastadmm._types import Array, Indices, Mask, Stored
+from fastadmm._types import Array, Indices, Mask
 from fastadmm._vectors import filled
 from fastadmm.form import Lifted, Scaling
 from fastadmm.functions import Cones, ConicForm
 from fastadmm.linear import LinearStep
-from fastadmm.operators import Operator, from_stored
+from fastadmm.operators import Tiled, Triplets, from_stored
 from fastadmm_kernels.cones.projection import EXPONENTIAL, SEMIDEFINITE, ZERO
 
 # Of the proximal term on y, for a cone that has a barrier; it is that of a pair.
@@ -33,38 +32,38 @@ class Restatement:
         self.costs = np.append(np.zeros(count), form.costs)
         self.cones, self.projection = form.cones, form.cones.projection()
         rows, is_lifted = len(form.constant), form.columns < lifted.size
-        lift = _sparse(form, is_lifted, 0, lifted.size)
-        own = _sparse(form, ~is_lifted, count - lifted.size, count + added)
+        entries = Triplets(form.rows, form.columns, form.values)
+        lift = entries.taken(is_lifted).compressed((rows, lifted.size))
+        own = entries.taken(~is_lifted).moved(0, count - lifted.size)
         self.lift = from_stored(lift).kernel(lifted.team)
-        self.constant = form.constant - lift @ np.append(np.zeros(n), lifted.offset)
+        self.constant = form.constant - self.lift.multiply(np.append(np.zeros(n), lifted.offset))
 
-        spread = sp.csr_array((np.ones(n), self.merged, np.arange(n + 1)), (n, count + added))
-        G, F = (_stored(part) @ spread for part in (step.matrix, step.squares))
-        has_pair = _has_pair(lifted)
+        width, has_pair = count + added, _has_pair(lifted)
+        G, F, P = (
+            each._replace(columns=self.merged[each.columns])
+            for each in map(Tiled.triplets, (step.matrix, step.squares, step.hessian))
+        )
         self.paired: Indices = n + np.flatnonzero(has_pair[n:])
-        cone_rows = lift @ sp.vstack([spread, G], "csr") + own
-        self.matrix = sp.vstack([G[self.paired - n], F, cone_rows], "csr")
-        self.hessian = spread.T @ _stored(step.hessian) @ spread if step.hessian.tiles else None
+        self.first_cone = len(self.paired) + step.squares.shape[0]
+        paired = G._replace(rows=has_pair[n:].cumsum()[G.rows] - 1).taken(has_pair[n + G.rows])
+        z_of_u = Triplets.joined([Triplets(np.arange(n), self.merged, np.ones(n)), G.moved(n)])
+        C = Triplets.joined([Triplets.of(lift @ z_of_u.compressed((lifted.size, width))), own])
+        parts = paired, F.moved(len(self.paired)), C.moved(self.first_cone)
+        self.matrix = Triplets.joined(parts).compressed((self.first_cone + rows, width))
+        self.hessian = None
+        if step.hessian.tiles:
+            self.hessian = P._replace(rows=self.merged[P.rows]).compressed((width, width))
         self.square_weights = step.square_weights
 
         # An unknown is bare if only rows touch it.
         is_touched = has_pair[:n] | (lifted.quadratic.curvature + step.hessian_diagonal() > 0)
-        self.is_bare: Mask = np.bincount(self.merged, is_touched, count + added) == 0
+        self.is_bare: Mask = np.bincount(self.merged, is_touched, width) == 0
         row_units = _row_units(form, is_lifted, units)
-        unknowns = np.bincount(self.merged, units[:n], count + added) + row_units @ own.power(2)
+        unknowns = np.bincount(self.merged, units[:n], width)
+        unknowns += np.bincount(own.columns, row_units[own.rows] * own.entries**2, width)
         self.units = np.concatenate([unknowns, units[self.paired], self.square_weights, row_units])
         is_zero = np.repeat(self.cones.kinds == ZERO, self.cones.sizes)
         self.softness = np.where(is_zero, 1.0, BARRIER_SOFTNESS) / row_units
-        self.first_cone = self.matrix.shape[0] - rows
-
-
-def _stored(operator: Operator) -> Stored:
-    return sp.csr_array(operator.stored_matrix())
-
-
-def _sparse(form: ConicForm, chosen: Mask, move: int, width: int) -> Stored:
-    places = form.rows[chosen], form.columns[chosen] + move
-    return sp.csr_array((form.values[chosen], places), (len(form.constant), width))
 
 
 def _joined_forms(lifted: Lifted) -> tuple[ConicForm, Indices]:

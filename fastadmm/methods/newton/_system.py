@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastadmm._types import Indices
 from fastadmm.linear import analyse, most_factor_entries
 from fastadmm.methods.newton._restatement import Restatement
-from fastadmm.operators import from_stored
+from fastadmm.operators import Triplets, from_stored
 from fastadmm_kernels.cones.barrier import Barrier
 from fastadmm_kernels.cones.nonsymmetric import Nonsymmetric
 from fastadmm_kernels.cones.projection import SECOND_ORDER, SEMIDEFINITE
@@ -35,28 +34,25 @@ class SystemLayout:
         self.starts = cones.starts
         self.first_matrix = int(np.count_nonzero(cones.kinds < SEMIDEFINITE))
         top = restated.first_cone + self.starts[self.first_matrix]  # the first eliminated row
-        entries = restated.matrix.tocoo()
-        is_matrix = entries.row >= top
-        self.others, own = (
-            (entries.row[chosen] - move, entries.col[chosen], entries.data[chosen])
-            for chosen, move in ((~is_matrix, 0), (is_matrix, restated.first_cone))
-        )
+        entries = Triplets.of(restated.matrix)
+        self.others = entries.taken(entries.rows < top)
+        own = entries.taken(entries.rows >= top).moved(-restated.first_cone)
         self.labels = cones.labels
         self.is_inverted = ~self.has_own_variables(own)
-        is_pivot = ~self.is_inverted[self.labels[own[0]]]
-        self.pivots: Any = (*(each[is_pivot].astype(np.intp) for each in own[:2]), own[2][is_pivot])
+        is_pivot = ~self.is_inverted[self.labels[own.rows]]
+        self.pivots = own.taken(is_pivot)
         is_kept = np.arange(self.variables + rows) < self.variables + top
-        is_kept[self.pivots[1]] = False
+        is_kept[self.pivots.columns] = False
         self.kept, self.nodes = np.flatnonzero(is_kept), np.where(is_kept, is_kept.cumsum() - 1, -1)
         self.barriers = self.plain_barriers()
         self.least_work = 0.0
         if self.first_matrix < len(cones.kinds):
-            self.add_matrices([each[~is_pivot] for each in own])
+            self.add_matrices(own.taken(~is_pivot))
         self.least_work += sum(barrier.work for barrier in self.barriers)
         if COPIES * sum(barrier.entries for barrier in self.barriers) > most_factor_entries():
             self.least_work = np.inf
 
-    def has_own_variables(self, own: tuple[Any, ...]) -> Any:
+    def has_own_variables(self, own: Triplets) -> Any:
         """For each cone; and only if that leaves fewer nodes coupled than its rows would."""
         (rows, columns, _), count, sizes = own, len(self.starts) - 1, np.diff(self.starts)
         is_lone = self.restated.is_bare & (np.bincount(columns, minlength=self.variables) == 1)
@@ -64,8 +60,8 @@ class SystemLayout:
         suits = np.bincount(self.labels[rows], is_single & is_lone[columns], count) == sizes
         owners = np.full(self.variables, -1)
         owners[columns] = self.labels[rows]
-        touching = owners[self.others[1]]
-        pairs = np.unique((self.others[0].astype(np.intp) * count + touching)[touching >= 0])
+        touching = owners[self.others.columns]
+        pairs = np.unique((self.others.rows * count + touching)[touching >= 0])
         return suits & (np.bincount(pairs % max(count, 1), minlength=count) < sizes)
 
     def plain_barriers(self) -> list[Barrier]:
@@ -81,14 +77,14 @@ class SystemLayout:
             barrier.node = self.nodes[self.variables + self.restated.first_cone + barrier.first]
         return barriers
 
-    def add_matrices(self, inverted: list[Any]) -> None:
+    def add_matrices(self, inverted: Triplets) -> None:
         """Each cone gets the matrix of every node that it couples, with the densest first."""
         pivot_of = np.full(self.variables, -1)
-        pivot_of[self.pivots[1]] = np.arange(len(self.pivots[1]))
-        rows, columns, values = (each[pivot_of[self.others[1]] >= 0] for each in self.others)
-        places = np.append(inverted[0], self.pivots[0][pivot_of[columns]])
-        nodes = self.nodes[np.append(inverted[1], self.variables + rows)]
-        values = np.append(inverted[2], values / self.pivots[2][pivot_of[columns]])
+        pivot_of[self.pivots.columns] = np.arange(len(self.pivots.columns))
+        rows, columns, values = self.others.taken(pivot_of[self.others.columns] >= 0)
+        places = np.append(inverted.rows, self.pivots.rows[pivot_of[columns]])
+        nodes = self.nodes[np.append(inverted.columns, self.variables + rows)]
+        values = np.append(inverted.entries, values / self.pivots.entries[pivot_of[columns]])
         owners = self.labels[places]
         keys, members, counts = np.unique(
             owners * len(self.nodes) + nodes, return_inverse=True, return_counts=True
@@ -109,19 +105,21 @@ class SystemLayout:
 
     def kkt(self, team: Team) -> BlockKKT:
         restated, (rows, columns, values) = self.restated, self.others
-        fixed = [self.nodes[self.variables + rows], self.nodes[columns], values]
+        fixed = Triplets(self.nodes[self.variables + rows], self.nodes[columns], values)
         P, hessian_diagonal = None, np.zeros(self.variables)
         if restated.hessian is not None:
-            below = sp.tril(restated.hessian, -1, "coo")
-            more = self.nodes[below.row], self.nodes[below.col], below.data
-            fixed = [np.append(*pair) for pair in zip(fixed, more, strict=True)]
+            rows, columns, values = Triplets.of(restated.hessian)
+            below = Triplets(self.nodes[rows], self.nodes[columns], values).taken(rows > columns)
+            fixed = Triplets.joined([fixed, below])
             P, hessian_diagonal = from_stored(restated.hessian), restated.hessian.diagonal()
-        fixed = [each[fixed[1] >= 0] for each in fixed]
-        count, size = len(fixed[0]), len(self.kept)
+        fixed = fixed.taken(fixed.columns >= 0)
+        count, size = len(fixed.rows), len(self.kept)
         for barrier in self.barriers:
             barrier.entry, barrier.extra_node = count, size
             count, size = count + barrier.entries, size + barrier.extra_nodes
-        rows, columns, entries = (np.pad(each, (0, count - len(each))) for each in fixed)
+        zeros = np.zeros(count - len(fixed.rows))
+        places = zeros.astype(np.intp)
+        rows, columns, entries = Triplets.joined([fixed, Triplets(places, places, zeros)])
         for barrier in self.barriers:
             barrier.write_pattern(rows, columns)
         n, top = self.variables, self.variables + restated.first_cone

@@ -57,7 +57,8 @@ class WorkingSetIteration(Algorithm):
             criterion.penalty,
         )
         self.team, self.tol = criterion.lifted.team, options.tol
-        self.grams, self.sweeps_needed = Grams(self.design, self.team), FEWEST_SWEEPS
+        self.grams = Grams(self.design, self.team, may_round=True)
+        self.sweeps_needed = FEWEST_SWEEPS
         rows, columns = self.design.shape
         is_tall = 2 * columns <= rows and not self.design.is_sparse
         can_be_whole = is_tall and isinstance(self.loss, Squares)
@@ -79,6 +80,7 @@ class WorkingSetIteration(Algorithm):
         self.penalty, self.may_give_up = replace(self.penalty, l1=l1), False
         self.criterion.set_penalty(self.penalty)
         self.is_reweighed = True
+        self.grams.stop_rounding()
         self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
 
     def resume(self) -> None:
@@ -107,8 +109,14 @@ class WorkingSetIteration(Algorithm):
         x = old.x.copy()
         x[chosen] = new
         self.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
+        if self.grams.is_rounded and not self.objective(self.fit) <= self.objective(old):
+            self.fit = old
+            self.grams.stop_rounding()
         self.gradient = self.criterion.with_ridge(self.fit)
         return taken
+
+    def objective(self, fit: Fit) -> float:
+        return fit.value + self.penalty.value(fit.x)
 
     def most_spare(self) -> float:
         """Spare columns can save a round, so their Gram entries should not cost more than one."""
@@ -125,7 +133,8 @@ class WorkingSetIteration(Algorithm):
 
     def fit_at(self, x: Array) -> Fit:
         loss, penalty, fit = self.loss, self.penalty, None
-        if isinstance(loss, Squares) and self.grams.is_whole and not len(penalty.unpenalised):
+        is_exact = self.grams.is_whole and not self.grams.is_rounded
+        if isinstance(loss, Squares) and is_exact and not len(penalty.unpenalised):
             accuracy = ROUNDING_SHARE * self.tol
             fit = loss.from_gram(self.grams.gram, x, self.anchor, accuracy, penalty.strengths.min())
         if fit is None:
@@ -189,10 +198,7 @@ class WorkingSetIteration(Algorithm):
         return chosen, new, taken
 
     def searched(self, old: Fit, x: Array) -> Fit:
-        def objective(fit: Fit) -> float:
-            return fit.value + self.penalty.value(fit.x)
-
-        return self.stretched(self.loss.halved(old, self.loss.at(x), objective))
+        return self.stretched(self.loss.halved(old, self.loss.at(x), self.objective))
 
     def stretched(self, fit: Fit) -> Fit:
         """Newton's steps fall short in an exponential tail, so try a multiple of the point."""
@@ -220,6 +226,8 @@ class WorkingSetIteration(Algorithm):
         self.least_objective = min(self.least_objective, latest.objective)
         self.least_error = min(self.least_error, latest.error)
         self.idle_rounds = 0 if gained or latest.error < SETTLED else self.idle_rounds + 1
+        if self.idle_rounds:
+            self.grams.stop_rounding()
         self.has_given_up = (
             self.idle_rounds > MOST_IDLE_ROUNDS and check.tol > 0 and self.may_give_up
         )

@@ -6,7 +6,7 @@ from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
 from fastadmm_kernels.linalg.panels cimport Panel
 from fastadmm_kernels.linalg.stored cimport index
 from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, copy
+from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, prefetch
 
 import numpy as np
 
@@ -40,7 +40,7 @@ cdef class DenseColumns(Kernel):
 
     cdef void gather(self, Py_ssize_t top, Py_ssize_t left, Panel out) noexcept nogil:
         """Fill `out` with the part whose corner is at (top, left)."""
-        cdef Py_ssize_t i, k, j, stripe, first, step = out.stride
+        cdef Py_ssize_t i, k, j, stripe, first, following, step = out.stride
         cdef double* column
         for stripe in range((out.rows + STRIPE - 1) // STRIPE * self.by_rows):
             first = stripe * STRIPE
@@ -51,6 +51,10 @@ cdef class DenseColumns(Kernel):
         for k in range(out.columns):
             j, column = self.chosen[left + k], out.data + k * step
             if j < self.width and not self.by_rows:
+                # The processor does not foresee the jump from one column to the next.
+                following = self.chosen[min(left + k + 1, self.count - 1)]
+                for i in range(out.rows // STRIPE * (following < self.width)):
+                    prefetch(self.entries + following * self.rows + top + i * STRIPE)
                 copy(column, self.entries + j * self.rows + top, out.rows)
             if j == self.width:
                 for i in range(out.rows):

@@ -4,8 +4,12 @@ from libc.stdint cimport int32_t
 
 from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime.vectors cimport add_multiple, dot
 
 import numpy as np
+
+cdef enum:
+    SHORTEST_RUN = 8  # of consecutive rows in a column, from which vector loops are faster
 
 
 cdef class SparseLDL(SparseFactor):
@@ -25,7 +29,10 @@ cdef class SparseLDL(SparseFactor):
     cdef Py_ssize_t* pattern
     cdef Py_ssize_t* column_starts
     cdef Py_ssize_t* column_ends
+    cdef Py_ssize_t* run_starts  # from which a column's rows are consecutive, to its end
+    cdef Py_ssize_t* row_starts
     cdef int32_t* rows
+    cdef int32_t* columns  # of each row of L, children first
     cdef double* lower
     cdef double* inverse_pivots
     cdef double* work
@@ -90,9 +97,7 @@ cdef class SparseLDL(SparseFactor):
         if not self.fits:
             raise MemoryError("the factor has more entries than its limit")
         if self.lower == NULL:
-            with gil:
-                self.rows = self.short_index_scratch(self.column_starts[self.size])
-                self.lower = self.scratch(self.column_starts[self.size])
+            self.lay_out()
         for k in range(self.size):
             self.work[k] = 0
         for k in range(self.size):
@@ -103,6 +108,34 @@ cdef class SparseLDL(SparseFactor):
             kept = repaired_pivot(pivot, entry)
             self.inverse_pivots[k], repaired = 1 / kept, repaired + (kept != pivot)
         return repaired
+
+    cdef int lay_out(self) except -1 nogil:
+        """Find the pattern of L by rows and by columns, once for all factorisations."""
+        cdef Py_ssize_t j, k, p, position, count = 0, n = self.size
+        with gil:
+            self.rows = self.short_index_scratch(self.column_starts[n])
+            self.columns = self.short_index_scratch(self.column_starts[n])
+            self.row_starts, self.run_starts = self.index_scratch(n + 1), self.index_scratch(n)
+        for k in range(n):
+            if k % 256 == 255:
+                checkpoint()
+            self.column_ends[k] = self.column_starts[k]
+            for position in range(self.find_pattern(k), n):
+                j = self.pattern[position]
+                self.columns[count], self.rows[self.column_ends[j]] = j, k
+                self.column_ends[j] += 1
+                count += 1
+            self.row_starts[k + 1] = count
+        for j in range(n):
+            p = self.column_ends[j] - 1
+            while p > self.column_starts[j] and self.rows[p - 1] + 1 == self.rows[p]:
+                p -= 1
+            self.run_starts[j] = (
+                p if self.column_ends[j] - p >= SHORTEST_RUN else self.column_ends[j]
+            )
+        with gil:
+            self.lower = self.scratch(count)
+        return 0
 
     cdef Py_ssize_t find_pattern(self, Py_ssize_t k) noexcept nogil:
         """Leave the columns of row k of L in pattern[top:], children first, and return top."""
@@ -124,18 +157,20 @@ cdef class SparseLDL(SparseFactor):
         cdef double* work = self.work
         cdef double* lower = self.lower
         cdef int32_t* rows = self.rows
-        cdef Py_ssize_t j, p, end, position
+        cdef Py_ssize_t j, p, end, run, position
         cdef double value, taken = 0
         self.column_ends[k] = self.column_starts[k]
         for p in range(self.starts[k], self.starts[k + 1]):
             work[self.places[p]] += self.values[p]
-        for position in range(self.find_pattern(k), self.size):
-            j = self.pattern[position]
-            value, end = work[j], self.column_ends[j]
+        for position in range(self.row_starts[k], self.row_starts[k + 1]):
+            j = self.columns[position]
+            value, end, run = work[j], self.column_ends[j], self.run_starts[j]
             work[j] = 0
-            for p in range(self.column_starts[j], end):
+            for p in range(self.column_starts[j], min(end, run)):
                 work[rows[p]] -= lower[p] * value
-            rows[end], lower[end] = k, value * self.inverse_pivots[j]
+            if run < end:
+                add_multiple(work + rows[run], -value, lower + run, end - run)
+            lower[end] = value * self.inverse_pivots[j]
             self.column_ends[j] = end + 1
             taken += lower[end] * value
         return taken
@@ -145,18 +180,22 @@ cdef class SparseLDL(SparseFactor):
         cdef const double* lower = self.lower
         cdef const int32_t* rows = self.rows
         cdef const Py_ssize_t* starts = self.column_starts
-        cdef Py_ssize_t j, p
+        cdef Py_ssize_t j, p, run
         cdef double value, other
         if lower == NULL:
             raise RuntimeError("solve comes after factor")
         for j in range(self.size):
             work[j] = b[self.order[j]]
         for j in range(self.size):
-            value = work[j]
-            for p in range(starts[j], starts[j + 1]):
+            value, run = work[j], self.run_starts[j]
+            for p in range(starts[j], run):
                 work[rows[p]] -= lower[p] * value
+            if run < starts[j + 1]:
+                add_multiple(work + rows[run], -value, lower + run, starts[j + 1] - run)
         for j in range(self.size - 1, -1, -1):
-            value, other, p = work[j] * self.inverse_pivots[j], 0.0, starts[j + 1]
+            value, other, p = work[j] * self.inverse_pivots[j], 0.0, self.run_starts[j]
+            if p < starts[j + 1]:
+                other = -dot(lower + p, work + rows[p], starts[j + 1] - p)
             while p - 2 >= starts[j]:
                 p -= 2
                 other -= lower[p + 1] * work[rows[p + 1]]

@@ -29,7 +29,7 @@ cdef class BlockKKT(Kernel):
     """
 
     def __init__(self, Matrix P, hessian_diagonal, Matrix S not None, Py_ssize_t cone_rows,
-                 list barriers, Analysis analysis not None, entries, kept, tuple pivots, diagonal,
+                 list barriers, Analysis analysis not None, entries, kept, pivots, diagonal,
                  roots):
         self.P, self.S, self.analysis = P, S, analysis
         self.variables, self.size = S.columns, S.columns + S.rows

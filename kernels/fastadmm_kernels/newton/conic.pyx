@@ -29,8 +29,6 @@ cdef double MOST_SHIFT = 1e-8, SHIFT_GROWTH = 10
 # before μ has fallen far, it begins again from where it is with a wider margin.
 cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
 cdef int MOST_RESTARTS = 3
-# A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
-cdef double CHECK_MARGIN = 200
 cdef double LEAST_WEIGHT = 1e-30  # of a row, so that its inverse is finite
 cdef double RETREAT = 0.7  # of a step that rounding has taken out of a cone
 cdef int MOST_RETREATS = 20
@@ -154,13 +152,8 @@ cdef class ConicFinish(Finish):
             self.residual[top + i] += self.constant[i] - self.cones.s[i]
         return 0
 
-    cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
-        cdef double goal = CHECK_MARGIN * shortfall * self.mu()
-        cdef Py_ssize_t taken = 1
-        Finish.burst(self, 1, shortfall)
-        while taken < count and self.mu() > goal and not (self.has_failed or self.short_steps):
-            taken += Finish.burst(self, 1, shortfall)
-        return taken
+    cdef bint is_jamming(self) noexcept nogil:
+        return self.short_steps > 0
 
     cdef double step(self, double* x) except -1 nogil:
         cdef Py_ssize_t i

@@ -15,12 +15,15 @@ cdef class Finish(Algorithm):
     cdef Point here
     cdef double* units
     cdef double* inverse_units
+    cdef double fall  # of μ in the last step, within the limits for the proximal weight
     cdef double caution, overhead, floor, least_error, least_mu
     cdef Py_ssize_t steps, improved_at
 
     cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1
     cdef double mu(self) noexcept nogil
     cdef double step(self, double* x) except -1 nogil
+    cdef bint is_jamming(self) noexcept nogil
+    cdef int iterate(self) except -1 nogil
     cdef int evaluate(self) except -1 nogil
     cdef int start_near(self, Point point) except -1 nogil
     cdef void note(self, double error) noexcept nogil

@@ -32,6 +32,8 @@ cdef double SMALL_PRODUCT = 2e5  # multiply-adds; below it, a more accurate solv
 cdef double RETRY_CAUTION = 100  # on the start's distance from the boundary and the proximal floor
 cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progress
 cdef double MU_PROGRESS = 0.3  # the same for μ
+# A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
+cdef double CHECK_MARGIN = 200
 cdef double ENTRY_WORK = 150  # for each entry of z, in the predictor and the correctors
 cdef double SOLVES = 4  # in a step, each with a product
 
@@ -99,7 +101,18 @@ cdef class Finish(Algorithm):
         self.pairs.write_multiplier(self.here.y)
         return self.form.evaluate(self.here)
 
+    cdef bint is_jamming(self) noexcept nogil:
+        """Each such step is checked, since a proof that there is no answer may show only once."""
+        return self.fall >= SLOWEST_FALL
+
     cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
+        cdef double goal = CHECK_MARGIN * shortfall * self.mu()
+        cdef Py_ssize_t taken = self.iterate()
+        while taken < count and self.mu() > goal and not (self.has_failed or self.is_jamming()):
+            taken += self.iterate()
+        return taken
+
+    cdef int iterate(self) except -1 nogil:
         cdef Py_ssize_t n = self.form.variables
         cdef double* x = self.here.z
         cdef double mu = self.mu()
@@ -112,8 +125,8 @@ cdef class Finish(Algorithm):
         # Too light a proximal term lets the factorisation break down, and the steps stall.
         self.floor = clip(BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor,
                           LEAST_PROXIMAL * self.caution, FIRST_PROXIMAL)
-        cdef double fall = clip(self.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
-        self.rho = max(self.rho * fall, self.floor)
+        self.fall = clip(self.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
+        self.rho = max(self.rho * self.fall, self.floor)
         copy(self.here.x, x, n)
         self.evaluate()
         return 1

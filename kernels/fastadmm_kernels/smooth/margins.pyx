@@ -1,6 +1,6 @@
 """The logistic loss with its two derivatives, from one exponential a row."""
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport exp, fabs, log1p
 
 from fastadmm_kernels.runtime.base cimport reading, writing
 from fastadmm_kernels.runtime.team cimport Team
@@ -9,6 +9,10 @@ import numpy as np
 
 cdef double LEAST_CURVATURE = 1e-10
 cdef double ROW_WORK = 25
+
+
+cdef enum:
+    SHARED_ROWS = 32  # each at most doubles the product, so it stays far from overflow
 
 
 cdef struct Job:
@@ -36,14 +40,17 @@ def logistic(image, labels, weights, Team team not None):
 
 cdef void logistic_part(void* context, int part) noexcept nogil:
     cdef Job* job = <Job*>context
-    cdef double margin, small, share, lost, value = 0
-    cdef Py_ssize_t i
-    for i in range(job.rows * part // job.parts, job.rows * (part + 1) // job.parts):
+    cdef double margin, small, share, growth = 0, value = 0
+    cdef Py_ssize_t i, last = job.rows * (part + 1) // job.parts
+    for i in range(job.rows * part // job.parts, last):
         margin = job.labels[i] * job.image[i]
         small = exp(-fabs(margin))
         share = 1 / (1 + small)
-        lost = small - ((1 + small) - 1)  # with it, `log` is as exact as the slower `log1p`
-        value += job.weights[i] * (log(1 + small) + lost * share + 0.5 * (fabs(margin) - margin))
+        # Rows of one weight share a logarithm: growth is Π(1 + small) − 1, with no cancellation.
+        growth = small + growth * (1 + small)
+        value += job.weights[i] * 0.5 * (fabs(margin) - margin)
+        if i + 1 == last or i % SHARED_ROWS == 0 or job.weights[i + 1] != job.weights[i]:
+            value, growth = value + job.weights[i] * log1p(growth), 0
         job.slopes[i] = -job.weights[i] * job.labels[i] * share * max(small, <double>(margin <= 0))
         job.curvatures[i] = job.weights[i] * max(small * share * share, LEAST_CURVATURE)
     job.values[part] = value
