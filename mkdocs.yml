@@ -27,6 +27,7 @@ plugins:
 nav:
   - index.md
   - Using it:
+      - examples.md
       - modelling.md
       - solved.md
       - models.md

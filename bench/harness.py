@@ -78,9 +78,16 @@ def loosest_passing(
 
 
 def race(
-    workload: str, entrants: list[Entrant], passes: Callable[[Any], bool], args: argparse.Namespace
+    workload: str,
+    entrants: list[Entrant],
+    passes: Callable[[Any], bool],
+    args: argparse.Namespace,
+    point: tuple[str, float, str] | None = None,
 ) -> list[str]:
-    """Time the entrants in turn, record the medians, and say who failed. The first is ours."""
+    """Time the entrants in turn, record the medians, and say who failed. The first is ours.
+
+    `point` is the family, the size and its unit, for a plot.
+    """
     found = {e.name: loosest_passing(e, passes, args) for e in entrants}
     for _ in range(args.repeats):
         for entrant in entrants:
@@ -95,6 +102,8 @@ def race(
     times = {name: statistics.median(seen or [args.limit]) for name, (_, seen) in found.items()}
     times = {name: min(seconds, args.limit) for name, seconds in times.items()}
     record(workload, times, failed := [name for name in times if times[name] == args.limit])
+    if point:
+        trace(*point, times, failed)
     print("  at", {name: setting for name, (setting, _) in found.items()}, flush=True)
     return failed
 
@@ -108,6 +117,12 @@ def record(workload: str, times: dict[str, float], failed: Any = (), note: str =
             f"  {name:24}{seconds:10.5f} s{ratio:9.2f} ×", "failed" * (name in failed), flush=True
         )
     _save({"workload": workload, "times": times, "failed": list(failed), "note": note})
+
+
+def trace(family: str, size: float, unit: str, times: dict[str, float], failed: Any = ()) -> None:
+    """Keep one point of a family's plot of time against size."""
+    passed = {name: seconds for name, seconds in times.items() if name not in failed}
+    _save({"family": family, "size": size, "unit": unit, "passed": passed})
 
 
 def remark(workload: str, figures: str) -> None:

@@ -126,15 +126,21 @@ def flows(args: argparse.Namespace) -> None:
         # A factorisation cannot be interrupted, and on a large graph it would take hours.
         peers = flow_peers(w, c, E, demands, capacity, args.limit)
         peers = peers[:2] if nodes <= MOST_FACTORED_NODES else peers[2:]
-        failed += climb(f"flow, {len(w):,} variables", problem, peers, failed, passes, args)
+        failed += climb("flow", len(w), problem, peers, failed, passes, args)
 
 
 def climb(
-    name: str, problem: fa.Problem, peers: list[Entrant], failed: list[str], *rules: Any
+    family: str,
+    size: int,
+    problem: fa.Problem,
+    peers: list[Entrant],
+    failed: list[str],
+    *rules: Any,
 ) -> list[str]:
     """A peer that has failed on a smaller problem is charged the limit without a run."""
     peers = [replace(peer, settings=[]) if peer.name in failed else peer for peer in peers]
-    return race(name, [Entrant("fastadmm", partial(ours, problem), [LOOSE]), *peers], *rules)
+    entrants = [Entrant("fastadmm", partial(ours, problem), [LOOSE]), *peers]
+    return race(f"{family}, {size:,} variables", entrants, *rules, (family, size, "variables"))
 
 
 def ours(problem: fa.Problem, tol: float) -> Any:
@@ -175,7 +181,7 @@ def groups(args: argparse.Namespace) -> None:
         peers = [Entrant(k, partial(with_scs, kind), TOLERANCES) for k, kind in kinds.items()]
         if kinds.keys() - failed:
             stated()
-        failed += climb(f"groups, {n:,} variables", problem, peers, failed, passes, args)
+        failed += climb("groups", n, problem, peers, failed, passes, args)
 
 
 if __name__ == "__main__":

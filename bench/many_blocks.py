@@ -99,11 +99,12 @@ def compare(agents: Agents, args: argparse.Namespace) -> None:
         Entrant("SCS", by_scs, TOLERANCES),
         Entrant("Clarabel", by_clarabel, TOLERANCES),
     ]
-    race(f"{agents.count} blocks with {agents.kind}", entrants, passes, args)
+    point = agents.kind, agents.count, "blocks"
+    race(f"{agents.count} blocks with {agents.kind}", entrants, passes, args, point)
 
 
 def main(args: argparse.Namespace) -> None:
-    for count in (300, int(3000 * args.scale)):
+    for count in (int(each * args.scale) for each in (30, 300, 3000)):
         for kind in KINDS:
             compare(Agents(kind, count, args.seed), args)
     for count in (1000, int(100_000 * args.scale**2)):

@@ -73,10 +73,10 @@ def compare(n: int, args: argparse.Namespace) -> None:
     ]
     if n < 1e5:  # SCS looks at the clock too seldom to be given more
         entrants.append(Entrant("SCS", partial(with_scs, E, b, args.limit), [1e-5, 1e-6, 1e-7]))
-    race(f"pursuit: {n:,} variables", entrants, passes, args)
+    race(f"pursuit: {n:,} variables", entrants, passes, args, ("pursuit", n, "variables"))
 
 
 if __name__ == "__main__":
     args = arguments(__doc__, limit=30)
-    for size in (20_000, 1_000_000):
+    for size in (2_000, 20_000, 1_000_000):
         compare(40 * int(size * args.scale**2 / 40), args)

@@ -1,4 +1,4 @@
-"""Turns recorded rows into the tables of the performance page, and those into its plot."""
+"""Turns recorded rows into the tables of the performance page, and its plots."""
 
 import json
 import os
@@ -8,6 +8,8 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+from plots import draw_ratios, draw_times
 
 PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp ortools qpalm piqp highspy pyproximal spgl1
 scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso dask dask-glm"""
@@ -37,9 +39,14 @@ def race_row(row: dict[str, Any]) -> str:
     return f"| {row['workload']} | {shown} | **{ratios[0]}** {peers[0][0]} | {remarks} |"
 
 
-def tables(path: Path) -> str:
+def recorded(path: Path, key: str) -> list[dict[str, Any]]:
     lines = path.read_text().splitlines() if path.exists() else []
-    rows = {row["workload"] + str("times" in row): row for row in map(json.loads, lines)}.values()
+    return [row for row in map(json.loads, lines) if key in row]
+
+
+def tables(path: Path) -> str:
+    found = recorded(path, "workload")
+    rows = {row["workload"] + str("times" in row): row for row in found}.values()
     races = [race_row(row) for row in rows if "times" in row]
     others = [f"| {row['workload']} | {row['figures']} |" for row in rows if "figures" in row]
     parts = [
@@ -65,25 +72,8 @@ def machine() -> str:
     return f"Hardware: {hardware()}.\n\nVersions: {', '.join(versions)}."
 
 
-def draw(text: str, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    found = (RATIO.findall(body) for name, body in TABLE.findall(text) if name not in UNPLOTTED)
-    rows = sorted((float(ratio), name) for table in found for name, ratio in table)
-    figure = Figure(figsize=(8, 1 + 0.17 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    colours = ["tab:blue" if ratio >= 1 else "tab:red" for ratio, _ in rows]
-    axes.barh(range(len(rows)), [ratio - 1 for ratio, _ in rows], left=1, color=colours)
-    axes.set_yticks(range(len(rows)), [name for _, name in rows], fontsize=7)
-    axes.set(xscale="log", xlabel="the best peer's time over fastadmm's", ylim=(-1, len(rows)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(axis="x", which="both", alpha=0.3)
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=110)
-
-
 def write(page: Path, out: Path, scripts: list[str], clears_others: bool = False) -> None:
-    """Replace the tables of these scripts, and draw the plot from all that the page then has."""
+    """Replace the tables of these scripts, and draw their plots, and the ratios of the whole page."""
     text = page.read_text("utf-8")
     made = {script: tables(out / f"{script}.jsonl") for script in scripts}
     keeps_others = not clears_others and dict(TABLE.findall(text)).keys() - made - {"machine"}
@@ -99,4 +89,10 @@ def write(page: Path, out: Path, scripts: list[str], clears_others: bool = False
 
     text = TABLE.sub(replaced, text)
     page.write_text(text, "utf-8")
-    draw(text, page.parent / "pictures/ratios.png")
+    (pictures := page.parent / "pictures").mkdir(exist_ok=True)
+    plotted = (body for name, body in TABLE.findall(text) if name not in UNPLOTTED)
+    ratios = [(float(ratio), name) for body in plotted for name, ratio in RATIO.findall(body)]
+    draw_ratios(sorted(ratios), pictures / "ratios.png")
+    for script in scripts:
+        if points := recorded(out / f"{script}.jsonl", "family"):
+            draw_times(points, pictures / f"times_{script}.png")

@@ -12,7 +12,7 @@ import numpy as np
 import osqp
 import piqp
 import scipy.sparse as sp
-from harness import arguments, data_folder, record, remark
+from harness import arguments, data_folder, record, remark, trace
 from programs import errors, signed
 
 import fastadmm as fa
@@ -298,6 +298,11 @@ def each_sequence(args: argparse.Namespace) -> None:
             figures = figures or "no peer passes"
             print(f"  {name:26}{contest:26}{1e6 * own:8.0f} µs  {figures}", flush=True)
             if accuracy == 1e-6:
+                family, _, size = name.partition(" ")
+                if size:
+                    title = f"{family}: {contest.partition(',')[0].strip('`')}"
+                    seen = {"fastadmm": own, **peers}
+                    trace(title, int(size), "variables", seen, {"fastadmm"} - times.keys())
                 if contest.startswith("update") and "fastadmm" in times:
                     middle, high = np.percentile(1e6 * times["fastadmm"], [50, 99])
                     figures += f"; median {middle:.0f}, 99th percentile {high:.0f}"

@@ -8,14 +8,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from harness import arguments, record, remark, timed
-from textbook_problems import CONIC, FAMILIES, Family
+from harness import arguments, record, remark, timed, trace
+from report import number
+from textbook_problems import FAMILIES, Family
 
 import fastadmm as fa
 import fastadmm.cvxpy
 
 ACCURACY = 1e-6
-OTHER_SCALES = (0.1, 5)  # for the families with many cones
+SCALES = {"small": 0.1, "middle": 1, "large": 5}
 
 
 class Contest:
@@ -51,6 +52,10 @@ class Contest:
         stats = problem.solver_stats
         return stats.solve_time + (stats.setup_time or 0), seconds, x.value
 
+    def nonzeros(self) -> int:
+        problem = cp.Problem(cp.Minimize(self.stated.cost), self.stated.constraints)
+        return problem.get_problem_data("SCS")[0]["A"].nnz
+
     def passes(self, point: Any) -> bool:
         _, x, cost, constraints = self.stated
         x.save_value(point)
@@ -71,30 +76,43 @@ class Contest:
         return np.full(2, float(limit))
 
 
+def compare(family: Family, scale: float, args: argparse.Namespace) -> tuple[Any, ...]:
+    """Each solver's own seconds, those that failed, and the ratios directly and through CVXPY."""
+    contest, ours = Contest(family, scale * args.scale, args), [ACCURACY, ACCURACY / 4]
+    peers = {
+        peer: contest.seconds(partial(contest.in_cvxpy, peer), 10.0 ** -np.arange(5, 10))
+        for peer in ("Clarabel", "SCS")
+    }
+    whole = contest.seconds(partial(contest.in_cvxpy, "fastadmm"), ours)[1]
+    times = {"fastadmm": contest.seconds(contest.directly, ours)[0]}
+    times |= {peer: seconds[0] for peer, seconds in peers.items()}
+    failed = [solver for solver, seconds in times.items() if seconds == args.limit]
+    trace(title(family), contest.nonzeros(), "nonzeros in the cone form", times, failed)
+    return times, failed, np.min([*peers.values()], axis=0) / [times["fastadmm"], whole]
+
+
+def title(family: Family) -> str:
+    return family.__name__.replace("_", " ")
+
+
 def main(args: argparse.Namespace) -> None:
-    ratios: dict[str, dict[str, float]] = {"stated with our terms": {}, "through CVXPY": {}}
+    scales = SCALES if args.scale >= 1 else {"middle": 1}
+    ratios: dict[str, dict[str, Any]] = {size: {} for size in scales}
     for family in (each for each in FAMILIES if args.only in each.__name__):
-        for scale in (1, *OTHER_SCALES * (family in CONIC and args.scale >= 1)):
-            contest, ours = Contest(family, scale * args.scale, args), [ACCURACY, ACCURACY / 4]
-            name = f"{family.__name__.replace('_', ' ')}, {contest.stated.x.size} variables"
-            peers = {
-                peer: contest.seconds(partial(contest.in_cvxpy, peer), 10.0 ** -np.arange(5, 10))
-                for peer in ("Clarabel", "SCS")
-            }
-            whole = contest.seconds(partial(contest.in_cvxpy, "fastadmm"), ours)[1]
-            times = {"fastadmm": contest.seconds(contest.directly, ours)[0]}
-            times |= {peer: seconds[0] for peer, seconds in peers.items()}
-            direct, through = np.min([*peers.values()], axis=0) / [times["fastadmm"], whole]
-            failed = [solver for solver, seconds in times.items() if seconds == args.limit]
-            record(name, times, failed, f"through CVXPY {through:.2g}")
-            for found, ratio in zip(ratios.values(), (direct, through), strict=True):
-                found |= {name: ratio} if scale == 1 else {}
-    for way, found in ratios.items():
-        worst, mean = min(found, key=found.get), statistics.geometric_mean(found.values())
-        remark(
-            f"{len(found)} families, {way}",
-            f"{mean:.2g}; the lowest is {found[worst]:.2g}, on {worst}",
-        )
+        found = {size: compare(family, scale, args) for size, scale in scales.items()}
+        notes = [f"through CVXPY {number(found['middle'][2][1])}"]
+        for size, (*_, both) in found.items():
+            ratios[size][title(family)] = both
+            notes += ["{} {} and {}".format(size, *map(number, both))] * (size != "middle")
+        record(title(family), *found["middle"][:2], " · ".join(notes))
+    for size, families in ratios.items():
+        for k, way in enumerate(("stated with our terms", "through CVXPY")):
+            own = {name: both[k] for name, both in families.items()}
+            worst, mean = min(own, key=own.get), statistics.geometric_mean(own.values())
+            remark(
+                f"{len(own)} families, {size}, {way}",
+                f"{number(mean)}; the lowest is {number(own[worst])}, on {worst}",
+            )
 
 
 if __name__ == "__main__":

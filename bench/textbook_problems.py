@@ -247,9 +247,9 @@ def dispatch(rng: Any, scale: float) -> Statement:
 
 
 Family = Callable[[Any, float], Statement]
-CONIC: list[Family] = [landing, facility_location, tv_l1, max_cut]
 FAMILIES: list[Family] = [
-    *CONIC, trend_filter, isotonic_regression, fused_regression, lasso, square_root_lasso,
+    landing, facility_location, tv_l1, max_cut,
+    trend_filter, isotonic_regression, fused_regression, lasso, square_root_lasso,
     nonnegative_least_squares, huber_fit, chebyshev_fit, support_vectors, logistic_lasso,
     convex_clustering, capped_portfolio, transport, robust_smoothing, matrix_completion,
     nearest_correlation, graphical_lasso, tomography, dispatch,

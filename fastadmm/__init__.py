@@ -46,7 +46,7 @@ from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 register_former_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ADMM",

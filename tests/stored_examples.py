@@ -15,7 +15,7 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 
 METHODS = ["admm", "alm", "multiblock", "proximal", "linearized", "jacobi", "perturbed", "sharing",
-           "inexact", "smoothed"]  # fmt: skip
+           "inexact", "smoothed", "halpern"]  # fmt: skip
 
 
 def method_calls(rng):
@@ -58,6 +58,34 @@ def engine_calls(rng):
     }  # fmt: skip
 
 
+def conic_calls(rng):
+    A, b, C = rng.random((9, 6)), rng.random(9), rng.normal(size=(4, 4))
+    cones = fn.SecondOrderCone([2, 4]) + fn.ExponentialCone() @ A + fn.PowerCone(0.3) @ A[::-1]
+    entropies = fn.KullbackLeibler(b) @ A + fn.NegEntropy() + fn.LogSumExp() @ A + fn.NegLog() @ A
+    small = [
+        fa.Block(fn.SquaredL2().shift(c) + fn.L2Ball(1), A[:2, :4]) for c in np.tile(C, (4, 1))
+    ]
+    return {
+        "cones": ("minimize", (fn.SquaredL2().shift(b[:6] - 0.8) + cones,)),
+        "entropies": ("minimize", (entropies,)),
+        "semidefinite": ("minimize", (fn.SquaredL2().shift(C + C.T) + fn.PSDCone(),)),
+        "merged blocks": ("solve", (fa.Problem(small, b[:2]),)),
+        "active set": ("qp", (A.T @ A, -b[:6], A, 0, b)),
+    }
+
+
+def programs(rng):
+    """A solved program with its result and its gradient, and a batch that begins with it."""
+    A, q = rng.normal(size=(5, 3)), 3 * rng.normal(size=(4, 3))
+    program = fa.QP(np.eye(3), q[0], A, -1, 1)
+    return (
+        program,
+        program.solve(),
+        program.gradient(np.ones(3)),
+        fa.qp_batch(np.eye(3), q, A, -1, 1),
+    )
+
+
 def entry_point(name):
     if name == "latent_graphical_lasso":
         return partial(fa.graphical_lasso, latent=0.3)
@@ -73,10 +101,13 @@ def fitted_estimators(rng):
         estimators.GroupLasso(2, 0.1, warm_start=True),
         estimators.SparseGroupLasso(2, 0.1, warm_start=True),
         estimators.LassoCV(alphas=5, cv=3),
+        estimators.ElasticNetCV(alphas=5, cv=3),
         estimators.QuantileRegressor(alpha=0.01),
     ]
     uses = [(each, y, "predict") for each in regressors] + [
         (estimators.SparseLogisticRegression(warm_start=True), y > 2, "predict_proba"),
+        (estimators.MultiTaskLasso(0.1), np.c_[y, X[:, 1]], "predict"),
+        (estimators.MultiTaskElasticNet(0.1), np.c_[y, X[:, 1]], "predict"),
         (estimators.GraphicalLasso(0.1), None, "mahalanobis"),
         (estimators.RobustPCA(2), None, "transform"),
     ]
@@ -87,8 +118,9 @@ def examples():
     """Each call with its arguments and its result, and each estimator with what it gives."""
     rng = np.random.default_rng(0)
     calls = {f"method {k}": call for k, call in method_calls(rng).items()} | engine_calls(rng)
+    calls |= conic_calls(rng)
     solves = {k: (name, given, entry_point(name)(*given)) for k, (name, given) in calls.items()}
-    return {"solves": solves, "estimators": fitted_estimators(rng)}
+    return {"solves": solves, "estimators": fitted_estimators(rng), "programs": programs(rng)}
 
 
 if __name__ == "__main__":

@@ -5,9 +5,11 @@ import gzip
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import fastadmm as fa
 from fastadmm import estimators
 from tests.stored_examples import entry_point
 
@@ -39,7 +41,17 @@ def test_a_stored_estimator_predicts_and_fits_again(name):
     assert_allclose(getattr(estimator.fit(X, y), use)(X), expected, rtol=1e-3, atol=1e-3)
 
 
-def test_every_estimator_of_the_first_release_is_stored():
-    stored = {name.split()[1] for name in FITS if name.startswith("0.1.0")}
-    assert len(stored) == 9
-    assert stored <= set(estimators.__all__)
+def test_a_stored_program_resumes_and_its_batch_and_gradient_agree_with_it():
+    program, result, gradient, batch = copy.deepcopy(RELEASES["0.2.0"]["programs"])
+    assert_allclose([program.solve().x, batch[0].x], [result.x] * 2, atol=1e-9)
+    assert batch.success.all()
+    assert_allclose(program.gradient(np.ones(3)).q, gradient.q, atol=1e-9)
+
+
+def test_every_estimator_is_stored():
+    stored = {
+        release: {name.split()[1] for name in FITS if name.startswith(release)}
+        for release in RELEASES
+    }
+    assert len(stored["0.1.0"]) == 9
+    assert stored[fa.__version__] == {name for name in estimators.__all__ if name[0].isupper()}

@@ -13,17 +13,7 @@ from fastadmm import functions as fn
 from fastadmm.dispatch import METHODS
 from tests.methods.test_published import counterexample
 from tests.oracles.random_problems import random_problem
-
-GENERAL = [
-    "alm",
-    "multiblock",
-    "proximal",
-    "linearized",
-    "jacobi",
-    "perturbed",
-    "inexact",
-    "halpern",
-]
+from tests.robustness.programs import METHODS as GENERAL
 
 
 def sparse_pursuit(rng, n=4000):

@@ -18,7 +18,7 @@ BAD_CONDITION = 10.0
 MOST_SVD_WORK = 2e8  # multiply-adds; about a tenth of a second
 DENSER = 8  # entries of the new rows for each unit of work in the old, so a sweep stays as cheap
 SMALL_MATRIX = 2e5  # entries that are cheap in any case, unless a row would tie many blocks
-FEW_BLOCKS = 20
+MOST_TIED_BLOCKS = 20  # that count as few in that rule
 
 
 def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
@@ -40,7 +40,7 @@ def conditioned_layout(setup: Setup, scaled: bool = True) -> Layout:
     layout, options = layout_of(setup, scaled), setup.options
     entries, work = layout.rows * layout.starts[-1], sum(g.matrix.work() for g in layout.groups)
     is_free = scaled and not (options.plain or options.rho)
-    is_cheap = entries <= (SMALL_MATRIX if layout.blocks <= FEW_BLOCKS else 0) + DENSER * work
+    is_cheap = entries <= (SMALL_MATRIX if layout.blocks <= MOST_TIED_BLOCKS else 0) + DENSER * work
     if is_free and is_cheap and 0 < layout.rows * entries <= MOST_SVD_WORK:
         layout.orthonormalise(BAD_CONDITION)
     return layout

@@ -6,7 +6,8 @@ from fastadmm_kernels.admm.algorithm cimport Algorithm
 from fastadmm_kernels.admm.iteration cimport Iteration
 from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.newton.finish cimport Finish, finish_work
-from fastadmm_kernels.programs.active_set cimport BLOCKED, OPTIMAL, ActiveSet
+from fastadmm_kernels.programs.active_rounds cimport solve_in_rounds
+from fastadmm_kernels.programs.active_set cimport ActiveSet
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.programs.reduction cimport Reduction
 from fastadmm_kernels.programs.restorer cimport Restorer
@@ -36,9 +37,6 @@ cdef enum:
 
 cdef double SHORTEST_BURST = schedule.SHORTEST_BURST, FIRST_BURST = schedule.FIRST_BURST
 cdef double OVERHEAD = 2e3  # of a check, in sparse multiply-adds
-cdef int MOST_ROUNDS = 12  # of an active set: proximal steps, or corrections of rounding
-cdef double PROGRESS = 0.5  # on the error, that each round must bring
-cdef double CLEARLY = 100  # times the tolerance; a nearly feasible problem may count as solved
 cdef double SEARCH_TOL = 1e-6  # of the search for a feasible point; the default tolerance
 cdef double FINISH_MARGIN = 2  # on the cost of building a working set, for its corrections
 # Of the allowed work if P is singular, where most steps are undone.
@@ -124,8 +122,8 @@ cdef class Solver(Kernel):
     cdef int by_active_set(self, double most_work) except -1 nogil:
         """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
         cdef Py_ssize_t i, most_steps = (self.run.settings.max_iter - self.run.iterations) // 2
-        cdef double tol = self.run.settings.tol, error = INFINITY
-        cdef int verdict, rounds, holder = self.holder
+        cdef double tol = self.run.settings.tol
+        cdef int status, holder = self.holder
         if not (self.run.settings.allows_active_set and tol > 0 and most_steps > 0
                 and self.data.hessian.factor_work < most_work and not self.run.limit_reached()):
             return RUNNING
@@ -142,36 +140,10 @@ cdef class Solver(Kernel):
             self.run.measure_data()
             most_work *= SINGULAR_SHARE
         self.holder = ADMM if holder == ADMM else NOBODY
-        for rounds in range(MOST_ROUNDS):
-            verdict = self.active.solve(self.run.scaling, most_steps, most_work)
-            if verdict == OPTIMAL or self.active.steps:
-                self.run.record(ACTIVE_SET)
-                self.run.iterations += clip_steps(self.active.steps, most_steps)
-                most_steps -= clip_steps(self.active.steps, most_steps)
-            if verdict != OPTIMAL:
-                break
-            if rounds == 0 and self.active.is_shifted and most_steps:  # its centre was only a guess
-                continue
-            self.active.write_point(self.run.latest.point)
-            self.run.judge()
-            if self.run.conclusion() == SOLVED:
-                self.run.keep_latest()
-                self.holder = ACTIVE_SET
-                return self.run.reported(SOLVED, 0.0)
-            if most_steps == 0 or not self.run.latest.measures.error < PROGRESS * error:
-                break
-            error = self.run.latest.measures.error
-        cdef double unit = self.run.settings.accuracy.absolute / tol
-        if verdict == BLOCKED and self.active.relative_block(unit) > CLEARLY * tol:
-            self.run.measure_data()
-            self.run.need_certificates()
-            if self.run.certificates.proves_infeasible(self.active.values, self.active.x):
-                self.data.form.image_of(self.active.x, self.active.values)
-                self.active.write_point(self.run.latest.point)
-                self.run.judge()
-                self.run.keep_latest()
-                return self.run.reported(INFEASIBLE, 0.0)
-        return RUNNING
+        status = solve_in_rounds(self.run, self.active, most_steps, most_work)
+        if status == SOLVED:
+            self.holder = ACTIVE_SET
+        return self.run.reported(status, 0.0) if status != RUNNING else RUNNING
 
     cdef int presolve(self) except -1:
         """False if it is not worth using. After an update, it must remove what it did before."""
@@ -461,8 +433,3 @@ cdef class Solver(Kernel):
         )
         self.admm.go_on_from(&self.run.best.point if is_better else NULL, status == RUNNING)
         return status
-
-
-cdef inline Py_ssize_t clip_steps(Py_ssize_t steps, Py_ssize_t most) noexcept nogil:
-    """A solve with no change in the working set counts as one iteration."""
-    return min(max(steps, 1), most)

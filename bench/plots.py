@@ -1,0 +1,44 @@
+"""The pictures of the performance page."""
+
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+PANELS_ACROSS = 4
+
+
+def draw_ratios(ratios: list[tuple[float, str]], path: Path) -> None:
+    figure = Figure(figsize=(8, 1 + 0.17 * len(ratios)), layout="constrained")
+    axes = figure.subplots()
+    colours = ["tab:blue" if ratio >= 1 else "tab:red" for ratio, _ in ratios]
+    axes.barh(range(len(ratios)), [ratio - 1 for ratio, _ in ratios], left=1, color=colours)
+    axes.set_yticks(range(len(ratios)), [name for _, name in ratios], fontsize=7)
+    axes.set(xscale="log", xlabel="the best peer's time over fastadmm's", ylim=(-1, len(ratios)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(axis="x", which="both", alpha=0.3)
+    figure.savefig(path, dpi=110)
+
+
+def draw_times(points: list[dict[str, Any]], path: Path) -> None:
+    """A panel for each family. A solver has no point where it did not pass."""
+    families = list(dict.fromkeys(point["family"] for point in points))
+    solvers = list(dict.fromkeys(chain(["fastadmm"], *(point["passed"] for point in points))))
+    across = min(len(families), PANELS_ACROSS)
+    down, lines = -(-len(families) // across), {}
+    figure = Figure(figsize=(max(2.6 * across, 4.5), 0.5 + 2.2 * down), layout="constrained")
+    for place, family in enumerate(families):
+        own = sorted((p for p in points if p["family"] == family), key=lambda p: p["size"])
+        axes = figure.add_subplot(down, across, place + 1, xscale="log", yscale="log")
+        for k, solver in enumerate(solvers):
+            if curve := [(p["size"], p["passed"][solver]) for p in own if solver in p["passed"]]:
+                (lines[solver],) = axes.plot(*zip(*curve, strict=True), f"C{k}o-", markersize=3)
+        axes.set_title(family, fontsize=9)
+        axes.set_xlabel(own[0]["unit"], fontsize=8)
+        axes.tick_params(labelsize=7)
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+        axes.grid(alpha=0.3)
+    figure.supylabel("seconds", fontsize=9)
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines), fontsize=9)
+    figure.savefig(path, dpi=90)
