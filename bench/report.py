@@ -73,7 +73,7 @@ def machine() -> str:
 
 
 def write(page: Path, out: Path, scripts: list[str], clears_others: bool = False) -> None:
-    """Replace the tables of these scripts, and draw their plots, and the ratios of the whole page."""
+    """Replace the tables and the plots of these scripts, and draw the whole page's ratios."""
     text = page.read_text("utf-8")
     made = {script: tables(out / f"{script}.jsonl") for script in scripts}
     keeps_others = not clears_others and dict(TABLE.findall(text)).keys() - made - {"machine"}
