@@ -16,7 +16,9 @@ CALLER = 5  # the frames from `warn` up to whoever called `read`
 def compressed(triplets: Triplets, rows: int, columns: int) -> Stored:
     """Repeated entries are summed, and zeros kept."""
     places = np.asarray(triplets.rows), np.asarray(triplets.columns)
-    return sp.csc_matrix((np.asarray(triplets.values), places), (rows, columns))
+    matrix = sp.csc_matrix((np.asarray(triplets.values), places), (rows, columns))
+    matrix.sum_duplicates()  # SciPy 1.13.0 leaves them
+    return matrix
 
 
 def matrices(builder: Builder) -> tuple[Stored, Stored]:

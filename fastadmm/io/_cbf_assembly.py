@@ -12,6 +12,7 @@ from fastadmm._types import Array, Indices, Stored
 from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel
 from fastadmm.io._tables import indices, refuse_overflow
+from fastadmm.operators import Triplets
 
 WIDTHS = {
     "OBJACOORD": 2,
@@ -121,7 +122,7 @@ def _affine_rows(found: Sections) -> Stored:
     entries.append((below + i, n, values * root**is_twice))
     parts = zip(*(np.broadcast_arrays(*each) for each in entries), strict=True)
     rows, columns, values = map(np.concatenate, parts)
-    return sp.csr_array((values, (rows, columns)), (last + 1, n + 1))
+    return Triplets(rows, columns, values).compressed((last + 1, n + 1))
 
 
 def _rows_of_scs(found: Sections) -> tuple[Stored, dict[str, Any]]:

@@ -43,4 +43,6 @@ class Triplets(NamedTuple):
         return Triplets(self.rows[chosen], self.columns[chosen], self.entries[chosen])
 
     def compressed(self, shape: Shape) -> Stored:
-        return sp.csr_array((self.entries, (self.rows, self.columns)), shape)
+        matrix = sp.csr_array((self.entries, (self.rows, self.columns)), shape)
+        matrix.sum_duplicates()  # SciPy 1.13.0 leaves them
+        return matrix

@@ -141,11 +141,11 @@ def test_huge_bounds_loosen_nothing(huge):
 
 
 def test_what_goes_by_the_cone_form_as_a_whole():
-    z, D, x = cp.Variable(2, complex=True), cp.Variable((2, 2), diag=True), cp.Variable(3)
+    z, D, x = cp.Variable(2, complex=True), cp.Variable((2, 2), diag=True), cp.Variable(4)
     for cost, rows, value in [
         (cp.norm(z), [cp.sum(z) == 2j], 2**0.5),
         (cp.sum_squares(D - 1), [], 2),
-        (-x[2], [cp.PowConeND(x[:2], x[2], np.array([0.5, 0.5])), x[:2] <= 4], -4),
+        (-x[3], [cp.PowConeND(x[:3], x[3], np.array([0.5, 0.25, 0.25])), x[:3] <= 4], -4),
         (cp.Constant(3), [], 3),
     ]:
         assert cp.Problem(cp.Minimize(cost), rows).solve(method="fastadmm") == pytest.approx(

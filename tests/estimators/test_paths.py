@@ -10,6 +10,7 @@ from sklearn import linear_model
 
 import fastadmm as fa
 from fastadmm import estimators
+from tests.estimators.test_estimators import GRID_SIZE
 
 EXACT = {"tol": 1e-12, "max_iter": 10**5}
 
@@ -28,8 +29,8 @@ def data(rng, rows=40, features=12, targets=3):
 def test_elastic_net_cv(form, given, rng):
     (X, Y), weights = data(rng), rng.random(40)
     ours, theirs = (
-        module.ElasticNetCV(**{"alphas": 8, "cv": 3} | given | EXACT).fit(form(X), Y[:, 0], weights)
-        for module in (estimators, linear_model)
+        module.ElasticNetCV(**{size: 8, "cv": 3} | given | EXACT).fit(form(X), Y[:, 0], weights)
+        for module, size in ((estimators, "alphas"), (linear_model, GRID_SIZE))
     )
     for name in ("alphas_", "mse_path_", "alpha_", "l1_ratio_", "coef_", "intercept_"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), 1e-6, 1e-8, strict=False)
@@ -55,10 +56,8 @@ def test_several_tasks(name, alpha, features, targets, rng):
 @pytest.mark.parametrize("columns", [0, slice(None)])
 def test_the_path_functions(name, columns, rng):
     X, Y = data(rng)
-    ours, theirs = (
-        getattr(module, name)(X, Y[:, columns], alphas=10, **EXACT)
-        for module in (estimators, linear_model)
-    )
+    ours = getattr(estimators, name)(X, Y[:, columns], alphas=100, **EXACT)
+    theirs = getattr(linear_model, name)(X, Y[:, columns], **EXACT)
     assert_allclose(ours[0], theirs[0])
     assert_allclose(ours[1], theirs[1], atol=1e-6, strict=True)
 

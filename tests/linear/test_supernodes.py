@@ -10,7 +10,7 @@ from fastadmm_kernels.runtime.team import Team
 
 def wide(rng):
     """Many short columns on a few rows, as in a covering program."""
-    return sp.random_array((300, 30_000), density=0.02, rng=rng)
+    return sp.random_array((300, 30_000), density=0.02, random_state=rng)
 
 
 def mesh(rng):
@@ -19,7 +19,7 @@ def mesh(rng):
 
 
 def scattered(rng):
-    return sp.random_array((1500, 4000), density=0.002, rng=rng)
+    return sp.random_array((1500, 4000), density=0.002, random_state=rng)
 
 
 def forest(rng):

@@ -30,7 +30,7 @@ class Drawer:
             lambda: 2 * x[1:5],
             lambda: x[[4, 0, 0, 2]],
             lambda: draw(4, 6) @ x + t,
-            lambda: x @ sp.random_array((6, 5), density=0.6, rng=self.rng),
+            lambda: x @ sp.random_array((6, 5), density=0.6, random_state=self.rng),
             lambda: cp.diff(x),
             lambda: cp.cumsum(x) / 2,
             lambda: cp.hstack([x[:2], t, cp.trace(draw(3, 3) @ X)]),
