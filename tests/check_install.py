@@ -32,8 +32,7 @@ with tempfile.TemporaryDirectory() as name:
     run(sys.executable, "-m", "venv", "venv", cwd=folder)
     run(sys.executable, "-m", "build", "-q", "--outdir", "dist", "clone", cwd=folder)
     built = next(folder.glob("dist/*.whl"))  # `build` makes it from the sdist
-    tools = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])  # for patchelf
-    run(sys.executable, "-m", "auditwheel", "repair", built, cwd=folder, path=tools)
+    run(sys.executable, "-m", "auditwheel", "repair", built, cwd=folder)  # needs patchelf
     sources = {
         "wheel": next(folder.glob("wheelhouse/*manylinux*.whl")),
         "path": folder / "clone",
