@@ -19,20 +19,26 @@ SCRIPTS = [
     "inexact",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
-QUICK_LIMITS = {
-    "programs": "0.3",
-    "clusters": "10",
-    "conic": "0.5",
-    "textbook": "0.3",
-}  # seconds; the others get two
+QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
+# What else the slower scripts need to keep a quick run under five minutes.
+QUICKER = {
+    "programs": "--limit 0.3",
+    "regression": "--only lassos --limit 0.5",
+    "large": "--limit 0.3",
+    "clusters": "--only against --limit 5",
+    "startup": "--only stopping",
+    "unfactorable": "--scale 0.01 --limit 0.3",
+    "large_lp": "--limit 0.3",
+    "conic": "--limit 0.3",
+    "textbook": "--limit 0.3",
+}
 
 
 def command(script: str, quick: bool) -> list[str]:
     path = str(BENCH / f"{script}.py")
     if script == "kernels":
         return [sys.executable, "-m", "pytest", "-q", "--benchmark-quiet", path]
-    limit = QUICK_LIMITS.get(script, "2")
-    small = ["--scale", QUICK_SCALE, "--repeats", "1", "--limit", limit]
+    small = f"{QUICK} {QUICKER.get(script, '')}".split()
     return [sys.executable, path, *small * quick]
 
 

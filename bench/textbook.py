@@ -54,7 +54,8 @@ class Contest:
 
     def nonzeros(self) -> int:
         problem = cp.Problem(cp.Minimize(self.stated.cost), self.stated.constraints)
-        return problem.get_problem_data("SCS")[0]["A"].nnz
+        data = problem.get_problem_data("CLARABEL")[0]
+        return sum(data[name].nnz for name in "PA" if data.get(name) is not None)
 
     def passes(self, point: Any) -> bool:
         _, x, cost, constraints = self.stated

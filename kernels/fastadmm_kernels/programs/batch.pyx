@@ -62,7 +62,8 @@ def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings setti
             solver.begin_anew()
             if solver.solve(spent) == SOLVED:
                 copy(&x[k, 0], run.best.point.x, n)
-                run.write_multipliers(&run.best, run.latest.point.y, &y[k, 0] if m else NULL)
+                if m:
+                    run.write_multipliers(&run.best, run.latest.point.y, &y[k, 0])
                 write_figures(run, seconds_now() - began - spent, &figures[k, 0])
 
 
