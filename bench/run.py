@@ -21,7 +21,7 @@ SCRIPTS = [
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
 # What else the slower scripts need to keep a quick run under five minutes.
-QUICKER = {
+QUICK_OVERRIDES = {
     "programs": "--limit 0.3",
     "regression": "--only lassos --limit 0.5",
     "large": "--limit 0.3",
@@ -38,7 +38,7 @@ def command(script: str, quick: bool) -> list[str]:
     path = str(BENCH / f"{script}.py")
     if script == "kernels":
         return [sys.executable, "-m", "pytest", "-q", "--benchmark-quiet", path]
-    small = f"{QUICK} {QUICKER.get(script, '')}".split()
+    small = f"{QUICK} {QUICK_OVERRIDES.get(script, '')}".split()
     return [sys.executable, path, *small * quick]
 
 

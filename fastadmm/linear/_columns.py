@@ -9,9 +9,9 @@ from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror
 from fastadmm_kernels.runtime.team import Team
 
 GATHER_WORK = 10  # for each entry that is gathered into rows
-# Single precision halves the products but not the gathering, which rules with fewer new columns.
-# Below that work, the saving does not pay for the chance of one more round.
-FEWEST_ROUNDED, ROUNDING_WORK = 100, 2e6
+# New columns. With fewer, gathering takes most of the time, and single precision does not speed it.
+FEWEST_ROUNDED = 100
+ROUNDING_WORK = 2e6  # below it, the saving does not pay for the chance of one more working set
 ROWS_A_COLUMN = 3  # with fewer, the Gram matrix is too near singular for single precision
 
 
@@ -41,7 +41,7 @@ class Grams:
         kept, new = places[places >= 0], chosen[places < 0]
         if not len(new):
             return chosen, take(self.gram, kept)
-        rounds = self.may_round and len(new) > FEWEST_ROUNDED and self.rounding_pays(chosen)
+        is_single = self.may_round and len(new) > FEWEST_ROUNDED and self.rounding_pays(chosen)
         self.columns = chosen
         if self.design.is_sparse:
             self.gram = self.of_sparse(chosen)
@@ -50,9 +50,9 @@ class Grams:
             self.gram = take(self.gram, kept, len(chosen))
             roots = None if self.weights is None else np.sqrt(self.weights)
             columns = self.design.dense_columns(self.columns, roots)
-            scales = self.unit_scales() if rounds else None
+            scales = self.unit_scales() if is_single else None
             complete_gram(columns, len(kept), self.gram, self.team, scales)
-            self.is_rounded |= rounds
+            self.is_rounded |= is_single
         return self.columns, self.gram
 
     def unit_scales(self) -> Array:

@@ -58,11 +58,11 @@ class ReducedSolver(KKTSystem):
         slacks: Triplets,
         choose: Callable[[LinearStep], KKTSystem],
     ) -> None:
-        self.rows = np.flatnonzero(_without(copies[0], step.rows))
-        self.columns = np.flatnonzero(_without(slacks[1], step.variables))
+        self.rows = np.flatnonzero(_without(copies.rows, step.rows))
+        self.columns = np.flatnonzero(_without(slacks.columns, step.variables))
         self.copies, self.slacks = copies, slacks._replace(rows=self.rows.searchsorted(slacks.rows))
         self.weights, self.inner_weights = np.ones(step.rows), np.ones(len(self.rows))
-        self.slack_inverses = np.ones(len(slacks[0]))
+        self.slack_inverses = np.ones(len(slacks.rows))
         self.inner = choose(
             LinearStep(
                 self.narrowed(step.hessian.tiles, self.columns),

@@ -18,7 +18,7 @@ BAD_CONDITION = 10.0
 MOST_SVD_WORK = 2e8  # multiply-adds; about a tenth of a second
 DENSER = 8  # entries of the new rows for each unit of work in the old, so a sweep stays as cheap
 SMALL_MATRIX = 2e5  # entries that are cheap in any case, unless a row would tie many blocks
-MOST_TIED_BLOCKS = 20  # that count as few in that rule
+MOST_TIED_BLOCKS = 20  # with more blocks, SMALL_MATRIX does not apply
 
 
 def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
