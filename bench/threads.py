@@ -48,8 +48,10 @@ def solves(args: argparse.Namespace) -> Iterator[tuple[str, Callable[..., Any]]]
     yield "lasso", partial(fa.lasso, A, b, 0.003 * abs(A.T @ b).max())
     samples = draw((2 * n, n)) + draw((2 * n, 5)) @ draw((5, n)) / 3
     yield "graphical lasso", partial(fa.graphical_lasso, np.corrcoef(samples.T), 0.1)
-    outliers = 10 * draw((n, n)) * (draw((n, n)) > 1.6)
-    yield "robust PCA", partial(fa.robust_pca, draw((n, 20)) @ draw((20, n)) + outliers)
+    for rows, columns in ((2 * n, 2 * n), (40 * n, 2 * n // 5)):
+        outliers = 10 * draw((rows, columns)) * (draw((rows, columns)) > 1.6)
+        data = draw((rows, 10)) @ draw((10, columns)) + outliers
+        yield f"robust PCA, {rows} × {columns}", partial(fa.robust_pca, data)
     target = draw((80, 80))
     diagonal = np.eye(80 * 80)[::81]
     nearest = fn.SquaredL2().shift(target + target.T) + fn.PSDCone() + fn.AffineSet(diagonal, 1.0)

@@ -1,7 +1,5 @@
 """The singular values of a tall matrix above a threshold, by the cheapest way that is accurate."""
 
-from typing import Any
-
 import numpy as np
 
 from fastadmm._types import Array
@@ -23,6 +21,7 @@ TALL = 1.2  # rows over columns, from which a QR step before the SVD pays
 GRAM_SHARE = 0.25  # half of the Gram matrix's half a multiply-add for each pair and row
 THIN_SVD_WORK = 30  # times rows·width², for the QR and SVD of one subspace step
 ATTAINABLE = 50  # times the rounding of the largest value: no residual gets smaller
+READING_WORK = 0.5  # sparse multiply-adds in the time that reading a dense entry takes
 BOUND_MARGINS = (0.2, 2.0)  # on the estimate's distance from `near`; the closer one is tried first
 BOUND_ROUNDING = 1e-12  # so that the confirming factorisation survives rounding
 
@@ -34,6 +33,14 @@ def gram(matrix: Array, team: Team) -> Array:
     return np.asarray(
         sum(team.share(share, len(matrix), BLAS_WORK * matrix.size * matrix.shape[1]))
     )
+
+
+def product(matrix: Array, thin: Array, team: Team) -> Array:
+    """With a vector or a few columns. A product that thin is bound by reading the matrix."""
+    out = np.empty((len(matrix), *thin.shape[1:]))
+    work = matrix.size * max(BLAS_WORK * thin.size / len(thin), READING_WORK)
+    team.share(lambda a, b: np.matmul(matrix[a:b], thin, out[a:b]), len(matrix), work)
+    return out
 
 
 class Singular:
@@ -85,25 +92,23 @@ class Singular:
             if new:  # fresh directions find what is orthogonal to all of the old ones
                 fresh = random.standard_normal((columns, new))
                 basis, values = np.c_[basis, fresh - basis @ (basis.T @ fresh)], None
-                left = self.times(matrix, basis)
+                left = product(matrix, basis, self.team)
                 left /= np.linalg.norm(left, axis=0) + 1e-300
-            back = self.times(matrix.T, left)
+            back = product(matrix.T, left, self.team)
             if values is not None and accuracy is not None:
                 errors, kept = np.linalg.norm(back - basis * values, axis=0), values > threshold
                 enough = max(accuracy * threshold, ATTAINABLE * EPSILON * values[0])
                 if np.where(kept, errors <= enough, values + errors < threshold).all():
                     return values, basis
             basis = np.linalg.qr(back)[0]
-            left, found, turning = np.linalg.svd(self.times(matrix, basis), full_matrices=False)
+            left, found, turning = np.linalg.svd(
+                product(matrix, basis, self.team), full_matrices=False
+            )
             values, basis, is_full = found, basis @ turning.T, found[-SPARE // 2] > threshold
             new = max(width, 4 * SPARE) if is_full else 0
             if accuracy is None and not is_full:
                 return found, basis
         return None
-
-    def times(self, matrix: Array, thin: Array) -> Array:
-        work = BLAS_WORK * matrix.size * thin.shape[1]
-        return np.concatenate(self.team.share(lambda a, b: matrix[a:b] @ thin, len(matrix), work))
 
 
 def shrinkage(values: Array, vectors: Array, threshold: float) -> list[Array]:
@@ -122,18 +127,23 @@ def norm_bound(matrix: Array, near: float, team: Team) -> float:
     """An upper bound on the spectral norm, which is the closer the nearer that is to `near`."""
     squares, size = gram(matrix, team), matrix.shape[1]
     if size > 2 * FEWEST_COLUMNS:
-        space = np.zeros((LANCZOS_STEPS, size))
-        line: Any = np.random.default_rng(0).standard_normal(size)
-        for k in range(LANCZOS_STEPS):
-            for _ in range(2):
-                line -= (space @ line) @ space
-            space[k] = line / (np.linalg.norm(line) or 1.0)
-            line = squares @ space[k]
-        top = np.linalg.eigvalsh(space @ squares @ space.T)[-1]
-        for (
-            margin
-        ) in BOUND_MARGINS:  # the estimate is from below, so a factorisation must confirm it
+        top, shifted = _lanczos_estimate(squares, team), np.empty_like(squares)
+        # The estimate is from below, so a factorisation must confirm it.
+        for margin in BOUND_MARGINS:
             bound = max(top, near**2) + margin * abs(top - near**2) + BOUND_ROUNDING * near**2
-            if Cholesky(bound * np.eye(size) - squares).factor(team):
+            np.negative(squares, out=shifted).flat[:: size + 1] += bound
+            if Cholesky(shifted).factor(team):
                 return float(bound**0.5)
     return float(max(np.linalg.eigvalsh(squares)[-1], 0.0) ** 0.5)
+
+
+def _lanczos_estimate(squares: Array, team: Team) -> float:
+    """Of the largest eigenvalue, from below."""
+    space, images = np.zeros((2, LANCZOS_STEPS, len(squares)))
+    line = np.random.default_rng(0).standard_normal(len(squares))
+    for k in range(LANCZOS_STEPS):
+        for _ in range(2):
+            line -= (space @ line) @ space
+        space[k] = line / (np.linalg.norm(line) or 1.0)
+        images[k] = line = product(squares, space[k], team)
+    return float(np.linalg.eigvalsh(images @ space.T)[-1])
