@@ -29,6 +29,7 @@ from fastadmm.linear._symmetric import (
     symmetrised,
 )
 from fastadmm.linear._tangent import Tangent
+from fastadmm.linear._tridiagonal import TridiagonalForm
 
 __all__ = [
     "BLAS_WORK",
@@ -43,6 +44,7 @@ __all__ = [
     "Singular",
     "Tangent",
     "Transform",
+    "TridiagonalForm",
     "analyse",
     "compiled_solver",
     "definite_shift",

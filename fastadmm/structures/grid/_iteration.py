@@ -7,7 +7,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import filled, inner
 from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
-from fastadmm.linear import TRANSFORM_WORK, Filter
+from fastadmm.linear import TRANSFORM_WORK, Filter, TridiagonalForm
 from fastadmm.operators import vstack
 from fastadmm.options import Options
 from fastadmm.structures.grid._criterion import GridCriterion, GridPoint
@@ -60,7 +60,10 @@ class GridIteration(Algorithm):
             float(operator.squared_product(filled(weights, operator.shape[0]), adjoint=True).mean())
             for operator, weights, _ in criterion.rough
         )
-        self.is_shared = False
+        self.own_metric = criterion.own.metric if criterion.own else 0.0
+        self.is_shared, self.tridiagonal = False, None
+        if not canonical.squares and (criterion.curvature or self.own_metric):
+            self.tridiagonal = TridiagonalForm.of(criterion.transform, criterion.stiffness)
 
     def rough_solver(self) -> ConjugateGradients:
         size, rough = len(self.rhs), self.criterion.rough
@@ -125,12 +128,11 @@ class GridIteration(Algorithm):
         self.is_shared, self.last_change = False, 1.0
 
     def factor(self, level: float) -> None:
+        self.factorisations += 1
+        if self.tridiagonal is not None:
+            return  # it eliminates as it solves
         criterion, self.inverse.symbol = self.criterion, 1.0  # frees the old one first
-        symbol = np.array(
-            criterion.stiffness + (criterion.own.metric if criterion.own else 0.0),
-            ndmin=1,
-            copy=None,
-        )
+        symbol = np.array(criterion.stiffness + self.own_metric, ndmin=1, copy=None)
         symbol *= level
         symbol = np.add(
             symbol, criterion.hessian, out=None if np.ndim(criterion.hessian) else symbol
@@ -139,23 +141,29 @@ class GridIteration(Algorithm):
             self.exact_part.symbol, symbol = symbol, symbol + self.rough_curvature
             self.rough.restart(self.x)
         self.inverse.symbol = np.divide(1.0, symbol, out=symbol, where=symbol > 0)
-        self.factorisations += 1
+
+    def solve(self, u: Array) -> None:
+        """The linear step, in place."""
+        if self.tridiagonal is not None:
+            shift = self.criterion.curvature + self.level * self.own_metric
+            self.tridiagonal.solve(u, shift, self.level, self.team)
+        elif self.rough is None:
+            self.criterion.transform.multiply(u, self.inverse.symbol, self.team)
+        else:
+            u[:] = self.rough(u, u[:0])[0]
 
     def advance(self, count: int, shortfall: float) -> int:
-        criterion, u, level = self.criterion, self.criterion.workspace, self.next_level
+        u, level = self.criterion.workspace, self.next_level
         for split in self.splits:
             split.reflect(self.level, level, 0.0)
         if level != self.level:
             self.factor(level)
         self.level = level
         for _ in range(count):
-            u[:] = self.rhs
+            self.team.share(lambda a, b: np.copyto(u[a:b], self.rhs[a:b]), len(u), len(u))
             for split in self.splits:
                 split.kernel.multiply(split.image, u, adjoint=True, add=True)
-            if self.rough is None:
-                criterion.transform.multiply(u, self.inverse.symbol, self.team)
-            else:
-                u[:] = self.rough(u, u[:0])[0]
+            self.solve(u)
             for split in self.splits:
                 split.kernel.multiply(u, split.image)
                 split.reflect(level, level, TUNING.relaxation)
