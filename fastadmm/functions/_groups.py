@@ -34,8 +34,8 @@ class GroupNorm(BasicFunction):
 
     def value_at(self, x: Array) -> float:
         order, starts, weights = self.group_layout(x.shape)
-        squares = x.reshape(-1) ** 2 if order is None else x.reshape(-1)[order] ** 2
-        return float(np.sum(weights * np.sqrt(np.add.reduceat(squares, starts[:-1]))))
+        entries = x.ravel() if order is None else x.ravel()[order]
+        return groups.BlockThreshold(starts, weights).value(entries)
 
     def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None

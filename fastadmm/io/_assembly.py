@@ -7,18 +7,18 @@ import scipy.sparse as sp
 
 from fastadmm._types import Stored
 from fastadmm.io._model import NO_BOUND, FormatWarning, Model
-from fastadmm_kernels.files.builder import Builder, Triplets
+from fastadmm.operators import Triplets
+from fastadmm_kernels.files.builder import Builder
+from fastadmm_kernels.files.builder import Triplets as Gathered
 from fastadmm_kernels.files.text import ParseError
 
 CALLER = 5  # the frames from `warn` up to whoever called `read`
 
 
-def compressed(triplets: Triplets, rows: int, columns: int) -> Stored:
+def compressed(gathered: Gathered, rows: int, columns: int) -> Stored:
     """Repeated entries are summed, and zeros kept."""
-    places = np.asarray(triplets.rows), np.asarray(triplets.columns)
-    matrix = sp.csc_matrix((np.asarray(triplets.values), places), (rows, columns))
-    matrix.sum_duplicates()  # SciPy 1.13.0 leaves them
-    return matrix
+    triplets = Triplets(*map(np.asarray, (gathered.rows, gathered.columns, gathered.values)))
+    return triplets.compressed((rows, columns), sp.csc_matrix)
 
 
 def matrices(builder: Builder) -> tuple[Stored, Stored]:

@@ -1,7 +1,7 @@
 """Chooses the solver for a linear step, by structure and counted cost."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -133,12 +133,18 @@ def _ordering_work(step: LinearStep) -> float:
 
 def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
     """The cheapest factorisation that fits in memory."""
-    dense = _dense(step, team)
-    if dense is not None and expected_work(dense) <= 2 * _ordering_work(step):
-        return dense
+    # Even costing the dense solver gathers the matrix, so a lower bound on its work goes first.
+    least, ordering = _corner_work(_dense_order(step)), 2 * _ordering_work(step)
+    dense = cache(partial(_dense, step, team))
+
+    def dense_is_within(work: float) -> bool:
+        return least <= work and (solver := dense()) is not None and expected_work(solver) <= work
+
+    if dense_is_within(ordering):
+        return dense()
     sparse = SparseSolver(step, team)
-    if dense is not None and expected_work(dense) <= expected_work(sparse):
-        return dense
+    if dense_is_within(expected_work(sparse)):
+        return dense()
     return sparse if sparse.factor_work < np.inf else None
 
 

@@ -11,6 +11,7 @@ from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Diagonal, Identity, Scaling
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import DENSE_SHARE
+from fastadmm.operators._triplets import Triplets
 
 JOINABLE = frozenset({Dense, Sparse, Scaling, Diagonal, Identity})
 
@@ -29,15 +30,13 @@ def _joined(parts: Sequence[Any], is_diagonal: bool) -> Operator:
     heights, widths = (np.array([part.shape[axis] for part in parts], np.intp) for axis in (0, 1))
     tops, lefts = _starts(heights) * is_diagonal, _starts(widths)
     shape = int(heights.sum() if is_diagonal else heights[0]), int(widths.sum())
-    found = [
-        (rows + tops[owners], columns + lefts[owners], values)
+    entries = Triplets.joined(
+        Triplets(rows + tops[owners], columns + lefts[owners], values)
         for owners, rows, columns, values in _entries(parts, heights, widths)
-    ]
-    rows, columns, values = map(np.concatenate, zip(*found, strict=True))
-    index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
-    matrix = sp.csc_array((values, (rows.astype(index), columns.astype(index))), shape)
-    is_dense = not is_diagonal and len(values) >= DENSE_SHARE * shape[0] * shape[1]
-    return from_stored(matrix.toarray() if is_dense else matrix)
+    )
+    if not is_diagonal and len(entries.rows) >= DENSE_SHARE * shape[0] * shape[1]:
+        return from_stored(entries.dense(shape))
+    return from_stored(entries.compressed(shape, sp.csc_array))
 
 
 def _entries(parts: Sequence[Any], heights: Indices, widths: Indices) -> Iterator[tuple[Any, ...]]:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Stored
+from fastadmm.operators._triplets import unchecked_sparse
 from fastadmm_kernels.runtime.inspection import all_finite, inspect_indices
 
 
@@ -20,8 +21,8 @@ def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:
     by_rows = matrix.format == "csr"
     starts, places, ordered = _indices(matrix, matrix.shape[:: 1 if by_rows else -1], name)
     entries = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"])
-    checked = (sp.csr_array if by_rows else sp.csc_array)(matrix.shape)
-    checked.indptr, checked.indices, checked.data = starts, places[: starts[-1]], entries
+    kind = sp.csr_array if by_rows else sp.csc_array
+    checked = unchecked_sparse(kind, matrix.shape, starts, places[: starts[-1]], entries)
     checked.has_canonical_format = ordered
     if not ordered:
         checked = checked.copy()

@@ -1,12 +1,15 @@
 """A sparse matrix as a list of entries, to rearrange without SciPy's costly constructors."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Mask, Shape, Stored
+from fastadmm._vectors import summed_at
+from fastadmm_kernels.linalg.compression import sort_by_line
 
 
 class Triplets(NamedTuple):
@@ -30,6 +33,17 @@ class Triplets(NamedTuple):
         return cls(rows, columns, matrix.data)
 
     @classmethod
+    def of_rows(cls, matrix: Stored, chosen: Indices) -> "Triplets":
+        """`matrix[chosen]`, for a compressed matrix."""
+        if matrix.format != "csr":
+            return cls.of(matrix[chosen])
+        firsts = matrix.indptr[chosen]
+        lengths = matrix.indptr[chosen + 1] - firsts
+        rows = np.arange(len(chosen)).repeat(lengths)
+        places = np.arange(len(rows)) + (firsts + lengths - lengths.cumsum())[rows]
+        return cls(rows, matrix.indices[places], matrix.data[places])
+
+    @classmethod
     def joined(cls, parts: Iterable["Triplets"]) -> "Triplets":
         fields = [np.concatenate(each) for each in zip(*parts, strict=True)]
         return (
@@ -42,7 +56,36 @@ class Triplets(NamedTuple):
     def taken(self, chosen: Mask) -> "Triplets":
         return Triplets(self.rows[chosen], self.columns[chosen], self.entries[chosen])
 
-    def compressed(self, shape: Shape) -> Stored:
-        matrix = sp.csr_array((self.entries, (self.rows, self.columns)), shape)
-        matrix.sum_duplicates()  # SciPy 1.13.0 leaves them
+    def dense(self, shape: Shape) -> Array:
+        places = self.rows.astype(np.intp, copy=False) * shape[1] + self.columns
+        return summed_at(places, self.entries, shape[0] * shape[1]).reshape(shape)
+
+    def compressed(self, shape: Shape, kind: Any = sp.csr_array) -> Stored:
+        """`kind` is one of SciPy's classes for compressed rows or columns. Zeros are kept."""
+        index = np.int32 if max(*shape, len(self.entries)) < 2**31 else np.int64
+        turn = 1 if _empty(kind).format == "csr" else -1
+        indices = [np.ascontiguousarray(each, index) for each in self[:2]]
+        entries = np.ascontiguousarray(self.entries, float)
+        matrix = unchecked_sparse(
+            kind, shape, *sort_by_line(*indices[::turn], entries, *shape[::turn])
+        )
+        matrix.has_canonical_format = matrix.has_sorted_indices = False
+        matrix.sum_duplicates()
         return matrix
+
+
+def unchecked_sparse(kind: Any, shape: Shape, starts: Any, places: Any, entries: Array) -> Stored:
+    """From arrays that are known to be sound, as unpickling does it.
+
+    SciPy's constructor takes tens of microseconds, which a small problem notices.
+    """
+    matrix, sides = kind.__new__(kind), (int(shape[0]), int(shape[1]))
+    vars(matrix).update(
+        vars(_empty(kind)), _shape=sides, indptr=starts, indices=places, data=entries
+    )
+    return matrix
+
+
+@cache
+def _empty(kind: Any) -> Stored:
+    return kind((1, 1))

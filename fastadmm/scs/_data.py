@@ -10,7 +10,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.conic import ConeData
 from fastadmm.functions import Cones
-from fastadmm.operators import checked_sparse
+from fastadmm.operators import Triplets, checked_sparse
 from fastadmm_kernels.cones import projection as kinds
 
 NO_BOUND = 1e15  # of the box cone, as in SCS
@@ -56,7 +56,8 @@ def _matrix(given: Any, name: str) -> Stored:
     if not sp.issparse(given):
         raise TypeError(f"{name} must be a sparse matrix, not {type(given).__name__}")
     matrix = checked_sparse(given, name)
-    return matrix.toarray("C") if matrix.shape[0] * matrix.shape[1] <= SMALL else matrix.tocsr(True)
+    is_small = matrix.shape[0] * matrix.shape[1] <= SMALL
+    return Triplets.of(matrix).dense(matrix.shape) if is_small else matrix.tocsr(True)
 
 
 def _whole(upper: Stored) -> Stored | None:
@@ -75,6 +76,15 @@ def _sizes(cone: Mapping, name: str, rows: int) -> Indices:
     return sizes[sizes > 0].astype(np.intp)
 
 
+def _powers(cone: Mapping) -> Array:
+    if "p" not in cone:
+        return np.zeros(0)
+    powers = check.real_array(cone["p"], "cone['p']").reshape(-1)
+    is_faulty = (powers == 0) | (abs(powers) >= 1)
+    check.reject(is_faulty, "cone['p'] must hold magnitudes between 0 and 1, but does not")
+    return powers
+
+
 def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array] | None]:
     cone = {name: value for name, value in cone.items() if value is not None}
     for name in cone.keys() - KNOWN:
@@ -87,10 +97,7 @@ def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array
     )
     box, orders = _box(cone), _sizes(cone, "s", rows)
     second_order, matrices = _sizes(cone, "q", rows), orders * (orders + 1) // 2
-    powers = check.real_array(cone.get("p", ()), "cone['p']").reshape(-1)
-    is_faulty = (powers == 0) | (abs(powers) >= 1)
-    check.reject(is_faulty, "cone['p'] must hold magnitudes between 0 and 1, but does not")
-    sizes = second_order.tolist() + matrices.tolist()
+    powers, sizes = _powers(cone), second_order.tolist() + matrices.tolist()
     total = z + f + linear + (len(box[0]) + 1 if box else 0) + sum(sizes)
     if (total := total + 3 * (ep + ed + len(powers))) != rows:
         raise ValueError(f"the cones have {total} entries, but A has {rows} rows")

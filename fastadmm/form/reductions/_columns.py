@@ -15,7 +15,7 @@ from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import as_dense, filled, has_no_zero
 from fastadmm.form.reductions._base import Draft, Reduction
 from fastadmm.functions import CanonicalTerms
-from fastadmm.operators import Design, Operator, StoredMatrix, from_stored
+from fastadmm.operators import Design, Operator, Sparse, StoredMatrix, Triplets, from_stored
 
 OFFSET_RATIO = 100.0  # of the data's level to its spread; a lower one costs under two digits
 CENTRING_ROWS = 33  # that are looked at
@@ -155,14 +155,23 @@ def is_tall_and_stored(operator: Operator) -> bool:
 
 def _rows(operator: Operator, chosen: Indices) -> tuple[Array, Indices]:
     """These rows, in the columns where most of them are not zero, and those columns."""
+    if isinstance(operator, Sparse):
+        return _full_columns(Triplets.of_rows(_entries(operator), chosen), len(chosen))
     rows = operator.rows(chosen) if isinstance(operator, Design) else _entries(operator)[chosen]
-    if isinstance(rows, np.ndarray):
-        if isinstance(operator, Design) and operator.means is not None:
-            rows = rows - np.outer(operator.roots[chosen], operator.means)
-        return rows, np.arange(rows.shape[1])
-    rows = rows.tocsr()
-    columns = np.flatnonzero(2 * np.bincount(rows.indices, minlength=1) > len(chosen))
-    return rows[:, columns].toarray() if len(columns) else np.zeros((len(chosen), 0)), columns
+    if not isinstance(rows, np.ndarray):
+        return _full_columns(Triplets.of(rows.tocsr()), len(chosen))
+    if isinstance(operator, Design) and operator.means is not None:
+        rows = rows - np.outer(operator.roots[chosen], operator.means)
+    return rows, np.arange(rows.shape[1])
+
+
+def _full_columns(entries: Triplets, height: int) -> tuple[Array, Indices]:
+    is_full = 2 * np.bincount(entries.columns, minlength=1) > height
+    if not len(columns := is_full.nonzero()[0]):
+        return np.zeros((height, 0)), columns
+    kept = entries.taken(is_full[entries.columns])
+    kept = kept._replace(columns=columns.searchsorted(kept.columns))
+    return kept.dense((height, len(columns))), columns
 
 
 def _entries(operator: Operator) -> Stored:
@@ -223,6 +232,8 @@ class Intercept(NamedTuple):
 
 def intercept_of(operator: Operator, free: Indices) -> Intercept | None:
     rows, columns = _rows(operator, sample_places(operator.shape[0], CENTRING_ROWS))
+    if not len(columns):
+        return None
     candidates = np.flatnonzero(np.isin(columns, free, kind="table"))
     sizes = abs(rows[:, candidates])
     counts = np.count_nonzero((sizes == sizes.max(axis=0)) & (sizes > 0), axis=0)
@@ -258,8 +269,7 @@ def orthonormalising(operator: Operator, free: Indices, is_alone: bool) -> Subst
         return None
     chosen = sample_places(operator.shape[0], CENTRING_ROWS + ROWS_A_COLUMN * len(free))
     rows, columns = _rows(operator, chosen)
-    is_free = np.isin(columns, free, kind="table")
-    if not is_free.any():
+    if not len(columns) or not (is_free := np.isin(columns, free, kind="table")).any():
         return None
     rows = rows / (np.linalg.norm(rows, axis=0) + 1e-300)
     left, values, _ = np.linalg.svd(rows[:, is_free], full_matrices=False)

@@ -53,7 +53,7 @@ def merge_blocks(problem: Problem) -> Presolved:
             order += members
     if not blocks:
         return Presolved(problem)
-    others = np.setdiff1d(np.arange(len(sizes)), order).tolist()
+    others = sorted(set(range(len(sizes))).difference(order))
     order += others
     moves = np.array(problem.starts[1:])[order] - np.cumsum(sizes[order])
     entries = np.arange(problem.starts[-1]) + np.repeat(moves, sizes[order])

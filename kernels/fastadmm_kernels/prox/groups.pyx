@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.runtime.base cimport Values, after, at, uniform
+from fastadmm_kernels.runtime.base cimport Values, after, at, reading, uniform
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.vectors cimport clip, dot
 
@@ -91,6 +91,18 @@ cdef class BlockThreshold(Prox):
         if self.bounded:
             self.lower = self.hold_values(bounds[0], self.size)
             self.upper = self.hold_values(bounds[1], self.size)
+
+    def value(self, x):
+        """Without regard to the bounds."""
+        cdef const double* entries = reading(x, self.size)
+        cdef const double* group
+        cdef double total = 0
+        cdef Py_ssize_t k, width
+        for k in range(self.groups):
+            group = entries + self.starts[k]
+            width = self.starts[k + 1] - self.starts[k]
+            total += at(self.weight, k) * sqrt(dot(group, group, width))
+        return total
 
     cdef Py_ssize_t first_group_from(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t low = 0, high = self.groups
