@@ -15,6 +15,7 @@ from fastadmm.form._lifted import Lifted
 from fastadmm.linear._analysis import analyse
 from fastadmm.linear._choice import linear_solver
 from fastadmm_kernels.linalg.factors import Cholesky
+from fastadmm_kernels.linalg.kkt import DenseKKT
 from fastadmm_kernels.runtime.team import Team
 
 
@@ -56,6 +57,21 @@ def test_solvers_minimise_the_step(name, seed):
         whole = P + np.diag(d) + (G.T * w) @ G + (F.T * step.square_weights) @ F
         assert_allclose(x, np.linalg.solve(whole, rhs + G.T @ (w * target)), atol=1e-9)
         assert_allclose(image, G @ x, atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [1, 255, 256, 257, 700])
+@pytest.mark.parametrize("n", [63, 64, 90])
+def test_the_dense_step_takes_sparse_and_full_rows_in_any_order(n, rows, rng):
+    G, F = rng.standard_normal((2, rows, n)) * (
+        rng.random((2, rows, n)) < rng.random((2, rows, 1)) ** 2
+    )
+    (w, v, target), (d, rhs) = rng.uniform(0.1, 3, (3, rows)), rng.uniform(0.1, 3, (2, n))
+    kernels = [op.from_stored(each).kernel(Team()) for each in (F, G)]
+    solver = DenseKKT(None, kernels[0], v, kernels[1], G.size, Team())
+    solver.factor(d, w)
+    whole = np.diag(d) + (G.T * w) @ G + (F.T * v) @ F
+    expected = np.linalg.solve(whole, rhs + G.T @ (w * target))
+    assert_allclose(solver.system(rhs, target)[0], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3])

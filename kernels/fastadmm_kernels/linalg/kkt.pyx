@@ -32,6 +32,10 @@ cdef double PANEL_SOLVE_WORK = 1.2  # for each entry of a supernodal factor, in 
 cdef double COLUMN_SOLVE_WORK = 2.5  # the same by columns, which reads an index for each
 cdef double ROW_WORK = 12  # for the permutation and the loop over each row
 cdef Py_ssize_t CHUNK_ROWS = 256  # that are scaled at a time; BLAS is at full speed on them
+cdef Py_ssize_t FEWEST_SEARCHED = 64  # columns; BLAS adds a shorter row faster than it is searched
+
+cdef enum:
+    MOST_SPARSE = 12  # nonzeros in a row whose pairs cost less, one by one, than BLAS at that width
 
 
 cpdef double gram_work(double order, double rows) noexcept nogil:
@@ -165,6 +169,23 @@ cdef class SparseKKT(KKT):
         return 0
 
 
+cdef bint add_sparse_square(double* out, double weight, const double* row,
+                            Py_ssize_t n) noexcept nogil:
+    """Add weight·rowᵀrow to the upper triangle, and say so, if the row has few nonzeros."""
+    cdef Py_ssize_t[MOST_SPARSE] places
+    cdef Py_ssize_t j, k, count = 0
+    for j in range(n):
+        if row[j] != 0:
+            if count == MOST_SPARSE:
+                return False
+            places[count] = j
+            count += 1
+    for j in range(count):
+        for k in range(j, count):
+            out[places[j] * n + places[k]] += weight * row[places[j]] * row[places[k]]
+    return True
+
+
 cdef class DenseKKT(KKT):
     """Factors P + D + FᵀVF + GᵀWG, from dense copies of matrices that are small or dense already.
 
@@ -203,16 +224,18 @@ cdef class DenseKKT(KKT):
 
     cdef void add_gram(self, double* out, const double* rows, const double* weights,
                        Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t i, j, first = 0, height, n = self.variables
+        cdef Py_ssize_t i, j, height = 0, n = self.variables
         cdef double root
-        while n and first < count:
-            height = min(count - first, CHUNK_ROWS)
-            for i in range(height):
-                root = sqrt(weights[first + i])
+        for i in range(count if n else 0):
+            if n < FEWEST_SEARCHED or not add_sparse_square(out, weights[i], rows + i * n, n):
+                root = sqrt(weights[i])
                 for j in range(n):
-                    self.scaled[i * n + j] = root * rows[(first + i) * n + j]
-            add_square(self.team, Panel(out, n, n, n), 1.0, Panel(self.scaled, n, height, n), False)
-            first += height
+                    self.scaled[height * n + j] = root * rows[i * n + j]
+                height += 1
+            if height == CHUNK_ROWS or (height and i + 1 == count):
+                add_square(self.team, Panel(out, n, n, n), 1.0, Panel(self.scaled, n, height, n),
+                           False)
+                height = 0
 
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil:
         cdef Py_ssize_t j, k, n = self.variables
