@@ -90,10 +90,8 @@ def stacking_key(terms: Sequence[Term]) -> Hashable | None:
     for term in terms:
         entry: Any = PLAIN_KEYS.get(kind := type(term.atom))
         if entry is None or term.operator is not None:
-            operators = term.operator, getattr(term.atom, "hessian", None)
-            if kind not in STACKERS or not all(
-                each is None or _is_joinable(each) for each in operators
-            ):
+            hessian = term.atom.hessian if isinstance(term.atom, QuadraticForm) else None
+            if not (kind in STACKERS and _is_joinable(term.operator) and _is_joinable(hessian)):
                 return None
             entry = entry or kind, term.operator is None, term.scale if kind in UNWEIGHTED else None
         key.append(entry)
@@ -101,6 +99,8 @@ def stacking_key(terms: Sequence[Term]) -> Hashable | None:
 
 
 def _is_joinable(operator: Any) -> bool:
+    if operator is None:
+        return True
     return type(operator) in JOINABLE and len(operator.output_shape) == 1 and operator.shape[0] > 0
 
 

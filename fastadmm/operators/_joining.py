@@ -1,6 +1,7 @@
 """Joins thousands of small stored matrices into one, in a few passes over all their entries."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -73,13 +74,21 @@ def _entries(parts: Sequence[Any], heights: Indices, widths: Indices) -> Iterato
 
 def repeated(values: Sequence[Any], sizes: Indices) -> np.ndarray:
     """Each is one number or has its size. It gives one number if they are all that one."""
-    flat = np.concatenate(values, None, dtype=float)
+    flat = _flattened(values)
     if len(flat) == len(sizes) and (flat == flat[0]).all():
         return flat[:1].reshape(())
     if len(flat) == sizes.sum():
         return flat
     lengths = np.array([getattr(each, "size", 1) for each in values])
     return np.repeat(flat, np.repeat(sizes // lengths, lengths))
+
+
+def _flattened(values: Sequence[Any]) -> np.ndarray:
+    """NumPy lists numbers ten times as fast as it concatenates them."""
+    if not np.ndim(values[0]):
+        with suppress(ValueError):  # some are arrays
+            return np.array(values, float)
+    return np.concatenate(values, None, dtype=float)
 
 
 def _starts(sizes: Indices) -> Indices:
