@@ -14,6 +14,10 @@ from fastadmm_kernels.structures.paths import GramPath
 
 # What working sets spend on one point: Python's part, and products with the design.
 POINT_WORK, POINT_PRODUCTS = 2e6, 4
+EARLY_PRODUCTS = 1  # on an early point, whose support is small; single rows serve only there
+# Products that a point still costs with a whole Gram matrix, whose rows are as long as a wide
+# design's. It reads those of its support in each round.
+WIDE_READS = 1.5
 FEWEST_ROWS = 30  # of a Gram matrix that is made row by row; a support is seldom smaller
 THREADED_WORK = 2e6  # of a Gram matrix, from which a second thread repays its start
 LEAST_SQUARE, MOST_SQUARE = 1e-140, 1e140  # of a column or a target, so that products stay in range
@@ -63,11 +67,14 @@ def gram_path(
     if starts is not None:
         x[:, 0] = np.maximum(starts, 0) if levels.is_positive else starts
     product = DENSE_ENTRY_WORK * design.size if isinstance(design, np.ndarray) else design.work()
-    credit = (POINT_WORK + POINT_PRODUCTS * product) * tasks**2
-    budget = credit * (count * len(levels.l1) + 1)
+    points, reads = count * len(levels.l1) + 1, WIDE_READS * min(features / rows, 1)
+    credit = (POINT_WORK + EARLY_PRODUCTS * product) * tasks**2
+    budget = (POINT_WORK + (POINT_PRODUCTS - reads) * product) * tasks**2 * points
     whole = _gram_work(design) + features**2 if 4 * features**2 < most_factor_entries() else np.inf
     is_whole = whole < min(budget, 2 * product * rows + POINT_WORK)
-    if not (tol and levels.weights.all() and (is_whole or 2 * product * FEWEST_ROWS < budget)):
+    if not (
+        tol and levels.weights.all() and (is_whole or 2 * product * FEWEST_ROWS < credit * points)
+    ):
         return fits
     team = Team(1 if product * features < THREADED_WORK else threads or available_threads())
     with Solving(1), np.errstate(all="ignore"):
