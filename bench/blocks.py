@@ -10,7 +10,7 @@ import numpy as np
 import pylops
 import pyproximal
 import scipy.sparse as sp
-from harness import Entrant, arguments, race
+from harness import Entrant, arguments, race, sizes
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy.sparse.linalg import svds
 
@@ -199,13 +199,15 @@ def compare(workload: Any, args: argparse.Namespace) -> None:
         Entrant("CVXPY with Clarabel", partial(with_cvxpy, workload, "CLARABEL"), TOLERANCES),
         primal_dual(workload, passes),
     ]
-    race(workload.name, entrants, passes, args)
+    point = workload.name.removeprefix("blocks: "), workload.n, "variables"
+    race(workload.name, entrants, passes, args, point)
 
 
 def main(args: argparse.Namespace) -> None:
     for kind in (SparseGroups, Composite):
         if args.only in kind.name:
-            compare(kind(args.seed, args.scale), args)
+            for scaled in sizes(args, 0.2, 0.5):
+                compare(kind(args.seed, scaled.scale), scaled)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from unittest import mock
 import dask.array as da
 import numpy as np
 from distributed import Client, wait
-from harness import arguments, record, remark, run_chosen, timed
+from harness import arguments, record, remark, run_chosen, sizes, timed, trace
 
 import fastadmm as fa
 from fastadmm import distributed
@@ -99,24 +99,26 @@ def against_dask_glm(args: argparse.Namespace) -> None:
             )
             times = {"fastadmm": np.median([run[0] for run in runs[1:]]), "dask-glm": theirs}
             failed = ["dask-glm"] * (theirs == args.limit)
-            record(f"{name}, {rows:,} × {COLUMNS} on two workers", times, failed)
+            trace(name, rows, "rows", times, failed)
+            if args.is_tabled:
+                record(f"{name}, {rows:,} × {COLUMNS} on two workers", times, failed)
 
 
 def traffic(args: argparse.Namespace) -> None:
     run = LocalPool.round
     for chunks in (2, 16, 256)[: 3 if args.scale >= 1 else 2]:
         X, y, _ = (a.persist() for a in sample(int(64_000 * args.scale), chunks, args.seed))
-        lam, sizes = SHARE * abs(X.T @ y).max().compute(), []
+        lam, moved = SHARE * abs(X.T @ y).max().compute(), []
 
-        def counted(pool: LocalPool, task: Any, sizes: list = sizes) -> Any:
+        def counted(pool: LocalPool, task: Any, moved: list = moved) -> Any:
             report = run(pool, task)
-            sizes.append(len(pickle.dumps(task)) + len(pickle.dumps(report)))
+            moved.append(len(pickle.dumps(task)) + len(pickle.dumps(report)))
             return report
 
         with mock.patch.object(LocalPool, "round", counted):
             result = distributed.lasso(X, y, lam)
-        figures = f"{result.iterations} iterations, {len(sizes)} rounds, "
-        remark(f"{chunks} chunks", figures + f"{np.median(sizes) / 1e3:.1f} kB a chunk a round")
+        figures = f"{result.iterations} iterations, {len(moved)} rounds, "
+        remark(f"{chunks} chunks", figures + f"{np.median(moved) / 1e3:.1f} kB a chunk a round")
 
 
 def latency(args: argparse.Namespace) -> None:
@@ -131,4 +133,7 @@ def latency(args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_chosen((against_dask_glm, traffic, latency), arguments(__doc__, limit=120))
+    chosen = arguments(__doc__, limit=120)
+    for scaled in sizes(chosen, 0.1, 0.3):
+        run_chosen((against_dask_glm,), scaled)
+    run_chosen((traffic, latency), chosen)

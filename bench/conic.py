@@ -14,7 +14,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 import scs
-from harness import arguments, data_folder, record, timed
+from harness import arguments, data_folder, record, scatter, timed
 
 import fastadmm.scs
 from fastadmm import io
@@ -99,21 +99,21 @@ def outcome(solver: str, model: Any, eps: float, limit: float) -> tuple[str, flo
         child.join()
 
 
-def models(folder: Path, only: str) -> Iterator[tuple[Any, str]]:
-    """Each with the status that is right for it."""
+def models(folder: Path, only: str) -> Iterator[tuple[str, Any, str]]:
+    """Each with its collection, and the status that is right for it."""
     for collection in ("sdplib", "cblib"):
         with (folder / collection / "optima.csv").open() as file:
             optima = dict(csv.reader(file))
         for file in sorted((folder / collection).glob(f"{only}*.gz")):
             model = io.read(file)
             statuses = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
-            yield model, statuses.get(optima.get(model.name, ""), "")
+            yield collection.upper(), model, statuses.get(optima.get(model.name, ""), "")
 
 
 def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> None:
     times: dict[str, list[float]] = {solver: [] for solver in solvers}
     false = dict.fromkeys(solvers, 0)
-    for model, known in list(models(folder, args.only))[:: round(args.scale**-2)]:
+    for collection, model, known in list(models(folder, args.only))[:: round(args.scale**-2)]:
         for solver in solvers:
             for eps in ACCURACY * np.array([1] if solver == "fastadmm" else [1, 0.1, 1e-2, 1e-3]):
                 status, seconds, error = outcome(solver, model, float(eps), args.limit)
@@ -132,7 +132,9 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
             claims = status in ("solved", "infeasible", "unbounded") and seconds <= args.limit
             false[solver] += claims and not is_right
             times[solver].append(seconds if is_right else args.limit)
-        shown = "  ".join(f"{solver} {seen[-1]:.3f}" for solver, seen in times.items())
+        latest = {solver: seen[-1] for solver, seen in times.items()}
+        scatter(collection, model.data["A"].nnz, "nonzeros", latest, args.limit)
+        shown = "  ".join(f"{solver} {seconds:.3f}" for solver, seconds in latest.items())
         print(f"  {model.name:24}{shown}", flush=True)
     means = {k: statistics.geometric_mean(np.add(seen, SHIFT)) - SHIFT for k, seen in times.items()}
     right = ", ".join(f"{k} {sum(t < args.limit for t in seen)}" for k, seen in times.items())

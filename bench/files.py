@@ -11,7 +11,7 @@ from statistics import geometric_mean
 
 import highspy
 import numpy as np
-from harness import arguments, data_folder, record, timed
+from harness import arguments, data_folder, record, scatter, timed
 
 from fastadmm import io
 
@@ -60,7 +60,9 @@ def main(args: argparse.Namespace) -> None:
             for name, path in both_formats(source, Path(folder)).items():
                 calls = [partial(read, path) for read in (with_ours, with_highs)]
                 times = [[timed(call)[0] for call in calls] for _ in range(min(args.repeats, 3))]
-                figures[name].append([*np.median(times, axis=0), peak(path)])
+                ours, theirs = np.median(times, axis=0)
+                figures[name].append([ours, theirs, peak(path)])
+                scatter(name, path.stat().st_size, "bytes", {"fastadmm": ours, "HiGHS": theirs})
     for name, rows in figures.items():
         ours, theirs, peaks = np.transpose(rows)
         times = {"fastadmm": geometric_mean(ours), "HiGHS": geometric_mean(theirs)}

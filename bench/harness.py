@@ -2,12 +2,13 @@
 
 import argparse
 import json
+import math
 import os
 import statistics
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -35,7 +36,18 @@ def arguments(description: str | None, limit: float = 20.0) -> argparse.Namespac
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--limit", type=float, default=limit, help="seconds charged for a failure")
     parser.add_argument("--only", default="", help="run the workloads whose names contain this")
+    parser.set_defaults(is_tabled=True)
     return parser.parse_args()
+
+
+def sizes(args: argparse.Namespace, *shares: float) -> Iterator[argparse.Namespace]:
+    """The arguments at these shares of their scale, for the plots, and then as they are.
+
+    Only the last goes into a table. A run that is already scaled down has no other.
+    """
+    for share in shares if args.scale >= 1 else ():
+        yield argparse.Namespace(**vars(args) | {"scale": share * args.scale, "is_tabled": False})
+    yield args
 
 
 def run_chosen(
@@ -101,7 +113,9 @@ def race(
                 seen.append(timed(partial(entrant.run, setting))[0])
     times = {name: statistics.median(seen or [args.limit]) for name, (_, seen) in found.items()}
     times = {name: min(seconds, args.limit) for name, seconds in times.items()}
-    record(workload, times, failed := [name for name in times if times[name] == args.limit])
+    failed = [name for name in times if times[name] == args.limit]
+    if args.is_tabled:
+        record(workload, times, failed)
     if point:
         trace(*point, times, failed)
     print("  at", {name: setting for name, (setting, _) in found.items()}, flush=True)
@@ -119,10 +133,24 @@ def record(workload: str, times: dict[str, float], failed: Any = (), note: str =
     _save({"workload": workload, "times": times, "failed": list(failed), "note": note})
 
 
-def trace(family: str, size: float, unit: str, times: dict[str, float], failed: Any = ()) -> None:
-    """Keep one point of a family's plot of time against size."""
+def trace(
+    family: str,
+    size: float,
+    unit: str,
+    times: dict[str, float],
+    failed: Any = (),
+    joins: bool = True,
+) -> None:
+    """Keep one point of a family's plot of time against size. A line `joins` those of a series."""
     passed = {name: seconds for name, seconds in times.items() if name not in failed}
-    _save({"family": family, "size": size, "unit": unit, "passed": passed})
+    _save({"family": family, "size": size, "unit": unit, "passed": passed, "joins": joins})
+
+
+def scatter(
+    family: str, size: float, unit: str, times: dict[str, float], limit: float = math.inf
+) -> None:
+    """The same for one problem of a collection, where a failure has the limit."""
+    trace(family, size, unit, times, [name for name in times if times[name] >= limit], False)
 
 
 def remark(workload: str, figures: str) -> None:

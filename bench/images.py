@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pylops
 import pyproximal
-from harness import Entrant, arguments, race, remark, run_chosen, timed
+from harness import Entrant, arguments, race, remark, run_chosen, sizes, timed
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 from skimage import data, restoration, transform
@@ -132,7 +132,7 @@ def denoising(args: argparse.Namespace) -> None:
         tuned("SPORCO", sporco(tvl2.TVL2Denoise, f, WEIGHT), [2.5, 5, 1.25], passes),
         Entrant("scikit-image", chambolle, COUNTS[20::2]),
     ]
-    race("tv, denoising", entrants, passes, args)
+    race("tv, denoising", entrants, passes, args, ("denoising", f.size, "pixels"))
 
 
 def deblurring(args: argparse.Namespace) -> None:
@@ -151,7 +151,8 @@ def deblurring(args: argparse.Namespace) -> None:
             )
             peer = tuned("SPORCO", run, [0.1, 0.2, 0.05, 0.4], passes)
         entrants = [Entrant("fastadmm", lambda tol, ours=ours: ours(tol=tol).x, [ACCURACY]), peer]
-        race("tv, deblurring" + " with Haar" * (wavelet > 0), entrants, passes, args)
+        name = "deblurring" + " with Haar" * (wavelet > 0)
+        race(f"tv, {name}", entrants, passes, args, (name, f.size, "pixels"))
 
 
 def growth(args: argparse.Namespace) -> None:
@@ -170,4 +171,7 @@ def growth(args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_chosen((denoising, deblurring, growth), arguments(__doc__))
+    chosen = arguments(__doc__)
+    for scaled in sizes(chosen, 0.125, 0.375):
+        run_chosen((denoising, deblurring), scaled)
+    run_chosen((growth,), chosen)

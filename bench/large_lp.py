@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness import arguments, data_folder, record, remark, timed
+from harness import arguments, data_folder, record, remark, scatter, timed
 from programs import ACCURACY, errors, with_highs
 
 import fastadmm as fa
@@ -40,6 +40,7 @@ def compare(file: Path, limit: float) -> tuple[float, float]:
             best = min(best, (seconds_to_pass(solve, model, best[0]), method))
     shown = f"{ours:.2g} s" if ours < limit else "failed"
     remark(file.name.split(".")[0], f"{shown}; {best[0] / ours:.2g} of HiGHS ({best[1]})")
+    scatter("large LPs", model.A.nnz, "nonzeros", {"fastadmm": ours, "HiGHS": best[0]}, limit)
     return ours, best[0]
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import scipy.io
-from harness import Entrant, arguments, data_folder, race, run_chosen
+from harness import Entrant, arguments, data_folder, race, run_chosen, sizes
 from threadpoolctl import threadpool_limits
 
 import fastadmm as fa
 
 ACCURACY, LAM, LATENT = 1e-6, 0.1, 2.0
+COUNTS = np.geomspace(10, 1000, 41).astype(int).tolist()  # of iterations, 12% apart
 
 
 def pursuit_value(M: Any, L: Any) -> float:
@@ -27,7 +28,7 @@ def rpca(args: argparse.Namespace, folder: Path | None) -> None:
     rng, n = np.random.default_rng(args.seed), int(1000 * args.scale)
     low = rng.standard_normal((n, n // 20)) @ rng.standard_normal((n // 20, n))
     cases = {
-        "rank 50": low + (rng.random((n, n)) < 0.05) * rng.uniform(-10, 10, (n, n)) * low.std()
+        "rank n/20": low + (rng.random((n, n)) < 0.05) * rng.uniform(-10, 10, (n, n)) * low.std()
     }
     if folder:
         cases["escalator"] = scipy.io.loadmat(folder / "video/escalator.mat")["X"] / 255
@@ -42,7 +43,13 @@ def rpca(args: argparse.Namespace, folder: Path | None) -> None:
             Entrant("fastadmm", lambda t, M=M: fa.robust_pca(M, tol=t).x, 0.1 ** np.arange(4, 11)),
             Entrant("pyrpca", theirs, [1e-7]),
         ]
-        race(f"rpca, {name}", entrants, lambda L, M=M, goal=goal: pursuit_value(M, L) <= goal, args)
+        race(
+            f"rpca, {name}",
+            entrants,
+            lambda L, M=M, goal=goal: pursuit_value(M, L) <= goal,
+            args,
+            (f"rpca, {name}", M.size, "entries"),
+        )
 
 
 def likelihood(S: Any, pair: tuple[Any, Any]) -> float:
@@ -80,21 +87,25 @@ def glasso(args: argparse.Namespace, folder: Path | None) -> None:
         return
     returns = np.load(folder / "covariance/sp500.npz")["log_returns"].clip(-0.15, 0.15)
     S = np.corrcoef(returns.T[: int(452 * args.scale)])
-    for latent, counts in ((None, range(120, 500, 20)), (LATENT, range(28, 200, 4))):
+    for latent in (None, LATENT):
         least = likelihood(S, ours(S, latent, 1e-9))
         entrants = [Entrant("fastadmm", partial(ours, S, latent), [ACCURACY])]
         if latent:
-            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, None), counts, True))
+            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, None), COUNTS, True))
         else:  # where its own rule for ρ takes over twice as long
-            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, 3.0), counts, True))
+            entrants.append(Entrant("GGLasso", partial(gglasso, S, latent, 3.0), COUNTS, True))
             entrants.append(Entrant("scikit-learn", partial(scikit_learn, S), [1e-2, 1e-4]))
+        name = "glasso" + ", latent" * bool(latent)
         race(
-            "glasso" + ", latent" * bool(latent),
+            name,
             entrants,
             lambda pair, least=least: likelihood(S, pair) <= least * (1 + ACCURACY),
             args,
+            (name, len(S), "stocks"),
         )
 
 
 if __name__ == "__main__":
-    run_chosen((rpca, glasso), arguments(__doc__, 40), data_folder())
+    data = data_folder()
+    for scaled in sizes(arguments(__doc__, 40), 0.1, 0.3):
+        run_chosen((rpca, glasso), scaled, data)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Entrant, arguments, data_folder, race, record, remark, timed
+from harness import Entrant, arguments, data_folder, race, record, remark, scatter, timed
 from scipy.optimize import Bounds, LinearConstraint, lsq_linear, minimize
 
 import fastadmm as fa
@@ -78,6 +78,7 @@ def box_qps(folder: Path, args: argparse.Namespace) -> None:
         x = ours[1].x
         found += np.array([x @ (Q @ x / 2 + r), theirs[1]]) <= optimum + 1e-5 * abs(optimum)
         seconds.append((ours[0], theirs[0]))
+        scatter("box QPs", n, "variables", {"fastadmm": ours[0], "SLSQP": theirs[0]})
     times = dict(zip(("fastadmm", "SLSQP"), np.mean(seconds, axis=0), strict=True))
     note = f"global optima: {found[0]:.0f}, and {found[1]:.0f} for SLSQP"
     record(f"{len(optima)} box QPs, {STARTS} starts", times, note=note)

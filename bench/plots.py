@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-PANELS_ACROSS = 4
+PANELS_ACROSS, NAMES_ACROSS = 4, 5
 
 
 def draw_ratios(ratios: list[tuple[float, str]], path: Path) -> None:
@@ -27,18 +27,22 @@ def draw_times(points: list[dict[str, Any]], path: Path) -> None:
     solvers = list(dict.fromkeys(chain(["fastadmm"], *(point["passed"] for point in points))))
     across = min(len(families), PANELS_ACROSS)
     down, lines = -(-len(families) // across), {}
-    figure = Figure(figsize=(max(2.6 * across, 4.5), 0.5 + 2.2 * down), layout="constrained")
+    height = 2.2 * down if down > 1 else 3.0
+    figure = Figure(figsize=(max(2.6 * across, 7), 0.5 + height), layout="constrained")
     for place, family in enumerate(families):
         own = sorted((p for p in points if p["family"] == family), key=lambda p: p["size"])
         axes = figure.add_subplot(down, across, place + 1, xscale="log", yscale="log")
+        style = "o-" if own[0]["joins"] else "o"
         for k, solver in enumerate(solvers):
             if curve := [(p["size"], p["passed"][solver]) for p in own if solver in p["passed"]]:
-                (lines[solver],) = axes.plot(*zip(*curve, strict=True), f"C{k}o-", markersize=3)
+                (lines[solver],) = axes.plot(
+                    *zip(*curve, strict=True), f"C{k}{style}", markersize=3, zorder=3 - k / 100
+                )
         axes.set_title(family, fontsize=9)
         axes.set_xlabel(own[0]["unit"], fontsize=8)
         axes.tick_params(labelsize=7)
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.grid(alpha=0.3)
     figure.supylabel("seconds", fontsize=9)
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines), fontsize=9)
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=NAMES_ACROSS, fontsize=9)
     figure.savefig(path, dpi=90)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import arguments, data_folder, record, timed
+from harness import arguments, data_folder, record, scatter, timed
 
 from fastadmm import io
 
@@ -190,6 +190,9 @@ def compare(
     for solver in solvers:
         run(solver, min(models, key=lambda model: model.A.nnz))
     runs = np.array([[run(solver, model) for solver in solvers] for model in models])
+    for model, seconds in zip(models, runs[..., 0], strict=True):
+        times = dict(zip(solvers, seconds, strict=True))
+        scatter(name, model.A.nnz + model.P.nnz, "nonzeros", times, args.limit)
     means = np.exp(np.log(runs[..., 0] + SHIFT).mean(axis=0)) - SHIFT
     counts = (f"{s} {n}" for s, n in zip(solvers, (runs[..., 0] < args.limit).sum(0), strict=True))
     note = f"right: {', '.join(counts)}; false verdicts of ours: {runs[:, 0, 1].sum():.0f}"

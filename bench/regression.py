@@ -5,12 +5,12 @@ import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from harness import Entrant, arguments, data_folder, race, remark, run_chosen
+from harness import Entrant, arguments, data_folder, race, remark, run_chosen, sizes
 from sklearn import linear_model
 from sklearn.datasets import load_svmlight_file
 
@@ -18,6 +18,19 @@ import fastadmm as fa
 
 ACCURACY, WIDTH = 1e-6, 10
 TOLERANCES = [10.0**-k for k in np.arange(3, 13, 0.5)]
+
+
+class Case(NamedTuple):
+    """One that is generated at several sizes has a `family`."""
+
+    name: str
+    A: Any
+    b: Any
+    family: str = ""
+
+
+def point(title: str, family: str, A: Any) -> tuple[str, float, str] | None:
+    return (title.format(family), A.size, "stored entries") if family else None
 
 
 def observed(A: Any, rng: Any) -> tuple[Any, Any]:
@@ -37,10 +50,11 @@ def correlated(m: int, n: int, correlation: float, args: argparse.Namespace) -> 
     return observed(A, rng)
 
 
-def dense_designs(args: argparse.Namespace) -> Iterator[tuple[str, Any, Any]]:
-    for shape in ((1000, 5000, 0.6), (1000, 5000, 0.95), (20000, 500, 0.9)):
-        A, b = correlated(*shape, args)
-        yield "{} × {} at {}".format(*A.shape, shape[2]), A, b
+def dense_designs(args: argparse.Namespace) -> Iterator[Case]:
+    for m, n, correlation in ((1000, 5000, 0.6), (1000, 5000, 0.95), (20000, 500, 0.9)):
+        A, b = correlated(m, n, correlation, args)
+        family = f"{'tall' if m > n else 'wide'} at {correlation}"
+        yield Case("{} × {} at {}".format(*A.shape, correlation), A, b, family)
 
 
 def libsvm(folder: Path, name: str) -> tuple[Any, Any]:
@@ -50,22 +64,21 @@ def libsvm(folder: Path, name: str) -> tuple[Any, Any]:
     ).T.tocsc(), b
 
 
-def lasso_designs(args: argparse.Namespace, folder: Path | None) -> Iterator[tuple[str, Any, Any]]:
-    yield from ((f"dense: {name}", A, b) for name, A, b in dense_designs(args))
+def lasso_designs(args: argparse.Namespace, folder: Path | None) -> Iterator[Case]:
+    yield from (case._replace(name=f"dense: {case.name}") for case in dense_designs(args))
     rng, shape = np.random.default_rng(args.seed), (int(1e5 * args.scale), int(2e5 * args.scale))
     A = sp.random_array(shape, density=25 / shape[0], rng=rng, data_sampler=rng.normal)
-    yield f"sparse: {A.nnz / 1e6:.2g} million nonzeros", *observed(sp.csc_matrix(A), rng)
-    if folder:
+    yield Case(
+        f"sparse: {A.nnz / 1e6:.2g} million nonzeros", *observed(sp.csc_matrix(A), rng), "sparse"
+    )
+    if folder and args.is_tabled:
         genes = np.load(folder / "regression/riboflavin.npz")
         X, y = (genes[key].astype(float) for key in "Xy")
-        yield "dense: riboflavin", np.asfortranarray(X - X.mean(axis=0)), y - y.mean()
-        yield "sparse: text", *libsvm(folder, "text.libsvm")
+        yield Case("dense: riboflavin", np.asfortranarray(X - X.mean(axis=0)), y - y.mean())
+        yield Case("sparse: text", *libsvm(folder, "text.libsvm"))
         words = scipy.io.loadmat(folder / "regression/BASEHOCK.mat")
-        yield (
-            "sparse: BASEHOCK",
-            sp.csc_matrix(words["X"], dtype=float),
-            2.0 * words["Y"].ravel() - 3,
-        )
+        labels = 2.0 * words["Y"].ravel() - 3
+        yield Case("sparse: BASEHOCK", sp.csc_matrix(words["X"], dtype=float), labels)
 
 
 def norms(x: Any, width: int) -> Any:
@@ -94,7 +107,7 @@ def lassos(args: argparse.Namespace, folder: Path | None) -> None:
         "skglm": partial(skglm.Lasso, max_iter=500),
         "celer": partial(celer.Lasso, max_iter=500),
     }
-    for name, A, b in lasso_designs(args, folder):
+    for name, A, b, family in lasso_designs(args, folder):
         for share in (0.1, 0.01):
             lam = share * abs(A.T @ b).max()
             entrants = [Entrant("fastadmm", partial(ours, fa.lasso, (A, b, lam)), [ACCURACY])]
@@ -107,7 +120,11 @@ def lassos(args: argparse.Namespace, folder: Path | None) -> None:
                     fitted, peers["scikit-learn"], A, b, alpha=lam / len(b), precompute=True
                 )
                 entrants.append(Entrant("scikit-learn, Gram", run, TOLERANCES))
-            race(f"lasso, {name}, λ {share}", entrants, partial(has_small_gap, A, b, lam, 1), args)
+            passes, plotted = (
+                partial(has_small_gap, A, b, lam, 1),
+                point(f"lasso, {{}}, λ {share}", family, A),
+            )
+            race(f"lasso, {name}, λ {share}", entrants, passes, args, plotted)
 
 
 def ours(model: Any, data: tuple, tol: float) -> Any:
@@ -146,8 +163,9 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
     import celer
     import skglm
 
-    for name, A, b in dense_designs(args):
-        lams = abs(A.T @ b).max() * np.geomspace(1, 0.01, int(100 * min(args.scale, 1)))
+    levels = int(100 * min(args.scale, 1)) if args.is_tabled else 100
+    for name, A, b, family in dense_designs(args):
+        lams = abs(A.T @ b).max() * np.geomspace(1, 0.01, levels)
 
         def path(function: Any, tol: float, A: Any = A, b: Any = b, lams: Any = lams) -> Any:
             return function(A, b, alphas=lams / len(b), tol=tol)[1].T
@@ -166,7 +184,8 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
         entrants += [
             Entrant(k, partial(path, peer), TOLERANCES[6::2], True) for k, peer in peers.items()
         ]
-        race(f"path, {name}", entrants + adelie_entrants(A, b, lams, 1), passes, args)
+        entrants += adelie_entrants(A, b, lams, 1)
+        race(f"path, {name}", entrants, passes, args, point("path, {}", family, A))
         for share in (0.1, 0.01):
             lam = share * norms(A.T @ b, WIDTH).max()
             entrants = [
@@ -183,6 +202,7 @@ def paths_and_groups(args: argparse.Namespace, folder: Path | None) -> None:
                 entrants,
                 partial(has_small_gap, A, b, lam, WIDTH),
                 args,
+                point(f"groups, {{}}, λ {share}", family, A),
             )
 
 
@@ -194,7 +214,7 @@ def logistic(args: argparse.Namespace, folder: Path | None) -> None:
     import skglm
 
     for name in ("w8a.libsvm.gz", "text.libsvm") if folder else ():
-        A, b = libsvm(folder, name)
+        A, b = (each[:: round(args.scale**-2) or 1] for each in libsvm(folder, name))
         lam = 0.005 * abs(A.T @ b).max()
 
         def objective(x: Any, A: Any = A, b: Any = b, lam: float = lam) -> float:
@@ -222,6 +242,7 @@ def logistic(args: argparse.Namespace, folder: Path | None) -> None:
             entrants,
             partial(is_near_best, objective, entrants[1].run(1e-9)),
             args,
+            point("logistic, {}", name.split(".")[0], A),
         )
 
 
@@ -262,11 +283,12 @@ def lad(args: argparse.Namespace, folder: Path | None) -> None:
             entrants,
             partial(is_near_best, lambda x, A=A, b=b: abs(A @ x - b).sum(), best),
             args,
+            point("lad, {}", name, A),
         )
 
 
 def memory(args: argparse.Namespace, folder: Path | None) -> None:
-    for name, A, b in lasso_designs(args, folder):
+    for name, A, b, _ in lasso_designs(args, folder):
         size = A.nbytes if isinstance(A, np.ndarray) else A.data.nbytes + A.indices.nbytes
         lam = 0.01 * abs(A.T @ b).max()
         tracemalloc.start()
@@ -278,4 +300,7 @@ def memory(args: argparse.Namespace, folder: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_chosen((lassos, paths_and_groups, logistic, lad, memory), arguments(__doc__), data_folder())
+    chosen, data = arguments(__doc__), data_folder()
+    for scaled in sizes(chosen, 0.1, 0.3):
+        run_chosen((lassos, paths_and_groups, logistic, lad), scaled, data)
+    run_chosen((memory,), chosen, data)

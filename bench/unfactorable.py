@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from harness import Entrant, arguments, race, timed
+from harness import Entrant, arguments, race, sizes, timed
 from pdlp import started, with_pdlp
 from programs import errors, with_highs, with_scs
 
@@ -159,7 +159,7 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
     entrants = [Entrant("fastadmm", ours, [ACCURACY, ACCURACY / 2])]
     for peer, solve in peers.items():
         entrants.append(Entrant(peer, partial(solve, model, limit=args.limit), PEER_TOLERANCES))
-    race(f"unfactorable: {name}", entrants, passes, args)
+    race(f"unfactorable: {name}", entrants, passes, args, (name, A.nnz, "nonzeros as a QP"))
 
 
 if __name__ == "__main__":
@@ -167,4 +167,6 @@ if __name__ == "__main__":
     started()
     for family in FAMILIES:
         if args.only in family.__name__:
-            compare(family.__name__, family(np.random.default_rng(args.seed), args.scale), args)
+            for scaled in sizes(args, 0.003, 0.05):
+                problem = family(np.random.default_rng(args.seed), scaled.scale)
+                compare(family.__name__, problem, scaled)
