@@ -1,12 +1,15 @@
 """The pictures of the performance page."""
 
 from itertools import chain
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 PANELS_ACROSS, NAMES_ACROSS = 4, 5
+SHORT_AXIS = 100  # within this ratio, an axis may hold only one power of ten
 
 
 def draw_ratios(ratios: list[tuple[float, str]], path: Path) -> None:
@@ -40,6 +43,11 @@ def draw_times(points: list[dict[str, Any]], path: Path) -> None:
                 )
         axes.set_title(family, fontsize=9)
         axes.set_xlabel(own[0]["unit"], fontsize=8)
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            if high < SHORT_AXIS * low:
+                axis.set_major_locator(LogLocator(subs=(1, 3)))
+                axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(inf, inf)))
         axes.tick_params(labelsize=7)
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.grid(alpha=0.3)
