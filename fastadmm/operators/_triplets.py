@@ -64,11 +64,10 @@ class Triplets(NamedTuple):
         """`kind` is one of SciPy's classes for compressed rows or columns. Zeros are kept."""
         index = np.int32 if max(*shape, len(self.entries)) < 2**31 else np.int64
         turn = 1 if _empty(kind).format == "csr" else -1
-        indices = [np.ascontiguousarray(each, index) for each in self[:2]]
+        lines, places = (np.ascontiguousarray(each, index) for each in self[:2][::turn])
+        count, length = shape[::turn]
         entries = np.ascontiguousarray(self.entries, float)
-        matrix = unchecked_sparse(
-            kind, shape, *sort_by_line(*indices[::turn], entries, *shape[::turn])
-        )
+        matrix = unchecked_sparse(kind, shape, *sort_by_line(lines, places, entries, count, length))
         matrix.has_canonical_format = matrix.has_sorted_indices = False
         matrix.sum_duplicates()
         return matrix
