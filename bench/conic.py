@@ -24,6 +24,7 @@ from tests.oracles.cone_programs import certificate_error, random_program, solut
 
 ACCURACY, SHIFT = 1e-5, 0.01
 PATIENCE = 1.3  # times the limit, after which a solver that has not come back is stopped
+FEW_NONZEROS = 1000  # below this, the fixed cost of a call is most of its time
 
 
 def by_interface(
@@ -112,7 +113,7 @@ def models(folder: Path, only: str) -> Iterator[tuple[str, Any, str]]:
 
 def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> None:
     times: dict[str, list[float]] = {solver: [] for solver in solvers}
-    false = dict.fromkeys(solvers, 0)
+    false, nonzeros = dict.fromkeys(solvers, 0), []
     for collection, model, known in list(models(folder, args.only))[:: round(args.scale**-2)]:
         for solver in solvers:
             for eps in ACCURACY * np.array([1] if solver == "fastadmm" else [1, 0.1, 1e-2, 1e-3]):
@@ -133,7 +134,8 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
             false[solver] += claims and not is_right
             times[solver].append(seconds if is_right else args.limit)
         latest = {solver: seen[-1] for solver, seen in times.items()}
-        scatter(collection, model.data["A"].nnz, "nonzeros", latest, args.limit)
+        nonzeros.append(model.data["A"].nnz)
+        scatter(collection, nonzeros[-1], "nonzeros", latest, args.limit)
         shown = "  ".join(f"{solver} {seconds:.3f}" for solver, seconds in latest.items())
         print(f"  {model.name:24}{shown}", flush=True)
     means = {k: statistics.geometric_mean(np.add(seen, SHIFT)) - SHIFT for k, seen in times.items()}
@@ -142,6 +144,18 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
         f"right, of {len(times[solvers[0]])}: {right}; false statuses of ours: {false[solvers[0]]}"
     )
     record("conic: SDPLIB and CBLIB, shifted mean", means, note=note)
+    where_both_pass(times, np.array(nonzeros), args.limit)
+
+
+def where_both_pass(times: dict[str, list[float]], nonzeros: np.ndarray, limit: float) -> None:
+    """Speed alone, since failures decide much of the mean over all problems."""
+    pair = {solver: np.array(times[solver]) for solver in ("fastadmm", "Clarabel")}
+    both, few = np.maximum(*pair.values()) < limit, nonzeros < FEW_NONZEROS
+    for name, chosen in (("under", both & few), ("at least", both & ~few)):
+        if chosen.any():
+            means = {k: statistics.geometric_mean(seen[chosen]) for k, seen in pair.items()}
+            workload = f"conic: right for both, {name} {FEW_NONZEROS} nonzeros"
+            record(workload, means, note=f"{chosen.sum()} problems, with no shift")
 
 
 def small(args: argparse.Namespace) -> None:
