@@ -26,7 +26,9 @@ def test_repeated_entries_add_up_as_in_scipy(shape, count, kind):
     expected.sum_duplicates()
     found = pickle.loads(pickle.dumps(triplets.compressed(shape, kind)))
     found.check_format()
-    assert (type(found), found.shape, str(found)) == (kind, shape, str(expected))
+    assert (type(found), found.shape, repr(found)) == (kind, shape, repr(expected))
+    # Printing needs attributes that the constructor sets. Old SciPy also prints the index type.
+    assert str(found).count("\n") == str(expected).count("\n")
     for name in ("indptr", "indices", "data"):
         assert_array_equal(getattr(found, name), getattr(expected, name))
     assert_array_equal(triplets.dense(shape), expected.toarray())
