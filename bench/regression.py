@@ -120,10 +120,8 @@ def lassos(args: argparse.Namespace, folder: Path | None) -> None:
                     fitted, peers["scikit-learn"], A, b, alpha=lam / len(b), precompute=True
                 )
                 entrants.append(Entrant("scikit-learn, Gram", run, TOLERANCES))
-            passes, plotted = (
-                partial(has_small_gap, A, b, lam, 1),
-                point(f"lasso, {{}}, λ {share}", family, A),
-            )
+            passes = partial(has_small_gap, A, b, lam, 1)
+            plotted = point(f"lasso, {{}}, λ {share}", family, A)
             race(f"lasso, {name}, λ {share}", entrants, passes, args, plotted)
 
 

@@ -14,11 +14,13 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm._vectors import largest
 from fastadmm.linear._spectral import TRANSFORM_WORK, Transform
+from fastadmm.operators import Gradient
 from fastadmm_kernels.linalg.tridiagonal import solve_lines
 from fastadmm_kernels.runtime.team import Team
 
 SYMBOL_ROUNDING = 1e-14  # of the symbol's largest entry, from summing a few terms
 ELIMINATION_WORK = 3.0  # sparse multiply-adds for each sample
+DCT_WORK = TRANSFORM_WORK / 4  # of a sample, one way and along about half of the axes
 
 
 @dataclass(frozen=True)
@@ -36,21 +38,19 @@ class TridiagonalForm:
             return None
         axis, shape = transform.axes[0], transform.shape
         lines = np.moveaxis(np.broadcast_to(symbol, shape), axis, -1)
-        waves = (2 * np.sin(np.pi / 2 * np.arange(shape[axis]) / shape[axis])) ** 2
+        eigenvalues = np.asarray(Gradient((shape[axis],)).symbol("dct"))
         first_line = lines[(0,) * (len(shape) - 1)]
-        coupling = float((first_line[-1] - first_line[0]) / waves[-1])
+        coupling = float((first_line[-1] - first_line[0]) / eigenvalues[-1])
         misfit = lines - lines[..., :1]
-        misfit -= coupling * waves
+        misfit -= coupling * eigenvalues
         if coupling < 0 or largest(misfit.ravel("K")) > SYMBOL_ROUNDING * np.max(symbol):
             return None
         return cls(transform, lines[..., 0].flatten(), coupling)
 
     def solve(self, x: Array, shift: float, scale: float, team: Team) -> None:
         """In place, with shift·I + scale·(this matrix). The shift must be positive."""
-        fft, inner = (
-            imported("scipy.fft"),
-            math.prod(self.transform.shape[self.transform.axes[0] + 1 :]),
-        )
+        fft = imported("scipy.fft")
+        inner = math.prod(self.transform.shape[self.transform.axes[0] + 1 :])
         eliminate = partial(
             solve_lines, x, shift + scale * self.diagonal, scale * self.coupling, inner
         )
@@ -69,4 +69,4 @@ class TridiagonalForm:
                 planes[first:last] = found
 
         if others:
-            team.share(share, len(planes), TRANSFORM_WORK / 4 * len(x))
+            team.share(share, len(planes), DCT_WORK * len(x))

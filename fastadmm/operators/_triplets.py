@@ -63,11 +63,13 @@ class Triplets(NamedTuple):
     def compressed(self, shape: Shape, kind: Any = sp.csr_array) -> Stored:
         """`kind` is one of SciPy's classes for compressed rows or columns. Zeros are kept."""
         index = np.int32 if max(*shape, len(self.entries)) < 2**31 else np.int64
-        turn = 1 if _empty(kind).format == "csr" else -1
-        lines, places = (np.ascontiguousarray(each, index) for each in self[:2][::turn])
-        count, length = shape[::turn]
+        rows, columns = (np.ascontiguousarray(each, index) for each in (self.rows, self.columns))
         entries = np.ascontiguousarray(self.entries, float)
-        matrix = unchecked_sparse(kind, shape, *sort_by_line(lines, places, entries, count, length))
+        if _empty(kind).format == "csr":
+            arrays = sort_by_line(rows, columns, entries, shape[0], shape[1])
+        else:
+            arrays = sort_by_line(columns, rows, entries, shape[1], shape[0])
+        matrix = unchecked_sparse(kind, shape, *arrays)
         matrix.has_canonical_format = matrix.has_sorted_indices = False
         matrix.sum_duplicates()
         return matrix
