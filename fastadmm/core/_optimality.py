@@ -30,7 +30,8 @@ class OptimalityCriterion(StoppingCriterion):
         has_only_sets = all(t.atom.is_set for _, each in lifted.placed for t in each.terms)
         self.on_orthant = [slot for slot in lifted.slots if slot.prox_term.atom.is_on_orthant]
         coupling = lifted.coupling.kernel(lifted.team)
-        self.kernel = Optimality(scaling, coupling, has_only_sets and not keeps_multipliers)
+        is_feasibility_problem = has_only_sets and not keeps_multipliers
+        self.kernel = Optimality(scaling, coupling, is_feasibility_problem, lifted.team)
 
     def refresh(self) -> bool:
         self.kernel.refresh()

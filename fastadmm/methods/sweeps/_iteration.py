@@ -42,6 +42,21 @@ OSCILLATION = 1.5  # the error over its record, from which a stall is put down t
 NOISE = 1e-9  # of an entry: a smaller movement may be rounding
 SQUARED_NOISE = 1e-18  # the same for a sum of squares
 LEAST_GROWTH = 1e-12  # the squared step over the squared point; below it, growth is rounding
+LEAST_MEMORY = 3  # past iterates; fewer do not repay the passes over the state
+# On large sparse problems, 15 past iterates save hardly more iterations than this many.
+SHORT_MEMORY = 5
+LONG_MEMORY_SHARE = 0.2  # of a sweep's work, which a longer memory may cost
+FREE_MIXING_WORK = 5e4  # that it may cost as well, since Python's part of a check hides it
+# Iterations between checks at the least. The last two are not mixed, so fewer lose much of the gain.
+MIXED_BURST = 10
+
+
+def mixing_memory(sweep_work: float, size: int) -> int:
+    """The past iterates that are worth mixing, for a state of this size. It may be none."""
+    size = max(size, 1)
+    cheap = (LONG_MEMORY_SHARE * sweep_work + FREE_MIXING_WORK) / size
+    most = min(sweep_work / size, size / 2, TUNING.memory, MOST_MIXED_ENTRIES / size)
+    return int(min(max(cheap, SHORT_MEMORY), most)) if most >= LEAST_MEMORY else 0
 
 
 class SweepIteration(Algorithm):
@@ -113,18 +128,12 @@ class SweepIteration(Algorithm):
     def add_accelerator(self) -> None:
         """If it should pay. `set_rho` must follow, to give it its metric."""
         kernel = self.kernel
-        memory = int(
-            min(
-                self.sweep_work / max(len(kernel.state), 1),
-                len(kernel.state) / 2,
-                TUNING.memory,
-                MOST_MIXED_ENTRIES / (len(kernel.state) + 1),
-            )
-        )
-        if self.accelerates and not self.plain and self.accelerator is None and memory >= 3:
+        memory = mixing_memory(self.sweep_work, len(kernel.state))
+        if self.accelerates and not self.plain and self.accelerator is None and memory:
             self.metric = np.zeros(len(kernel.state))
             self.accelerator = Anderson(self.metric, memory, self.layout.lifted.team)
             kernel.accelerate(self.accelerator)
+            self.shortest_burst = max(self.shortest_burst, MIXED_BURST)
 
     def resume(self) -> None:
         self.stall_detector, self.has_given_up = StallDetector(self.budget, self.patience), False

@@ -8,7 +8,7 @@ from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
 
 cdef enum:
     CHUNK = 1024  # entries; a few such vectors stay in the fastest cache
-    LINE = 9  # numbers: one sum, and a cache line that keeps the threads apart
+    LINE = 10  # numbers: two sums, and a cache line that keeps the threads apart
 
 cdef double RIDGE = 1e-10  # keeps the mix solvable when the steps are nearly parallel
 
@@ -26,6 +26,7 @@ cdef class Anderson(Kernel):
         self.residual = INFINITY
         self.weighted = self.scratch(n)
         self.last_weighted = self.scratch(n if memory else 0)
+        self.image = self.scratch(n if memory else 0)
         self.last_image = self.scratch(n if memory else 0)
         self.step_changes, self.image_changes = self.scratch(memory * n), self.scratch(memory * n)
         self.gram, self.factor = self.scratch(memory * memory), self.scratch(memory * memory)
@@ -50,25 +51,35 @@ cdef class Anderson(Kernel):
 
     cdef void advance(self, double* state, const double* step, bint extrapolate) noexcept nogil:
         """Replace `state` by the next point, given that the map sends it to state + step."""
-        cdef Py_ssize_t count, n = self.size
-        self.state, self.change = state, step
-        cdef double residual = sqrt(self.summed(step_part)[0])
+        self.state, self.change, self.start = state, step, NULL
+        self.move_on(extrapolate)
+
+    cdef void advance_from(self, double* start, double* image, bint extrapolate) noexcept nogil:
+        """For a map that has sent `start` to `image`. Both become the next point."""
+        self.state, self.change, self.start = image, NULL, start
+        if not self.move_on(extrapolate):
+            copy(start, image, self.size)
+
+    cdef bint move_on(self, bint extrapolate) noexcept nogil:
+        """Says whether the next point is a mixed one."""
+        cdef const double* sums = self.summed(step_part)
+        cdef double residual = sqrt(sums[0])
         if self.on_trial and not residual <= self.residual:
-            copy(state, self.last_image, n)
+            copy(self.state, self.last_image, self.size)
             self.stored, self.on_trial = 0, False
             self.rejected += 1
-            return
+            return False
         self.accepted += self.on_trial
         self.residual, self.on_trial = residual, False
         if self.memory == 0:
-            return
-        self.record()
-        count = min(self.stored, self.memory)
-        if extrapolate and count and self.solve_mix(count):
+            return False
+        self.keep_step(sums)
+        if extrapolate and self.stored and self.solve_mix(min(self.stored, self.memory)):
             # A fixed point lies ahead of the step, but where steps barely change a mix may not.
             self.on_trial = self.summed(mix_part)[0] > -0.5 * residual * residual
             if not self.on_trial:
-                copy(state, self.last_image, n)
+                copy(self.state, self.last_image, self.size)
+        return self.on_trial
 
     cdef double* summed(self, Task task) noexcept nogil:
         """Run a pass over all chunks, and give the sums that it makes."""
@@ -83,11 +94,54 @@ cdef class Anderson(Kernel):
         return self.sums
 
     cdef void step_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
+        """It records the step before that is accepted, so that a long vector is read only once."""
+        cdef double* weighted = self.weighted + first
+        cdef double* state = self.state + first
+        cdef const double* metric = self.metric + first
+        cdef const double* given = (self.change if self.start == NULL else self.start) + first
         cdef Py_ssize_t i
-        for i in range(first, first + count):
-            self.weighted[i] = self.metric[i] * self.change[i]
-            self.state[i] += self.change[i]
-        sums[0] += dot(self.weighted + first, self.weighted + first, count)
+        if self.start == NULL:
+            for i in range(count):
+                weighted[i] = metric[i] * given[i]
+                state[i] += given[i]
+        else:
+            for i in range(count):
+                weighted[i] = metric[i] * (state[i] - given[i])
+        sums[0] += dot(weighted, weighted, count)
+        if self.memory:
+            copy(self.image + first, state, count)
+        if self.has_last:
+            self.record_chunk(first, count, sums + 1)
+
+    cdef void record_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
+        """It overwrites the oldest past step, which a rejection would drop as well."""
+        cdef Py_ssize_t i, k, n = self.size, slot = self.stored % self.memory
+        cdef double* step_change = self.step_changes + slot * n + first
+        cdef double* image_change = self.image_changes + slot * n + first
+        cdef const double* weighted = self.weighted + first
+        cdef double[CHUNK] sized
+        for i in range(count):
+            step_change[i] = weighted[i] - self.last_weighted[first + i]
+        for i in range(count):
+            image_change[i] = self.state[first + i] - self.last_image[first + i]
+            sized[i] = self.metric[first + i] * image_change[i]
+        sums[0] += dot(sized, sized, count)
+        for k in range(min(self.stored + 1, self.memory)):
+            sums[1 + k] += dot(step_change, self.step_changes + k * n + first, count)
+            sums[1 + self.memory + k] += dot(weighted, self.step_changes + k * n + first, count)
+
+    cdef void keep_step(self, const double* sums) noexcept nogil:
+        """Accept what `step_chunk` has recorded."""
+        cdef Py_ssize_t k, m = self.memory, slot = self.stored % m
+        if self.has_last:
+            self.stored += 1
+            self.image_sizes[slot] = sums[1]
+            for k in range(m):
+                self.gram[k * m + slot] = self.gram[slot * m + k] = sums[2 + k]
+                self.mix[k] = sums[2 + m + k]
+        self.weighted, self.last_weighted = self.last_weighted, self.weighted
+        self.image, self.last_image = self.last_image, self.image
+        self.has_last = True
 
     cdef void mix_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
         cdef double[CHUNK] move
@@ -99,39 +153,8 @@ cdef class Anderson(Kernel):
             self.state[first + i] += move[i]
             move[i] *= self.metric[first + i]
         sums[0] += dot(move, self.last_weighted + first, count)
-
-    cdef void record(self) noexcept nogil:
-        cdef Py_ssize_t k, m = self.memory, slot = self.stored % m
-        cdef const double* sums
-        if self.has_last:
-            self.stored += 1
-            sums = self.summed(record_part)
-            self.image_sizes[slot] = sums[0]
-            for k in range(m):
-                self.gram[k * m + slot] = self.gram[slot * m + k] = sums[1 + k]
-                self.mix[k] = sums[1 + m + k]
-        else:
-            copy(self.last_image, self.state, self.size)
-        self.weighted, self.last_weighted = self.last_weighted, self.weighted
-        self.has_last = True
-
-    cdef void record_chunk(self, Py_ssize_t first, Py_ssize_t count, double* sums) noexcept nogil:
-        """It reads each past step once."""
-        cdef Py_ssize_t i, k, n = self.size, slot = (self.stored - 1) % self.memory
-        cdef double* step_change = self.step_changes + slot * n + first
-        cdef double* image_change = self.image_changes + slot * n + first
-        cdef const double* weighted = self.weighted + first
-        cdef double[CHUNK] sized
-        for i in range(count):
-            step_change[i] = weighted[i] - self.last_weighted[first + i]
-        for i in range(count):
-            image_change[i] = self.state[first + i] - self.last_image[first + i]
-            sized[i] = self.metric[first + i] * image_change[i]
-        copy(self.last_image + first, self.state + first, count)
-        sums[0] += dot(sized, sized, count)
-        for k in range(min(self.stored, self.memory)):
-            sums[1 + k] += dot(step_change, self.step_changes + k * n + first, count)
-            sums[1 + self.memory + k] += dot(weighted, self.step_changes + k * n + first, count)
+        if self.start != NULL:
+            copy(self.start + first, self.state + first, count)
 
     cdef bint solve_mix(self, Py_ssize_t count) noexcept nogil:
         """Solve the normal equations by Cholesky, with `mix` as the right-hand side.
@@ -171,10 +194,6 @@ cdef inline void over_share(Anderson mixer, int part, ChunkPass take) noexcept n
 
 cdef void step_part(void* mixer, int part) noexcept nogil:
     over_share(<Anderson>mixer, part, Anderson.step_chunk)
-
-
-cdef void record_part(void* mixer, int part) noexcept nogil:
-    over_share(<Anderson>mixer, part, Anderson.record_chunk)
 
 
 cdef void mix_part(void* mixer, int part) noexcept nogil:

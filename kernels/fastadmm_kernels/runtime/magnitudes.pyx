@@ -9,6 +9,7 @@ from fastadmm_kernels.runtime.base cimport Values, as_values, at, reading
 cdef enum:
     BIAS = 1023
     LOWEST = 27  # about 1e-300, below which a sum of reciprocals could overflow
+    BATCH = 256  # values whose nonzeros are listed together
 
 # A datum is taken for rounding error if it is this small beside the largest, and also beside 1 in
 # the caller's units. Either test alone would mistake real data: beside a huge datum, or tiny units.
@@ -28,7 +29,6 @@ cdef inline int binade_of(double magnitude) noexcept nogil:
 
 cdef void empty(Histogram* sizes) noexcept nogil:
     sizes.first, sizes.last, sizes.count = BINADES, -1, 0
-    sizes.binades[0] = Binade(0, 0, 0)
 
 
 cdef void extend(Histogram* sizes, int binade) noexcept nogil:
@@ -45,22 +45,28 @@ cdef void extend(Histogram* sizes, int binade) noexcept nogil:
 cdef void add_magnitudes(Histogram* sizes, const double* values, Values units,
                          Py_ssize_t count) noexcept nogil:
     """Take |values|/units."""
-    cdef Py_ssize_t i, counted = 0
-    cdef double magnitude
-    cdef int binade, is_counted
-    cdef Binade* slot
-    for i in range(count):
-        magnitude = fabs(values[i]) / at(units, i)
-        binade = binade_of(magnitude)
-        is_counted = (binade >= LOWEST) & (binade < BINADES - 1)
-        if is_counted & ((binade < sizes.first) | (binade > sizes.last)):
-            extend(sizes, binade)
-        # Zeros fall in a binade that is never read, which is faster than a test for them.
-        slot = &sizes.binades[binade * is_counted]
-        slot.count, slot.peak = slot.count + 1, max(slot.peak, magnitude)
-        slot.reciprocals += 1 / magnitude
-        counted += is_counted
-    sizes.count += counted
+    cdef Py_ssize_t[BATCH] places
+    cdef Py_ssize_t i, k, found, first = 0
+    while first < count:
+        found = 0
+        for i in range(first, min(first + BATCH, count)):
+            places[found] = i
+            found += values[i] != 0  # without a branch, since zeros are unpredictable
+        for k in range(found):
+            add_magnitude(sizes, fabs(values[places[k]]) / at(units, places[k]))
+        first += BATCH
+
+
+cdef inline void add_magnitude(Histogram* sizes, double magnitude) noexcept nogil:
+    cdef int binade = binade_of(magnitude)
+    if not LOWEST <= binade < BINADES - 1:
+        return
+    if not sizes.first <= binade <= sizes.last:
+        extend(sizes, binade)
+    cdef Binade* slot = &sizes.binades[binade]
+    slot.count, slot.peak = slot.count + 1, max(slot.peak, magnitude)
+    slot.reciprocals += 1 / magnitude
+    sizes.count += 1
 
 
 cdef double peak_of(const Histogram* sizes) noexcept nogil:

@@ -1,6 +1,11 @@
-from fastadmm_kernels.form.lifted cimport Form, Point
+from fastadmm_kernels.form.lifted cimport Form, Point, Slot
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.team cimport Task, Team
+
+
+cdef struct Totals:
+    double sum, peak
 
 
 cdef class Conditions(Kernel):
@@ -14,8 +19,20 @@ cdef class Conditions(Kernel):
     cdef double* minimisers
     cdef double* dual_terms
     cdef double* dual_data
+    cdef Team team
+    cdef int parts
+    cdef Totals* totals  # of each part
+    # The arguments of the pass that is running.
+    cdef Point point
+    cdef const double* gradient
+    cdef const double* adjoint
+    cdef double typical_point
 
+    cdef Totals run(self, Task task) noexcept nogil
+    cdef Slot slot_share(self, Py_ssize_t k, int part) noexcept nogil
     cdef void feasibility(self, Point point) noexcept nogil
+    cdef void feasibility_share(self, int part) noexcept nogil
     cdef void stationarity(self, Point point, const double* gradient, const double* adjoint,
                            double typical_point) noexcept nogil
+    cdef void stationarity_share(self, int part) noexcept nogil
     cdef void beyond_rounding(self, Point point, double reach, double* excess) noexcept nogil

@@ -7,17 +7,22 @@ from fastadmm_kernels.form.lifted cimport (
 )
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.runtime.base cimport Kernel, Values, at
+from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport clip, pick
 from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
 
 # A function's slope plays a part once the subgradient has reached this share of it.
 cdef double ACTIVE_SHARE = 0.1
+cdef double PASS_WORK = 2  # for each entry in the lighter of the two passes, in multiply-adds
 
 
 cdef class Conditions(Kernel):
-    """The bounds, the offset and the linear term may change in place."""
+    """The bounds, the offset and the linear term may change in place.
 
-    def __init__(self, Scaling scaling not None):
+    A `team` shares the passes over a long vector.
+    """
+
+    def __init__(self, Scaling scaling not None, Team team=None):
         cdef Py_ssize_t j, size = scaling.form.size, n = scaling.form.variables
         self.scaling, self.form = scaling, scaling.form
         self.mismatch, self.primal_terms = self.scratch(size), self.scratch(size)
@@ -27,6 +32,30 @@ cdef class Conditions(Kernel):
         self.form.quadratic.gradient_at_zero(self.gradients)
         for j in range(n):
             self.gradients[j] = fabs(self.gradients[j])
+        self.team, self.parts = team, 1 if team is None else team.parts_for(PASS_WORK * size)
+        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
+
+    cdef Totals run(self, Task task) noexcept nogil:
+        cdef Totals found = Totals(0, 0)
+        cdef int part
+        if self.parts == 1:
+            task(<void*>self, 0)
+        else:
+            self.team.run(task, <void*>self, self.parts)
+        for part in range(self.parts):
+            found.sum += self.totals[part].sum
+            found.peak = max(found.peak, self.totals[part].peak)
+        return found
+
+    cdef Slot slot_share(self, Py_ssize_t k, int part) noexcept nogil:
+        """A copy of slot k, cut to this part's entries."""
+        cdef Slot slot = self.form.slots[k]
+        if self.parts > 1:
+            slot.first, slot.last = (
+                slot.first + (slot.last - slot.first) * part // self.parts,
+                slot.first + (slot.last - slot.first) * (part + 1) // self.parts,
+            )
+        return slot
 
     cdef void feasibility(self, Point point) noexcept nogil:
         """Write `mismatch`, once z has moved to the nearest point wherever y allows that.
@@ -34,12 +63,17 @@ cdef class Conditions(Kernel):
         `minimisers` gets the size at which the quadratic alone would put each variable that is
         free to move, and `reach` how far any has gone toward that, in equilibrated units.
         """
+        self.point = point
+        self.reach = self.run(feasibility_part).peak
+
+    cdef void feasibility_share(self, int part) noexcept nogil:
+        cdef Point point = self.point
         cdef Py_ssize_t i, k, n = self.form.variables
         cdef Values curvatures = self.scaling.curvatures, costs = self.form.quadratic.slope
         cdef double offset, datum, near, reach = 0
         cdef Slot slot
         for k in range(self.form.slot_count):
-            slot = self.form.slots[k]
+            slot = self.slot_share(k, part)
             for i in range(slot.first, slot.last):
                 offset, datum, near = at(self.form.offset, i) if i >= n else 0.0, 0, point.z[i]
                 if slot.kind != BOUNDS_ONLY:
@@ -59,7 +93,7 @@ cdef class Conditions(Kernel):
                                  datum / at(curvatures, i))
                     reach = max(reach, min(datum, fabs(point.image[i])) * self.scaling.root_data[i])
                 self.minimisers[i] = datum
-        self.reach = reach
+        self.totals[part] = Totals(0, reach)
 
     cdef void stationarity(self, Point point, const double* gradient, const double* adjoint,
                            double typical_point) noexcept nogil:
@@ -68,6 +102,16 @@ cdef class Conditions(Kernel):
         `pairing` gets Σ|y|·|(x, Gx)| over what is not fixed, and `steepest` the largest gradient
         of a finite term, in equilibrated units. `typical_point` is in those too.
         """
+        self.point, self.typical_point = point, typical_point
+        self.gradient, self.adjoint = gradient, adjoint
+        cdef Totals found = self.run(stationarity_part)
+        self.pairing, self.steepest = found.sum, found.peak
+
+    cdef void stationarity_share(self, int part) noexcept nogil:
+        cdef Point point = self.point
+        cdef const double* gradient = self.gradient
+        cdef const double* adjoint = self.adjoint
+        cdef double typical_point = self.typical_point
         cdef Py_ssize_t i, k, n = self.form.variables
         cdef Values curvatures = self.scaling.curvatures, costs = self.form.quadratic.slope
         cdef const double* root = self.scaling.root_data
@@ -76,7 +120,7 @@ cdef class Conditions(Kernel):
         cdef bint is_inside
         cdef Slot slot
         for k in range(self.form.slot_count):
-            slot = self.form.slots[k]
+            slot = self.slot_share(k, part)
             for i in range(slot.first, min(slot.last, n)):
                 smooth = gradient[i] + adjoint[i]
                 if slot.kind <= PIECEWISE_LINEAR:
@@ -100,7 +144,7 @@ cdef class Conditions(Kernel):
                     steepest = max(steepest, pick(is_inside, fabs(y[i]) / root[i], 0))
                     self.dual_data[i] += pick(is_inside & (fabs(y[i]) >= ACTIVE_SHARE * slope),
                                               slope, 0)
-        self.pairing, self.steepest = pairing, steepest
+        self.totals[part] = Totals(pairing, steepest)
 
     cdef void beyond_rounding(self, Point point, double reach, double* excess) noexcept nogil:
         """The stationarity, less the change that rounding x makes in it. x counts up to `reach`."""
@@ -110,6 +154,14 @@ cdef class Conditions(Kernel):
             noise = min(fabs(point.x[i]), reach / self.scaling.root_data[i])
             noise *= C_ROUNDING * at(self.scaling.curvatures, i)
             excess[i] = point.stationarity[i] - clip(point.stationarity[i], -noise, noise)
+
+
+cdef void feasibility_part(void* conditions, int part) noexcept nogil:
+    (<Conditions>conditions).feasibility_share(part)
+
+
+cdef void stationarity_part(void* conditions, int part) noexcept nogil:
+    (<Conditions>conditions).stationarity_share(part)
 
 
 # Which entries are on a bound is unpredictable, so these avoid branching on it.

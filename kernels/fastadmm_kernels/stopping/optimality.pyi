@@ -3,6 +3,7 @@ from fastadmm_kernels.form.lifted import Form
 from fastadmm_kernels.form.scaling import Scaling
 from fastadmm_kernels.linalg.matrices import Matrix
 from fastadmm_kernels.runtime.base import Kernel
+from fastadmm_kernels.runtime.team import Team
 
 INNER_SHARE: float
 
@@ -12,7 +13,11 @@ class Optimality(Kernel):
     primal_size: float
     dual_size: float
     def __init__(
-        self, scaling: Scaling, coupling: Matrix | None, is_feasibility_problem: bool
+        self,
+        scaling: Scaling,
+        coupling: Matrix | None,
+        is_feasibility_problem: bool,
+        team: Team | None = None,
     ) -> None: ...
     def refresh(self) -> None: ...
     def assess(

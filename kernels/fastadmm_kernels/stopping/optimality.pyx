@@ -12,6 +12,7 @@ from fastadmm_kernels.runtime.base cimport Kernel, at, copied, each_of, filled, 
 from fastadmm_kernels.runtime.magnitudes cimport (
     Histogram, Reference, add_magnitudes, empty, floors_of, peak_of, reference_of, within,
 )
+from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport (
     are_finite, clear, copy, count_nonzero, dot, largest, scaled_peak,
 )
@@ -43,7 +44,8 @@ cdef class Optimality(Kernel):
     to that.
     """
 
-    def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem):
+    def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem,
+                 Team team=None):
         cdef Form form = scaling.form
         cdef Py_ssize_t k, n = form.variables
         if (
@@ -52,7 +54,8 @@ cdef class Optimality(Kernel):
         ):
             raise ValueError("the constraint does not fit the form")
         self.form, self.scaling, self.coupling = form, scaling, coupling
-        self.is_feasibility_problem, self.conditions = is_feasibility_problem, Conditions(scaling)
+        self.is_feasibility_problem = is_feasibility_problem
+        self.conditions = Conditions(scaling, team)
         self.row_summands, self.column_summands = Summands(form, 0, 1), Summands(form, 1, 0)
         self.inverse_root, self.gradient = self.scratch(form.size), self.scratch(3 * n)
         self.adjoint, self.excess = self.gradient + n, self.gradient + 2 * n

@@ -18,10 +18,9 @@ cdef class Sweep(Kernel):
     cdef double* subgradient_data
     cdef double* work
     cdef double* before
-    cdef double* step
     cdef Anderson accelerator
     cdef Team team
-    cdef int parts, vector_parts
+    cdef int parts
     cdef bint reporting
     cdef Visit visit
 

@@ -42,7 +42,6 @@ cdef class Sweep(Kernel):
         self.augmented_data = self.y_data + rows
         self.subgradient_data = self.share(self.subgradient, self.size)
         self.team, self.parts = team, max(parts, 1)
-        self.vector_parts = team.parts_for(0.5 * self.length)
         self.work = self.scratch(self.parts * self.work_size)
         self.rho = self.dual_step = self.listing_margin = 1.0
         self.residual = INFINITY
@@ -51,7 +50,7 @@ cdef class Sweep(Kernel):
         if accelerator is not None and accelerator.size != self.length:
             raise ValueError("the accelerator does not fit the state")
         if accelerator is not None and self.before == NULL:
-            self.before, self.step = self.scratch(self.length), self.scratch(self.length)
+            self.before = self.scratch(self.length)
         self.accelerator = accelerator
 
     def advance(self, Py_ssize_t count, double goal=-1):
@@ -72,10 +71,7 @@ cdef class Sweep(Kernel):
                 if self.residual <= goal:
                     count = min(count, taken + 1)
                 if self.accelerator is not None:
-                    self.team.run(difference_part, <void*>self, self.vector_parts)
-                    self.accelerator.advance(self.before, self.step, taken + 1 < count)
-                    if not self.reporting:
-                        self.team.run(mixed_part, <void*>self, self.vector_parts)
+                    self.accelerator.advance_from(self.before, self.x_data, taken + 1 < count)
         return taken
 
     def full_sweep(self):
@@ -138,25 +134,6 @@ cdef class Sweep(Kernel):
     cdef double iterate(self) except -1 nogil:
         """One iteration. Gives the square of its length."""
         raise TypeError("Sweep is abstract")
-
-
-cdef inline (Py_ssize_t, Py_ssize_t) share_of(Sweep sweep, int part) noexcept nogil:
-    return (
-        sweep.length * part // sweep.vector_parts, sweep.length * (part + 1) // sweep.vector_parts
-    )
-
-
-cdef void difference_part(void* sweep, int part) noexcept nogil:
-    cdef Py_ssize_t i, first, last
-    first, last = share_of(<Sweep>sweep, part)
-    for i in range(first, last):
-        (<Sweep>sweep).step[i] = (<Sweep>sweep).x_data[i] - (<Sweep>sweep).before[i]
-
-
-cdef void mixed_part(void* sweep, int part) noexcept nogil:
-    cdef Py_ssize_t first, last
-    first, last = share_of(<Sweep>sweep, part)
-    copy((<Sweep>sweep).x_data + first, (<Sweep>sweep).before + first, last - first)
 
 
 cdef class GaussSeidel(Sweep):
