@@ -167,7 +167,7 @@ class WorkingSetIteration(Algorithm):
             block = design.dense_columns(chosen, scales).block(self.team)
         new = np.empty(len(chosen))
         new[penalty.order], taken = by_sweeps(
-            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most
+            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most, self.team
         )
         if taken >= most:
             self.sweeps_needed = 2 * most

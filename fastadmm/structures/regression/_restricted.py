@@ -1,6 +1,6 @@
 """Solves least squares plus a sparse penalty on a few columns, by sweeping them."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,13 +9,14 @@ from fastadmm._types import Array, Stored
 from fastadmm.core import Tuning
 from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps import BlockGroup, GramBounds
-from fastadmm.operators import Sparse, StoredMatrix, by_columns, from_stored
+from fastadmm.operators import Dense, Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm_kernels.admm.anderson import Anderson
 from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.prox import proximal
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
+from fastadmm_kernels.sweeps.panels import DensePanels, panel_threads
 from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 from fastadmm_kernels.sweeps.updates import BlockUpdate
 
@@ -32,17 +33,17 @@ def by_sweeps(
     free: Array | None,
     reduction: float,
     most: int,
+    team: Team,
 ) -> tuple[Array, int]:
     """For ½‖block·(u − x) + residual‖², until the steps have shrunk by `reduction`.
 
     The columns and x are in the penalty's `order`. `free` is an unpenalised column, for centring.
     """
-    team, rows = Team(), block.shape[0]
-    updates = [_update(block, penalty.offsets, penalty.kernel(True), penalty.l2[penalty.order])]
+    rows, ridge = block.shape[0], penalty.l2[penalty.order]
+    updates = [_update(block, penalty.offsets, penalty.kernel(True), ridge, team)]
     if free is not None:
-        updates.append(
-            _update(sp.csc_array(free[:, None]), np.arange(2), proximal.Elementwise(1), np.zeros(1))
-        )
+        column, prox = sp.csc_array(free[:, None]), proximal.Elementwise(1)
+        updates.append(_update(column, np.arange(2), prox, np.zeros(1), team))
     kernel = GaussSeidel([update for update, _ in updates], 0, rows, team)
     kernel.x[: len(x)], kernel.augmented_y[:] = x, residual
     metric = np.sqrt(np.concatenate([*(bound for _, bound in updates), np.zeros(rows)]))
@@ -54,18 +55,19 @@ def by_sweeps(
 
 
 def _update(
-    block: Stored, offsets: np.ndarray, prox: proximal.Prox, ridge: Array
+    block: Stored, offsets: np.ndarray, prox: proximal.Prox, ridge: Array, team: Team
 ) -> tuple[BlockUpdate, Array]:
-    matrix, size, team = by_columns(from_stored(block)), block.shape[1], Team()
+    matrix, (rows, size) = by_columns(from_stored(block)), block.shape
     assert isinstance(matrix, StoredMatrix)
     parts: dict[str, Any] = {"offsets": offsets, "columns": matrices.Matrix(0, size), "prox": prox}
-    parts |= {"squares": matrix.kernel(team), "curvature": ridge if ridge.any() else 0.0}
-    single = len(offsets) > size and isinstance(matrix, Sparse)
-    update = (
-        SparseCoordinates(**parts, lines=cast(Sparse, matrix).row_kernel(team))
-        if single
-        else BlockUpdate(**parts)
-    )
+    parts |= {"squares": matrix.kernel(Team()), "curvature": ridge if ridge.any() else 0.0}
+    update: BlockUpdate
+    if isinstance(matrix, Sparse) and len(offsets) > size:
+        update = SparseCoordinates(**parts, lines=matrix.row_kernel(Team()))
+    elif isinstance(matrix, Dense) and panel_threads(rows, np.diff(offsets).max(), team) > 1:
+        update = DensePanels(**parts, lines=matrix.stored_matrix().T, team=team)
+    else:
+        update = BlockUpdate(**parts)
     if len(offsets) > size:
         bound = matrix.column_norms_squared() + ridge
     else:

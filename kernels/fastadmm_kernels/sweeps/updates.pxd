@@ -42,6 +42,8 @@ cdef class BlockUpdate(Kernel):
     cdef int add_gram(self, Py_ssize_t k, double scale, const double* d, double* out,
                       double* work) except -1 nogil
     cdef int find_slope(self, Py_ssize_t k, Point* point, double* slope) except -1 nogil
+    cdef int add_squares_slope(self, Py_ssize_t k, Point* point, double* slope) except -1 nogil
+    cdef int move_squares(self, Py_ssize_t k, Point* point, const double* change) except -1 nogil
     cdef int prox_step(self, Py_ssize_t k, Point* point, const double* start, const double* slope,
                        double* out) except -1 nogil
     cdef bint is_too_long(self, const double* start, const double* end, const double* before,

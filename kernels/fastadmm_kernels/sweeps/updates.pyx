@@ -146,14 +146,24 @@ cdef class BlockUpdate(Kernel):
             slope[i] = at(self.slope, j) + at(self.curvature, j) * (point.x[j] - at(self.centre, j))
         self.columns.add_columns(True, first, width, point.augmented_y, slope)
         if self.squares is not None:
-            self.squares.add_columns(True, first, width, point.augmented_y + self.columns.rows,
-                                     slope)
+            self.add_squares_slope(k, point, slope)
         if self.origin != NULL and k >= self.spared:
             for i in range(width):
                 away[i] = point.x[first + i] - self.origin[first + i]
             self.add_gram(k, point.rho * self.perturbation, away, slope,
                           point.work + SLOTS * self.widest)
         return 0
+
+    cdef int add_squares_slope(self, Py_ssize_t k, Point* point, double* slope) except -1 nogil:
+        cdef Py_ssize_t first = self.offsets[k], width = self.offsets[k + 1] - first
+        return self.squares.add_columns(True, first, width, point.augmented_y + self.columns.rows,
+                                        slope)
+
+    cdef int move_squares(self, Py_ssize_t k, Point* point, const double* change) except -1 nogil:
+        """Update their residuals for a change in block k."""
+        cdef Py_ssize_t first = self.offsets[k], width = self.offsets[k + 1] - first
+        return self.squares.add_columns(False, first, width, change,
+                                        point.augmented_y + self.columns.rows)
 
     cdef int prox_step(self, Py_ssize_t k, Point* point, const double* start, const double* slope,
                        double* out) except -1 nogil:
@@ -261,8 +271,7 @@ cdef class BlockUpdate(Kernel):
                 continue
             point.moved += moved
             if self.squares is not None:
-                self.squares.add_columns(False, first, width, change,
-                                         point.augmented_y + self.columns.rows)
+                self.move_squares(k, point, change)
             for i in range(width):
                 change[i] *= rho
             self.columns.add_columns(False, first, width, change, point.augmented_y)
