@@ -7,7 +7,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm_kernels.linalg.grams import mirror
-from fastadmm_kernels.linalg.lapack import log_det_in_place
+from fastadmm_kernels.linalg.inverse import log_det_in_place
+from fastadmm_kernels.runtime.team import Team
 
 SHIFT_FACTOR = 1.5  # times the most negative eigenvalue, which leaves a margin
 LEAST_SHIFT = 1e-3  # of the mean eigenvalue, for a matrix that is only singular
@@ -40,22 +41,22 @@ def positive_root(values: Array, step: float) -> Array:
     return np.where(values > 0, larger, step / larger)
 
 
-def log_det(v: Array) -> float:
+def log_det(v: Array, team: Team | None = None) -> float:
     """Summed over a stack. It is −∞ unless every matrix is positive definite."""
     if v.ndim == 2:
-        return log_det_in_place(v.copy(), False)
+        return log_det_in_place(v.copy(), False, team or Team())
     try:
         return 2 * float(np.log(np.linalg.cholesky(v).diagonal(0, -2, -1)).sum())
     except np.linalg.LinAlgError:
         return -math.inf
 
 
-def inverted(v: Array) -> tuple[float, Array]:
+def inverted(v: Array, team: Team | None = None) -> tuple[float, Array]:
     """`log_det`, and the inverse if that is finite."""
     if v.ndim > 2:
         volume = log_det(v)
         return volume, symmetrised(np.linalg.inv(v).astype(float)) if volume > -math.inf else v
-    volume = log_det_in_place(triangle := v.copy(), True)
+    volume = log_det_in_place(triangle := v.copy(), True, team or Team())
     mirror(triangle)
     return volume, triangle
 

@@ -1,20 +1,16 @@
 """A function of a symmetric matrix, continued along its tangent between two eigendecompositions.
 
-The derivative multiplies each entry, in the basis of eigenvectors, by a divided difference of the
-function. That takes four products, which are several times cheaper than new eigenvectors. They only
-correct an exact value, so single precision does for them.
+The derivative takes about three products, which are several times cheaper than new eigenvectors.
 """
 
 from collections.abc import Callable
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.linear._step import BLAS_WORK
 from fastadmm.linear._symmetric import map_eigenvalues, recomposed
-from fastadmm_kernels.linalg.lapack import rough_eigh
+from fastadmm_kernels.linalg.eigen import eigh
+from fastadmm_kernels.linalg.tangents import Linearisation
 from fastadmm_kernels.runtime.team import Team
 
 # A smaller matrix is decomposed so quickly that a tangent saves nothing.
@@ -28,41 +24,29 @@ class Tangent:
     def __init__(self, function: Callable[[Array], Array], team: Team) -> None:
         self.function, self.team = function, team
         self.is_rough = False
-        self.anchor: Array | None = None
+        self.kernel: Linearisation | None = None
 
     def distance(self, v: Array) -> float:
         """From the last exact point, in the Frobenius norm. `near` then goes on to v."""
-        if self.anchor is None:
-            return np.inf
-        flat = np.subtract(v, self.anchor, out=self.move).ravel()
-        return float(flat @ flat) ** 0.5
+        return np.inf if self.kernel is None else self.kernel.measure(v)
 
-    def exact(self, v: Array, is_rough: bool) -> Array:
-        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision."""
+    def exact(self, v: Array, is_rough: bool, has_team: bool = True) -> Array:
+        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision.
+
+        Unless it `has_team`, the team is busy, and one thread does the work.
+        """
         if v.ndim > 2 or len(v) < FEWEST_ROWS:
             return map_eigenvalues(v, self.function)
-        self.anchor, self.move, self.is_rough = v.copy(), np.empty(v.shape, np.float32), is_rough
-        found, vectors = rough_eigh(v) if is_rough else np.linalg.eigh(v)
-        values = found.astype(float)
-        images, increment = self.function(values), INCREMENT * abs(values).max() + 1e-300
-        self.image = recomposed(images.astype(vectors.dtype), vectors)  # type: ignore[arg-type]
-        self.vectors = np.asarray(vectors, np.float32, "F")
+        self.kernel, self.is_rough = None, is_rough  # frees the old one first
+        values, vectors = eigh(v, self.team if has_team else Team(), is_rough)
+        images, ahead = self.function(values), values + (INCREMENT * abs(values).max() + 1e-300)
+        image = np.asarray(recomposed(images.astype(vectors.dtype), vectors), float)
         # Where both images are zero so is the slope, so a projection of low rank is cheap.
-        self.first = first = int(np.count_nonzero(images <= 0))
-        ahead = values[first:] + increment
-        slopes = (self.function(ahead) - images[:, None]) / (ahead - values[:, None] + 1e-300)
-        slopes[first:] *= 0.5
-        self.slopes = np.clip(slopes, 0, 1).astype(np.float32)
-        return self.image
+        resting = int(np.count_nonzero(images <= 0))
+        self.kernel = Linearisation(v.copy(), image, vectors, resting, self.team)
+        self.kernel.set_slopes(values, images, ahead, self.function(ahead))
+        return image
 
     def near(self, out: Array) -> None:
-        vectors, moving, size = self.vectors, self.vectors[:, self.first :], len(self.vectors)
-
-        def share(first: int, last: int) -> Array:
-            part = moving[:, first:last]
-            turned = (vectors.T @ (self.move @ part)) * self.slopes[:, first:last]
-            return (vectors @ turned) @ part.T
-
-        width = moving.shape[1]
-        half = reduce(iadd, self.team.share(share, width, 2 * BLAS_WORK * width * size**2))
-        np.add(self.image, np.add(half, half.T, out=self.move), out=out)
+        assert self.kernel is not None
+        self.kernel.evaluate(out)

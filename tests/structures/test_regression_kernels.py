@@ -13,8 +13,10 @@ from fastadmm.linear._columns import Grams
 from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
+from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth.margins import logistic
+from fastadmm_kernels.sweeps.panels import panel_threads
 
 seeds = given(seed=st.integers(0, 10**6))
 
@@ -101,3 +103,31 @@ def test_the_logistic_loss_sums_rows_of_equal_and_unequal_weight(rng):
     weights = np.repeat(rng.random(100), 50) + (rng.random(5000) < 0.05)
     value = logistic(image, labels, weights, Team(2))[0]
     assert value == pytest.approx(weights @ np.logaddexp(0, -labels * image), rel=1e-14)
+
+
+@seeds
+def test_threads_sweep_dense_columns_as_coordinate_descent_does(seed):
+    rng = np.random.default_rng(seed)
+    rows, n, threads = rng.choice([750, 1301, 9000]), rng.integers(1, 150), rng.integers(2, 5)
+    A = np.asfortranarray(rng.standard_normal((rows, n)) * 10.0 ** rng.uniform(-3, 3, n))
+    x, residual = rng.standard_normal(n) * (rng.random(n) < 0.5), rng.standard_normal(rows)
+    norms, ridge = (A**2).sum(axis=0), rng.random(n) * (seed % 2)
+    penalty = SparsePenalty(rng.random(n) * norms**0.5, ridge, False)
+    assert panel_threads(rows, 1, Team(threads)) > 1
+    found, taken = by_sweeps(A, residual, x, penalty, None, 0.0, 2, Team(threads))
+    for j in list(range(n)) * taken:
+        free = norms[j] * x[j] - A[:, j] @ residual
+        new = np.sign(free) * max(abs(free) - penalty.l1[j], 0) / (norms[j] + ridge[j])
+        residual, x[j] = residual + (new - x[j]) * A[:, j], new
+    assert_allclose(found * norms**0.5, x * norms**0.5, rtol=1e-9, atol=1e-8)
+
+
+@seeds
+def test_groups_of_any_width_are_swept_alike_on_any_number_of_threads(seed):
+    rng = np.random.default_rng(seed)
+    widths = rng.choice([1, 3, 20, 64, 65 if seed % 4 == 0 else 2], 6)
+    labels = np.repeat(np.arange(6), widths)
+    A, zeros = np.asfortranarray(rng.standard_normal((2000, len(labels)))), np.zeros(len(labels))
+    penalty = SparsePenalty(zeros, zeros, False, labels, 60 * rng.random(6) * widths**0.5)
+    given = A, rng.standard_normal(2000), zeros, penalty, None, 0.0, 3
+    assert_allclose(by_sweeps(*given, Team(3))[0], by_sweeps(*given, Team(1))[0], atol=1e-10)

@@ -127,10 +127,11 @@ class PrecisionCriterion(StoppingCriterion):
             yield stack.reshape((side, side) if count == 1 else (count, side, side))
 
     def log_det(self, flat: Array) -> float:
-        return sum(map(log_det, self.stacks(flat)))
+        return sum(log_det(stack, self.lifted.team) for stack in self.stacks(flat))
 
     def inverted(self, flat: Array) -> tuple[float, Array]:
-        volumes, inverses = zip(*map(inverted, self.stacks(flat)), strict=True)
+        found = [inverted(stack, self.lifted.team) for stack in self.stacks(flat)]
+        volumes, inverses = zip(*found, strict=True)
         return sum(volumes), np.concatenate(inverses, axis=None)
 
     def refresh(self) -> bool:
@@ -186,7 +187,7 @@ class PrecisionCriterion(StoppingCriterion):
     def feasible_share(self, y: Array, latent_costs: Array) -> float:
         """How much of y keeps the costs + y semidefinite."""
         (cost,), (total,) = self.stacks(latent_costs), self.stacks(latent_costs + y)
-        if log_det(total) > -math.inf:
+        if log_det(total, self.lifted.team) > -math.inf:
             return 1.0
         root = 1 / np.sqrt(cost.diagonal() + 1e-300)
         return 1 / (1 - min(float(np.linalg.eigvalsh(root * total * root[:, None])[0]), 0.0))

@@ -18,6 +18,7 @@ from fastadmm.linear import Tangent, positive_part, positive_root, symmetrised
 from fastadmm.options import Options
 from fastadmm.structures.precision._criterion import Estimate, PrecisionCriterion
 from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.structures.triangles import Triangles
 
 TUNING = Tuning(gain=0.3, largest_change=10.0, relaxation=1.5, memory=6, least_change=3.0, wait=1.4)
 # Scales how far a tangent is trusted. Further saves decompositions, but adds error.
@@ -44,7 +45,10 @@ class PrecisionIteration(Algorithm):
         require(MATRICES * shape[0] * size, "the graphical lasso")
         self.targets, self.images = np.zeros((2, *shape))
         self.upper, self.mirror = _triangles(criterion)
-        self.v, self.step, self.reflected = np.zeros((3, shape[0], len(self.upper)))
+        self.v, self.step = np.zeros((2, shape[0], len(self.upper)))
+        self.triangles = Triangles(
+            self.v, self.step, self.upper, self.mirror, criterion.lifted.team
+        )
         memory, self.buffer = (
             int(max(min(TUNING.memory, MOST_PAST_ENTRIES / self.v.size), 2)),
             np.zeros(len(self.upper)),
@@ -108,18 +112,14 @@ class PrecisionIteration(Algorithm):
         return np.broadcast_to(self.buffer, self.v.shape)
 
     def advance(self, count: int, shortfall: float) -> int:
-        accelerator, step, buffer = self.accelerator, self.step, self.reflected
+        accelerator = self.accelerator
         goal = GOAL_SHARE * shortfall * accelerator.residual
         for taken in range(1, count + 1):
             is_last = taken == count or accelerator.residual <= goal < np.inf
-            np.subtract(self.v, scaled_multipliers := self.scaled_multipliers(), out=step)
-            np.subtract(step, scaled_multipliers, out=buffer)
-            buffer -= self.linear_terms
-            buffer.take(self.mirror, 1, self.targets, "clip")
+            self.triangles.reflect(self.bounds[1], self.linear_terms, self.targets)
             run_interruptibly(self.criterion.check_work, self.map_targets)
-            np.subtract(self.images.take(self.upper, 1, buffer, "clip"), step, out=step)
-            step *= TUNING.relaxation
-            accelerator.step(self.v.ravel(), step.ravel(), not is_last)
+            self.triangles.step_to(self.images, TUNING.relaxation)
+            accelerator.step(self.v.ravel(), self.step.ravel(), not is_last)
             if is_last or not accelerator.residual < np.inf:
                 break
         return taken
@@ -142,7 +142,9 @@ class PrecisionIteration(Algorithm):
 
         def share(first: int, last: int) -> None:
             for k in stale[first:last]:
-                made[k][:] = self.tangents[k].exact(given[k], self.is_far)
+                made[k][:] = self.tangents[k].exact(
+                    given[k], self.is_far, last - first == len(stale)
+                )
 
         criterion.lifted.team.share(share, len(stale), criterion.check_work)
         for k in {*range(len(given))} - {*stale}:
@@ -155,7 +157,7 @@ class PrecisionIteration(Algorithm):
             if criterion.latent_costs is None
             else [criterion.covariance, criterion.latent_costs]
         )
-        self.linear_terms = np.array(slopes)[:, self.upper] / rho
+        self.linear_terms = np.take(slopes, self.upper, 1) / rho
         self.bounds = np.outer([-1, 1], criterion.weights[self.upper]) * (len(self.v) / rho)
         self.tangents = [
             Tangent(partial(positive_root, step=1 / rho), team) for _ in criterion.sides
