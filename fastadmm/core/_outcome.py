@@ -37,10 +37,8 @@ def shown_point(chain: Chain, x: Array) -> Array:
 def block_fields(chain: Chain, x: Array) -> dict[str, Any]:
     problem = chain.given_problem
     flat, ends = x.reshape(-1), zip(pairwise(problem.starts), problem.shapes, strict=True)
-    return {
-        "_blocks": tuple([flat[first:last].reshape(shape) for (first, last), shape in ends]),
-        "_names": tuple(block.name for block in problem.blocks),
-    }
+    blocks = [flat[a:b] if len(shape) == 1 else flat[a:b].reshape(shape) for (a, b), shape in ends]
+    return {"_blocks": tuple(blocks), "_names": tuple([block.name for block in problem.blocks])}
 
 
 def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> Array | None:

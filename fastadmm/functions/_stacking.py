@@ -1,9 +1,11 @@
 """Stacks the terms of many small variables into one term of the joined variable."""
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from fastadmm.functions._sets import L1Ball, L2Ball, ScaledSets, Simplex
 from fastadmm.functions._spectral import PSDCone
 from fastadmm.functions._term import Term
 from fastadmm.operators import JOINABLE, block_diagonal, from_stored, repeated
+from fastadmm_kernels.linalg.joining import attributes
 
 # From the atoms, their sizes and their scales, to one atom.
 Stacker = Callable[[list[Any], Indices, Array], Atom]
@@ -29,8 +32,9 @@ Stacker = Callable[[list[Any], Indices, Array], Atom]
 def _entrywise(atoms: list[Any], sizes: Indices, scales: Array, weight: str = "") -> Atom:
     """The scales go into the parameter that is named `weight`."""
     stacked = copy.copy(atoms[0])
-    for name in stacked.entrywise_parameters:
-        values = repeated([getattr(atom, name) for atom in atoms], sizes)
+    names = stacked.entrywise_parameters
+    for name, given in zip(names, attributes(atoms, *names), strict=True):
+        values = repeated(given, sizes)
         if name == weight and (scales != 1).any():
             values = values * np.repeat(scales, sizes)
         setattr(stacked, name, values)
@@ -38,7 +42,7 @@ def _entrywise(atoms: list[Any], sizes: Indices, scales: Array, weight: str = ""
 
 
 def _boxes(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
-    return Box(*(repeated([getattr(a, side) for a in atoms], sizes) for side in ("lower", "upper")))
+    return Box(*(repeated(side, sizes) for side in attributes(atoms, "lower", "upper")))
 
 
 def _euclidean_norms(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
@@ -54,7 +58,7 @@ def _quadratic_forms(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
 
 
 def _sets(atoms: list[Any], sizes: Indices, scales: Array, size: str) -> Atom:
-    return ScaledSets(type(atoms[0])(1.0), sizes, np.array([getattr(a, size) for a in atoms]))
+    return ScaledSets(type(atoms[0])(1.0), sizes, np.array(attributes(atoms, size)[0]))
 
 
 def _cones(atoms: list[Any], sizes: Indices, scales: Array) -> Atom:
@@ -84,34 +88,75 @@ PLAIN_KEYS = {
 }
 
 
-def stacking_key(terms: Sequence[Term]) -> Hashable | None:
-    """Sums of terms in a vector can be stacked if they have the same key, which is not `None`."""
-    key: list[Any] = []
-    for term in terms:
-        entry: Any = PLAIN_KEYS.get(kind := type(term.atom))
-        if entry is None or term.operator is not None:
-            hessian = term.atom.hessian if isinstance(term.atom, QuadraticForm) else None
-            if not (kind in STACKERS and _is_joinable(term.operator) and _is_joinable(hessian)):
-                return None
-            entry = entry or kind, term.operator is None, term.scale if kind in UNWEIGHTED else None
-        key.append(entry)
-    return tuple(key)
+class TermColumn(NamedTuple):
+    """One term of each of many sums, field by field.
+
+    Thousands of small objects lie scattered in memory, so each pass over them is kept short.
+    """
+
+    atoms: list[Atom]
+    scales: list[float]
+    operators: list[Any]
+    offsets: list[Array | None]
+
+    @classmethod
+    def of(cls, sums: list[tuple[Term, ...]], place: int) -> "TermColumn":
+        return cls(*attributes(map(itemgetter(place), sums), "atom", "scale", "operator", "offset"))
+
+    def taken(self, members: list[int]) -> "TermColumn":
+        if len(members) == len(self.atoms):
+            return self
+        return TermColumn(*[[field[k] for k in members] for field in self])
+
+    def keys(self) -> list[Hashable | None]:
+        """Terms can be stacked if they have the same key, which is not `None`."""
+        plain = map(PLAIN_KEYS.get, map(type, self.atoms))
+        return [
+            key if key is not None and operator is None else _full_key(atom, scale, operator)
+            for key, atom, scale, operator in zip(plain, *self[:3], strict=True)
+        ]
+
+    def stacked(self, sizes: Indices) -> Term:
+        """They have the same key, and their variables have these sizes."""
+        kind, operator, offset = type(self.atoms[0]), None, None
+        if self.operators[0] is not None:
+            operator = block_diagonal(self.operators)
+            sizes = np.array([each.shape[0] for each in self.operators])
+        if set(map(type, self.offsets)) != {type(None)}:
+            offset = repeated([0.0 if each is None else each for each in self.offsets], sizes)
+        atom = STACKERS[kind](self.atoms, sizes, np.fromiter(self.scales, float))
+        return Term(atom, self.scales[0] if kind in UNWEIGHTED else 1.0, operator, offset)
+
+
+def _full_key(atom: Any, scale: float, operator: Any) -> Hashable | None:
+    kind = type(atom)
+    if kind not in STACKERS or not (operator is None or _is_joinable(operator)):
+        return None
+    if kind is QuadraticForm and not _is_joinable(atom.hessian):
+        return None
+    return PLAIN_KEYS.get(kind, kind), operator is None, scale if kind in UNWEIGHTED else None
 
 
 def _is_joinable(operator: Any) -> bool:
-    if operator is None:
-        return True
     return type(operator) in JOINABLE and len(operator.output_shape) == 1 and operator.shape[0] > 0
 
 
-def stacked(terms: Sequence[Term], sizes: Indices) -> Term:
-    """One term of each of several sums with the same key, whose variables have these sizes."""
-    first, operator, offset = terms[0], None, None
-    if first.operator is not None:
-        operators: list[Any] = [term.operator for term in terms]
-        operator, sizes = block_diagonal(operators), np.array([each.shape[0] for each in operators])
-    if any(term.offset is not None for term in terms):
-        offset = repeated([0.0 if term.offset is None else term.offset for term in terms], sizes)
-    kind, scales = type(first.atom), np.array([term.scale for term in terms])
-    atom = STACKERS[kind]([term.atom for term in terms], sizes, scales)
-    return Term(atom, first.scale if kind in UNWEIGHTED else 1.0, operator, offset)
+def stackable_groups(
+    sums: list[tuple[Term, ...]], fewest: int
+) -> Iterator[tuple[list[int], list[TermColumn]]]:
+    """For each kind that has at least `fewest` sums: their numbers, and their terms."""
+    for count, numbers in _grouped(map(len, sums), fewest):
+        own = [sums[k] for k in numbers]
+        columns = [TermColumn.of(own, place) for place in range(count)]
+        keys = zip(*[column.keys() for column in columns], strict=True)
+        for key, members in _grouped(keys, fewest):
+            if None not in key:
+                yield [numbers[k] for k in members], [each.taken(members) for each in columns]
+
+
+def _grouped(keys: Iterable[Any], fewest: int) -> list[tuple[Any, list[int]]]:
+    """Each key that comes so often, with its places."""
+    places = defaultdict(list)
+    for k, key in enumerate(keys):
+        places[key].append(k)
+    return [(key, members) for key, members in places.items() if len(members) >= fewest]
