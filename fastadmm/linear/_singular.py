@@ -6,6 +6,9 @@ from fastadmm._types import Array
 from fastadmm._waiting import run_interruptibly
 from fastadmm.linear._step import BLAS_WORK
 from fastadmm_kernels.linalg.factors import Cholesky
+from fastadmm_kernels.linalg.grams import mirror
+from fastadmm_kernels.linalg.panels import add_gram
+from fastadmm_kernels.linalg.stored import Dense
 from fastadmm_kernels.runtime.team import Team
 
 # The relative spacing of float64, rounded up.
@@ -18,6 +21,7 @@ SPARE_DIVISOR = 10  # a tenth of the rank is kept beyond those, since large rank
 LEAST_SQUARE = 1e-250  # the Gram matrix has lost digits to underflow below it
 MOST_SQUARE = 1e250  # and may overflow above this
 TALL = 1.2  # rows over columns, from which a QR step before the SVD pays
+ROW_SHARING = 4  # rows over columns, from which a Gram matrix for each thread costs little
 GRAM_SHARE = 0.25  # half of the Gram matrix's half a multiply-add for each pair and row
 THIN_SVD_WORK = 30  # times rows·width², for the QR and SVD of one subspace step
 ATTAINABLE = 50  # times the rounding of the largest value: no residual gets smaller
@@ -27,18 +31,24 @@ BOUND_ROUNDING = 1e-12  # so that the confirming factorisation survives rounding
 
 
 def gram(matrix: Array, team: Team) -> Array:
+    """The threads share the columns, or the rows if those are many times as many."""
+    rows, columns = matrix.shape
+    if rows < ROW_SHARING * columns:
+        squares = np.zeros((columns, columns))
+        add_gram(squares, 1.0, np.ascontiguousarray(matrix), False, team)
+        mirror(squares)
+        return squares
+
     def share(first: int, last: int) -> Array:
         return matrix[first:last].T @ matrix[first:last]
 
-    return np.asarray(
-        sum(team.share(share, len(matrix), BLAS_WORK * matrix.size * matrix.shape[1]))
-    )
+    return np.asarray(sum(team.share(share, rows, BLAS_WORK * matrix.size * columns)))
 
 
 def product(matrix: Array, thin: Array, team: Team) -> Array:
-    """With a vector or a few columns. A product that thin is bound by reading the matrix."""
-    out = np.empty((len(matrix), *thin.shape[1:]))
-    work = matrix.size * max(BLAS_WORK * thin.size / len(thin), READING_WORK)
+    """With a few columns. A product that thin is bound by reading the matrix."""
+    out = np.empty((len(matrix), thin.shape[1]))
+    work = matrix.size * max(BLAS_WORK * thin.shape[1], READING_WORK)
     team.share(lambda a, b: np.matmul(matrix[a:b], thin, out[a:b]), len(matrix), work)
     return out
 
@@ -141,9 +151,10 @@ def _lanczos_estimate(squares: Array, team: Team) -> float:
     """Of the largest eigenvalue, from below."""
     space, images = np.zeros((2, LANCZOS_STEPS, len(squares)))
     line = np.random.default_rng(0).standard_normal(len(squares))
+    kernel = Dense(squares, team)  # NumPy would hold the GIL through so small a product
     for k in range(LANCZOS_STEPS):
         for _ in range(2):
             line -= (space @ line) @ space
         space[k] = line / (np.linalg.norm(line) or 1.0)
-        images[k] = line = product(squares, space[k], team)
+        images[k] = line = kernel.multiply(space[k])
     return float(np.linalg.eigvalsh(images @ space.T)[-1])
