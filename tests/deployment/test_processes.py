@@ -40,7 +40,7 @@ def digest(results):
     return hashlib.sha256(b"".join(result.x.tobytes() for result in results)).hexdigest()
 
 def most_threads(call, patience=30):
-    '''Beyond those that there were, and the one that counts them.'''
+    '''Beyond those that there were, while there are any: a busy machine gets few helpers.'''
     counts, stop = [], threading.Event()
     def count():
         while not stop.wait(0.0005):
@@ -52,7 +52,7 @@ def most_threads(call, patience=30):
     deadline = time.monotonic() + patience
     while len(os.listdir("/proc/self/task")) >= before and time.monotonic() < deadline:
         time.sleep(0.05)  # idle helpers leave, later on a busy machine
-    return int(np.quantile(counts, 0.8)) - before
+    return int(np.quantile([n - before for n in counts if n > before] or [0], 0.8))
 """
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 on_two_cores = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="it needs two processors")
@@ -168,6 +168,7 @@ def test_threads_follow_the_affinity_and_one_starts_none():
     program = """
         def solve(**options):
             problem = fa.Problem([fa.Block(fn.SquaredL2(), A, split=50)], b)
+            time.sleep(0.5)  # until a limit from earlier crowding has passed
             fa.solve(problem, "jacobi", tol=0, max_iter=2000, **options)
         warnings.simplefilter("ignore")
         two = sorted(os.sched_getaffinity(0))[:2]
@@ -177,6 +178,33 @@ def test_threads_follow_the_affinity_and_one_starts_none():
         print(json.dumps([*counts, most_threads(solve)]))
     """
     assert child(program) == [0, 1, 1, 0]
+
+
+@on_linux
+@on_two_cores
+def test_a_crowded_solve_sheds_its_helper_and_gives_the_same_bits():
+    program = """
+        import subprocess
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+        problem, counts = fa.Problem([fa.Block(fn.L1(), A, split=1)], b), []
+        def solve(**options):
+            return fa.solve(problem, "jacobi", threads=2, tol=0, **options)
+        def count(now):
+            counts.append(len(os.listdir("/proc/self/task")))
+            return now.solve_time > 2
+        warnings.simplefilter("ignore")
+        alone = len(os.listdir("/proc/self/task"))
+        quiet = solve(max_iter=1000)
+        others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(2)]
+        try:
+            solve(max_iter=10**9, callback=count, plain=True, dual_step=0.1)
+            crowded = solve(max_iter=1000)
+        finally:
+            for other in others:
+                other.kill(), other.wait()
+        print(json.dumps([np.median(counts) - alone, np.array_equal(quiet.x, crowded.x)]))
+    """
+    assert child(program) == [0, True]
 
 
 @on_linux

@@ -3,7 +3,7 @@
  * Helpers start on demand and leave when they have been idle for a moment, so nothing needs
  * closing. The caller runs every part that no helper has claimed, so a helper that is late, or
  * lost in a fork, costs time and nothing else. So does one that is not started because the
- * process already keeps its processors busy. */
+ * processors are busy already. */
 #ifndef FASTADMM_TEAM_H
 #define FASTADMM_TEAM_H
 
@@ -11,6 +11,8 @@
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+
+#include "crowding.h"
 
 typedef void (*team_task)(void *context, int part);
 
@@ -30,6 +32,13 @@ static atomic_int place_wanted;                            /* by a crew that has
 static inline void crew_allow(int helpers) { atomic_store(&allowed_helpers, helpers); }
 
 static inline void crew_forget_helpers(void) { atomic_store(&live_helpers, 0); }
+
+static inline int most_helpers(void) {
+    static _Thread_local thread_usage usage;
+    int room = uncrowded_helpers(&usage, atomic_load(&live_helpers));
+    int allowed = atomic_load(&allowed_helpers);
+    return room < allowed ? room : allowed;
+}
 
 static inline void crew_pause(int spins) {
     if (spins % SPINS_PER_YIELD == SPINS_PER_YIELD - 1) sched_yield();
@@ -62,10 +71,19 @@ static inline int crew_run_one_part(crew *c) {
     return 0;
 }
 
+/* If so, this helper no longer counts. Only as many leave as there are too many. */
+static inline int crew_is_surplus(void) {
+    int most = most_helpers(), live = atomic_load(&live_helpers);
+    return live > most && atomic_compare_exchange_strong(&live_helpers, &live, live - 1);
+}
+
 static inline void *crew_help(void *c) {
     for (int idle = 0; idle < IDLE_SPINS; idle++) {
-        /* Another solve may have begun since this helper was hired. */
-        if (atomic_load(&live_helpers) > atomic_load(&allowed_helpers)) break;
+        /* Other work may have begun since this helper was hired. */
+        if (idle % SPINS_PER_YIELD == 1 && crew_is_surplus()) {
+            crew_leave(c);
+            return NULL;
+        }
         if (crew_run_one_part(c)) idle = 0;
         else if (idle > POLITE_SPINS && atomic_exchange(&place_wanted, 0)) break;
         else crew_pause(idle);
@@ -75,10 +93,10 @@ static inline void *crew_help(void *c) {
     return NULL;
 }
 
-static inline int crew_hire(crew *c) {
+static inline int crew_hire(crew *c, int most) {
     pthread_t helper;
     atomic_fetch_add(&c->users, 1);
-    if (atomic_fetch_add(&live_helpers, 1) < atomic_load(&allowed_helpers)
+    if (atomic_fetch_add(&live_helpers, 1) < most
         && pthread_create(&helper, NULL, crew_help, c) == 0) {
         pthread_detach(helper);
         atomic_store(&place_wanted, 0);
@@ -94,7 +112,8 @@ static inline void crew_run(crew *c, team_task task, void *context, int parts) {
     c->context = context;
     atomic_store(&c->unfinished, parts);
     atomic_store(&c->unclaimed, parts);
-    for (int users = atomic_load(&c->users); users < parts && crew_hire(c); users++) {}
+    int most = most_helpers();
+    for (int users = atomic_load(&c->users); users < parts && crew_hire(c, most); users++) {}
     while (crew_run_one_part(c)) {}
     for (unsigned spins = 0; atomic_load(&c->unfinished) > 0; spins++)
         crew_pause(spins % SPINS_PER_YIELD);
