@@ -20,6 +20,12 @@ from fastadmm_kernels.runtime.team import Team
 ITERATIONS, PRODUCTS = 200, 50
 
 
+def from_the_start(problem: fa.Problem, repeats: int, **options: Any) -> Callable[[], Any]:
+    """Each run has a new solver, since a used one would go on from the answer."""
+    solvers = [fa.JacobiADMM(problem, **options) for _ in range(repeats + 1)]
+    return lambda: running(solvers.pop(), ITERATIONS)()
+
+
 def jacobi(args: argparse.Namespace) -> None:
     E, b, _ = instance(int(375_000 * args.scale), args.seed)
     problem, calls = fa.Problem([fa.Block(fn.L1(), E, split=1)], b), []
@@ -28,7 +34,7 @@ def jacobi(args: argparse.Namespace) -> None:
         calls.append(lambda product=product: [product() for _ in range(PRODUCTS)])
     forms = {"plain": {"plain": True, "dual_step": 0.1}, "on its defaults": {}}
     for options in forms.values():
-        calls += [running(fa.JacobiADMM(problem, threads=n, **options), ITERATIONS) for n in (1, 2)]
+        calls += [from_the_start(problem, args.repeats, threads=n, **options) for n in (1, 2)]
     (product, shared), *runs = np.reshape(in_turn(calls, args.repeats), (-1, 2))
     for name, (one, two) in zip(forms, runs, strict=True):
         remark(
@@ -46,6 +52,8 @@ def solves(args: argparse.Namespace) -> Iterator[tuple[str, Callable[..., Any]]]
     A = draw((3 * n, 16 * n))
     b = A[:, : n // 5] @ draw(n // 5) + draw(3 * n)
     yield "lasso", partial(fa.lasso, A, b, 0.003 * abs(A.T @ b).max())
+    E, b, _ = instance(400 * n, args.seed)
+    yield "sparse lasso", partial(fa.lasso, E, b + 0.05 * draw(len(b)), 0.1)
     samples = draw((2 * n, n)) + draw((2 * n, 5)) @ draw((5, n)) / 3
     yield "graphical lasso", partial(fa.graphical_lasso, np.corrcoef(samples.T), 0.1)
     for rows, columns in ((2 * n, 2 * n), (40 * n, 2 * n // 5)):

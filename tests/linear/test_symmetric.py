@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
 
 from fastadmm.linear import Tangent, inverted, log_det, positive_part, positive_root
 from fastadmm_kernels.linalg.eigen import eigh
@@ -12,6 +13,13 @@ from fastadmm_kernels.runtime.team import Team
 
 seeds = given(seed=st.integers(0, 10**6))
 ORDERS = [1, 2, 33, 61, 170, 263]  # the last two are shared among threads
+
+
+@pytest.fixture(autouse=True, scope="module")
+def serial_blas():
+    """As in a solve. Its own threads would compete with the team's."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def symmetric(rng, n):

@@ -8,11 +8,21 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import block_diag
 
 import fastadmm as fa
 from fastadmm import functions as fn
+from fastadmm._vectors import as_dense
 from fastadmm.form.reductions import merge_blocks
+from fastadmm.operators import (
+    Diagonal,
+    Identity,
+    as_operator,
+    block_diagonal,
+    repeated,
+    side_by_side,
+)
 from tests.oracles.random_problems import RECIPES
 
 FORMS = [np.array, np.asfortranarray, sp.csr_array, sp.csc_array]
@@ -45,6 +55,33 @@ def test_merged_blocks_agree_with_cvxpy(seed):
     parts = [result[block.name] for block in problem.blocks]
     total = sum(matrix @ part for matrix, part in zip(problem.matrices, parts, strict=True))
     assert_allclose(total, problem.rhs, atol=1e-5)
+
+
+@given(st.integers(0, 10**6))
+def test_joined_matrices_are_those_of_scipy(seed):
+    rng = np.random.default_rng(seed)
+    rows, density, parts, arrays = rng.integers(1, 6), rng.choice([0, 0.1, 1]), [], []
+    for _ in range(rng.integers(1, 30)):
+        array = rng.standard_normal((rows, rng.integers(1, 5)))
+        array *= rng.random(array.shape) < density
+        given = FORMS[rng.integers(4)](array)
+        if sp.issparse(given) and rng.random() < 0.5:
+            given.indices, given.indptr = given.indices.astype("i8"), given.indptr.astype("i8")
+        if rng.random() < 0.3:
+            given = [Identity(rows), Diagonal(rng.standard_normal(rows))][rng.integers(2)]
+            array = np.diag(given @ np.ones(rows))
+        parts.append(as_operator(given, "part"))
+        arrays.append(array)
+    assert_array_equal(as_dense(side_by_side(parts).stored_matrix()), np.hstack(arrays))
+    assert_array_equal(as_dense(block_diagonal(parts).stored_matrix()), block_diag(*arrays))
+
+
+def test_joined_parameters_may_be_stored_in_any_way():
+    values = [2.0, np.array(3.0), np.arange(6.0)[::2], np.array([7]), np.float32([1, 2])]
+    assert_array_equal(repeated(values, [2, 1, 3, 2, 2]), [2, 2, 3, 0, 2, 4, 7, 7, 1, 2])
+    assert repeated([np.ones(2), 1.0], [2, 3]).shape == ()
+    with pytest.raises(ValueError, match="2 entries, and not 1 or 3"):
+        repeated([np.ones(2)], [3])
 
 
 def agents(rng, count=30):

@@ -47,7 +47,7 @@ LEAST_MEMORY = 3  # past iterates; fewer do not repay the passes over the state
 SHORT_MEMORY = 5
 LONG_MEMORY_SHARE = 0.2  # of a sweep's work, which a longer memory may cost
 FREE_MIXING_WORK = 5e4  # that it may cost as well, since Python's part of a check hides it
-# Iterations between checks at the least. The last two are not mixed, so fewer lose much of the gain.
+# The fewest iterations between checks. The last two are not mixed, so a short burst gains little.
 MIXED_BURST = 10
 
 

@@ -62,14 +62,16 @@ def _update(
     parts: dict[str, Any] = {"offsets": offsets, "columns": matrices.Matrix(0, size), "prox": prox}
     parts |= {"squares": matrix.kernel(Team()), "curvature": ridge if ridge.any() else 0.0}
     update: BlockUpdate
+    squared_norms = matrix.column_norms_squared
     if isinstance(matrix, Sparse) and len(offsets) > size:
         update = SparseCoordinates(**parts, lines=matrix.row_kernel(Team()))
     elif isinstance(matrix, Dense) and panel_threads(rows, np.diff(offsets).max(), team) > 1:
         update = DensePanels(**parts, lines=matrix.stored_matrix().T, team=team)
+        squared_norms = update.squared_norms
     else:
         update = BlockUpdate(**parts)
     if len(offsets) > size:
-        bound = matrix.column_norms_squared() + ridge
+        bound = squared_norms() + ridge
     else:
         group = BlockGroup("", offsets, matrix, [ProxTerm((size,))], SmoothPart(size))
         bounds = GramBounds(group, matrix, lambda v: update.gram_products(v, True), NORM_PRODUCTS)

@@ -8,10 +8,13 @@ The iterates are those of the plain sweep.
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 
 from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.base cimport writing
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
 from fastadmm_kernels.sweeps.updates cimport BlockUpdate, Point
+
+import numpy as np
 
 cdef enum:
     LINE = 8  # numbers in a cache line, so that threads do not write to the same one
@@ -64,6 +67,19 @@ cdef class DensePanels(BlockUpdate):
                 checkpoint()
                 self.team.run(grams_part, <void*>self, self.parts)
                 self.next_panel += GRAMS_A_STAGE
+
+    def squared_norms(self):
+        """Of the columns, from the diagonals of the Gram matrices."""
+        cdef Py_ssize_t i, panel, width
+        norms = np.empty(self.size)
+        cdef double* out = writing(norms, self.size)
+        for panel in range(self.panels):
+            width = self.width_of(panel)
+            for i in range(width):
+                out[self.panel_starts[panel] + i] = self.panel_grams[
+                    self.panel_gram_starts[panel] + i * (width + 1)
+                ]
+        return norms
 
     cdef int cut_panels(self, Py_ssize_t width) except -1:
         """A panel has whole blocks: as many as fit in this width, and at least one."""
