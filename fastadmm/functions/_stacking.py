@@ -106,7 +106,8 @@ class TermColumn(NamedTuple):
     def taken(self, members: list[int]) -> "TermColumn":
         if len(members) == len(self.atoms):
             return self
-        return TermColumn(*[[field[k] for k in members] for field in self])
+        fields: list[Any] = [[field[k] for k in members] for field in self]
+        return TermColumn(*fields)
 
     def keys(self) -> list[Hashable | None]:
         """Terms can be stacked if they have the same key, which is not `None`."""
