@@ -14,6 +14,7 @@ from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
+from fastadmm_kernels.runtime.team import Team
 
 FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
@@ -22,6 +23,8 @@ MOST_INNER = 400
 # Rounds without progress, after which the fallback takes over.
 MOST_IDLE_ROUNDS = 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
+# In the last round, for threads to share the next. Preparing that costs about two sweeps.
+FEWEST_SHARED_SWEEPS = 7
 ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
@@ -58,7 +61,7 @@ class WorkingSetIteration(Algorithm):
         )
         self.team, self.tol = criterion.lifted.team, options.tol
         self.grams = Grams(self.design, self.team, may_round=True)
-        self.sweeps_needed = FEWEST_SWEEPS
+        self.sweeps_needed, self.last_sweeps = FEWEST_SWEEPS, 0
         rows, columns = self.design.shape
         is_tall = 2 * columns <= rows and not self.design.is_sparse
         can_be_whole = is_tall and isinstance(self.loss, Squares)
@@ -166,9 +169,11 @@ class WorkingSetIteration(Algorithm):
         else:
             block = design.dense_columns(chosen, scales).block(self.team)
         new = np.empty(len(chosen))
+        team = self.team if self.last_sweeps >= FEWEST_SHARED_SWEEPS else Team()
         new[penalty.order], taken = by_sweeps(
-            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most, self.team
+            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most, team
         )
+        self.last_sweeps = taken
         if taken >= most:
             self.sweeps_needed = 2 * most
         return new, taken
