@@ -1,6 +1,8 @@
 """Installs the last commit in each documented way, and runs it with no compiler on the path."""
 
+import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,6 +27,11 @@ def run(*command, cwd, path=os.environ["PATH"]):
     subprocess.run([str(part) for part in command], cwd=cwd, env=environment, check=True)
 
 
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("ways", nargs="*", help="some of wheel, path and git; by default all")
+parser.add_argument("--keep", type=Path, help="a folder for the repaired wheel")
+args = parser.parse_args()
+
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     python = folder / "venv/bin/python"
@@ -38,8 +45,11 @@ with tempfile.TemporaryDirectory() as name:
         "path": folder / "clone",
         "git": f"git+file://{folder / 'clone'}",
     }
-    for way in sys.argv[1:] or sources:
+    for way in args.ways or sources:
         run(python, "-m", "pip", "install", "-q", "--no-compile", sources[way], cwd=folder)
         run(python, "-c", PROGRAM, cwd=folder, path=python.parent)
         run(python, "-m", "pip", "uninstall", "-qy", "fastadmm", cwd=folder)
         print(f"{way}: solved")
+    if args.keep:
+        args.keep.mkdir(parents=True, exist_ok=True)
+        shutil.copy(sources["wheel"], args.keep)
