@@ -114,7 +114,9 @@ class TermColumn(NamedTuple):
         plain = map(PLAIN_KEYS.get, map(type, self.atoms))
         return [
             key if key is not None and operator is None else _full_key(atom, scale, operator)
-            for key, atom, scale, operator in zip(plain, *self[:3], strict=True)
+            for key, atom, scale, operator in zip(
+                plain, self.atoms, self.scales, self.operators, strict=True
+            )
         ]
 
     def stacked(self, sizes: Indices) -> Term:
@@ -123,7 +125,7 @@ class TermColumn(NamedTuple):
         if self.operators[0] is not None:
             operator = block_diagonal(self.operators)
             sizes = np.array([each.shape[0] for each in self.operators])
-        if set(map(type, self.offsets)) != {type(None)}:
+        if any(each is not None for each in self.offsets):
             offset = repeated([0.0 if each is None else each for each in self.offsets], sizes)
         atom = STACKERS[kind](self.atoms, sizes, np.fromiter(self.scales, float))
         return Term(atom, self.scales[0] if kind in UNWEIGHTED else 1.0, operator, offset)
@@ -156,7 +158,7 @@ def stackable_groups(
 
 
 def _grouped(keys: Iterable[Any], fewest: int) -> list[tuple[Any, list[int]]]:
-    """Each key that comes so often, with its places."""
+    """Each key that occurs at least `fewest` times, with its places."""
     places = defaultdict(list)
     for k, key in enumerate(keys):
         places[key].append(k)

@@ -53,9 +53,9 @@ def merge_blocks(problem: Problem) -> Presolved:
     if not blocks:
         return Presolved(problem)
     is_kept = np.ones(len(sizes), bool)
-    is_kept[merged := np.array(order)] = False
+    is_kept[order] = False
     others = np.flatnonzero(is_kept).tolist()
-    places = np.append(merged, np.array(others, np.intp))
+    places = np.array(order + others)
     moves = np.cumsum(sizes)[places] - np.cumsum(sizes[places])
     entries = np.arange(problem.starts[-1]) + np.repeat(moves, sizes[places])
     return Presolved(rearranged_problem(problem, blocks, others), MergedBlocks(problem, entries))

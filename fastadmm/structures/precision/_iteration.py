@@ -141,10 +141,9 @@ class PrecisionIteration(Algorithm):
             stale = [0, 1]  # two threads take no longer over both
 
         def share(first: int, last: int) -> None:
+            has_team = last - first == len(stale)  # or else its threads are running the shares
             for k in stale[first:last]:
-                made[k][:] = self.tangents[k].exact(
-                    given[k], self.is_far, last - first == len(stale)
-                )
+                made[k][:] = self.tangents[k].exact(given[k], self.is_far, has_team)
 
         criterion.lifted.team.share(share, len(stale), criterion.check_work)
         for k in {*range(len(given))} - {*stale}:

@@ -23,7 +23,8 @@ MOST_INNER = 400
 # Rounds without progress, after which the fallback takes over.
 MOST_IDLE_ROUNDS = 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
-# In the last round, for threads to share the next. Preparing that costs about two sweeps.
+# Threads share a round's sweeps only if the last round took this many, since preparing the panels
+# of columns for them costs about two sweeps.
 FEWEST_SHARED_SWEEPS = 7
 ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
