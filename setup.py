@@ -8,6 +8,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 KERNELS = Path("kernels/fastadmm_kernels")
+# Holds Cython's own support code once, which each kernel would otherwise compile for itself.
+SUPPORT_MODULE = "fastadmm_kernels.runtime._cython"
 # Neither flag changes a result: they let loops with comparisons and square roots vectorise.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-pthread"]
 DIRECTIVES = {
@@ -24,27 +26,32 @@ if IS_SANITIZED:
     FLAGS += [*SANITIZERS, "-O1", "-g1", "-fno-wrapv", "-fno-omit-frame-pointer"]
     DIRECTIVES |= {"boundscheck": True}
 
-extensions = [
-    Extension(
-        f"fastadmm_kernels.{source.parent.name}.{source.stem}",
-        [str(source)],
-        include_dirs=[str(KERNELS / "runtime"), str(source.parent), numpy.get_include()],
+
+def extension(name: str, sources: list[str], folder: Path) -> Extension:
+    return Extension(
+        name,
+        sources,
+        include_dirs=[str(KERNELS / "runtime"), str(folder), numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        depends=[
-            str(h) for h in sorted({*KERNELS.glob("runtime/*.h"), *source.parent.glob("*.h")})
-        ],
+        depends=[str(h) for h in sorted({*KERNELS.glob("runtime/*.h"), *folder.glob("*.h")})],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],
     )
-    for source in sorted(KERNELS.glob("*/*.pyx"))
-]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        include_path=["kernels"],
-        build_dir="build/sanitized" if IS_SANITIZED else "build",
-        compiler_directives=DIRECTIVES,
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    extensions = [
+        extension(f"fastadmm_kernels.{path.parent.name}.{path.stem}", [str(path)], path.parent)
+        for path in sorted(KERNELS.glob("*/*.pyx"))
+    ]
+    setup(
+        ext_modules=cythonize(
+            [*extensions, extension(SUPPORT_MODULE, [], KERNELS / "runtime")],
+            include_path=["kernels"],
+            build_dir="build/sanitized" if IS_SANITIZED else "build",
+            compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=SUPPORT_MODULE,
+            nthreads=os.cpu_count() or 1,
+        ),
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )
