@@ -30,15 +30,12 @@ class Tangent:
         """From the last exact point, in the Frobenius norm. `near` then goes on to v."""
         return np.inf if self.kernel is None else self.kernel.measure(v)
 
-    def exact(self, v: Array, is_rough: bool, has_team: bool = True) -> Array:
-        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision.
-
-        Unless it `has_team`, the team is busy, and one thread does the work.
-        """
+    def exact(self, v: Array, is_rough: bool) -> Array:
+        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision."""
         if v.ndim > 2 or len(v) < FEWEST_ROWS:
             return map_eigenvalues(v, self.function)
         self.kernel, self.is_rough = None, is_rough  # frees the old one first
-        values, vectors = eigh(v, self.team if has_team else Team(), is_rough)
+        values, vectors = eigh(v, self.team, is_rough)
         images, ahead = self.function(values), values + (INCREMENT * abs(values).max() + 1e-300)
         image = np.asarray(recomposed(images.astype(vectors.dtype), vectors), float)
         # Where both images are zero so is the slope, so a projection of low rank is cheap.

@@ -49,10 +49,7 @@ class PrecisionIteration(Algorithm):
         self.triangles = Triangles(
             self.v, self.step, self.upper, self.mirror, criterion.lifted.team
         )
-        memory, self.buffer = (
-            int(max(min(TUNING.memory, MOST_PAST_ENTRIES / self.v.size), 2)),
-            np.zeros(len(self.upper)),
-        )
+        memory = int(max(min(TUNING.memory, MOST_PAST_ENTRIES / self.v.size), 2))
         self.metric = np.sqrt(2 - criterion.identity[self.upper])
         self.accelerator = Anderson(np.tile(self.metric, shape[0]), memory, criterion.lifted.team)
 
@@ -64,7 +61,7 @@ class PrecisionIteration(Algorithm):
         fits = v.shape == self.v.shape and np.isfinite(v).all()
         if self.is_far:
             self.v[:], self.v[0] = 0, criterion.identity[self.upper]
-        elif fits and np.array_equal(thresholds, self.bounds[1]):
+        elif fits and np.array_equal(thresholds, self.thresholds):
             self.v[:] = v
         else:
             self.v[:] = self.state_at(x)
@@ -98,25 +95,15 @@ class PrecisionIteration(Algorithm):
 
     def pair(self) -> tuple[Array, Array]:
         """Θ and its multiplier y."""
-        scaled_multipliers = self.scaled_multipliers()
-        return self.v.sum(axis=0) - scaled_multipliers.sum(axis=0), self.rho * scaled_multipliers[0]
-
-    def scaled_multipliers(self) -> Array:
-        """y/ρ for each row, from the soft threshold of their sum."""
-        total = self.v[0] if len(self.v) == 1 else np.add(self.v[0], self.v[1], out=self.buffer)
-        np.maximum(
-            np.minimum(total, self.bounds[1], out=self.buffer), self.bounds[0], out=self.buffer
-        )
-        if len(self.v) > 1:
-            self.buffer /= len(self.v)
-        return np.broadcast_to(self.buffer, self.v.shape)
+        scaled = self.triangles.scaled_multiplier(self.thresholds)
+        return self.v.sum(axis=0) - len(self.v) * scaled, self.rho * scaled
 
     def advance(self, count: int, shortfall: float) -> int:
         accelerator = self.accelerator
         goal = GOAL_SHARE * shortfall * accelerator.residual
         for taken in range(1, count + 1):
             is_last = taken == count or accelerator.residual <= goal < np.inf
-            self.triangles.reflect(self.bounds[1], self.linear_terms, self.targets)
+            self.triangles.reflect(self.thresholds, self.linear_terms, self.targets)
             run_interruptibly(self.criterion.check_work, self.map_targets)
             self.triangles.step_to(self.images, TUNING.relaxation)
             accelerator.step(self.v.ravel(), self.step.ravel(), not is_last)
@@ -141,9 +128,8 @@ class PrecisionIteration(Algorithm):
             stale = [0, 1]  # two threads take no longer over both
 
         def share(first: int, last: int) -> None:
-            has_team = last - first == len(stale)  # or else its threads are running the shares
             for k in stale[first:last]:
-                made[k][:] = self.tangents[k].exact(given[k], self.is_far, has_team)
+                made[k][:] = self.tangents[k].exact(given[k], self.is_far)
 
         criterion.lifted.team.share(share, len(stale), criterion.check_work)
         for k in {*range(len(given))} - {*stale}:
@@ -157,7 +143,7 @@ class PrecisionIteration(Algorithm):
             else [criterion.covariance, criterion.latent_costs]
         )
         self.linear_terms = np.take(slopes, self.upper, 1) / rho
-        self.bounds = np.outer([-1, 1], criterion.weights[self.upper]) * (len(self.v) / rho)
+        self.thresholds = criterion.weights[self.upper] * (len(self.v) / rho)
         self.tangents = [
             Tangent(partial(positive_root, step=1 / rho), team) for _ in criterion.sides
         ]
@@ -191,7 +177,7 @@ class PrecisionIteration(Algorithm):
         return ITERATION_WORK + CHECK_SHARE * len(self.v) * self.criterion.check_work
 
     def saved_state(self) -> tuple[str, Any]:
-        return "precision", (self.rho, self.v.copy(), self.bounds[1])
+        return "precision", (self.rho, self.v.copy(), self.thresholds)
 
     def describe(self) -> str:
         count = sum(count for count, _ in self.criterion.sides)

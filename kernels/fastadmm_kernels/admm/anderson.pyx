@@ -32,7 +32,7 @@ cdef class Anderson(Kernel):
         self.gram, self.factor = self.scratch(memory * memory), self.scratch(memory * memory)
         self.image_sizes, self.mix = self.scratch(memory), self.scratch(memory)
         self.team, self.stride = team, 2 * memory + LINE
-        self.parts = 1 if team is None else team.parts_for(0.5 * n)
+        self.parts = 1 if team is None else team.pieces_for(0.5 * n)
         self.sums = self.scratch(self.parts * self.stride)
 
     def reset(self):

@@ -17,7 +17,9 @@
 typedef void (*team_task)(void *context, int part);
 
 typedef struct {
-    atomic_int unclaimed; /* parts are handed out from the last to the first */
+    /* The range of parts that nobody has yet: its end, and above that its start. The caller takes
+     * them from the end and helpers from the start, so data tends to stay in one cache. */
+    atomic_ullong unclaimed;
     atomic_int unfinished;
     atomic_int users; /* the owner and its live helpers; the last one out frees the crew */
     team_task task;
@@ -59,11 +61,12 @@ static inline void crew_leave(crew *c) {
     if (atomic_fetch_sub(&c->users, 1) == 1) free(c);
 }
 
-static inline int crew_run_one_part(crew *c) {
-    int left = atomic_load(&c->unclaimed);
-    while (left > 0) {
-        if (atomic_compare_exchange_weak(&c->unclaimed, &left, left - 1)) {
-            c->task(c->context, left - 1);
+static inline int crew_run_one_part(crew *c, int is_caller) {
+    unsigned long long range = atomic_load(&c->unclaimed);
+    while ((int)(range >> 32) < (int)range) {
+        unsigned long long rest = is_caller ? range - 1 : range + (1ULL << 32);
+        if (atomic_compare_exchange_weak(&c->unclaimed, &range, rest)) {
+            c->task(c->context, is_caller ? (int)rest : (int)(range >> 32));
             atomic_fetch_sub(&c->unfinished, 1);
             return 1;
         }
@@ -84,7 +87,7 @@ static inline void *crew_help(void *c) {
             crew_leave(c);
             return NULL;
         }
-        if (crew_run_one_part(c)) idle = 0;
+        if (crew_run_one_part(c, 0)) idle = 0;
         else if (idle > POLITE_SPINS && atomic_exchange(&place_wanted, 0)) break;
         else crew_pause(idle);
     }
@@ -107,14 +110,18 @@ static inline int crew_hire(crew *c, int most) {
     return 0;
 }
 
-static inline void crew_run(crew *c, team_task task, void *context, int parts) {
+static inline void crew_run(crew *c, team_task task, void *context, int parts, int threads) {
+    if (atomic_load(&c->unfinished) > 0) { /* called from a part, so the helpers are taken */
+        for (int part = 0; part < parts; part++) task(context, part);
+        return;
+    }
     c->task = task;
     c->context = context;
     atomic_store(&c->unfinished, parts);
     atomic_store(&c->unclaimed, parts);
-    int most = most_helpers();
-    for (int users = atomic_load(&c->users); users < parts && crew_hire(c, most); users++) {}
-    while (crew_run_one_part(c)) {}
+    int most = most_helpers(), wanted = parts < threads ? parts : threads;
+    for (int users = atomic_load(&c->users); users < wanted && crew_hire(c, most); users++) {}
+    while (crew_run_one_part(c, 1)) {}
     for (unsigned spins = 0; atomic_load(&c->unfinished) > 0; spins++)
         crew_pause(spins % SPINS_PER_YIELD);
 }

@@ -6,4 +6,5 @@ cdef class Team:
     cdef void* crew
 
     cdef int parts_for(self, double work) noexcept
+    cdef int pieces_for(self, double work) noexcept
     cdef void run(self, Task task, void* context, int parts) noexcept nogil

@@ -10,11 +10,14 @@ cdef extern from "team.h" nogil:
     void crew_forget_helpers()
     void* crew_create()
     void crew_leave(void* crew)
-    void crew_run(void* crew, Task task, void* context, int parts)
+    void crew_run(void* crew, Task task, void* context, int parts, int threads)
 
 # A thread's share must cost at least this many sparse multiply-adds to repay the hand-off.
 SMALLEST_SHARE = 20000.0
 cdef double PYTHON_FACTOR = 8  # how much more a hand-off costs when it passes the GIL along
+# Pieces for each thread at the most. More would even out little, and each has its own sums.
+MOST_PIECES = 8
+PIECE_FACTOR = 4  # smallest shares in a piece, so that its hand-off is not felt
 
 
 def allow_helpers(int count):
@@ -42,12 +45,24 @@ cdef class Team:
         """How many threads pay for this much work. Kernels ask once, when they are built."""
         return <int>max(1.0, min(<double>self.threads, work / <double>SMALLEST_SHARE))
 
+    cdef int pieces_for(self, double work) noexcept:
+        """A multiple of `parts_for`, for work that needs no buffer for each part.
+
+        A thread on a slow or busy core then takes fewer pieces, and does not hold up the others.
+        """
+        cdef int parts = self.parts_for(work)
+        if parts == 1:
+            return 1
+        cdef double each = work / (parts * PIECE_FACTOR * <double>SMALLEST_SHARE)
+        return parts * <int>max(1.0, min(<double>MOST_PIECES, each))
+
     cdef void run(self, Task task, void* context, int parts) noexcept nogil:
+        """Call the task for each part. Within another task, one thread takes them all."""
         shield(1)
         if parts == 1:
             task(context, 0)
         else:
-            crew_run(self.crew, task, context, parts)
+            crew_run(self.crew, task, context, parts, self.threads)
         shield(-1)
 
     def share(self, function, Py_ssize_t count, double work):

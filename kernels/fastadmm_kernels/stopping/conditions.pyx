@@ -32,7 +32,7 @@ cdef class Conditions(Kernel):
         self.form.quadratic.gradient_at_zero(self.gradients)
         for j in range(n):
             self.gradients[j] = fabs(self.gradients[j])
-        self.team, self.parts = team, 1 if team is None else team.parts_for(PASS_WORK * size)
+        self.team, self.parts = team, 1 if team is None else team.pieces_for(PASS_WORK * size)
         self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
 
     cdef Totals run(self, Task task) noexcept nogil:

@@ -4,6 +4,8 @@ from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clip
 
+import numpy as np
+
 
 cdef class Triangles(Kernel):
     """For a state v of one or two rows, each of which is its point z plus y/ρ.
@@ -39,7 +41,7 @@ cdef class Triangles(Kernel):
         self.v = self.share(v, self.rows * self.size)
         self.step = self.share(step, self.rows * self.size)
         self.reflected = self.scratch(self.rows * self.size)
-        self.team, self.parts = team, team.parts_for(self.rows * self.size)
+        self.team, self.parts = team, team.pieces_for(self.rows * self.size)
 
     def reflect(self, thresholds, linear_terms, targets):
         """Write z − y/ρ − linear_terms to the whole `targets`, and keep z in `step`."""
@@ -56,13 +58,27 @@ cdef class Triangles(Kernel):
         with nogil:
             self.team.run(step_part, <void*>self, self.parts)
 
+    def scaled_multiplier(self, thresholds):
+        """y/ρ, which the rows have in common."""
+        cdef Py_ssize_t i
+        multiplier = np.empty(self.size)
+        cdef double* out = writing(multiplier, self.size)
+        self.thresholds = reading(thresholds, self.size)
+        for i in range(self.size):
+            out[i] = self.multiplier_at(i)
+        return multiplier
+
+    cdef inline double multiplier_at(self, Py_ssize_t i) noexcept nogil:
+        """What the soft threshold takes from the sum of the rows, shared among them."""
+        cdef double total = self.v[i] + (self.v[self.size + i] if self.rows > 1 else 0)
+        return clip(total, -self.thresholds[i], self.thresholds[i]) * (0.5 if self.rows > 1 else 1)
+
     cdef void reflect_share(self, int part) noexcept nogil:
         cdef Py_ssize_t i, at, row, size = self.size
-        cdef double total, scaled_multiplier, share = 1.0 / self.rows
+        cdef double scaled_multiplier
         for row in range(self.rows):
             for i in range(size * part // self.parts, size * (part + 1) // self.parts):
-                at, total = row * size + i, self.v[i] + (self.v[size + i] if self.rows > 1 else 0)
-                scaled_multiplier = share * clip(total, -self.thresholds[i], self.thresholds[i])
+                at, scaled_multiplier = row * size + i, self.multiplier_at(i)
                 self.step[at] = self.v[at] - scaled_multiplier
                 self.reflected[at] = self.step[at] - scaled_multiplier - self.linear_terms[at]
 
