@@ -28,7 +28,7 @@ def block_diagonal(parts: Sequence[Any]) -> Operator:
 
 
 def _joined(parts: Sequence[Any], is_diagonal: bool) -> Operator:
-    found = joining.Entries(is_diagonal)
+    found = joining.TripletCollector(is_diagonal)
     for part in parts:
         if (kind := type(part)) is Dense:
             found.add_dense(part.stored_matrix())

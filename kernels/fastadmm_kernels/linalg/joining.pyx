@@ -61,7 +61,7 @@ def repeated(values, const Py_ssize_t[::1] sizes):
     return joined
 
 
-cdef class Entries:
+cdef class TripletCollector:
     """Collects the entries of matrices that stand side by side, or along the diagonal."""
 
     cdef readonly Py_ssize_t height, width
