@@ -43,3 +43,25 @@ def test_the_steps_reach_the_optimality_conditions(seed):
 def test_a_term_that_is_not_piecewise_linear_is_refused():
     with pytest.raises(ValueError, match="does not suit"):
         finish_of(fn.L2() @ np.ones((2, 3)))
+
+
+@pytest.mark.parametrize(
+    ("errors", "wanted"),
+    [
+        ([1e-2, 2e-3, 3e-3], [False, True]),
+        ([1e-2, 2e-6, 3e-6, 1.1e-6], [False, False, False]),
+        ([1e-2, 2e-6, 3e-6, 4e-6], [False, False, True]),
+    ],
+)
+def test_one_rise_in_a_nearly_small_enough_error_starts_no_finish(errors, wanted, rng):
+    driver = fa.ADMM(fn.L1().shift(rng.standard_normal(9)) @ rng.standard_normal((9, 4))).driver
+    admm, found = driver.algorithm, []
+    admm.start(*driver.setup.start)
+    admm.resume()
+    finish_work = 100 * admm.work()
+    for check, error in enumerate(errors, 1):
+        admm.advance(5, 0)
+        point = driver.plan.criterion.assess(admm.point(), 1e-6).point
+        admm.kernel.adapt(point, error, 5 * check, 1e-6, finish_work)
+        found.append(admm.kernel.wants_finish)
+    assert found[1:] == wanted  # the first check has no rate to go by

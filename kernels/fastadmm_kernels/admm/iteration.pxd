@@ -10,6 +10,7 @@ cdef class Iteration(Algorithm):
     cdef readonly Penalty penalty
     cdef readonly Py_ssize_t factorisations, finishes
     cdef readonly bint wants_finish
+    cdef bint is_slow  # whether the work that seemed to remain at the last check merited a finish
     cdef Anderson accelerator
     cdef bint is_plain, is_stale
     cdef double spent, prox_work, overhead

@@ -26,6 +26,9 @@ MIXING_ENTRY_WORK = C_MIXING_ENTRY_WORK
 MOST_MIXED_ENTRIES = 2e7  # in all past iterates; 320 MB with their steps
 cdef double FINISH_SHARE = 0.15  # of a finish's cost, which ADMM spends first; easy problems end so
 cdef double REMAINING_SHARE = 0.35  # of that cost, which ADMM must seem to need still
+# Within this factor of `tol`, ADMM must seem slow at two checks in a row. One rise in the error
+# makes the estimate of the remaining iterations infinite, even when one more burst would do.
+cdef double NEARLY_SOLVED = 10
 cdef double RETRY_FACTOR = 30  # on ADMM's share after a finish has failed
 cdef int MOST_FINISHES = 2  # the second is more cautious, and a third would only repeat it
 cdef double FACTOR_ENTRY_WORK = 40  # for each entry of z, in the passes around a factorisation
@@ -194,7 +197,7 @@ cdef class Iteration(Algorithm):
 
     cdef int begin_run(self) except -1 nogil:
         self.penalty.restart(self.splitting.z_data, self.multipliers())
-        self.spent, self.finishes, self.wants_finish = 0, 0, False
+        self.spent, self.finishes, self.wants_finish, self.is_slow = 0, 0, False, False
         if self.is_stale:
             self.refactor_here()
             self.anchor_here()
@@ -238,14 +241,15 @@ cdef class Iteration(Algorithm):
                   double finish_work) except -1 nogil:
         """Between bursts, once `latest` is measured. `finish_work` is infinite without a finish."""
         cdef double remaining, work, cost
-        cdef bint has_changed
+        cdef bint has_changed, was_slow = self.is_slow
         if not self.is_plain and error > C_SETTLED:
             has_changed, work = self.linear.review(), self.iteration_work()
             remaining = self.penalty.remaining(iterations, tol / error)
             cost = FINISH_SHARE * finish_work * (RETRY_FACTOR if self.finishes else 1.0)
+            self.is_slow = remaining * work > REMAINING_SHARE * finish_work
             self.wants_finish = (
                 self.linear.exact and tol > 0 and self.finishes < MOST_FINISHES
-                and self.spent > cost and remaining * work > REMAINING_SHARE * finish_work
+                and self.spent > cost and self.is_slow and (was_slow or error > NEARLY_SOLVED * tol)
             )
             if not self.wants_finish and self.penalty.is_due(
                 iterations, self.linear.factor_work / work, remaining
