@@ -101,10 +101,11 @@ class Grams:
         # Gathering most of the matrix for each new weighting costs more than skipping the rest.
         is_most = design.column_lengths[chosen].sum() > 0.5 * design.entries.size
         if self.all_rows is None and is_most and self.weights is not None:
-            self.all_rows = design.sparse_columns(np.arange(columns), by_rows=True)
+            self.all_rows = design.sparse_columns(np.arange(columns), self.team, by_rows=True)
         block, picked = self.all_rows, chosen
         if block is None:
-            block, picked = design.sparse_columns(chosen, by_rows=True), np.arange(len(chosen))
+            block = design.sparse_columns(chosen, self.team, by_rows=True)
+            picked = np.arange(len(chosen))
         gram = np.zeros((len(chosen), len(chosen)))
         add_sparse_gram(Sparse(block).row_kernel(self.team), weights, gram, picked)
         mirror(gram)

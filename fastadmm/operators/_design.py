@@ -7,9 +7,10 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import counts
 from fastadmm.operators._base import Operator
-from fastadmm.operators._stored import StoredMatrix, from_stored
+from fastadmm.operators._stored import Sparse, StoredMatrix, from_stored
 from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.linalg.columns import DenseColumns, sparse_columns
+from fastadmm_kernels.linalg.columns import DenseColumns
+from fastadmm_kernels.linalg.sparse_columns import sparse_columns
 from fastadmm_kernels.runtime.team import Team
 
 CANCELLED = 1e-13  # of the squared norm before centring; a smaller one is rounding
@@ -59,9 +60,10 @@ class Design(Operator):
     def stored_matrix(self) -> Stored | None:
         if self.means is None and not (self.is_weighted or self.ones):
             return self.entries
+        every = np.arange(self.shape[1])
         if self.is_sparse:
-            return self.sparse_columns(np.arange(self.shape[1])) if self.means is None else None
-        return self.columns(np.arange(self.shape[1]))
+            return self.sparse_columns(every, Team()) if self.means is None else None
+        return self.columns(every)
 
     def squared_product(self, weights: Array, adjoint: bool = False) -> Array:
         if adjoint and weights.size and weights.min() == weights.max():
@@ -95,7 +97,7 @@ class Design(Operator):
         """These columns as a dense array."""
         if not self.is_sparse:
             return self.dense_columns(chosen).block(Team())
-        block = self.sparse_columns(chosen).toarray()
+        block = self.sparse_columns(chosen, Team()).toarray()
         return block if self.means is None else block - np.outer(self.roots, self.means[chosen])
 
     def dense_columns(self, chosen: Indices, scales: Array | None = None) -> DenseColumns:
@@ -103,20 +105,17 @@ class Design(Operator):
         return DenseColumns(self.entries, chosen, self.means, self.row_scales(scales))
 
     def sparse_columns(
-        self, chosen: Indices, scales: Array | None = None, by_rows: bool = False
+        self, chosen: Indices, team: Team, scales: Array | None = None, by_rows: bool = False
     ) -> Stored:
         """The same of a sparse design, but not centred. By rows, they must be in order."""
         entries, shape = self.entries, (self.shape[0], len(chosen))
         is_same = entries.shape == shape == self.shape and self.row_scales(scales) is None
         if is_same and by_rows and entries.format == "csr":
             return entries
-        index = np.int32 if len(entries.data) + max(shape) < 2**31 else np.int64
-        starts = np.zeros(shape[not by_rows] + 2, index)
-        given = (entries.indptr, entries.indices, entries.data, entries.shape)
-        places, values = sparse_columns(
-            *given, entries.format == "csr", chosen, self.row_scales(scales), starts, by_rows
-        )
-        block = (sp.csr_array if by_rows else sp.csc_array)((values, places, starts[:-1]), shape)
+        given = Sparse(entries)
+        lines, roots = given.row_kernel(Team()), self.row_scales(scales)
+        compressed = sparse_columns(lines, given.by_rows, chosen, roots, by_rows, team)
+        block = (sp.csr_array if by_rows else sp.csc_array)(compressed, shape)
         block.has_canonical_format = True
         return block
 

@@ -14,6 +14,7 @@ from fastadmm.operators._design import Design
 from fastadmm.operators._stored import from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm.structures.regression._restricted import by_sweeps
+from fastadmm.structures.regression._working_set import WorkingSet
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth.margins import logistic
 from fastadmm_kernels.sweeps.panels import panel_threads
@@ -58,6 +59,78 @@ def test_thresholds_agree_with_the_proximal_map(positive, grouped, seed):
     assert ((distances < 0) == (penalty.summed(abs(prox(-gradient, 1.0))) > 0)).all()
     thresholds.rule_out(norms, gradient, 1.0, 0.1)
     assert ((norms == 0) == (distances > 0.1)).all()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("positive", [False, True])
+def test_threads_measure_a_long_penalty_as_numpy_does(positive, grouped, threads, rng):
+    n, labels = 400_003, rng.permutation(400_003) % 90_001
+    l1, l2, weights = rng.random(n) + 0.01, rng.random(n), rng.random(90_001)
+    groups = (labels, weights) if grouped else (None, None)
+    penalty = SparsePenalty(l1, l2, positive, *groups, Team(threads))
+    prox, thresholds = penalty.kernel(), penalty.thresholds
+    x, gradient, step = prox(rng.standard_normal(n), 1.0), rng.standard_normal(n), 1e-11
+    norms = l1 @ abs(x) + grouped * weights @ np.bincount(labels, x**2) ** 0.5
+    assert_allclose(thresholds.terms(x, gradient), [norms, l2 @ x**2 / 2, x @ gradient], rtol=1e-10)
+    stationarity, subgradient, *peaks = thresholds.residuals(x, gradient)
+    assert_allclose(stationarity, (x - prox(x - step * gradient, step)) / step, atol=1e-3)
+    assert (subgradient == stationarity - gradient).all()
+    assert peaks == [abs(stationarity).max(), abs(subgradient).max()]
+    scale = thresholds.dual_scale(gradient)
+    assert abs(prox(-scale * gradient, 1.0)).max() < 1e-14
+    assert grouped or prox(-1.001 * scale * gradient, 1.0).any()
+    sizes = 1.0 * (rng.random(len(penalty.offsets) - 1) < 0.8)
+    is_taken, is_pushed = (penalty.summed(abs(v)) > 0 for v in (x, prox(-gradient, 1.0)))
+    is_candidate = (sizes > 0) & ~is_taken
+    distances, *counts = thresholds.distances(sizes, x, gradient)
+    assert counts == [is_taken.sum(), (is_candidate & is_pushed).sum(), is_candidate.sum()]
+    assert (np.isfinite(distances) == is_candidate).all()
+
+
+@pytest.mark.parametrize("place", [0, 150_000, -1])
+@pytest.mark.parametrize("value", [0.0, 1.0])
+def test_a_nan_in_the_gradient_reaches_the_norms_from_any_thread(place, value):
+    ones = np.ones(400_000)
+    gradient, penalty = ones.copy(), SparsePenalty(ones, 0 * ones, False, team=Team(3))
+    gradient[place] = np.nan
+    assert np.isnan(penalty.thresholds.residuals(value * ones, gradient)[2:]).all()
+
+
+@pytest.mark.parametrize("layout", ["random", "rising", "sampled first", "sampled last", "tied"])
+def test_a_long_working_set_takes_the_worst_violators(layout, rng):
+    n = 100_000
+    is_sampled, ones = np.arange(n) % 31 == 0, np.ones(n)
+    gradient = {
+        "random": 2 + rng.random(n),
+        "rising": np.linspace(2, 3, n),
+        "sampled first": 2 + rng.random(n) + is_sampled,
+        "sampled last": 3 + rng.random(n) - is_sampled,
+        "tied": 2 * ones,
+    }[layout]
+    chosen, _ = WorkingSet(SparsePenalty(ones, 0 * ones, False), ones).choose(0 * ones, gradient, 0)
+    assert len(chosen) == 2000
+    assert (np.sort(gradient[chosen]) == np.sort(gradient)[-2000:]).all()
+
+
+@seeds
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize("by_rows", [False, True])
+def test_threads_gather_sparse_columns_as_scipy_does(by_rows, form, seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.permutation([rng.choice([1, 63, 64, 300]), rng.choice([2, 65, 2000])])
+    A = rng.standard_normal((m, n)) * (rng.random((m, n)) < rng.choice([0, 0.05, 0.7, 1]))
+    given, scales = form(A), rng.random(m) + 0.1 if seed % 2 else None
+    if seed % 3 == 0:
+        given.indices, given.indptr = given.indices.astype(np.int64), given.indptr.astype(np.int64)
+    chosen = np.flatnonzero(rng.random(n + 1) < rng.choice([0, 0.3, 0.9, 1]))
+    chosen = chosen if by_rows else rng.permutation(chosen)
+    design, team = Design(from_stored(given), ones=True), Team(rng.integers(1, 6))
+    found = design.sparse_columns(chosen, team, scales, by_rows)
+    whole = np.c_[A, np.ones(m)] * (1 if scales is None else scales[:, None])
+    expected = (sp.csr_array if by_rows else sp.csc_array)(whole[:, chosen])
+    for part in ("indptr", "indices", "data"):
+        assert np.array_equal(getattr(found, part), getattr(expected, part))
 
 
 def test_the_logistic_loss_keeps_its_digits_in_the_tails(rng):

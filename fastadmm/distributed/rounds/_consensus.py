@@ -61,7 +61,7 @@ class ConsensusIteration(RoundIteration):
 class ConsensusCriterion(RoundCriterion):
     def __init__(self, pool: Pool, lifted: Lifted, centre: Centre) -> None:
         self.pool, self.lifted, self.joiner = pool, lifted, centre
-        self.penalty = SparsePenalty.of(centre.canonical) if centre.kernel else None
+        self.penalty = SparsePenalty.of(centre.canonical, lifted.team) if centre.kernel else None
         self.sizes = np.zeros(3)  # the largest point, gradient and quadratic term seen
 
     def assess(self, given: ConsensusPoint, tol: float) -> Residuals:

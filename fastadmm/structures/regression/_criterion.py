@@ -71,7 +71,7 @@ class RegressionCriterion(StoppingCriterion):
             or len(canonical.squares) + len(canonical.coupled) != 1
         ):
             return None
-        penalty = SparsePenalty.of(canonical)
+        penalty = SparsePenalty.of(canonical, lifted.team)
         loss = penalty and loss_of(canonical, lifted.team)
         return cls(lifted, loss, penalty) if penalty and loss else None
 
@@ -96,12 +96,11 @@ class RegressionCriterion(StoppingCriterion):
 
     def assess(self, fit: Fit, tol: float) -> Residuals:
         penalty, x, gradient = self.penalty, fit.x, self.with_ridge(fit)
-        cost, stationarity = penalty.value(x), penalty.thresholds.stationarity(x, gradient)
-        objective, subgradient = fit.value + cost, stationarity - gradient
+        stationarity, subgradient, worst, terms = penalty.thresholds.residuals(x, gradient)
+        objective = fit.value + penalty.value(x)
         point = Iterate(x, x, subgradient)
         if self.lifted.size > len(x):
             point = Iterate(x, np.append(x, fit.image), np.append(subgradient, fit.slopes))
-        worst, terms = largest(stationarity), largest(subgradient)
         if not math.isfinite(objective + worst + terms):
             return Residuals(MeasuredFit(point))
         bound = self.dual_point(fit, gradient)

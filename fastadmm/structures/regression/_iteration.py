@@ -23,8 +23,8 @@ MOST_INNER = 400
 # Rounds without progress, after which the fallback takes over.
 MOST_IDLE_ROUNDS = 12
 FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
-# Threads share a round's sweeps only if the last round took this many, since preparing the panels
-# of columns for them costs about two sweeps.
+# Threads share a round's dense sweeps only if the last round took this many, since preparing the
+# panels of columns for them costs about two sweeps.
 FEWEST_SHARED_SWEEPS = 7
 ROUNDING_SHARE = 1e-3  # of the tolerance
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
@@ -165,12 +165,13 @@ class WorkingSetIteration(Algorithm):
         scales = roots if np.ndim(roots) else None if roots == 1 else np.full(len(fit.image), roots)
         free, chosen = None, chosen[penalty.order]
         if design.is_sparse:
-            block = design.sparse_columns(chosen, scales)
+            block = design.sparse_columns(chosen, self.team, scales)
             free = None if design.means is None else design.roots
         else:
             block = design.dense_columns(chosen, scales).block(self.team)
         new = np.empty(len(chosen))
-        team = self.team if self.last_sweeps >= FEWEST_SHARED_SWEEPS else Team()
+        is_shared = design.is_sparse or self.last_sweeps >= FEWEST_SHARED_SWEEPS
+        team = self.team if is_shared else Team()
         new[penalty.order], taken = by_sweeps(
             block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most, team
         )

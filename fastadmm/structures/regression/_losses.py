@@ -39,10 +39,12 @@ class Loss:
         raise TypeError(f"{type(self).__name__} has no value")
 
     def at(self, x: Array) -> Fit:
-        design, support = self.design, np.flatnonzero(x != 0)
-        if design.is_sparse or len(support) > FEW_NONZEROS * len(x):
-            image = self.kernel.multiply(x) if len(support) else np.zeros(design.shape[0])
+        design, is_used = self.design, x != 0
+        used = np.count_nonzero(is_used)
+        if design.is_sparse or used > FEW_NONZEROS * len(x):
+            image = self.kernel.multiply(x) if used else np.zeros(design.shape[0])
         else:
+            support = np.flatnonzero(is_used)
             image = design.dense_columns(support).multiply(x[support], self.team)
         return self.of_image(x, image)
 

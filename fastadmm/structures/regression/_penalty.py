@@ -1,14 +1,15 @@
 """Σ l1·|x| + Σ weight·‖x_J‖ + ½ Σ l2·x², perhaps with x ≥ 0, as working sets see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
-from fastadmm._vectors import filled, has_nonzero, inner
+from fastadmm._vectors import filled, has_nonzero
 from fastadmm.functions import CanonicalTerms, block_threshold
 from fastadmm_kernels.prox import elementwise, groups, proximal
+from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.structures.screening import Thresholds
 
 
@@ -21,9 +22,10 @@ class SparsePenalty:
     positive: bool
     labels: Indices | None = None
     weights: Array | None = None
+    team: Team = field(default_factory=Team)
 
     @classmethod
-    def of(cls, canonical: CanonicalTerms) -> "SparsePenalty | None":
+    def of(cls, canonical: CanonicalTerms, team: Team) -> "SparsePenalty | None":
         own, size = canonical.own, canonical.size
         if own.shift is not None or has_nonzero(canonical.slope) or has_nonzero(canonical.centre):
             return None
@@ -35,10 +37,9 @@ class SparsePenalty:
             bool(own.box),
         )
         if (layout := own.atom.group_layout(own.shape)) is not None:
-            return cls(
-                *common, own.ties, filled(own.scale * layout.weights, len(layout.starts) - 1)
-            )
-        return cls(*common) if own.atom.is_zero and own.l1 is not None else None
+            weights = filled(own.scale * layout.weights, len(layout.starts) - 1)
+            return cls(*common, own.ties, weights, team)
+        return cls(*common, team=team) if own.atom.is_zero and own.l1 is not None else None
 
     def summed(self, values: Array) -> Array:
         return (
@@ -60,18 +61,20 @@ class SparsePenalty:
     @cached_property
     def thresholds(self) -> Thresholds:
         groups = () if self.weights is None else (self.weights, self.order, self.offsets)
-        return Thresholds(self.l1, self.l2, self.positive, *groups)
+        return Thresholds(self.l1, self.l2, self.positive, self.team, *groups)
 
     def value(self, x: Array) -> float:
-        return self.thresholds.value(x)
+        norms, ridge, _ = self.thresholds.terms(x)
+        return norms + ridge
 
     def squares_gap(self, x: Array, loss: float, gradient: Array) -> tuple[float, float]:
         """For least squares, the gap to its residual scaled into the dual's domain, and the scale.
 
         `gradient` has the ridge in it, and must be zero in the unpenalised entries.
         """
-        scale, ridge = self.thresholds.dual_scale(gradient), 0.5 * inner(self.l2 * x, x)
-        gap = (1 - scale) ** 2 * (loss + ridge) + self.value(x) - ridge + scale * inner(x, gradient)
+        scale = self.thresholds.dual_scale(gradient)
+        norms, ridge, slope = self.thresholds.terms(x, gradient)
+        gap = (1 - scale) ** 2 * (loss + ridge) + norms + scale * slope
         return max(gap, 0.0), scale
 
     def restricted(self, entries: Indices) -> "SparsePenalty":

@@ -48,7 +48,7 @@ def by_sweeps(
     kernel.x[: len(x)], kernel.augmented_y[:] = x, residual
     metric = np.sqrt(np.concatenate([*(bound for _, bound in updates), np.zeros(rows)]))
     if block.size > 4 * len(metric):
-        kernel.accelerate(Anderson(metric, TUNING.memory))
+        kernel.accelerate(Anderson(metric, TUNING.memory, team))
     taken = kernel.advance(1)
     taken += kernel.advance(most - 1, reduction * kernel.residual)
     return kernel.x[: len(x)], taken

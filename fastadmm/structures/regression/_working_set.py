@@ -10,16 +10,17 @@ GROWTH = 1.0  # new entries for each one in the support
 VIOLATOR_SHARE = 0.02  # that may always enter, so that a dense answer is reached in few rounds
 SPARE_SHARE = 0.15  # of the new entries, for groups that would not enter yet
 SETTLED_SHARE = 0.02  # of the set; with fewer violators it is solved accurately
+SAMPLED_GROUPS = 20_000  # from which a sample of the distances repays its passes
+SAMPLE_STRIDE = 31  # a prime, since columns often come in periods
+SAMPLE_MARGIN, SAMPLE_SPARE = 1.1, 20  # on the rank in the sample: several standard deviations
 
 
 class WorkingSet:
     """`squared_norms` is the squared norm of each column of the loss, ridge included."""
 
     def __init__(self, penalty: SparsePenalty, squared_norms: Array) -> None:
-        self.penalty, self.norms = (
-            penalty,
-            np.sqrt(penalty.summed(squared_norms)),
-        )  # zero once ruled out
+        self.penalty = penalty
+        self.norms = np.sqrt(penalty.summed(squared_norms))  # zero once ruled out
         self.width = len(squared_norms) / len(self.norms)
 
     def screen(self, gap: float, gradient: Array, scale: float) -> None:
@@ -40,6 +41,17 @@ class WorkingSet:
         count = taken + int(min(most_new, violators + spare, candidates))
         chosen = np.zeros(len(distances), bool)
         if count:
-            chosen[np.argpartition(distances, count - 1)[:count]] = True
+            chosen[_nearest(distances, count)] = True
         self.violators = violators
         return np.flatnonzero(penalty.spread(chosen)), violators > SETTLED_SHARE * count
+
+
+def _nearest(distances: Array, count: int) -> Indices:
+    """The places of so many least distances. A sample first rules out most of a long list."""
+    if len(distances) > SAMPLED_GROUPS:
+        sample = distances[::SAMPLE_STRIDE]
+        rank = min(int(SAMPLE_MARGIN * count / SAMPLE_STRIDE) + SAMPLE_SPARE, len(sample) - 1)
+        near = np.flatnonzero(distances <= np.partition(sample, rank)[rank])
+        if len(near) >= count:
+            return near[np.argpartition(distances[near], count - 1)[:count]]
+    return np.argpartition(distances, count - 1)[:count]

@@ -2,6 +2,9 @@ from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.linalg.panels cimport Panel
 
 
+cdef int check_chosen(chosen, Py_ssize_t width) except -1
+
+
 cdef class DenseColumns(Kernel):
     cdef readonly Py_ssize_t rows, count
     cdef Py_ssize_t width

@@ -1,18 +1,11 @@
-"""Chosen columns of a stored matrix, with their rows weighted. The column past the last is ones."""
-
-from libc.stdint cimport int32_t, int64_t
+"""Chosen columns of a dense matrix, with their rows weighted. The column past the last is ones."""
 
 from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
 from fastadmm_kernels.linalg.panels cimport Panel
-from fastadmm_kernels.linalg.stored cimport index
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, prefetch
 
 import numpy as np
-
-ctypedef fused new_index:
-    int32_t
-    int64_t
 
 cdef enum:
     STRIPE = 8  # rows of a C-ordered matrix that are read together, to fill whole cache lines
@@ -70,7 +63,7 @@ cdef class DenseColumns(Kernel):
         """The columns as an array in Fortran order."""
         out = np.empty((self.count, self.rows))
         cdef Share share = Share(<void*>self, NULL, writing(out, out.size), NULL,
-                                 team.parts_for(0.25 * out.size))
+                                 team.pieces_for(0.25 * out.size))
         with nogil:
             team.run(block_part, &share, share.parts)
         return out.T
@@ -119,58 +112,3 @@ cdef void multiply_part(void* context, int part) noexcept nogil:
             add_multiple(share.out + top, share.x[k], tile.data + k % TILE_COLUMNS * TILE_ROWS,
                          tile.rows)
         top += TILE_ROWS
-
-
-def sparse_columns(const index[::1] starts, const index[::1] places, const double[::1] entries,
-                   shape, bint given_by_rows, chosen, roots, new_index[::1] new_starts,
-                   bint by_rows):
-    """Fill `new_starts`, which holds zeros, and give the places and entries that go with it."""
-    cdef Py_ssize_t rows = shape[0], width = shape[1], count = len(chosen)
-    cdef Py_ssize_t i, k, j, p, lines = rows if by_rows else count, ones = -1
-    check_chosen(chosen, width)
-    if new_starts.shape[0] != lines + 2:
-        raise ValueError("new_starts needs two more entries than there are lines")
-    cdef const Py_ssize_t[::1] wanted = chosen
-    cdef const double* scales = <const double*>NULL if roots is None else reading(roots, rows)
-    cdef Py_ssize_t[::1] ranks = np.full((width + 1) * given_by_rows, -1, np.intp)
-    cdef new_index[::1] new_places = new_starts
-    cdef double[::1] new_entries = np.zeros(1)
-    cdef double* out = NULL
-    for k in range(count * given_by_rows):
-        ranks[wanted[k]], ones = k, k if wanted[k] == width else ones
-    for _ in range(2):  # count, and then place
-        with nogil:
-            for i in range(rows * given_by_rows):
-                for p in range(starts[i], starts[i + 1]):
-                    if ranks[places[p]] >= 0:
-                        put(&new_starts[1], &new_places[0], out, by_rows, i, ranks[places[p]],
-                            entries[p], scales)
-                if ones >= 0:
-                    put(&new_starts[1], &new_places[0], out, by_rows, i, ones, 1.0, scales)
-            for k in range(count * (not given_by_rows)):
-                j = wanted[k]
-                for i in range(rows * (j == width)):
-                    put(&new_starts[1], &new_places[0], out, by_rows, i, k, 1.0, scales)
-                for p in range(starts[j], starts[min(j + 1, width)]):
-                    put(&new_starts[1], &new_places[0], out, by_rows, places[p], k, entries[p],
-                        scales)
-        if out == NULL:
-            for i in range(lines):
-                new_starts[i + 2] += new_starts[i + 1]
-            total = new_starts[lines + 1]
-            found = np.empty(total + 1, np.asarray(new_starts).dtype), np.empty(total + 1)
-            new_places, new_entries = found
-            out = &new_entries[0]
-    return found[0][:total], found[1][:total]
-
-
-cdef inline void put(new_index* ends, new_index* places, double* entries, bint by_rows,
-                     Py_ssize_t row, Py_ssize_t column, double entry,
-                     const double* scales) noexcept nogil:
-    cdef Py_ssize_t line = row if by_rows else column
-    if entries == NULL:
-        ends[line + 1] += 1
-        return
-    places[ends[line]] = column if by_rows else row
-    entries[ends[line]] = entry if scales == NULL else entry * scales[row]
-    ends[line] += 1

@@ -10,7 +10,7 @@ from fastadmm_kernels.runtime.vectors cimport prefetch, weighted_squares
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 cdef enum:
-    CACHED_ROWS = 100000  # entries; a sweep waits on each read, so it fetches ahead sooner
+    CACHED_ROWS = 60000  # fill a core's own cache. A sweep waits on each read beyond that.
     COLUMNS_AHEAD = 8
     BATCH = 256  # columns, whose entries are still in the cache for their second pass
 
@@ -109,15 +109,18 @@ cdef int visit_columns(SparseCoordinates update, const index* starts, const inde
                 prefetch(augmented_y + places[p])
         p, stop, other = starts[j], starts[j + 1], 0.0
         slope = at(update.slope, j) + at(update.curvature, j) * (x[j] - at(update.centre, j))
-        prefetch(entries + p + AHEAD)
-        if stop <= fetched:
-            for coming in range(p + FAR_AHEAD, stop + FAR_AHEAD):
-                prefetch(augmented_y + places[coming])
         while p + 2 <= stop:
+            prefetch(entries + p + AHEAD)
+            prefetch(places + p + AHEAD)
+            if stop <= fetched:
+                prefetch(augmented_y + places[p + FAR_AHEAD])
+                prefetch(augmented_y + places[p + FAR_AHEAD + 1])
             slope += entries[p] * augmented_y[places[p]]
             other += entries[p + 1] * augmented_y[places[p + 1]]
             p += 2
         if p < stop:
+            if stop <= fetched:
+                prefetch(augmented_y + places[p + FAR_AHEAD])
             slope += entries[p] * augmented_y[places[p]]
         beta = rho * at(update.row_bound, j) + at(update.other_bound, j) + 1e-150
         step = 1 / beta
