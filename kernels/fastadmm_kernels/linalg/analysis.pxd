@@ -18,4 +18,6 @@ cdef class Analysis(Kernel):
     cdef tuple graph(self)
     cdef tuple permuted(self, const Py_ssize_t[::1] order, bint upper)
     cdef SparseFactor allocated(self)
+    cdef SparseFactor by_panels(self)
+    cdef SparseFactor by_columns(self)
     cdef void take_values(self) noexcept nogil

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastadmm_kernels.linalg.ldl import SparseLDL
 from fastadmm_kernels.linalg.ordering import minimum_degree
+from fastadmm_kernels.linalg.subtrees import postorder, solve_work, split_tree
 from fastadmm_kernels.linalg.supernodes import SupernodalLDL
 
 cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which panels pay
@@ -20,6 +21,9 @@ cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work o
 cdef double COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
 cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor
 cdef double PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
+# Of a solve by columns, in deciding on threads. They must also repay a second analysis and moving
+# each vector between cores, which whole solves showed from about 250,000 entries.
+cdef double SPLIT_SHARE = 0.16
 
 
 cdef class Analysis(Kernel):
@@ -126,19 +130,33 @@ cdef class Analysis(Kernel):
         """Allocates the factor, and lets go of what only the analysis needed."""
         if self.made is not None:
             return self.made
-        factor = self.columnwise
-        if self.in_panels:
-            parents, counts, post = self.columnwise.tree()
-            rank, order = np.append(np.argsort(post), self.size), self.order[post]
-            starts, places, self.origins, values = self.permuted(order, False)
-            self.values = values
-            factor = SupernodalLDL(starts, places, values, order, rank[parents[post]], counts[post],
-                                   self.team)
+        factor = self.by_panels() if self.in_panels else self.by_columns()
         if self.picks is None:
             self.origins, self.source, self.held = np.zeros(0, np.intp), NULL, []
         self.made, self.rows, self.columns = factor, None, None
         self.picks, self.columnwise = None, None
         return self.made
+
+    cdef SparseFactor by_panels(self):
+        parents, counts = self.columnwise.tree()
+        post = postorder(parents)
+        rank, order = np.append(np.argsort(post), self.size), self.order[post]
+        starts, places, self.origins, values = self.permuted(order, False)
+        self.values = values
+        return SupernodalLDL(starts, places, values, order, rank[parents[post]], counts[post],
+                             self.team)
+
+    cdef SparseFactor by_columns(self):
+        """In another order, if threads are to share it."""
+        cdef int parts = self.team.parts_for(SPLIT_SHARE * solve_work(self.entries, self.size))
+        if parts == 1 or not self.columnwise.fits:
+            return self.columnwise
+        if (split := split_tree(*self.columnwise.tree(), parts)) is None:
+            return self.columnwise
+        order, cuts = self.order[split[0]], split[1]
+        starts, places, self.origins, values = self.permuted(order, True)
+        self.values = values
+        return SparseLDL(starts, places, values, order, self.most_entries, self.team, cuts)
 
     cdef void take_values(self) noexcept nogil:
         cdef Py_ssize_t p

@@ -1,21 +1,32 @@
-"""Sparse LDLᵀ of a quasi-definite matrix, computed one row of L at a time."""
+"""Sparse LDLᵀ of a quasi-definite matrix, computed one row of L at a time.
 
+Each thread takes the columns of whole subtrees of the elimination tree. It sums apart what they
+take from the top of the tree, which one thread then finishes.
+"""
+
+cimport cython
 from libc.stdint cimport int32_t
 
 from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, dot
+from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot, prefetch
 
 import numpy as np
 
 cdef enum:
     SHORTEST_RUN = 8  # of consecutive rows in a column, from which vector loops are faster
+    AHEAD = 8  # columns; those of a long row lie all over the memory
+
+ROUND_OPERATIONS = 1e8  # of the threads, between two looks at signals and the deadline
 
 
+@cython.final
 cdef class SparseLDL(SparseFactor):
     """Takes the strict upper triangle in compressed columns, already permuted by `order`.
 
     Construction is the symbolic analysis. It gives up once L has more than `most_entries`.
+    `cuts` divides the first columns among the threads of a `team`, as `split_tree` does.
     """
 
     cdef readonly double entries, operations
@@ -26,27 +37,42 @@ cdef class SparseLDL(SparseFactor):
     cdef const double* values
     cdef Py_ssize_t* parent  # in the elimination tree
     cdef Py_ssize_t* visited
-    cdef Py_ssize_t* pattern
     cdef Py_ssize_t* column_starts
     cdef Py_ssize_t* column_ends
     cdef Py_ssize_t* run_starts  # from which a column's rows are consecutive, to its end
     cdef Py_ssize_t* row_starts
     cdef int32_t* rows
-    cdef int32_t* columns  # of each row of L, children first
+    cdef int32_t* columns  # of each row of L, in ascending order
     cdef double* lower
     cdef double* inverse_pivots
     cdef double* work
+    cdef double** vectors  # one for each thread, of which `work` is the first
+    cdef Team team
+    cdef readonly int parts  # none if the top is the whole tree
+    cdef const Py_ssize_t* cuts
+    cdef Py_ssize_t top  # its first column
+    cdef Py_ssize_t* top_starts  # of each of its rows, in `top_sums`
+    cdef double* top_sums  # for each of its entries and pivots, each thread's part
+    # The arguments of the pass that is running.
+    cdef const double* diagonal
+    cdef double* rhs
+    cdef Py_ssize_t round, rounds
+    cdef Py_ssize_t* repaired  # by each thread
 
-    def __init__(self, starts, places, values, order, double most_entries):
+    def __init__(self, starts, places, values, order, double most_entries, Team team=None,
+                 cuts=None):
         super().__init__(len(order))
         cdef Py_ssize_t n = self.size
         self.order, self.starts = self.hold_indices(order, n), self.hold_indices(starts, n + 1)
         self.places = self.hold_indices(places, self.starts[n])
         self.values = self.hold(values, self.starts[n])
         self.parent, self.visited = self.index_scratch(n), self.index_scratch(n)
-        self.pattern, self.column_ends = self.index_scratch(n), self.index_scratch(n)
-        self.column_starts = self.index_scratch(n + 1)
+        self.column_starts, self.column_ends = self.index_scratch(n + 1), self.index_scratch(n)
         self.inverse_pivots, self.work = self.scratch(n), self.scratch(n)
+        if team is not None:
+            self.team, self.parts = team, len(cuts) - 1
+            self.cuts = self.hold_indices(cuts, self.parts + 1)
+            self.top = self.cuts[self.parts]
         with nogil:
             self.fits = n < 2147483647 and self.analyse(most_entries)
 
@@ -75,58 +101,32 @@ cdef class SparseLDL(SparseFactor):
         return True
 
     def tree(self):
-        """Each column's parent in the elimination tree, its count in L, and a postorder."""
+        """Each column's parent in the elimination tree, or the size, and its count in L."""
         cdef Py_ssize_t j, n = self.size
-        cdef Py_ssize_t[::1] parents, counts, sizes, order, ends
-        parents, counts, sizes, order, ends = np.zeros((5, n + 1), np.intp)
+        found = np.empty((2, n), np.intp)
+        cdef Py_ssize_t[:, ::1] out = found
         for j in range(n):
-            parents[j] = self.parent[j] if self.parent[j] >= 0 else n
-            counts[j] = self.column_starts[j + 1] - self.column_starts[j]
-            sizes[j] += 1
-            sizes[parents[j]] += sizes[j]
-        ends[n] = n
-        for j in range(n - 1, -1, -1):
-            ends[j] = ends[parents[j]] - 1
-            order[ends[j]] = j
-            ends[parents[j]] -= sizes[j]
-        return np.asarray(parents[:n]), np.asarray(counts[:n]), np.asarray(order[:n])
-
-    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
-        cdef Py_ssize_t k, repaired = 0
-        cdef double entry, pivot, kept
-        if not self.fits:
-            raise MemoryError("the factor has more entries than its limit")
-        if self.lower == NULL:
-            self.lay_out()
-        for k in range(self.size):
-            self.work[k] = 0
-        for k in range(self.size):
-            if k % 256 == 255:
-                checkpoint()
-            entry = diagonal[self.order[k]]
-            pivot = entry - self.eliminate_row(k)
-            kept = repaired_pivot(pivot, entry)
-            self.inverse_pivots[k], repaired = 1 / kept, repaired + (kept != pivot)
-        return repaired
+            out[0, j] = self.parent[j] if self.parent[j] >= 0 else n
+            out[1, j] = self.column_starts[j + 1] - self.column_starts[j]
+        return found
 
     cdef int lay_out(self) except -1 nogil:
-        """Find the pattern of L by rows and by columns, once for all factorisations."""
-        cdef Py_ssize_t j, k, p, position, count = 0, n = self.size
+        """Find the pattern of L by columns and by rows, once for all factorisations."""
+        cdef Py_ssize_t j, k, p, n = self.size
         with gil:
             self.rows = self.short_index_scratch(self.column_starts[n])
             self.columns = self.short_index_scratch(self.column_starts[n])
-            self.row_starts, self.run_starts = self.index_scratch(n + 1), self.index_scratch(n)
+            self.row_starts, self.run_starts = self.index_scratch(n + 2), self.index_scratch(n)
         for k in range(n):
             if k % 256 == 255:
                 checkpoint()
-            self.column_ends[k] = self.column_starts[k]
-            for position in range(self.find_pattern(k), n):
-                j = self.pattern[position]
-                self.columns[count], self.rows[self.column_ends[j]] = j, k
-                self.column_ends[j] += 1
-                count += 1
-            self.row_starts[k + 1] = count
+            self.row_starts[k + 2] = self.row_starts[k + 1] + self.add_to_pattern(k)
         for j in range(n):
+            if j % 256 == 255:
+                checkpoint()
+            for p in range(self.column_starts[j], self.column_ends[j]):
+                self.columns[self.row_starts[self.rows[p] + 1]] = j
+                self.row_starts[self.rows[p] + 1] += 1
             p = self.column_ends[j] - 1
             while p > self.column_starts[j] and self.rows[p - 1] + 1 == self.rows[p]:
                 p -= 1
@@ -134,35 +134,141 @@ cdef class SparseLDL(SparseFactor):
                 p if self.column_ends[j] - p >= SHORTEST_RUN else self.column_ends[j]
             )
         with gil:
-            self.lower = self.scratch(count)
+            if self.parts:
+                self.lay_out_threads()
+            self.lower = self.scratch(self.column_starts[n])
         return 0
 
-    cdef Py_ssize_t find_pattern(self, Py_ssize_t k) noexcept nogil:
-        """Leave the columns of row k of L in pattern[top:], children first, and return top."""
-        cdef Py_ssize_t j, p, length, top = self.size
-        self.visited[k] = k
+    cdef Py_ssize_t add_to_pattern(self, Py_ssize_t k) noexcept nogil:
+        """Append row k to the columns of L that have an entry in it, and count them."""
+        cdef Py_ssize_t j, p, count = 0
+        self.visited[k], self.column_ends[k] = k, self.column_starts[k]
         for p in range(self.starts[k], self.starts[k + 1]):
-            j, length = self.places[p], 0
+            j = self.places[p]
             while self.visited[j] != k:
-                self.visited[j], self.pattern[length] = k, j
-                length += 1
-                j = self.parent[j]
-            while length:
-                top, length = top - 1, length - 1
-                self.pattern[top] = self.pattern[length]
-        return top
+                self.visited[j], self.rows[self.column_ends[j]] = k, k
+                self.column_ends[j] += 1
+                j, count = self.parent[j], count + 1
+        return count
 
-    cdef double eliminate_row(self, Py_ssize_t k) noexcept nogil:
-        """Append row k to the columns of L, and return what it takes from the pivot."""
-        cdef double* work = self.work
+    cdef int lay_out_threads(self) except -1:
+        cdef Py_ssize_t i, length, count = self.size - self.top
+        self.top_starts = self.index_scratch(count + 1)
+        for i in range(count):
+            length = self.row_starts[self.top + i + 1] - self.position_of(self.top + i, self.top)
+            self.top_starts[i + 1] = self.top_starts[i] + length + 1
+        self.top_sums = self.scratch(self.parts * self.top_starts[count])
+        self.vectors = <double**>self.allocate(self.parts * sizeof(double*))
+        for i in range(self.parts):
+            self.vectors[i] = self.scratch(self.size) if i else self.work
+        self.repaired = self.index_scratch(self.parts)
+        self.rounds = 1 + <Py_ssize_t>(self.operations / <double>ROUND_OPERATIONS)
+        return 0
+
+    cdef Py_ssize_t position_of(self, Py_ssize_t k, Py_ssize_t column) noexcept nogil:
+        """In `columns`, of the first entry of row k that is not left of this column."""
+        cdef Py_ssize_t middle, low = self.row_starts[k], high = self.row_starts[k + 1]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.columns[middle] < column else (low, middle)
+        return low
+
+    cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
+        cdef Py_ssize_t k, repaired = 0
+        cdef int part
+        if not self.fits:
+            raise MemoryError("the factor has more entries than its limit")
+        if self.lower == NULL:
+            self.lay_out()
+        self.diagonal = diagonal
+        for k in range(self.rounds):
+            self.round = k
+            self.team.run(factor_part, <void*>self, self.parts)
+            checkpoint()
+        for part in range(self.parts):
+            repaired += self.repaired[part]
+        clear(self.work + self.top, self.size - self.top)
+        for k in range(self.top, self.size):
+            if k % 256 == 255:
+                checkpoint()
+            repaired += self.factor_top_row(k) if self.parts else self.factor_row(k, self.work)
+        return repaired
+
+    cdef void factor_share(self, int part) noexcept nogil:
+        """This round's range of the thread's own rows, which those of the top follow."""
+        cdef Py_ssize_t i, repaired = 0, first = self.cuts[part], own = self.cuts[part + 1] - first
+        cdef Py_ssize_t count = own + self.size - self.top
+        cdef double* work = self.vectors[part]
+        if self.round == 0:
+            self.repaired[part] = 0
+            clear(work + first, own)
+            clear(work + self.top, self.size - self.top)
+        for i in range(count * self.round // self.rounds, count * (self.round + 1) // self.rounds):
+            if i < own:
+                repaired += self.factor_row(first + i, work)
+            else:
+                self.begin_top_row(self.top + i - own, part, work)
+        self.repaired[part] += repaired
+
+    cdef inline bint factor_row(self, Py_ssize_t k, double* work) noexcept nogil:
+        """Says whether its pivot was repaired."""
+        cdef Py_ssize_t p
+        for p in range(self.starts[k], self.starts[k + 1]):
+            work[self.places[p]] += self.values[p]
+        return self.set_pivot(k, self.eliminate(self.row_starts[k], self.row_starts[k + 1], work))
+
+    cdef void begin_top_row(self, Py_ssize_t k, int part, double* work) noexcept nogil:
+        """Find its entries in the thread's columns, and keep what they take from the rest of it."""
+        cdef Py_ssize_t p, first = self.cuts[part], last = self.cuts[part + 1]
+        cdef Py_ssize_t rest = self.position_of(k, self.top)
+        cdef double* sums = self.sums_of(k, part)
+        self.load(k, first, last, work)
+        sums[0] = self.eliminate(self.position_of(k, first), self.position_of(k, last), work)
+        for p in range(rest, self.row_starts[k + 1]):
+            sums[1 + p - rest], work[self.columns[p]] = work[self.columns[p]], 0
+
+    cdef bint factor_top_row(self, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t p, rest = self.position_of(k, self.top), end = self.row_starts[k + 1]
+        cdef double taken = 0
+        cdef const double* sums
+        cdef int part
+        self.load(k, self.top, k, self.work)
+        for part in range(self.parts):
+            sums = self.sums_of(k, part)
+            taken += sums[0]
+            for p in range(rest, end):
+                self.work[self.columns[p]] += sums[1 + p - rest]
+        return self.set_pivot(k, taken + self.eliminate(rest, end, self.work))
+
+    cdef inline double* sums_of(self, Py_ssize_t k, int part) noexcept nogil:
+        cdef Py_ssize_t each = self.top_starts[self.size - self.top]
+        return self.top_sums + part * each + self.top_starts[k - self.top]
+
+    cdef void load(self, Py_ssize_t k, Py_ssize_t first, Py_ssize_t last,
+                   double* work) noexcept nogil:
+        """Add the matrix's entries in row k and these columns."""
+        cdef Py_ssize_t p
+        for p in range(self.starts[k], self.starts[k + 1]):
+            if first <= self.places[p] < last:
+                work[self.places[p]] += self.values[p]
+
+    cdef inline double eliminate(self, Py_ssize_t first, Py_ssize_t last,
+                                 double* work) noexcept nogil:
+        """Append a range of a row's entries to their columns. Gives what the pivot loses."""
         cdef double* lower = self.lower
         cdef int32_t* rows = self.rows
         cdef Py_ssize_t j, p, end, run, position
         cdef double value, taken = 0
-        self.column_ends[k] = self.column_starts[k]
-        for p in range(self.starts[k], self.starts[k + 1]):
-            work[self.places[p]] += self.values[p]
-        for position in range(self.row_starts[k], self.row_starts[k + 1]):
+        for position in range(first, last):
+            if position + 2 * AHEAD < last:
+                j = self.columns[position + 2 * AHEAD]
+                prefetch(self.column_starts + j)
+                prefetch(self.column_ends + j)
+                prefetch(self.run_starts + j)
+                prefetch(self.inverse_pivots + j)
+                p = self.column_starts[self.columns[position + AHEAD]]
+                prefetch(lower + p)
+                prefetch(rows + p)
             j = self.columns[position]
             value, end, run = work[j], self.column_ends[j], self.run_starts[j]
             work[j] = 0
@@ -175,24 +281,67 @@ cdef class SparseLDL(SparseFactor):
             taken += lower[end] * value
         return taken
 
+    cdef inline bint set_pivot(self, Py_ssize_t k, double taken) noexcept nogil:
+        cdef double entry = self.diagonal[self.order[k]]
+        cdef double kept = repaired_pivot(entry - taken, entry)
+        self.inverse_pivots[k], self.column_ends[k] = 1 / kept, self.column_starts[k]
+        return kept != entry - taken
+
     cdef int solve(self, double* b) except -1 nogil:
+        cdef Py_ssize_t j, top = self.top, n = self.size
         cdef double* work = self.work
+        cdef int part
+        if self.lower == NULL:
+            raise RuntimeError("solve comes after factor")
+        self.rhs = b
+        for j in range(top, n):
+            work[j] = b[self.order[j]]
+        if self.parts:
+            self.team.run(forward_part, <void*>self, self.parts)
+        for part in range(1, self.parts):
+            add_multiple(work + top, 1.0, self.vectors[part] + top, n - top)
+        self.substitute_forward(top, n, work)
+        self.substitute_back(top, n, work)
+        if self.parts:
+            self.team.run(back_part, <void*>self, self.parts)
+        return 0
+
+    cdef void forward_share(self, int part) noexcept nogil:
+        cdef double* work = self.vectors[part]
+        cdef Py_ssize_t j
+        if part:  # the first vector has the top's right-hand side
+            clear(work + self.top, self.size - self.top)
+        for j in range(self.cuts[part], self.cuts[part + 1]):
+            work[j] = self.rhs[self.order[j]]
+        self.substitute_forward(self.cuts[part], self.cuts[part + 1], work)
+
+    cdef void back_share(self, int part) noexcept nogil:
+        cdef double* work = self.vectors[part]
+        copy(work + self.top, self.work + self.top, self.size - self.top)
+        self.substitute_back(self.cuts[part], self.cuts[part + 1], work)
+
+    cdef void substitute_forward(self, Py_ssize_t first, Py_ssize_t last,
+                                 double* work) noexcept nogil:
         cdef const double* lower = self.lower
         cdef const int32_t* rows = self.rows
         cdef const Py_ssize_t* starts = self.column_starts
         cdef Py_ssize_t j, p, run
-        cdef double value, other
-        if lower == NULL:
-            raise RuntimeError("solve comes after factor")
-        for j in range(self.size):
-            work[j] = b[self.order[j]]
-        for j in range(self.size):
+        cdef double value
+        for j in range(first, last):
             value, run = work[j], self.run_starts[j]
             for p in range(starts[j], run):
                 work[rows[p]] -= lower[p] * value
             if run < starts[j + 1]:
                 add_multiple(work + rows[run], -value, lower + run, starts[j + 1] - run)
-        for j in range(self.size - 1, -1, -1):
+
+    cdef void substitute_back(self, Py_ssize_t first, Py_ssize_t last, double* work) noexcept nogil:
+        """It also writes the answer over the right-hand side."""
+        cdef const double* lower = self.lower
+        cdef const int32_t* rows = self.rows
+        cdef const Py_ssize_t* starts = self.column_starts
+        cdef Py_ssize_t j, p
+        cdef double value, other
+        for j in range(last - 1, first - 1, -1):
             value, other, p = work[j] * self.inverse_pivots[j], 0.0, self.run_starts[j]
             if p < starts[j + 1]:
                 other = -dot(lower + p, work + rows[p], starts[j + 1] - p)
@@ -202,5 +351,16 @@ cdef class SparseLDL(SparseFactor):
                 value -= lower[p] * work[rows[p]]
             if p > starts[j]:
                 value -= lower[p - 1] * work[rows[p - 1]]
-            work[j] = b[self.order[j]] = value + other
-        return 0
+            work[j] = self.rhs[self.order[j]] = value + other
+
+
+cdef void factor_part(void* ldl, int part) noexcept nogil:
+    (<SparseLDL>ldl).factor_share(part)
+
+
+cdef void forward_part(void* ldl, int part) noexcept nogil:
+    (<SparseLDL>ldl).forward_share(part)
+
+
+cdef void back_part(void* ldl, int part) noexcept nogil:
+    (<SparseLDL>ldl).back_share(part)
