@@ -56,7 +56,8 @@ def documents(count: int, words: int, rng: Any) -> Any:
     """Rows of 60 weighted words, whose frequencies follow Zipf's law."""
     odds = 1 / (np.arange(words) + 10.0)
     columns = rng.permutation(words)[rng.choice(words, 60 * count, p=odds / odds.sum())]
-    counts = sp.csr_array((np.ones(len(columns)), (np.arange(count).repeat(60), columns)))
+    places = np.arange(count).repeat(60), columns
+    counts = sp.csr_array((np.ones(len(columns)), places), (count, words))
     counts.data *= np.log(count / np.bincount(counts.indices)[counts.indices]) + 0.1
     return counts
 

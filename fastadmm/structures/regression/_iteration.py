@@ -14,7 +14,6 @@ from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
-from fastadmm_kernels.runtime.team import Team
 
 FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
@@ -170,10 +169,9 @@ class WorkingSetIteration(Algorithm):
         else:
             block = design.dense_columns(chosen, scales).block(self.team)
         new = np.empty(len(chosen))
-        is_shared = design.is_sparse or self.last_sweeps >= FEWEST_SHARED_SWEEPS
-        team = self.team if is_shared else Team()
+        residual, in_panels = fit.slopes / roots, self.last_sweeps >= FEWEST_SHARED_SWEEPS
         new[penalty.order], taken = by_sweeps(
-            block, fit.slopes / roots, fit.x[chosen], penalty, free, reduction, most, team
+            block, residual, fit.x[chosen], penalty, free, reduction, most, self.team, in_panels
         )
         self.last_sweeps = taken
         if taken >= most:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array, Stored
+from fastadmm._types import Array, Indices, Stored
 from fastadmm.core import Tuning
 from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps import BlockGroup, GramBounds
@@ -34,16 +34,18 @@ def by_sweeps(
     reduction: float,
     most: int,
     team: Team,
+    in_panels: bool = True,
 ) -> tuple[Array, int]:
     """For ½‖block·(u − x) + residual‖², until the steps have shrunk by `reduction`.
 
     The columns and x are in the penalty's `order`. `free` is an unpenalised column, for centring.
+    Threads share the sweeps over a large dense block only `in_panels`.
     """
     rows, ridge = block.shape[0], penalty.l2[penalty.order]
-    updates = [_update(block, penalty.offsets, penalty.kernel(True), ridge, team)]
+    updates = [_update(block, penalty.offsets, penalty.kernel(True), ridge, team, in_panels)]
     if free is not None:
         column, prox = sp.csc_array(free[:, None]), proximal.Elementwise(1)
-        updates.append(_update(column, np.arange(2), prox, np.zeros(1), team))
+        updates.append(_update(column, np.arange(2), prox, np.zeros(1), team, in_panels))
     kernel = GaussSeidel([update for update, _ in updates], 0, rows, team)
     kernel.x[: len(x)], kernel.augmented_y[:] = x, residual
     metric = np.sqrt(np.concatenate([*(bound for _, bound in updates), np.zeros(rows)]))
@@ -55,7 +57,7 @@ def by_sweeps(
 
 
 def _update(
-    block: Stored, offsets: np.ndarray, prox: proximal.Prox, ridge: Array, team: Team
+    block: Stored, offsets: Indices, prox: proximal.Prox, ridge: Array, team: Team, in_panels: bool
 ) -> tuple[BlockUpdate, Array]:
     matrix, (rows, size) = by_columns(from_stored(block)), block.shape
     assert isinstance(matrix, StoredMatrix)
@@ -65,7 +67,11 @@ def _update(
     squared_norms = matrix.column_norms_squared
     if isinstance(matrix, Sparse) and len(offsets) > size:
         update = SparseCoordinates(**parts, lines=matrix.row_kernel(Team()))
-    elif isinstance(matrix, Dense) and panel_threads(rows, np.diff(offsets).max(), team) > 1:
+    elif (
+        in_panels
+        and isinstance(matrix, Dense)
+        and panel_threads(rows, np.diff(offsets).max(), team) > 1
+    ):
         update = DensePanels(**parts, lines=matrix.stored_matrix().T, team=team)
         squared_norms = update.squared_norms
     else:

@@ -51,7 +51,7 @@ cdef class Gathering(Kernel):
     cdef int32_t* ranks  # of each column among the chosen, plus one; zero for the others
     cdef uint64_t* chosen_bits  # one for each column; unlike the ranks, they stay in the cache
     cdef const double* roots
-    cdef int parts, tables
+    cdef int parts
     # For each new line, its count and then its next free position. In transposing, all threads
     # write to every new line, so each has a table of its own.
     cdef Py_ssize_t* cursors
@@ -82,11 +82,13 @@ cdef class Gathering(Kernel):
         else:
             work *= count / (self.width + 1.0)
         if self.transposes:  # the tables should not outweigh the entries
-            self.tables = <int>min(team.parts_for(work), 1 + work / (self.new_lines + 1))
-            self.parts = self.tables
+            self.parts = <int>min(team.parts_for(work), 1 + work / (self.new_lines + 1))
         else:
-            self.tables, self.parts = 1, team.pieces_for(work)
-        self.cursors = self.index_scratch(self.tables * self.new_lines)
+            self.parts = team.pieces_for(work)
+        self.cursors = self.index_scratch(self.tables() * self.new_lines)
+
+    cdef inline int tables(self) noexcept:
+        return self.parts if self.transposes else 1
 
     cdef tuple make_room(self):
         """Turn the counts into positions, and give the three arrays of the result."""
@@ -96,7 +98,7 @@ cdef class Gathering(Kernel):
         cdef Py_ssize_t[::1] firsts = starts
         for line in range(self.new_lines):
             firsts[line] = total
-            for table in range(self.tables):
+            for table in range(self.tables()):
                 cursor = self.cursors + table * self.new_lines + line
                 cursor[0], total = total, total + cursor[0]
         firsts[self.new_lines] = total

@@ -66,7 +66,11 @@ cdef class Thresholds(Kernel):
 
     def stationarity(self, x, gradient):
         """The gradient plus the subgradient at x that is nearest to cancelling it."""
-        return self.residuals(x, gradient)[0]
+        stationarity = np.empty(self.size)
+        cdef Job job = self.job_on(x, gradient)
+        job.out = writing(stationarity, self.size)
+        self.run(Thresholds.find_stationarity, &job)
+        return stationarity
 
     def residuals(self, x, gradient):
         """The stationarity, its subgradient, and the ∞-norms of the two."""
@@ -174,10 +178,10 @@ cdef class Thresholds(Kernel):
             norms += self.weights[group] * self.norm(group, job.x)
         sums[0], sums[1], sums[2] = sums[0] + norms, sums[1] + 0.5 * squares, sums[2] + product
 
-    cdef void find_residuals(self, Job* job, Py_ssize_t low, Py_ssize_t high,
-                             double* peaks) noexcept nogil:
+    cdef void find_stationarity(self, Job* job, Py_ssize_t low, Py_ssize_t high,
+                                double* unused) noexcept nogil:
         cdef double* out = job.out
-        cdef double slope, excess, worst = peaks[0], steepest = peaks[1]
+        cdef double slope, excess
         cdef Py_ssize_t p, j, group
         for p in range(self.start(low), self.start(high)):
             j = self.entry(p)
@@ -187,6 +191,13 @@ cdef class Thresholds(Kernel):
                           copysign(pick(excess < 0, 0.0, excess), slope))
         for group in range(low, high if self.weights != NULL else low):
             self.add_group_subgradient(group, job.x, out)
+
+    cdef void find_residuals(self, Job* job, Py_ssize_t low, Py_ssize_t high,
+                             double* peaks) noexcept nogil:
+        cdef const double* out = job.out
+        cdef double worst = peaks[0], steepest = peaks[1]
+        cdef Py_ssize_t p, j
+        self.find_stationarity(job, low, high, NULL)
         for p in range(self.start(low), self.start(high)):
             j = self.entry(p)
             job.other_out[j] = out[j] - job.gradient[j]
