@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from harness import arguments, remark, run_chosen
+from many_blocks import KINDS, Agents
 from pursuit import instance
 from sweeps import in_turn, running
 
@@ -87,6 +88,8 @@ def solves(n: int, seed: int) -> Iterator[tuple[str, Callable[..., Any]]]:
     diagonal = sp.eye_array(order**2, format="csr")[:: order + 1].toarray()
     nearest = fn.SquaredL2().shift(target + target.T) + fn.PSDCone() + fn.AffineSet(diagonal, 1.0)
     yield titled("nearest correlation", target), partial(fa.minimize, nearest)
+    agents = Agents(KINDS[-1], n * n // 25, seed)
+    yield f"{agents.count} blocks with {agents.kind}", partial(fa.solve, agents.problem(), tol=1e-5)
 
 
 def titled(model: str, matrix: Any) -> str:

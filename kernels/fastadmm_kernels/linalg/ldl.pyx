@@ -17,6 +17,7 @@ import numpy as np
 cdef enum:
     SHORTEST_RUN = 8  # of consecutive rows in a column, from which vector loops are faster
     AHEAD = 8  # columns; those of a long row lie all over the memory
+    CACHED_ENTRIES = 30000  # of a factor that fits a core's own cache, and needs no fetching ahead
 
 ROUND_OPERATIONS = 1e8  # of the threads, between two looks at signals and the deadline
 
@@ -258,9 +259,10 @@ cdef class SparseLDL(SparseFactor):
         cdef double* lower = self.lower
         cdef int32_t* rows = self.rows
         cdef Py_ssize_t j, p, end, run, position
+        cdef Py_ssize_t fetched = last - 2 * AHEAD if self.entries > CACHED_ENTRIES else 0
         cdef double value, taken = 0
         for position in range(first, last):
-            if position + 2 * AHEAD < last:
+            if position < fetched:
                 j = self.columns[position + 2 * AHEAD]
                 prefetch(self.column_starts + j)
                 prefetch(self.column_ends + j)
