@@ -39,13 +39,14 @@ def by_sweeps(
     """For ½‖block·(u − x) + residual‖², until the steps have shrunk by `reduction`.
 
     The columns and x are in the penalty's `order`. `free` is an unpenalised column, for centring.
-    Threads share the sweeps over a large dense block only `in_panels`.
+    Without `in_panels`, one thread sweeps a dense block, and the team serves only the rest.
     """
     rows, ridge = block.shape[0], penalty.l2[penalty.order]
-    updates = [_update(block, penalty.offsets, penalty.kernel(True), ridge, team, in_panels)]
+    panel_team = team if in_panels else Team()
+    updates = [_update(block, penalty.offsets, penalty.kernel(True), ridge, panel_team)]
     if free is not None:
         column, prox = sp.csc_array(free[:, None]), proximal.Elementwise(1)
-        updates.append(_update(column, np.arange(2), prox, np.zeros(1), team, in_panels))
+        updates.append(_update(column, np.arange(2), prox, np.zeros(1), panel_team))
     kernel = GaussSeidel([update for update, _ in updates], 0, rows, team)
     kernel.x[: len(x)], kernel.augmented_y[:] = x, residual
     metric = np.sqrt(np.concatenate([*(bound for _, bound in updates), np.zeros(rows)]))
@@ -57,7 +58,7 @@ def by_sweeps(
 
 
 def _update(
-    block: Stored, offsets: Indices, prox: proximal.Prox, ridge: Array, team: Team, in_panels: bool
+    block: Stored, offsets: Indices, prox: proximal.Prox, ridge: Array, team: Team
 ) -> tuple[BlockUpdate, Array]:
     matrix, (rows, size) = by_columns(from_stored(block)), block.shape
     assert isinstance(matrix, StoredMatrix)
@@ -67,11 +68,7 @@ def _update(
     squared_norms = matrix.column_norms_squared
     if isinstance(matrix, Sparse) and len(offsets) > size:
         update = SparseCoordinates(**parts, lines=matrix.row_kernel(Team()))
-    elif (
-        in_panels
-        and isinstance(matrix, Dense)
-        and panel_threads(rows, np.diff(offsets).max(), team) > 1
-    ):
+    elif isinstance(matrix, Dense) and panel_threads(rows, np.diff(offsets).max(), team) > 1:
         update = DensePanels(**parts, lines=matrix.stored_matrix().T, team=team)
         squared_norms = update.squared_norms
     else:
