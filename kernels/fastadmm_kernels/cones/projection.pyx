@@ -7,7 +7,7 @@ from fastadmm_kernels.cones.symmetric cimport keep_positive_part, mirror, order_
 from fastadmm_kernels.cones.triples cimport project_exponential, project_power
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Values
-from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest
+from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
 # Costs, in sparse multiply-adds.
 cdef double CONE_WORK = 12  # to visit a cone
@@ -42,11 +42,7 @@ cdef class Projection(Prox):
         self.work = total
 
     cdef Py_ssize_t first_cone_from(self, Py_ssize_t position) noexcept nogil:
-        cdef Py_ssize_t middle, low = 0, high = self.count
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)
-        return low
+        return lower_bound(self.starts, 0, self.count, position)
 
     cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         return self.starts[self.first_cone_from(position)]

@@ -21,8 +21,8 @@ cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work o
 cdef double COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
 cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor
 cdef double PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
-# Of a solve by columns, in deciding on threads. They must also repay a second analysis and moving
-# each vector between cores, which whole solves showed from about 250,000 entries.
+# The fraction of a solve's work that counts in choosing threads. They must also repay a second
+# analysis and moving each vector between cores, and do so from about 250,000 entries.
 cdef double SPLIT_SHARE = 0.16
 
 

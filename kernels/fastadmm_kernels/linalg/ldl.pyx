@@ -1,7 +1,7 @@
 """Sparse LDLᵀ of a quasi-definite matrix, computed one row of L at a time.
 
-Each thread takes the columns of whole subtrees of the elimination tree. It sums apart what they
-take from the top of the tree, which one thread then finishes.
+Each thread takes the columns of whole subtrees of the elimination tree. It adds up their updates to
+the top, the columns above all subtrees, in a buffer of its own. One thread then finishes the top.
 """
 
 cimport cython
@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot, prefetch
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot, lower_bound, prefetch
 
 import numpy as np
 
@@ -19,7 +19,7 @@ cdef enum:
     AHEAD = 8  # columns; those of a long row lie all over the memory
     CACHED_ENTRIES = 30000  # of a factor that fits a core's own cache, and needs no fetching ahead
 
-ROUND_OPERATIONS = 1e8  # of the threads, between two looks at signals and the deadline
+ROUND_OPERATIONS = 1e8  # multiply-adds of all threads, between checks of signals and the deadline
 
 
 @cython.final
@@ -49,7 +49,7 @@ cdef class SparseLDL(SparseFactor):
     cdef double* work
     cdef double** vectors  # one for each thread, of which `work` is the first
     cdef Team team
-    cdef readonly int parts  # none if the top is the whole tree
+    cdef readonly int parts  # threads with subtrees; zero if the top is the whole tree
     cdef const Py_ssize_t* cuts
     cdef Py_ssize_t top  # its first column
     cdef Py_ssize_t* top_starts  # of each of its rows, in `top_sums`
@@ -168,11 +168,7 @@ cdef class SparseLDL(SparseFactor):
 
     cdef Py_ssize_t position_of(self, Py_ssize_t k, Py_ssize_t column) noexcept nogil:
         """In `columns`, of the first entry of row k that is not left of this column."""
-        cdef Py_ssize_t middle, low = self.row_starts[k], high = self.row_starts[k + 1]
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if self.columns[middle] < column else (low, middle)
-        return low
+        return lower_bound(self.columns, self.row_starts[k], self.row_starts[k + 1], column)
 
     cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
         cdef Py_ssize_t k, repaired = 0
@@ -196,7 +192,7 @@ cdef class SparseLDL(SparseFactor):
         return repaired
 
     cdef void factor_share(self, int part) noexcept nogil:
-        """This round's range of the thread's own rows, which those of the top follow."""
+        """One round of a thread's work: its own rows, and then its part of the top's rows."""
         cdef Py_ssize_t i, repaired = 0, first = self.cuts[part], own = self.cuts[part + 1] - first
         cdef Py_ssize_t count = own + self.size - self.top
         cdef double* work = self.vectors[part]

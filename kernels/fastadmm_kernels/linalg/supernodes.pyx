@@ -11,7 +11,7 @@ from fastadmm_kernels.linalg.assembly_tree cimport AssemblyTree, Supernode, Upda
 from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot, prefetch
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot, lower_bound, prefetch
 
 cdef enum:
     CHUNK = 512  # rows of one update, so that it stays in the cache
@@ -401,11 +401,7 @@ cdef inline void forward(const Supernode* node, double* vector, double* near) no
 
 cdef inline int first_row_from(const Supernode* node, Py_ssize_t low,
                                Py_ssize_t row) noexcept nogil:
-    cdef Py_ssize_t middle, high = node.height
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if node.rows[middle] < row else (low, middle)
-    return low
+    return lower_bound(node.rows, low, node.height, row)
 
 
 cdef void factor_part(void* factor, int part) noexcept nogil:

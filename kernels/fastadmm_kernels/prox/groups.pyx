@@ -4,7 +4,7 @@ from libc.math cimport fabs, sqrt
 
 from fastadmm_kernels.runtime.base cimport Values, after, at, reading, uniform
 from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport clip, dot
+from fastadmm_kernels.runtime.vectors cimport clip, dot, lower_bound
 
 
 cdef extern from "groups.h" nogil:
@@ -105,14 +105,10 @@ cdef class BlockThreshold(Prox):
         return total
 
     cdef Py_ssize_t first_group_from(self, Py_ssize_t position) noexcept nogil:
-        cdef Py_ssize_t low = 0, high = self.groups
-        cdef Py_ssize_t middle = min(<Py_ssize_t>(position * self.density + 0.5), high)
-        if self.starts[middle] == position:  # as it is when the widths are even
-            return middle
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if self.starts[middle] < position else (low, middle)
-        return low
+        cdef Py_ssize_t guess = min(<Py_ssize_t>(position * self.density + 0.5), self.groups)
+        if self.starts[guess] == position:  # as it is when the widths are even
+            return guess
+        return lower_bound(self.starts, 0, self.groups, position)
 
     cdef Py_ssize_t next_boundary(self, Py_ssize_t position) noexcept nogil:
         return self.starts[self.first_group_from(position)]

@@ -1,5 +1,10 @@
 from libc.math cimport NAN, fabs
+from libc.stdint cimport int32_t
 from libc.string cimport memmove, memset
+
+ctypedef fused position_type:
+    int32_t
+    Py_ssize_t
 
 
 cdef extern from "vectors.h" nogil:
@@ -67,6 +72,16 @@ cdef inline double largest(const double* a, Py_ssize_t n) noexcept nogil:
 
 cdef inline bint are_finite(const double* a, Py_ssize_t n) noexcept nogil:
     return finite_marker(a, n) == 0
+
+
+cdef inline Py_ssize_t lower_bound(const position_type* ascending, Py_ssize_t low, Py_ssize_t high,
+                                   Py_ssize_t value) noexcept nogil:
+    """The first index from `low` whose entry is at least `value`, or `high` if none before is."""
+    cdef Py_ssize_t middle
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
 
 
 cdef inline double scattered(Py_ssize_t i) noexcept nogil:
