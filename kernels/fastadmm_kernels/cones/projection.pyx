@@ -3,10 +3,11 @@
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdlib cimport free, malloc
 
+from fastadmm_kernels.cones.faces cimport exponential_face, second_order_face, semidefinite_face
 from fastadmm_kernels.cones.symmetric cimport keep_positive_part, mirror, order_of, pack, unpack
 from fastadmm_kernels.cones.triples cimport project_exponential, project_power
 from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Values
+from fastadmm_kernels.runtime.base cimport Values, copied, reading, writing
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
 # Costs, in sparse multiply-adds.
@@ -40,6 +41,28 @@ cdef class Projection(Prox):
                 raise ValueError("a cone does not fit its entries")
             total, self.largest_work = total + work, max(self.largest_work, work)
         self.work = total
+
+    def on_faces(self, point, bint is_dual):
+        """A copy with the zeros that the point's own zeros imply, in these cones or their duals.
+
+        A curved cone comes within rounding of points such as (−40, 1, 0) in the exponential one, so
+        a projection leaves them alone. A certificate that relied on one would deny a huge answer.
+        """
+        moved = copied(reading(point, self.size), self.size)
+        cdef double* v = writing(moved, self.size)
+        cdef Py_ssize_t k, kind, size
+        for k in range(self.count):
+            kind, size = self.kinds[k], self.starts[k + 1] - self.starts[k]
+            if kind == SECOND_ORDER and size > 2:
+                second_order_face(v, size)
+            elif kind == EXPONENTIAL or kind == DUAL_EXPONENTIAL:
+                exponential_face(v, is_dual != (kind == DUAL_EXPONENTIAL))
+            elif (kind == POWER or kind == DUAL_POWER) and (v[0] == 0 or v[1] == 0):
+                v[2] = 0
+            elif kind >= SEMIDEFINITE:
+                semidefinite_face(v, size, kind == SEMIDEFINITE)
+            v += size
+        return moved
 
     cdef Py_ssize_t first_cone_from(self, Py_ssize_t position) noexcept nogil:
         return lower_bound(self.starts, 0, self.count, position)

@@ -31,6 +31,7 @@ HEADER = re.compile(
     ) (?=[\s\\\x1a]|\xc2\xa0|$) (?![ \t]*(?:[:<>=]|free\b)) (?P<sum>(?=[ \t]*[-+]))?""",
     re.I | re.X,
 )
+COMPARISON = re.compile(rb"\w\s*[<>=]=?\s*[-+]?\s*[\d.]")
 LAST_NUMBER = re.compile(rb"[-+\s]*(?:[\d.]+(?:e[-+]?\d+)?|inf|infinity)\s*(?:\\.*)?", re.I)
 cdef Py_ssize_t HEADER_LOOKAHEAD = 80  # bytes: the longest header, padding, and the next token
 cdef int OBJECTIVE = -1  # in place of a row's number
@@ -53,11 +54,15 @@ cdef inline Kind mirrored(Kind comparison) noexcept:
 
 
 cdef class LpReader:
-    """Fills `builder` from a file's text. A row without a name gets a NUL and its number."""
+    """Fills `builder` from a file's text.
+
+    A row without a name gets a NUL and its number. One whose name is taken gets a second NUL and
+    that name too.
+    """
 
     cdef Builder builder
     cdef Tokens tokens
-    cdef str section
+    cdef str section, heading
     cdef double constant  # of the last expression
     cdef bint has_variable
 
@@ -69,10 +74,28 @@ cdef class LpReader:
         self.tokens, self.section = Tokens(self.builder, text), ""
         while True:
             header = self.header()
-            if header is None:
+            if header is not None:
+                if self.begin(header) == "end":
+                    break
+            elif (self.tokens.kind == END_OF_TEXT
+                  and self.section not in ("", "minimize", "maximize")):
+                self.builder.warnings.append("the file has no End, so it may have been cut short")
+                break
+            else:
                 self.read_statement()
-            elif self.begin(header) == "end":
-                return self.builder.finish("{} in no constraint and not in the objective")
+        if header is not None:
+            self.refuse_trailer(text, self.tokens.field.start - &text[0] + header.end())
+        return self.builder.finish("{} in no constraint and not in the objective")
+
+    cdef int refuse_trailer(self, const unsigned char[::1] text, Py_ssize_t start) except -1:
+        """Readers differ on what follows End, so only text that is no model may."""
+        for line in bytes(text[start:]).splitlines():
+            statement = line.partition(b"\\")[0].strip()
+            header = HEADER.fullmatch(statement)
+            if header and not header["end"] or COMPARISON.search(statement):
+                raise ParseError("the model goes on after End; move End below this, or delete this")
+            self.builder.next_line()
+        return 0
 
     cdef header(self):
         """The match of the header that begins here, if one does."""
@@ -95,9 +118,7 @@ cdef class LpReader:
 
     cdef str begin(self, header):
         self.section = [name for name, word in header.groupdict().items() if word][0]
-        if self.section == "unsupported":
-            name = header[0].decode()
-            raise ParseError(f"the section {name} is not supported: only LPs and QPs are")
+        self.heading = header[0].decode()
         if self.section != "end":
             self.tokens.resume(self.tokens.field.start + <Py_ssize_t> header.end())
         if self.section in ("minimize", "maximize"):
@@ -106,6 +127,8 @@ cdef class LpReader:
         return self.section
 
     cdef int read_statement(self) except -1:
+        if self.section == "unsupported":  # an empty one does no harm
+            raise ParseError(f"the section {self.heading} is not supported: only LPs and QPs are")
         if self.section == "constraints":
             return self.read_constraint()
         if self.section == "bounds":
@@ -213,9 +236,9 @@ cdef class LpReader:
         """The rest of [ 2 x ^ 2 + x * y ] / 2."""
         cdef Tokens tokens = self.tokens
         cdef Py_ssize_t k, first = len(self.builder.curvature.values)
-        cdef double value, divisor = 1.0
+        cdef double value, divisor
         cdef int i, j
-        while not tokens.accept(c']'):
+        while (closing_line := self.builder.line) and not tokens.accept(c']'):
             if tokens.kind != SIGN and len(self.builder.curvature.values) > first:
                 tokens.refuse("+, - or ]")
             value = sign * self.read_sign()
@@ -231,10 +254,14 @@ cdef class LpReader:
                 tokens.advance()
             self.builder.curvature.add(i, j, value)
             self.builder.curvature.add(j, i, value)
-        if tokens.accept(c'/'):
-            if tokens.kind == NUMBER and tokens.value == 0:
-                raise ParseError("the quadratic terms are divided by zero")
-            divisor = self.read_finite()
+        if not tokens.accept(c'/'):
+            raise ParseError(
+                "readers differ on whether [ … ] is halved in an objective; write [ … ] / 2",
+                closing_line,
+            )
+        if tokens.kind == NUMBER and tokens.value == 0:
+            raise ParseError("the quadratic terms are divided by zero")
+        divisor = self.read_finite()
         for k in range(first, len(self.builder.curvature.values)):
             self.builder.curvature.values.data.as_doubles[k] /= divisor
         return 0
@@ -245,8 +272,10 @@ cdef class LpReader:
         cdef Builder builder = self.builder
         cdef Field name = tokens.label()
         cdef double lower = -INFINITY, upper = INFINITY, left
-        if not name.size:
+        if not name.size or builder.rows.find(name) >= 0:
             unnamed = b"\0%d" % (builder.rows.count + 1)
+            if name.size:
+                unnamed += b"\0" + (<const char*> name.start)[:name.size]
             name = Field(<bytes> unnamed, len(unnamed))
         cdef int i = builder.add_row(name, lower, upper)
         self.read_label()

@@ -39,6 +39,7 @@ UNSUPPORTED = {
     "USERCUTS", "DELAYEDROWS", "MODELCUTS", "PWLNAM", "PWLCON", "SCENARIOS", "BRANCH",
 }
 WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+WITH_SET = {"RHS", "RANGES", "BOUNDS"}
 SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*MAX", re.I)  # PuLP's
 
 
@@ -88,9 +89,9 @@ cdef class MpsReader:
                 at += 1
             self.records.next_line()
             self.read_line(Field(start, at - start))
-            if self.section == ENDATA:
-                return self.end()
             at += 2 if end - at > 1 and at[0] == c'\r' and at[1] == c'\n' else at < end
+        if self.section == ENDATA:
+            return self.end()
         if self.section == NONE:
             raise ParseError("the file is empty")
         raise ParseError("the file ends without ENDATA, so it is truncated")
@@ -118,13 +119,34 @@ cdef class MpsReader:
         ):
             self.has_sense_comment |= bool(SENSE_COMMENT.match(decoded(line)))
             return 0
+        if self.section == ENDATA:
+            return self.read_trailer()
         if self.count == 1 or self.section == NONE or not blank_size(line.start, True):
             word = decoded(self.fields[0]).upper()
             if word in WITH_ARGUMENT or (
                 self.count == 1 and (word in SECTIONS or word in UNSUPPORTED)
-            ):
+            ) or self.names_its_set(word):
                 return self.begin(word, decoded(line).strip()[len(word):].strip())
         return self.read_record()
+
+    cdef bint names_its_set(self, str word) except -1:
+        """As in `RHS  RIGHT`. A line of data with two fields ends in a number or a column."""
+        cdef double value
+        return (word in WITH_SET and self.count == 2 and self.section != ROWS
+                and not is_number(self.fields[1], &value))
+
+    cdef int read_trailer(self) except -1:
+        """After ENDATA comes free text, or the quadratic objective as COIN-OR writes it."""
+        word = decoded(self.fields[0]).upper()
+        if self.count == 1 and word in ("QUADOBJ", "QSECTION", "QMATRIX"):
+            self.header, self.section = word, SECTIONS[word]
+        elif word not in ("NAME", "ENDATA") and (word in SECTIONS or word in UNSUPPORTED) and (
+            self.count == 1 or word in WITH_ARGUMENT
+        ):
+            raise ParseError(
+                f"the section {word} stands after ENDATA; move it before that, or delete it"
+            )
+        return 0
 
     cdef bint is_comment(self, Field* fields, int count) except -1:
         """Past the first column a star may begin a name, as in *RHS*."""
@@ -211,6 +233,7 @@ cdef class MpsReader:
             marker = unquoted(fields[self.count - 1])
             if not (spells(marker, b"intorg") or spells(marker, b"intend")):
                 raise ParseError(f"the marker {quoted(marker).upper()} is not supported")
+            self.records.is_between_markers = spells(marker, b"intorg")
             return self.records.refuse_integers()
         self.drop_comment(3)
         if self.count not in (3, 5):

@@ -10,6 +10,7 @@ cdef class Records(Builder):
     cdef array kinds, constraints, last_columns, rhs, ranges
     cdef int objective, last_column
     cdef bytearray marks
+    cdef bint is_between_markers
     cdef readonly array curvature_lines
 
     cdef bint knows(self, Field name) noexcept

@@ -17,9 +17,14 @@ from fastadmm_kernels.files.text cimport (
 
 from fastadmm_kernels.files.text import ParseError
 
+REPEATED_ENTRY = "some readers add them and others keep the first, so give one"
+
+
 cdef enum Mark:
     HAS_COST = 1
     HAS_LOWER = 2
+    HAS_BOUND = 4
+    IS_INTEGER = 8
 
 
 cdef class Records(Builder):
@@ -73,10 +78,14 @@ cdef class Records(Builder):
         cdef Field last = self.columns.name(j) if j >= 0 else Field(NULL, 0)
         if last.size != column.size or memcmp(last.start, column.start, last.size):
             j = self.last_column = self.column(column)
+            if self.is_between_markers:
+                self.mark(j, IS_INTEGER)
         if self.last_columns.data.as_ints[i] == j or (
             i == self.objective and self.mark(j, HAS_COST) & HAS_COST
         ):
-            raise ParseError(f"column {quoted(column)} has two entries in row {quoted(row)}")
+            raise ParseError(
+                f"column {quoted(column)} has two entries in row {quoted(row)}; {REPEATED_ENTRY}"
+            )
         self.last_columns.data.as_ints[i] = j
         if i == self.objective:
             self.costs.data.as_doubles[j] = value
@@ -118,6 +127,7 @@ cdef class Records(Builder):
         else:
             raise ParseError(f"{quoted(kind).upper()} is not a type of bound")
         cdef int j = self.mentioned_column(column)
+        self.mark(j, HAS_BOUND)
         if spells(kind, b"ui") or spells(kind, b"li") or spells(kind, b"bv") or spells(kind, b"sc"):
             self.refuse_integers()
         if spells(kind, b"sc"):
@@ -159,6 +169,9 @@ cdef class Records(Builder):
             else:
                 self.row_lower.data.as_doubles[i] = -INFINITY if isinf(span) else rhs - fabs(span)
         for j in range(self.columns.count):
+            # As in CPLEX and HiGHS, an integer column with no bound at all is binary.
+            if self.mark(j, 0) & (IS_INTEGER | HAS_BOUND) == IS_INTEGER:
+                self.upper.data.as_doubles[j] = 1
             if self.upper.data.as_doubles[j] < 0 and not self.mark(j, 0) & HAS_LOWER:
                 self.lower.data.as_doubles[j] = -INFINITY
                 freed.append(j)

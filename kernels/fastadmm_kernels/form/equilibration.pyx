@@ -1,12 +1,12 @@
 """Units for the rows and columns of the lifted form, in which its matrix has entries near 1."""
 
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
-from libc.stdint cimport int32_t
+from libc.stdlib cimport free, malloc
 
 from fastadmm_kernels.form.lifted cimport Form
 from fastadmm_kernels.form.logscaling cimport fit_logarithms
 from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Values, address, at, reading
+from fastadmm_kernels.runtime.base cimport Values, at
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.inspection cimport Range, range_of
 from fastadmm_kernels.runtime.magnitudes cimport geometric_mean, median
@@ -15,8 +15,12 @@ from fastadmm_kernels.runtime.vectors cimport copy, count_nonzero, fill
 cdef int ROUNDS = 4  # of Sinkhorn's iteration; each costs two products, and more gain little
 cdef double SETTLED_RANGE = 6  # of the changes in one round, within which the iteration stops
 cdef double WIDE_RANGE = 1e4  # of the entries; Sinkhorn's iteration removes a decade in a round
+cdef double TRACE_RANGE = 100  # of the entries; a narrower range leaves no room for a trace term
 cdef double CHANCE_RANGE = 100  # times their number: Gaussian entries exceed it once in 40 matrices
 cdef double FAR_COLUMN = 1e3  # a smaller factor on a column is left to Sinkhorn's iteration
+# Times the misfit of a column's entries. A smaller move says less about the column's units than
+# about its tiny entries, such as those of a matrix exponential.
+cdef double SIGNIFICANT = 2
 cdef double ODD_COST = 1e3  # times the typical one, beyond which it sets an empty column's units
 
 
@@ -97,6 +101,7 @@ cdef int has_hidden_units(Form form, Values curvature) except -1 nogil:
     else:
         with gil:
             found.least, found.most, count = form.entries.magnitude_range()
+    form.has_wide_range = found.most > max(TRACE_RANGE, count) * found.least
     if found.most > max(WIDE_RANGE, CHANCE_RANGE * count) * found.least:
         return True
     found = range_of(curvature.each, 0 if curvature.each == NULL else form.variables)
@@ -105,35 +110,33 @@ cdef int has_hidden_units(Form form, Values curvature) except -1 nogil:
 
 cdef int by_logarithms(Form form, Values curvature, double* metric, double* work) except -1 nogil:
     """No rescaling of rows or columns misleads a fit to log|G|, as it does Sinkhorn's iteration."""
-    if form.entries is None:
-        return move_far_columns(form, &form.rows, curvature, metric, work)
-    return move_gathered_columns(form, curvature, metric, work)
-
-
-cdef int move_gathered_columns(Form form, Values curvature, double* metric,
-                               double* work) except -1 with gil:
-    compressed = form.entries.compressed_rows()
-    if compressed is None:
-        return 0
-    starts, places, entries = compressed
-    cdef Rows rows = Rows(form.G.rows, form.variables,
-                          <int32_t*>address(starts, "il", 4, form.G.rows + 1, False),
-                          <int32_t*>address(places, "il", 4, len(entries), False),
-                          <double*>reading(entries, len(entries)))
-    with nogil:
-        move_far_columns(form, &rows, curvature, metric, work)
+    cdef const Rows* rows = form.stored_rows()
+    if rows != NULL:
+        move_far_columns(form, rows, curvature, metric, work)
+        form.release_rows()
     return 0
 
 
 cdef int move_far_columns(Form form, const Rows* rows, Values curvature, double* metric,
                           double* work) except -1 nogil:
-    """Tiny entries mislead the fit, so it only moves the columns that are far from the rest."""
-    cdef Py_ssize_t j, used = 0, n = form.variables
+    """It only moves the columns that are far from the rest, beyond what their misfit explains."""
+    cdef Py_ssize_t j, n = form.variables
     cdef double* changes = work
     cdef double* counts = work + form.size
     for j in range(n):
         changes[j], counts[j] = 0.5 * log(metric[j]), sqrt(at(curvature, j))
-    fit_logarithms(rows, counts, changes, counts)
+    cdef double* misfits = workspace(n)
+    try:
+        fit_logarithms(rows, counts, changes, counts, misfits)
+        move_columns(form, changes, counts, misfits, metric)
+    finally:
+        free(misfits)
+    return 0
+
+
+cdef void move_columns(Form form, double* changes, double* counts, const double* misfits,
+                       double* metric) noexcept nogil:
+    cdef Py_ssize_t j, used = 0, n = form.variables
     for j in range(n):
         changes[j] = changes[j] - 0.5 * log(metric[j]) if counts[j] else INFINITY
         if counts[j]:
@@ -141,10 +144,9 @@ cdef int move_far_columns(Form form, const Rows* rows, Values curvature, double*
             used += 1
     cdef double middle = median(counts, used)
     for j in range(n):
-        if log(FAR_COLUMN) <= fabs(changes[j] - middle) < INFINITY:
+        if max(log(FAR_COLUMN), SIGNIFICANT * misfits[j]) <= fabs(changes[j] - middle) < INFINITY:
             metric[j] *= exp(2 * (changes[j] - middle))
     form.average_ties(metric, 0, n)
-    return 0
 
 
 cdef int fill_empty_columns(Form form, double* norms, double* work) except -1 nogil:
@@ -188,3 +190,12 @@ cdef void fill_in(double* values, Py_ssize_t count) noexcept nogil:
         typical = geometric_mean(values, count)
         for i in range(count):
             values[i] = values[i] or typical
+
+
+cdef double* workspace(Py_ssize_t size) except NULL nogil:
+    """The caller frees it."""
+    cdef double* work = <double*>malloc((size + 1) * sizeof(double))
+    if work == NULL:
+        with gil:
+            raise MemoryError
+    return work

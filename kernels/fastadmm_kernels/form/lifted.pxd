@@ -40,10 +40,11 @@ cdef class Form(Kernel):
     cdef readonly Py_ssize_t variables, size
     cdef readonly bint is_piecewise_linear
     cdef readonly double product_work
+    cdef bint has_rows, has_wide_range  # the second is of G's entries, once it is equilibrated
     cdef Quadratic quadratic
     cdef Matrix G
-    cdef Rows rows  # the entries of G, unless `entries` has them
-    cdef object entries
+    cdef Rows rows  # the entries of G, if it `has_rows`; otherwise `entries` may have them
+    cdef object entries, gathered
     cdef Values offset
     cdef Slot* slots
     cdef Py_ssize_t slot_count, blocks, constraint_end, copies
@@ -57,6 +58,8 @@ cdef class Form(Kernel):
 
     cdef int allocate_slots(self, Quadratic quadratic, Matrix G, Py_ssize_t count) except -1
     cdef bint classify(self) noexcept nogil
+    cdef const Rows* stored_rows(self) except? NULL nogil
+    cdef void release_rows(self) noexcept nogil
     cdef int image_of(self, const double* x, double* image) except -1 nogil
     cdef int squared_product(self, bint adjoint, const double* x, double* out) except -1 nogil
     cdef void average_ties(self, double* values, Py_ssize_t first, Py_ssize_t count) noexcept nogil

@@ -1,12 +1,13 @@
 """The lifted form: minimise quadratic(x) + Σ h(z) subject to z = (x, Gx − offset)."""
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
 
 from fastadmm_kernels.form.quadratic cimport Evaluation, Quadratic
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.rows cimport Rows
 from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, after, at, copied, each_of, filled, reading, uniform, writing,
+    Kernel, Values, address, after, at, copied, each_of, filled, reading, uniform, writing,
 )
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy
 
@@ -85,6 +86,26 @@ cdef class Form(Kernel):
                 has_changed |= (is_free != self.free[i]) | (is_fixed != self.fixed[i])
                 self.free[i], self.fixed[i] = is_free, is_fixed
         return has_changed
+
+    cdef const Rows* stored_rows(self) except? NULL nogil:
+        """The entries of G, or NULL if it is known only by its products."""
+        if not self.has_rows:
+            with gil:
+                if (compressed := self.entries.compressed_rows()) is None:
+                    return NULL
+                starts, places, entries = self.gathered = compressed
+                self.rows = Rows(self.G.rows, self.variables,
+                                 <int32_t*>address(starts, "il", 4, self.G.rows + 1, False),
+                                 <int32_t*>address(places, "il", 4, len(entries), False),
+                                 <double*>reading(entries, len(entries)))
+                self.has_rows = True
+        return &self.rows
+
+    cdef void release_rows(self) noexcept nogil:
+        """A copy of a large matrix must not outlive its use."""
+        if self.entries is not None:
+            with gil:
+                self.gathered, self.has_rows = None, False
 
     cdef int image_of(self, const double* x, double* image) except -1 nogil:
         copy(image, x, self.variables)
@@ -180,7 +201,8 @@ cdef Form bounded_form(Quadratic quadratic, Matrix G, Rows rows, const double* l
     cdef Py_ssize_t* starts = form.index_scratch(2)
     form.allocate_slots(quadratic, G, 1 + (G.rows > 0))
     starts[1], form.block_starts, form.blocks = form.variables, starts, 1
-    form.rows, form.constraint_end, form.product_work = rows, form.size, product_work
+    form.rows, form.has_rows = rows, True
+    form.constraint_end, form.product_work = form.size, product_work
     for k in range(form.slot_count):
         form.slots[k].first, form.slots[k].last = starts[k], form.size if k else form.variables
         form.slots[k].lower, form.slots[k].upper = each_of(lower), each_of(upper)

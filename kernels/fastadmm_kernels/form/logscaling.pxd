@@ -2,4 +2,4 @@ from fastadmm_kernels.linalg.rows cimport Rows
 
 
 cdef int fit_logarithms(const Rows* rows, const double* last_row, double* columns,
-                        double* counts) except -1 nogil
+                        double* counts, double* misfits) except -1 nogil

@@ -1,27 +1,29 @@
 """Curtis and Reid's scaling: row and column terms whose sums fit log|entry| by least squares."""
 
-from libc.math cimport fabs, isfinite, log
+from libc.math cimport fabs, isfinite, log, sqrt
 from libc.stdint cimport int32_t
 from libc.stdlib cimport calloc, free
 
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport clear
+from fastadmm_kernels.runtime.vectors cimport clear, copy, largest
 
 cdef int MOST_ROUNDS = 40  # enough to place a column that is 1e18 from the rest
+cdef double DUST = 1e-16  # of the largest entries in its row and its column: it is rounding
 cdef double SETTLED = 0.1  # in a logarithm; only factors of thousands matter
 
 
 cdef int fit_logarithms(const Rows* rows, const double* last_row, double* columns,
-                        double* counts) except -1 nogil:
+                        double* counts, double* misfits) except -1 nogil:
     """Fit the rows and the columns in turn, from `columns`, with one more row that is full.
 
-    Zeros are passed over. `counts` gets the number of other entries in each column.
+    Zeros and dust are passed over. `counts` gets the number of other entries in each column, and
+    `misfits` the root mean square of what the fit leaves of their logarithms.
     """
     cdef Py_ssize_t i, j, p, _, n = rows.width, count = rows.starts[rows.count]
     cdef double* logs = <double*>calloc(count + 2 * n + 1, sizeof(double))
     cdef double* sums = logs + count + n
-    cdef double change
+    cdef double change, peak, entry
     cdef int32_t[2] whole = [0, n]
     cdef Rows extra = Rows(1, n, &whole[0], NULL, NULL)
     if logs == NULL:
@@ -29,21 +31,29 @@ cdef int fit_logarithms(const Rows* rows, const double* last_row, double* column
             raise MemoryError
     for j in range(n):
         logs[count + j], counts[j] = log(last_row[j]), last_row[j] > 0
+    copy(sums, last_row, n)
     for i in range(rows.count):
         for p in range(rows.starts[i], rows.starts[i + 1]):
-            logs[p] = log(fabs(rows.entries[p]))
-            counts[column_of(rows, i, p)] += rows.entries[p] != 0
+            sums[column_of(rows, i, p)] = max(sums[column_of(rows, i, p)], fabs(rows.entries[p]))
+    for i in range(rows.count):
+        peak = largest(rows.entries + rows.starts[i], rows.starts[i + 1] - rows.starts[i])
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            j, entry = column_of(rows, i, p), fabs(rows.entries[p])
+            entry *= entry > DUST * min(peak, sums[j])
+            logs[p], counts[j] = log(entry), counts[j] + (entry != 0)
     try:
         for _ in range(MOST_ROUNDS):
             checkpoint()
             clear(sums, n)
-            add_misfits(rows, logs, columns, sums)
-            add_misfits(&extra, logs + count, columns, sums)
+            clear(misfits, n)
+            add_misfits(rows, logs, columns, sums, misfits)
+            add_misfits(&extra, logs + count, columns, sums, misfits)
             change = 0
             for j in range(n):
                 if counts[j]:
                     change = max(change, fabs(sums[j] / counts[j] - columns[j]))
                     columns[j] = sums[j] / counts[j]
+                    misfits[j] = sqrt(max(misfits[j] / counts[j] - columns[j] * columns[j], 0.0))
             if change < SETTLED:
                 break
     finally:
@@ -52,8 +62,8 @@ cdef int fit_logarithms(const Rows* rows, const double* last_row, double* column
 
 
 cdef void add_misfits(const Rows* rows, const double* logs, const double* columns,
-                      double* sums) noexcept nogil:
-    """Fit each row's term, and add up in each column what the rows leave."""
+                      double* sums, double* squares) noexcept nogil:
+    """Fit each row's term, and add up in each column what the rows leave, and its square."""
     cdef Py_ssize_t i, p, count
     cdef double row
     for i in range(rows.count):
@@ -65,3 +75,4 @@ cdef void add_misfits(const Rows* rows, const double* logs, const double* column
         for p in range(rows.starts[i], rows.starts[i + 1]):
             if isfinite(logs[p]):
                 sums[column_of(rows, i, p)] += logs[p] - row
+                squares[column_of(rows, i, p)] += (logs[p] - row) * (logs[p] - row)

@@ -9,7 +9,7 @@ cdef class Scaling(Kernel):
     cdef Values curvatures
     cdef double* metric_data
     cdef double* root_data
-    cdef double slope_limit, guessed_primal, fall, rise
+    cdef double data_size, slope_limit, guessed_primal, fall, rise
     cdef bint is_tiny
 
     cdef int attach(self, Form form, Values curvatures) except -1
@@ -19,6 +19,7 @@ cdef class Scaling(Kernel):
                              double* work) noexcept nogil
     cdef double quadratic_minimiser(self, double curvature, double* work) noexcept nogil
     cdef int require_range(self) except -1 nogil
+    cdef double distance(self, const double* x) noexcept nogil
     cdef double plausible(self, double rho, double natural, double reach) noexcept nogil
     cdef Py_ssize_t lower_costs(self, const double* costs, double* lowered) noexcept nogil
 

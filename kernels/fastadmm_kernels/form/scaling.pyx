@@ -8,9 +8,9 @@ is left free to move as far as the whole of the data would put it.
 """
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport free
 
-from fastadmm_kernels.form.equilibration cimport find_metric
+from fastadmm_kernels.form.equilibration cimport find_metric, workspace
 from fastadmm_kernels.form.lifted cimport Form, Slot, centre_at
 from fastadmm_kernels.runtime.base cimport (
     Kernel, Values, at, filled, owned_view, reading, uniform, writing,
@@ -19,7 +19,7 @@ from fastadmm_kernels.runtime.inspection cimport Range, range_of
 from fastadmm_kernels.runtime.magnitudes cimport (
     Histogram, add_magnitudes, empty, geometric_mean, median, peak_below_gap, peak_of, rough_median,
 )
-from fastadmm_kernels.runtime.vectors cimport clip, dot, largest, scattered, total
+from fastadmm_kernels.runtime.vectors cimport clip, dot, largest, scaled_peak, scattered, total
 
 cdef enum:
     SAMPLE_SIZE = 127  # enough to place a median within a few percent
@@ -93,6 +93,9 @@ cdef class Scaling(Kernel):
         cdef const double* x = reading(start, self.form.variables)
         with nogil:
             self.measure_data(x)
+
+    def distance_of(self, x):
+        return self.distance(reading(x, self.form.variables))
 
     def check_range(self):
         self.require_range()
@@ -219,6 +222,7 @@ cdef class Scaling(Kernel):
         self.is_tiny = 0 < max(whole, minimiser) < 1 / LARGEST_SIZE
         cdef double known = 0.0 if self.is_tiny else max(forced, minimiser)
         self.primal = known or extent
+        self.data_size = max(whole, self.primal) or self.typical_root
         if not self.primal:
             for i in range(n):
                 work[i] = start[i] * root[i]
@@ -247,6 +251,10 @@ cdef class Scaling(Kernel):
                           self.slope_limit)
         return spread_over(work, n, n) / curvature
 
+    cdef double distance(self, const double* x) noexcept nogil:
+        """The size of a point, as a multiple of the size that the data suggest."""
+        return scaled_peak(x, self.root_data, self.form.variables) / self.data_size
+
     cdef double plausible(self, double rho, double natural, double reach) noexcept nogil:
         """Keep rho within `reach` of `natural`, or further on a side where the data leave doubt."""
         return clip(rho, natural / min(reach * self.fall, UNKNOWN_RANGE),
@@ -268,14 +276,6 @@ cdef class Scaling(Kernel):
                     if isfinite(at(slot.lower if costs[i] > 0 else slot.upper, i)):
                         lowered[i], count = copysign(ENOUGH * limit, costs[i]), count + 1
         return count
-
-
-cdef double* workspace(Py_ssize_t size) except NULL nogil:
-    cdef double* work = <double*>malloc((size + 1) * sizeof(double))
-    if work == NULL:
-        with gil:
-            raise MemoryError
-    return work
 
 
 cdef inline double extent_at(const Slot* slot, Py_ssize_t side, Py_ssize_t i) noexcept nogil:

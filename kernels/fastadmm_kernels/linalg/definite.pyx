@@ -1,14 +1,16 @@
 """Whether a matrix is symmetric, and positive semidefinite, but for the rounding of its entries."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.runtime.base cimport filled, reading, writing
 from fastadmm_kernels.runtime.magnitudes cimport median
-from fastadmm_kernels.runtime.vectors cimport add_multiple, largest, scattered_sign
+from fastadmm_kernels.runtime.vectors cimport clear, fill, largest, scattered, scattered_sign
 
 cdef double C_ASYMMETRY = 1e-6  # of a product, which allows for entries rounded to single precision
 ASYMMETRY = C_ASYMMETRY
+cdef double ROW_ASYMMETRY = 4e-6  # of a row's norm; the worst of many rows is above the typical one
+cdef double EXACT_SLACK = 1e-11  # of a row's sum: what float64 arithmetic on a singular one leaves
 cdef double SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take away
 # Rounding to a fixed number of decimals errs by a share of the whole matrix. Four digits of the
 # largest row are allowed for, unless that is much of a row's own size, as in mixed units.
@@ -21,14 +23,28 @@ cdef double LEAST_SHIFT = 1.5e-154  # makes a zero row positive, and its square 
 
 
 cdef int has_symmetry(Matrix matrix, double* work) except -1 nogil:
-    """By one probe from each side. `work` holds three vectors."""
+    """By a probe from each side, with each row against its own terms. `work` has three vectors."""
     cdef Py_ssize_t i, n = matrix.rows
+    cdef double* product = work + n
+    cdef double* difference = work + 2 * n
+    cdef bint is_plain = True
     for i in range(n):
-        work[i] = scattered_sign(i) * (1 + <double>i / n)
-    matrix.product(False, work, work + n, False)
-    matrix.product(True, work, work + 2 * n, False)
-    add_multiple(work + 2 * n, -1.0, work + n, n)
-    return largest(work + 2 * n, n) <= C_ASYMMETRY * largest(work + n, n)
+        work[i] = scattered_sign(i) * sqrt(1 + scattered(i + 1))  # no small integers cancel these
+    matrix.product(False, work, product, False)
+    matrix.product(True, work, difference, False)
+    for i in range(n):
+        difference[i] = fabs(difference[i] - product[i])
+        is_plain &= difference[i] <= C_ASYMMETRY * fabs(product[i])
+    if is_plain or not matrix.has_squares:
+        return largest(difference, n) <= C_ASYMMETRY * largest(product, n)
+    fill(work, 1.0, n)
+    clear(product, n)
+    matrix.add_squared(False, work, product)
+    cdef double rounding = FINE * sqrt(n * largest(product, n))
+    for i in range(n):
+        if difference[i] > ROW_ASYMMETRY * sqrt(product[i]) + rounding:
+            return False
+    return True
 
 
 def is_symmetric(Matrix matrix not None):
@@ -37,9 +53,10 @@ def is_symmetric(Matrix matrix not None):
 
 
 cdef int shift_for_rounding(double* diagonal, const double* sums, double* work,
-                            Py_ssize_t n) noexcept nogil:
+                            Py_ssize_t n, bint is_coarse) noexcept nogil:
     """Add to the diagonal what rounding may have taken, given the rows' absolute sums.
 
+    Unless it `is_coarse`, that is only the rounding of float64 arithmetic.
     Gives 1 if the matrix is plainly semidefinite, −1 if it plainly is not, and 0 if the shifted one
     must be factored.
     """
@@ -55,14 +72,17 @@ cdef int shift_for_rounding(double* diagonal, const double* sums, double* work,
     cdef double size = min(largest(sums, n), -OUTSIZE * median(work, count))
     for i in range(n):
         others = sums[i] - fabs(diagonal[i])  # rounding to decimals makes no diagonal negative
-        diagonal[i] += SLACK * sums[i] + FINE * size + LEAST_SHIFT + max(
-            min(C_COARSE * size, COARSE_ROW_SHARE * others), min(SLACK * size, others)
-        )
+        diagonal[i] += EXACT_SLACK * sums[i] + FINE * size + LEAST_SHIFT
+        if is_coarse:
+            diagonal[i] += SLACK * sums[i] + max(
+                min(C_COARSE * size, COARSE_ROW_SHARE * others), min(SLACK * size, others)
+            )
         is_positive &= diagonal[i] > 0
     return is_positive - 1
 
 
-def shifted_for_rounding(diagonal, sums):
+def shifted_for_rounding(diagonal, sums, bint is_coarse):
     cdef Py_ssize_t n = len(diagonal)
     work = filled(0, n)
-    return shift_for_rounding(writing(diagonal, n), reading(sums, n), writing(work, n), n)
+    return shift_for_rounding(writing(diagonal, n), reading(sums, n), writing(work, n), n,
+                              is_coarse)

@@ -40,8 +40,8 @@ cdef class DenseKKT(KKT):
     cdef double* scaled
     cdef double* weights
 
-    cdef void add_gram(self, double* out, const double* rows, const double* weights,
-                       Py_ssize_t count) noexcept nogil
+    cdef int add_gram(self, double* out, const double* rows, const double* weights,
+                      Py_ssize_t count) except -1 nogil
 
 
 cpdef double gram_work(double order, double rows) noexcept nogil

@@ -11,6 +11,7 @@ from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.panels cimport Panel, add_square
 from fastadmm_kernels.linalg.work cimport BLAS_WORK, DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.base cimport Kernel, copied, reading, view
+from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, copy
 
@@ -222,8 +223,8 @@ cdef class DenseKKT(KKT):
                 self.sparse = None
         return 0
 
-    cdef void add_gram(self, double* out, const double* rows, const double* weights,
-                       Py_ssize_t count) noexcept nogil:
+    cdef int add_gram(self, double* out, const double* rows, const double* weights,
+                      Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i, j, height = 0, n = self.variables
         cdef double root
         for i in range(count if n else 0):
@@ -236,6 +237,8 @@ cdef class DenseKKT(KKT):
                 add_square(self.team, Panel(out, n, n, n), 1.0, Panel(self.scaled, n, height, n),
                            False)
                 height = 0
+                checkpoint()
+        return 0
 
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil:
         cdef Py_ssize_t j, k, n = self.variables

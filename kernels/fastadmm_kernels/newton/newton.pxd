@@ -19,7 +19,9 @@ cdef class Newton(Kernel):
     cdef KKT linear
     cdef Py_ssize_t variables, size
     cdef int correctors
-    cdef double proximal
+    cdef double* damping  # the weight of each variable's proximal term
+    cdef double* epigraph_norms
+    cdef bint has_epigraphs
     cdef const double* stationarity
     cdef double* inverse_roots
     cdef double* hessian
@@ -31,6 +33,8 @@ cdef class Newton(Kernel):
 
     cdef Direction new_direction(self) except *
     cdef int factor(self, const double* image, double proximal) except -1 nogil
+    cdef int find_epigraphs(self) except -1
+    cdef int damp_epigraphs(self) except -1 nogil
     cdef double step(self, const double* stationarity, double* x) except -1 nogil
     cdef double correct(self, double mu) except -1 nogil
     cdef int centre(self, double target) except -1 nogil

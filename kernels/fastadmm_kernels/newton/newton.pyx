@@ -7,7 +7,7 @@ from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.newton.pairs cimport Pairs
 from fastadmm_kernels.runtime.base cimport Kernel, at
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, dot
+from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, count_nonzero, dot, fill
 
 cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
@@ -17,6 +17,8 @@ cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few perce
 cdef double CORRECTOR_WORK = 50  # for each entry of z, besides the solve
 cdef double CORRECTOR_SHARE = 0.4  # of a factorisation's cost, which a step's correctors may take
 cdef double LEAST_WEIGHT = 1e-30  # of a free row, so that its inverse is finite
+# Of the least weight among its rows. The factorisation then keeps three digits of that weight.
+cdef double EPIGRAPH_DAMPING = 1e-13
 cdef double LONG_STEP = 0.8  # needs no corrector
 cdef double AIM = 0.3  # the gain in length that a corrector tries for
 cdef double LEAST_PRODUCT = 0.1  # of the target; Gondzio's limits on each sλ
@@ -41,6 +43,10 @@ cdef class Newton(Kernel):
         self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
+        self.damping, self.epigraph_norms = self.scratch(n), self.scratch(n)
+        self.has_epigraphs = (
+            any([is_linear_and_free(form, i) for i in range(n)]) and self.find_epigraphs()
+        )
 
     cdef Direction new_direction(self) except *:
         cdef Py_ssize_t size = self.size, count = self.pairs.count
@@ -49,14 +55,46 @@ cdef class Newton(Kernel):
 
     cdef int factor(self, const double* image, double proximal) except -1 nogil:
         cdef Py_ssize_t i
-        self.proximal = proximal
         self.pairs.linearise(image, proximal, self.hessian)
-        for i in range(self.variables):
-            self.hessian[i] += proximal * self.pairs.units[i]
-            self.given[i] = self.hessian[i] + at(self.form.quadratic.curvature, i)
         for i in range(self.variables, self.size):
             self.hessian[i] = max(self.hessian[i], LEAST_WEIGHT * self.pairs.units[i])
+        for i in range(self.variables):
+            self.damping[i] = proximal * self.pairs.units[i]
+        if self.has_epigraphs:
+            self.damp_epigraphs()
+        for i in range(self.variables):
+            self.hessian[i] += self.damping[i]
+            self.given[i] = self.hessian[i] + at(self.form.quadratic.curvature, i)
         return self.linear.factorise(self.given, self.hessian + self.variables)
+
+    cdef int find_epigraphs(self) except -1:
+        """The squared norms of the free columns that have a cost and only inequalities, as t in
+        t ≥ |a|. The other columns get zero.
+        """
+        cdef Py_ssize_t i, n = self.variables
+        for i in range(n, self.size):
+            self.left[i] = self.form.fixed[i]
+        self.form.squared_product(True, self.left + n, self.more)
+        fill(self.left + n, 1.0, self.size - n)
+        self.form.squared_product(True, self.left + n, self.epigraph_norms)
+        for i in range(n):
+            if self.more[i] or not is_linear_and_free(self.form, i):
+                self.epigraph_norms[i] = 0
+        return count_nonzero(self.epigraph_norms, n) > 0
+
+    cdef int damp_epigraphs(self) except -1 nogil:
+        """Such a variable's tiny pivot would swamp the rows' own, once all of them are active."""
+        cdef Py_ssize_t i, n = self.variables
+        for i in range(n, self.size):
+            self.left[i] = 1 / self.hessian[i]
+        self.form.squared_product(True, self.left + n, self.more)
+        for i in range(n):
+            if self.epigraph_norms[i]:
+                self.damping[i] += (
+                    EPIGRAPH_DAMPING * self.epigraph_norms[i] / self.more[i]
+                    * self.epigraph_norms[i]
+                )
+        return 0
 
     cdef double step(self, const double* stationarity, double* x) except -1 nogil:
         """Move x and the pairs. Give the linear solve's error, relative to the residual."""
@@ -130,7 +168,7 @@ cdef class Newton(Kernel):
         if refines:
             self.refine(step)
         for i in range(n):
-            step.y[i] += (hessian[i] - self.proximal * self.pairs.units[i]) * step.z[i]
+            step.y[i] += (hessian[i] - self.damping[i]) * step.z[i]
         self.pairs.changes(step.z, self.excess, step.slacks, step.duals)
         step.primal = reach(self.pairs.slacks, step.slacks, self.pairs.count, 1.0)
         step.dual = reach(self.pairs.duals, step.duals, self.pairs.count, 1.0)
@@ -180,3 +218,8 @@ cdef double reach(const double* values, const double* changes, Py_ssize_t count,
         if -changes[i] > steepest * values[i]:
             steepest = -changes[i] / values[i]
     return share / steepest
+
+
+cdef inline bint is_linear_and_free(Form form, Py_ssize_t j) noexcept nogil:
+    return (form.free[j] and at(form.quadratic.slope, j) != 0
+            and at(form.quadratic.curvature, j) == 0)

@@ -37,6 +37,7 @@ cdef int solve_in_rounds(Run run, ActiveSet active, Py_ssize_t most_steps,
     if verdict == BLOCKED and active.relative_block(unit) > CLEARLY * tol:
         run.measure_data()
         run.need_certificates()
+        run.certificates.restart()
         if run.certificates.proves_infeasible(active.values, active.x):
             run.data.form.image_of(active.x, active.values)
             active.write_point(run.latest.point)

@@ -57,7 +57,10 @@ def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings setti
             own.lower.each = at_problem(starts[3], k, m)
             own.upper.each = at_problem(starts[4], k, m)
             spent = seconds_now() - began
-            if data.take(&own, False, False) != ACCEPTED or data.may_have_intercept():
+            if spent >= settings.time_limit:
+                break
+            if (data.take(&own, False, False) != ACCEPTED or data.may_have_intercept()
+                    or data.hessian.is_doubtful):
                 continue
             solver.begin_anew()
             if solver.solve(spent) == SOLVED:

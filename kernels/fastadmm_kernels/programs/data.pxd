@@ -21,7 +21,8 @@ cdef class Data(Kernel):
     cdef readonly Form form
     cdef Hessian hessian
     cdef Compressed A
-    cdef bint has_new_matrices, has_new_vectors
+    cdef bint has_new_matrices, has_new_vectors, has_marked_rows
+    cdef bint is_derived  # from another program, which has settled what bounds it enforces
     cdef double* q
     cdef double* slope  # the same, or with the high costs lowered
     cdef double* lower
@@ -31,6 +32,12 @@ cdef class Data(Kernel):
                      team) except -1
     cdef int assemble(self) except -1
     cdef int take(self, const Arrays* given, bint is_first, bint is_trusted) except -1 nogil
+    cdef int fold(self, bint ignores_noise) except -1 nogil
+    cdef int mark_faint_rows(self) except -1 nogil
+    cdef Py_ssize_t row_of(self, Py_ssize_t k) noexcept nogil
+    cdef double row_size(self, Py_ssize_t k) noexcept nogil
+    cdef double row_value(self, Py_ssize_t k, const double* image) noexcept nogil
+    cdef int restores_bounds(self, const double* image, bint is_ray, double slack) except -1 nogil
     cdef Data without_costs(self)
     cdef bint may_have_intercept(self) noexcept nogil
 

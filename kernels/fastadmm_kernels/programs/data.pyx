@@ -1,19 +1,20 @@
 """The data of: minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. They are checked and copied."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.form.lifted cimport bounded_form
 from fastadmm_kernels.form.quadratic cimport Quadratic
 from fastadmm_kernels.form.scaling cimport refuse_tiny
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.programs.compressed cimport Compressed, Source, read_source
-from fastadmm_kernels.programs.folding cimport Folding
+from fastadmm_kernels.programs.folding cimport C_HUGE, C_STAND_IN, Folding, noise_level
 from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR, NEW_PATTERN, Hessian
 from fastadmm_kernels.runtime.base cimport (
     Kernel, Values, at, each_of, has_sides, if_plain, uniform,
 )
-from fastadmm_kernels.runtime.vectors cimport are_finite, clear, copy, fill
+from fastadmm_kernels.runtime.inspection cimport Range, range_of
+from fastadmm_kernels.runtime.vectors cimport are_finite, clear, clip, copy, fill, largest
 
 cdef double INTERCEPT_SHARE = 0.25  # of the rows; the search for an intercept asks for half
 
@@ -116,15 +117,85 @@ cdef class Data(Kernel):
                 return verdict
         if given.has_A:
             self.A.take(&given.A)
+            self.has_marked_rows = False
         if given.q != NULL:
             copy(self.q, given.q, self.variables)
             copy(self.slope, given.q, self.variables)
         for i in range(self.rows):
             self.lower[i], self.upper[i] = at(lower, i), at(upper, i)
-        self.folding.fold(self.lower, self.upper)
+        self.folding.huge = INFINITY if self.is_derived else C_HUGE
+        self.fold(self.folding.ignores_noise)
         self.has_new_matrices |= given.has_A
         self.has_new_vectors = True
         return ACCEPTED
+
+    cdef int fold(self, bint ignores_noise) except -1 nogil:
+        if ignores_noise and not self.has_marked_rows:
+            self.mark_faint_rows()
+        self.folding.ignores_noise, self.has_new_vectors = ignores_noise, True
+        self.folding.fold(self.lower, self.upper)
+        return 0
+
+    cdef int mark_faint_rows(self) except -1 nogil:
+        cdef Range entries = range_of(self.A.rows.entries, self.A.count + self.A.singles)
+        cdef double level = noise_level(entries.most)
+        cdef Py_ssize_t k
+        if self.folding.is_faint == NULL and entries.least <= level:
+            with gil:
+                self.folding.is_faint = <char*>self.folding.allocate(self.rows)
+        if self.folding.is_faint != NULL:
+            for k in range(self.rows):
+                self.folding.is_faint[self.row_of(k)] = 0 < self.row_size(k) <= level
+        self.has_marked_rows = True
+        return 0
+
+    # The next three count the rows of G first, and then those with one entry.
+
+    cdef Py_ssize_t row_of(self, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t kept = self.A.rows.count
+        return self.folding.kept[k] if k < kept else self.folding.single_rows[k - kept]
+
+    cdef double row_size(self, Py_ssize_t k) noexcept nogil:
+        cdef const Rows* rows = &self.A.rows
+        if k < rows.count:
+            return largest(rows.entries + rows.starts[k], rows.starts[k + 1] - rows.starts[k])
+        return fabs(self.folding.single_entries[k - rows.count])
+
+    cdef double row_value(self, Py_ssize_t k, const double* image) noexcept nogil:
+        """From (x, Gx)."""
+        if k < self.A.rows.count:
+            return image[self.variables + k]
+        k -= self.A.rows.count
+        return self.folding.single_entries[k] * image[self.folding.single_columns[k]]
+
+    cdef int restores_bounds(self, const double* image, bint is_ray, double slack) except -1 nogil:
+        """Enforce the dropped bounds that a point breaks by more than `slack`, or that a ray meets.
+
+        Says whether there are any. A ray passes a bound that only stands for infinity.
+        """
+        cdef Py_ssize_t i, k
+        cdef double value, bound, least, most, huge = self.folding.huge
+        cdef bint ignores_noise = self.folding.ignores_noise, is_broken = False
+        if not self.folding.has_dropped:
+            return False
+        for k in range(self.rows):
+            i, value = self.row_of(k), self.row_value(k, image)
+            least, most = self.folding.enforced(i, self.lower[i], self.upper[i])
+            if is_ray:
+                bound = self.upper[i] if value > 0 else self.lower[i]
+                if value == 0 or not C_HUGE <= fabs(bound) < C_STAND_IN * self.row_size(k):
+                    continue
+            else:
+                bound = clip(value, self.lower[i], self.upper[i])
+                if not fabs(value - bound) > slack:
+                    continue
+            if bound != least and bound != most:
+                is_broken, huge = True, max(huge, 2 * fabs(bound))
+                ignores_noise &= fabs(bound) >= C_HUGE
+        if is_broken:
+            self.folding.huge = huge
+            self.fold(ignores_noise)
+        return is_broken
 
     cdef Data without_costs(self):
         """On the same constraints, while those stay as they are."""
@@ -132,6 +203,7 @@ cdef class Data(Kernel):
         other.hessian, other.A, other.folding = Hessian(), self.A, self.folding
         other.hessian.lay_out(self.variables, NULL, False, self.hessian.host, self.hessian.team)
         other.assemble()
+        other.is_derived = True
         return other
 
     cdef bint may_have_intercept(self) noexcept nogil:

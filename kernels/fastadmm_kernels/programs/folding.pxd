@@ -1,10 +1,16 @@
 from fastadmm_kernels.runtime.base cimport Kernel
 
 
+cdef double C_HUGE, C_STAND_IN
+
+
 cdef class Folding(Kernel):
     cdef readonly Py_ssize_t variables, size, rows
     cdef readonly Py_ssize_t crossed  # a variable whose single rows contradict each other, or −1
     cdef Py_ssize_t singles
+    cdef double huge  # the magnitude from which a bound is dropped
+    cdef bint ignores_noise, has_dropped
+    cdef char* is_faint  # for each row of A, whether it is at the `noise_level`; NULL if none is
     cdef const Py_ssize_t* kept
     cdef const Py_ssize_t* single_rows
     cdef const Py_ssize_t* single_columns
@@ -17,6 +23,11 @@ cdef class Folding(Kernel):
     cdef int allocate_bounds(self, Py_ssize_t variables, Py_ssize_t kept,
                              Py_ssize_t singles) except -1
     cdef void write_contradiction(self, double* out) noexcept nogil
+    cdef (double, double) enforced(self, Py_ssize_t i, double lower, double upper) noexcept nogil
     cdef void fold(self, const double* lower, const double* upper) noexcept nogil
     cdef void unfold_multipliers(self, const double* y, double* out) noexcept nogil
     cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil
+
+
+cpdef double noise_level(double largest_entry) noexcept nogil
+cpdef bint is_noise_bound(double lower, double upper) noexcept nogil

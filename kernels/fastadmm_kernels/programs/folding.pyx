@@ -1,11 +1,17 @@
 """Folds the rows of lower ≤ Ax ≤ upper that have one entry into bounds on the variables."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, isinf
 
 from fastadmm_kernels.runtime.base cimport Kernel, filled, owned_view, reading, writing
 from fastadmm_kernels.runtime.vectors cimport clear
 
-cdef double HUGE = 1e19  # a bound this large is no bound
+C_HUGE = 1e19  # a bound this large is taken for none, until an answer shows otherwise
+HUGE = C_HUGE
+C_STAND_IN = 1e15  # times its row's entries: a smaller bound is real, and can hold a ray back
+STAND_IN = C_STAND_IN
+cdef double NARROW = 1e-6  # of a huge bound: the other one is then huge too, and on the same side
+cdef double NOISE_SHARE = 2e-14  # of the matrix's largest entry; some tens of roundings
+cdef double NOISE_SIZE = 1e-10  # in the caller's units, so that an absolute tolerance absorbs it
 cdef double CROSSING = 1e-12  # bounds that cross by less only differ by the rounding of a division
 
 
@@ -26,7 +32,7 @@ cdef class Folding(Kernel):
 
     cdef int allocate_bounds(self, Py_ssize_t variables, Py_ssize_t kept,
                              Py_ssize_t singles) except -1:
-        self.variables, self.singles = variables, singles
+        self.variables, self.singles, self.huge = variables, singles, C_HUGE
         self.size, self.rows = variables + kept, kept + singles
         self.lower_source, self.low = self.index_scratch(2 * variables), self.scratch(2 * self.size)
         self.upper_source, self.high = self.lower_source + variables, self.low + self.size
@@ -37,6 +43,8 @@ cdef class Folding(Kernel):
         return owned_view(self, self.low, self.size), owned_view(self, self.high, self.size)
 
     def set_bounds(self, lower, upper):
+        """All of them, however large."""
+        self.huge = INFINITY
         self.fold(reading(lower, self.rows), reading(upper, self.rows))
 
     def multipliers(self, lifted):
@@ -89,19 +97,35 @@ cdef class Folding(Kernel):
         out[self.single_rows[low]] = -1 / self.single_entries[low]
         out[self.single_rows[high]] = 1 / self.single_entries[high]
 
+    cdef (double, double) enforced(self, Py_ssize_t i, double lower, double upper) noexcept nogil:
+        """The bounds of row i that the solver sees. The verdict looks at the others."""
+        cdef double least = lower, most = upper
+        if self.ignores_noise and self.is_faint != NULL and self.is_faint[i] and (
+            is_noise_bound(lower, upper)
+        ):
+            least, most = -INFINITY, INFINITY
+        # An equality, or a range around a huge value, is no stand-in for infinity.
+        if lower <= -self.huge and upper > NARROW * lower:
+            least = -INFINITY
+        if upper >= self.huge and lower < NARROW * upper:
+            most = INFINITY
+        self.has_dropped |= least != lower or most != upper
+        return least, most
+
     cdef void fold(self, const double* lower, const double* upper) noexcept nogil:
         cdef Py_ssize_t i, j, k, n = self.variables
         cdef double entry, least, most
-        self.crossed = -1
+        self.crossed, self.has_dropped = -1, False
         for j in range(n):
             self.low[j], self.high[j] = -INFINITY, INFINITY
             self.lower_source[j] = self.upper_source[j] = -1
         for k in range(self.size - n):
-            self.low[n + k] = as_lower(lower[self.kept[k]])
-            self.high[n + k] = as_upper(upper[self.kept[k]])
+            i = self.kept[k]
+            self.low[n + k], self.high[n + k] = self.enforced(i, lower[i], upper[i])
         for k in range(self.singles):
             i, j, entry = self.single_rows[k], self.single_columns[k], self.single_entries[k]
-            least, most = as_lower(lower[i]) / entry, as_upper(upper[i]) / entry
+            least, most = self.enforced(i, lower[i], upper[i])
+            least, most = least / entry, most / entry
             least, most = (least, most) if entry > 0 else (most, least)
             if least > self.low[j]:
                 self.low[j], self.lower_source[j] = least, k
@@ -134,9 +158,13 @@ cdef class Folding(Kernel):
             out[self.single_columns[k]] += self.single_entries[k] * y[self.single_rows[k]]
 
 
-cdef inline double as_lower(double bound) noexcept nogil:
-    return -INFINITY if bound <= -HUGE else bound
+cpdef double noise_level(double largest_entry) noexcept nogil:
+    """A row whose entries are all at most this may be rounding error, as in ⟨Im H, X⟩ = 0."""
+    return min(NOISE_SHARE * largest_entry, NOISE_SIZE)
 
 
-cdef inline double as_upper(double bound) noexcept nogil:
-    return INFINITY if bound >= HUGE else bound
+cpdef bint is_noise_bound(double lower, double upper) noexcept nogil:
+    """Whether a faint row with these bounds is noise, and not a constraint in tiny units."""
+    if lower == upper:
+        return fabs(lower) <= NOISE_SIZE
+    return (lower == 0 or isinf(lower)) and (upper == 0 or isinf(upper))

@@ -19,6 +19,7 @@ cdef class Hessian(Kernel):
     cdef Team team
     cdef Py_ssize_t size, stride
     cdef bint is_diagonal
+    cdef bint is_doubtful  # whether P was accepted although it may have negative curvature
     cdef bint is_factored, is_definite  # with no shift, and then whether that went well
     cdef double factor_work, solve_work
     cdef double* diagonal
@@ -33,5 +34,6 @@ cdef class Hessian(Kernel):
     cdef int take(self, const Source* source, bint is_first, bint is_trusted) except -1 nogil
     cdef void read_diagonal(self) noexcept nogil
     cdef int check(self) except -1 nogil
+    cdef int is_semidefinite(self, bint is_coarse) except -1 nogil
     cdef int factor_plainly(self) except -1 nogil
     cdef int factorise(self, const double* diagonal) except -1 nogil

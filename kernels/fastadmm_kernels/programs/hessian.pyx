@@ -53,6 +53,7 @@ cdef class Hessian(Kernel):
     cdef int take(self, const Source* source, bint is_first, bint is_trusted) except -1 nogil:
         """If the new values are refused, the old ones stay."""
         cdef int verdict = IRREGULAR
+        cdef bint was_doubtful = self.is_doubtful
         if not is_first:
             if self.former == NULL:
                 with gil:
@@ -61,11 +62,13 @@ cdef class Hessian(Kernel):
         try:
             self.stored.take(source)
             self.read_diagonal()
+            self.is_doubtful = is_trusted
             verdict = ACCEPTED if is_trusted else self.check()
         finally:
             if verdict != ACCEPTED and not is_first:
                 copy(self.stored.rows.entries, self.former, self.stored.count)
                 self.read_diagonal()
+                self.is_doubtful = was_doubtful
         return verdict
 
     cdef void read_diagonal(self) noexcept nogil:
@@ -82,28 +85,30 @@ cdef class Hessian(Kernel):
             self.curvatures[i] = max(self.diagonal[i], 0.0)
 
     cdef int check(self) except -1 nogil:
-        cdef const Rows* rows = &self.stored.rows
-        cdef Py_ssize_t i, p, n = self.size
-        cdef double* sums = self.work + n
         if not (self.is_diagonal or self.stored.is_upper
                 or has_symmetry(self.stored.matrix, self.work)):
             return ASYMMETRIC
-        if n <= SMALL_ORDER and self.factor_plainly():
-            return ACCEPTED
+        self.is_doubtful = not (
+            self.size <= SMALL_ORDER and self.factor_plainly() or self.is_semidefinite(False)
+        )
+        return NOT_CONVEX if self.is_doubtful and not self.is_semidefinite(True) else ACCEPTED
+
+    cdef int is_semidefinite(self, bint is_coarse) except -1 nogil:
+        """But for float64's rounding or, if it `is_coarse`, that of a few digits."""
+        cdef const Rows* rows = &self.stored.rows
+        cdef Py_ssize_t i, p, n = self.size
+        cdef double* sums = self.work + n
         for i in range(n):
             self.work[i], sums[i] = self.diagonal[i], 0
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 sums[i] += fabs(rows.entries[p])
-        cdef int verdict = shift_for_rounding(self.work, sums, sums + n, n)
-        if (
-            verdict == 0
-            and self.factor_work < (INFINITY if rows.places == NULL else SPARSE_TEST_WORK)
-        ):
-            verdict = self.factor_plainly() or self.factorise(self.work)
-        elif verdict == 0:
-            with gil:
-                verdict = self.host.is_semidefinite(self.stored.arrays())
-        return ACCEPTED if verdict > 0 else NOT_CONVEX
+        cdef int plainly = shift_for_rounding(self.work, sums, sums + n, n, is_coarse)
+        if plainly:
+            return plainly > 0
+        if self.factor_work < (INFINITY if rows.places == NULL else SPARSE_TEST_WORK):
+            return self.factor_plainly() or self.factorise(self.work)
+        with gil:
+            return self.host.is_semidefinite(self.stored.arrays(), is_coarse)
 
     cdef int factor_plainly(self) except -1 nogil:
         """Says whether P is safely definite. If so, `factor` is its own."""

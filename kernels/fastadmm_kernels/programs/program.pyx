@@ -16,7 +16,7 @@ from fastadmm_kernels.runtime.vectors cimport copy, largest
 
 import numpy as np
 
-from fastadmm_kernels.programs.reply import flat_result
+from fastadmm_kernels.stopping.verdict import concluded
 
 STAGES = "presolve", "active set", "admm", "newton", "halpern"
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
@@ -103,8 +103,17 @@ cdef class Program:
         self.claim()
         return self.data.may_have_intercept()
 
-    def start_from(self, x, y, setting=None):
-        """Either may be `None`, to keep what there is. `setting` is a penalty to begin with."""
+    @property
+    def is_doubtful(self):
+        """Whether P was accepted although it may have negative curvature."""
+        return self.data.hessian.is_doubtful
+
+    def start_from(self, x, y, setting=None, bint is_updated=False, bint resumes=False):
+        """Either may be `None`, to keep what there is. `setting` is a penalty to begin with.
+
+        A start that `is_updated` is the answer for other data, and is given up if it does badly.
+        Any other is given up only if it also stays far away, and never if it `resumes` a run.
+        """
         self.claim()
         cdef Point start = self.solver.run.best.point
         if not self.solver.has_start:
@@ -116,6 +125,7 @@ cdef class Program:
         self.data.form.image_of(start.x, start.z)
         self.data.form.clip_to_bounds(start.z, start.z)
         self.solver.holder, self.solver.has_start = -1, True
+        self.solver.is_updated, self.solver.is_given = is_updated, not resumes
         if setting is not None and len(setting[1]) == self.data.form.size:
             self.solver.setting = setting
 
@@ -151,10 +161,8 @@ cdef class Program:
             return None
         result_kind, state_kind, iterate_kind, statuses = kinds
         x, y, objective, iterations, primal, dual, gap, seconds, lifted_y = run.answer(&run.best)
-        stages = tuple([STAGES[run.stages[k]] for k in range(run.stage_count)])
+        stages = stages_of(run)
         certificate = None if status == SOLVED else self.certificate(status)
-        if certificate is not None:
-            objective = INFINITY if status == INFEASIBLE else -INFINITY
         setting = None
         if self.solver.admm is not None and run.stages[run.stage_count - 1] != ACTIVE_SET:
             setting = self.solver.admm.penalty.setting
@@ -162,8 +170,12 @@ cdef class Program:
         z = copied(run.best.point.z, self.data.form.size)
         iterate = new_tuple(iterate_kind, (own, z, lifted_y))
         state = new_tuple(state_kind, (own, iterate, "lifted" if setting else "", setting, ""))
-        return flat_result(result_kind, x, y, statuses[status], objective, iterations,
-                           (primal, dual, gap), seconds, stages, certificate, history, state)
+        return concluded(result_kind, statuses[status], x, y, objective, (primal, dual, gap),
+                         run.settings.tol, certificate, iterations, seconds, stages, history, state)
+
+    def course(self):
+        """The iterations and the stages of the last solve."""
+        return self.solver.run.iterations, stages_of(self.solver.run)
 
     def osqp_answer(self, Settings settings not None):
         """x, y, the objective, the two residuals, the gap, the worst of these relative to its terms
@@ -238,3 +250,7 @@ cdef class Program:
         diagonal = copied(self.data.hessian.diagonal, n) * self.data.hessian.is_diagonal
         return (sides, run.scaling.rho * run.scaling.metric, diagonal, self.data.form.quadratic.P,
                 self.data.form.G, linear)
+
+
+cdef tuple stages_of(Run run):
+    return tuple([STAGES[run.stages[k]] for k in range(run.stage_count)])

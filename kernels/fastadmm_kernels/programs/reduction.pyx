@@ -102,6 +102,7 @@ cdef class Reduction(Kernel):
             given.has_P = given.has_P and not earlier.hessian.stored.equals(&given.P)
             return earlier if earlier.take(&given, False, True) == ACCEPTED else None
         cdef Data data = Data()
+        data.is_derived = True
         data.lay_out(&given, n, False, self.original.hessian.host, self.original.hessian.team)
         return data if data.take(&given, True, True) == ACCEPTED else None
 

@@ -1,4 +1,4 @@
-"""Builds what a solve returns. In Python that takes as long as a small solve."""
+"""Builds the reply of OSQP's interface. In Python that takes as long as a small solve."""
 
 from libc.math cimport NAN
 
@@ -11,19 +11,6 @@ cdef dict BLANK_INFO = dict.fromkeys(
     "duality_gap rel_kkt_error primdual_int iter rho_updates rho_estimate setup_time solve_time "
     "update_time polish_time run_time".split(), NAN
 )
-
-
-def flat_result(type kind, x, y, status, objective, iterations, tuple measures, seconds, stages=(),
-                certificate=None, history=None, state=None):
-    """A `Result`, which is the `kind`, of a compiled solve with one block."""
-    result = object.__new__(kind)
-    cdef dict fields = result.__dict__  # the rest have their defaults
-    fields["x"], fields["y"], fields["status"], fields["objective"] = x, y, status, objective
-    fields["primal_residual"], fields["dual_residual"], fields["gap"] = measures
-    fields["iterations"], fields["method"], fields["solve_time"] = iterations, "admm", seconds
-    fields["history"], fields["certificate"] = history, certificate
-    fields["_blocks"], fields["_state"], fields["_stages"] = (x,), state, stages
-    return result
 
 
 def osqp_reply(tuple found, text, status, polish, iterations, rho_updates, rho, tuple seconds):

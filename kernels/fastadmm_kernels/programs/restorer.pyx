@@ -91,6 +91,7 @@ cdef class Restorer(Supervisor):
         cdef double* y = self.ray + self.outer.data.variables
         cdef Point point = self.outer.latest.point
         self.outer.need_certificates()
+        self.outer.certificates.restart()
         if status == INFEASIBLE:
             if inner.data.folding.crossed >= 0:
                 inner.data.folding.write_contradiction(self.multipliers)

@@ -17,6 +17,7 @@ cdef enum:
     TIME_LIMIT = 5
     DIVERGED = 6
     STOPPED = 7
+    POOR_START = 8  # never leaves the solver: the run goes on from cold
 
 cdef enum:
     PRESOLVE = 0

@@ -11,7 +11,8 @@ from fastadmm_kernels.runtime.deadline cimport seconds_now
 from fastadmm_kernels.runtime.vectors cimport copy, count_nonzero
 from fastadmm_kernels.stopping.certificates cimport Certificates
 from fastadmm_kernels.stopping.optimality cimport Optimality
-from fastadmm_kernels.stopping.schedule cimport Measures, rank_of
+from fastadmm_kernels.stopping.schedule cimport Measures, is_no_worse
+from fastadmm_kernels.stopping.verdict cimport passes
 
 # Our criterion, where it joins OSQP's, is this much looser, so that it only stops wrong answers.
 cdef double C_GUARD_SLACK = 100
@@ -70,6 +71,8 @@ cdef class Run(Kernel):
     cdef void begin(self, double spent) noexcept nogil:
         self.began = seconds_now() - spent
         self.iterations = self.checks = self.stage_count = self.best.check = self.first_pass = 0
+        if self.certificates is not None:
+            self.certificates.restart()
 
     cdef int measure_data(self) except -1 nogil:
         """On demand, since OSQP's criterion and an active set can do without it."""
@@ -116,7 +119,8 @@ cdef class Run(Kernel):
         self.latest.check = self.checks = self.checks + 1
         if not self.settings.is_osqp:
             self.criterion.measure(self.latest.point, tol, found)
-            self.latest.passes, self.latest.excess = found.error <= tol > 0, 0
+            self.latest.passes = passes(found.objective, found.primal, found.dual, found.gap, tol)
+            self.latest.excess = 0
             return self.latest.passes and self.compare_with_osqp()
         if self.settings.is_guarded:
             self.criterion.measure(self.latest.point, C_GUARD_SLACK * tol, found)
@@ -129,7 +133,8 @@ cdef class Run(Kernel):
             fabs(residuals.gap) / (unit + residuals.gap_terms),
             max(tol * excess(residuals, accuracy), guard),
         )
-        self.latest.passes, self.latest.excess = found.error <= tol > 0, 0
+        self.latest.passes = passes(found.objective, found.error, 0.0, 0.0, tol)
+        self.latest.excess = 0
         return 0
 
     cdef int compare_with_osqp(self) except -1 nogil:
@@ -145,11 +150,7 @@ cdef class Run(Kernel):
 
     cdef void keep_latest(self) noexcept nogil:
         """If it is no worse than the best."""
-        cdef const Measures* new = &self.latest.measures
-        cdef const Measures* old = &self.best.measures
-        cdef (double, double) ours = rank_of(new.error, new.primal, new.dual, new.gap)
-        cdef (double, double) theirs = rank_of(old.error, old.primal, old.dual, old.gap)
-        cdef bint is_better = ours[0] < theirs[0] or ours[0] == theirs[0] and ours[1] <= theirs[1]
+        cdef bint is_better = is_no_worse(self.latest.measures, self.best.measures)
         if self.latest.passes != self.best.passes:
             is_better = self.latest.passes
         if self.best.check == 0 or is_better:

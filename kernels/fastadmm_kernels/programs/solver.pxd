@@ -25,6 +25,10 @@ cdef class Solver(Kernel):
     cdef int holder
     cdef bint has_start, has_new_system, has_new_data, may_classify, may_multiply
     cdef readonly bint may_presolve
+    cdef bint has_answered, is_updated  # whether the start is an answer, and one for other data
+    cdef bint is_given  # whether the start is the caller's guess
+    cdef Py_ssize_t origin, cold_iterations  # before this attempt, and of the last one from cold
+    cdef double cold_distance  # the size of that one's answer, over the data's
     cdef double earlier_primal, earlier_error, admm_work
     cdef double* drift
 
@@ -32,9 +36,13 @@ cdef class Solver(Kernel):
     cdef int begin_anew(self) except -1 nogil
     cdef Iteration latest_admm(self)
     cdef int solve(self, double spent) except -1 nogil
+    cdef int verdict(self, int status) except -1 nogil
+    cdef bint is_far_from_data(self) noexcept nogil
+    cdef int start_again(self) except -1 nogil
     cdef void take_changes(self) noexcept nogil
     cdef int attempt(self) except -1 nogil
     cdef int by_active_set(self, double most_work) except -1 nogil
+    cdef int by_sharp_active_set(self) except -1 nogil
     cdef int presolve(self) except -1
     cdef int by_presolve(self) except -1 nogil
     cdef int solve_presolved(self) except -1 nogil

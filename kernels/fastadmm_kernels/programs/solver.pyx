@@ -12,8 +12,8 @@ from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.programs.reduction cimport Reduction
 from fastadmm_kernels.programs.restorer cimport Restorer
 from fastadmm_kernels.programs.run cimport (
-    ACTIVE_SET, ADMM, DIVERGED, HALPERN, INFEASIBLE, NEWTON, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
-    Run, Settings,
+    ACTIVE_SET, ADMM, DIVERGED, HALPERN, INFEASIBLE, NEWTON, POOR_START, PRESOLVE, RUNNING, SOLVED,
+    UNBOUNDED, Run, Settings,
 )
 from fastadmm_kernels.programs.systems cimport guessed_admm_work, linear_solver
 from fastadmm_kernels.programs.trial cimport HalpernTrial, cheap_solver, may_try
@@ -23,7 +23,8 @@ from fastadmm_kernels.runtime.vectors cimport clear, clip, copy
 from fastadmm_kernels.stopping cimport certificates
 from fastadmm_kernels.stopping.optimality cimport check_work
 from fastadmm_kernels.stopping.schedule cimport (
-    C_SETTLED, Measures, burst_length, is_feasible, is_stuck,
+    C_SETTLED, Measures, burst_length, is_far_start, is_feasible, is_overdue, is_stuck,
+    warm_budget,
 )
 
 from fastadmm_kernels.admm.iteration import VECTORS
@@ -42,6 +43,7 @@ cdef double FINISH_MARGIN = 2  # on the cost of building a working set, for its 
 # Of the allowed work if P is singular, where most steps are undone.
 cdef double SINGULAR_SHARE = 0.3
 cdef double WARM_ALLOWANCE = 2  # on the work of an active set that solved the last problem
+cdef double SHARP_WORK = 2e9  # about a second, for an active set that is a run's last resort
 cdef double PRESOLVED_SHARE = 0.9  # of the work; a larger rest does not repay a second set-up
 
 
@@ -62,6 +64,7 @@ cdef class Solver(Kernel):
         self.forget()
         self.has_new_system = self.may_presolve = True
         self.run.is_equilibrated = self.run.scaling.high_costs_matter = False
+        self.has_answered, self.cold_iterations = False, 0
         self.may_multiply = False  # a trial is made only while there is no factor yet
         if self.restorer is not None:
             with gil:
@@ -73,27 +76,70 @@ cdef class Solver(Kernel):
 
     cdef int solve(self, double spent) except -1 nogil:
         """Gives the status. The seconds already `spent` count toward the limit."""
-        cdef int status = DIVERGED
+        cdef int status = RUNNING
+        cdef bint is_peer = self.run.settings.is_osqp
         self.run.begin(spent)
-        if self.data.folding.crossed >= 0:
-            return INFEASIBLE
-        self.take_changes()
+        self.is_updated = self.is_updated or self.data.has_new_vectors and self.has_answered
+        if is_peer != self.data.folding.ignores_noise and not self.data.is_derived:
+            self.data.fold(is_peer)
         try:
-            status = self.attempt()
-            if self.run.lowered and (status == UNBOUNDED or status == SOLVED
-                                     and not self.run.holds(self.run.best.point.x)):
-                status = self.run.limit_reached()
-                if status == RUNNING:
-                    self.run.remark("the high costs, which do play a part")
-                    self.run.scaling.high_costs_matter, self.run.is_measured = True, False
-                    self.forget()
-                    self.run.best.check, self.run.first_pass, self.has_new_system = 0, 0, True
-                    status = self.attempt()
+            while status == RUNNING and self.data.folding.crossed < 0:
+                self.take_changes()
+                self.origin = self.run.iterations
+                status = self.verdict(self.attempt())
+            status = status or INFEASIBLE
         finally:
             self.has_start = status not in (RUNNING, INFEASIBLE, UNBOUNDED, DIVERGED)
+            self.has_answered, self.is_updated, self.is_given = self.has_start, False, False
             if not self.has_start:
                 self.holder, self.has_new_system = NOBODY, True
         return status
+
+    cdef int verdict(self, int status) except -1 nogil:
+        """The status for the caller's own data, or RUNNING to go on from cold with less assumed.
+
+        A stage's status holds for the costs and the bounds that it was shown.
+        """
+        cdef const double* image = self.run.best.point.image
+        if status == UNBOUNDED:
+            image = self.run.certificates.ray
+        if status == SOLVED and self.is_updated and self.is_far_from_data():
+            status = SOLVED if self.run.limit_reached() else POOR_START
+        if status == POOR_START or status == DIVERGED and self.has_start:
+            self.run.remark("a cold start, since the warm one does worse")
+        elif status != SOLVED and status != UNBOUNDED:
+            return status
+        elif self.run.lowered and not (status == SOLVED and self.run.holds(image)):
+            self.run.remark("the high costs, which do play a part")
+            self.run.scaling.high_costs_matter = True
+        elif not self.data.is_derived and self.data.restores_bounds(
+            image, status == UNBOUNDED, self.run.settings.accuracy.absolute
+        ):
+            self.run.remark("bounds that seemed to play no part")
+        else:
+            if not self.has_start and status == SOLVED:
+                self.cold_iterations = self.run.iterations - self.origin
+                self.cold_distance = self.run.scaling.distance(image) if self.run.is_measured else 0
+            return status
+        status = self.run.limit_reached()
+        if status == RUNNING:
+            self.start_again()
+        return status
+
+    cdef bint is_far_from_data(self) noexcept nogil:
+        """Whether a warm run has a far best point."""
+        return self.has_start and self.run.is_measured and is_far_start(
+            self.run.scaling.distance(self.run.best.point.x), self.cold_distance
+        )
+
+    cdef int start_again(self) except -1 nogil:
+        """From cold, within the same run."""
+        self.forget()
+        self.run.best.check = self.run.first_pass = 0
+        self.run.is_measured, self.has_new_system = False, True
+        if self.run.certificates is not None:
+            self.run.certificates.restart()
+        return 0
 
     cdef void take_changes(self) noexcept nogil:
         if self.data.has_new_vectors:
@@ -111,6 +157,14 @@ cdef class Solver(Kernel):
         cdef int status = RUNNING
         if self.run.lowered or self.run.settings.is_guarded or not self.run.settings.is_osqp:
             self.run.measure_data()
+        # An active set on a definite P ends at the one answer, wherever it starts.
+        if self.is_updated and self.has_start and not (
+            self.holder == ACTIVE_SET and self.data.hessian.is_definite
+        ):
+            self.run.measure_data()
+            if self.is_far_from_data():
+                self.start_again()
+                self.run.measure_data()
         if self.holder == NOBODY and not self.has_start:
             self.forget()
         if self.holder != ADMM and self.holder != PRESOLVE and self.run.settings.least_presolved:
@@ -144,6 +198,19 @@ cdef class Solver(Kernel):
         if status == SOLVED:
             self.holder = ACTIVE_SET
         return self.run.reported(status, 0.0) if status != RUNNING else RUNNING
+
+    cdef int by_sharp_active_set(self) except -1 nogil:
+        """For an answer too far for Newton's proximal terms, as a refused proof suggests."""
+        if self.run.certificates is None or not self.run.certificates.refusals:
+            return RUNNING
+        if self.active is None:
+            with gil:
+                self.active = ActiveSet(self.data)
+        self.active.set.is_sharp = True
+        try:
+            return self.by_active_set(SHARP_WORK)
+        finally:
+            self.active.set.is_sharp = False
 
     cdef int presolve(self) except -1:
         """False if it is not worth using. After an update, it must remove what it did before."""
@@ -335,7 +402,7 @@ cdef class Solver(Kernel):
             if self.admm.wants_finish and active < newton:
                 status, active = self.by_active_set(active), INFINITY
             elif self.admm.wants_finish:
-                status = self.by_newton()
+                status = self.by_newton() or self.by_sharp_active_set()
                 origin, taken = self.run.iterations, 0
             if status:
                 return status
@@ -353,7 +420,13 @@ cdef class Solver(Kernel):
         cdef int status = self.run.conclusion()
         if status == RUNNING and tol > 0 and not self.run.first_pass:
             status = self.seek_proof(algorithm)
-        return self.run.reported(status or self.run.limit_reached(), algorithm.rho)
+        status = self.run.reported(status or self.run.limit_reached(), algorithm.rho)
+        if status == RUNNING and self.has_start and tol > 0 and is_overdue(
+            self.run.iterations - self.origin, warm_budget(self.cold_iterations),
+            self.run.latest.measures.error / tol,
+        ) and (self.is_updated or self.is_given and self.is_far_from_data()):
+            return POOR_START
+        return status
 
     cdef int seek_proof(self, Algorithm algorithm) except -1 nogil:
         cdef Measures found = self.run.latest.measures

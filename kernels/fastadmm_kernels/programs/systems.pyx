@@ -90,9 +90,10 @@ cdef KKT linear_solver(Data data, str name):
     if name != "sparse" and n * (2 * n + m) < data.hessian.host.most_entries():
         chosen = dense = DenseKKT(data.form.quadratic.P, None, None, data.form.G, data.A.work,
                                   data.hessian.team)
-    if (
-        name != "dense"
-        and (dense is None or cost(dense) > (1 + is_full(data)) * ordering_work(entries))
+    # No order can save anything where P and A are both full, and finding one is slow.
+    cdef bint may_gain = not (is_full(data) and data.A.rows.places == NULL)
+    if name != "dense" and (
+        dense is None or may_gain and cost(dense) > (1 + is_full(data)) * ordering_work(entries)
     ):
         sparse = StoredKKT(data)
         chosen = sparse if dense is None or cost(sparse) < cost(dense) else dense

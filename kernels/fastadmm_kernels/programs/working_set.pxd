@@ -16,6 +16,7 @@ cdef class WorkingSet(Kernel):
     cdef double* outside  # and the rest
     cdef double* spare
     cdef double work
+    cdef bint is_sharp
 
     cdef int reserve(self, Py_ssize_t count) except -1 nogil
     cdef double split_normal(self, Py_ssize_t i) noexcept nogil

@@ -17,6 +17,7 @@ from fastadmm_kernels.runtime.vectors cimport (
 )
 
 cdef double DEPENDENT = 1e-22  # of a normal's square; less outside the members' span is rounding
+cdef double SURELY_DEPENDENT = 1e-30  # the same, once nearly dependent rows are known to matter
 cdef double CANCELLED = 1e-3  # of it; a second pass restores the orthogonality that more has cost
 cdef Py_ssize_t FIRST_CAPACITY = 32  # members; memory for all that could be would cost a page fault
 
@@ -65,7 +66,8 @@ cdef class WorkingSet(Kernel):
         if rest < CANCELLED * whole and self.count < self.n:
             rest = self.remove_inside(self.outside, self.spare)
             add_multiple(self.inside, 1.0, self.spare, self.count)
-        if rest > DEPENDENT * whole and self.count < self.n:
+        cdef double least = (SURELY_DEPENDENT if self.is_sharp else DEPENDENT) * whole
+        if rest > least and self.count < self.n:
             return rest
         clear(self.outside, self.n)
         return 0

@@ -1,7 +1,7 @@
 """The interface of a proximal map, and the rules that build one map from others."""
 
 from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, after, as_values, at, reading, uniform, writing,
+    Kernel, Values, after, as_values, at, copied, reading, uniform, writing,
 )
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport copy
@@ -203,7 +203,8 @@ ctypedef int (*CompiledProx)(const double* v, double step, double* out) noexcept
 cdef class Callback(Prox):
     """A map written in Python, which takes the GIL, or compiled to the C function at `address`.
 
-    When the compiled form reports a failure the Python form runs, to raise the real error.
+    When the compiled form reports a failure the Python form runs, to raise the real error. The
+    step is one number, unless the entries have different ones, which then come as an array.
     """
 
     cdef object function
@@ -220,6 +221,14 @@ cdef class Callback(Prox):
         with gil:
             argument = np.empty(count)
             copy(writing(argument, count), v, count)
-            image = self.function(argument, at(step, 0))
+            image = self.function(argument, steps_of(step, count))
             copy(out, reading(image, count), count)
         return 0
+
+
+cdef object steps_of(Values step, Py_ssize_t count):
+    cdef Py_ssize_t i
+    for i in range(count):
+        if at(step, i) != at(step, 0):
+            return copied(step.each, count)
+    return at(step, 0)

@@ -1,6 +1,7 @@
-from fastadmm_kernels.form.lifted cimport Form, Point
+from fastadmm_kernels.form.lifted cimport Form, Point, Slot
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.stopping.refinement cimport Refinement
 
 
 cpdef enum:
@@ -9,18 +10,38 @@ cpdef enum:
     UNBOUNDED = 2
 
 
+cdef struct Evidence:
+    double value  # the support function or the final slope, which a proof needs below zero
+    double terms  # the sum of the magnitudes that add up to it
+    double hidden  # what the residuals can add to it, at points of the sizes seen
+    double error  # the largest residual over the largest entry, in equilibrated units
+
+
 cdef class Certificates(Kernel):
     cdef Form form
     cdef Scaling scaling
+    cdef Refinement refinement
+    cdef readonly Py_ssize_t refusals
+    cdef Py_ssize_t attempts, waited
+    cdef double attempted_error
     cdef double* ray  # of the last proof: y, or x and its image
     cdef double* wanted
     cdef double* work
+    cdef double* candidate
 
+    cdef void restart(self) noexcept nogil
     cdef int find(self, Point point, const double* dx, const double* dy, bint is_infeasible,
                   double size) except -1 nogil
     cdef int finds_far_ray(self, Point point, const double* dx) except -1 nogil
     cdef int proves_infeasible(self, const double* drift, const double* x) except -1 nogil
     cdef int proves_unbounded(self, const double* drift, const double* y) except -1 nogil
-    cdef int project(self, bint on_rows, bint is_dual, double* values, double* sums) except -1 nogil
-    cdef int is_flat(self) except -1 nogil
-    cdef double gain(self) except -1 nogil
+    cdef bint is_due(self, double error) noexcept nogil
+    cdef int refines(self, int equations, const double* seen, double error) except -1 nogil
+    cdef double denoised(self, const double* seen, Evidence* found) except -1 nogil
+    cdef void keep_above(self, double level) noexcept nogil
+    cdef double residual(self, const double* seen, Evidence* found) except -1 nogil
+    cdef int weigh_multiplier(self, const double* x, Evidence* found) except -1 nogil
+    cdef int weigh_ray(self, const double* y, Evidence* found) except -1 nogil
+    cdef double curvature(self) except? -2 nogil
+    cdef int project(self, bint on_rows, bint is_dual, Evidence* found) except -1 nogil
+    cdef double ask_term(self, const Slot* slot, bint is_dual) except? -1 nogil

@@ -1,31 +1,60 @@
-"""Proofs that a problem has no feasible point, or no lowest one, from how the iterates drift."""
+"""Proofs that a problem has no feasible point, or no lowest one, from how the iterates drift.
+
+A drift is only a candidate. It is refined until its equations hold entry by entry, and it is a
+proof if it then still lies in its cones and its value is below zero by more than rounding.
+"""
 
 from libc.math cimport INFINITY, fabs, isinf, sqrt
 
 from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Point, Slot, point_of
 from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.runtime.base cimport Kernel, at, copied, reading
-from fastadmm_kernels.runtime.magnitudes cimport median
-from fastadmm_kernels.runtime.vectors cimport (
-    clear, copy, count_nonzero, dot, fill, largest, scaled_peak, scattered_sign,
-)
+from fastadmm_kernels.runtime.base cimport Kernel, at, copied, filled, reading
+from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, scaled_peak
+from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
+from fastadmm_kernels.stopping.refinement cimport FLAT_RAY, MULTIPLIER, RAY, Refinement
 
 # Iterations of the search for a feasible point that decides between unbounded and infeasible. It
 # runs at most once, inside the caller's solve.
 SEARCH_BUDGET = 5000
-cdef double EXACTNESS = 3e-8  # the largest error in a direction, relative to the direction
-cdef double REACH = 1e4  # a proof must hold for points this many times larger than any seen
+
+cdef double ROUGH = 1e-3  # the largest error in norm of a candidate that is worth refining
+cdef double CLOSE = 1e-6  # a candidate with less, if it is refused, hints at a very large answer
+cdef double EXACT = 1e-12  # the largest residual of a proof's equation, over its terms
+# Each failed attempt raises the residual that is allowed by this factor, up to a limit. It is higher
+# with curved cones, whose projections undo part of each correction.
+cdef double EASING = 4, LINEAR_LIMIT = 1e-10, CONIC_LIMIT = 1e-9
+cdef double NOISE_STEP = 30  # between the levels below which entries are tried as zeros
+cdef double CANDIDATE_REACH = 3  # a candidate must rule out points this many times those seen
+cdef double REACH = 1e4  # and a proof, this many times
 cdef double MARGIN = 1e-10  # of the terms of a sum, so that its sign is not rounding
-cdef double FLATNESS = 1e-4  # of a typical product with P; less puts a direction in its null space
-cdef double UNBOUNDED_SLACK = 1e-4  # of the size of the data, in an unbounded problem's residual
+cdef double ERROR_MARGIN = 100  # the same, as a multiple of the equations' relative residual
+cdef double PROGRESS = 0.3  # the factor on a candidate's error that earns a new attempt at once
+cdef Py_ssize_t FIRST_STEPS = 100, MOST_STEPS = 5000  # of conjugate gradients, in one attempt
+cdef Py_ssize_t FACTOR_STEPS = 400  # that cost about as much as a correction by a factorisation
+cdef double STALLED = 1e-2  # a correction that leaves more of the residual calls for one
+cdef int MOST_ROUNDS = 30  # of correcting and projecting, in one attempt
+cdef double FLAT = 1e-6  # the largest curvature along a candidate ray, relative to the diagonal
+cdef double SLIGHTLY_CONCAVE = 3e-8  # more negative curvature is not a null space's rounding
+cdef double CONCAVE = 5e-6  # nor is this explained by rounding the Hessian to six digits
+cdef double FEASIBLE = 1e-6  # of the size of the data, in an unbounded problem's residual
 cdef double FAR = 1e4  # times the size of the data: such a point may never look feasible
 
 
 cdef class Certificates(Kernel):
+    """`refusals` counts the close candidates of this run that turned out to be no proof."""
+
     def __init__(self, Scaling scaling not None):
         cdef Py_ssize_t size = scaling.form.size
         self.scaling, self.form, self.ray = scaling, scaling.form, self.scratch(3 * size)
         self.wanted, self.work = self.ray + size, self.ray + 2 * size
+        self.restart()
+
+    def begin_run(self):
+        self.restart()
+
+    cdef void restart(self) noexcept nogil:
+        """Before a run, or before a candidate that will be offered only once."""
+        self.attempts, self.waited, self.refusals, self.attempted_error = 0, 0, 0, INFINITY
 
     def search(self, iterate, image, dx, dy, bint is_infeasible, double size):
         """The kind of proof that the last changes in x and y hold, and its direction.
@@ -42,10 +71,21 @@ cdef class Certificates(Kernel):
         found = self.finds_far_ray(point_of(self.form, iterate, None, None), reading(dx, n))
         return copied(self.ray, n) if found else None
 
-    def infeasibility(self, drift, x):
+    def infeasibility(self, direction):
+        """The proof that lies near this y, or `None`."""
         cdef Py_ssize_t size = self.form.size
-        found = self.proves_infeasible(reading(drift, size), reading(x, self.form.variables))
+        zeros = filled(0, size)
+        self.restart()
+        found = self.proves_infeasible(reading(direction, size), reading(zeros, size))
         return copied(self.ray, size) if found else None
+
+    def unboundedness(self, direction):
+        """The ray of unbounded descent that lies near this one, or `None`."""
+        cdef Py_ssize_t n = self.form.variables, size = self.form.size
+        zeros = filled(0, size)
+        self.restart()
+        found = self.proves_unbounded(reading(direction, n), reading(zeros, size))
+        return copied(self.ray, n) if found else None
 
     cdef int find(self, Point point, const double* dx, const double* dy, bint is_infeasible,
                   double size) except -1 nogil:
@@ -54,9 +94,10 @@ cdef class Certificates(Kernel):
             return INFEASIBLE
         # A point that runs away makes any residual look small beside its own terms.
         for i in range(self.form.size):
-            if not fabs(point.image[i]
-                        - point.z[i]) * self.scaling.root_data[i] <= UNBOUNDED_SLACK * size:
+            if not fabs(point.image[i] - point.z[i]) * self.scaling.root_data[i] <= FEASIBLE * size:
                 return NO_PROOF
+        if scaled_peak(point.z, self.scaling.root_data, self.form.size) > FAR * size:
+            return NO_PROOF
         return UNBOUNDED if self.proves_unbounded(dx, point.y) else NO_PROOF
 
     cdef int finds_far_ray(self, Point point, const double* dx) except -1 nogil:
@@ -70,123 +111,219 @@ cdef class Certificates(Kernel):
     cdef int proves_infeasible(self, const double* drift, const double* x) except -1 nogil:
         """By a y with (I, Gᵀ)y = 0 and yᵀ(z + offset) < 0 for every z in the domain."""
         cdef Py_ssize_t i, n = self.form.variables, size = self.form.size
-        cdef const double* root = self.scaling.root_data
-        cdef double* y = self.ray
-        cdef double[2] bound = [0, 0]  # and the sum of its terms' magnitudes
-        cdef double peak = 0, worst = 0, plain = 0, hidden = 0, error
+        cdef double peak = 0
+        cdef Evidence found
         for i in range(n, size):
-            peak = max(fabs(drift[i]) / root[i], peak)
+            peak = max(fabs(drift[i]) / self.scaling.root_data[i], peak)
         if not 0 < peak < INFINITY:
             return False
         for i in range(n, size):
-            y[i] = drift[i] / peak
-        self.project(True, True, y, bound)
-        self.form.G.product(True, y + n, self.wanted, False)
-        for i in range(n):
-            y[i] = -self.wanted[i]
-        self.project(False, True, y, bound)
-        for i in range(n, size):
-            bound[0] += y[i] * at(self.form.offset, i)
-            bound[1] += fabs(y[i]) * (fabs(at(self.form.offset, i))
-                                      + self.scaling.largest_primal / root[i])
-        if not bound[0] < 0:
-            return False
-        peak = 0
-        for i in range(size):
-            peak = max(peak, fabs(y[i]) / root[i])
-        for i in range(n):
-            error = fabs(self.wanted[i] + y[i])
-            plain, worst = max(plain, error), max(worst, error / root[i])
-            hidden += error * max(fabs(x[i]), self.scaling.largest_primal / root[i])
-        if worst > EXACTNESS * peak or not bound[0] < -(MARGIN * bound[1] + REACH * hidden):
-            return False
-        return plain <= EXACTNESS * largest(y + n, size - n) * self.gain()
-
-    cdef double gain(self) except -1 nogil:
-        """The typical norm of a column of G, for the same criterion in the caller's units."""
-        cdef Py_ssize_t j, count = 0
-        cdef double* norms = self.wanted
-        fill(self.work, 1.0, self.form.G.rows)
-        self.form.squared_product(True, self.work, norms)
-        for j in range(self.form.variables):
-            norms[count] = norms[j]
-            count += norms[j] > 0
-        return sqrt(median(norms, count))
+            self.ray[i] = drift[i] / peak
+        self.weigh_multiplier(x, &found)
+        return (is_candidate(found) and self.is_due(found.error)
+                and self.refines(MULTIPLIER, x, found.error))
 
     cdef int proves_unbounded(self, const double* drift, const double* y) except -1 nogil:
         """By a direction that stays feasible and lowers the objective for ever."""
+        cdef Py_ssize_t j, n = self.form.variables
+        cdef double peak = scaled_peak(drift, self.scaling.root_data, n), curvature
+        cdef Evidence found
+        if not 0 < peak < INFINITY:
+            return False
+        for j in range(n):
+            self.ray[j] = drift[j] / peak
+            # A curved variable settles only to within rounding, and must not move at all.
+            if (at(self.scaling.curvatures, j) > 0
+                    and fabs(self.ray[j]) * self.scaling.root_data[j] < CLOSE):
+                self.ray[j] = 0
+        self.weigh_ray(y, &found)
+        if not (found.error <= ROUGH
+                and (is_candidate(found) or self.form.quadratic.P is not None)):
+            return False
+        curvature = self.curvature()
+        if not (curvature < -CONCAVE or is_candidate(found) and curvature <= FLAT):
+            return False
+        found.error = max(found.error, sqrt(max(curvature, 0.0)))
+        return self.is_due(found.error) and self.refines(
+            RAY if curvature < -SLIGHTLY_CONCAVE else FLAT_RAY, y, found.error
+        )
+
+    cdef bint is_due(self, double error) noexcept nogil:
+        """Refining costs many products, so the waits between attempts grow."""
+        self.waited += 1
+        if self.waited <= self.attempts and not error < PROGRESS * self.attempted_error:
+            return False
+        self.attempts, self.waited = self.attempts + 1, 0
+        self.attempted_error = min(self.attempted_error, error)
+        return True
+
+    cdef int refines(self, int equations, const double* seen, double error) except -1 nogil:
+        """Whether `ray` becomes a proof. `seen` is the run's x for a y, and its y for a ray."""
+        cdef bint may_factor, is_stalled = False
+        cdef Py_ssize_t _, count, doublings = min(self.attempts - 1, 10)
+        cdef Py_ssize_t steps = MOST_STEPS if error <= CLOSE else FIRST_STEPS << doublings
+        cdef double residual, earlier, allowed = EXACT * EASING ** doublings
+        cdef Evidence found
+        if self.refinement is None:
+            with gil:
+                self.refinement = Refinement(self.scaling)
+                self.candidate = self.scratch(self.form.size)
+        self.refinement.equations, steps = equations, min(steps, MOST_STEPS)
+        allowed = min(allowed, LINEAR_LIMIT if self.form.is_piecewise_linear else CONIC_LIMIT)
+        residual = self.denoised(seen, &found)
+        for _ in range(MOST_ROUNDS):
+            if residual <= allowed and found.value < -(
+                max(MARGIN, ERROR_MARGIN * residual) * found.terms + REACH * found.hidden
+            ):
+                return equations != RAY or self.curvature() < -SLIGHTLY_CONCAVE
+            if not C_ROUNDING < residual < INFINITY or steps <= 0:
+                break
+            count = min(steps, 2 * self.form.size + 10)
+            may_factor = error <= CLOSE and self.refinement.may_factor()
+            if may_factor and (count > FACTOR_STEPS or is_stalled) and (
+                self.refinement.correct_directly(self.ray)
+            ):
+                steps -= FACTOR_STEPS
+            else:
+                steps -= self.refinement.correct(self.ray, count)
+            earlier, residual = residual, self.residual(seen, &found)
+            if residual == earlier and (is_stalled or not may_factor):
+                break
+            is_stalled = self.form.is_piecewise_linear and not residual < STALLED * earlier
+        self.refusals += error <= CLOSE
+        return False
+
+    cdef double denoised(self, const double* seen, Evidence* found) except -1 nogil:
+        """Zero the entries of `ray` below the level that leaves the least residual; give that."""
+        cdef double level = C_ROUNDING, best_level = 0, residual, least = INFINITY
+        copy(self.candidate, self.ray, self.form.size)
+        while level < ROUGH and least > EXACT:
+            self.keep_above(level)
+            residual = self.residual(seen, found)
+            if residual < least or not best_level:
+                least, best_level = residual, level
+            level *= NOISE_STEP
+        self.keep_above(best_level)
+        return self.residual(seen, found)
+
+    cdef void keep_above(self, double level) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double root
+        for i in range(self.form.size):
+            root = self.scaling.root_data[i]
+            root = 1 / root if self.refinement.equations == MULTIPLIER else root
+            self.ray[i] = self.candidate[i] if fabs(self.candidate[i]) * root > level else 0.0
+
+    cdef double residual(self, const double* seen, Evidence* found) except -1 nogil:
+        """The residual once `ray` is in its cones, or infinity if its value is not negative."""
+        if self.refinement.equations == MULTIPLIER:
+            self.weigh_multiplier(seen, found)
+        else:
+            self.weigh_ray(seen, found)
+        if self.refinement.equations == RAY and self.curvature() < -CONCAVE:
+            found.value = -INFINITY
+        return self.refinement.error(self.ray) if found.value < 0 else INFINITY
+
+    cdef int weigh_multiplier(self, const double* x, Evidence* found) except -1 nogil:
+        """Move the rows of y into their cones, and give the variables what then suits them."""
+        cdef Py_ssize_t i, n = self.form.variables, size = self.form.size
+        cdef const double* root = self.scaling.root_data
+        cdef double* y = self.ray
+        cdef double peak = 0, error
+        found[0] = Evidence(0, 0, 0, 0)
+        self.project(True, True, found)
+        self.form.G.product(True, y + n, self.wanted, False)
+        for i in range(n):
+            y[i] = -self.wanted[i]
+        self.project(False, True, found)
+        for i in range(n, size):
+            found.value += y[i] * at(self.form.offset, i)
+            found.terms += fabs(y[i]) * (fabs(at(self.form.offset, i))
+                                         + self.scaling.largest_primal / root[i])
+            peak = max(peak, fabs(y[i]) / root[i])
+        for i in range(n):
+            error = fabs(self.wanted[i] + y[i])
+            peak, found.error = max(peak, fabs(y[i]) / root[i]), max(found.error, error / root[i])
+            found.hidden += error * max(fabs(x[i]), self.scaling.largest_primal / root[i])
+        found.error /= peak
+        return 0
+
+    cdef int weigh_ray(self, const double* y, Evidence* found) except -1 nogil:
+        """Move x into its recession cones, and give the rows what then suits them."""
         cdef Py_ssize_t i, n = self.form.variables, size = self.form.size
         cdef const double* root = self.scaling.root_data
         cdef double* x = self.ray
-        cdef double[2] descent = [0, 0]  # and the sum of its terms' magnitudes
-        cdef double peak = scaled_peak(drift, root, n), worst = 0, hidden = 0, error
-        if not 0 < peak < INFINITY:
-            return False
-        for i in range(n):
-            x[i] = drift[i] / peak
-            # A curved variable settles only to within rounding, and must not move at all.
-            if at(self.scaling.curvatures, i) > 0 and fabs(x[i]) * root[i] < EXACTNESS:
-                x[i] = 0
-        self.project(False, False, x, descent)
+        cdef double error
+        found[0] = Evidence(0, 0, 0, 0)
+        self.project(False, False, found)
         self.form.G.product(False, x, self.wanted + n, False)
         copy(x + n, self.wanted + n, size - n)
-        self.project(True, False, x, descent)
+        self.project(True, False, found)
         for i in range(n):
-            descent[0] += at(self.form.quadratic.slope, i) * x[i]
-            descent[1] += fabs(at(self.form.quadratic.slope, i) * x[i])
+            found.value += at(self.form.quadratic.slope, i) * x[i]
+            found.terms += fabs(at(self.form.quadratic.slope, i) * x[i])
         for i in range(n, size):
             error = fabs(self.wanted[i] - x[i]) * root[i]
-            worst = max(worst, error)
-            hidden += error * max(fabs(y[i]) / root[i], self.scaling.largest_dual)
-        if worst > EXACTNESS * scaled_peak(x, root, n):
-            return False
-        return descent[0] < -(MARGIN * descent[1] + REACH * hidden) and self.is_flat()
+            found.error = max(found.error, error)
+            found.hidden += error * max(fabs(y[i]) / root[i], self.scaling.largest_dual)
+        found.error /= scaled_peak(x, root, n)
+        return 0
 
-    cdef int is_flat(self) except -1 nogil:
-        """Whether the quadratic does not curve upward along the ray."""
-        cdef Py_ssize_t i, n = self.form.variables
-        cdef double* product = self.wanted
-        cdef double scale = 0
-        clear(product, n)
-        self.form.quadratic.add_hessian_product(self.ray, product)
-        for i in range(n):
-            scale += at(self.scaling.curvatures, i) * self.ray[i] * self.ray[i]
-        cdef double form = dot(self.ray, product, n), peak = largest(product, n)
-        if form > EXACTNESS * EXACTNESS * scale:
-            return False
-        if form < -EXACTNESS * scale or count_nonzero(product, n) == 0:
-            return True
-        for i in range(n):  # an indefinite P may be flat by cancelling
-            self.work[i], product[i] = scattered_sign(i) / self.scaling.root_data[i], 0
-        self.form.quadratic.add_hessian_product(self.work, product)
-        return peak <= FLATNESS * largest(product, n)
+    cdef double curvature(self) except? -2 nogil:
+        """Of the quadratic along the ray, relative to the terms of that sum."""
+        cdef Py_ssize_t j, n = self.form.variables
+        cdef double terms = 0
+        clear(self.work, n)
+        self.form.quadratic.add_hessian_product(self.ray, self.work)
+        for j in range(n):
+            terms += max(fabs(at(self.scaling.curvatures, j)) * self.ray[j] * self.ray[j],
+                         fabs(self.work[j] * self.ray[j]))
+        return dot(self.ray, self.work, n) / terms if terms else 0.0
 
-    cdef int project(self, bint on_rows, bint is_dual, double* values,
-                     double* sums) except -1 nogil:
-        """Move to the nearest direction with a finite support function, or else a finite slope.
-
-        Add that number to sums[0], and its magnitude to sums[1].
-        """
-        cdef Py_ssize_t k, count
-        cdef double found
+    cdef int project(self, bint on_rows, bint is_dual, Evidence* found) except -1 nogil:
+        """Move `ray` to the nearest direction with a finite support function, or a finite slope."""
+        cdef Py_ssize_t k
+        cdef double value
         cdef Slot* slot
         for k in range(self.form.slot_count):
             slot = &self.form.slots[k]
             if (slot.first >= self.form.variables) != on_rows:
                 continue
-            if slot.kind <= PIECEWISE_LINEAR:
-                found = box_support(slot, values) if is_dual else final_slope(slot, values)
+            if slot.kind > PIECEWISE_LINEAR:
+                value = self.ask_term(slot, is_dual)
+            elif is_dual:
+                value = box_support(slot, self.ray, &found.terms)
             else:
-                with gil:
-                    term, count = <object>slot.term, slot.last - slot.first
-                    ask = term.support_function if is_dual else term.recession
-                    direction, found = ask(copied(values + slot.first, count))
-                    copy(values + slot.first, reading(direction, count), count)
-            sums[0], sums[1] = sums[0] + found, sums[1] + fabs(found)
+                value = final_slope(slot, self.ray)
+            found.value, found.terms = found.value + value, found.terms + fabs(value)
         return 0
 
+    cdef double ask_term(self, const Slot* slot, bint is_dual) except? -1 nogil:
+        """An entry that the term moves only by the rounding of its cone stays as it is."""
+        cdef Py_ssize_t i, count = slot.last - slot.first
+        cdef double* values = self.ray + slot.first
+        cdef double* squares = self.work + slot.first
+        cdef const double* moved
+        for i in range(count):
+            squares[i] = values[i] * values[i]
+        self.form.average_ties(squares, slot.first, count)
+        with gil:
+            term = <object>slot.term
+            ask = term.support_function if is_dual else term.recession
+            direction, value = ask(copied(values, count))
+            moved = reading(direction, count)
+            for i in range(count):
+                if moved[i] == 0 or not fabs(moved[i] - values[i]) <= C_ROUNDING * sqrt(squares[i]):
+                    values[i] = moved[i]
+            return value
 
-cdef double box_support(const Slot* slot, double* y) noexcept nogil:
+
+cdef inline bint is_candidate(Evidence found) noexcept nogil:
+    return (found.error <= ROUGH
+            and found.value < -(MARGIN * found.terms + CANDIDATE_REACH * found.hidden))
+
+
+cdef double box_support(const Slot* slot, double* y, double* terms) noexcept nogil:
     cdef double support = 0, bound
     cdef Py_ssize_t i
     for i in range(slot.first, slot.last):
@@ -194,7 +331,7 @@ cdef double box_support(const Slot* slot, double* y) noexcept nogil:
         if isinf(bound):
             y[i] = 0
         else:
-            support += y[i] * bound
+            support, terms[0] = support + y[i] * bound, terms[0] + fabs(y[i] * bound)
     return support
 
 

@@ -17,6 +17,7 @@ VANISHING = C_VANISHING
 cdef double OWN_LIMIT = 100
 # Rounding is allowed for up to this multiple of the largest datum, where it nears the default tol.
 cdef double ROUNDING_LIMIT = 1e8
+cdef double WIDEST_DATA = 1e4  # times the largest datum in the caller's units
 cdef double DATA_ROUNDING = 10  # the answer, and so its rounding, may be this many times the data
 # Times the tolerance: further off, a rough measure shows that a point fails.
 cdef double C_NEAR = 100
@@ -72,16 +73,18 @@ cdef double worst_entry(const Side* side, Values summands) noexcept nogil:
 
 cdef double worst_range(const Side* side, Values summands) noexcept nogil:
     """The largest `relative_error` of ∞-norms."""
-    cdef double error, size, cancelled, widest, worst = 0
+    cdef double error, size, cancelled, widest, own, worst = 0
     cdef Py_ssize_t i, k
     for k in range(side.ranges):
-        error, size, cancelled, widest = 0, side.least_terms[k], 0, 0
+        error, size, cancelled, widest, own = 0, side.least_terms[k], 0, 0, 0
         for i in range(side.starts[k], side.starts[k + 1]):
             error, size = max(error, fabs(side.residual[i])), max(size, side.terms[i])
             cancelled = max(cancelled,
                             min(at(summands, i), side.reference.ceiling * at(side.units, i)))
-            widest = max(widest, at(side.units, i))
-        worst = max(worst, relative_error(error, size, cancelled, side.reference.floor * widest))
+            widest, own = max(widest, at(side.units, i)), max(own, at(side.data, i))
+        # One entry in absurd units must not make the others' residuals look like rounding.
+        widest = min(side.reference.floor * widest, WIDEST_DATA * own or INFINITY)
+        worst = max(worst, relative_error(error, size, cancelled, widest))
     return worst
 
 

@@ -17,16 +17,18 @@ cdef class Optimality(Kernel):
     cdef Matrix coupling
     cdef Conditions conditions
     cdef Summands row_summands, column_summands
-    cdef Py_ssize_t ranges
+    cdef Py_ssize_t ranges, trace_refusals
     cdef Py_ssize_t* starts
     cdef double* least_terms
     cdef double* inverse_root
     cdef double* gradient
     cdef double* adjoint
     cdef double* excess
+    cdef const double* rounding
 
     cdef void restart(self) noexcept nogil
     cdef int measure(self, Point point, double tol, Measures* found) except -1 nogil
+    cdef double trace_error(self, Point point, double floor, double tol) except -1 nogil
     cdef int take_gradients(self, Point point) except -1 nogil
     cdef Reference primal_reference(self) noexcept nogil
     cdef Reference dual_reference(self) noexcept nogil

@@ -14,15 +14,22 @@ from fastadmm_kernels.runtime.magnitudes cimport (
 )
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport (
-    are_finite, clear, copy, count_nonzero, dot, largest, scaled_peak,
+    add_multiple, are_finite, clear, copy, count_nonzero, dot, largest, scaled_peak,
 )
 from fastadmm_kernels.stopping.conditions cimport Conditions
 from fastadmm_kernels.stopping.criterion cimport Side, Summands, error_of, relative_error
 from fastadmm_kernels.stopping.schedule cimport Measures, worst_measure
+from fastadmm_kernels.stopping.traces cimport trace_accuracy
 
 # Of the terms inside a subgradient, when the constraint's term is smaller.
 cdef double C_INNER_SHARE = 1e-2
 INNER_SHARE = C_INNER_SHARE
+cdef double TRACE_SIZE = 100  # times tol and the floor: a smaller variable makes no trace term
+cdef double MOST_TRACE_SIZE = 1e-4  # of the floor, whatever the tolerance
+cdef double MOST_TRACE_ERROR = 100  # times tol, so that such a point still ranks as a good one
+# Passing points that are refused for a trace term. By then Newton steps have had their turn, and
+# the residuals are as small as this problem lets them be.
+cdef Py_ssize_t MOST_TRACE_REFUSALS = 60
 cdef double FIXED_WORK = 1500  # of a check, in sparse multiply-adds
 cdef double TERM_WORK = 2e4  # for each term whose value Python computes
 cdef double ENTRY_WORK = 30  # for the passes over each entry of z
@@ -71,20 +78,27 @@ cdef class Optimality(Kernel):
     def refresh(self):
         self.restart()
 
-    def assess(self, iterate, double tol):
-        """The image, the stationarity, the objective and the measures. It may improve z and y."""
+    def assess(self, iterate, double tol, rounding=None):
+        """The image, the stationarity, the objective and the measures. It may improve z and y.
+
+        `rounding` is what the rounding of x has added to the quadratic's gradient and to the rows.
+        """
+        self.rounding = NULL if rounding is None else reading(rounding, self.form.size)
         image, stationarity = filled(0, self.form.size), filled(0, self.form.variables)
         cdef Point point = point_of(self.form, iterate, image, stationarity)
         cdef Measures found
-        with nogil:
-            self.measure(point, tol, &found)
+        try:
+            with nogil:
+                self.measure(point, tol, &found)
+        finally:
+            self.rounding = NULL
         return image, stationarity, found.objective, found.primal, found.dual, found.gap
 
     cdef void restart(self) noexcept nogil:
         """Take note that the scaling has changed."""
         cdef Py_ssize_t i
         self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
-        self.row_summands.reuses_left = self.column_summands.reuses_left = 0
+        self.row_summands.reuses_left = self.column_summands.reuses_left = self.trace_refusals = 0
         for i in range(self.form.size):
             self.inverse_root[i] = 1 / self.scaling.root_data[i]
 
@@ -95,8 +109,11 @@ cdef class Optimality(Kernel):
         self.form.image_of(point.x, point.image)
         if self.is_feasibility_problem:
             clear(point.y, size)
-        self.take_gradients(point)
         self.form.quadratic.evaluate(point.x, self.gradient, &quadratic)
+        if self.rounding != NULL:
+            add_multiple(self.gradient, -1.0, self.rounding, n)
+            add_multiple(point.image + n, -1.0, self.rounding + n, size - n)
+        self.take_gradients(point)
         self.form.G.product(True, point.y + n, self.adjoint, False)
         # Where the data suggest no size, the first iterate sets one.
         self.primal_size = self.primal_size or scaled_peak(point.z, self.scaling.root_data, size)
@@ -113,7 +130,23 @@ cdef class Optimality(Kernel):
         found.dual = self.dual_error(point, slopes, tol)
         self.measure_gap(point, quadratic, points.floor * slopes.floor, found)
         found.error = worst_measure(found.objective, found.primal, found.dual, found.gap)
+        if found.error <= tol and self.form.has_wide_range and found.primal > 0:
+            found.primal = max(found.primal, self.trace_error(point, points.floor, tol))
+            found.error = max(found.error, found.primal)
         return 0
+
+    cdef double trace_error(self, Point point, double floor, double tol) except -1 nogil:
+        """Over `tol` if the residuals could hide a trace term, and the run may yet resolve it."""
+        cdef Py_ssize_t n = self.form.variables
+        if self.trace_refusals >= MOST_TRACE_REFUSALS:
+            return 0
+        cdef double allowed = trace_accuracy(self.scaling, point.x, point.y,
+                                             min(TRACE_SIZE * tol, MOST_TRACE_SIZE) * floor, tol)
+        cdef double worst = scaled_peak(self.conditions.mismatch + n, self.scaling.root_data + n,
+                                        self.form.size - n)
+        self.form.release_rows()
+        self.trace_refusals += worst > allowed
+        return tol * min(worst / allowed, MOST_TRACE_ERROR) if worst > allowed else 0.0
 
     cdef int take_gradients(self, Point point) except -1 nogil:
         """A smooth term needs no z of its own."""

@@ -10,6 +10,11 @@ cdef double SATURATED = 0.5  # a relative error that says only that the point is
 cdef double LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 cdef double CHECKS_IN_A_BURST = 10  # that it may cost on huge problems, or checks would dominate
 cdef double BURST_SHARE = 0.1  # of the iterations so far, which limits the overshoot past `tol`
+cdef double WARM_FACTOR = 2  # on the iterations of the last cold run, which a warm one may take
+cdef double LEAST_WARM_BUDGET = 100  # iterations; a new start and its factorisation cost about that
+cdef double ALMOST = 10  # times `tol`
+cdef double OVERDRAFT = 3  # times the budget, for a run that is almost done
+cdef double FAR_START = 100  # times the size of the data
 cdef double FEASIBLE = 1e-6  # the primal residual that allows "unbounded", if `tol` is lower
 
 
@@ -18,11 +23,31 @@ cpdef double worst_measure(double objective, double primal, double dual, double 
     return max(primal, dual, gap) if isfinite(objective + primal + dual + gap) else INFINITY
 
 
-cpdef (double, double) rank_of(double error, double primal, double dual, double gap) noexcept nogil:
-    """Lower is better. Far from the answer the worst measure is near 1, so the rest decide."""
-    if SATURATED < error < INFINITY:
-        return SATURATED, primal + dual + gap
-    return error, 0.0
+cpdef bint is_no_worse(Measures new, Measures old) noexcept nogil:
+    """Far from the answer the worst measure is near 1, so other figures decide."""
+    if not (SATURATED < new.error < INFINITY and SATURATED < old.error < INFINITY):
+        return new.error <= old.error
+    if max(new.primal, old.primal) <= FEASIBLE:
+        return new.objective <= old.objective
+    return new.primal + new.dual + new.gap <= old.primal + old.dual + old.gap
+
+
+cpdef double warm_budget(double cold_iterations) noexcept nogil:
+    """The iterations after which a start from other data is given up for a cold one."""
+    return max(WARM_FACTOR * cold_iterations, LEAST_WARM_BUDGET)
+
+
+cpdef bint is_overdue(double iterations, double budget, double excess) noexcept nogil:
+    """`excess` is the error over the tolerance. A run that is about to end gets longer."""
+    return iterations > budget * (OVERDRAFT if excess <= ALMOST else 1.0)
+
+
+cpdef bint is_far_start(double distance, double cold_distance) noexcept nogil:
+    """Each is a point's size over the data's. The second is that of the last answer from cold.
+
+    Where the answer is not unique, a run stays near its start, so the size could only grow.
+    """
+    return not distance <= FAR_START * max(min(cold_distance, FAR_START), 1.0)
 
 
 cpdef double burst_length(double taken, double work, double check_work, double shortest,

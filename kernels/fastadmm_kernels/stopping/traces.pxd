@@ -1,0 +1,5 @@
+from fastadmm_kernels.form.scaling cimport Scaling
+
+
+cdef double trace_accuracy(Scaling scaling, const double* x, const double* y, double least_size,
+                           double tol) except -1 nogil

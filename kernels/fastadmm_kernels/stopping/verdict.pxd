@@ -1,0 +1,2 @@
+cpdef bint passes(double objective, double primal, double dual, double gap,
+                  double tol) noexcept nogil
