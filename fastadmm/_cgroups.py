@@ -8,6 +8,13 @@ from pathlib import Path, PurePosixPath
 
 ROOT = Path("/")
 UNREADABLE = (OSError, ValueError, KeyError, ZeroDivisionError)  # "max" is among the ValueErrors
+# Each file with a limit, and what counts against it and cannot be dropped. Files in tmpfs are
+# "shmem". Past `memory.high`, the kernel slows the group almost to a halt.
+MEMORY_LIMITS = {
+    "memory.max": ("anon", "shmem"),
+    "memory.high": ("anon", "shmem"),
+    "memory.limit_in_bytes": ("total_rss", "total_shmem"),
+}
 
 
 def cpu_quota(root: Path = ROOT) -> int | None:
@@ -27,11 +34,12 @@ def cpu_quota(root: Path = ROOT) -> int | None:
 def memory_limits(root: Path = ROOT) -> Iterator[tuple[float, float]]:
     """For each enclosing group with a limit: that, and what it holds and cannot drop, in bytes."""
     for folder in _folders(root, "memory"):
-        for limit, held in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
+        for limit, held in MEMORY_LIMITS.items():
             with suppress(*UNREADABLE):
                 most, used = float((folder / limit).read_text()), 0.0
-                with suppress(*UNREADABLE):
-                    used = field(folder / "memory.stat", held)
+                for name in held:
+                    with suppress(*UNREADABLE):
+                        used += field(folder / "memory.stat", name)
                 yield most, used
 
 

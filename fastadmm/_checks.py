@@ -23,7 +23,7 @@ def real_or_complex(value: Any, name: str) -> Any:
     """As `real_array`, but complex numbers stay complex."""
     if not is_complex(value):
         return real_array(value, name)
-    given = value.toarray() if sp.issparse(value) else np.asanyarray(value)
+    given = densified(value, name) if sp.issparse(value) else np.asanyarray(value)
     return real_array(given.real, name) + 1j * real_array(given.imag, name)
 
 
@@ -43,8 +43,9 @@ def converted(value: Any, name: str, order: Any) -> Array:
     if value is None or (isinstance(value, str | bytes | dict | set) and not sp.issparse(value)):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
     reject_masked(value, name)
+    value = densified(value, name) if sp.issparse(value) else value
     try:
-        given = np.asarray(value.toarray() if sp.issparse(value) else value)
+        given = np.asarray(value)
         if given.dtype == object and hasattr(value, "isna"):  # pandas has its own missing value
             given = np.where(np.asarray(value.isna()), np.nan, given)
         array = np.asarray(given, np.float64, order) if given.dtype.kind in "biufO" else None
@@ -53,6 +54,17 @@ def converted(value: Any, name: str, order: Any) -> Array:
     if array is None:
         raise TypeError(f"{name} must hold real numbers, not {given.dtype.name}")
     return array if array.flags.aligned and array.flags.forc else array.copy()
+
+
+def densified(matrix: Any, name: str) -> Any:
+    """SciPy's own conversion trusts the indices, and writes wherever they point."""
+    try:
+        own = matrix.copy()
+        own = own if hasattr(own, "check_format") else own.tocsr()
+        own.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    return own.toarray()
 
 
 def reject_masked(value: Any, name: str) -> None:

@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm_kernels.programs import reply
 
 __all__ = ["ConvergenceWarning", "Progress", "Result", "Status"]
 
 
 class ConvergenceWarning(UserWarning):
-    """A run ended at a limit or diverged, or a method's assumption is not met."""
+    """A run ended without an answer, or a method's assumption is not met."""
 
 
 class Status(StrEnum):
@@ -33,7 +31,7 @@ class Status(StrEnum):
 
 
 NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
-UNFINISHED = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.DIVERGED)
+CLAIMS = (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)  # that only the verdict can give
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +57,7 @@ class Result:
     ----------
     x
         The variable of `minimize` or a model; for a `Problem`, all blocks flattened and joined.
+        It is NaN, and so is `y`, if the problem is infeasible or unbounded.
     y
         The multiplier of the caller's constraint, or `None` if there is none.
     status
@@ -91,6 +90,12 @@ class Result:
     _names: tuple[str | None, ...] = ()
     _state: Any = None  # what a warm start needs beyond x and y
     _stages: tuple[str, ...] = ()
+    _verdict: tuple[Any, Any] = (None, None)  # the status that was granted, and for which x
+
+    def __post_init__(self) -> None:
+        is_granted = self._verdict[0] == self.status and self._verdict[1] is self.x
+        if self.status in CLAIMS and not is_granted:
+            raise ValueError(f"only a solver can give a point the status {str(self.status)!r}")
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -129,6 +134,3 @@ class Result:
             f"iterations of {methods} in {self.solve_time:.3g} s; residuals "
             f"{self.primal_residual:.1e}, {self.dual_residual:.1e}, gap {self.gap:.1e}>"
         )
-
-
-flat_result = partial(reply.flat_result, Result)

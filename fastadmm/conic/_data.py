@@ -12,7 +12,10 @@ from fastadmm._vectors import inner, largest
 from fastadmm.functions import Cones
 from fastadmm.operators import from_stored
 from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.runtime.inspection import all_finite
 from fastadmm_kernels.runtime.team import Team
+
+PROOF_ERROR = 1e-7  # relative, in a restored certificate; it is SCS's default `eps_infeas`
 
 
 class Solution(NamedTuple):
@@ -73,6 +76,11 @@ class ConeData:
         P = None if self.P is None else from_stored(self.P).kernel(Team())
         return P, from_stored(self.A).kernel(Team())
 
+    @cached_property
+    def finite_b(self) -> Array:
+        """With zero for the inequalities that have no bound, whose multipliers are zero too."""
+        return self.b if all_finite(self.b) else np.where(np.isinf(self.b), 0.0, self.b)
+
     def linear_bounds(self) -> tuple[Array, Array]:
         """On the equalities' and the inequalities' rows of Ax."""
         upper = self.b[: self.linear]
@@ -88,14 +96,37 @@ class ConeData:
         (x, y, s), (P, A) = solution, self.kernels
         image, adjoint = A.multiply(x), A.multiply(y, adjoint=True)
         curved = np.zeros(len(x)) if P is None else P.multiply(x)
-        values = inner(x, curved), inner(self.c, x), inner(self.b, y)
+        if (b := self.finite_b) is not self.b:
+            image, s = (np.where(np.isinf(self.b), 0.0, each) for each in (image, s))
+        values = inner(x, curved), inner(self.c, x), inner(b, y)
         return Errors(
-            (largest(image + s - self.b), largest(curved + adjoint + self.c), abs(sum(values))),
+            (largest(image + s - b), largest(curved + adjoint + self.c), abs(sum(values))),
             (
-                max(largest(image), largest(s), largest(self.b)),
+                max(largest(image), largest(s), largest(b)),
                 max(largest(curved), largest(adjoint), largest(self.c)),
                 max(map(abs, values)),
             ),
             0.5 * values[0] + values[1],
             -0.5 * values[0] - values[2],
         )
+
+    def is_proved_by(self, certificate: Solution, is_infeasible: bool) -> bool:
+        """Whether a y proves infeasibility, or else whether an x and s are a ray of descent.
+
+        A box cone is not looked at, since its part of a certificate is built inside it.
+        """
+        (x, y, s), A = certificate, from_stored(self.A)
+        if is_infeasible:
+            value, residual = inner(self.finite_b, y), largest(A.apply(y, True))
+            terms, part = A.squared_product(y * y, adjoint=True), y
+        else:
+            left = np.where(np.isinf(self.b), 0.0, A.apply(x, False) + s)
+            value, residual = inner(self.c, x), largest(left)
+            terms, part = A.squared_product(x * x), s
+        # By Moreau's decomposition, y is in the dual cone if −y projects to zero.
+        coned, project = part[len(part) - self.cones.sizes.sum() :], self.cones.projection()
+        outside = project(-coned, 1.0) if is_infeasible else project(coned, 1.0) - coned
+        signs = part[self.zeros : self.linear]
+        distance = max(largest(outside), -signs.min(initial=0))
+        is_inside = distance <= PROOF_ERROR * largest(part[np.isfinite(part)])
+        return value < 0 and is_inside and residual <= PROOF_ERROR * largest(terms) ** 0.5

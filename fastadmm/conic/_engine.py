@@ -9,6 +9,7 @@ from fastadmm.conic._data import Accuracy, ConeData, Errors, Solution
 from fastadmm.result import Status
 
 Judge = Callable[[Solution], Errors]  # restores a solution, and measures it in the original
+Stops = Callable[[Array], bool]  # given the slacks of a run that has stalled, whether to stop it
 
 
 class Settings(NamedTuple):
@@ -38,8 +39,8 @@ class Engine:
         """False if it must be built anew for these."""
         raise TypeError(f"{type(self).__name__} takes no update")
 
-    def start_from(self, start: Solution | None) -> None:
-        """`None` is a cold start."""
+    def start_from(self, start: Solution | None, is_updated: bool) -> None:
+        """`None` is a cold start. One that `is_updated` is the answer for other data."""
 
-    def run(self, settings: Settings, judge: Judge | None) -> Outcome:
+    def run(self, settings: Settings, judge: Judge | None, stops: Stops) -> Outcome:
         raise TypeError(f"{type(self).__name__} does not run")

@@ -8,7 +8,7 @@ import numpy as np
 from fastadmm import functions as fn
 from fastadmm._types import Array
 from fastadmm.conic._data import Accuracy, ConeData, Solution
-from fastadmm.conic._engine import Engine, Judge, Outcome, Settings
+from fastadmm.conic._engine import Engine, Judge, Outcome, Settings, Stops
 from fastadmm.core import Driver, OptimalityCriterion, Plan, Residuals, Setup, WarmStart
 from fastadmm.form import Iterate, Scaling
 from fastadmm.methods import with_fallback
@@ -90,16 +90,17 @@ class LiftedEngine(Engine):
         self.driver.note_new_data()
         return True
 
-    def start_from(self, start: Solution | None) -> None:
-        data, top = self.data, self.data.linear
+    def start_from(self, start: Solution | None, is_updated: bool) -> None:
+        data, top, self.driver.is_updated = self.data, self.data.linear, is_updated
         if start is None:
             return self.driver.restart(x=np.zeros(len(data.c)), warm=None)
         x, y, s = start
-        z = np.concatenate([x, (data.b - s)[:top], s[top:]])
+        rows = np.where(np.isinf(data.b) | np.isinf(s), data.A @ x, data.finite_b - s)
+        z = np.concatenate([x, rows[:top], s[top:]])
         multipliers = np.concatenate([np.zeros(len(x)), y[:top], -y[top:]])
         return self.driver.restart(x=x, warm=WarmStart(Iterate(x, z, multipliers)))
 
-    def run(self, settings: Settings, judge: Judge | None) -> Outcome:
+    def run(self, settings: Settings, judge: Judge | None, stops: Stops) -> Outcome:
         data, (accuracy, max_iter, time_limit, verbose) = self.data, settings
         self.judged_by = self.criterion.accuracy, self.criterion.judge = accuracy, judge
         limits: dict[str, Any] = {
@@ -107,7 +108,10 @@ class LiftedEngine(Engine):
             "time_limit": time_limit,
             "verbose": verbose,
         }
-        result = self.driver.run(replace(self.driver.options, tol=accuracy.tol, **limits))
+        options = replace(self.driver.options, tol=accuracy.tol, **limits)
+        result = self.driver.run(
+            options, stops=lambda found: stops(found.point.iterate.z[len(data.c) :])
+        )
         (m, n), ray, state = data.A.shape, self.driver.certificate, result.solver_state
         solution = Solution(np.zeros(n), np.zeros(m), np.zeros(m))
         if ray is not None and result.status == Status.INFEASIBLE:

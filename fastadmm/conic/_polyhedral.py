@@ -8,7 +8,7 @@ import numpy as np
 from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm.conic._data import ConeData, Solution
-from fastadmm.conic._engine import Engine, Judge, Outcome, Settings
+from fastadmm.conic._engine import Engine, Judge, Outcome, Settings, Stops
 from fastadmm.core import Reporter
 from fastadmm.options import Options
 from fastadmm.programs import KINDS, STATUSES, Observer, refusal, run, set_up, update
@@ -32,13 +32,13 @@ class PolyhedralEngine(Engine):
         self.data = replace(self.data, b=b, c=c)
         return update(self.program, None, c, None, *self.data.linear_bounds()) == ACCEPTED
 
-    def start_from(self, start: Solution | None) -> None:
+    def start_from(self, start: Solution | None, is_updated: bool) -> None:
         if start is None:
             self.program.forget()
         else:
-            self.program.start_from(start.x, start.y)
+            self.program.start_from(start.x, start.y, is_updated=is_updated)
 
-    def run(self, settings: Settings, judge: Judge | None) -> Outcome:
+    def run(self, settings: Settings, judge: Judge | None, stops: Stops) -> Outcome:
         own, began, iterations, excess = kernel.Settings(), perf_counter(), 0, np.inf
         own.is_guarded, own.time_limit = True, settings.time_limit
         accuracy = settings.accuracy
@@ -74,4 +74,6 @@ class PolyhedralEngine(Engine):
             return Solution(x, y, data.linear_slacks(data.kernels[1].multiply(x)))
         if STATUSES[number] == Status.INFEASIBLE:
             return Solution(np.zeros(len(data.c)), ray, np.zeros(len(data.b)))
-        return Solution(ray, np.zeros(len(data.b)), data.linear_slacks(data.b + data.A @ ray))
+        slacks = np.maximum(-(data.A @ ray), 0.0)
+        slacks[: data.zeros] = 0
+        return Solution(ray, np.zeros(len(data.b)), slacks)

@@ -5,8 +5,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array
+from fastadmm._types import Array, Stored
 from fastadmm.conic._data import ConeData, Solution
+
+
+def canonical(matrix: Stored) -> Stored:
+    """A product of sparse matrices has unsorted indices, and the kernels need them sorted."""
+    if sp.issparse(matrix):
+        (matrix := sp.csr_array(matrix)).sum_duplicates()
+    return matrix
 
 
 class Reduction:
@@ -46,7 +53,7 @@ class BoxAsRows(Reduction):
         self.added = 1 + sum(side.shape[0] for side in sides)
         self.data = replace(
             original,
-            A=self.rows @ original.A,
+            A=canonical(self.rows @ original.A),
             b=self.rows @ original.b,
             nonnegatives=original.nonnegatives + self.added,
             box=None,
@@ -66,7 +73,7 @@ class BoxAsRows(Reduction):
 
     def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         (x, y, s), top = solution, self.top
-        inside = (self.original.b * (not is_certificate) - self.original.A @ x)[
+        inside = (self.original.finite_b * (not is_certificate) - self.original.A @ x)[
             top + 1 : self.bottom
         ]
         bounds = (side * np.where(np.isfinite(side), s[top], 1.0) for side in self.bounds)

@@ -2,14 +2,16 @@
 
 from fastadmm.core._algorithm import Algorithm, Check
 from fastadmm.core._criterion import MEASURES, Answer, Certificate, Residuals, StoppingCriterion
-from fastadmm.core._driver import GRACE, Driver, Method, Plan, Polish, warned
+from fastadmm.core._curvature import escape_from
+from fastadmm.core._driver import GRACE, Driver, Method, Plan
 from fastadmm.core._errors import MOVING_FACTOR, gradient_error
 from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
-from fastadmm.core._report import Reporter, warn
+from fastadmm.core._report import Reporter, warn, warned
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
 from fastadmm.core._tuning import Tuning
+from fastadmm.core._verdict import amended, concluded, restated
 from fastadmm_kernels.admm.iteration import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES
 from fastadmm_kernels.stopping.criterion import NEAR
 from fastadmm_kernels.stopping.optimality import INNER_SHARE
@@ -35,7 +37,6 @@ __all__ = [
     "Method",
     "OptimalityCriterion",
     "Plan",
-    "Polish",
     "Reporter",
     "Residuals",
     "Setup",
@@ -44,7 +45,11 @@ __all__ = [
     "StoppingCriterion",
     "Tuning",
     "WarmStart",
+    "amended",
+    "concluded",
+    "escape_from",
     "gradient_error",
+    "restated",
     "warn",
     "warned",
 ]

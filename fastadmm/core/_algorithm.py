@@ -28,6 +28,8 @@ class Algorithm:
     stage = "iteration"  # its name in `Result.stages`
     success = "solved"  # what the iteration table calls a point that passes
     has_given_up = False
+    copies_data = False  # so that it must be refreshed after an update, even before a cold start
+    is_global = True  # whether any start leads to the least objective
     shortest_burst, longest_burst = SHORTEST_BURST, 10**9
     first_burst = FIRST_BURST
     factorisations = 0

@@ -8,7 +8,8 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
 from fastadmm.result import Status
-from fastadmm_kernels.stopping.schedule import rank_of, worst_measure
+from fastadmm_kernels.stopping.schedule import is_no_worse, worst_measure
+from fastadmm_kernels.stopping.verdict import passes
 
 MEASURES = ("primal_residual", "dual_residual", "gap")
 
@@ -32,12 +33,10 @@ class Residuals:
 
     def passes(self, tol: float) -> bool:
         """The rule for `solved`, whichever algorithm made the point."""
-        return self.error <= tol
+        return passes(self.objective, self.primal, self.dual, self.gap, tol)
 
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Lower is better."""
-        return rank_of(self.error, self.primal, self.dual, self.gap)
+    def is_no_worse_than(self, other: "Residuals") -> bool:
+        return is_no_worse(vars(self) | {"error": self.error}, vars(other) | {"error": other.error})
 
 
 class Answer(NamedTuple):
@@ -55,6 +54,7 @@ class StoppingCriterion:
     measures: tuple[str, ...] = MEASURES  # those that it computes at each check
     lifted: Lifted
     check_work = 0.0  # in sparse multiply-adds
+    bounds_the_objective = False  # whether `tol` is the objective's error, and not each entry's
     runs_own_threads = False  # even in Python code, so that BLAS must not
 
     def assess(self, point: Any, tol: float) -> Residuals:
@@ -75,6 +75,9 @@ class StoppingCriterion:
     def refresh(self) -> bool:
         """Take note that the data have changed. False if it does not suit the new data."""
         return True
+
+    def begin_run(self) -> None:
+        """Forget what the last run has tried."""
 
     def find_certificate(
         self, latest: Residuals, drift: tuple[Array, Array], feasible: bool

@@ -1,8 +1,9 @@
 """The loop that every method shares."""
 
+import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,22 +21,19 @@ from fastadmm.core._monitor import Monitor
 from fastadmm.core._optimality import Evaluated
 from fastadmm.core._outcome import unjudged
 from fastadmm.core._reductions import Chain
-from fastadmm.core._report import warn
+from fastadmm.core._review import Polish, Review, Stops
 from fastadmm.core._setup import Setup
 from fastadmm.core._start import WarmStart
-from fastadmm.form import Iterate, Lifted
+from fastadmm.form import Iterate
 from fastadmm.form.reductions import Presolved, merge_blocks
 from fastadmm.functions import Function
 from fastadmm.options import Options
 from fastadmm.problem import Problem, as_problem
-from fastadmm.result import NO_ANSWER, UNFINISHED, Result, Status
+from fastadmm.result import NO_ANSWER, Result, Status
 from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime, checkpoint
 
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
-SUM_ROUNDING = 1e-12  # of the objective: a long sum cannot tell a vertex from a point beside it
 PROMISING = 0.1  # an error below which a stalled point is a better start than the caller's
-
-Polish = Callable[[Lifted, Array], Array]  # from an answer to a more exact one
 
 
 class Plan(NamedTuple):
@@ -52,13 +50,13 @@ class Method:
 
     `fallback` builds an algorithm with a convergence guarantee, for a run that has stalled.
     `classify_ray` is given a direction of unbounded descent and the seconds left, and decides
-    between unbounded and infeasible.
+    between unbounded and infeasible. Without a direction it can only prove infeasibility.
     """
 
     name: str
     plan: Callable[[Setup], Plan]
     fallback: Callable[[Setup], Algorithm] | None = None
-    classify_ray: Callable[[Setup, Array, float], Certificate | None] | None = None
+    classify_ray: Callable[[Setup, Array | None, float], Certificate | None] | None = None
     needs_convexity: bool = True
     reduces: bool = True
     merges_blocks: bool = False  # if its iteration does not depend on how x is cut into blocks
@@ -67,22 +65,14 @@ class Method:
     couples_squares: bool = False
 
 
-def warned(result: Result) -> Result:
-    if result.status in UNFINISHED:
-        error = max(result.primal_residual, result.dual_residual, result.gap)
-        warn(
-            f"{result.method} ended with status '{result.status}' after {result.iterations} "
-            f"iterations, at a relative error of {error:.1e}"
-        )
-    return result
-
-
 class Driver:
     """Construction sets up, `run` solves from the last answer, and `update` changes the data."""
 
     plan: Plan
     algorithm: Algorithm  # that of the plan, or its successor
-    certificate: Array | None = None  # of the last run, in the lifted form's terms
+    certificate: Array | None = None  # of the last run, in the terms of the caller's lifted form
+    is_updated = False  # whether the run starts from the answer for other data
+    cold_iterations, cold_distance = 0, 0.0  # of the last solved run that did not
 
     def __init__(
         self, problem: Problem | Function | Presolved, method: Method, options: Options
@@ -94,6 +84,7 @@ class Driver:
         self.setup = Setup(problem, options, method.name, method.couples_squares)
         self.is_set_up, self.is_cold, self._has_new_data = False, True, False
         self._fallback: str | None = None
+        self._lock = threading.Lock()
         with suppress(OutOfTime), _deadline(options, began):
             self._set_up()
         self.setup_time = time.perf_counter() - began  # the first run counts it in
@@ -111,8 +102,10 @@ class Driver:
         self.is_set_up, self.is_cold, self._fallback = True, True, None
 
     def update(self, rhs: ArrayLike) -> None:
-        self.is_set_up &= self.setup.take_rhs(self.setup.problem.with_rhs(rhs))
-        self.note_new_data()
+        problem = self.setup.problem.with_rhs(rhs)
+        with self.claimed():
+            self.is_set_up &= self.setup.take_rhs(problem)
+            self.note_new_data()
 
     def note_new_data(self) -> None:
         """The next run measures the data again."""
@@ -123,10 +116,23 @@ class Driver:
         self.setup.move_start(**start)
         self.is_cold = True
 
-    def run(self, options: Options | None = None, polish: Polish | None = None) -> Result:
-        """It gives no warning."""
-        options, setup = options or self.options, self.setup
-        began, monitor = time.perf_counter() - self.setup_time, None
+    def run(
+        self,
+        options: Options | None = None,
+        polish: Polish | None = None,
+        stops: Stops | None = None,
+    ) -> Result:
+        """Solve from the last answer. The caller warns if the run did not converge.
+
+        A caller that has another way to solve the problem is asked, at each stall, whether it
+        `stops` the run.
+        """
+        with self.claimed():
+            return self._run(options or self.options, polish, stops)
+
+    def _run(self, options: Options, polish: Polish | None, stops: Stops | None) -> Result:
+        setup, began = self.setup, time.perf_counter() - self.setup_time
+        monitor, ruling = None, None
         with np.errstate(all="ignore"), ExitStack() as stack:
             try:
                 with _deadline(options, began):
@@ -134,17 +140,34 @@ class Driver:
                     stack.enter_context(self.solving())
                     classify = self.method.classify_ray and partial(self.method.classify_ray, setup)
                     monitor = Monitor(*self._monitored(), options, began, classify)
-                    while (status := self._confirmed(self._iterate(monitor), monitor)) is None:
-                        monitor.attach(*self._monitored())
-                    if polish and status == Status.SOLVED:
-                        self._try(polish, monitor)
+                    review = Review(self, monitor, polish, stops)
+                    while ruling is None:
+                        ruling = review.ruling(self._iterate(monitor, review.gives_up))
             except OutOfTime:
-                status, self.setup_time = Status.TIME_LIMIT, 0.0
+                self.setup_time = 0.0
             name = self.plan.method if hasattr(self, "plan") else self.method.name
-            if monitor is None or monitor.best is None:
+            if monitor is None or (ruling is None and monitor.best is None):
                 return unjudged(setup.chain, setup.given_start, name, began)
-            self.certificate = monitor.certificate
-            return monitor.result(status, name, self._fallback, self.algorithm)
+            ruling = ruling or review.unfinished(Status.TIME_LIMIT)
+            self.certificate = ruling.certificate
+            return monitor.result(ruling, options.tol, name, self._fallback, self.algorithm)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """The kernels work on this driver's memory without the GIL, so it serves one thread."""
+        if not self._lock.acquire(blocking=False):
+            raise RuntimeError("the solver is in use; each thread needs its own")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def begin_again(self, monitor: Monitor, reason: str) -> None:
+        """Set up anew within a run, once the restatement or the start has been changed."""
+        self.is_set_up = False
+        self._set_up()
+        monitor.attach(*self._monitored())
+        monitor.remark(reason)
 
     def solution(self) -> Iterate:
         """The current point of the algorithm, as a whole (x, z, y) of the lifted form."""
@@ -164,32 +187,36 @@ class Driver:
 
     def _prepare(self) -> None:
         if self._has_new_data:
+            self.is_updated = self.is_updated or not self.is_cold
             was_set_up, self.is_set_up = self.is_set_up, False
             self.setup.refresh()
             suits = was_set_up and self.plan.criterion.refresh()
-            if suits and not self.is_cold:
+            if suits and (self.algorithm.copies_data or not self.is_cold):
                 self.algorithm.refresh()
             self.is_set_up, self._has_new_data = suits, False
         if not self.is_set_up:
             wait_for_abandoned()
             self._set_up()
 
-    def _iterate(self, monitor: Monitor) -> Status:
+    def _iterate(self, monitor: Monitor, gives_up: Callable[[], bool]) -> Status | None:
+        """`None` if this attempt is given up."""
         self.is_set_up = False  # until the run has ended in good order
-        self._begin()
-        while (status := monitor.verdict(*self._burst(monitor))) is None:
+        self._begin(monitor)
+        while (status := monitor.check(*self._burst(monitor))) is None:
+            if gives_up():
+                break
             self._adapt(monitor)
             checkpoint()
         self.algorithm = self.algorithm.retire(monitor.best)
         self.is_set_up, self.is_cold = True, status in NO_ANSWER
         return status
 
-    def _begin(self) -> None:
+    def _begin(self, monitor: Monitor) -> None:
         if self.is_cold:
             self.algorithm.start(*self.setup.start)
         self.algorithm.resume()
         # A run that is interrupted leaves nothing to go on from.
-        self.is_cold, self.setup_time, self._handed_over = True, 0.0, 0
+        self.is_cold, self.setup_time, self._handed_over = True, 0.0, monitor.iterations
         self._average = Average(self.setup.lifted) if self.options.average else None
 
     def _burst(self, monitor: Monitor) -> tuple[Any, int]:
@@ -231,36 +258,6 @@ class Driver:
         best = Residuals(point, best.objective, best.primal, best.dual, best.gap)
         monitor.change_criterion(self.plan.criterion, best)
         monitor.hand_over(self.algorithm, f"{self.plan.method} has stalled; ")
-
-    def _confirmed(self, status: Status, monitor: Monitor) -> Status | None:
-        """`None` if a reduction assumed wrongly. The run then goes on, on a milder restatement."""
-        chain = self.setup.chain
-        if not chain.reductions or status not in (Status.SOLVED, Status.UNBOUNDED):
-            return status
-        assert monitor.best is not None
-        holds = chain.holds(monitor.criterion.answer(monitor.best).x)
-        if holds and (status == Status.SOLVED or not chain.assumes):
-            return status
-        if limit := monitor.limit_reached():
-            return limit
-        self.setup.assume_less()
-        self.is_set_up = False
-        self._set_up()
-        monitor.remark("data that seemed to play no part does; solving again with it")
-        return None
-
-    def _try(self, polish: Polish, monitor: Monitor) -> None:
-        """Return the polished point instead, if it passes the criterion too and is no higher."""
-        best, lifted, scaling = monitor.best, self.setup.lifted, self.setup.scaling
-        assert best is not None
-        x, _, y = monitor.criterion.solution(best)
-        x, rho = polish(lifted, x), scaling.rho * scaling.metric
-        v = lifted.image(x) + y / rho
-        z = lifted.prox_kernel()(v, 1 / rho)
-        found = monitor.criterion.assess(Iterate(x, z, rho * (v - z)), monitor.options.tol)
-        is_lower = found.objective <= best.objective + SUM_ROUNDING * abs(best.objective)
-        if is_lower and found.passes(monitor.options.tol):
-            monitor.accept(found, "polish")
 
 
 def _deadline(options: Options, began: float) -> Deadline:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastadmm._types import Array
 from fastadmm.core._algorithm import Algorithm
@@ -12,12 +12,23 @@ from fastadmm.core._outcome import block_fields, point_fields, shown_certificate
 from fastadmm.core._reductions import Chain
 from fastadmm.core._report import Reporter
 from fastadmm.core._start import State
+from fastadmm.core._verdict import amended, concluded
 from fastadmm.form import Lifted
 from fastadmm.options import Options
 from fastadmm.result import Progress, Result, Status
 from fastadmm_kernels.stopping.schedule import SETTLED, burst_length, is_feasible, is_stuck
 
-ClassifyRay = Callable[[Array, float], Certificate | None]
+SEARCH_AFTER = 1000  # iterations in which a nonconvex run has found no feasible point
+
+ClassifyRay = Callable[[Array | None, float], Certificate | None]
+
+
+class Ruling(NamedTuple):
+    """How a run ends, in the terms of the caller's own lifted form."""
+
+    status: Status
+    answer: Answer
+    certificate: Array | None = None
 
 
 class Monitor:
@@ -50,6 +61,7 @@ class Monitor:
         self.earlier = (math.inf, math.inf)  # the primal residual and the error at the last check
         self.best: Residuals | None = None
         self.certificate: Array | None = None
+        criterion.begin_run()
         if chain.reductions:
             self.record("presolve")
 
@@ -60,10 +72,6 @@ class Monitor:
     def change_criterion(self, criterion: StoppingCriterion, best: Residuals) -> None:
         """`best` is the best point so far, in that criterion's form."""
         self.criterion, self.best = criterion, best
-
-    def accept(self, best: Residuals, stage: str) -> None:
-        self.best = best
-        self.record(stage)
 
     def remark(self, text: str) -> None:
         if self.reporter:
@@ -95,13 +103,14 @@ class Monitor:
             return self.options.tol
         return self.options.tol / self.latest.error
 
-    def verdict(self, point: Any, taken: int) -> Status | None:
+    def check(self, point: Any, taken: int) -> Status | None:
+        """The status that this point suggests for the problem that the algorithm was given."""
         self.iterations += taken
         self.record(self.algorithm.stage)
         options = self.options
         self.latest = latest = self.criterion.assess(point, options.tol)
         keeps_last = (options.plain or options.average) and latest.error < math.inf
-        if self.best is None or latest.rank <= self.best.rank or keeps_last:
+        if self.best is None or latest.is_no_worse_than(self.best) or keeps_last:
             self.best = latest
         status = self.conclusion() or self.limit_reached()
         if self.reporter and self.reporter.add(self.progress(), self.criterion.measures, status):
@@ -129,7 +138,10 @@ class Monitor:
             return found
         if not (self.may_classify and self.classify):
             return None
-        if (ray := self.criterion.unbounded_direction(self.latest, drift[0])) is None:
+        ray = self.criterion.unbounded_direction(self.latest, drift[0])
+        # Without convexity the multipliers need not drift toward a proof, but a search's do.
+        is_lost = not (self.algorithm.is_global or feasible) and self.iterations > SEARCH_AFTER
+        if ray is None and not is_lost:
             return None
         self.may_classify = False
         return self.classify(ray, max(self.options.time_limit - self.elapsed(), 0.0))
@@ -142,35 +154,26 @@ class Monitor:
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
-    def answer(self, residuals: Residuals) -> Answer:
-        return self.chain.restored(self.criterion.answer(residuals))
-
-    def fields(self, answer: Answer) -> dict[str, Any]:
-        counts = {"iterations": self.iterations, "solve_time": self.elapsed()}
-        return point_fields(self.chain, answer) | counts
-
     def progress(self) -> Progress:
-        return Progress(**self.fields(self.answer(self.latest)), rho=self.algorithm.rho)
+        fields = point_fields(self.chain, self.chain.restored(self.criterion.answer(self.latest)))
+        counts: dict[str, Any] = {"iterations": self.iterations, "solve_time": self.elapsed()}
+        return Progress(**fields, **counts, rho=self.algorithm.rho)
 
     def result(
-        self, status: Status, method: str, fallback: str | None, algorithm: Algorithm
+        self, ruling: Ruling, tol: float, method: str, fallback: str | None, algorithm: Algorithm
     ) -> Result:
-        assert self.best is not None
-        fields = self.fields(best := self.answer(self.best))
-        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            fields["objective"] = math.inf if status == Status.INFEASIBLE else -math.inf
-        layout = self.chain.applied.layout
-        x = fields["x"].flatten() if layout else best.x
-        result = Result(
-            **fields,
-            status=status,
-            method=method,
-            fallback=fallback,
-            history=self.reporter.history() if self.reporter else None,
-            certificate=shown_certificate(self.chain, status, self.certificate),
-            **block_fields(self.chain, fields["x"]),
-            _state=State(x, best.iterate, *algorithm.saved_state(), layout),
-            _stages=tuple(self.stages),
+        (status, answer, certificate), chain = ruling, self.chain
+        shown, found = point_fields(chain, answer), answer.residuals
+        result = concluded(
+            status, shown["x"], shown["y"], found.objective, (found.primal, found.dual, found.gap),
+            tol, shown_certificate(chain, status, certificate), self.iterations, self.elapsed(),
+            tuple(self.stages), self.reporter.history() if self.reporter else None,
+        )  # fmt: skip
+        layout = chain.applied.layout
+        x = shown["x"].flatten() if layout else answer.x
+        state = State(x, answer.iterate, *algorithm.saved_state(), layout)
+        result = amended(
+            result, method=method, fallback=fallback, _state=state, **block_fields(chain, result.x)
         )
         if self.reporter:
             self.reporter.close(result, self.algorithm.success if result.success else status)

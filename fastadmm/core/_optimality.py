@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastadmm._caching import cached_property
 from fastadmm._types import Array
+from fastadmm._vectors import has_nonzero
 from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
-from fastadmm.form import Iterate, Scaling
+from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.result import Status
 from fastadmm_kernels.stopping.certificates import INFEASIBLE, Certificates
 from fastadmm_kernels.stopping.optimality import Optimality, check_work
@@ -27,10 +30,9 @@ class OptimalityCriterion(StoppingCriterion):
     def __init__(self, scaling: Scaling, keeps_multipliers: bool = False) -> None:
         self.lifted = lifted = scaling.lifted
         self.scaling, self.check_work = scaling, CHECK_OVERHEAD + check_work(lifted.form)
-        has_only_sets = all(t.atom.is_set for _, each in lifted.placed for t in each.terms)
         self.on_orthant = [slot for slot in lifted.slots if slot.prox_term.atom.is_on_orthant]
         coupling = lifted.coupling.kernel(lifted.team)
-        is_feasibility_problem = has_only_sets and not keeps_multipliers
+        is_feasibility_problem = not keeps_multipliers and _has_no_costs(lifted)
         self.kernel = Optimality(scaling, coupling, is_feasibility_problem, lifted.team)
 
     def refresh(self) -> bool:
@@ -40,6 +42,10 @@ class OptimalityCriterion(StoppingCriterion):
     @cached_property
     def certificates(self) -> Certificates:
         return Certificates(self.scaling)
+
+    def begin_run(self) -> None:
+        if "certificates" in vars(self):
+            self.certificates.begin_run()
 
     def assess(self, iterate: Iterate, tol: float) -> Residuals:
         for rows, term in self.on_orthant:
@@ -62,3 +68,13 @@ class OptimalityCriterion(StoppingCriterion):
 
     def unbounded_direction(self, latest: Residuals, drift: Array) -> Array | None:
         return self.certificates.far_ray(latest.point.iterate, drift)
+
+
+def _has_no_costs(lifted: Lifted) -> bool:
+    """Whether it has only sets, and quadratic terms that are zero."""
+    if not all(term.is_box or (term.atom.is_set and term.l1 is None) for _, term in lifted.slots):
+        return False
+    quadratic, ones = lifted.quadratic, np.ones(lifted.variables)
+    if quadratic.is_curved or has_nonzero(quadratic.slope) or quadratic.squares.tiles:
+        return False
+    return not (quadratic.hessian.tiles and quadratic.hessian.squared_product(ones).any())

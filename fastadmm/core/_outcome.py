@@ -44,9 +44,9 @@ def block_fields(chain: Chain, x: Array) -> dict[str, Any]:
 def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> Array | None:
     if direction is None or status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
-    problem, lifted = chain.original.problem, chain.lifted
+    problem, lifted = chain.original.problem, chain.original
     if status == Status.UNBOUNDED:
-        chain.applied.restore_direction(direction := chain.restored_direction(direction))
+        chain.applied.restore(direction := direction.copy())
         direction = direction.reshape(problem.x_shape)
     elif problem.row_set is None:
         direction = direction[lifted.variables :]

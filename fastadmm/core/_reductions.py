@@ -25,7 +25,7 @@ from fastadmm.form.reductions import (
 )
 from fastadmm.problem import Problem
 
-CLIPPING_ATTEMPTS = 2  # each failure costs a solve, so the third takes the data as they are
+CLIPPING_ATTEMPTS = 2  # each failure costs a solve, so the third takes the sizes as they are
 
 
 class Chain:
@@ -53,19 +53,22 @@ class Chain:
     def emptied(self) -> "Chain":
         return Chain(self.original, self.applied, self.attempt, self.high_costs_matter)
 
-    def milder(self) -> "Chain":
-        """An empty chain that will assume less than this one did."""
+    def milder(self, restates: bool) -> "Chain":
+        """An empty chain that will assume less than this one, or nothing unless it `restates`."""
+        attempt = self.attempt + 1 if restates else CLIPPING_ATTEMPTS + 1
         are_paid = self.high_costs_matter or any(each.lowers_costs for each in self.reductions)
-        return Chain(self.original, self.applied, self.attempt + 1, are_paid)
+        return Chain(self.original, self.applied, attempt, are_paid)
 
     def condition_data(self) -> None:
-        if self.original.problem.smooth is not None:
+        if self.original.problem.smooth is not None or self.attempt > CLIPPING_ATTEMPTS:
             return
         finders = [drop_constants, centre_columns]
         if self.attempt < CLIPPING_ATTEMPTS:
             finders += [remove_offsets, partial(clip_outliers, attempt=self.attempt)]
+        if not self.attempt:
+            finders.append(shrink_hot_pixels)
         draft = Draft(self.lifted)
-        for finder in [*finders, shrink_hot_pixels]:
+        for finder in finders:
             draft = self.extended(draft, finder)
 
     def lower_costs(self, scaling: Callable[[], Scaling]) -> bool:
@@ -84,11 +87,6 @@ class Chain:
             self.reductions.append(ChangedRightHandSide())
         self.lifted = Lifted(draft.problem(), self.lifted.team, self.lifted.couples_squares)
         return Draft(self.lifted)
-
-    @property
-    def assumes(self) -> bool:
-        """Whether the restatement has other costs, so that it alone may be unbounded."""
-        return any(each.assumes for each in self.reductions)
 
     def take_rhs(self, problem: Problem) -> bool:
         """For a problem that differs only there. False if the reductions must be found again."""
@@ -136,12 +134,6 @@ class Chain:
         for reduction in self.reductions[::-1]:
             reduction.restore_subgradient(y)
         return y
-
-    def restored_direction(self, x: Array) -> Array:
-        x = x.copy()
-        for reduction in self.reductions[::-1]:
-            reduction.restore_direction(x)
-        return x
 
     def reduced_point(self, x: Array) -> Array:
         """Zero stays zero, since it stands for no start at all."""

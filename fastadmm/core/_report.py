@@ -90,6 +90,19 @@ class Reporter:
         )
 
 
+def warned(result: Result) -> Result:
+    """The same result, with a warning unless it is solved or a callback stopped it."""
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        warn(f"the problem is {result.status}, so x is NaN; the result's certificate shows why")
+    elif result.status not in (Status.SOLVED, Status.STOPPED):
+        error = max(result.primal_residual, result.dual_residual, result.gap)
+        warn(
+            f"{result.method} ended with status '{result.status}' after {result.iterations} "
+            f"iterations, at a relative error of {error:.1e}"
+        )
+    return result
+
+
 def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Warn at the first line outside the package."""
     frame, level = inspect.currentframe(), 1

@@ -1,13 +1,16 @@
 """What an algorithm is built from: the reduced problem, its scaling, the start and the options."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fastadmm._memory import require
 from fastadmm._vectors import zeros_view
 from fastadmm.core._optimality import OptimalityCriterion
 from fastadmm.core._reductions import Chain
 from fastadmm.core._report import warn
-from fastadmm.core._start import read_start
+from fastadmm.core._start import Start, read_start
 from fastadmm.form import Lifted, Scaling, refuse_tiny
 from fastadmm.form.reductions import Presolved
 from fastadmm.options import Options
@@ -63,9 +66,15 @@ class Setup:
             True,
         )
 
-    def assume_less(self) -> None:
+    def assume_less(self, restates: bool) -> None:
         """For when the answer did not meet an assumption of the reductions."""
-        self.chain, self.is_reduced = self.chain.milder(), False
+        self.chain, self.is_reduced = self.chain.milder(restates), False
+
+    def forget_start(self) -> None:
+        """The next set-up begins at zero, and takes nothing from an earlier answer."""
+        x, y, _ = self.given_start
+        self.start = self.given_start = Start(np.zeros(len(x)), np.zeros(len(y)), None)
+        self.options, self._scaling = replace(self.options, warm_start=None), None
 
     def take_rhs(self, problem: Problem) -> bool:
         """For a problem that differs only there. False if the reductions must be found again."""

@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
 from fastadmm.cvxpy._jacobians import entries_of, jacobians
 from fastadmm.cvxpy._maps import Map, Picks, adjoint_times, product, times, total
+from fastadmm.operators import DENSE_SHARE
+
+SHORT_ROW = 200  # entries; a sparse matrix takes about that much memory and longer to make
 
 
 class Affine(NamedTuple):
@@ -107,4 +111,8 @@ def add_slopes(expression: Any, weights: Array, slopes: dict[int, Array]) -> flo
 
 def _row(slope: Array) -> Map:
     used = np.flatnonzero(slope)
-    return Picks(used, slope[used], len(slope)) if len(used) == 1 else slope[None]
+    if len(used) == 1:
+        return Picks(used, slope[used], len(slope))
+    if len(slope) > SHORT_ROW and len(used) < DENSE_SHARE * len(slope):
+        return sp.csr_array((slope[used], used, [0, len(used)]), (1, len(slope)))
+    return slope[None]

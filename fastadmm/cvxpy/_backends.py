@@ -8,6 +8,7 @@ from cvxpy import settings as keys
 
 from fastadmm import osqp, scs
 from fastadmm._types import Array, Stored
+from fastadmm.options import Options
 
 DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
 SCS_NAMES = {"max_iter": "max_iters", "time_limit": "time_limit_secs"}  # of OSQP's settings
@@ -21,11 +22,11 @@ OSQP_STATUSES = {
 }
 SCS_STATUSES = {
     scs.SOLVED: keys.OPTIMAL,
-    scs.SOLVED_INACCURATE: keys.USER_LIMIT,
+    scs.SOLVED_INACCURATE: keys.OPTIMAL_INACCURATE,
+    scs.UNFINISHED: keys.USER_LIMIT,
     scs.INFEASIBLE: keys.INFEASIBLE,
     scs.UNBOUNDED: keys.UNBOUNDED,
 }
-NEARLY = 100  # times the tolerances: at a limit, such a point counts as inaccurate
 
 
 class Form(NamedTuple):
@@ -46,7 +47,7 @@ class Reply(NamedTuple):
     x: Array
     y: Array
     iterations: int
-    seconds: float
+    seconds: tuple[float, float]  # of the set-up or the update, and of the solve
     raw: Any
 
 
@@ -64,6 +65,10 @@ class Backend:
     def __init__(self, form: Form, settings: dict[str, Any]) -> None:
         self.form, self.settings = form, settings
         self.x = np.zeros(len(form.c))  # the last answer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of a CVXPY problem has nothing in the place of its kept solver."""
+        return type(None), ()
 
     def takes(self, form: Form, settings: dict[str, Any]) -> bool:
         """Update the solver to these, if it can be."""
@@ -98,8 +103,10 @@ class GuardedOSQP(osqp.OSQP):
 class QuadraticBackend(Backend):
     def __init__(self, form: Form, settings: dict[str, Any]) -> None:
         super().__init__(form, settings)
-        self.solver = GuardedOSQP()
-        self.solver.setup(P=form.P, A=form.A, **self.vectors(form), **settings)
+        self.solver, own = GuardedOSQP(), dict(settings)
+        if (threads := own.pop("threads", None)) is not None:
+            self.solver._threads = Options().changed({"threads": threads}).threads  # noqa: SLF001
+        self.solver.setup(P=form.P, A=form.A, **self.vectors(form), **own)
 
     def vectors(self, form: Form) -> dict[str, Array]:
         lower = np.where(np.arange(len(form.b)) < form.cone["z"], form.b, -np.inf)
@@ -118,7 +125,14 @@ class QuadraticBackend(Backend):
         found = self.solver.solve()
         info, status = found.info, OSQP_STATUSES.get(found.info.status_val, keys.SOLVER_ERROR)
         y = found.prim_inf_cert if status == keys.INFEASIBLE else found.y
-        return Reply(status, info.obj_val, found.x, y, info.iter, info.run_time, found)
+        seconds = info.run_time - info.solve_time, info.solve_time
+        return Reply(status, info.obj_val, found.x, y, info.iter, seconds, found)
+
+
+class DomainKeepingSCS(scs.SCS):
+    """CVXPY evaluates the objective at the answer, which must therefore be in its domain."""
+
+    _keeps_domains = True
 
 
 class ConeBackend(Backend):
@@ -130,7 +144,7 @@ class ConeBackend(Backend):
 
     def new_solver(self, form: Form) -> scs.SCS:
         settings = {SCS_NAMES.get(name, name): value for name, value in self.settings.items()}
-        return scs.SCS(form._asdict(), form.cone, **settings)
+        return DomainKeepingSCS(form._asdict(), form.cone, **settings)
 
     def takes(self, form: Form, settings: dict[str, Any]) -> bool:
         if not self.is_alike(form, settings):
@@ -151,30 +165,30 @@ class ConeBackend(Backend):
             SCS_STATUSES.get(found["info"]["status_val"], keys.SOLVER_ERROR),
         )
         self.last = {name: found[name] for name in "xys"} if status in keys.SOLUTION_PRESENT else {}
-        if status == keys.USER_LIMIT and info["excess"] <= NEARLY:
-            status = keys.OPTIMAL_INACCURATE
-        seconds = 1e-3 * (info["setup_time"] + info["solve_time"])
+        seconds = 1e-3 * info["setup_time"], 1e-3 * info["solve_time"]
         return Reply(status, info["pobj"], found["x"], found["y"], info["iter"], seconds, found)
 
 
+class ConstantBackend(Backend):
+    """For a problem whose variables have no entries. It gets one, which nothing touches."""
+
+    def solve(self, start: Array | None) -> Reply:
+        form, none = self.form, np.zeros(0)
+        padded = form._replace(
+            P=sp.csc_array((1, 1)), c=np.zeros(1), A=sp.csc_array((len(form.b), 1))
+        )
+        return backend_for(padded, self.settings).solve(None)._replace(x=none)
+
+
 def backend_for(form: Form, settings: dict[str, Any]) -> Backend:
+    if not len(form.c):
+        return ConstantBackend(form, settings)
     is_polyhedral = form.cone["z"] + form.cone["l"] == len(form.b)
     return (QuadraticBackend if is_polyhedral else ConeBackend)(form, settings)
 
 
-def form_of(data: dict[str, Any], dims: Any) -> tuple[Form, slice]:
-    """With the variables' bounds as the first inequalities, and the rows that those take."""
-    n, A, b = len(data[keys.C]), sp.csc_array(data[keys.A]), data[keys.B]
+def form_of(data: dict[str, Any], dims: Any) -> Form:
+    n, A = len(data[keys.C]), sp.csc_array(data[keys.A])
     P = sp.triu(data[keys.P], format="csc") if keys.P in data else sp.csc_array((n, n))
-    rows, sides = [], []
-    for sign, name in ((-1.0, keys.LOWER_BOUNDS), (1.0, keys.UPPER_BOUNDS)):
-        if (bound := data.get(name)) is not None:
-            finite = np.flatnonzero(np.isfinite(bound))
-            rows.append(sign * sp.eye_array(n, format="csr")[finite])
-            sides.append(sign * bound[finite])
-    if added := sum(map(len, sides)):
-        A = sp.vstack([A[: dims.zero], *rows, A[dims.zero :]], "csc")
-        b = np.concatenate([b[: dims.zero], *sides, b[dims.zero :]])
-    cone = {"z": dims.zero, "l": dims.nonneg + added, "q": list(dims.soc), "s": list(dims.psd)}
-    cone |= {"ep": dims.exp, "p": list(dims.p3d)}
-    return Form(P, data[keys.C], A, b, cone), slice(dims.zero, dims.zero + added)
+    cone = {"z": dims.zero, "l": dims.nonneg, "q": list(dims.soc), "s": list(dims.psd)}
+    return Form(P, data[keys.C], A, data[keys.B], cone | {"ep": dims.exp, "p": list(dims.p3d)})

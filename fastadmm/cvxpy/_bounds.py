@@ -8,7 +8,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.cvxpy._blocks import VariableBlock
 from fastadmm.cvxpy._constraints import Rows
-from fastadmm.cvxpy._reading import NeedsConeForm
+from fastadmm.cvxpy._jacobians import NeedsConeForm
 from fastadmm.functions import ProxTerm
 
 # Of x over y. A proximal step so short sees only the subgradients at x, and keeps nine digits.
@@ -41,10 +41,9 @@ class Bounds:
         An entry's multiplier goes to the first inequality that gives its bound.
         """
         if self.parts and x is not None and not term.is_box:
-            step, rest = (
-                SHORT_STEP * (largest(x) or 1.0) / (largest(y) or 1.0),
-                replace(term, box=None),
-            )
+            # The term's own slope and the bounds' multiplier may cancel in y.
+            slope = max(largest(y), float(np.max(term.slope()))) or 1.0
+            step, rest = SHORT_STEP * (largest(x) or 1.0) / slope, replace(term, box=None)
             kernel = rest.kernel()
             assert kernel is not None
             y = (kernel(x + step * y, step) - x) / step * ((x == self.lower) | (x == self.upper))

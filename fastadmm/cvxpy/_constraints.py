@@ -79,10 +79,10 @@ def _second_order(heights: Affine, argument: Any, axis: Any, affine: AffineReade
 
 
 def _norm_bound(norm: Any, bound: Any, affine: AffineReader) -> Found | None:
-    if bound.size not in (1, norm.size) or not bound.is_affine():
+    if (norm - bound).size != norm.size or not bound.is_affine():
         return None
     if is_euclidean(norm):
-        heights = affine(bound).after(broadcast(bound, norm.shape))
+        heights = affine(bound).after(broadcast(bound, (norm - bound).shape))
         found = _second_order(heights, norm.args[0], norm.axis, affine)
         return found._replace(duals=lambda y: found.duals(y)[:1])
     is_ball = kind_of(norm) == "norm1" and norm.size == 1 and norm.args[0].is_affine()

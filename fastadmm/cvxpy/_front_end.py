@@ -1,6 +1,7 @@
 """Solves a CVXPY problem with its own terms, and fills in its values as CVXPY does."""
 
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from types import SimpleNamespace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,8 +14,8 @@ from cvxpy.reductions.solution import Solution
 from fastadmm import _checks as check
 from fastadmm.core import Driver
 from fastadmm.cvxpy._affine import AffineReader
-from fastadmm.cvxpy._backends import NEARLY
-from fastadmm.cvxpy._reading import NeedsConeForm, Reading
+from fastadmm.cvxpy._jacobians import NeedsConeForm
+from fastadmm.cvxpy._reading import Reading
 from fastadmm.cvxpy._solver import FastADMM
 from fastadmm.cvxpy._statement import Statement
 from fastadmm.dispatch import automatic
@@ -22,8 +23,13 @@ from fastadmm.form.reductions import Presolved
 from fastadmm.methods import ADMMSettings
 from fastadmm.options import Options
 from fastadmm.result import NO_ANSWER, Result, Status
+from fastadmm.scs import NEARLY
 
 OPTIONS = ("tol", "max_iter", "time_limit", "threads", "verbose")
+# CVXPY's own arguments. The first kind only tunes its cone form, and the second needs that form.
+COMPILING = ("ignore_dpp", "enforce_dpp", "canon_backend", "bibtex")
+TRANSFORMING = ("gp", "qcp", "requires_grad")
+CONE_TIGHTENING = 0.1  # on `tol`, since the cone form's test is absolute for small terms
 STATUSES = {
     Status.SOLVED: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,
@@ -59,7 +65,8 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
         Whether to start from the variables' values, and to reuse the work of the last solve.
     **options
         `tol`, `max_iter`, `time_limit`, `threads` and `verbose`, as in `fastadmm.solve`. The last
-        also shows the terms that were found.
+        also shows the terms that were found. CVXPY's own `gp`, `qcp`, `enforce_dpp` and
+        `ignore_dpp` are taken too.
 
     Returns
     -------
@@ -77,11 +84,19 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
     """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"problem must be a CVXPY Problem, not {type(problem).__name__}")
+    if (solver := options.pop("solver", None)) not in (None, FastADMM(), FastADMM().name()):
+        raise ValueError(f"method='fastadmm' cannot be given together with solver={solver!r}")
+    own = {name: options.pop(name) for name in (*COMPILING, *TRANSFORMING) if name in options}
     for name in options.keys() - OPTIONS:
         raise TypeError(f"{name!r} is not an option; those are warm_start, {', '.join(OPTIONS)}")
     chosen, warm_start = Options().changed(options), check.flag(warm_start, "warm_start")
+    if any(own.get(name) for name in TRANSFORMING):
+        return _by_cone_form(problem, warm_start, chosen, own)
     if not problem.is_dcp():
         raise cp.error.DCPError("the problem does not follow the rules of DCP")
+    if own.get("enforce_dpp") and not problem.is_dpp():
+        raise cp.error.DPPError("the problem does not follow the rules of DPP")
+    began = perf_counter()
     kept = (KEPT.pop(problem, None) if warm_start else None) or Kept()
     try:
         kept.affine.forget_parameters()
@@ -90,21 +105,33 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
     except NeedsConeForm as reason:
         if chosen.verbose:
             print(f"fastadmm: the problem goes by its cone form, since {reason}")
-        return _by_cone_form(problem, warm_start, chosen)
+        return _by_cone_form(problem, warm_start, chosen, own)
     if chosen.verbose:
         _show(reading, statement)
-    result = _run(problem, statement, kept, warm_start, chosen)
-    _unpack(problem, reading, statement, kept, result)
+    # With cones or rows, CVXPY's cone form is another problem, which may not stall where this does.
+    has_rows = bool(statement.sets or statement.rows)
+    result = _run(problem, statement, kept, warm_start, chosen, has_rows)
+    if result.status == Status.STOPPED:
+        if chosen.verbose:
+            print("fastadmm: the run has stalled, and goes on by the cone form")
+        left = max(chosen.time_limit - result.solve_time, 0.0)
+        rest = replace(chosen, max_iter=chosen.max_iter - result.iterations, time_limit=left)
+        rest = replace(rest, tol=CONE_TIGHTENING * chosen.tol)
+        return _by_cone_form(problem, False, rest, own)
+    _unpack(problem, reading, statement, kept, result, perf_counter() - began)
+    if result.success and not np.isfinite(problem.value):  # a rounding error outside a domain
+        return _by_cone_form(problem, True, chosen, own)
     KEPT[problem] = kept
     return float(problem.value)
 
 
-def _by_cone_form(problem: Any, warm_start: bool, options: Options) -> float:
-    limits: dict[str, Any] = {"tol": options.tol, "max_iter": options.max_iter}
+def _by_cone_form(problem: Any, warm_start: bool, options: Options, own: dict[str, Any]) -> float:
+    limits = own | {"tol": options.tol, "max_iter": options.max_iter, "threads": options.threads}
     limits |= {"time_limit": options.time_limit or 1e-9} if options.time_limit < np.inf else {}
-    return float(
-        problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits)
-    )
+    if own.get("qcp"):  # CVXPY's bisection passes no option on
+        limits = own
+    value = problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits)
+    return np.nan if value is None else float(value)
 
 
 def _show(reading: Reading, statement: Statement) -> None:
@@ -117,7 +144,7 @@ def _show(reading: Reading, statement: Statement) -> None:
 
 
 def _run(
-    problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options
+    problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options, stops: bool
 ) -> Result:
     values = {v.id: v.value for v in problem.variables() if warm_start and v.value is not None}
     last, old, driver = kept.result, kept.statement, kept.driver
@@ -149,20 +176,22 @@ def _run(
         driver = Driver(
             Presolved(statement.problem), automatic(ADMMSettings()), options.changed(start)
         )
+        driver.is_updated = bool(is_alike)
     kept.statement, kept.driver = statement, driver
     limits = {name: getattr(options, name) for name in OPTIONS}
-    kept.result = driver.run(replace(driver.options, **limits))
+    kept.result = driver.run(replace(driver.options, **limits), stops=lambda _: stops)
     return kept.result
 
 
 def _unpack(
-    problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result
+    problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result, seconds: float
 ) -> None:
     assert kept.driver is not None
     error = max(result.primal_residual, result.dual_residual, result.gap)
     is_near = error <= NEARLY * kept.driver.options.tol
     status = STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.USER_LIMIT)
     facts = {
+        keys.SETUP_TIME: max(seconds - result.solve_time, 0.0),
         keys.SOLVE_TIME: result.solve_time,
         keys.NUM_ITERS: result.iterations,
         keys.EXTRA_STATS: result,

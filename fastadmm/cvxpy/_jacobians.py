@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
@@ -16,6 +17,11 @@ SELECTIONS = frozenset({
     "index", "special_index", "transpose", "reshape", "Promote", "broadcast_to", "Hstack", "Vstack",
     "Concatenate", "diag_vec", "diag_mat", "upper_tri",
 })  # fmt: skip
+LONGEST_CUMSUM = 200  # entries; the cone form states a longer one by a sparse recurrence
+
+
+class NeedsConeForm(Exception):
+    """The problem as a whole is left to CVXPY's cone form."""
 
 
 def kind_of(expression: Any) -> str:
@@ -27,7 +33,11 @@ def value_of(constant: Any) -> Stored:
     """A sparse matrix stays sparse."""
     if (value := constant.value) is None:
         raise cp.error.ParameterError(f"a parameter in {constant} has no value")
-    return sp.csr_array(value, dtype=float) if sp.issparse(value) else np.asarray(value, float)
+    # A parameter's own array may be changed in place before the next solve compares with this.
+    copy = bool(constant.parameters()) or None
+    if sp.issparse(value):
+        return sp.csr_array(value, dtype=float, copy=bool(copy))
+    return np.array(value, float, copy=copy)
 
 
 def entries_of(constant: Any, shape: Any = None) -> Array:
@@ -101,6 +111,10 @@ def _matrix_product(left: Any, right: Any) -> tuple[Any, Map]:
 
 def _by_gradient(atom: Any) -> list[tuple[Any, Map]]:
     """CVXPY's own, which is by columns. The atom is linear in what is not constant."""
+    if not isinstance(atom, AffAtom):  # as in 0·log(x), which CVXPY calls affine
+        raise NeedsConeForm(f"it has {kind_of(atom)} inside an affine expression")
+    if kind_of(atom) == "cumsum" and atom.size > LONGEST_CUMSUM:
+        raise NeedsConeForm("it has a long cumulative sum, whose matrix would be dense")
     probes = [each if each.is_constant() else cp.Variable(each.shape) for each in atom.args]
     pairs = [pair for pair in zip(atom.args, probes, strict=True) if pair[0] is not pair[1]]
     for _, probe in pairs:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import summed_at
+from fastadmm.operators import DENSE_SHARE
 
 
 class Picks(NamedTuple):
@@ -81,7 +82,10 @@ def product(outer: Map, inner: Map) -> Map:
     if isinstance(inner, Picks) and inner.is_identity:
         return stored(outer) if isinstance(outer, Side) else outer
     if not isinstance(outer, Picks):
-        return stored(outer) @ stored(inner)
+        outer, inner = stored(outer), stored(inner)
+        # A dense product would have a column for each entry of a variable that it hardly touches.
+        is_narrow = sp.issparse(inner) and inner.nnz < DENSE_SHARE * inner.shape[1]
+        return (sp.csr_array(outer) if is_narrow else outer) @ inner
     if isinstance(inner, Picks):
         return Picks(inner.columns[outer.columns], times(outer, inner.values), inner.width)
     if outer.is_identity:

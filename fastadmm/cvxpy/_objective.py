@@ -47,9 +47,7 @@ class Objective:
         if kind_of(atom).lower() == "power" and atom.p.value == 2 and is_euclidean(atom.args[0]):
             norm = atom.args[0]
             return _squares(self, norm.args[0], weights[labels_along(norm.args[0], norm.axis)])
-        if (rule := RULES.get(kind_of(atom).lower())) and all(
-            each.is_affine() for each in atom.args
-        ):
+        if (rule := RULES.get(type(atom))) and all(each.is_affine() for each in atom.args):
             return rule(self, atom, weights)
         return None
 
@@ -186,22 +184,29 @@ def _divergence(found: Objective, atom: Any, weights: Array) -> Piece | None:
 
 
 Rule = Callable[[Objective, Any, Array], Piece | None]
-RULES: dict[str, Rule] = {
-    "abs": _absolute,
-    "norm1": _absolute,
-    "pnorm": _euclidean,
-    "norm_inf": _whole(fn.LInf),
-    "normnuc": _whole(fn.Nuclear),
-    "log_det": _whole(make.log_det),
-    "log_sum_exp": _whole(make.log_sum_exp),
-    "power": _power,
-    "quad_over_lin": _quad_over_lin,
-    "quadform": _quad_form,
-    "huber": _huber,
-    "maximum": _extreme,
-    "minimum": _extreme,
-    "logistic": _logistic,
-    "log": _log,
-    "entr": _entropy,
-    "kl_div": _divergence,
+# By class, found by building each atom, since their names and modules differ by version.
+_X, _S = cp.Variable(2), cp.Variable((2, 2), symmetric=True)
+RULES: dict[type, Rule] = {
+    type(atom): rule
+    for atom, rule in [
+        (cp.abs(_X), _absolute),
+        (cp.norm1(_X), _absolute),
+        (cp.norm(_X), _euclidean),
+        (cp.atoms.Pnorm(_X), _euclidean),
+        (cp.norm_inf(_X), _whole(fn.LInf)),
+        (cp.normNuc(_S), _whole(fn.Nuclear)),
+        (cp.log_det(_S), _whole(make.log_det)),
+        (cp.log_sum_exp(_X), _whole(make.log_sum_exp)),
+        (cp.square(_X), _power),
+        (cp.power(_X, 2), _power),
+        (cp.sum_squares(_X), _quad_over_lin),
+        (cp.quad_form(_X, np.eye(2)), _quad_form),
+        (cp.huber(_X), _huber),
+        (cp.maximum(_X, 0), _extreme),
+        (cp.minimum(_X, 0), _extreme),
+        (cp.logistic(_X), _logistic),
+        (cp.log(_X), _log),
+        (cp.entr(_X), _entropy),
+        (cp.kl_div(_X, _X), _divergence),
+    ]
 }

@@ -9,17 +9,14 @@ from cvxpy.reductions import Dcp2Cone
 from fastadmm import functions as fn
 from fastadmm.cvxpy._affine import AffineReader
 from fastadmm.cvxpy._constraints import Found, Rows, read_constraint
-from fastadmm.cvxpy._jacobians import entries_of
+from fastadmm.cvxpy._jacobians import NeedsConeForm, entries_of
 from fastadmm.cvxpy._objective import Objective
 from fastadmm.cvxpy._pieces import Piece
 
 SIGNS = {"nonneg": -1.0, "pos": -1.0, "nonpos": 1.0, "neg": 1.0}  # that make it at most zero
 KNOWN_ATTRIBUTES = frozenset({*SIGNS, "bounds", "symmetric", "PSD", "NSD"})
+OF_THE_SOLVER = ("SuppFuncAtom",)  # CVXPY states these only for a given solver
 DECOMPOSED_ORDER = 30  # of a matrix inequality, from which the cone form may find its cliques
-
-
-class NeedsConeForm(Exception):
-    """The problem as a whole is left to CVXPY's cone form."""
 
 
 class Reading:
@@ -29,6 +26,8 @@ class Reading:
         leaves = problem.variables() + problem.parameters() + problem.constants()
         if any(leaf.is_complex() or not leaf.size for leaf in leaves):
             raise NeedsConeForm("it has complex or empty parts")
+        if any(not each.size for each in problem.constraints):
+            raise NeedsConeForm("it has an empty constraint")
         self.variables = {variable.id: variable for variable in problem.variables()}
         objective, sign = Objective(affine), 1 if isinstance(problem.objective, cp.Minimize) else -1
         objective.add(problem.objective.expr, np.full(1, sign, float))
@@ -46,7 +45,10 @@ class Reading:
             raise NeedsConeForm("it has a large matrix inequality")
 
     def add_cone_form(self, objective: Objective, rest: list[Any], affine: AffineReader) -> None:
-        conic, inverse = Dcp2Cone().apply(cp.Problem(cp.Minimize(sum(objective.rest)), rest))
+        others = cp.Problem(cp.Minimize(sum(objective.rest)), rest)
+        if any(atom.__name__ in OF_THE_SOLVER for atom in others.atoms()):
+            raise NeedsConeForm("it has an atom whose cone form depends on the solver")
+        conic, inverse = Dcp2Cone().apply(others)
         self.variables |= {variable.id: variable for variable in conic.variables()}
         objective.add(conic.objective.expr, np.ones(1))
         found = {}

@@ -6,7 +6,7 @@ import numpy as np
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from fastadmm._types import Array
@@ -25,7 +25,9 @@ class FastADMM(SCS):
     """
 
     REQUIRES_CONSTR = False
-    BOUNDED_VARIABLES = True
+    # CVXPY then states each variable's bounds as rows. It would otherwise derive further bounds,
+    # wrongly in some versions.
+    BOUNDED_VARIABLES = False
 
     def name(self) -> str:
         return "FASTADMM"
@@ -61,7 +63,7 @@ class FastADMM(SCS):
         solver_opts: dict,
         solver_cache: dict | None = None,
     ) -> Reply:
-        form, bounds = form_of(data, data[self.DIMS])
+        form = form_of(data, data[self.DIMS])
         settings = common_settings(solver_opts) | {"verbose": verbose}
         backend = solver_cache.get(self.name()) if warm_start and solver_cache else None
         try:
@@ -73,11 +75,12 @@ class FastADMM(SCS):
             solver_cache[self.name()] = backend
         reply = backend.solve(_start(data[keys.PARAM_PROB], backend.x) if warm_start else None)
         backend.x = np.nan_to_num(reply.x)
-        return reply._replace(y=np.delete(reply.y, bounds))
+        return reply
 
     def invert(self, solution: Reply, inverse_data: Any) -> Solution:
         facts = {
-            keys.SOLVE_TIME: solution.seconds,
+            keys.SETUP_TIME: solution.seconds[0],
+            keys.SOLVE_TIME: solution.seconds[1],
             keys.NUM_ITERS: solution.iterations,
             keys.EXTRA_STATS: solution.raw,
         }
@@ -113,3 +116,19 @@ def _start(problem: Any, last: Array) -> Array | None:
             value = value.toarray() if hasattr(value, "toarray") else value
             start[first : first + variable.size] = np.ravel(value, "F")
     return start if (start != last).any() and np.isfinite(start).all() else None
+
+
+def register_by_name() -> None:
+    """CVXPY looks a solver up by its name inside some atoms, and libraries built on it do too.
+
+    It comes last in each list, so that CVXPY's own choice of a solver stays as it was.
+    """
+    solver = FastADMM()
+    defines.SOLVER_MAP_CONIC[solver.name()] = solver
+    for names in (
+        defines.CONIC_SOLVERS,
+        defines.INSTALLED_SOLVERS,
+        defines.INSTALLED_CONIC_SOLVERS,
+    ):
+        if solver.name() not in names:
+            names.append(solver.name())

@@ -11,14 +11,14 @@ from fastadmm.cvxpy import _pieces as make
 from fastadmm.cvxpy._blocks import VariableBlock, blocks_of
 from fastadmm.cvxpy._bounds import Bounds, is_bound
 from fastadmm.cvxpy._constraints import Rows
+from fastadmm.cvxpy._jacobians import NeedsConeForm
 from fastadmm.cvxpy._maps import Map, Picks, stored
 from fastadmm.cvxpy._pieces import JOINABLE, Piece
-from fastadmm.cvxpy._reading import NeedsConeForm, Reading
+from fastadmm.cvxpy._reading import Reading
 from fastadmm.form import Lifted
 from fastadmm.operators import Operator, Tile, Tiled, as_operator
 from fastadmm.problem import Block, Problem
-
-NO_BOUND = 1e19  # as for a quadratic program
+from fastadmm_kernels.programs.folding import HUGE
 
 
 class Statement:
@@ -91,18 +91,21 @@ class Statement:
         is_equal = np.repeat(
             [part.is_equality for part in self.rows], [each.size for each in arguments]
         ).astype(bool)
-        is_free = ~is_equal & (rhs >= NO_BOUND)
+        # Subtracting a huge bound from its row would leave no digit of the row.
+        is_far = ~is_equal & (rhs >= HUGE)
+        if not np.isfinite(rhs[~is_far]).all():
+            raise NeedsConeForm("a constraint has a constant that is not finite")
         blocks = []
         for block, function in zip(self.blocks, functions, strict=True):
             matrix = block.joined(arguments) if arguments else np.zeros((0, block.size))
             self.data.append(matrix)
             blocks.append(Block(function, _coupling(matrix), shape=block.shape))
-        self.data += [is_equal, is_free]
+        self.data += [is_equal, np.where(is_far, rhs, 0)]
         problem = Problem(
-            blocks, np.where(is_free, 0.0, rhs), sense="==" if is_equal.all() else "<="
+            blocks, np.where(is_far, 0.0, rhs), sense="==" if is_equal.all() else "<="
         )
-        if is_free.any() or 0 < is_equal.sum() < len(rhs):
-            problem.row_set = fn.Box(np.where(is_equal, 0, -np.inf), np.where(is_free, np.inf, 0))
+        if is_far.any() or 0 < is_equal.sum() < len(rhs):
+            problem.row_set = fn.Box(np.where(is_equal, 0, -np.inf), np.where(is_far, rhs, 0))
         return problem
 
     def differs_only_in_rhs(self, other: "Statement") -> bool:

@@ -30,6 +30,22 @@ def as_array(given: Any, name: str) -> Any:
     return da.from_array(whole, chunks=-1, asarray=False, name=False)
 
 
+def in_step(pool: LocalPool, given: list[Any]) -> list[Any]:
+    """The same collections, computed in one graph if they come from a common one.
+
+    A shuffle puts its rows in a new order each time it runs, so X and y must share one run of it.
+    """
+    lazy = [k for k, each in enumerate(given) if dask.is_dask_collection(each)]
+    if len(lazy) < 2:
+        return given
+    if all(isinstance(given[k], da.Array) for k in lazy):
+        first, *others = (given[k].dask.layers.keys() for k in lazy)
+        if all(first.isdisjoint(other) for other in others):
+            return given
+    held = dict(zip(lazy, pool.persist([given[k] for k in lazy]), strict=True))
+    return [held.get(k, each) for k, each in enumerate(given)]
+
+
 def cut(pool: LocalPool, X: Any, axis: int) -> Chunks:
     if X.ndim != 2:
         raise ValueError(f"X must be two-dimensional, but has {X.ndim} dimensions")
@@ -40,7 +56,7 @@ def cut(pool: LocalPool, X: Any, axis: int) -> Chunks:
     kept = [k for k, shape in enumerate(shapes) if shape[axis]] or [0]
     if len(widths := {shapes[k][1 - axis] for k in kept}) > 1:
         raise ValueError(f"the chunks of X do not fit together: their shapes are {shapes}")
-    shape = (ends[-1], widths.pop())[:: 1 - 2 * axis]
+    shape = (ends[-1], widths.pop()) if axis == 0 else (widths.pop(), ends[-1])
     return Chunks([handles[k] for k in kept], [slice(*ends[k : k + 2]) for k in kept], shape)
 
 

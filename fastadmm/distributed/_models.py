@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -15,11 +14,12 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, Shape
+from fastadmm.core import amended, restated, warned
 from fastadmm.distributed import _centring
-from fastadmm.distributed._chunks import alongside, as_array, cut
+from fastadmm.distributed._chunks import alongside, as_array, cut, in_step
 from fastadmm.distributed._node import BlockNode, FunctionNode
 from fastadmm.distributed._pools import LocalPool, opened
-from fastadmm.distributed.rounds import solve_in_rounds
+from fastadmm.distributed.rounds import STATE_VECTORS, solve_in_rounds
 from fastadmm.form.reductions import Centring, value_of
 from fastadmm.functions import Function
 from fastadmm.models import penalty_weights, showing
@@ -27,9 +27,9 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
 from fastadmm.result import Result
 
-# The default `max_iter`. It is lower than on one machine, since a round takes milliseconds.
-MOST_ROUNDS = 10_000
-STATE_BYTES = 1000  # for each entry of a node's vectors; the node claims to weigh more than they do
+# For each entry of a node's vectors. The node claims to weigh a little more than its state does,
+# and no more than that, or Dask would spill it and it would have to be set up again.
+STATE_BYTES = 8 * (STATE_VECTORS + 2)
 LEAST_BYTES = 10**6  # that a node claims, so that Dask moves the tasks and not the node
 
 
@@ -74,7 +74,7 @@ def lasso(X: Any, y: Any, lam: ArrayLike, *, client: Any = None, **options: Any)
         each = np.broadcast_to(penalty_weights(weights, array.shape[1:], "lam"), array.shape[1:])
         penalty = partial(_l1_of, each)
         return sharing(penalty, fn.SquaredL2(), y, data=array, client=client, **options)
-    return consensus(fn.LeastSquares, fn.L1(weights), data=(array, y), client=client, **options)
+    return consensus(fn.LeastSquares, fn.L1(weights), data=(X, y), client=client, **options)
 
 
 def _l1_of(weights: Array, columns: slice) -> Function:
@@ -169,6 +169,7 @@ def consensus(
             raise TypeError("with data, functions must be a callable that makes one from a chunk")
         else:
             X, *others = data if isinstance(data, tuple | list) else [data]
+            X, *others = in_step(pool, [X, *others])
             chunks = cut(pool, as_array(X, "X"), 0)
             columns = [alongside(pool, other, chunks, "y") for other in others]
             make = partial(_from_rows, functions)
@@ -179,15 +180,19 @@ def consensus(
         known = joiner.variable_shape(given)
         if known is None:
             raise ValueError("the shape of x is not known from the functions; give x0 or shape")
+
+        def objective(x: Array) -> float:
+            value = partial(value_of, known, x)
+            return value(joiner) + sum(pool.fetch(pool.apply(value, sources)))
+
+        def solved(functions: list[Any], options: dict[str, Any]) -> Result:
+            _settle(pool, FunctionNode, functions, known, threads, sizes, [0] * len(sources))
+            return solve_in_rounds(pool, joiner, known, None, options)
+
         centring, centred = _centring.of_functions(pool, sources, joiner, known)
-        _settle(pool, FunctionNode, centred, known, threads, sizes, [0] * len(sources))
-        result = _solved(pool, joiner, known, None, centring, options)
-        if not centring:
-            return result
-        value = partial(value_of, known, result.x)
-        return replace(
-            result, objective=value(joiner) + sum(pool.fetch(pool.apply(value, sources)))
-        )
+        solve_centred = partial(solved, centred)
+        result = _uncentred(centring, solve_centred, objective, math.prod(known), options)
+        return warned(result or solved(sources, options))
 
 
 def sharing(
@@ -236,6 +241,7 @@ def sharing(
     """
     threads, loss = _threads(options), checked_function(loss, "loss")
     with opened(client) as pool:
+        data, b = in_step(pool, [data, b])
         target = check.real_array(dask.compute(b)[0] if dask.is_dask_collection(b) else b, "b")
         if data is None:
             sources, sizes = pool.load(_listed(blocks, "blocks")), None
@@ -247,36 +253,40 @@ def sharing(
             *pool.fetch(pool.apply(partial(_layout, target.shape), sources)), strict=True
         )
         *starts, size = accumulate(map(math.prod, shapes), initial=0)
+
+        def objective(x: Array) -> float:
+            points = np.split(x, starts[1:])
+            found = pool.fetch(pool.apply(_parts, sources, list(shapes), points))
+            misfit = target.reshape(-1) - sum(image for _, image in found)
+            return sum(cost for cost, _ in found) + value_of(target.shape, misfit, loss)
+
+        def solved(blocks: list[Any], b: Array, options: dict[str, Any]) -> Result:
+            _settle(pool, BlockNode, blocks, target.shape, threads, sizes, starts)
+            return solve_in_rounds(pool, loss, (size,), b, options)
+
         centring, centred, shifted = _centring.of_blocks(pool, sources, starts, target)
-        _settle(pool, BlockNode, centred, target.shape, threads, sizes, starts)
-        result = _solved(pool, loss, (size,), shifted, centring, options)
-        if centring:
-            points = np.split(result.x, starts[1:])
-            costs, images = zip(
-                *pool.fetch(pool.apply(_parts, sources, list(shapes), points)), strict=True
-            )
-            misfit = target.reshape(-1) - sum(images)
-            result = replace(result, objective=sum(costs) + value_of(target.shape, misfit, loss))
+        result = _uncentred(centring, partial(solved, centred, shifted), objective, size, options)
+        result = warned(result or solved(sources, target, options))
     if data is not None:
         return result
     parts = tuple(map(np.reshape, np.split(result.x, starts[1:]), shapes))
-    return replace(result, _blocks=parts, _names=names)
+    return amended(result, _blocks=parts, _names=names)
 
 
-def _solved(
-    pool: LocalPool,
-    function: Function,
-    shape: Shape,
-    b: Array | None,
+def _uncentred(
     centring: Centring,
+    solve_centred: Callable[[dict[str, Any]], Result],
+    objective: Callable[[Array], float],
+    size: int,
     options: dict[str, Any],
-) -> Result:
-    options = {"max_iter": MOST_ROUNDS} | options
+) -> Result | None:
+    """`None` if nothing is centred, or if the answer is not one for the caller's `objective`."""
     if not centring:
-        return solve_in_rounds(pool, function, shape, b, options)
-    options = showing(centring.with_reduced_start(options, math.prod(shape)), centring.restored)
-    result = solve_in_rounds(pool, function, shape, b, options)
-    return replace(result, x=(x := centring.restored(result.x)), _blocks=(x,), _state=None)
+        return None
+    result = solve_centred(showing(centring.with_reduced_start(options, size), centring.restored))
+    value, tol = objective(x := centring.restored(result.x)), options.get("tol") or Options.tol
+    slack = centring.slack(objective, x, value, tol) if result.success else 0.0
+    return restated(result, x, value, slack, _blocks=(x,), _state=None)
 
 
 def _parts(block: Block, shape: Shape, x: Array) -> tuple[float, Array]:

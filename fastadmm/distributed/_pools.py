@@ -34,6 +34,9 @@ class LocalPool:
         lazy = iter(dask.compute(*(source for source in sources if isinstance(source, Delayed))))
         return [next(lazy) if isinstance(source, Delayed) else source for source in sources]
 
+    def persist(self, collections: list[Any]) -> list[Any]:
+        return list(dask.persist(*collections))
+
     def apply(self, function: Callable[..., Any], *columns: list[Any]) -> list[Any]:
         # `partial` hides the arguments from Dask, which would search them for keys.
         calls = (
@@ -69,6 +72,9 @@ class ClusterPool(LocalPool):
         futures = self.client.compute([dask.delayed(_same, pure=False)(s) for s in sources])
         self.held += futures
         return list(futures)
+
+    def persist(self, collections: list[Any]) -> list[Any]:
+        return list(dask.persist(*collections, scheduler=self.client))
 
     def apply(self, function: Callable[..., Any], *columns: list[Any]) -> list[Any]:
         futures = self.client.map(function, *columns, pure=False, key="fastadmm")

@@ -1,5 +1,6 @@
 """The lifted form of a problem, and its scaling."""
 
+from fastadmm.form._domains import into_domains, pushed_inside
 from fastadmm.form._feasibility import with_cost_rows, without_costs
 from fastadmm.form._lifted import Iterate, Lifted
 from fastadmm.form._range import refuse_tiny, require_moderate
@@ -9,6 +10,8 @@ __all__ = [
     "Iterate",
     "Lifted",
     "Scaling",
+    "into_domains",
+    "pushed_inside",
     "refuse_tiny",
     "require_moderate",
     "with_cost_rows",

@@ -115,8 +115,15 @@ class Atom:
     def is_convex(self) -> bool:
         return True
 
+    def is_surely_convex(self) -> bool:
+        """False for a quadratic whose Hessian may have negative curvature, however slight."""
+        return True
+
     def check_prox(self) -> None:
         """Raise if users may not ask for the proximal map."""
+
+    def check_matrix(self, output_shape: Shape) -> None:
+        """Raise if a matrix with this output cannot be what the user meant."""
 
     def smooth_loss(self, scale: float) -> SmoothLoss | None:
         """Of scale·f, if Newton's method can minimise it."""

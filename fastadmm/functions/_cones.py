@@ -35,10 +35,12 @@ class Cone(BasicFunction):
         return self.cones(shape).projection().work
 
     def recession(self, direction: Array) -> tuple[Array, float]:
-        return self.kernel(direction.shape)(direction.reshape(-1), 1.0), 0.0
+        flat = self.cones(direction.shape).projection().on_faces(direction.ravel(), False)
+        return self.kernel(direction.shape)(flat, 1.0), 0.0
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
-        return direction.reshape(-1) - self.recession(direction)[0], 0.0
+        flat = -self.cones(direction.shape).projection().on_faces(-direction.ravel(), True)
+        return flat - self.kernel(direction.shape)(flat, 1.0), 0.0
 
     def repeated(self, size: int, shape: Shape) -> Indices:
         """The sizes of as many cones as fill the shape."""

@@ -191,6 +191,13 @@ class L21(GroupNorm):
         ]
         self.axis = tuple(axes) if np.ndim(axis) else axes[0]
 
+    def check_matrix(self, output_shape: Shape) -> None:
+        if len(output_shape) == 1:
+            raise ValueError(
+                "L21 takes a norm along an axis, but the matrix gives a flat vector; "
+                "use GroupL2 for norms of groups of its entries, or L2 for one norm"
+            )
+
     def norm_axes(self, shape: Shape) -> tuple[int, ...]:
         return check.axes(self.axis, len(shape), "the axis of L21")
 

@@ -13,12 +13,19 @@ def is_compiled(function: Any) -> bool:
 
 
 def prox_callback(prox: Callable, shape: Shape) -> Any:
-    return _prox_callback(prox, shape) if is_compiled(prox) else None
+    return _prox_callback(prox, shape, _version(prox)) if is_compiled(prox) else None
 
 
 def gradient_callback(value: Callable, gradient: Callable, shape: Shape) -> Any:
     compiled = is_compiled(value) and is_compiled(gradient)
-    return _gradient_callback(value, gradient, shape) if compiled else None
+    if not compiled:
+        return None
+    return _gradient_callback(value, gradient, shape, (_version(value), _version(gradient)))
+
+
+def _version(function: Any) -> tuple[Any, ...]:
+    """Its machine code, which `recompile` replaces although the function stays the same object."""
+    return tuple(each.library for each in function.overloads.values())[:1]
 
 
 def _compile(signature: str, function: Callable) -> Any:
@@ -32,7 +39,7 @@ def _compile(signature: str, function: Callable) -> Any:
 
 
 @lru_cache(maxsize=128)
-def _prox_callback(prox: Callable, shape: Shape) -> Any:
+def _prox_callback(prox: Callable, shape: Shape, version: Any) -> Any:
     from numba import carray
 
     size = math.prod(shape)
@@ -52,7 +59,7 @@ def _prox_callback(prox: Callable, shape: Shape) -> Any:
 
 
 @lru_cache(maxsize=128)
-def _gradient_callback(value: Callable, gradient: Callable, shape: Shape) -> Any:
+def _gradient_callback(value: Callable, gradient: Callable, shape: Shape, version: Any) -> Any:
     from numba import carray
 
     size = math.prod(shape)

@@ -69,6 +69,12 @@ class ProxTerm:
         centred = self.atom.fused_kernel(self.shape, self.scale, None, None)
         return centred and clipped(proximal.Shifted(centred, self.shift), self.bounds)
 
+    def meets_domain(self) -> bool:
+        """Whether the box has a point in the atom's domain. If not, they must stay two terms."""
+        if self.bounds is None or not self.atom.is_on_orthant:
+            return True
+        return bool(np.all(self.bounds[1] >= (0.0 if self.shift is None else self.shift)))
+
     def argument(self, z: Array) -> Array:
         return (z if self.shift is None else z - self.shift).reshape(self.shape)
 
@@ -130,7 +136,12 @@ class ProxTerm:
         return centre if self.shift is None else centre + np.abs(self.shift)
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
-        direction, reach = (self.box or self.atom).support_function(direction.reshape(self.shape))
+        domain: Atom = self.box or self.atom
+        if self.bounds is not None and self.atom.is_on_orthant:
+            lower, upper = self.bounds
+            domain = Box(np.maximum(lower, 0.0 if self.shift is None else self.shift), upper)
+            return domain.support_function(direction)
+        direction, reach = domain.support_function(direction.reshape(self.shape))
         direction = direction.reshape(-1)
         if self.shift is not None and not self.box:
             reach += float(np.sum(direction * self.shift))
@@ -164,7 +175,7 @@ def fuse(terms: list[Term], shape: Shape) -> list[ProxTerm]:
     if l1 is not None or box is not None:
         for k, prox_term in enumerate(prox_terms):
             joined = replace(prox_term, l1=l1, box=box)
-            if prox_term.box is None and joined.kernel() is not None:
+            if prox_term.box is None and joined.meets_domain() and joined.kernel() is not None:
                 prox_terms[k] = joined
                 break
         else:

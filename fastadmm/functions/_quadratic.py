@@ -104,10 +104,17 @@ class QuadraticForm(BasicFunction):
 
     @cached_property
     def _semidefinite(self) -> bool:
-        return is_semidefinite(self.hessian)
+        return self._surely_semidefinite or is_semidefinite(self.hessian)
+
+    @cached_property
+    def _surely_semidefinite(self) -> bool:
+        return is_semidefinite(self.hessian, is_coarse=False)
 
     def is_convex(self) -> bool:
         return self._semidefinite
+
+    def is_surely_convex(self) -> bool:
+        return self._surely_semidefinite
 
     def __repr__(self) -> str:
         return "Quadratic(…)"

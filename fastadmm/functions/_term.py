@@ -68,6 +68,7 @@ class Term:
     def after(self, inner: Operator) -> Term:
         if self.operator is not None:
             return replace(self, operator=compose(self.operator, inner))
+        self.atom.check_matrix(inner.output_shape)
         for shape in self.shapes():
             if not fits(shape, inner.output_shape):
                 raise ValueError(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel
-from fastadmm.io._tables import indices, refuse_overflow
+from fastadmm.io._tables import indices, refuse_overflow, refuse_repeats
 from fastadmm.operators import Triplets
 
 WIDTHS = {
@@ -83,6 +83,7 @@ class Sections:
                 sides, sizes = orders[found[k]], orders * (orders + 1) // 2
                 i, j = (indices(table[:, c], sides, lines, "row or column") for c in (-3, -2))
                 found[k], is_off = (sizes.cumsum() - sizes)[found[k]] + packed(i, j, sides), i != j
+        refuse_repeats(found, lines)
         return [*found, table[:, -1], is_off]
 
 

@@ -118,7 +118,7 @@ def _read_text(text: Content, name: str, relax: bool, limit: int) -> Model | Con
     if is_cbf(text):
         return read_cbf(text, name, relax, limit)
     if is_sdpa(text):
-        return read_sdpa(text, name, limit)
+        return read_sdpa(text, name, relax, limit)
     return read_lp(text, relax) if is_lp(text) else read_mps(text, relax)
 
 

@@ -27,19 +27,24 @@ def read_lp(text: bytes | bytearray, relax: bool) -> Model:
         LpReader(builder).read(text)
         model = assembled(builder, *matrices(builder), _row_names(builder))
     except ParseError as error:
-        raise FormatError(f"line {builder.line}: {error}") from None
+        cause, line = (*error.args, builder.line)[:2]
+        raise FormatError(f"line {line}: {cause}") from None
     warn(builder)
     comment = NAME_COMMENT.search(text, 0, NAME_PROBE)
     return replace(model, name=comment[1].decode(errors="ignore").strip()) if comment else model
 
 
 def _row_names(builder: Builder) -> list[str]:
-    """The third row is called c3 if it has no name, or c3_ if another has that one."""
+    """The third row is called c3 if it has no name, and cap_3 if an earlier one is called cap.
+
+    A name that is taken gets a trailing underscore.
+    """
     names = builder.rows.as_list()
-    taken = {name for name in names if name[0] == "c"}
+    taken = set(names)
     for i, name in enumerate(names):
         if name[0] == "\0":
-            names[i] = f"c{name[1:]}"
+            number, _, repeated = name[1:].partition("\0")
+            names[i] = f"{repeated}_{number}" if repeated else f"c{number}"
             while names[i] in taken:
                 names[i] += "_"
     return names

@@ -9,7 +9,7 @@ from fastadmm.io._assembly import assembled, matrices, warn
 from fastadmm.io._model import FormatError, Model
 from fastadmm_kernels.files.fields import Layout
 from fastadmm_kernels.files.mps import MpsReader
-from fastadmm_kernels.files.records import Records
+from fastadmm_kernels.files.records import REPEATED_ENTRY, Records
 from fastadmm_kernels.files.text import ParseError
 
 ASYMMETRY = 1e-9  # of the largest entry: more than printing both triangles can explain
@@ -51,7 +51,9 @@ def _refuse_repeated_entries(records: Records) -> None:
     pairs, counts = np.unique(places, axis=1, return_counts=True)
     j, i = pairs.T[counts > 1][0]
     column, row = records.columns.as_list()[j], records.rows.as_list()[i]
-    raise ParseError(f"column {column[:40]!r} has two entries in row {row[:40]!r}")
+    raise ParseError(
+        f"column {column[:40]!r} has two entries in row {row[:40]!r}; {REPEATED_ENTRY}"
+    )
 
 
 def _check_repeated_curvature(records: Records) -> None:

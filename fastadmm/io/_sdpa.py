@@ -1,15 +1,19 @@
 """Reads the sparse format of SDPA: minimise cᵀx subject to Σ xᵢFᵢ − F₀ being semidefinite."""
 
+import re
+
 import numpy as np
 import scipy.sparse as sp
 
 from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel, FormatError
-from fastadmm.io._tables import indices, refuse_overflow, require_room, whole
+from fastadmm.io._tables import indices, refuse_overflow, refuse_repeats, require_room, whole
 from fastadmm_kernels.files.table import Lines
 from fastadmm_kernels.files.text import ParseError
 
 COMMENTS, BLANKS = b'"*', b"{}(),="
+# SCIP-SDP lists its integer variables in what other readers take for comments.
+INTEGER_SECTION = re.compile(rb"(?:^|[\r\n])[ \t]*\*[ \t]*INTEGER\*?(?=\s+\*[ \t]*\d)", re.I)
 
 
 def is_sdpa(text: bytes | bytearray) -> bool:
@@ -17,7 +21,10 @@ def is_sdpa(text: bytes | bytearray) -> bool:
     return Lines(text, COMMENTS, BLANKS).first_word().removeprefix("+").isdecimal()
 
 
-def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
+def read_sdpa(text: bytes | bytearray, name: str, relax: bool, limit: int) -> ConeModel:
+    if not relax and (marker := INTEGER_SECTION.search(text)):
+        line = len(text[: marker.end()].splitlines())
+        raise FormatError(f"line {line}: there are integer variables; use relax=True, or --relax")
     lines = Lines(text, COMMENTS, BLANKS)
     try:
         n = whole(lines.numbers(1)[0], "the number of variables", 1)
@@ -41,7 +48,7 @@ def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
     order = np.argsort(~is_diagonal, kind="stable")  # SCS has its inequalities first
     starts = (np.cumsum(np.array(sizes)[order]) - np.array(sizes)[order])[np.argsort(order)]
     rows = starts[blocks] + np.where(is_flat, i, packed(i, j, sides))
-    _refuse_repeats(rows * (n + 1.0) + matrices, numbers)
+    refuse_repeats([rows, matrices], numbers)
     with np.errstate(over="ignore"):
         values = -table[:, 4] * np.where(i == j, 1.0, np.sqrt(2))
     refuse_overflow(values)
@@ -55,13 +62,3 @@ def read_sdpa(text: bytes | bytearray, name: str, limit: int) -> ConeModel:
         "s": declared[~is_diagonal].astype(int).tolist(),
     }
     return ConeModel(c, A, b, cone, 0.0, False, name, [f"x{k + 1}" for k in range(n)])
-
-
-def _refuse_repeats(keys: np.ndarray, lines: np.ndarray) -> None:
-    """Programs differ on whether those add up, as when a file gives both triangles."""
-    order = np.argsort(keys, kind="stable")
-    for k in np.flatnonzero(np.diff(keys[order]) == 0)[:1]:
-        raise FormatError(
-            f"line {lines[order[k + 1]]}: this entry is also on line {lines[order[k]]}; "
-            "give each once, in one triangle"
-        )

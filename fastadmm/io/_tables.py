@@ -8,8 +8,8 @@ from fastadmm._types import Array, Indices
 from fastadmm.io._model import FormatError
 from fastadmm_kernels.files.text import ParseError
 
-ROW_BYTES = 16  # that each row takes in a model, whether or not the file gives it an entry
-VARIABLE_BYTES = 80  # the same for a variable, with its name
+ROW_BYTES = 200  # that each row takes in a model and its solve, even with no entry in the file
+VARIABLE_BYTES = 250  # the same for a variable, with its name
 
 
 def whole(value: Any, what: str, least: int = 0) -> int:
@@ -46,3 +46,14 @@ def require_room(rows: int, variables: int, limit: int) -> None:
 def refuse_overflow(*sums: Array) -> None:
     if not all(np.isfinite(each).all() for each in sums):
         raise FormatError("an entry is too large for float64, once it is scaled or summed")
+
+
+def refuse_repeats(keys: list[Indices], lines: Indices) -> None:
+    """Programs differ on whether those add up, as when a file gives both triangles."""
+    order = np.lexsort(keys)
+    is_repeated = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
+    for k in np.flatnonzero(is_repeated)[:1]:
+        raise FormatError(
+            f"line {lines[order[k + 1]]}: this entry is also on line {lines[order[k]]}; "
+            "give each once, and a matrix in one triangle"
+        )

@@ -17,7 +17,12 @@ from fastadmm.linear._dense import NormalSolver
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
-from fastadmm.linear._spectrum import SMALL_ORDER, largest_eigenvalue, ritz_values
+from fastadmm.linear._spectrum import (
+    SMALL_ORDER,
+    largest_eigenvalue,
+    lowest_eigenvector,
+    ritz_values,
+)
 from fastadmm.linear._step import BLAS_WORK, KKTSystem, LinearStep, most_factor_entries
 from fastadmm.linear._symmetric import (
     definite_shift,
@@ -56,6 +61,7 @@ __all__ = [
     "largest_eigenvalue",
     "linear_solver",
     "log_det",
+    "lowest_eigenvector",
     "map_eigenvalues",
     "most_factor_entries",
     "nested_dissection",

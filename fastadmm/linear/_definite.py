@@ -18,29 +18,32 @@ MOST_WORK = 2e9
 WIDE_FRONT = 10_000
 # Enough to find a negative eigenvalue that stands clear of the rest.
 LANCZOS_STEPS = 60
+FINE = 1e-10  # of the largest eigenvalue: what rounding in Lanczos's method can take from the least
 
 
 def is_symmetric(matrix: Operator) -> bool:
     return definite.is_symmetric(matrix.kernel(Team()))
 
 
-def is_semidefinite(matrix: Operator) -> bool:
+def is_semidefinite(matrix: Operator, is_coarse: bool = True) -> bool:
+    """But for rounding to a few digits or, unless it `is_coarse`, only that of float64."""
     entries = matrix.stored_matrix()
     if entries is None:
-        return _ritz_values_are_nonnegative(matrix)
+        return _ritz_values_are_nonnegative(matrix, is_coarse)
     shifted = np.array(entries.diagonal())
-    if verdict := definite.shifted_for_rounding(shifted, abs(entries) @ np.ones(len(shifted))):
+    sums = abs(entries) @ np.ones(len(shifted))
+    if verdict := definite.shifted_for_rounding(shifted, sums, is_coarse):
         return verdict > 0
     if isinstance(entries, np.ndarray):
         dense = np.array(entries, order="C")
         np.fill_diagonal(dense, shifted)
         return Cholesky(dense).factor(Team())
     if _has_wide_front(matrix):  # ordering it would be slow too
-        return _ritz_values_are_nonnegative(matrix)
+        return _ritz_values_are_nonnegative(matrix, is_coarse)
     below = sp.tril(entries, -1, "coo")
     analysis = analyse(len(shifted), below.row, below.col, below.data, Team())
     if analysis.work > MOST_WORK:
-        return _ritz_values_are_nonnegative(matrix)
+        return _ritz_values_are_nonnegative(matrix, is_coarse)
     return analysis.factor.factor(shifted) == 0
 
 
@@ -53,7 +56,7 @@ def _has_wide_front(matrix: Operator) -> bool:
     return widest_front(LinearStep(hessian, none, none, np.zeros(0))) > WIDE_FRONT
 
 
-def _ritz_values_are_nonnegative(matrix: Operator) -> bool:
+def _ritz_values_are_nonnegative(matrix: Operator, is_coarse: bool) -> bool:
     """This finds clear negative curvature, and can miss a slight one."""
     values = ritz_values(matrix.kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
-    return bool(values[0] >= -definite.COARSE * abs(values).max())
+    return bool(values[0] >= -(definite.COARSE if is_coarse else FINE) * abs(values).max())

@@ -16,9 +16,9 @@ from fastadmm.linear import _metis
 
 
 def nested_dissection(starts: Indices, places: Indices) -> Indices | None:
-    """`None` if the child failed. Where no interpreter can be started, METIS runs here."""
+    """`None` if the child failed or cannot be started, which leaves the order to minimum degree."""
     if (child := _started()) is None:
-        return np.asarray(_metis.ordered(starts, places), np.intp)
+        return None
     with child, ThreadPoolExecutor(1) as pool:
         try:
             graph = np.concatenate([[len(starts)], starts, places], dtype=np.int64).tobytes()

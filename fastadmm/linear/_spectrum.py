@@ -28,6 +28,23 @@ def largest_eigenvalue(product: Callable[[Array], Array], size: int, steps: int)
     )
 
 
+def lowest_eigenvector(product: Callable[[Array], Array], size: int, steps: int) -> Array:
+    """Exact if `steps` products suffice for that, and otherwise the best in a Krylov space."""
+    if size <= steps:
+        return np.linalg.eigh(np.array([product(unit) for unit in np.eye(size)]))[1][:, 0]
+    basis, projected = np.zeros((steps, size)), np.zeros((steps, steps))
+    following = np.random.default_rng(0).standard_normal(size)
+    for count in range(1, steps + 1):
+        basis[count - 1] = following / np.linalg.norm(following)
+        following = product(basis[count - 1])
+        projected[count - 1] = basis @ following
+        for _ in range(2):  # once more for what rounding leaves
+            following = following - (basis @ following) @ basis
+        if np.linalg.norm(following) <= CONVERGED * abs(projected).max():
+            break
+    return np.linalg.eigh(projected[:count, :count])[1][:, 0] @ basis[:count]
+
+
 def _projection(product: Callable[[Array], Array], size: int, steps: int) -> Array:
     """The map itself if it is small, and else its tridiagonal form in a Krylov space."""
     if size <= SMALL_ORDER:

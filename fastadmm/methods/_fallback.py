@@ -27,7 +27,7 @@ def _plan_search(setup: Setup) -> Plan:
     return Plan(setup.general_criterion(), _lifted_admm(setup), "admm")
 
 
-def _classify_ray(setup: Setup, ray: Array, seconds: float) -> Certificate | None:
+def _classify_ray(setup: Setup, ray: Array | None, seconds: float) -> Certificate | None:
     """By a search for a feasible point, on the problem without its costs."""
     if (problem := without_costs(setup.lifted)) is None:
         return None
@@ -35,9 +35,9 @@ def _classify_ray(setup: Setup, ray: Array, seconds: float) -> Certificate | Non
     search = Driver(problem, method, Options(threads=setup.options.threads, max_iter=SEARCH_BUDGET))
     found = search.run(replace(search.options, time_limit=seconds))
     if found.success:
-        return Status.UNBOUNDED, ray
+        return None if ray is None else (Status.UNBOUNDED, ray)
     if found.status != Status.INFEASIBLE or search.certificate is None:
         return None
     y = with_cost_rows(setup.lifted, search.certificate)
-    certificate = Certificates(setup.scaling).infeasibility(y, found.x.reshape(-1))
+    certificate = Certificates(setup.scaling).infeasibility(y)
     return None if certificate is None else (Status.INFEASIBLE, certificate)

@@ -169,7 +169,7 @@ class FixedParameters(NamedTuple):
 class SmoothedIteration(SweepIteration):
     stage = "smoothed"
     name = "smoothed proximal sweeps"
-    success = "stationary point"
+    success, is_global = "stationary point", False
     patience = SMOOTH_PATIENCE
     kernel: Smoothed
     is_outside = True  # whether the error is more in the constraint than in stationarity

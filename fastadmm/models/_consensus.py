@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
-from fastadmm._types import Shape
-from fastadmm.dispatch import solve
+from fastadmm._types import Array, Shape
+from fastadmm.core import amended, restated, warned
+from fastadmm.dispatch import solve, solve_quietly
 from fastadmm.form.reductions import Centring, free_in, value_of
 from fastadmm.functions import Function, Zero
 from fastadmm.models._inputs import showing
 from fastadmm.operators import Identity, Scaling, Tile, Tiled
+from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
 from fastadmm.result import Result
 
@@ -66,30 +68,54 @@ def consensus(
     known = sum(parts, joiner).variable_shape(given)
     if known is None:
         raise ValueError("the shape of x is not known from the functions; give x0 or shape")
-    size, count, given_parts = math.prod(known), len(parts), [*parts, joiner]
-    if centring := _centring(given_parts, known, options):
-        *parts, joiner = (centring.applied(known, each) for each in given_parts)
-        if x0 is not None:
-            x0 = centring.with_reduced_start({"x0": x0}, size)["x0"]
-        options = showing(
-            options, lambda x: np.ravel([*map(centring.restored, x.reshape(-1, size))])
-        )
+    parts.append(joiner)
+    if x0 is not None:
+        options["x0"] = check.vector(x0, known, "x0")
+    centring = _centring(parts, known, options)
+    result = centring and _centred(centring, parts, known, method, options)
+    if not result:
+        result = _on_copies(parts, known, method, options)
+    return warned(result)
+
+
+def _on_copies(
+    functions: list[Function], shape: Shape, method: str, options: dict[str, Any]
+) -> Result:
+    """Each function but the last has its own copy of x."""
+    size, (*parts, joiner) = math.prod(shape), functions
 
     def copies(places: Iterable[int], operator: Scaling) -> Tiled:
-        return Tiled(known, (count * size,), [Tile(k * size, 0, operator) for k in places])
+        return Tiled(shape, (len(parts) * size,), [Tile(k * size, 0, operator) for k in places])
 
-    blocks = [Block(f, copies([k], Identity(known))) for k, f in enumerate(parts)]
-    blocks.append(Block(joiner, copies(range(count), Scaling(-1.0, known))))
-    if x0 is not None:
-        options["x0"] = np.tile(check.vector(x0, known, "x0"), count + 1)
-    result = solve(Problem(blocks, 0.0), method, **options)
+    blocks = [Block(f, copies([k], Identity(shape))) for k, f in enumerate(parts)]
+    blocks.append(Block(joiner, copies(range(len(parts)), Scaling(-1.0, shape))))
+    if options.get("x0") is not None:
+        options = options | {"x0": np.tile(options["x0"], len(functions))}
+    result = solve_quietly(Problem(blocks, 0.0), method, **options)
     x, objective = result[-1], result.objective
-    if centring:
-        x = centring.restored(x)
     if math.isfinite(objective):  # that is of the copies, which differ a little from x
-        values = [value_of(known, x.reshape(-1), each) for each in given_parts]
-        objective = sum(values) if np.isfinite(values).all() else objective
-    return replace(result, x=x, y=None, objective=objective, _blocks=(x,), _names=(None,))
+        objective = value if math.isfinite(value := _total(functions, shape, x)) else objective
+    return amended(result, x=x, y=None, objective=objective, _blocks=(x,), _names=(None,))
+
+
+def _centred(
+    centring: Centring, functions: list[Function], shape: Shape, method: str, given: dict[str, Any]
+) -> Result | None:
+    """`None` if the answer of the centred functions is not one of the caller's."""
+    size, options = math.prod(shape), dict(given)
+    if options.get("x0") is not None:
+        options["x0"] = centring.with_reduced_start({"x0": options["x0"]}, size)["x0"]
+    options = showing(options, lambda x: np.ravel([*map(centring.restored, x.reshape(-1, size))]))
+    result = _on_copies([centring.applied(shape, f) for f in functions], shape, method, options)
+    x, objective = centring.restored(result.x), partial(_total, functions, shape)
+    value = objective(x) if math.isfinite(result.objective) else result.objective
+    tol = given.get("tol") or Options.tol
+    slack = centring.slack(objective, x, value, tol) if result.success else 0.0
+    return restated(result, x, value, slack, _blocks=(x,))
+
+
+def _total(functions: list[Function], shape: Shape, x: Array) -> float:
+    return sum(value_of(shape, x.reshape(-1), each) for each in functions)
 
 
 def _centring(functions: list[Function], shape: Shape, options: dict[str, Any]) -> Centring | None:
@@ -137,4 +163,4 @@ def sharing(blocks: Iterable[Block], loss: Function, b: ArrayLike, **options: An
         options["x0"] = np.append(x0, left)
     result = solve(problem, **options)
     values, names = tuple(result[k] for k in range(len(given))), tuple(b.name for b in given)
-    return replace(result, x=result.x[:size], y=None, _blocks=values, _names=names)
+    return amended(result, x=result.x[:size], y=None, _blocks=values, _names=names)

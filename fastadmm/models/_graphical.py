@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array
-from fastadmm.core import warned
+from fastadmm.core import amended, warned
 from fastadmm.dispatch import solve_quietly
 from fastadmm.linear import definite_shift, log_det, symmetrised
 from fastadmm.models._inputs import penalty_weights, showing
@@ -75,8 +74,8 @@ def fit_precision(
     likelihood, penalty = fn.NegLogDet() + fn.Linear(covariance), fn.L1(weights)
     if latent is None:
         result = solve_quietly(likelihood + penalty, **options)
-        sparse = _definite(result.x, covariance)
-        return replace(result, x=sparse, _blocks=(sparse,), _names=("sparse",))
+        sparse = _definite(result, result.x, covariance)
+        return amended(result, x=sparse, _blocks=(sparse,), _names=("sparse",))
     price = fn.Linear(check.number(latent, "latent", above=0) * identity)
     blocks = [
         Block(penalty, -1.0, shape=shape, name="sparse"),
@@ -88,8 +87,8 @@ def fit_precision(
         options["x0"] = np.array([start, 0 * start, start])
     shown = showing(options, lambda x: x[: covariance.size].reshape(shape))
     result = solve_quietly(Problem(blocks, 0.0), **shown)
-    sparse = _definite(result[0], covariance)
-    return replace(result, x=sparse, y=None, _blocks=(sparse, *cast(Any, result)[1:]))
+    sparse = _definite(result, result[0], covariance)
+    return amended(result, x=sparse, y=None, _blocks=(sparse, *cast(Any, result)[1:]))
 
 
 def _covariance(S: ArrayLike, name: Callable[[int], str]) -> Array:
@@ -108,8 +107,14 @@ def _unit(matrix: Array) -> Array:
     return matrix / roots / roots[:, None]
 
 
-def _definite(matrix: Array, covariance: Array) -> Array:
-    """The default method needs no mending, but the others may."""
+def _definite(result: Result, matrix: Array, covariance: Array) -> Array:
+    """A run that was stopped early may need a larger diagonal.
+
+    A solved one is in the domain, and the mean of its two triangles is no worse, by convexity.
+    """
+    if result.success:
+        matrix[:] = symmetrised(matrix)
+        return matrix
     if not matrix.any():  # the time was up before the first step
         return np.diag(1 / covariance.diagonal())
     matrix = symmetrised(matrix)

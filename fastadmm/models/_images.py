@@ -1,6 +1,5 @@
 """Total variation and wavelet models of images."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm._types import MatrixLike, Shape
+from fastadmm.core import restated
 from fastadmm.dispatch import minimize
 from fastadmm.models._inputs import loosely, showing
 from fastadmm.operators import compose, joined, operand, planes, real_form
@@ -158,5 +158,5 @@ def _in_planes(function: fn.Function, shape: Shape, options: dict[str, Any]) -> 
         parts = planes(check.real_or_complex(options["x0"], "x0"))
         options = options | {"x0": np.concatenate([check.vector(p, shape, "x0") for p in parts])}
     result = minimize(function, shape=(2, *shape), **showing(options, joined))
-    x = joined(result.x)
-    return replace(result, x=x, _blocks=(x,))
+    x = joined(result.x)  # the same numbers, and so the same objective
+    return restated(result, x, result.objective, 0.0, _blocks=(x,)) or result

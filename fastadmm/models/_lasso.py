@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import Array, MatrixLike, Shape
-from fastadmm.core import warned
+from fastadmm.core import concluded, warned
 from fastadmm.dispatch import follow, minimize
 from fastadmm.models._inputs import group_norm, penalty_weights, progress, regression_design
 from fastadmm.operators import Design, as_design
 from fastadmm.options import Options
-from fastadmm.result import Result, Status, flat_result
+from fastadmm.result import Result, Status
 from fastadmm.structures.regression import ElasticNetLevels, gram_path
 
 
@@ -232,8 +232,9 @@ def _on_one_gram(rest: fn.Function, lams: Array, given: dict[str, Any]) -> list[
     for x, iterations, objective, gap, dual in zip(*(each[0] for each in fits), strict=True):
         if iterations:
             measures = 0.0, float(dual), float(gap and gap / objective)
-            figures = float(objective), int(iterations), measures, seconds, ("working sets",)
-            results.append(flat_result(x[:, 0].copy(), None, Status.SOLVED, *figures))
+            evidence = x[:, 0].copy(), None, float(objective), measures, options.tol, None
+            course = int(iterations), seconds, ("working sets",)
+            results.append(concluded(Status.SOLVED, *evidence, *course))
     return results
 
 

@@ -1,7 +1,6 @@
 """Stationary points of nonconvex quadratic programs."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fastadmm import functions as fn
 from fastadmm._samples import spread
 from fastadmm._types import Array, MatrixLike
 from fastadmm._waiting import in_threads
+from fastadmm.core import amended
 from fastadmm.functions import QuadraticForm
 from fastadmm.methods import SmoothedADMM, best_of, own_options
 from fastadmm.models._inputs import design
@@ -146,6 +146,6 @@ def _random_points(
 
 
 def _unpacked(result: Result, A: Any, began: float) -> Result:
-    return replace(
+    return amended(
         result, y=None if A is None else result.y, solve_time=time.perf_counter() - began
     )

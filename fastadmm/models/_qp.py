@@ -12,8 +12,8 @@ from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
 from fastadmm.core import warned
-from fastadmm.dispatch import METHODS, solve_quietly
-from fastadmm.form.reductions import FoldedBounds
+from fastadmm.dispatch import METHODS, driver_for
+from fastadmm.form.reductions import FoldedBounds, without_stand_ins
 from fastadmm.methods import check_run_options
 from fastadmm.operators import Operator, as_operator
 from fastadmm.programs import (
@@ -52,8 +52,8 @@ def qp(
     """Minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. At the answer, Px + q + Aᵀy = 0.
 
     P is the whole of a symmetric positive semidefinite matrix, or `None` for a linear program.
-    A bound that is `None`, or of magnitude 1e19 or more, is no bound. A row of A with one entry
-    holds exactly.
+    A bound that is `None` or infinite is no bound. One of 1e19 or more, and far beyond its row's
+    entries, does not keep a problem from being unbounded. A row of A with one entry holds exactly.
 
     Parameters
     ----------
@@ -123,6 +123,7 @@ class QP:
     _held: tuple[Any, ...] = ()  # the data in that case
     _result: Result | None = None  # the last
     _is_current = False  # whether that is of the present data
+    _cold_iterations = 0  # of the last solve from cold that the compiled program did not make
     _general_answer: Any = None  # its x and y, if the compiled program did not find them
 
     def __init__(
@@ -184,6 +185,7 @@ class QP:
             None if x is None else check.vector(x, (n,), "x0"),
             None if y is None else check.vector(y, (m,), "y0"),
             None if options.rho else options.earlier("lifted"),
+            resumes=earlier is not None and not earlier.success,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -240,7 +242,7 @@ class QP:
         old, point = self._arrays(), program and program.last_point()
         self._set_up(*(kept if new is None else new for new, kept in zip(given, old, strict=True)))
         if point and self._program:
-            self._program.start_from(*point)
+            self._program.start_from(*point, is_updated=True)
 
     def solve(self, **options: Any) -> Result:
         """Solve from the last answer, or at first from the starting point.
@@ -267,25 +269,36 @@ class QP:
             check_run_options(options, "program")
             options = {name: value for name, value in options.items() if value is not None}
             request = read_request(self._method, self._options | options) if is_admm else request
-        self._is_current = False
+        is_updated, self._is_current = self._result is not None and not self._is_current, False
         if program and is_admm and request.settings and not program.may_have_intercept():
             result, self._general_answer = solve(program, request, began), None
         else:
-            result = self._solve_generally(without_presolve(self._options | options))
+            result = self._solve_generally(without_presolve(self._options | options), is_updated)
             self._general_answer = copy.deepcopy((result.x, result.y))
         self._result, self._is_current = result, True
         return result
 
-    def _solve_generally(self, options: dict[str, Any]) -> Result:
-        P, q, A, lower, upper = self._arrays()
-        folded, method = FoldedBounds(as_operator(A, "A"), lower, upper), self._method
-        if folded.folding.crossed >= 0:
-            return contradiction(folded.folding, 0.0)
+    def _solve_generally(self, options: dict[str, Any], is_updated: bool) -> Result:
+        """Bounds that seem to stand for infinity are left out, unless the answer breaks one."""
+        P, q, A, *given = self._arrays()
+        matrix, method = as_operator(A, "A"), self._method
         if self._result is not None:
             options = options | {"warm_start": self._result, "x0": None, "y0": None}
         if method in ("auto", "admm"):
             method, options = "admm", options | {"splitting": "auto"}
-        return solve_quietly(folded.applied(_objective(P, q)), method, **options)
+        for lower, upper in (enforced := without_stand_ins(matrix, *given)), given:
+            folded = FoldedBounds(matrix, lower, upper)
+            if folded.folding.crossed >= 0:
+                return contradiction(folded.folding, 0.0)
+            driver = driver_for(folded.applied(_objective(P, q)), method, **options)
+            driver.is_updated, driver.cold_iterations = is_updated, self._cold_iterations
+            result, self._cold_iterations = driver.run(), driver.cold_iterations
+            if not result.success or all(map(np.array_equal, enforced, given)):
+                break
+            rows = matrix.apply(result.x.reshape(-1), False)
+            if np.array_equal(np.clip(rows, *given), np.clip(rows, *enforced)):
+                break
+        return result
 
     def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> Gradient:
         """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.

@@ -1,5 +1,6 @@
 """Many quadratic programs of one shape, solved on several threads."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,10 +15,10 @@ from fastadmm import _checks as check
 from fastadmm._threads import Solving
 from fastadmm._types import Array, MatrixLike
 from fastadmm._waiting import in_threads
-from fastadmm.core import warn
+from fastadmm.core import concluded, warn
 from fastadmm.models._qp import NAMES, QP, solve_once
 from fastadmm.programs import HOST, checked_bound, checked_matrix, read_request
-from fastadmm.result import UNFINISHED, Result, Status, flat_result
+from fastadmm.result import Result, Status
 from fastadmm_kernels.programs.batch import solve_range
 from fastadmm_kernels.programs.program import STAGES
 
@@ -49,6 +50,7 @@ class BatchResult:
     iterations: np.ndarray
     _figures: Array = field(default_factory=partial(np.zeros, 0))
     _results: dict[int, Result] = field(default_factory=dict)  # of those that were solved apart
+    _tol: float = math.inf  # that the others passed
 
     @property
     def success(self) -> np.ndarray:
@@ -68,10 +70,13 @@ class BatchResult:
             raise IndexError(f"there is no problem {k}; the batch has {len(self)}")
         if (k := int(k) % len(self)) in self._results:
             return self._results[k]
+        if self.status[k] == Status.TIME_LIMIT:
+            unknown = math.nan, (math.inf,) * 3, 0.0, None, 0, 0.0
+            return concluded(Status.TIME_LIMIT, self.x[k].copy(), self.y[k].copy(), *unknown)
         iterations, objective, primal, dual, gap, seconds, digits = self._figures[k].tolist()
         stages = tuple(STAGES[int(digit) - 1] for digit in f"{digits:.0f}")
-        figures = objective, int(iterations), (primal, dual, gap), seconds, stages
-        return flat_result(self.x[k].copy(), self.y[k].copy(), Status.SOLVED, *figures)
+        evidence = self.x[k].copy(), self.y[k].copy(), objective, (primal, dual, gap), self._tol
+        return concluded(Status.SOLVED, *evidence, None, int(iterations), seconds, stages)
 
     def __repr__(self) -> str:
         return f"<BatchResult: {np.count_nonzero(self.success)} of {len(self)} solved>"
@@ -149,9 +154,11 @@ def qp_batch(
         with Solving(1):
             list(in_threads(solve_part, range(parts), workers))
 
-    def solve_apart(k: int) -> Result:
+    def solve_apart(k: int) -> Result | None:
         own = options | {name: start[k] for name, start in starts.items()}
         left = max(request.options.time_limit - (perf_counter() - began), 0.0)
+        if not left and request.options.time_limit:
+            return None
         own |= {"time_limit": left} | ({"threads": 1} if count > 1 else {})
         data = (
             one if stack is None else stack[k] for stack, one in zip(stacks, shared, strict=True)
@@ -163,8 +170,11 @@ def qp_batch(
 
     apart = np.flatnonzero(figures[:, 0] == 0).tolist()
     workers = 1 if request.is_observed else max(min(workers, len(apart)), 1)
-    outcomes = dict(zip(apart, in_threads(solve_apart, apart, workers), strict=True))
-    return _gathered(x, y, figures, outcomes)
+    if perf_counter() - began >= request.options.time_limit > 0:
+        apart = []
+    outcomes = zip(apart, in_threads(solve_apart, apart, workers), strict=True)
+    results = {k: result for k, result in outcomes if result is not None}
+    return _gathered(x, y, figures, results, request.options.tol)
 
 
 def _separated(*arguments: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -172,7 +182,7 @@ def _separated(*arguments: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     stacks: list[Any] = []
     for given, name, axes in zip(arguments, NAMES, AXES, strict=True):
         if sp.issparse(given) and given.ndim > axes == 2:
-            given = given.toarray()
+            given = check.densified(given, name)
         if isinstance(given, list | tuple) and any(map(sp.issparse, given)):
             stacks.append(list(given))
             continue
@@ -257,15 +267,22 @@ def _pattern(stack: Array) -> Array:
     return (stack[0] != 0 if stack[0].all() else stack.any(axis=0)).astype(float)
 
 
-def _gathered(x: Array, y: Array, figures: Array, results: dict[int, Result]) -> BatchResult:
+def _gathered(
+    x: Array, y: Array, figures: Array, results: dict[int, Result], tol: float
+) -> BatchResult:
+    """A problem that the time limit left untouched has NaN for its point."""
     status = np.full(len(x), Status.SOLVED.value, f"U{max(map(len, Status))}")
+    untouched = figures[:, 0] == 0
+    status[untouched] = Status.TIME_LIMIT.value
+    x[untouched] = y[untouched] = figures[untouched, 1] = math.nan
     for k, result in results.items():
         x[k], y[k], status[k] = result.x, result.y, result.status.value
         figures[k, :2] = result.iterations, result.objective
-    if unsolved := [k for k, result in results.items() if result.status in UNFINISHED]:
+    unsolved = np.flatnonzero((status != Status.SOLVED.value) & (status != Status.STOPPED.value))
+    if len(unsolved):
         warn(
             f"{len(unsolved)} of {len(x)} problems are unsolved; "
             f"problem {unsolved[0]} ended with status '{status[unsolved[0]]}'"
         )
     iterations, objective = figures[:, 0].astype(int), figures[:, 1].copy()
-    return BatchResult(x, y, status, objective, iterations, figures, results)
+    return BatchResult(x, y, status, objective, iterations, figures, results, tol)

@@ -96,7 +96,8 @@ def nearest_vertex(matrix: Design, target: Array, x: Array) -> Array:
     columns = matrix.shape[1]
     if not 0 < columns <= MOST_VERTEX_COLUMNS or not len(target):
         return x
-    misfit, units = target - matrix.apply(x, False), np.sqrt(matrix.squared_column_norms) + 1e-300
+    misfit, units = target - matrix.apply(x, False), np.sqrt(matrix.squared_column_norms)
+    units[units == 0] = np.inf  # a column of zeros keeps its coefficient
     count = min(len(target), max(CANDIDATES * columns, SEARCH_WORK // columns**2))
     rows = np.argpartition(abs(misfit), count - 1)[:count]
     rows = rows[np.argsort(abs(misfit[rows]))]

@@ -1,6 +1,5 @@
 """Principal component pursuit."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._samples import quantile, sample
-from fastadmm.core import warned
+from fastadmm.core import amended, warned
 from fastadmm.dispatch import solve_quietly
 from fastadmm.models._inputs import loosely, penalty_weights, showing
 from fastadmm.problem import Block, Problem
@@ -89,4 +88,4 @@ def decompose(
     if has_gaps:
         for k in range(1, len(functions)):
             result[k][missing] = 0
-    return replace(result, x=result[0])
+    return amended(result, x=result[0])

@@ -12,7 +12,6 @@ from fastadmm.osqp._data import Data
 # OSQP's own constants.
 LEAST_NORM, MOST_NORM = 1e-4, 1e4  # that its equilibration corrects
 EQUALITY_WIDTH, EQUALITY_RHO, FREE_RHO = 1e-4, 1e3, 1e-6
-MARGIN = 2.0  # on rho and sigma, since its versions and back ends scale a little differently
 
 
 def is_accepted(data: Data, rho: float, sigma: float, rounds: int) -> bool:
@@ -31,7 +30,7 @@ def is_accepted(data: Data, rho: float, sigma: float, rounds: int) -> bool:
         is_free, FREE_RHO, np.where(widths < EQUALITY_WIDTH, EQUALITY_RHO * rho, rho)
     )
     added = A.T @ sp.diags_array(weights) @ A + sigma * sp.eye_array(len(q))
-    return is_semidefinite(from_stored(P + MARGIN * added))
+    return is_semidefinite(from_stored(P + added), is_coarse=False)
 
 
 def _peaks(matrix: Stored, axis: int) -> Array:

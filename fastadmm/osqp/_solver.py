@@ -66,6 +66,7 @@ class OSQP:
 
     algebra, capabilities = "builtin", 0
     _is_guarded = False
+    _threads: int | None = None
 
     def __init__(self, *, algebra: str = "builtin") -> None:
         if algebra != "builtin":
@@ -106,14 +107,14 @@ class OSQP:
         program = Program(*arrays, HOST, None, True)  # type: ignore[call-arg]
         if program.verdict == IRREGULAR:
             check.bounds(data.lower, data.upper)
-            program = set_up(arrays, available_threads(), True)
+            program = set_up(arrays, self._threads or available_threads(), True)
         if program.verdict == NOT_CONVEX:
             rho, sigma, rounds = settings.rho, settings.sigma, settings.scaling
             if not is_accepted(judged := data._replace(q=first_q), rho, sigma, rounds):
                 raise NotConvexError
             # Only a raised sigma lets it in, and OSQP then finds out while it solves.
             is_nonconvex = not is_accepted(judged, rho, _settings.DEFAULTS["sigma"], rounds)
-            program = set_up(arrays, available_threads(), True, True)
+            program = set_up(arrays, self._threads or available_threads(), True, True)
         if program.verdict != ACCEPTED:
             raise refusal(program.verdict)
         self._program, self._P, self._A, self._is_nonconvex = program, data.P, data.A, is_nonconvex
@@ -183,7 +184,7 @@ class OSQP:
         point = self._ready.last_point()
         self._set_up(data, self.settings, self._first_q)
         if point is not None:
-            self._ready.start_from(*point)
+            self._ready.start_from(*point, is_updated=True)
 
     def update_settings(self, **settings: Any) -> None:
         old, self.settings = self.settings, _settings.changed(self.settings, settings)
@@ -213,7 +214,10 @@ class OSQP:
         own.use_osqp_criterion(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
         own.max_iter, own.time_limit = min(settings.max_iter, 2**62), settings.time_limit
         observer = Observer(Reporter(VERBOSE), program) if settings.verbose else None
-        number = 0 if self._is_nonconvex else run(program, own, spent, observer)
+        try:
+            number = 0 if self._is_nonconvex else run(program, own, spent, observer)
+        except NotConvexError:
+            number = 0
         status, polish, polish_time = STATUS_VALUES[number] or NON_CONVEX, 0, 0.0
         found = program.osqp_answer(own)
         iterations = found[-1]

@@ -38,8 +38,8 @@ class Host:
     def dissect(self, starts: Any, places: Any) -> Any:
         return nested_dissection(starts, places)
 
-    def is_semidefinite(self, P: Any) -> bool:
-        return is_semidefinite(from_stored(as_matrix(P)))
+    def is_semidefinite(self, P: Any, is_coarse: bool) -> bool:
+        return is_semidefinite(from_stored(as_matrix(P)), is_coarse)
 
     def halpern(self, costs: Any, G: Any, *others: Any) -> HalpernTrial:
         return HalpernTrial(costs, as_matrix(G), *others)

@@ -9,11 +9,12 @@ import numpy as np
 from fastadmm._threads import Solving
 from fastadmm._vectors import largest
 from fastadmm._waiting import wait_for_abandoned
-from fastadmm.core import GRACE, MEASURES, Reporter, State
+from fastadmm.core import GRACE, MEASURES, Reporter, State, concluded
 from fastadmm.form import Iterate
 from fastadmm.programs._host import HOST
 from fastadmm.programs._request import Request
-from fastadmm.result import Progress, Result, Status, flat_result
+from fastadmm.programs._saddles import SOLVED, past_saddles
+from fastadmm.result import Progress, Result, Status
 from fastadmm_kernels.programs.folding import Folding
 from fastadmm_kernels.programs.program import Program
 from fastadmm_kernels.programs.run import Settings
@@ -63,13 +64,18 @@ class Observer:
 
 def run(program: Program, settings: Settings, spent: float, observer: Observer | None) -> int:
     """The status, by its place in `STATUSES`. The seconds `spent` count toward the limit."""
-    if program.is_light:
+    if program.is_light and not program.is_doubtful:
         return program.solve(settings, spent, observer)
-    left = max(settings.time_limit - spent, 0.0) + GRACE
+    began, left = perf_counter() - spent, max(settings.time_limit - spent, 0.0) + GRACE
     try:
         with Solving(1), Deadline(left, program.threads), np.errstate(all="ignore"):
             wait_for_abandoned()
-            return program.solve(settings, spent, observer)
+            number = program.solve(settings, spent, observer)
+            if not (program.is_doubtful and number == SOLVED):
+                return number
+            return past_saddles(
+                program, settings, lambda: program.solve(settings, perf_counter() - began, observer)
+            )
     except OutOfTime:
         return OUT_OF_TIME
 
@@ -92,14 +98,14 @@ def _unjudged(program: Program, seconds: float) -> Result:
     if folding.crossed >= 0:
         return contradiction(folding, seconds)
     x, y = _nearest_zero(folding), np.zeros(folding.rows)
-    return flat_result(x, y, Status.TIME_LIMIT, math.nan, 0, (math.inf,) * 3, seconds)
+    return concluded(Status.TIME_LIMIT, x, y, math.nan, (math.inf,) * 3, 0.0, None, 0, seconds)
 
 
 def contradiction(folding: Folding, seconds: float) -> Result:
     """For bounds that leave a variable no value."""
     ray, x, y = folding.contradiction(), _nearest_zero(folding), np.zeros(folding.rows)
     measures, ray = (math.inf, math.nan, math.nan), ray / largest(ray)
-    return flat_result(x, y, Status.INFEASIBLE, math.inf, 0, measures, seconds, certificate=ray)
+    return concluded(Status.INFEASIBLE, x, y, math.inf, measures, 0.0, ray, 0, seconds)
 
 
 def _nearest_zero(folding: Folding) -> Any:

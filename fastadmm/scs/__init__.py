@@ -7,6 +7,8 @@ from fastadmm.scs._statuses import (
     INDETERMINATE,
     INFEASIBLE,
     INFEASIBLE_INACCURATE,
+    NEARLY,  # noqa: F401 (the CVXPY routes read it)
+    NEARLY_SOLVED,  # noqa: F401 (the command line reads it)
     SIGINT,
     SOLVED,
     SOLVED_INACCURATE,

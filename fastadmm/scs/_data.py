@@ -12,10 +12,10 @@ from fastadmm.conic import ConeData
 from fastadmm.functions import Cones
 from fastadmm.operators import Triplets, checked_sparse
 from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels.runtime.inspection import all_finite
 
 NO_BOUND = 1e15  # of the box cone, as in SCS
 SMALL = 1000  # entries; SciPy takes longer to slice such a matrix than ADMM to multiply it densely
-KNOWN = frozenset({"z", "f", "l", "bl", "bu", "bsize", "q", "s", "ep", "ed", "p"})
 OTHER_CONES = {
     "cs": "complex semidefinite",
     "d": "log-determinant",
@@ -37,16 +37,27 @@ def checked_data(data: Any, cone: Any) -> ConeData:
     (m, n), P = A.shape, data.get("P")
     if not (m and n):
         raise ValueError(f"A must have rows and columns, but has shape {A.shape}")
-    b, c = checked_vector(data["b"], m, "b"), checked_vector(data["c"], n, "c")
+    b, c = checked_vector(data["b"], m, "b", infinite=True), checked_vector(data["c"], n, "c")
     if P is not None:
         if (P := _matrix(P, "P")).shape != (n, n):
             raise ValueError(f"P has shape {P.shape}, but A has {n} columns")
         P = _whole(P)
-    return ConeData(P, c, A, b, *_cone(cone, m))
+    checked = ConeData(P, c, A, b, *_cone(cone, m))
+    check_infinities(b, checked)
+    return checked
 
 
-def checked_vector(given: Any, size: int, name: str) -> Array:
-    array = check.parameter(given.toarray().ravel() if sp.issparse(given) else given, name)
+def check_infinities(b: Array, data: ConeData) -> None:
+    """Only an inequality can be without a bound."""
+    if not all_finite(b):
+        is_faulty = np.isinf(b)
+        is_faulty[data.zeros : data.linear] &= b[data.zeros : data.linear] < 0
+        check.reject(is_faulty, "b may be infinite only as the +inf of an inequality, but is")
+
+
+def checked_vector(given: Any, size: int, name: str, infinite: bool = False) -> Array:
+    flat = check.densified(given, name).ravel() if sp.issparse(given) else given
+    array = check.parameter(flat, name, infinite=infinite)
     if array.shape != (size,):
         raise ValueError(f"{name} must be a vector of {size} entries, but has shape {array.shape}")
     return array
@@ -80,17 +91,15 @@ def _powers(cone: Mapping) -> Array:
     if "p" not in cone:
         return np.zeros(0)
     powers = check.real_array(cone["p"], "cone['p']").reshape(-1)
-    is_faulty = (powers == 0) | (abs(powers) >= 1)
-    check.reject(is_faulty, "cone['p'] must hold magnitudes between 0 and 1, but does not")
+    check.reject(abs(powers) > 1, "cone['p'] must hold numbers from −1 to 1, but does not")
     return powers
 
 
 def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array] | None]:
     cone = {name: value for name, value in cone.items() if value is not None}
-    for name in cone.keys() - KNOWN:
+    for name in cone.keys() & OTHER_CONES:  # SCS passes over the keys that name no cone
         if np.any(cone[name]):
-            known = f", the {OTHER_CONES[name]} cone," if name in OTHER_CONES else ""
-            raise ValueError(f"cone[{name!r}]{known} is not supported")
+            raise ValueError(f"cone[{name!r}], the {OTHER_CONES[name]} cone, is not supported")
     z, f, linear, ep, ed = (
         check.whole_number(cone.get(name, 0), f"cone[{name!r}]")
         for name in ("z", "f", "l", "ep", "ed")
@@ -104,7 +113,7 @@ def _cone(cone: Mapping, rows: int) -> tuple[int, int, Cones, tuple[Array, Array
     listed = [kinds.SECOND_ORDER] * len(second_order) + [kinds.SEMIDEFINITE] * len(orders)
     listed += [kinds.EXPONENTIAL] * ep + [kinds.DUAL_EXPONENTIAL] * ed
     exponents = np.append(np.zeros(len(listed)), abs(powers))
-    listed += [kinds.POWER if power > 0 else kinds.DUAL_POWER for power in powers]
+    listed += [kinds.POWER if power >= 0 else kinds.DUAL_POWER for power in powers]
     sizes += [3] * (len(listed) - len(sizes))
     return z + f, linear, Cones(np.array(listed, np.intp), np.array(sizes, np.intp), exponents), box
 

@@ -11,9 +11,9 @@ from fastadmm import _checks as check
 from fastadmm._vectors import inner, largest
 from fastadmm.conic import ConeData, ConeProgram, Outcome, Solution
 from fastadmm.result import NO_ANSWER, Status
-from fastadmm.scs._data import checked_data, checked_vector
+from fastadmm.scs._data import check_infinities, checked_data, checked_vector
 from fastadmm.scs._settings import DEFAULTS, SOLVE_SETTINGS, checked_settings, run_settings
-from fastadmm.scs._statuses import STATUSES
+from fastadmm.scs._statuses import NEARLY, NEARLY_SOLVED, STATUSES
 
 MEASURES = "pobj dobj res_pri res_dual gap res_infeas res_unbdd_a res_unbdd_p comp_slack"
 # SCS's own iteration has these, and ours has no counterpart.
@@ -51,9 +51,11 @@ class SCS:
     array([13.])
     """
 
+    _keeps_domains = False
+
     def __init__(self, data: dict[str, Any], cone: dict[str, Any], **settings: Any) -> None:
         began, self._settings = perf_counter(), DEFAULTS | checked_settings(settings)
-        own = self._settings["presolve"], self._settings["threads"]
+        own = self._settings["presolve"], self._settings["threads"], self._keeps_domains
         self._program, self._lock = ConeProgram(checked_data(data, cone), *own), threading.Lock()
         self._last: Solution | None = None
         self._setup_time = perf_counter() - began
@@ -94,12 +96,13 @@ class SCS:
             return reply
 
     def _start(self, *given: Any) -> Solution:
-        """SCS passes over a part that is NaN, as that of a certificate is."""
+        """SCS passes over the entries that are NaN, as most of a certificate's are."""
         m, n = self._program.data.A.shape
         last, parts = self._last or (np.zeros(n), np.zeros(m), np.zeros(m)), []
         for part, old, name in zip(given, last, "xys", strict=True):
-            is_missing = part is None or (isinstance(part, np.ndarray) and np.isnan(part).all())
-            parts.append(old if is_missing else checked_vector(part, len(old), name))
+            if isinstance(part, np.ndarray) and part.shape == old.shape and part.dtype.kind == "f":
+                part = np.where(np.isnan(part), old, part)
+            parts.append(old if part is None else checked_vector(part, len(old), name, name == "s"))
         return Solution(*parts)
 
     def update(self, b: Any = None, c: Any = None, **settings: Any) -> None:
@@ -117,7 +120,8 @@ class SCS:
             for name in chosen.keys() - SOLVE_SETTINGS:
                 raise ValueError(f"{name} cannot be changed once the solver is set up")
             if b is not None or c is not None:
-                b = data.b if b is None else checked_vector(b, len(data.b), "b")
+                b = data.b if b is None else checked_vector(b, len(data.b), "b", infinite=True)
+                check_infinities(b, data)
                 c = data.c if c is None else checked_vector(c, len(data.c), "c")
                 self._program.update(b, c)
                 self._setup_time = perf_counter() - began
@@ -152,7 +156,7 @@ def _reply(data: ConeData, outcome: Outcome) -> dict[str, Any]:
     (x, y, s), status = (part.copy() for part in outcome.solution), outcome.status
     info: dict[str, Any] = dict.fromkeys(MEASURES.split(), math.nan)
     if status == Status.INFEASIBLE:
-        x[:], y[:], s[:] = math.nan, y / -inner(data.b, y), math.nan
+        x[:], y[:], s[:] = math.nan, y / -inner(data.finite_b, y), math.nan
         info |= {"pobj": math.inf, "dobj": math.inf, "res_infeas": largest(y @ data.A)}
     elif status == Status.UNBOUNDED:
         descent = -inner(data.c, x)
@@ -163,8 +167,9 @@ def _reply(data: ConeData, outcome: Outcome) -> dict[str, Any]:
         errors = data.errors(outcome.solution)
         info |= zip(("res_pri", "res_dual", "gap"), errors.residuals, strict=True)
         info |= {"pobj": errors.objective, "dobj": errors.dual_objective}
-        info["comp_slack"] = abs(inner(s, y))
-    info["status_val"], info["status"] = STATUSES[status]
+        info["comp_slack"] = abs(inner(np.where(y == 0, 0.0, s), y))
+    table = NEARLY_SOLVED if status in NEARLY_SOLVED and outcome.excess <= NEARLY else STATUSES
+    info["status_val"], info["status"] = table[status]
     info |= {"iter": outcome.iterations, "lin_sys_solver": "fastadmm", **UNMEASURED, **UNTIMED}
     info["aa_stats"] = ACCELERATION | {"last_aa_norm": math.nan, "last_regularization": 0.0}
     info |= {"stages": outcome.stages, "factorisations": outcome.factorisations}

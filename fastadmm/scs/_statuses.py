@@ -17,7 +17,12 @@ STATUSES = {
     Status.SOLVED: (SOLVED, "solved"),
     Status.INFEASIBLE: (INFEASIBLE, "infeasible"),
     Status.UNBOUNDED: (UNBOUNDED, "unbounded"),
+    Status.ITERATION_LIMIT: (UNFINISHED, "unfinished (reached max_iters)"),
+    Status.TIME_LIMIT: (UNFINISHED, "unfinished (reached time_limit_secs)"),
+    Status.DIVERGED: (FAILED, "failure"),
+}
+NEARLY = 100  # times the tolerances: at a limit, such a point counts as inaccurate
+NEARLY_SOLVED = {
     Status.ITERATION_LIMIT: (SOLVED_INACCURATE, "solved (inaccurate - reached max_iters)"),
     Status.TIME_LIMIT: (SOLVED_INACCURATE, "solved (inaccurate - reached time_limit_secs)"),
-    Status.DIVERGED: (FAILED, "failure"),
 }

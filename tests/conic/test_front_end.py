@@ -9,25 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastadmm.cvxpy
-from tests.oracles.dcp_problems import random_dcp_problem
+from tests.oracles.dcp_problems import lagrangian_minimum, random_dcp_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-
-
-def lagrangian_minimum(problem):
-    """With the duals as they are. It is the optimal value only if they are optimal."""
-    total = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
-    for each in problem.constraints:
-        duals = [variable.value for variable in each.dual_variables]
-        if isinstance(each, cp.constraints.Equality | cp.constraints.Inequality):
-            assert isinstance(each, cp.constraints.Equality) or np.min(duals) > -1e-9
-            signed = (
-                duals[0] if isinstance(each, cp.constraints.Equality) else np.maximum(duals[0], 0)
-            )
-            total += cp.sum(cp.multiply(signed, each.expr))
-        else:
-            total -= sum(cp.sum(cp.multiply(*pair)) for pair in zip(duals, each.args, strict=True))
-    return cp.Problem(cp.Minimize(total)).solve(cp.CLARABEL)
 
 
 def check_against_clarabel(problem):

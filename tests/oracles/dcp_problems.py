@@ -125,3 +125,28 @@ def random_dcp_problem(seed):
     for each in variables:
         each.value = None
     return cp.Problem(cp.Minimize(cost) if seed % 2 else cp.Maximize(-cost), constraints)
+
+
+def lagrangian_minimum(problem, stays_near=False):
+    """With the duals as they are. It is the optimal value only if they are optimal.
+
+    If it `stays_near` the variables' values, a tiny slope in a flat direction does no harm.
+    """
+    total = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
+    for each in problem.constraints:
+        duals = [np.array(variable.value) for variable in each.dual_variables]
+        if isinstance(each, cp.constraints.Equality | cp.constraints.Zero):
+            total += cp.sum(cp.multiply(duals[0], each.expr))
+        elif isinstance(each, cp.constraints.Inequality):
+            assert np.min(duals) > -1e-7
+            used = np.flatnonzero(np.ravel(duals[0]) > 0)
+            if len(used):
+                sides = [side + np.zeros(each.shape) for side in each.args]
+                left, right = (cp.vec(side, "C")[used] for side in sides)
+                total += np.ravel(duals[0])[used] @ (left - right)
+        else:
+            pairs = zip(duals, each.args, strict=True)
+            total -= sum(cp.sum(cp.multiply(y.reshape(arg.shape), arg)) for y, arg in pairs)
+    real = [each for each in problem.variables() if stays_near and each.is_real()]
+    near = [cp.abs(each - each.value) <= 1 for each in real]
+    return cp.Problem(cp.Minimize(total), near).solve(cp.CLARABEL)

@@ -24,9 +24,6 @@ from fastadmm.distributed.rounds._tasks import TUNING, RoundPlan, take_step
 
 # Of the diagonal. It keeps Anderson's least squares solvable when steps are nearly parallel.
 RIDGE = 1e-12
-# A smaller change of ρ is skipped, because it discards the past iterates.
-# How far ρ may move from its start, so that an infeasible problem cannot overflow it.
-# The iteration count must grow by this factor between changes of ρ, so that ρ settles.
 INNER_SHARE, LOOSEST_INNER = 1e-3, 1e-4  # of the error, in the nodes' own tolerance
 SHORTEST_BURST = 6  # rounds; a check costs one more
 LARGEST_MIX = 1e4  # the 1-norm of the weights, beyond which a mix only amplifies rounding

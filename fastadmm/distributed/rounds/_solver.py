@@ -3,7 +3,7 @@
 from typing import Any
 
 from fastadmm._types import Array, Shape
-from fastadmm.core import Driver, Method, Plan, Setup, warned
+from fastadmm.core import Driver, Method, Plan, Setup
 from fastadmm.distributed.rounds._centre import Centre
 from fastadmm.distributed.rounds._consensus import ConsensusCriterion, ConsensusIteration
 from fastadmm.distributed.rounds._pool import Pool
@@ -13,11 +13,14 @@ from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import Result
 
+# The default `max_iter`. It is lower than on one machine, since a round takes milliseconds.
+MOST_ROUNDS = 10_000
+
 
 def solve_in_rounds(
     pool: Pool, function: Function, shape: Shape, b: Array | None, options: dict[str, Any]
 ) -> Result:
-    """With `b` it solves a sharing problem, and `function` is the loss."""
+    """With `b` it solves a sharing problem, and `function` is the loss. It gives no warning."""
     centre = Centre(function, shape if b is None else b.shape)
 
     def plan(setup: Setup) -> Plan:
@@ -33,4 +36,4 @@ def solve_in_rounds(
     # This problem holds none of the nodes' data, so there is nothing to reduce.
     problem = Problem.unconstrained(function if b is None else Zero(), shape)
     method = Method("admm", plan, reduces=False)
-    return warned(Driver(problem, method, Options().changed(options)).run())
+    return Driver(problem, method, Options(max_iter=MOST_ROUNDS).changed(options)).run()

@@ -20,7 +20,7 @@ TUNING = Tuning(
     rho_range=1e12,
     wait=1.3,
 )
-# Past iterates that Anderson acceleration mixes. Each costs two stored vectors.
+STATE_VECTORS = 2 * (TUNING.memory + 1) + 5  # in a `NodeState`
 LEAST_SHARE = 0.02  # of an even share of the penalty, so that a node with little data still follows
 
 

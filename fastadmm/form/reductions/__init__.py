@@ -1,7 +1,7 @@
 """Restatements of a problem that have the same answer and data of moderate size."""
 
 from fastadmm.form.reductions._base import ChangedRightHandSide, Draft, Presolved, Reduction
-from fastadmm.form.reductions._bounds import FoldedBounds
+from fastadmm.form.reductions._bounds import FoldedBounds, without_stand_ins
 from fastadmm.form.reductions._columns import Substitution, centre_columns, column_levels
 from fastadmm.form.reductions._costs import lower_costs
 from fastadmm.form.reductions._merging import merge_blocks
@@ -37,4 +37,5 @@ __all__ = [
     "remove_offsets",
     "shrink_hot_pixels",
     "value_of",
+    "without_stand_ins",
 ]

@@ -22,7 +22,6 @@ class Reduction:
     A function beside each reduction finds where it applies, and makes the change in a `Draft`.
     """
 
-    assumes = False  # whether the restatement has other costs, so that `holds` must be checked
     lowers_costs = False
     layout = ""  # names the order of the restatement's variables, if that is another
 
@@ -31,9 +30,6 @@ class Reduction:
 
     def reduce(self, x: Array) -> None:
         """The reverse, for a starting point."""
-
-    def restore_direction(self, x: Array) -> None:
-        """As `restore`, for a certificate of unboundedness."""
 
     def restore_subgradient(self, y: Array) -> None:
         """For the part of the lifted form's y that belongs to the variables."""
@@ -108,7 +104,6 @@ class Assumption(Reduction):
     """What the answer must satisfy for a change of the data to have been harmless."""
 
     condition: Callable[[Array], bool]
-    assumes = True
 
     def holds(self, x: Array) -> bool:
         return self.condition(x)

@@ -11,7 +11,7 @@ from fastadmm.form.reductions._base import Presolved, Reduction
 from fastadmm.functions import Function
 from fastadmm.operators import Operator, from_stored
 from fastadmm.problem import bounded_problem
-from fastadmm_kernels.programs.folding import Folding
+from fastadmm_kernels.programs.folding import HUGE, STAND_IN, Folding
 
 
 class FoldedBounds(Reduction):
@@ -39,6 +39,19 @@ class FoldedBounds(Reduction):
         y = np.append(np.zeros(lifted.variables), certificate)
         y[: lifted.variables] = -lifted.adjoint(y)
         return self.folding.multipliers(y)
+
+
+def without_stand_ins(matrix: Operator, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """With infinity for each huge bound that is far beyond its row's entries and other bound."""
+    sizes = np.append(lower, upper)
+    if not (np.isfinite(sizes) & (abs(sizes) >= HUGE)).any():
+        return lower, upper
+    norms = np.sqrt(matrix.squared_product(np.ones(matrix.shape[1])))
+    least = np.maximum(HUGE, STAND_IN * norms)
+    return (
+        np.where((lower <= -least) & (upper > -least), -np.inf, lower),
+        np.where((upper >= least) & (lower < least), np.inf, upper),
+    )
 
 
 def _split_rows(matrix: Operator) -> tuple[Operator, Indices, tuple[Indices, Indices, Array]]:

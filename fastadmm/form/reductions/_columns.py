@@ -21,6 +21,7 @@ OFFSET_RATIO = 100.0  # of the data's level to its spread; a lower one costs und
 CENTRING_ROWS = 33  # that are looked at
 COLLINEAR = 1e-2  # the distance of a unit column from the span of others, as above
 DEPENDENT = 1e-13  # a smaller distance is rounding error
+CANCELLED = 4e-16  # of an entry: the rounding of one quotient and one product
 MOST_FREE = 300  # columns, beyond which the look costs as much as a small solve
 ROWS_A_COLUMN = 4  # in the sample, which then has about the conditioning of the whole
 
@@ -35,12 +36,8 @@ class Substitution(Reduction):
     levels: Array
     shift: float = 0.0
 
-    def restore_direction(self, x: Array) -> None:
-        x[self.free] = self.basis @ x[self.free] - self.levels @ x[self.others]
-
     def restore(self, x: Array) -> None:
-        self.restore_direction(x)
-        x[self.free] += self.shift
+        x[self.free] = self.basis @ x[self.free] - self.levels @ x[self.others] + self.shift
 
     def reduce(self, x: Array) -> None:
         wanted = x[self.free] - self.shift + self.levels @ x[self.others]
@@ -51,12 +48,12 @@ class Substitution(Reduction):
         """The matrix that does to x′ what this one does to x, but for the shift."""
         if isinstance(matrix, np.ndarray):
             changed, free = matrix.copy("K"), matrix[:, self.free]
-            changed[:, self.others] -= free @ self.levels
+            changed[:, self.others] = _difference(matrix[:, self.others], free @ self.levels)
             changed[:, self.free] = free @ self.basis
             return changed
         matrix, places = sp.csc_array(matrix), np.append(self.free, self.others)
         free, kept = matrix[:, self.free], np.delete(np.arange(matrix.shape[1]), places)
-        moved = matrix[:, self.others] - free @ sp.csc_array(self.levels)
+        moved = _difference(matrix[:, self.others], free @ sp.csc_array(self.levels))
         joined = sp.hstack([free @ sp.csc_array(self.basis), moved, matrix[:, kept]], "csc")
         return joined[:, np.argsort(np.append(places, kept))]
 
@@ -75,6 +72,15 @@ class Substitution(Reduction):
             draft.matrices[k], draft.rhs = changed(draft.matrices[k], draft.rhs)
         first = draft.entries(k).start
         draft.reductions.append(replace(self, free=first + self.free, others=first + self.others))
+
+
+def _difference(given: Stored, taken: Stored) -> Stored:
+    """A column that is left with only rounding error becomes zero, or it would be fitted."""
+    left = given - taken
+    is_real = np.ravel((abs(left) > CANCELLED * abs(given)).sum(axis=0)) > 0
+    if is_real.all():
+        return left
+    return left * is_real if isinstance(left, np.ndarray) else left @ sp.diags_array(1.0 * is_real)
 
 
 def centre_columns(draft: Draft) -> None:
@@ -226,8 +232,8 @@ class Intercept(NamedTuple):
         row = np.zeros((1, matrix.shape[1]))
         row[0, others] = levels
         if isinstance(matrix, np.ndarray):
-            return matrix - self.column[:, None] * row
-        return matrix - sp.csr_array(self.column[:, None]) @ sp.csr_array(row)
+            return _difference(matrix, self.column[:, None] * row)
+        return _difference(matrix, sp.csr_array(self.column[:, None]) @ sp.csr_array(row))
 
 
 def intercept_of(operator: Operator, free: Indices) -> Intercept | None:

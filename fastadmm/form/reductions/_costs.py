@@ -19,7 +19,7 @@ class LowerCosts(Reduction):
     given: Array
     lowered: Array
     scaling: Scaling
-    assumes = lowers_costs = True
+    lowers_costs = True
 
     def restore_subgradient(self, y: Array) -> None:
         y[self.entries] -= self.given - self.lowered

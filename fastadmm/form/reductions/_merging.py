@@ -26,8 +26,6 @@ class MergedBlocks(Reduction):
     def restore(self, x: Array) -> None:
         x[self.order] = x.copy()
 
-    restore_direction = restore
-
     def reduce(self, x: Array) -> None:
         x[:] = x[self.order]
 

@@ -4,14 +4,14 @@ A loss that is linear far from zero feels only the sign of a far residual, so it
 clipped as long as the residual stays far. A row that no variable touches only adds a constant.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastadmm._samples import quantile, sample, spread
-from fastadmm._types import Array, Indices, Values
+from fastadmm._types import Array, Indices, Mask, Values
 from fastadmm._vectors import filled, has_no_zero
-from fastadmm.form.reductions._base import Assumption, Draft, Translation
+from fastadmm.form.reductions._base import Assumption, Draft, Reduction, Translation
 from fastadmm.functions import SquaredL2, Term
 from fastadmm.operators import Dense
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
@@ -133,12 +133,40 @@ def shrink_hot_pixels(draft: Draft) -> None:
         float(np.max(p.slope())) for p in (canonical.own, *(c.prox_term for c in canonical.coupled))
     )
     move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
-    if not data.max() - data.min() > PIXEL_REACH * move > 0:
+    is_seen = filled(canonical.curvature, canonical.size) > 0
+    seen = data if is_seen.all() else data[is_seen]
+    if not (len(seen) and seen.max() - seen.min() > PIXEL_REACH * move > 0):
         return
-    shrunk = _with_closed_gaps(data, move)
-    if (shrunk != data).any():
+    closed = _with_closed_gaps(seen, move)
+    if (closed != seen).any():
+        shrunk = np.full(len(data), quantile(sample(closed)))
+        shrunk[is_seen] = closed
         terms[terms.index(fits[0])] = Term(SquaredL2(canonical.curvature), offset=shrunk)
-        draft.reductions.append(Translation(draft.entries(0), data - shrunk))
+        draft.reductions.append(ClosedGaps(is_seen, closed, seen - closed))
+
+
+@dataclass(frozen=True)
+class ClosedGaps(Reduction):
+    """Each pixel that `is_seen` moved from its datum to its `closed` value, by its amount.
+
+    A missing pixel has no datum, so it moves back with the value that it has come nearest to.
+    """
+
+    is_seen: Mask
+    closed: Array
+    amounts: Array
+
+    def restore(self, x: Array) -> None:
+        if not self.is_seen.all():
+            values, first = np.unique(self.closed, return_index=True)
+            nearest = np.searchsorted((values[1:] + values[:-1]) / 2, x[~self.is_seen])
+            x[~self.is_seen] += self.amounts[first[nearest]]
+        x[self.is_seen] += self.amounts
+
+    def reduce(self, x: Array) -> None:
+        seen = x[self.is_seen]
+        Translation(slice(None), self.amounts).reduce(seen)
+        x[self.is_seen] = seen
 
 
 def _with_closed_gaps(data: Array, width: float) -> Array:

@@ -1,5 +1,6 @@
 """Centring for functions and blocks that are held apart, as on the nodes of a cluster."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape
+from fastadmm._vectors import random_signs
 from fastadmm.form import Lifted
 from fastadmm.form.reductions._base import Draft
 from fastadmm.form.reductions._columns import (
@@ -23,6 +25,7 @@ from fastadmm.operators import from_stored
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
 from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.stopping.criterion import ROUNDING
 
 
 def _draft(function: Function, shape: Shape) -> Draft:
@@ -67,6 +70,16 @@ class Centring:
         for substitution in self.substitutions[::-1]:
             substitution.restore(x)
         return x
+
+    def slack(
+        self, objective: Callable[[Array], float], x: Array, value: float, tol: float
+    ) -> float:
+        """By how much the caller's `objective` at x may exceed the centred one.
+
+        That is the tolerance, and what the rounding of x alone can change.
+        """
+        nudge = ROUNDING * abs(x) * random_signs(x.size).reshape(x.shape)
+        return tol * abs(value) + sum(abs(objective(x + each) - value) for each in (nudge, -nudge))
 
     def with_reduced_start(self, options: dict[str, Any], size: int) -> dict[str, Any]:
         """A warm start gives only its x."""

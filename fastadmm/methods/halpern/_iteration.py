@@ -31,7 +31,7 @@ PROGRESS = 0.5  # of the error at the last shrinking, for the next; so the sets 
 class HalpernIteration(Algorithm):
     """It gives up when its `budget` is exhausted, unless it is plain."""
 
-    stage = "halpern"
+    stage, copies_data = "halpern", True
 
     def __init__(self, scaling: Scaling, options: Options, budget: Budget) -> None:
         self.lifted, self.scaling, self.options = scaling.lifted, scaling, options

@@ -196,10 +196,10 @@ class Step:
             squares.append(Tile(height, start, square.operator))
             square_weights.append(filled(square.weights, square.operator.shape[0]))
             height += square.operator.shape[0]
-        tiles = tiles_of(group.matrix)
+        tiles, self.linear_rows = _without_empty_rows(tiles_of(group.matrix))
         step = LinearStep(
             Tiled(shape, shape, forms + ([Tile(0, 0, form)] if form else [])),
-            Tiled(shape, group.matrix.shape[:1], tiles),
+            Tiled(shape, (self.linear_rows,), tiles),
             Tiled(shape, (height,), squares),
             np.concatenate(square_weights),
         )
@@ -271,7 +271,7 @@ class Step:
         damping = (EXACT_DAMPING if self.plain else DAMPING) * np.maximum(
             squared_norms, LEAST_NORM * squared_norms.max() or 1.0
         )
-        self.linear.factor(self.diagonal + damping, np.full(self.group.matrix.shape[0], rho))
+        self.linear.factor(self.diagonal + damping, np.full(self.linear_rows, rho))
         self.update.set_system(self.linear.kernel)
 
     def work(self) -> float:
@@ -285,3 +285,10 @@ class Step:
             + self.extra_work
             + BLOCK_WORK * group.blocks
         )
+
+
+def _without_empty_rows(tiles: list[Tile]) -> tuple[list[Tile], int]:
+    """And their height. Each of many blocks touches few rows, and must not hold vectors for all."""
+    top = min((tile.top for tile in tiles), default=0)
+    bottom = max((tile.rows.stop for tile in tiles), default=0)
+    return [tile._replace(top=tile.top - top) for tile in tiles], bottom - top

@@ -57,6 +57,7 @@ class GridCriterion(StoppingCriterion):
     """Takes a `GridPoint`. It holds the parts of the problem too, which the algorithm shares."""
 
     measures = ("dual_residual", "gap")
+    bounds_the_objective = True
     ordinary_penalty = math.inf  # if there are no outliers
     term_curvature = own_curvature = (
         0.0  # the mean curvatures of the terms, and of the function on x itself
@@ -274,12 +275,13 @@ def _suits(canonical: CanonicalTerms) -> bool:
     if sum(side > 1 for side in canonical.shape) < 2 and not canonical.squares:
         return False
     is_finite = not any(
-        prox_term.box or prox_term.atom.is_set or prox_term.atom.calls_python
+        prox_term.box or prox_term.atom.may_be_infinite or prox_term.atom.calls_python
         for prox_term in prox_terms
     )
     is_known = not any(p.atom.is_opaque for p in (*prox_terms, canonical.own))
     has_slopes = all(_typical_slope(prox_term) > 0 for prox_term in prox_terms)
-    return is_finite and is_known and has_slopes and canonical.own.atom.is_elementwise
+    is_plain = canonical.own.atom.is_elementwise and not canonical.own.atom.is_on_orthant
+    return is_finite and is_known and has_slopes and is_plain
 
 
 def _typical_slope(prox_term: ProxTerm) -> float:

@@ -94,7 +94,7 @@ class LowRankCriterion(StoppingCriterion):
     """Takes a `BestPair`. Its matrices are turned so as to be tall."""
 
     measures = ("gap",)
-    runs_own_threads = True
+    bounds_the_objective = runs_own_threads = True
 
     def __init__(self, lifted: Lifted, parts: Decomposition, roles: list[str]) -> None:
         self.lifted, self.parts, self.roles = lifted, parts, roles

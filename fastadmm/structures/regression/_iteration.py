@@ -26,6 +26,7 @@ FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may sp
 # panels of columns for them costs about two sweeps.
 FEWEST_SHARED_SWEEPS = 7
 ROUNDING_SHARE = 1e-3  # of the tolerance
+DOMINANT = 0.999  # of the loss at zero
 CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
 SMALL_GRAM = 3e5  # entries
@@ -73,10 +74,27 @@ class WorkingSetIteration(Algorithm):
             warm.own if warm and warm.kind == "working" else FIRST_SHARE,
         )
         self.fit = criterion.origin
+        if not x.any():
+            x = self.dominant_fit()
         if x.any():
             x = np.maximum(x, 0.0) if self.penalty.positive else x
             self.fit = self.loss.at(np.where(criterion.squared_norms > 0, x, 0.0))
         self.anchor, self.gradient = self.fit, criterion.with_ridge(self.fit)
+
+    def dominant_fit(self) -> Array:
+        """The fit by one column if that explains nearly everything, as a time stamp may; or zero.
+
+        ADMM would share that fit among all columns, and take long to move it back.
+        """
+        criterion, x = self.criterion, np.zeros(self.design.shape[1])
+        explained = 0.5 * criterion.steepest**2 if isinstance(self.loss, Squares) else 0.0
+        if explained > DOMINANT * criterion.origin.value > 0:
+            gradient = self.loss.gradient(criterion.origin)
+            norms = np.sqrt(criterion.squared_norms + 1e-300)
+            gains = np.maximum(abs(gradient) - self.penalty.strengths, 0) / norms
+            best = int(gains.argmax())
+            x[best] = -np.sign(gradient[best]) * gains[best] / norms[best]
+        return x
 
     def reweigh(self, l1: Array) -> None:
         """The lifted form keeps the old weights, so from here on it cannot take the run over."""

@@ -1,0 +1,143 @@
+"""Restatements of cone programs that SCS takes as they are, and of what rounding did to them.
+
+The verdict judges each answer on the caller's data, so none of these can make a status false.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm._types import Array, Indices, Stored
+from fastadmm._vectors import largest
+from fastadmm.conic._data import ConeData, Solution
+from fastadmm.conic._reduction import Reduction, canonical
+from fastadmm.form import pushed_inside
+from fastadmm.functions import Cones
+from fastadmm.linear import is_semidefinite
+from fastadmm.operators import Triplets, from_stored
+from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels.programs.folding import is_noise_bound, noise_level
+from fastadmm_kernels.runtime.inspection import magnitude_range
+
+# Of P's largest entry, in turn. SCS adds 1e-6 to the diagonal of its scaled P.
+CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
+
+
+class WithoutNoise(Reduction):
+    """Zeroes the linear rows that are only rounding error, as the imaginary part of a real trace.
+
+    Equilibration would scale such a row up and enforce it. An absolute tolerance absorbs it.
+    """
+
+    def __init__(self, original: ConeData, rows: Indices) -> None:
+        self.rows, self.zeros = rows, original.zeros
+        kept = np.ones(len(original.b))
+        kept[rows] = 0
+        self.data = replace(original, A=_scaled_rows(original.A, kept), b=self.without(original.b))
+
+    @classmethod
+    def of(cls, data: ConeData) -> "WithoutNoise | None":
+        least, most = magnitude_range(data.A.data if sp.issparse(data.A) else data.A.ravel())
+        if least > (level := noise_level(most)):
+            return None
+        sizes = np.sqrt(from_stored(data.A).squared_product(np.ones(len(data.c))))[: data.linear]
+        counts = np.ravel((data.A != 0).sum(axis=1))[: data.linear]
+        faint = np.flatnonzero((sizes > 0) & (sizes <= level * np.sqrt(counts)))
+        rows = faint[_are_noise_bounds(faint, data.b, data.zeros)]
+        return cls(data, rows) if len(rows) else None
+
+    def without(self, b: Array) -> Array:
+        (b := b.copy())[self.rows] = 0
+        return b
+
+    def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array] | None:
+        return (self.without(b), c) if _are_noise_bounds(self.rows, b, self.zeros).all() else None
+
+    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
+        return solution._replace(y=self.without(solution.y))
+
+
+def _are_noise_bounds(rows: Indices, b: Array, zeros: int) -> np.ndarray:
+    return np.array([is_noise_bound(b[i] if i < zeros else -np.inf, b[i]) for i in rows], bool)
+
+
+def _scaled_rows(matrix: Stored, factors: Array) -> Stored:
+    return canonical(sp.diags_array(factors) @ matrix)
+
+
+class Convexified(Reduction):
+    """Adds to the diagonal of a P that has a trace of negative curvature."""
+
+    def __init__(self, original: ConeData, P: Stored) -> None:
+        self.data = replace(original, P=P)
+
+    @classmethod
+    def of(cls, data: ConeData) -> "Convexified | None":
+        """For a P that has been refused. `None` if no small shift mends it."""
+        assert data.P is not None
+        unit = sp.eye_array(len(data.c)) if sp.issparse(data.P) else np.eye(len(data.c))
+        for share in CONVEXIFYING_SHIFTS:
+            shifted = canonical(data.P + share * float(abs(data.P).max()) * unit)
+            if is_semidefinite(from_stored(shifted), is_coarse=False):
+                return cls(data, shifted)
+        return None
+
+
+class FlatPowers(Reduction):
+    """A power cone with an exponent of 0 or 1 is a half-line and the second-order cone |z| ≤ t."""
+
+    def __init__(self, original: ConeData) -> None:
+        cones, top = original.cones, len(original.b) - original.cones.sizes.sum()
+        is_flat = self.flat_cones(cones)
+        first = top + cones.starts[:-1][is_flat & (cones.exponents == 1)]
+        self.order = order = np.arange(len(original.b))  # it is its own inverse
+        order[first], order[first + 1] = first + 1, first
+        split = cones.taken(np.repeat(np.arange(len(is_flat)), 1 + is_flat))
+        is_split = np.repeat(is_flat, 1 + is_flat)
+        split.kinds[is_split], split.sizes[is_split] = kinds.SECOND_ORDER, [1, 2] * is_flat.sum()
+        self.data = replace(original, A=original.A[order], b=original.b[order], cones=split)
+
+    @staticmethod
+    def flat_cones(cones: Cones) -> np.ndarray:
+        is_power = (cones.kinds == kinds.POWER) | (cones.kinds == kinds.DUAL_POWER)
+        return is_power & (cones.exponents % 1 == 0)
+
+    @classmethod
+    def of(cls, data: ConeData) -> "FlatPowers | None":
+        return cls(data) if cls.flat_cones(data.cones).any() else None
+
+    def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array]:
+        return b[self.order], c
+
+    def reduce(self, start: Solution) -> Solution:
+        return Solution(start.x, start.y[self.order], start.s[self.order])
+
+    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
+        return self.reduce(solution)
+
+
+def inside_domains(data: ConeData, x: Array) -> Array:
+    """A point near x at which the arguments of logarithms and powers are positive.
+
+    Those are the combinations of b − Ax that a cone keeps nonnegative. A modelling tool evaluates
+    its functions there, and a rounding error below zero would give it no value.
+    """
+    first, (kind, sizes, _) = (
+        len(data.b) - data.cones.sizes.sum() + data.cones.starts[:-1],
+        data.cones,
+    )
+    exponential, power = first[kind == kinds.EXPONENTIAL], first[kind == kinds.POWER]
+    single = np.concatenate([exponential + 1, exponential + 2, power, power + 1])
+    rotated = first[(kind == kinds.SECOND_ORDER) & (sizes == 3)]
+    slacks = data.finite_b - data.kernels[1].multiply(x)
+    if (slacks[single] > 0).all() and (slacks[rotated] > abs(slacks[rotated + 1])).all():
+        return x
+    pairs = len(single) + np.arange(2 * len(rotated))
+    combinations = Triplets(
+        np.concatenate([np.arange(len(single)), pairs, pairs]),
+        np.concatenate([single, rotated, rotated, rotated + 1, rotated + 1]),
+        np.repeat([1.0, -1.0], [len(single) + 3 * len(rotated), len(rotated)]),
+    ).compressed((len(single) + len(pairs), len(data.b)))
+    matrix = from_stored(canonical(-combinations @ data.A))
+    return pushed_inside(matrix, -combinations @ data.finite_b, x) if largest(x) < np.inf else x
