@@ -53,8 +53,10 @@ class _Solves:
             self.processors = processors()
         allow_helpers(self.processors - max(len(dict(self.requests)), 1))
         most = min((limit for _, limit in self.requests), default=None)
+        here = threading.get_ident()
+        most_here = min((limit for thread, limit in self.requests if thread == here), default=None)
         for library in self.libraries:
-            library.limit(most)
+            library.limit(most, most_here)
 
     def forget_other_threads(self) -> None:
         if self.requests:

@@ -4,9 +4,12 @@ import argparse
 import json
 import math
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +19,10 @@ import scipy.sparse as sp
 import fastadmm
 from fastadmm import io, scs
 from fastadmm._types import Array
+from fastadmm.core import VIEW, View
 from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Result, Status
+from fastadmm_kernels.runtime.deadline import OutOfTime
 
 __all__ = ["main"]
 
@@ -29,9 +34,12 @@ EXIT_CODES = {
     Status.ITERATION_LIMIT: 5,
     Status.TIME_LIMIT: 6,
     Status.DIVERGED: 7,
+    Status.STOPPED: INTERRUPTED,
 }
 MOST_LINES = 50
 NEGLIGIBLE = 1e-7  # in a certificate, whose largest entry is 1
+
+Answer = dict[str, Any]  # as the JSON has it
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -77,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (OSError, ValueError, MemoryError) as error:
         _say(f"fastadmm: error: {str(error) or 'there is not enough memory'}", sys.stderr)
         return BAD_INPUT
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, OutOfTime):
         return INTERRUPTED
 
 
@@ -113,43 +121,73 @@ def _solve(args: argparse.Namespace) -> int:
         raise ValueError(f"--output must name a file in a folder that exists, not {output}")
     if output and args.file != "-" and output.exists() and output.samefile(args.file):
         raise ValueError("--output would overwrite the model")
-    if isinstance(model, io.ConeModel):
-        answer = _cone_answer(model, args)
-    else:
-        answer = _contradiction(model) or _answer(model, _solved(model, args))
-    _summarise(answer)
+    is_cone = isinstance(model, io.ConeModel)
+    view = View(1 - 2 * model.maximize, model.offset, 0 if is_cone else len(model.variable_names))
+    # A run that is set up beforehand can be stopped at any time after.
+    solve = _cone_run(model, args) if isinstance(model, io.ConeModel) else _run(model, args)
+    with _viewed(view), _stopping_at_ctrl_c() as presses:
+        answer = solve()
+    if presses and answer["status"] == Status.TIME_LIMIT:
+        answer["status"] = Status.STOPPED
     if output:
         output.write_text(json.dumps(answer, indent=1, allow_nan=False) + "\n", "utf-8")
+    _summarise(answer)
     return EXIT_CODES[answer["status"]]
 
 
-def _contradiction(model: io.Model) -> dict[str, Any] | None:
-    for i in np.flatnonzero(model.lower > model.upper):
-        kind = "constraints" if i < len(model.lower) - len(model.q) else "bounds"
-        proof = {kind: {model.row_names[i]: 1.0}}
-        return {"status": Status.INFEASIBLE, "objective": None, "certificate": proof}
-    return None
+@contextmanager
+def _viewed(view: View) -> Iterator[None]:
+    token = VIEW.set(view)
+    try:
+        yield
+    finally:
+        VIEW.reset(token)
 
 
-def _solved(model: io.Model, args: argparse.Namespace) -> Result:
+@contextmanager
+def _stopping_at_ctrl_c() -> Iterator[list[int]]:
+    """The first press ends the run as its time limit would, with the best point so far."""
+    presses: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        presses.append(number)
+        raise OutOfTime if len(presses) == 1 else KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield presses
+        return
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield presses
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _run(model: io.Model, args: argparse.Namespace) -> Callable[[], Answer]:
     options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
-    options["presolve"] = False if args.no_presolve else None
-    data = (model.P, model.q, model.A, model.lower, model.upper)
-    return fastadmm.qp(*data, verbose=not args.quiet, **options)
+    options |= {"presolve": False if args.no_presolve else None, "verbose": not args.quiet}
+    program = fastadmm.QP(model.P, model.q, model.A, model.lower, model.upper, **options)
+    return lambda: _answer(model, program.solve())
 
 
-def _cone_answer(model: io.ConeModel, args: argparse.Namespace) -> dict[str, Any]:
-    """Its rows have no names, so they go by their numbers in the model that `io.read` gives."""
+def _cone_run(model: io.ConeModel, args: argparse.Namespace) -> Callable[[], Answer]:
     limits = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
     options, data, cone = Options().changed(limits), model.data, model.cone
     if not len(model.b):  # SCS's form needs a row
         data, cone = data | {"A": sp.csc_array((1, len(model.c))), "b": np.zeros(1)}, {"z": 1}
     settings = dict.fromkeys(("eps_abs", "eps_rel"), options.tol) | {"max_iters": options.max_iter}
     settings |= {"time_limit_secs": options.time_limit or 1e-9, "verbose": not args.quiet}
-    found = scs.solve(data, cone, presolve=False if args.no_presolve else None, **settings)
+    solver = scs.SCS(data, cone, presolve=False if args.no_presolve else None, **settings)
+    return lambda: _cone_answer(model, solver.solve(), bool(args.output))
+
+
+def _cone_answer(model: io.ConeModel, found: dict[str, Any], has_rows: bool) -> Answer:
+    """Its rows have no names, so they go by their numbers in the model that `io.read` gives."""
     (x, y, s), info, sign = (found[name] for name in "xys"), found["info"], 1 - 2 * model.maximize
-    status = next(ours for ours, (_, text) in scs.STATUSES.items() if text == info["status"])
-    answer: dict[str, Any] = {
+    known = [*scs.STATUSES.items(), *scs.NEARLY_SOLVED.items()]
+    status = next(ours for ours, (_, text) in known if text == info["status"])
+    answer: Answer = {
         "status": status,
         "objective": _finite(sign * (info["pobj"] + model.offset) + 0.0),
         "iterations": info["iter"],
@@ -166,15 +204,15 @@ def _cone_answer(model: io.ConeModel, args: argparse.Namespace) -> dict[str, Any
         answer["certificate"] = {"variables": ray}
     else:
         answer["variables"] = _named(model.variable_names, x)
-        for name, part in (("multipliers", y), ("slacks", s)) if args.output else ():
+        for name, part in (("multipliers", y), ("slacks", s)) if has_rows else ():
             answer[name] = [*map(_finite, part[: len(model.b)].tolist())]
     return answer
 
 
-def _answer(model: io.Model, result: Result) -> dict[str, Any]:
+def _answer(model: io.Model, result: Result) -> Answer:
     """In the file's own sense, with its constant."""
     sign, rows = -1.0 if model.maximize else 1.0, len(model.lower) - len(model.q)
-    answer: dict[str, Any] = {
+    answer: Answer = {
         "status": result.status,
         "objective": _finite(sign * (result.objective + model.offset) + 0.0),
     }
@@ -184,6 +222,7 @@ def _answer(model: io.Model, result: Result) -> dict[str, Any]:
     if proof is None and result.y is not None:
         answer["variables"] = _named(model.variable_names, result.x)
         answer["multipliers"] = _named(model.row_names[:rows], result.y[:rows])
+        answer["bound_multipliers"] = _named(model.variable_names, result.y[rows:])
     elif proof is not None and result.status == Status.UNBOUNDED:
         answer["certificate"] = {"variables": _named(model.variable_names, proof, NEGLIGIBLE)}
     elif proof is not None:
@@ -203,7 +242,7 @@ def _named(names: list[str], values: Array, negligible: float = -1.0) -> dict[st
     return {name: _finite(value + 0.0) for name, value in pairs if not abs(value) <= negligible}
 
 
-def _summarise(answer: dict[str, Any]) -> None:
+def _summarise(answer: Answer) -> None:
     _say(f"status: {answer['status']}")
     if answer["objective"] is not None:
         _say(f"objective: {answer['objective']:.10g}")

@@ -6,7 +6,7 @@ from fastadmm.core._curvature import escape_from
 from fastadmm.core._driver import GRACE, Driver, Method, Plan
 from fastadmm.core._errors import MOVING_FACTOR, gradient_error
 from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
-from fastadmm.core._report import Reporter, warn, warned
+from fastadmm.core._report import VIEW, Reporter, View, warn, warned
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
@@ -28,6 +28,7 @@ __all__ = [
     "MOVING_FACTOR",
     "NEAR",
     "SETTLED",
+    "VIEW",
     "Algorithm",
     "Answer",
     "Certificate",
@@ -44,6 +45,7 @@ __all__ = [
     "State",
     "StoppingCriterion",
     "Tuning",
+    "View",
     "WarmStart",
     "amended",
     "concluded",

@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +23,20 @@ COLUMNS = {
     "solve_time": ("seconds", 9, ".3f"),
 }
 ROW_GROWTH = 1.2  # of the iterations between two rows, so that a long run prints few
+
+
+class View(NamedTuple):
+    """How a file states the program, so that the table can show it in the file's own terms."""
+
+    sign: float = 1.0
+    offset: float = 0.0
+    bounds: int = 0  # rows that only bound a variable
+
+    def objective(self, value: float) -> float:
+        return self.sign * (value + self.offset) + 0.0
+
+
+VIEW: ContextVar[View] = ContextVar("view")
 
 
 class Table:
@@ -53,12 +70,14 @@ class Reporter:
     def __init__(self, options: Options) -> None:
         self.table, self.callback = Table() if options.verbose else None, options.callback
         self.records: dict[str, list[float]] = {name: [] for name in COLUMNS if options.history}
+        self.view = VIEW.get(View())
 
     @classmethod
     def of(cls, options: Options) -> "Reporter | None":
         return cls(options) if options.verbose or options.history or options.callback else None
 
     def begin(self, blocks: int, variables: int, rows: int, description: str) -> None:
+        rows -= self.view.bounds
         self.remark(
             f"fastadmm: blocks {blocks}, variables {variables}, constraints {rows}; {description}"
         )
@@ -71,7 +90,8 @@ class Reporter:
         answer = self.callback(progress) if self.callback else None
         stops = isinstance(answer, bool | np.bool_) and bool(answer) and status is None
         if self.table:
-            self.table.add(progress, measures, last=stops or status is not None)
+            shown = replace(progress, objective=self.view.objective(progress.objective))
+            self.table.add(shown, measures, last=stops or status is not None)
         return stops
 
     def remark(self, text: str) -> None:
@@ -85,6 +105,7 @@ class Reporter:
         self.summarise(verdict, result.objective, result.iterations, result.solve_time)
 
     def summarise(self, verdict: str, objective: float, iterations: int, seconds: float) -> None:
+        objective = self.view.objective(objective)
         self.remark(
             f"{verdict}: objective {objective:.8g}, {iterations} iterations, {seconds:.3g} s"
         )

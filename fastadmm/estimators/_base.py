@@ -39,7 +39,7 @@ class Linear(BaseEstimator):
             if hasattr(self, "feature_names_in_"):
                 del self.feature_names_in_
             self.n_features_in_ = X.shape[1]
-            return Sample(finite(self, X), y, _sample_weights(sample_weight, len(y)), np.float64)
+            return Sample(finite(self, X), y, sample_weights(sample_weight, len(y)), np.float64)
         check.reject_masked(X, "X")
         check.reject_masked(y, "y")
         if sp.issparse(X) and X.ndim == 2 and X.dtype.kind in "biuf":
@@ -52,8 +52,8 @@ class Linear(BaseEstimator):
         )
         dtype = np.float32 if (X.dtype if dtype is None else dtype) == np.float32 else np.float64
         if sp.issparse(X):
-            return Sample(X, y, _sample_weights(sample_weight, len(y)), dtype)
-        return Sample(finite(self, X), y, _sample_weights(sample_weight, len(y)), dtype)
+            return Sample(X, y, sample_weights(sample_weight, len(y)), dtype)
+        return Sample(finite(self, X), y, sample_weights(sample_weight, len(y)), dtype)
 
     def _feature_weights(self, name: str = "weights") -> Array:
         given = getattr(self, name)
@@ -140,7 +140,7 @@ def accuracy(tol: Any, max_iter: Any) -> dict[str, Any]:
     }
 
 
-def _sample_weights(given: Any, count: int) -> Array | None:
+def sample_weights(given: Any, count: int) -> Array | None:
     if given is None:
         return None
     weights = check.weights(given, "sample_weight")

@@ -8,7 +8,7 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array
 from fastadmm.dispatch import elastic_net_path
-from fastadmm.estimators._base import accuracy, check_status
+from fastadmm.estimators._base import accuracy, check_status, sample_weights
 from fastadmm.estimators._centring import Centred
 from fastadmm.operators import as_operator
 from fastadmm.structures.regression import ElasticNetLevels
@@ -97,7 +97,7 @@ def enet_path(
     positive
         Whether the coefficients must be nonnegative.
     **params
-        `tol` and `max_iter`, as in `ElasticNet`.
+        `tol` and `max_iter`, as in `ElasticNet`; and `sample_weight`, as in its `fit`.
 
     Returns
     -------
@@ -117,7 +117,7 @@ def enet_path(
     array([[1.    , 1.6667],
            [0.    , 0.3333]])
     """
-    if unknown := sorted(params.keys() - {"tol", "max_iter", *IGNORED}):
+    if unknown := sorted(params.keys() - {"tol", "max_iter", "sample_weight", *IGNORED}):
         raise ValueError(f"the path takes no parameters {unknown}")
     matrix, given = as_operator(X, "X").stored_matrix(), check.real_array(y, "y")
     if matrix is None:
@@ -127,11 +127,8 @@ def enet_path(
         raise ValueError(f"y has shape {given.shape}, but X has {rows} rows and {features} columns")
     if check.flag(positive, "positive") and given.ndim > 1:
         raise ValueError("positive=True is not offered for a two-dimensional y")
-    centred, targets, ones = (
-        Centred(matrix, None, False),
-        given.reshape(rows, -1),
-        np.ones(features),
-    )
+    centred = Centred(matrix, sample_weights(params.get("sample_weight"), rows), False)
+    targets, ones = centred.of(given.reshape(rows, -1))[0], np.ones(features)
     grid = alpha_grid(
         alphas if np.ndim(alphas) or n_alphas is None else n_alphas,
         eps,

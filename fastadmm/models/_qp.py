@@ -25,6 +25,7 @@ from fastadmm.programs import (
     checked_bound,
     checked_matrix,
     contradiction,
+    crossed_row,
     read_request,
     refusal,
     set_up,
@@ -54,6 +55,7 @@ def qp(
     P is the whole of a symmetric positive semidefinite matrix, or `None` for a linear program.
     A bound that is `None` or infinite is no bound. One of 1e19 or more, and far beyond its row's
     entries, does not keep a problem from being unbounded. A row of A with one entry holds exactly.
+    A row whose lower bound is above its upper one makes the program infeasible.
 
     Parameters
     ----------
@@ -161,6 +163,7 @@ class QP:
                 isinstance(arrays[0], Operator)
                 or isinstance(arrays[2], Operator)
                 or not len(arrays[1])
+                or np.any(arrays[3] > arrays[4])
             ):
                 _objective(*arrays[:2])
                 self._program, self._held = None, tuple(map(_private, arrays))
@@ -240,7 +243,10 @@ class QP:
         if program and update(program, *given) == ACCEPTED:
             return
         old, point = self._arrays(), program and program.last_point()
-        self._set_up(*(kept if new is None else new for new, kept in zip(given, old, strict=True)))
+        arrays = [kept if new is None else new for new, kept in zip(given, old, strict=True)]
+        if given[3] is not None or given[4] is not None:
+            check.bounds(*arrays[3:])
+        self._set_up(*arrays)
         if point and self._program:
             self._program.start_from(*point, is_updated=True)
 
@@ -281,6 +287,8 @@ class QP:
     def _solve_generally(self, options: dict[str, Any], is_updated: bool) -> Result:
         """Bounds that seem to stand for infinity are left out, unless the answer breaks one."""
         P, q, A, *given = self._arrays()
+        if (is_crossed := given[0] > given[1]).any():
+            return crossed_row(int(is_crossed.argmax()), len(q), len(is_crossed))
         matrix, method = as_operator(A, "A"), self._method
         if self._result is not None:
             options = options | {"warm_start": self._result, "x0": None, "y0": None}
@@ -321,15 +329,14 @@ class QP:
             With the fields `P`, `q`, `A`, `lower` and `upper`.
         """
         program, result = self._program, self._result
-        if program is None:
-            raise TypeError("a gradient needs the entries of P and A, but one is only an operator")
         if result is None or not self._is_current:
             raise ValueError("there is no solution of the present data; call solve first")
         if not result.success:
             raise ValueError(f"the last solve ended as '{result.status}', so it has no gradient")
-        x, y = (
-            self._general_answer or program.last_point()
-        )  # the caller may have changed the result
+        if program is None:
+            raise TypeError("a gradient needs the entries of P and A, but one is only an operator")
+        point: Any = self._general_answer or program.last_point()
+        x, y = point  # the caller may have changed the result's own arrays
         directions = (
             check.vector(dx, x.shape, "dx"),
             check.vector(0.0 if dy is None else dy, y.shape, "dy"),
@@ -366,7 +373,8 @@ def _checked(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> tuple[Any, ...]:
     A = np.zeros((0, len(q))) if A is None else checked_matrix(A, "A")
     if A.shape[1] != len(q):
         raise ValueError(f"A has {A.shape[1]} columns, but q has {len(q)} entries")
-    bounds = zip(check.bounds(lower, upper), NAMES[3:], strict=True)
+    sides = check.bounds(lower, None)[0], check.bounds(None, upper)[1]
+    bounds = zip(sides, NAMES[3:], strict=True)
     return P, q, A, *(checked_bound(bound, A.shape[0], name) for bound, name in bounds)
 
 

@@ -64,10 +64,10 @@ class Observer:
 
 def run(program: Program, settings: Settings, spent: float, observer: Observer | None) -> int:
     """The status, by its place in `STATUSES`. The seconds `spent` count toward the limit."""
-    if program.is_light and not program.is_doubtful:
-        return program.solve(settings, spent, observer)
-    began, left = perf_counter() - spent, max(settings.time_limit - spent, 0.0) + GRACE
     try:
+        if program.is_light and not program.is_doubtful:
+            return program.solve(settings, spent, observer)
+        began, left = perf_counter() - spent, max(settings.time_limit - spent, 0.0) + GRACE
         with Solving(1), Deadline(left, program.threads), np.errstate(all="ignore"):
             wait_for_abandoned()
             number = program.solve(settings, spent, observer)
@@ -106,6 +106,13 @@ def contradiction(folding: Folding, seconds: float) -> Result:
     ray, x, y = folding.contradiction(), _nearest_zero(folding), np.zeros(folding.rows)
     measures, ray = (math.inf, math.nan, math.nan), ray / largest(ray)
     return concluded(Status.INFEASIBLE, x, y, math.inf, measures, 0.0, ray, 0, seconds)
+
+
+def crossed_row(row: int, variables: int, rows: int) -> Result:
+    """For a row whose own bounds cross. Their multipliers would cancel, so a 1 marks the row."""
+    x, y, mark = np.zeros(variables), np.zeros(rows), np.eye(1, rows, row)[0]
+    measures = math.inf, math.nan, math.nan
+    return concluded(Status.INFEASIBLE, x, y, math.inf, measures, 0.0, mark, 0, 0.0)
 
 
 def _nearest_zero(folding: Folding) -> Any:

@@ -30,7 +30,9 @@ def past_saddles(program: Program, settings: Settings, solve_again: Callable[[],
     objective = QuadraticForm(from_stored(P)) + Linear(q)
     lifted, lowest = Lifted(bounded_problem(objective, matrix, *bounds), Team()), np.inf
     for _ in range(MOST_ESCAPES):
-        x, y = program.last_point()
+        point = program.last_point()
+        assert point is not None
+        x, y = point
         y = np.append(np.zeros(len(x)), y)
         z = np.where(y > 0, bounds[1], np.where(y < 0, bounds[0], lifted.image(x).clip(*bounds)))
         if (escape := escape_from(lifted, Iterate(x, z, y), settings.tol)) is None:

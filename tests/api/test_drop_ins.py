@@ -78,22 +78,33 @@ def test_negative_eigenvalues_that_rounding_does_not_explain(P):
         fa.qp(P, np.zeros(np.shape(P)[0]))
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_what_osqp_solves_with_an_indefinite_matrix_is_solved(seed):
+def slightly_indefinite_program(seed):
     rng = np.random.default_rng(seed)
     n, equalities = rng.integers(2, 8), rng.integers(0, 2)
     root = rng.normal(size=(n - 1, n))
     P = 10 ** rng.uniform(-2, 2) * (root.T @ root - 10 ** rng.uniform(-7, 0) * np.eye(n))
     A, q = np.r_[rng.normal(size=(equalities, n)), np.eye(n)], rng.normal(size=n)
     upper = np.r_[np.zeros(equalities), np.ones(n)]
-    try:
-        theirs = set_up(P, q, A, -upper, upper, real_osqp, max_iter=10**5).solve()
-    except real_osqp.OSQPException:
-        return
-    ours = set_up(P, q, A, -upper, upper, max_iter=10**5).solve()
-    if theirs.info.status == "solved":
-        assert ours.info.status == "solved"
-        assert_allclose(P @ ours.x + q, -A.T @ ours.y, atol=1e-5)
+    return P, q, A, -upper, upper
+
+
+def test_an_indefinite_matrix_is_refused_or_solved_as_by_osqp():
+    refused = solved = 0
+    for P, q, A, lower, upper in map(slightly_indefinite_program, range(200)):
+        try:
+            theirs = set_up(P, q, A, lower, upper, real_osqp, max_iter=10**5).solve()
+        except real_osqp.OSQPException:
+            with pytest.raises(osqp.OSQPException, match="not convex"):
+                set_up(P, q, A, lower, upper)
+            refused += 1
+            continue
+        if theirs.info.status == "solved":
+            ours = set_up(P, q, A, lower, upper, max_iter=10**5).solve()
+            assert ours.info.status == "solved"
+            assert_allclose(P @ ours.x + q, -A.T @ ours.y, atol=1e-5)
+            solved += 1
+    assert refused >= 5
+    assert solved >= 150
 
 
 def test_a_matrix_that_only_sigma_lets_in_is_reported_as_not_convex():

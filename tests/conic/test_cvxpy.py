@@ -16,12 +16,23 @@ STANDARD = [
     for name, test in inspect.getmembers(kind, inspect.isfunction)
     # The seventh linear program imports another solver, whose precision it tests.
     if name.startswith("test_") and "_mi_" not in name and name != "test_lp_7"
+    if not name.endswith("_bound_attr")  # these assert that bounds do not arrive as rows
 ]
 
 
 @pytest.mark.parametrize("test", STANDARD)
 def test_standard_problems(test):
     test(solver=FastADMM())
+
+
+@pytest.mark.parametrize("name", ["lp_bound_attr", "qp_bound_attr"])
+def test_standard_problems_with_bounds(name):
+    if not hasattr(helpers, name):
+        pytest.skip("this CVXPY has no such problem")
+    helper = getattr(helpers, name)()
+    helper.solve(FastADMM())
+    helper.verify_objective(4)
+    helper.verify_primal_values(4)
 
 
 def parametrised():

@@ -128,12 +128,12 @@ def test_a_refused_update_changes_nothing_and_the_data_are_copied():
     assert_solves(data, cone, solver.solve(), value)
 
 
-def test_limits_have_the_statuses_of_scs():
+def test_a_limit_far_from_the_answer_is_not_called_solved():
     data, _ = random_program(0, 6, cone := CONES["all"])
     for limit in ({"max_iters": 2}, {"time_limit_secs": 1e-9}):
         ours, other = (m.solve(data, cone, **TIGHT, **limit)["info"] for m in (scs, theirs))
-        assert ours["status_val"] == scs.SOLVED_INACCURATE
-        assert ours["status"].partition(" (")[2] == other["status"].partition(" (")[2]
+        assert ours["status_val"] == scs.UNFINISHED
+        assert ours["status"].partition("reached")[2] == other["status"].partition("reached")[2]
 
 
 @pytest.mark.parametrize("huge", [1e9, 1e20, 1e30])

@@ -76,34 +76,41 @@ RUNS = [
 ]  # fmt: skip
 
 
-def delay_of_ctrl_c(solve, after):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
-    due = time.perf_counter() + after
+def timer_for(after, clock, action):
+    """Runs the action after so many seconds. The list then holds the clock's reading."""
+    due = []
+    timer = threading.Timer(after, lambda: (due.append(clock()), action()))
     timer.start()
+    return timer, due
+
+
+def delay_of_ctrl_c(solve, after, clock):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    timer, due = timer_for(after, clock, lambda: os.kill(os.getpid(), signal.SIGINT))
     try:
         solve(tol=1e-12)
     except KeyboardInterrupt:
-        return time.perf_counter() - due
+        return clock() - due[0]
     timer.cancel()
     raise AssertionError("the solve ended before the signal")
 
 
-def delay_of_limit(solve, after):
-    due = time.perf_counter() + after
+def delay_of_limit(solve, after, clock):
+    timer, due = timer_for(after, clock, lambda: None)
     result = solve(tol=1e-12, time_limit=after)
-    delay = time.perf_counter() - due
+    ended = clock()
+    timer.join()
     assert result.status == "time_limit" or solve.func is fa.nonconvex_qp
     assert np.isfinite(result.x).all()
-    return delay
+    return ended - due[0]
 
 
-def delays(run, after):
+def delays(run, after, clock=time.perf_counter):
     """Of Ctrl-C and of the limit. Each is measured once what came before has died down."""
     fa.tv_denoise(np.eye(30), 0.1), fa.robust_pca(np.eye(3))  # these compile
     solve, found = run(np.random.default_rng(0)), []
     for measure in (delay_of_ctrl_c, delay_of_limit):
-        found.append(measure(solve, after))
+        found.append(measure(solve, after, clock))
         for thread in set(threading.enumerate()) - {threading.current_thread()}:
             thread.join()
     return found

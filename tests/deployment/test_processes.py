@@ -239,11 +239,12 @@ def test_threads_do_not_multiply_under_joblib_or_dask():
 @pytest.mark.xdist_group("long runs")
 @pytest.mark.parametrize("name", [run.__name__ for run in RUNS])
 def test_ctrl_c_and_the_time_limit_end_a_long_run(name):
-    """bench/startup.py measures the delays. This bound leaves room for a busy machine."""
+    """It counts the work done after the signal, which a busy machine does not change."""
     program = f"""
+        from time import process_time
         from tests.deployment import long_runs
         warnings.simplefilter("ignore", fa.ConvergenceWarning)
-        print(json.dumps(long_runs.delays(long_runs.{name}, 0.8)))
+        print(json.dumps(long_runs.delays(long_runs.{name}, 0.8, process_time)))
         digest(threaded())
     """
     assert max(child(program)) < 2.5

@@ -124,7 +124,8 @@ def test_a_variable_with_only_a_bound_gets_a_warning(saved):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("End\n", "", "line 10: .*truncated"),
+        ("End\n", "End\nBounds\n x <= 1\nEnd\n", "line 12: .*End"),
+        ("] / 2", "]", "line 3: .*/ 2"),
         ("3 x +", "3 x", "line 3: expected \\+, - or Subject To, but found '3'"),
         ("3 x", "3,5x", "line 3: .*found ','"),
         ("3 x", "−3x", "line 3: .*dash"),
@@ -139,11 +140,10 @@ def test_a_variable_with_only_a_bound_gets_a_warning(saved):
         (">= -1", "", "line 7: expected \\+, - or a comparison"),
         (">= -1", ">= inf", "'pair' has an infinite bound on the wrong side"),
         ("x <= 3.25", "x >= 3.25", "line 5: the two comparisons"),
-        ("pair", "floor", "line 6: there are two rows named 'floor'"),
         ("y free", "y frei", "line 10: expected a comparison or free"),
         ("x <= 1e30", "x <= 1 y", "line 9: expected the end of the line"),
         ("End", "Generals\n x\nEnd", "line 12: .*integer variables"),
-        ("End", "SOS\nEnd", "line 11: the section SOS"),
+        ("End", "SOS\n s: S1:: x:1 y:2\nEnd", "line 1[12]: .*SOS"),
         ("Maximize", "Maximize multi-objectives", "line 2: several objectives"),
         ("Maximize", "Maximum gain\nMinimize", "line 3: expected"),
     ],

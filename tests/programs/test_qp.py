@@ -146,7 +146,6 @@ def test_unboundedness(solve):
         ((np.diag([1, -1e-3]), [0, 0]), "not convex"),
         ((np.tril(FULL), [-3, -3]), "P is not symmetric"),
         ((EYE, [nan, 1]), "q contains NaN"),
-        ((EYE, [0, 0], EYE, [0, 2], [1, 1]), "lower is above upper at index 1"),
     ],
 )
 def test_bad_programs(solve, data, message):

@@ -232,6 +232,7 @@ def test_osqps_derivatives_are_ours_on_its_patterns(rng):
 
 
 @given(seeds, st.lists(st.booleans(), min_size=4, max_size=4), st.sampled_from(["auto", "admm"]))
+@pytest.mark.filterwarnings("ignore:.* problems are unsolved; .*infeasible")
 def test_a_batch_gives_what_each_problem_gives(seed, differs, method):
     rng = np.random.default_rng(seed)
     problems = [strict_program(rng) for _ in range(6)]

@@ -20,7 +20,7 @@ SEARCH_BUDGET = 5000
 cdef double ROUGH = 1e-3  # the largest error in norm of a candidate that is worth refining
 cdef double CLOSE = 1e-6  # a candidate with less, if it is refused, hints at a very large answer
 cdef double EXACT = 1e-12  # the largest residual of a proof's equation, over its terms
-# Each failed attempt raises the residual that is allowed by this factor, up to a limit. It is higher
+# Each failed attempt raises the allowed residual by this factor, up to a limit. It is higher
 # with curved cones, whose projections undo part of each correction.
 cdef double EASING = 4, LINEAR_LIMIT = 1e-10, CONIC_LIMIT = 1e-9
 cdef double NOISE_STEP = 30  # between the levels below which entries are tried as zeros
