@@ -25,9 +25,15 @@ class Balanced(Reduction):
     stages = ("balancing",)
 
     def __init__(self, original: ConeData, turn: Stored, scale: Stored, inverse: Stored) -> None:
-        self.turn, self.scale, self.inverse = turn, scale, inverse
-        A, b = (self.mapped(scale, each) for each in (original.A, original.b))
-        self.data = replace(original, A=canonical(A), b=b)
+        self.turn, top, given = turn, original.linear, original.A
+        # Each variable and each linear row then regains its former size, so that u becomes u/1e9.
+        self.units = _ratios(given[top:], self.mapped(scale, given)[top:], 0)
+        units, rows = sp.diags_array(self.units), np.ones(len(original.b))
+        rows[:top] = _ratios(given[:top], given[:top] @ units, 1)
+        self.scale, self.inverse = scale @ sp.diags_array(rows), inverse @ sp.diags_array(1 / rows)
+        A, b = (self.mapped(self.scale, each) for each in (given @ units, original.b))
+        P = None if original.P is None else canonical(units @ original.P @ units)
+        self.data = replace(original, A=canonical(A), b=b, c=self.units * original.c, P=P)
 
     def mapped(self, scale: Stored, rows: Stored) -> Stored:
         """t + u and t − u are formed before they are scaled, so that terms cancel exactly."""
@@ -62,13 +68,18 @@ class Balanced(Reduction):
         """New data may call for other sizes."""
 
     def reduce(self, start: Solution) -> Solution:
-        return Solution(
-            start.x, self.mapped(self.inverse.T, start.y), self.mapped(self.scale, start.s)
-        )
+        x, y, s = start
+        return Solution(x / self.units, self.mapped(self.inverse.T, y), self.mapped(self.scale, s))
 
     def restore(self, solution: Solution, is_certificate: bool) -> Solution:
         x, y, s = solution
-        return Solution(x, self.mapped(self.scale.T, y), self.mapped(self.inverse, s))
+        return Solution(self.units * x, self.mapped(self.scale.T, y), self.mapped(self.inverse, s))
+
+
+def _ratios(before: Stored, after: Stored, axis: int) -> Array:
+    """Of the norms along an axis, in powers of two, so that scaling by them is exact."""
+    old, new = (np.asarray(abs(each).sum(axis)) for each in (before, after))
+    return np.exp2(np.log2(np.divide(old, new, np.ones(len(old)), where=old * new > 0)).round())
 
 
 def _limited(factors: Array) -> Array:

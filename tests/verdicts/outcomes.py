@@ -39,7 +39,7 @@ def by_clarabel(problem):
     """Its status, in our words."""
     try:
         problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    except cp.SolverError:
+    except (cp.SolverError, ValueError, NotImplementedError):  # the last two are faults of CVXPY
         raise NoOracle from None
     if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return "solved"

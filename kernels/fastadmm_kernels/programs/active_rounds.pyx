@@ -30,7 +30,9 @@ cdef int solve_in_rounds(Run run, ActiveSet active, Py_ssize_t most_steps,
         if run.conclusion() == SOLVED:
             run.keep_latest()
             return SOLVED
-        if most_steps == 0 or not run.latest.measures.error < PROGRESS * error:
+        # A nearly singular working set needs several corrections before its error begins to fall.
+        if most_steps == 0 or not (active.set.is_sharp
+                                   or run.latest.measures.error < PROGRESS * error):
             break
         error = run.latest.measures.error
     cdef double unit = run.settings.accuracy.absolute / tol

@@ -25,6 +25,7 @@ from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, s
 cdef double PROXIMAL = 1e-7  # of a variable's curvature: half the digits, and a step nearly exact
 cdef double ON_BOUND = 1e-13  # of the bound; a smaller violation is rounding
 cdef double NOISE = 1e-12  # of the sizes of the row and of x, for a row that depends on the members
+cdef double SHARP_NOISE = 1e-7  # the same, where the members are nearly dependent themselves
 cdef double REFINEMENT_GAIN = 1e-4  # on that noise, from one correction by the true residuals
 cdef int MOST_PASSES = 6  # of correcting and adding; one or two follow only from rounding
 cdef double STEP_WORK = 200  # the fixed cost of a step
@@ -209,7 +210,8 @@ cdef class ActiveSet(Kernel):
         cdef double length, rate
         cdef double* rates = self.set.spare
         cdef Py_ssize_t j, k, blocking
-        if rest == 0 and left <= NOISE * self.norms[i] * self.reach:
+        cdef double noise = SHARP_NOISE if self.set.is_sharp else NOISE
+        if rest == 0 and left <= noise * self.norms[i] * self.reach:
             return OPTIMAL
         clear(self.gradient, self.n)
         while True:

@@ -84,7 +84,11 @@ cdef class Restorer(Supervisor):
     cdef int judge_inner(self, Run inner, bint is_best) except -1 nogil:
         cdef const Judged* judged = &inner.best if is_best else &inner.latest
         inner.write_multipliers(judged, self.lifted, self.multipliers)
-        return self.judge(judged.point.x, self.multipliers)
+        self.outer.is_sharp = inner.is_sharp
+        try:
+            return self.judge(judged.point.x, self.multipliers)
+        finally:
+            self.outer.is_sharp = False
 
     cdef int proves(self, Run inner, int status) except -1 nogil:
         """Whether the inner run's certificate, once restored, is one for the original."""

@@ -58,6 +58,7 @@ cdef class Supervisor(Kernel):
 cdef class Run(Kernel):
     cdef Data data
     cdef Supervisor supervisor
+    cdef bint is_sharp  # whether the points come from the active set of last resort
     cdef Settings settings
     cdef object observer
     cdef Scaling scaling

@@ -117,6 +117,8 @@ cdef class Run(Kernel):
         cdef Accuracy accuracy = self.settings.accuracy
         cdef double tol = self.settings.tol, guard = 0
         self.latest.check = self.checks = self.checks + 1
+        if self.criterion is not None:
+            self.criterion.trusts_size = self.is_sharp
         if not self.settings.is_osqp:
             self.criterion.measure(self.latest.point, tol, found)
             self.latest.passes = passes(found.objective, found.primal, found.dual, found.gap, tol)
@@ -133,6 +135,8 @@ cdef class Run(Kernel):
             fabs(residuals.gap) / (unit + residuals.gap_terms),
             max(tol * excess(residuals, accuracy), guard),
         )
+        if self.is_sharp and self.settings.is_guarded:  # OSQP's test makes no room for rounding
+            found.error = min(found.error, C_GUARD_SLACK * guard)
         self.latest.passes = passes(found.objective, found.error, 0.0, 0.0, tol)
         self.latest.excess = 0
         return 0

@@ -44,6 +44,7 @@ cdef double FINISH_MARGIN = 2  # on the cost of building a working set, for its 
 cdef double SINGULAR_SHARE = 0.3
 cdef double WARM_ALLOWANCE = 2  # on the work of an active set that solved the last problem
 cdef double SHARP_WORK = 2e9  # about a second, for an active set that is a run's last resort
+cdef double SLIGHT_WORK = 1e6  # about a millisecond
 cdef double PRESOLVED_SHARE = 0.9  # of the work; a larger rest does not repay a second set-up
 
 
@@ -178,12 +179,14 @@ cdef class Solver(Kernel):
         cdef Py_ssize_t i, most_steps = (self.run.settings.max_iter - self.run.iterations) // 2
         cdef double tol = self.run.settings.tol
         cdef int status, holder = self.holder
-        if not (self.run.settings.allows_active_set and tol > 0 and most_steps > 0
+        cdef bint is_allowed = self.run.settings.allows_active_set or self.run.is_sharp
+        if not (is_allowed and tol > 0 and most_steps > 0
                 and self.data.hessian.factor_work < most_work and not self.run.limit_reached()):
             return RUNNING
         if self.active is None:
             with gil:
                 self.active = ActiveSet(self.data)
+        self.active.set.is_sharp = self.run.is_sharp
         if holder != ACTIVE_SET:
             self.active.start_at(self.run.best.point.x)
             if self.has_start or self.run.best.check:
@@ -200,17 +203,18 @@ cdef class Solver(Kernel):
         return self.run.reported(status, 0.0) if status != RUNNING else RUNNING
 
     cdef int by_sharp_active_set(self) except -1 nogil:
-        """For an answer too far for Newton's proximal terms, as a refused proof suggests."""
-        if self.run.certificates is None or not self.run.certificates.refusals:
-            return RUNNING
-        if self.active is None:
-            with gil:
-                self.active = ActiveSet(self.data)
-        self.active.set.is_sharp = True
+        """For an answer or a multiplier too large for Newton's proximal terms to reach.
+
+        It may cost as much as the failed Newton steps did, or more if a refused proof suggests it.
+        """
+        cdef double work = max(finish_work(self.data.form, self.admm.linear, OVERHEAD), SLIGHT_WORK)
+        if self.run.certificates is not None and self.run.certificates.refusals:
+            work = max(work, SHARP_WORK)
+        self.run.is_sharp = True
         try:
-            return self.by_active_set(SHARP_WORK)
+            return self.by_active_set(work)
         finally:
-            self.active.set.is_sharp = False
+            self.run.is_sharp = False
 
     cdef int presolve(self) except -1:
         """False if it is not worth using. After an update, it must remove what it did before."""

@@ -18,6 +18,7 @@ cdef class Optimality(Kernel):
     cdef Conditions conditions
     cdef Summands row_summands, column_summands
     cdef Py_ssize_t ranges, trace_refusals
+    cdef bint trusts_size
     cdef Py_ssize_t* starts
     cdef double* least_terms
     cdef double* inverse_root

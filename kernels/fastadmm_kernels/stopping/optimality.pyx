@@ -30,6 +30,9 @@ cdef double MOST_TRACE_ERROR = 100  # times tol, so that such a point still rank
 # Passing points that are refused for a trace term. By then Newton steps have had their turn, and
 # the residuals are as small as this problem lets them be.
 cdef Py_ssize_t MOST_TRACE_REFUSALS = 60
+# On the size up to which cancelling terms count, for a point that cannot have run away. It admits
+# the rounding error of an answer that is 1e12 times the data.
+cdef double TRUST = 1e4
 cdef double FIXED_WORK = 1500  # of a check, in sparse multiply-adds
 cdef double TERM_WORK = 2e4  # for each term whose value Python computes
 cdef double ENTRY_WORK = 30  # for the passes over each entry of z
@@ -48,7 +51,7 @@ cdef class Optimality(Kernel):
     """`coupling` is the constraint's matrix, by blocks, unless that is all of G and one block.
 
     Without costs, zero is a multiplier at every feasible point, so `is_feasibility_problem` sets y
-    to that.
+    to that. `trusts_size` is set while an active set, whose points have the least norm, is judged.
     """
 
     def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem,
@@ -125,6 +128,8 @@ cdef class Optimality(Kernel):
                 and are_finite(self.conditions.mismatch, size)):
             return 0
         cdef Reference slopes = self.dual_reference()
+        if self.trusts_size:
+            points.ceiling, slopes.ceiling = TRUST * points.ceiling, TRUST * slopes.ceiling
         self.conditions.beyond_rounding(point, points.ceiling, self.excess)
         found.primal = self.primal_error(point, points, tol)
         found.dual = self.dual_error(point, slopes, tol)
