@@ -87,14 +87,18 @@ def _limited(factors: Array) -> Array:
     return np.where(is_far, factors.clip(1 / MOST_FACTOR, MOST_FACTOR), 1.0)
 
 
+def rotated_sides(slacks: Array, first: Indices, sizes: Indices) -> tuple[Array, Array, Array]:
+    """t + |u|, t − |u| and ‖x‖² for the second-order cones (t, u, x) that begin at `first`."""
+    squares = np.append(np.square(slacks), 0)
+    rest = np.add.reduceat(squares, np.ravel([first + 2, first + sizes], "F"))[::2]
+    return slacks[first] + abs(slacks[first + 1]), slacks[first] - abs(slacks[first + 1]), rest
+
+
 def _boosts(slacks: Array, first: Indices, sizes: Indices) -> Array:
     """√((t + u)/(t − u)) for each cone (t, u, x). The smaller of the two is at least ‖x‖² over the
     larger, which still has its digits when the difference has none.
     """
-    squares = np.square(slacks)
-    squares[first] = squares[first + 1] = 0
-    rest = np.add.reduceat(np.append(squares, 0), np.ravel([first, first + sizes], "F"))[::2]
-    larger, smaller = (slacks[first] + sign * abs(slacks[first + 1]) for sign in (1, -1))
+    larger, smaller, rest = rotated_sides(slacks, first, sizes)
     boosts = np.sqrt(larger / np.maximum(smaller, rest / larger)) ** np.sign(slacks[first + 1])
     return _limited(np.where(rest > VANISHED * larger**2, boosts, 1.0))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Stored
@@ -75,6 +76,20 @@ class ConeData:
     def kernels(self) -> tuple[Matrix | None, Matrix]:
         P = None if self.P is None else from_stored(self.P).kernel(Team())
         return P, from_stored(self.A).kernel(Team())
+
+    @cached_property
+    def variable_bounds(self) -> Array | None:
+        """The lower and upper bounds that the inequalities with one entry set, if there are any."""
+        rows = sp.csr_array(self.A[self.zeros : self.linear])
+        single = np.flatnonzero(np.diff(rows.indptr) == 1)
+        if not len(single := single[rows.data[rows.indptr[single]] != 0]):
+            return None
+        columns, entries = (each[rows.indptr[single]] for each in (rows.indices, rows.data))
+        values = self.b[self.zeros + single] / entries
+        bounds = np.outer([-np.inf, np.inf], np.ones(len(self.c)))
+        np.maximum.at(bounds[0], columns[entries < 0], values[entries < 0])
+        np.minimum.at(bounds[1], columns[entries > 0], values[entries > 0])
+        return bounds
 
     @cached_property
     def finite_b(self) -> Array:

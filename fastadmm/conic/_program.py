@@ -11,12 +11,19 @@ from fastadmm.conic._engine import Engine, Outcome, Settings
 from fastadmm.conic._lifted import LiftedEngine
 from fastadmm.conic._polyhedral import PolyhedralEngine
 from fastadmm.conic._reduction import BoxAsRows, Reduction
-from fastadmm.conic._repairs import Convexified, FlatPowers, WithoutNoise, inside_domains
+from fastadmm.conic._repairs import (
+    Convexified,
+    FlatPowers,
+    WithoutNoise,
+    inside_domains,
+    off_singular,
+)
 from fastadmm.linear import is_semidefinite
 from fastadmm.operators import from_stored
 from fastadmm.result import NO_ANSWER, Status
 
 MOST_BALANCINGS = 5  # each costs a new set-up, and together they reach over thirty decades
+MARGIN, MOST_MARGIN = 1e-2, 1e-9  # the first is a share of the tolerance
 
 
 class ConeProgram:
@@ -27,6 +34,7 @@ class ConeProgram:
 
     engine: Engine
     balanced: Balanced | None = None
+    margin = 0.0  # by which a matrix is moved away from singular
     assumes = True  # whether it may use restatements that the verdict can refuse
 
     def __init__(
@@ -92,7 +100,8 @@ class ConeProgram:
             for reduction in self.reductions[::-1]:
                 solution = reduction.restore(solution, is_certificate)
             if self.keeps_domains and not is_certificate:
-                solution = solution._replace(x=inside_domains(self.data, solution.x))
+                x = off_singular(self.data, solution.x, self.margin)
+                solution = solution._replace(x=inside_domains(self.data, x))
             self.last = found, solution
         return self.last[1]
 
@@ -100,6 +109,7 @@ class ConeProgram:
         return self.data.errors(self.restored(found))
 
     def solve(self, settings: Settings) -> Outcome:
+        self.margin = min(MARGIN * settings.accuracy.tol, MOST_MARGIN)
         began, spent, stages = perf_counter(), 0, tuple[str, ...]()
         while True:
             left = max(settings.time_limit - (perf_counter() - began), 0.0)

@@ -3,6 +3,7 @@
 The verdict judges each answer on the caller's data, so none of these can make a status false.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import largest
+from fastadmm.conic._balancing import rotated_sides
+from fastadmm.conic._chordal import packed
 from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._reduction import Reduction, canonical
 from fastadmm.form import pushed_inside
@@ -22,6 +25,8 @@ from fastadmm_kernels.runtime.inspection import magnitude_range
 
 # Of P's largest entry, in turn. SCS adds 1e-6 to the diagonal of its scaled P.
 CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
+SMALL_ORDER = 30  # of a matrix: Newton steps then leave room in the tolerance to move it
+VANISHED = 1e-7  # of t + |u| in a second-order cone (t, u, x), for t − |u|
 
 
 class WithoutNoise(Reduction):
@@ -117,27 +122,60 @@ class FlatPowers(Reduction):
         return self.reduce(solution)
 
 
+def off_singular(data: ConeData, x: Array, share: float) -> Array:
+    """A point at which each semidefinite slack has grown by about this `share` of its diagonal.
+
+    An exact answer often has a singular matrix, and a modelling tool may have to invert it. A small
+    matrix also grows by twice its distance from the cone.
+    """
+    first = len(data.b) - data.cones.sizes.sum() + data.cones.starts[:-1]
+    if not (is_matrix := data.cones.kinds == kinds.SEMIDEFINITE).any():
+        return x
+    slacks, growth = data.finite_b - data.kernels[1].multiply(x), np.zeros(len(data.b))
+    for start, size in zip(first[is_matrix], data.cones.sizes[is_matrix], strict=True):
+        places = np.arange(order := math.isqrt(2 * size))
+        diagonal = start + packed(places, places, order)
+        growth[diagonal] = share * largest(slacks[diagonal])
+        if order <= SMALL_ORDER:
+            block = slacks[start : start + size]
+            inside = Cones.alike(kinds.SEMIDEFINITE, size).projection()(block, 1.0)
+            growth[diagonal] += 2 * np.linalg.norm(inside - block)
+    norms = from_stored(data.A).squared_product(np.ones(len(data.b)), True)
+    return x - np.divide(growth @ data.A, norms, np.zeros(len(x)), where=norms > 0)
+
+
 def inside_domains(data: ConeData, x: Array) -> Array:
-    """A point near x at which the arguments of logarithms and powers are positive.
+    """A point near x at which the arguments of logarithms and powers, and divisors, are positive.
 
     Those are the combinations of b − Ax that a cone keeps nonnegative. A modelling tool evaluates
-    its functions there, and a rounding error below zero would give it no value.
+    its functions there, and a rounding error below zero would give it no value. It first clips
+    the variables to their bounds, so this does too.
     """
-    first, (kind, sizes, _) = (
-        len(data.b) - data.cones.sizes.sum() + data.cones.starts[:-1],
-        data.cones,
-    )
+    kind, sizes, _ = data.cones
+    first = len(data.b) - sizes.sum() + data.cones.starts[:-1]
     exponential, power = first[kind == kinds.EXPONENTIAL], first[kind == kinds.POWER]
     single = np.concatenate([exponential + 1, exponential + 2, power, power + 1])
-    rotated = first[(kind == kinds.SECOND_ORDER) & (sizes == 3)]
-    slacks = data.finite_b - data.kernels[1].multiply(x)
-    if (slacks[single] > 0).all() and (slacks[rotated] > abs(slacks[rotated + 1])).all():
+    is_rotated = (kind == kinds.SECOND_ORDER) & (sizes > 2)
+    rotated = first[is_rotated]
+    if not (len(single) + len(rotated) and largest(x) < np.inf):
         return x
+    x = x if data.variable_bounds is None else np.clip(x, *data.variable_bounds)
+    slacks = data.finite_b - data.kernels[1].multiply(x)
+    larger, smaller, squares = rotated_sides(slacks, rotated, sizes[is_rotated])
+    # In ‖x‖²/y, a divisor that has all but vanished must still be large enough for x.
+    has_vanished = smaller <= VANISHED * larger
+    least = np.divide(squares, larger, np.zeros(len(larger)), where=has_vanished & (larger > 0))
+    is_short = (smaller <= least) & ((sizes[is_rotated] == 3) | has_vanished)
+    if (slacks[single] > 0).all() and not is_short.any():
+        return x
+    is_kept = is_short | (sizes[is_rotated] == 3)
+    rotated, least = rotated[is_kept], least[is_kept]
     pairs = len(single) + np.arange(2 * len(rotated))
     combinations = Triplets(
         np.concatenate([np.arange(len(single)), pairs, pairs]),
         np.concatenate([single, rotated, rotated, rotated + 1, rotated + 1]),
         np.repeat([1.0, -1.0], [len(single) + 3 * len(rotated), len(rotated)]),
     ).compressed((len(single) + len(pairs), len(data.b)))
+    lower = np.concatenate([np.zeros(len(single)), least, least]) - combinations @ data.finite_b
     matrix = from_stored(canonical(-combinations @ data.A))
-    return pushed_inside(matrix, -combinations @ data.finite_b, x) if largest(x) < np.inf else x
+    return pushed_inside(matrix, lower, x, data.variable_bounds)

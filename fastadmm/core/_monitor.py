@@ -19,6 +19,7 @@ from fastadmm.result import Progress, Result, Status
 from fastadmm_kernels.stopping.schedule import SETTLED, burst_length, is_feasible, is_stuck
 
 SEARCH_AFTER = 1000  # iterations in which a nonconvex run has found no feasible point
+FAR_FROM_FEASIBLE = 1e-4  # a primal residual, after Newton steps have failed twice
 
 ClassifyRay = Callable[[Array | None, float], Certificate | None]
 
@@ -139,12 +140,20 @@ class Monitor:
         if not (self.may_classify and self.classify):
             return None
         ray = self.criterion.unbounded_direction(self.latest, drift[0])
-        # Without convexity the multipliers need not drift toward a proof, but a search's do.
-        is_lost = not (self.algorithm.is_global or feasible) and self.iterations > SEARCH_AFTER
-        if ray is None and not is_lost:
+        if ray is not None and self.chain.reductions:  # the verdict refuses it, and restates less
+            return Status.UNBOUNDED, ray
+        if ray is None and not self.is_lost():
             return None
         self.may_classify = False
         return self.classify(ray, max(self.options.time_limit - self.elapsed(), 0.0))
+
+    def is_lost(self) -> bool:
+        """Whether to search for a feasible point alone, since the costs can hide a proof."""
+        if not self.algorithm.is_global:
+            is_apart = not is_feasible(self.latest.primal, self.options.tol)
+            return is_apart and self.iterations > SEARCH_AFTER
+        has_failed = self.stages[-2:] == ["newton", "admm"] and self.stages.count("newton") > 1
+        return has_failed and self.best is not None and self.best.primal > FAR_FROM_FEASIBLE
 
     def limit_reached(self) -> Status | None:
         if self.iterations >= self.options.max_iter:

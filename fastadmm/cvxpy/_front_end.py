@@ -30,6 +30,7 @@ OPTIONS = ("tol", "max_iter", "time_limit", "threads", "verbose")
 COMPILING = ("ignore_dpp", "enforce_dpp", "canon_backend", "bibtex")
 TRANSFORMING = ("gp", "qcp", "requires_grad")
 CONE_TIGHTENING = 0.1  # on `tol`, since the cone form's test is absolute for small terms
+VALUE_SLACK = 50  # times `tol`, between the value of a cone form and that of its atom
 STATUSES = {
     Status.SOLVED: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,
@@ -118,20 +119,27 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
         rest = replace(chosen, max_iter=chosen.max_iter - result.iterations, time_limit=left)
         rest = replace(rest, tol=CONE_TIGHTENING * chosen.tol)
         return _by_cone_form(problem, False, rest, own)
-    _unpack(problem, reading, statement, kept, result, perf_counter() - began)
-    if result.success and not np.isfinite(problem.value):  # a rounding error outside a domain
-        return _by_cone_form(problem, True, chosen, own)
+    try:  # CVXPY evaluates the objective itself, which can fail on the edge of an atom's domain
+        _unpack(problem, reading, statement, kept, result, perf_counter() - began)
+        is_refused = result.success and not (
+            np.isfinite(problem.value)
+            and reading.epigraph_error(problem.solution.primal_vars) <= VALUE_SLACK * chosen.tol
+        )
+    except np.linalg.LinAlgError:
+        is_refused = True
+    if is_refused:
+        return _by_cone_form(problem, False, chosen, own)
     KEPT[problem] = kept
     return float(problem.value)
 
 
-def _by_cone_form(problem: Any, warm_start: bool, options: Options, own: dict[str, Any]) -> float:
+def _by_cone_form(problem: Any, warm_start: bool, options: Options, own: dict[str, Any]) -> Any:
     limits = own | {"tol": options.tol, "max_iter": options.max_iter, "threads": options.threads}
     limits |= {"time_limit": options.time_limit or 1e-9} if options.time_limit < np.inf else {}
     if own.get("qcp"):  # CVXPY's bisection passes no option on
         limits = own
     value = problem.solve(FastADMM(), warm_start=warm_start, verbose=options.verbose, **limits)
-    return np.nan if value is None else float(value)
+    return value if value is None else float(value)
 
 
 def _show(reading: Reading, statement: Statement) -> None:

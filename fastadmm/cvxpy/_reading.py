@@ -7,6 +7,7 @@ import numpy as np
 from cvxpy.reductions import Dcp2Cone
 
 from fastadmm import functions as fn
+from fastadmm._types import Array
 from fastadmm.cvxpy._affine import AffineReader
 from fastadmm.cvxpy._constraints import Found, Rows, read_constraint
 from fastadmm.cvxpy._jacobians import NeedsConeForm, entries_of
@@ -21,6 +22,8 @@ DECOMPOSED_ORDER = 30  # of a matrix inequality, from which the cone form may fi
 
 class Reading:
     """`parts` are all rows and pieces. `found` has the user's constraints' among them, by id."""
+
+    epigraph: tuple[Any, Any] | None = None  # the atoms that took their cone form, and that form
 
     def __init__(self, problem: Any, affine: AffineReader) -> None:
         leaves = problem.variables() + problem.parameters() + problem.constants()
@@ -51,6 +54,7 @@ class Reading:
         conic, inverse = Dcp2Cone().apply(others)
         self.variables |= {variable.id: variable for variable in conic.variables()}
         objective.add(conic.objective.expr, np.ones(1))
+        self.epigraph = (others.objective.expr, conic.objective.expr) if objective.rest else None
         found = {}
         for constraint in conic.constraints:
             if (each := read_constraint(constraint, affine)) is None:
@@ -58,6 +62,16 @@ class Reading:
             found[constraint.id] = each
             self.parts.append(each.part)
         self.found |= {each.id: found[inverse.cons_id_map[each.id]] for each in rest}
+
+    def epigraph_error(self, values: dict[int, Array]) -> float:
+        """The relative difference of the two, once the user's variables have their values."""
+        if self.epigraph is None:
+            return 0.0
+        atoms, form = self.epigraph
+        for variable in form.variables():
+            variable.save_value(values[variable.id])
+        bound = form.value
+        return float(abs(atoms.value - bound) / (1 + abs(bound)))
 
     def add_attributes(self, variable: Any, affine: AffineReader) -> None:
         given = {

@@ -14,7 +14,7 @@ LEAST_MARGIN = 1e-150  # its logarithm and its inverse are finite
 
 
 def pushed_inside(
-    matrix: Operator, lower: Array, x: Array, bounds: tuple[Array, Array] | None = None
+    matrix: Operator, lower: Array, x: Array, bounds: Array | tuple[Array, Array] | None = None
 ) -> Array:
     """A point near x with matrix·x > lower, within the bounds; or x, if none is found."""
     given, norms = x, None

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.form._lifted import Lifted
-from fastadmm.functions import Sum
+from fastadmm.functions import SquaredL2, Sum
 from fastadmm.problem import Problem
 
 
@@ -16,7 +16,10 @@ def without_costs(lifted: Lifted) -> Problem | None:
     problem.blocks = tuple(map(copy.copy, problem.blocks))
     for block, canonical in zip(problem.blocks, lifted.canonical, strict=True):
         kept = [term for term in canonical.terms if term.atom.may_be_infinite]
-        block.function, dropped = Sum(kept), dropped + len(canonical.terms) - len(kept)
+        dropped += len(canonical.terms) - len(kept)
+        if not all(term.atom.is_set for term in kept):  # a logarithm alone would fall for ever
+            kept += SquaredL2().terms()
+        block.function = Sum(kept)
     if lifted.shared and not any(term.atom.may_be_infinite for term in lifted.shared.terms):
         problem.smooth, dropped = None, dropped + 1
     return problem if dropped else None

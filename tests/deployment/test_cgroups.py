@@ -58,3 +58,11 @@ def test_limits_are_found(name, tmp_path):
 
 def test_no_files_are_no_limits(tmp_path):
     assert (cpu_quota(tmp_path), list(memory_limits(tmp_path))) == (None, [])
+
+
+def test_files_in_memory_and_the_soft_limit_count(tmp_path):
+    files = {"memory.max": "4000", "memory.high": "3800", "memory.stat": "anon 10\nshmem 3500\n"}
+    (folder := tmp_path / "sys/fs/cgroup").mkdir(parents=True)
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    assert list(memory_limits(tmp_path)) == [(4000, 3510), (3800, 3510)]

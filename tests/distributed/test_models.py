@@ -201,3 +201,12 @@ def test_the_callers_own_data_stays(client):
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("reorder", ["shuffle", "set_index", "sort_values"])
+def test_the_columns_of_a_reordered_frame_stay_in_step(reorder, rng):
+    table = pd.DataFrame(rng.normal(size=(3000, 3)), columns=["a", "b", "c"])
+    table = table.assign(y=table.to_numpy() @ [1, -2, 3], key=rng.integers(0, 40, len(table)))
+    frame = getattr(dd.from_pandas(table, npartitions=5), reorder)("key")
+    result = distributed.lasso(frame[["a", "b", "c"]], frame["y"], 0.1)
+    assert_allclose(result.x, [1, -2, 3], 1e-3)

@@ -149,4 +149,6 @@ def lagrangian_minimum(problem, stays_near=False):
             total -= sum(cp.sum(cp.multiply(y.reshape(arg.shape), arg)) for y, arg in pairs)
     real = [each for each in problem.variables() if stays_near and each.is_real()]
     near = [cp.abs(each - each.value) <= 1 for each in real]
-    return cp.Problem(cp.Minimize(total), near).solve(cp.CLARABEL)
+    lagrangian = cp.Problem(cp.Minimize(total), near)
+    lagrangian.solve(cp.CLARABEL)
+    return lagrangian.solution.opt_val

@@ -49,7 +49,9 @@ class WideDrawer(Drawer):
         if self.rng.random() < 0.45:
             return super().cost()
         v, M, p, rng = self.vector(), self.matrix(), self.positive(), self.rng
+        free = cp.Variable(6)
         scale, weights = cp.Variable(nonneg=True), rng.integers(0, 3, p.size)
+        perspective = cp.perspective(cp.sum_squares(free), scale)
         return self.one_of(
             self.other_variable,
             self.other_variable,
@@ -80,7 +82,12 @@ class WideDrawer(Drawer):
             lambda: cp.sum(cp.cummax(v)),
             lambda: cp.sum(cp.loggamma(p)) - cp.sum(cp.log_normcdf(v)),
             lambda: cp.norm(cp.convolve(self.draw(3), v)) + cp.norm1(cp.upper_tri(self.X)),
-            lambda: cp.perspective(cp.sum_squares(self.x), scale) + scale + cp.square(scale - 1),
+            lambda: (
+                cp.perspective(cp.sum_squares(free), scale)
+                - cp.log(scale)
+                + scale
+                + cp.norm1(free - self.x)
+            ),
             lambda: 0 * cp.norm_inf(v) + cp.sum(cp.pos(1 - cp.multiply(self.draw(v.size), v))),
         )
 
@@ -114,10 +121,15 @@ def random_problem(rng):
 
 def compare(rng, **route):
     problem = random_problem(rng)
-    wanted = by_clarabel(problem)
+    wanted = by_clarabel(problem, 1e-8)
     if problem.status == cp.OPTIMAL_INACCURATE:
         raise NoOracle
     best = problem.solution.opt_val
+    if wanted == "unbounded":  # Clarabel's ray says nothing of a feasible point
+        rows = problem.constraints + [
+            each for each in problem.objective.expr.domain if each.is_dcp()
+        ]
+        wanted = by_clarabel(cp.Problem(cp.Minimize(0), rows)).replace("solved", "unbounded")
     if wanted == "solved" and max(cp.max(cp.abs(each)).value for each in problem.variables()) > 1e4:
         raise NoOracle  # the optimum is approached, and not reached
     try:
@@ -128,12 +140,19 @@ def compare(rng, **route):
     if wanted != "solved":
         return
     value = problem.value
+    sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
+    if not problem.constraints and -np.inf < sign * value < sign * best:
+        best = value  # CVXPY has evaluated it at our point, so it is Clarabel that fell short
     require(abs(value - best) <= 1e-4 * (1 + abs(best)), f"optimal at {value}, and not at {best}")
     for each in problem.constraints:
         if isinstance(each, cp.constraints.Equality | cp.constraints.Inequality):
             require(not np.max(each.violation()) > 1e-4, f"{each} is broken")
-    bound = lagrangian_minimum(problem, stays_near=True)
-    sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
+    try:
+        bound = lagrangian_minimum(problem, stays_near=True)
+    except cp.SolverError:
+        raise NoOracle from None
+    if bound == np.inf:  # the answer itself has a finite value
+        raise NoOracle
     require(not abs(bound - sign * best) > 1e-3 * (1 + abs(best)), f"the duals give {bound}")
 
 

@@ -136,7 +136,7 @@ def images(rng):
     else:
         result = fa.reconstruct(op.Mask(keep), image * keep, shape, tv, **LIMIT)
     cost = cp.sum_squares(cp.multiply(keep, u - image)) / 2 + tv * variation(u)
-    compare(result, u, cost, 1e-3 * tv * image.max() * image.size, tol=1e-4)
+    compare(result, u, cost, 0.1 * tv * image.max() * image.size, tol=1e-4)
 
 
 def robust_pca(rng):

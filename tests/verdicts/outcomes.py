@@ -35,12 +35,16 @@ def one_of(rng, *choices):
     return choices[rng.integers(len(choices))]
 
 
-def by_clarabel(problem):
+def by_clarabel(problem, tol=1e-10):
     """Its status, in our words."""
     try:
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+        problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
     except (cp.SolverError, ValueError, NotImplementedError):  # the last two are faults of CVXPY
         raise NoOracle from None
+    except BaseException as error:
+        if type(error).__name__ == "PanicException":  # Clarabel's, on some infinite bounds
+            raise NoOracle from None
+        raise
     if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return "solved"
     if problem.status not in VERDICTS:

@@ -1,0 +1,18 @@
+"""A quick run of each property suite. `trials.py` runs them at any length."""
+
+from collections import Counter
+
+import pytest
+
+from tests.verdicts.trials import SUITES, outcomes
+
+COUNTS = {"models": 260, "extremes": 400, "updates": 50, "modelling": 120}
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_no_status_is_false_and_nearly_all_trials_get_one(name):
+    found = list(outcomes(SUITES[name], COUNTS[name], seed=0))
+    totals = Counter(kind for kind, _ in found)
+    assert not [report for kind, report in found if kind == "Wrong"]
+    assert totals["Undecided"] <= 0.02 * len(found), [report for _, report in found if report]
+    assert totals["right"] >= 0.8 * len(found)
