@@ -132,10 +132,11 @@ def off_singular(data: ConeData, x: Array, share: float) -> Array:
     if not (is_matrix := data.cones.kinds == kinds.SEMIDEFINITE).any():
         return x
     slacks, growth = data.finite_b - data.kernels[1].multiply(x), np.zeros(len(data.b))
+    least = VANISHED * largest(x)  # for a matrix that is all zero
     for start, size in zip(first[is_matrix], data.cones.sizes[is_matrix], strict=True):
         places = np.arange(order := math.isqrt(2 * size))
         diagonal = start + packed(places, places, order)
-        growth[diagonal] = share * largest(slacks[diagonal])
+        growth[diagonal] = share * max(largest(slacks[diagonal]), least)
         if order <= SMALL_ORDER:
             block = slacks[start : start + size]
             inside = Cones.alike(kinds.SEMIDEFINITE, size).projection()(block, 1.0)

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastadmm._types import Array, Stored
 
-NO_BOUND = 1e19
+NO_BOUND = 0.999e20  # 1e20 as in CPLEX and HiGHS, less what a writer may have added to it
 
 
 class FormatError(ValueError):

@@ -50,6 +50,11 @@ def test_rows_may_share_a_name_and_a_section_may_be_empty(saved):
     assert model.row_names == ["cap", "cap_2", "x", "y"]
 
 
+def test_only_1e20_and_more_is_no_bound(saved):
+    model = io.read(saved(LP.replace("<= 4", "<= 5e19").replace("<= 1", "<= 1e20")))
+    assert model.upper.tolist() == [5e19, np.inf, np.inf]
+
+
 def test_a_missing_end_is_read_with_a_warning(saved):
     with pytest.warns(io.FormatWarning, match="no End"):
         assert io.read(saved(LP.replace("End\n", ""))).upper.tolist() == [4, 1, np.inf]

@@ -82,12 +82,7 @@ class WideDrawer(Drawer):
             lambda: cp.sum(cp.cummax(v)),
             lambda: cp.sum(cp.loggamma(p)) - cp.sum(cp.log_normcdf(v)),
             lambda: cp.norm(cp.convolve(self.draw(3), v)) + cp.norm1(cp.upper_tri(self.X)),
-            lambda: (
-                cp.perspective(cp.sum_squares(free), scale)
-                - cp.log(scale)
-                + scale
-                + cp.norm1(free - self.x)
-            ),
+            lambda: perspective - cp.log(scale) + scale + cp.norm1(free - self.x),
             lambda: 0 * cp.norm_inf(v) + cp.sum(cp.pos(1 - cp.multiply(self.draw(v.size), v))),
         )
 
@@ -126,9 +121,8 @@ def compare(rng, **route):
         raise NoOracle
     best = problem.solution.opt_val
     if wanted == "unbounded":  # Clarabel's ray says nothing of a feasible point
-        rows = problem.constraints + [
-            each for each in problem.objective.expr.domain if each.is_dcp()
-        ]
+        domain = [each for each in problem.objective.expr.domain if each.is_dcp()]
+        rows = problem.constraints + domain
         wanted = by_clarabel(cp.Problem(cp.Minimize(0), rows)).replace("solved", "unbounded")
     if wanted == "solved" and max(cp.max(cp.abs(each)).value for each in problem.variables()) > 1e4:
         raise NoOracle  # the optimum is approached, and not reached
@@ -141,7 +135,8 @@ def compare(rng, **route):
         return
     value = problem.value
     sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-    if not problem.constraints and -np.inf < sign * value < sign * best:
+    is_feasible = all(np.max(each.residual) < 1e-9 for each in problem.constraints)
+    if is_feasible and -np.inf < sign * value < sign * best:
         best = value  # CVXPY has evaluated it at our point, so it is Clarabel that fell short
     require(abs(value - best) <= 1e-4 * (1 + abs(best)), f"optimal at {value}, and not at {best}")
     for each in problem.constraints:
