@@ -27,6 +27,8 @@ class Evaluated(NamedTuple):
 class OptimalityCriterion(StoppingCriterion):
     """Takes an `Iterate`. Without costs it sets y to zero, unless it `keeps_multipliers`."""
 
+    tol = 0.0  # of the last check
+
     def __init__(self, scaling: Scaling, keeps_multipliers: bool = False) -> None:
         self.lifted = lifted = scaling.lifted
         self.scaling, self.check_work = scaling, CHECK_OVERHEAD + check_work(lifted.form)
@@ -48,6 +50,7 @@ class OptimalityCriterion(StoppingCriterion):
             self.certificates.begin_run()
 
     def assess(self, iterate: Iterate, tol: float) -> Residuals:
+        self.tol = tol
         for rows, term in self.on_orthant:
             iterate.y[rows] = term.exact_slopes(iterate.z[rows], iterate.y[rows])
         image, stationarity, *measures = self.kernel.assess(iterate, tol)
@@ -61,6 +64,7 @@ class OptimalityCriterion(StoppingCriterion):
         self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
     ) -> Certificate | None:
         (iterate, image, _), size = latest.point, self.kernel.primal_size if feasible else -1.0
+        self.certificates.tol = self.tol
         kind, ray = self.certificates.search(iterate, image, *drift, latest.primal > 0, size)
         if ray is None:
             return None

@@ -12,6 +12,8 @@ from fastadmm.options import Options
 
 DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
 SCS_NAMES = {"max_iter": "max_iters", "time_limit": "time_limit_secs"}  # of OSQP's settings
+MARGIN = 1e-3  # of a row's largest entry; CVXPY rounds to four decimals inside `ceil` and `floor`
+MARGIN_ITERATIONS = 200  # beyond those that the first point took
 OSQP_STATUSES = {
     1: keys.OPTIMAL,
     2: keys.OPTIMAL_INACCURATE,
@@ -185,6 +187,22 @@ def backend_for(form: Form, settings: dict[str, Any]) -> Backend:
         return ConstantBackend(form, settings)
     is_polyhedral = form.cone["z"] + form.cone["l"] == len(form.b)
     return (QuadraticBackend if is_polyhedral else ConeBackend)(form, settings)
+
+
+def with_margin(form: Form, settings: dict[str, Any], reply: Reply) -> Reply:
+    """For a problem with no objective, a point strictly inside the inequalities if one is near.
+
+    CVXPY's bisection states x > 15 as x ≥ 15, and counts on a solver not to answer with 15.
+    """
+    rows, b = slice(form.cone["z"], form.cone["z"] + form.cone["l"]), form.b.copy()
+    if reply.status != keys.OPTIMAL or not len(reply.x):
+        return reply
+    b[rows] -= MARGIN * abs(form.A).max(axis=1).toarray().ravel()[rows] if len(b) else 0.0
+    if (form.A @ reply.x <= b)[rows].all():
+        return reply
+    most = min(settings["max_iter"], MARGIN_ITERATIONS + reply.iterations)
+    inner = backend_for(form._replace(b=b), settings | {"max_iter": most}).solve(reply.x)
+    return reply._replace(x=inner.x) if inner.status == keys.OPTIMAL else reply
 
 
 def form_of(data: dict[str, Any], dims: Any) -> Form:

@@ -29,6 +29,7 @@ OPTIONS = ("tol", "max_iter", "time_limit", "threads", "verbose")
 # CVXPY's own arguments. The first kind only tunes its cone form, and the second needs that form.
 COMPILING = ("ignore_dpp", "enforce_dpp", "canon_backend", "bibtex")
 TRANSFORMING = ("gp", "qcp", "requires_grad")
+BISECTING = ("low", "high", "eps", "max_iters", "max_iters_interval_search")
 CONE_TIGHTENING = 0.1  # on `tol`, since the cone form's test is absolute for small terms
 VALUE_SLACK = 50  # times `tol`, between the value of a cone form and that of its atom
 STATUSES = {
@@ -87,16 +88,16 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
         raise TypeError(f"problem must be a CVXPY Problem, not {type(problem).__name__}")
     if (solver := options.pop("solver", None)) not in (None, FastADMM(), FastADMM().name()):
         raise ValueError(f"method='fastadmm' cannot be given together with solver={solver!r}")
-    own = {name: options.pop(name) for name in (*COMPILING, *TRANSFORMING) if name in options}
+    theirs = (*COMPILING, *TRANSFORMING, *(BISECTING if options.get("qcp") else ()))
+    own = {name: options.pop(name) for name in theirs if name in options}
     for name in options.keys() - OPTIONS:
         raise TypeError(f"{name!r} is not an option; those are warm_start, {', '.join(OPTIONS)}")
     chosen, warm_start = Options().changed(options), check.flag(warm_start, "warm_start")
-    if any(own.get(name) for name in TRANSFORMING):
+    is_refused = not problem.is_dcp() or (
+        own.get("enforce_dpp") and (own.get("ignore_dpp") or not problem.is_dpp())
+    )
+    if is_refused or any(own.get(name) for name in TRANSFORMING):  # CVXPY says what is wrong
         return _by_cone_form(problem, warm_start, chosen, own)
-    if not problem.is_dcp():
-        raise cp.error.DCPError("the problem does not follow the rules of DCP")
-    if own.get("enforce_dpp") and not problem.is_dpp():
-        raise cp.error.DPPError("the problem does not follow the rules of DPP")
     began = perf_counter()
     kept = (KEPT.pop(problem, None) if warm_start else None) or Kept()
     try:
@@ -117,7 +118,6 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
             print("fastadmm: the run has stalled, and goes on by the cone form")
         left = max(chosen.time_limit - result.solve_time, 0.0)
         rest = replace(chosen, max_iter=chosen.max_iter - result.iterations, time_limit=left)
-        rest = replace(rest, tol=CONE_TIGHTENING * chosen.tol)
         return _by_cone_form(problem, False, rest, own)
     try:  # CVXPY evaluates the objective itself, which can fail on the edge of an atom's domain
         _unpack(problem, reading, statement, kept, result, perf_counter() - began)
@@ -134,7 +134,8 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
 
 
 def _by_cone_form(problem: Any, warm_start: bool, options: Options, own: dict[str, Any]) -> Any:
-    limits = own | {"tol": options.tol, "max_iter": options.max_iter, "threads": options.threads}
+    limits = own | {"tol": CONE_TIGHTENING * options.tol}
+    limits |= {"max_iter": options.max_iter, "threads": options.threads}
     limits |= {"time_limit": options.time_limit or 1e-9} if options.time_limit < np.inf else {}
     if own.get("qcp"):  # CVXPY's bisection passes no option on
         limits = own
@@ -209,6 +210,7 @@ def _unpack(
     chain = SimpleNamespace(invert=lambda given, _: given, solver=FastADMM())
     problem.unpack_results(solution, chain, None)
     solution.opt_val = problem.value
+    problem._compilation_time = facts[keys.SETUP_TIME]  # noqa: SLF001 (it has no setter)
     if not problem.constraints or (y := _lifted_multiplier(kept.driver, result)) is None:
         return
     found = statement.multipliers(

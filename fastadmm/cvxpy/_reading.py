@@ -51,7 +51,10 @@ class Reading:
         others = cp.Problem(cp.Minimize(sum(objective.rest)), rest)
         if any(atom.__name__ in OF_THE_SOLVER for atom in others.atoms()):
             raise NeedsConeForm("it has an atom whose cone form depends on the solver")
-        conic, inverse = Dcp2Cone().apply(others)
+        try:
+            conic, inverse = Dcp2Cone().apply(others)
+        except ValueError as error:  # CVXPY's whole chain first puts values in for parameters
+            raise NeedsConeForm(f"an atom's own cone form fails: {error}") from None
         self.variables |= {variable.id: variable for variable in conic.variables()}
         objective.add(conic.objective.expr, np.ones(1))
         self.epigraph = (others.objective.expr, conic.objective.expr) if objective.rest else None

@@ -10,7 +10,7 @@ from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from fastadmm._types import Array
-from fastadmm.cvxpy._backends import Reply, backend_for, common_settings, form_of
+from fastadmm.cvxpy._backends import Reply, backend_for, common_settings, form_of, with_margin
 
 
 class FastADMM(SCS):
@@ -75,7 +75,8 @@ class FastADMM(SCS):
             solver_cache[self.name()] = backend
         reply = backend.solve(_start(data[keys.PARAM_PROB], backend.x) if warm_start else None)
         backend.x = np.nan_to_num(reply.x)
-        return reply
+        is_feasibility = not (form.c.any() or form.P.nnz)
+        return with_margin(form, settings, reply) if is_feasibility else reply
 
     def invert(self, solution: Reply, inverse_data: Any) -> Solution:
         facts = {

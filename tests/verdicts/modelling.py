@@ -114,6 +114,11 @@ def random_problem(rng):
     return cp.Problem(one_of(rng, cp.Minimize(cost), cp.Maximize(-cost)), constraints)
 
 
+def is_far(problem):
+    """The optimum is then approached and not reached, so each solver stops somewhere else."""
+    return max(cp.max(cp.abs(each)).value for each in problem.variables()) > 1e4
+
+
 def compare(rng, **route):
     problem = random_problem(rng)
     wanted = by_clarabel(problem, 1e-8)
@@ -124,18 +129,24 @@ def compare(rng, **route):
         domain = [each for each in problem.objective.expr.domain if each.is_dcp()]
         rows = problem.constraints + domain
         wanted = by_clarabel(cp.Problem(cp.Minimize(0), rows)).replace("solved", "unbounded")
-    if wanted == "solved" and max(cp.max(cp.abs(each)).value for each in problem.variables()) > 1e4:
-        raise NoOracle  # the optimum is approached, and not reached
+    if wanted == "solved" and is_far(problem):
+        raise NoOracle
     try:
         problem.solve(**route, warm_start=False, max_iter=MOST_ITERATIONS)
     except cp.SolverError as error:
         raise Undecided(error) from None
+    sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
+    is_optimal = problem.status == cp.OPTIMAL
+    is_feasible = is_optimal and all(np.max(each.residual) < 1e-9 for each in problem.constraints)
+    if is_feasible and wanted == "infeasible" and np.isfinite(problem.value):
+        raise NoOracle  # Clarabel is misled by an infinite bound
+    is_no_worse = wanted == "solved" and is_optimal and sign * (problem.value - best) < 1e-4
+    if is_no_worse and is_far(problem):
+        raise NoOracle
     expect(problem.status.replace(cp.OPTIMAL, "solved"), wanted)
     if wanted != "solved":
         return
     value = problem.value
-    sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-    is_feasible = all(np.max(each.residual) < 1e-9 for each in problem.constraints)
     if is_feasible and -np.inf < sign * value < sign * best:
         best = value  # CVXPY has evaluated it at our point, so it is Clarabel that fell short
     require(abs(value - best) <= 1e-4 * (1 + abs(best)), f"optimal at {value}, and not at {best}")

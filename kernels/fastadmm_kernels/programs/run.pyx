@@ -195,6 +195,7 @@ cdef class Run(Kernel):
         if self.certificates is None:
             with gil:
                 self.certificates = Certificates(self.scaling)
+        self.certificates.tol = self.settings.tol
         return 0
 
     cdef bint holds(self, const double* x) noexcept nogil:

@@ -13,6 +13,7 @@ cpdef enum:
 cdef struct Evidence:
     double value  # the support function or the final slope, which a proof needs below zero
     double terms  # the sum of the magnitudes that add up to it
+    double data  # the same, without the allowance for a point as large as the data
     double hidden  # what the residuals can add to it, at points of the sizes seen
     double error  # the largest residual over the largest entry, in equilibrated units
 
@@ -24,6 +25,7 @@ cdef class Certificates(Kernel):
     cdef readonly Py_ssize_t refusals
     cdef Py_ssize_t attempts, waited
     cdef double attempted_error
+    cdef public double tol
     cdef double* ray  # of the last proof: y, or x and its image
     cdef double* wanted
     cdef double* work

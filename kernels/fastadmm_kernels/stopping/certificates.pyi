@@ -8,6 +8,7 @@ UNBOUNDED: int
 
 class Certificates(Kernel):
     refusals: int
+    tol: float
     def __init__(self, scaling: Scaling) -> None: ...
     def begin_run(self) -> None: ...
     def search(

@@ -27,6 +27,8 @@ cdef double NOISE_STEP = 30  # between the levels below which entries are tried 
 cdef double CANDIDATE_REACH = 3  # a candidate must rule out points this many times those seen
 cdef double REACH = 1e4  # and a proof, this many times
 cdef double MARGIN = 1e-10  # of the terms of a sum, so that its sign is not rounding
+# A share of the tolerance, and a limit. Data that contradict each other by less were only rounded.
+cdef double SLIGHT = 0.1, MOST_SLIGHT = 1e-7
 cdef double ERROR_MARGIN = 100  # the same, as a multiple of the equations' relative residual
 cdef double PROGRESS = 0.3  # the factor on a candidate's error that earns a new attempt at once
 cdef Py_ssize_t FIRST_STEPS = 100, MOST_STEPS = 5000  # of conjugate gradients, in one attempt
@@ -41,7 +43,10 @@ cdef double FAR = 1e4  # times the size of the data: such a point may never look
 
 
 cdef class Certificates(Kernel):
-    """`refusals` counts the close candidates of this run that turned out to be no proof."""
+    """`refusals` counts the close candidates of this run that turned out to be no proof.
+
+    `tol` is the run's tolerance, or zero where a proof that was found is only checked again.
+    """
 
     def __init__(self, Scaling scaling not None):
         cdef Py_ssize_t size = scaling.form.size
@@ -174,6 +179,7 @@ cdef class Certificates(Kernel):
         for _ in range(MOST_ROUNDS):
             if residual <= allowed and found.value < -(
                 max(MARGIN, ERROR_MARGIN * residual) * found.terms + REACH * found.hidden
+                + min(SLIGHT * self.tol, MOST_SLIGHT) * found.data
             ):
                 return equations != RAY or self.curvature() < -SLIGHTLY_CONCAVE
             if not C_ROUNDING < residual < INFINITY or steps <= 0:
@@ -230,14 +236,16 @@ cdef class Certificates(Kernel):
         cdef const double* root = self.scaling.root_data
         cdef double* y = self.ray
         cdef double peak = 0, error
-        found[0] = Evidence(0, 0, 0, 0)
+        found[0] = Evidence(0, 0, 0, 0, 0)
         self.project(True, True, found)
         self.form.G.product(True, y + n, self.wanted, False)
         for i in range(n):
             y[i] = -self.wanted[i]
         self.project(False, True, found)
+        found.data = found.terms
         for i in range(n, size):
             found.value += y[i] * at(self.form.offset, i)
+            found.data += fabs(y[i] * at(self.form.offset, i))
             found.terms += fabs(y[i]) * (fabs(at(self.form.offset, i))
                                          + self.scaling.largest_primal / root[i])
             peak = max(peak, fabs(y[i]) / root[i])
@@ -254,7 +262,7 @@ cdef class Certificates(Kernel):
         cdef const double* root = self.scaling.root_data
         cdef double* x = self.ray
         cdef double error
-        found[0] = Evidence(0, 0, 0, 0)
+        found[0] = Evidence(0, 0, 0, 0, 0)
         self.project(False, False, found)
         self.form.G.product(False, x, self.wanted + n, False)
         copy(x + n, self.wanted + n, size - n)
@@ -262,6 +270,7 @@ cdef class Certificates(Kernel):
         for i in range(n):
             found.value += at(self.form.quadratic.slope, i) * x[i]
             found.terms += fabs(at(self.form.quadratic.slope, i) * x[i])
+        found.data = found.terms
         for i in range(n, size):
             error = fabs(self.wanted[i] - x[i]) * root[i]
             found.error = max(found.error, error)

@@ -30,6 +30,9 @@ cdef double MOST_TRACE_ERROR = 100  # times tol, so that such a point still rank
 # Passing points that are refused for a trace term. By then Newton steps have had their turn, and
 # the residuals are as small as this problem lets them be.
 cdef Py_ssize_t MOST_TRACE_REFUSALS = 60
+# A refusal with no progress counts once more for each so many entries. A large problem has a trace
+# term by chance, and no active set to resolve it once Newton steps have stalled.
+cdef Py_ssize_t STALL_SIZE = 200, FEWEST_STALLS = 2
 # On the size up to which cancelling terms count, for a point that cannot have run away. It admits
 # the rounding error of an answer that is 1e12 times the data.
 cdef double TRUST = 1e4
@@ -102,6 +105,7 @@ cdef class Optimality(Kernel):
         cdef Py_ssize_t i
         self.primal_size, self.dual_size = self.scaling.primal, self.scaling.dual
         self.row_summands.reuses_left = self.column_summands.reuses_left = self.trace_refusals = 0
+        self.least_mismatch = INFINITY
         for i in range(self.form.size):
             self.inverse_root[i] = 1 / self.scaling.root_data[i]
 
@@ -150,7 +154,11 @@ cdef class Optimality(Kernel):
         cdef double worst = scaled_peak(self.conditions.mismatch + n, self.scaling.root_data + n,
                                         self.form.size - n)
         self.form.release_rows()
-        self.trace_refusals += worst > allowed
+        if worst > allowed:
+            self.trace_refusals += 1 if worst < 0.5 * self.least_mismatch else min(
+                1 + self.form.size // STALL_SIZE, MOST_TRACE_REFUSALS // FEWEST_STALLS
+            )
+            self.least_mismatch = min(self.least_mismatch, worst)
         return tol * min(worst / allowed, MOST_TRACE_ERROR) if worst > allowed else 0.0
 
     cdef int take_gradients(self, Point point) except -1 nogil:
