@@ -1,7 +1,9 @@
-"""An attribute that is computed on first use."""
+"""Savings for small solves: attributes that are computed on first use, and quick copies."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+T = TypeVar("T")
 
 if TYPE_CHECKING:
     from functools import cached_property as cached_property  # noqa: TID251
@@ -21,3 +23,10 @@ else:
                 return self
             value = instance.__dict__[self.name] = self.compute(instance)
             return value
+
+
+def shallow_copy(original: T, **changes: Any) -> T:
+    """As `copy.copy` with some attributes set, in a tenth of its time. It runs no `__init__`."""
+    copy = object.__new__(type(original))
+    vars(copy).update(vars(original), **changes)
+    return copy

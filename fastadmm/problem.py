@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
+from fastadmm._caching import shallow_copy
 from fastadmm._old_pickles import with_current_names
 from fastadmm._types import Array, Indices, MatrixLike, Shape
 from fastadmm.functions import (
@@ -174,9 +175,8 @@ class Problem:
     def with_rhs(self, rhs: ArrayLike) -> Problem:
         if self.row_set is None:
             raise ValueError("rhs cannot be updated, because the problem has no constraint")
-        changed = copy.copy(self)
-        changed.rhs = check.vector(rhs, self.rhs.shape, "rhs").reshape(self.rhs.shape).copy()
-        return changed
+        shape = self.rhs.shape
+        return shallow_copy(self, rhs=check.vector(rhs, shape, "rhs").reshape(shape).copy())
 
     def label(self, k: int) -> str:
         name, number = self.blocks[k].name, self.blocks[k]._number  # noqa: SLF001

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._caching import cached_property
+from fastadmm._caching import cached_property, shallow_copy
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import inner, largest
 from fastadmm.functions import Cones
@@ -76,6 +76,13 @@ class ConeData:
     def kernels(self) -> tuple[Matrix | None, Matrix]:
         P = None if self.P is None else from_stored(self.P).kernel(Team())
         return P, from_stored(self.A).kernel(Team())
+
+    def with_vectors(self, b: Array, c: Array) -> "ConeData":
+        """It keeps the matrices' kernels, and drops what was computed from b."""
+        changed = shallow_copy(self, b=b, c=c)
+        for name in ("variable_bounds", "finite_b"):
+            changed.__dict__.pop(name, None)
+        return changed
 
     @cached_property
     def variable_bounds(self) -> Array | None:

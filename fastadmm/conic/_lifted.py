@@ -1,11 +1,9 @@
 """Runs a cone program on the lifted form: ADMM, and the Newton finish where that pays."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from fastadmm import functions as fn
+from fastadmm._caching import shallow_copy
 from fastadmm._types import Array
 from fastadmm.conic._data import Accuracy, ConeData, Solution
 from fastadmm.conic._engine import Engine, Judge, Outcome, Settings, Stops
@@ -82,7 +80,7 @@ class LiftedEngine(Engine):
         if c.any() != self.data.c.any():
             return False
         lifted, n, top = self.driver.setup.lifted, len(c), self.data.linear
-        self.data = self.criterion.data = replace(self.data, b=b, c=c)
+        self.data = self.criterion.data = self.data.with_vectors(b, c)
         self.bounds[:, n : n + top], lifted.offset[top:] = self.data.linear_bounds(), -b[top:]
         self.offset[:] = -b[top:]
         if c.any():
@@ -103,12 +101,8 @@ class LiftedEngine(Engine):
     def run(self, settings: Settings, judge: Judge | None, stops: Stops) -> Outcome:
         data, (accuracy, max_iter, time_limit, verbose) = self.data, settings
         self.judged_by = self.criterion.accuracy, self.criterion.judge = accuracy, judge
-        limits: dict[str, Any] = {
-            "max_iter": max_iter,
-            "time_limit": time_limit,
-            "verbose": verbose,
-        }
-        options = replace(self.driver.options, tol=accuracy.tol, **limits)
+        limits = {"max_iter": max_iter, "time_limit": time_limit, "verbose": verbose}
+        options = shallow_copy(self.driver.options, tol=accuracy.tol, **limits)
         result = self.driver.run(
             options, stops=lambda found: stops(found.point.iterate.z[len(data.c) :])
         )

@@ -1,6 +1,5 @@
 """Runs a cone program that has only equalities and inequalities, as the quadratic program it is."""
 
-from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -29,7 +28,7 @@ class PolyhedralEngine(Engine):
             raise refusal(self.program.verdict)
 
     def update(self, b: Array, c: Array) -> bool:
-        self.data = replace(self.data, b=b, c=c)
+        self.data = self.data.with_vectors(b, c)
         return update(self.program, None, c, None, *self.data.linear_bounds()) == ACCEPTED
 
     def start_from(self, start: Solution | None, is_updated: bool) -> None:

@@ -1,6 +1,5 @@
 """A cone program that is set up once, and then updated and solved many times."""
 
-from dataclasses import replace
 from time import perf_counter
 
 from fastadmm._types import Array
@@ -79,7 +78,7 @@ class ConeProgram:
 
     def update(self, b: Array, c: Array) -> None:
         """It keeps the factorisation, unless b has entries outside the cliques."""
-        self.data = replace(self.data, b=b, c=c)
+        self.data = self.data.with_vectors(b, c)
         vectors: tuple[Array, Array] | None = b, c
         for reduction in self.reductions:
             vectors = vectors and reduction.reduce_vectors(*vectors)

@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -65,6 +65,20 @@ class Method:
     couples_squares: bool = False
 
 
+class Claim:
+    """The kernels work on a driver's memory without the GIL, so it serves one thread at a time."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        if not self.lock.acquire(False):
+            raise RuntimeError("the solver is in use; each thread needs its own")
+
+    def __exit__(self, *_: object) -> None:
+        self.lock.release()
+
+
 class Driver:
     """Construction sets up, `run` solves from the last answer, and `update` changes the data."""
 
@@ -84,7 +98,7 @@ class Driver:
         self.setup = Setup(problem, options, method.name, method.couples_squares)
         self.is_set_up, self.is_cold, self._has_new_data = False, True, False
         self._fallback: str | None = None
-        self._lock = threading.Lock()
+        self.claim = Claim()
         with suppress(OutOfTime), _deadline(options, began):
             self._set_up()
         self.setup_time = time.perf_counter() - began  # the first run counts it in
@@ -103,7 +117,7 @@ class Driver:
 
     def update(self, rhs: ArrayLike) -> None:
         problem = self.setup.problem.with_rhs(rhs)
-        with self.claimed():
+        with self.claim:
             self.is_set_up &= self.setup.take_rhs(problem)
             self.note_new_data()
 
@@ -127,7 +141,7 @@ class Driver:
         A caller that has another way to solve the problem is asked, at each stall, whether it
         `stops` the run.
         """
-        with self.claimed():
+        with self.claim:
             return self._run(options or self.options, polish, stops)
 
     def _run(self, options: Options, polish: Polish | None, stops: Stops | None) -> Result:
@@ -151,16 +165,6 @@ class Driver:
             ruling = ruling or review.unfinished(Status.TIME_LIMIT)
             self.certificate = ruling.certificate
             return monitor.result(ruling, options.tol, name, self._fallback, self.algorithm)
-
-    @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """The kernels work on this driver's memory without the GIL, so it serves one thread."""
-        if not self._lock.acquire(blocking=False):
-            raise RuntimeError("the solver is in use; each thread needs its own")
-        try:
-            yield
-        finally:
-            self._lock.release()
 
     def begin_again(self, monitor: Monitor, reason: str) -> None:
         """Set up anew within a run, once the restatement or the start has been changed."""

@@ -4,7 +4,6 @@ The check sees the caller's own data, and the arrays that will be returned. A re
 pass its own test too, since that is often the sharper one.
 """
 
-import copy
 import math
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastadmm._caching import cached_property
+from fastadmm._caching import cached_property, shallow_copy
 from fastadmm._types import Array
 from fastadmm.core._comparison import Comparison
 from fastadmm.core._criterion import Answer, Residuals, StoppingCriterion
@@ -58,7 +57,7 @@ class Judge:
     def escape(self, criterion: StoppingCriterion, found: Residuals, tol: float) -> Escape | None:
         """A way down from a point that has passed, in the restated problem's variables."""
         lifted = self.chain.lifted
-        if all(term.atom.is_surely_convex() for _, each in lifted.placed for term in each.terms):
+        if lifted.is_surely_convex:
             return None
         return escape_from(lifted, criterion.solution(found), tol)
 
@@ -100,6 +99,4 @@ def restated(
 def _with_fields(result: Result, fields: dict[str, Any]) -> Result:
     if fields.get("status", result.status) != result.status:
         raise AssertionError("a status cannot be changed")
-    changed = copy.copy(result)
-    vars(changed).update(fields, _verdict=(result.status, fields.get("x", result.x)))
-    return changed
+    return shallow_copy(result, **fields, _verdict=(result.status, fields.get("x", result.x)))

@@ -34,8 +34,7 @@ def pushed_inside(
 
 def into_domains(lifted: Lifted, x: Array) -> Array:
     """For the terms such as log(Ax), whose argument the run meets only to its tolerance."""
-    n = lifted.variables
-    slots = [s for s in lifted.slots if s.rows.start >= n and s.prox_term.atom.is_on_orthant]
+    n, slots = lifted.variables, lifted.rows_on_orthant
     if not slots:
         return x
     image, lower = lifted.image(x), np.full(lifted.size - n, -np.inf)

@@ -92,6 +92,16 @@ class Lifted:
         return JointQuadratic(self.placed, self.variables, self.team)
 
     @cached_property
+    def is_surely_convex(self) -> bool:
+        return all(term.atom.is_surely_convex() for _, each in self.placed for term in each.terms)
+
+    @cached_property
+    def rows_on_orthant(self) -> list[Slot]:
+        """The terms with a matrix that have no value below zero."""
+        slots = (slot for slot in self.slots if slot.rows.start >= self.variables)
+        return [slot for slot in slots if slot.prox_term.atom.is_on_orthant]
+
+    @cached_property
     def offset(self) -> Array:
         return np.concatenate([self.problem.rhs.reshape(-1), *(filled(*o) for o in self.offsets)])
 

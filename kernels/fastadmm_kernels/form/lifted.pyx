@@ -11,6 +11,8 @@ from fastadmm_kernels.runtime.base cimport (
 )
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy
 
+cdef Py_ssize_t KEPT_ENTRIES = 100_000  # about a megabyte
+
 
 cdef class Form(Kernel):
     """`terms` pairs the rows of z with their h, and begins with those of the variables.
@@ -103,7 +105,9 @@ cdef class Form(Kernel):
 
     cdef void release_rows(self) noexcept nogil:
         """A copy of a large matrix must not outlive its use."""
-        if self.entries is not None:
+        if not self.has_rows:
+            return
+        if self.entries is not None and self.rows.starts[self.rows.count] > KEPT_ENTRIES:
             with gil:
                 self.gathered, self.has_rows = None, False
 
