@@ -7,6 +7,7 @@ from fastadmm.core._driver import GRACE, Driver, Method, Plan
 from fastadmm.core._errors import MOVING_FACTOR, gradient_error
 from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
 from fastadmm.core._report import VIEW, Reporter, View, warn, warned
+from fastadmm.core._review import Proposal
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
@@ -38,6 +39,7 @@ __all__ = [
     "Method",
     "OptimalityCriterion",
     "Plan",
+    "Proposal",
     "Reporter",
     "Residuals",
     "Setup",

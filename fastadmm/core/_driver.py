@@ -21,7 +21,7 @@ from fastadmm.core._monitor import Monitor
 from fastadmm.core._optimality import Evaluated
 from fastadmm.core._outcome import unjudged
 from fastadmm.core._reductions import Chain
-from fastadmm.core._review import Polish, Review, Stops
+from fastadmm.core._review import LastResort, Polish, Review, Stops
 from fastadmm.core._setup import Setup
 from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate
@@ -57,6 +57,7 @@ class Method:
     plan: Callable[[Setup], Plan]
     fallback: Callable[[Setup], Algorithm] | None = None
     classify_ray: Callable[[Setup, Array | None, float], Certificate | None] | None = None
+    last_resort: LastResort | None = None  # another solver, for a problem that has stalled
     needs_convexity: bool = True
     reduces: bool = True
     merges_blocks: bool = False  # if its iteration does not depend on how x is cut into blocks
@@ -154,7 +155,7 @@ class Driver:
                     stack.enter_context(self.solving())
                     classify = self.method.classify_ray and partial(self.method.classify_ray, setup)
                     monitor = Monitor(*self._monitored(), options, began, classify)
-                    review = Review(self, monitor, polish, stops)
+                    review = Review(self, monitor, polish, stops, self.method.last_resort)
                     while ruling is None:
                         ruling = review.ruling(self._iterate(monitor, review.gives_up))
             except OutOfTime:

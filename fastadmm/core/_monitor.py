@@ -74,6 +74,16 @@ class Monitor:
         """`best` is the best point so far, in that criterion's form."""
         self.criterion, self.best = criterion, best
 
+    def adopt(self, found: Residuals, taken: int, stages: tuple[str, ...]) -> None:
+        """A passing point from another solver."""
+        self.best = self.latest = found
+        self.iterations += taken
+        for stage in stages:
+            self.record(stage)
+        if self.reporter:
+            self.reporter.remark("going on with the solver of quadratic programs")
+            self.reporter.add(self.progress(), self.criterion.measures, Status.SOLVED)
+
     def remark(self, text: str) -> None:
         if self.reporter:
             self.reporter.remark(text)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fastadmm.core._optimality import OptimalityCriterion
 from fastadmm.core._setup import Setup
 from fastadmm.core._verdict import Judge
 from fastadmm.form import Iterate, Lifted, into_domains
+from fastadmm.options import Options
 from fastadmm.result import Status
 from fastadmm_kernels.stopping.schedule import is_far_start, is_overdue, warm_budget
 
@@ -25,6 +26,17 @@ MOST_SLIGHT_ESCAPES = 10  # along curvature that rounding explains, after which 
 
 Polish = Callable[[Lifted, Array], Array]  # from an answer to a more exact one
 Stops = Callable[[Residuals], bool]  # given the point of a run that has stalled
+
+
+class Proposal(NamedTuple):
+    """Another solver's answer, in the terms of the lifted form."""
+
+    iterate: Iterate
+    iterations: int
+    stages: tuple[str, ...]
+
+
+LastResort = Callable[[Lifted, Options], Proposal | None]
 
 
 class Runner(Protocol):
@@ -43,12 +55,18 @@ class Review:
     """Of one run. `budget` is the iteration at which the present attempt is given up."""
 
     def __init__(
-        self, runner: Runner, monitor: Monitor, polish: Polish | None, stops: Stops | None
+        self,
+        runner: Runner,
+        monitor: Monitor,
+        polish: Polish | None,
+        stops: Stops | None,
+        last_resort: LastResort | None,
     ) -> None:
         self.stops, self.is_stopped, self.next_stall, self.finishes = stops, False, FIRST_STALL, 0
         self.runner, self.setup, self.monitor, self.polish = runner, runner.setup, monitor, polish
         self.options, self.judge = monitor.options, Judge(runner.setup.chain)
         self.origin = self.tightenings = self.escapes = 0
+        self.last_resort = None if self.options.plain or self.options.average else last_resort
         options, earlier = self.options, self.options.warm_start
         # A start that resumes a run, or that chooses among local minima, is kept whatever happens.
         may_restart = options.tol > 0 and not options.plain and monitor.algorithm.is_global
@@ -61,15 +79,40 @@ class Review:
     def gives_up(self) -> bool:
         """The caller's own guess is given up only if the run also stays far from the data."""
         monitor = self.monitor
-        if self.stops and not self.is_updated and self.has_stalled() and self.stops(monitor.latest):
-            self.is_stopped = True
-            return True
+        if (self.stops or self.last_resort) and not self.is_updated and self.has_stalled():
+            if self.takes_last_resort():
+                return True
+            if self.stops and self.stops(monitor.latest):
+                self.is_stopped = True
+                return True
         excess = monitor.latest.error / (monitor.options.tol or 1.0)
         if not is_overdue(monitor.iterations, self.budget, excess):
             return False
         if self.is_warm and not (self.is_updated or self.tightenings or self.is_far()):
             self.budget = math.inf
         return self.budget < math.inf
+
+    def takes_last_resort(self) -> bool:
+        """Once in a run. If that point passes, it becomes the best."""
+        monitor, criterion = self.monitor, self.monitor.criterion
+        solve, self.last_resort = self.last_resort, None
+        if solve is None or not isinstance(criterion, OptimalityCriterion):
+            return False
+        options = replace(
+            monitor.options,
+            max_iter=self.options.max_iter - monitor.iterations,
+            time_limit=max(self.options.time_limit - monitor.elapsed(), 0.0),
+        )
+        if (proposal := solve(self.setup.lifted, options)) is None:
+            return False
+        criterion.kernel.trusts_size = proposal.stages[-1] == "active set"
+        try:
+            found = criterion.assess(proposal.iterate, options.tol)
+        finally:
+            criterion.kernel.trusts_size = False
+        if found.passes(options.tol):
+            monitor.adopt(found, proposal.iterations, proposal.stages)
+        return found.passes(options.tol)
 
     def has_stalled(self) -> bool:
         """Whether Newton steps have just failed, or ADMM's iterations have doubled without them."""

@@ -223,7 +223,9 @@ def _unpack(
 
 
 def _lifted_multiplier(driver: Driver, result: Result) -> Any:
-    """Or the certificate of infeasibility; or `None` if the run has left neither."""
+    """Or the certificate of infeasibility, or NaN if unbounded; `None` if the run has left none."""
+    if result.status == Status.UNBOUNDED:
+        return np.full(driver.setup.chain.original.size, np.nan)
     if result.status in NO_ANSWER or result.solver_state is None:
         return driver.certificate if result.status == Status.INFEASIBLE else None
     if result.solver_state.iterate is not None:

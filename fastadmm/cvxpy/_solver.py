@@ -87,7 +87,7 @@ class FastADMM(SCS):
         }
         if solution.status not in keys.SOLUTION_PRESENT:
             failure = failure_solution(solution.status, facts)
-            if solution.status == keys.INFEASIBLE:
+            if solution.status in (keys.INFEASIBLE, keys.UNBOUNDED):  # NaN if it is unbounded
                 failure.dual_vars = self._duals(solution.y, inverse_data)
             return failure
         value, values = (

@@ -26,6 +26,7 @@ from fastadmm.methods.sweeps import (
 )
 from fastadmm.operators import Dense
 from fastadmm.options import Options
+from fastadmm.programs import by_program
 from fastadmm.result import Result
 from fastadmm.structures.grid import GridCriterion, GridIteration
 from fastadmm.structures.low_rank import LowRankCriterion, LowRankIteration
@@ -45,7 +46,8 @@ NORM_PRODUCTS = 4
 
 def automatic(settings: ADMMSettings) -> Method:
     plan = partial(_first_that_suits, settings)
-    return with_fallback("admm", plan, needs_convexity=False, **settings.flags)
+    flags = settings.flags | ({"last_resort": by_program} if settings == ADMMSettings() else {})
+    return with_fallback("admm", plan, needs_convexity=False, **flags)
 
 
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:

@@ -1,6 +1,7 @@
 """What equilibration asks of a matrix, beyond its products."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,9 +29,13 @@ class Entries:
             least, most, count = min(least, low), max(most, high), count + len(values)
         return least, most, count
 
-    def compressed_rows(self) -> tuple[Array, Array, Array] | None:
+    def compressed_rows(self) -> tuple[Any, Any, Array] | None:
         if (stored := self.matrix.stored_matrix()) is None or stored.size >= 2**31:
             return None
+        if isinstance(stored, np.ndarray):  # SciPy's conversion takes as long as a small solve
+            is_entry = stored != 0
+            starts = np.append(0, is_entry.sum(1)).cumsum(dtype=np.int32)
+            return starts, is_entry.nonzero()[1].astype(np.int32), stored[is_entry].astype(float)
         rows = sp.csr_array(stored)
         starts, places = (each.astype(np.int32, copy=False) for each in (rows.indptr, rows.indices))
         return starts, places, rows.data

@@ -3,6 +3,7 @@
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
+from fastadmm.programs._lowering import by_program
 from fastadmm.programs._request import Request, read_request, without_presolve
 from fastadmm.programs._running import (
     KINDS,
@@ -26,6 +27,7 @@ __all__ = [
     "Observer",
     "Request",
     "as_matrix",
+    "by_program",
     "checked_bound",
     "checked_matrix",
     "contradiction",

@@ -166,7 +166,7 @@ def test_the_arguments_that_libraries_pass():
     assert least(p + 1 / p).solve(gp=True, **own) == pytest.approx(2, 1e-5)
     assert least(cp.ceil(t), t >= 2.5).solve(method="fastadmm", qcp=True) == 3
     highest = cp.Problem(cp.Maximize(cp.ceil(t)), [t >= 11.9, t <= 15.8])
-    assert highest.solve(method="fastadmm", qcp=True, low=0) == 16
+    assert highest.solve(method="fastadmm", qcp=True, low=0, high=20) == 16
     problem = least(cp.square(t - 1))
     for how in (own, {"solver": "FASTADMM", "threads": 1}):
         assert problem.solve(**how) == pytest.approx(0, abs=1e-8)

@@ -10,6 +10,7 @@ from numpy import inf, nan
 from numpy.testing import assert_allclose
 
 import fastadmm as fa
+from fastadmm import functions as fn
 from fastadmm import osqp, scs
 from fastadmm.cvxpy import FastADMM
 from tests.verdicts import updates
@@ -78,6 +79,13 @@ def test_an_unstable_plant_has_a_huge_optimum(steps):
     sides = (np.r_[start, np.full(steps, side)] for side in (-1, 1))
     right = np.sum((2 + 2 * 1.5 ** np.arange(steps + 1)) ** 2) + steps
     assert fa.qp(2 * sp.eye(n), np.zeros(n), A, *sides).objective == pytest.approx(right, 1e-6)
+
+
+def test_an_unstable_plant_stated_as_terms():
+    A = np.c_[np.eye(31) - 2 * np.eye(31, k=-1), -np.eye(31, 30, k=-1)]
+    start, most = np.pad([3.0], (0, 30)), np.repeat([inf, 1], [31, 30])
+    result = fa.minimize(fn.SquaredL2() + fn.Polyhedron(A, start, start) + fn.Box(-most, most))
+    assert_allclose(result.x[:31], 1 + 2.0 ** np.arange(1, 32), 1e-5)
 
 
 def test_entries_far_below_rounding_cost_no_iterations(rng):

@@ -14,5 +14,5 @@ def test_no_status_is_false_and_nearly_all_trials_get_one(name):
     found = list(outcomes(SUITES[name], COUNTS[name], seed=0))
     totals = Counter(kind for kind, _ in found)
     assert not [report for kind, report in found if kind == "Wrong"]
-    assert totals["Undecided"] <= 0.02 * len(found), [report for _, report in found if report]
+    assert totals["Undecided"] <= 0.01 * len(found), [report for _, report in found if report]
     assert totals["right"] >= 0.8 * len(found)

@@ -17,6 +17,7 @@ cdef double SETTLED_RANGE = 6  # of the changes in one round, within which the i
 cdef double WIDE_RANGE = 1e4  # of the entries; Sinkhorn's iteration removes a decade in a round
 cdef double TRACE_RANGE = 100  # of the entries; a narrower range leaves no room for a trace term
 cdef double SURE_TRACE_RANGE = 1e6  # and a wider one always does, unless they are more than that
+cdef double FEW_ENTRIES = 1000  # more are worth a search only if chance hardly explains their range
 cdef double CHANCE_RANGE = 100  # times their number: Gaussian entries exceed it once in 40 matrices
 cdef double FAR_COLUMN = 1e3  # a smaller factor on a column is left to Sinkhorn's iteration
 # Times the misfit of a column's entries. A smaller move says less about the column's units than
@@ -102,7 +103,7 @@ cdef int has_hidden_units(Form form, Values curvature) except -1 nogil:
     else:
         with gil:
             found.least, found.most, count = form.entries.magnitude_range()
-    cdef double by_chance = min(0.3 * CHANCE_RANGE * count, max(count, SURE_TRACE_RANGE))
+    cdef double by_chance = max(count, min(count * (count / FEW_ENTRIES), SURE_TRACE_RANGE))
     form.has_wide_range = found.most > max(TRACE_RANGE, by_chance) * found.least
     if found.most > max(WIDE_RANGE, CHANCE_RANGE * count) * found.least:
         return True

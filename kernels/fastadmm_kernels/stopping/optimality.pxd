@@ -18,7 +18,7 @@ cdef class Optimality(Kernel):
     cdef Conditions conditions
     cdef Summands row_summands, column_summands
     cdef Py_ssize_t ranges, trace_refusals
-    cdef bint trusts_size
+    cdef public bint trusts_size
     cdef double least_mismatch  # of the points that were refused for a trace term
     cdef Py_ssize_t* starts
     cdef double* least_terms

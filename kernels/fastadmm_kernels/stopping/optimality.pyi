@@ -12,6 +12,7 @@ def check_work(form: Form) -> float: ...
 class Optimality(Kernel):
     primal_size: float
     dual_size: float
+    trusts_size: bool
     def __init__(
         self,
         scaling: Scaling,

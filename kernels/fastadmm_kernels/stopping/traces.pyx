@@ -9,8 +9,11 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
+from fastadmm_kernels.runtime.vectors cimport largest
 
 cdef double TRACE = 1e-3  # of a row's norm: a larger term is seen by the ordinary test
+# Of the largest variable, in the caller's units. A tiny entry can mislead the equilibration.
+cdef double ORDINARY = 1e-4
 cdef double RESOLUTION = 1e-3  # of a trace term, which the residuals must stay below
 # Times the tolerance and a row's norm. A row with a term below that has terms of every size, as in
 # a matrix exponential, and no accuracy would resolve them all.
@@ -24,6 +27,7 @@ cdef double trace_accuracy(Scaling scaling, const double* x, const double* y, do
     cdef const double* root = scaling.root_data
     cdef Py_ssize_t i, j, p, count, n = scaling.form.variables
     cdef double accuracy = INFINITY, term, least, norm
+    cdef double ordinary = ORDINARY * largest(x, n)
     if rows == NULL:
         return INFINITY
     for i in range(rows.count):
@@ -33,7 +37,7 @@ cdef double trace_accuracy(Scaling scaling, const double* x, const double* y, do
         for p in range(rows.starts[i], rows.starts[i + 1]):
             j = column_of(rows, i, p)
             term = fabs(rows.entries[p] * x[j])
-            if term > 0 and fabs(x[j]) * root[j] > least_size:
+            if term > 0 and (fabs(x[j]) * root[j] > least_size or fabs(x[j]) > ordinary):
                 count, least, norm = count + 1, min(least, term), norm + term * term
         norm = sqrt(norm)
         # Among many terms of one scale, the least is small by chance.
