@@ -26,6 +26,7 @@ from fastadmm_kernels.runtime.inspection import magnitude_range
 # Of P's largest entry, in turn. SCS adds 1e-6 to the diagonal of its scaled P.
 CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
 SMALL_ORDER = 30  # of a matrix: Newton steps then leave room in the tolerance to move it
+MOST_GROWTH = 1e3  # times the share, in the units of b
 VANISHED = 1e-7  # of t + |u| in a second-order cone (t, u, x), for t − |u|
 
 
@@ -141,6 +142,8 @@ def off_singular(data: ConeData, x: Array, share: float) -> Array:
             block = slacks[start : start + size]
             inside = Cones.alike(kinds.SEMIDEFINITE, size).projection()(block, 1.0)
             growth[diagonal] += 2 * np.linalg.norm(inside - block)
+    # SCS's test would let a huge matrix move by more than the objective can bear.
+    growth = np.minimum(growth, MOST_GROWTH * share * max(largest(data.finite_b), 1.0))
     norms = from_stored(data.A).squared_product(np.ones(len(data.b)), True)
     return x - np.divide(growth @ data.A, norms, np.zeros(len(x)), where=norms > 0)
 
