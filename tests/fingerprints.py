@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm import osqp
+from fastadmm import osqp, scs
+from tests.oracles.cone_programs import infeasible_program, random_program
 from tests.stored_examples import engine_calls, entry_point, fitted_estimators, method_calls
 
 
@@ -44,6 +45,19 @@ def repeated_programs(rng):
         yield solver.solve().x
 
 
+def cone_programs():
+    cones = {
+        "second-order": {"z": 2, "l": 5, "q": [4, 5, 6]},
+        "semidefinite": {"l": 4, "s": [6, 3]},
+        "exponential and power": {"l": 6, "ep": 3, "ed": 1, "p": [0.3, -0.6]},
+    }
+    for name, cone in cones.items():
+        for data in random_program(0, 12, cone)[0], infeasible_program(0, 8, cone):
+            found = scs.solve(data, cone, verbose=False, eps_abs=1e-9, eps_rel=1e-9)
+            info = found["info"]
+            yield name, f"{info['status']} {info['iter']} {digest(found[k] for k in 'xys')}"
+
+
 def fingerprints():
     rng = np.random.default_rng(0)
     methods = method_calls(rng)
@@ -57,6 +71,7 @@ def fingerprints():
     for estimator, *_, output in fitted_estimators(rng):
         yield type(estimator).__name__, digest([output])
     yield "OSQP", digest(repeated_programs(rng))
+    yield from cone_programs()
 
 
 if __name__ == "__main__":
