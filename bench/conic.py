@@ -6,7 +6,6 @@ import multiprocessing
 import statistics
 import sys
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ import fastadmm.scs
 from fastadmm import io
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.oracles.cone_programs import certificate_error, random_program, solution_error
+from tests.oracles.cone_programs import certificate_error, solution_error
 
 ACCURACY, SHIFT = 1e-5, 0.01
 PATIENCE = 1.3  # times the limit, after which a solver that has not come back is stopped
@@ -48,7 +47,8 @@ def clarabel_form(data: dict, cone: dict) -> tuple[Any, ...]:
         top += len(rows)
     kinds += [clarabel.ExponentialConeT()] * cone.get("ep", 0)
     kinds += map(clarabel.PowerConeT, cone.get("p", ()))
-    P, A = sp.csc_matrix((len(data["c"]),) * 2), sp.csc_matrix(sp.csr_array(data["A"])[order])
+    P = data["P"] if data.get("P") is not None else sp.csc_matrix((len(data["c"]),) * 2)
+    A = sp.csc_matrix(sp.csr_array(data["A"])[order])
     return np.argsort(order), P, data["c"], A, data["b"][order], kinds
 
 
@@ -158,33 +158,7 @@ def where_both_pass(times: dict[str, list[float]], nonzeros: np.ndarray, limit: 
             record(workload, means, note=f"{chosen.sum()} problems, with no shift")
 
 
-def small(args: argparse.Namespace) -> None:
-    cones = {
-        "second-order": {"l": 5, "q": [4, 5, 6]},
-        "semidefinite": {"l": 4, "s": [4, 3]},
-        "exponential": {"z": 2, "l": 6, "ep": 4},
-    }
-    for name, cone in cones.items():
-        programs = [random_program(args.seed + k, 10, cone)[0] for k in range(20)]
-        solvers = {
-            "fastadmm": partial(by_interface, fastadmm.scs),
-            "SCS": partial(by_interface, scs),
-            "SCS with QDLDL": partial(by_interface, scs, linear_solver="qdldl"),
-        }
-        seen: dict[str, list[float]] = {solver: [] for solver in solvers}
-        for solver, solve in solvers.items():
-            for data in programs * args.repeats:
-                seconds, (_, *point) = timed(partial(solve, data, cone, ACCURACY, 1))
-                seen[solver].append(
-                    seconds if solution_error(data, cone, *point) <= ACCURACY else 1
-                )
-        times = {solver: statistics.median(each) for solver, each in seen.items()}
-        record(f"conic: 10 variables, {name}", times)
-
-
 if __name__ == "__main__":
     chosen = arguments(__doc__, limit=5)
-    if chosen.only in "small":
-        small(chosen)
-    if chosen.only != "small" and (found := data_folder()):
+    if found := data_folder():
         collections(chosen, found, ["fastadmm", "SCS", "Clarabel"])

@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fastadmm import functions, operators
 from fastadmm._old_pickles import register_former_modules
+from fastadmm.conic import ConeProgram
 from fastadmm.dispatch import minimize, solve
 from fastadmm.methods import (
     ADMM,
@@ -54,6 +55,7 @@ __all__ = [
     "AugmentedLagrangian",
     "BatchResult",
     "Block",
+    "ConeProgram",
     "ConvergenceWarning",
     "Gradient",
     "HalpernADMM",

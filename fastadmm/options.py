@@ -18,6 +18,7 @@ __all__: list[str] = []  # users give options as keywords
 
 # A cap on `threads`, so that a mistaken value cannot exhaust the process's threads.
 MOST_THREADS = 256
+MOST_ITERATIONS = 2**62  # that a kernel can count
 
 
 @dataclass(frozen=True)

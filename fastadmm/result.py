@@ -31,12 +31,33 @@ class Status(StrEnum):
 
 
 NO_ANSWER = (Status.INFEASIBLE, Status.UNBOUNDED, Status.DIVERGED)
+STATUSES: tuple[Any, ...] = (None, *Status)  # indexed by the number that a kernel has for each
 CLAIMS = (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)  # that only the verdict can give
 
 
+class Blocks:
+    """Gives the blocks of a point by their places or by their names."""
+
+    _blocks: tuple[Array, ...]
+    _names: tuple[str | None, ...]
+
+    def __getitem__(self, key: int | str) -> Array:
+        if isinstance(key, str):
+            if key not in self._names:
+                known = [name for name in self._names if name is not None]
+                raise KeyError(f"no block is named {key!r}; the names are {known}")
+            return self._blocks[self._names.index(key)]
+        if isinstance(key, int | np.integer) and not -len(self._blocks) <= key < len(self._blocks):
+            raise IndexError(f"there is no block {key}; the problem has {len(self._blocks)}")
+        return self._blocks[key]
+
+
 @dataclass(frozen=True, eq=False)
-class Progress:
-    """What a callback sees at each check. The fields mean what they do in `Result`."""
+class Progress(Blocks):
+    """What a callback sees at each check. The fields mean what they do in `Result`.
+
+    ``progress[k]`` and ``progress["name"]`` give a block in its shape.
+    """
 
     x: Array = field(repr=False)
     y: Array | None = field(repr=False)
@@ -47,10 +68,12 @@ class Progress:
     gap: float
     rho: float
     solve_time: float
+    _blocks: tuple[Array, ...] = field(default=(), repr=False)
+    _names: tuple[str | None, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Blocks):
     """The outcome of a solve. ``result[k]`` and ``result["name"]`` give a block in its shape.
 
     Attributes
@@ -112,16 +135,6 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status == Status.SOLVED
-
-    def __getitem__(self, key: int | str) -> Array:
-        if isinstance(key, str):
-            if key not in self._names:
-                known = [name for name in self._names if name is not None]
-                raise KeyError(f"no block is named {key!r}; the names are {known}")
-            return self._blocks[self._names.index(key)]
-        if isinstance(key, int | np.integer) and not -len(self._blocks) <= key < len(self._blocks):
-            raise IndexError(f"there is no block {key}; the problem has {len(self._blocks)}")
-        return self._blocks[key]
 
     def __repr__(self) -> str:
         methods = (

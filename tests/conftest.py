@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from fastadmm_kernels.newton.finisher import NewtonFinisher
 from fastadmm_kernels.runtime import team
 
 IS_SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
@@ -33,3 +34,14 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("FASTADMM_DATA does not name a folder of public data")
     return Path(folder)
+
+
+def price_finish(monkeypatch, share):
+    """Make the Newton finish of a `Problem` seem to cost this multiple of what it does."""
+
+    def priced(*arguments):
+        finisher = NewtonFinisher(*arguments)
+        finisher.share = share
+        return finisher
+
+    monkeypatch.setattr("fastadmm.methods.newton._finisher.NewtonFinisher", priced)

@@ -1,17 +1,18 @@
-"""Cone programs in SCS's form, for the interfaces that take one."""
+"""Cone programs in SCS's form: their data, their restatements, and the class for users."""
 
 from fastadmm.conic._chordal import packed
-from fastadmm.conic._data import Accuracy, ConeData, Errors, Solution
-from fastadmm.conic._engine import Outcome, Settings
+from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._program import ConeProgram
+from fastadmm.conic._reading import checked_data, checked_vector
+from fastadmm.conic._solver import ConeSolver, Outcome
 
 __all__ = [
-    "Accuracy",
     "ConeData",
     "ConeProgram",
-    "Errors",
+    "ConeSolver",
     "Outcome",
-    "Settings",
     "Solution",
+    "checked_data",
+    "checked_vector",
     "packed",
 ]

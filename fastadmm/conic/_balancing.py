@@ -16,7 +16,7 @@ from fastadmm_kernels.cones import projection as kinds
 
 UNBALANCED = 30.0  # the least factor that is worth applying
 MOST_FACTOR = 1e6  # in one round, since a stalled point only suggests the answer's sizes
-VANISHED = 1e-24  # of (t + u)², below which ‖x‖² in a second-order cone says nothing of t − u
+VANISHED = 1e-24  # below this times (t + u)², a second-order cone's ‖x‖² says nothing of t − u
 
 
 class Balanced(Reduction):
@@ -25,7 +25,7 @@ class Balanced(Reduction):
     stages = ("balancing",)
 
     def __init__(self, original: ConeData, turn: Stored, scale: Stored, inverse: Stored) -> None:
-        self.turn, top, given = turn, original.linear, original.A
+        self.turn, top, given = turn, original.linear, canonical(original.A)
         # Each variable and each linear row then regains its former size, so that u becomes u/1e9.
         self.units = _ratios(given[top:], self.mapped(scale, given)[top:], 0)
         units, rows = sp.diags_array(self.units), np.ones(len(original.b))
@@ -77,7 +77,7 @@ class Balanced(Reduction):
 
 
 def _ratios(before: Stored, after: Stored, axis: int) -> Array:
-    """Of the norms along an axis, in powers of two, so that scaling by them is exact."""
+    """The ratios of the norms along an axis, in powers of two so that scaling is exact."""
     old, new = (np.asarray(abs(each).sum(axis)) for each in (before, after))
     return np.exp2(np.log2(np.divide(old, new, np.ones(len(old)), where=old * new > 0)).round())
 

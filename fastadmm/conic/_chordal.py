@@ -16,13 +16,13 @@ from fastadmm._types import Array, Indices
 from fastadmm._vectors import summed_at
 from fastadmm.conic._cliques import Clique, cliques_of
 from fastadmm.conic._data import ConeData, Solution
-from fastadmm.conic._reduction import Reduction
+from fastadmm.conic._reduction import Reduction, canonical
 from fastadmm.functions import Cones
 from fastadmm_kernels.cones.projection import SEMIDEFINITE
 
 SMALLEST_ORDER = 30  # a step on a smaller cone costs less than finding its cliques
-DENSEST = 0.3  # of the entries; the cliques of a denser pattern are nearly the whole
-ROUNDING = 1e-14  # of the diagonal, added so that each clique's multiplier is definite
+DENSEST = 0.3  # the cliques of a denser pattern are nearly the whole matrix
+ROUNDING = 1e-14  # times the diagonal is added, so that each clique's multiplier is definite
 
 
 class Split(NamedTuple):
@@ -33,10 +33,10 @@ class Split(NamedTuple):
     cliques: list[Clique]
 
 
-def decomposed(data: ConeData) -> Reduction:
+def decomposed(data: ConeData) -> Reduction | None:
+    """`None` if no cone gains by being split."""
+    data = replace(data, A=sp.csr_array(data.A))
     cones, splits = data.cones, {}
-    if isinstance(data.A, np.ndarray):
-        return Reduction(data)
     is_large = cones.sizes >= SMALLEST_ORDER * (SMALLEST_ORDER + 1) // 2
     for k in np.flatnonzero(is_large & (cones.kinds == SEMIDEFINITE)).tolist():
         first, size = data.linear + cones.starts[k], cones.sizes[k]
@@ -47,7 +47,7 @@ def decomposed(data: ConeData) -> Reduction:
             variables = len(np.unique(data.A.indices[starts[0] : starts[-1]]))
             if cliques := cliques_of(order, *unpacked(used, order), counts[used], variables):
                 splits[k] = Split(first, order, cliques)
-    return Decomposition(data, splits) if splits else Reduction(data)
+    return Decomposition(data, splits) if splits else None
 
 
 def packed(rows: Any, columns: Any, order: Any) -> Any:
@@ -100,13 +100,11 @@ class Decomposition(Reduction):
         moves = sp.csr_array((np.repeat([1.0, -1.0], self.added), ends), (height, self.added))
         owned = sp.diags_array(self.is_owner * 1.0) @ original.A[self.sources]
         b, c = self.reduce_vectors(original.b, original.c) or (original.b, original.c)
-        P = (
-            original.P
-            if original.P is None
-            else sp.block_diag([original.P, sp.csr_array((self.added,) * 2)], "csr")
-        )
+        P = original.P
+        if P is not None:
+            P = canonical(sp.block_diag([P, sp.csr_array((self.added,) * 2)], "csr"))
         cones = Cones.joined([original.cones.taken(is_whole), Cones.alike(SEMIDEFINITE, sizes)])
-        A = sp.csr_array(sp.hstack([owned, moves], "csr"))
+        A = canonical(sp.hstack([owned, moves], "csr"))
         self.data = replace(original, P=P, c=c, A=A, b=b, cones=cones)
 
     def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array] | None:

@@ -1,8 +1,8 @@
 """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in a cone; and SCS's three tests."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,35 +27,30 @@ class Solution(NamedTuple):
     s: Array
 
 
-class Accuracy(NamedTuple):
-    absolute: float
-    relative: float
-
-    @property
-    def tol(self) -> float:
-        return max(self)
-
-
 class Errors(NamedTuple):
-    """Each of the three, and the largest of its terms, in the ∞-norm."""
+    """SCS's three residuals, and the largest of the terms of each, in the ∞-norm."""
 
     residuals: tuple[float, float, float]  # primal, dual and gap
     terms: tuple[float, float, float]
     objective: float
     dual_objective: float
 
-    def excesses(self, accuracy: Accuracy) -> list[float]:
-        """Each over what the accuracy allows."""
-        allowed = (accuracy.absolute + accuracy.relative * size + 1e-300 for size in self.terms)
+    def signed_residuals(self) -> tuple[float, float, float]:
+        """With the gap as the objective less the dual one."""
+        return *self.residuals[:2], self.objective - self.dual_objective
+
+    def excess(self, absolute: float, relative: float) -> float:
+        """The worst residual, as a multiple of what these tolerances allow."""
+        allowed = (absolute + relative * size + 1e-300 for size in self.terms)
         found = (error / most for error, most in zip(self.residuals, allowed, strict=True))
-        return [math.inf if math.isnan(each) else each for each in found]
+        return max(math.inf if math.isnan(each) else each for each in found)
 
 
 @dataclass(frozen=True)
 class ConeData:
     """The rows are `zeros` equalities, `nonnegatives` inequalities, a box cone, and the `cones`.
 
-    P is whole, or `None`. A is dense, or in compressed rows. `box` holds the two bounds of
+    P is whole, or `None`. A is dense, or compressed. `box` holds the two bounds of
     the cone t·lower ≤ s ≤ t·upper, whose first row is t.
     """
 
@@ -67,6 +62,7 @@ class ConeData:
     nonnegatives: int
     cones: Cones
     box: tuple[Array, Array] | None = None
+    has_flat_powers: bool = False  # whether a power cone has an exponent of 0 or 1
 
     @property
     def linear(self) -> int:
@@ -84,10 +80,17 @@ class ConeData:
             changed.__dict__.pop(name, None)
         return changed
 
+    def changed(self, P: Any = None, c: Any = None, A: Any = None, b: Any = None) -> "ConeData":
+        """With the checked arrays that are not `None` put in."""
+        changed = self.with_vectors(self.b if b is None else b, self.c if c is None else c)
+        if P is None and A is None:
+            return changed
+        return replace(changed, P=self.P if P is None else P, A=self.A if A is None else A)
+
     @cached_property
     def variable_bounds(self) -> Array | None:
         """The lower and upper bounds that the inequalities with one entry set, if there are any."""
-        rows = sp.csr_array(self.A[self.zeros : self.linear])
+        rows = sp.csr_array(self.A)[self.zeros : self.linear]
         single = np.flatnonzero(np.diff(rows.indptr) == 1)
         if not len(single := single[rows.data[rows.indptr[single]] != 0]):
             return None
@@ -103,16 +106,11 @@ class ConeData:
         """With zero for the inequalities that have no bound, whose multipliers are zero too."""
         return self.b if all_finite(self.b) else np.where(np.isinf(self.b), 0.0, self.b)
 
-    def linear_bounds(self) -> tuple[Array, Array]:
-        """On the equalities' and the inequalities' rows of Ax."""
-        upper = self.b[: self.linear]
-        return np.append(upper[: self.zeros], np.full(self.nonnegatives, -np.inf)), upper
-
-    def linear_slacks(self, image: Array) -> Array:
-        """The s that is nearest to b − Ax on those rows."""
-        slacks = np.maximum(self.b[: self.linear] - image[: self.linear], 0.0)
-        slacks[: self.zeros] = 0
-        return slacks
+    def lower_bounds(self) -> Array:
+        """The equalities' b, and minus infinity for the other rows."""
+        lower = self.b.copy()
+        lower[self.zeros :] = -np.inf
+        return lower
 
     def errors(self, solution: Solution) -> Errors:
         (x, y, s), (P, A) = solution, self.kernels

@@ -1,151 +1,156 @@
-"""A cone program that is set up once, and then updated and solved many times."""
+"""A cone program that users set up once, and then update and solve many times."""
 
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import partial
 from time import perf_counter
+from typing import Any, Self
 
-from fastadmm._types import Array
-from fastadmm.conic._balancing import Balanced
-from fastadmm.conic._chordal import decomposed
-from fastadmm.conic._data import ConeData, Errors, Solution
-from fastadmm.conic._engine import Engine, Outcome, Settings
-from fastadmm.conic._lifted import LiftedEngine
-from fastadmm.conic._polyhedral import PolyhedralEngine
-from fastadmm.conic._reduction import BoxAsRows, Reduction
-from fastadmm.conic._repairs import (
-    Convexified,
-    FlatPowers,
-    WithoutNoise,
-    inside_domains,
-    off_singular,
-)
-from fastadmm.linear import is_semidefinite
-from fastadmm.operators import from_stored
-from fastadmm.result import NO_ANSWER, Status
+import numpy as np
+from numpy.typing import ArrayLike
 
-MOST_BALANCINGS = 5  # each costs a new set-up, and together they reach over thirty decades
-MARGIN, MOST_MARGIN = 1e-2, 1e-9  # the first is a share of the tolerance
+from fastadmm._types import Array, MatrixLike
+from fastadmm._vectors import largest
+from fastadmm.conic._data import Solution
+from fastadmm.conic._reading import checked_data
+from fastadmm.conic._solver import ConeSolver, Outcome
+from fastadmm.core import Reporter, amended, concluded, warned
+from fastadmm.programs import Request, given_start, read_request, request_for_run
+from fastadmm.result import Result, Status
 
 
 class ConeProgram:
-    """It owns the arrays of its `data`, which are already checked.
+    """Minimise ½xᵀPx + cᵀx subject to Ax + s = b, with s in a product of cones.
 
-    If it `keeps_domains`, x is moved so that the arguments of logarithms and powers are positive.
+    At the answer Px + c + Aᵀy = 0, with y in the dual cones. The slack s is ``result["s"]``. The
+    arrays are copied, and a program serves one thread at a time.
+
+    Parameters
+    ----------
+    P
+        A symmetric positive semidefinite array or sparse matrix, or its upper triangle; or `None`.
+    c
+        The linear cost.
+    A
+        An m × n array or sparse matrix.
+    b
+        The right-hand side. An inequality with +inf has no bound.
+    cone
+        SCS's dictionary, whose cones take the rows of A in this order: "z" equalities, "l"
+        inequalities, the box "bl" and "bu", "q" second-order cones, "s" semidefinite ones, "cs"
+        complex semidefinite ones, "ep" exponential ones and "ed" their duals, "p" power cones, and
+        "gp" generalised power cones.
+    **options
+        The options of `fastadmm.qp`, except `method`, `plain` and `average`. With
+        ``presolve=False``, sparse semidefinite cones also stay whole.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> program = fa.ConeProgram(None, [1], [[-1], [0], [0]], [0, 3, 4], {"q": [3]})
+    >>> program.solve().x.round(4)
+    array([5.])
+    >>> program.update(b=[0, 5, 12]).solve().x.round(4)
+    array([13.])
     """
 
-    engine: Engine
-    balanced: Balanced | None = None
-    margin = 0.0  # by which a matrix is moved away from singular
-    assumes = True  # whether it may use restatements that the verdict can refuse
+    _result: Result | None = None  # the last
 
     def __init__(
         self,
-        data: ConeData,
-        presolve: bool | None,
-        threads: int | None,
-        keeps_domains: bool = False,
+        P: MatrixLike,
+        c: ArrayLike,
+        A: MatrixLike,
+        b: ArrayLike,
+        cone: Mapping[str, Any],
+        **options: Any,
     ) -> None:
-        self.data, self.presolve, self.threads = data, presolve, threads
-        self.keeps_domains = keeps_domains
-        self.last: tuple[Solution, Solution] | None = None  # as it was found, and restored
-        self.set_up()
+        began, request = perf_counter(), read_request("auto", options)
+        if request.settings is None:
+            raise ValueError("plain and average are not offered for a cone program")
+        data = checked_data(P, c, A, b, cone, ignores_lower=False)
+        self._cone, self._options, self._request = deepcopy(cone), options, request
+        threads = request.threads if request.has_threads else None
+        self._solver = ConeSolver(data, options.get("presolve") in (None, True), threads)
+        m, n = data.A.shape
+        if request.has_start and (start := given_start(request.options, n, m)):
+            x, y = np.zeros(n) if start.x is None else start.x, start.y
+            solution = Solution(x, np.zeros(m) if y is None else y, np.zeros(m))
+            self._solver.start_from(solution, resumes=start.resumes)
+        self._spent = perf_counter() - began
 
-    def set_up(self) -> None:
-        self.reductions = list[Reduction]()
-        data = self.applied(FlatPowers.of(self.data), self.data)
-        data = self.applied(data.box and BoxAsRows(data), data)
-        if self.assumes and len(data.cones.kinds):  # the polyhedral engine finds noise itself
-            data = self.applied(WithoutNoise.of(data), data)
-        if self.assumes and self.presolve is not False and (found := decomposed(data)).stages:
-            data = self.applied(found, data)
-        try:
-            self.engine = self.engine_for(data)
-        except ValueError:
-            if data.P is None or is_semidefinite(from_stored(data.P)):
-                raise
-            if (convex := Convexified.of(data)) is None:
-                raise
-            self.engine = self.engine_for(self.applied(convex, data))
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the data and the options, and starts from the last answer."""
+        start: Any = {"warm_start": self._result, "x0": None, "y0": None} if self._result else {}
+        data = self._solver.data
+        arguments = data.P, data.c, data.A, data.b, self._cone
+        return partial(type(self), **(self._options | start)), arguments
 
-    def applied(self, reduction: Reduction | None, data: ConeData) -> ConeData:
-        if reduction is None:
-            return data
-        self.reductions.append(reduction)
-        return reduction.data
+    def update(
+        self,
+        *,
+        P: MatrixLike = None,
+        c: ArrayLike | None = None,
+        A: MatrixLike = None,
+        b: ArrayLike | None = None,
+    ) -> Self:
+        """Replace any of the arrays by one of the same shape. If one is refused, nothing changes.
 
-    def engine_for(self, data: ConeData) -> Engine:
-        if len(data.cones.kinds):
-            return LiftedEngine(data, self.threads)
-        return PolyhedralEngine(data, self.threads, self.presolve)
+        New vectors keep the factorisation, and a matrix on the same pattern keeps the analysis.
+        The next solve starts from the last answer.
 
-    def update(self, b: Array, c: Array) -> None:
-        """It keeps the factorisation, unless b has entries outside the cliques."""
-        self.data = self.data.with_vectors(b, c)
-        vectors: tuple[Array, Array] | None = b, c
-        for reduction in self.reductions:
-            vectors = vectors and reduction.reduce_vectors(*vectors)
-        if not (vectors and self.engine.update(*vectors)):
-            self.set_up()
-            if self.last:
-                self.start_from(self.last[1], is_updated=True)
+        Parameters
+        ----------
+        P, c, A, b
+            As in the constructor, but `None` keeps the array as it is.
 
-    def start_from(self, start: Solution | None, is_updated: bool = False) -> None:
-        for reduction in self.reductions:
-            start = start and reduction.reduce(start)
-        self.engine.start_from(start, is_updated)
+        Returns
+        -------
+        self
+            So that `solve` can follow.
+        """
+        began = perf_counter()
+        self._solver.update(P, c, A, b, ignores_lower=False)
+        self._spent += perf_counter() - began
+        return self
 
-    def restored(self, found: Solution, is_certificate: bool = False) -> Solution:
-        """The last is kept, since the point that was judged is mostly the one that comes back."""
-        if not (self.last and self.last[0].x is found.x):
-            solution = found
-            for reduction in self.reductions[::-1]:
-                solution = reduction.restore(solution, is_certificate)
-            if self.keeps_domains and not is_certificate:
-                x = off_singular(self.data, solution.x, self.margin)
-                solution = solution._replace(x=inside_domains(self.data, x))
-            self.last = found, solution
-        return self.last[1]
+    def solve(self, **options: Any) -> Result:
+        """Solve from the last answer, or at first from the starting point.
 
-    def judge(self, found: Solution) -> Errors:
-        return self.data.errors(self.restored(found))
+        Parameters
+        ----------
+        **options
+            `tol`, `max_iter`, `time_limit`, `verbose`, `history` and `callback` may be given
+            again, for this run alone.
 
-    def solve(self, settings: Settings) -> Outcome:
-        self.margin = min(MARGIN * settings.accuracy.tol, MOST_MARGIN)
-        began, spent, stages = perf_counter(), 0, tuple[str, ...]()
-        while True:
-            left = max(settings.time_limit - (perf_counter() - began), 0.0)
-            outcome = self.attempt(
-                settings._replace(max_iter=settings.max_iter - spent, time_limit=left)
-            )
-            spent, stages = spent + outcome.iterations, stages + outcome.stages
-            outcome = outcome._replace(iterations=spent, stages=stages)
-            if outcome.status == Status.STOPPED:  # only a stall that balancing may mend stops a run
-                assert self.balanced is not None
-                self.engine = self.engine_for(self.applied(self.balanced, self.balanced.data))
-            elif self.is_refused(outcome):
-                if not self.assumes or spent >= settings.max_iter:
-                    return outcome._replace(status=Status.DIVERGED)
-                self.assumes = False
-                self.set_up()
-            else:
-                return outcome
+        Returns
+        -------
+        Result
+            With the minimiser in `x`, and a multiplier for each row of A in `y`. A certificate of
+            infeasibility is a y in the dual cones with Aᵀy = 0 and bᵀy < 0.
+        """
+        began, request = perf_counter() - self._spent, self._request
+        if options:
+            request = request_for_run("auto", self._options, options)
+        assert request.settings is not None
+        reporter, self._spent = Reporter(request.options) if request.is_observed else None, 0.0
+        outcome = self._solver.solve(request.settings, perf_counter() - began, reporter)
+        self._result = result = _result(outcome, request, reporter, perf_counter() - began)
+        if reporter:
+            reporter.close(result, result.status)
+        return result if result.status == "solved" else warned(result)
 
-    def is_refused(self, outcome: Outcome) -> bool:
-        """Whether it has a certificate that holds only for the restated program."""
-        if not self.reductions or outcome.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-            return False
-        return not self.data.is_proved_by(outcome.solution, outcome.status == Status.INFEASIBLE)
 
-    def may_balance(self, slacks: Array) -> bool:
-        """Asked when a run has stalled at these slacks."""
-        rounds = sum(isinstance(each, Balanced) for each in self.reductions)
-        self.balanced = Balanced.of(self.engine.data, slacks) if rounds < MOST_BALANCINGS else None
-        return self.balanced is not None
-
-    def attempt(self, settings: Settings) -> Outcome:
-        is_changed = self.reductions or self.keeps_domains
-        outcome = self.engine.run(settings, self.judge if is_changed else None, self.may_balance)
-        stages = tuple(dict.fromkeys(sum((each.stages for each in self.reductions), ())))
-        if outcome.status in NO_ANSWER:
-            self.last = None
-        solution = self.restored(outcome.solution, outcome.status in NO_ANSWER)
-        self.last = None if outcome.status in NO_ANSWER else self.last
-        return outcome._replace(solution=solution, stages=stages + outcome.stages)
+def _result(
+    outcome: Outcome, request: Request, reporter: Reporter | None, seconds: float
+) -> Result:
+    (x, y, s), status = (part.copy() for part in outcome.solution), outcome.status
+    certificate: Array | None = None
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        ray = y if status == Status.INFEASIBLE else x
+        certificate, s = ray / largest(ray), np.full(len(s), np.nan)
+    result = concluded(
+        status, x, y, outcome.objective, outcome.measures, request.options.tol, certificate,
+        outcome.iterations, seconds, outcome.stages, reporter and reporter.history(),
+    )  # fmt: skip
+    return amended(result, _blocks=(result.x, s), _names=("x", "s"))

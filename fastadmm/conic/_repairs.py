@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from fastadmm._types import Array, Indices, Stored
+from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
 from fastadmm.conic._balancing import rotated_sides
 from fastadmm.conic._chordal import packed
@@ -20,56 +20,12 @@ from fastadmm.functions import Cones
 from fastadmm.linear import is_semidefinite
 from fastadmm.operators import Triplets, from_stored
 from fastadmm_kernels.cones import projection as kinds
-from fastadmm_kernels.programs.folding import is_noise_bound, noise_level
-from fastadmm_kernels.runtime.inspection import magnitude_range
 
-# Of P's largest entry, in turn. SCS adds 1e-6 to the diagonal of its scaled P.
+# Multiples of P's largest entry, tried in turn. SCS adds 1e-6 to the diagonal of its scaled P.
 CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
-SMALL_ORDER = 30  # of a matrix: Newton steps then leave room in the tolerance to move it
+SMALL_ORDER = 30  # up to which Newton steps leave room in the tolerance to move a matrix
 MOST_GROWTH = 1e3  # times the share, in the units of b
-VANISHED = 1e-7  # of t + |u| in a second-order cone (t, u, x), for t − |u|
-
-
-class WithoutNoise(Reduction):
-    """Zeroes the linear rows that are only rounding error, as the imaginary part of a real trace.
-
-    Equilibration would scale such a row up and enforce it. An absolute tolerance absorbs it.
-    """
-
-    def __init__(self, original: ConeData, rows: Indices) -> None:
-        self.rows, self.zeros = rows, original.zeros
-        kept = np.ones(len(original.b))
-        kept[rows] = 0
-        self.data = replace(original, A=_scaled_rows(original.A, kept), b=self.without(original.b))
-
-    @classmethod
-    def of(cls, data: ConeData) -> "WithoutNoise | None":
-        least, most = magnitude_range(data.A.data if sp.issparse(data.A) else data.A.ravel())
-        if least > (level := noise_level(most)):
-            return None
-        sizes = np.sqrt(from_stored(data.A).squared_product(np.ones(len(data.c))))[: data.linear]
-        counts = np.ravel((data.A != 0).sum(axis=1))[: data.linear]
-        faint = np.flatnonzero((sizes > 0) & (sizes <= level * np.sqrt(counts)))
-        rows = faint[_are_noise_bounds(faint, data.b, data.zeros)]
-        return cls(data, rows) if len(rows) else None
-
-    def without(self, b: Array) -> Array:
-        (b := b.copy())[self.rows] = 0
-        return b
-
-    def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array] | None:
-        return (self.without(b), c) if _are_noise_bounds(self.rows, b, self.zeros).all() else None
-
-    def restore(self, solution: Solution, is_certificate: bool) -> Solution:
-        return solution._replace(y=self.without(solution.y))
-
-
-def _are_noise_bounds(rows: Indices, b: Array, zeros: int) -> np.ndarray:
-    return np.array([is_noise_bound(b[i] if i < zeros else -np.inf, b[i]) for i in rows], bool)
-
-
-def _scaled_rows(matrix: Stored, factors: Array) -> Stored:
-    return canonical(sp.diags_array(factors) @ matrix)
+VANISHED = 1e-7  # in a second-order cone (t, u, x), t − |u| is nil below this times t + |u|
 
 
 class Convexified(Reduction):
@@ -95,23 +51,15 @@ class FlatPowers(Reduction):
 
     def __init__(self, original: ConeData) -> None:
         cones, top = original.cones, len(original.b) - original.cones.sizes.sum()
-        is_flat = self.flat_cones(cones)
+        is_flat = np.isin(cones.kinds, (kinds.POWER, kinds.DUAL_POWER)) & (cones.exponents % 1 == 0)
         first = top + cones.starts[:-1][is_flat & (cones.exponents == 1)]
         self.order = order = np.arange(len(original.b))  # it is its own inverse
         order[first], order[first + 1] = first + 1, first
         split = cones.taken(np.repeat(np.arange(len(is_flat)), 1 + is_flat))
         is_split = np.repeat(is_flat, 1 + is_flat)
         split.kinds[is_split], split.sizes[is_split] = kinds.SECOND_ORDER, [1, 2] * is_flat.sum()
-        self.data = replace(original, A=original.A[order], b=original.b[order], cones=split)
-
-    @staticmethod
-    def flat_cones(cones: Cones) -> np.ndarray:
-        is_power = (cones.kinds == kinds.POWER) | (cones.kinds == kinds.DUAL_POWER)
-        return is_power & (cones.exponents % 1 == 0)
-
-    @classmethod
-    def of(cls, data: ConeData) -> "FlatPowers | None":
-        return cls(data) if cls.flat_cones(data.cones).any() else None
+        A, b = canonical(original.A[order]), original.b[order]
+        self.data = replace(original, A=A, b=b, cones=split, has_flat_powers=False)
 
     def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array]:
         return b[self.order], c

@@ -1,12 +1,11 @@
-"""What every algorithm shares: the driver loop, the stopping criterion and certificates."""
+"""What every algorithm shares: the driver, the stopping criterion and the verdict."""
 
-from fastadmm.core._algorithm import Algorithm, Check
 from fastadmm.core._criterion import MEASURES, Answer, Certificate, Residuals, StoppingCriterion
 from fastadmm.core._curvature import escape_from
-from fastadmm.core._driver import GRACE, Driver, Method, Plan
+from fastadmm.core._driver import GRACE, Driver, Method, Plan, iterate
 from fastadmm.core._errors import MOVING_FACTOR, gradient_error
 from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
-from fastadmm.core._report import VIEW, Reporter, View, warn, warned
+from fastadmm.core._report import VIEW, Reporter, View, Watcher, warn, warned
 from fastadmm.core._review import Proposal
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
@@ -14,6 +13,8 @@ from fastadmm.core._start import State, WarmStart
 from fastadmm.core._tuning import Tuning
 from fastadmm.core._verdict import amended, concluded, restated
 from fastadmm_kernels.admm.iteration import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES
+from fastadmm_kernels.control.algorithm import Algorithm, Check
+from fastadmm_kernels.control.run import Run
 from fastadmm_kernels.stopping.criterion import NEAR
 from fastadmm_kernels.stopping.optimality import INNER_SHARE
 from fastadmm_kernels.stopping.schedule import SETTLED
@@ -42,6 +43,7 @@ __all__ = [
     "Proposal",
     "Reporter",
     "Residuals",
+    "Run",
     "Setup",
     "StallDetector",
     "State",
@@ -49,10 +51,12 @@ __all__ = [
     "Tuning",
     "View",
     "WarmStart",
+    "Watcher",
     "amended",
     "concluded",
     "escape_from",
     "gradient_error",
+    "iterate",
     "restated",
     "warn",
     "warned",

@@ -8,7 +8,8 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
 from fastadmm.result import Status
-from fastadmm_kernels.stopping.schedule import is_no_worse, worst_measure
+from fastadmm_kernels.control.measuring import Criterion
+from fastadmm_kernels.stopping.schedule import worst_measure
 from fastadmm_kernels.stopping.verdict import passes
 
 MEASURES = ("primal_residual", "dual_residual", "gap")
@@ -35,25 +36,21 @@ class Residuals:
         """The rule for `solved`, whichever algorithm made the point."""
         return passes(self.objective, self.primal, self.dual, self.gap, tol)
 
-    def is_no_worse_than(self, other: "Residuals") -> bool:
-        return is_no_worse(vars(self) | {"error": self.error}, vars(other) | {"error": other.error})
-
 
 class Answer(NamedTuple):
     """A point as the caller sees it, in flat arrays."""
 
     x: Array
-    multiplier: Array  # of the constraint
+    multiplier: Array  # the constraint's
     residuals: Residuals
     iterate: Iterate | None = None  # if it is at hand; it can be several times the size of x
 
 
-class StoppingCriterion:
+class StoppingCriterion(Criterion):
     """Measures an algorithm's points, and turns one into an answer."""
 
     measures: tuple[str, ...] = MEASURES  # those that it computes at each check
     lifted: Lifted
-    check_work = 0.0  # in sparse multiply-adds
     bounds_the_objective = False  # whether `tol` is the objective's error, and not each entry's
     runs_own_threads = False  # even in Python code, so that BLAS must not
 
@@ -69,7 +66,7 @@ class StoppingCriterion:
         return answer.iterate or self.lifted.iterate_at(answer.x, self.row_multipliers(answer))
 
     def row_multipliers(self, answer: Answer) -> Array:
-        """For all rows of the lifted form. By default those are the rows of the constraint."""
+        """The multipliers of all rows of the lifted form, which by default are the constraint's."""
         return answer.multiplier
 
     def refresh(self) -> bool:
@@ -78,13 +75,3 @@ class StoppingCriterion:
 
     def begin_run(self) -> None:
         """Forget what the last run has tried."""
-
-    def find_certificate(
-        self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
-    ) -> Certificate | None:
-        """A proof that there is no answer, if the last changes in x and y hold one."""
-        return None
-
-    def unbounded_direction(self, latest: Residuals, drift: Array) -> Array | None:
-        """A direction of unbounded descent, if the point has run far away along one."""
-        return None

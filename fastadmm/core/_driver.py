@@ -1,4 +1,4 @@
-"""The loop that every method shares."""
+"""Sets a method up for a problem, and takes each of its runs to a verdict."""
 
 import threading
 import time
@@ -14,26 +14,29 @@ from numpy.typing import ArrayLike
 from fastadmm._threads import Solving
 from fastadmm._types import Array
 from fastadmm._waiting import wait_for_abandoned
-from fastadmm.core._algorithm import Algorithm, Check
-from fastadmm.core._average import Average
+from fastadmm.core._average import Averaged
 from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
-from fastadmm.core._monitor import Monitor
 from fastadmm.core._optimality import Evaluated
-from fastadmm.core._outcome import unjudged
-from fastadmm.core._reductions import Chain
-from fastadmm.core._review import LastResort, Polish, Review, Stops
+from fastadmm.core._outcome import ChainWatcher, Ruling, result_of, unjudged
+from fastadmm.core._report import Reporter
+from fastadmm.core._review import LastResort, Polish, Review
 from fastadmm.core._setup import Setup
 from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate
 from fastadmm.form.reductions import Presolved, merge_blocks
 from fastadmm.functions import Function
-from fastadmm.options import Options
+from fastadmm.options import MOST_ITERATIONS, Options
 from fastadmm.problem import Problem, as_problem
-from fastadmm.result import NO_ANSWER, Result, Status
-from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime, checkpoint
+from fastadmm.result import Result, Status
+from fastadmm_kernels.control.algorithm import Algorithm
+from fastadmm_kernels.control.measuring import DIVERGED, INFEASIBLE, UNBOUNDED
+from fastadmm_kernels.control.run import COLD, GUESS, RESUMED, UPDATED, Run
+from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
 
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
 PROMISING = 0.1  # an error below which a stalled point is a better start than the caller's
+
+ClassifyRay = Callable[[Setup, Array | None, float], Certificate | None]
 
 
 class Plan(NamedTuple):
@@ -42,6 +45,17 @@ class Plan(NamedTuple):
     criterion: StoppingCriterion
     algorithm: Algorithm
     method: str
+
+
+def iterate(run: Run, algorithm: Algorithm) -> None:
+    """The loop for any algorithm. It ends with a status, or when the algorithm gives up."""
+    while not algorithm.has_given_up:
+        run.advance()
+        if run.judge():
+            break
+        algorithm.adapt(run.check)
+        if not algorithm.has_given_up and (successor := algorithm.successor(run.check)):
+            run.hand_over(algorithm := successor)
 
 
 @dataclass(frozen=True)
@@ -56,8 +70,9 @@ class Method:
     name: str
     plan: Callable[[Setup], Plan]
     fallback: Callable[[Setup], Algorithm] | None = None
-    classify_ray: Callable[[Setup, Array | None, float], Certificate | None] | None = None
+    classify_ray: ClassifyRay | None = None
     last_resort: LastResort | None = None  # another solver, for a problem that has stalled
+    iterate: Callable[[Run, Algorithm], None] = iterate
     needs_convexity: bool = True
     reduces: bool = True
     merges_blocks: bool = False  # if its iteration does not depend on how x is cut into blocks
@@ -85,9 +100,9 @@ class Driver:
 
     plan: Plan
     algorithm: Algorithm  # that of the plan, or its successor
-    certificate: Array | None = None  # of the last run, in the terms of the caller's lifted form
+    certificate: Array | None = None  # the last run's, in the terms of the caller's lifted form
     is_updated = False  # whether the run starts from the answer for other data
-    cold_iterations, cold_distance = 0, 0.0  # of the last solved run that did not
+    cold_iterations, cold_distance = 0, 0.0  # those of the last answer from cold
 
     def __init__(
         self, problem: Problem | Function | Presolved, method: Method, options: Options
@@ -132,47 +147,79 @@ class Driver:
         self.is_cold = True
 
     def run(
-        self,
-        options: Options | None = None,
-        polish: Polish | None = None,
-        stops: Stops | None = None,
+        self, options: Options | None = None, polish: Polish | None = None, stops: bool = False
     ) -> Result:
         """Solve from the last answer. The caller warns if the run did not converge.
 
-        A caller that has another way to solve the problem is asked, at each stall, whether it
-        `stops` the run.
+        A caller that has another way to solve the problem `stops` the run at its first stall.
         """
-        with self.claim:
+        with self.claim, np.errstate(all="ignore"):
             return self._run(options or self.options, polish, stops)
 
-    def _run(self, options: Options, polish: Polish | None, stops: Stops | None) -> Result:
-        setup, began = self.setup, time.perf_counter() - self.setup_time
-        monitor, ruling = None, None
-        with np.errstate(all="ignore"), ExitStack() as stack:
+    def _run(self, options: Options, polish: Polish | None, stops: bool) -> Result:
+        began, run = time.perf_counter() - self.setup_time, self._new_run(options)
+        reporter, review, ruling = Reporter.of(options), None, None
+        with ExitStack() as stack:
             try:
                 with _deadline(options, began):
                     self._prepare()
                     stack.enter_context(self.solving())
-                    classify = self.method.classify_ray and partial(self.method.classify_ray, setup)
-                    monitor = Monitor(*self._monitored(), options, began, classify)
-                    review = Review(self, monitor, polish, stops, self.method.last_resort)
+                    run.observer = reporter and ChainWatcher(reporter, self.setup.chain)
+                    self._attach(run, self._kind_of_start(options), is_first=True)
+                    review = Review(self, run, options, polish, stops, self.method.last_resort)
+                    stack.callback(review.close)
                     while ruling is None:
-                        ruling = review.ruling(self._iterate(monitor, review.gives_up))
+                        ruling = review.ruling(self._attempt(run))
             except OutOfTime:
                 self.setup_time = 0.0
             name = self.plan.method if hasattr(self, "plan") else self.method.name
-            if monitor is None or (ruling is None and monitor.best is None):
-                return unjudged(setup.chain, setup.given_start, name, began)
+            if review is None or (ruling is None and run.criterion.best is None):
+                return unjudged(self.setup.chain, self.setup.given_start, name, began)
             ruling = ruling or review.unfinished(Status.TIME_LIMIT)
-            self.certificate = ruling.certificate
-            return monitor.result(ruling, options.tol, name, self._fallback, self.algorithm)
+            return self._result(ruling, review, name, reporter)
 
-    def begin_again(self, monitor: Monitor, reason: str) -> None:
+    def _new_run(self, options: Options) -> Run:
+        run = Run()
+        run.tol, run.time_limit, run.is_plain = options.tol, options.time_limit, options.plain
+        run.max_iter = min(options.max_iter, MOST_ITERATIONS)
+        run.keeps_last = bool(options.plain or options.average)
+        run.checks_each_iteration = options.plain and bool(options.history or options.callback)
+        run.cold_iterations, run.cold_distance = self.cold_iterations, self.cold_distance
+        run.begin(self.setup_time)
+        return run
+
+    def _kind_of_start(self, options: Options) -> int:
+        is_updated, self.is_updated, earlier = self.is_updated, False, options.warm_start
+        # A start that chooses among local minima is kept whatever happens.
+        if options.tol == 0 or options.plain or not self.algorithm.is_global:
+            return RESUMED
+        if is_updated:
+            return UPDATED
+        if not self.is_cold or (earlier and not earlier.success):
+            return RESUMED
+        return GUESS if earlier or options.x0 is not None else COLD
+
+    def _result(
+        self, ruling: Ruling, review: Review, method: str, reporter: Reporter | None
+    ) -> Result:
+        run, self.certificate = review.run, ruling.certificate
+        self.cold_iterations, self.cold_distance = run.cold_iterations, run.cold_distance
+        result = result_of(
+            ruling, review.chain, run, review.options.tol, self.algorithm.saved_state(),
+            method=method, fallback=self._fallback, history=reporter and reporter.history(),
+        )  # fmt: skip
+        if reporter:
+            reporter.close(result, self.algorithm.success if result.success else ruling.status)
+        return result
+
+    def begin_again(self, run: Run, reason: str) -> None:
         """Set up anew within a run, once the restatement or the start has been changed."""
         self.is_set_up = False
         self._set_up()
-        monitor.attach(*self._monitored())
-        monitor.remark(reason)
+        self._attach(run, COLD, is_first=False)
+        if isinstance(run.observer, ChainWatcher):
+            run.observer.chain = self.setup.chain
+            run.observer.reporter.remark(reason)
 
     def solution(self) -> Iterate:
         """The current point of the algorithm, as a whole (x, z, y) of the lifted form."""
@@ -187,9 +234,6 @@ class Driver:
             self.options.threads if self.setup.lifted.needs_threaded_blas and not is_shared else 1
         )
 
-    def _monitored(self) -> tuple[Algorithm, StoppingCriterion, Chain]:
-        return self.algorithm, self.plan.criterion, self.setup.chain
-
     def _prepare(self) -> None:
         if self._has_new_data:
             self.is_updated = self.is_updated or not self.is_cold
@@ -203,66 +247,65 @@ class Driver:
             wait_for_abandoned()
             self._set_up()
 
-    def _iterate(self, monitor: Monitor, gives_up: Callable[[], bool]) -> Status | None:
-        """`None` if this attempt is given up."""
-        self.is_set_up = False  # until the run has ended in good order
-        self._begin(monitor)
-        while (status := monitor.check(*self._burst(monitor))) is None:
-            if gives_up():
-                break
-            self._adapt(monitor)
-            checkpoint()
-        self.algorithm = self.algorithm.retire(monitor.best)
-        self.is_set_up, self.is_cold = True, status in NO_ANSWER
-        return status
+    def _attach(self, run: Run, start: int, is_first: bool) -> None:
+        self._ready(criterion := self.plan.criterion)
+        run.attach(criterion, start)
+        run.hand_over(self.algorithm, "" if is_first else None)
+        if self.setup.chain.reductions:
+            run.add_stage("presolve")
 
-    def _begin(self, monitor: Monitor) -> None:
+    def _ready(self, criterion: StoppingCriterion) -> None:
+        criterion.forget_points()
+        criterion.begin_run()
+        if self.method.classify_ray:
+            criterion.search = partial(_search, self.method.classify_ray, self.setup)
+
+    def _attempt(self, run: Run) -> int:
+        """Run the method's loop, and then its fallback's, until the run has a status."""
+        self.is_set_up = False  # until the attempt has ended in good order
         if self.is_cold:
             self.algorithm.start(*self.setup.start)
         self.algorithm.resume()
         # A run that is interrupted leaves nothing to go on from.
-        self.is_cold, self.setup_time, self._handed_over = True, 0.0, monitor.iterations
-        self._average = Average(self.setup.lifted) if self.options.average else None
+        self.is_cold, self.setup_time, algorithm = True, 0.0, self.algorithm
+        if self.options.average:
+            algorithm = Averaged(algorithm, self.setup.scaling, self.options.average == "weighted")
+        run.hand_over(algorithm, None)
+        (iterate if self._fallback else self.method.iterate)(run, algorithm)
+        while not run.status:
+            self._fall_back(run)
+            iterate(run, run.algorithm)
+        self.algorithm = run.algorithm.retire(run.check)
+        self.is_set_up, self.is_cold = True, run.status in (INFEASIBLE, UNBOUNDED, DIVERGED)
+        return run.status
 
-    def _burst(self, monitor: Monitor) -> tuple[Any, int]:
-        """The point to measure, and the number of iterations taken."""
-        count, algorithm = monitor.next_burst(), self.algorithm
-        if self._average is None:
-            taken = algorithm.advance(count, monitor.shortfall())
-            return algorithm.point(), taken
-        for k in range(monitor.iterations + 1, monitor.iterations + count + 1):
-            algorithm.advance(1, 0.0)
-            weight = algorithm.weight(k) if self.options.average == "weighted" else 1.0
-            self._average.add(algorithm.point(), weight)
-        scaling = self.setup.scaling
-        return self._average.iterate(1 / (scaling.rho * scaling.metric)), count
-
-    def _adapt(self, monitor: Monitor) -> None:
-        options, taken = monitor.options, monitor.iterations - self._handed_over
-        self.algorithm.adapt(Check(monitor.latest, taken, options.tol, options.max_iter))
-        if self.algorithm.has_given_up and not options.average:
-            self._fall_back(monitor)
-        elif monitor.best and (successor := self.algorithm.successor(monitor.best)):
-            self.algorithm, self._handed_over = successor, monitor.iterations
-            monitor.hand_over(successor, "")
-
-    def _fall_back(self, monitor: Monitor) -> None:
-        """Go on from the best point with the fallback, if there is one."""
-        setup, best = self.setup, monitor.best
+    def _fall_back(self, run: Run) -> None:
+        """Go on from the best point with the fallback or, if there is none, as before."""
+        setup, best = self.setup, run.criterion.best
         if self.method.fallback is None or best is None:
+            run.algorithm.has_given_up = False
             return
         self.algorithm = self.method.fallback(setup)
         iterate = self.plan.criterion.solution(best)
-        self.plan = Plan(setup.general_criterion(), self.algorithm, self.plan.method)
+        self.plan = Plan(criterion := setup.general_criterion(), self.algorithm, self.plan.method)
         setup.move_start(x=np.ascontiguousarray(setup.start.x))
         warm = WarmStart(iterate) if best.error < PROMISING else None
         self.algorithm.start(setup.start.x, setup.start.y, warm)
         self.algorithm.resume()
-        self._fallback, self._handed_over = self.algorithm.stage, monitor.iterations
+        self._fallback = self.algorithm.stage
+        self._ready(criterion)
         point = Evaluated(iterate, setup.lifted.image(iterate.x), None)
-        best = Residuals(point, best.objective, best.primal, best.dual, best.gap)
-        monitor.change_criterion(self.plan.criterion, best)
-        monitor.hand_over(self.algorithm, f"{self.plan.method} has stalled; ")
+        criterion.best = Residuals(point, best.objective, best.primal, best.dual, best.gap)
+        run.change_criterion(criterion)
+        run.hand_over(self.algorithm, f"{self.plan.method} has stalled; ")
+
+
+def _search(
+    classify_ray: ClassifyRay, setup: Setup, ray: Array | None, seconds: float
+) -> Certificate | None:
+    if ray is not None and setup.chain.reductions:  # the verdict refuses it, and restates less
+        return Status.UNBOUNDED, ray
+    return classify_ray(setup, ray, seconds)
 
 
 def _deadline(options: Options, began: float) -> Deadline:

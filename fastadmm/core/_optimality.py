@@ -1,5 +1,6 @@
 """The general stopping criterion, which a kernel computes and docs/solved.md states."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +28,13 @@ class Evaluated(NamedTuple):
 class OptimalityCriterion(StoppingCriterion):
     """Takes an `Iterate`. Without costs it sets y to zero, unless it `keeps_multipliers`."""
 
-    tol = 0.0  # of the last check
+    tol = 0.0  # the last check's
 
     def __init__(self, scaling: Scaling, keeps_multipliers: bool = False) -> None:
         self.lifted = lifted = scaling.lifted
         self.scaling, self.check_work = scaling, CHECK_OVERHEAD + check_work(lifted.form)
         self.on_orthant = [slot for slot in lifted.slots if slot.prox_term.atom.is_on_orthant]
+        self.shifted = [slot for slot in lifted.slots if slot.prox_term.may_round_subgradient]
         coupling = lifted.coupling.kernel(lifted.team)
         is_feasibility_problem = not keeps_multipliers and _has_no_costs(lifted)
         self.kernel = Optimality(scaling, coupling, is_feasibility_problem, lifted.team)
@@ -49,21 +51,30 @@ class OptimalityCriterion(StoppingCriterion):
         if "certificates" in vars(self):
             self.certificates.begin_run()
 
-    def assess(self, iterate: Iterate, tol: float) -> Residuals:
-        self.tol = tol
+    def assess(self, point: tuple[Array, Array, Array], tol: float) -> Residuals:
+        iterate, self.tol = Iterate(*point), tol
         for rows, term in self.on_orthant:
             iterate.y[rows] = term.exact_slopes(iterate.z[rows], iterate.y[rows])
         image, stationarity, *measures = self.kernel.assess(iterate, tol)
-        return Residuals(Evaluated(iterate, image, stationarity), *measures)
+        found = Residuals(Evaluated(iterate, image, stationarity), *measures)
+        if self.shifted and found.passes(tol):
+            z, y = iterate.z, iterate.y
+            worst = max(term.subgradient_error(z[rows], y[rows]) for rows, term in self.shifted)
+            return replace(found, dual=max(found.dual, worst))
+        return found
 
     def answer(self, residuals: Residuals) -> Answer:
         iterate = residuals.point.iterate
         return Answer(iterate.x, iterate.y[self.lifted.constraint].copy(), residuals, iterate)
 
+    def distance(self, residuals: Residuals) -> float:
+        return self.scaling.distance_of(residuals.point.iterate.x)
+
     def find_certificate(
-        self, latest: Residuals, drift: tuple[Array, Array], feasible: bool
+        self, latest: Residuals, drift: tuple[Array, Array], is_feasible: bool
     ) -> Certificate | None:
-        (iterate, image, _), size = latest.point, self.kernel.primal_size if feasible else -1.0
+        iterate, image, _ = latest.point
+        size = self.kernel.primal_size if is_feasible else -1.0
         self.certificates.tol = self.tol
         kind, ray = self.certificates.search(iterate, image, *drift, latest.primal > 0, size)
         if ray is None:

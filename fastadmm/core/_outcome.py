@@ -3,7 +3,7 @@
 import math
 import time
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,53 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core._criterion import MEASURES, Answer
 from fastadmm.core._reductions import Chain
-from fastadmm.core._start import Start
-from fastadmm.result import Result, Status
+from fastadmm.core._report import Reporter, Watcher
+from fastadmm.core._start import Start, State
+from fastadmm.core._verdict import amended, concluded
+from fastadmm.result import Progress, Result, Status
+from fastadmm_kernels.control.run import Run
+
+
+class Ruling(NamedTuple):
+    """How a run ends, in the terms of the caller's own lifted form."""
+
+    status: Status
+    answer: Answer
+    certificate: Array | None = None
+
+
+class ChainWatcher(Watcher):
+    """Shows a run's points as they are once `chain` has restored them."""
+
+    def __init__(self, reporter: Reporter, chain: Chain) -> None:
+        problem = chain.given_problem
+        super().__init__(reporter, (len(problem.blocks), problem.starts[-1], problem.rhs.size))
+        self.chain = chain
+
+    def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
+        answer = self.chain.restored(run.criterion.answer(run.criterion.latest))
+        fields = point_fields(self.chain, answer)
+        fields |= block_fields(self.chain, fields["x"])
+        progress = Progress(
+            **fields, iterations=run.iterations, rho=run.rho, solve_time=run.elapsed()
+        )
+        return progress, run.criterion.measures
+
+
+def result_of(
+    ruling: Ruling, chain: Chain, run: Run, tol: float, saved: tuple[str, Any], **fields: Any
+) -> Result:
+    """`saved` is what the algorithm leaves for a warm start. The `fields` are the result's."""
+    status, answer, certificate = ruling
+    shown, found = point_fields(chain, answer), answer.residuals
+    result = concluded(
+        status, shown["x"], shown["y"], found.objective, (found.primal, found.dual, found.gap),
+        tol, shown_certificate(chain, status, certificate), run.iterations, run.elapsed(),
+        run.stages,
+    )  # fmt: skip
+    layout = chain.applied.layout
+    state = State(shown["x"].flatten() if layout else answer.x, answer.iterate, *saved, layout)
+    return amended(result, _state=state, **fields, **block_fields(chain, result.x))
 
 
 def point_fields(chain: Chain, answer: Answer) -> dict[str, Any]:

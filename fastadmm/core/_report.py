@@ -11,7 +11,8 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.core._criterion import MEASURES
 from fastadmm.options import Options
-from fastadmm.result import ConvergenceWarning, Progress, Result, Status
+from fastadmm.result import STATUSES, ConvergenceWarning, Progress, Result, Status
+from fastadmm_kernels.control.run import Observer, Run
 
 COLUMNS = {
     "iterations": ("iter", 7, "d"),
@@ -22,7 +23,7 @@ COLUMNS = {
     "rho": ("rho", 10, ".2e"),
     "solve_time": ("seconds", 9, ".3f"),
 }
-ROW_GROWTH = 1.2  # of the iterations between two rows, so that a long run prints few
+ROW_GROWTH = 1.2  # the iterations grow by this factor between two rows, so a long run prints few
 
 
 class View(NamedTuple):
@@ -109,6 +110,27 @@ class Reporter:
         self.remark(
             f"{verdict}: objective {objective:.8g}, {iterations} iterations, {seconds:.3g} s"
         )
+
+
+class Watcher(Observer):
+    """Passes a run's checks on to a reporter. `sizes` counts the blocks, variables and rows."""
+
+    def __init__(self, reporter: Reporter, sizes: tuple[int, int, int]) -> None:
+        self.reporter, self.sizes, self.has_begun = reporter, sizes, False
+
+    def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
+        """The run's latest point in the caller's terms, and the measures that were computed."""
+        raise TypeError(f"{type(self).__name__} cannot read a run")
+
+    def going_on(self, description: str, reason: str = "") -> None:
+        if self.has_begun:
+            self.reporter.remark(f"{reason}going on with {description}")
+        else:
+            self.reporter.begin(*self.sizes, description)
+        self.has_begun = True
+
+    def add(self, run: Run, status: int) -> bool:
+        return self.reporter.add(*self.progress(run), STATUSES[status])
 
 
 def warned(result: Result) -> Result:

@@ -2,7 +2,7 @@
 
 import math
 
-from fastadmm.core._algorithm import Check
+from fastadmm_kernels.control.algorithm import Check
 from fastadmm_kernels.stopping.schedule import SETTLED
 
 PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken

@@ -1,5 +1,7 @@
 """Solves CVXPY's cone form through one of the two drop-in interfaces, and keeps the solver."""
 
+from collections.abc import Collection
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,37 +138,32 @@ class DomainKeepingSCS(scs.SCS):
 
     _keeps_domains = True
 
+    def update_all(self, form: Form, changed: Collection[str]) -> None:
+        """Take the vectors, and the matrices whose entries have `changed`."""
+        began = perf_counter()
+        P, A = form.P if "Px" in changed else None, form.A if "Ax" in changed else None
+        self._solver.update(P, form.c, A, form.b, ignores_lower=True)
+        self._setup_time = perf_counter() - began
+
 
 class ConeBackend(Backend):
     def __init__(self, form: Form, settings: dict[str, Any]) -> None:
         super().__init__(form, settings)
-        self.solver = self.new_solver(form)
-        self.last: dict[str, Array] = {}
-        self.start: dict[str, Array] = {}
-
-    def new_solver(self, form: Form) -> scs.SCS:
-        settings = {SCS_NAMES.get(name, name): value for name, value in self.settings.items()}
-        return DomainKeepingSCS(form._asdict(), form.cone, **settings)
+        named = {SCS_NAMES.get(name, name): value for name, value in settings.items()}
+        data = form._asdict() | {"P": form.P if form.P.nnz else None}
+        self.solver = DomainKeepingSCS(data, form.cone, **named)
 
     def takes(self, form: Form, settings: dict[str, Any]) -> bool:
         if not self.is_alike(form, settings):
             return False
-        if self.changed_entries(form):
-            self.solver, self.start = self.new_solver(form), self.last
-        else:
-            self.solver.update(form.b, form.c)
+        self.solver.update_all(form, self.changed_entries(form))
         self.form = form
         return True
 
     def solve(self, start: Array | None) -> Reply:
-        if start is not None:
-            self.start = {"x": start, "s": self.form.b - self.form.A @ start}
-        found, self.start = self.solver.solve(True, **self.start), {}
-        info, status = (
-            found["info"],
-            SCS_STATUSES.get(found["info"]["status_val"], keys.SOLVER_ERROR),
-        )
-        self.last = {name: found[name] for name in "xys"} if status in keys.SOLUTION_PRESENT else {}
+        found = self.solver.solve(True, start)
+        info = found["info"]
+        status = SCS_STATUSES.get(info["status_val"], keys.SOLVER_ERROR)
         seconds = 1e-3 * info["setup_time"], 1e-3 * info["solve_time"]
         return Reply(status, info["pobj"], found["x"], found["y"], info["iter"], seconds, found)
 

@@ -188,7 +188,7 @@ def _run(
         driver.is_updated = bool(is_alike)
     kept.statement, kept.driver = statement, driver
     limits = {name: getattr(options, name) for name in OPTIONS}
-    kept.result = driver.run(replace(driver.options, **limits), stops=lambda _: stops)
+    kept.result = driver.run(replace(driver.options, **limits), stops=stops)
     return kept.result
 
 

@@ -15,7 +15,7 @@ from fastadmm.functions import Function
 from fastadmm.linear import is_expensive
 from fastadmm.methods import ADMMSettings, FixedParameters, build_smoothed, with_fallback
 from fastadmm.methods.halpern import Budget, HalpernIteration, is_worth_trying
-from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.methods.newton import newton_finisher
 from fastadmm.methods.sweeps import (
     NARROW,
     Step,
@@ -105,7 +105,7 @@ def _halpern(setup: Setup) -> Plan | None:
         return None
     criterion, scaling, options = setup.general_criterion(), setup.scaling, setup.options
     if lifted.quadratic.is_curved:  # which often lets conjugate gradients end in a few steps
-        admm = ADMMThenHalpern(scaling, options, NewtonFinisher(), setup.start.warm)
+        admm = ADMMThenHalpern(scaling, options, newton_finisher(lifted), setup.start.warm)
         return Plan(criterion, admm, "admm")
     budget = Budget.against_newton(lifted)
     return Plan(criterion, HalpernIteration(scaling, options, budget), "admm")

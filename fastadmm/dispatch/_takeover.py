@@ -1,6 +1,6 @@
 """ADMM that gives way to the Halpern iteration when conjugate gradients get on slowly."""
 
-from fastadmm.core import Algorithm, Residuals, WarmStart
+from fastadmm.core import Algorithm, Check, WarmStart
 from fastadmm.methods.admm import LiftedADMM
 from fastadmm.methods.halpern import Budget, HalpernIteration, iteration_work
 
@@ -11,21 +11,16 @@ HALPERN_ITERATIONS = 250
 
 
 class ADMMThenHalpern(LiftedADMM):
-    spent = 0.0
-
     def resume(self) -> None:
         super().resume()
-        self.spent = 0.0
+        self.work_done, self.counted = 0.0, 0
 
-    def advance(self, count: int, shortfall: float) -> int:
-        taken = super().advance(count, shortfall)
-        self.spent += taken * self.work()
-        return taken
-
-    def successor(self, best: Residuals) -> Algorithm | None:
-        is_late = self.spent > HALPERN_ITERATIONS * iteration_work(self.lifted)
+    def successor(self, check: Check) -> Algorithm | None:
+        self.work_done += max(check.iterations - self.counted, 0) * self.work()
+        self.counted, best = check.iterations, check.best
+        is_late = self.work_done > HALPERN_ITERATIONS * iteration_work(self.lifted)
         if self.linear.exact or not is_late or best.error < EXPECTED_ERROR:
-            return super().successor(best)
+            return super().successor(check)
         halpern = HalpernIteration(self.scaling, self.options, Budget.against_newton(self.lifted))
         iterate = best.point.iterate
         halpern.start(iterate.x, iterate.y[self.lifted.constraint], WarmStart(iterate))

@@ -12,6 +12,7 @@ from fastadmm._vectors import filled, largest
 from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.operators import Operator
 from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.prox.term import Term as CompiledTerm
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth import smooth
 
@@ -97,6 +98,10 @@ class Atom:
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         raise TypeError(f"{type(self).__name__} has no proximal map")
+
+    def compiled_term(self, shape: Shape) -> CompiledTerm | None:
+        """What answers for the value, the support and the recession cone without the GIL."""
+        return None
 
     def gradient_at(self, x: Array) -> Array:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")

@@ -10,7 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import LONG_PROJECTION, Cones, ConicForm, membership_form
-from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER, SEMIDEFINITE
+from fastadmm_kernels.cones.membership import Membership
+from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER
 from fastadmm_kernels.prox import proximal
 
 
@@ -34,13 +35,14 @@ class Cone(BasicFunction):
     def work(self, shape: Shape) -> float:
         return self.cones(shape).projection().work
 
+    def compiled_term(self, shape: Shape) -> Membership:
+        return self.cones(shape).membership()
+
     def recession(self, direction: Array) -> tuple[Array, float]:
-        flat = self.cones(direction.shape).projection().on_faces(direction.ravel(), False)
-        return self.kernel(direction.shape)(flat, 1.0), 0.0
+        return self.compiled_term(direction.shape).recession_function(direction.ravel())
 
     def support_function(self, direction: Array) -> tuple[Array, float]:
-        flat = -self.cones(direction.shape).projection().on_faces(-direction.ravel(), True)
-        return flat - self.kernel(direction.shape)(flat, 1.0), 0.0
+        return self.compiled_term(direction.shape).support_function(direction.ravel())
 
     def repeated(self, size: int, shape: Shape) -> Indices:
         """The sizes of as many cones as fill the shape."""
@@ -70,10 +72,7 @@ class ConeProduct(Cone):
         return self._work
 
     def decomposed_order(self, shape: Shape) -> float:
-        kinds, sizes, _ = self._cones
-        return math.sqrt(
-            (sizes * (1 + (kinds == SEMIDEFINITE)))[kinds >= SEMIDEFINITE].max(initial=0)
-        )
+        return self._cones.projection().largest_order
 
 
 class SecondOrderCone(Cone):

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Values
 from fastadmm._waiting import run_interruptibly
+from fastadmm_kernels.cones.membership import Membership
 from fastadmm_kernels.cones.projection import (
     SECOND_ORDER,
     SEMIDEFINITE,
@@ -17,7 +18,7 @@ from fastadmm_kernels.cones.projection import (
 )
 from fastadmm_kernels.prox import proximal
 
-# Of one cone, about a matrix of order 600. Its projection is then too long to wait for.
+# The cost of projecting a matrix of order 600, from which one cone takes too long to wait for.
 LONG_PROJECTION = 8e7
 
 
@@ -46,7 +47,9 @@ class Cones(NamedTuple):
 
     @property
     def starts(self) -> Indices:
-        return np.concatenate([[0], self.sizes]).cumsum(dtype=np.intp)
+        starts = np.zeros(len(self.sizes) + 1, np.intp)
+        np.add.accumulate(self.sizes, out=starts[1:])
+        return starts
 
     @property
     def labels(self) -> Indices:
@@ -57,10 +60,18 @@ class Cones(NamedTuple):
         return Projection(self.kinds, self.starts, self.exponents)
 
     def interruptible_projection(self) -> proximal.Prox:
+        return _interruptible(self.projection())
+
+    def membership(self, sign: float = 1.0) -> Membership:
+        """The compiled term which requires that sign·z lies in the cones."""
         kernel = self.projection()
-        if kernel.largest_work < LONG_PROJECTION:
-            return kernel
-        return proximal.Callback(kernel.size, partial(run_interruptibly, np.inf, kernel))
+        return Membership(self, kernel, _interruptible(kernel), sign)
+
+
+def _interruptible(kernel: Projection) -> proximal.Prox:
+    if kernel.largest_work < LONG_PROJECTION:
+        return kernel
+    return proximal.Callback(kernel.size, partial(run_interruptibly, np.inf, kernel))
 
 
 class ConicForm(NamedTuple):
@@ -96,7 +107,7 @@ class ConicForm(NamedTuple):
 
 
 def membership_form(cones: Cones) -> ConicForm:
-    """Of the cones themselves. A whole matrix becomes a packed one, and rows for its symmetry."""
+    """States membership in the cones. A whole matrix is packed, and gets rows for its symmetry."""
     is_square, labels = cones.kinds == SQUARE_SEMIDEFINITE, cones.labels
     places = np.arange(len(labels))
     if not is_square.any():

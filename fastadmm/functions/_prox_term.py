@@ -8,15 +8,17 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Shape, Values
+from fastadmm._vectors import largest
 from fastadmm.functions._atom import Atom, Bounds, clipped
 from fastadmm.functions._box import Box
 from fastadmm.functions._norms import L1
 from fastadmm.functions._quadratic import Zero
 from fastadmm.functions._term import Term
 from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.prox.term import Term as CompiledTerm
 
 SMALLEST = 1e-300  # a smaller entry has lost digits to underflow
-CANCELLED = 1e-3  # of a shift; a smaller difference from it would give a less exact slope
+CANCELLED = 1e-3  # a smaller relative difference from a shift would give a less exact slope
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ class ProxTerm:
         centred = self.atom.fused_kernel(self.shape, self.scale, None, None)
         return centred and clipped(proximal.Shifted(centred, self.shift), self.bounds)
 
+    def compiled(self) -> CompiledTerm:
+        """What the kernels ask about this term. It calls back if the atom has no compiled form."""
+        is_bare = self.shift is None and self.l1 is None and self.box is None
+        return (is_bare and self.atom.compiled_term(self.shape)) or CompiledTerm(self)
+
     def meets_domain(self) -> bool:
         """Whether the box has a point in the atom's domain. If not, they must stay two terms."""
         if self.bounds is None or not self.atom.is_on_orthant:
@@ -108,6 +115,24 @@ class ProxTerm:
             is_inside &= (self.bounds[0] < z) & (z < self.bounds[1])
         slopes = self.scale * self.atom.slopes(np.where(is_inside, x, 1.0), self.shape)
         return np.where(is_inside, slopes, y)
+
+    @property
+    def may_round_subgradient(self) -> bool:
+        """Whether a very short proximal step can give a y that is no subgradient.
+
+        The shift rounds z to a coarse grid, and y is that rounding divided by the step.
+        """
+        if self.shift is None or self.is_smooth or self.atom.is_opaque:
+            return False
+        return self.atom.breakpoints(self.shape) is None
+
+    def subgradient_error(self, z: Array, y: Array) -> float:
+        """The relative distance of y from the subdifferential, by a step of the natural length."""
+        size, kernel = max(largest(z), largest(self.shift)), self.kernel()
+        if kernel is None or not size * largest(y) > 0:
+            return 0.0
+        step = size / largest(y)
+        return min(largest(kernel(z + step * y, step) - z) / size, 1.0)
 
     @cached_property
     def ties(self) -> Indices | None:

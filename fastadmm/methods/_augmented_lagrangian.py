@@ -11,7 +11,7 @@ Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 
 from typing import Any
 
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
@@ -37,6 +37,14 @@ class AugmentedLagrangian(Solver):
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
         super().__init__(problem, _build, options)
+
+    @staticmethod
+    def iterate(run: Run, steps: Algorithm) -> None:
+        while not steps.has_given_up:
+            run.advance()  # minimise over all blocks together, and move y
+            if run.judge():
+                break
+            steps.adapt(run.check)  # balance ρ
 
 
 def _build(setup: Setup) -> Algorithm:

@@ -8,7 +8,7 @@ from fastadmm._types import Array
 from fastadmm.core import Algorithm, Certificate, Driver, Method, Plan, Setup
 from fastadmm.form import with_cost_rows, without_costs
 from fastadmm.methods.admm import LiftedADMM
-from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.methods.newton import newton_finisher
 from fastadmm.options import Options
 from fastadmm.result import Status
 from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET, Certificates
@@ -20,7 +20,9 @@ def with_fallback(name: str, plan: Callable[[Setup], Plan], **flags: Any) -> Met
 
 
 def _lifted_admm(setup: Setup) -> Algorithm:
-    return LiftedADMM(setup.scaling, replace(setup.options, rho=None), NewtonFinisher())
+    return LiftedADMM(
+        setup.scaling, replace(setup.options, rho=None), newton_finisher(setup.lifted)
+    )
 
 
 def _plan_search(setup: Setup) -> Plan:

@@ -17,7 +17,7 @@ cuPDLPx.
 
 from typing import Any
 
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.halpern import Budget, HalpernIteration
@@ -42,6 +42,14 @@ class HalpernADMM(Solver):
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
         super().__init__(problem, _build, options, merges_blocks=True)
+
+    @staticmethod
+    def iterate(run: Run, steps: Algorithm) -> None:
+        while not steps.has_given_up:
+            run.advance()  # reflect and anchor, with a restart whenever one is due
+            if run.judge():
+                break
+            steps.adapt(run.check)  # rebalance the steps, and revise the working set
 
 
 def _build(setup: Setup) -> Algorithm:

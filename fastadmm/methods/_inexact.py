@@ -20,7 +20,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core import Algorithm, Check, Setup, WarmStart
+from fastadmm.core import Algorithm, Check, Run, Setup, WarmStart
 from fastadmm.form import Iterate, Scaling
 from fastadmm.functions import Function
 from fastadmm.linear import largest_eigenvalue
@@ -106,6 +106,14 @@ class InexactADMM(Solver):
             modulus=check.optional_number(strong_convexity, "strong_convexity", at_least=0),
         )
         super().__init__(problem, build, options)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # solve each block inexactly, substitute back, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # end the warm-up when it is due, and balance ρ
 
 
 def _build(

@@ -21,7 +21,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices
-from fastadmm.core import Algorithm, Check, Setup
+from fastadmm.core import Algorithm, Check, Run, Setup
 from fastadmm.form import Iterate, Scaling
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
@@ -77,6 +77,14 @@ class JacobiADMM(Solver):
         theta = check.optional_number(damping, "damping", above=0, at_most=1)
         tau = check.optional_number(dual_step, "dual_step", above=0)
         super().__init__(problem, partial(_build, damping=theta, dual_step=tau), options)
+
+    @staticmethod
+    def iterate(run: Run, steps: Algorithm) -> None:
+        while not steps.has_given_up:
+            run.advance()  # step on all blocks from the same point, damp, and move y
+            if run.judge():
+                break
+            steps.adapt(run.check)  # balance ρ, and let the damping recover
 
 
 def _build(setup: Setup, damping: float | None, dual_step: float | None) -> Algorithm:

@@ -17,7 +17,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
@@ -63,6 +63,14 @@ class LinearizedADMM(Solver):
         tau = check.optional_number(dual_step, "dual_step", above=0)
         build = partial(_build, given_beta=betas, dual_step=tau)
         super().__init__(problem, build, options, couples_squares=True)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # take a proximal gradient step on each block, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # balance ρ; raise β and halve τ if the run oscillates
 
 
 def _build(setup: Setup, given_beta: Array | None, dual_step: float | None) -> Algorithm:

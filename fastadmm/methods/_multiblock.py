@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any
 
 from fastadmm import _checks as check
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
@@ -48,6 +48,14 @@ class MultiBlockADMM(Solver):
     ) -> None:
         tau = check.optional_number(dual_step, "dual_step", above=0)
         super().__init__(problem, partial(_build, dual_step=tau), options)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # sweep over the blocks, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # balance ρ, and halve τ if the run oscillates
 
 
 def _build(setup: Setup, dual_step: float | None) -> Algorithm:

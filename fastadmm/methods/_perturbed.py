@@ -16,7 +16,7 @@ from typing import Any
 
 from fastadmm import _checks as check
 from fastadmm._types import Array
-from fastadmm.core import Algorithm, Setup, WarmStart
+from fastadmm.core import Algorithm, Run, Setup, WarmStart
 from fastadmm.form import Scaling
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
@@ -58,6 +58,14 @@ class PerturbedADMM(Solver):
     ) -> None:
         epsilon = check.optional_number(epsilon, "epsilon", above=0)
         super().__init__(problem, partial(_build, epsilon=epsilon), options)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # sweep over the perturbed blocks, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # balance ρ, and raise μ if the run oscillates
 
 
 def _build(setup: Setup, epsilon: float | None) -> Algorithm:

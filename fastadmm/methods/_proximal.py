@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from fastadmm import _checks as check
 from fastadmm._types import Values
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.methods._solver import Solver
@@ -50,6 +50,14 @@ class ProximalADMM(Solver):
 
     def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
         super().__init__(problem, partial(_build, given_metrics=metrics), options)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # sweep over the blocks with their proximal terms, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # balance ρ, and shorten the steps if the run oscillates
 
 
 def _build(setup: Setup, given_metrics: Any) -> Algorithm:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
@@ -46,6 +46,14 @@ class SharingADMM(Solver):
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
         super().__init__(problem, _build, options)
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while not sweeps.has_given_up:
+            run.advance()  # sweep over the agents and then the shared block, and move y
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # balance ρ, and raise it toward the safe one at a stall
 
 
 def _build(setup: Setup) -> Algorithm:

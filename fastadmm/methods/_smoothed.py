@@ -22,7 +22,7 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm._vectors import as_dense, filled, has_nonzero, random_signs
-from fastadmm.core import Algorithm, Check, Driver, Setup, WarmStart
+from fastadmm.core import Algorithm, Check, Driver, Run, Setup, WarmStart
 from fastadmm.form import Scaling
 from fastadmm.functions import Function, SmoothPart
 from fastadmm.linear import SMALL_ORDER, ritz_values
@@ -114,6 +114,14 @@ class SmoothedADMM(Solver):
         super().__init__(
             problem, partial(build_smoothed, given=given), options, needs_convexity=False
         )
+
+    @staticmethod
+    def iterate(run: Run, sweeps: Algorithm) -> None:
+        while True:  # no method with a better guarantee could take over
+            run.advance()  # move y, take a projected gradient step on each block, and smooth
+            if run.judge():
+                break
+            sweeps.adapt(run.check)  # follow the curvature; slow z and raise ρ if it oscillates
 
 
 def build_smoothed(setup: Setup, given: "FixedParameters") -> Algorithm:

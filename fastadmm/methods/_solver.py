@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from fastadmm.core import Algorithm, Driver, Plan, Setup, warned
+from fastadmm.core import Algorithm, Driver, Plan, Run, Setup, iterate, warned
 from fastadmm.functions import Function
 from fastadmm.methods._fallback import with_fallback
 from fastadmm.options import Options
@@ -39,8 +39,14 @@ class Solver:
             return Plan(setup.general_criterion(), build(setup), setup.method)
 
         chosen = Options().changed(options, own_options(type(self)))
-        self.driver = Driver(problem, with_fallback(self.method, plan, **flags), chosen)
+        method = with_fallback(self.method, plan, iterate=self.iterate, **flags)
+        self.driver = Driver(problem, method, chosen)
         self.problem = self.driver.setup.chain.given_problem
+
+    @staticmethod
+    def iterate(run: Run, algorithm: Algorithm) -> None:
+        """The method's loop. It ends when the run has a status, or when the method gives up."""
+        iterate(run, algorithm)
 
     def solve(self, **options: Any) -> Result:
         """Run from the last answer, or at first from the starting point.

@@ -16,12 +16,12 @@ Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 from typing import Any, NamedTuple, Self
 
 from fastadmm import _checks as check
-from fastadmm.core import Algorithm, Setup
+from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.linear import SOLVERS
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.admm import LiftedADMM
-from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.methods.newton import newton_finisher
 from fastadmm.methods.sweeps import gauss_seidel, layout_of, steps_of
 from fastadmm.options import Options
 from fastadmm.problem import Problem
@@ -64,6 +64,17 @@ class ADMM(Solver):
     ) -> None:
         settings = ADMMSettings.checked(relaxation, acceleration, linear_solver, splitting)
         super().__init__(problem, settings.build, options, **settings.flags)
+
+    @staticmethod
+    def iterate(run: Run, algorithm: Algorithm) -> None:
+        while not algorithm.has_given_up:
+            run.advance()  # a burst of steps 1 to 3
+            if run.judge():
+                break
+            algorithm.adapt(run.check)  # move the penalty of each entry
+            # Newton steps take over when ADMM is slow, and give the run back if they stall.
+            if successor := algorithm.successor(run.check):
+                run.hand_over(algorithm := successor)
 
 
 class ADMMSettings(NamedTuple):
@@ -117,7 +128,7 @@ class ADMMSettings(NamedTuple):
         return LiftedADMM(
             setup.scaling,
             setup.options,
-            NewtonFinisher(),
+            newton_finisher(setup.lifted),
             setup.start.warm,
             self.relaxation,
             self.acceleration,

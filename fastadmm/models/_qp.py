@@ -14,7 +14,6 @@ from fastadmm._types import MatrixLike
 from fastadmm.core import warned
 from fastadmm.dispatch import METHODS, driver_for
 from fastadmm.form.reductions import FoldedBounds, without_stand_ins
-from fastadmm.methods import check_run_options
 from fastadmm.operators import Operator, as_operator
 from fastadmm.programs import (
     HOST,
@@ -26,14 +25,16 @@ from fastadmm.programs import (
     checked_matrix,
     contradiction,
     crossed_row,
+    given_start,
     read_request,
     refusal,
+    request_for_run,
     set_up,
     solve,
     update,
     without_presolve,
 )
-from fastadmm.result import NO_ANSWER, Result
+from fastadmm.result import Result
 from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
 from fastadmm_kernels.programs.program import Program
 
@@ -174,22 +175,10 @@ class QP:
         self._program, self._held = program, ()
 
     def _read_start(self, program: Program) -> None:
-        options, n, m = self._request.options, program.data.variables, program.data.rows
-        x, y, earlier = options.x0, options.y0, options.warm_start
-        if earlier is not None:
-            if x is not None or y is not None:
-                raise ValueError("warm_start cannot be given together with x0 or y0")
-            if earlier.status in NO_ANSWER or not earlier.iterations:
-                return
-            x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y
-            if len(x) != n or (y is not None and y.size != m):
-                raise ValueError("warm_start comes from a problem of another size")
-        program.start_from(
-            None if x is None else check.vector(x, (n,), "x0"),
-            None if y is None else check.vector(y, (m,), "y0"),
-            None if options.rho else options.earlier("lifted"),
-            resumes=earlier is not None and not earlier.success,
-        )
+        options = self._request.options
+        if start := given_start(options, program.data.variables, program.data.rows):
+            setting = None if options.rho else options.earlier("lifted")
+            program.start_from(start.x, start.y, setting, resumes=start.resumes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has the data and the options, and starts from the last answer."""
@@ -271,10 +260,9 @@ class QP:
         began, request, program = perf_counter() - self._spent, self._request, self._program
         is_admm, self._spent = self._method in ("auto", "admm"), 0.0
         if options:
-            request.options.changed(without_presolve(options))
-            check_run_options(options, "program")
+            kept = self._options if is_admm else {}
+            request = request_for_run(self._method, kept, options)
             options = {name: value for name, value in options.items() if value is not None}
-            request = read_request(self._method, self._options | options) if is_admm else request
         is_updated, self._is_current = self._result is not None and not self._is_current, False
         if program and is_admm and request.settings and not program.may_have_intercept():
             result, self._general_answer = solve(program, request, began), None

@@ -18,6 +18,7 @@ from fastadmm.operators._fourier import TRANSFORM_WORK, Convolution, Fourier, wo
 from fastadmm.operators._gradient import Gradient
 from fastadmm.operators._haar import Haar
 from fastadmm.operators._joining import JOINABLE, block_diagonal, repeated, side_by_side
+from fastadmm.operators._private import private_matrix
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import (
     DENSE_ENTRY_WORK,

@@ -28,7 +28,7 @@ from fastadmm.programs import (
     HOST,
     Derivative,
     NotConvexError,
-    Observer,
+    ProgramWatcher,
     refusal,
     run,
     set_up,
@@ -37,7 +37,7 @@ from fastadmm.programs import (
 from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
 from fastadmm_kernels.programs.program import Program
 from fastadmm_kernels.programs.reply import osqp_reply
-from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.programs.settings import Settings
 
 SOLVED, INACCURATE, INFEASIBLE, UNBOUNDED, MAX_ITER, TIME_LIMIT, NON_CONVEX = STATUS_TEXT
 # By a kernel's number for each of our statuses.
@@ -120,7 +120,7 @@ class OSQP:
         self._program, self._P, self._A, self._is_nonconvex = program, data.P, data.A, is_nonconvex
         self._solution = self._derivative = None
         self._run_settings = own = Settings()
-        own.is_guarded, own.allows_active_set = self._is_guarded, settings.linsys_solver == 1
+        own.is_guarded, own.chooses_algorithm = self._is_guarded, settings.linsys_solver == 1
         own.linear_solver = "auto" if settings.linsys_solver == 1 else "cg"
         own.use_presolve(None if getattr(settings, "presolve", True) else False)
 
@@ -211,9 +211,9 @@ class OSQP:
         if not settings.warm_starting:
             program.forget()
         own, self._solution, self._derivative = self._run_settings, None, None
-        own.use_osqp_criterion(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
+        own.use_peer_criterion(settings.eps_abs, settings.eps_rel, settings.check_dualgap)
         own.max_iter, own.time_limit = min(settings.max_iter, 2**62), settings.time_limit
-        observer = Observer(Reporter(VERBOSE), program) if settings.verbose else None
+        observer = ProgramWatcher(Reporter(VERBOSE), program) if settings.verbose else None
         try:
             number = 0 if self._is_nonconvex else run(program, own, spent, observer)
         except NotConvexError:
@@ -259,9 +259,9 @@ class OSQP:
         factor = min(POLISHED / asked.tol, 1.0)
         if found[-2] <= factor:
             return found, 1
-        finer.use_osqp_criterion(factor * settings.eps_abs, factor * settings.eps_rel, True)
+        finer.use_peer_criterion(factor * settings.eps_abs, factor * settings.eps_rel, True)
         finer.max_iter, finer.time_limit = POLISH_ITERATIONS, asked.time_limit
-        finer.is_guarded, finer.allows_active_set = asked.is_guarded, asked.allows_active_set
+        finer.is_guarded, finer.chooses_algorithm = asked.is_guarded, asked.chooses_algorithm
         finer.linear_solver = asked.linear_solver
         has_point = STATUS_VALUES[run(program, finer, spent, None)] not in NO_POINT
         polished = program.osqp_answer(asked)

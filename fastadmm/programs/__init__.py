@@ -1,14 +1,19 @@
-"""Quadratic programs that are set up once, and then updated and solved many times."""
+"""Compiled programs, which are set up once, and then updated and solved many times."""
 
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
 from fastadmm.programs._lowering import by_program
-from fastadmm.programs._request import Request, read_request, without_presolve
+from fastadmm.programs._request import (
+    Request,
+    given_start,
+    read_request,
+    request_for_run,
+    without_presolve,
+)
 from fastadmm.programs._running import (
     KINDS,
-    STATUSES,
-    Observer,
+    ProgramWatcher,
     contradiction,
     crossed_row,
     run,
@@ -20,11 +25,10 @@ from fastadmm.programs._running import (
 __all__ = [
     "HOST",
     "KINDS",
-    "STATUSES",
     "Derivative",
     "Gradient",
     "NotConvexError",
-    "Observer",
+    "ProgramWatcher",
     "Request",
     "as_matrix",
     "by_program",
@@ -32,8 +36,10 @@ __all__ = [
     "checked_matrix",
     "contradiction",
     "crossed_row",
+    "given_start",
     "read_request",
     "refusal",
+    "request_for_run",
     "run",
     "set_up",
     "solve",

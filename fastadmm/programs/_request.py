@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from fastadmm import _checks as check
 from fastadmm._threads import available_threads
-from fastadmm.methods import ADMMSettings
-from fastadmm.options import Options
-from fastadmm_kernels.programs.run import Settings
+from fastadmm._types import Array
+from fastadmm.methods import ADMMSettings, check_run_options
+from fastadmm.options import MOST_ITERATIONS, Options
+from fastadmm.result import NO_ANSWER
+from fastadmm_kernels.programs.settings import Settings
 
 SCALARS = frozenset({float, int, bool, str, type(None)})
 REMEMBERED = 64  # sets of options; checking one costs more than a small solve
@@ -32,6 +34,39 @@ def without_presolve(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name != "presolve"}
 
 
+class GivenStart(NamedTuple):
+    """Either vector may be `None`. A start that `resumes` a run is never given up."""
+
+    x: Array | None
+    y: Array | None
+    resumes: bool
+
+
+def given_start(options: Options, variables: int, rows: int) -> GivenStart | None:
+    """`None` if the warm start holds no point."""
+    x, y, earlier = options.x0, options.y0, options.warm_start
+    if earlier is not None:
+        if x is not None or y is not None:
+            raise ValueError("warm_start cannot be given together with x0 or y0")
+        if earlier.status in NO_ANSWER or not earlier.iterations:
+            return None
+        x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y
+        if len(x) != variables or (y is not None and y.size != rows):
+            raise ValueError("warm_start comes from a problem of another size")
+    return GivenStart(
+        None if x is None else check.vector(x, (variables,), "x0"),
+        None if y is None else check.vector(y, (rows,), "y0"),
+        earlier is not None and not earlier.success,
+    )
+
+
+def request_for_run(method: str, kept: dict[str, Any], given: dict[str, Any]) -> Request:
+    """With the options that are `given` for one run put over those `kept` since the set-up."""
+    Options().changed(without_presolve(given))
+    check_run_options(given, "program")
+    return read_request(method, kept | {name: v for name, v in given.items() if v is not None})
+
+
 def read_request(method: str, given: dict[str, Any]) -> Request:
     if not given:
         return _remembered(method, (), ())
@@ -53,13 +88,13 @@ def _read(method: str, given: dict[str, Any]) -> Request:
     own, options = ADMMSettings.separated(without_presolve(given))
     settings = Settings()
     settings.tol, settings.time_limit = options.tol, options.time_limit
-    settings.max_iter = min(options.max_iter, 2**62)
+    settings.max_iter = min(options.max_iter, MOST_ITERATIONS)
     settings.rho, settings.relaxation = options.rho or 0.0, own.relaxation or 0.0
     settings.accelerates, settings.linear_solver = own.acceleration is not False, own.linear_solver
     # An option that only ADMM can honour rules out the active set, and presolve unless asked.
-    settings.allows_active_set = method == "auto" and own == ADMMSettings() and not options.rho
+    settings.chooses_algorithm = method == "auto" and own == ADMMSettings() and not options.rho
     choice = given.get("presolve")
-    by_default = None if settings.allows_active_set else False
+    by_default = None if settings.chooses_algorithm else False
     settings.use_presolve(by_default if choice is None else check.flag(choice, "presolve"))
     return Request(
         options,

@@ -1,35 +1,38 @@
 """Runs a compiled program, and puts what it finds into a `Result`."""
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from fastadmm._threads import Solving
+from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm._waiting import wait_for_abandoned
-from fastadmm.core import GRACE, MEASURES, Reporter, State, concluded
-from fastadmm.form import Iterate
+from fastadmm.core import GRACE, MEASURES, Reporter, Run, State, Watcher, concluded
+from fastadmm.form import THREADED_ORDER, Iterate
 from fastadmm.programs._host import HOST
 from fastadmm.programs._request import Request
-from fastadmm.programs._saddles import SOLVED, past_saddles
-from fastadmm.result import Progress, Result, Status
+from fastadmm.programs._saddles import past_saddles
+from fastadmm.result import STATUSES, Progress, Result, Status
+from fastadmm_kernels.control.measuring import SOLVED, TIME_LIMIT
 from fastadmm_kernels.programs.folding import Folding
 from fastadmm_kernels.programs.program import Program
-from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.programs.settings import Settings
 from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
 from fastadmm_kernels.runtime.team import Team
 
-STATUSES: tuple[Any, ...] = (None, *Status)  # by a kernel's number for each
 KINDS = Result, State, Iterate, STATUSES  # what a kernel builds a result from
-OUT_OF_TIME = STATUSES.index(Status.TIME_LIMIT)
+
+Shown = Callable[[Array, Array, float], dict[str, Any]]  # from x, y and the objective
 
 
-def set_up(arrays: tuple[Any, ...], threads: int, *flags: bool) -> Program:
-    """For a program of any size. The `flags` are those of `Program`."""
+def set_up(arrays: tuple[Any, ...], threads: int, *others: Any) -> Program:
+    """For a program of any size. The `others` are the last arguments of `Program`."""
     with Solving(1):
-        return Program(*arrays, HOST, Team(threads), *flags)  # type: ignore[call-arg]
+        return Program(*arrays, HOST, Team(threads), *others)  # type: ignore[call-arg]
 
 
 def update(program: Program, P: Any, q: Any, A: Any, lower: Any, upper: Any) -> int:
@@ -40,57 +43,65 @@ def update(program: Program, P: Any, q: Any, A: Any, lower: Any, upper: Any) -> 
         return program.update(P, q, A, lower, upper)
 
 
-class Observer:
-    """Passes a compiled run's checks on to a `Reporter`."""
+class ProgramWatcher(Watcher):
+    """`shown` turns the program's x and y into the fields of a `Progress`, if they differ."""
 
-    def __init__(self, reporter: Reporter, program: Program) -> None:
-        self.reporter, self.has_begun = reporter, False
-        self.sizes = 1, program.data.variables, program.data.rows
+    def __init__(self, reporter: Reporter, program: Program, shown: Shown | None = None) -> None:
+        super().__init__(reporter, (1, program.data.variables, program.data.rows))
+        self.shown = shown
 
-    def going_on(self, description: str) -> None:
-        if self.has_begun:
-            self.reporter.remark(f"going on with {description}")
-        else:
-            self.reporter.begin(*self.sizes, description)
-        self.has_begun = True
-
-    def add(self, answer: tuple[Any, ...], rho: float, status: int) -> bool:
-        x, y, objective, iterations, primal, dual, gap, seconds, _ = answer
-        if not (rho and self.has_begun):
+    def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
+        x, y, objective, primal, dual, gap, _ = run.criterion.latest_answer(run)
+        if not (run.rho and self.has_begun):
             self.going_on("an active set")
-        progress = Progress(x, y, iterations, objective, primal, dual, gap, rho, seconds)
-        return self.reporter.add(progress, MEASURES, STATUSES[status])
+        fields = {"x": x, "y": y, "objective": objective, "_blocks": (x,)}
+        return Progress(
+            **(fields | self.shown(x, y, objective) if self.shown else fields),
+            iterations=run.iterations, primal_residual=primal, dual_residual=dual, gap=gap,
+            rho=run.rho, solve_time=run.elapsed(),
+        ), MEASURES  # fmt: skip
 
 
-def run(program: Program, settings: Settings, spent: float, observer: Observer | None) -> int:
-    """The status, by its place in `STATUSES`. The seconds `spent` count toward the limit."""
+def run(
+    program: Program, settings: Settings, spent: float, watcher: Watcher | None, *hooks: Any
+) -> int:
+    """The status, by its place in `STATUSES`. The seconds `spent` count toward the limit.
+
+    The `hooks` are the last arguments of `Program.solve`.
+    """
     try:
         if program.is_light and not program.is_doubtful:
-            return program.solve(settings, spent, observer)
+            return program.solve(settings, spent, watcher, *hooks)
         began, left = perf_counter() - spent, max(settings.time_limit - spent, 0.0) + GRACE
-        with Solving(1), Deadline(left, program.threads), np.errstate(all="ignore"):
+        blas_threads = program.threads if program.matrix_order >= THREADED_ORDER else 1
+        with Solving(blas_threads), Deadline(left, program.threads), np.errstate(all="ignore"):
             wait_for_abandoned()
-            number = program.solve(settings, spent, observer)
-            if not (program.is_doubtful and number == SOLVED):
-                return number
-            return past_saddles(
-                program, settings, lambda: program.solve(settings, perf_counter() - began, observer)
-            )
+
+            def solve_now() -> int:
+                return program.solve(settings, perf_counter() - began, watcher, *hooks)
+
+            number = solve_now()
+            if program.is_doubtful and number == SOLVED:
+                return past_saddles(program, settings, solve_now)
+            return number
     except OutOfTime:
-        return OUT_OF_TIME
+        return TIME_LIMIT
 
 
 def solve(program: Program, request: Request, began: float) -> Result:
-    """It gives no warning."""
+    """The caller warns if the run did not converge."""
     reporter = Reporter(request.options) if request.is_observed else None
-    observer = reporter and Observer(reporter, program)
-    number = run(program, request.settings, perf_counter() - began, observer)  # type: ignore[arg-type]
-    result: Result | None = program.result(number, KINDS, reporter and reporter.history())
-    if result is None:
-        return _unjudged(program, perf_counter() - began)
-    if reporter:
+    watcher = reporter and ProgramWatcher(reporter, program)
+    number = run(program, request.settings, perf_counter() - began, watcher)  # type: ignore[arg-type]
+    result = result_of(program, number, reporter, began)
+    if reporter and result.iterations:
         reporter.close(result, result.status)
     return result
+
+
+def result_of(program: Program, number: int, reporter: Reporter | None, began: float) -> Result:
+    result = program.result(number, KINDS, reporter and reporter.history())
+    return result or _unjudged(program, perf_counter() - began)
 
 
 def _unjudged(program: Program, seconds: float) -> Result:

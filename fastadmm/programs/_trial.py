@@ -26,7 +26,8 @@ class HalpernTrial(HalpernIteration):
         self.start(start[0] if start else setup.start.x, setup.start.y, warm)
         self.resume()
 
-    def note(self, point: Any, measures: tuple[float, ...], *progress: Any) -> None:
-        """`progress` is the rest of a `Check`."""
-        iterate = Iterate(*point)
-        self.adapt(Check(Residuals(Evaluated(iterate, iterate.z, None), *measures), *progress))
+    def adapt(self, check: Check) -> None:
+        iterate, measures = Iterate(*check.latest_iterate()), check.measures
+        figures = (measures[name] for name in ("objective", "primal", "dual", "gap"))
+        check.latest = Residuals(Evaluated(iterate, iterate.z, None), *figures)
+        super().adapt(check)

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from fastadmm import _checks as check
-from fastadmm.conic import Accuracy, Settings
+from fastadmm.options import MOST_ITERATIONS
+from fastadmm_kernels.programs.settings import Settings
 
 
 class LinearSolver(Enum):
@@ -81,7 +82,9 @@ def checked_settings(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def run_settings(chosen: dict[str, Any]) -> Settings:
-    accuracy = Accuracy(chosen["eps_abs"], chosen["eps_rel"])
-    return Settings(
-        accuracy, chosen["max_iters"], chosen["time_limit_secs"] or math.inf, chosen["verbose"]
-    )
+    settings = Settings()
+    settings.use_peer_criterion(chosen["eps_abs"], chosen["eps_rel"], True)
+    settings.use_presolve(chosen["presolve"])
+    settings.is_guarded, settings.max_iter = True, min(chosen["max_iters"], MOST_ITERATIONS)
+    settings.time_limit = chosen["time_limit_secs"] or math.inf
+    return settings

@@ -26,7 +26,7 @@ MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io",
 INTERNAL = {
     *vars(fn.Atom),
     *(name for name in vars(op.Operator) if name != "dot"),
-    *("terms", "variable_shape", "bounds", "group_count", "norm_axes"),
+    *("iterate", "terms", "variable_shape", "bounds", "group_count", "norm_axes"),
     *("block_starts", "label", "shared_bounds", "unconstrained", "with_rhs", "solver_state"),
 }
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm.methods.newton import _finisher
+from tests.conftest import price_finish
 from tests.functions.test_functions import CASES
 
 CONIC = [
@@ -21,13 +21,7 @@ CONIC = [
 @pytest.fixture
 def eager(monkeypatch):
     """The finish seems free, so that it takes over at the first check."""
-    monkeypatch.setattr(_finisher.NewtonFinisher, "work", lambda *_: 1e-9)
-    monkeypatch.setattr(_finisher, "SURPRISE", np.inf)
-    monkeypatch.setattr(
-        _finisher.NewtonFinisher,
-        "forget",
-        lambda own: vars(own).update(step_work=1.0, layout=None, kkt=None),
-    )
+    price_finish(monkeypatch, 1e-9)
 
 
 @pytest.mark.parametrize("name", CONIC)

@@ -15,7 +15,7 @@ def finish_of(function):
     driver = fa.ADMM(function, plain=True).driver
     scaling, lifted = driver.setup.scaling, driver.setup.lifted
     finish, x = Finish(scaling, driver.algorithm.linear, None, False, 0), np.zeros(lifted.variables)
-    finish.start((x, lifted.image(x), np.zeros(lifted.size)), lifted.image(x))
+    finish.start_at((x, lifted.image(x), np.zeros(lifted.size)), lifted.image(x))
     return finish
 
 
@@ -62,6 +62,6 @@ def test_one_rise_in_a_nearly_small_enough_error_starts_no_finish(errors, wanted
     for check, error in enumerate(errors, 1):
         admm.advance(5, 0)
         point = driver.plan.criterion.assess(admm.point(), 1e-6).point
-        admm.kernel.adapt(point, error, 5 * check, 1e-6, finish_work)
-        found.append(admm.kernel.wants_finish)
+        admm.weigh(point, error, 5 * check, 1e-6, finish_work)
+        found.append(admm.wants_finish)
     assert found[1:] == wanted  # the first check has no rate to go by

@@ -16,6 +16,7 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import io, osqp
 from fastadmm.cvxpy import FastADMM
+from tests.conftest import price_finish
 
 TIGHT = {"eps_abs": 1e-8, "eps_rel": 1e-8, "verbose": False}
 FULL, EYE = [[2.0, 1], [1, 2]], np.eye(2)
@@ -168,9 +169,9 @@ def test_qp_takes_other_methods_and_warm_starts(method, rng):
 def test_the_finish_serves_every_piecewise_linear_term(loss, rng, monkeypatch, capsys):
     A, b = rng.standard_normal((80, 30)), rng.standard_normal(80)
     f = loss.shift(b) @ A + fn.L1(2.0) + fn.Box(-0.1, 0.2)
-    monkeypatch.setattr("fastadmm.methods.newton.NewtonFinisher.work", lambda *_: inf)
+    price_finish(monkeypatch, inf)
     alone = fa.minimize(f, tol=1e-9)
-    monkeypatch.setattr("fastadmm.methods.newton.NewtonFinisher.work", lambda *_: 0.0)
+    price_finish(monkeypatch, 1e-9)
     finished = fa.minimize(f, tol=1e-9, verbose=True)
     assert capsys.readouterr().out.count("going on with") == 1
     assert_allclose(finished.x, alone.x, atol=1e-6)

@@ -125,6 +125,8 @@ def compare(rng, **route):
     if problem.status == cp.OPTIMAL_INACCURATE:
         raise NoOracle
     best = problem.solution.opt_val
+    if wanted == "solved" and any(np.max(each.residual) > 1e-3 for each in problem.constraints):
+        raise NoOracle  # an infinite bound can make Clarabel drop the wrong rows
     if wanted == "unbounded":  # Clarabel's ray says nothing of a feasible point
         domain = [each for each in problem.objective.expr.domain if each.is_dcp()]
         rows = problem.constraints + domain

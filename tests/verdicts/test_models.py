@@ -140,3 +140,17 @@ def test_a_sparse_index_out_of_range_is_refused(model):
     matrix.indices[1] = 10**8
     with pytest.raises(ValueError, match="ind"):
         model(matrix)
+
+
+@pytest.mark.parametrize("dust", [1e-16, 3e-16, 1e-14])
+def test_a_column_of_dust_does_not_make_rounding_a_subgradient(dust):
+    centred = (np.eye(6) - 1 / 6) @ np.tri(6) / 2
+    centred[:, 0] = dust
+    target, x = np.array([0.7, 0.5, -0.4, 1.1, -0.9, 0.3]), cp.Variable(6, nonneg=True)
+    cost = cp.sum_squares(x - target) / 4 + 0.8 * cp.norm(centred @ x) + cp.sum(cp.kl_div(2, x + 1))
+    best = cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
+    terms = fn.SquaredL2(0.5).shift(target) + fn.L2(0.8) @ centred + fn.NonNegative()
+    result = fa.minimize(terms + fn.KullbackLeibler(np.full(6, 2.0)).shift(-1), max_iter=3000)
+    x.value = result.x
+    assert result.success
+    assert cost.value == pytest.approx(best, 1e-5)

@@ -1,5 +1,5 @@
 """Two-block ADMM on the lifted form, with its adaptive penalty."""
 
-from fastadmm.methods.admm._iteration import Finisher, LiftedADMM, Setting
+from fastadmm.methods.admm._iteration import LiftedADMM, Setting
 
-__all__ = ["Finisher", "LiftedADMM", "Setting"]
+__all__ = ["LiftedADMM", "Setting"]

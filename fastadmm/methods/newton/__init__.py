@@ -1,5 +1,5 @@
 """Newton steps that finish a problem with piecewise-linear and conic terms."""
 
-from fastadmm.methods.newton._finisher import NewtonFinisher
+from fastadmm.methods.newton._finisher import newton_finisher
 
-__all__ = ["NewtonFinisher"]
+__all__ = ["newton_finisher"]

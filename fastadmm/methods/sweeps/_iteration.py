@@ -63,6 +63,7 @@ class SweepIteration(Algorithm):
     """`dual_step` is fixed if given. Otherwise it starts at 1, and is cut when the run stalls."""
 
     stage = "sweeps"
+    factorisations = 0
     name = "Gauss–Seidel sweeps"
     accelerates = True
     patience = PATIENCE

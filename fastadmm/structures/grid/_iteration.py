@@ -128,7 +128,6 @@ class GridIteration(Algorithm):
         self.is_shared, self.last_change = False, 1.0
 
     def factor(self, level: float) -> None:
-        self.factorisations += 1
         if self.tridiagonal is not None:
             return  # it eliminates as it solves
         criterion, self.inverse.symbol = self.criterion, 1.0  # frees the old one first

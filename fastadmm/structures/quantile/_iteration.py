@@ -4,6 +4,7 @@ Few rows end near their breakpoint. The others keep their signs, and act as two 
 those above and of those below. The idea is Portnoy and Koenker's; ADMM gives the first estimate.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +14,11 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Mask
 from fastadmm._vectors import filled
-from fastadmm.core import Algorithm, Check, Residuals, WarmStart
+from fastadmm.core import Algorithm, Check, WarmStart
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import L1, Function, Linear, Sum
 from fastadmm.methods.admm import LiftedADMM
-from fastadmm.methods.newton import NewtonFinisher
+from fastadmm.methods.newton import newton_finisher
 from fastadmm.operators import Design, as_design
 from fastadmm.options import Options
 from fastadmm.result import Result
@@ -25,7 +26,7 @@ from fastadmm.result import Result
 ROWS_A_COLUMN, FEWEST_ROWS = 30, 300  # in a band
 TALLNESS = 8  # bands in a matrix that is worth the trouble
 MARGIN = 2.0  # the width of the band, in latest movements of a residual
-BAND_SHARE = 0.08  # of the rows, in a band that is narrow enough
+BAND_SHARE = 0.08  # a band with this fraction of the rows is narrow enough
 # The median residual over ADMM's threshold. Near 1, many rows still inform each step.
 STIFFNESS = 1.5
 # The growth of a band that proved too narrow, so that few such rounds are needed.
@@ -36,9 +37,9 @@ MOST_OPENING = 40
 MOST_ROUNDS = 8
 
 Solve = Callable[[Function, Array, float], Result]  # from a start, to a tolerance
-TOL_SHARE = 0.1  # of `tol`, for the problem on the band
-TIGHTENING = 0.03  # of that tolerance, when no row crossed and the point still failed
-WIDEST_BAND = 0.4  # of the rows; a wider one saves too little
+TOL_SHARE = 0.1  # multiplies `tol`, for the problem on the band
+TIGHTENING = 0.03  # multiplies that tolerance, when no row crossed and the point still failed
+WIDEST_BAND = 0.4  # a band with a larger fraction of the rows saves too little
 ROUND_WORK = 1e9  # high enough that every round is checked
 
 
@@ -83,7 +84,7 @@ class BandSearch(LiftedADMM):
     def __init__(
         self, scaling: Scaling, options: Options, rows: PiecewiseLinearRows, solve: Solve
     ) -> None:
-        super().__init__(scaling, options, NewtonFinisher())
+        super().__init__(scaling, options, newton_finisher(scaling.lifted))
         self.rows, self.solve, self.is_opening = rows, solve, True
         self.band: Mask | None = None
         self.residuals = np.zeros(len(rows.breakpoints_at))
@@ -92,10 +93,10 @@ class BandSearch(LiftedADMM):
         super().start(x, y, warm)
         if warm is None and not x.any():  # the first step is then the least-squares fit
             n, self.longest_burst = self.lifted.variables, 1
-            self.kernel.splitting.z[n:] = self.kernel.splitting.v[n:] = self.rows.breakpoints_at
+            self.splitting.z[n:] = self.splitting.v[n:] = self.rows.breakpoints_at
 
     def adapt(self, check: Check) -> None:
-        self.longest_burst = Algorithm.longest_burst
+        self.longest_burst = math.inf
         self.is_opening &= check.iterations <= MOST_OPENING and check.tol > 0
         if not self.is_opening:
             super().adapt(check)
@@ -113,16 +114,16 @@ class BandSearch(LiftedADMM):
         if np.count_nonzero(band) <= max(2 * least, BAND_SHARE * len(band)):
             self.band = band
         elif median > 0:
-            level, local = (penalty := self.kernel.penalty).setting
+            level, local = (penalty := self.penalty).setting
             wanted = STIFFNESS * float(np.mean(self.rows.widths / units)) / median
             if not 0.5 < wanted / level < 2:
                 penalty.setting = penalty.plausible(wanted), local
-                self.kernel.refactor()
-        self.kernel.anchor(*latest.point)
+                self.refactor()
+        self.anchor(*latest.point)
 
-    def successor(self, best: Residuals) -> Algorithm | None:
+    def successor(self, check: Check) -> Algorithm | None:
         if self.band is None:
-            return super().successor(best)
+            return super().successor(check)
         band, self.band, self.is_opening = self.band, None, False
         return BandIteration(self, band, self.point().x)
 
@@ -184,11 +185,11 @@ class BandIteration(Algorithm):
     def point(self) -> Iterate:
         return self.iterate
 
-    def successor(self, best: Residuals) -> Algorithm | None:
-        return self.opening.take_back(best, True) if self.has_failed else None
+    def successor(self, check: Check) -> Algorithm | None:
+        return self.opening.take_back(check, True) if self.has_failed else None
 
-    def retire(self, best: Residuals | None) -> Algorithm:
-        return self.opening.take_back(best, False)
+    def retire(self, check: Check) -> Algorithm:
+        return self.opening.take_back(check, False)
 
     def work(self) -> float:
         return ROUND_WORK

@@ -1,15 +1,28 @@
-from fastadmm_kernels.admm.algorithm cimport Algorithm
 from fastadmm_kernels.admm.anderson cimport Anderson
 from fastadmm_kernels.admm.penalty cimport Penalty
 from fastadmm_kernels.admm.splitting cimport Splitting
+from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
 from fastadmm_kernels.form.lifted cimport Point
+from fastadmm_kernels.runtime.base cimport Kernel
 
 
-cdef class Iteration(Algorithm):
+cdef class Iteration
+
+
+cdef class Finisher(Kernel):
+    cdef double expected_work(self, Iteration admm) except -1 nogil
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best)
+    cdef int forget(self) except -1 nogil
+
+
+cdef class Iteration(CompiledAlgorithm):
     cdef readonly Splitting splitting
     cdef readonly Penalty penalty
     cdef readonly Py_ssize_t factorisations, finishes
     cdef readonly bint wants_finish
+    cdef Finisher finisher
+    cdef double rival_work  # the cost of a finish that the owner of the run would make itself
+    cdef bint prefers_rival
     cdef bint is_slow  # whether the work that seemed to remain at the last check merited a finish
     cdef Anderson accelerator
     cdef bint is_plain, is_stale
@@ -27,7 +40,6 @@ cdef class Iteration(Algorithm):
     cdef int anchor_at(self, Point point) except -1 nogil
     cdef int begin_run(self) except -1 nogil
     cdef void follow_bounds(self) noexcept nogil
-    cdef int tune(self, Point latest, double error, Py_ssize_t iterations, double tol,
-                  double finish_work) except -1 nogil
-    cdef void lend(self) noexcept nogil
+    cdef int rebalance(self, Point latest, double error, Py_ssize_t iterations, double tol,
+                       double finish_work) except -1 nogil
     cdef int go_on_from(self, const Point* best, bint resumes) except -1 nogil

@@ -2,16 +2,16 @@
 
 from libc.math cimport INFINITY, isfinite, sqrt
 
-from fastadmm_kernels.admm.algorithm cimport Algorithm
 from fastadmm_kernels.admm.anderson cimport Anderson
 from fastadmm_kernels.admm.penalty cimport Penalty
 from fastadmm_kernels.admm.splitting cimport Splitting
-from fastadmm_kernels.form.lifted cimport Point, Slot, point_of
+from fastadmm_kernels.control.algorithm cimport Check, CompiledAlgorithm
+from fastadmm_kernels.form.lifted cimport Form, Point, Slot, point_of
 from fastadmm_kernels.form.quadratic cimport Evaluation
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport at, filled, reading
+from fastadmm_kernels.runtime.base cimport Kernel, at, filled, reading
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, count_nonzero, fill
 from fastadmm_kernels.stopping.schedule cimport C_SETTLED
@@ -21,15 +21,16 @@ cdef double RELAXATION = 1.6  # values from 1.5 to 1.8 usually save iterations
 cdef double MOST_MEMORY = 20  # past iterates that are mixed; more gain little
 cdef double LEAST_MEMORY = 5  # fewer gain little
 cdef double MIXING_WORK = 5e3  # that acceleration may always cost, since a check hides it
-cdef double C_MIXING_ENTRY_WORK = 0.7  # of acceleration, for each entry of each past iterate
+cdef double C_MIXING_ENTRY_WORK = 0.7  # for each entry of each past iterate that is mixed
 MIXING_ENTRY_WORK = C_MIXING_ENTRY_WORK
 MOST_MIXED_ENTRIES = 2e7  # in all past iterates; 320 MB with their steps
-cdef double FINISH_SHARE = 0.15  # of a finish's cost, which ADMM spends first; easy problems end so
-cdef double REMAINING_SHARE = 0.35  # of that cost, which ADMM must seem to need still
+# Two fractions of a finish's cost. ADMM must have spent the first, within which easy problems end,
+# and must seem to need the second still.
+cdef double FINISH_SHARE = 0.15, REMAINING_SHARE = 0.35
 # Within this factor of `tol`, ADMM must seem slow at two checks in a row. One rise in the error
 # makes the estimate of the remaining iterations infinite, even when one more burst would do.
 cdef double NEARLY_SOLVED = 10
-cdef double RETRY_FACTOR = 30  # on ADMM's share after a finish has failed
+cdef double RETRY_FACTOR = 30  # multiplies the first fraction after a finish has failed
 cdef int MOST_FINISHES = 2  # the second is more cautious, and a third would only repeat it
 cdef double FACTOR_ENTRY_WORK = 40  # for each entry of z, in the passes around a factorisation
 cdef double CHECK_ENTRY_WORK = 60  # the same around a check
@@ -37,15 +38,37 @@ cdef double ITERATION_WORK = 300  # the fixed cost of an iteration
 cdef double PASSES = 6  # over z in an iteration
 
 
-cdef class Iteration(Algorithm):
+cdef class Finisher(Kernel):
+    """Starts an algorithm that takes over from ADMM, and may borrow its linear solver.
+
+    This base offers none.
+    """
+
+    cdef double expected_work(self, Iteration admm) except -1 nogil:
+        """The cost of the whole finish, which is infinite if it does not suit the problem."""
+        return INFINITY
+
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best):
+        """The finish, started near the best point; or `None` if it turns out to cost too much."""
+        return None
+
+    cdef int forget(self) except -1 nogil:
+        """Called before each run, since the data may have changed."""
+        return 0
+
+
+cdef class Iteration(CompiledAlgorithm):
     """A `rho` or a `relaxation` of zero leaves the choice to it. `plain` takes one fixed penalty.
 
     `overhead` is what its caller spends on each check, and `setting` a penalty to begin with.
+    The run goes to the `finisher` once ADMM has cost a share of what that would.
     """
+
+    stage = "admm"
 
     def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox not None,
                  double prox_work, double rho, double relaxation, bint accelerates, bint plain,
-                 double overhead, setting=None, Team team=None):
+                 double overhead, Finisher finisher not None, setting=None, Team team=None):
         cdef Py_ssize_t size = scaling.form.size
         if (linear.variables, linear.rows) != (scaling.form.variables, size - linear.variables):
             raise ValueError("the linear solver does not fit the form")
@@ -53,6 +76,7 @@ cdef class Iteration(Algorithm):
             raise ValueError("the proximal map does not fit the form")
         self.scaling, self.form, self.linear = scaling, scaling.form, linear
         self.prox_work, self.overhead = prox_work, overhead
+        self.finisher, self.rival_work = finisher, INFINITY
         self.is_plain, self.rho = plain, rho or 1.0
         self.penalty = Penalty(scaling, rho, not linear.wants_even_weights)
         if setting is not None:
@@ -70,13 +94,13 @@ cdef class Iteration(Algorithm):
                                    relaxation or (1.0 if plain else RELAXATION))
         take_penalty(self, self.y)
 
-    def start(self, x, row_y, iterate):
-        """At an `iterate`, or without one at x and the multiplier of the constraint."""
+    def start(self, x, y, warm):
         cdef Py_ssize_t n = self.form.variables, size = self.form.size
-        if iterate is None:
-            self.start_cold(reading(x, n), reading(row_y, self.form.constraint_end - n))
+        if warm is None:
+            self.start_cold(reading(x, n), reading(y, self.form.constraint_end - n))
         else:
-            self.start_warm(reading(x, n), reading(iterate[1], size), reading(iterate[2], size))
+            _, z, y = warm.iterate
+            self.start_warm(reading(x, n), reading(z, size), reading(y, size))
 
     def refresh(self):
         self.anchor_here()
@@ -84,6 +108,7 @@ cdef class Iteration(Algorithm):
     def resume(self):
         with nogil:
             self.begin_run()
+            self.finisher.forget()
 
     def refactor(self):
         with nogil:
@@ -92,19 +117,28 @@ cdef class Iteration(Algorithm):
     def anchor(self, iterate, image, stationarity):
         self.anchor_at(point_of(self.form, iterate, image, stationarity))
 
-    def adapt(self, evaluated, double error, Py_ssize_t iterations, double tol, double finish_work):
-        cdef Point latest = point_of(self.form, evaluated[0], evaluated[1], evaluated[2])
-        with nogil:
-            self.tune(latest, error, iterations, tol, finish_work)
+    def weigh(self, evaluated, double error, Py_ssize_t iterations, double tol, double finish_work):
+        """Adapt to a measured point, beside a finish of this cost."""
+        self.rebalance(point_of(self.form, evaluated[0], evaluated[1], evaluated[2]), error,
+                       iterations, tol, finish_work)
 
-    def hand_over(self):
-        self.lend()
+    def successor(self, Check check not None):
+        if not self.may_hand_over():
+            return None
+        check.locate_points(self.form)
+        if (finish := self.finisher.take_over(self, check.best_point)) is not None:
+            # The finish overwrites the factorisation.
+            self.wants_finish, self.finishes, self.is_stale = False, self.finishes + 1, True
+        return finish
 
-    def take_back(self, iterate, bint resumes):
-        cdef Point best
-        if iterate is not None:
-            best = point_of(self.form, iterate, None, None)
-        self.go_on_from(NULL if iterate is None else &best, resumes)
+    def take_back(self, Check check not None, bint resumes):
+        """Go on from the best point of an algorithm that had taken over. Gives itself."""
+        check.locate_points(self.form)
+        self.go_on_from(&check.best_point if check.has_improved else NULL, resumes)
+        return self
+
+    def describe(self):
+        return f"ADMM, with the {self.linear.name} linear solver"
 
     cdef int factor(self, double* rho) except -1 nogil:
         """For the penalty as it now is, which is written to `rho`."""
@@ -227,7 +261,7 @@ cdef class Iteration(Algorithm):
         )
         return count
 
-    cdef int write_point(self, Point point) except -1 nogil:
+    cdef int write_point(self, Form form, Point point) except -1 nogil:
         cdef Py_ssize_t j
         copy(point.y, self.multipliers(), self.form.size)
         copy(point.z, self.splitting.z_data, self.form.size)
@@ -237,9 +271,19 @@ cdef class Iteration(Algorithm):
         self.form.answer_at(point.z, point.x)
         return 0
 
-    cdef int tune(self, Point latest, double error, Py_ssize_t iterations, double tol,
-                  double finish_work) except -1 nogil:
-        """Between bursts, once `latest` is measured. `finish_work` is infinite without a finish."""
+    cdef int tune(self, Check check) except -1 nogil:
+        cdef double finish_work = self.finisher.expected_work(self)
+        self.rebalance(check.latest_point, check.measures.error, check.iterations, check.tol,
+                       min(finish_work, self.rival_work))
+        self.prefers_rival = self.wants_finish and self.rival_work < finish_work
+        return 0
+
+    cdef bint may_hand_over(self) noexcept nogil:
+        return self.wants_finish and not self.prefers_rival
+
+    cdef int rebalance(self, Point latest, double error, Py_ssize_t iterations, double tol,
+                       double finish_work) except -1 nogil:
+        """Decide whether a finish is wanted and, if it is not, whether the penalty should move."""
         cdef double remaining, work, cost
         cdef bint has_changed, was_slow = self.is_slow
         if not self.is_plain and error > C_SETTLED:
@@ -260,12 +304,8 @@ cdef class Iteration(Algorithm):
                 self.refactor_here()
         return self.anchor_at(latest)
 
-    cdef void lend(self) noexcept nogil:
-        """A finish takes over the run and the factorisation."""
-        self.wants_finish, self.finishes, self.is_stale = False, self.finishes + 1, True
-
     cdef int go_on_from(self, const Point* best, bint resumes) except -1 nogil:
-        """After a finish: from its best point if it has one, with the local penalties reset."""
+        """Take the run back after a finish, at its best point if it has found one."""
         cdef double spent = self.spent
         cdef Py_ssize_t finishes = self.finishes
         if best != NULL:
@@ -276,7 +316,7 @@ cdef class Iteration(Algorithm):
             self.spent, self.finishes = spent, finishes
         return 0
 
-    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
+    cdef int write_drift(self, Form form, double* dx, double* dy) except -1 nogil:
         cdef double moved
         cdef Py_ssize_t i
         for i in range(self.form.size):

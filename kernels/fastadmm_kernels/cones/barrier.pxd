@@ -12,10 +12,10 @@ cdef struct Sides:
 
 
 cdef class Barrier(Kernel):
-    cdef readonly Py_ssize_t first, last, degree, entries, extra_nodes
-    cdef readonly double work
-    cdef public Py_ssize_t node, extra_node, entry
-    cdef readonly bint is_eliminated, is_inverted
+    cdef Py_ssize_t first, last, degree, entries, extra_nodes
+    cdef double work
+    cdef Py_ssize_t node, extra_node, entry
+    cdef bint is_eliminated, is_inverted
 
     cdef void move_inside(self, Pair point, const double* roots, double primal,
                           double dual) noexcept nogil

@@ -6,12 +6,12 @@ cone. If it `is_inverted`, s and λ change places in that equation.
 
 from libc.math cimport sqrt
 
-from fastadmm_kernels.runtime.base cimport Kernel, address
+from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.vectors cimport dot
 
 
 cdef class Barrier(Kernel):
-    """Of the entries from `first` to `last`. Every vector is indexed as all cones' together are.
+    """The cones on the entries from `first` to `last`. Vectors hold all cones' entries.
 
     In the KKT matrix it has `entries` off the diagonal, from `entry`. Its rows are the nodes from
     `node`, unless it `is_eliminated`, and it may add `extra_nodes` from `extra_node`. `work` is
@@ -27,7 +27,7 @@ cdef class Barrier(Kernel):
         return True
 
     cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil:
-        """The places of the entries."""
+        """Write the row and the column of each of its entries in the KKT matrix."""
 
     cdef int write_block(self, double* diagonal, double* entries) except -1 nogil:
         """Add −Φ, or what eliminating it leaves, to the diagonal, and write its other entries."""
@@ -43,13 +43,6 @@ cdef class Barrier(Kernel):
     cdef Sides steepness(self, Pair point, Pair step) noexcept nogil:
         """One over the length at which s reaches the boundary, and the same for λ."""
         return Sides(0, 0)
-
-    def write_pattern(self, rows, columns):
-        cdef Py_ssize_t count = len(rows), width = sizeof(Py_ssize_t)
-        if not 0 <= self.entry <= count - self.entries:
-            raise ValueError("the entries do not fit the pattern")
-        self.list_entries(<Py_ssize_t*>address(rows, "ilqn", width, count, True) + self.entry,
-                          <Py_ssize_t*>address(columns, "ilqn", width, count, True) + self.entry)
 
 
 cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree,

@@ -1,5 +1,4 @@
-from fastadmm_kernels._types import Array, Indices
-from fastadmm_kernels.cones.barrier import Barrier
+from fastadmm_kernels.cones.projection import Projection
 
-class Nonsymmetric(Barrier):
-    def __init__(self, first: int, kinds: Indices, exponents: Array) -> None: ...
+class Nonsymmetric:
+    def __init__(self, cones: Projection, first: int, last: int) -> None: ...

@@ -15,7 +15,7 @@ from fastadmm_kernels.cones.logarithmic cimport (
     Cone, Derivatives, Wide, conjugate_point, differentiate, divide_by_hessian,
     is_dual_interior, is_interior, third_derivative,
 )
-from fastadmm_kernels.cones.projection cimport DUAL_POWER, EXPONENTIAL, POWER
+from fastadmm_kernels.cones.projection cimport EXPONENTIAL, POWER, Projection, is_power
 
 cdef double OFF_CENTRE = 1e-8  # of μ·μ̃ − 1; nearer to the path, the scaling is μ times the Hessian
 cdef double SHORTENING = 0.9  # of a step that leaves a cone
@@ -35,16 +35,17 @@ cdef class Nonsymmetric(Barrier):
     cdef double* factors
     cdef double* shadows  # the s that would be central for λ at μ = 1
 
-    def __init__(self, Py_ssize_t first, kinds, exponents):
-        self.count = len(kinds)
-        self.kinds = self.hold_indices(kinds, self.count)
-        self.exponents = self.hold(exponents, self.count)
+    def __init__(self, Projection cones not None, Py_ssize_t first, Py_ssize_t last):
+        """Takes the `cones` from number `first` up to number `last`."""
+        self.held.append(cones)
+        self.count, self.kinds = last - first, cones.kinds + first
+        self.exponents, self.work = cones.exponents + first, CONE_WORK * self.count
         self.degree = self.entries = 3 * self.count
-        self.first, self.last, self.work = first, first + self.degree, CONE_WORK * self.count
+        self.first, self.last = cones.starts[first], cones.starts[last]
         self.factors, self.shadows = self.scratch(9 * self.count), self.scratch(3 * self.count)
 
     cdef inline Cone cone(self, Py_ssize_t k) noexcept nogil:
-        return Cone(POWER <= self.kinds[k] <= DUAL_POWER, self.exponents[k])
+        return Cone(is_power(self.kinds[k]), self.exponents[k])
 
     cdef inline void turn(self, Py_ssize_t k, bint back, const double* x,
                           double* out) noexcept nogil:

@@ -12,5 +12,5 @@ SQUARE_SEMIDEFINITE: int
 
 class Projection(Prox):
     largest_work: float
-    def on_faces(self, point: Array, is_dual: bool) -> Array: ...
+    largest_order: int
     def __init__(self, kinds: Indices, starts: Indices, exponents: Array) -> None: ...

@@ -7,7 +7,7 @@ from fastadmm_kernels.cones.faces cimport exponential_face, second_order_face, s
 from fastadmm_kernels.cones.symmetric cimport keep_positive_part, mirror, order_of, pack, unpack
 from fastadmm_kernels.cones.triples cimport project_exponential, project_power
 from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Values, copied, reading, writing
+from fastadmm_kernels.runtime.base cimport Values
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
 # Costs, in sparse multiply-adds.
@@ -18,51 +18,47 @@ cdef double SQUARE_WORK = 110, CUBE_WORK = 0.2  # times these powers of the orde
 
 
 cdef class Projection(Prox):
-    """Cone k takes the entries from starts[k] to the next. `largest_work` is that of one cone."""
+    """Cone k takes the entries from starts[k] to the next start.
 
-    cdef readonly double largest_work
-    cdef Py_ssize_t count
-    cdef const Py_ssize_t* kinds
-    cdef const Py_ssize_t* starts
-    cdef const double* exponents
+    `largest_work` is the cost of the costliest cone, and `largest_order` is the order of the
+    largest matrix.
+    """
 
     def __init__(self, kinds, starts, exponents):
         cdef Py_ssize_t k, size
-        cdef double work, total = 0
+        cdef double work
         self.count = len(kinds)
         self.kinds = self.hold_indices(kinds, self.count)
         self.starts = self.hold_indices(starts, self.count + 1)
         self.exponents = self.hold(exponents, self.count)
-        super().__init__(self.starts[self.count])
+        self.size = self.starts[self.count]
         for k in range(self.count):
             size = self.starts[k + 1] - self.starts[k]
             work = work_of(self.kinds[k], size) if size > 0 else -1.0
             if self.starts[0] or work < 0:
                 raise ValueError("a cone does not fit its entries")
-            total, self.largest_work = total + work, max(self.largest_work, work)
-        self.work = total
+            self.work, self.largest_work = self.work + work, max(self.largest_work, work)
+            if is_matrix(self.kinds[k]):
+                self.largest_order = max(self.largest_order, matrix_order(self.kinds[k], size))
 
-    def on_faces(self, point, bint is_dual):
-        """A copy with the zeros that the point's own zeros imply, in these cones or their duals.
+    cdef void move_to_faces(self, double* v, bint is_dual) noexcept nogil:
+        """Add the zeros that the point's own zeros imply, in these cones or in their duals.
 
         A curved cone comes within rounding of points such as (−40, 1, 0) in the exponential one, so
         a projection leaves them alone. A certificate that relied on one would deny a huge answer.
         """
-        moved = copied(reading(point, self.size), self.size)
-        cdef double* v = writing(moved, self.size)
         cdef Py_ssize_t k, kind, size
         for k in range(self.count):
             kind, size = self.kinds[k], self.starts[k + 1] - self.starts[k]
             if kind == SECOND_ORDER and size > 2:
                 second_order_face(v, size)
-            elif kind == EXPONENTIAL or kind == DUAL_EXPONENTIAL:
+            elif is_exponential(kind):
                 exponential_face(v, is_dual != (kind == DUAL_EXPONENTIAL))
-            elif (kind == POWER or kind == DUAL_POWER) and (v[0] == 0 or v[1] == 0):
+            elif is_power(kind) and (v[0] == 0 or v[1] == 0):
                 v[2] = 0
-            elif kind >= SEMIDEFINITE:
+            elif is_matrix(kind):
                 semidefinite_face(v, size, kind == SEMIDEFINITE)
             v += size
-        return moved
 
     cdef Py_ssize_t first_cone_from(self, Py_ssize_t position) noexcept nogil:
         return lower_bound(self.starts, 0, self.count, position)
@@ -90,13 +86,17 @@ cdef class Projection(Prox):
         return 0
 
 
+cdef inline int matrix_order(Py_ssize_t kind, Py_ssize_t size) noexcept nogil:
+    return <int>sqrt(size) if kind == SQUARE_SEMIDEFINITE else order_of(size)
+
+
 cdef double work_of(Py_ssize_t kind, Py_ssize_t size) noexcept nogil:
     """Negative if there is no such cone."""
-    cdef double n = <int>sqrt(size) if kind == SQUARE_SEMIDEFINITE else order_of(size)
+    cdef double n = matrix_order(kind, size)
     if kind == ZERO or kind == SECOND_ORDER:
         return CONE_WORK + 2 * size
-    if EXPONENTIAL <= kind <= DUAL_POWER and size == 3:
-        return EXPONENTIAL_WORK if kind < POWER else POWER_WORK
+    if is_nonsymmetric(kind) and size == 3:
+        return POWER_WORK if is_power(kind) else EXPONENTIAL_WORK
     if (kind == SEMIDEFINITE and n * (n + 1) == 2 * size
             or kind == SQUARE_SEMIDEFINITE and n * n == size):
         return MATRIX_WORK + n * n * (SQUARE_WORK + CUBE_WORK * n)
@@ -129,7 +129,7 @@ cdef void project_triple(double* v, Py_ssize_t kind, double exponent) noexcept n
     cdef bint is_dual = kind == DUAL_EXPONENTIAL or kind == DUAL_POWER
     cdef double* point = &opposite[0] if is_dual else v
     cdef int i
-    if kind < POWER:
+    if is_exponential(kind):
         project_exponential(point)
     else:
         project_power(point, exponent)

@@ -5,43 +5,72 @@ methods for semidefinite programming.
 """
 
 from libc.math cimport M_SQRT1_2, sqrt
+from libc.stdlib cimport qsort
 from scipy.linalg.cython_blas cimport dgemm
 
 from fastadmm_kernels.linalg.work cimport BLAS_WORK
-from fastadmm_kernels.runtime.base cimport Kernel, reading
+from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
 
 cdef double PICK_WORK = 2.5  # for each entry and each row, in a product that is not formed whole
 cdef double CALL_WORK = 200  # to enter BLAS
 
 
+cdef struct Member:
+    Py_ssize_t node, entries
+
+
+cdef int densest_first(const void* first, const void* second) noexcept nogil:
+    cdef const Member* a = <const Member*>first
+    cdef const Member* b = <const Member*>second
+    if a.entries != b.entries:
+        return -1 if a.entries > b.entries else 1
+    return -1 if a.node < b.node else 1
+
+
 cdef class Schur(Kernel):
-    """Fⱼ has the packed entries from starts[j] to the next. The densest should come first.
+    """Fⱼ belongs to nodes[j], and has the entries from starts[j] to the next start.
 
     `values` holds each entry of the lower triangle, with those on the diagonal halved.
     """
 
-    def __init__(self, int order, starts, places, values):
-        cdef Py_ssize_t j, p, place, n = order
+    cdef int take(self, int order, const Entry* entries, Py_ssize_t size,
+                  Py_ssize_t* members) except -1:
+        """Sort the entries by node. `members` has a zero for every node, and is left that way."""
+        cdef Py_ssize_t j, k, p, place, n = order
         cdef int used
-        self.order, self.count = order, len(starts) - 1
-        self.starts = self.hold_indices(starts, self.count + 1)
-        cdef Py_ssize_t size = self.starts[self.count]
-        cdef const Py_ssize_t* packed = self.hold_indices(places, size)
-        cdef const double* given = reading(values, size)
-        self.rows, self.columns = self.short_index_scratch(size), self.short_index_scratch(size)
-        self.values, self.slots = self.scratch(size), self.index_scratch(2 * n)
-        self.used = self.slots + n
-        for p in range(size):
-            if not 0 <= (place := n * (n + 1) // 2 - 1 - packed[p]) < n * (n + 1) // 2:
-                raise ValueError("an entry lies outside the matrix")
+        for k in range(size):
+            self.count += members[entries[k].node] == 0
+            members[entries[k].node] += 1
+        cdef Member* listed = <Member*>self.allocate(self.count * sizeof(Member))
+        j = 0
+        for k in range(size):
+            if members[entries[k].node]:
+                listed[j] = Member(entries[k].node, members[entries[k].node])
+                members[entries[k].node], j = 0, j + 1
+        qsort(listed, self.count, sizeof(Member), densest_first)
+        self.order, self.nodes = order, self.index_scratch(2 * (self.count + n) + 1)
+        self.starts = self.nodes + self.count
+        self.slots = self.starts + self.count + 1
+        self.used, self.values = self.slots + n, self.scratch(size)
+        self.rows = self.short_index_scratch(2 * size)
+        self.columns = self.rows + size
+        for j in range(self.count):
+            self.nodes[j], self.starts[j + 1] = listed[j].node, self.starts[j] + listed[j].entries
+            members[listed[j].node] = self.starts[j]
+        for k in range(size):
+            p, place = members[entries[k].node], n * (n + 1) // 2 - 1 - entries[k].place
+            members[entries[k].node] += 1
             j = <Py_ssize_t>(0.5 * (sqrt(8.0 * place + 1) - 1))  # counted from the last column
             self.columns[p], self.rows[p] = n - 1 - j, n - 1 - (place - j * (j + 1) // 2)
-            self.values[p] = given[p] * (0.5 if self.rows[p] == self.columns[p] else M_SQRT1_2)
+            self.values[p] = entries[k].value * (
+                0.5 if self.rows[p] == self.columns[p] else M_SQRT1_2
+            )
         for j in range(self.count):
-            used = self.find_used(j)
+            members[self.nodes[j]], used = 0, self.find_used(j)
             self.work += min(self.whole_work(j, used), self.picked_work(j, used))
             self.work += n * (2 * used + self.starts[j + 1] - self.starts[j])
+        return 0
 
     cdef int find_used(self, Py_ssize_t j) noexcept nogil:
         """List the rows in which Fⱼ has entries, and count them."""

@@ -1,5 +1,4 @@
-from fastadmm_kernels._types import Indices
-from fastadmm_kernels.cones.barrier import Barrier
+from fastadmm_kernels.cones.projection import Projection
 
-class SecondOrder(Barrier):
-    def __init__(self, starts: Indices) -> None: ...
+class SecondOrder:
+    def __init__(self, cones: Projection, first: int, last: int) -> None: ...

@@ -8,6 +8,7 @@ cone needs it: a dense block would lose its least eigenvalue to rounding once κ
 from libc.math cimport sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
+from fastadmm_kernels.cones.projection cimport Projection
 
 cdef double CONE_WORK = 250, ENTRY_WORK = 60  # in a step
 
@@ -21,14 +22,15 @@ cdef class SecondOrder(Barrier):
     cdef double* scales  # η
     cdef double* spare
 
-    def __init__(self, starts):
+    def __init__(self, Projection cones not None, Py_ssize_t first, Py_ssize_t last):
+        """Takes the `cones` from number `first` up to number `last`."""
         cdef Py_ssize_t k, size, widest = 0
-        self.count = self.degree = len(starts) - 1
-        self.starts = self.hold_indices(starts, self.count + 1)
+        self.held.append(cones)
+        self.count = self.degree = last - first
+        self.starts = cones.starts + first
         self.first, self.last = self.starts[0], self.starts[self.count]
         for k in range(self.count):
-            if (size := self.starts[k + 1] - self.starts[k]) < 1:
-                raise ValueError("a cone has no entries")
+            size = self.starts[k + 1] - self.starts[k]
             self.entries += 2 * size * (size > 1)
             self.extra_nodes += 2 * (size > 1)
             widest = max(widest, size)

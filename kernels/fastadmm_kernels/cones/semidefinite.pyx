@@ -35,7 +35,7 @@ cpdef double step_work(double order) noexcept nogil:
 
 
 cdef class Semidefinite(Barrier):
-    """`schur` holds the matrices of the `nodes` that it couples."""
+    """`schur` holds the nodes that it couples, and their matrices."""
 
     cdef int order
     cdef Schur schur
@@ -46,10 +46,10 @@ cdef class Semidefinite(Barrier):
     cdef double* dual_root
     cdef double* spare  # three matrices, and a column of the Schur complement
 
-    def __init__(self, Py_ssize_t first, Schur schur not None, nodes, bint is_inverted):
+    def __init__(self, Py_ssize_t first, Schur schur not None, bint is_inverted):
         cdef Py_ssize_t n = schur.order
         self.order, self.degree, self.schur = n, n, schur
-        self.nodes = self.hold_indices(nodes, schur.count)
+        self.nodes = schur.nodes
         self.first, self.last = first, first + n * (n + 1) // 2
         self.is_eliminated, self.is_inverted = True, is_inverted
         self.entries = schur.count * (schur.count - 1) // 2

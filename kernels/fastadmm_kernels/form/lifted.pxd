@@ -3,6 +3,7 @@ from libc.math cimport fabs
 from fastadmm_kernels.form.quadratic cimport Quadratic
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.rows cimport Rows
+from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport Kernel, Values, at
 from fastadmm_kernels.runtime.vectors cimport clip
 
@@ -19,13 +20,14 @@ cdef struct Slot:
     Py_ssize_t first, last
     int kind
     bint is_smooth, is_tied, has_bounds, is_cone
+    bint is_conic  # whether cones can state it, so that Newton steps can take it
     Values lower, upper
     Values breakpoint, left, right  # and the slopes beside it, of the piecewise-linear part of h
     Values centre  # how far from zero h draws the entry
     Values extent  # the size at which h changes character
     Values slope  # the size of a subgradient
     Values start_slope  # that of the gradient at the start, where nothing else is known
-    void* term  # the Python object, which is asked about the last two kinds
+    void* term  # a `Term`, for the kinds FINITE and SET
 
 
 cdef struct Point:
@@ -69,7 +71,7 @@ cdef class Form(Kernel):
 
 
 cdef Form bounded_form(Quadratic quadratic, Matrix G, Rows rows, const double* lower,
-                       const double* upper, double product_work)
+                       const double* upper, Term cones, double product_work)
 cdef Point new_point(Kernel owner, Form form) except *
 cdef Point point_of(Form form, iterate, image, stationarity) except *
 cdef void copy_point(Form form, Point out, Point point) noexcept nogil

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.form.quadratic cimport Evaluation, Quadratic
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.rows cimport Rows
+from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport (
     Kernel, Values, address, after, at, copied, each_of, filled, reading, uniform, writing,
 )
@@ -169,8 +170,7 @@ cdef class Form(Kernel):
 
 
 cdef int describe(Form form, Slot* slot, term) except -1:
-    form.held.append(term)
-    slot.term, slot.has_bounds = <void*>term, term.bounds is not None
+    slot.has_bounds = term.bounds is not None
     slot.lower, slot.upper = uniform(-INFINITY), uniform(INFINITY)
     if slot.has_bounds:
         slot.lower = slot_values(form, slot, term.bounds[0])
@@ -188,7 +188,12 @@ cdef int describe(Form form, Slot* slot, term) except -1:
         slot.breakpoint = slot_values(form, slot, breakpoints[0])
         slot.left = slot_values(form, slot, breakpoints[1])
         slot.right = slot_values(form, slot, breakpoints[2])
-    elif term.l1 is not None:
+        if not slot.is_smooth:
+            return 0
+    cdef Term kernel = <Term?>term.compiled()
+    form.held.append(kernel)
+    slot.term, slot.is_conic = <void*>kernel, term.atom.is_conic
+    if slot.kind != PIECEWISE_LINEAR and term.l1 is not None:
         slot.left, slot.right = slot_values(form, slot, -term.l1), slot_values(form, slot, term.l1)
     return 0
 
@@ -198,20 +203,33 @@ cdef Values slot_values(Form form, const Slot* slot, given) except *:
 
 
 cdef Form bounded_form(Quadratic quadratic, Matrix G, Rows rows, const double* lower,
-                       const double* upper, double product_work):
-    """Of a quadratic program, on memory that outlives it and may change in place."""
+                       const double* upper, Term cones, double product_work):
+    """The form of a program, on memory that outlives it and may change in place.
+
+    The last rows of G belong to the `cones`, unless that is `None`.
+    """
     cdef Form form = Form.__new__(Form)
-    cdef Py_ssize_t k
-    cdef Py_ssize_t* starts = form.index_scratch(2)
-    form.allocate_slots(quadratic, G, 1 + (G.rows > 0))
-    starts[1], form.block_starts, form.blocks = form.variables, starts, 1
-    form.rows, form.has_rows = rows, True
+    cdef Py_ssize_t k, linear_rows = G.rows - (0 if cones is None else cones.size)
+    cdef Py_ssize_t* starts = form.index_scratch(3)
+    form.allocate_slots(quadratic, G, 1 + (linear_rows > 0) + (cones is not None))
+    starts[1], starts[2] = form.variables, form.variables + linear_rows
+    form.block_starts, form.blocks, form.rows, form.has_rows = starts, 1, rows, True
     form.constraint_end, form.product_work = form.size, product_work
-    for k in range(form.slot_count):
-        form.slots[k].first, form.slots[k].last = starts[k], form.size if k else form.variables
+    for k in range(1 + (linear_rows > 0)):
+        form.slots[k].first, form.slots[k].last = starts[k], starts[k + 1]
         form.slots[k].lower, form.slots[k].upper = each_of(lower), each_of(upper)
         form.slots[k].has_bounds = True
+    if cones is not None:
+        form.held.append(cones)
+        form.is_piecewise_linear = False
+        describe_cones(&form.slots[form.slot_count - 1], starts[2], cones)
     return form
+
+
+cdef void describe_cones(Slot* slot, Py_ssize_t first, Term cones) noexcept:
+    slot.first, slot.last, slot.kind, slot.term = first, first + cones.size, SET, <void*>cones
+    slot.lower, slot.upper = uniform(-INFINITY), uniform(INFINITY)
+    slot.is_cone = slot.is_conic = slot.is_tied = True
 
 
 cdef Point new_point(Kernel owner, Form form) except *:

@@ -9,7 +9,7 @@ from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport clear, copy, largest
 
 cdef int MOST_ROUNDS = 40  # enough to place a column that is 1e18 from the rest
-cdef double DUST = 1e-16  # of the largest entries in its row and its column: it is rounding
+cdef double DUST = 2e-15  # an entry this far below its row's and its column's largest is rounding
 cdef double SETTLED = 0.1  # in a logarithm; only factors of thousands matter
 
 

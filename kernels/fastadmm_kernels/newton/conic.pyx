@@ -7,17 +7,19 @@ of the KKT system's matrix. Bounds and breakpoints stay the pairs that they are 
 from libc.math cimport INFINITY, pow, sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides
-from fastadmm_kernels.form.lifted cimport Point, Slot
+from fastadmm_kernels.form.lifted cimport Form, Point, Slot
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.newton.block_kkt cimport BlockKKT
+from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
 from fastadmm_kernels.newton.finish cimport Finish
 from fastadmm_kernels.newton.newton cimport reach
+from fastadmm_kernels.newton.restatement cimport Restatement
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport at, uniform
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, dot, scaled_peak
 
-# The share of the way to the boundary that a step may go, after a predictor of length 0 and of 1.
+# The fraction of the distance to the cones' boundary that one step may cover. The first holds after
+# a predictor of length 0, and the second after one of length 1.
 cdef double NEAR_BOUNDARY = 0.9, NEAREST_BOUNDARY = 0.99
 cdef double TRUSTED = 0.05  # a shorter predictor says little of the second-order term
 cdef double REFINED = 1e-2  # the error of a linear solve, over the residual that it should remove
@@ -25,38 +27,40 @@ cdef double PACE = 0.1  # a residual below this share of μ, in the same units, 
 # Once a solve has failed to lower the residual, the rows are factored with a larger diagonal. From
 # the start, that would slow problems whose multipliers are huge.
 cdef double MOST_SHIFT = 1e-8, SHIFT_GROWTH = 10
-# Steps jam at once from a start that is too near the boundary. After two short ones in a row, and
-# before μ has fallen far, it begins again from where it is with a wider margin.
+# If two steps in a row are very short before μ has fallen far, restart further inside the cones.
 cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
 cdef int MOST_RESTARTS = 3
-cdef double LEAST_WEIGHT = 1e-30  # of a row, so that its inverse is finite
-cdef double RETREAT = 0.7  # of a step that rounding has taken out of a cone
+cdef double LEAST_WEIGHT = 1e-30  # for a row, so that the inverse of its weight is finite
+cdef double RETREAT = 0.7  # shortens a step that rounding has taken out of a cone
 cdef int MOST_RETREATS = 20
 
 
 cdef class ConicFinish(Finish):
-    """`restated` is a `Restatement`. The point of a cone itself is projected unless `is_interior`.
+    """`work` is the cost of one step.
+
+    If it `is_interior`, a cone's point stays inside the cone, and complementarity counts in the
+    gap. Otherwise `prox` projects it, as ADMM does, which gives a more accurate x.
     """
 
-    cdef public bint is_interior
-    cdef BlockKKT kkt
-    cdef Matrix lift  # the part of C that is in z
+    cdef bint is_interior, has_one_length
+    cdef ConicKKT kkt
+    cdef Matrix lift
     cdef Prox projection
     cdef Py_ssize_t cone_rows, paired_count, degree
-    cdef bint has_one_length
-    cdef double work, first_mu, shift
+    cdef double work, first_mu
     cdef int short_steps, restarts
-    cdef const Py_ssize_t* merged  # the place in u of each variable
-    cdef const Py_ssize_t* paired  # the entry of z for each of the first rows
+    cdef const Py_ssize_t* merged
+    cdef const Py_ssize_t* paired
     cdef const double* costs
     cdef const double* constant
-    cdef const double* softness  # of each cone's row, for each unit of the proximal weight
+    cdef const double* softness
     cdef double* u
-    cdef double* residual  # of stationarity, and then Cu + constant − s on the cones' rows
-    cdef double* weighted  # that, or Φ times it where a cone is inverted
-    cdef double* aim
-    cdef double* given
-    cdef double* found
+    cdef double* weights  # the KKT system's D, and then the weight of each row
+    cdef double* residual  # the stationarity, and then Cu + constant − s on the cones' rows
+    cdef double* weighted  # the cones' residual, or Φ times it where a cone is inverted
+    cdef double* centring
+    cdef double* rhs
+    cdef double* direction
     cdef double* image
     cdef double* hessian
     cdef double* excess
@@ -64,25 +68,24 @@ cdef class ConicFinish(Finish):
     cdef double* dy
     cdef Pair cones, change, trial, pair_change
 
-    def __init__(self, Scaling scaling not None, BlockKKT kkt not None, restated, Prox prox,
-                 bint is_retry, double work):
+    def __init__(self, Scaling scaling not None, ConicKKT kkt not None, Prox prox, bint is_retry,
+                 bint is_interior, double work):
         self.attach(scaling, prox, is_retry)
+        cdef Restatement restated = kkt.layout.restated
         cdef Py_ssize_t k, size = self.form.size, rows = kkt.size - kkt.first_cone
-        self.kkt, self.cone_rows, self.work = kkt, rows, work
-        self.lift, self.projection = restated.lift, restated.projection
-        if (self.lift.rows, self.lift.columns, self.projection.size) != (rows, size, rows):
-            raise ValueError("the cones do not fit the form")
-        self.paired_count = len(restated.paired)
-        self.paired = self.hold_indices(restated.paired, self.paired_count)
-        self.merged = self.hold_indices(restated.merged, self.form.variables)
-        self.costs = self.hold(restated.costs, kkt.variables)
-        self.constant = self.hold(restated.constant, rows)
-        self.softness = self.hold(restated.softness, rows)
-        self.u, self.aim, self.weighted = (
+        self.linear = self.kkt = kkt
+        self.cone_rows, self.work, self.is_interior, kkt.shift = rows, work, is_interior, 0
+        self.lift, self.projection = restated.lift, restated.terms.cones
+        self.paired, self.paired_count = restated.paired, restated.paired_count
+        self.merged, self.costs = restated.merged, restated.costs
+        self.constant, self.softness = restated.constant, restated.softness
+        self.weights = self.scratch(kkt.size)
+        copy(self.weights, restated.units, kkt.size)  # the squares' rows keep these
+        self.u, self.centring, self.weighted = (
             self.scratch(kkt.variables), self.scratch(rows), self.scratch(rows)
         )
         self.residual, self.image = self.scratch(kkt.size), self.scratch(kkt.size)
-        self.given, self.found = self.scratch(kkt.size), self.scratch(kkt.size)
+        self.rhs, self.direction = self.scratch(kkt.size), self.scratch(kkt.size)
         self.hessian, self.dz, self.dy = self.scratch(size), self.scratch(size), self.scratch(size)
         self.excess = self.scratch(self.pairs.count)
         self.pair_change = Pair(self.scratch(self.pairs.count), self.scratch(self.pairs.count))
@@ -92,6 +95,9 @@ cdef class ConicFinish(Finish):
         self.degree, self.has_one_length = self.pairs.count, scaling.is_curved
         for k in range(kkt.barrier_count):
             self.degree += (<Barrier>kkt.barriers[k]).degree
+
+    def describe(self):
+        return "Newton steps, with a block weight for each cone"
 
     cdef int start_near(self, Point point) except -1 nogil:
         cdef Py_ssize_t i, n = self.kkt.variables, top = self.kkt.first_cone
@@ -111,7 +117,7 @@ cdef class ConicFinish(Finish):
         return self.move_inside(point, self.caution)
 
     cdef int move_inside(self, Point point, double margin) except -1 nogil:
-        """By `margin` times the typical entries of the point."""
+        """Move away from the boundary, by `margin` times the typical entries of the point."""
         cdef Py_ssize_t k
         cdef const double* roots = self.kkt.roots + self.kkt.first_cone
         self.pairs.start_near(self.form, point.image, point.y, margin)
@@ -134,7 +140,7 @@ cdef class ConicFinish(Finish):
         return (gap + self.pairs.count * self.pairs.mu()) / max(self.degree, 1)
 
     cdef int evaluate(self) except -1 nogil:
-        """Also the residuals of the restated problem."""
+        """Complete `here`, and compute the residuals of the restated problem."""
         cdef Py_ssize_t i, n = self.kkt.variables, top = self.kkt.first_cone
         cdef double* y = self.image
         Finish.evaluate(self)
@@ -177,7 +183,8 @@ cdef class ConicFinish(Finish):
             trust = min(shortest / TRUSTED, 1.0)
         cdef double error = self.find(share * mu, trust, REFINED * size)
         if error > size:
-            self.shift = clip(SHIFT_GROWTH * self.shift, MOST_SHIFT / SHIFT_GROWTH, MOST_SHIFT)
+            self.kkt.shift = clip(SHIFT_GROWTH * self.kkt.shift, MOST_SHIFT / SHIFT_GROWTH,
+                                  MOST_SHIFT)
         length = self.lengths(NEAR_BOUNDARY + (NEAREST_BOUNDARY - NEAR_BOUNDARY) * shortest)
         self.move(length)
         self.short_steps = (self.short_steps + 1) * (min(length.primal, length.dual) < SHORT_STEP)
@@ -187,7 +194,7 @@ cdef class ConicFinish(Finish):
 
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
-        cdef double* diagonal = self.kkt.diagonal
+        cdef double* diagonal = self.weights
         self.pairs.linearise(self.here.image, self.rho, self.hessian)
         for i in range(n):
             diagonal[i] = self.rho / (self.kkt.roots[i] * self.kkt.roots[i])
@@ -195,67 +202,67 @@ cdef class ConicFinish(Finish):
             diagonal[self.merged[i]] += self.hessian[i] + at(self.form.quadratic.curvature, i)
         for k in range(self.paired_count):
             i = self.paired[k]
-            diagonal[n + k] = -1 / max(self.hessian[i], LEAST_WEIGHT * self.units[i])
+            diagonal[n + k] = max(self.hessian[i], LEAST_WEIGHT * self.units[i])
         for i in range(self.cone_rows):
-            diagonal[top + i] = -self.rho * self.softness[i]
+            diagonal[top + i] = 1 / (self.rho * self.softness[i])
         copy(self.weighted, self.residual + top, self.cone_rows)
         for k in range(self.kkt.barrier_count):
             if (<Barrier>self.kkt.barriers[k]).is_inverted:
                 (<Barrier>self.kkt.barriers[k]).product(self.weighted, self.weighted)
-        return self.kkt.factorise(self.shift)
+        return self.kkt.factorise(diagonal, diagonal + n)
 
     cdef double find(self, double target, double trust, double accuracy) except -1 nogil:
         """The step to μ = `target` that removes the residuals, and the error of its solve.
 
-        The last step found gives the curvature, of which it takes the share `trust`.
+        The previous step gives the curvature, of which it takes the share `trust`.
         """
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
-        cdef double* given = self.given
+        cdef double* rhs = self.rhs
         for i in range(self.pairs.count):
             self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i] - target
             self.excess[i] += trust and trust * self.pair_change.s[i] * self.pair_change.dual[i]
         self.pairs.offset(self.excess, self.dy)
         for k in range(self.kkt.barrier_count):
-            (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change, self.aim)
+            (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change, self.centring)
         for i in range(n):
-            given[i] = -self.residual[i]
+            rhs[i] = -self.residual[i]
         for i in range(self.form.variables):
-            given[self.merged[i]] -= self.dy[i]
+            rhs[self.merged[i]] -= self.dy[i]
         for k in range(self.paired_count):
-            given[n + k] = self.dy[self.paired[k]] * self.kkt.diagonal[n + k]
+            rhs[n + k] = self.dy[self.paired[k]] * self.kkt.diagonal[n + k]
         for i in range(self.cone_rows):
-            given[top + i] = self.aim[i] - self.weighted[i]
-        cdef double error = self.kkt.solve(given, self.found, accuracy)
+            rhs[top + i] = self.centring[i] - self.weighted[i]
+        cdef double error = self.kkt.solve(rhs, self.direction, accuracy)
         self.complete_step()
         return error
 
     cdef int complete_step(self) except -1 nogil:
-        """The changes in the pairs and the cones that go with what the KKT system `found`."""
+        """The changes in the pairs and the cones that go with the KKT system's `direction`."""
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
-        cdef const double* found = self.found
+        cdef const double* direction = self.direction
         cdef double* ds = self.change.s
         cdef void* barrier
         for i in range(self.form.variables):
-            self.dz[i] = found[self.merged[i]]
+            self.dz[i] = direction[self.merged[i]]
             self.dy[i] += self.hessian[i] * self.dz[i]
         for k in range(self.paired_count):
             i = self.paired[k]
-            self.dz[i] = self.given[n + k] - self.kkt.diagonal[n + k] * found[n + k]
-            self.dy[i] = found[n + k]
+            self.dz[i] = self.rhs[n + k] - self.kkt.diagonal[n + k] * direction[n + k]
+            self.dy[i] = direction[n + k]
         self.pairs.changes(self.dz, self.excess, self.pair_change.s, self.pair_change.dual)
         for i in range(self.cone_rows):
-            self.change.dual[i] = -found[top + i]
+            self.change.dual[i] = -direction[top + i]
         if self.kkt.has_inverted or self.kkt.pivot_count:
-            self.kkt.S.product(False, found, self.image + n, False)
+            self.kkt.S.product(False, direction, self.image + n, False)
         for k in range(self.kkt.barrier_count):
             barrier = self.kkt.barriers[k]
             if (<Barrier>barrier).is_eliminated:
                 for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):
                     ds[i] = self.image[top + i] + self.residual[top + i]
             else:
-                (<Barrier>barrier).product(found + top, ds)
+                (<Barrier>barrier).product(direction + top, ds)
                 for i in range((<Barrier>barrier).first, (<Barrier>barrier).last):
-                    ds[i] += self.aim[i]
+                    ds[i] += self.centring[i]
         return 0
 
     cdef Sides lengths(self, double share) noexcept nogil:
@@ -287,7 +294,7 @@ cdef class ConicFinish(Finish):
                 self.trial.dual[i] = self.cones.dual[i] + length.dual * self.change.dual[i]
             if self.take(self.trial):
                 self.cones, self.trial = self.trial, self.cones
-                add_multiple(self.u, length.primal, self.found, self.kkt.variables)
+                add_multiple(self.u, length.primal, self.direction, self.kkt.variables)
                 self.pairs.move(length.primal, self.pair_change.s, length.dual,
                                 self.pair_change.dual, self.dy)
                 return 0
@@ -295,12 +302,12 @@ cdef class ConicFinish(Finish):
         self.has_failed = True
         return 0
 
-    cdef int write_point(self, Point point) except -1 nogil:
+    cdef int write_point(self, Form form, Point point) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef Slot* slot
         if self.has_twins():
             self.take_antisymmetric_part()
-        Finish.write_point(self, point)
+        Finish.write_point(self, form, point)
         if not self.is_interior:
             return 0
         self.lift.product(True, self.cones.s, self.here.z, False)
@@ -323,7 +330,7 @@ cdef class ConicFinish(Finish):
         """The cone's y may cancel whatever part of the stationarity differs between twins."""
         cdef Py_ssize_t i, n = self.kkt.variables
         cdef double* sums = self.image
-        cdef double* counts = self.given
+        cdef double* counts = self.rhs
         self.form.evaluate(self.here)
         clear(sums, n)
         clear(counts, n)
@@ -335,13 +342,13 @@ cdef class ConicFinish(Finish):
             self.here.y[i] += sums[n] / counts[n] - self.here.stationarity[i]
         return 0
 
-    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
+    cdef int write_drift(self, Form form, double* dx, double* dy) except -1 nogil:
         copy(dx, self.dz, self.form.variables)
         if self.steps % 2:
             copy(dy, self.here.y, self.form.size)
             return 0
         copy(dy, self.dy, self.form.size)
-        return self.lift.product(True, self.found + self.kkt.first_cone, dy, True)
+        return self.lift.product(True, self.direction + self.kkt.first_cone, dy, True)
 
     cdef double iteration_work(self) noexcept nogil:
         return self.work

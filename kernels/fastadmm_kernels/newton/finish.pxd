@@ -1,4 +1,5 @@
-from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.admm.iteration cimport Iteration
+from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
 from fastadmm_kernels.form.lifted cimport Form, Point
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
@@ -7,15 +8,16 @@ from fastadmm_kernels.newton.pairs cimport Pairs
 from fastadmm_kernels.prox.proximal cimport Prox
 
 
-cdef class Finish(Algorithm):
+cdef class Finish(CompiledAlgorithm):
     cdef readonly bint has_failed
+    cdef Iteration admm  # takes the run back
     cdef Prox prox
     cdef Pairs pairs
     cdef Newton newton
     cdef Point here
     cdef double* units
     cdef double* inverse_units
-    cdef double fall  # of μ in the last step, within the limits for the proximal weight
+    cdef double fall  # the factor by which μ fell in the last step, within two limits
     cdef double caution, overhead, floor, least_error, least_mu
     cdef Py_ssize_t steps, improved_at
 
@@ -26,7 +28,6 @@ cdef class Finish(Algorithm):
     cdef int iterate(self) except -1 nogil
     cdef int evaluate(self) except -1 nogil
     cdef int start_near(self, Point point) except -1 nogil
-    cdef void note(self, double error) noexcept nogil
 
 
 cpdef double finish_work(Form form, KKT linear, double overhead) noexcept nogil

@@ -7,7 +7,7 @@ that a step is the linear step of ADMM with H as its penalty.
 
 from libc.math cimport INFINITY, isfinite
 
-from fastadmm_kernels.admm.algorithm cimport Algorithm
+from fastadmm_kernels.control.algorithm cimport Check, CompiledAlgorithm
 from fastadmm_kernels.form.lifted cimport Form, Point, new_point, point_of
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
@@ -26,10 +26,10 @@ cdef int LATE_PATIENCE = 8  # steps without progress from there on, where a stal
 cdef double FIRST_PROXIMAL = 1e-8
 cdef double LEAST_PROXIMAL = 1e-12  # with a lower weight, the factorisation loses too many digits
 cdef double BREAKDOWN = 10, RECOVERY = 0.9  # the changes in the least proximal weight
-cdef double FASTEST_FALL = 0.1  # of the proximal weight in a step; it follows μ within two limits
+cdef double FASTEST_FALL = 0.1  # the proximal weight follows μ, but falls by at most this factor
 cdef double SLOWEST_FALL = 0.7  # so that it falls even while μ does not
 cdef double SMALL_PRODUCT = 2e5  # multiply-adds; below it, a more accurate solver is affordable
-cdef double RETRY_CAUTION = 100  # on the start's distance from the boundary and the proximal floor
+cdef double RETRY_CAUTION = 100  # multiplies a second attempt's margins and proximal floor
 cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progress
 cdef double MU_PROGRESS = 0.3  # the same for μ
 # A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
@@ -46,8 +46,10 @@ cpdef double finish_work(Form form, KKT linear, double overhead) noexcept nogil:
     return EXPECTED_STEPS * (overhead + linear.factor_work + solves + ENTRY_WORK * form.size)
 
 
-cdef class Finish(Algorithm):
+cdef class Finish(CompiledAlgorithm):
     """`rho` is the weight of the proximal terms. With a `prox`, y is an exact subgradient at z."""
+
+    stage = "newton"
 
     def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox, bint is_retry,
                  double overhead):
@@ -77,11 +79,20 @@ cdef class Finish(Algorithm):
         self.least_error = self.least_mu = INFINITY
         return 0
 
-    def start(self, iterate, image):
+    def start_at(self, iterate, image):
         self.start_near(point_of(self.form, iterate, image, None))
 
-    def adapt(self, double error):
-        self.note(error)
+    def successor(self, check):
+        return self.admm.take_back(check, True) if self.has_failed else None
+
+    def retire(self, check):
+        return self.admm.take_back(check, False)
+
+    def describe(self):
+        return f"Newton steps, with the {self.linear.name} linear solver"
+
+    cdef bint may_hand_over(self) noexcept nogil:
+        return self.has_failed
 
     cdef int start_near(self, Point point) except -1 nogil:
         copy(self.here.x, point.x, self.form.variables)
@@ -131,7 +142,7 @@ cdef class Finish(Algorithm):
         self.evaluate()
         return 1
 
-    cdef int write_point(self, Point point) except -1 nogil:
+    cdef int write_point(self, Form form, Point point) except -1 nogil:
         cdef Py_ssize_t i, size = self.form.size
         cdef double* v = point.y
         if self.prox is None:
@@ -148,9 +159,9 @@ cdef class Finish(Algorithm):
         self.form.answer_at(point.z, point.x)
         return 0
 
-    cdef void note(self, double error) noexcept nogil:
-        """Take the error of the last point, and set `has_failed` if the steps have stalled."""
-        cdef double mu = self.mu()
+    cdef int tune(self, Check check) except -1 nogil:
+        """Set `has_failed` if the steps have stalled."""
+        cdef double mu = self.mu(), error = check.measures.error
         if error < ERROR_PROGRESS * self.least_error or (
             mu < MU_PROGRESS * self.least_mu and self.least_error > NEAR
         ):
@@ -158,8 +169,9 @@ cdef class Finish(Algorithm):
             self.improved_at = self.steps
         cdef int patience = PATIENCE if self.least_error > NEAR else LATE_PATIENCE
         self.has_failed |= self.steps >= MOST_STEPS or self.steps > self.improved_at + patience
+        return 0
 
-    cdef int write_drift(self, double* dx, double* dy) except -1 nogil:
+    cdef int write_drift(self, Form form, double* dx, double* dy) except -1 nogil:
         """Without a feasible point, both the multiplier and its step turn toward a proof."""
         copy(dx, self.newton.chosen.z, self.form.variables)
         copy(dy, self.here.y if self.steps % 2 else self.newton.chosen.y, self.form.size)

@@ -1,4 +1,4 @@
-"""OSQP's stopping criterion, for the interface that stands in for it."""
+"""The stopping criterion of OSQP and of SCS, for the interfaces that stand in for them."""
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
@@ -8,7 +8,7 @@ from fastadmm_kernels.runtime.vectors cimport clip
 
 
 cdef int measure_residuals(Data data, Point point, Residuals* found) except -1 nogil:
-    """Of the point's x and y. It writes the image and the stationarity."""
+    """Measure the point's x and y, and its z in the cones. Write its image and stationarity."""
     cdef const double* x = point.x
     cdef const double* y = point.y
     cdef const double* low = data.folding.low
@@ -21,10 +21,15 @@ cdef int measure_residuals(Data data, Point point, Residuals* found) except -1 n
     data.form.G.product(True, y + n, coupling, False)
     if not data.hessian.is_diagonal:
         data.form.quadratic.P.product(False, x, point.stationarity, False)
-    for i in range(size):
+    for i in range(data.linear_end):
         if y[i] != 0:
             support += y[i] * (high[i] if y[i] > 0 else low[i])
-    for i in range(n, size):
+    for i in range(data.linear_end, size):
+        primal = max(primal, fabs(point.image[i] - point.z[i]))
+        sizes = max(sizes, fabs(point.image[i] + data.offset[i]), fabs(data.offset[i]),
+                    fabs(point.z[i]))
+        support, check = support + y[i] * data.offset[i], check + point.image[i]
+    for i in range(n, data.linear_end):
         primal = max(primal, fabs(point.image[i] - clip(point.image[i], low[i], high[i])))
         sizes, check = max(sizes, fabs(point.image[i])), check + point.image[i]
     for i in range(data.folding.singles):

@@ -1,7 +1,7 @@
 from typing import Any
 
 from fastadmm_kernels._types import Array
-from fastadmm_kernels.programs.run import Settings
+from fastadmm_kernels.programs.settings import Settings
 
 def solve_range(
     patterns: tuple[Any, ...],

@@ -1,8 +1,11 @@
 """Solves many quadratic programs of one shape in turn, on one program's memory."""
 
+from fastadmm_kernels.control.measuring cimport SOLVED
+from fastadmm_kernels.control.run cimport Run
+from fastadmm_kernels.programs.criterion cimport ProgramCriterion
 from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
 from fastadmm_kernels.programs.hessian cimport ACCEPTED
-from fastadmm_kernels.programs.run cimport SOLVED, Run, Settings
+from fastadmm_kernels.programs.settings cimport Settings
 from fastadmm_kernels.programs.solver cimport Solver
 from fastadmm_kernels.runtime.base cimport reading
 from fastadmm_kernels.runtime.deadline cimport checkpoint, seconds_now
@@ -13,7 +16,7 @@ from fastadmm_kernels.runtime.vectors cimport copy
 def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings settings not None,
                 double spent, Py_ssize_t first, Py_ssize_t last, double[:, ::1] x, double[:, ::1] y,
                 double[:, ::1] figures):
-    """Of P, q, A and the bounds, each is in `stacks` with one more axis, or else in `shared`.
+    """Each of P, q, A and the bounds is in `stacks` with one more axis, or else in `shared`.
 
     `patterns` has an entry wherever a problem has. Each problem starts cold, so its answer does not
     depend on the others. `figures` gets the iterations, objective, three measures, seconds, and the
@@ -44,8 +47,8 @@ def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings setti
     own.has_P, own.has_A, own.has_lower, own.has_upper = [starts[i] != NULL for i in (0, 2, 3, 4)]
     own.P.by_rows = own.A.by_rows = True
     cdef Solver solver = Solver(data)
-    cdef Run run = solver.run
-    run.settings = settings
+    cdef ProgramCriterion criterion = solver.criterion
+    criterion.settings = settings
     with nogil:
         if data.take(&common, False, False) != ACCEPTED:
             last = first
@@ -64,10 +67,11 @@ def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings setti
                 continue
             solver.begin_anew()
             if solver.solve(spent) == SOLVED:
-                copy(&x[k, 0], run.best.point.x, n)
+                copy(&x[k, 0], criterion.best_point.x, n)
                 if m:
-                    run.write_multipliers(&run.best, run.latest.point.y, &y[k, 0])
-                write_figures(run, seconds_now() - began - spent, &figures[k, 0])
+                    criterion.write_multipliers(criterion.best_point, criterion.latest_point.y,
+                                                &y[k, 0])
+                write_figures(solver.run, criterion, seconds_now() - began - spent, &figures[k, 0])
 
 
 cdef inline const double* at_problem(const double* stack, Py_ssize_t k,
@@ -75,9 +79,11 @@ cdef inline const double* at_problem(const double* stack, Py_ssize_t k,
     return stack if stack == NULL else stack + k * size
 
 
-cdef void write_figures(Run run, double seconds, double* out) noexcept nogil:
+cdef void write_figures(Run run, ProgramCriterion criterion, double seconds,
+                        double* out) noexcept nogil:
     cdef Py_ssize_t k
-    out[0], out[1], out[2] = run.iterations, run.objective(&run.best), run.best.measures.primal
+    out[0], out[2] = run.iterations, run.best.measures.primal
+    out[1] = criterion.objective(criterion.best_point, run.best.measures.objective)
     out[3], out[4], out[5], out[6] = run.best.measures.dual, run.best.measures.gap, seconds, 0
     for k in range(run.stage_count):
-        out[6] = 10 * out[6] + run.stages[k] + 1
+        out[6] = 10 * out[6] + run.stage_numbers[k] + 1

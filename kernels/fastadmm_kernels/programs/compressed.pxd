@@ -30,7 +30,8 @@ cdef class Compressed(Kernel):
     cdef int32_t* targets
     cdef int32_t* mirrors
 
-    cdef int lay_out(self, const Source* source, bint folds, bint is_upper, team) except -1
+    cdef int lay_out(self, const Source* source, Py_ssize_t foldable, bint is_upper,
+                     team) except -1
     cdef void place_dense(self, const Source* source) noexcept nogil
     cdef void place_sparse(self, const Source* source, const Py_ssize_t* lines,
                            Py_ssize_t* ends) noexcept nogil

@@ -14,7 +14,7 @@ from fastadmm_kernels.runtime.vectors cimport are_finite, copy, count_nonzero
 
 import numpy as np
 
-cdef double FULL_SHARE = 0.3  # of the entries, from which products are faster with the zeros stored
+cdef double FULL_SHARE = 0.3  # from this density on, products are faster with the zeros stored
 
 
 cdef int read_source(matrix, Source* source, list held) except -1:
@@ -129,17 +129,19 @@ cdef class Compressed(Kernel):
     Entry k of a sparse source goes to `targets[k]`, and to `mirrors[k]` if it is a triangle.
     """
 
-    cdef int lay_out(self, const Source* source, bint folds, bint is_upper, team) except -1:
+    cdef int lay_out(self, const Source* source, Py_ssize_t foldable, bint is_upper,
+                     team) except -1:
+        """Rows with one entry are set apart among the first `foldable`, which is −1 for P."""
         cdef Py_ssize_t i, kept = 0, m = source.rows, n = source.columns, starts_size
         cdef Py_ssize_t* counts = self.index_scratch(4 * m)
-        cdef Py_ssize_t* lines = counts + m  # of each row: its place if kept, or ~place if single
+        cdef Py_ssize_t* lines = counts + m  # a kept row's place, or ~place for a single one
         self.pattern, self.is_upper, self.kept = source[0], is_upper, counts + 2 * m
-        self.is_diagonal = count_rows(source, is_upper, counts, lines) and not folds
+        self.is_diagonal = count_rows(source, is_upper, counts, lines) and foldable < 0
         for i in range(m):
-            self.singles += folds and counts[i] == 1 and lines[i] >= 0
+            self.singles += i < foldable and counts[i] == 1 and lines[i] >= 0
         self.single_rows, self.single_columns = self.kept + m - self.singles, self.kept + m
         for i in range(m):
-            if folds and counts[i] == 1 and lines[i] >= 0:
+            if i < foldable and counts[i] == 1 and lines[i] >= 0:
                 self.single_rows[i - kept], self.single_columns[i - kept] = i, lines[i]
                 lines[i] = ~(i - kept)
             else:

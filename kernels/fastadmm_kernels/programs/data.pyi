@@ -1,3 +1,4 @@
+from fastadmm_kernels.cones.membership import Membership
 from fastadmm_kernels.form.lifted import Form
 from fastadmm_kernels.programs.folding import Folding
 from fastadmm_kernels.runtime.base import Kernel
@@ -7,3 +8,4 @@ class Data(Kernel):
     rows: int
     folding: Folding
     form: Form
+    cones: Membership | None

@@ -1,9 +1,14 @@
-"""The data of: minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper. They are checked and copied."""
+"""The data of a program, checked and copied: minimise ½xᵀPx + qᵀx subject to lower ≤ Ax ≤ upper.
+
+The last rows of A may have cones instead, and then upper − Ax lies in those.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.form.lifted cimport bounded_form
+from fastadmm_kernels.cones.membership cimport Membership
+from fastadmm_kernels.cones.projection cimport Projection
+from fastadmm_kernels.form.lifted cimport Form, bounded_form
 from fastadmm_kernels.form.quadratic cimport Quadratic
 from fastadmm_kernels.form.scaling cimport refuse_tiny
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
@@ -16,7 +21,7 @@ from fastadmm_kernels.runtime.base cimport (
 from fastadmm_kernels.runtime.inspection cimport Range, range_of
 from fastadmm_kernels.runtime.vectors cimport are_finite, clear, clip, copy, fill, largest
 
-cdef double INTERCEPT_SHARE = 0.25  # of the rows; the search for an intercept asks for half
+cdef double INTERCEPT_SHARE = 0.25  # the fraction of rows that make a column worth a closer look
 
 
 cdef const double* if_vector(given, Py_ssize_t size) noexcept:
@@ -55,14 +60,18 @@ cdef int read_arrays(P, q, A, lower, upper, Py_ssize_t variables, Py_ssize_t row
 cdef class Data(Kernel):
     """`form` is the lifted form on this memory. A diagonal P is its separable curvature."""
 
-    cdef int lay_out(self, const Arrays* given, Py_ssize_t variables, bint is_upper, host,
-                     team) except -1:
+    cdef int lay_out(self, const Arrays* given, Py_ssize_t variables, bint is_upper, host, team,
+                     Membership cones=None) except -1:
         """For the patterns of these matrices. `take` brings the values."""
         cdef Source none = Source(0, variables, 0, True, 0, NULL, NULL, NULL)
         cdef Folding folding = Folding()
         self.hessian, self.A, self.folding = Hessian(), Compressed(), folding
         self.hessian.lay_out(variables, &given.P if given.has_P else NULL, is_upper, host, team)
-        self.A.lay_out(&given.A if given.has_A else &none, True, False, team)
+        self.cones, folding.cone_rows = cones, 0 if cones is None else cones.size
+        cdef const Source* A = &given.A if given.has_A else &none
+        if A.rows < folding.cone_rows or cones is not None and cones.sign != -1:
+            raise ValueError("the cones do not fit the program")
+        self.A.lay_out(A, A.rows - folding.cone_rows, False, team)
         folding.allocate_bounds(variables, self.A.rows.count, self.A.singles)
         folding.kept, folding.single_entries = self.A.kept, self.A.rows.entries + self.A.count
         folding.single_rows, folding.single_columns = self.A.single_rows, self.A.single_columns
@@ -83,7 +92,12 @@ cdef class Data(Kernel):
         else:
             quadratic.P, work = self.hessian.stored.matrix, work + self.hessian.stored.work
         self.form = bounded_form(quadratic, self.A.matrix, self.A.rows, self.folding.low,
-                                 self.folding.high, work)
+                                 self.folding.high, self.cones, work)
+        self.linear_end = self.form.size - self.folding.cone_rows
+        if self.cones is not None:
+            self.offset = self.scratch(self.form.size)
+            self.form.offset = each_of(self.offset)
+            tie_cones(self.form, self.cones.cones)
         self.has_new_matrices = self.has_new_vectors = True
         return 0
 
@@ -99,6 +113,8 @@ cdef class Data(Kernel):
                 (at(lower, i) <= at(upper, i)) & (at(lower, i) < INFINITY)
                 & (at(upper, i) > -INFINITY)
             )
+        for i in range(self.rows - self.folding.cone_rows, self.rows):
+            is_valid &= at(upper, i) < INFINITY
         if (not is_valid or given.has_P and not are_finite(given.P.entries, given.P.count)
                 or given.has_A and not are_finite(given.A.entries, given.A.count)):
             return IRREGULAR
@@ -123,6 +139,8 @@ cdef class Data(Kernel):
             copy(self.slope, given.q, self.variables)
         for i in range(self.rows):
             self.lower[i], self.upper[i] = at(lower, i), at(upper, i)
+        copy(self.offset + self.linear_end, self.upper + self.rows - self.folding.cone_rows,
+             self.folding.cone_rows)
         self.folding.huge = INFINITY if self.is_derived else C_HUGE
         self.fold(self.folding.ignores_noise)
         self.has_new_matrices |= given.has_A
@@ -162,11 +180,24 @@ cdef class Data(Kernel):
         return fabs(self.folding.single_entries[k - rows.count])
 
     cdef double row_value(self, Py_ssize_t k, const double* image) noexcept nogil:
-        """From (x, Gx)."""
+        """The row's entry of Ax, read from (x, Gx)."""
         if k < self.A.rows.count:
             return image[self.variables + k]
         k -= self.A.rows.count
         return self.folding.single_entries[k] * image[self.folding.single_columns[k]]
+
+    cdef void write_slacks(self, const double* image, const double* z, bint is_ray,
+                           double* out) noexcept nogil:
+        """The s that is nearest to upper − Ax in its cones, or to −Ax for a ray."""
+        cdef Py_ssize_t i, k, first_cone = self.rows - self.folding.cone_rows
+        for k in range(self.rows):
+            i = self.row_of(k)
+            if i >= first_cone:
+                out[i] = 0 - z[self.variables + k]
+            elif self.lower[i] == self.upper[i]:
+                out[i] = 0
+            else:
+                out[i] = max((0.0 if is_ray else self.upper[i]) - self.row_value(k, image), 0.0)
 
     cdef int restores_bounds(self, const double* image, bint is_ray, double slack) except -1 nogil:
         """Enforce the dropped bounds that a point breaks by more than `slack`, or that a ray meets.
@@ -198,11 +229,13 @@ cdef class Data(Kernel):
         return is_broken
 
     cdef Data without_costs(self):
-        """On the same constraints, while those stay as they are."""
+        """A program on the same constraints, which is valid while those stay as they are."""
         cdef Data other = Data()
         other.hessian, other.A, other.folding = Hessian(), self.A, self.folding
         other.hessian.lay_out(self.variables, NULL, False, self.hessian.host, self.hessian.team)
+        other.cones = self.cones
         other.assemble()
+        copy(other.offset + self.linear_end, self.offset + self.linear_end, self.folding.cone_rows)
         other.is_derived = True
         return other
 
@@ -212,7 +245,9 @@ cdef class Data(Kernel):
         cdef double* counts = self.hessian.work
         cdef Py_ssize_t i, j, p
         cdef bint are_counted = False
-        for j in range(self.variables if self.hessian.is_diagonal and rows.count > 1 else 0):
+        if not self.hessian.is_diagonal or rows.count < 2:
+            return False
+        for j in range(self.variables):
             if (self.q[j] == 0 == self.hessian.diagonal[j]
                     and self.folding.high[j] == INFINITY == -self.folding.low[j]):
                 if not are_counted:
@@ -224,3 +259,16 @@ cdef class Data(Kernel):
                 if counts[j] > INTERCEPT_SHARE * rows.count:
                     return True
         return False
+
+
+cdef int tie_cones(Form form, Projection cones) except -1:
+    """Make the entries of each cone, which are the last of z, share a penalty."""
+    cdef Py_ssize_t i, k, top = form.size - cones.size
+    cdef Py_ssize_t* ties = form.index_scratch(form.size)
+    for i in range(top):
+        ties[i] = i
+    for k in range(cones.count):
+        for i in range(top + cones.starts[k], top + cones.starts[k + 1]):
+            ties[i] = top + cones.starts[k]
+    form.ties, form.tie_sums = ties, form.scratch(2 * form.size)
+    return 0

@@ -8,6 +8,7 @@ cdef class Folding(Kernel):
     cdef readonly Py_ssize_t variables, size, rows
     cdef readonly Py_ssize_t crossed  # a variable whose single rows contradict each other, or −1
     cdef Py_ssize_t singles
+    cdef Py_ssize_t cone_rows  # the last rows of A, which have a cone in place of bounds
     cdef double huge  # the magnitude from which a bound is dropped
     cdef bint ignores_noise, has_dropped
     cdef char* is_faint  # for each row of A, whether it is at the `noise_level`; NULL if none is
@@ -29,5 +30,4 @@ cdef class Folding(Kernel):
     cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil
 
 
-cpdef double noise_level(double largest_entry) noexcept nogil
-cpdef bint is_noise_bound(double lower, double upper) noexcept nogil
+cdef double noise_level(double largest_entry) noexcept nogil

@@ -4,9 +4,6 @@ from fastadmm_kernels.runtime.base import Kernel
 HUGE: float
 STAND_IN: float
 
-def noise_level(largest_entry: float) -> float: ...
-def is_noise_bound(lower: float, upper: float) -> bool: ...
-
 class Folding(Kernel):
     variables: int
     size: int

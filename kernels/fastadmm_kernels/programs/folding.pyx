@@ -9,8 +9,8 @@ C_HUGE = 1e19  # a bound this large is taken for none, until an answer shows oth
 HUGE = C_HUGE
 C_STAND_IN = 1e15  # times its row's entries: a smaller bound is real, and can hold a ray back
 STAND_IN = C_STAND_IN
-cdef double NARROW = 1e-6  # of a huge bound: the other one is then huge too, and on the same side
-cdef double NOISE_SHARE = 2e-14  # of the matrix's largest entry; some tens of roundings
+cdef double NARROW = 1e-6  # a range whose ends are within this ratio lies around a huge value
+cdef double NOISE_SHARE = 2e-14  # times the matrix's largest entry; some tens of roundings
 cdef double NOISE_SIZE = 1e-10  # in the caller's units, so that an absolute tolerance absorbs it
 cdef double CROSSING = 1e-12  # bounds that cross by less only differ by the rounding of a division
 
@@ -100,6 +100,8 @@ cdef class Folding(Kernel):
     cdef (double, double) enforced(self, Py_ssize_t i, double lower, double upper) noexcept nogil:
         """The bounds of row i that the solver sees. The verdict looks at the others."""
         cdef double least = lower, most = upper
+        if i >= self.rows - self.cone_rows:
+            return least, most
         if self.ignores_noise and self.is_faint != NULL and self.is_faint[i] and (
             is_noise_bound(lower, upper)
         ):
@@ -119,7 +121,9 @@ cdef class Folding(Kernel):
         for j in range(n):
             self.low[j], self.high[j] = -INFINITY, INFINITY
             self.lower_source[j] = self.upper_source[j] = -1
-        for k in range(self.size - n):
+        for k in range(self.size - self.cone_rows, self.size):
+            self.low[k], self.high[k] = -INFINITY, INFINITY
+        for k in range(self.size - self.cone_rows - n):
             i = self.kept[k]
             self.low[n + k], self.high[n + k] = self.enforced(i, lower[i], upper[i])
         for k in range(self.singles):
@@ -158,12 +162,12 @@ cdef class Folding(Kernel):
             out[self.single_columns[k]] += self.single_entries[k] * y[self.single_rows[k]]
 
 
-cpdef double noise_level(double largest_entry) noexcept nogil:
+cdef double noise_level(double largest_entry) noexcept nogil:
     """A row whose entries are all at most this may be rounding error, as in ⟨Im H, X⟩ = 0."""
     return min(NOISE_SHARE * largest_entry, NOISE_SIZE)
 
 
-cpdef bint is_noise_bound(double lower, double upper) noexcept nogil:
+cdef bint is_noise_bound(double lower, double upper) noexcept nogil:
     """Whether a faint row with these bounds is noise, and not a constraint in tiny units."""
     if lower == upper:
         return fabs(lower) <= NOISE_SIZE

@@ -13,10 +13,10 @@ from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, copy, small_cholesky
 
-cdef Py_ssize_t MOST_ORDER = 1000  # of a dense factor, which then takes 8 MB
+cdef Py_ssize_t MOST_ORDER = 1000  # a dense factor of this order takes 8 MB
 cdef Py_ssize_t SMALL_ORDER = 64  # up to which plain loops factor as fast as LAPACK
 cdef double SPARSE_TEST_WORK = 1e6  # the fixed cost of the host's test of a sparse matrix
-cdef double LEAST_PIVOT = 1e-11  # of its diagonal entry; a smaller one has few digits left
+cdef double LEAST_PIVOT = 1e-11  # times its diagonal entry; a smaller pivot has few digits left
 
 
 @cython.final
@@ -33,7 +33,7 @@ cdef class Hessian(Kernel):
         self.curvatures, self.work = self.diagonal + size, self.diagonal + 2 * size
         if source != NULL:
             self.stored = Compressed()
-            self.stored.lay_out(source, False, is_upper, team)
+            self.stored.lay_out(source, -1, is_upper, team)
             rows, self.is_diagonal = &self.stored.rows, self.stored.is_diagonal
         for i in range(size):
             end = max(end, i + 1)

@@ -1,14 +1,20 @@
-"""A quadratic program as Python sees it: set-up, update and solve are one call each."""
+"""A quadratic or cone program as Python sees it: set-up, update and solve are one call each."""
 
 from libc.math cimport INFINITY, NAN
 
 from fastadmm_kernels.admm.iteration cimport Iteration
+from fastadmm_kernels.cones.membership cimport Membership
+from fastadmm_kernels.control.measuring cimport INFEASIBLE, SOLVED, UNBOUNDED
+from fastadmm_kernels.control.run cimport (
+    ACTIVE_SET, COLD, GUESS, RESUMED, UPDATED, Observer, Run,
+)
 from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess
+from fastadmm_kernels.programs.criterion cimport ProgramCriterion
 from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
 from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR
-from fastadmm_kernels.programs.run cimport ACTIVE_SET, INFEASIBLE, SOLVED, UNBOUNDED, Run, Settings
-from fastadmm_kernels.programs.solver cimport Solver
+from fastadmm_kernels.programs.settings cimport Settings
+from fastadmm_kernels.programs.solver cimport NOBODY, Solver
 from fastadmm_kernels.programs.systems cimport linear_solver
 from fastadmm_kernels.runtime.base cimport copied, filled, has_sides, reading, writing
 from fastadmm_kernels.runtime.team cimport Team
@@ -18,9 +24,8 @@ import numpy as np
 
 from fastadmm_kernels.stopping.verdict import concluded
 
-STAGES = "presolve", "active set", "admm", "newton", "halpern"
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
-cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
+cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000, LIGHT_MATRIX = 24
 LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES
 cdef Team ALONE = Team()
 cdef object new_tuple = tuple.__new__  # the constructors of named tuples are slow
@@ -30,17 +35,19 @@ cdef class Program:
     """`verdict` is ACCEPTED, or says why the data were refused. It serves one thread at a time.
 
     `host` does what needs Python. P `is_upper` if it is a sparse upper triangle, and `is_trusted`
-    if it needs no test. Without a `team`, any but a light problem is IRREGULAR.
+    if it needs no test. The last rows of A belong to the `cones`, whose sign is −1. Without a
+    `team`, any but a light problem is IRREGULAR.
     """
 
     cdef readonly int verdict, threads
+    cdef readonly Py_ssize_t matrix_order  # that of the largest semidefinite cone
     cdef readonly bint is_light
     cdef readonly Data data
     cdef readonly Solver solver
     cdef bint is_busy
 
     def __init__(self, P, q, A, lower, upper, host, Team team, bint is_upper=False,
-                 bint is_trusted=False):
+                 bint is_trusted=False, Membership cones=None):
         cdef Arrays given
         cdef Py_ssize_t n = 0
         held, self.verdict = [], IRREGULAR
@@ -49,11 +56,13 @@ cdef class Program:
             return
         self.is_light = n <= LIGHT_ORDER and (not given.has_A
                                               or max(given.A.count, given.A.rows) <= LIGHT_ENTRIES)
+        self.matrix_order = 0 if cones is None else cones.cones.largest_order
+        self.is_light &= self.matrix_order <= LIGHT_MATRIX
         if team is None and not self.is_light:
             return
         cdef Data data = Data()
         self.threads = 1 if team is None else team.threads
-        data.lay_out(&given, n, is_upper, host, ALONE if team is None else team)
+        data.lay_out(&given, n, is_upper, host, ALONE if team is None else team, cones)
         with nogil:
             self.verdict = data.take(&given, True, is_trusted)
         if self.verdict == ACCEPTED:
@@ -115,8 +124,8 @@ cdef class Program:
         Any other is given up only if it also stays far away, and never if it `resumes` a run.
         """
         self.claim()
-        cdef Point start = self.solver.run.best.point
-        if not self.solver.has_start:
+        cdef Point start = self.solver.criterion.best_point
+        if self.solver.start == COLD:
             self.solver.forget()
         if x is not None:
             copy(start.x, reading(x, self.data.variables), self.data.variables)
@@ -124,8 +133,8 @@ cdef class Program:
             self.data.folding.fold_multipliers(reading(y, self.data.rows), start.y)
         self.data.form.image_of(start.x, start.z)
         self.data.form.clip_to_bounds(start.z, start.z)
-        self.solver.holder, self.solver.has_start = -1, True
-        self.solver.is_updated, self.solver.is_given = is_updated, not resumes
+        self.solver.holder = NOBODY
+        self.solver.start = UPDATED if is_updated else RESUMED if resumes else GUESS
         if setting is not None and len(setting[1]) == self.data.form.size:
             self.solver.setting = setting
 
@@ -136,46 +145,62 @@ cdef class Program:
     def last_point(self):
         """The x and y that the next solve would start from, or `None`."""
         self.claim()
-        return self.solver.run.answer(&self.solver.run.best)[:2] if self.solver.has_start else None
+        if self.solver.start == COLD:
+            return None
+        return self.solver.criterion.answer(self.solver.criterion.best_point,
+                                            self.solver.run.best.measures)[:2]
 
-    def solve(self, Settings settings not None, double spent, observer):
-        """Gives the status: one more than its place in `Status`."""
+    def solve(self, Settings settings not None, double spent, Observer observer, confirm=None,
+              stops=None):
+        """Gives the status: one more than its place in `Status`.
+
+        `confirm` is as in `ProgramCriterion`, and `stops` as in `Run`.
+        """
         cdef int status
         self.claim()
-        self.solver.run.settings, self.solver.run.observer, self.is_busy = settings, observer, True
+        cdef Run run = self.solver.run
+        cdef ProgramCriterion criterion = self.solver.criterion
+        criterion.settings, criterion.confirm = settings, confirm
+        run.observer, run.stops, self.is_busy = observer, stops, True
         try:
             with nogil:
                 status = self.solver.solve(spent)
         finally:
-            self.solver.run.observer, self.is_busy = None, False
+            run.observer, run.stops, criterion.confirm, self.is_busy = None, None, None, False
         return status
 
+    def latest_slacks(self):
+        """The s of the point that a running solve has just measured."""
+        return self.solver.criterion.latest_slacks()
+
     def result(self, int status, tuple kinds, history):
-        """Of the last solve, or `None` if it has judged no point.
+        """The result of the last solve, or `None` if that has judged no point.
 
         The `kinds` are the classes `Result`, `State` and `Iterate`, and the statuses by number.
         """
         self.claim()
         cdef Run run = self.solver.run
+        cdef Point best = self.solver.criterion.best_point
         if run.best.check == 0:
             return None
         result_kind, state_kind, iterate_kind, statuses = kinds
-        x, y, objective, iterations, primal, dual, gap, seconds, lifted_y = run.answer(&run.best)
-        stages = stages_of(run)
+        x, y, objective, primal, dual, gap, lifted_y = self.solver.criterion.answer(
+            best, run.best.measures
+        )
         certificate = None if status == SOLVED else self.certificate(status)
         setting = None
-        if self.solver.admm is not None and run.stages[run.stage_count - 1] != ACTIVE_SET:
+        if self.solver.admm is not None and run.stage_numbers[run.stage_count - 1] != ACTIVE_SET:
             setting = self.solver.admm.penalty.setting
-        own = copied(run.best.point.x, self.data.variables)
-        z = copied(run.best.point.z, self.data.form.size)
+        own, z = copied(best.x, self.data.variables), copied(best.z, self.data.form.size)
         iterate = new_tuple(iterate_kind, (own, z, lifted_y))
         state = new_tuple(state_kind, (own, iterate, "lifted" if setting else "", setting, ""))
         return concluded(result_kind, statuses[status], x, y, objective, (primal, dual, gap),
-                         run.settings.tol, certificate, iterations, seconds, stages, history, state)
+                         run.tol, certificate, run.iterations, run.elapsed(), run.stages, history,
+                         state)
 
     def course(self):
         """The iterations and the stages of the last solve."""
-        return self.solver.run.iterations, stages_of(self.solver.run)
+        return self.solver.run.iterations, self.solver.run.stages
 
     def osqp_answer(self, Settings settings not None):
         """x, y, the objective, the two residuals, the gap, the worst of these relative to its terms
@@ -183,19 +208,48 @@ cdef class Program:
         """
         self.claim()
         cdef Run run = self.solver.run
-        cdef Residuals* found = &run.best.residuals
-        if run.best.check == 0:
-            x = np.clip(0.0, *[bound[:self.data.variables] for bound in self.data.folding.bounds])
-            return (
-                x, filled(0, self.data.rows), NAN, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY,
-                0
-            )
+        cdef ProgramCriterion criterion = self.solver.criterion
+        cdef Residuals* found = &criterion.best_residuals
+        cdef Point best = criterion.best_point
         y = filled(0, self.data.rows)
-        run.write_multipliers(&run.best, run.latest.point.y, writing(y, self.data.rows))
-        return (copied(run.best.point.x, self.data.variables), y, run.objective(&run.best),
-                found.primal,
-                found.dual, found.gap, excess(found, Accuracy(1, 1, True)),
-                excess(found, settings.accuracy), run.iterations)
+        if run.best.check == 0:
+            return self.nearest_zero(), y, NAN, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, 0
+        criterion.write_multipliers(best, criterion.latest_point.y, writing(y, self.data.rows))
+        return (copied(best.x, self.data.variables), y,
+                criterion.objective(best, run.best.measures.objective), found.primal, found.dual,
+                found.gap, excess(found, Accuracy(1, 1, True)), excess(found, settings.accuracy),
+                run.iterations)
+
+    def nearest_zero(self):
+        """The x within the variables' bounds that is nearest to zero."""
+        return np.clip(0.0, *[bound[:self.data.variables] for bound in self.data.folding.bounds])
+
+    def cone_answer(self, int status):
+        """(x, y, s), and the objective, the three measures, their worst and the peers' residuals.
+
+        A certificate of infeasibility stands in y, and one of unboundedness in x and s.
+        """
+        self.claim()
+        cdef Py_ssize_t n = self.data.variables, m = self.data.rows
+        cdef Run run = self.solver.run
+        cdef ProgramCriterion criterion = self.solver.criterion
+        cdef Residuals* peers = &criterion.best_residuals
+        cdef const double* ray
+        figures = (NAN,) + (INFINITY,) * 7
+        if status == INFEASIBLE:
+            return (filled(0, n), self.certificate(status), filled(0, m)), figures
+        if status == UNBOUNDED:
+            ray, s = criterion.certificates.ray, filled(0, m)
+            self.data.write_slacks(ray, ray, True, writing(s, m))
+            return (copied(ray, n), filled(0, m), s), figures
+        if run.best.check == 0:
+            return (self.nearest_zero(), filled(0, m), filled(0, m)), figures
+        found = run.best.measures
+        dual = found.dual if criterion.holds(criterion.best_point.x) else max(found.dual, 1.0)
+        return criterion.solution(criterion.best_point), (
+            criterion.objective(criterion.best_point, found.objective), found.primal, dual,
+            found.gap, found.error, peers.primal, peers.dual, peers.gap,
+        )
 
     @property
     def factorisations(self):
@@ -208,20 +262,20 @@ cdef class Program:
         return 0.0 if admm is None else admm.rho
 
     def certificate(self, int status):
-        """For the rows of A or for x, with a largest entry of 1."""
+        """The proof, for the rows of A or for x, with a largest entry of 1."""
         self.claim()
         cdef Py_ssize_t size = self.data.rows if status == INFEASIBLE else self.data.variables
         if status != INFEASIBLE and status != UNBOUNDED:
             return None
         if self.data.folding.crossed >= 0:
             ray = self.data.folding.contradiction()
-        elif self.solver.run.certificates is None:
+        elif self.solver.criterion.certificates is None:
             return None
         elif status == UNBOUNDED:
-            ray = copied(self.solver.run.certificates.ray, size)
+            ray = copied(self.solver.criterion.certificates.ray, size)
         else:
             ray = filled(0, size)
-            self.data.folding.unfold_multipliers(self.solver.run.certificates.ray,
+            self.data.folding.unfold_multipliers(self.solver.criterion.certificates.ray,
                                                  writing(ray, size))
         return ray / (largest(reading(ray, size), size) or 1.0)
 
@@ -232,15 +286,15 @@ cdef class Program:
         has no more, the kernels of P and G, and a linear solver that may be factored anew.
         """
         self.claim()
-        cdef Run run = self.solver.run
-        cdef Point point = run.latest.point
+        cdef ProgramCriterion criterion = self.solver.criterion
+        cdef Point point = criterion.latest_point
         cdef Py_ssize_t i, n = self.data.variables
         self.data.folding.fold_multipliers(reading(y, self.data.rows), point.y)
         self.data.form.image_of(reading(x, n), point.z)
         self.solver.take_changes()
-        run.settings = run.settings or Settings()
-        run.measure_data()
-        sides = np.array([run.side_of(point, i) for i in range(self.data.form.size)], float)
+        criterion.settings = criterion.settings or Settings()
+        criterion.measure_data()
+        sides = np.array([criterion.side_of(point, i) for i in range(self.data.form.size)], float)
         linear = None if self.solver.admm is None else self.solver.admm.linear
         if linear is not None and linear.takes_values and linear.name == "sparse":
             self.solver.admm.is_stale = True
@@ -248,9 +302,5 @@ cdef class Program:
         else:
             linear = linear_solver(self.data, "sparse")
         diagonal = copied(self.data.hessian.diagonal, n) * self.data.hessian.is_diagonal
-        return (sides, run.scaling.rho * run.scaling.metric, diagonal, self.data.form.quadratic.P,
-                self.data.form.G, linear)
-
-
-cdef tuple stages_of(Run run):
-    return tuple([STAGES[run.stages[k]] for k in range(run.stage_count)])
+        units = criterion.scaling.rho * criterion.scaling.metric
+        return sides, units, diagonal, self.data.form.quadratic.P, self.data.form.G, linear

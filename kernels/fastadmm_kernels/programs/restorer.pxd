@@ -1,12 +1,13 @@
 cimport cython
-
+from fastadmm_kernels.control.run cimport Observer, Run
+from fastadmm_kernels.programs.criterion cimport ProgramCriterion
 from fastadmm_kernels.programs.reduction cimport Reduction
-from fastadmm_kernels.programs.run cimport Run, Supervisor
 
 
 @cython.final
-cdef class Restorer(Supervisor):
+cdef class Restorer(Observer):
     cdef Run outer
+    cdef ProgramCriterion original
     cdef Reduction reduction
     cdef Py_ssize_t earlier_iterations, earlier_stages, refusals
     cdef double least_error
@@ -18,5 +19,5 @@ cdef class Restorer(Supervisor):
     cdef bint has_given_up(self) noexcept nogil
     cdef void count(self, Run inner) noexcept nogil
     cdef int judge(self, const double* x, const double* y) except -1 nogil
-    cdef int judge_inner(self, Run inner, bint is_best) except -1 nogil
-    cdef int proves(self, Run inner, int status) except -1 nogil
+    cdef int judge_inner(self, ProgramCriterion inner, bint is_best) except -1 nogil
+    cdef int proves(self, ProgramCriterion inner, int status) except -1 nogil

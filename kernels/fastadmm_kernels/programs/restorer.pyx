@@ -3,11 +3,11 @@
 cimport cython
 from libc.math cimport INFINITY, isinf
 
+from fastadmm_kernels.control.measuring cimport INFEASIBLE, RUNNING, SOLVED, STOPPED
+from fastadmm_kernels.control.run cimport ACTIVE_SET, PRESOLVE, Observer, Run
 from fastadmm_kernels.form.lifted cimport Point
+from fastadmm_kernels.programs.criterion cimport ProgramCriterion
 from fastadmm_kernels.programs.reduction cimport Reduction
-from fastadmm_kernels.programs.run cimport (
-    INFEASIBLE, PRESOLVE, RUNNING, SOLVED, STOPPED, Judged, Run, Supervisor,
-)
 from fastadmm_kernels.runtime.vectors cimport clip
 
 # Times the tolerance. The two programs differ in their terms, so the original may pass first.
@@ -17,13 +17,13 @@ cdef Py_ssize_t MOST_REFUSALS = 6
 
 
 @cython.final
-cdef class Restorer(Supervisor):
+cdef class Restorer(Observer):
     """It stops the inner run if the user does, or if more accuracy there no longer helps."""
 
     def __init__(self, Run outer not None, Reduction reduction not None):
-        self.outer, self.reduction = outer, reduction
+        self.outer, self.original, self.reduction = outer, outer.criterion, reduction
         self.multipliers, self.lifted = self.scratch(reduction.size), self.scratch(reduction.size)
-        self.ray = self.scratch(outer.data.variables + outer.data.form.size)
+        self.ray = self.scratch(self.original.data.variables + self.original.data.form.size)
 
     cdef void begin(self) noexcept nogil:
         self.outer.record(PRESOLVE)
@@ -38,16 +38,16 @@ cdef class Restorer(Supervisor):
         cdef Py_ssize_t k
         self.outer.iterations = self.earlier_iterations + inner.iterations
         for k in range(self.earlier_stages, inner.stage_count):
-            self.outer.record(inner.stages[k])
+            self.outer.record(inner.stage_numbers[k])
         self.earlier_stages = inner.stage_count
 
-    cdef int review(self, Run inner, int status, double rho) except -1 nogil:
-        cdef double tol = inner.settings.tol, error = inner.latest.measures.error
+    cdef int review(self, Run inner, int status) except -1 nogil:
+        cdef double tol = inner.tol, error = inner.latest.measures.error
         cdef bint is_progress
         self.count(inner)
         if self.outer.observer is None and not (error <= NEAR * tol or self.outer.first_pass):
             return status
-        self.judge_inner(inner, False)
+        self.judge_inner(<ProgramCriterion>inner.criterion, False)
         if self.outer.conclusion() == SOLVED or self.outer.first_pass and status > SOLVED:
             status = SOLVED
         elif status == SOLVED:
@@ -56,52 +56,53 @@ cdef class Restorer(Supervisor):
             self.refusals = 0 if is_progress else self.refusals + 1
             self.least_error, status = min(self.least_error, error), inner.limit_reached()
         # A proof is reported once it has held for the original too.
-        cdef int shown = self.outer.reported(status if status == SOLVED else RUNNING, rho)
+        cdef int shown = self.outer.reported(status if status == SOLVED else RUNNING, inner.rho)
         if shown == STOPPED:
             self.refusals = 0
         return STOPPED if shown == STOPPED or self.has_given_up() else status
 
     cdef int judge(self, const double* x, const double* y) except -1 nogil:
         """Make the original's latest point of x and the multipliers of the presolved rows."""
-        cdef Point point = self.outer.latest.point
-        cdef const double* low = self.outer.data.folding.low
-        cdef const double* high = self.outer.data.folding.high
-        cdef Py_ssize_t i, n = self.outer.data.variables
+        cdef Point point = self.original.latest_point
+        cdef const double* low = self.original.data.folding.low
+        cdef const double* high = self.original.data.folding.high
+        cdef Py_ssize_t i, n = self.original.data.variables
         cdef double bound
         self.reduction.restore(x, y, point.x, point.y, False)
         for i in range(n):
             point.x[i] = clip(point.x[i], low[i], high[i])
-        self.outer.data.form.image_of(point.x, point.z)
-        for i in range(self.outer.data.form.size):
+        self.original.data.form.image_of(point.x, point.z)
+        for i in range(self.original.data.form.size):
             bound = high[i] if point.y[i] > 0 else low[i]
             if point.y[i] == 0 or isinf(bound) or i < n and point.x[i] != bound:
                 point.y[i], bound = 0.0, clip(point.z[i], low[i], high[i])
             point.z[i] = bound
-        self.outer.judge()
-        self.outer.keep_latest()
+        self.original.can_go_on = self.outer.stage_numbers[self.outer.stage_count - 1] > ACTIVE_SET
+        self.outer.measure(None)
+        self.outer.keep_if_best()
         return 0
 
-    cdef int judge_inner(self, Run inner, bint is_best) except -1 nogil:
-        cdef const Judged* judged = &inner.best if is_best else &inner.latest
-        inner.write_multipliers(judged, self.lifted, self.multipliers)
-        self.outer.is_sharp = inner.is_sharp
+    cdef int judge_inner(self, ProgramCriterion inner, bint is_best) except -1 nogil:
+        cdef Point point = inner.best_point if is_best else inner.latest_point
+        inner.write_multipliers(point, self.lifted, self.multipliers)
+        self.original.is_sharp = inner.is_sharp
         try:
-            return self.judge(judged.point.x, self.multipliers)
+            return self.judge(point.x, self.multipliers)
         finally:
-            self.outer.is_sharp = False
+            self.original.is_sharp = False
 
-    cdef int proves(self, Run inner, int status) except -1 nogil:
+    cdef int proves(self, ProgramCriterion inner, int status) except -1 nogil:
         """Whether the inner run's certificate, once restored, is one for the original."""
-        cdef double* y = self.ray + self.outer.data.variables
-        cdef Point point = self.outer.latest.point
-        self.outer.need_certificates()
-        self.outer.certificates.restart()
+        cdef double* y = self.ray + self.original.data.variables
+        cdef Point point = self.original.latest_point
+        self.original.need_certificates()
+        self.original.certificates.restart()
         if status == INFEASIBLE:
             if inner.data.folding.crossed >= 0:
                 inner.data.folding.write_contradiction(self.multipliers)
             else:
                 inner.data.folding.unfold_multipliers(inner.certificates.ray, self.multipliers)
             self.reduction.restore(NULL, self.multipliers, self.ray, y, True)
-            return self.outer.certificates.proves_infeasible(y, point.x)
+            return self.original.certificates.proves_infeasible(y, point.x)
         self.reduction.restore(inner.certificates.ray, NULL, self.ray, y, True)
-        return self.outer.certificates.proves_unbounded(self.ray, point.y)
+        return self.original.certificates.proves_unbounded(self.ray, point.y)

@@ -105,7 +105,7 @@ cdef KKT linear_solver(Data data, str name):
 
 
 cdef bint is_sparse_linear(Data data) noexcept nogil:
-    return (data.A.rows.places != NULL and data.hessian.is_diagonal
+    return (data.A.rows.places != NULL and data.hessian.is_diagonal and data.cones is None
             and not count_nonzero(data.hessian.diagonal, data.variables))
 
 

@@ -16,6 +16,9 @@ class Elementwise(Prox): ...
 class Shifted(Prox):
     def __init__(self, inner: Prox, shift: Values) -> None: ...
 
+class Reflected(Prox):
+    def __init__(self, inner: Prox) -> None: ...
+
 class Tilted(Prox):
     def __init__(
         self, inner: Prox, scale: float, curvature: Values = 0.0, slope: Values = 0.0

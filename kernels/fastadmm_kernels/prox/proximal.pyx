@@ -88,6 +88,20 @@ cdef class Shifted(Wrapper):
         return 0
 
 
+cdef class Reflected(Wrapper):
+    """h(−x)."""
+
+    cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
+                   Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            out[i] = -v[i]
+        self.inner.apply(out, step, out, start, count)
+        for i in range(count):
+            out[i] = -out[i]
+        return 0
+
+
 cdef class Tilted(Wrapper):
     """scale·h(x) + ½ Σ curvature·x² + slopeᵀx."""
 

@@ -30,6 +30,7 @@ cdef class Certificates(Kernel):
     cdef double* wanted
     cdef double* work
     cdef double* candidate
+    cdef double* moved
 
     cdef void restart(self) noexcept nogil
     cdef int find(self, Point point, const double* dx, const double* dy, bint is_infeasible,

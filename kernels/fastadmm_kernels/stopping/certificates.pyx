@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, fabs, isinf, sqrt
 
 from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Point, Slot, point_of
 from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport Kernel, at, copied, filled, reading
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, scaled_peak
 from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
@@ -52,6 +53,8 @@ cdef class Certificates(Kernel):
         cdef Py_ssize_t size = scaling.form.size
         self.scaling, self.form, self.ray = scaling, scaling.form, self.scratch(3 * size)
         self.wanted, self.work = self.ray + size, self.ray + 2 * size
+        if not self.form.is_piecewise_linear:
+            self.moved = self.scratch(size)
         self.restart()
 
     def begin_run(self):
@@ -312,19 +315,19 @@ cdef class Certificates(Kernel):
         cdef Py_ssize_t i, count = slot.last - slot.first
         cdef double* values = self.ray + slot.first
         cdef double* squares = self.work + slot.first
-        cdef const double* moved
+        cdef double* moved = self.moved
+        cdef double value
         for i in range(count):
-            squares[i] = values[i] * values[i]
+            squares[i], moved[i] = values[i] * values[i], values[i]
         self.form.average_ties(squares, slot.first, count)
-        with gil:
-            term = <object>slot.term
-            ask = term.support_function if is_dual else term.recession
-            direction, value = ask(copied(values, count))
-            moved = reading(direction, count)
-            for i in range(count):
-                if moved[i] == 0 or not fabs(moved[i] - values[i]) <= C_ROUNDING * sqrt(squares[i]):
-                    values[i] = moved[i]
-            return value
+        if is_dual:
+            value = (<Term>slot.term).support(moved)
+        else:
+            value = (<Term>slot.term).recession(moved)
+        for i in range(count):
+            if moved[i] == 0 or not fabs(moved[i] - values[i]) <= C_ROUNDING * sqrt(squares[i]):
+                values[i] = moved[i]
+        return value
 
 
 cdef inline bint is_candidate(Evidence found) noexcept nogil:

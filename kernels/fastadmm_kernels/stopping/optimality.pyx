@@ -8,6 +8,7 @@ from fastadmm_kernels.form.lifted cimport (
 from fastadmm_kernels.form.quadratic cimport Evaluation
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport Kernel, at, copied, each_of, filled, reading
 from fastadmm_kernels.runtime.magnitudes cimport (
     Histogram, Reference, add_magnitudes, empty, floors_of, peak_of, reference_of, within,
@@ -46,7 +47,8 @@ cpdef double check_work(Form form) noexcept nogil:
     cdef Py_ssize_t k
     cdef double work = FIXED_WORK + ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
     for k in range(form.slot_count):
-        work += TERM_WORK * (form.slots[k].kind > PIECEWISE_LINEAR and not form.slots[k].is_cone)
+        if form.slots[k].kind > PIECEWISE_LINEAR and (<Term>form.slots[k].term).calls_python:
+            work += TERM_WORK
     return work
 
 
@@ -166,7 +168,7 @@ cdef class Optimality(Kernel):
         cdef Py_ssize_t k
         for k in range(self.form.slot_count):
             if self.form.slots[k].is_smooth:
-                take_gradient(&self.form.slots[k], point)
+                take_gradient(&self.form.slots[k], point, self.conditions.mismatch)
         return 0
 
     cdef Reference primal_reference(self) noexcept nogil:
@@ -239,10 +241,9 @@ cdef class Optimality(Kernel):
                 excess_in_cones += fabs(dot(point.y + slot.first, point.z + slot.first,
                                             slot.last - slot.first))
                 continue
-            value_at(slot, point.z, True, &inner)
-            value = inner
+            value = inner = value_at(slot, point.z, True)
             if slot.kind != SET and count_nonzero(mismatch + slot.first, slot.last - slot.first):
-                value_at(slot, point.image, False, &value)
+                value = value_at(slot, point.image, False)
                 value = inner if value == INFINITY else value
             objective, excess = objective + value, excess + (value - inner)
             magnitude = max(magnitude, fabs(value))
@@ -256,31 +257,23 @@ cdef class Optimality(Kernel):
         return 0
 
 
-cdef int value_at(const Slot* slot, const double* z, bint is_prox, double* value) except -1 nogil:
-    """With every set counted as zero, because feasibility is measured apart."""
-    cdef double away, so_far = 0
+cdef double value_at(const Slot* slot, const double* z, bint is_prox) except? -1 nogil:
+    """The term's value, with every set counted as zero, because feasibility is measured apart."""
+    cdef double away, value = 0
     cdef Py_ssize_t i
-    if slot.kind == PIECEWISE_LINEAR:
-        for i in range(slot.first, slot.last):
-            away = z[i] - at(slot.breakpoint, i)
-            so_far += max(at(slot.left, i) * away, at(slot.right, i) * away)
-    else:
-        return ask_value(slot, z, is_prox, value)
-    value[0] = so_far
-    return 0
+    if slot.kind != PIECEWISE_LINEAR:
+        return (<Term>slot.term).value(z + slot.first, is_prox)
+    for i in range(slot.first, slot.last):
+        away = z[i] - at(slot.breakpoint, i)
+        value += max(at(slot.left, i) * away, at(slot.right, i) * away)
+    return value
 
 
-cdef int ask_value(const Slot* slot, const double* z, bint is_prox,
-                   double* value) except -1 with gil:
-    term, given = <object>slot.term, copied(z + slot.first, slot.last - slot.first)
-    value[0] = term.value_at_prox(given) if is_prox else term.value(given)
-    return 0
-
-
-cdef int take_gradient(const Slot* slot, Point point) except -1 with gil:
+cdef int take_gradient(const Slot* slot, Point point, double* spare) except -1 nogil:
+    """Put z at the image and y at the gradient there, if that is finite."""
     cdef Py_ssize_t count = slot.last - slot.first
-    gradient = (<object>slot.term).gradient(copied(point.image + slot.first, count))
-    if are_finite(reading(gradient, count), count):
+    (<Term>slot.term).write_gradient(point.image + slot.first, spare)
+    if are_finite(spare, count):
         copy(point.z + slot.first, point.image + slot.first, count)
-        copy(point.y + slot.first, reading(gradient, count), count)
+        copy(point.y + slot.first, spare, count)
     return 0

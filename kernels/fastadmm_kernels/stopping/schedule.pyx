@@ -23,7 +23,7 @@ cpdef double worst_measure(double objective, double primal, double dual, double 
     return max(primal, dual, gap) if isfinite(objective + primal + dual + gap) else INFINITY
 
 
-cpdef bint is_no_worse(Measures new, Measures old) noexcept nogil:
+cdef bint is_no_worse(Measures new, Measures old) noexcept nogil:
     """Far from the answer the worst measure is near 1, so other figures decide."""
     if not (SATURATED < new.error < INFINITY and SATURATED < old.error < INFINITY):
         return new.error <= old.error
@@ -32,17 +32,17 @@ cpdef bint is_no_worse(Measures new, Measures old) noexcept nogil:
     return new.primal + new.dual + new.gap <= old.primal + old.dual + old.gap
 
 
-cpdef double warm_budget(double cold_iterations) noexcept nogil:
+cdef double warm_budget(double cold_iterations) noexcept nogil:
     """The iterations after which a start from other data is given up for a cold one."""
     return max(WARM_FACTOR * cold_iterations, LEAST_WARM_BUDGET)
 
 
-cpdef bint is_overdue(double iterations, double budget, double excess) noexcept nogil:
+cdef bint is_overdue(double iterations, double budget, double excess) noexcept nogil:
     """`excess` is the error over the tolerance. A run that is about to end gets longer."""
     return iterations > budget * (OVERDRAFT if excess <= ALMOST else 1.0)
 
 
-cpdef bint is_far_start(double distance, double cold_distance) noexcept nogil:
+cdef bint is_far_start(double distance, double cold_distance) noexcept nogil:
     """Each is a point's size over the data's. The second is that of the last answer from cold.
 
     Where the answer is not unique, a run stays near its start, so the size could only grow.
@@ -50,19 +50,19 @@ cpdef bint is_far_start(double distance, double cold_distance) noexcept nogil:
     return not distance <= FAR_START * max(min(cold_distance, FAR_START), 1.0)
 
 
-cpdef double burst_length(double taken, double work, double check_work, double shortest,
-                          double first, double least) noexcept nogil:
+cdef double burst_length(double taken, double work, double check_work, double shortest,
+                         double first, double least) noexcept nogil:
     """Iterations until the next check: enough to outweigh it, few enough to stay responsive."""
     cdef double outweighing = min(2 * check_work / work, max(taken, first))
     cdef double count = max(shortest, outweighing, BURST_SHARE * taken, least)
     return min(count, max(max(LONGEST_BURST_WORK, CHECKS_IN_A_BURST * check_work) / work, 1.0))
 
 
-cpdef bint is_feasible(double primal, double tol) noexcept nogil:
+cdef bint is_feasible(double primal, double tol) noexcept nogil:
     return primal <= max(tol, FEASIBLE)
 
 
-cpdef bint is_stuck(double primal, double error, double earlier_primal, double earlier_error,
-                    double tol) noexcept nogil:
+cdef bint is_stuck(double primal, double error, double earlier_primal, double earlier_error,
+                   double tol) noexcept nogil:
     """Whether a burst has failed to halve the infeasibility or, without that, the error."""
     return primal > 0.5 * earlier_primal or is_feasible(primal, tol) and error > 0.5 * earlier_error

@@ -1,0 +1,148 @@
+"""Checks and copies the arrays of a cone program, and SCS's dictionary of cones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from fastadmm import _checks as check
+from fastadmm._types import Array, Stored
+from fastadmm.conic._data import ConeData
+from fastadmm.functions import Cones
+from fastadmm.operators import Triplets, private_matrix
+from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels.runtime.inspection import all_finite
+
+NO_BOUND = 1e15  # in the box cone, a bound this large is none, as in SCS
+DENSE_ORDER = 64  # up to which a whole P is built fastest as a dense array
+OTHER_CONES = {
+    "cs": "complex semidefinite",
+    "d": "log-determinant",
+    "nuc_m": "nuclear norm",
+    "nuc_n": "nuclear norm",
+    "ell1": "1-norm",
+    "sl_n": "sum of largest eigenvalues",
+    "sl_k": "sum of largest eigenvalues",
+}
+
+
+def checked_data(P: Any, c: Any, A: Any, b: Any, cone: Any, ignores_lower: bool) -> ConeData:
+    """If it `ignores_lower`, only P's upper triangle is read, whatever lies below it."""
+    if not isinstance(cone, Mapping):
+        raise TypeError(f"cone must be a dictionary, not {type(cone).__name__}")
+    A = private_matrix(A, "A")
+    m, n = A.shape
+    if not n:
+        raise ValueError(f"A must have columns, but has shape {A.shape}")
+    b, c = checked_vector(b, m, "b", infinite=True), checked_vector(c, n, "c")
+    data = ConeData(P if P is None else _hessian(P, n, ignores_lower), c, A, b, *_cone(cone, m))
+    _check_infinities(b, data)
+    return data
+
+
+def checked_changes(
+    data: ConeData, P: Any, c: Any, A: Any, b: Any, ignores_lower: bool
+) -> ConeData:
+    """The data with the arrays that are not `None` put in."""
+    m, n = data.A.shape
+    if A is not None and (A := private_matrix(A, "A")).shape != (m, n):
+        raise ValueError(f"A has shape {A.shape}, but the program needs {(m, n)}")
+    if b is not None:
+        _check_infinities(b := checked_vector(b, m, "b", infinite=True), data)
+    c = c if c is None else checked_vector(c, n, "c")
+    return data.changed(P if P is None else _hessian(P, n, ignores_lower), c, A, b)
+
+
+def _check_infinities(b: Array, data: ConeData) -> None:
+    """Only an inequality can be without a bound."""
+    if not all_finite(b):
+        is_faulty = np.isinf(b)
+        is_faulty[data.zeros : data.linear] &= b[data.zeros : data.linear] < 0
+        check.reject(is_faulty, "b may be infinite only as the +inf of an inequality, but is")
+
+
+def checked_vector(given: Any, size: int, name: str, infinite: bool = False) -> Array:
+    is_sparse = not isinstance(given, np.ndarray) and sp.issparse(given)
+    flat = check.densified(given, name).ravel() if is_sparse else given
+    array = check.parameter(flat, name, infinite=infinite)
+    if array.shape != (size,):
+        raise ValueError(f"{name} must be a vector of {size} entries, but has shape {array.shape}")
+    return array
+
+
+def _hessian(given: Any, n: int, ignores_lower: bool) -> Stored:
+    """The whole matrix. One with entries below its diagonal is whole already."""
+    if (P := private_matrix(given, "P")).shape != (n, n):
+        raise ValueError(f"P has shape {P.shape}, but A has {n} columns")
+    entries = Triplets.of(P)
+    if (is_lower := entries.rows > entries.columns).any():
+        if not ignores_lower:
+            return P
+        entries = entries.taken(~is_lower)
+    rows, columns, values = entries.taken(entries.rows < entries.columns)
+    whole = Triplets.joined([entries, Triplets(columns, rows, values)])
+    is_dense = isinstance(P, np.ndarray) or (len(rows) > 0 and n <= DENSE_ORDER)
+    return whole.dense((n, n)) if is_dense else whole.compressed((n, n))
+
+
+def _count(cone: Mapping, name: str) -> int:
+    given = cone.get(name, 0)
+    if type(given) is int and given >= 0:
+        return given
+    return check.whole_number(given, f"cone[{name!r}]")
+
+
+def _sizes(cone: Mapping, name: str, rows: int) -> list[int]:
+    given = cone.get(name, ())
+    if type(given) in (list, tuple) and all(type(k) is int and 0 < k <= rows for k in given):
+        return list(given)
+    sizes = check.real_array(given, f"cone[{name!r}]").reshape(-1)
+    is_faulty = (sizes < 0) | (sizes > rows) | (sizes % 1 != 0)
+    check.reject(is_faulty, f"cone[{name!r}] must hold sizes from 0 to {rows}, but does not")
+    return sizes[sizes > 0].astype(int).tolist()
+
+
+def _powers(cone: Mapping) -> list[float]:
+    if "p" not in cone:
+        return []
+    powers = check.real_array(cone["p"], "cone['p']").reshape(-1)
+    check.reject(abs(powers) > 1, "cone['p'] must hold numbers from −1 to 1, but does not")
+    return powers.tolist()
+
+
+def _cone(cone: Mapping, rows: int) -> tuple[Any, ...]:
+    """The fields of `ConeData` that follow b."""
+    cone = {name: value for name, value in cone.items() if value is not None}
+    for name in cone.keys() & OTHER_CONES:  # SCS passes over the keys that name no cone
+        if np.any(cone[name]):
+            raise ValueError(f"cone[{name!r}], the {OTHER_CONES[name]} cone, is not supported")
+    zeros, linear = _count(cone, "z") + _count(cone, "f"), _count(cone, "l")
+    ep, ed, box, powers = _count(cone, "ep"), _count(cone, "ed"), _box(cone), _powers(cone)
+    second_order, orders = _sizes(cone, "q", rows), _sizes(cone, "s", rows)
+    sizes = second_order + [order * (order + 1) // 2 for order in orders]
+    total = zeros + linear + (len(box[0]) + 1 if box else 0) + sum(sizes)
+    if (total := total + 3 * (ep + ed + len(powers))) != rows:
+        raise ValueError(f"the cones have {total} entries, but A has {rows} rows")
+    listed = [kinds.SECOND_ORDER] * len(second_order) + [kinds.SEMIDEFINITE] * len(orders)
+    listed += [kinds.EXPONENTIAL] * ep + [kinds.DUAL_EXPONENTIAL] * ed
+    exponents = [0.0] * len(listed) + [abs(power) for power in powers]
+    listed += [kinds.POWER if power >= 0 else kinds.DUAL_POWER for power in powers]
+    sizes += [3] * (len(listed) - len(sizes))
+    cones = Cones(np.array(listed, np.intp), np.array(sizes, np.intp), np.array(exponents))
+    return zeros, linear, cones, box, not {-1, 0, 1}.isdisjoint(powers)
+
+
+def _box(cone: Mapping) -> tuple[Array, Array] | None:
+    if "bl" not in cone and "bu" not in cone:
+        return None
+    lower, upper = (
+        check.parameter(cone.get(name, ()), f"cone[{name!r}]", infinite=True).reshape(-1)
+        for name in ("bl", "bu")
+    )
+    if len(lower) != len(upper):
+        raise ValueError(f"cone['bl'] has {len(lower)} entries, but cone['bu'] has {len(upper)}")
+    check.reject(lower > upper, "cone['bl'] must not exceed cone['bu'], but does")
+    lower[lower <= -NO_BOUND], upper[upper >= NO_BOUND] = -np.inf, np.inf
+    check.reject((lower == np.inf) | (upper == -np.inf), "the box cone leaves an entry no value")
+    return (lower, upper) if len(lower) else None

@@ -1,0 +1,1 @@
+"""The run that steers every algorithm, and what it asks of an algorithm and of a criterion."""

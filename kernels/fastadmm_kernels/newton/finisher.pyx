@@ -1,0 +1,105 @@
+"""Counts the cost of the Newton finish, and starts it."""
+
+from libc.math cimport INFINITY
+
+from fastadmm_kernels.admm.iteration cimport Finisher, Iteration
+from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
+from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Form, Point
+from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
+from fastadmm_kernels.newton.finish cimport Finish, finish_work
+from fastadmm_kernels.newton.layout cimport Layout
+from fastadmm_kernels.newton.restatement cimport Restatement
+from fastadmm_kernels.prox.proximal cimport Prox
+
+from fastadmm_kernels.newton.conic import ConicFinish
+
+cdef double CONIC_STEPS = 18  # in a typical finish with cones
+cdef double SET_UP_WORK = 1.5e5  # the fixed cost of a layout and its analysis
+cdef double ENTRY_WORK = 150  # for each entry of z, in a step
+cdef double SOLVES = 4  # in a step
+cdef double PROJECTIONS = 2  # cost as much as the cones' part of a step, as a first guess
+cdef double SURPRISE = 2  # a finish that costs this many times its estimate is put off
+
+
+cdef class NewtonFinisher(Finisher):
+    """With cones the cost is learnt by degrees: from a guess, the layout, and then the ordering.
+
+    `prox` makes y an exact subgradient at z, and is ADMM's own by default. `conic_terms()` gives
+    the form's `ConicTerms` for a cost of `stating_work`, or `None` if its entries are not at hand.
+    `overhead` is what the caller spends on each check. The first attempt stays inside the cones
+    only if it `is_interior`; a degenerate problem may never pass otherwise, so the second always
+    does. `share` multiplies the cost that ADMM is told.
+    """
+
+    def __init__(self, Prox prox, conic_terms, double stating_work, double overhead,
+                 double longest_burst, bint is_interior):
+        self.prox, self.conic_terms, self.projects, self.share = prox, conic_terms, True, 1
+        self.overhead, self.longest_burst, self.is_interior = overhead, longest_burst, is_interior
+        self.set_up_work = SET_UP_WORK + stating_work
+
+    cdef double expected_work(self, Iteration admm) except -1 nogil:
+        if admm.form.is_piecewise_linear:
+            return self.share * finish_work(admm.form, admm.linear, self.overhead)
+        if not self.step_work:
+            self.step_work = INFINITY
+            if is_conic(admm.form):
+                self.step_work = (admm.linear.factor_work + SOLVES * admm.linear.solve_work
+                                  + PROJECTIONS * admm.prox_work + passes(admm.form, self.overhead))
+        return self.share * (CONIC_STEPS * self.step_work + self.set_up_work * (not self.is_ready()))
+
+    cdef bint is_ready(self) noexcept nogil:
+        return self.kkt is not None and self.kkt.layout is self.layout
+
+    cdef int forget(self) except -1 nogil:
+        """The system stays, so that the next one can take over its analysis."""
+        if self.layout is not None:
+            with gil:
+                self.layout = None
+        return 0
+
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best):
+        cdef bint is_retry = admm.finishes > 0
+        cdef Prox prox = admm.splitting.prox if self.prox is None else self.prox
+        cdef Finish finish
+        if admm.form.is_piecewise_linear:
+            finish = Finish(admm.scaling, admm.linear, prox if self.projects else None, is_retry,
+                            self.overhead)
+        elif self.is_affordable(admm.scaling):
+            finish = ConicFinish(admm.scaling, self.kkt, prox, is_retry,
+                                 self.is_interior or is_retry, self.step_work)
+        else:
+            return None
+        finish.admm, finish.longest_burst = admm, self.longest_burst
+        with nogil:
+            finish.start_near(best)
+        return finish
+
+    cdef int is_affordable(self, Scaling scaling) except -1:
+        """Learn more of the cost, for as long as it stays near the estimate."""
+        cdef double others = passes(scaling.form, self.overhead)
+        cdef double most = SURPRISE * (self.step_work + self.set_up_work / CONIC_STEPS) / self.share
+        if self.layout is None:
+            if (terms := self.conic_terms()) is None:
+                self.step_work = INFINITY
+                return False
+            self.layout = Layout(Restatement(scaling, terms))
+            self.step_work = max(self.step_work, self.layout.least_work + others)
+        if not self.is_ready() and self.step_work < most:
+            self.kkt = ConicKKT(self.layout, self.kkt)
+            self.step_work = (self.kkt.factor_work + SOLVES * self.kkt.solve_work
+                              + self.layout.barrier_work + others)
+        return self.step_work < most
+
+
+cdef bint is_conic(Form form) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(form.slot_count):
+        if form.slots[k].kind > PIECEWISE_LINEAR and not form.slots[k].is_conic:
+            return False
+    return True
+
+
+cdef inline double passes(Form form, double overhead) noexcept nogil:
+    """The cost of a step apart from the factor and the cones."""
+    return overhead + SOLVES * form.product_work + ENTRY_WORK * form.size

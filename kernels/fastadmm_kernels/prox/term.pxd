@@ -1,0 +1,12 @@
+from fastadmm_kernels.runtime.base cimport Kernel
+
+
+cdef class Term(Kernel):
+    cdef readonly Py_ssize_t size
+    cdef readonly bint calls_python
+    cdef readonly object source
+
+    cdef double value(self, const double* z, bint is_prox) except? -1 nogil
+    cdef int write_gradient(self, const double* z, double* out) except -1 nogil
+    cdef double support(self, double* direction) except? -1 nogil
+    cdef double recession(self, double* direction) except? -1 nogil
