@@ -33,7 +33,7 @@ class Balanced(Reduction):
         self.scale, self.inverse = scale @ sp.diags_array(rows), inverse @ sp.diags_array(1 / rows)
         A, b = (self.mapped(self.scale, each) for each in (given @ units, original.b))
         P = None if original.P is None else canonical(units @ original.P @ units)
-        self.data = replace(original, A=canonical(A), b=b, c=self.units * original.c, P=P)
+        self.data = replace(original, A=canonical(A), b=b, c=self.units * original.c, hessian=P)
 
     def mapped(self, scale: Stored, rows: Stored) -> Stored:
         """t + u and t − u are formed before they are scaled, so that terms cancel exactly."""

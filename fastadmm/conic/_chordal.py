@@ -105,7 +105,7 @@ class Decomposition(Reduction):
             P = canonical(sp.block_diag([P, sp.csr_array((self.added,) * 2)], "csr"))
         cones = Cones.joined([original.cones.taken(is_whole), Cones.alike(SEMIDEFINITE, sizes)])
         A = canonical(sp.hstack([owned, moves], "csr"))
-        self.data = replace(original, P=P, c=c, A=A, b=b, cones=cones)
+        self.data = replace(original, hessian=P, c=c, A=A, b=b, cones=cones)
 
     def reduce_vectors(self, b: Array, c: Array) -> tuple[Array, Array] | None:
         if b[~self.is_covered].any():

@@ -11,8 +11,9 @@ from fastadmm._caching import cached_property, shallow_copy
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import inner, largest
 from fastadmm.functions import Cones
-from fastadmm.operators import from_stored
+from fastadmm.operators import Triplets, from_stored
 from fastadmm_kernels.linalg.matrices import Matrix
+from fastadmm_kernels.programs.compressed import is_upper_triangle
 from fastadmm_kernels.runtime.inspection import all_finite
 from fastadmm_kernels.runtime.team import Team
 
@@ -46,15 +47,15 @@ class Errors(NamedTuple):
         return max(math.inf if math.isnan(each) else each for each in found)
 
 
-@dataclass(frozen=True)
+@dataclass
 class ConeData:
     """The rows are `zeros` equalities, `nonnegatives` inequalities, a box cone, and the `cones`.
 
-    P is whole, or `None`. A is dense, or compressed. `box` holds the two bounds of
-    the cone t·lower ≤ s ≤ t·upper, whose first row is t.
+    `hessian` is P, its sparse upper triangle, or `None`. A is dense, or compressed.
+    `box` holds the two bounds of the cone t·lower ≤ s ≤ t·upper, whose first row is t.
     """
 
-    P: Stored | None
+    hessian: Stored | None
     c: Array
     A: Stored
     b: Array
@@ -67,6 +68,16 @@ class ConeData:
     @property
     def linear(self) -> int:
         return self.zeros + self.nonnegatives
+
+    @cached_property
+    def P(self) -> Stored | None:
+        """With both of its triangles."""
+        if self.hessian is None or not is_upper_triangle(self.hessian):
+            return self.hessian
+        entries = Triplets.of(self.hessian)
+        rows, columns, values = entries.taken(entries.rows < entries.columns)
+        whole = Triplets.joined([entries, Triplets(columns, rows, values)])
+        return whole.compressed(self.hessian.shape)
 
     @cached_property
     def kernels(self) -> tuple[Matrix | None, Matrix]:
@@ -85,7 +96,16 @@ class ConeData:
         changed = self.with_vectors(self.b if b is None else b, self.c if c is None else c)
         if P is None and A is None:
             return changed
-        return replace(changed, P=self.P if P is None else P, A=self.A if A is None else A)
+        hessian = self.hessian if P is None else P
+        return replace(changed, hessian=hessian, A=self.A if A is None else A)
+
+    def rays(self) -> "ConeData":
+        """The program whose feasible points are this one's rays of descent, with cᵀx = −1."""
+        rows = [self.c[None], *([] if self.P is None else [self.P]), self.A]
+        A = sp.vstack([sp.csr_array(each) for each in rows], "csr")
+        b, added = np.zeros(A.shape[0]), A.shape[0] - len(self.b)
+        b[0], b[added:] = -1, np.where(np.isinf(self.b), np.inf, 0.0)
+        return replace(self, hessian=None, c=0 * self.c, A=A, b=b, zeros=self.zeros + added)
 
     @cached_property
     def variable_bounds(self) -> Array | None:

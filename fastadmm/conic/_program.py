@@ -1,7 +1,7 @@
 """A cone program that users set up once, and then update and solve many times."""
 
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy
 from functools import partial
 from time import perf_counter
 from typing import Any, Self
@@ -14,7 +14,7 @@ from fastadmm._vectors import largest
 from fastadmm.conic._data import Solution
 from fastadmm.conic._reading import checked_data
 from fastadmm.conic._solver import ConeSolver, Outcome
-from fastadmm.core import Reporter, amended, concluded, warned
+from fastadmm.core import Reporter, concluded, warned
 from fastadmm.programs import Request, given_start, read_request, request_for_run
 from fastadmm.result import Result, Status
 
@@ -69,7 +69,8 @@ class ConeProgram:
         if request.settings is None:
             raise ValueError("plain and average are not offered for a cone program")
         data = checked_data(P, c, A, b, cone, ignores_lower=False)
-        self._cone, self._options, self._request = deepcopy(cone), options, request
+        self._cone = {name: copy(entry) for name, entry in cone.items()}
+        self._options, self._request = options, request
         threads = request.threads if request.has_threads else None
         self._solver = ConeSolver(data, options.get("presolve") in (None, True), threads)
         m, n = data.A.shape
@@ -83,7 +84,7 @@ class ConeProgram:
         """A copy has the data and the options, and starts from the last answer."""
         start: Any = {"warm_start": self._result, "x0": None, "y0": None} if self._result else {}
         data = self._solver.data
-        arguments = data.P, data.c, data.A, data.b, self._cone
+        arguments = data.hessian, data.c, data.A, data.b, self._cone
         return partial(type(self), **(self._options | start)), arguments
 
     def update(
@@ -144,13 +145,13 @@ class ConeProgram:
 def _result(
     outcome: Outcome, request: Request, reporter: Reporter | None, seconds: float
 ) -> Result:
-    (x, y, s), status = (part.copy() for part in outcome.solution), outcome.status
+    (x, y, s), status = [part.copy() for part in outcome.solution], outcome.status
     certificate: Array | None = None
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         ray = y if status == Status.INFEASIBLE else x
         certificate, s = ray / largest(ray), np.full(len(s), np.nan)
-    result = concluded(
+    return concluded(
         status, x, y, outcome.objective, outcome.measures, request.options.tol, certificate,
-        outcome.iterations, seconds, outcome.stages, reporter and reporter.history(),
+        outcome.iterations, seconds, outcome.stages, reporter and reporter.history(), None, (s,),
+        ("x", "s"),
     )  # fmt: skip
-    return amended(result, _blocks=(result.x, s), _names=("x", "s"))

@@ -1,6 +1,6 @@
 """Checks and copies the arrays of a cone program, and SCS's dictionary of cones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from fastadmm.conic._data import ConeData
 from fastadmm.functions import Cones
 from fastadmm.operators import Triplets, private_matrix
 from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels.programs.compressed import is_upper_triangle
 from fastadmm_kernels.runtime.inspection import all_finite
 
 NO_BOUND = 1e15  # in the box cone, a bound this large is none, as in SCS
-DENSE_ORDER = 64  # up to which a whole P is built fastest as a dense array
 OTHER_CONES = {
     "cs": "complex semidefinite",
     "d": "log-determinant",
@@ -72,72 +72,87 @@ def checked_vector(given: Any, size: int, name: str, infinite: bool = False) -> 
 
 
 def _hessian(given: Any, n: int, ignores_lower: bool) -> Stored:
-    """The whole matrix. One with entries below its diagonal is whole already."""
+    """The whole matrix, or its sparse upper triangle."""
     if (P := private_matrix(given, "P")).shape != (n, n):
         raise ValueError(f"P has shape {P.shape}, but A has {n} columns")
+    if isinstance(P, np.ndarray):
+        return P if np.tril(P, -1).any() else P + np.triu(P, 1).T
+    if is_upper_triangle(P) or not ignores_lower:
+        return P
     entries = Triplets.of(P)
-    if (is_lower := entries.rows > entries.columns).any():
-        if not ignores_lower:
-            return P
-        entries = entries.taken(~is_lower)
-    rows, columns, values = entries.taken(entries.rows < entries.columns)
-    whole = Triplets.joined([entries, Triplets(columns, rows, values)])
-    is_dense = isinstance(P, np.ndarray) or (len(rows) > 0 and n <= DENSE_ORDER)
-    return whole.dense((n, n)) if is_dense else whole.compressed((n, n))
+    return entries.taken(entries.rows <= entries.columns).compressed((n, n))
 
 
-def _count(cone: Mapping, name: str) -> int:
-    given = cone.get(name, 0)
+def _count(given: Any, name: str, rows: int) -> int:
     if type(given) is int and given >= 0:
         return given
     return check.whole_number(given, f"cone[{name!r}]")
 
 
-def _sizes(cone: Mapping, name: str, rows: int) -> list[int]:
-    given = cone.get(name, ())
-    if type(given) in (list, tuple) and all(type(k) is int and 0 < k <= rows for k in given):
-        return list(given)
+def _sizes(given: Any, name: str, rows: int) -> list[int]:
+    if (
+        type(given) is list
+        and {*map(type, given)} == {int}
+        and 0 < min(given) <= max(given) <= rows
+    ):
+        return given
     sizes = check.real_array(given, f"cone[{name!r}]").reshape(-1)
     is_faulty = (sizes < 0) | (sizes > rows) | (sizes % 1 != 0)
     check.reject(is_faulty, f"cone[{name!r}] must hold sizes from 0 to {rows}, but does not")
     return sizes[sizes > 0].astype(int).tolist()
 
 
-def _powers(cone: Mapping) -> list[float]:
-    if "p" not in cone:
-        return []
-    powers = check.real_array(cone["p"], "cone['p']").reshape(-1)
+def _powers(given: Any, name: str, rows: int) -> list[float]:
+    if type(given) is list and all(type(each) is float and -1 <= each <= 1 for each in given):
+        return given
+    powers = check.real_array(given, "cone['p']").reshape(-1)
     check.reject(abs(powers) > 1, "cone['p'] must hold numbers from −1 to 1, but does not")
     return powers.tolist()
 
 
+def _unsupported(given: Any, name: str, rows: int) -> None:
+    if np.any(given):
+        raise ValueError(f"cone[{name!r}], the {OTHER_CONES[name]} cone, is not supported")
+
+
+# SCS passes over any other key.
+READERS: dict[str, Callable[[Any, str, int], Any]] = {
+    **dict.fromkeys(("z", "f", "l", "ep", "ed"), _count),
+    **dict.fromkeys(("q", "s"), _sizes),
+    "p": _powers,
+    **dict.fromkeys(OTHER_CONES, _unsupported),
+}
+NO_CONES: dict[str, Any] = {"z": 0, "f": 0, "l": 0, "ep": 0, "ed": 0, "q": [], "s": [], "p": []}
+
+
 def _cone(cone: Mapping, rows: int) -> tuple[Any, ...]:
     """The fields of `ConeData` that follow b."""
-    cone = {name: value for name, value in cone.items() if value is not None}
-    for name in cone.keys() & OTHER_CONES:  # SCS passes over the keys that name no cone
-        if np.any(cone[name]):
-            raise ValueError(f"cone[{name!r}], the {OTHER_CONES[name]} cone, is not supported")
-    zeros, linear = _count(cone, "z") + _count(cone, "f"), _count(cone, "l")
-    ep, ed, box, powers = _count(cone, "ep"), _count(cone, "ed"), _box(cone), _powers(cone)
-    second_order, orders = _sizes(cone, "q", rows), _sizes(cone, "s", rows)
-    sizes = second_order + [order * (order + 1) // 2 for order in orders]
-    total = zeros + linear + (len(box[0]) + 1 if box else 0) + sum(sizes)
-    if (total := total + 3 * (ep + ed + len(powers))) != rows:
+    read = NO_CONES.copy()
+    for name, entry in cone.items():
+        if entry is not None and name in READERS:
+            read[name] = READERS[name](entry, name, rows)
+    zeros, powers, box = read["z"] + read["f"], read["p"], _box(cone)
+    sizes = read["q"] + [order * (order + 1) // 2 for order in read["s"]]
+    triples = read["ep"] + read["ed"] + len(powers)
+    total = zeros + read["l"] + (len(box[0]) + 1 if box else 0) + sum(sizes) + 3 * triples
+    if total != rows:
         raise ValueError(f"the cones have {total} entries, but A has {rows} rows")
-    listed = [kinds.SECOND_ORDER] * len(second_order) + [kinds.SEMIDEFINITE] * len(orders)
-    listed += [kinds.EXPONENTIAL] * ep + [kinds.DUAL_EXPONENTIAL] * ed
-    exponents = [0.0] * len(listed) + [abs(power) for power in powers]
+    listed = [kinds.SECOND_ORDER] * len(read["q"]) + [kinds.SEMIDEFINITE] * len(read["s"])
+    listed += [kinds.EXPONENTIAL] * read["ep"] + [kinds.DUAL_EXPONENTIAL] * read["ed"]
+    exponents = [0.0] * len(listed) + [*map(abs, powers)]
     listed += [kinds.POWER if power >= 0 else kinds.DUAL_POWER for power in powers]
-    sizes += [3] * (len(listed) - len(sizes))
+    sizes += [3] * triples
     cones = Cones(np.array(listed, np.intp), np.array(sizes, np.intp), np.array(exponents))
-    return zeros, linear, cones, box, not {-1, 0, 1}.isdisjoint(powers)
+    return zeros, read["l"], cones, box, not {-1, 0, 1}.isdisjoint(powers)
 
 
 def _box(cone: Mapping) -> tuple[Array, Array] | None:
-    if "bl" not in cone and "bu" not in cone:
+    if cone.get("bl") is None and cone.get("bu") is None:
         return None
     lower, upper = (
-        check.parameter(cone.get(name, ()), f"cone[{name!r}]", infinite=True).reshape(-1)
+        check.parameter(
+            () if cone.get(name) is None else cone[name], f"cone[{name!r}]", infinite=True
+        ).reshape(-1)
         for name in ("bl", "bu")
     )
     if len(lower) != len(upper):

@@ -32,7 +32,7 @@ class Convexified(Reduction):
     """Adds to the diagonal of a P that has a trace of negative curvature."""
 
     def __init__(self, original: ConeData, P: Stored) -> None:
-        self.data = replace(original, P=P)
+        self.data = replace(original, hessian=P)
 
     @classmethod
     def of(cls, data: ConeData) -> "Convexified | None":

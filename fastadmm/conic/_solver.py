@@ -16,12 +16,15 @@ from fastadmm.conic._reduction import BoxAsRows, Reduction
 from fastadmm.conic._repairs import Convexified, FlatPowers, inside_domains, off_singular
 from fastadmm.core import Reporter
 from fastadmm.programs import HOST, ProgramWatcher, refusal, run, set_up, update
-from fastadmm.result import NO_ANSWER, STATUSES, Status
+from fastadmm.result import CLAIMS, NO_ANSWER, STATUSES, Status
+from fastadmm_kernels.programs.compressed import is_upper_triangle
 from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
 from fastadmm_kernels.programs.program import Program
 from fastadmm_kernels.programs.settings import Settings
 
 MOST_BALANCINGS = 5  # each costs a new set-up, and together they reach over thirty decades
+FAR = 1e4  # times the size of the data: a run that stalls out there may be unbounded
+RAY_TOL, RAY_ITERATIONS = 1e-9, 500
 MARGIN, MOST_MARGIN = 1e-2, 1e-9  # the first is a fraction of the tolerance
 
 
@@ -49,6 +52,7 @@ class ConeSolver:
     reduced: ConeData  # what the program holds
     last: tuple[Solution, Solution] | None = None  # the last point, as it was found and restored
     balanced: Balanced | None = None  # for a run that has just stalled
+    may_seek_ray = False  # once in a solve
     margin = 0.0  # by which a matrix is moved away from singular
 
     def __init__(
@@ -76,12 +80,13 @@ class ConeSolver:
         self.data, self.reductions, self.reduced, self.program = original, reductions, data, program
 
     def program_for(self, data: ConeData) -> Program:
-        arrays = data.P, data.c, data.A, data.lower_bounds(), data.b
+        arrays = data.hessian, data.c, data.A, data.lower_bounds(), data.b
         cones = data.cones.membership(-1.0) if len(data.cones.kinds) else None
-        program = Program(*arrays, HOST, None, False, False, cones)
+        others = data.hessian is not None and is_upper_triangle(data.hessian), False, cones
+        program = Program(*arrays, HOST, None, *others)
         if program.verdict != IRREGULAR:
             return program
-        return set_up(arrays, self.threads or available_threads(), False, False, cones)
+        return set_up(arrays, self.threads or available_threads(), *others)
 
     def update(self, P: Any, c: Any, A: Any, b: Any, ignores_lower: bool) -> None:
         """Take the arrays that are not `None`. If one is refused, nothing changes.
@@ -89,7 +94,7 @@ class ConeSolver:
         The analysis is kept if the patterns are, and the factorisation if the matrices are.
         """
         data = checked_changes(self.data, P, c, A, b, ignores_lower)
-        matrices = None if P is None else data.P, None if A is None else data.A
+        matrices = None if P is None else data.hessian, None if A is None else data.A
         if self.takes(data, *matrices):
             self.data = data
             return
@@ -145,7 +150,7 @@ class ConeSolver:
     def solve(self, settings: Settings, spent: float, reporter: Reporter | None) -> Outcome:
         """The seconds `spent` count toward the limit."""
         self.margin, began = min(MARGIN * settings.tol, MOST_MARGIN), perf_counter() - spent
-        watcher = reporter and ProgramWatcher(reporter, self.program)
+        watcher, self.may_seek_ray = reporter and ProgramWatcher(reporter, self.program), True
         outcome = self.attempt(settings, spent, watcher)
         while self.balanced or self.is_refused(outcome):
             if self.balanced:
@@ -158,8 +163,10 @@ class ConeSolver:
             else:
                 return outcome._replace(status=Status.DIVERGED)
             more = self.attempt(settings.after(outcome.iterations), perf_counter() - began, watcher)
-            outcome = more._replace(
-                iterations=outcome.iterations + more.iterations, stages=outcome.stages + more.stages
+            course = outcome.iterations + more.iterations, outcome.stages + more.stages
+            is_worse = more.status not in CLAIMS and more.error > outcome.error
+            outcome = (outcome if is_worse else more)._replace(
+                status=more.status, iterations=course[0], stages=course[1]
             )
         return outcome
 
@@ -169,19 +176,35 @@ class ConeSolver:
             return False
         return not self.data.is_proved_by(outcome.solution, outcome.status == Status.INFEASIBLE)
 
-    def may_balance(self) -> bool:
-        """Asked when a run has stalled. If rescaling the cones may help, the run is stopped."""
-        rounds = sum(isinstance(each, Balanced) for each in self.reductions)
-        if rounds < MOST_BALANCINGS and len(self.reduced.cones.kinds):
+    def at_stall(self) -> bool:
+        """Says whether to stop the run, because rescaling the cones may help."""
+        if not len(self.reduced.cones.kinds):
+            return False
+        if self.may_seek_ray and self.program.latest_distance() > FAR:
+            self.may_seek_ray = False
+            if (ray := self.interior_ray()) is not None:
+                self.program.suggest_ray(ray)
+                return False
+        if sum(isinstance(each, Balanced) for each in self.reductions) < MOST_BALANCINGS:
             self.balanced = Balanced.of(self.reduced, self.program.latest_slacks())
         return self.balanced is not None
+
+    def interior_ray(self) -> Array | None:
+        """A ray of descent from a program of its own.
+
+        The iterates drift along the edge of the recession cone, where a proof is hard to refine.
+        """
+        search, settings = ConeSolver(self.reduced.rays(), False, self.threads), Settings()
+        settings.tol, settings.max_iter = RAY_TOL, RAY_ITERATIONS
+        found = search.attempt(settings, 0.0, None)
+        return found.solution.x if found.status == Status.SOLVED else None
 
     def attempt(self, settings: Settings, spent: float, watcher: ProgramWatcher | None) -> Outcome:
         program, is_restated = self.program, bool(self.reductions or self.keeps_domains)
         if watcher and is_restated and watcher.reporter.callback:
             watcher.shown = self.shown
         confirm, self.balanced = partial(self.excess, settings) if is_restated else None, None
-        number = run(program, settings, spent, watcher, confirm, self.may_balance)
+        number = run(program, settings, spent, watcher, confirm, self.at_stall)
         found, figures = program.cone_answer(number)
         status, (iterations, stages) = STATUSES[number], program.course()
         solution = self.restored(Solution(*found), status in NO_ANSWER)
@@ -192,7 +215,8 @@ class ConeSolver:
             errors = self.data.errors(solution)
             objective, residuals = errors.objective, errors.signed_residuals()
             error = max(error, settings.tol * errors.excess(*settings.tolerances))
-            stages = (*dict.fromkeys(sum((each.stages for each in self.reductions), ())), *stages)
+        for reduction in self.reductions[::-1]:
+            stages = (*reduction.stages, *stages) if reduction.stages != stages[:1] else stages
         return Outcome(status, solution, iterations, stages, objective, measures, error, residuals)
 
 

@@ -31,7 +31,7 @@ COMPILING = ("ignore_dpp", "enforce_dpp", "canon_backend", "bibtex")
 TRANSFORMING = ("gp", "qcp", "requires_grad")
 BISECTING = ("low", "high", "eps", "max_iters", "max_iters_interval_search")
 CONE_TIGHTENING = 0.1  # on `tol`, since the cone form's test is absolute for small terms
-VALUE_SLACK = 50  # times `tol`, between the value of a cone form and that of its atom
+VALUE_SLACK = 15  # times `tol`, between the value of a cone form and that of its atom
 STATUSES = {
     Status.SOLVED: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,

@@ -49,7 +49,8 @@ def past_saddles(program: Program, settings: Settings, solve_again: Callable[[],
 
 def _lifted_form(program: Program) -> Lifted:
     """Its entries of z are x, the rows with bounds, and then the slacks of the cones."""
-    (P, A), (q, lower, upper) = map(as_matrix, program.matrices()), program.vectors()
+    P, A = as_matrix(program.whole_hessian()), as_matrix(program.matrices()[1])
+    q, lower, upper = program.vectors()
     objective: Function = QuadraticForm(from_stored(P)) + Linear(q)
     top, cones, free = len(upper), program.data.cones, np.full(len(q), np.inf)
     bounds = np.append(-free, lower), np.append(free, upper)

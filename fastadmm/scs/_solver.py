@@ -92,7 +92,9 @@ class SCS:
             elif not (x is None and y is None and s is None):
                 solver.start_from(self._start(x, y, s))
             reporter = Reporter(VERBOSE) if chosen["verbose"] else None
-            outcome = solver.solve(settings := run_settings(chosen), 0.0, reporter)
+            settings = run_settings(chosen)
+            settings.takes_extra_step = self._keeps_domains
+            outcome = solver.solve(settings, 0.0, reporter)
             self._last = None if outcome.status in NO_ANSWER else outcome.solution
             reply = _reply(solver.data, outcome, outcome.error / (settings.tol or 1e-300))
             info, seconds = reply["info"], perf_counter() - began

@@ -13,4 +13,4 @@ LONGEST_BURST = 5  # steps; so that a stall, or a proof that there is no answer,
 
 def newton_finisher(lifted: Lifted) -> NewtonFinisher:
     terms = partial(conic_terms, lifted)
-    return NewtonFinisher(None, terms, STATING_WORK, CHECK_OVERHEAD, LONGEST_BURST, False)
+    return NewtonFinisher(terms, STATING_WORK, CHECK_OVERHEAD, LONGEST_BURST)

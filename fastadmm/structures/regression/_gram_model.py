@@ -65,10 +65,7 @@ class GramModel:
         accelerator = Anderson(np.sqrt(rho), TUNING.memory)
         kernel = Splitting(system, penalty.kernel(), accelerator, TUNING.relaxation)
         stationarity = penalty.thresholds.stationarity(x, self.gradient)
-        shift = (stationarity - self.gradient) / rho
-        kernel.rho[:], kernel.inverse_rho[:], kernel.z[:], kernel.v[:] = rho, 1 / rho, x, x + shift
-        kernel.anchor_image[:], kernel.anchor_target[:] = x, x - shift
-        kernel.anchor_gradient[:] = stationarity
+        kernel.start_at(x, stationarity - self.gradient, stationarity, rho)
         taken = kernel.advance(1)
         goal, noise = reduction * accelerator.residual, STEP_ROUNDING * float(rho @ x**2) ** 0.5
         while True:

@@ -11,7 +11,7 @@ cdef class Iteration
 
 cdef class Finisher(Kernel):
     cdef double expected_work(self, Iteration admm) except -1 nogil
-    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best)
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best, double error)
     cdef int forget(self) except -1 nogil
 
 

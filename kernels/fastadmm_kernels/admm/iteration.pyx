@@ -48,7 +48,7 @@ cdef class Finisher(Kernel):
         """The cost of the whole finish, which is infinite if it does not suit the problem."""
         return INFINITY
 
-    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best):
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best, double error):
         """The finish, started near the best point; or `None` if it turns out to cost too much."""
         return None
 
@@ -126,8 +126,9 @@ cdef class Iteration(CompiledAlgorithm):
         if not self.may_hand_over():
             return None
         check.locate_points(self.form)
-        if (finish := self.finisher.take_over(self, check.best_point)) is not None:
-            # The finish overwrites the factorisation.
+        finish = self.finisher.take_over(self, check.best_point, check.measures.error)
+        if finish is not None:
+            # The finish may overwrite the factorisation, and ADMM comes back with a new penalty.
             self.wants_finish, self.finishes, self.is_stale = False, self.finishes + 1, True
         return finish
 

@@ -7,8 +7,6 @@ from fastadmm_kernels.runtime.base cimport Kernel, Values
 cdef class Splitting(Kernel):
     cdef public double relaxation
     cdef public System system
-    cdef readonly object v, z, last_z, step, move, rho, inverse_rho
-    cdef readonly object anchor_image, anchor_target, anchor_gradient
     cdef Prox prox
     cdef Anderson accelerator
     cdef Py_ssize_t size, variables

@@ -9,15 +9,8 @@ class Splitting(Kernel):
     system: System
     v: Array
     z: Array
-    last_z: Array
-    step: Array
-    move: Array
-    rho: Array
-    inverse_rho: Array
-    anchor_image: Array
-    anchor_target: Array
-    anchor_gradient: Array
     def __init__(
         self, system: System, prox: Prox, accelerator: Anderson, relaxation: float
     ) -> None: ...
     def advance(self, count: int, goal: float = -1) -> int: ...
+    def start_at(self, x: Array, y: Array, stationarity: Array, rho: Array | float) -> None: ...

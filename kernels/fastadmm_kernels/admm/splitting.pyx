@@ -1,26 +1,25 @@
 """The fused iteration of two-block ADMM on: minimise quadratic(x) + h(z) with z = (x, Gx)."""
 
 from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.runtime.base cimport Kernel, uniform
+from fastadmm_kernels.runtime.base cimport (
+    Kernel, Values, as_values, at, each_of, owned_view, reading,
+)
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport copy
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-
-import numpy as np
 
 # Iterations; reading the clock in each would slow small problems.
 cdef Py_ssize_t CHECKPOINT_PERIOD = 16
 
 
 cdef class Splitting(Kernel):
-    """Owns the iterate, as arrays that Python reads and writes between bursts.
+    """Owns the iterate. Python may read and write `v` and `z` between bursts.
 
     The state is v = z + y/rho. The linear step is solved for its difference from an anchor
     (x̄, ȳ), so its rounding error shrinks as the anchor nears the answer:
 
-        anchor_image = (x̄, Gx̄)    anchor_target = anchor_image − ȳ/rho
-        anchor_gradient = ∇quadratic(x̄) + (I, Gᵀ)ȳ
+        image = (x̄, Gx̄)    target = image − ȳ/rho    gradient = ∇quadratic(x̄) + (I, Gᵀ)ȳ
 
     `move` is that difference, with its image. `step` is the last change that the map asked of
     v, and `last_z` is z before it.
@@ -33,18 +32,34 @@ cdef class Splitting(Kernel):
             raise ValueError("the accelerator does not fit the proximal map")
         self.system, self.prox, self.accelerator = system, prox, accelerator
         self.size, self.variables, self.relaxation = size, n, relaxation
-        (self.v, self.z, self.last_z, self.step, self.move, self.rho, self.inverse_rho,
-         self.anchor_image, self.anchor_target) = np.zeros((9, size))
-        self.anchor_gradient = np.zeros(n)
-        self.v_data, self.z_data = self.share(self.v, size), self.share(self.z, size)
-        self.last_z_data = self.share(self.last_z, size)
-        self.step_data, self.move_data = self.share(self.step, size), self.share(self.move, size)
-        self.rho_data = self.share(self.rho, size)
-        self.image_data = self.share(self.anchor_image, size)
-        self.target_data = self.share(self.anchor_target, size)
-        self.gradient_data, self.rhs = self.share(self.anchor_gradient, n), self.scratch(n)
-        self.prox_step = uniform(0.0)
-        self.prox_step.each = self.share(self.inverse_rho, size)
+        self.v_data, self.gradient_data = self.scratch(9 * size), self.scratch(2 * n)
+        self.z_data, self.last_z_data = self.v_data + size, self.v_data + 2 * size
+        self.step_data, self.move_data = self.v_data + 3 * size, self.v_data + 4 * size
+        self.rho_data, self.prox_step = self.v_data + 5 * size, each_of(self.v_data + 6 * size)
+        self.image_data, self.target_data = self.v_data + 7 * size, self.v_data + 8 * size
+        self.rhs = self.gradient_data + n
+
+    @property
+    def v(self):
+        return owned_view(self, self.v_data, self.size)
+
+    @property
+    def z(self):
+        return owned_view(self, self.z_data, self.size)
+
+    def start_at(self, x, y, stationarity, rho):
+        """For a form with no rows: anchor at this point, and begin there with this penalty."""
+        cdef Py_ssize_t i, n = self.variables
+        cdef const double* multipliers = reading(y, self.size)
+        cdef Values penalty = as_values(rho, self.size)
+        copy(self.z_data, reading(x, self.size), self.size)
+        copy(self.image_data, self.z_data, self.size)
+        copy(self.gradient_data, reading(stationarity, n), n)
+        for i in range(self.size):
+            self.rho_data[i] = at(penalty, i)
+            (<double*>self.prox_step.each)[i] = 1 / self.rho_data[i]
+            self.v_data[i] = self.z_data[i] + multipliers[i] / self.rho_data[i]
+            self.target_data[i] = self.z_data[i] - multipliers[i] / self.rho_data[i]
 
     def advance(self, Py_ssize_t count, double goal=-1):
         if self.system is None or (self.system.variables, self.system.rows) != (

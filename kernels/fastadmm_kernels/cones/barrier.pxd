@@ -17,8 +17,8 @@ cdef class Barrier(Kernel):
     cdef Py_ssize_t node, extra_node, entry
     cdef bint is_eliminated, is_inverted
 
-    cdef void move_inside(self, Pair point, const double* roots, double primal,
-                          double dual) noexcept nogil
+    cdef void move_inside(self, Pair point, const double* roots, Sides least,
+                          double share) noexcept nogil
     cdef int take(self, Pair point) except -1 nogil
     cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil
     cdef int write_block(self, double* diagonal, double* entries) except -1 nogil
@@ -28,5 +28,5 @@ cdef class Barrier(Kernel):
     cdef Sides steepness(self, Pair point, Pair step) noexcept nogil
 
 
-cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree,
-                   double primal, double dual, double root) noexcept nogil
+cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree, Sides least,
+                   double share, double root) noexcept nogil

@@ -18,9 +18,13 @@ cdef class Barrier(Kernel):
     the cost of its part in a step.
     """
 
-    cdef void move_inside(self, Pair point, const double* roots, double primal,
-                          double dual) noexcept nogil:
-        """From the cones into their interior, by these margins in the units that `roots` give."""
+    cdef void move_inside(self, Pair point, const double* roots, Sides least,
+                          double share) noexcept nogil:
+        """Move from the cones into their interior.
+
+        The margins are at `least` these, in the units that `roots` give, and at least this `share`
+        of each cone's own size.
+        """
 
     cdef int take(self, Pair point) except -1 nogil:
         """Make Φ for this point. False if it is not in the interior."""
@@ -45,10 +49,10 @@ cdef class Barrier(Kernel):
         return Sides(0, 0)
 
 
-cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree,
-                   double primal, double dual, double root) noexcept nogil:
-    """For one cone. Neither is below its own point's size, so that the start is well centred."""
+cdef Sides margins(Pair point, Py_ssize_t first, Py_ssize_t size, double degree, Sides least,
+                   double share, double root) noexcept nogil:
+    """The margins of one cone. They follow its own size, so that the start is well centred."""
     cdef double s = sqrt(dot(point.s + first, point.s + first, size) / degree)
     cdef double y = sqrt(dot(point.dual + first, point.dual + first, size) / degree)
-    s = max(s, primal / root)
-    return Sides(s, max(y, primal * dual / s))
+    cdef double primal = max(share * s, least.primal / root)
+    return Sides(primal, max(share * y, least.primal * least.dual / max(s, primal)))

@@ -1,6 +1,6 @@
 """The term that keeps its argument in a product of cones."""
 
-from fastadmm_kernels.cones.projection cimport Projection
+from fastadmm_kernels.cones.projection cimport Projection, is_nonsymmetric
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport uniform
@@ -16,6 +16,8 @@ cdef class Membership(Term):
         if projection.size != cones.size:
             raise ValueError("the projection does not fit the cones")
         self.cones, self.projection, self.sign, self.size = cones, projection, sign, cones.size
+        for k in range(cones.count):
+            self.is_nonsymmetric |= is_nonsymmetric(cones.kinds[k])
         self.source, self.spare = source, self.scratch(self.size)
 
     cdef double value(self, const double* z, bint is_prox) except? -1 nogil:

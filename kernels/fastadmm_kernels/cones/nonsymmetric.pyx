@@ -57,8 +57,8 @@ cdef class Nonsymmetric(Barrier):
             a, b = (a * alpha, b * (1 - alpha)) if back else (a / alpha, b / (1 - alpha))
         out[0], out[1], out[2] = a, b, x[2]
 
-    cdef void move_inside(self, Pair point, const double* roots, double primal,
-                          double dual) noexcept nogil:
+    cdef void move_inside(self, Pair point, const double* roots, Sides least,
+                          double share) noexcept nogil:
         cdef Py_ssize_t i, k, top
         cdef double[3] centre, turned
         cdef Sides margin
@@ -66,7 +66,7 @@ cdef class Nonsymmetric(Barrier):
             top, centre = self.first + 3 * k, EXPONENTIAL_CENTRE
             if self.cone(k).is_power:
                 centre = [sqrt(1 + self.exponents[k]), sqrt(2 - self.exponents[k]), 0]
-            margin = margins(point, top, 3, 3, primal, dual, roots[top])
+            margin = margins(point, top, 3, 3, least, share, roots[top])
             self.turn(k, False, centre, turned)
             self.turn(k, True, centre, centre)
             for i in range(3):

@@ -5,6 +5,7 @@ from libc.stdlib cimport free, malloc
 
 from fastadmm_kernels.cones.faces cimport exponential_face, second_order_face, semidefinite_face
 from fastadmm_kernels.cones.symmetric cimport keep_positive_part, mirror, order_of, pack, unpack
+from fastadmm_kernels.cones.tiny cimport TINY_ORDER
 from fastadmm_kernels.cones.triples cimport project_exponential, project_power
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Values
@@ -12,8 +13,9 @@ from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, l
 
 # Costs, in sparse multiply-adds.
 cdef double CONE_WORK = 12  # to visit a cone
-cdef double EXPONENTIAL_WORK = 200, POWER_WORK = 600  # of the search for a root
+cdef double EXPONENTIAL_WORK = 200, POWER_WORK = 600  # each is a search for a root
 cdef double MATRIX_WORK = 2500  # LAPACK's fixed part
+cdef double JACOBI_WORK = 25  # times the cube of a tiny order
 cdef double SQUARE_WORK = 110, CUBE_WORK = 0.2  # times these powers of the order
 
 
@@ -99,6 +101,8 @@ cdef double work_of(Py_ssize_t kind, Py_ssize_t size) noexcept nogil:
         return POWER_WORK if is_power(kind) else EXPONENTIAL_WORK
     if (kind == SEMIDEFINITE and n * (n + 1) == 2 * size
             or kind == SQUARE_SEMIDEFINITE and n * n == size):
+        if n <= TINY_ORDER:
+            return CONE_WORK + JACOBI_WORK * n * n * n
         return MATRIX_WORK + n * n * (SQUARE_WORK + CUBE_WORK * n)
     return -1
 

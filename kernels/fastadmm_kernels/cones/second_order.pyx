@@ -38,13 +38,13 @@ cdef class SecondOrder(Barrier):
         self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
         self.work = CONE_WORK * self.count + ENTRY_WORK * (self.last - self.first)
 
-    cdef void move_inside(self, Pair point, const double* roots, double primal,
-                          double dual) noexcept nogil:
+    cdef void move_inside(self, Pair point, const double* roots, Sides least,
+                          double share) noexcept nogil:
         cdef Py_ssize_t k, top
         cdef Sides margin
         for k in range(self.count):
             top = self.starts[k]
-            margin = margins(point, top, self.starts[k + 1] - top, 1, primal, dual, roots[top])
+            margin = margins(point, top, self.starts[k + 1] - top, 1, least, share, roots[top])
             point.s[top] += margin.primal
             point.dual[top] += margin.dual
 

@@ -14,19 +14,21 @@ from fastadmm_kernels.cones.schur cimport Schur
 from fastadmm_kernels.cones.symmetric cimport (
     least_eigenvalue, mirror, pack, pack_symmetric_part, unpack,
 )
+from fastadmm_kernels.cones.tiny cimport TINY_ORDER, invert_from_root, least_after_division
 from fastadmm_kernels.linalg.work cimport BLAS_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, are_finite, clear, copy, count_nonzero, dot, scattered,
+    add_multiple, are_finite, clear, copy, count_nonzero, dot, scattered, small_cholesky,
 )
 
 cdef enum:
     LANCZOS_STEPS = 40  # at the most; the least eigenvalue mostly settles in fifteen
 
+cdef int LOOP_ORDER = 32  # up to which plain loops factor faster than LAPACK
 cdef int LANCZOS_ORDER = 60  # from which those steps cost less than all eigenvalues
 cdef double SETTLED = 2e-3  # the change in four of them, beside the eigenvalue or 1
-cdef double SPARSE_SHARE = 0.1  # of the entries, below which a product goes by them and not BLAS
-cdef double FIXED_WORK = 1.5e4, SQUARE_WORK = 150, PRODUCTS = 11  # in a step
+cdef double SPARSE_SHARE = 0.1  # below this density, a product goes by the entries and not by BLAS
+cdef double FIXED_WORK = 3e3, SQUARE_WORK = 150, PRODUCTS = 11  # in a step
 
 
 cpdef double step_work(double order) noexcept nogil:
@@ -58,12 +60,13 @@ cdef class Semidefinite(Barrier):
         self.right, self.s_root = self.left + n * n, self.left + 2 * n * n
         self.dual_root, self.spare = self.left + 3 * n * n, self.left + 4 * n * n
 
-    cdef void move_inside(self, Pair point, const double* roots, double primal,
-                          double dual) noexcept nogil:
+    cdef void move_inside(self, Pair point, const double* roots, Sides least,
+                          double share) noexcept nogil:
         cdef Py_ssize_t j, i = self.first, size = self.last - self.first
         cdef double spread = sqrt(self.order)  # from a typical entry to a typical eigenvalue
         cdef Sides margin
-        margin = margins(point, i, size, spread, spread * primal, spread * dual, roots[i])
+        least = Sides(spread * least.primal, spread * least.dual)
+        margin = margins(point, i, size, spread, least, share, roots[i])
         for j in range(self.order):
             point.s[i], point.dual[i] = point.s[i] + margin.primal, point.dual[i] + margin.dual
             i += self.order - j
@@ -75,16 +78,22 @@ cdef class Semidefinite(Barrier):
                 and self.factor(point.s, self.s_root) and self.factor(point.dual, self.dual_root)):
             return False
         unpack((point.dual if self.is_inverted else point.s) + self.first, self.left, n)
-        copy(self.right, self.s_root if self.is_inverted else self.dual_root, <Py_ssize_t>n * n)
-        dpotri("L", &n, self.right, &n, &failure)
+        cdef const double* root = self.s_root if self.is_inverted else self.dual_root
+        if n <= TINY_ORDER:
+            invert_from_root(root, self.right, n)
+        else:
+            copy(self.right, root, <Py_ssize_t>n * n)
+            dpotri("L", &n, self.right, &n, &failure)
+            checkpoint()
         mirror(self.left, n)
         mirror(self.right, n)
-        checkpoint()
         return not failure
 
     cdef bint factor(self, const double* packed, double* root) noexcept nogil:
         cdef int n = self.order, failure = 0
         unpack(packed + self.first, root, n)
+        if n <= LOOP_ORDER:
+            return small_cholesky(root, NULL, n)
         dpotrf("L", &n, root, &n, &failure)
         return not failure
 
@@ -161,7 +170,10 @@ cdef class Semidefinite(Barrier):
         cdef double* work = self.spare + <Py_ssize_t>n * n
         cdef double least
         unpack(step + self.first, self.spare, n)
-        if n < LANCZOS_ORDER:
+        if n <= TINY_ORDER:
+            mirror(self.spare, n)
+            least = least_after_division(self.spare, root, n)
+        elif n < LANCZOS_ORDER:
             dsygst(&form, "L", &n, self.spare, &n, root, &n, &failure)
             least = least_eigenvalue(self.spare, n, work)
         else:

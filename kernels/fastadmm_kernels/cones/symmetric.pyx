@@ -9,11 +9,12 @@ from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dormtr, dstedc, dstemr, dsterf, dsytrd
 
+from fastadmm_kernels.cones.tiny cimport TINY_ORDER, keep_tiny_positive_part
 from fastadmm_kernels.runtime.vectors cimport are_finite, clear, copy, fill, largest
 
 cdef int BLOCK = 64  # LAPACK's workspace for each row
 cdef int TILE = 32  # rows and columns that are transposed together, so that they stay in cache
-# Of the eigenvectors. For fewer, finding only those beats divide and conquer on all.
+# Below this fraction of the eigenvectors, finding only those beats divide and conquer on all.
 cdef double PARTIAL_SHARE = 0.15
 
 
@@ -36,7 +37,7 @@ cdef void pack(const double* matrix, double* packed, int n) noexcept nogil:
 
 
 cdef void pack_symmetric_part(const double* matrix, double* packed, int n) noexcept nogil:
-    """Of a whole matrix."""
+    """Pack the mean of a whole matrix and its transpose."""
     cdef Py_ssize_t i, j
     for j in range(n):
         for i in range(j + 1, n):
@@ -83,6 +84,9 @@ cdef void keep_positive_part(double* matrix, int n) noexcept nogil:
         clear(matrix + j * n, j)
     size = largest(matrix, area)
     if size == 0:
+        return
+    if n <= TINY_ORDER and are_finite(matrix, area):
+        keep_tiny_positive_part(matrix, n, size)
         return
     cdef Py_ssize_t room = area + BLOCK * (n + BLOCK + 1)
     cdef double* memory = <double*>malloc((2 * area + 16 * n + 16 + room) * sizeof(double))

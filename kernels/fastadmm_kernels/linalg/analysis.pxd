@@ -11,12 +11,15 @@ cdef class Analysis(Kernel):
     cdef Team team
     cdef object rows, columns, picks, order, columnwise
     cdef const double* source
-    cdef Py_ssize_t[::1] origins  # in `source`, of each permuted entry
-    cdef double[::1] values
+    cdef Py_ssize_t count  # the entries that `take_values` copies
+    cdef tuple permutation  # keeps the next two alive
+    cdef const Py_ssize_t* origins  # the place in `source` of each permuted entry
+    cdef double* values
     cdef SparseFactor made
 
     cdef tuple graph(self)
-    cdef tuple permuted(self, const Py_ssize_t[::1] order, bint upper)
+    cdef tuple permuted(self, order, bint upper)
+    cdef int use(self, origins, values) except -1
     cdef SparseFactor allocated(self)
     cdef SparseFactor by_panels(self)
     cdef SparseFactor by_columns(self)

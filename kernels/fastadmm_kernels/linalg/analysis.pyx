@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 
 from fastadmm_kernels.linalg.factors cimport SparseFactor
 from fastadmm_kernels.linalg.work cimport BLAS_WORK
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.base cimport Kernel, filled, indices_of, writing, zero_indices
 from fastadmm_kernels.runtime.team cimport Team
 
 import numpy as np
@@ -18,7 +18,7 @@ cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which
 cdef double PANEL_START = 3e4  # multiply-adds that must be saved to repay finding the panels
 cdef double DISSECTION_START = 6e7  # the work of starting METIS in a child process
 cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work of one factorisation
-cdef double COLUMN_FLOP_WORK = 1.3  # of a multiply-add in a factorisation by columns
+cdef double COLUMN_FLOP_WORK = 1.3  # for each multiply-add in a factorisation by columns
 cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor
 cdef double PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
 # The fraction of a solve's work that counts in choosing threads. They must also repay a second
@@ -27,21 +27,23 @@ cdef double SPLIT_SHARE = 0.16
 
 
 cdef class Analysis(Kernel):
-    """Of the matrix with `entries[picks]` on one side of its diagonal; repeated places add up.
+    """Analyses the matrix with `entries[picks]` on one side of its diagonal.
 
-    It serves every refactoring. With `picks`, the entries may change, and `take_values` reads them
-    again. `dissect(starts, places)` gives another order, or `None`. It gives up, with an infinite
-    `work`, once a minimum degree order is seen to need more than `most_work`.
+    Repeated places add up. One analysis serves every refactoring. With `picks`, the entries may
+    change, and `take_values` reads them again. `dissect(starts, places)` gives another order, or
+    `None`. It gives up, with an infinite `work`, once a minimum degree order is seen to need more
+    than `most_work`.
     """
 
-    def __init__(self, Py_ssize_t size, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
-                 entries, Team team not None, double most_entries, dissect, picks=None,
-                 double most_work=INFINITY):
-        cdef Py_ssize_t k
+    def __init__(self, Py_ssize_t size, rows, columns, entries, Team team not None,
+                 double most_entries, dissect, picks=None, double most_work=INFINITY):
+        cdef Py_ssize_t k, count = len(rows)
         if len(columns) != len(rows) or len(rows) != len(entries if picks is None else picks):
             raise ValueError("the places do not fit the entries")
-        for k in range(rows.shape[0]):
-            if not (0 <= rows[k] < size and 0 <= columns[k] < size and rows[k] != columns[k]):
+        cdef const Py_ssize_t* i = indices_of(rows, count)
+        cdef const Py_ssize_t* j = indices_of(columns, count)
+        for k in range(count):
+            if not (0 <= i[k] < size and 0 <= j[k] < size and i[k] != j[k]):
                 raise ValueError("an entry lies outside the matrix, or on its diagonal")
         self.size, self.rows, self.columns, self.picks = size, rows, columns, picks
         self.source, self.team = self.hold(entries, len(entries)), team
@@ -66,17 +68,21 @@ cdef class Analysis(Kernel):
                        2 * BLAS_WORK * operations + PANEL_ENTRY_WORK * entries)
         if self.order is not None and not work < self.work:
             return False
-        self.order, self.columnwise, self.origins, self.values = order, ldl, origins, values
+        self.order, self.columnwise = order, ldl
+        self.use(origins, values)
         self.work, self.entries = work, entries
         self.in_panels = operations > PANEL_DENSITY * entries + PANEL_START
         return True
 
     cdef tuple graph(self):
         """Both triangles of the pattern, in compressed form and without repeats."""
-        cdef const Py_ssize_t[::1] rows = self.rows, columns = self.columns
-        cdef Py_ssize_t i, k, first = 0, kept = 0, n = self.size, count = rows.shape[0]
-        both, pointers = np.empty(2 * count, np.intp), np.zeros(n + 2, np.intp)
-        cdef Py_ssize_t[::1] places = both, starts = pointers, seen = np.zeros(n, np.intp)
+        cdef Py_ssize_t i, k, first = 0, kept = 0, n = self.size, count = len(self.rows)
+        cdef const Py_ssize_t* rows = indices_of(self.rows, count)
+        cdef const Py_ssize_t* columns = indices_of(self.columns, count)
+        both, pointers, marks = zero_indices(2 * count), zero_indices(n + 2), zero_indices(n)
+        cdef Py_ssize_t* places = indices_of(both, 2 * count)
+        cdef Py_ssize_t* starts = indices_of(pointers, n + 2)
+        cdef Py_ssize_t* seen = indices_of(marks, n)
         with nogil:
             for k in range(count):
                 starts[rows[k] + 2] += 1
@@ -96,19 +102,23 @@ cdef class Analysis(Kernel):
                 first, starts[i + 1] = starts[i + 1], kept
         return pointers[:n + 1], both[:kept]
 
-    cdef tuple permuted(self, const Py_ssize_t[::1] order, bint upper):
+    cdef tuple permuted(self, order, bint upper):
         """One triangle in compressed columns, with where each entry came from and its value."""
-        cdef const Py_ssize_t[::1] rows = self.rows, columns = self.columns
-        cdef Py_ssize_t i, j, k, p, n = self.size, count = rows.shape[0]
-        cdef const Py_ssize_t[::1] picks = np.arange(count) if self.picks is None else self.picks
-        arrays = (np.zeros(n + 2, np.intp), np.empty(count, np.intp), np.empty(count, np.intp),
-                  np.empty(count))
-        cdef Py_ssize_t[::1] starts = arrays[0], places = arrays[1], origins = arrays[2]
-        cdef Py_ssize_t[::1] rank = np.empty(n, np.intp)
-        cdef double[::1] values = arrays[3]
+        cdef Py_ssize_t i, j, k, p, n = self.size, count = len(self.rows)
+        cdef const Py_ssize_t* rows = indices_of(self.rows, count)
+        cdef const Py_ssize_t* columns = indices_of(self.columns, count)
+        cdef const Py_ssize_t* listed = indices_of(order, n)
+        cdef const Py_ssize_t* picks = NULL if self.picks is None else indices_of(self.picks, count)
+        arrays = zero_indices(n + 2), zero_indices(count), zero_indices(count), filled(0, count)
+        ranks = zero_indices(n)
+        cdef Py_ssize_t* starts = indices_of(arrays[0], n + 2)
+        cdef Py_ssize_t* places = indices_of(arrays[1], count)
+        cdef Py_ssize_t* origins = indices_of(arrays[2], count)
+        cdef Py_ssize_t* rank = indices_of(ranks, n)
+        cdef double* values = writing(arrays[3], count)
         with nogil:
             for i in range(n):
-                rank[order[i]] = i
+                rank[listed[i]] = i
             for k in range(count):
                 i, j = rank[rows[k]], rank[columns[k]]
                 starts[(j if (i < j) == upper else i) + 2] += 1
@@ -119,8 +129,15 @@ cdef class Analysis(Kernel):
                 i, j = (i, j) if (i < j) == upper else (j, i)
                 p = starts[j + 1]
                 starts[j + 1] += 1
-                places[p], origins[p], values[p] = i, picks[k], self.source[picks[k]]
+                places[p], origins[p] = i, k if picks == NULL else picks[k]
+                values[p] = self.source[origins[p]]
         return (arrays[0][:n + 1],) + arrays[1:]
+
+    cdef int use(self, origins, values) except -1:
+        """Make these the entries that `take_values` fills."""
+        self.permutation, self.count = (origins, values), len(values)
+        self.origins, self.values = indices_of(origins, self.count), writing(values, self.count)
+        return 0
 
     @property
     def factor(self):
@@ -132,7 +149,7 @@ cdef class Analysis(Kernel):
             return self.made
         factor = self.by_panels() if self.in_panels else self.by_columns()
         if self.picks is None:
-            self.origins, self.source, self.held = np.zeros(0, np.intp), NULL, []
+            self.permutation, self.count, self.source, self.held = None, 0, NULL, []
         self.made, self.rows, self.columns = factor, None, None
         self.picks, self.columnwise = None, None
         return self.made
@@ -141,8 +158,8 @@ cdef class Analysis(Kernel):
         parents, counts = self.columnwise.tree()
         post = postorder(parents)
         rank, order = np.append(np.argsort(post), self.size), self.order[post]
-        starts, places, self.origins, values = self.permuted(order, False)
-        self.values = values
+        starts, places, origins, values = self.permuted(order, False)
+        self.use(origins, values)
         return SupernodalLDL(starts, places, values, order, rank[parents[post]], counts[post],
                              self.team)
 
@@ -154,11 +171,11 @@ cdef class Analysis(Kernel):
         if (split := split_tree(*self.columnwise.tree(), parts)) is None:
             return self.columnwise
         order, cuts = self.order[split[0]], split[1]
-        starts, places, self.origins, values = self.permuted(order, True)
-        self.values = values
+        starts, places, origins, values = self.permuted(order, True)
+        self.use(origins, values)
         return SparseLDL(starts, places, values, order, self.most_entries, self.team, cuts)
 
     cdef void take_values(self) noexcept nogil:
         cdef Py_ssize_t p
-        for p in range(self.origins.shape[0]):
+        for p in range(self.count):
             self.values[p] = self.source[self.origins[p]]

@@ -7,10 +7,8 @@ Nodes with the same neighbours merge, and one of them carries the weight of all.
 from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.base cimport Kernel, zero_indices
 from fastadmm_kernels.runtime.deadline cimport checkpoint
-
-import numpy as np
 
 cdef enum:
     NONE = -1
@@ -320,8 +318,8 @@ def minimum_degree(starts, places, double most_operations=INFINITY):
 
     It is `None` once the factorisation is seen to need more multiply-adds than allowed.
     """
-    order = np.empty(len(starts) - 1, np.intp)
-    cdef MinimumDegree search = MinimumDegree(starts, np.array(places), order, most_operations)
+    order = zero_indices(len(starts) - 1)
+    cdef MinimumDegree search = MinimumDegree(starts, places.copy(), order, most_operations)
     cdef bint is_done
     try:
         with nogil:

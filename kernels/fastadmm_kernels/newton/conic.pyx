@@ -27,8 +27,12 @@ cdef double PACE = 0.1  # a residual below this share of μ, in the same units, 
 # Once a solve has failed to lower the residual, the rows are factored with a larger diagonal. From
 # the start, that would slow problems whose multipliers are huge.
 cdef double MOST_SHIFT = 1e-8, SHIFT_GROWTH = 10
+# A solve whose error is this many times the residual would undo the last steps. It is made again,
+# with a larger diagonal on the unknowns too.
+cdef double BROKEN = 10, DAMPING = 1e-9
 # If two steps in a row are very short before μ has fallen far, restart further inside the cones.
 cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
+cdef double LEAST_MARGIN = 0.2  # a start nearer to the boundary saves no more steps
 cdef int MOST_RESTARTS = 3
 cdef double LEAST_WEIGHT = 1e-30  # for a row, so that the inverse of its weight is finite
 cdef double RETREAT = 0.7  # shortens a step that rounding has taken out of a cone
@@ -36,7 +40,7 @@ cdef int MOST_RETREATS = 20
 
 
 cdef class ConicFinish(Finish):
-    """`work` is the cost of one step.
+    """`work` is the cost of one step. It starts nearer to ADMM's point if that has a small `error`.
 
     If it `is_interior`, a cone's point stays inside the cone, and complementarity counts in the
     gap. Otherwise `prox` projects it, as ADMM does, which gives a more accurate x.
@@ -47,7 +51,7 @@ cdef class ConicFinish(Finish):
     cdef Matrix lift
     cdef Prox projection
     cdef Py_ssize_t cone_rows, paired_count, degree
-    cdef double work, first_mu
+    cdef double work, first_mu, first_margin
     cdef int short_steps, restarts
     cdef const Py_ssize_t* merged
     cdef const Py_ssize_t* paired
@@ -69,11 +73,12 @@ cdef class ConicFinish(Finish):
     cdef Pair cones, change, trial, pair_change
 
     def __init__(self, Scaling scaling not None, ConicKKT kkt not None, Prox prox, bint is_retry,
-                 bint is_interior, double work):
+                 bint is_interior, double work, double error):
         self.attach(scaling, prox, is_retry)
         cdef Restatement restated = kkt.layout.restated
         cdef Py_ssize_t k, size = self.form.size, rows = kkt.size - kkt.first_cone
         self.linear = self.kkt = kkt
+        self.first_margin = self.caution if is_retry else clip(sqrt(error), LEAST_MARGIN, 1)
         self.cone_rows, self.work, self.is_interior, kkt.shift = rows, work, is_interior, 0
         self.lift, self.projection = restated.lift, restated.terms.cones
         self.paired, self.paired_count = restated.paired, restated.paired_count
@@ -114,16 +119,16 @@ cdef class ConicFinish(Finish):
         self.projection.apply(self.cones.dual, uniform(1.0), self.trial.dual, 0, rows)
         for i in range(rows):
             self.cones.dual[i] = self.trial.dual[i] - self.cones.dual[i]
-        return self.move_inside(point, self.caution)
+        return self.move_inside(point, self.first_margin)
 
     cdef int move_inside(self, Point point, double margin) except -1 nogil:
         """Move away from the boundary, by `margin` times the typical entries of the point."""
         cdef Py_ssize_t k
         cdef const double* roots = self.kkt.roots + self.kkt.first_cone
         self.pairs.start_near(self.form, point.image, point.y, margin)
+        cdef Sides least = Sides(self.pairs.primal_size, self.pairs.dual_size)
         for k in range(self.kkt.barrier_count):
-            (<Barrier>self.kkt.barriers[k]).move_inside(self.cones, roots, self.pairs.primal_size,
-                                                        self.pairs.dual_size)
+            (<Barrier>self.kkt.barriers[k]).move_inside(self.cones, roots, least, min(margin * margin, 1.0))
         self.has_failed, self.short_steps = not self.take(self.cones), 0
         self.first_mu, self.least_mu = self.mu(), INFINITY
         return self.evaluate()
@@ -163,34 +168,51 @@ cdef class ConicFinish(Finish):
 
     cdef double step(self, double* x) except -1 nogil:
         cdef Py_ssize_t i
-        cdef double share = 1, trust = 0, shortest = 1
+        cdef double shortest = 1
         cdef Sides length
         if (self.short_steps >= 2 and self.restarts < MOST_RESTARTS
                 and self.mu() > EARLY * self.first_mu):
             self.restarts += 1
-            self.move_inside(self.here, WIDER)
+            self.move_inside(self.here, 1.0 if self.first_margin < 1 else WIDER)
+            self.first_margin = max(self.first_margin, 1.0)
         if self.has_failed:
             return 0
-        self.factor()
         cdef double mu = self.mu(), size = scaled_peak(self.residual, self.kkt.roots, self.kkt.size)
         size = max(size, PACE * mu / self.pairs.primal_size)
-        if mu:
-            self.find(0, 0, INFINITY)
-            length = self.lengths(1)
-            shortest = min(length.primal, length.dual)
-            # Mehrotra's cube, but a cone that has cut the predictor short needs more centring.
-            share = pow(clip(self.mu_after(length) / mu, 0, 1), max(3 * shortest * shortest, 1.0))
-            trust = min(shortest / TRUSTED, 1.0)
-        cdef double error = self.find(share * mu, trust, REFINED * size)
+        cdef double error = self.predict_and_correct(mu, size, &shortest), first_error = error
         if error > size:
             self.kkt.shift = clip(SHIFT_GROWTH * self.kkt.shift, MOST_SHIFT / SHIFT_GROWTH,
                                   MOST_SHIFT)
+        if error > BROKEN * size:
+            self.kkt.damping = DAMPING
+            error = self.predict_and_correct(mu, size, &shortest)
+            self.kkt.damping = 0
+            if not error < first_error:
+                error = self.predict_and_correct(mu, size, &shortest)
         length = self.lengths(NEAR_BOUNDARY + (NEAREST_BOUNDARY - NEAR_BOUNDARY) * shortest)
         self.move(length)
         self.short_steps = (self.short_steps + 1) * (min(length.primal, length.dual) < SHORT_STEP)
         for i in range(self.form.variables):
             x[i] = self.u[self.merged[i]]
         return error / (size + sqrt(mu) + 1e-300)
+
+    cdef double predict_and_correct(self, double mu, double size,
+                                    double* shortest) except -1 nogil:
+        """Find the step, for residuals of this `size`. Give the error of its linear solve.
+
+        `shortest` gets the length of the predictor.
+        """
+        cdef double share = 1, trust = 0
+        cdef Sides length
+        self.factor()
+        if mu:
+            self.find(0, 0, INFINITY)
+            length = self.lengths(1)
+            shortest[0] = min(length.primal, length.dual)
+            # Mehrotra's cube, but a cone that has cut the predictor short needs more centring.
+            share = pow(clip(self.mu_after(length) / mu, 0, 1), max(3 * shortest[0] ** 2, 1.0))
+            trust = min(shortest[0] / TRUSTED, 1.0)
+        return self.find(share * mu, trust, REFINED * size)
 
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone

@@ -19,7 +19,7 @@ cdef class ConicKKT(KKT):
     cdef void** barriers
     cdef Py_ssize_t size, first_cone, barrier_count, kept_count, pivot_count, refinements
     cdef bint has_inverted
-    cdef double shift
+    cdef double damping, shift
     cdef const Py_ssize_t* kept
     cdef const Pivot* pivots
     cdef double* roots

@@ -16,7 +16,7 @@ from fastadmm_kernels.linalg.rows cimport Rows
 from fastadmm_kernels.newton.conic_terms cimport ConicTerms
 from fastadmm_kernels.newton.layout cimport Layout
 from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.runtime.base cimport address, filled
+from fastadmm_kernels.runtime.base cimport filled, indices_of, zero_indices
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, scaled_peak
 
@@ -35,7 +35,8 @@ cdef class ConicKKT(KKT):
 
     The factored matrix has a node for each kept entry of (u, y), and then the cones' own nodes. If
     an `earlier` system has the same pattern, this one takes over its analysis and its factor.
-    `shift` is added to E in the factorisation, in units of `roots`, and refinement undoes it.
+    The factorisation adds `damping` to D and `shift` to E, in units of `roots`, and refinement
+    undoes them.
     """
 
     def __init__(self, Layout layout not None, ConicKKT earlier):
@@ -70,9 +71,8 @@ cdef class ConicKKT(KKT):
         for barrier in self.layout.barriers:
             barrier.entry, barrier.extra_node = count, order
             count, order = count + barrier.entries, order + barrier.extra_nodes
-        places, self.entry_array = np.empty(2 * count, np.intp), filled(0, count)
-        cdef Py_ssize_t* rows = <Py_ssize_t*>address(places, "ilqn", sizeof(Py_ssize_t), 2 * count,
-                                                     True)
+        places, self.entry_array = zero_indices(2 * count), filled(0, count)
+        cdef Py_ssize_t* rows = indices_of(places, 2 * count)
         cdef Py_ssize_t* columns = rows + count
         cdef double* entries = self.share(self.entry_array, count)
         list_fixed(self.layout, rows, columns, entries)
@@ -105,6 +105,7 @@ cdef class ConicKKT(KKT):
             i = self.kept[k]
             if i < n:
                 pivots[k] = self.diagonal[i] + self.layout.restated.hessian_diagonal[i]
+                pivots[k] += self.damping / self.roots[i] ** 2
             else:
                 pivots[k] = self.diagonal[i] - self.shift / self.roots[i] ** 2
         for k in range(self.barrier_count):

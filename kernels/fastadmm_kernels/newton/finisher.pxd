@@ -2,14 +2,12 @@ from fastadmm_kernels.admm.iteration cimport Finisher
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
 from fastadmm_kernels.newton.layout cimport Layout
-from fastadmm_kernels.prox.proximal cimport Prox
 
 
 cdef class NewtonFinisher(Finisher):
     cdef public double share
-    cdef Prox prox
     cdef object conic_terms
-    cdef bint is_interior, projects
+    cdef bint projects, has_nonsymmetric
     cdef double overhead, longest_burst, step_work, set_up_work
     cdef Layout layout
     cdef ConicKKT kkt

@@ -11,6 +11,7 @@ from fastadmm_kernels.newton.finish cimport Finish, finish_work
 from fastadmm_kernels.newton.layout cimport Layout
 from fastadmm_kernels.newton.restatement cimport Restatement
 from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.prox.term cimport Term
 
 from fastadmm_kernels.newton.conic import ConicFinish
 
@@ -19,34 +20,39 @@ cdef double SET_UP_WORK = 1.5e5  # the fixed cost of a layout and its analysis
 cdef double ENTRY_WORK = 150  # for each entry of z, in a step
 cdef double SOLVES = 4  # in a step
 cdef double PROJECTIONS = 2  # cost as much as the cones' part of a step, as a first guess
+# ADMM's one penalty for each cone cannot follow an exponential or a power cone's curvature, so it
+# seldom ends soon there, and gets less time.
+cdef double NONSYMMETRIC_SHARE = 0.25
 cdef double SURPRISE = 2  # a finish that costs this many times its estimate is put off
 
 
 cdef class NewtonFinisher(Finisher):
     """With cones the cost is learnt by degrees: from a guess, the layout, and then the ordering.
 
-    `prox` makes y an exact subgradient at z, and is ADMM's own by default. `conic_terms()` gives
-    the form's `ConicTerms` for a cost of `stating_work`, or `None` if its entries are not at hand.
-    `overhead` is what the caller spends on each check. The first attempt stays inside the cones
-    only if it `is_interior`; a degenerate problem may never pass otherwise, so the second always
-    does. `share` multiplies the cost that ADMM is told.
+    `conic_terms()` gives the form's `ConicTerms` for a cost of `stating_work`, or `None` if its
+    entries are not at hand. `overhead` is what the caller spends on each check. `share` multiplies
+    the cost that ADMM is told.
+
+    If it `projects`, each point goes through the proximal map, which makes y an exact subgradient
+    and x more accurate. A degenerate problem may never pass that way, so a second attempt keeps
+    its points inside the cones.
     """
 
-    def __init__(self, Prox prox, conic_terms, double stating_work, double overhead,
-                 double longest_burst, bint is_interior):
-        self.prox, self.conic_terms, self.projects, self.share = prox, conic_terms, True, 1
-        self.overhead, self.longest_burst, self.is_interior = overhead, longest_burst, is_interior
+    def __init__(self, conic_terms, double stating_work, double overhead, double longest_burst):
+        self.conic_terms, self.projects, self.share = conic_terms, True, 1
+        self.overhead, self.longest_burst = overhead, longest_burst
         self.set_up_work = SET_UP_WORK + stating_work
 
     cdef double expected_work(self, Iteration admm) except -1 nogil:
         if admm.form.is_piecewise_linear:
             return self.share * finish_work(admm.form, admm.linear, self.overhead)
         if not self.step_work:
-            self.step_work = INFINITY
+            self.step_work, self.has_nonsymmetric = INFINITY, has_nonsymmetric(admm.form)
             if is_conic(admm.form):
                 self.step_work = (admm.linear.factor_work + SOLVES * admm.linear.solve_work
                                   + PROJECTIONS * admm.prox_work + passes(admm.form, self.overhead))
-        return self.share * (CONIC_STEPS * self.step_work + self.set_up_work * (not self.is_ready()))
+        cdef double work = CONIC_STEPS * self.step_work + self.set_up_work * (not self.is_ready())
+        return self.share * work * (NONSYMMETRIC_SHARE if self.has_nonsymmetric else 1.0)
 
     cdef bint is_ready(self) noexcept nogil:
         return self.kkt is not None and self.kkt.layout is self.layout
@@ -58,16 +64,15 @@ cdef class NewtonFinisher(Finisher):
                 self.layout = None
         return 0
 
-    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best):
+    cdef CompiledAlgorithm take_over(self, Iteration admm, Point best, double error):
         cdef bint is_retry = admm.finishes > 0
-        cdef Prox prox = admm.splitting.prox if self.prox is None else self.prox
+        cdef Prox prox = admm.splitting.prox if self.projects else None
         cdef Finish finish
         if admm.form.is_piecewise_linear:
-            finish = Finish(admm.scaling, admm.linear, prox if self.projects else None, is_retry,
-                            self.overhead)
+            finish = Finish(admm.scaling, admm.linear, prox, is_retry, self.overhead)
         elif self.is_affordable(admm.scaling):
             finish = ConicFinish(admm.scaling, self.kkt, prox, is_retry,
-                                 self.is_interior or is_retry, self.step_work)
+                                 is_retry or not self.projects, self.step_work, error)
         else:
             return None
         finish.admm, finish.longest_burst = admm, self.longest_burst
@@ -98,6 +103,14 @@ cdef bint is_conic(Form form) noexcept nogil:
         if form.slots[k].kind > PIECEWISE_LINEAR and not form.slots[k].is_conic:
             return False
     return True
+
+
+cdef bint has_nonsymmetric(Form form) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(form.slot_count):
+        if form.slots[k].kind > PIECEWISE_LINEAR and (<Term>form.slots[k].term).is_nonsymmetric:
+            return True
+    return False
 
 
 cdef inline double passes(Form form, double overhead) noexcept nogil:

@@ -54,6 +54,21 @@ def is_regular(matrix):
     return read_source(matrix, &source, held) == 1 and are_finite(source.entries, source.count)
 
 
+def is_upper_triangle(matrix):
+    """Whether it is a regular sparse matrix with no entry below its diagonal."""
+    cdef Source source
+    cdef Py_ssize_t k, first, last
+    held = []
+    if not read_source(matrix, &source, held) or source.starts == NULL:
+        return False
+    for k in range(line_count(&source)):
+        first, last = index(&source, source.starts, k), index(&source, source.starts, k + 1)
+        if first < last and (index(&source, source.places, first) < k if source.by_rows
+                             else index(&source, source.places, last - 1) > k):
+            return False
+    return True
+
+
 cdef inline Py_ssize_t line_count(const Source* source) noexcept nogil:
     return source.rows if source.by_rows else source.columns
 

@@ -20,12 +20,13 @@ cdef class ProgramCriterion(Criterion):
     cdef Scaling scaling
     cdef Optimality optimality
     cdef Certificates certificates
-    cdef object confirm
+    cdef object confirm, suggested_ray
     cdef Point latest_point, best_point
     cdef Residuals latest_residuals, best_residuals  # by the peers' tests, where those are asked
     cdef bint is_equilibrated, is_measured
     cdef bint is_sharp  # whether the points come from the active set of last resort
     cdef bint can_go_on  # whether they come from an iteration, which could make them more accurate
+    cdef bint owes_step  # whether the first point that passes is to be followed by one more
     cdef Py_ssize_t lowered  # the number of costs that have been lowered
     cdef double latest_primal
     cdef double* changes  # the drift in y, and then in x

@@ -43,9 +43,6 @@ cdef class ProgramCriterion(Criterion):
         """For an observer: x, y, the objective, the three measures and the lifted y."""
         return self.answer(self.latest_point, run.latest.measures)
 
-    def latest_slacks(self):
-        return self.solution(self.latest_point)[2]
-
     cdef int measure_data(self) except -1 nogil:
         """Find the scaling on demand, since an active set under a peer's tests needs none."""
         cdef Py_ssize_t n = self.data.variables
@@ -67,6 +64,7 @@ cdef class ProgramCriterion(Criterion):
             if self.optimality is None:
                 with gil:
                     self.optimality = Optimality(self.scaling, None, False)
+                self.optimality.conditions.takes_interior = self.data.cones is not None
             else:
                 self.optimality.restart()
             self.optimality.is_feasibility_problem = not (
@@ -100,6 +98,8 @@ cdef class ProgramCriterion(Criterion):
                 measures.gap = max(measures.gap, measures.error)
         if found.passes and self.can_go_on and not self.settings.is_peer:
             self.compare_with_peers(tol, found)
+        if found.passes and self.owes_step:
+            found.wants_more, self.owes_step = True, False
         self.latest_primal = measures.primal
         return 0
 
@@ -173,6 +173,11 @@ cdef class ProgramCriterion(Criterion):
         return INFEASIBLE if kind == certificates.INFEASIBLE else UNBOUNDED
 
     cdef int finds_far_ray(self) except -1 nogil:
+        if self.suggested_ray is not None:
+            with gil:
+                ray, self.suggested_ray = self.suggested_ray, None
+                if self.certificates.unboundedness(ray) is not None:
+                    return True
         return self.certificates.finds_far_ray(self.latest_point,
                                                self.changes + self.data.form.size)
 

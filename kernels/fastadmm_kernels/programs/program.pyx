@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, NAN
 
 from fastadmm_kernels.admm.iteration cimport Iteration
 from fastadmm_kernels.cones.membership cimport Membership
+from fastadmm_kernels.cones.tiny cimport TINY_ORDER
 from fastadmm_kernels.control.measuring cimport INFEASIBLE, SOLVED, UNBOUNDED
 from fastadmm_kernels.control.run cimport (
     ACTIVE_SET, COLD, GUESS, RESUMED, UPDATED, Observer, Run,
@@ -25,7 +26,7 @@ import numpy as np
 from fastadmm_kernels.stopping.verdict import concluded
 
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
-cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000, LIGHT_MATRIX = 24
+cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
 LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES
 cdef Team ALONE = Team()
 cdef object new_tuple = tuple.__new__  # the constructors of named tuples are slow
@@ -57,7 +58,7 @@ cdef class Program:
         self.is_light = n <= LIGHT_ORDER and (not given.has_A
                                               or max(given.A.count, given.A.rows) <= LIGHT_ENTRIES)
         self.matrix_order = 0 if cones is None else cones.cones.largest_order
-        self.is_light &= self.matrix_order <= LIGHT_MATRIX
+        self.is_light &= self.matrix_order <= TINY_ORDER
         if team is None and not self.is_light:
             return
         cdef Data data = Data()
@@ -107,6 +108,11 @@ cdef class Program:
         self.claim()
         P = None if self.data.hessian.stored is None else self.data.hessian.stored.as_given()
         return P, self.data.A.as_given()
+
+    def whole_hessian(self):
+        """P with both of its triangles, in the same form."""
+        self.claim()
+        return self.data.hessian.stored.arrays()
 
     def may_have_intercept(self):
         self.claim()
@@ -169,9 +175,21 @@ cdef class Program:
             run.observer, run.stops, criterion.confirm, self.is_busy = None, None, None, False
         return status
 
+    # The next three are for the `stops` of a running solve.
+
     def latest_slacks(self):
-        """The s of the point that a running solve has just measured."""
-        return self.solver.criterion.latest_slacks()
+        cdef ProgramCriterion criterion = self.solver.criterion
+        return criterion.solution(criterion.latest_point)[2]
+
+    def latest_distance(self):
+        """The size of the latest point over that of the data."""
+        cdef ProgramCriterion criterion = self.solver.criterion
+        return criterion.scaling.distance(criterion.latest_point.x)
+
+    def suggest_ray(self, ray):
+        """Have the next search for a proof of unboundedness try this direction."""
+        self.solver.criterion.suggested_ray = copied(reading(ray, self.data.variables),
+                                                     self.data.variables)
 
     def result(self, int status, tuple kinds, history):
         """The result of the last solve, or `None` if that has judged no point.

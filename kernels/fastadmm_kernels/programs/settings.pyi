@@ -8,6 +8,7 @@ class Settings:
     chooses_algorithm: bool
     is_peer: bool
     is_guarded: bool
+    takes_extra_step: bool
     linear_solver: str
     def use_presolve(self, choice: bool | None) -> None: ...
     def use_peer_criterion(self, absolute: float, relative: float, with_gap: bool) -> None: ...

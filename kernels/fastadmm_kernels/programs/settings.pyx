@@ -11,7 +11,9 @@ cdef double LEAST_PRESOLVED = 1000
 cdef class Settings:
     """Zero for `rho` or `relaxation` leaves the choice to the solver.
 
-    Unless the solver `chooses_algorithm`, it runs only ADMM and its Newton finish.
+    Unless the solver `chooses_algorithm`, it runs only ADMM and its Newton finish. Inside cones,
+    x is only about as accurate as the root of the gap, so a caller who judges x itself has the
+    Newton steps go on once more with `takes_extra_step`.
     """
 
     def __init__(self):
@@ -41,7 +43,7 @@ cdef class Settings:
         own.rho, own.relaxation, own.accelerates = self.rho, self.relaxation, self.accelerates
         own.chooses_algorithm, own.linear_solver = self.chooses_algorithm, self.linear_solver
         own.is_peer, own.is_guarded, own.accuracy = self.is_peer, self.is_guarded, self.accuracy
-        own.least_presolved = self.least_presolved
+        own.least_presolved, own.takes_extra_step = self.least_presolved, self.takes_extra_step
         return own
 
     cdef Settings for_presolved(self, Py_ssize_t iterations):

@@ -11,7 +11,7 @@ from fastadmm_kernels.control.measuring cimport (
     DIVERGED, INFEASIBLE, OVERDUE, RUNNING, SOLVED, UNBOUNDED,
 )
 from fastadmm_kernels.control.run cimport (
-    ACTIVE_SET, ADMM, COLD, HALPERN, PRESOLVE, RESUMED, UPDATED, Run,
+    ACTIVE_SET, ADMM, COLD, HALPERN, NEWTON, PRESOLVE, RESUMED, UPDATED, Run,
 )
 from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.newton.finish cimport finish_work
@@ -38,6 +38,9 @@ from fastadmm_kernels.stopping import schedule
 from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET
 
 cdef double SHORTEST_BURST = schedule.SHORTEST_BURST, FIRST_BURST = schedule.FIRST_BURST
+cdef double CONIC_BURST = 5  # the most Newton steps between two checks, if there are cones
+# After an update, ADMM on cones either ends within a few bursts or is as slow as from cold.
+cdef double REPEATED_SHARE = 0.3
 cdef double SEARCH_TOL = 1e-6  # the default tolerance, for the search for a feasible point
 cdef double FINISH_MARGIN = 2  # multiplies the cost of building a working set, for its corrections
 cdef double SINGULAR_SHARE = 0.3  # a singular P undoes most steps, so it gets less of the work
@@ -373,13 +376,13 @@ cdef class Solver(Kernel):
             self.setting = self.admm.penalty.setting
         self.admm, self.run.algorithm, self.holder = None, None, NOBODY
         lower, upper = data.folding.bounds
-        prox = boxes = Threaded(Clip(size, lower, upper), data.hessian.team)
+        prox = Threaded(Clip(size, lower, upper), data.hessian.team)
         if data.cones is not None:
             prox = Stack([Threaded(Clip(end, lower[:end], upper[:end]), data.hessian.team),
                           Threaded(Reflected(data.cones.projection), data.hessian.team)])
             work += data.cones.cones.work
-        # Points inside the cones need only their bounds enforced.
-        self.finisher = NewtonFinisher(boxes, partial(conic_terms, data), 0, CHECK_OVERHEAD, 1, True)
+        self.finisher = NewtonFinisher(partial(conic_terms, data), 0, CHECK_OVERHEAD,
+                                       1 if data.cones is None else CONIC_BURST)
         linear, self.analysed = self.analysed, None
         self.admm = Iteration(
             self.criterion.scaling, linear or linear_solver(data, settings.linear_solver), prox,
@@ -390,12 +393,16 @@ cdef class Solver(Kernel):
         return 0
 
     cdef int by_admm(self) except -1 nogil:
-        cdef bint is_warm = self.holder == ADMM
+        cdef bint is_warm = self.holder == ADMM, is_repeated
         self.prepare_admm()
         self.holder, self.criterion.can_go_on = ADMM, not self.is_presolved
         self.admm.first_burst = SHORTEST_BURST if is_warm else FIRST_BURST
         self.admm.rival_work = 0 if self.active is not None else INFINITY
-        self.finisher.projects = self.criterion.optimality is not None or self.is_presolved
+        self.finisher.projects = self.data.cones is None and (
+            self.criterion.optimality is not None or self.is_presolved
+        )
+        is_repeated = self.start == UPDATED and self.data.cones is not None
+        self.finisher.share = REPEATED_SHARE if is_repeated else 1.0
         self.run.take_up(self.admm)
         cdef int status = self.iterate()
         if self.run.algorithm is not self.admm:
@@ -406,7 +413,8 @@ cdef class Solver(Kernel):
     cdef int iterate(self) except -1 nogil:
         """The loop of every solver, with two more ways to finish. RUNNING if it is given up."""
         cdef Py_ssize_t failures
-        cdef int status = RUNNING
+        cdef int stage, status = RUNNING
+        self.criterion.owes_step = False
         while status == RUNNING and not self.run.algorithm.has_given_up:
             self.run.take_burst()
             status, failures = self.run.judge(), self.run.failed_finishes
@@ -414,7 +422,12 @@ cdef class Solver(Kernel):
                 break
             if self.run.stage == ADMM and self.admm.rival_work < INFINITY:
                 self.admm.rival_work = self.active_finish_work()
+            stage = self.run.stage
             self.run.tune()
+            if self.run.stage != stage and self.data.cones is not None:
+                self.criterion.owes_step = (
+                    self.run.stage == NEWTON and self.criterion.settings.takes_extra_step
+                )
             if self.run.failed_finishes > failures and self.data.cones is None:
                 status = self.by_sharp_active_set()
             elif self.run.stage == ADMM and self.admm.prefers_rival:

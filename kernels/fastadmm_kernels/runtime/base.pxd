@@ -37,6 +37,8 @@ cdef const double* if_plain(array, Py_ssize_t size) noexcept
 cdef const void* if_integers(array, Py_ssize_t size, int* itemsize) noexcept
 cdef bint has_sides(array, Py_ssize_t count, Py_ssize_t* sides) noexcept
 cdef object filled(double value, Py_ssize_t size)
+cdef object zero_indices(Py_ssize_t size)
+cdef Py_ssize_t* indices_of(array, Py_ssize_t size) except NULL
 cdef object copied(const double* values, Py_ssize_t size)
 cdef object view(double* data, Py_ssize_t size)
 cdef object owned_view(owner, double* data, Py_ssize_t size)

@@ -32,7 +32,7 @@ cdef object aligned_twin(array):
 
 
 cdef inline bint is_array(array) noexcept:
-    """Of no subclass, since those may mask entries. It is in C order, aligned and native."""
+    """Whether it is in C order, aligned and native. No subclass is, as it may mask entries."""
     return cnp.PyArray_CheckExact(array) and cnp.PyArray_ISCARRAY_RO(array)
 
 
@@ -68,6 +68,15 @@ cdef object filled(double value, Py_ssize_t size):
     for i in range(length):
         out[i] = value
     return array
+
+
+cdef object zero_indices(Py_ssize_t size):
+    cdef cnp.npy_intp length = size
+    return cnp.PyArray_ZEROS(1, &length, cnp.NPY_INTP, 0)
+
+
+cdef Py_ssize_t* indices_of(array, Py_ssize_t size) except NULL:
+    return <Py_ssize_t*>address(array, "ilqn", sizeof(Py_ssize_t), size, False)
 
 
 cdef object copied(const double* values, Py_ssize_t size):
@@ -157,7 +166,7 @@ cdef class Kernel:
 
     cdef const Py_ssize_t* hold_indices(self, array, Py_ssize_t size) except NULL:
         self.held.append(array)
-        return <const Py_ssize_t*>address(array, "ilqn", sizeof(Py_ssize_t), size, False)
+        return indices_of(array, size)
 
     cdef Values hold_values(self, given, Py_ssize_t size) except *:
         self.held.append(given)

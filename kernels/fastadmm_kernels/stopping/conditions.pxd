@@ -10,6 +10,7 @@ cdef struct Totals:
 
 cdef class Conditions(Kernel):
     cdef Form form
+    cdef bint takes_interior
     cdef Scaling scaling
     cdef double reach, pairing, steepest
     cdef double* gradients  # the size of the quadratic's gradient at zero, less the linear term

@@ -19,7 +19,8 @@ cdef double PASS_WORK = 2  # for each entry in the lighter of the two passes, in
 cdef class Conditions(Kernel):
     """The bounds, the offset and the linear term may change in place.
 
-    A `team` shares the passes over a long vector.
+    A `team` shares the passes over a long vector. If it `takes_interior` points, a variable that is
+    off its bounds keeps its multiplier, and the gap must count that.
     """
 
     def __init__(self, Scaling scaling not None, Team team=None):
@@ -123,7 +124,9 @@ cdef class Conditions(Kernel):
             slot = self.slot_share(k, part)
             for i in range(slot.first, min(slot.last, n)):
                 smooth = gradient[i] + adjoint[i]
-                if slot.kind <= PIECEWISE_LINEAR:
+                if slot.kind <= PIECEWISE_LINEAR and not (
+                    self.takes_interior and not is_on_bound(&slot, i, point.z[i])
+                ):
                     y[i] = subgradient(&slot, i, point.z[i], -smooth)
                 point.stationarity[i] = smooth + y[i]
                 self.dual_terms[i] = max(fabs(gradient[i]), fabs(adjoint[i]), fabs(y[i]))

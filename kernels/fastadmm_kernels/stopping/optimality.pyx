@@ -236,6 +236,8 @@ cdef class Optimality(Kernel):
         for k in range(self.form.slot_count):
             slot = &self.form.slots[k]
             if slot.kind == BOUNDS_ONLY:
+                if self.conditions.takes_interior:
+                    excess_in_cones += complementarity(slot, point)
                 continue
             if slot.is_cone:  # a point from its interior is only nearly complementary
                 excess_in_cones += fabs(dot(point.y + slot.first, point.z + slot.first,
@@ -255,6 +257,16 @@ cdef class Optimality(Kernel):
         found.objective = objective
         found.gap = relative_error(gap + excess_in_cones, size, min(magnitude, moving), data)
         return 0
+
+
+cdef double complementarity(const Slot* slot, Point point) noexcept nogil:
+    """Σ|y|·(the distance of z from the bound that y presses on)."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(slot.first, slot.last):
+        if point.y[i] != 0:
+            total += point.y[i] * (at(slot.upper if point.y[i] > 0 else slot.lower, i) - point.z[i])
+    return total
 
 
 cdef double value_at(const Slot* slot, const double* z, bint is_prox) except? -1 nogil:

@@ -19,4 +19,6 @@ def concluded(
     stages: tuple[str, ...] = (),
     history: dict[str, Array] | None = None,
     state: Any = None,
+    others: tuple[Any, ...] = (),
+    names: tuple[str | None, ...] = (),
 ) -> R: ...

@@ -13,11 +13,12 @@ cpdef bint passes(double objective, double primal, double dual, double gap,
 
 
 def concluded(type kind, status, x, y, double objective, tuple measures, double tol, certificate,
-              iterations, seconds, stages=(), history=None, state=None):
-    """A `Result`, which is the `kind`, with one block. It refuses a status with no evidence.
+              iterations, seconds, stages=(), history=None, state=None, tuple others=(), names=()):
+    """A `Result`, which is the `kind`, whose blocks are x and the `others`.
 
-    A problem with no answer gets NaN in place of `x` and `y`. The fields are set directly, because
-    the constructor refuses these statuses, and takes as long as a small solve.
+    It refuses a status with no evidence. A problem with no answer gets NaN in place of `x` and `y`.
+    The fields are set directly, because the constructor refuses these statuses, and takes as long
+    as a small solve.
     """
     if status == "solved":
         if not passes(objective, measures[0], measures[1], measures[2], tol):
@@ -33,6 +34,7 @@ def concluded(type kind, status, x, y, double objective, tuple measures, double 
     fields["primal_residual"], fields["dual_residual"], fields["gap"] = measures
     fields["iterations"], fields["method"], fields["solve_time"] = iterations, "admm", seconds
     fields["history"], fields["certificate"] = history, certificate
-    fields["_blocks"], fields["_state"], fields["_stages"] = (x,), state, stages
+    fields["_blocks"], fields["_names"] = (x, *others), names
+    fields["_state"], fields["_stages"] = state, stages
     fields["_verdict"] = status, x
     return result
