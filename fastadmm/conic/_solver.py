@@ -24,7 +24,7 @@ from fastadmm_kernels.programs.settings import Settings
 
 MOST_BALANCINGS = 5  # each costs a new set-up, and together they reach over thirty decades
 FAR = 1e4  # times the size of the data: a run that stalls out there may be unbounded
-RAY_TOL, RAY_ITERATIONS = 1e-9, 500
+RAY_TOL, RAY_ITERATIONS = 1e-13, 500
 MARGIN, MOST_MARGIN = 1e-2, 1e-9  # the first is a fraction of the tolerance
 
 
@@ -197,7 +197,7 @@ class ConeSolver:
         search, settings = ConeSolver(self.reduced.rays(), False, self.threads), Settings()
         settings.tol, settings.max_iter = RAY_TOL, RAY_ITERATIONS
         found = search.attempt(settings, 0.0, None)
-        return found.solution.x if found.status == Status.SOLVED else None
+        return None if found.status in NO_ANSWER else found.solution.x
 
     def attempt(self, settings: Settings, spent: float, watcher: ProgramWatcher | None) -> Outcome:
         program, is_restated = self.program, bool(self.reductions or self.keeps_domains)

@@ -46,13 +46,11 @@ def parametrised():
 def test_new_parameters_keep_the_factorisation():
     problem, _, b, scale = parametrised()
     problem.solve(FastADMM(), tol=1e-5)
-    cold = problem.solver_stats.num_iters
-    problem.solve(FastADMM(), tol=1e-5)  # ADMM takes the answer back from the Newton steps
     first = problem.solver_stats.extra_stats["info"]
-    b.value = b.value * 1.00001
+    b.value = b.value * 1.0001
     problem.solve(FastADMM(), tol=1e-5)
     second = problem.solver_stats.extra_stats["info"]
-    assert second["iter"] < cold
+    assert second["iter"] < first["iter"]
     assert second["factorisations"] == first["factorisations"]
     scale.value = 2.0
     assert problem.solve(FastADMM()) == pytest.approx(problem.solve(cp.CLARABEL), 1e-6)

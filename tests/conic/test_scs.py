@@ -111,9 +111,8 @@ def test_updates_and_warm_starts(name, rng):
 def test_an_update_keeps_the_factorisation():
     data, _ = random_program(0, 6, cone := CONES["second-order"], is_quadratic=True)
     solver = scs.SCS(data, cone, verbose=False)
-    solver.solve()
-    before = solver.solve()["info"]["factorisations"]  # ADMM has taken the answer back by now
-    solver.update(b=data["b"] * 1.00001)
+    before = solver.solve()["info"]["factorisations"]
+    solver.update(b=data["b"] * 1.001)
     assert solver.solve()["info"]["factorisations"] == before
 
 

@@ -6,7 +6,7 @@ from fastadmm_kernels.admm.anderson cimport Anderson
 from fastadmm_kernels.admm.penalty cimport Penalty
 from fastadmm_kernels.admm.splitting cimport Splitting
 from fastadmm_kernels.control.algorithm cimport Check, CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport Form, Point, Slot, point_of
+from fastadmm_kernels.form.lifted cimport BOUNDS_ONLY, Form, Point, Slot, point_of
 from fastadmm_kernels.form.quadratic cimport Evaluation
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
@@ -247,6 +247,8 @@ cdef class Iteration(CompiledAlgorithm):
         cdef Slot* slot
         for k in range(self.form.slot_count):
             slot = &self.form.slots[k]
+            if slot.kind != BOUNDS_ONLY:
+                continue
             for i in range(slot.first, slot.last):
                 excess = v[i] - z[i]
                 bound = at(slot.upper if excess > 0 else slot.lower, i)

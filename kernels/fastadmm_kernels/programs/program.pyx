@@ -190,6 +190,7 @@ cdef class Program:
         """Have the next search for a proof of unboundedness try this direction."""
         self.solver.criterion.suggested_ray = copied(reading(ray, self.data.variables),
                                                      self.data.variables)
+        self.solver.run.may_classify = True
 
     def result(self, int status, tuple kinds, history):
         """The result of the last solve, or `None` if that has judged no point.

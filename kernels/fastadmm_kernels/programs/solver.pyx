@@ -39,8 +39,6 @@ from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET
 
 cdef double SHORTEST_BURST = schedule.SHORTEST_BURST, FIRST_BURST = schedule.FIRST_BURST
 cdef double CONIC_BURST = 5  # the most Newton steps between two checks, if there are cones
-# After an update, ADMM on cones either ends within a few bursts or is as slow as from cold.
-cdef double REPEATED_SHARE = 0.3
 cdef double SEARCH_TOL = 1e-6  # the default tolerance, for the search for a feasible point
 cdef double FINISH_MARGIN = 2  # multiplies the cost of building a working set, for its corrections
 cdef double SINGULAR_SHARE = 0.3  # a singular P undoes most steps, so it gets less of the work
@@ -393,7 +391,7 @@ cdef class Solver(Kernel):
         return 0
 
     cdef int by_admm(self) except -1 nogil:
-        cdef bint is_warm = self.holder == ADMM, is_repeated
+        cdef bint is_warm = self.holder == ADMM
         self.prepare_admm()
         self.holder, self.criterion.can_go_on = ADMM, not self.is_presolved
         self.admm.first_burst = SHORTEST_BURST if is_warm else FIRST_BURST
@@ -401,8 +399,6 @@ cdef class Solver(Kernel):
         self.finisher.projects = self.data.cones is None and (
             self.criterion.optimality is not None or self.is_presolved
         )
-        is_repeated = self.start == UPDATED and self.data.cones is not None
-        self.finisher.share = REPEATED_SHARE if is_repeated else 1.0
         self.run.take_up(self.admm)
         cdef int status = self.iterate()
         if self.run.algorithm is not self.admm:
