@@ -6,7 +6,7 @@ from types import ModuleType
 from fastadmm import functions, operators
 from fastadmm._old_pickles import register_former_modules
 from fastadmm.conic import ConeProgram
-from fastadmm.dispatch import minimize, solve
+from fastadmm.dispatch import Solver, minimize, solve
 from fastadmm.methods import (
     ADMM,
     AugmentedLagrangian,
@@ -70,6 +70,7 @@ __all__ = [
     "Result",
     "SharingADMM",
     "SmoothedADMM",
+    "Solver",
     "Status",
     "basis_pursuit",
     "consensus",

@@ -11,8 +11,8 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._threads import available_threads
-from fastadmm._types import Array
-from fastadmm.result import Progress, Result
+from fastadmm._types import Array, Shape
+from fastadmm.result import NO_ANSWER, Progress, Result
 
 __all__: list[str] = []  # users give options as keywords
 
@@ -41,6 +41,39 @@ class Options:
         """What an algorithm of this kind left for itself in the warm start, or `None`."""
         state = self.warm_start and self.warm_start.solver_state
         return state.own if state and state.kind == kind else None
+
+    def checked_start(self, shape: Shape, rows: Shape | None) -> tuple[Array | None, Array | None]:
+        """The flat x and y to start from, if they are given. Without `rows` there is no y."""
+        x, y, earlier = self.x0, self.y0, self.warm_start
+        if y is not None and rows is None:
+            raise ValueError("y0 is given, but the problem has no constraint for it to belong to")
+        if earlier is not None:
+            if x is not None or y is not None:
+                raise ValueError("warm_start cannot be given together with x0 or y0")
+            if earlier.status in NO_ANSWER or not earlier.iterations:
+                return None, None
+            x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y if rows else None
+            if len(x) != math.prod(shape) or (rows and y is not None and y.size != math.prod(rows)):
+                raise ValueError("warm_start comes from a problem of another size")
+        return (
+            None if x is None else check.vector(x, shape, "x0"),
+            None if y is None or rows is None else check.vector(y, rows, "y0"),
+        )
+
+    def continuing(self, last: Result | None, shape: Shape, rows: Shape | None) -> "Options":
+        """For an updated problem. They start from the `last` answer, as far as that fits it."""
+        if last is None:
+            try:
+                self.checked_start(shape, rows)
+            except ValueError:
+                return replace(self, x0=None, y0=None, warm_start=None)
+            return self
+        cold = replace(self, x0=None, y0=None, warm_start=None)
+        if last.status in NO_ANSWER or last.x.size != math.prod(shape):
+            return cold
+        if rows and last.y is not None and last.y.size != math.prod(rows):
+            return replace(cold, x0=(last.solver_state or last).x.reshape(shape))
+        return replace(cold, warm_start=last)
 
     def changed(self, given: dict[str, Any], own: Collection[str] = ()) -> "Options":
         """These options with the `given` ones checked and put in. `None` leaves one as it is."""

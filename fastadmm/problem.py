@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -29,6 +30,7 @@ from fastadmm.operators import Operator, Scaling, as_operator, from_stored
 
 __all__ = ["Block", "Problem"]
 
+REMEMBERED_SIZES = 64
 SENSES = {"==": Point(0.0), ">=": NonNegative(), "<=": Box(None, 0.0)}
 
 
@@ -119,7 +121,8 @@ class Problem:
     rhs
         An array, or a scalar for every row.
     sense
-        "==", ">=" or "<=". The Lagrangian is Σ f_k(x_k) + ⟨y, Ex − rhs⟩, so y ≤ 0 for ">=".
+        "==", ">=" or "<=", or one of those for each row. The Lagrangian is
+        Σ f_k(x_k) + ⟨y, Ex − rhs⟩, so y ≤ 0 for ">=".
     smooth
         A differentiable function of all the variables, flattened and joined.
     """
@@ -131,14 +134,14 @@ class Problem:
         blocks: Iterable[Block],
         rhs: ArrayLike,
         *,
-        sense: str = "==",
+        sense: str | Sequence[str] = "==",
         smooth: Function | None = None,
     ) -> None:
         self.blocks = checked_blocks(blocks)
-        self.sense = check.choice(sense, "sense", SENSES)
         given = check.parameter(rhs, "rhs")
         rows = _row_shape(self.blocks, given)
         self.rhs = check.vector(given, rows, "rhs").reshape(rows)
+        self.sense = _checked_sense(sense, rows)
         self.shapes = [_block_shape(block, k, rows) for k, block in enumerate(self.blocks)]
         self.starts = [0, *accumulate(map(math.prod, self.shapes))]
         self.matrices = [
@@ -152,9 +155,8 @@ class Problem:
                     f"the function of {self.label(k)} does not separate along its split"
                 )
         self.smooth = None if smooth is None else _checked_smooth(smooth, self.starts[-1])
-        self.row_set: BasicFunction | None = SENSES[
-            self.sense
-        ]  # holds Ex − rhs; `None` without a constraint
+        # The set that holds Ex − rhs, or `None` without a constraint.
+        self.row_set: BasicFunction | None = _row_set(self.sense)
         self.x_shape: Shape = (self.starts[-1],)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -162,15 +164,23 @@ class Problem:
 
     @classmethod
     def unconstrained(cls, function: Function, shape: Shape) -> Problem:
-        """Built directly, since the constructors' checks of a matrix cost as much as a solve."""
-        shape = function.variable_shape([shape], "x, by the given shape,") or shape
+        return cls.of_shape(function, function.variable_shape([shape], "x, by the given shape,"))  # type: ignore[arg-type]
+
+    @classmethod
+    def of_shape(cls, function: Function, shape: Shape) -> Problem:
+        """For a shape that is checked. The constructors' checks would cost as much as a solve."""
         block, problem, size = Block.__new__(Block), cls.__new__(cls), math.prod(shape)
-        block.function, block.matrix = function, from_stored(np.zeros((0, size)))
+        block.function, block.matrix = function, _no_rows(size)
         block.name, block.split, block.given_shapes, block.shape = None, None, [shape], shape
         problem.blocks, problem.matrices, problem.shapes = (block,), [block.matrix], [shape]
         problem.sense, problem.rhs, problem.starts = "==", np.zeros(0), [0, size]
         problem.smooth, problem.row_set, problem.x_shape = None, None, shape
         return problem
+
+    @property
+    def multiplier_shape(self) -> Shape | None:
+        """`None` without a constraint."""
+        return None if self.row_set is None else self.rhs.shape
 
     def with_rhs(self, rhs: ArrayLike) -> Problem:
         if self.row_set is None:
@@ -184,7 +194,8 @@ class Problem:
 
     def __repr__(self) -> str:
         sizes = f"{len(self.blocks)} blocks, {self.starts[-1]} variables"
-        return f"<Problem: {sizes}, {self.rhs.size} rows {self.sense} rhs>"
+        sense = f"{self.sense} rhs" if isinstance(self.sense, str) else "of several senses"
+        return f"<Problem: {sizes}, {self.rhs.size} rows {sense}>"
 
 
 def bounded_problem(objective: Function, matrix: Operator, lower: Array, upper: Array) -> Problem:
@@ -229,7 +240,7 @@ def as_problem(given: Problem | Function, start: Array | None = None) -> Problem
     shape = given.variable_shape(shapes, "x0" if shapes else "x")
     if shape is None:
         raise ValueError("the shape of x is not known from the expression; give x0 or shape")
-    return Problem.unconstrained(given, shape)
+    return Problem.of_shape(given, shape)
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:
@@ -242,6 +253,29 @@ def checked_blocks(blocks: Any) -> tuple[Block, ...]:
             raise ValueError(f"two blocks have the name {block.name!r}")
         names.add(block.name)
     return listed
+
+
+@lru_cache(REMEMBERED_SIZES)
+def _no_rows(columns: int) -> Operator:
+    return from_stored(np.zeros((0, columns)))
+
+
+def _checked_sense(given: Any, rows: Shape) -> str | tuple[str, ...]:
+    """One sense if all rows share it, or else a flat tuple."""
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray):
+        return check.choice(given, "sense", SENSES)
+    senses = np.array(given, object)
+    if senses.shape not in (rows, (math.prod(rows),)):
+        raise ValueError(f"sense has shape {senses.shape}, but the rows have shape {rows}")
+    listed = tuple(check.choice(each, f"sense[{k}]", SENSES) for k, each in enumerate(senses.flat))
+    return listed if len(set(listed)) > 1 else (*listed, "==")[0]
+
+
+def _row_set(sense: str | tuple[str, ...]) -> BasicFunction:
+    if isinstance(sense, str):
+        return SENSES[sense]
+    senses = np.array(sense)
+    return Box(np.where(senses == "<=", -np.inf, 0.0), np.where(senses == ">=", np.inf, 0.0))
 
 
 def _row_shape(blocks: tuple[Block, ...], rhs: Array) -> Shape:

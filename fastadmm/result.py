@@ -42,14 +42,17 @@ class Blocks:
     _names: tuple[str | None, ...]
 
     def __getitem__(self, key: int | str) -> Array:
+        return self._blocks[self._place(key)]
+
+    def _place(self, key: int | str) -> int:
         if isinstance(key, str):
             if key not in self._names:
                 known = [name for name in self._names if name is not None]
                 raise KeyError(f"no block is named {key!r}; the names are {known}")
-            return self._blocks[self._names.index(key)]
+            return self._names.index(key)
         if isinstance(key, int | np.integer) and not -len(self._blocks) <= key < len(self._blocks):
             raise IndexError(f"there is no block {key}; the problem has {len(self._blocks)}")
-        return self._blocks[key]
+        return key
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +116,7 @@ class Result(Blocks):
     _names: tuple[str | None, ...] = ()
     _state: Any = None  # what a warm start needs beyond x and y
     _stages: tuple[str, ...] = ()
+    _multipliers: Any = None  # those of the constraint terms
     _verdict: tuple[Any, Any] = (None, None)  # the status that was granted, and for which x
 
     def __post_init__(self) -> None:
@@ -127,6 +131,40 @@ class Result(Blocks):
         It is empty if nothing ran, and in a result that release 0.1.0 stored.
         """
         return self._stages
+
+    def multiplier(self, term: Any, block: int | str | None = None) -> Array:
+        """The multiplier of a constraint term, such as a `Polyhedron` inside one block.
+
+        For a set C on Ax − b it is the y with Aᵀy in the stationarity condition: a normal of C,
+        so positive where an upper bound holds and negative where a lower one does.
+
+        Parameters
+        ----------
+        term
+            The very object that the problem holds. A pickled result knows the terms of a problem
+            that was pickled in the same call.
+        block
+            Its block's place or name, if several blocks hold it.
+
+        Returns
+        -------
+        ndarray
+            In the shape of Ax, or of x for a term with no matrix. It is NaN where `x` is.
+
+        Examples
+        --------
+        >>> import fastadmm as fa
+        >>> from fastadmm import functions as fn
+        >>> capacity = fn.Polyhedron([[1, 1]], upper=4)
+        >>> result = fa.minimize(fn.Linear([-3, -2]) + fn.Box(0, 3) + capacity)
+        >>> result.multiplier(capacity).round(4)
+        array([2.])
+        """
+        if self._multipliers is None:
+            raise ValueError("this result does not hold the multipliers of terms")
+        place = None if block is None else self._place(block) % len(self._blocks)
+        values = self._multipliers.of(term, place)
+        return np.nan * values if self.status in CLAIMS and not self.success else values
 
     @property
     def solver_state(self) -> Any:

@@ -2,11 +2,11 @@
 
 from fastadmm.core._criterion import MEASURES, Answer, Certificate, Residuals, StoppingCriterion
 from fastadmm.core._curvature import escape_from
-from fastadmm.core._driver import GRACE, Driver, Method, Plan, iterate
+from fastadmm.core._driver import GRACE, Claim, Driver, Method, Plan, iterate
 from fastadmm.core._errors import MOVING_FACTOR, gradient_error
 from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCriterion
+from fastadmm.core._outcome import block_fields
 from fastadmm.core._report import VIEW, Reporter, View, Watcher, warn, warned
-from fastadmm.core._review import Proposal
 from fastadmm.core._setup import Setup
 from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
@@ -35,12 +35,12 @@ __all__ = [
     "Answer",
     "Certificate",
     "Check",
+    "Claim",
     "Driver",
     "Evaluated",
     "Method",
     "OptimalityCriterion",
     "Plan",
-    "Proposal",
     "Reporter",
     "Residuals",
     "Run",
@@ -53,6 +53,7 @@ __all__ = [
     "WarmStart",
     "Watcher",
     "amended",
+    "block_fields",
     "concluded",
     "escape_from",
     "gradient_error",

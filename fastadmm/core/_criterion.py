@@ -52,6 +52,7 @@ class StoppingCriterion(Criterion):
     measures: tuple[str, ...] = MEASURES  # those that it computes at each check
     lifted: Lifted
     bounds_the_objective = False  # whether `tol` is the objective's error, and not each entry's
+    has_solution = True  # if not, the lifted form holds only a part of the problem
     runs_own_threads = False  # even in Python code, so that BLAS must not
 
     def assess(self, point: Any, tol: float) -> Residuals:

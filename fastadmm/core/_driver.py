@@ -18,13 +18,16 @@ from fastadmm.core._average import Averaged
 from fastadmm.core._criterion import Certificate, Residuals, StoppingCriterion
 from fastadmm.core._optimality import Evaluated
 from fastadmm.core._outcome import ChainWatcher, Ruling, result_of, unjudged
+from fastadmm.core._prices import has_sets, multipliers_of
 from fastadmm.core._report import Reporter
-from fastadmm.core._review import LastResort, Polish, Review
+from fastadmm.core._review import Polish, Review
 from fastadmm.core._setup import Setup
 from fastadmm.core._start import WarmStart
 from fastadmm.form import Iterate
 from fastadmm.form.reductions import Presolved, merge_blocks
 from fastadmm.functions import Function
+from fastadmm.linear import KeptSolver
+from fastadmm.multipliers import Multipliers
 from fastadmm.options import MOST_ITERATIONS, Options
 from fastadmm.problem import Problem, as_problem
 from fastadmm.result import Result, Status
@@ -71,7 +74,6 @@ class Method:
     plan: Callable[[Setup], Plan]
     fallback: Callable[[Setup], Algorithm] | None = None
     classify_ray: ClassifyRay | None = None
-    last_resort: LastResort | None = None  # another solver, for a problem that has stalled
     iterate: Callable[[Run, Algorithm], None] = iterate
     needs_convexity: bool = True
     reduces: bool = True
@@ -105,13 +107,18 @@ class Driver:
     cold_iterations, cold_distance = 0, 0.0  # those of the last answer from cold
 
     def __init__(
-        self, problem: Problem | Function | Presolved, method: Method, options: Options
+        self,
+        problem: Problem | Function | Presolved,
+        method: Method,
+        options: Options,
+        solvers: KeptSolver | None = None,
     ) -> None:
         began, self.method, self.options = time.perf_counter(), method, options
         if not isinstance(problem, Presolved):
             merges = method.merges_blocks and not options.plain
             problem = (merge_blocks if merges else Presolved)(as_problem(problem, options.x0))
-        self.setup = Setup(problem, options, method.name, method.couples_squares)
+        self.setup = Setup(problem, options, method.name, method.couples_squares, solvers)
+        self.solvers = solvers
         self.is_set_up, self.is_cold, self._has_new_data = False, True, False
         self._fallback: str | None = None
         self.claim = Claim()
@@ -136,6 +143,17 @@ class Driver:
         with self.claim:
             self.is_set_up &= self.setup.take_rhs(problem)
             self.note_new_data()
+
+    def successor(self, problem: Problem, last: Result | None) -> "Driver":
+        """A driver for another problem. It starts from the `last` answer, and keeps what it can."""
+        with self.claim:
+            solvers = self.solvers and self.solvers.passed_on(self.is_set_up)
+            options = self.options.continuing(last, problem.x_shape, problem.multiplier_shape)
+            driver = Driver(problem, self.method, options, solvers)
+            self.is_set_up = False  # its linear solver may have gone to the new one
+        driver.is_updated = last is not None and last.success and options.warm_start is last
+        driver.cold_iterations, driver.cold_distance = self.cold_iterations, self.cold_distance
+        return driver
 
     def note_new_data(self) -> None:
         """The next run measures the data again."""
@@ -166,7 +184,7 @@ class Driver:
                     stack.enter_context(self.solving())
                     run.observer = reporter and ChainWatcher(reporter, self.setup.chain)
                     self._attach(run, self._kind_of_start(options), is_first=True)
-                    review = Review(self, run, options, polish, stops, self.method.last_resort)
+                    review = Review(self, run, options, polish, stops)
                     stack.callback(review.close)
                     while ruling is None:
                         ruling = review.ruling(self._attempt(run))
@@ -207,10 +225,25 @@ class Driver:
         result = result_of(
             ruling, review.chain, run, review.options.tol, self.algorithm.saved_state(),
             method=method, fallback=self._fallback, history=reporter and reporter.history(),
+            _multipliers=self._multipliers(ruling, review),
         )  # fmt: skip
         if reporter:
             reporter.close(result, self.algorithm.success if result.success else ruling.status)
         return result
+
+    def _multipliers(self, ruling: Ruling, review: Review) -> Multipliers | None:
+        chain, (status, answer, certificate) = review.chain, ruling
+        lifted, iterate = chain.original, answer.iterate
+        if status == Status.INFEASIBLE and certificate is not None:
+            return multipliers_of(lifted, chain.applied, None, certificate)
+        if iterate is not None:
+            return multipliers_of(lifted, chain.applied, answer.x, iterate.y)
+        if not review.run.criterion.has_solution:
+            return None
+        if not has_sets(lifted):
+            return Multipliers(list)
+        y = chain.restored_subgradient(review.run.criterion.solution(review.best).y)
+        return multipliers_of(lifted, chain.applied, answer.x, y)
 
     def begin_again(self, run: Run, reason: str) -> None:
         """Set up anew within a run, once the restatement or the start has been changed."""

@@ -14,6 +14,7 @@ from fastadmm.core._reductions import Chain
 from fastadmm.core._report import Reporter, Watcher
 from fastadmm.core._start import Start, State
 from fastadmm.core._verdict import amended, concluded
+from fastadmm.problem import Problem
 from fastadmm.result import Progress, Result, Status
 from fastadmm_kernels.control.run import Run
 
@@ -37,7 +38,7 @@ class ChainWatcher(Watcher):
     def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
         answer = self.chain.restored(run.criterion.answer(run.criterion.latest))
         fields = point_fields(self.chain, answer)
-        fields |= block_fields(self.chain, fields["x"])
+        fields |= block_fields(self.chain.given_problem, fields["x"])
         progress = Progress(
             **fields, iterations=run.iterations, rho=run.rho, solve_time=run.elapsed()
         )
@@ -57,7 +58,7 @@ def result_of(
     )  # fmt: skip
     layout = chain.applied.layout
     state = State(shown["x"].flatten() if layout else answer.x, answer.iterate, *saved, layout)
-    return amended(result, _state=state, **fields, **block_fields(chain, result.x))
+    return amended(result, _state=state, **fields, **block_fields(chain.given_problem, result.x))
 
 
 def point_fields(chain: Chain, answer: Answer) -> dict[str, Any]:
@@ -79,8 +80,7 @@ def shown_point(chain: Chain, x: Array) -> Array:
     return x.reshape(chain.original.problem.x_shape)
 
 
-def block_fields(chain: Chain, x: Array) -> dict[str, Any]:
-    problem = chain.given_problem
+def block_fields(problem: Problem, x: Array) -> dict[str, Any]:
     flat, ends = x.reshape(-1), zip(pairwise(problem.starts), problem.shapes, strict=True)
     blocks = [flat[a:b] if len(shape) == 1 else flat[a:b].reshape(shape) for (a, b), shape in ends]
     return {"_blocks": tuple(blocks), "_names": tuple([block.name for block in problem.blocks])}
@@ -111,5 +111,5 @@ def unjudged(chain: Chain, start: Start, method: str, began: float) -> Result:
     unknown: dict[str, Any] = dict.fromkeys(MEASURES, math.inf)
     return Result(
         x, y, Status.TIME_LIMIT, math.nan, 0, method=method,
-        solve_time=time.perf_counter() - began, **(block_fields(chain, x) | unknown),
+        solve_time=time.perf_counter() - began, **(block_fields(chain.given_problem, x) | unknown),
     )  # fmt: skip

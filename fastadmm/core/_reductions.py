@@ -86,6 +86,7 @@ class Chain:
         if not np.array_equal(draft.rhs, self.lifted.problem.rhs.reshape(-1)):
             self.reductions.append(ChangedRightHandSide())
         self.lifted = Lifted(draft.problem(), self.lifted.team, self.lifted.couples_squares)
+        self.lifted.kept_solver = self.original.kept_solver
         return Draft(self.lifted)
 
     def take_rhs(self, problem: Problem) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from fastadmm.core._verdict import Judge
 from fastadmm.form import Iterate, Lifted, into_domains
 from fastadmm.options import Options
 from fastadmm.result import STATUSES, Status
-from fastadmm_kernels.control.measuring import DIVERGED, OVERDUE, SOLVED
+from fastadmm_kernels.control.measuring import DIVERGED, OVERDUE
 from fastadmm_kernels.control.run import GUESS, UPDATED, Run
 
 # A long sum cannot tell a vertex from a point whose objective is within this fraction of it.
@@ -26,17 +26,6 @@ MOST_TIGHTENINGS = 2  # for one restatement; after that it is made milder
 MOST_SLIGHT_ESCAPES = 10  # along curvature that rounding explains, after which the point stands
 
 Polish = Callable[[Lifted, Array], Array]  # from an answer to a more exact one
-
-
-class Proposal(NamedTuple):
-    """Another solver's answer, in the terms of the lifted form."""
-
-    iterate: Iterate
-    iterations: int
-    stages: tuple[str, ...]
-
-
-LastResort = Callable[[Lifted, Options], Proposal | None]
 
 
 class Runner(Protocol):
@@ -51,23 +40,15 @@ class Review:
     """Follows one run through its attempts. If it `stops`, the run ends at its first stall."""
 
     def __init__(
-        self,
-        runner: Runner,
-        run: Run,
-        options: Options,
-        polish: Polish | None,
-        stops: bool,
-        last_resort: LastResort | None,
+        self, runner: Runner, run: Run, options: Options, polish: Polish | None, stops: bool
     ) -> None:
         self.runner, self.setup, self.run, self.options = runner, runner.setup, run, options
-        self.polish, self.stops, self.judge = polish, stops, Judge(runner.setup.chain)
-        self.tightenings, self.escapes, self.is_rescued = 0, 0, False
-        self.last_resort = None if options.plain or options.average else last_resort
-        run.stops = self.stops_at_stall if stops or self.last_resort else None
+        self.polish, self.judge = polish, Judge(runner.setup.chain)
+        self.tightenings = self.escapes = 0
+        run.stops = (lambda: True) if stops else None
 
     def close(self) -> None:
         """Free the run's points at once, and not when the cycle of references is collected."""
-        self.run.stops = None
         self.run.criterion.forget_points()
 
     @property
@@ -79,39 +60,8 @@ class Review:
     def best(self) -> Residuals:
         return self.run.criterion.best
 
-    def stops_at_stall(self) -> bool:
-        self.is_rescued = self.takes_last_resort()
-        return self.is_rescued or self.stops
-
-    def takes_last_resort(self) -> bool:
-        """Ask another solver, once in a run. If its point passes, that becomes the best."""
-        run, criterion = self.run, self.run.criterion
-        solve, self.last_resort = self.last_resort, None
-        if solve is None or not isinstance(criterion, OptimalityCriterion):
-            return False
-        limits = {"max_iter": run.max_iter - run.iterations, "time_limit": run.seconds_left()}
-        proposal = solve(self.setup.lifted, self.options.changed(limits | {"tol": run.tol}))
-        if proposal is None:
-            return False
-        criterion.kernel.trusts_size = proposal.stages[-1] == "active set"
-        try:
-            found = criterion.assess(proposal.iterate, run.tol)
-        finally:
-            criterion.kernel.trusts_size = False
-        if not found.passes(run.tol):
-            return False
-        criterion.best = criterion.latest = found
-        run.iterations += proposal.iterations
-        for stage in proposal.stages:
-            run.add_stage(stage)
-        if run.observer:
-            run.observer.going_on("the solver of quadratic programs")
-            run.observer.add(run, SOLVED)
-        return True
-
     def ruling(self, number: int) -> Ruling | None:
         """For the status with which an attempt has ended. `None` if the run goes on."""
-        number, self.is_rescued = SOLVED if self.is_rescued else number, False
         status, tol = None if number == OVERDUE else STATUSES[number], self.options.tol
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return self.on_proof(status, self.run.criterion.certificate)

@@ -13,6 +13,7 @@ from fastadmm.core._report import warn
 from fastadmm.core._start import Start, read_start
 from fastadmm.form import Lifted, Scaling, refuse_tiny
 from fastadmm.form.reductions import Presolved
+from fastadmm.linear import KeptSolver
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm_kernels.programs.program import LIGHT_SIZES
@@ -26,10 +27,16 @@ class Setup:
     """`given_start` is in the terms of the original problem, and `start` in those of `lifted`."""
 
     def __init__(
-        self, given: Presolved, options: Options, method: str, couples_squares: bool
+        self,
+        given: Presolved,
+        options: Options,
+        method: str,
+        couples_squares: bool,
+        solvers: KeptSolver | None = None,
     ) -> None:
         self.options, self.method, self.team = options, method, Team(options.threads)
         lifted = Lifted(given.problem, self.team, couples_squares and given.problem.row_set is None)
+        lifted.kept_solver = solvers
         require(FEWEST_VECTORS * lifted.variables + 2 * lifted.size, "the problem")
         refuse_tiny(lifted)
         self.is_light = _is_light(lifted)

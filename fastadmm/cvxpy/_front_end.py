@@ -12,15 +12,12 @@ from cvxpy import settings as keys
 from cvxpy.reductions.solution import Solution
 
 from fastadmm import _checks as check
-from fastadmm.core import Driver
 from fastadmm.cvxpy._affine import AffineReader
 from fastadmm.cvxpy._jacobians import NeedsConeForm
 from fastadmm.cvxpy._reading import Reading
 from fastadmm.cvxpy._solver import FastADMM
 from fastadmm.cvxpy._statement import Statement
-from fastadmm.dispatch import automatic
-from fastadmm.form.reductions import Presolved
-from fastadmm.methods import ADMMSettings
+from fastadmm.dispatch import Route
 from fastadmm.options import Options
 from fastadmm.result import NO_ANSWER, Result, Status
 from fastadmm.scs import NEARLY
@@ -46,8 +43,7 @@ class Kept:
 
     affine: AffineReader = field(default_factory=AffineReader)
     statement: Statement | None = None
-    driver: Driver | None = None
-    result: Result | None = None
+    route: Route | None = None
 
 
 KEPT: WeakKeyDictionary[Any, Kept] = WeakKeyDictionary()
@@ -120,7 +116,7 @@ def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> float:
         rest = replace(chosen, max_iter=chosen.max_iter - result.iterations, time_limit=left)
         return _by_cone_form(problem, False, rest, own)
     try:  # CVXPY evaluates the objective itself, which can fail on the edge of an atom's domain
-        _unpack(problem, reading, statement, kept, result, perf_counter() - began)
+        _unpack(problem, reading, statement, result, chosen.tol, perf_counter() - began)
         is_refused = result.success and not (
             np.isfinite(problem.value)
             and reading.epigraph_error(problem.solution.primal_vars) <= VALUE_SLACK * chosen.tol
@@ -156,48 +152,40 @@ def _run(
     problem: Any, statement: Statement, kept: Kept, warm_start: bool, options: Options, stops: bool
 ) -> Result:
     values = {v.id: v.value for v in problem.variables() if warm_start and v.value is not None}
-    last, old, driver = kept.result, kept.statement, kept.driver
-    is_alike = (
-        last
-        and old
-        and last.status not in NO_ANSWER
-        and old.problem.starts == statement.problem.starts
-    )
-    if last and is_alike:
-        answers = statement.values(last.x.reshape(-1))
-        is_alike = all(np.array_equal(value, answers[key]) for key, value in values.items())
-    if (
-        is_alike
-        and old
-        and driver
-        and driver.options.threads == options.threads
-        and statement.differs_only_in_rhs(old)
-    ):
-        if old.problem.row_set is not None:
-            driver.update(statement.problem.rhs)
-        statement.sets = [
-            (atom, parts) for (atom, _), (_, parts) in zip(old.sets, statement.sets, strict=True)
-        ]
-    else:
-        start = (
-            {"warm_start": last} if is_alike else {"x0": statement.point(values)} if values else {}
-        )
-        driver = Driver(
-            Presolved(statement.problem), automatic(ADMMSettings()), options.changed(start)
-        )
-        driver.is_updated = bool(is_alike)
-    kept.statement, kept.driver = statement, driver
+    old, route = kept.statement, kept.route
     limits = {name: getattr(options, name) for name in OPTIONS}
-    kept.result = driver.run(replace(driver.options, **limits), stops=stops)
-    return kept.result
+    threads = limits.pop("threads")
+    if not (
+        old and route and route.request.threads == threads and _continues(kept, statement, values)
+    ):
+        start = {"x0": statement.point(values)} if values else {}
+        route = Route(statement.problem, start | {"threads": threads} | limits, is_kept=True)
+    elif route.lowered is None and statement.differs_only_in_rhs(old):
+        if old.problem.row_set is not None:
+            route.update_rhs(statement.problem.rhs)
+        statement.take_sets_of(old)
+    else:
+        route.update(statement.problem)
+    kept.statement, kept.route = statement, route
+    return route.run(limits, stops)
+
+
+def _continues(kept: Kept, statement: Statement, values: dict[int, Any]) -> bool:
+    """Whether the variables still hold the last answer, and stand where they did."""
+    last, old = kept.route and kept.route.last, kept.statement
+    if not (last and old) or last.status in NO_ANSWER:
+        return False
+    if old.problem.starts != statement.problem.starts:
+        return False
+    answers = statement.values(last.x.reshape(-1))
+    return all(np.array_equal(value, answers[key]) for key, value in values.items())
 
 
 def _unpack(
-    problem: Any, reading: Reading, statement: Statement, kept: Kept, result: Result, seconds: float
+    problem: Any, reading: Reading, statement: Statement, result: Result, tol: float, seconds: float
 ) -> None:
-    assert kept.driver is not None
     error = max(result.primal_residual, result.dual_residual, result.gap)
-    is_near = error <= NEARLY * kept.driver.options.tol
+    is_near = error <= NEARLY * tol
     status = STATUSES.get(result.status, keys.OPTIMAL_INACCURATE if is_near else keys.USER_LIMIT)
     facts = {
         keys.SETUP_TIME: max(seconds - result.solve_time, 0.0),
@@ -211,23 +199,9 @@ def _unpack(
     problem.unpack_results(solution, chain, None)
     solution.opt_val = problem.value
     problem._compilation_time = facts[keys.SETUP_TIME]  # noqa: SLF001 (it has no setter)
-    if not problem.constraints or (y := _lifted_multiplier(kept.driver, result)) is None:
+    if not problem.constraints or (found := statement.multipliers(result)) is None:
         return
-    found = statement.multipliers(
-        kept.driver.setup.chain.original, y, None if result.status in NO_ANSWER else x
-    )
     for constraint in problem.constraints:
         part, duals = reading.found[constraint.id]
         for variable, value in zip(constraint.dual_variables, duals(found[id(part)]), strict=True):
             variable.save_value(value.reshape(variable.shape))
-
-
-def _lifted_multiplier(driver: Driver, result: Result) -> Any:
-    """Or the certificate of infeasibility, or NaN if unbounded; `None` if the run has left none."""
-    if result.status == Status.UNBOUNDED:
-        return np.full(driver.setup.chain.original.size, np.nan)
-    if result.status in NO_ANSWER or result.solver_state is None:
-        return driver.certificate if result.status == Status.INFEASIBLE else None
-    if result.solver_state.iterate is not None:
-        return result.solver_state.iterate.y
-    return driver.setup.chain.restored_subgradient(driver.solution().y)

@@ -15,9 +15,9 @@ from fastadmm.cvxpy._jacobians import NeedsConeForm
 from fastadmm.cvxpy._maps import Map, Picks, stored
 from fastadmm.cvxpy._pieces import JOINABLE, Piece
 from fastadmm.cvxpy._reading import Reading
-from fastadmm.form import Lifted
 from fastadmm.operators import Operator, Tile, Tiled, as_operator
 from fastadmm.problem import Block, Problem
+from fastadmm.result import Result, Status
 from fastadmm_kernels.programs.folding import HUGE
 
 
@@ -31,7 +31,7 @@ class Statement:
             raise NeedsConeForm("it, or a constraint, has no variable")
         self.blocks = blocks_of(reading.variables, pieces)
         self.data: list[Any] = []
-        self.sets: list[tuple[fn.Atom, list[Piece]]] = []
+        self.sets: list[tuple[Any, list[Piece]]] = []
         bounds = [part for part in rows if is_bound(part)]
         self.bounds = [Bounds(block, bounds) for block in self.blocks]
         self.rows = [part for part in rows if not is_bound(part)]
@@ -59,7 +59,7 @@ class Statement:
         if np.any(slope):
             terms += fn.Linear(np.reshape(slope, block.shape)).terms()
         if bounds.parts:
-            terms += fn.Box(*(make.common(side) for side in (bounds.lower, bounds.upper))).terms()
+            terms += bounds.box.terms()
         self.data += [block.shape, slope, bounds.lower, bounds.upper]
         return fn.Sum(terms)
 
@@ -126,18 +126,30 @@ class Statement:
             for variable in block.variables
         }
 
-    def multipliers(self, lifted: Lifted, y: Array, x: Array | None) -> dict[int, Array]:
-        """By the id of each part. Without an x, y is a certificate."""
+    def multipliers(self, result: Result) -> dict[int, Array] | None:
+        """By the id of each part. They are an infeasible problem's certificate, or else NaN."""
+        prices = result._multipliers  # noqa: SLF001
+        if prices is None or result.status == Status.DIVERGED:
+            return None
+        factor = np.nan if result.status == Status.UNBOUNDED else 1.0
+        y = prices.constraint if result.status == Status.INFEASIBLE else result.y
+        shared = [(np.zeros(0) if y is None else y, self.rows)]
         found: dict[int, Array] = {}
-        owners = {id(term.atom): y[rows] for rows, term in lifted.slots}
-        shared: list[tuple[Array, Any]] = [(y[lifted.constraint], self.rows)]
-        for values, parts in shared + [(owners[id(atom)], alike) for atom, alike in self.sets]:
+        for values, parts in shared + [(prices.of(atom), alike) for atom, alike in self.sets]:
             ends = np.cumsum([part.argument.size for part in parts])
-            found |= zip(map(id, parts), np.split(values, ends[:-1]), strict=False)
-        for k, bounds in enumerate(self.bounds):
-            own = slice(*self.problem.starts[k : k + 2])
-            found |= bounds.multipliers(lifted.canonical[k].own, y[own], x if x is None else x[own])
+            found |= zip(map(id, parts), np.split(factor * values.ravel(), ends[:-1]), strict=False)
+        for bounds in self.bounds:
+            if bounds.parts:
+                shares = bounds.multipliers(prices.of(bounds.box).ravel())
+                found |= {key: factor * values for key, values in shares.items()}
         return found
+
+    def take_sets_of(self, old: "Statement") -> None:
+        """For when the solver keeps the `old` problem, whose terms equal these."""
+        pairs = zip(old.sets, self.sets, strict=True)
+        self.sets = [(atom, parts) for (atom, _), (_, parts) in pairs]
+        for bounds, kept in zip(self.bounds, old.bounds, strict=True):
+            bounds.box = kept.box
 
 
 def _is_direct(piece: Piece) -> bool:

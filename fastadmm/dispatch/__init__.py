@@ -10,9 +10,13 @@ from fastadmm.dispatch._entry_points import (
     solve_quietly,
 )
 from fastadmm.dispatch._path import elastic_net_path, follow
+from fastadmm.dispatch._route import Route
+from fastadmm.dispatch._solver import Solver
 
 __all__ = [
     "METHODS",
+    "Route",
+    "Solver",
     "automatic",
     "driver_for",
     "elastic_net_path",

@@ -26,7 +26,6 @@ from fastadmm.methods.sweeps import (
 )
 from fastadmm.operators import Dense
 from fastadmm.options import Options
-from fastadmm.programs import by_program
 from fastadmm.result import Result
 from fastadmm.structures.grid import GridCriterion, GridIteration
 from fastadmm.structures.low_rank import LowRankCriterion, LowRankIteration
@@ -46,8 +45,7 @@ NORM_PRODUCTS = 4
 
 def automatic(settings: ADMMSettings) -> Method:
     plan = partial(_first_that_suits, settings)
-    flags = settings.flags | ({"last_resort": by_program} if settings == ADMMSettings() else {})
-    return with_fallback("admm", plan, needs_convexity=False, **flags)
+    return with_fallback("admm", plan, needs_convexity=False, **settings.flags)
 
 
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:

@@ -8,6 +8,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array
 from fastadmm.core import Driver, warned
 from fastadmm.dispatch._automatic import automatic
+from fastadmm.dispatch._route import Route
 from fastadmm.functions import Function, SquaredL2, iterative_prox
 from fastadmm.methods import (
     ADMM,
@@ -79,6 +80,8 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
         Print the measures at each check; keep them in the result.
     callback : callable
         Gets a `Progress` at each check, and stops the run by returning `True`.
+    presolve : bool
+        For a linear or quadratic program under "auto", as in `qp`.
     plain : bool
         Runs the published iteration, with no scaling, adaptation, acceleration or finish.
     average : bool or "weighted"
@@ -97,6 +100,8 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
 
 def solve_quietly(problem: Any, method: str = "auto", **options: Any) -> Result:
     """For callers that give their own warning."""
+    if type(method) is str and method == "auto":
+        return Route(problem, options, is_kept=False).run()
     return driver_for(problem, method, **options).run()
 
 

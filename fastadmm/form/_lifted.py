@@ -13,7 +13,7 @@ from fastadmm._vectors import filled, largest
 from fastadmm.form._entries import Entries
 from fastadmm.form._quadratic import JointQuadratic
 from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
-from fastadmm.linear import LinearStep
+from fastadmm.linear import KeptSolver, LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
 from fastadmm_kernels.form.lifted import Form
@@ -43,6 +43,8 @@ class Lifted:
     """z holds each block's own entries, the rows of the constraint, and then those of the terms
     with a matrix, of which the smooth ones come last.
     """
+
+    kept_solver: KeptSolver | None = None  # for a problem that may be updated
 
     def __init__(self, problem: Problem, team: Team, couple_squares: bool = False) -> None:
         self.problem, self.team, self.couples_squares = problem, team, couple_squares

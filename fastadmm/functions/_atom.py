@@ -78,6 +78,7 @@ class Atom:
     is_norm = False  # finite, and f(tx) = t·f(x) for t ≥ 0
     is_zero = False
     is_box = False
+    is_polyhedral = False  # whether it is a quadratic, a box, or a set with a `polyhedron`
     is_cone = False
     is_conic = False  # whether it has a `conic_form`
     is_group_norm = False  # whether it has a `group_layout`
@@ -145,6 +146,10 @@ class Atom:
     def as_composition(self, shape: Shape) -> "tuple[Atom, Operator] | None":
         """A simpler atom and a matrix that solvers should see instead, once the shape is known."""
         return None
+
+    def polyhedron(self, shape: Shape) -> tuple[Bounds, Array, Bounds]:
+        """For a polyhedral set: the bounds on x, a matrix, and the bounds on its rows."""
+        raise TypeError(f"{type(self).__name__} is not a polyhedron")
 
     def is_orthant(self, shape: Shape) -> bool:
         """Whether it is the set x ≥ 0."""

@@ -33,11 +33,14 @@ class Function:
 
     def variable_shape(self, given: Iterable[Shape] = (), name: str = "x") -> Shape | None:
         """The shape of x, from the shapes that are `given` for it and those of the terms."""
-        terms = self.terms()
-        firm = [*given, *(term.operator.input_shape for term in terms if term.operator)]
-        loose = [shape for term in terms if not term.operator for shape in term.shapes()]
-        if not firm and not loose:
-            return None
+        firm, loose = [*given], []
+        for term in self.terms():
+            if term.operator is None:
+                loose += term.shapes()
+            else:
+                firm.append(term.operator.input_shape)
+        if len(distinct := {*firm, *loose}) < 2:
+            return distinct.pop() if distinct else None
         size = math.prod(firm[0]) if firm else max(map(math.prod, loose))
         shape = max((shape for shape in firm + loose if math.prod(shape) == size), key=len)
         misfits = [other for other in firm if math.prod(other) != size]

@@ -26,7 +26,7 @@ class Box(BasicFunction):
     """
 
     entrywise_parameters = ("lower", "upper")
-    is_elementwise = is_set = is_box = True
+    is_elementwise = is_set = is_box = is_polyhedral = True
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         self.lower, self.upper = check.bounds(lower, upper)

@@ -53,6 +53,7 @@ class CanonicalTerms:
         self.coupled: list[Coupled] = []
         self.terms = _expanded(function, shape)
         direct = [term for term in self.terms if not self.absorb(term)]
+        self.with_matrices = len(self.coupled)  # the others are on copies of x
         self.own, *others = fuse(direct, shape) or [ProxTerm(shape)]
         self.coupled += [Coupled(prox_term, Identity(shape), 0.0) for prox_term in others]
 

@@ -19,6 +19,9 @@ from fastadmm_kernels.prox.term import Term as CompiledTerm
 
 SMALLEST = 1e-300  # a smaller entry has lost digits to underflow
 CANCELLED = 1e-3  # a smaller relative difference from a shift would give a less exact slope
+# A proximal step of this length, in units of z over y, sees only the subgradients at z, and yet
+# keeps nine digits.
+SHORT_STEP = 1e-7
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,19 @@ class ProxTerm:
             return 0.0
         step = size / largest(y)
         return min(largest(kernel(z + step * y, step) - z) / size, 1.0)
+
+    def bound_multipliers(self, z: Array, y: Array) -> Array:
+        """The part of a subgradient y at z that belongs to the box."""
+        if self.bounds is None:
+            return np.zeros(self.size)
+        if self.is_box:
+            return y
+        # The rest's own slope and the bounds' multiplier may cancel in y.
+        slope = max(largest(y), float(np.max(self.slope()))) or 1.0
+        step, kernel = SHORT_STEP * (largest(z) or 1.0) / slope, replace(self, box=None).kernel()
+        assert kernel is not None
+        is_on_bound = (z == self.bounds[0]) | (z == self.bounds[1])
+        return (kernel(z + step * y, step) - z) / step * is_on_bound
 
     @cached_property
     def ties(self) -> Indices | None:

@@ -19,7 +19,7 @@ from fastadmm_kernels.smooth import gradients, smooth
 class Zero(BasicFunction):
     """The function that is zero everywhere: a free variable."""
 
-    is_elementwise = is_smooth = is_linear = is_norm = is_zero = True
+    is_elementwise = is_smooth = is_linear = is_norm = is_zero = is_polyhedral = True
 
     def value_at(self, x: Array) -> float:
         return 0.0
@@ -41,7 +41,7 @@ class Linear(BasicFunction):
     """
 
     entrywise_parameters = ("c",)
-    is_elementwise = is_finite = is_smooth = is_linear = ignores_constants = True
+    is_elementwise = is_finite = is_smooth = is_linear = ignores_constants = is_polyhedral = True
 
     def __init__(self, c: ArrayLike) -> None:
         self.c = check.parameter(c, "c")
@@ -63,7 +63,7 @@ class SquaredL2(BasicFunction):
     """
 
     entrywise_parameters = ("weight",)
-    is_elementwise = is_finite = is_smooth = is_square = True
+    is_elementwise = is_finite = is_smooth = is_square = is_polyhedral = True
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
@@ -88,7 +88,7 @@ class SquaredL2(BasicFunction):
 class QuadraticForm(BasicFunction):
     """½xᵀPx."""
 
-    is_finite = is_smooth = True
+    is_finite = is_smooth = is_polyhedral = True
 
     def __init__(self, hessian: Operator) -> None:
         self.hessian = hessian

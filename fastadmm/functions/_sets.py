@@ -7,7 +7,7 @@ import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Values
-from fastadmm.functions._atom import SPARSE_EXPONENT
+from fastadmm.functions._atom import SPARSE_EXPONENT, Bounds
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import Cones, ConicForm, norm_cones
 from fastadmm_kernels.cones.projection import ZERO
@@ -41,8 +41,13 @@ class Simplex(CompactSet):
         The sum of the entries.
     """
 
+    is_polyhedral = True
+
     def __init__(self, total: float = 1.0) -> None:
         self.total = check.number(total, "total", at_least=0)
+
+    def polyhedron(self, shape: Shape) -> tuple[Bounds, Array, Bounds]:
+        return (0.0, math.inf), np.ones((1, math.prod(shape))), (self.total, self.total)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         return projections.Simplex(math.prod(shape), self.total)

@@ -3,6 +3,7 @@
 from fastadmm.linear._analysis import analyse
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._choice import (
+    ALWAYS_CHEAP_ORDER,
     SOLVERS,
     compiled_solver,
     guessed_factor_work,
@@ -15,6 +16,7 @@ from fastadmm.linear._columns import Grams
 from fastadmm.linear._definite import is_semidefinite, is_symmetric
 from fastadmm.linear._dense import NormalSolver
 from fastadmm.linear._dissection import nested_dissection
+from fastadmm.linear._kept import KeptSolver
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
 from fastadmm.linear._spectrum import (
@@ -37,6 +39,7 @@ from fastadmm.linear._tangent import Tangent
 from fastadmm.linear._tridiagonal import TridiagonalForm
 
 __all__ = [
+    "ALWAYS_CHEAP_ORDER",
     "BLAS_WORK",
     "SMALL_ORDER",
     "SOLVERS",
@@ -44,6 +47,7 @@ __all__ = [
     "Filter",
     "Grams",
     "KKTSystem",
+    "KeptSolver",
     "LinearStep",
     "NormalSolver",
     "Singular",

@@ -11,7 +11,13 @@ from fastadmm.methods._perturbed import PerturbedADMM
 from fastadmm.methods._proximal import ProximalADMM
 from fastadmm.methods._sharing import SharingADMM
 from fastadmm.methods._smoothed import FixedParameters, SmoothedADMM, best_of, build_smoothed
-from fastadmm.methods._solver import Solver, check_run_options, own_options
+from fastadmm.methods._solver import (
+    Solver,
+    check_run_options,
+    is_new_problem,
+    like,
+    own_options,
+)
 from fastadmm.methods._two_block import ADMM, ADMMSettings
 
 __all__ = [
@@ -32,6 +38,8 @@ __all__ = [
     "best_of",
     "build_smoothed",
     "check_run_options",
+    "is_new_problem",
+    "like",
     "own_options",
     "with_fallback",
 ]

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from fastadmm.core import Algorithm, Driver, Plan, Run, Setup, iterate, warned
 from fastadmm.functions import Function
+from fastadmm.linear import KeptSolver
 from fastadmm.methods._fallback import with_fallback
 from fastadmm.options import Options
-from fastadmm.problem import Problem
+from fastadmm.problem import Problem, as_problem
 from fastadmm.result import Result
 
 RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "history", "callback")
@@ -27,6 +28,7 @@ class Solver:
     """
 
     method: str
+    _last: Result | None = None
 
     def __init__(
         self,
@@ -40,7 +42,7 @@ class Solver:
 
         chosen = Options().changed(options, own_options(type(self)))
         method = with_fallback(self.method, plan, iterate=self.iterate, **flags)
-        self.driver = Driver(problem, method, chosen)
+        self.driver = Driver(problem, method, chosen, KeptSolver())
         self.problem = self.driver.setup.chain.given_problem
 
     @staticmethod
@@ -64,13 +66,21 @@ class Solver:
         """
         chosen = self.driver.options.changed(options)
         check_run_options(options, "solver")
-        return warned(self.driver.run(chosen))
+        self._last = self.driver.run(chosen)
+        return warned(self._last)
 
-    def update(self, *, rhs: ArrayLike) -> Self:
-        """Change the right-hand side. The factorisation and the last answer are kept.
+    def update(
+        self, problem: Problem | Function | None = None, *, rhs: ArrayLike | None = None
+    ) -> Self:
+        """Change the problem, or only its right-hand side. If that is refused, nothing changes.
+
+        The next solve starts from the last answer. A new `rhs` keeps the factorisation, and a new
+        problem with the same matrices keeps their analysis.
 
         Parameters
         ----------
+        problem
+            Any problem that the method takes.
         rhs
             An array of the old one's shape, or a number for every row.
 
@@ -79,9 +89,26 @@ class Solver:
         self
             So that `solve` can follow.
         """
-        self.driver.update(rhs)
+        if is_new_problem(problem, rhs):
+            self.driver = self.driver.successor(like(problem, self.problem), self._last)
+        else:
+            self.driver.update(rhs)  # type: ignore[arg-type]
         self.problem = self.driver.setup.chain.given_problem
         return self
+
+
+def is_new_problem(problem: Any, rhs: Any) -> bool:
+    """For the arguments of `update`, of which exactly one must be given."""
+    if (problem is None) == (rhs is None):
+        raise TypeError("update takes either a problem or rhs")
+    return rhs is None
+
+
+def like(given: Any, earlier: Problem) -> Problem:
+    """An expression that does not tell the shape of x has that of the `earlier` problem."""
+    if isinstance(given, Function) and given.variable_shape() is None:
+        return Problem.unconstrained(given, earlier.x_shape)
+    return as_problem(given)
 
 
 def own_options(kind: type[Solver]) -> list[str]:

@@ -3,7 +3,8 @@
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
-from fastadmm.programs._lowering import by_program
+from fastadmm.programs._lowered import LoweredProgram
+from fastadmm.programs._lowering import Lowering
 from fastadmm.programs._request import (
     Request,
     given_start,
@@ -27,11 +28,12 @@ __all__ = [
     "KINDS",
     "Derivative",
     "Gradient",
+    "LoweredProgram",
+    "Lowering",
     "NotConvexError",
     "ProgramWatcher",
     "Request",
     "as_matrix",
-    "by_program",
     "checked_bound",
     "checked_matrix",
     "contradiction",

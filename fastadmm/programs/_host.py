@@ -29,6 +29,12 @@ def as_matrix(given: Any) -> Stored:
     return (sp.csr_array if given[0] == "csr" else sp.csc_array)(*given[1:])
 
 
+def linear_step(P: Stored | None, G: Stored) -> LinearStep:
+    (m, n), tiles = G.shape, [] if P is None else [Tile(0, 0, from_stored(P))]
+    rows, none = Tiled((n,), (m,), [Tile(0, 0, from_stored(G))]), Tiled((n,), (0,), [])
+    return LinearStep(Tiled((n,), (n,), tiles), rows, none, np.zeros(0))
+
+
 class Host:
     require = staticmethod(require)
 
@@ -46,11 +52,7 @@ class Host:
 
     def linear_solver(self, P: Any, G: Any, team: Team, name: str, may_decline: bool) -> KKT | None:
         """It declines where a plain factorisation is best, since the program makes that itself."""
-        matrix = from_stored(as_matrix(G))
-        m, n = matrix.shape
-        tiles = [] if P is None else [Tile(0, 0, from_stored(as_matrix(P)))]
-        rows, none = Tiled((n,), (m,), [Tile(0, 0, matrix)]), Tiled((n,), (0,), [])
-        step = LinearStep(Tiled((n,), (n,), tiles), rows, none, np.zeros(0))
+        step = linear_step(as_matrix(P), as_matrix(G))
         is_wide = isinstance(G, np.ndarray) and suits_woodbury(step)
         if may_decline and name == "auto" and not (is_wide or is_expensive(step)):
             return None

@@ -1,51 +1,198 @@
-"""States a lifted form whose terms are all boxes as the quadratic program that it is."""
+"""States a problem of quadratics and polyhedra as a quadratic program, in one pass over its terms.
 
-from time import perf_counter
-from typing import Any
+The rows are those of the constraint, then those of each set with a matrix, and last one for each
+entry that a set bounds directly. The first two kinds stand as they do in the lifted form.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf
 
-from fastadmm.core import Proposal
-from fastadmm.form import Iterate, Lifted
-from fastadmm.options import Options
-from fastadmm.programs._request import read_request
-from fastadmm.programs._running import set_up, solve
-from fastadmm_kernels.programs.hessian import ACCEPTED
+from fastadmm import _checks as check
+from fastadmm._types import Array, Shape
+from fastadmm._vectors import as_dense, filled, has_nonzero
+from fastadmm.functions import CanonicalTerms, Square, Sum, Term
+from fastadmm.multipliers import Price
+from fastadmm.operators import Operator, Scaling
+from fastadmm.problem import Problem
+from fastadmm_kernels.programs.builder import Builder
 
-MOST_VARIABLES, MOST_WORK = 1000, 2e5  # the second is of a product; an active set takes no more
-MOST_ITERATIONS = 2000  # within which the program's own last resort has its turn
-
-
-def lowered(lifted: Lifted) -> tuple[Any, ...] | None:
-    """P, q, A and the bounds, with a row for each entry of z. `None` if it is no such program."""
-    quadratic, n = lifted.quadratic, lifted.variables
-    if not all(term.is_box for _, term in lifted.slots):
-        return None
-    stored = [
-        each.stored_matrix() for each in (quadratic.hessian, quadratic.squares, lifted.matrix)
-    ]
-    if any(each is None for each in stored):
-        return None
-    hessian, squares, rows = map(sp.csr_array, stored)
-    P = hessian + squares.T @ sp.diags_array(quadratic.weights) @ squares
-    P += sp.diags_array(quadratic.curvature)
-    A, offset = sp.vstack([sp.eye_array(n), rows], "csr"), np.append(np.zeros(n), lifted.offset)
-    lower, upper = (bound + offset for bound in lifted.bounds)
-    return sp.csr_array(P).sorted_indices(), quadratic.gradient(np.zeros(n)), A, lower, upper
+# A program takes a farther bound for none at all, but in a term it means what it says.
+FARTHEST_BOUND = 1e15
+FIRST_BLOCKS = 3
+MOST_DENSE_ENTRIES = 1e7  # a program copies its matrices, and the lifted form does not
+# A set with its own projection is stated by rows only where an active set can be expected to win.
+MOST_PROJECTED_VARIABLES = 500
+MOST_SQUARED_COLUMNS = 500  # in ½‖Ax − b‖², for which AᵀA is formed
+LEAST_PIVOT = 1e-6  # of AᵀA with a unit diagonal; below it, forming AᵀA loses too many digits
 
 
-def by_program(lifted: Lifted, options: Options) -> Proposal | None:
-    """For a small problem that has stalled, the answer that presolve and an active set reach."""
-    is_small = lifted.variables <= MOST_VARIABLES and lifted.step.product_work <= MOST_WORK
-    if not is_small or (arrays := lowered(lifted)) is None:
-        return None
-    if (program := set_up(arrays, options.threads)).verdict != ACCEPTED:
-        return None
-    limits = {"max_iter": min(options.max_iter, MOST_ITERATIONS), "time_limit": options.time_limit}
-    result = solve(program, read_request("auto", limits | {"tol": options.tol}), perf_counter())
-    if not result.success or (y := result.y) is None:
-        return None
-    lower, upper = lifted.bounds
-    z = np.where(y > 0, upper, np.where(y < 0, lower, lifted.image(result.x).clip(lower, upper)))
-    return Proposal(Iterate(z[: lifted.variables].copy(), z, y), result.iterations, result.stages)
+class NotLowered(Exception):
+    """The lifted form suits the problem better."""
+
+
+class SetRows(NamedTuple):
+    """Where the program holds a set term. `matrix` has the rows that follow those bounds."""
+
+    block: int
+    term: Term
+    top: int
+    size: int
+    matrix: Array | None = None
+
+    def multiplier(self, y: Array) -> Array:
+        own = y[self.top : (bottom := self.top + self.size)]
+        if self.matrix is None:
+            return own
+        return own + y[bottom : bottom + len(self.matrix)] @ self.matrix
+
+
+class Lowering:
+    """`arrays` are P, q, A, lower and upper. The problem's objective has the `constant` too."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.builder = problem, (builder := Builder(problem.starts[-1]))
+        self.constant, self.has_hessian = 0.0, False  # the second is apart from a diagonal
+        self.sets: list[Any] = []  # the fields of a `SetRows` for each set with a matrix
+        self.boxes: list[Any] = []  # the same for the others, whose rows count from `matrix_rows`
+        self.projected: list[Any] = []  # and for those that are not boxes
+        if (row_set := problem.row_set) is not None:
+            builder.add_rows(problem.rhs.size, *row_set.bounds((problem.rhs.size,)), problem.rhs)  # type: ignore[attr-defined]
+        places = zip(problem.blocks, problem.starts, problem.shapes, problem.matrices, strict=False)
+        for k, (block, left, shape, matrix) in enumerate(places):
+            self.add_terms(block.function.terms(), k, left, shape)
+            if row_set is not None:
+                self.add_matrix(0, left, matrix)
+        if problem.smooth is not None:
+            shape = problem.smooth.variable_shape([size := (problem.starts[-1],)]) or size
+            self.add_terms(problem.smooth.terms(), -1, 0, shape)
+        self.matrix_rows = builder.rows
+        builder.append_bounds()
+        self.projected = [self.add_polyhedron(*each) for each in self.projected]
+        if builder.farthest > FARTHEST_BOUND:
+            raise NotLowered
+        self.arrays: Any = builder.arrays()
+        del self.builder
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self | None:
+        """`None` if a term is neither quadratic nor polyhedral, or a matrix has no entries."""
+        # Most other problems are told at once, before any matrix is copied.
+        for block in problem.blocks[:FIRST_BLOCKS] + problem.blocks[FIRST_BLOCKS:][-1:]:
+            for term in block.function.terms():
+                if not term.atom.is_polyhedral:
+                    return None
+        try:
+            return cls(problem) if problem.row_set is None or problem.row_set.is_box else None
+        except NotLowered:
+            return None
+
+    def direct_sets(self) -> list[SetRows]:
+        """Those with no matrix."""
+        first = self.matrix_rows
+        return [SetRows(k, t, first + top, n) for k, t, top, n in self.boxes] + self.projected
+
+    def prices(self, y: Array) -> list[Price]:
+        sets, shapes = [SetRows(*each) for each in self.sets], self.problem.shapes
+        listed = sets + self.direct_sets()
+        return [Price.of(s.block, s.term, shapes[s.block], s.multiplier(y)) for s in listed]
+
+    def add_matrix(self, top: int, left: int, operator: Operator) -> None:
+        if isinstance(operator, Scaling):
+            self.builder.add_diagonal(top, left, operator.shape[0], operator.as_diagonal())
+        else:
+            self.builder.add_matrix(top, left, _entries(operator))
+
+    def add_hessian(self, left: int, matrix: Any, scale: float) -> None:
+        self.has_hessian = True
+        self.builder.add_hessian(left, matrix, scale)
+
+    def add_terms(self, terms: tuple[Term, ...], block: int, left: int, shape: Shape) -> None:
+        """A flat variable's parameters have one entry or all, and need no broadcasting."""
+        builder, size, is_flat, composed = self.builder, math.prod(shape), len(shape) == 1, []
+        for term in terms:
+            atom: Any = term.atom
+            if atom.is_box:
+                self.add_box(term, block, left, shape)
+            elif not atom.is_polyhedral:
+                raise NotLowered
+            elif atom.is_set:
+                self.projected.append((term, block))
+            elif term.operator is not None or term.offset is not None:
+                composed.append(term)
+            elif atom.is_square:
+                weight = atom.weight if is_flat else atom.broadcast("weight", shape)
+                builder.add_curvature(left, size, weight, term.scale)
+            elif not atom.is_linear:
+                self.add_hessian(left, _entries(atom.hessian), term.scale)
+            elif not atom.is_zero:
+                slope = atom.c if is_flat else atom.broadcast("c", shape)
+                builder.add_linear(left, size, slope, term.scale)
+        if composed:
+            self.add_quadratic(CanonicalTerms(Sum(composed), shape), left)
+
+    def add_box(self, term: Term, block: int, left: int, shape: Shape) -> None:
+        box: Any = term.atom
+        lower, upper, operator = box.lower, box.upper, term.operator
+        offset: Any = term.offset
+        shape = shape if operator is None else operator.output_shape
+        if len(shape) > 1:
+            lower, upper = box.bounds(shape)
+            offset = None if offset is None else check.spread(offset, shape, "the shift")
+        size = math.prod(shape)
+        if operator is None:
+            top = self.builder.add_bounds(left, size, lower, upper, offset)
+            self.boxes.append((block, term, top, size))
+        else:
+            self.add_matrix(
+                top := self.builder.add_rows(size, lower, upper, offset), left, operator
+            )
+            self.sets.append((block, term, top, size))
+
+    def add_polyhedron(self, term: Term, block: int) -> SetRows:
+        builder, (left, right) = self.builder, self.problem.starts[block : block + 2]
+        if term.operator or term.offset is not None or builder.variables > MOST_PROJECTED_VARIABLES:
+            raise NotLowered
+        bounds, matrix, row_bounds = term.atom.polyhedron(self.problem.shapes[block])
+        top = builder.add_rows(size := right - left, *bounds, None)
+        builder.add_diagonal(top, left, size, 1.0)
+        builder.add_matrix(builder.add_rows(len(matrix), *row_bounds, None), left, matrix)
+        return SetRows(block, term, top, size, matrix)
+
+    def add_quadratic(self, canonical: CanonicalTerms, left: int) -> None:
+        builder, size = self.builder, canonical.size
+        self.constant += canonical.constant
+        builder.add_linear(left, size, canonical.slope, 1.0)
+        if has_nonzero(canonical.curvature):
+            moment = filled(canonical.curvature * canonical.centre, size)
+            builder.add_curvature(left, size, canonical.curvature, 1.0)
+            builder.add_linear(left, size, moment, -1.0)
+            self.constant += 0.5 * float(moment @ filled(canonical.centre, size))
+        for hessian in canonical.hessians:
+            self.add_hessian(left, _entries(hessian), 1.0)
+        for square in canonical.squares:
+            self.add_square(square, left)
+
+    def add_square(self, square: Square, left: int) -> None:
+        rows, columns = square.operator.shape
+        if columns > min(rows, MOST_SQUARED_COLUMNS) or rows * columns > MOST_DENSE_ENTRIES:
+            raise NotLowered
+        roots = np.sqrt(filled(square.weights, rows))
+        design = roots[:, None] * as_dense(_entries(square.operator))
+        gram, target = design.T @ design, roots * square.target
+        factor, failure = dpotrf(gram)
+        if failure or not (factor.diagonal() ** 2 > LEAST_PIVOT * gram.diagonal()).all():
+            raise NotLowered
+        self.add_hessian(left, gram, 1.0)
+        self.builder.add_linear(left, columns, target @ design, -1.0)
+        self.constant += 0.5 * float(target @ target)
+
+
+def _entries(operator: Operator) -> Any:
+    """A stencil has faster solvers than any for its entries."""
+    matrix = None if operator.is_stencil else operator.stored_matrix()
+    if matrix is None or (isinstance(matrix, np.ndarray) and matrix.size > MOST_DENSE_ENTRIES):
+        raise NotLowered
+    return matrix

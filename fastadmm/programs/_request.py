@@ -8,7 +8,6 @@ from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm.methods import ADMMSettings, check_run_options
 from fastadmm.options import MOST_ITERATIONS, Options
-from fastadmm.result import NO_ANSWER
 from fastadmm_kernels.programs.settings import Settings
 
 SCALARS = frozenset({float, int, bool, str, type(None)})
@@ -44,26 +43,19 @@ class GivenStart(NamedTuple):
 
 def given_start(options: Options, variables: int, rows: int) -> GivenStart | None:
     """`None` if the warm start holds no point."""
-    x, y, earlier = options.x0, options.y0, options.warm_start
-    if earlier is not None:
-        if x is not None or y is not None:
-            raise ValueError("warm_start cannot be given together with x0 or y0")
-        if earlier.status in NO_ANSWER or not earlier.iterations:
-            return None
-        x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y
-        if len(x) != variables or (y is not None and y.size != rows):
-            raise ValueError("warm_start comes from a problem of another size")
-    return GivenStart(
-        None if x is None else check.vector(x, (variables,), "x0"),
-        None if y is None else check.vector(y, (rows,), "y0"),
-        earlier is not None and not earlier.success,
-    )
+    x, y = options.checked_start((variables,), (rows,))
+    earlier = options.warm_start
+    if x is None and y is None:
+        return None
+    return GivenStart(x, y, earlier is not None and not earlier.success)
 
 
-def request_for_run(method: str, kept: dict[str, Any], given: dict[str, Any]) -> Request:
+def request_for_run(
+    method: str, kept: dict[str, Any], given: dict[str, Any], owner: str = "program"
+) -> Request:
     """With the options that are `given` for one run put over those `kept` since the set-up."""
     Options().changed(without_presolve(given))
-    check_run_options(given, "program")
+    check_run_options(given, owner)
     return read_request(method, kept | {name: v for name, v in given.items() if v is not None})
 
 

@@ -88,12 +88,20 @@ def run(
         return TIME_LIMIT
 
 
-def solve(program: Program, request: Request, began: float) -> Result:
-    """The caller warns if the run did not converge."""
-    reporter = Reporter(request.options) if request.is_observed else None
-    watcher = reporter and ProgramWatcher(reporter, program)
+def solve(
+    program: Program,
+    request: Request,
+    began: float,
+    watcher: ProgramWatcher | None = None,
+    as_stated: Callable[[Result], Result] | None = None,
+) -> Result:
+    """`as_stated` puts the result in the terms of the caller, who warns if it is not solved."""
+    if request.is_observed and watcher is None:
+        watcher = ProgramWatcher(Reporter(request.options), program)
+    reporter = watcher and watcher.reporter
     number = run(program, request.settings, perf_counter() - began, watcher)  # type: ignore[arg-type]
     result = result_of(program, number, reporter, began)
+    result = as_stated(result) if as_stated else result
     if reporter and result.iterations:
         reporter.close(result, result.status)
     return result

@@ -82,11 +82,14 @@ def test_new_parameters_reuse_the_work(rng):
         cp.Minimize(cp.sum_squares(x) + weight * cp.norm1(x)), [A @ x == b, cp.norm(x) <= 9]
     )
     problem.solve(method="fastadmm")
-    driver, first = fastadmm.cvxpy._front_end.KEPT[problem].driver, problem.solver_stats.num_iters
+    driver, first = (
+        fastadmm.cvxpy._front_end.KEPT[problem].route.driver,
+        problem.solver_stats.num_iters,
+    )
     for parameter, is_kept in ((b, True), (weight, False)):
         parameter.value = parameter.value * 1.001
         found = problem.solve(method="fastadmm")
-        assert (fastadmm.cvxpy._front_end.KEPT[problem].driver is driver) == is_kept
+        assert (fastadmm.cvxpy._front_end.KEPT[problem].route.driver is driver) == is_kept
         assert problem.solver_stats.num_iters < first
         twin = cp.Variable(30)
         cost = cp.sum_squares(twin) + weight.value * cp.norm1(twin)

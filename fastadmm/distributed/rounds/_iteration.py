@@ -33,6 +33,8 @@ ROUND_WORK = 2e7  # about ten milliseconds
 class RoundCriterion(StoppingCriterion):
     """Measures the whole problem, in one more round. It keeps only x."""
 
+    has_solution = False
+
     def answer(self, residuals: Residuals) -> Answer:
         return Answer(residuals.point, np.zeros(0), residuals)
 

@@ -45,6 +45,10 @@ class Reduction:
         """The one whose blocks the answer is shown in."""
         return problem
 
+    def original_blocks(self, block: int) -> list[int]:
+        """The caller's blocks that make up one of the restatement's, in order."""
+        return [block]
+
     def original_rows(self, rows: Shape) -> Shape:
         """The shape of the problem's constraint, given that of the restatement's."""
         return rows

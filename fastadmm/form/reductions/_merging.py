@@ -17,8 +17,11 @@ class MergedBlocks(Reduction):
 
     layout = "merged"
 
-    def __init__(self, original: Problem, order: Indices) -> None:
-        self.original, self.order = original, order
+    def __init__(self, original: Problem, order: Indices, members: list[list[int]]) -> None:
+        self.original, self.order, self.members = original, order, members
+
+    def original_blocks(self, block: int) -> list[int]:
+        return self.members[block]
 
     def original_problem(self, problem: Problem) -> Problem:
         return self.original
@@ -40,7 +43,7 @@ def merge_blocks(problem: Problem) -> Presolved:
         if len(shape) == 1 and 0 < shape[0] <= LARGEST and type(matrix) in JOINABLE
     ]
     sums, sizes = [problem.blocks[k].function.terms() for k in small], np.diff(problem.starts)
-    blocks, order = [], []
+    blocks, order, groups = [], [], []
     for numbers, columns in stackable_groups(sums, FEWEST):
         members = [small[k] for k in numbers]
         own_sizes = sizes[members]
@@ -48,6 +51,7 @@ def merge_blocks(problem: Problem) -> Presolved:
         if all(term.atom.is_convex() for term in joined):  # or an error must name the block
             blocks.append(Block(Sum(joined), side_by_side([problem.matrices[k] for k in members])))
             order += members
+            groups.append(members)
     if not blocks:
         return Presolved(problem)
     is_kept = np.ones(len(sizes), bool)
@@ -56,4 +60,5 @@ def merge_blocks(problem: Problem) -> Presolved:
     places = np.array(order + others)
     moves = np.cumsum(sizes)[places] - np.cumsum(sizes[places])
     entries = np.arange(problem.starts[-1]) + np.repeat(moves, sizes[places])
-    return Presolved(rearranged_problem(problem, blocks, others), MergedBlocks(problem, entries))
+    merged = MergedBlocks(problem, entries, groups + [[k] for k in others])
+    return Presolved(rearranged_problem(problem, blocks, others), merged)

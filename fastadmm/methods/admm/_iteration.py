@@ -36,9 +36,10 @@ class LiftedADMM(Iteration):
         self.lifted, self.options = scaling.lifted, options
         lifted, plain = self.lifted, options.plain
         require(VECTORS * lifted.size, "the lifted form")
+        solver_for = lifted.kept_solver.solver_for if lifted.kept_solver else compiled_solver
         super().__init__(
             scaling,
-            compiled_solver(lifted.step, lifted.team, linear, exactly=plain),
+            solver_for(lifted.step, lifted.team, linear, plain),
             lifted.prox_kernel(),
             lifted.prox_work,
             options.rho or 0.0,

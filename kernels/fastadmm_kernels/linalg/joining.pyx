@@ -1,5 +1,6 @@
 """Joins thousands of small arrays, where a NumPy call for each would cost more than the copy."""
 
+cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
@@ -9,8 +10,11 @@ import numpy as np
 
 cnp.import_array()
 
+cdef list NO_ENTRIES = [np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)]
+cdef Py_ssize_t LEAST_ROOM = 1024  # entries; growing from less costs more than it saves
 
-cdef inline cnp.ndarray as_plain(given):
+
+cdef cnp.ndarray as_plain(given):
     """As a float64 array in C order. Most are that already."""
     if (
         cnp.PyArray_CheckExact(given)
@@ -61,22 +65,20 @@ def repeated(values, const Py_ssize_t[::1] sizes):
     return joined
 
 
+@cython.final
 cdef class TripletCollector:
-    """Collects the entries of matrices that stand side by side, or along the diagonal."""
+    """Collects the entries of matrices that stand side by side, or along the diagonal.
 
-    cdef readonly Py_ssize_t height, width
-    cdef Py_ssize_t count, room, top
-    cdef bint is_diagonal
-    cdef list arrays
-    cdef Py_ssize_t* rows
-    cdef Py_ssize_t* columns
-    cdef double* values
+    `move_to` puts the next one anywhere else.
+    """
 
     def __cinit__(self, bint is_diagonal):
-        self.is_diagonal = is_diagonal
-        self.arrays = [np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)]
+        self.is_diagonal, self.scale, self.arrays = is_diagonal, 1, NO_ENTRIES
 
-    def add_dense(self, matrix):
+    cdef void move_to(self, Py_ssize_t top, Py_ssize_t left, double scale) noexcept:
+        self.top, self.width, self.scale = top, left, scale
+
+    cpdef add_dense(self, matrix):
         """Its zeros are left out."""
         cdef cnp.ndarray array = as_plain(matrix)
         if cnp.PyArray_NDIM(array) != 2:
@@ -90,7 +92,7 @@ cdef class TripletCollector:
                 self.count += values[i * width + j] != 0
         self.move_past(height, width)
 
-    def add_diagonal(self, diagonal, Py_ssize_t size):
+    cpdef add_diagonal(self, diagonal, Py_ssize_t size):
         """It is a vector, or one number for all entries."""
         cdef cnp.ndarray array = as_plain(diagonal)
         cdef const double* values = <double*>cnp.PyArray_DATA(array)
@@ -103,7 +105,7 @@ cdef class TripletCollector:
             self.count += 1
         self.move_past(size, size)
 
-    def add_compressed(self, matrix, bint by_rows):
+    cpdef add_compressed(self, matrix, bint by_rows):
         """It is a SciPy matrix that the caller has checked."""
         cdef Py_ssize_t height, width, line, p
         height, width = matrix.shape
@@ -132,18 +134,19 @@ cdef class TripletCollector:
     cdef int reserve(self, Py_ssize_t more) except -1:
         if self.count + more <= self.room:
             return 0
-        cdef Py_ssize_t room = max(self.count + more, 2 * self.room)
+        cdef Py_ssize_t room = max(self.count + more, 2 * self.room, LEAST_ROOM)
         arrays = [np.empty(room, array.dtype) for array in self.arrays]
-        for new, old in zip(arrays, self.triplets(), strict=True):
-            new[:self.count] = old
+        if self.count:
+            for new, old in zip(arrays, self.triplets(), strict=True):
+                new[:self.count] = old
         self.arrays, self.room, self.values = arrays, room, writing(arrays[2], room)
         self.rows = <Py_ssize_t*>cnp.PyArray_DATA(arrays[0])
         self.columns = <Py_ssize_t*>cnp.PyArray_DATA(arrays[1])
         return 0
 
-    cdef inline void write(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept:
+    cdef void write(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept:
         self.rows[self.count], self.columns[self.count] = self.top + row, self.width + column
-        self.values[self.count] = value
+        self.values[self.count] = self.scale * value
 
     cdef void move_past(self, Py_ssize_t height, Py_ssize_t width) noexcept:
         self.height, self.width = max(self.height, self.top + height), self.width + width

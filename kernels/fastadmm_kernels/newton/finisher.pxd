@@ -5,6 +5,7 @@ from fastadmm_kernels.newton.layout cimport Layout
 
 
 cdef class NewtonFinisher(Finisher):
+    cdef public double share
     cdef object conic_terms
     cdef bint projects, has_nonsymmetric
     cdef double overhead, longest_burst, step_work, set_up_work

@@ -4,6 +4,7 @@ from fastadmm_kernels.admm.iteration import Finisher
 from fastadmm_kernels.newton.conic_terms import ConicTerms
 
 class NewtonFinisher(Finisher):
+    share: float
     def __init__(
         self,
         conic_terms: Callable[[], ConicTerms | None],

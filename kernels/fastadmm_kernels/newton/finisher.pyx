@@ -30,7 +30,8 @@ cdef class NewtonFinisher(Finisher):
     """With cones the cost is learnt by degrees: from a guess, the layout, and then the ordering.
 
     `conic_terms()` gives the form's `ConicTerms` for a cost of `stating_work`, or `None` if its
-    entries are not at hand. `overhead` is what the caller spends on each check.
+    entries are not at hand. `overhead` is what the caller spends on each check. `share` multiplies
+    the cost that ADMM is told.
 
     If it `projects`, each point goes through the proximal map, which makes y an exact subgradient
     and x more accurate. A degenerate problem may never pass that way, so a second attempt keeps
@@ -38,20 +39,20 @@ cdef class NewtonFinisher(Finisher):
     """
 
     def __init__(self, conic_terms, double stating_work, double overhead, double longest_burst):
-        self.conic_terms, self.projects = conic_terms, True
+        self.conic_terms, self.projects, self.share = conic_terms, True, 1
         self.overhead, self.longest_burst = overhead, longest_burst
         self.set_up_work = SET_UP_WORK + stating_work
 
     cdef double expected_work(self, Iteration admm) except -1 nogil:
         if admm.form.is_piecewise_linear:
-            return finish_work(admm.form, admm.linear, self.overhead)
+            return self.share * finish_work(admm.form, admm.linear, self.overhead)
         if not self.step_work:
             self.step_work, self.has_nonsymmetric = INFINITY, has_nonsymmetric(admm.form)
             if is_conic(admm.form):
                 self.step_work = (admm.linear.factor_work + SOLVES * admm.linear.solve_work
                                   + PROJECTIONS * admm.prox_work + passes(admm.form, self.overhead))
         cdef double work = CONIC_STEPS * self.step_work + self.set_up_work * (not self.is_ready())
-        return work * (NONSYMMETRIC_SHARE if self.has_nonsymmetric else 1.0)
+        return self.share * work * (NONSYMMETRIC_SHARE if self.has_nonsymmetric else 1.0)
 
     cdef bint is_ready(self) noexcept nogil:
         return self.kkt is not None and self.kkt.layout is self.layout
@@ -82,7 +83,7 @@ cdef class NewtonFinisher(Finisher):
     cdef int is_affordable(self, Scaling scaling) except -1:
         """Learn more of the cost, for as long as it stays near the estimate."""
         cdef double others = passes(scaling.form, self.overhead)
-        cdef double most = SURPRISE * (self.step_work + self.set_up_work / CONIC_STEPS)
+        cdef double most = SURPRISE * (self.step_work + self.set_up_work / CONIC_STEPS) / self.share
         if self.layout is None:
             if (terms := self.conic_terms()) is None:
                 self.step_work = INFINITY

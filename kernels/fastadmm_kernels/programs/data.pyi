@@ -5,6 +5,7 @@ from fastadmm_kernels.runtime.base import Kernel
 
 class Data(Kernel):
     variables: int
+    has_hessian: bool
     rows: int
     folding: Folding
     form: Form

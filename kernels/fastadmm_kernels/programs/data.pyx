@@ -239,6 +239,10 @@ cdef class Data(Kernel):
         other.is_derived = True
         return other
 
+    @property
+    def has_hessian(self):
+        return self.hessian.stored is not None
+
     cdef bint may_have_intercept(self) noexcept nogil:
         """Whether a variable with no cost and no bound has entries in many rows, as in a fit."""
         cdef const Rows* rows = &self.A.rows

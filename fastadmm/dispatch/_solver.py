@@ -1,0 +1,103 @@
+"""The solver that method="auto" picks, kept between solves."""
+
+from functools import partial
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from fastadmm.core import Claim, warned
+from fastadmm.dispatch._entry_points import problem_of
+from fastadmm.dispatch._route import Route
+from fastadmm.functions import Function
+from fastadmm.methods import is_new_problem, like
+from fastadmm.problem import Problem
+from fastadmm.result import Result
+
+
+class Solver:
+    """What ``method="auto"`` picks, set up once so that it can be changed and solved many times.
+
+    A solver serves one thread at a time.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or a function to minimise.
+    shape
+        For a function, the shape of x, where neither its terms nor `x0` give it.
+    **options
+        The options of `fastadmm.solve`.
+
+    Examples
+    --------
+    >>> import fastadmm as fa
+    >>> from fastadmm import functions as fn
+    >>> def nearest(point):
+    ...     return fn.SquaredL2().shift(point) + fn.Polyhedron([[1, 1]], upper=1)
+    >>> solver = fa.Solver(nearest([1, 1]))
+    >>> solver.solve().x.round(4)
+    array([0.5, 0.5])
+    >>> solver.update(nearest([2, 1.5])).solve().x.round(4)
+    array([0.75, 0.25])
+    """
+
+    def __init__(self, problem: Problem | Function, *, shape: Any = None, **options: Any) -> None:
+        if shape is not None or isinstance(problem, Function):
+            problem = problem_of(problem, shape, options)  # type: ignore[arg-type]
+        self._route, self._claim = Route(problem, options, is_kept=True), Claim()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the problem and the options, and starts from the last answer."""
+        route, shapes = self._route, (self.problem.x_shape, self.problem.multiplier_shape)
+        options = route.request.options.continuing(route.last, *shapes)
+        start = {name: getattr(options, name) for name in ("x0", "y0", "warm_start")}
+        return partial(type(self), **(route.given | start)), (self.problem,)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that the next solve is of."""
+        return self._route.problem
+
+    def solve(self, **options: Any) -> Result:
+        """Solve from the last answer, or at first from the starting point.
+
+        Parameters
+        ----------
+        **options
+            `tol`, `max_iter`, `time_limit`, `verbose`, `history` and `callback` may be given
+            again, for this run alone.
+
+        Returns
+        -------
+        Result
+            As `fastadmm.solve` gives it.
+        """
+        with self._claim:
+            return warned(self._route.run(options))
+
+    def update(
+        self, problem: Problem | Function | None = None, *, rhs: ArrayLike | None = None
+    ) -> Self:
+        """Change the problem, or only its right-hand side. If that is refused, nothing changes.
+
+        The next solve starts from the last answer. The same terms and patterns with new numbers
+        are the fastest to solve again, but any problem will do.
+
+        Parameters
+        ----------
+        problem
+            A `Problem`, or a function to minimise.
+        rhs
+            An array of the old one's shape, or a number for every row.
+
+        Returns
+        -------
+        self
+            So that `solve` can follow.
+        """
+        with self._claim:
+            if is_new_problem(problem, rhs):
+                self._route.update(like(problem, self.problem))
+            else:
+                self._route.update_rhs(rhs)  # type: ignore[arg-type]
+        return self
