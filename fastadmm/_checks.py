@@ -188,6 +188,14 @@ def choice(value: Any, name: str, allowed: Collection[str]) -> str:
     return value
 
 
+def sizes(value: Any, name: str, most: int) -> list[int]:
+    """Whole numbers up to the `most`. Zeros are left out."""
+    given = real_array(value, name).reshape(-1)
+    is_faulty = (given < 0) | (given > most) | (given % 1 != 0)
+    reject(is_faulty, f"{name} must hold sizes from 0 to {most}, but does not")
+    return given[given > 0].astype(int).tolist()
+
+
 def listed(value: Any, name: str, what: str) -> tuple:
     if not isinstance(value, Iterable) or sp.issparse(value):
         raise TypeError(f"{name} must be a list of {what}, not {type(value).__name__}")

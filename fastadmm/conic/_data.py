@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._caching import cached_property, shallow_copy
-from fastadmm._types import Array, Stored
+from fastadmm._types import Array, Mask, Stored
 from fastadmm._vectors import inner, largest
-from fastadmm.functions import Cones
+from fastadmm.functions import Cones, StatedCone
 from fastadmm.operators import Triplets, from_stored
 from fastadmm_kernels.linalg.matrices import Matrix
 from fastadmm_kernels.programs.compressed import is_upper_triangle
@@ -64,10 +64,19 @@ class ConeData:
     cones: Cones
     box: tuple[Array, Array] | None = None
     has_flat_powers: bool = False  # whether a power cone has an exponent of 0 or 1
+    stated: tuple[tuple[StatedCone, slice], ...] = ()  # with their rows, among those of `cones`
 
     @property
     def linear(self) -> int:
         return self.zeros + self.nonnegatives
+
+    @property
+    def is_stated(self) -> Mask:
+        """Which rows belong to the `stated` cones."""
+        mask = np.zeros(len(self.b), bool)
+        for _, rows in self.stated:
+            mask[rows] = True
+        return mask
 
     @cached_property
     def P(self) -> Stored | None:
@@ -153,7 +162,7 @@ class ConeData:
     def is_proved_by(self, certificate: Solution, is_infeasible: bool) -> bool:
         """Whether a y proves infeasibility, or else whether an x and s are a ray of descent.
 
-        A box cone is not looked at, since its part of a certificate is built inside it.
+        A box or a stated cone is not looked at, since its part is built inside it.
         """
         (x, y, s), A = certificate, from_stored(self.A)
         if is_infeasible:
@@ -164,7 +173,8 @@ class ConeData:
             value, residual = inner(self.c, x), largest(left)
             terms, part = A.squared_product(x * x), s
         # By Moreau's decomposition, y is in the dual cone if −y projects to zero.
-        coned, project = part[len(part) - self.cones.sizes.sum() :], self.cones.projection()
+        rest = part[~self.is_stated]
+        coned, project = rest[len(rest) - self.cones.sizes.sum() :], self.cones.projection()
         outside = project(-coned, 1.0) if is_infeasible else project(coned, 1.0) - coned
         signs = part[self.zeros : self.linear]
         distance = max(largest(outside), -signs.min(initial=0))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
 from fastadmm.conic._data import ConeData
-from fastadmm.functions import Cones
+from fastadmm.functions import STATED_CONES, Cones
 from fastadmm.operators import Triplets, private_matrix
 from fastadmm_kernels.cones import projection as kinds
 from fastadmm_kernels.programs.compressed import is_upper_triangle
@@ -17,7 +17,6 @@ from fastadmm_kernels.runtime.inspection import all_finite
 
 NO_BOUND = 1e15  # in the box cone, a bound this large is none, as in SCS
 OTHER_CONES = {
-    "cs": "complex semidefinite",
     "d": "log-determinant",
     "nuc_m": "nuclear norm",
     "nuc_n": "nuclear norm",
@@ -96,10 +95,7 @@ def _sizes(given: Any, name: str, rows: int) -> list[int]:
         and 0 < min(given) <= max(given) <= rows
     ):
         return given
-    sizes = check.real_array(given, f"cone[{name!r}]").reshape(-1)
-    is_faulty = (sizes < 0) | (sizes > rows) | (sizes % 1 != 0)
-    check.reject(is_faulty, f"cone[{name!r}] must hold sizes from 0 to {rows}, but does not")
-    return sizes[sizes > 0].astype(int).tolist()
+    return check.sizes(given, f"cone[{name!r}]", rows)
 
 
 def _powers(given: Any, name: str, rows: int) -> list[float]:
@@ -135,6 +131,8 @@ def _cone(cone: Mapping, rows: int) -> tuple[Any, ...]:
     sizes = read["q"] + [order * (order + 1) // 2 for order in read["s"]]
     triples = read["ep"] + read["ed"] + len(powers)
     total = zeros + read["l"] + (len(box[0]) + 1 if box else 0) + sum(sizes) + 3 * triples
+    stated = () if STATED_CONES.keys().isdisjoint(cone) else _stated(cone, read, total, rows)
+    total += sum([part.stop - part.start for _, part in stated])
     if total != rows:
         raise ValueError(f"the cones have {total} entries, but A has {rows} rows")
     listed = [kinds.SECOND_ORDER] * len(read["q"]) + [kinds.SEMIDEFINITE] * len(read["s"])
@@ -143,7 +141,21 @@ def _cone(cone: Mapping, rows: int) -> tuple[Any, ...]:
     listed += [kinds.POWER if power >= 0 else kinds.DUAL_POWER for power in powers]
     sizes += [3] * triples
     cones = Cones(np.array(listed, np.intp), np.array(sizes, np.intp), np.array(exponents))
-    return zeros, read["l"], cones, box, not {-1, 0, 1}.isdisjoint(powers)
+    return zeros, read["l"], cones, box, not {-1, 0, 1}.isdisjoint(powers), stated
+
+
+def _stated(cone: Mapping, read: dict[str, Any], others: int, rows: int) -> tuple[Any, ...]:
+    """Each stated cone, with its rows. The other kinds of cone have so many `others`."""
+    after = {"p": 0, "ed": 3 * len(read["p"])}  # the rows of the other kinds that follow each
+    after["ep"] = after["ed"] + 3 * read["ed"]
+    after["s"] = after["ep"] + 3 * read["ep"]
+    found, taken = [], 0
+    for key, kind in sorted(STATED_CONES.items(), key=lambda each: -after[each[1].follows]):
+        for atom, size in [] if cone.get(key) is None else kind._listed(cone[key], rows):  # noqa: SLF001
+            first = others - after[kind.follows] + taken
+            found.append((atom, slice(first, first + size)))
+            taken += size
+    return tuple(found)
 
 
 def _box(cone: Mapping) -> tuple[Array, Array] | None:

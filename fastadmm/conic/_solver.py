@@ -14,6 +14,7 @@ from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._reading import checked_changes
 from fastadmm.conic._reduction import BoxAsRows, Reduction
 from fastadmm.conic._repairs import Convexified, FlatPowers, inside_domains, off_singular
+from fastadmm.conic._stated import StatedAsCones
 from fastadmm.core import Reporter
 from fastadmm.programs import HOST, ProgramWatcher, refusal, run, set_up, update
 from fastadmm.result import CLAIMS, NO_ANSWER, STATUSES, Status
@@ -66,6 +67,8 @@ class ConeSolver:
         """Nothing changes if the data are refused."""
         reductions: list[Reduction] = []
         data = original
+        if data.stated:
+            data = _applied(StatedAsCones(data), reductions)
         if data.has_flat_powers:
             data = _applied(FlatPowers(data), reductions)
         if data.box:

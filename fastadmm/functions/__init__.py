@@ -23,6 +23,7 @@ from fastadmm.functions._sets import L1Ball, L2Ball, Simplex
 from fastadmm.functions._smooth_part import SmoothPart
 from fastadmm.functions._spectral import NegLogDet, Nuclear, PSDCone
 from fastadmm.functions._stacking import stackable_groups
+from fastadmm.functions._stated import STATED_CONES, StatedCone
 from fastadmm.functions._term import Term
 from fastadmm.functions._user import Custom, Smooth
 
