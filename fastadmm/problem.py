@@ -164,18 +164,7 @@ class Problem:
 
     @classmethod
     def unconstrained(cls, function: Function, shape: Shape) -> Problem:
-        return cls.of_shape(function, function.variable_shape([shape], "x, by the given shape,"))  # type: ignore[arg-type]
-
-    @classmethod
-    def of_shape(cls, function: Function, shape: Shape) -> Problem:
-        """For a shape that is checked. The constructors' checks would cost as much as a solve."""
-        block, problem, size = Block.__new__(Block), cls.__new__(cls), math.prod(shape)
-        block.function, block.matrix = function, _no_rows(size)
-        block.name, block.split, block.given_shapes, block.shape = None, None, [shape], shape
-        problem.blocks, problem.matrices, problem.shapes = (block,), [block.matrix], [shape]
-        problem.sense, problem.rhs, problem.starts = "==", np.zeros(0), [0, size]
-        problem.smooth, problem.row_set, problem.x_shape = None, None, shape
-        return problem
+        return _without_rows(function, function.variable_shape([shape], "x, by the given shape,"))  # type: ignore[arg-type]
 
     @property
     def multiplier_shape(self) -> Shape | None:
@@ -240,7 +229,7 @@ def as_problem(given: Problem | Function, start: Array | None = None) -> Problem
     shape = given.variable_shape(shapes, "x0" if shapes else "x")
     if shape is None:
         raise ValueError("the shape of x is not known from the expression; give x0 or shape")
-    return Problem.of_shape(given, shape)
+    return _without_rows(given, shape)
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:
@@ -253,6 +242,17 @@ def checked_blocks(blocks: Any) -> tuple[Block, ...]:
             raise ValueError(f"two blocks have the name {block.name!r}")
         names.add(block.name)
     return listed
+
+
+def _without_rows(function: Function, shape: Shape) -> Problem:
+    """For a shape that is checked. The constructors' checks would cost as much as a solve."""
+    block, problem, size = Block.__new__(Block), Problem.__new__(Problem), math.prod(shape)
+    block.function, block.matrix = function, _no_rows(size)
+    block.name, block.split, block.given_shapes, block.shape = None, None, [shape], shape
+    problem.blocks, problem.matrices, problem.shapes = (block,), [block.matrix], [shape]
+    problem.sense, problem.rhs, problem.starts = "==", np.zeros(0), [0, size]
+    problem.smooth, problem.row_set, problem.x_shape = None, None, shape
+    return problem
 
 
 @lru_cache(REMEMBERED_SIZES)

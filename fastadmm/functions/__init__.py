@@ -4,9 +4,11 @@ from fastadmm.functions._atom import Atom, SmoothLoss
 from fastadmm.functions._base import BasicFunction, Function, Sum, iterative_prox
 from fastadmm.functions._box import AffineSet, Box, NonNegative, Point, Polyhedron, box_view
 from fastadmm.functions._canonical import CanonicalTerms, Coupled, Square
+from fastadmm.functions._complex_psd import ComplexPSDCone
 from fastadmm.functions._cones import ConeProduct, ExponentialCone, PowerCone, SecondOrderCone
 from fastadmm.functions._conic import Cones, ConicForm
 from fastadmm.functions._entropy import KullbackLeibler, LogSumExp, NegEntropy, NegLog
+from fastadmm.functions._generalized_power import GeneralizedPowerCone
 from fastadmm.functions._groups import L21, GroupL2, block_threshold
 from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
@@ -34,9 +36,11 @@ __all__ = [
     "L21",
     "AffineSet",
     "Box",
+    "ComplexPSDCone",
     "Custom",
     "ExponentialCone",
     "Function",
+    "GeneralizedPowerCone",
     "GroupL2",
     "Hinge",
     "Huber",

@@ -3,7 +3,7 @@
 from fastadmm.linear._analysis import analyse
 from fastadmm.linear._bands import with_entries
 from fastadmm.linear._choice import (
-    ALWAYS_CHEAP_ORDER,
+    CHEAP_ORDER,
     SOLVERS,
     compiled_solver,
     guessed_factor_work,
@@ -39,8 +39,8 @@ from fastadmm.linear._tangent import Tangent
 from fastadmm.linear._tridiagonal import TridiagonalForm
 
 __all__ = [
-    "ALWAYS_CHEAP_ORDER",
     "BLAS_WORK",
+    "CHEAP_ORDER",
     "SMALL_ORDER",
     "SOLVERS",
     "TRANSFORM_WORK",

@@ -26,7 +26,7 @@ HOPED_SHARE = 0.2
 LIKELY_SHARE = 0.5  # of that front; between a random graph's 1 and the hoped share
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
-ALWAYS_CHEAP_ORDER = 200  # a dense factor of a lower order is always cheap
+CHEAP_ORDER = 200  # a dense factor of a lower order is always cheap
 NEARLY_SQUARE = 1.2  # variables over rows, up to which the normal form is used
 GATHERING_WORK = 5e5  # Python's part of a sparse analysis
 TINY_WORK = 2e5  # of a dense factorisation, up to which weighing other solvers costs more
@@ -56,7 +56,7 @@ def compiled_solver(step: LinearStep, team: Team, name: str, exactly: bool = Fal
 
 def is_expensive(step: LinearStep) -> bool:
     """Whether the step has all its entries at hand, and yet seems too costly to factor."""
-    if _dense_order(step) < ALWAYS_CHEAP_ORDER:
+    if _dense_order(step) < CHEAP_ORDER:
         return False
     stored = stored_step(step, 0, 0)
     return stored is not None and _looks_expensive(stored)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core import Reporter, State, amended, block_fields
-from fastadmm.linear import ALWAYS_CHEAP_ORDER, is_expensive
+from fastadmm.linear import CHEAP_ORDER, is_expensive
 from fastadmm.multipliers import Multipliers
 from fastadmm.options import Options
 from fastadmm.programs._host import HOST, linear_step
@@ -133,11 +133,7 @@ class LoweredProgram:
 def _is_too_costly_to_factor(lowering: Lowering) -> bool:
     """For a diagonal P, the lifted form then has sweeps, which need no linear solve."""
     P, _, A = lowering.arrays[:3]
-    if (
-        P is None
-        or min(lowering.matrix_rows, A.shape[1]) < ALWAYS_CHEAP_ORDER
-        or lowering.has_hessian
-    ):
+    if P is None or min(lowering.matrix_rows, A.shape[1]) < CHEAP_ORDER or lowering.has_hessian:
         return False
     if not isinstance(A, np.ndarray):
         kind = sp.csr_array if A.format == "csr" else sp.csc_array

@@ -189,7 +189,7 @@ GOOD = {"A": sp.csc_array(np.eye(3)), "b": np.ones(3), "c": -np.ones(3)}
 @pytest.mark.parametrize(
     ("error", "message", "data", "cone", "settings"),
     [
-        (ValueError, "complex semidefinite", {}, {"l": 2, "cs": [1]}, {}),
+        (ValueError, "log-determinant", {}, {"l": 2, "d": [1]}, {}),
         (ValueError, "log-determinant", {}, {"d": [1]}, {}),
         (ValueError, "2 entries, but A has 3", {}, {"l": 2}, {}),
         (ValueError, r"cone\['q'\]", {}, {"q": [4, -1]}, {}),

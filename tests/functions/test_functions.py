@@ -89,6 +89,14 @@ CASES = {
     "PowerCone": (
         fn.PowerCone(ALPHAS), N, None, lambda x: [cp.PowCone3D(x[::3], x[1::3], x[2::3], ALPHAS)],
     ),
+    "ComplexPSDCone": (
+        fn.ComplexPSDCone(), 4, None,
+        lambda x: [cp.norm(cp.hstack([x[0] - x[3], 2**0.5 * x[1:3]])) <= x[0] + x[3]],
+    ),
+    "GeneralizedPowerCone": (
+        fn.GeneralizedPowerCone([0.5, 0.25, 0.25]), N, None,
+        lambda x: [cp.norm(x[3:]) <= cp.geo_mean(x[:3], [2, 1, 1])],
+    ),
     "NegLog": (fn.NegLog(W), N, lambda x: -W[1:] @ cp.log(x[1:]), lambda x: [x >= 0]),
     "NegEntropy": (fn.NegEntropy(), N, lambda x: -cp.sum(cp.entr(x)), None),
     "KullbackLeibler": (
