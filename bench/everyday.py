@@ -18,8 +18,8 @@ import fastadmm as fa
 from fastadmm import estimators
 from fastadmm import functions as fn
 
-SAMPLE_SECONDS = 0.05  # of calls in a row, of which the median counts
-SLACK = 1e-6  # of scikit-learn's objective, by which ours may be higher
+SAMPLE_SECONDS = 0.05  # the duration of calls in a row, of which the median counts
+SLACK = 1e-6  # relative to scikit-learn's objective, by which ours may be higher
 
 
 def in_turn(calls: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:

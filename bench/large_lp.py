@@ -12,7 +12,7 @@ from programs import ACCURACY, errors, with_highs
 import fastadmm as fa
 from fastadmm import io
 
-QUICK_BYTES = 3e5  # of the files that a quick run takes
+QUICK_BYTES = 3e5  # the largest size of the files that a quick run takes
 
 
 def by_qp(model: Any, limit: float) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import fastadmm as fa
 
 ACCURACY, LAM, LATENT = 1e-6, 0.1, 2.0
-COUNTS = np.geomspace(10, 1000, 41).astype(int).tolist()  # of iterations, 12% apart
+COUNTS = np.geomspace(10, 1000, 41).astype(int).tolist()  # the numbers of iterations, 12% apart
 
 
 def pursuit_value(M: Any, L: Any) -> float:

@@ -20,7 +20,8 @@ import fastadmm.osqp
 
 SIZES, STEPS, BATCH = (3, 10, 30, 100, 300), 30, 5000
 NO_BOUND = 1e30  # as DAQP takes it
-TIGHTENINGS = (1, 0.1, 1e-2, 1e-3, 1e-5)  # of a peer's tolerance, until its answers pass
+# The factors on a peer's tolerance, until its answers pass.
+TIGHTENINGS = (1, 0.1, 1e-2, 1e-3, 1e-5)
 
 
 class Dense(NamedTuple):

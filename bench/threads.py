@@ -21,7 +21,7 @@ from fastadmm_kernels.runtime.team import Team
 
 ITERATIONS, PRODUCTS = 200, 50
 COLUMNS = (50_000, 375_000, 1_500_000)  # for Jacobi
-ORDERS = (500, 800)  # of the graphical lasso, to which the other models are scaled
+ORDERS = (500, 800)  # the orders of the graphical lasso, to which the other models are scaled
 
 
 def from_the_start(problem: fa.Problem, repeats: int, **options: Any) -> Callable[[], Any]:

@@ -39,18 +39,18 @@ def memory_limits(root: Path = ROOT) -> Iterator[tuple[float, float]]:
                 most, used = float((folder / limit).read_text()), 0.0
                 for name in held:
                     with suppress(*UNREADABLE):
-                        used += field(folder / "memory.stat", name)
+                        used += _field(folder / "memory.stat", name)
                 yield most, used
 
 
-def field(path: Path, name: str) -> float:
+def _field(path: Path, name: str) -> float:
     """The number after `name`, in a file with one name on each line."""
     lines = (line.split() for line in path.read_text().splitlines())
     return float({words[0]: words[1] for words in lines if len(words) > 1}[name])
 
 
 def _folders(root: Path, controller: str) -> list[Path]:
-    """Of the process's group and those above it, in each hierarchy that may have the controller."""
+    """The process's group and those above it, in each hierarchy that may have the controller."""
     groups, folders = {}, [root / "sys/fs/cgroup"]
     for line in _lines(root / "proc/self/cgroup"):
         controllers, _, path = line.partition(":")[2].partition(":")

@@ -2,31 +2,28 @@
 
 import os
 import resource
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
-from fastadmm._cgroups import field, memory_limits
+from fastadmm._cgroups import memory_limits
+from fastadmm._imports import imported
 
 SMALL_BYTES = 2**27  # a smaller need is not worth asking the system about
 
 
 @cache
 def total_memory() -> float:
-    """Of the machine, or of the container if that has less."""
+    """The bytes of the machine, or of the container if that has less."""
     total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min([total, *(limit for limit, _ in memory_limits())])
 
 
 def free_memory() -> float:
-    free = total_memory()
-    with suppress(OSError, ValueError, KeyError):
-        free = min(free, 1024 * field(Path("/proc/meminfo"), "MemAvailable:"))
-    free = min([free, *(limit - used for limit, used in memory_limits())])
+    psutil = imported("psutil")
+    free = [total_memory(), psutil.virtual_memory().available]
+    free += [limit - used for limit, used in memory_limits()]
     if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        with suppress(OSError, ValueError, KeyError):
-            free = min(free, limit - 1024 * field(Path("/proc/self/status"), "VmSize:"))
-    return free
+        free.append(limit - psutil.Process().memory_info().vms)
+    return float(min(free))
 
 
 def require(numbers: float, what: str) -> None:

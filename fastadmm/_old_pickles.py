@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-# Of release 0.1.0. `functions._base` still offers its `Term`.
+# The modules of release 0.1.0. `functions._base` still offers its `Term`.
 FORMER_MODULES = {
     "fastadmm.control": {},
     "fastadmm.control._engine": {"State": "fastadmm._old_pickles:FormerState"},
@@ -18,7 +18,7 @@ FORMER_MODULES = {
     "fastadmm.control._penalty": {"Setting": "fastadmm.methods.admm:Setting"},
     "fastadmm.functions._sets": {"SecondOrderCone": "fastadmm.functions:SecondOrderCone"},
 }
-# Of release 0.1.0.
+# The attribute names of release 0.1.0.
 FORMER_ATTRIBUTES = {
     "Block": {"_shapes": "given_shapes"},
     "Operator": {

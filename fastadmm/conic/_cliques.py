@@ -11,12 +11,11 @@ from fastadmm._types import Array, Indices
 from fastadmm_kernels.cones.semidefinite import step_work
 from fastadmm_kernels.linalg.kkt import dense_factor_work
 from fastadmm_kernels.linalg.ordering import minimum_degree
+from fastadmm_kernels.runtime.costs import SCHUR_ENTRY_WORK
 
-# For each entry of a Schur complement: to compute it, to factor around it, and a step's share of
-# ordering it.
-SCHUR_ENTRY_WORK = 60
 STALE = 0.2  # a merge this near to the best goes ahead, which saves sorting all again
-WORTHWHILE = 0.6  # of the whole cone's cost, since ADMM needs more iterations on the cliques
+# A fraction of the whole cone's cost, since ADMM needs more iterations on the cliques.
+WORTHWHILE = 0.6
 
 
 @dataclass(eq=False)
@@ -29,7 +28,7 @@ class Clique:
 
 
 class Sizes(NamedTuple):
-    """Of a clique. Its own entries hold `coupled` variables, and its children share `below`."""
+    """A clique's cost. Its entries hold `coupled` variables, and its children share `below`."""
 
     own: int
     separator: int
@@ -42,7 +41,7 @@ class Sizes(NamedTuple):
         return self.separator * (self.separator + 1) // 2
 
     def work(self, variables: int) -> float:
-        """Of a Newton step, if the whole matrix holds so many variables."""
+        """The cost of a Newton step, if the whole matrix holds so many variables."""
         nodes = min(self.coupled, variables) + self.shared + self.below
         schur = dense_factor_work(nodes, 0.5 * SCHUR_ENTRY_WORK * nodes**2)
         return step_work(self.own + self.separator) + schur

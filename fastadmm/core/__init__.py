@@ -12,7 +12,7 @@ from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
 from fastadmm.core._tuning import Tuning
 from fastadmm.core._verdict import amended, concluded, restated
-from fastadmm_kernels.admm.iteration import MIXING_ENTRY_WORK, MOST_MIXED_ENTRIES
+from fastadmm_kernels.admm.iteration import MOST_MIXED_ENTRIES
 from fastadmm_kernels.control.algorithm import Algorithm, Check
 from fastadmm_kernels.control.run import Run
 from fastadmm_kernels.stopping.criterion import NEAR
@@ -24,7 +24,6 @@ __all__ = [
     "GRACE",
     "INNER_SHARE",
     "MEASURES",
-    "MIXING_ENTRY_WORK",
     "MOST_MIXED_ENTRIES",
     "MOST_REMEDIES",
     "MOVING_FACTOR",

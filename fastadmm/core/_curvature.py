@@ -15,13 +15,14 @@ from fastadmm.linear import lowest_eigenvector
 
 LANCZOS_STEPS = 80
 MOST_NULL_SPACE_WORK = 2e9  # multiply-adds, about a second; a larger face is projected on by LSMR
-PROJECTION_TOL = 1e-12  # of LSMR
+PROJECTION_TOL = 1e-12  # the tolerance of LSMR
 FLAT = 1e-9  # a curvature below this share of its terms is float64's rounding
 SLIGHT = 5e-6  # and below this share, rounding the Hessian to six digits explains it
-FAINT_MULTIPLIER = 1e-6  # of the largest: such an entry may leave its bound at no first-order cost
-STILL = 1e-10  # of a direction's largest entry: a smaller entry does not move
+# A fraction of the largest: such an entry may leave its bound at no first-order cost.
+FAINT_MULTIPLIER = 1e-6
+STILL = 1e-10  # relative to a direction's largest entry: a smaller entry does not move
 RELEASES = 4  # faces that are tried with some of those entries left free
-HALVINGS = 60  # of a step, to stay inside a curved set
+HALVINGS = 60  # the most halvings of a step, to stay inside a curved set
 
 
 class Escape(NamedTuple):

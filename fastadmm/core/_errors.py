@@ -15,7 +15,7 @@ MOVING_FACTOR = 100.0
 def gradient_error(
     residual: Array, terms: Array, active: Array, units: Array, steepest: float
 ) -> float:
-    """Of a loss plus a penalty, entry by entry. `active` holds the penalty's active slopes.
+    """The dual error of a loss plus a penalty, by entry. `active` has the penalty's active slopes.
 
     Where those are faint beside `steepest`, the gradient at the start, it is enough that they and
     the residual have vanished.

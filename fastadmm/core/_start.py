@@ -31,7 +31,7 @@ class WarmStart(NamedTuple):
 
 class Start(NamedTuple):
     x: Array
-    y: Array  # of the constraint
+    y: Array  # the multiplier of the constraint
     warm: WarmStart | None
 
 

@@ -41,7 +41,7 @@ class Affine(NamedTuple):
         return self.after(Picks(columns, values, self.size))
 
     def symmetrised(self) -> "Affine":
-        """Of a square matrix."""
+        """The symmetric part of a square matrix."""
         order = round(self.size**0.5)
         return summed(
             [self, self.taken(np.arange(self.size).reshape(order, order).T.ravel())]
@@ -96,7 +96,7 @@ class AffineReader:
 
 
 def add_slopes(expression: Any, weights: Array, slopes: dict[int, Array]) -> float:
-    """Of the weighted sum of an affine expression, whose constant it gives.
+    """Add the slopes of the weighted sum of an affine expression, and give its constant.
 
     Going from the top down forms no matrix, which for the trace of CX would have n³ entries.
     """

@@ -13,8 +13,10 @@ from fastadmm._types import Array, Stored
 from fastadmm.options import Options
 
 DEFAULTS = {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000}
-SCS_NAMES = {"max_iter": "max_iters", "time_limit": "time_limit_secs"}  # of OSQP's settings
-MARGIN = 1e-3  # of a row's largest entry; CVXPY rounds to four decimals inside `ceil` and `floor`
+# SCS's names for OSQP's settings.
+SCS_NAMES = {"max_iter": "max_iters", "time_limit": "time_limit_secs"}
+# A fraction of a row's largest entry; CVXPY rounds to four decimals inside `ceil` and `floor`.
+MARGIN = 1e-3
 MARGIN_ITERATIONS = 200  # beyond those that the first point took
 OSQP_STATUSES = {
     1: keys.OPTIMAL,
@@ -51,7 +53,7 @@ class Reply(NamedTuple):
     x: Array
     y: Array
     iterations: int
-    seconds: tuple[float, float]  # of the set-up or the update, and of the solve
+    seconds: tuple[float, float]  # the time of the set-up or the update, and of the solve
     raw: Any
 
 

@@ -17,7 +17,8 @@ from fastadmm.cvxpy._pieces import Piece
 SIGNS = {"nonneg": -1.0, "pos": -1.0, "nonpos": 1.0, "neg": 1.0}  # that make it at most zero
 KNOWN_ATTRIBUTES = frozenset({*SIGNS, "bounds", "symmetric", "PSD", "NSD"})
 OF_THE_SOLVER = ("SuppFuncAtom",)  # CVXPY states these only for a given solver
-DECOMPOSED_ORDER = 30  # of a matrix inequality, from which the cone form may find its cliques
+# The order of a matrix inequality, from which the cone form may find its cliques.
+DECOMPOSED_ORDER = 30
 
 
 class Reading:

@@ -95,7 +95,7 @@ def _solve_band(options: Options, function: Function, start: Array, tol: float) 
 
 def _halpern(setup: Setup) -> Plan | None:
     lifted = setup.lifted
-    if not is_worth_trying(lifted):
+    if not is_worth_trying(lifted, setup.options.tol):
         return None
     # Sweeps are faster where the objective is more than linear, as in basis pursuit.
     is_linear = not lifted.quadratic.is_curved and all(term.is_box for _, term in lifted.slots)

@@ -17,8 +17,8 @@ from fastadmm.linear import inverted
 from fastadmm.models import fit_precision
 from fastadmm.result import Progress
 
-SWEEP_ITERATIONS = 20  # of ours, for each of scikit-learn's sweeps over all columns
-START_SHRINKAGE = 0.95  # of the covariances, in scikit-learn's starting point
+SWEEP_ITERATIONS = 20  # our iterations for each of scikit-learn's sweeps over all columns
+START_SHRINKAGE = 0.95  # the factor on the covariances, in scikit-learn's starting point
 
 
 class GraphicalLasso(EmpiricalCovariance):

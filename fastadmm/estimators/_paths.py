@@ -13,7 +13,7 @@ from fastadmm.estimators._centring import Centred
 from fastadmm.operators import as_operator
 from fastadmm.structures.regression import ElasticNetLevels
 
-DEFAULT_COUNT = 100  # of alphas, as in scikit-learn
+DEFAULT_COUNT = 100  # the number of alphas, as in scikit-learn
 IGNORED = ("random_state", "selection", "do_screening", "check_input")
 LEAST_ALPHA = 1e-15  # what scikit-learn uses when every coefficient is zero anyway
 

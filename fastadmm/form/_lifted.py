@@ -21,7 +21,7 @@ from fastadmm_kernels.linalg import matrices
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.runtime.team import Team
 
-THREADED_ORDER = 400  # of a decomposition, from which BLAS gains by its threads
+THREADED_ORDER = 400  # the order of a decomposition, from which BLAS gains by its threads
 
 
 class Slot(NamedTuple):

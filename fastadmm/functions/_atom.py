@@ -13,13 +13,9 @@ from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.operators import Operator
 from fastadmm_kernels.prox import elementwise, proximal
 from fastadmm_kernels.prox.term import Term as CompiledTerm
+from fastadmm_kernels.runtime.costs import COUPLED_ENTRY_WORK, KERNEL_CALL_WORK, PYTHON_CALL_WORK
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth import smooth
-
-# Estimated costs of a proximal map, in sparse multiply-adds.
-CALL_WORK = 20  # to enter a kernel
-PYTHON_CALL_WORK = 1e4  # to enter Python from a kernel
-COUPLED_ENTRY_WORK = 5  # for an entry, where the map takes several passes
 
 # A total spread over √n of n entries has a root mean square of total/n^this.
 SPARSE_EXPONENT = 0.75
@@ -31,7 +27,7 @@ class SmoothLoss(NamedTuple):
     """A nonnegative sum over the entries, with two derivatives."""
 
     derivatives: Callable[[Array, Team], tuple[float, Array, Array]]  # value, slopes, curvatures
-    curvature: float  # of a typical entry, at zero
+    curvature: float  # the curvature of a typical entry, at zero
 
 
 class GroupLayout(NamedTuple):
@@ -108,7 +104,7 @@ class Atom:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")
 
     def slopes(self, x: Array, shape: Shape) -> Array:
-        """Of a flat x, with no check of the domain."""
+        """The slopes at a flat x, with no check of the domain."""
         raise TypeError(f"{type(self).__name__} has no slopes")
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
@@ -132,7 +128,7 @@ class Atom:
         """Raise if a matrix with this output cannot be what the user meant."""
 
     def smooth_loss(self, scale: float) -> SmoothLoss | None:
-        """Of scale·f, if Newton's method can minimise it."""
+        """The loss scale·f, if Newton's method can minimise it."""
         return None
 
     def group_layout(self, shape: Shape) -> GroupLayout | None:
@@ -189,7 +185,9 @@ class Atom:
     def work(self, shape: Shape) -> float:
         """The cost of the map, in sparse multiply-adds."""
         each = 1 if self.is_elementwise else COUPLED_ENTRY_WORK
-        return (PYTHON_CALL_WORK if self.calls_python else CALL_WORK) + each * math.prod(shape)
+        return (PYTHON_CALL_WORK if self.calls_python else KERNEL_CALL_WORK) + each * math.prod(
+            shape
+        )
 
     def decomposed_order(self, shape: Shape) -> float:
         """That of a square matrix which costs as much as the largest that the map decomposes."""

@@ -13,9 +13,8 @@ from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import Cones, ConicForm
 from fastadmm_kernels.cones.projection import EXPONENTIAL
 from fastadmm_kernels.prox import entropies, proximal
+from fastadmm_kernels.runtime.costs import LOG_SUM_WORK
 from fastadmm_kernels.smooth import gradients, smooth
-
-LOG_SUM_WORK = 500  # for an entry, in the nested root searches of that map
 
 
 def _exponential_cones(count: int, half_lines: int = 0) -> Cones:

@@ -12,13 +12,14 @@ from fastadmm.functions._base import BasicFunction, Sum
 from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
 from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.runtime.costs import LOGISTIC_WORK
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth import gradients, smooth
 from fastadmm_kernels.smooth.margins import logistic
 
 LOGISTIC_CURVATURE = 0.25  # at zero, where it is largest
-LOGISTIC_WORK = 100.0  # for an entry of the prox, which takes a few Newton steps with exponentials
-LOGISTIC_SLOPE = 0.2  # of a typical sample near the answer, where most are well classified
+# The slope of a typical sample near the answer, where most are well classified.
+LOGISTIC_SLOPE = 0.2
 
 
 class Huber(BasicFunction):

@@ -25,7 +25,7 @@ class CompactSet(BasicFunction):
         return direction, float(self._reaches(direction.reshape(-1), np.zeros(1, np.intp))[0])
 
     def _copies_form(self, sizes: Indices, multiples: Values) -> ConicForm:
-        """Of consecutive ranges, each in a multiple of this set."""
+        """The conic form of consecutive ranges, each in a multiple of this set."""
         raise TypeError(f"{type(self).__name__} has no conic form")
 
     def conic_form(self, shape: Shape) -> ConicForm:

@@ -24,12 +24,11 @@ from fastadmm.linear import (
 )
 from fastadmm_kernels.cones.projection import SQUARE_SEMIDEFINITE
 from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.runtime.costs import DECOMPOSITION_WORK, SPECTRAL_ENTRY_WORK
 from fastadmm_kernels.runtime.team import Team
 
 # Relative to the threshold. It is far below the default `tol`, so the prox counts as exact.
 SINGULAR_ACCURACY = 1e-10
-DECOMPOSITION_WORK = 5e4  # Python's and LAPACK's fixed part, in sparse multiply-adds
-ENTRY_WORK = 200  # for each entry, beside the cubic part
 
 
 def matrix_kernel(shape: Shape, prox: Callable[[Array, float], Array]) -> proximal.Prox:
@@ -68,7 +67,7 @@ class Spectral(BasicFunction):
     def work(self, shape: Shape) -> float:
         size = math.prod(shape)
         return DECOMPOSITION_WORK + size * (
-            ENTRY_WORK + (min(shape) if len(shape) == 2 else size**0.5)
+            SPECTRAL_ENTRY_WORK + (min(shape) if len(shape) == 2 else size**0.5)
         )
 
 

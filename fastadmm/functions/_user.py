@@ -13,7 +13,7 @@ from fastadmm.functions._base import BasicFunction
 from fastadmm_kernels.prox import proximal
 from fastadmm_kernels.smooth import smooth
 
-INNER_REDUCTION = 0.01  # of the gradient, in each proximal step of a smooth function
+INNER_REDUCTION = 0.01  # the reduction of the gradient, in each proximal step of a smooth function
 
 
 def _callable(value: Any, name: str) -> Any:

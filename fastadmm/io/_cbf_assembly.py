@@ -69,8 +69,8 @@ class Sections:
         return self.variables() + self.size("CON") + self.size("PSDCON")
 
     def columns(self, keyword: str, *parts: str) -> list[Any]:
-        """Of a table. A matrix's number, row and column become its packed place, and whether that
-        is off the diagonal.
+        """A table's columns. A matrix's number, row and column become its packed place, and whether
+        that is off the diagonal.
         """
         table, lines = self.tables.get(keyword, (np.zeros((0, WIDTHS[keyword])), np.zeros(0, int)))
         found: list[Any] = []

@@ -1,18 +1,17 @@
 """Opens a file, whatever its compression and its encoding, and passes it to the right reader."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
+import json
 import os
 import struct
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+from xopen import xopen
 
 from fastadmm import _checks as check
 from fastadmm.io._cbf import is_cbf, read_cbf
@@ -29,31 +28,20 @@ MAX_BYTES = 2**30
 CHUNK_BYTES, UNMEASURED_CHUNKS = 2**18, 128  # more than 32 MiB is decompressed twice
 BINARY_PROBE = 4096  # bytes, in which binary data nearly always has a zero
 READABLE = (
-    "give an MPS, QPS, LP, CBF, SDPA or MATLAB 5 file, which may be compressed by gzip, bzip2 or xz"
+    "give an MPS, QPS, LP, CBF, SDPA or MATLAB 5 file, "
+    "which may be compressed by gzip, bzip2, xz or Zstandard"
 )
-COMPRESSIONS: list[tuple[bytes, str, Any]] = [
-    (b"\x1f\x8b", "gzip", gzip.open),
-    (b"BZh", "bzip2", bz2.open),
-    (b"\xfd7zXZ\0", "xz", lzma.open),
-]
 OTHER_FORMATS = [
     (0, b"PK\x03\x04", "a ZIP archive"),
     (0, b"PK\x05\x06", "a ZIP archive"),
     (257, b"ustar", "a tar archive"),
     (0, b"7z\xbc\xaf", "a 7-Zip archive"),
-    (0, b"\x28\xb5\x2f\xfd", "compressed by Zstandard"),
     (0, b"\x89HDF", "an HDF5 file"),
     (0, b"\x93NUMPY", "a NumPy array"),
     (0, b"%PDF", "a PDF document"),
 ]
 # The five bytes that it leaves undefined keep their own codes, so that no two names merge.
 WINDOWS_1252 = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
-MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 def read(
@@ -61,7 +49,7 @@ def read(
 ) -> Model | ConeModel:
     r"""Read MPS or QPS, fixed or free, CPLEX's LP format, CBF, sparse SDPA, or MATLAB.
 
-    A MATLAB file holds P, q, r, A, l and u. Any may be compressed by gzip, bzip2 or xz.
+    A MATLAB file holds P, q, r, A, l and u. Any may be compressed by gzip, bzip2, xz or Zstandard.
 
     Parameters
     ----------
@@ -132,13 +120,12 @@ def _content(file: Path | None, limit: int) -> Content:
     else:
         with file.open("rb") as stream:
             content = _joined(_chunks(stream, limit))
-    for mark, name, opened in COMPRESSIONS:
-        if content.startswith(mark):
-            try:
-                return _decompressed(lambda: opened(io.BytesIO(content)), limit)  # noqa: B023
-            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-                raise FormatError(f"the {name} data is damaged or truncated: {error}") from None
-    return content
+    try:  # without the file's name, xopen goes by the content alone
+        return _decompressed(lambda: xopen(io.BytesIO(content), "rb", threads=0), limit)
+    except (FormatError, MemoryError):
+        raise
+    except Exception as error:  # each codec has its own class of error
+        raise FormatError(f"the compressed data is damaged or truncated: {error}") from None
 
 
 def _chunks(stream: BinaryIO, limit: int) -> Iterator[bytes]:
@@ -183,18 +170,13 @@ def _refuse_other_formats(content: Content) -> None:
 
 
 def _as_utf8(content: Content) -> Content:
-    is_plain = content.isascii() and 0 not in content[:2]
-    return content if is_plain else _decoded(content).encode()
-
-
-def _decoded(content: Content) -> str:
-    encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
-    if encoding is None and 0 in content[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    """A statistical guess at the encoding can turn a typeset minus sign into part of a name."""
+    encoding = json.detect_encoding(content)
+    if encoding == "utf-8" and content.isascii():
+        return content
     try:
-        return content.decode(encoding or "utf-8-sig")
+        return content.decode(encoding).encode()
     except UnicodeDecodeError as error:
-        if encoding:
+        if not encoding.startswith("utf-8"):
             raise FormatError(f"the text is damaged or truncated: {error}") from None
-        # Only names and comments can differ between code pages, never a number.
-        return codecs.charmap_decode(content, "strict", WINDOWS_1252)[0]
+        return codecs.charmap_decode(content, "strict", WINDOWS_1252)[0].encode()

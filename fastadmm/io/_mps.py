@@ -12,7 +12,7 @@ from fastadmm_kernels.files.mps import MpsReader
 from fastadmm_kernels.files.records import REPEATED_ENTRY, Records
 from fastadmm_kernels.files.text import ParseError
 
-ASYMMETRY = 1e-9  # of the largest entry: more than printing both triangles can explain
+ASYMMETRY = 1e-9  # a fraction of the largest entry: more than printing both triangles can explain
 
 
 def read_mps(text: bytes | bytearray, relax: bool) -> Model:

@@ -18,14 +18,14 @@ from fastadmm.linear._dense import NormalSolver
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._kept import KeptSolver
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
-from fastadmm.linear._spectral import TRANSFORM_WORK, Filter, Transform
+from fastadmm.linear._spectral import Filter, Transform
 from fastadmm.linear._spectrum import (
     SMALL_ORDER,
     largest_eigenvalue,
     lowest_eigenvector,
     ritz_values,
 )
-from fastadmm.linear._step import BLAS_WORK, KKTSystem, LinearStep, most_factor_entries
+from fastadmm.linear._step import KKTSystem, LinearStep, most_factor_entries
 from fastadmm.linear._symmetric import (
     definite_shift,
     inverted,
@@ -39,11 +39,9 @@ from fastadmm.linear._tangent import Tangent
 from fastadmm.linear._tridiagonal import TridiagonalForm
 
 __all__ = [
-    "BLAS_WORK",
     "CHEAP_ORDER",
     "SMALL_ORDER",
     "SOLVERS",
-    "TRANSFORM_WORK",
     "Filter",
     "Grams",
     "KKTSystem",

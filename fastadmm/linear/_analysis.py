@@ -12,7 +12,7 @@ from fastadmm_kernels.runtime.team import Team
 def analyse(
     size: int, rows: Indices, columns: Indices, entries: Array, team: Team, may_change: bool = False
 ) -> Analysis:
-    """Of the matrix with these entries on one side of its diagonal, which `may_change` in place."""
+    """Analyse the matrix with these entries on one side of its diagonal, which `may_change`."""
     places = rows.astype(np.intp, copy=False), columns.astype(np.intp, copy=False)
     picks = np.arange(len(entries)) if may_change else None
     return Analysis(size, *places, entries, team, most_factor_entries(), nested_dissection, picks)

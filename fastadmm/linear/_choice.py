@@ -1,7 +1,7 @@
 """Chooses the solver for a linear step, by structure and counted cost."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -16,20 +16,22 @@ from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._spectral import SpectralSolver
 from fastadmm.linear._step import Compiled, KKTSystem, LinearStep, most_factor_entries
 from fastadmm_kernels.linalg import kkt
+from fastadmm_kernels.linalg.choice import cheaper_factor, run_work
+from fastadmm_kernels.runtime.costs import GATHERING_WORK
 from fastadmm_kernels.runtime.team import Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
 # Products in a whole run of conjugate gradients that goes well. A cheaper factor always wins.
 LUCKY_STEPS = 300
-# Of the estimated front. The estimate can be far too wide, so an ordering is tried early.
+# A fraction of the estimated front. The estimate can be far too wide, so an ordering is tried
+# early.
 HOPED_SHARE = 0.2
-LIKELY_SHARE = 0.5  # of that front; between a random graph's 1 and the hoped share
+LIKELY_SHARE = 0.5  # a fraction of that front; between a random graph's 1 and the hoped share
 SMALL_WORK = 2e7  # below this, an exact solver is worth more than any saving
 READ_OUT_PRODUCTS, READ_OUT_ENTRIES = 300, 4e6  # limits on reading a matrix-free operator out
 CHEAP_ORDER = 200  # a dense factor of a lower order is always cheap
 NEARLY_SQUARE = 1.2  # variables over rows, up to which the normal form is used
-GATHERING_WORK = 5e5  # Python's part of a sparse analysis
-TINY_WORK = 2e5  # of a dense factorisation, up to which weighing other solvers costs more
+TINY_WORK = 2e5  # the cost of a dense factorisation, up to which weighing other solvers costs more
 
 
 def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> KKTSystem:
@@ -63,17 +65,13 @@ def is_expensive(step: LinearStep) -> bool:
 
 
 def guessed_factor_work(step: LinearStep) -> float:
-    """Of one factorisation, without ordering it. The guess can be far off in either direction."""
+    """Guess the cost of a factorisation without ordering it. It can be far off either way."""
     return kkt.dense_factor_work(LIKELY_SHARE * min(widest_front(step), _dense_order(step)), 0)
 
 
 def suits_woodbury(step: LinearStep) -> bool:
     """Where the sides are near each other, the normal form has fewer products an iteration."""
     return not step.hessian.tiles and step.variables > NEARLY_SQUARE * step.stacked.shape[0]
-
-
-def expected_work(solver: KKTSystem) -> float:
-    return kkt.expected_work(solver.factor_work, solver.solve_work)
 
 
 def _choose(step: LinearStep, team: Team, name: str, exactly: bool) -> KKTSystem:
@@ -134,18 +132,8 @@ def _ordering_work(step: LinearStep) -> float:
 def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
     """The cheapest factorisation that fits in memory."""
     # Even costing the dense solver gathers the matrix, so a lower bound on its work goes first.
-    least, ordering = _corner_work(_dense_order(step)), 2 * _ordering_work(step)
-    dense = cache(partial(_dense, step, team))
-
-    def dense_is_within(work: float) -> bool:
-        return least <= work and (solver := dense()) is not None and expected_work(solver) <= work
-
-    if dense_is_within(ordering):
-        return dense()
-    sparse = SparseSolver(step, team)
-    if dense_is_within(expected_work(sparse)):
-        return dense()
-    return sparse if sparse.factor_work < np.inf else None
+    makers = partial(_dense, step, team), partial(SparseSolver, step, team)
+    return cheaper_factor(*makers, _corner_work(_dense_order(step)), 2 * _ordering_work(step))
 
 
 def _corner_work(order: float) -> float:
@@ -174,7 +162,7 @@ class CGThenDirectSolver(IterativeSolver):
 
     @cached_property
     def hoped_work(self) -> float:
-        """Of factoring, if the front is much narrower than it seems."""
+        """The cost of factoring, if the front is much narrower than it seems."""
         order = HOPED_SHARE * min(widest_front(self.step), _dense_order(self.step))
         return _corner_work(order) if order**2 < most_factor_entries() else np.inf
 
@@ -186,7 +174,7 @@ class CGThenDirectSolver(IterativeSolver):
         # Ordering a graph with no small separators is itself slow, so the guess must allow hope.
         is_worth_a_look = spent > 2 * _ordering_work(self.step) and spent > self.hoped_work
         direct = self.direct if is_worth_a_look else None
-        if direct and spent > 0.5 * expected_work(direct) and self.solve_work > direct.solve_work:
+        if direct and spent > 0.5 * run_work(direct) and self.solve_work > direct.solve_work:
             self.exact, self.name = True, direct.name
             self.factor_work, self.solve_work = direct.factor_work, direct.solve_work
         return self.exact

@@ -3,12 +3,11 @@
 import numpy as np
 
 from fastadmm._types import Array, Indices, Stored
-from fastadmm.linear._step import BLAS_WORK
 from fastadmm.operators import Design, Sparse
 from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror, take
+from fastadmm_kernels.runtime.costs import BLAS_WORK, GATHER_WORK
 from fastadmm_kernels.runtime.team import Team
 
-GATHER_WORK = 10  # for each entry that is gathered into rows
 # New columns. With fewer, gathering takes most of the time, and single precision does not speed it.
 FEWEST_ROUNDED = 100
 ROUNDING_WORK = 2e6  # below it, the saving does not pay for the chance of one more working set
@@ -86,7 +85,7 @@ class Grams:
         return rows * (BLAS_WORK * new * (count - new / 2) + count)
 
     def places(self, chosen: Indices) -> Indices:
-        """Of the columns in the remembered matrix, or −1."""
+        """The places of the columns in the remembered matrix, or −1."""
         if self.is_whole:
             return chosen
         if not len(known := self.columns):

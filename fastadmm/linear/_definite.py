@@ -18,7 +18,8 @@ MOST_WORK = 2e9
 WIDE_FRONT = 10_000
 # Enough to find a negative eigenvalue that stands clear of the rest.
 LANCZOS_STEPS = 60
-FINE = 1e-10  # of the largest eigenvalue: what rounding in Lanczos's method can take from the least
+# Relative to the largest eigenvalue: what rounding in Lanczos's method can take from the least.
+FINE = 1e-10
 
 
 def is_symmetric(matrix: Operator) -> bool:

@@ -8,9 +8,10 @@ from fastadmm._types import Array
 from fastadmm._vectors import as_dense
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
-from fastadmm.linear._step import PYTHON_WORK, KKTSystem, LinearStep
+from fastadmm.linear._step import KKTSystem, LinearStep
 from fastadmm_kernels.linalg import factors, systems
 from fastadmm_kernels.linalg.kkt import SHIFTS, dense_factor_work, dense_solve_work
+from fastadmm_kernels.runtime.costs import PYTHON_WORK
 from fastadmm_kernels.runtime.team import Team
 
 

@@ -8,7 +8,8 @@ from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Tiled
 from fastadmm_kernels.runtime.team import Team
 
-# Of the search. Each costs a few products, and a graph without separators fills up in fewer.
+# The most levels of the search. Each costs a few products, and a graph without separators fills up
+# in fewer.
 LEVELS = 10
 # Times the root of the order: the degree that the ordering also puts last. Where few nodes have
 # this many times the mean degree, they count too.

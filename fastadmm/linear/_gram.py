@@ -6,11 +6,11 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Stored
 from fastadmm.linear._bands import Band
 from fastadmm_kernels.linalg import grams, kkt, panels, stored
+from fastadmm_kernels.runtime.costs import GRAM_ENTRY_WORK
 from fastadmm_kernels.runtime.team import Team
 
-CHUNK_ENTRIES = 2**19  # of the scaled copy that uneven weights need
+CHUNK_ENTRIES = 2**19  # the entries of the scaled copy that uneven weights need
 FEWEST_ROWS = 256  # in a chunk, so that BLAS runs near its full speed
-ENTRY_WORK = 8.0  # for each entry, beside its products with the others in its row
 KEEPING_FACTOR = 10  # a Gram matrix that costs less for each entry is made anew and not kept
 ROUNDING = 1e-14  # within which new weights are a multiple of the old
 
@@ -41,7 +41,7 @@ def gram_work(matrix: Stored) -> float:
     if isinstance(matrix, np.ndarray):
         return kkt.gram_work(matrix.shape[1], len(matrix))
     lengths = np.diff(matrix.indptr) if matrix.format == "csr" else np.bincount(matrix.indices)
-    return float(lengths @ (lengths + ENTRY_WORK))
+    return float(lengths @ (lengths + GRAM_ENTRY_WORK))
 
 
 class Gram:

@@ -3,19 +3,20 @@
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm.linear._step import PYTHON_WORK, KKTSystem, LinearStep
+from fastadmm.linear._step import KKTSystem, LinearStep
 from fastadmm_kernels.linalg.conjugate import ConjugateGradients
 from fastadmm_kernels.linalg.factors import DiagonalFactor, Factor
+from fastadmm_kernels.runtime.costs import PYTHON_WORK
 from fastadmm_kernels.runtime.team import Team
 
 # In one warm-started solve. It is a first estimate of the cost.
 EXPECTED_STEPS = 6
-# Of the residual in one solve. Rough solves suffice, since each starts from the last.
+# The reduction of the residual in one solve. Rough solves suffice, since each starts from the last.
 REDUCTION = 0.22
 PATIENCE = 200  # solves; a long run is a hard one, and needs its steps more exact
 # In one solve, so that an ill-conditioned system cannot hold up the checks.
 MOST_STEPS = 1000
-EXACT_REDUCTION = 1e-14  # of the residual, in a solve to full accuracy
+EXACT_REDUCTION = 1e-14  # the reduction of the residual, in a solve to full accuracy
 VECTOR_PASSES = 5  # in one step of conjugate gradients
 FEWEST_STEPS = 20  # that a solve is allowed, however costly
 SOLVE_WORK = 3e8  # that a solve may take beyond those; about a fifth of a second

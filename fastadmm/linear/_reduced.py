@@ -8,8 +8,7 @@ from fastadmm._types import Array, Indices, Mask
 from fastadmm.linear._step import KKTSystem, LinearStep
 from fastadmm.operators import Tile, Tiled, Triplets
 from fastadmm_kernels.linalg import systems
-
-ENTRY_WORK = 20  # for each entry, in the passes that prepare a factorisation
+from fastadmm_kernels.runtime.costs import REDUCED_ENTRY_WORK
 
 
 def _alone(tiles: list[Tile], others: list[Tile], side: str, size: int) -> list[bool]:
@@ -85,7 +84,7 @@ class ReducedSolver(KKTSystem):
         inner, size = self.inner, len(self.weights) + len(self.columns) + len(self.slack_inverses)
         self.name, self.exact = inner.name, inner.exact
         self.wants_even_weights = inner.wants_even_weights
-        self.factor_work = inner.factor_work + ENTRY_WORK * size
+        self.factor_work = inner.factor_work + REDUCED_ENTRY_WORK * size
         self.solve_work = inner.solve_work + 4 * size
 
     def factor(self, diagonal: Array, weights: Array) -> None:

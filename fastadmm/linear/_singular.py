@@ -4,11 +4,11 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._waiting import run_interruptibly
-from fastadmm.linear._step import BLAS_WORK
 from fastadmm_kernels.linalg.factors import Cholesky
 from fastadmm_kernels.linalg.grams import mirror
 from fastadmm_kernels.linalg.panels import add_gram
 from fastadmm_kernels.linalg.stored import Dense
+from fastadmm_kernels.runtime.costs import BLAS_WORK, READING_WORK, THIN_SVD_WORK
 from fastadmm_kernels.runtime.team import Team
 
 # The relative spacing of float64, rounded up.
@@ -23,9 +23,7 @@ MOST_SQUARE = 1e250  # and may overflow above this
 TALL = 1.2  # rows over columns, from which a QR step before the SVD pays
 ROW_SHARING = 4  # rows over columns, from which a Gram matrix for each thread costs little
 GRAM_SHARE = 0.25  # half of the Gram matrix's half a multiply-add for each pair and row
-THIN_SVD_WORK = 30  # times rows·width², for the QR and SVD of one subspace step
 ATTAINABLE = 50  # times the rounding of the largest value: no residual gets smaller
-READING_WORK = 0.5  # sparse multiply-adds in the time that reading a dense entry takes
 BOUND_MARGINS = (0.2, 2.0)  # on the estimate's distance from `near`; the closer one is tried first
 BOUND_ROUNDING = 1e-12  # so that the confirming factorisation survives rounding
 
@@ -148,7 +146,7 @@ def norm_bound(matrix: Array, near: float, team: Team) -> float:
 
 
 def _lanczos_estimate(squares: Array, team: Team) -> float:
-    """Of the largest eigenvalue, from below."""
+    """An estimate of the largest eigenvalue, from below."""
     space, images = np.zeros((2, LANCZOS_STEPS, len(squares)))
     line = np.random.default_rng(0).standard_normal(len(squares))
     kernel = Dense(squares, team)  # NumPy would hold the GIL through so small a product

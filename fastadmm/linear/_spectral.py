@@ -9,8 +9,9 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
-from fastadmm.operators import TRANSFORM_WORK, Basis, Operator, put, workers
+from fastadmm.operators import Basis, Operator, put, workers
 from fastadmm_kernels.linalg import factors, matrices
+from fastadmm_kernels.runtime.costs import TRANSFORM_WORK
 from fastadmm_kernels.runtime.team import Team
 
 

@@ -8,12 +8,9 @@ from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels.linalg.kkt import KKT, WORKS
+from fastadmm_kernels.linalg.kkt import KKT
 from fastadmm_kernels.linalg.systems import System
 
-# Work is counted in sparse multiply-adds, about 0.6 ns each.
-BLAS_WORK = WORKS[0]  # a multiply-add inside a blocked dense routine
-PYTHON_WORK = 5e4  # a few dozen NumPy calls
 BYTES_AN_ENTRY = 36  # three times the 12 bytes of a value and an index
 
 

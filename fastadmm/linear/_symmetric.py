@@ -11,7 +11,7 @@ from fastadmm_kernels.linalg.inverse import log_det_in_place
 from fastadmm_kernels.runtime.team import Team
 
 SHIFT_FACTOR = 1.5  # times the most negative eigenvalue, which leaves a margin
-LEAST_SHIFT = 1e-3  # of the mean eigenvalue, for a matrix that is only singular
+LEAST_SHIFT = 1e-3  # relative to the mean eigenvalue, for a matrix that is only singular
 
 
 def symmetrised(v: Array) -> Array:
@@ -36,7 +36,7 @@ def positive_part(values: Array) -> Array:
 
 
 def positive_root(values: Array, step: float) -> Array:
-    """Of x² − value·x = step, which is the proximal map of −log."""
+    """The positive root of x² − value·x = step, which is the proximal map of −log."""
     larger = 0.5 * (abs(values) + np.sqrt(values**2 + 4 * step))
     return np.where(values > 0, larger, step / larger)
 

@@ -15,7 +15,8 @@ from fastadmm_kernels.runtime.team import Team
 
 # A smaller matrix is decomposed so quickly that a tangent saves nothing.
 FEWEST_ROWS = 60
-INCREMENT = 1e-7  # of the largest eigenvalue; it turns equal pairs into a finite difference
+# Relative to the largest eigenvalue; it turns equal pairs into a finite difference.
+INCREMENT = 1e-7
 
 
 class Tangent:
@@ -31,7 +32,7 @@ class Tangent:
         return np.inf if self.kernel is None else self.kernel.measure(v)
 
     def exact(self, v: Array, is_rough: bool) -> Array:
-        """Of a symmetric v. If it `is_rough`, it is only as exact as single precision."""
+        """The image of a symmetric v. If it `is_rough`, it is only as exact as single precision."""
         if v.ndim > 2 or len(v) < FEWEST_ROWS:
             return map_eigenvalues(v, self.function)
         self.kernel, self.is_rough = None, is_rough  # frees the old one first

@@ -53,7 +53,7 @@ SMALL_STATE = 10_000  # entries; below it, inner steps and acceleration are chea
 CORRECTION = 0.9  # the default α; the theory needs it below 1, and a smaller one is slower
 SIGMA = 0.1  # the default σ; a small slack allows long inner steps
 ROUNDING = 1e-9  # by which a given γ may fall short of the computed norm
-LEAST_GAMMA = 1e-12  # of the largest, for a block whose matrix is zero
+LEAST_GAMMA = 1e-12  # relative to the largest, for a block whose matrix is zero
 SUBSTITUTION_PASSES = 2  # over the state, in the back substitution
 NORM_PRODUCTS = 150  # for the norm in the paper's rule for ρ, which must be accurate
 

@@ -39,12 +39,13 @@ from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm_kernels.sweeps.jacobi import Jacobi
 
-RECOVERY = 1.02  # of the damping at each check, since the steps that lowered it may have passed
+# The growth of the damping at each check, since the steps that lowered it may have passed.
+RECOVERY = 1.02
 # τ. A damped step moves x only part of the way, so a full step in y would overshoot.
 FIRST_DUAL_STEP = 0.35
 # Up to so many blocks, the bound ω is nearly tight, and the proximal form is the more reliable.
 FEW_BLOCKS = 20
-FIRST_SHARE = 0.5  # of the proximal term that is safe; a stall restores the whole
+FIRST_SHARE = 0.5  # a fraction of the proximal term that is safe; a stall restores the whole
 
 
 class JacobiADMM(Solver):

@@ -48,7 +48,7 @@ FIRST_SMOOTHING = 0.3
 MOST_ORTHONORMAL_WORK = 2e9
 # For each random start. Only the best of them is then solved to `tol`.
 MOST_DESCENT_SWEEPS = 1000
-# Of the step length from a random start. That is enough to rank the starts.
+# The wanted reduction of the step length from a random start. That is enough to rank the starts.
 DESCENT_REDUCTION = 1e-4
 # Iterations in which the error must halve. Fewer than elsewhere, as oscillation is common.
 SMOOTH_PATIENCE = 100
@@ -65,10 +65,11 @@ LANCZOS_STEPS = 60  # enough for both ends of the Hessian's spectrum
 CONCAVITY_STEPS = 30  # fewer for a bound that is an overestimate anyway
 PROBE = 1e-3  # the relative step of the finite difference that guesses an unknown curvature
 SLACK_SHARE = 0.99  # keeps a given step strictly within its bound
-LEAST_CURVATURE = 1e-6  # of the Lipschitz constant, so that a linear variable has a finite step
+# Relative to the Lipschitz constant, so that a linear variable has a finite step.
+LEAST_CURVATURE = 1e-6
 NORM_MARGIN = 1.01  # on the estimate of the Lipschitz constant, which errs low
-LEAST_RHO = 0.3  # of the first; a softer penalty no longer outweighs the concavity
-MOST_RHO = 1e4  # of the first; beyond it the steps in x are too short to help
+LEAST_RHO = 0.3  # a multiple of the first; a softer penalty no longer outweighs the concavity
+MOST_RHO = 1e4  # a multiple of the first; beyond it the steps in x are too short to help
 
 
 class SmoothedADMM(Solver):
@@ -153,7 +154,7 @@ def _until(deadline: float, starts: Iterable[Array]) -> Iterator[Array]:
 
 
 def _spectrum(smooth: SmoothPart) -> Array:
-    """Of the bound on the Hessian: its eigenvalues, or estimates of them, ascending."""
+    """The eigenvalues of the bound on the Hessian, or estimates of them, ascending."""
     if (
         smooth.size <= SMALL_ORDER
         and len(smooth.hessians) == 1

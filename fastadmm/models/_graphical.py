@@ -17,7 +17,7 @@ from fastadmm.models._inputs import penalty_weights, showing
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
 
-ASYMMETRY = 1e-6  # of an entry's scale; single precision leaves this much
+ASYMMETRY = 1e-6  # relative to an entry's scale; single precision leaves this much
 SINGULAR = 1e-13  # an eigenvalue of the correlations below it is rounding
 
 

@@ -20,7 +20,7 @@ from fastadmm.options import Options
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
 
-SMALLEST_SHARE = 2e5  # of the entries of Q times the starts, for one more thread
+SMALLEST_SHARE = 2e5  # Q's entries times the starts, from which one more thread pays
 FAR = 1e4  # times 1 and b: a bound beyond that may stand for infinity
 CONSTRAINED_FACTOR = 100  # rows make a start take about this many times as many sweeps
 

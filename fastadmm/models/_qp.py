@@ -126,7 +126,8 @@ class QP:
     _held: tuple[Any, ...] = ()  # the data in that case
     _result: Result | None = None  # the last
     _is_current = False  # whether that is of the present data
-    _cold_iterations = 0  # of the last solve from cold that the compiled program did not make
+    # The iterations of the last solve from cold that the compiled program did not make.
+    _cold_iterations = 0
     _general_answer: Any = None  # its x and y, if the compiled program did not find them
 
     def __init__(

@@ -22,9 +22,10 @@ from fastadmm.result import Result, Status
 from fastadmm_kernels.control.run import STAGES
 from fastadmm_kernels.programs.batch import solve_range
 
-AXES = (2, 1, 2, 1, 1)  # of each argument, for one problem
+AXES = (2, 1, 2, 1, 1)  # the number of axes of each argument, for one problem
 RANGES_A_THREAD = 4  # so that a thread with easy problems can take on more
-THREAD_ENTRIES = 3e4  # of data that repay starting a thread: about half a millisecond of solving
+# The entries of data that repay starting a thread: about half a millisecond of solving.
+THREAD_ENTRIES = 3e4
 PROBLEM_ENTRIES = 150  # that the fixed cost of a problem equals
 FIGURES = 7  # for each problem, as `solve_range` writes them
 
@@ -49,7 +50,8 @@ class BatchResult:
     objective: Array
     iterations: np.ndarray
     _figures: Array = field(default_factory=partial(np.zeros, 0))
-    _results: dict[int, Result] = field(default_factory=dict)  # of those that were solved apart
+    # The results of those that were solved apart.
+    _results: dict[int, Result] = field(default_factory=dict)
     _tol: float = math.inf  # that the others passed
 
     @property

@@ -19,7 +19,7 @@ from fastadmm.result import Result
 MOST_VERTEX_COLUMNS = 200
 CANDIDATES = 8  # rows for each column, among which independent ones are sought
 SEARCH_WORK = 10**6  # that the search may always take, which covers many tied rows
-INDEPENDENT = 1e-7  # of its norm, which a row must have left after projection
+INDEPENDENT = 1e-7  # relative to its norm, which a row must have left after projection
 
 
 def lad(A: MatrixLike, b: ArrayLike, **options: Any) -> Result:

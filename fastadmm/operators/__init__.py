@@ -14,20 +14,13 @@ from fastadmm.operators._base import Basis, Operator, put
 from fastadmm.operators._complex import joined, planes, real_form
 from fastadmm.operators._design import Design, as_design
 from fastadmm.operators._diagonal import Diagonal, Identity, Mask, Scaling
-from fastadmm.operators._fourier import TRANSFORM_WORK, Convolution, Fourier, workers
+from fastadmm.operators._fourier import Convolution, Fourier, workers
 from fastadmm.operators._gradient import Gradient
 from fastadmm.operators._haar import Haar
 from fastadmm.operators._joining import JOINABLE, block_diagonal, repeated, side_by_side
 from fastadmm.operators._private import private_matrix
 from fastadmm.operators._sparse_input import checked_sparse
-from fastadmm.operators._stored import (
-    DENSE_ENTRY_WORK,
-    Dense,
-    Sparse,
-    StoredMatrix,
-    by_columns,
-    from_stored,
-)
+from fastadmm.operators._stored import Dense, Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.operators._tiled import DENSE_SHARE, Tile, Tiled
 from fastadmm.operators._triplets import Triplets
 

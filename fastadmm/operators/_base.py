@@ -23,7 +23,7 @@ NORM_PROBES = 8
 
 Basis = Literal["dct", "fft"]
 Operation = Literal["A @ B", "B @ A", "c * A", "A + B", "A - B"]
-LOW_ESTIMATE = 0.05  # of the mean; with so few probes, estimates scatter from here
+LOW_ESTIMATE = 0.05  # a fraction of the mean; with so few probes, estimates scatter from here
 HIGH_ESTIMATE = 5  # to here
 
 

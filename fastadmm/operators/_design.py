@@ -13,7 +13,7 @@ from fastadmm_kernels.linalg.columns import DenseColumns
 from fastadmm_kernels.linalg.sparse_columns import sparse_columns
 from fastadmm_kernels.runtime.team import Team
 
-CANCELLED = 1e-13  # of the squared norm before centring; a smaller one is rounding
+CANCELLED = 1e-13  # relative to the squared norm before centring; a smaller one is rounding
 
 
 class Design(Operator):

@@ -9,12 +9,10 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.operators._base import Operator
 from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.costs import FOREIGN_CALL_WORK, FOREIGN_ENTRY_WORK
 from fastadmm_kernels.runtime.team import Team
 
-# The overhead of one call into Python, in multiply-adds.
-CALL_WORK = 2e4
 ADJOINT_ERROR = 1e-4  # allows for products in single precision
-ENTRY_WORK = 20.0  # a guess, for each entry of the input and the output
 
 
 class Foreign(Operator):
@@ -71,7 +69,7 @@ class Foreign(Operator):
         return matrices.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
 
     def work(self) -> float:
-        return CALL_WORK + min(ENTRY_WORK * sum(self.shape), math.prod(self.shape))
+        return FOREIGN_CALL_WORK + min(FOREIGN_ENTRY_WORK * sum(self.shape), math.prod(self.shape))
 
 
 def _shape(operator: Any, attribute: str, size: int) -> Shape:

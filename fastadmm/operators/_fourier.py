@@ -9,13 +9,11 @@ from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
+from fastadmm_kernels.runtime.costs import CONVOLUTION_WORK, FFT_CALL_WORK, TRANSFORM_WORK
 from fastadmm_kernels.runtime.team import Team
 
 # A smaller transform ends before a second thread would pay for its start.
 THREADED_SAMPLES = 2**17
-CALL_WORK = 2e4  # of one call into SciPy's FFT, in sparse multiply-adds
-TRANSFORM_WORK = 25.0  # of a sample, there and back
-CONVOLUTION_WORK = 5e4  # of the two calls and the product between them
 
 
 def workers(team: Team, size: int) -> int:
@@ -42,7 +40,7 @@ class Fourier(Operator):
         return (fft.ifftn if adjoint else fft.fftn)(grid, norm="ortho").reshape(-1)
 
     def work(self) -> float:
-        return CALL_WORK + TRANSFORM_WORK * self.shape[0]
+        return FFT_CALL_WORK + TRANSFORM_WORK * self.shape[0]
 
     def symbol(self, basis: Basis) -> Values:
         return 1.0

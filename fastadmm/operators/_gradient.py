@@ -11,10 +11,10 @@ from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm.operators._base import Basis, Operator, Procedural
 from fastadmm.operators._stored import from_stored
 from fastadmm_kernels.linalg.stencils import difference
+from fastadmm_kernels.runtime.costs import GRADIENT_CALL_WORK
 from fastadmm_kernels.runtime.team import Team
 
 MOST_STORED = 10_000  # samples; the factor of a larger grid costs more than its transforms
-CALL_WORK = 5e3  # Python's part of a product, in sparse multiply-adds
 
 
 class Gradient(Procedural):
@@ -50,7 +50,7 @@ class Gradient(Procedural):
         team.share(share, size, self.work())
 
     def work(self) -> float:
-        return CALL_WORK + self.shape[0]
+        return GRADIENT_CALL_WORK + self.shape[0]
 
     def symbol(self, basis: Basis) -> Values | None:
         return self._eigenvalues(basis) if self._periodic == (basis == "fft") else None

@@ -9,9 +9,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Procedural
 from fastadmm_kernels.linalg.stencils import haar_step
+from fastadmm_kernels.runtime.costs import HAAR_CALL_WORK
 from fastadmm_kernels.runtime.team import Team
-
-CALL_WORK = 5e4  # Python's part of a product over several levels, in sparse multiply-adds
 
 
 class Haar(Procedural):
@@ -54,7 +53,7 @@ class Haar(Procedural):
             out += whole.reshape(-1)
 
     def work(self) -> float:
-        return CALL_WORK + 4.0 * self.shape[0]
+        return HAAR_CALL_WORK + 4.0 * self.shape[0]
 
     def symbol(self, basis: Basis) -> Values:
         return 1.0

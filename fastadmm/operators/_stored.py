@@ -7,11 +7,8 @@ from fastadmm._vectors import is_tiny
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
 from fastadmm_kernels.linalg import matrices, stored
-from fastadmm_kernels.linalg.kkt import WORKS
+from fastadmm_kernels.runtime.costs import DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.team import Team
-
-# The cost of a dense entry over that of a sparse one, which also needs an index.
-DENSE_ENTRY_WORK = WORKS[1]
 
 
 class StoredMatrix(Operator):

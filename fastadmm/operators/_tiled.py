@@ -10,10 +10,11 @@ from fastadmm._vectors import as_dense
 from fastadmm.operators._base import Basis, Operator
 from fastadmm.operators._triplets import Triplets
 from fastadmm_kernels.linalg import matrices
+from fastadmm_kernels.runtime.costs import TILE_WORK
 from fastadmm_kernels.runtime.team import Team
 
-DENSE_SHARE = 0.25  # of stored entries, above which dense storage is faster and hardly larger
-TILE_WORK = 20  # the fixed cost of a tile in a product
+# A fraction of stored entries, above which dense storage is faster and hardly larger.
+DENSE_SHARE = 0.25
 
 
 class Tile(NamedTuple):

@@ -75,7 +75,8 @@ class OSQP:
         self.n: int | None = None
         self.settings = _settings.defaults()
         self._program: Program | None = None
-        self._solution: tuple[Array, Array] | None = None  # of the present data, if solved
+        # The answer for the present data, if solved.
+        self._solution: tuple[Array, Array] | None = None
         self._derivative: Derivative | None = None
 
     def setup(

@@ -16,17 +16,17 @@ from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
 from fastadmm_kernels.programs.program import Program
 
-# Of the proximal terms that make the system definite. The first is safe to factor; the second
-# still converges where P is nearly singular.
+# The weights of the proximal terms that make the system definite. The first is safe to factor; the
+# second still converges where P is nearly singular.
 SHIFTS = (1e-7, 1e-11)
 MOST_REFINEMENTS = 30  # each gains as many digits as the shift is below the least eigenvalue
-SOLVED = 1e-11  # of the right-hand side: a residual that is only rounding
+SOLVED = 1e-11  # relative to the right-hand side: a residual that is only rounding
 STALLED = 0.9  # on the residual, in one refinement
-IDLE_WEIGHT = 1e-30  # of a row that no bound holds, so that its inverse is finite
+IDLE_WEIGHT = 1e-30  # the weight of a row that no bound holds, so that its inverse is finite
 
 
 class Gradient(NamedTuple):
-    """Of ⟨dx, x⟩ + ⟨dy, y⟩, with respect to each argument of a `QP`.
+    """The gradient of ⟨dx, x⟩ + ⟨dy, y⟩, with respect to each argument of a `QP`.
 
     Attributes
     ----------

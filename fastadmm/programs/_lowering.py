@@ -26,7 +26,8 @@ MOST_DENSE_ENTRIES = 1e7  # a program copies its matrices, and the lifted form d
 # A set with its own projection is stated by rows only where an active set can be expected to win.
 MOST_PROJECTED_VARIABLES = 500
 MOST_SQUARED_COLUMNS = 500  # in ½‖Ax − b‖², for which AᵀA is formed
-LEAST_PIVOT = 1e-6  # of AᵀA with a unit diagonal; below it, forming AᵀA loses too many digits
+# The least pivot of AᵀA with a unit diagonal; below it, forming AᵀA loses too many digits.
+LEAST_PIVOT = 1e-6
 
 
 class NotLowered(Exception):

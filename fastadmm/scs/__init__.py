@@ -18,7 +18,7 @@ from fastadmm.scs._statuses import (
     UNFINISHED,
 )
 
-__version__ = "3.4.0"  # of the interface that it follows, since programs branch on that
+__version__ = "3.4.0"  # the version of the interface that it follows, since programs branch on that
 __sizeof_int__, __sizeof_float__ = 8, 8
 
 __all__ = [

@@ -49,8 +49,8 @@ def test_solving_again_keeps_the_answer():
     data, _ = random_program(1, 8, MIXED, is_quadratic=True)
     program = program_of(data, MIXED)
     first = program.solve()
-    again, copied = program.solve(), pickle.loads(pickle.dumps(program)).solve()
-    assert again.stages == ("admm",)
+    again, copied = program.solve(history=True), pickle.loads(pickle.dumps(program)).solve()
+    assert again.history["dual_residual"][0] < 1e-4
     assert again.y == pytest.approx(first.y, abs=1e-4)
     assert copied.y == pytest.approx(first.y, abs=1e-3)
 

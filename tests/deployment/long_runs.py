@@ -106,7 +106,7 @@ def delay_of_limit(solve, after, clock):
 
 
 def delays(run, after, clock=time.perf_counter):
-    """Of Ctrl-C and of the limit. Each is measured once what came before has died down."""
+    """The delays of Ctrl-C and the limit, each measured once what came before has died down."""
     fa.tv_denoise(np.eye(30), 0.1), fa.robust_pca(np.eye(3))  # these compile
     solve, found = run(np.random.default_rng(0)), []
     for measure in (delay_of_ctrl_c, delay_of_limit):

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-ROUNDING = 1e-9  # of a vector's size, by which it may lie outside its cone
+ROUNDING = 1e-9  # relative to a vector's size, by which it may lie outside its cone
 
 
 def matrix_of(packed):
@@ -81,7 +81,7 @@ def solution_error(data, cone, x, y, s):
 
 
 def certificate_error(data, cone, x, y, s):
-    """Of y if it proves infeasibility, and otherwise of x and s as a proof of unboundedness."""
+    """The error of y as a proof of infeasibility, or else of x and s as one of unboundedness."""
     A, errors = data["A"], [np.inf]
     if np.isfinite(y).all() and data["b"] @ y < 0 and is_in_cone(cone, y, True):
         errors.append(abs(y @ A).max() / -(data["b"] @ y))

@@ -43,7 +43,7 @@ class Part:
         return np.clip(shrunk / (1 + step * self.ridge), -self.bound, self.bound)
 
     def argmin(self, x, slope, hessian):
-        """Of the function plus slopeᵀ(u − x) + ½‖u − x‖² in the norm of `hessian`."""
+        """The minimiser of the function plus slopeᵀ(u − x) + ½‖u − x‖² in the norm of `hessian`."""
         slope = slope + self.gradient(x) + self.ridge * x
         hessian = hessian + self.ridge * np.eye(len(x))
         hessian = hessian if self.A is None else hessian + self.A.T @ self.A

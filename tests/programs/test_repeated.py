@@ -23,7 +23,7 @@ seeds = st.integers(0, 10**6)
 
 
 def error(P, q, A, lower, upper, x, y):
-    """Of the optimality conditions, row by row in the units of the row."""
+    """The error of the optimality conditions, row by row in the units of the row."""
     norms, Ax = np.linalg.norm(A, axis=1) + 1e-300, A @ x
     moved = np.clip(Ax + y * norms**2, lower, upper) - Ax
     return max(abs(P @ x + q + A.T @ y).max(), abs(moved / norms).max(initial=0))

@@ -8,7 +8,8 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm import operators as op
 
-LOOSENESS = 30  # of an error here, where `tol` is 1e-4 in the objective, over one elsewhere
+# The ratio of an error here, where `tol` is 1e-4 in the objective, over one elsewhere.
+LOOSENESS = 30
 
 
 def picture(rng):

@@ -53,7 +53,7 @@ def by_clarabel(problem, tol=1e-10):
 
 
 def status_by_highs(P, q, A, lower, upper):
-    """Of a convex QP with small integer data, from two linear programs."""
+    """The status of a convex QP with small integer data, from two linear programs."""
     free, rows = Bounds(-np.inf, np.inf), LinearConstraint(A, lower, upper)
     if milp(0 * q, constraints=rows, bounds=free).status == 2:
         return "infeasible"

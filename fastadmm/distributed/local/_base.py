@@ -18,7 +18,8 @@ from fastadmm_kernels.runtime.team import Team
 
 # Iterations in one node's proximal step, so that a hard one cannot hold up the round.
 MOST_INNER = 5000
-STIFFNESS_SHARE = 0.3  # of the Hessian's diagonal; the best ρ lies between its extreme eigenvalues
+# A fraction of the Hessian's diagonal; the best ρ lies between its extreme eigenvalues.
+STIFFNESS_SHARE = 0.3
 
 
 class Local:

@@ -14,9 +14,9 @@ from fastadmm.structures.regression import Curved, Fit
 
 SLOW_NEWTON, MOST_NEWTON = 0.25, 50  # a step that shrinks less than this asks for a new Hessian
 GOOD_NEWTON, FRESH_GAIN = 0.02, 6.0  # so does one short of this, if a new one would gain that much
-SLACK = 0.1  # of a proximal point's move, by which it may be off
+SLACK = 0.1  # a fraction of a proximal point's move, by which it may be off
 EXPENSIVE_PASS = 5e6  # the work of a pass over the data that earns all of that slack
-STIFFNESS_SHARE = 0.15  # of the curvature at zero, which falls as the fit improves
+STIFFNESS_SHARE = 0.15  # a fraction of the curvature at zero, which falls as the fit improves
 NEGLIGIBLE_STEP = 10  # times the tolerance: a shorter step is not worth a new Hessian
 
 
@@ -30,7 +30,7 @@ class LocalNewton(Factored):
     def __init__(self, lifted: Lifted, loss: Curved) -> None:
         super().__init__(lifted)
         self.loss, self.fit = loss, loss.at(np.zeros(lifted.variables))
-        self.is_stale, self.miss, self.reach = True, 1.0, 0.0  # of the last step
+        self.is_stale, self.miss, self.reach = True, 1.0, 0.0  # how the last step went
         self.slack = SLACK * min(
             loss.design.work() / EXPENSIVE_PASS, 1.0
         )  # it costs a few more rounds

@@ -25,7 +25,7 @@ from fastadmm_kernels.stopping.criterion import relative_error
 
 class ConsensusPoint(NamedTuple):
     z: Array
-    subgradient: Array  # of h
+    subgradient: Array  # a subgradient of h
     units: Array  # that make the curvature even
     stiffness: float  # the typical penalty at the start
     is_squares: bool  # whether every f_i is a sum of squares

@@ -22,9 +22,10 @@ from fastadmm.core import (
 from fastadmm.distributed.rounds._pool import Pool
 from fastadmm.distributed.rounds._tasks import TUNING, RoundPlan, take_step
 
-# Of the diagonal. It keeps Anderson's least squares solvable when steps are nearly parallel.
+# Relative to the diagonal. It keeps Anderson's least squares solvable when steps are nearly
+# parallel.
 RIDGE = 1e-12
-INNER_SHARE, LOOSEST_INNER = 1e-3, 1e-4  # of the error, in the nodes' own tolerance
+INNER_SHARE, LOOSEST_INNER = 1e-3, 1e-4  # a fraction of the error, in the nodes' own tolerance
 SHORTEST_BURST = 6  # rounds; a check costs one more
 LARGEST_MIX = 1e4  # the 1-norm of the weights, beyond which a mix only amplifies rounding
 ROUND_WORK = 2e7  # about ten milliseconds

@@ -27,8 +27,8 @@ class SharingPoint(NamedTuple):
     image: Array  # Σ E_k x_k
     largest_image: float  # the largest entry of any one E_k x_k
     cost: float  # Σ f_k(x_k)
-    argument: Array  # of the loss, from its proximal map
-    subgradient: Array  # of the loss there
+    argument: Array  # the argument of the loss, from its proximal map
+    subgradient: Array  # a subgradient of the loss there
 
 
 class SharingIteration(RoundIteration):

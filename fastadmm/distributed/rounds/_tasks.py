@@ -21,7 +21,8 @@ TUNING = Tuning(
     wait=1.3,
 )
 STATE_VECTORS = 2 * (TUNING.memory + 1) + 5  # in a `NodeState`
-LEAST_SHARE = 0.02  # of an even share of the penalty, so that a node with little data still follows
+# A fraction of an even share of the penalty, so that a node with little data still follows.
+LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class NodeState:
     images: tuple[Array, ...]
     steps: tuple[Array, ...]
     mark: tuple[Array, Array]  # z and y at the last check
-    target: Array  # of the last proximal map
+    target: Array  # the argument of the last proximal map
     level: float = 1.0
 
 

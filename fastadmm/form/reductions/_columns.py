@@ -17,11 +17,12 @@ from fastadmm.form.reductions._base import Draft, Reduction
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Design, Operator, Sparse, StoredMatrix, Triplets, from_stored
 
-OFFSET_RATIO = 100.0  # of the data's level to its spread; a lower one costs under two digits
+# The ratio of the data's level to its spread; a lower one costs under two digits.
+OFFSET_RATIO = 100.0
 CENTRING_ROWS = 33  # that are looked at
 COLLINEAR = 1e-2  # the distance of a unit column from the span of others, as above
 DEPENDENT = 1e-13  # a smaller distance is rounding error
-CANCELLED = 4e-16  # of an entry: the rounding of one quotient and one product
+CANCELLED = 4e-16  # relative to an entry: the rounding of one quotient and one product
 MOST_FREE = 300  # columns, beyond which the look costs as much as a small solve
 ROWS_A_COLUMN = 4  # in the sample, which then has about the conditioning of the whole
 

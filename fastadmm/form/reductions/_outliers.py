@@ -24,8 +24,8 @@ WORTH_CLIPPING = 5.0  # times the reach; nearer outliers do little harm, and may
 # Targets are suspect above a gap this wide that has this share of them below it. A false alarm
 # costs only one product.
 WIDE_GAP, BELOW_GAP = 25.0, 0.05
-WIDENING = 100.0  # of the reach, after a fit has come too near to it
-CLEARANCE = 0.01  # of the reach, by which a residual must stay on its side
+WIDENING = 100.0  # the growth of the reach, after a fit has come too near to it
+CLEARANCE = 0.01  # a fraction of the reach, by which a residual must stay on its side
 # A pixel this many times the range of the rest acts as an infinite one, to the inverse of that.
 PIXEL_REACH = 1e5
 
@@ -132,7 +132,8 @@ def shrink_hot_pixels(draft: Draft) -> None:
     slope = sum(
         float(np.max(p.slope())) for p in (canonical.own, *(c.prox_term for c in canonical.coupled))
     )
-    move = slope / curvature.min(initial=np.inf, where=curvature > 0)  # of a pixel, roughly
+    # The move of a pixel, roughly.
+    move = slope / curvature.min(initial=np.inf, where=curvature > 0)
     is_seen = filled(canonical.curvature, canonical.size) > 0
     seen = data if is_seen.all() else data[is_seen]
     if not (len(seen) and seen.max() - seen.min() > PIXEL_REACH * move > 0):

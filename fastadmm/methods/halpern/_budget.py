@@ -7,10 +7,9 @@ from fastadmm.core import Check
 from fastadmm.form import Lifted
 from fastadmm.linear import guessed_factor_work, is_expensive
 from fastadmm.operators import Dense
+from fastadmm_kernels.programs.trial import beats_any_factor, is_large
+from fastadmm_kernels.runtime.costs import HALPERN_ENTRY_WORK
 
-ENTRY_WORK = 5  # of the passes over z in an iteration, in sparse multiply-adds an entry
-LARGE_WORK = 2e5  # of an iteration; below it, a factorisation seldom takes a second
-HUGE_WORK = 2e6  # above it, a linear program's Newton steps are slow even if their factor is thin
 NEWTON_STEPS = 40  # typical of large linear programs
 NEWTON_ITERATIONS = 60  # that a Newton step costs besides its factorisation, on the public ones
 TRIAL_ITERATIONS = 600  # on the whole problem: a quarter of the cheapest finish
@@ -22,20 +21,21 @@ SHORT_RUN = 20_000  # iterations; under a higher limit, half are left for the fa
 
 
 def iteration_work(lifted: Lifted) -> float:
-    return lifted.step.product_work + lifted.prox_work + ENTRY_WORK * lifted.size
+    return lifted.step.product_work + lifted.prox_work + HALPERN_ENTRY_WORK * lifted.size
 
 
-def is_worth_trying(lifted: Lifted) -> bool:
+def is_worth_trying(lifted: Lifted, tol: float) -> bool:
     """With smooth terms or a Hessian, conjugate gradients are the faster."""
     step = lifted.step
     if not step.rows or step.hessian.tiles or step.squares.tiles:
         return False
     work = iteration_work(lifted)
-    if work < LARGE_WORK or lifted.runs_python or not lifted.form.is_piecewise_linear:
+    if not is_large(work) or lifted.runs_python or not lifted.form.is_piecewise_linear:
         return False
     if any(isinstance(tile.operator, Dense) for tile in lifted.matrix.flattened().tiles):
         return False
-    return (work > HUGE_WORK and not lifted.quadratic.is_curved) or is_expensive(step)
+    is_huge = beats_any_factor(work, tol, step.variables, step.rows)
+    return (is_huge and not lifted.quadratic.is_curved) or is_expensive(step)
 
 
 class Budget:

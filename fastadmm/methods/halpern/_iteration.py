@@ -14,18 +14,22 @@ from fastadmm.methods.halpern._saddle import Saddle
 from fastadmm.methods.halpern._working_set import Pieces, WorkingSet, chosen, share_of
 from fastadmm.options import Options
 from fastadmm_kernels.admm.halpern import Halpern
+from fastadmm_kernels.runtime.costs import ITERATION_WORK
 from fastadmm_kernels.stopping.schedule import SHORTEST_BURST
 
-VECTORS = 25  # of z's size, in the half-steps and a check
-ITERATION_WORK = 300  # the fixed cost of an iteration, in sparse multiply-adds
-WEIGHT_REACH = 1e8  # of ω on either side of what the data suggest, which stops a runaway
-LARGE_WORK = 1e5  # of an iteration; below it, choosing a working set costs more than it saves
-SMALLER_SHARE = 0.6  # of the present work, below which a new working set pays for its restart
-LEFT_OUT_SHARE = 0.3  # of the squared residual, above which the entries left out limit progress
+VECTORS = 25  # the vectors of z's size, in the half-steps and a check
+WEIGHT_REACH = 1e8  # the range of ω on either side of what the data suggest, which stops a runaway
+# The cost of an iteration; below it, choosing a working set costs more than it saves.
+LARGE_WORK = 1e5
+# A fraction of the present work, below which a new working set pays for its restart.
+SMALLER_SHARE = 0.6
+# A fraction of the squared residual, above which the entries left out limit progress.
+LEFT_OUT_SHARE = 0.3
 LATER_BURST = 30  # iterations at the least, after the first check, which costs about seven
 INNER_WARM_UP = 5  # calls of an iterative prox, whose first answers would spoil a warm start
 MOST_BIAS = 10  # on ω, toward equal residuals; one of them may be zero by chance
-PROGRESS = 0.5  # of the error at the last shrinking, for the next; so the sets cannot cycle
+# A fraction of the error at the last shrinking, for the next; so the sets cannot cycle.
+PROGRESS = 0.5
 
 
 class HalpernIteration(Algorithm):
@@ -62,7 +66,7 @@ class HalpernIteration(Algorithm):
 
     @property
     def share(self) -> float:
-        """Of the work on the whole problem."""
+        """The kept fraction of the work on the whole problem."""
         return self.working_set.share if self.working_set else 1.0
 
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:
@@ -142,7 +146,7 @@ class HalpernIteration(Algorithm):
             self.whole.start(self.whole.primal.mapped, self.whole.dual.mapped)
 
     def _left_out_share(self) -> float:
-        """Of the squared residual of the last step on the whole problem."""
+        """The left-out fraction of the squared residual of the last step on the whole problem."""
         assert self.working_set is not None
         n, metric, weight = self.lifted.variables, self.saddle.metric, self.whole.weight
         squares = np.append(

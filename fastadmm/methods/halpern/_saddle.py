@@ -19,8 +19,8 @@ from fastadmm_kernels.linalg.stored import Sparse
 from fastadmm_kernels.prox.proximal import Prox, Tilted
 from fastadmm_kernels.runtime.team import Team
 
-NORM_PRODUCTS = 15  # of Lanczos's method; the estimate is then within a few percent
-STEP_SHARE = 0.99  # of the longest steps, at which the metric would be singular
+NORM_PRODUCTS = 15  # the steps of Lanczos's method; the estimate is then within a few percent
+STEP_SHARE = 0.99  # a fraction of the longest steps, at which the metric would be singular
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Saddle:
     curvature: Array
     slope: Array
     offset: Array
-    metric: Array  # of equilibration, for x and then for the rows
+    metric: Array  # the weights from equilibration, for x and then for the rows
     team: Team
     ties: Indices | None = None
     quadratic: Quadratic | None = None

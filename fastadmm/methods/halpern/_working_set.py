@@ -12,15 +12,17 @@ import numpy as np
 from fastadmm._types import Array, Indices, Mask
 from fastadmm._vectors import filled
 from fastadmm.form import Iterate, Lifted
-from fastadmm.methods.halpern._budget import ENTRY_WORK
 from fastadmm.methods.halpern._saddle import Saddle, row_kernel
 from fastadmm_kernels.admm.halpern import Halpern
 from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels.runtime.costs import HALPERN_ENTRY_WORK
 
-# Of the moving entries: so many that are nearest to moving are kept too. With 1, the large programs
-# in bench/ took up to twice as long; with fewer than this, the set is rebuilt too often.
+# A fraction of the moving entries: so many that are nearest to moving are kept too. With 1, the
+# large programs in bench/ took up to twice as long; with fewer than this, the set is rebuilt too
+# often.
 SPARE_SHARE = 0.15
-CHEAP_SHARE = 0.01  # of all entries; up to so many spares, it keeps as many as there are moving
+# A fraction of all entries; up to so many spares, it keeps as many as there are moving.
+CHEAP_SHARE = 0.01
 
 
 class Pieces(NamedTuple):
@@ -78,8 +80,8 @@ def chosen(margins: Array, metric: Array, variables: int) -> Mask:
 
 
 def share_of(whole: Saddle, kept: Mask) -> float:
-    """Of an iteration's work, as though the matrix's entries were spread evenly."""
-    n, products, passes = len(whole.slope), 2 * whole.rows.nnz, ENTRY_WORK * len(kept)
+    """The kept fraction of an iteration's work, if the matrix's entries are spread evenly."""
+    n, products, passes = len(whole.slope), 2 * whole.rows.nnz, HALPERN_ENTRY_WORK * len(kept)
     work = products * kept[:n].mean() * kept[n:].mean() + passes * kept.mean()
     return float(work / (products + passes))
 

@@ -6,8 +6,8 @@ from fastadmm.core import CHECK_OVERHEAD
 from fastadmm.form import Lifted
 from fastadmm.methods.newton._conic_terms import conic_terms
 from fastadmm_kernels.newton.finisher import NewtonFinisher
+from fastadmm_kernels.runtime.costs import STATING_WORK
 
-STATING_WORK = 1.5e6  # Python's part in gathering the entries and the cones
 LONGEST_BURST = 5  # steps; so that a stall, or a proof that there is no answer, is not seen late
 
 

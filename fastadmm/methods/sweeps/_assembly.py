@@ -12,8 +12,9 @@ from fastadmm.operators import Tiled
 from fastadmm_kernels.runtime.team import SMALLEST_SHARE, Team
 from fastadmm_kernels.sweeps.sweeps import GaussSeidel
 
-# Of the rows. A block that is far larger than the rest, and of low rank, makes it so. No scaling
-# mends that, and the sweeps then crawl in the directions that only the small blocks reach.
+# The largest condition number of the rows. A block that is far larger than the rest, and of low
+# rank, makes it so. No scaling mends that, and the sweeps then crawl in the directions that only
+# the small blocks reach.
 BAD_CONDITION = 10.0
 MOST_SVD_WORK = 2e8  # multiply-adds; about a tenth of a second
 DENSER = 8  # entries of the new rows for each unit of work in the old, so a sweep stays as cheap

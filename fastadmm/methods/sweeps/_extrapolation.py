@@ -10,9 +10,10 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 
 STEADY = 0.8  # the change in a residual between two extrapolations, relative to itself
-NOTABLE = 0.003  # of the largest residual
-KEPT = 0.5  # of an extrapolation: if less is left of it by the next, it has overshot
-# Of an extrapolation that overshot. It limits the next, so that the row cannot oscillate.
+NOTABLE = 0.003  # relative to the largest residual
+KEPT = 0.5  # a fraction of an extrapolation: if less is left of it by the next, it has overshot
+# A fraction of an extrapolation that overshot. It limits the next, so that the row cannot
+# oscillate.
 CAUTION = 0.3
 # The growth of that limit after each use, so that one overshoot does not bind for ever.
 RECOVERY = 1.3

@@ -15,7 +15,7 @@ from fastadmm.operators import Dense, Operator
 # On a norm that was found by iteration, which errs on the low side.
 POWER_MARGIN = 1.1
 SMALL_PROBLEM = 2e5  # entries of the blocks' Gram matrices, up to which their norms are exact
-ROUNDING = 1e-12  # of a diagonal entry, below which another entry counts as zero
+ROUNDING = 1e-12  # relative to a diagonal entry, below which another entry counts as zero
 
 
 class GramBounds:

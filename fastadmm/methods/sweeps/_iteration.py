@@ -8,7 +8,6 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import filled, inner
 from fastadmm.core import (
-    MIXING_ENTRY_WORK,
     MOST_MIXED_ENTRIES,
     MOST_REMEDIES,
     SETTLED,
@@ -23,6 +22,7 @@ from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
 from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.runtime.costs import MIXING_ENTRY_WORK, SWEEP_WORK
 from fastadmm_kernels.sweeps.sweeps import Sweep
 
 BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
@@ -36,16 +36,15 @@ START_SHARE = 2.0
 BUDGET = 20_000
 # Iterations in which the error must halve. Sweeps that were asked for by name get time to recover.
 PATIENCE = 400
-SWEEP_WORK = 200  # the fixed cost of a sweep
 FAR_FROM_DONE = 1e-3  # a shortfall; nearer to `tol`, a jump in the steps is only rounding
 OSCILLATION = 1.5  # the error over its record, from which a stall is put down to oscillation
-NOISE = 1e-9  # of an entry: a smaller movement may be rounding
+NOISE = 1e-9  # relative to an entry: a smaller movement may be rounding
 SQUARED_NOISE = 1e-18  # the same for a sum of squares
 LEAST_GROWTH = 1e-12  # the squared step over the squared point; below it, growth is rounding
 LEAST_MEMORY = 3  # past iterates; fewer do not repay the passes over the state
 # On large sparse problems, 15 past iterates save hardly more iterations than this many.
 SHORT_MEMORY = 5
-LONG_MEMORY_SHARE = 0.2  # of a sweep's work, which a longer memory may cost
+LONG_MEMORY_SHARE = 0.2  # a fraction of a sweep's work, which a longer memory may cost
 FREE_MIXING_WORK = 5e4  # that it may cost as well, since Python's part of a check hides it
 # The fewest iterations between checks. The last two are not mixed, so a short burst gains little.
 MIXED_BURST = 10

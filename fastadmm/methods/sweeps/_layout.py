@@ -22,7 +22,8 @@ from fastadmm.methods.sweeps._block_groups import (
 from fastadmm.operators import Operator, Scaling, Tile, Tiled, by_columns, from_stored, scale_rows
 
 EVEN_SPREAD, EVEN_RANGE = 0.5, 50.0  # rows whose weights differ less are left as they are
-RANK_TOLERANCE = 1e-10  # of the largest singular value; smaller ones belong to repeated rows
+# Relative to the largest singular value; smaller ones belong to repeated rows.
+RANK_TOLERANCE = 1e-10
 
 
 class Layout:
@@ -167,7 +168,7 @@ class Layout:
         return z
 
     def residual(self, x: Array, image: Array | None = None) -> Array:
-        """Of the constraint, in the sweep's units. `image` is the lifted image of x, if known."""
+        """The constraint's residual in the sweep's units. `image` is x's lifted one, if known."""
         n = self.lifted.variables
         image = self.lifted.image(x[:n]) if image is None else image
         residual = image[n:] - self.spread(x)[n:] if len(x) > n else image[n:]

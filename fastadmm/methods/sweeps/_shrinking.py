@@ -25,7 +25,7 @@ TUNING = Tuning(gain=0.25, largest_change=1.7)
 # The largest factor in one change of ρ. It is small because changes are frequent here.
 BALANCE = 4.0  # the step in x that is sought, squared, over the step in y
 SOFT_START = 0.35  # a low first penalty moves few blocks off zero
-FIRST_GOAL = 0.03  # of tol, times the first step: where the first check is made
+FIRST_GOAL = 0.03  # a fraction of tol, times the first step: where the first check is made
 SOFTEST, STIFFEST = 0.1, 6.0  # ρ over the curvature of the costs
 # Before a full sweep. The listed blocks alone may be unable to meet the constraint.
 MOST_STALLS = 2
@@ -34,7 +34,8 @@ EXTRAPOLATION_PERIOD, SETTLING = 8, 5  # sweeps between two extrapolations, and 
 FEWEST_BLOCKS = 200
 # τ. With hundreds of blocks, a full step in y tends to oscillate.
 FIRST_DUAL_STEP = 0.6
-MOST_ACTIVE_SHARE = 0.6  # of a sweep's cost; if the listed blocks take more, all are swept
+# A fraction of a sweep's cost; if the listed blocks take more, all are swept.
+MOST_ACTIVE_SHARE = 0.6
 PROGRESS = 0.9  # the factor on the step that counts as progress
 FULL_SWEEP_FACTOR = 1.7  # on the cost of the listed blocks, for the full sweeps between
 

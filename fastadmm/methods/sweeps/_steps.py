@@ -12,7 +12,8 @@ from fastadmm.functions import SmoothPart
 from fastadmm.linear import KKTSystem, LinearStep, largest_eigenvalue, linear_solver
 from fastadmm.methods.sweeps._block_groups import BlockGroup, tiles_of
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
-from fastadmm.operators import DENSE_ENTRY_WORK, Operator, Sparse, Tile, Tiled
+from fastadmm.operators import Operator, Sparse, Tile, Tiled
+from fastadmm_kernels.runtime.costs import BLOCK_WORK, DENSE_ENTRY_WORK, INNER_STEP_WORK
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.smooth.smooth import Gradient
 from fastadmm_kernels.sweeps import exact, inexact
@@ -21,7 +22,7 @@ from fastadmm_kernels.sweeps.updates import BlockUpdate
 
 NARROW = 64  # the widest block whose Gram matrix is kept
 STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step still descends
-# Of an inner loop's residual. Each starts from the last, so the error still vanishes.
+# The reduction of an inner loop's residual. Each starts from the last, so the error still vanishes.
 INNER_REDUCTION = 0.03
 # In one block's step, so that an ill-conditioned block cannot hold up the sweep.
 MOST_INNER_STEPS = 300
@@ -30,14 +31,12 @@ NORM_PRODUCTS = 20  # otherwise, since a margin covers the error
 FIRST_LIPSCHITZ = 1e-100  # the search doubles it, so it must start below any true value
 ROUNDING = 1e-12  # within which the entries of a tie have one curvature
 INNER_PASSES = 10  # over a block in a step of its inner loop
-INNER_STEP_WORK = 60  # the fixed cost of such a step
 EXACT_INNER_STEPS = 100  # that an inner loop to full accuracy is expected to take
 INNER_STEPS = 10  # the same for a warm-started one
 SHORT_LOOP = 2  # steps after the first in the default accelerated loop; measured on images
-EXACT_DAMPING = 1e-14  # of the diagonal, in the published iteration
+EXACT_DAMPING = 1e-14  # relative to the diagonal, in the published iteration
 DAMPING = 1e-8  # otherwise; it also keeps the factorisation accurate
-LEAST_NORM = 1e-6  # of the largest squared norm, for a column that is empty
-BLOCK_WORK = 15  # the fixed cost of visiting a block
+LEAST_NORM = 1e-6  # relative to the largest squared norm, for a column that is empty
 
 
 class Step:

@@ -22,28 +22,28 @@ from fastadmm.linear import Transform
 from fastadmm.operators import Identity
 from fastadmm.structures.grid._splits import ProxSplit, Split, split_of
 from fastadmm_kernels.prox import proximal
+from fastadmm_kernels.runtime.costs import GRID_CHECK_WORK
 from fastadmm_kernels.stopping.criterion import relative_error
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
-# Of the penalties' mean curvature, in the estimate of the gap. Less is safer but slower.
+# A fraction of the penalties' mean curvature, in the estimate of the gap. Less is safer but slower.
 CURVATURE_SHARE = 0.01
-CHECK_WORK = 90.0  # for each sample, and twice more for each square
-OWN_SHARE = 0.2  # of the other terms' penalties, in that of the variable's own copy
+OWN_SHARE = 0.2  # a fraction of the other terms' penalties, in that of the variable's own copy
 # With outliers in the data, the gap is relative to the objective as it would be without them. That
 # is taken as the penalty at the data, with its terms cut at a multiple of their median, or as a
 # multiple of the quadratic if that is larger.
 OUTLYING, FIDELITY_SHARE, SAMPLE_SIZE = 10.0, 2.0, 1000
 FLAT = 100.0  # times the most that denoising moves a sample: no larger difference is ordinary
-ROUNDING = 1e-15  # of the penalty, from rounding x
-LEAST_CURVATURE = 1e-9  # of the largest, for frequencies that no term holds
-VANISHED = 1e-12  # of the data's own objective
+ROUNDING = 1e-15  # relative to the penalty, from rounding x
+LEAST_CURVATURE = 1e-9  # relative to the largest, for frequencies that no term holds
+VANISHED = 1e-12  # relative to the data's own objective
 
 
 class GridPoint(NamedTuple):
     """The rest of the iterate is too large to copy, and stays in the splits."""
 
     x: Array
-    level: float  # of the penalty
+    level: float  # the level of the penalty
 
 
 class MeasuredGridPoint(NamedTuple):
@@ -69,7 +69,7 @@ class GridCriterion(StoppingCriterion):
         self.splits: list[Split] = []
         self.term_splits: list[Split] = []  # those that are not seams
         self.stiffness: Any = 0.0  # the symbol of Σ metric·GᵀG
-        self.slope = 0.0  # of Σ h, along an entry of x
+        self.slope = 0.0  # the typical slope of Σ h, along an entry of x
         for term, symbol, seam in zip(
             canonical.coupled, transform.symbols, transform.seams, strict=False
         ):
@@ -99,7 +99,7 @@ class GridCriterion(StoppingCriterion):
         self.square_kernels = [square.operator.kernel(team) for square in canonical.squares]
         self.workspace, self.check_work = (
             np.zeros(canonical.size),
-            CHECK_WORK * canonical.size * (1 + 2 * len(canonical.squares)),
+            GRID_CHECK_WORK * canonical.size * (1 + 2 * len(canonical.squares)),
         )
 
     @classmethod

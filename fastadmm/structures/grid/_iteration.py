@@ -7,28 +7,30 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import filled, inner
 from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
-from fastadmm.linear import TRANSFORM_WORK, Filter, TridiagonalForm
+from fastadmm.linear import Filter, TridiagonalForm
 from fastadmm.operators import vstack
 from fastadmm.options import Options
 from fastadmm.structures.grid._criterion import GridCriterion, GridPoint
 from fastadmm_kernels.linalg import factors, matrices
 from fastadmm_kernels.linalg.conjugate import ConjugateGradients
+from fastadmm_kernels.runtime.costs import GRID_ITERATION_WORK, TRANSFORM_WORK
 
 TUNING = Tuning(gain=0.5, largest_change=3.0, relaxation=1.8, rho_range=1e8)
 # The fewest iterations between checks, since a check costs more than an iteration.
 BURST = 4
 FLOOR = 3.0  # times the terms' mean curvature, below which ρ is not lowered
-BALANCE = 1.5  # of the two parts of the gap, which ρ trades against each other
+BALANCE = 1.5  # the allowed ratio of the two parts of the gap, which ρ trades against each other
 # The largest factor in one change of ρ, which limits the harm of one bad estimate.
 # How far ρ may move from what the data suggest, so that a stall cannot drive it to overflow.
-# Of the residual in conjugate gradients. Rough solves suffice, as each starts from the last.
+# The reduction of the residual in conjugate gradients. Rough solves suffice, as each starts from
+# the last.
 ROUGH_REDUCTION = 0.2
-# Of conjugate gradients in one iteration, where the transform preconditions them badly.
+# The most steps of conjugate gradients in one iteration, where the transform preconditions them
+# badly.
 MOST_ROUGH_STEPS = 30
 FREE_ITERATIONS = 100  # in which ρ may swing without the gain being cut
 GAIN_DECAY = 0.9  # after each later swing
 ROUGH_PRODUCTS = 6  # with a square that conjugate gradients handle, in an iteration
-ITERATION_WORK = 5e4  # Python's part of an iteration
 PASSES = 5  # over each split's state in an iteration
 
 
@@ -199,7 +201,7 @@ class GridIteration(Algorithm):
     def work(self) -> float:
         rough = sum(ROUGH_PRODUCTS * square.operator.work() for square in self.criterion.rough)
         return (
-            ITERATION_WORK
+            GRID_ITERATION_WORK
             + TRANSFORM_WORK * len(self.rhs)
             + PASSES * self.criterion.lifted.size
             + rough

@@ -19,8 +19,8 @@ FEWEST_INNER = 8  # norms that lie side by side, for the fused pass to use wide 
 
 class Measured(NamedTuple):
     value: float
-    excess: float  # of the value over its tangent at z
-    squares: float  # of the argument
+    excess: float  # the excess of the value over its tangent at z
+    squares: float  # the squared norm of the argument
 
 
 class Split:

@@ -18,12 +18,13 @@ from fastadmm.form import Lifted
 from fastadmm.functions import L1, Box, Nuclear, SquaredL2, Term
 from fastadmm_kernels.stopping.criterion import relative_error
 
-ZERO_SHARE = 0.5  # of the tolerance on feasibility, within which an outlier is taken for zero
+# A fraction of the tolerance on feasibility, within which an outlier is taken for zero.
+ZERO_SHARE = 0.5
 PEAK_FACTOR = 10.0  # times the typical entry: past it, the largest is an offset or an outlier
 LEADING_SHARE = 10.0  # the objective counts up to this many times what is not in its top value
-LEAST_SIZE = 1e-8  # of the objective, so that a matrix of rank one can be solved
-SUM_ROUNDING = 2e-14  # of the objective, in the difference of its two bounds
-VANISHED = 1e-12  # of the data's own objective
+LEAST_SIZE = 1e-8  # a fraction of the objective, so that a matrix of rank one can be solved
+SUM_ROUNDING = 2e-14  # a fraction of the objective, in the difference of its two bounds
+VANISHED = 1e-12  # a fraction of the data's own objective
 
 
 @dataclass

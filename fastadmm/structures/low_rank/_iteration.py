@@ -17,15 +17,16 @@ from fastadmm._types import Array
 from fastadmm._vectors import inner
 from fastadmm._waiting import run_interruptibly
 from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
-from fastadmm.linear import BLAS_WORK, Singular, norm_bound, nuclear_norm, shrinkage
+from fastadmm.linear import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.options import Options
 from fastadmm.structures.low_rank._criterion import BestPair, LowRankCriterion
+from fastadmm_kernels.runtime.costs import BLAS_WORK, LOW_RANK_ITERATION_WORK
 
-# Of L at a time: half a megabyte, so that it is used while it is in the cache.
+# The entries of L at a time: half a megabyte, so that it is used while it is in the cache.
 CHUNK_ENTRIES = 2**16
 HEAVIEST = 100.0  # times the median weight: a heavier one only forbids an outlier there
-FIRST_THRESHOLD = 0.2  # of the data's Frobenius norm
-LOW_RANK = 0.15  # of the short side; below it the iteration converges linearly
+FIRST_THRESHOLD = 0.2  # a fraction of the data's Frobenius norm
+LOW_RANK = 0.15  # a fraction of the short side; below it the iteration converges linearly
 TUNING = Tuning(relaxation=1.8)
 # A milder relaxation, for when the rank is low and the iteration already converges linearly.
 LOW_RANK_RELAXATION = 1.3
@@ -37,22 +38,22 @@ STEEP_RISE = 1.25
 STEEP_FALL = 1.5
 # Levels of the stiffness, ρ·mean|data − L| over the mean weight.
 FAST_UNTIL, LOWEST = 1.0, 0.03
-# Of the wanted gap, below which the primal error lets ρ stop rising.
+# A fraction of the wanted gap, below which the primal error lets ρ stop rising.
 PRIMAL_SHARE = 0.7
-# Of the wanted gap, below which the dual error lets ρ rise again. The two sum to under 1.
+# A fraction of the wanted gap, below which the dual error lets ρ rise again. The two sum to under
+# 1.
 DUAL_SHARE = 0.15
 # The factor by which the wanted gap falls once it is met, so that `tol` is reached in stages.
 CYCLE_GAIN = 1e-2
-MATRICES = 9  # of the data's size that a solve holds
+MATRICES = 9  # the number of matrices of the data's size that a solve holds
 FEWEST_ROWS = 64  # in a chunk, so that BLAS runs near its full speed
 LEAST_ENTRY = 1e-100  # outside these two, the sum of squares could leave the range of float64
 MOST_ENTRY = 1e100  # likewise
 FIRST_GOAL = 1e-4  # the gap of the first cycle, which is the models' default `tol`
 RHO_RANGE = 1e12  # above the first ρ, so that a stall cannot drive it to overflow
 SAMPLED_ROWS = 8  # that are checked for overflow, which spreads to every row
-ERROR_SHARE = 0.1  # of `tol`, which an inexact decomposition or bound may use up
-DUAL_DONE = 0.3  # of the wanted gap; with a dual error below it, ρ need not fall
-ITERATION_WORK = 1e5  # Python's part of an iteration
+ERROR_SHARE = 0.1  # a fraction of `tol`, which an inexact decomposition or bound may use up
+DUAL_DONE = 0.3  # a fraction of the wanted gap; with a dual error below it, ρ need not fall
 PASSES = 5  # over each entry in an iteration
 
 
@@ -235,7 +236,7 @@ class LowRankIteration(Algorithm):
             self.goal *= CYCLE_GAIN
 
     def work(self) -> float:
-        return ITERATION_WORK + self.v.size * (PASSES + BLAS_WORK * self.width)
+        return LOW_RANK_ITERATION_WORK + self.v.size * (PASSES + BLAS_WORK * self.width)
 
     def saved_state(self) -> tuple[str, Any]:
         self.is_shared = True

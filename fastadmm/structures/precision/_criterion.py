@@ -28,14 +28,13 @@ from fastadmm.linear import (
     symmetrised,
 )
 from fastadmm.result import Status
+from fastadmm_kernels.runtime.costs import PRECISION_CUBE_WORK, PYTHON_CHECK_WORK
 from fastadmm_kernels.runtime.deadline import checkpoint
 from fastadmm_kernels.stopping.criterion import relative_error
 
 ROLES: dict[type, str] = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
-CHECK_WORK = 1e5  # Python's part of a check
-CUBE_WORK = 0.2  # times the cube of a side, for an inverse and two determinants
-ROUNDING = 1e-14  # of the logarithms that cancel in the gap
-NO_COST = 1e-12  # of the trace: a point that costs less proves the problem unbounded
+ROUNDING = 1e-14  # a fraction of the logarithms that cancel in the gap
+NO_COST = 1e-12  # a fraction of the trace: a point that costs less proves the problem unbounded
 
 
 class Estimate(NamedTuple):
@@ -49,7 +48,7 @@ class Estimate(NamedTuple):
 class MeasuredEstimate(NamedTuple):
     estimate: Estimate
     whole: Array  # Θ − L
-    subgradient: Array  # of the penalty on Θ
+    subgradient: Array  # a subgradient of the penalty on Θ
     linear: float = math.nan  # the objective without its logarithm
 
 
@@ -75,8 +74,9 @@ class PrecisionCriterion(StoppingCriterion):
         self.latent_costs = None
         if "L" in roles:
             self.latent_costs = self.packed((data["L"] + weights * diagonal) / self.units)
-        self.diagonal_subgradient = -(weights * diagonal)  # of that penalty, which y must leave out
-        self.check_work = CHECK_WORK + CUBE_WORK * sum(
+        # The part of that penalty, which y must leave out.
+        self.diagonal_subgradient = -(weights * diagonal)
+        self.check_work = PYTHON_CHECK_WORK + PRECISION_CUBE_WORK * sum(
             count * side**3 for count, side in self.sides
         )
 

@@ -18,6 +18,7 @@ from fastadmm.linear import Tangent, positive_part, positive_root, symmetrised
 from fastadmm.options import Options
 from fastadmm.structures.precision._criterion import Estimate, PrecisionCriterion
 from fastadmm_kernels.admm.anderson import Anderson
+from fastadmm_kernels.runtime.costs import PRECISION_ITERATION_WORK
 from fastadmm_kernels.structures.triangles import Triangles
 
 TUNING = Tuning(gain=0.3, largest_change=10.0, relaxation=1.5, memory=6, least_change=3.0, wait=1.4)
@@ -26,14 +27,13 @@ REACH = 0.8
 FIRST_RHO = 3.5  # times the mean weight and the typical norm of a row of correlations
 ROUGH_UNTIL, MOST_ROUGH = 1e-2, 50  # the error, and the iterations, up to which float32 will do
 MATRICES = 25  # for each row of the state, with the accelerator and the tangents
-MOST_PAST_ENTRIES = 4e7  # of the past iterates; 640 MB with their steps
+MOST_PAST_ENTRIES = 4e7  # the entries of the past iterates; 640 MB with their steps
 WEIGHT_CAP = 0.1  # over a correlation; a larger weight only holds its entry at zero
 LEAST_FIRST_RHO = 1e-3  # for weights near zero
-GOAL_SHARE = 0.7  # of the step that should meet `tol`, at which a burst ends early
+GOAL_SHARE = 0.7  # a fraction of the step that should meet `tol`, at which a burst ends early
 LEAST_RHO = 1e-30  # the limits keep a stalled run from overflow
 MOST_RHO = 1e30  # likewise
-ITERATION_WORK = 2e5  # Python's part of an iteration
-CHECK_SHARE = 0.6  # of a check's cost, for each row of the state
+CHECK_SHARE = 0.6  # a fraction of a check's cost, for each row of the state
 
 
 class PrecisionIteration(Algorithm):
@@ -174,7 +174,7 @@ class PrecisionIteration(Algorithm):
         return self.mark
 
     def work(self) -> float:
-        return ITERATION_WORK + CHECK_SHARE * len(self.v) * self.criterion.check_work
+        return PRECISION_ITERATION_WORK + CHECK_SHARE * len(self.v) * self.criterion.check_work
 
     def saved_state(self) -> tuple[str, Any]:
         return "precision", (self.rho, self.v.copy(), self.thresholds)

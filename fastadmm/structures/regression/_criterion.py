@@ -16,8 +16,8 @@ from fastadmm_kernels.stopping.criterion import ROUNDING, VANISHING, relative_er
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
 RANK_TOLERANCE = 1e-12  # smaller singular values of unit columns belong to repeated ones
-GAP_ROUNDING = 1e-15  # of the objective at zero
-NEAR_ROUNDING = 1e-8  # of the gradient at zero, below which rounding in x matters
+GAP_ROUNDING = 1e-15  # relative to the objective at zero
+NEAR_ROUNDING = 1e-8  # relative to the gradient at zero, below which rounding in x matters
 
 
 class DualPoint(NamedTuple):
@@ -133,7 +133,7 @@ class RegressionCriterion(StoppingCriterion):
         loss, penalty = self.loss, self.penalty
         if not isinstance(loss, Squares):
             return None
-        lost = 0.0  # of the loss, in projecting the residual
+        lost = 0.0  # the part of the loss, in projecting the residual
         if len(penalty.unpenalised):
             if (basis := self.free_basis) is None:
                 return None

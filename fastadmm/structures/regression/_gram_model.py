@@ -16,11 +16,11 @@ from fastadmm_kernels.runtime.team import Team
 TUNING = Tuning(relaxation=1.7, memory=5)
 # Corrections of the signs before ADMM takes over. Each costs a factorisation.
 SIGN_GUESSES = 5
-VALUE_ROUNDING = 1e-14  # of the penalty's value
-LEAST_RHO = 1e-30  # of the largest, for an empty column
-STEP_ROUNDING = 1e-15  # of the point; no step gets shorter
-TIGHTENING = 0.3  # of the goal, when the point that met it is no lower
-VIOLATION = 1e-11  # of its weight, by which an entry must violate optimality to enter
+VALUE_ROUNDING = 1e-14  # relative to the penalty's value
+LEAST_RHO = 1e-30  # relative to the largest, for an empty column
+STEP_ROUNDING = 1e-15  # relative to the point; no step gets shorter
+TIGHTENING = 0.3  # the factor on the goal, when the point that met it is no lower
+VIOLATION = 1e-11  # relative to its weight, by which an entry must violate optimality to enter
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class GramModel:
         return float(loss + penalty.value(end) - penalty.value(start) * (1 + VALUE_ROUNDING))
 
     def factored(self, matrix: Array, shift: Array) -> factors.Cholesky | None:
-        """Of matrix + diag(shift), in the matrix's place."""
+        """The Cholesky factor of matrix + diag(shift), in the matrix's place."""
         matrix.reshape(-1)[:: len(matrix) + 1] += shift
         cholesky = factors.Cholesky(matrix)
         return cholesky if cholesky.factor(self.team) else None

@@ -6,8 +6,9 @@ import numpy as np
 
 from fastadmm._threads import Solving, available_threads
 from fastadmm._types import Array
-from fastadmm.linear import BLAS_WORK, Grams, most_factor_entries
-from fastadmm.operators import DENSE_ENTRY_WORK, Design, from_stored
+from fastadmm.linear import Grams, most_factor_entries
+from fastadmm.operators import Design, from_stored
+from fastadmm_kernels.runtime.costs import BLAS_WORK, DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.inspection import magnitude_range
 from fastadmm_kernels.runtime.team import Team
 from fastadmm_kernels.structures.paths import GramPath
@@ -18,9 +19,11 @@ EARLY_PRODUCTS = 1  # on an early point, whose support is small; single rows ser
 # Products that a point still costs with a whole Gram matrix, whose rows are as long as a wide
 # design's. It reads those of its support in each round.
 WIDE_READS = 1.5
-FEWEST_ROWS = 30  # of a Gram matrix that is made row by row; a support is seldom smaller
-THREADED_WORK = 2e6  # of a Gram matrix, from which a second thread repays its start
-LEAST_SQUARE, MOST_SQUARE = 1e-140, 1e140  # of a column or a target, so that products stay in range
+# The least height of a Gram matrix that is made row by row; a support is seldom smaller.
+FEWEST_ROWS = 30
+THREADED_WORK = 2e6  # the cost of a Gram matrix, from which a second thread repays its start
+# The squared norm of a column or a target, so that products stay in range.
+LEAST_SQUARE, MOST_SQUARE = 1e-140, 1e140
 
 
 class ElasticNetLevels(NamedTuple):

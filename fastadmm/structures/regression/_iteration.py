@@ -7,40 +7,45 @@ import numpy as np
 
 from fastadmm._types import Array, Indices
 from fastadmm.core import SETTLED, Algorithm, Check, WarmStart
-from fastadmm.linear import BLAS_WORK, Grams, most_factor_entries
+from fastadmm.linear import Grams, most_factor_entries
 from fastadmm.options import Options
 from fastadmm.structures.regression._criterion import RegressionCriterion
 from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
+from fastadmm_kernels.runtime.costs import (
+    BLAS_WORK,
+    DENSE_SWEEP_WORK,
+    SWEEP_COLUMN_WORK,
+    WORKING_SET_WORK,
+)
 
-FIRST_SHARE = 0.12  # of the Gram matrix's diagonal, in ρ
-LOOSE, NEWTON_REDUCTION = 0.03, 1e-2  # of the inner steps, while the set or the model still changes
+FIRST_SHARE = 0.12  # a fraction of the Gram matrix's diagonal, in ρ
+# The reductions of the inner steps, while the set or the model still changes.
+LOOSE, NEWTON_REDUCTION = 0.03, 1e-2
 # Iterations on one working set, so that a wrong set is not solved accurately.
 MOST_INNER = 400
 # Rounds without progress, after which the fallback takes over.
 MOST_IDLE_ROUNDS = 12
-FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5  # of the cost of ADMM, which sweeps may spend in its place
+# A fraction of the cost of ADMM, which sweeps may spend in its place.
+FEWEST_SWEEPS, SWEEP_SHARE = 10, 0.5
 # Threads share a round's dense sweeps only if the last round took this many, since preparing the
 # panels of columns for them costs about two sweeps.
 FEWEST_SHARED_SWEEPS = 7
-ROUNDING_SHARE = 1e-3  # of the tolerance
-DOMINANT = 0.999  # of the loss at zero
-CROWD = 0.9  # of the columns; if more violate, the whole Gram matrix will be needed
+ROUNDING_SHARE = 1e-3  # a fraction of the tolerance
+DOMINANT = 0.999  # a fraction of the loss at zero
+CROWD = 0.9  # a fraction of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
 SMALL_GRAM = 3e5  # entries
 ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
 SHORTFALL_SHARE = 0.03  # the inner solve aims this far past `tol`, to save a round
-LEAST_REDUCTION = 1e-9  # of the inner steps in one round
-ROUND_WORK = 2e5  # Python's part of a round
-DENSE_SWEEP_WORK = 0.7  # for an entry of a dense column, which is read twice
-COLUMN_WORK = 80  # the fixed cost of a column in a sweep
+LEAST_REDUCTION = 1e-9  # the reduction of the inner steps in one round
 GRAM_PASSES = 40  # over the Gram matrix in a solve by ADMM
 SIGN_REDUCTION = 1e-3  # enough for ADMM to find the signs, after which a solve is exact
-TIGHTENING = 0.1  # of that, for each round without progress
-SOFTENING = 0.2  # of ρ, after a slow inner solve
+TIGHTENING = 0.1  # the factor on that, for each round without progress
+SOFTENING = 0.2  # the factor on ρ, after a slow inner solve
 LONGEST_STRETCH = 10  # a longer extrapolation comes from a curvature near zero
 OVERSHOOT = 1.3  # on Newton's step along the point, which falls short too
 LEAST_SCREENING_GAP = 1e-9  # a smaller one is too near rounding to rule columns out
@@ -120,7 +125,8 @@ class WorkingSetIteration(Algorithm):
         most, chooser = min(count, MOST_INNER), self.chooser
         cost = 0.0 if self.grams.is_whole else self.grams.work(chosen)
         self.spend(
-            cost + self.design.work() + ROUND_WORK, chooser.violators > CROWD * len(chooser.norms)
+            cost + self.design.work() + WORKING_SET_WORK,
+            chooser.violators > CROWD * len(chooser.norms),
         )
         sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, cost, is_growing)
         if sweeps:
@@ -171,9 +177,9 @@ class WorkingSetIteration(Algorithm):
         if count**2 > max(design.entries.size / 3, SMALL_GRAM) and self.sweeps_needed <= MOST_INNER:
             return MOST_INNER
         entries = float(design.column_lengths[chosen].sum())
-        sweep = entries * (3 if design.is_sparse else DENSE_SWEEP_WORK) + COLUMN_WORK * count
+        sweep = entries * (3 if design.is_sparse else DENSE_SWEEP_WORK) + SWEEP_COLUMN_WORK * count
         admm = gram_work + count**2 * (BLAS_WORK * count / 3 + GRAM_PASSES)
-        sweeps = int((SWEEP_SHARE * admm - ROUND_WORK) / sweep)
+        sweeps = int((SWEEP_SHARE * admm - WORKING_SET_WORK) / sweep)
         return sweeps if sweeps >= self.sweeps_needed * (1 if is_growing else 3) else 0
 
     def sweep(self, chosen: Indices, reduction: float, most: int) -> tuple[Array, int]:

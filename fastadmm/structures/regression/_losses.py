@@ -11,9 +11,10 @@ from fastadmm.functions import CanonicalTerms, SmoothLoss
 from fastadmm.operators import Design, as_design
 from fastadmm_kernels.runtime.team import Team
 
-FEW_NONZEROS = 0.3  # of x, below which a dense product takes only their columns
-GRAM_ROUNDING = 4e-15  # of an entry of a Gram matrix, relative to the norms of its two columns
-VALUE_ROUNDING = 1e-13  # of the objective
+FEW_NONZEROS = 0.3  # a fraction of x, below which a dense product takes only their columns
+# The error of an entry of a Gram matrix, relative to the norms of its two columns.
+GRAM_ROUNDING = 4e-15
+VALUE_ROUNDING = 1e-13  # relative to the objective
 MOST_HALVINGS = 40  # after which the step is near rounding
 
 

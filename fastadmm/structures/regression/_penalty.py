@@ -88,7 +88,7 @@ class SparsePenalty:
 
     @cached_property
     def order(self) -> Indices:
-        """Of the entries, with each group's together."""
+        """The order of the entries, with each group's together."""
         return (
             np.arange(len(self.l1))
             if self.labels is None

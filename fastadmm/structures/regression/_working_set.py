@@ -8,8 +8,8 @@ from fastadmm.structures.regression._penalty import SparsePenalty
 FEWEST_NEW = 60  # entries
 GROWTH = 1.0  # new entries for each one in the support
 VIOLATOR_SHARE = 0.02  # that may always enter, so that a dense answer is reached in few rounds
-SPARE_SHARE = 0.15  # of the new entries, for groups that would not enter yet
-SETTLED_SHARE = 0.02  # of the set; with fewer violators it is solved accurately
+SPARE_SHARE = 0.15  # a fraction of the new entries, for groups that would not enter yet
+SETTLED_SHARE = 0.02  # a fraction of the set; with fewer violators it is solved accurately
 SAMPLED_GROUPS = 20_000  # from which a sample of the distances repays its passes
 SAMPLE_STRIDE = 31  # a prime, since columns often come in periods
 SAMPLE_MARGIN, SAMPLE_SPARE = 1.1, 20  # on the rank in the sample: several standard deviations

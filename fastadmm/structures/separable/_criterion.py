@@ -19,11 +19,11 @@ from fastadmm.core import (
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import Point
 from fastadmm.operators import Sparse
+from fastadmm_kernels.runtime.costs import PYTHON_CHECK_WORK
 from fastadmm_kernels.runtime.magnitudes import Magnitudes
 from fastadmm_kernels.stopping.criterion import entrywise_error, relative_error, row_error
 
 CHUNK = 2**15  # entries; a few such vectors fit in a core's own cache
-CHECK_WORK = 1e5  # Python's part of a check
 CHECK_PRODUCTS = 1.5  # its cost in products with the matrix
 
 
@@ -32,14 +32,15 @@ class Chunk(NamedTuple):
 
     residual: Array
     terms: Array
-    costs: Array  # of the variables off their breakpoints
+    costs: Array  # the costs of the variables off their breakpoints
     units: Array
 
 
 class SweepPoint(NamedTuple):
     x: Array
-    subgradient: Array  # of the prox; it is the algorithm's own array, so it is not kept
-    y: Array  # of the constraint
+    # The subgradient of the prox; it is the algorithm's own array, so it is not kept.
+    subgradient: Array
+    y: Array  # the multiplier of the constraint
 
 
 class SeparableCriterion(StoppingCriterion):
@@ -50,7 +51,7 @@ class SeparableCriterion(StoppingCriterion):
         self.scaling, self.lifted = scaling, scaling.lifted
         self.canonical, self.check_work = (
             self.lifted.canonical[0],
-            CHECK_WORK + CHECK_PRODUCTS * self.lifted.matrix.work(),
+            PYTHON_CHECK_WORK + CHECK_PRODUCTS * self.lifted.matrix.work(),
         )
         self.is_quadratic = bool(np.any(self.canonical.curvature) or np.any(self.canonical.slope))
 

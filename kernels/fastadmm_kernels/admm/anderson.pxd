@@ -20,7 +20,7 @@ cdef class Anderson(Kernel):
     cdef double* mix
     cdef Team team
     cdef int parts
-    cdef Py_ssize_t stride  # of each thread's sums
+    cdef Py_ssize_t stride  # the length of each thread's sums
     cdef double* sums
     cdef double* state
     cdef double* start

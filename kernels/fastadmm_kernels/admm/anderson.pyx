@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
+from fastadmm_kernels.runtime.costs cimport MIXING_PASS_WORK
 from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
 
@@ -11,7 +12,6 @@ cdef enum:
     LINE = 10  # numbers: two sums, and a cache line that keeps the threads apart
 
 cdef double RIDGE = 1e-10  # keeps the mix solvable when the steps are nearly parallel
-cdef double PASS_WORK = 5  # for each entry in the lighter of the two passes, in multiply-adds
 
 
 cdef class Anderson(Kernel):
@@ -33,7 +33,7 @@ cdef class Anderson(Kernel):
         self.gram, self.factor = self.scratch(memory * memory), self.scratch(memory * memory)
         self.image_sizes, self.mix = self.scratch(memory), self.scratch(memory)
         self.team, self.stride = team, 2 * memory + LINE
-        self.parts = 1 if team is None else team.pieces_for(PASS_WORK * n)
+        self.parts = 1 if team is None else team.pieces_for(MIXING_PASS_WORK * n)
         self.sums = self.scratch(self.parts * self.stride)
 
     def reset(self):

@@ -3,11 +3,11 @@
 from fastadmm_kernels.linalg.stored cimport RowStored
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Kernel, each_of, filled
+from fastadmm_kernels.runtime.costs cimport HALF_STEP_ENTRY_WORK
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport copy
 
 cdef Py_ssize_t CHUNK_SIZE = 512  # entries; a chunk's vectors stay in the first-level cache
-cdef double ENTRY_WORK = 4  # of the loops over a chunk, in sparse multiply-adds an entry
 
 
 cdef class HalfStep(Kernel):
@@ -58,7 +58,7 @@ cdef class HalfStep(Kernel):
             self.chunks[k] = Chunk(first, last, origin, <void*>prox)
         for first, last, _, _ in shared:
             entries = 0 if starts is None else int(starts[last] - starts[first])
-            costs.append(costs[len(costs) - 1] + entries + ENTRY_WORK * (last - first))
+            costs.append(costs[len(costs) - 1] + entries + HALF_STEP_ENTRY_WORK * (last - first))
         cdef double total = costs[len(shared)]
         self.parts, k = self.team.parts_for(total), 0
         self.shares = self.index_scratch(self.parts + 1)
@@ -126,7 +126,7 @@ cdef class HalfStep(Kernel):
         return 0
 
     cdef double squared_change(self) noexcept nogil:
-        """Of the last recorded step, in the `units`."""
+        """The length of the last recorded step, in the `units`."""
         cdef double total = 0
         cdef Py_ssize_t i
         for i in range(self.size):

@@ -16,7 +16,8 @@ cdef double NECESSARY_DECAY = 0.6
 cdef double LONGEST_SHARE = 0.25
 cdef Py_ssize_t SHORTEST_PERIOD = 10  # iterations between residuals, each of which costs about one
 cdef Py_ssize_t PERIODS_IN_AN_EPOCH = 8  # a long epoch can wait that share of itself for a restart
-cdef double WEIGHT_SMOOTHING = 0.5  # of the move in log ω, which PDLP found to damp oscillation
+# A fraction of the move in log ω, which PDLP found to damp oscillation.
+cdef double WEIGHT_SMOOTHING = 0.5
 cdef double MOST_WEIGHT_CHANGE = 100  # in ‖Δy‖/‖Δx‖ over ω, for when one side has hardly moved
 cdef double STEP_CUT = 0.9  # on η if it proves too long; the norm's estimate seldom errs by more
 
@@ -127,7 +128,7 @@ cdef class Halpern(Kernel):
         return max(dot(self.force, direction, self.primal.size), 0.0)
 
     cdef double squared_residual(self) except? -1 nogil:
-        """Of the last step, in the metric in which the map is firmly nonexpansive."""
+        """The length of the last step, in the metric in which the map is firmly nonexpansive."""
         cdef double dual = self.dual.squared_change(), cross
         self.G.product(False, self.primal.delta, self.image, False)
         cross = dot(self.image, self.dual.delta, self.dual.size)

@@ -11,7 +11,6 @@ from fastadmm_kernels.runtime.base import Kernel
 from fastadmm_kernels.runtime.team import Team
 
 VECTORS: int
-MIXING_ENTRY_WORK: float
 MOST_MIXED_ENTRIES: float
 
 class Finisher(Kernel): ...

@@ -12,6 +12,9 @@ from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Kernel, at, filled, reading
+from fastadmm_kernels.runtime.costs cimport (
+    ANCHOR_ENTRY_WORK, FACTOR_ENTRY_WORK, ITERATION_WORK, MIXING_ENTRY_WORK,
+)
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, count_nonzero, fill
 from fastadmm_kernels.stopping.schedule cimport C_SETTLED
@@ -21,8 +24,6 @@ cdef double RELAXATION = 1.6  # values from 1.5 to 1.8 usually save iterations
 cdef double MOST_MEMORY = 20  # past iterates that are mixed; more gain little
 cdef double LEAST_MEMORY = 5  # fewer gain little
 cdef double MIXING_WORK = 5e3  # that acceleration may always cost, since a check hides it
-cdef double C_MIXING_ENTRY_WORK = 0.7  # for each entry of each past iterate that is mixed
-MIXING_ENTRY_WORK = C_MIXING_ENTRY_WORK
 MOST_MIXED_ENTRIES = 2e7  # in all past iterates; 320 MB with their steps
 # Two fractions of a finish's cost. ADMM must have spent the first, within which easy problems end,
 # and must seem to need the second still.
@@ -32,9 +33,6 @@ cdef double FINISH_SHARE = 0.15, REMAINING_SHARE = 0.35
 cdef double NEARLY_SOLVED = 10
 cdef double RETRY_FACTOR = 30  # multiplies the first fraction after a finish has failed
 cdef int MOST_FINISHES = 2  # the second is more cautious, and a third would only repeat it
-cdef double FACTOR_ENTRY_WORK = 40  # for each entry of z, in the passes around a factorisation
-cdef double CHECK_ENTRY_WORK = 60  # the same around a check
-cdef double ITERATION_WORK = 300  # the fixed cost of an iteration
 cdef double PASSES = 6  # over z in an iteration
 
 
@@ -260,7 +258,7 @@ cdef class Iteration(CompiledAlgorithm):
         cdef double goal = 0.5 * shortfall * self.accelerator.residual
         count = self.splitting.run(count, goal if 0 < goal < INFINITY else -1.0)
         self.spent += (
-            count * self.iteration_work() + self.overhead + CHECK_ENTRY_WORK * self.form.size
+            count * self.iteration_work() + self.overhead + ANCHOR_ENTRY_WORK * self.form.size
         )
         return count
 
@@ -314,6 +312,8 @@ cdef class Iteration(CompiledAlgorithm):
         if best != NULL:
             self.penalty.settle()
             self.start_warm(best.x, best.z, best.y)
+            if not resumes:
+                drop_idle_multipliers(self)
         if resumes:
             self.begin_run()
             self.spent, self.finishes = spent, finishes
@@ -330,8 +330,20 @@ cdef class Iteration(CompiledAlgorithm):
         return 0
 
     cdef double iteration_work(self) noexcept nogil:
-        cdef double passes = PASSES + C_MIXING_ENTRY_WORK * self.accelerator.memory
+        cdef double passes = PASSES + MIXING_ENTRY_WORK * self.accelerator.memory
         return ITERATION_WORK + self.linear.solve_work + self.prox_work + passes * self.form.size
+
+
+cdef void drop_idle_multipliers(Iteration iteration) noexcept nogil:
+    """An interior point has a tiny multiplier on each free bound, which would seem to hold it."""
+    cdef double* v = iteration.splitting.v_data
+    cdef Py_ssize_t i, k
+    cdef Slot* slot
+    for k in range(iteration.form.slot_count):
+        slot = &iteration.form.slots[k]
+        if slot.kind == BOUNDS_ONLY:
+            for i in range(slot.first, slot.last):
+                iteration.splitting.z_data[i] = clip(v[i], at(slot.lower, i), at(slot.upper, i))
 
 
 cdef void take_penalty(Iteration iteration, const double* rho) noexcept nogil:

@@ -12,18 +12,20 @@ from fastadmm_kernels.runtime.base cimport Kernel, copied, reading
 from fastadmm_kernels.runtime.magnitudes cimport geometric_mean
 from fastadmm_kernels.runtime.vectors cimport clip, copy, count_nonzero, total
 
-cdef double RANGE = 1e6  # of an entry's penalty, to either side of the common level
-cdef double LEVEL_RANGE = 1e5  # of the common level, to either side of what the data suggest
-cdef double NOISE = 1e-9  # of an entry: a smaller movement may be rounding
+cdef double RANGE = 1e6  # the range of an entry's penalty, to either side of the common level
+# The range of the common level, to either side of what the data suggest.
+cdef double LEVEL_RANGE = 1e5
+cdef double NOISE = 1e-9  # relative to an entry: a smaller movement may be rounding
 cdef double EQUALITY = 1e3  # where the penalty of an equality starts
 cdef double LONGEST_LOCAL_STEP = 50  # in one change of an entry's ρ, whose own estimate is noisy
 cdef double LONGEST_COMMON_STEP = 1e3  # the same for the common ρ, which is a mean over all entries
 cdef double COMMON_GAIN = 0.75  # the exponent on its estimate; below 1, it damps oscillation
-cdef double STILL = 1e-3  # of the mean movement: an entry that moves less keeps its penalty
+# Relative to the mean movement: an entry that moves less keeps its penalty.
+cdef double STILL = 1e-3
 cdef double WORTHWHILE = log(2)  # a smaller mean change does not repay a factorisation
-# Of the iterations so far. Growing waits let ADMM's own convergence take over.
+# A fraction of the iterations so far. Growing waits let ADMM's own convergence take over.
 cdef double WAIT_SHARE = 0.1
-cdef double WAIT_COST = 0.3  # of the cost of a factorisation
+cdef double WAIT_COST = 0.3  # a fraction of the cost of a factorisation
 cdef double GENTLE_ITERATIONS = 25  # an iterative linear solver gets its range by slow degrees
 cdef double FREE_SOFTNESS = 100  # a free entry's penalty is this much below the range of the others
 cdef double LEAST_CHANGE = 1e-40  # keeps the ratio of two changes finite

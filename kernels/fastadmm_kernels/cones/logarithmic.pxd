@@ -7,14 +7,14 @@ cdef struct Cone:
 
 
 cdef struct Derivatives:
-    # Of F = −log ψ − Σ weights·log u at u.
+    # The derivatives of F = −log ψ − Σ weights·log u at u.
     Wide u[3]
     Wide weights[3]
     Wide psi, mean  # `mean` is the positive part of ψ, for a power cone
     Wide slope[3]  # ∇ψ
     Wide bend[3][3]  # ∇²ψ
     Wide gradient[3]  # −∇F
-    Wide inverse_pivots[3]  # of LDLᵀ = ∇²F
+    Wide inverse_pivots[3]  # the inverse pivots of LDLᵀ = ∇²F
     Wide lower[3]
 
 

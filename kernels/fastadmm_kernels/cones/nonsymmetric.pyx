@@ -16,12 +16,13 @@ from fastadmm_kernels.cones.logarithmic cimport (
     is_dual_interior, is_interior, third_derivative,
 )
 from fastadmm_kernels.cones.projection cimport EXPONENTIAL, POWER, Projection, is_power
+from fastadmm_kernels.runtime.costs cimport NONSYMMETRIC_WORK
 
-cdef double OFF_CENTRE = 1e-8  # of μ·μ̃ − 1; nearer to the path, the scaling is μ times the Hessian
-cdef double SHORTENING = 0.9  # of a step that leaves a cone
+# A value of μ·μ̃ − 1; nearer to the path, the scaling is μ times the Hessian.
+cdef double OFF_CENTRE = 1e-8
+cdef double SHORTENING = 0.9  # the factor on a step that leaves a cone
 cdef double LONG_STEP = 0.9, FINE_SHORTENING = 0.98  # near 1, what a step leaves is what counts
 cdef double SHORTEST_STEP = 1e-8
-cdef double CONE_WORK = 2500  # in a step
 # Where −∇F is the point itself, for the exponential cone.
 cdef double[3] EXPONENTIAL_CENTRE = [-0.827838399, 0.805102005, 1.290927709]
 
@@ -39,7 +40,7 @@ cdef class Nonsymmetric(Barrier):
         """Takes the `cones` from number `first` up to number `last`."""
         self.held.append(cones)
         self.count, self.kinds = last - first, cones.kinds + first
-        self.exponents, self.work = cones.exponents + first, CONE_WORK * self.count
+        self.exponents, self.work = cones.exponents + first, NONSYMMETRIC_WORK * self.count
         self.degree = self.entries = 3 * self.count
         self.first, self.last = cones.starts[first], cones.starts[last]
         self.factors, self.shadows = self.scratch(9 * self.count), self.scratch(3 * self.count)

@@ -9,14 +9,12 @@ from fastadmm_kernels.cones.tiny cimport TINY_ORDER
 from fastadmm_kernels.cones.triples cimport project_exponential, project_power
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport Values
+from fastadmm_kernels.runtime.costs cimport (
+    CONE_WORK, EXPONENTIAL_WORK, JACOBI_WORK, MATRIX_CUBE_WORK, MATRIX_SQUARE_WORK, MATRIX_WORK,
+    POWER_WORK,
+)
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
-# Costs, in sparse multiply-adds.
-cdef double CONE_WORK = 12  # to visit a cone
-cdef double EXPONENTIAL_WORK = 200, POWER_WORK = 600  # each is a search for a root
-cdef double MATRIX_WORK = 2500  # LAPACK's fixed part
-cdef double JACOBI_WORK = 25  # times the cube of a tiny order
-cdef double SQUARE_WORK = 110, CUBE_WORK = 0.2  # times these powers of the order
 
 
 cdef class Projection(Prox):
@@ -103,7 +101,7 @@ cdef double work_of(Py_ssize_t kind, Py_ssize_t size) noexcept nogil:
             or kind == SQUARE_SEMIDEFINITE and n * n == size):
         if n <= TINY_ORDER:
             return CONE_WORK + JACOBI_WORK * n * n * n
-        return MATRIX_WORK + n * n * (SQUARE_WORK + CUBE_WORK * n)
+        return MATRIX_WORK + n * n * (MATRIX_SQUARE_WORK + MATRIX_CUBE_WORK * n)
     return -1
 
 

@@ -8,12 +8,10 @@ from libc.math cimport M_SQRT1_2, sqrt
 from libc.stdlib cimport qsort
 from scipy.linalg.cython_blas cimport dgemm
 
-from fastadmm_kernels.linalg.work cimport BLAS_WORK
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.costs cimport BLAS_CALL_WORK, BLAS_WORK, PICK_WORK
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
 
-cdef double PICK_WORK = 2.5  # for each entry and each row, in a product that is not formed whole
-cdef double CALL_WORK = 200  # to enter BLAS
 
 
 cdef struct Member:
@@ -86,7 +84,7 @@ cdef class Schur(Kernel):
 
     cdef double whole_work(self, Py_ssize_t j, int used) noexcept nogil:
         cdef double later = self.starts[self.count] - self.starts[j]
-        return CALL_WORK + (BLAS_WORK * used + 0.5) * self.order * self.order + PICK_WORK * later
+        return BLAS_CALL_WORK + (BLAS_WORK * used + 0.5) * self.order * self.order + PICK_WORK * later
 
     cdef double picked_work(self, Py_ssize_t j, int used) noexcept nogil:
         return PICK_WORK * used * (self.starts[self.count] - self.starts[j])

@@ -9,8 +9,8 @@ from libc.math cimport sqrt
 
 from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
 from fastadmm_kernels.cones.projection cimport Projection
+from fastadmm_kernels.runtime.costs cimport SECOND_ORDER_ENTRY_WORK, SECOND_ORDER_WORK
 
-cdef double CONE_WORK = 250, ENTRY_WORK = 60  # in a step
 
 
 cdef class SecondOrder(Barrier):
@@ -36,7 +36,7 @@ cdef class SecondOrder(Barrier):
             widest = max(widest, size)
         self.axes = self.scratch(self.last - self.first) - self.first
         self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
-        self.work = CONE_WORK * self.count + ENTRY_WORK * (self.last - self.first)
+        self.work = SECOND_ORDER_WORK * self.count + SECOND_ORDER_ENTRY_WORK * (self.last - self.first)
 
     cdef void move_inside(self, Pair point, const double* roots, Sides least,
                           double share) noexcept nogil:

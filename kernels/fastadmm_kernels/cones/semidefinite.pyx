@@ -15,7 +15,7 @@ from fastadmm_kernels.cones.symmetric cimport (
     least_eigenvalue, mirror, pack, pack_symmetric_part, unpack,
 )
 from fastadmm_kernels.cones.tiny cimport TINY_ORDER, invert_from_root, least_after_division
-from fastadmm_kernels.linalg.work cimport BLAS_WORK
+from fastadmm_kernels.runtime.costs cimport BLAS_WORK, SEMIDEFINITE_SQUARE_WORK, SEMIDEFINITE_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport (
     add_multiple, are_finite, clear, copy, count_nonzero, dot, scattered, small_cholesky,
@@ -28,12 +28,12 @@ cdef int LOOP_ORDER = 32  # up to which plain loops factor faster than LAPACK
 cdef int LANCZOS_ORDER = 60  # from which those steps cost less than all eigenvalues
 cdef double SETTLED = 2e-3  # the change in four of them, beside the eigenvalue or 1
 cdef double SPARSE_SHARE = 0.1  # below this density, a product goes by the entries and not by BLAS
-cdef double FIXED_WORK = 3e3, SQUARE_WORK = 150, PRODUCTS = 11  # in a step
+cdef double PRODUCTS = 11  # in a step
 
 
 cpdef double step_work(double order) noexcept nogil:
     """Without the Schur complement."""
-    return FIXED_WORK + order * order * (SQUARE_WORK + PRODUCTS * BLAS_WORK * order)
+    return SEMIDEFINITE_WORK + order * order * (SEMIDEFINITE_SQUARE_WORK + PRODUCTS * BLAS_WORK * order)
 
 
 cdef class Semidefinite(Barrier):

@@ -8,9 +8,11 @@ from libc.math cimport INFINITY, NAN, copysign, exp, fabs, log, pow, sqrt
 
 from fastadmm_kernels.runtime.vectors cimport clip, fill, largest
 
-cdef double FAR_RATIO = 60  # of x/y; beyond it, one face of the cone is nearer than rounding
+# A value of x/y; beyond it, one face of the cone is nearer than rounding.
+cdef double FAR_RATIO = 60
 cdef double FAR_LOGIT = 300  # the same for the power cone, where squares must not underflow
-cdef double LAST_CHANGE = 1e-9  # of Newton's method, whose next would be below rounding
+# The last step of Newton's method, whose next would be below rounding.
+cdef double LAST_CHANGE = 1e-9
 cdef int MOST_STEPS = 150  # enough for bisection alone
 
 
@@ -94,7 +96,7 @@ cdef double exponential_ratio(double x, double y, double z) noexcept nogil:
 
 
 cdef inline double positive_root(double value, double product) noexcept nogil:
-    """Of x² − value·x = product."""
+    """The positive root of x² − value·x = product."""
     cdef double larger = 0.5 * (fabs(value) + sqrt(value * value + 4 * product))
     return larger if value >= 0 else product / larger
 

@@ -63,7 +63,7 @@ cdef class LpReader:
     cdef Builder builder
     cdef Tokens tokens
     cdef str section, heading
-    cdef double constant  # of the last expression
+    cdef double constant  # the constant of the last expression
     cdef bint has_variable
 
     def __init__(self, Builder builder not None):

@@ -72,11 +72,11 @@ cdef class Lines:
         return -value if is_negative else value
 
     def first_word(self):
-        """Of the next line, or the empty string."""
+        """The first word of the next line, or the empty string."""
         return decoded(self.field()) if self.next_line() else ""
 
     def words(self):
-        """Of the next line. There are none at the end of the text."""
+        """The words of the next line. There are none at the end of the text."""
         found = []
         if self.next_line():
             while self.has_field():

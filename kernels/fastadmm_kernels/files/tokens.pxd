@@ -19,7 +19,7 @@ cdef class Tokens:
     cdef Cursor at, end
     cdef Kind kind
     cdef Field field
-    cdef double value  # of a number, or ±1 for a sign
+    cdef double value  # the value of a number, or ±1 for a sign
     cdef bint begins_line, is_indented
 
     cdef int skip_blanks(self) except -1

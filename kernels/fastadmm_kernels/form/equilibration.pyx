@@ -12,10 +12,14 @@ from fastadmm_kernels.runtime.inspection cimport Range, range_of
 from fastadmm_kernels.runtime.magnitudes cimport geometric_mean, median
 from fastadmm_kernels.runtime.vectors cimport copy, count_nonzero, fill
 
-cdef int ROUNDS = 4  # of Sinkhorn's iteration; each costs two products, and more gain little
-cdef double SETTLED_RANGE = 6  # of the changes in one round, within which the iteration stops
-cdef double WIDE_RANGE = 1e4  # of the entries; Sinkhorn's iteration removes a decade in a round
-cdef double TRACE_RANGE = 100  # of the entries; a narrower range leaves no room for a trace term
+# The rounds of Sinkhorn's iteration; each costs two products, and more gain little.
+cdef int ROUNDS = 4
+# The range of the changes in one round, within which the iteration stops.
+cdef double SETTLED_RANGE = 6
+# The range of the entries; Sinkhorn's iteration removes a decade in a round.
+cdef double WIDE_RANGE = 1e4
+# The range of the entries; a narrower range leaves no room for a trace term.
+cdef double TRACE_RANGE = 100
 cdef double SURE_TRACE_RANGE = 1e6  # and a wider one always does, unless they are more than that
 cdef double FEW_ENTRIES = 1000  # more are worth a search only if chance hardly explains their range
 cdef double CHANCE_RANGE = 100  # times their number: Gaussian entries exceed it once in 40 matrices

@@ -4,7 +4,7 @@ from fastadmm_kernels.runtime.base cimport Kernel, Values
 
 cdef struct Evaluation:
     double value
-    double magnitude  # of the terms that sum to the value
+    double magnitude  # the size of the terms that sum to the value
     double quadratic_form  # xᵀHx, for the Hessian H
 
 

@@ -30,10 +30,10 @@ cdef double LARGEST_SIZE = 1e140  # its square is that
 cdef double SLOPE_SHARE = 0.4  # in the starting penalty; tuned on the benchmarks
 cdef double CURVATURE_SHARE = 0.08  # likewise
 cdef double GAP = 1e3  # between neighbouring magnitudes; data of one kind seldom leave one so wide
-cdef double LEAST_SHARE = 0.02  # of the data, below a gap; fewer are more likely noise
+cdef double LEAST_SHARE = 0.02  # a fraction of the data, below a gap; fewer are more likely noise
 # Huge values of many sizes leave no gap. A tail that reaches this far past the median is cut.
 cdef double LONG_TAIL = 1e7, TAIL_CUT = 100
-cdef double UNKNOWN_RANGE = 1e40  # of the penalty, where the data suggest nothing
+cdef double UNKNOWN_RANGE = 1e40  # the range of the penalty, where the data suggest nothing
 cdef double LEAST_NORM = 1e-150  # below it the sum of squares has underflowed
 cdef double ENOUGH = 300  # times the highest ordinary cost; multipliers seldom exceed that
 

@@ -3,8 +3,11 @@
 from libc.math cimport INFINITY
 
 from fastadmm_kernels.linalg.factors cimport SparseFactor
-from fastadmm_kernels.linalg.work cimport BLAS_WORK
 from fastadmm_kernels.runtime.base cimport Kernel, filled, indices_of, writing, zero_indices
+from fastadmm_kernels.runtime.costs cimport (
+    BLAS_WORK, COLUMN_ENTRY_WORK, COLUMN_FLOP_WORK, DISSECTION_START_WORK, DISSECTION_WORK,
+    PANEL_ENTRY_WORK,
+)
 from fastadmm_kernels.runtime.team cimport Team
 
 import numpy as np
@@ -16,11 +19,6 @@ from fastadmm_kernels.linalg.supernodes import SupernodalLDL
 
 cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which panels pay
 cdef double PANEL_START = 3e4  # multiply-adds that must be saved to repay finding the panels
-cdef double DISSECTION_START = 6e7  # the work of starting METIS in a child process
-cdef double DISSECTION_WORK = 250  # for each entry of the matrix, in the work of one factorisation
-cdef double COLUMN_FLOP_WORK = 1.3  # for each multiply-add in a factorisation by columns
-cdef double COLUMN_ENTRY_WORK = 15  # for each entry of that factor
-cdef double PANEL_ENTRY_WORK = 30  # the same by supernodes, which also gather and scatter
 # The fraction of a solve's work that counts in choosing threads. They must also repay a second
 # analysis and moving each vector between cores, and do so from about 250,000 entries.
 cdef double SPLIT_SHARE = 0.16
@@ -53,7 +51,7 @@ cdef class Analysis(Kernel):
         if (order := minimum_degree(starts, places, most_work / (2 * BLAS_WORK))) is None:
             return
         self.consider(order)
-        if self.work > DISSECTION_START + DISSECTION_WORK * (len(places) + 4 * size):
+        if self.work > DISSECTION_START_WORK + DISSECTION_WORK * (len(places) + 4 * size):
             order = dissect(starts, places)
             if order is not None and self.consider(order):
                 self.ordering = "nested dissection"

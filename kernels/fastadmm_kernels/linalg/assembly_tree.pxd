@@ -12,7 +12,8 @@ cdef struct Supernode:
 
 
 cdef struct Update:
-    # Of a later supernode, whose columns are `across` rows of the `source` from row `first` on.
+    # An update of a later supernode, whose columns are `across` rows of the `source` from row
+    # `first` on.
     int32_t source, first, across
 
 

@@ -6,21 +6,21 @@ from libc.stdint cimport int32_t
 from libc.stdlib cimport qsort
 
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.costs cimport SUPERNODE_WORK
 
 import numpy as np
 
 cdef Py_ssize_t WIDEST = 128  # columns; BLAS gains little from more, and the diagonal block is slow
 cdef double SUBTREES = 16  # for each thread at the least, so that the threads' shares are even
-cdef double CHUNK_WORK = 2e9  # of subtrees, between two looks at signals and the deadline
-cdef double FACTOR_SHARE = 2e6  # of work that repays one more thread
+cdef double CHUNK_WORK = 2e9  # the cost of subtrees, between two looks at signals and the deadline
+cdef double FACTOR_SHARE = 2e6  # the amount of work that repays one more thread
 cdef double SOLVE_SHARE = 1e5  # likewise, in entries
 cdef double NODE_ENTRIES = 15  # that cost a solve as much as starting on a supernode
-cdef double NODE_WORK = 500  # the fixed cost of factoring one
 
 
 @cython.final
 cdef class AssemblyTree(Kernel):
-    """Of a strict lower triangle in compressed columns.
+    """The tree of a strict lower triangle in compressed columns.
 
     `parents` is the elimination tree, in postorder, and `counts` the entries in each column of L.
     The `top` supernodes are shared by all threads. The cuts divide the rest between subtrees.
@@ -130,7 +130,7 @@ cdef class AssemblyTree(Kernel):
         factoring, solving = np.zeros((2, count + 1))
         for s in range(count):
             node = &self.nodes[s]
-            factoring[s] += NODE_WORK + (node.width + 12.0) * node.width * node.height
+            factoring[s] += SUPERNODE_WORK + (node.width + 12.0) * node.width * node.height
             for p in range(self.update_starts[s], self.update_starts[s + 1]):
                 factoring[s] += update_work(&self.nodes[self.updates[p].source], &self.updates[p])
             solving[s] += NODE_ENTRIES + <double>node.width * node.height

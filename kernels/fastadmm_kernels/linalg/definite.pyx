@@ -7,17 +7,22 @@ from fastadmm_kernels.runtime.base cimport filled, reading, writing
 from fastadmm_kernels.runtime.magnitudes cimport median
 from fastadmm_kernels.runtime.vectors cimport clear, fill, largest, scattered, scattered_sign
 
-cdef double C_ASYMMETRY = 1e-6  # of a product, which allows for entries rounded to single precision
+# Relative to a product, which allows for entries rounded to single precision.
+cdef double C_ASYMMETRY = 1e-6
 ASYMMETRY = C_ASYMMETRY
-cdef double ROW_ASYMMETRY = 4e-6  # of a row's norm; the worst of many rows is above the typical one
-cdef double EXACT_SLACK = 1e-11  # of a row's sum: what float64 arithmetic on a singular one leaves
-cdef double SLACK = 5e-6  # of a row's sum: what rounding its entries to six digits can take away
+# Relative to a row's norm; the worst of many rows is above the typical one.
+cdef double ROW_ASYMMETRY = 4e-6
+# Relative to a row's sum: what float64 arithmetic on a singular one leaves.
+cdef double EXACT_SLACK = 1e-11
+# Relative to a row's sum: what rounding its entries to six digits can take away.
+cdef double SLACK = 5e-6
 # Rounding to a fixed number of decimals errs by a share of the whole matrix. Four digits of the
 # largest row are allowed for, unless that is much of a row's own size, as in mixed units.
 cdef double C_COARSE = 1e-4
 cdef double COARSE_ROW_SHARE = 1e-2
 COARSE = C_COARSE
-cdef double FINE = 1e-14  # of the whole matrix: what float64 arithmetic leaves in any entry
+# Relative to the whole matrix: what float64 arithmetic leaves in any entry.
+cdef double FINE = 1e-14
 cdef double OUTSIZE = 1e3  # times the median row: a larger one is in other units
 cdef double LEAST_SHIFT = 1.5e-154  # makes a zero row positive, and its square is still a float64
 

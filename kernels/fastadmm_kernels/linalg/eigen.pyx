@@ -8,6 +8,7 @@ from scipy.linalg.cython_blas cimport dgemm, sgemm
 from scipy.linalg.cython_lapack cimport dorgtr, dstedc, dsytrd, sorgtr, sstedc, ssytrd
 
 from fastadmm_kernels.runtime.base cimport address
+from fastadmm_kernels.runtime.costs cimport EIGEN_CUBE_WORK
 from fastadmm_kernels.runtime.team cimport Team
 
 import math
@@ -15,7 +16,6 @@ import math
 import numpy as np
 
 cdef int BLOCK = 64  # columns of workspace, with which LAPACK runs its blocked forms
-cdef double CUBE_WORK = 0.02  # sparse multiply-adds of the shared stages, over the order cubed
 
 
 cdef struct Job:
@@ -43,7 +43,7 @@ def eigh(matrix, Team team not None, bint is_single=False):
     cdef int[::1] indices = np.empty(3 + 5 * n, np.intc)
     # Z's workspace needs n² numbers and a few more, and is free again when the vectors are written.
     vectors = np.empty(1 + 4 * n + n * n, kind)
-    cdef Job job = Job(n, team.parts_for(CUBE_WORK * n**3), 0, is_single, start_of(scaled),
+    cdef Job job = Job(n, team.parts_for(EIGEN_CUBE_WORK * n**3), 0, is_single, start_of(scaled),
                        start_of(values), start_of(inner_vectors), start_of(vectors), start_of(work),
                        &indices[0])
     with nogil:

@@ -17,7 +17,8 @@ cdef class SparseFactor(Factor):
 cdef class Cholesky(Factor):
     cdef double* triangle
     cdef double* inverse_diagonal
-    cdef Py_ssize_t width  # of the rows of R⁻¹ and its transpose, or zero if they are not kept
+    # The length of the rows of R⁻¹ and its transpose, or zero if they are not kept.
+    cdef Py_ssize_t width
     cdef double* inverse
     cdef double* transposed_inverse
     cdef double* work

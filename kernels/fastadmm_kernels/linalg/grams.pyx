@@ -8,6 +8,7 @@ from fastadmm_kernels.runtime.base cimport reading, writing
 from fastadmm_kernels.linalg.columns cimport DenseColumns
 from fastadmm_kernels.linalg.panels cimport Panel, part_of
 from fastadmm_kernels.linalg.stored cimport Sparse, index
+from fastadmm_kernels.runtime.costs cimport GRAM_WORK
 from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple
 from fastadmm_kernels.runtime.deadline cimport checkpoint
@@ -23,7 +24,6 @@ cdef enum:
 cdef double FLUSH = 1e-2
 cdef double SPARSE_STAGE_WORK = 1e9  # rows times entries of the result, between two checkpoints
 cdef double DENSE_STAGE_WORK = 8e9  # the same for dense rows, which BLAS takes faster
-cdef double DENSE_WORK = 0.02  # of a multiply-add in a dense Gram matrix, in sparse ones
 # Each thread sums a matrix of its own, which fewer rows do not repay.
 cdef Py_ssize_t ROWS_A_THREAD = 500
 
@@ -31,7 +31,8 @@ cdef Py_ssize_t ROWS_A_THREAD = 500
 cdef struct Job:
     # Part 0 adds to `out`, and each other part to its own `size` numbers of `sums`.
     void* source
-    const double* weights  # of sparse rows, or the scales of dense columns in single precision
+    # The weights of sparse rows, or the scales of dense columns in single precision.
+    const double* weights
     const Py_ssize_t* ranks
     double* out
     double* sums
@@ -148,7 +149,7 @@ def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team te
     cdef Py_ssize_t n = columns.count, new = n - known, size = new * n
     if not 0 <= known <= n:
         raise ValueError("more columns are known than there are")
-    cdef int parts = min(team.parts_for(DENSE_WORK * size * columns.rows),
+    cdef int parts = min(team.parts_for(GRAM_WORK * size * columns.rows),
                          columns.rows // ROWS_A_THREAD + 1)
     sums = np.zeros((parts - 1) * size)
     room = np.empty(parts * room_of_part(n, new, scales is not None))

@@ -6,11 +6,11 @@ from scipy.linalg.cython_lapack cimport dlacpy, dlauum, dtrtri
 
 from fastadmm_kernels.linalg.factors cimport cholesky
 from fastadmm_kernels.runtime.base cimport writing
+from fastadmm_kernels.runtime.costs cimport INVERSE_CUBE_WORK
 from fastadmm_kernels.runtime.team cimport Team
 
 import numpy as np
 
-cdef double CUBE_WORK = 0.01  # sparse multiply-adds of each stage, over the order cubed
 
 
 cdef struct Job:
@@ -30,7 +30,7 @@ def log_det_in_place(matrix, bint inverts, Team team not None):
     cdef Py_ssize_t i, n = len(matrix)
     if matrix.shape != (n, n) or not n:
         raise ValueError("the matrix must be square")
-    cdef Job job = Job(n, team.parts_for(CUBE_WORK * n**3), writing(matrix, n * n), NULL)
+    cdef Job job = Job(n, team.parts_for(INVERSE_CUBE_WORK * n**3), writing(matrix, n * n), NULL)
     cdef double total = 0
     workspace = np.empty(n * n * inverts)
     job.inverse_factor = writing(workspace, len(workspace))

@@ -8,7 +8,6 @@ from fastadmm_kernels.linalg.systems import System
 from fastadmm_kernels.runtime.base import Kernel
 from fastadmm_kernels.runtime.team import Team
 
-WORKS: tuple[float, float]
 SHIFTS: tuple[float, ...]
 
 def gram_work(order: float, rows: float) -> float: ...

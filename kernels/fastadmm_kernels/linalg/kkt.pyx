@@ -9,8 +9,11 @@ from fastadmm_kernels.linalg.analysis cimport Analysis
 from fastadmm_kernels.linalg.factors cimport Cholesky
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.linalg.panels cimport Panel, add_square
-from fastadmm_kernels.linalg.work cimport BLAS_WORK, DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.base cimport Kernel, copied, reading, view
+from fastadmm_kernels.runtime.costs cimport (
+    BLAS_WORK, COLUMN_SOLVE_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK,
+    PANEL_SOLVE_WORK, SOLVE_ROW_WORK,
+)
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clear, copy
@@ -19,19 +22,14 @@ import numpy as np
 
 from fastadmm_kernels.linalg.systems import Augmented, Normal
 
-WORKS = BLAS_WORK, DENSE_ENTRY_WORK
-# Of the diagonal, tried in turn. A shift only matters where rounding has swamped the matrix.
+# Relative to the diagonal, tried in turn. A shift only matters where rounding has swamped the
+# matrix.
 cdef double[6] DIAGONAL_SHIFTS = [0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1.0]
 SHIFTS = tuple(DIAGONAL_SHIFTS)
 
 cdef double EXPECTED_FACTORS = 6  # in a typical run, by which the solvers' costs are compared
 cdef double EXPECTED_SOLVES = 100  # likewise
-cdef double ORDERING_WORK = 1e5  # the fixed part of a sparse analysis
-cdef double ORDERING_ENTRY_WORK = 150  # for each entry of the matrix
 cdef double TRIANGLE_FACTOR = 1.5  # triangular solves are slower than a product of their size
-cdef double PANEL_SOLVE_WORK = 1.2  # for each entry of a supernodal factor, in both substitutions
-cdef double COLUMN_SOLVE_WORK = 2.5  # the same by columns, which reads an index for each
-cdef double ROW_WORK = 12  # for the permutation and the loop over each row
 cdef Py_ssize_t CHUNK_ROWS = 256  # that are scaled at a time; BLAS is at full speed on them
 cdef Py_ssize_t FEWEST_SEARCHED = 64  # columns; BLAS adds a shorter row faster than it is searched
 
@@ -146,7 +144,7 @@ cdef class SparseKKT(KKT):
         self.diagonal = self.scratch(size)
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
         self.takes_values = analysis.picks is not None
-        self.solve_work = ROW_WORK * size + analysis.entries * (
+        self.solve_work = SOLVE_ROW_WORK * size + analysis.entries * (
             PANEL_SOLVE_WORK if analysis.in_panels else COLUMN_SOLVE_WORK
         )
 

@@ -15,9 +15,11 @@ from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot, lo
 import numpy as np
 
 cdef enum:
-    SHORTEST_RUN = 8  # of consecutive rows in a column, from which vector loops are faster
+    # The number of consecutive rows in a column, from which vector loops are faster.
+    SHORTEST_RUN = 8
     AHEAD = 8  # columns; those of a long row lie all over the memory
-    CACHED_ENTRIES = 30000  # of a factor that fits a core's own cache, and needs no fetching ahead
+    # The entries of a factor that fits a core's own cache, and needs no fetching ahead.
+    CACHED_ENTRIES = 30000
 
 ROUND_OPERATIONS = 1e8  # multiply-adds of all threads, between checks of signals and the deadline
 
@@ -43,7 +45,7 @@ cdef class SparseLDL(SparseFactor):
     cdef Py_ssize_t* run_starts  # from which a column's rows are consecutive, to its end
     cdef Py_ssize_t* row_starts
     cdef int32_t* rows
-    cdef int32_t* columns  # of each row of L, in ascending order
+    cdef int32_t* columns  # the columns of each row of L, in ascending order
     cdef double* lower
     cdef double* inverse_pivots
     cdef double* work
@@ -52,7 +54,7 @@ cdef class SparseLDL(SparseFactor):
     cdef readonly int parts  # threads with subtrees; zero if the top is the whole tree
     cdef const Py_ssize_t* cuts
     cdef Py_ssize_t top  # its first column
-    cdef Py_ssize_t* top_starts  # of each of its rows, in `top_sums`
+    cdef Py_ssize_t* top_starts  # the start of each of its rows, in `top_sums`
     cdef double* top_sums  # for each of its entries and pivots, each thread's part
     # The arguments of the pass that is running.
     cdef const double* diagonal

@@ -40,7 +40,7 @@ cdef struct Clique:
 
 cdef class MinimumDegree(Kernel):
     cdef Py_ssize_t size, placed, remaining, lowest, stamp, front_size, front_weight
-    cdef double operations, most_operations  # of the factorisation, so far and in all
+    cdef double operations, most_operations  # the cost of the factorisation, so far and in all
     cdef Node* nodes
     cdef Clique* cliques
     cdef Py_ssize_t* order

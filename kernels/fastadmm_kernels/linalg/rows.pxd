@@ -12,7 +12,7 @@ cdef struct Rows:
 
 
 cdef inline Py_ssize_t column_of(const Rows* rows, Py_ssize_t i, Py_ssize_t p) noexcept nogil:
-    """Of entry p, which is in row i."""
+    """The column of entry p, which is in row i."""
     return p - rows.starts[i] if rows.places == NULL else rows.places[p]
 
 

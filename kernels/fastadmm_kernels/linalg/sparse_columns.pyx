@@ -48,7 +48,7 @@ cdef class Gathering(Kernel):
     cdef bint given_by_rows, transposes, is_wide
     cdef Py_ssize_t rows, width, given_lines, new_lines, new_length, ones
     cdef const Py_ssize_t* chosen
-    cdef int32_t* ranks  # of each column among the chosen, plus one; zero for the others
+    cdef int32_t* ranks  # the rank of each column among the chosen, plus one; zero for the others
     cdef uint64_t* chosen_bits  # one for each column; unlike the ranks, they stay in the cache
     cdef const double* roots
     cdef int parts

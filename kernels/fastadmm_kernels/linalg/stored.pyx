@@ -5,6 +5,7 @@ from scipy.linalg.cython_blas cimport dgemv
 
 from fastadmm_kernels.runtime.base cimport address, reading, writing
 from fastadmm_kernels.linalg.matrices cimport Matrix
+from fastadmm_kernels.runtime.costs cimport SHARED_DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport (
     add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
@@ -15,7 +16,6 @@ import numpy as np
 
 # Below this many entries, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_DENSE = 1024
-cdef double DENSE_SHARE_WORK = 0.25  # of a dense entry, when work is shared among threads
 
 
 cdef class RowStored(Matrix):
@@ -106,7 +106,7 @@ cdef class Dense(RowStored):
         self.attach(self.hold(array, self.rows * self.columns), team)
 
     cdef int attach(self, const double* entries, Team team) except -1:
-        cdef double work = DENSE_SHARE_WORK * self.rows * self.columns
+        cdef double work = SHARED_DENSE_ENTRY_WORK * self.rows * self.columns
         cdef int part
         self.entries = entries
         self.share_rows(team, team.parts_for(work), work)

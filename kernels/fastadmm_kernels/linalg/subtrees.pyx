@@ -3,10 +3,12 @@
 Children come before their parents, and the parent of a root is the number of columns.
 """
 
+from fastadmm_kernels.runtime.costs cimport SUBTREE_COLUMN_WORK
+
 import numpy as np
 
-cdef double COLUMN_WORK = 4  # in a solve, beside the column's entries and in their units
-cdef double MOST_TIME = 0.7  # of one thread's; a smaller saving is lost in moving data about
+# A fraction of one thread's; a smaller saving is lost in moving data about.
+cdef double MOST_TIME = 0.7
 # The largest subtree, over a thread's share. Large ones leave little to the top, as in a few long
 # chains, and small ones make the shares even.
 cdef tuple SUBTREE_SHARES = (1.2, 0.25, 0.03)
@@ -28,7 +30,7 @@ def postorder(const Py_ssize_t[::1] parents):
 
 
 cpdef double solve_work(double entries, double columns) noexcept:
-    return entries + COLUMN_WORK * columns
+    return entries + SUBTREE_COLUMN_WORK * columns
 
 
 def split_tree(const Py_ssize_t[::1] parents, const Py_ssize_t[::1] counts, int parts):

@@ -9,6 +9,7 @@ from scipy.linalg.cython_blas cimport dgemm, dgemv, dtrsm
 
 from fastadmm_kernels.linalg.assembly_tree cimport AssemblyTree, Supernode, Update, update_work
 from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
+from fastadmm_kernels.runtime.costs cimport PANEL_COPY_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot, lower_bound, prefetch
@@ -23,15 +24,15 @@ cdef enum:
     MANY_UPDATES = 16  # for each thread, from which they divide the updates and not the rows
 
 cdef double SMALLEST_SHARE = 5e5  # multiply-adds, for one more thread
-cdef double COPY_WORK = 50  # for each entry of a thread's own copy of a panel
 
 
 cdef struct Workspace:
     # One for each thread.
-    int32_t* positions  # of the rows in the panel that is being updated
+    int32_t* positions  # the positions of the rows in the panel that is being updated
     double* buffer
     double* panel
-    double* vector  # of a solve. It holds this thread's subtrees, and its sums for the top.
+    # The work vector of a solve. It holds this thread's subtrees, and its sums for the top.
+    double* vector
     double* gathered
     Py_ssize_t first_update, repaired
 
@@ -121,7 +122,7 @@ cdef class SupernodalLDL(SparseFactor):
         for p in range(first, last if self.team.threads > 1 else first):
             work += update_work(&self.nodes[updates[p].source], &updates[p])
         self.parts = self.parts_for(work)
-        if last - first < MANY_UPDATES * self.parts or work < COPY_WORK * size * self.parts:
+        if last - first < MANY_UPDATES * self.parts or work < PANEL_COPY_WORK * size * self.parts:
             self.team.run(update_rows_part, <void*>self, self.parts)
         else:
             for k in range(self.parts):

@@ -9,6 +9,7 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsdot, sgemm, ssyr2k
 
 from fastadmm_kernels.runtime.base cimport Kernel, address, reading, writing
+from fastadmm_kernels.runtime.costs cimport SINGLE_BLAS_WORK
 from fastadmm_kernels.runtime.team cimport Team
 from fastadmm_kernels.runtime.vectors cimport clip
 
@@ -18,7 +19,6 @@ cdef enum:
     PANEL = 128  # columns of U at a time; narrower ones skip more of its zeros, but slow BLAS
     TILE = 16  # rows that are mirrored together, so that whole cache lines are written
 
-cdef double PRODUCT_WORK = 0.01  # of a dense multiply-add, in sparse ones
 
 
 cdef class Linearisation(Kernel):
@@ -46,7 +46,7 @@ cdef class Linearisation(Kernel):
         self.anchor, self.image = self.hold(anchor, n * n), self.hold(image, n * n)
         self.held.append(columns := np.ascontiguousarray(vectors.T, np.float32))
         self.vectors = <float*>address(columns, "f", sizeof(float), n * n, False)
-        self.parts = team.parts_for((PRODUCT_WORK * (n - resting) + 1) * n * n)
+        self.parts = team.parts_for((SINGLE_BLAS_WORK * (n - resting) + 1) * n * n)
         self.slopes, self.moved = self.singles(n * (n - resting)), self.singles(n * (n - resting))
         self.move, self.turned = self.singles(n * n), self.singles(self.parts * n * PANEL)
         self.squares = self.scratch(self.parts)

@@ -17,6 +17,7 @@ from fastadmm_kernels.newton.conic_terms cimport ConicTerms
 from fastadmm_kernels.newton.layout cimport Layout
 from fastadmm_kernels.newton.restatement cimport Restatement
 from fastadmm_kernels.runtime.base cimport filled, indices_of, zero_indices
+from fastadmm_kernels.runtime.costs cimport CONIC_ENTRY_WORK, CONIC_ROW_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, scaled_peak
 
@@ -25,7 +26,6 @@ import numpy as np
 # Near the answer a Schur complement is wrong in a few directions, and each refinement finds one.
 cdef Py_ssize_t FEWEST_REFINEMENTS = 4, MOST_REFINEMENTS = 12
 cdef Py_ssize_t REFINED_ENTRIES = 200_000  # in all those directions, which limits their cost
-cdef double ENTRY_WORK = 2, NODE_WORK = 15  # in a solve, for each entry of the factor and each row
 cdef uint64_t HASH_FACTOR = 0x9E3779B97F4A7C15
 
 
@@ -61,7 +61,7 @@ cdef class ConicKKT(KKT):
         for i in range(self.size):
             self.roots[i] = 1 / sqrt(restated.units[i]) if i < n else sqrt(restated.units[i])
         self.factor_work = self.analysis.work
-        self.solve_work = ENTRY_WORK * self.analysis.entries + NODE_WORK * self.size
+        self.solve_work = CONIC_ENTRY_WORK * self.analysis.entries + CONIC_ROW_WORK * self.size
 
     cdef int analyse(self, ConicKKT earlier) except -1:
         cdef Py_ssize_t k, fixed = list_fixed(self.layout, NULL, NULL, NULL)

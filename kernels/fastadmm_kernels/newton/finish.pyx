@@ -15,6 +15,7 @@ from fastadmm_kernels.newton.newton cimport Newton
 from fastadmm_kernels.newton.pairs cimport Pairs
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.runtime.base cimport each_of
+from fastadmm_kernels.runtime.costs cimport NEWTON_ENTRY_WORK
 from fastadmm_kernels.runtime.vectors cimport are_finite, clip, copy
 
 cdef double EXPECTED_STEPS = 15  # in a typical finish; ADMM weighs that cost against its own
@@ -34,7 +35,6 @@ cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progr
 cdef double MU_PROGRESS = 0.3  # the same for μ
 # A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
 cdef double CHECK_MARGIN = 200
-cdef double ENTRY_WORK = 150  # for each entry of z, in the predictor and the correctors
 cdef double SOLVES = 4  # in a step, each with a product
 
 
@@ -43,7 +43,7 @@ cpdef double finish_work(Form form, KKT linear, double overhead) noexcept nogil:
     if not form.is_piecewise_linear:
         return INFINITY
     cdef double solves = SOLVES * (linear.solve_work + form.product_work)
-    return EXPECTED_STEPS * (overhead + linear.factor_work + solves + ENTRY_WORK * form.size)
+    return EXPECTED_STEPS * (overhead + linear.factor_work + solves + NEWTON_ENTRY_WORK * form.size)
 
 
 cdef class Finish(CompiledAlgorithm):

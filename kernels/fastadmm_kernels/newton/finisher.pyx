@@ -12,12 +12,11 @@ from fastadmm_kernels.newton.layout cimport Layout
 from fastadmm_kernels.newton.restatement cimport Restatement
 from fastadmm_kernels.prox.proximal cimport Prox
 from fastadmm_kernels.prox.term cimport Term
+from fastadmm_kernels.runtime.costs cimport LAYOUT_WORK, NEWTON_ENTRY_WORK
 
 from fastadmm_kernels.newton.conic import ConicFinish
 
 cdef double CONIC_STEPS = 18  # in a typical finish with cones
-cdef double SET_UP_WORK = 1.5e5  # the fixed cost of a layout and its analysis
-cdef double ENTRY_WORK = 150  # for each entry of z, in a step
 cdef double SOLVES = 4  # in a step
 cdef double PROJECTIONS = 2  # cost as much as the cones' part of a step, as a first guess
 # ADMM's one penalty for each cone cannot follow an exponential or a power cone's curvature, so it
@@ -41,7 +40,7 @@ cdef class NewtonFinisher(Finisher):
     def __init__(self, conic_terms, double stating_work, double overhead, double longest_burst):
         self.conic_terms, self.projects, self.share = conic_terms, True, 1
         self.overhead, self.longest_burst = overhead, longest_burst
-        self.set_up_work = SET_UP_WORK + stating_work
+        self.set_up_work = LAYOUT_WORK + stating_work
 
     cdef double expected_work(self, Iteration admm) except -1 nogil:
         if admm.form.is_piecewise_linear:
@@ -115,4 +114,4 @@ cdef bint has_nonsymmetric(Form form) noexcept nogil:
 
 cdef inline double passes(Form form, double overhead) noexcept nogil:
     """The cost of a step apart from the factor and the cones."""
-    return overhead + SOLVES * form.product_work + ENTRY_WORK * form.size
+    return overhead + SOLVES * form.product_work + NEWTON_ENTRY_WORK * form.size

@@ -10,7 +10,7 @@ cdef struct Direction:
     double* slacks
     double* duals
     double primal, dual  # the lengths, up to 1, at which a slack and a dual reach zero
-    double residual  # of the linear solve
+    double residual  # the residual of the linear solve
 
 
 cdef class Newton(Kernel):

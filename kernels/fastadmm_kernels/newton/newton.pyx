@@ -6,22 +6,24 @@ from fastadmm_kernels.form.lifted cimport Form
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.newton.pairs cimport Pairs
 from fastadmm_kernels.runtime.base cimport Kernel, at
+from fastadmm_kernels.runtime.costs cimport CORRECTOR_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, count_nonzero, dot, fill
 
 cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
-cdef int REFINEMENTS = 2  # of a solve; more seldom lower its residual
+cdef int REFINEMENTS = 2  # the refinements of a solve; more seldom lower its residual
 cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few percent of the steps
-cdef double CORRECTOR_WORK = 50  # for each entry of z, besides the solve
-cdef double CORRECTOR_SHARE = 0.4  # of a factorisation's cost, which a step's correctors may take
-cdef double LEAST_WEIGHT = 1e-30  # of a free row, so that its inverse is finite
-# Of the least weight among its rows. The factorisation then keeps three digits of that weight.
+# A fraction of a factorisation's cost, which a step's correctors may take.
+cdef double CORRECTOR_SHARE = 0.4
+cdef double LEAST_WEIGHT = 1e-30  # the weight of a free row, so that its inverse is finite
+# Relative to the least weight among its rows. The factorisation then keeps three digits of that
+# weight.
 cdef double EPIGRAPH_DAMPING = 1e-13
 cdef double LONG_STEP = 0.8  # needs no corrector
 cdef double AIM = 0.3  # the gain in length that a corrector tries for
-cdef double LEAST_PRODUCT = 0.1  # of the target; Gondzio's limits on each sλ
+cdef double LEAST_PRODUCT = 0.1  # a fraction of the target; Gondzio's limits on each sλ
 cdef double MOST_PRODUCT = 10  # likewise
 cdef double LEAST_GAIN = 0.015  # in the two lengths, for a corrector to be kept
 

@@ -11,8 +11,10 @@ from fastadmm_kernels.form.lifted cimport Form, Slot
 from fastadmm_kernels.runtime.base cimport Kernel, at
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, dot
 
-cdef double PAIR_SHARE = 1e-4  # of the proximal term on y: a pair has a barrier, and needs less
-cdef double LEAST_SLOPE = 0.2  # of the span between two slopes; a multiplier starts well inside it
+# A fraction of the proximal term on y: a pair has a barrier, and needs less.
+cdef double PAIR_SHARE = 1e-4
+# A fraction of the span between two slopes; a multiplier starts well inside it.
+cdef double LEAST_SLOPE = 0.2
 
 
 cdef class Pairs(Kernel):

@@ -56,7 +56,7 @@ cdef class Draft(Kernel):
 
 
 cdef inline double rounding(double summands) noexcept nogil:
-    """Of a sum of this magnitude, after a few hundred operations."""
+    """The rounding error of a sum of this magnitude, after a few hundred operations."""
     return 1e-13 * summands
 
 

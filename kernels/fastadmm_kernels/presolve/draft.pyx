@@ -86,7 +86,7 @@ cdef class Draft(Kernel):
         return v
 
     cdef void note_change(self, Py_ssize_t v) noexcept nogil:
-        """Of its bounds, which may let a rule apply to it or to its neighbours."""
+        """Note a change of its bounds, which may let a rule apply to it or to its neighbours."""
         cdef Py_ssize_t k
         self.enqueue(v)
         self.gather(v, &self.other)

@@ -48,7 +48,7 @@ cdef class ParallelLines(Kernel):
         return 0
 
     cdef double ratio_to(self, Py_ssize_t other) noexcept nogil:
-        """Of `draft.line` to the other one, or zero if they are not parallel."""
+        """The ratio of `draft.line` to the other one, or zero if they are not parallel."""
         cdef const Line* ours = &self.draft.line
         cdef Line* theirs = &self.draft.other
         cdef Py_ssize_t k

@@ -16,9 +16,9 @@ cdef enum:
 cdef struct Step:
     int kind
     Py_ssize_t line, other, row
-    Py_ssize_t first, last  # of the entries saved with it
+    Py_ssize_t first, last  # the range of the entries saved with it
     double ratio, constant
-    double pivot, cost, low, high  # of the variable `line`, with its entry in `row`
+    double pivot, cost, low, high  # the data of the variable `line`, with its entry in `row`
     double other_bounds[2]  # those that `other` was given, or had before a merged column
 
 

@@ -82,7 +82,7 @@ cdef class Postsolve(Kernel):
         return value if isinf(value) else self.scale * value
 
     cdef double product(self, const Step* step, const double* x, const double* y) noexcept nogil:
-        """Of the saved entries: with x at the variables' places, and y at the rows', if given."""
+        """Multiply the saved entries by x at the variables' places and by y at the rows'."""
         cdef double total = 0
         cdef const Saved* entry
         cdef const double* source
@@ -127,7 +127,7 @@ cdef class Postsolve(Kernel):
         cdef double low = self.bound(step.low), high = self.bound(step.high)
         cdef double value = self.scale * step.constant - self.product(step, self.x, NULL)
         value = clip(value / step.pivot, low, high)
-        if step.ratio != 0:  # of the two variables in a doubleton
+        if step.ratio != 0:  # the ratio of the two variables in a doubleton
             if self.x[step.other] == self.bound(step.other_bounds[0]):
                 value = low if step.ratio > 0 else high
             elif self.x[step.other] == self.bound(step.other_bounds[1]):

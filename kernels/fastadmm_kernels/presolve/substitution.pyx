@@ -6,7 +6,8 @@ from fastadmm_kernels.presolve.draft cimport Draft, Line, scale_interval
 from fastadmm_kernels.presolve.postsolve cimport SLACK, SUBSTITUTED, Postsolve, Step
 from fastadmm_kernels.runtime.vectors cimport largest
 
-# Of the largest entry in its row. A smaller pivot would magnify the errors of the answer too much.
+# Relative to the largest entry in its row. A smaller pivot would magnify the errors of the answer
+# too much.
 cdef double LEAST_PIVOT = 1e-3
 cdef double LEAST_FREE_PIVOT = 0.1  # stricter, since each such step can feed the next
 cdef Py_ssize_t MOST_GROWTH = 3  # in the entries; the row and the variable that go are worth more
@@ -24,7 +25,7 @@ cdef struct Activity:
 
 
 cdef int solve_doubleton(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:
-    """Of the two variables in `draft.line`, the one with the longer column takes all bounds."""
+    """Among the two variables in `draft.line`, the one with the longer column takes all bounds."""
     cdef Line* line = &draft.line
     cdef Py_ssize_t side = draft.counts[line.places[1]] < draft.counts[line.places[0]]
     side = side if draft.is_linear(line.places[side]) else 1 - side

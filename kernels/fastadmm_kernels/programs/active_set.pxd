@@ -23,9 +23,9 @@ cdef class ActiveSet(Kernel):
     cdef double most_work, reach, blocked_by
     cdef double* x
     cdef double* centre
-    cdef double* diagonal  # of P, with the proximal term
+    cdef double* diagonal  # the diagonal of P, with the proximal term
     cdef double* gradient
-    cdef double* norms  # of the rows, in the metric of that diagonal
+    cdef double* norms  # the norms of the rows, in the metric of that diagonal
     cdef double* values  # by entry of z
     cdef Py_ssize_t* candidates
 

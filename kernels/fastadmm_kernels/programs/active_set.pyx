@@ -15,20 +15,22 @@ from fastadmm_kernels.form.lifted cimport Point
 from fastadmm_kernels.form.quadratic cimport Evaluation
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.rows cimport add_row, row_product
-from fastadmm_kernels.linalg.work cimport DENSE_ENTRY_WORK
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.programs.working_set cimport WorkingSet
 from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime.costs cimport ACTIVE_STEP_WORK, DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, sum_rows
 
-cdef double PROXIMAL = 1e-7  # of a variable's curvature: half the digits, and a step nearly exact
-cdef double ON_BOUND = 1e-13  # of the bound; a smaller violation is rounding
-cdef double NOISE = 1e-12  # of the sizes of the row and of x, for a row that depends on the members
+# Relative to a variable's curvature: half the digits, and a step nearly exact.
+cdef double PROXIMAL = 1e-7
+cdef double ON_BOUND = 1e-13  # relative to the bound; a smaller violation is rounding
+# Relative to the sizes of the row and of x, for a row that depends on the members.
+cdef double NOISE = 1e-12
 cdef double SHARP_NOISE = 1e-7  # the same, where the members are nearly dependent themselves
 cdef double REFINEMENT_GAIN = 1e-4  # on that noise, from one correction by the true residuals
-cdef int MOST_PASSES = 6  # of correcting and adding; one or two follow only from rounding
-cdef double STEP_WORK = 200  # the fixed cost of a step
+# The most passes of correcting and adding; one or two follow only from rounding.
+cdef int MOST_PASSES = 6
 cdef double SPREAD = 1.5  # steps for each row that is violated at first, as others follow them
 cdef double OVERRUN = 3  # on the allowed work, since a run that has begun is worth finishing
 cdef Py_ssize_t CHECKPOINT_PERIOD = 64  # steps; reading the clock in each would slow small problems
@@ -217,7 +219,7 @@ cdef class ActiveSet(Kernel):
         while True:
             if self.steps >= self.most_steps or self.set.work > OVERRUN * self.most_work:
                 return BROKEN_DOWN
-            self.steps, self.set.work = self.steps + 1, self.set.work + STEP_WORK
+            self.steps, self.set.work = self.steps + 1, self.set.work + ACTIVE_STEP_WORK
             if self.steps % CHECKPOINT_PERIOD == 0:
                 checkpoint()
             copy(rates, self.set.inside, self.set.count)
@@ -262,7 +264,7 @@ cdef class ActiveSet(Kernel):
         """The cost of adding members to `count` of them."""
         added = min(added, max(self.n - count, 0.25 * added), <double>self.n)
         cdef double mean = min(count + 0.5 * added, <double>self.n)
-        return added * (STEP_WORK + 2 * self.data.hessian.solve_work
+        return added * (ACTIVE_STEP_WORK + 2 * self.data.hessian.solve_work
                         + 2.5 * DENSE_ENTRY_WORK * mean * self.n)
 
     cdef double relative_block(self, double unit) noexcept nogil:

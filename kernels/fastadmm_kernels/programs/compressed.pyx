@@ -6,7 +6,7 @@ from libc.string cimport memcmp, memcpy
 
 from fastadmm_kernels.linalg.rows cimport Rows, add_row, column_of
 from fastadmm_kernels.linalg.stored cimport borrowing
-from fastadmm_kernels.linalg.work cimport DENSE_ENTRY_WORK
+from fastadmm_kernels.runtime.costs cimport DENSE_ENTRY_WORK
 from fastadmm_kernels.runtime.base cimport (
     Kernel, filled, has_sides, if_integers, if_plain, owned_view, writing,
 )

@@ -18,7 +18,8 @@ from fastadmm_kernels.runtime.vectors cimport clear
 
 # Visits to each entry, after which presolve ends. That keeps its time linear; few need over ten.
 cdef double MOST_PASSES = 40
-cdef double WORTHWHILE = 0.01  # of what is left, which a round must remove to earn another
+# A fraction of what is left, which a round must remove to earn another.
+cdef double WORTHWHILE = 0.01
 
 
 @cython.final

@@ -1,31 +1,34 @@
-"""Chooses the linear solver of a quadratic program, by counted cost."""
+"""Builds a program's linear solvers on its own memory, for the one choice among them."""
 
 from libc.math cimport INFINITY, log10
 
 from fastadmm_kernels.linalg.analysis cimport Analysis
 from fastadmm_kernels.linalg.kkt cimport (
-    KKT, DenseKKT, SparseKKT, dense_factor_work, dense_solve_work, expected_work, gram_work,
-    ordering_work,
+    KKT, DenseKKT, SparseKKT, dense_factor_work, dense_solve_work, gram_work, ordering_work,
 )
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.runtime.base cimport filled, owned_view
+from fastadmm_kernels.runtime.costs cimport ADMM_ENTRY_WORK, ADMM_SET_UP_WORK, HALPERN_ENTRY_WORK
 from fastadmm_kernels.runtime.vectors cimport clip, count_nonzero
+
+from functools import partial
+from types import NoneType
 
 import numpy as np
 
+from fastadmm_kernels.linalg.choice import cheaper_factor, run_work
+
 cdef double MANY_ENTRIES = 5e4  # from which an ordering can take long, and a guess comes first
-cdef double COSTLY = 1e8  # of a run's factoring and solving, from which iterating may beat them
+# The cost of a run's factoring and solving, from which iterating may beat them.
+cdef double COSTLY = 1e8
 # Passes over a linear program that a factorisation may cost. Up to there, Newton steps beat
 # conjugate gradients, which converge slowly without curvature.
 cdef double AFFORDABLE = 3000
-cdef double PASS_ENTRY_WORK = 6  # for each entry of z
 # For a guess at a run before any analysis. They are medians over the small problems in `bench/`.
 cdef double GUESSED_FILL = 2  # entries of the factor for each of the matrix
 cdef double ITERATIONS_A_DIGIT = 8
 cdef double FACTORS_A_DIGIT = 0.7
-cdef double ENTRY_WORK = 40  # for each entry of z in an iteration, with its share of the checks
-cdef double SET_UP_WORK = 5e4
 
 
 cdef class StoredKKT(SparseKKT):
@@ -77,8 +80,8 @@ cdef inline double entry_count(Data data) noexcept nogil:
 
 cdef KKT linear_solver(Data data, str name):
     """The host is asked about a system that is large, or costly to factor, or does not fit."""
-    cdef double n = data.variables, m = data.A.rows.count, entries = entry_count(data)
-    cdef KKT dense = None, sparse = None, chosen = None
+    cdef double entries = entry_count(data)
+    cdef KKT chosen
     cdef bint asks_first = (
         name == "cg" or name == "auto" and entries > MANY_ENTRIES and not is_full(data)
     )
@@ -87,19 +90,18 @@ cdef KKT linear_solver(Data data, str name):
             return chosen
     if asks_first and (chosen := delegated(data, name, True)) is not None:
         return chosen
-    if name != "sparse" and n * (2 * n + m) < data.hessian.host.most_entries():
-        chosen = dense = DenseKKT(data.form.quadratic.P, None, None, data.form.G, data.A.work,
-                                  data.hessian.team)
     # No order can save anything where P and A are both full, and finding one is slow.
-    cdef bint may_gain = not (is_full(data) and data.A.rows.places == NULL)
-    if name != "dense" and (
-        dense is None or may_gain and cost(dense) > (1 + is_full(data)) * ordering_work(entries)
-    ):
-        sparse = StoredKKT(data)
-        chosen = sparse if dense is None or cost(sparse) < cost(dense) else dense
-    if chosen is None or cost(chosen) == INFINITY:
+    cdef double analysis = (1 + is_full(data)) * ordering_work(entries)
+    if is_full(data) and data.A.rows.places == NULL:
+        analysis = INFINITY
+    if name == "dense":
+        chosen = dense_solver(data)
+    else:
+        chosen = cheaper_factor(NoneType if name == "sparse" else partial(dense_solver, data),
+                                partial(StoredKKT, data), 0, analysis)
+    if chosen is None:
         return delegated(data, name, False)
-    if name == "auto" and not asks_first and cost(chosen) > COSTLY:
+    if name == "auto" and not asks_first and run_work(chosen) > COSTLY:
         return delegated(data, name, True) or chosen
     return chosen
 
@@ -110,8 +112,8 @@ cdef bint is_sparse_linear(Data data) noexcept nogil:
 
 
 cdef double pass_work(Data data) noexcept nogil:
-    """Of an iteration that only multiplies."""
-    return data.form.product_work + PASS_ENTRY_WORK * data.form.size
+    """The cost of an iteration that only multiplies."""
+    return data.form.product_work + HALPERN_ENTRY_WORK * data.form.size
 
 
 cdef KKT within(Data data, double passes):
@@ -124,8 +126,12 @@ cdef bint is_full(Data data) noexcept:
     return not data.hessian.is_diagonal and data.hessian.stored.rows.places == NULL
 
 
-cdef double cost(KKT solver) noexcept:
-    return expected_work(solver.factor_work, solver.solve_work)
+def dense_solver(Data data not None):
+    """`None` if it does not fit in memory."""
+    cdef double n = data.variables
+    if not n * (2 * n + data.A.rows.count) < data.hessian.host.most_entries():
+        return None
+    return DenseKKT(data.form.quadratic.P, None, None, data.form.G, data.A.work, data.hessian.team)
 
 
 cdef KKT delegated(Data data, str name, bint may_decline):
@@ -134,7 +140,7 @@ cdef KKT delegated(Data data, str name, bint may_decline):
 
 
 cdef double guessed_admm_work(Data data, double tol) noexcept nogil:
-    """Of a whole run from a cold start."""
+    """The cost of a whole run from a cold start."""
     cdef double n = data.variables, size = data.form.size, entries = entry_count(data)
     cdef double digits = clip(-log10(tol), 3, 9), filled_in = GUESSED_FILL * entries
     cdef double factors = FACTORS_A_DIGIT * digits, iterations = ITERATIONS_A_DIGIT * digits
@@ -142,4 +148,4 @@ cdef double guessed_admm_work(Data data, double tol) noexcept nogil:
     dense += iterations * (dense_solve_work(n) + 2 * data.A.work)
     cdef double sparse = ordering_work(entries) + factors * filled_in * (15 + filled_in / size)
     sparse += iterations * 2.5 * filled_in
-    return SET_UP_WORK + min(dense, sparse) + iterations * ENTRY_WORK * size
+    return ADMM_SET_UP_WORK + min(dense, sparse) + iterations * ADMM_ENTRY_WORK * size

@@ -1,4 +1,4 @@
-"""Whether to try the Halpern iteration on a large linear program, before any factorisation."""
+"""Whether to try the Halpern iteration on a large problem, before any factorisation."""
 
 from fastadmm_kernels.linalg.kkt cimport KKT
 from fastadmm_kernels.programs.data cimport Data
@@ -14,12 +14,22 @@ cdef double LOOSE = 1e-5
 cdef double WIDE = 50  # variables for each row
 
 
+cpdef bint is_large(double work) noexcept nogil:
+    """Whether a trial is thought of at all, if one iteration has this cost."""
+    return work > LEAST_WORK
+
+
+cpdef bint beats_any_factor(double work, double tol, double variables, double rows) noexcept nogil:
+    """For a linear program: whether a trial is worthwhile even if the factor is thin."""
+    return work > HUGE_WORK and (tol >= LOOSE or variables > WIDE * rows)
+
+
 cdef bint may_try(Data data) noexcept nogil:
-    return pass_work(data) > LEAST_WORK and is_sparse_linear(data)
+    return is_large(pass_work(data)) and is_sparse_linear(data)
 
 
 cdef KKT cheap_solver(Data data, double tol):
     """The linear solver that makes a trial needless, or `None`."""
-    if pass_work(data) > HUGE_WORK and (tol >= LOOSE or data.variables > WIDE * data.A.rows.count):
+    if beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count):
         return None
     return within(data, CHEAP)

@@ -12,7 +12,7 @@ cdef class WorkingSet(Kernel):
     cdef double* multipliers
     cdef double* Q
     cdef double* T
-    cdef double* inside  # of the candidate's normal: its coordinates in Q
+    cdef double* inside  # the coordinates of the candidate's normal in Q
     cdef double* outside  # and the rest
     cdef double* spare
     cdef double work

@@ -9,16 +9,18 @@ from libc.math cimport sqrt
 from libc.string cimport memmove
 
 from fastadmm_kernels.linalg.rows cimport add_row
-from fastadmm_kernels.linalg.work cimport DENSE_ENTRY_WORK
+from fastadmm_kernels.runtime.costs cimport DENSE_ENTRY_WORK
 from fastadmm_kernels.programs.data cimport Data
 from fastadmm_kernels.runtime.base cimport Kernel
 from fastadmm_kernels.runtime.vectors cimport (
     add_multiple, clear, copy, dot, dot_rows, rotate, substitute_back, substitute_forward, sum_rows,
 )
 
-cdef double DEPENDENT = 1e-22  # of a normal's square; less outside the members' span is rounding
+# Relative to a normal's square; less outside the members' span is rounding.
+cdef double DEPENDENT = 1e-22
 cdef double SURELY_DEPENDENT = 1e-30  # the same, once nearly dependent rows are known to matter
-cdef double CANCELLED = 1e-3  # of it; a second pass restores the orthogonality that more has cost
+# If less of a normal's square is left than this, a second pass restores orthogonality.
+cdef double CANCELLED = 1e-3
 cdef Py_ssize_t FIRST_CAPACITY = 32  # members; memory for all that could be would cost a page fault
 
 

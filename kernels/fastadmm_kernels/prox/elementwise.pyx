@@ -6,7 +6,8 @@ from fastadmm_kernels.runtime.base cimport Values, after, at
 from fastadmm_kernels.prox.proximal cimport Elementwise
 from fastadmm_kernels.runtime.vectors cimport clip
 
-cdef double LAST_CHANGE = 1e-8  # of Newton's method, whose next would be below rounding
+# The last step of Newton's method, whose next would be below rounding.
+cdef double LAST_CHANGE = 1e-8
 
 
 cdef class SoftThreshold(Elementwise):

@@ -71,7 +71,7 @@ cdef class BlockThreshold(Prox):
     """Σ weight·‖x_J‖₂ over consecutive groups J, within `bounds` if they are given."""
 
     cdef Py_ssize_t groups
-    cdef Py_ssize_t width  # of every group, or zero if they differ
+    cdef Py_ssize_t width  # the width of every group, or zero if they differ
     cdef double density  # groups for each entry
     cdef const Py_ssize_t* starts
     cdef Values weight, lower, upper

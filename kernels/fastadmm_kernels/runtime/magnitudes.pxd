@@ -10,7 +10,8 @@ cdef struct Binade:
 
 
 cdef struct Histogram:
-    # Of nonzero magnitudes by binary exponent. Only the binades from `first` to `last` are set.
+    # Counts of nonzero magnitudes by binary exponent. Only the binades from `first` to `last` are
+    # set.
     int first, last
     double count
     Binade binades[BINADES]

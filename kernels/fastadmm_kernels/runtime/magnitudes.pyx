@@ -85,7 +85,7 @@ cdef int first_real(const Histogram* sizes, double one, double largest) noexcept
 
 
 cdef Reference floors_of(const Histogram* sizes, double one, double largest) noexcept nogil:
-    """Of the members alone. `largest` is the size of data that were not added."""
+    """The floors of the members alone. `largest` is the size of data that were not added."""
     cdef double count = 0, reciprocals = 0, peak = peak_of(sizes)
     cdef int binade, least = first_real(sizes, one, max(peak, largest))
     for binade in range(max(least, sizes.first), sizes.last + 1):
@@ -115,7 +115,7 @@ cdef Reference within(Reference reference, double tol, double one) noexcept nogi
 
 
 cdef double rough_median(const Histogram* sizes, double one) noexcept nogil:
-    """Of the members that are not negligible, to within a factor of two."""
+    """The median of the members that are not negligible, to within a factor of two."""
     cdef int binade, least = max(first_real(sizes, one, peak_of(sizes)), sizes.first)
     cdef double count = 0, seen = 0
     for binade in range(least, sizes.last + 1):
@@ -159,7 +159,7 @@ cdef double median(double* values, Py_ssize_t count) noexcept nogil:
 
 
 cdef double geometric_mean(const double* values, Py_ssize_t count) noexcept nogil:
-    """Of the positive values, or 1. Products stand in for most of the logarithms."""
+    """The geometric mean of the positive values, or 1. Products stand in for most logarithms."""
     cdef double product = 1, logarithm = 0
     cdef Py_ssize_t i, positive = 0
     for i in range(count):

@@ -3,12 +3,12 @@
 from libc.math cimport exp, fabs, log1p
 
 from fastadmm_kernels.runtime.base cimport reading, writing
+from fastadmm_kernels.runtime.costs cimport MARGIN_WORK
 from fastadmm_kernels.runtime.team cimport Team
 
 import numpy as np
 
 cdef double LEAST_CURVATURE = 1e-10
-cdef double ROW_WORK = 25
 
 
 cdef enum:
@@ -29,7 +29,7 @@ cdef struct Job:
 def logistic(image, labels, weights, Team team not None):
     """Σ weights·log(1 + exp(−labels·image)), and its slope and curvature in each row."""
     cdef Py_ssize_t m = len(image)
-    cdef int parts = team.pieces_for(0.25 * ROW_WORK * m)
+    cdef int parts = team.pieces_for(0.25 * MARGIN_WORK * m)
     slopes, curvatures, values = np.empty(m), np.empty(m), np.zeros(parts)
     cdef Job job = Job(reading(image, m), reading(labels, m), reading(weights, m),
                        writing(slopes, m), writing(curvatures, m), writing(values, parts), m, parts)

@@ -9,7 +9,8 @@ from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 
-cdef double SLOPE_SHARE = 0.8  # of the first slope, up to which a step past the minimum is kept
+# A fraction of the first slope, up to which a step past the minimum is kept.
+cdef double SLOPE_SHARE = 0.8
 cdef double VALUE_ROUNDING = 1e-10  # within which values cannot show a rise
 
 
@@ -91,7 +92,7 @@ cdef class GradientProx(Prox):
     cdef Py_ssize_t pairs
     cdef double* v
     cdef double* x
-    cdef double* gradient  # of the function alone
+    cdef double* gradient  # the gradient of the function alone
     cdef double* residual  # the gradient of the proximal problem
     cdef double* direction
     cdef double* trial

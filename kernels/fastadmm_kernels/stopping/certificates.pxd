@@ -26,7 +26,7 @@ cdef class Certificates(Kernel):
     cdef Py_ssize_t attempts, waited
     cdef double attempted_error
     cdef public double tol
-    cdef double* ray  # of the last proof: y, or x and its image
+    cdef double* ray  # the vector of the last proof: y, or x and its image
     cdef double* wanted
     cdef double* work
     cdef double* candidate

@@ -27,19 +27,20 @@ cdef double EASING = 4, LINEAR_LIMIT = 1e-10, CONIC_LIMIT = 1e-9
 cdef double NOISE_STEP = 30  # between the levels below which entries are tried as zeros
 cdef double CANDIDATE_REACH = 3  # a candidate must rule out points this many times those seen
 cdef double REACH = 1e4  # and a proof, this many times
-cdef double MARGIN = 1e-10  # of the terms of a sum, so that its sign is not rounding
+cdef double MARGIN = 1e-10  # relative to the terms of a sum, so that its sign is not rounding
 # A share of the tolerance, and a limit. Data that contradict each other by less were only rounded.
 cdef double SLIGHT = 0.1, MOST_SLIGHT = 1e-7
 cdef double ERROR_MARGIN = 100  # the same, as a multiple of the equations' relative residual
 cdef double PROGRESS = 0.3  # the factor on a candidate's error that earns a new attempt at once
-cdef Py_ssize_t FIRST_STEPS = 100, MOST_STEPS = 5000  # of conjugate gradients, in one attempt
+# The steps of conjugate gradients, in one attempt.
+cdef Py_ssize_t FIRST_STEPS = 100, MOST_STEPS = 5000
 cdef Py_ssize_t FACTOR_STEPS = 400  # that cost about as much as a correction by a factorisation
 cdef double STALLED = 1e-2  # a correction that leaves more of the residual calls for one
-cdef int MOST_ROUNDS = 30  # of correcting and projecting, in one attempt
+cdef int MOST_ROUNDS = 30  # the rounds of correcting and projecting, in one attempt
 cdef double FLAT = 1e-6  # the largest curvature along a candidate ray, relative to the diagonal
 cdef double SLIGHTLY_CONCAVE = 3e-8  # more negative curvature is not a null space's rounding
 cdef double CONCAVE = 5e-6  # nor is this explained by rounding the Hessian to six digits
-cdef double FEASIBLE = 1e-6  # of the size of the data, in an unbounded problem's residual
+cdef double FEASIBLE = 1e-6  # relative to the size of the data, in an unbounded problem's residual
 cdef double FAR = 1e4  # times the size of the data: such a point may never look feasible
 
 
@@ -109,7 +110,7 @@ cdef class Certificates(Kernel):
         return UNBOUNDED if self.proves_unbounded(dx, point.y) else NO_PROOF
 
     cdef int finds_far_ray(self, Point point, const double* dx) except -1 nogil:
-        """Of unbounded descent, if the point has run far away along one."""
+        """Find a ray of unbounded descent, if the point has run far away along one."""
         if not scaled_peak(point.z, self.scaling.root_data,
                            self.form.size) > FAR * self.scaling.primal:
             return False
@@ -282,7 +283,7 @@ cdef class Certificates(Kernel):
         return 0
 
     cdef double curvature(self) except? -2 nogil:
-        """Of the quadratic along the ray, relative to the terms of that sum."""
+        """The curvature of the quadratic along the ray, relative to the terms of that sum."""
         cdef Py_ssize_t j, n = self.form.variables
         cdef double terms = 0
         clear(self.work, n)

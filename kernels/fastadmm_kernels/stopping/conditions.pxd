@@ -22,7 +22,7 @@ cdef class Conditions(Kernel):
     cdef double* dual_data
     cdef Team team
     cdef int parts
-    cdef Totals* totals  # of each part
+    cdef Totals* totals  # the totals of each part
     # The arguments of the pass that is running.
     cdef Point point
     cdef const double* gradient

@@ -7,13 +7,13 @@ from fastadmm_kernels.form.lifted cimport (
 )
 from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.runtime.base cimport Kernel, Values, at
+from fastadmm_kernels.runtime.costs cimport CHECK_PASS_WORK
 from fastadmm_kernels.runtime.team cimport Task, Team
 from fastadmm_kernels.runtime.vectors cimport clip, pick
 from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
 
 # A function's slope plays a part once the subgradient has reached this share of it.
 cdef double ACTIVE_SHARE = 0.1
-cdef double PASS_WORK = 2  # for each entry in the lighter of the two passes, in multiply-adds
 
 
 cdef class Conditions(Kernel):
@@ -33,7 +33,7 @@ cdef class Conditions(Kernel):
         self.form.quadratic.gradient_at_zero(self.gradients)
         for j in range(n):
             self.gradients[j] = fabs(self.gradients[j])
-        self.team, self.parts = team, 1 if team is None else team.pieces_for(PASS_WORK * size)
+        self.team, self.parts = team, 1 if team is None else team.pieces_for(CHECK_PASS_WORK * size)
         self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
 
     cdef Totals run(self, Task task) noexcept nogil:

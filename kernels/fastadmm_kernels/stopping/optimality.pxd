@@ -19,7 +19,8 @@ cdef class Optimality(Kernel):
     cdef Summands row_summands, column_summands
     cdef Py_ssize_t ranges, trace_refusals
     cdef public bint trusts_size
-    cdef double least_mismatch  # of the points that were refused for a trace term
+    # The least mismatch of the points that were refused for a trace term.
+    cdef double least_mismatch
     cdef Py_ssize_t* starts
     cdef double* least_terms
     cdef double* inverse_root

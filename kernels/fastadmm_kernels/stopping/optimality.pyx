@@ -10,6 +10,7 @@ from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.matrices cimport Matrix
 from fastadmm_kernels.prox.term cimport Term
 from fastadmm_kernels.runtime.base cimport Kernel, at, copied, each_of, filled, reading
+from fastadmm_kernels.runtime.costs cimport CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK
 from fastadmm_kernels.runtime.magnitudes cimport (
     Histogram, Reference, add_magnitudes, empty, floors_of, peak_of, reference_of, within,
 )
@@ -22,11 +23,11 @@ from fastadmm_kernels.stopping.criterion cimport Side, Summands, error_of, relat
 from fastadmm_kernels.stopping.schedule cimport Measures, worst_measure
 from fastadmm_kernels.stopping.traces cimport trace_accuracy
 
-# Of the terms inside a subgradient, when the constraint's term is smaller.
+# A fraction of the terms inside a subgradient, when the constraint's term is smaller.
 cdef double C_INNER_SHARE = 1e-2
 INNER_SHARE = C_INNER_SHARE
 cdef double TRACE_SIZE = 100  # times tol and the floor: a smaller variable makes no trace term
-cdef double MOST_TRACE_SIZE = 1e-4  # of the floor, whatever the tolerance
+cdef double MOST_TRACE_SIZE = 1e-4  # a fraction of the floor, whatever the tolerance
 cdef double MOST_TRACE_ERROR = 100  # times tol, so that such a point still ranks as a good one
 # Passing points that are refused for a trace term. By then Newton steps have had their turn, and
 # the residuals are as small as this problem lets them be.
@@ -37,18 +38,15 @@ cdef Py_ssize_t STALL_SIZE = 200, FEWEST_STALLS = 2
 # On the size up to which cancelling terms count, for a point that cannot have run away. It admits
 # the rounding error of an answer that is 1e12 times the data.
 cdef double TRUST = 1e4
-cdef double FIXED_WORK = 1500  # of a check, in sparse multiply-adds
-cdef double TERM_WORK = 2e4  # for each term whose value Python computes
-cdef double ENTRY_WORK = 30  # for the passes over each entry of z
 cdef double CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, on average
 
 
 cpdef double check_work(Form form) noexcept nogil:
     cdef Py_ssize_t k
-    cdef double work = FIXED_WORK + ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
+    cdef double work = CHECK_WORK + CHECK_ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
     for k in range(form.slot_count):
         if form.slots[k].kind > PIECEWISE_LINEAR and (<Term>form.slots[k].term).calls_python:
-            work += TERM_WORK
+            work += PYTHON_TERM_WORK
     return work
 
 

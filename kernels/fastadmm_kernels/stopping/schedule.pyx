@@ -9,7 +9,8 @@ FIRST_BURST = 10  # the most that a costly check can stretch the early bursts to
 cdef double SATURATED = 0.5  # a relative error that says only that the point is far off
 cdef double LONGEST_BURST_WORK = 3e8  # about a fifth of a second
 cdef double CHECKS_IN_A_BURST = 10  # that it may cost on huge problems, or checks would dominate
-cdef double BURST_SHARE = 0.1  # of the iterations so far, which limits the overshoot past `tol`
+# A fraction of the iterations so far, which limits the overshoot past `tol`.
+cdef double BURST_SHARE = 0.1
 cdef double WARM_FACTOR = 2  # on the iterations of the last cold run, which a warm one may take
 cdef double LEAST_WARM_BUDGET = 100  # iterations; a new start and its factorisation cost about that
 cdef double ALMOST = 10  # times `tol`

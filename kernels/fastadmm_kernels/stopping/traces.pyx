@@ -11,10 +11,11 @@ from fastadmm_kernels.form.scaling cimport Scaling
 from fastadmm_kernels.linalg.rows cimport Rows, column_of
 from fastadmm_kernels.runtime.vectors cimport largest
 
-cdef double TRACE = 1e-3  # of a row's norm: a larger term is seen by the ordinary test
-# Of the largest variable, in the caller's units. A tiny entry can mislead the equilibration.
+cdef double TRACE = 1e-3  # a fraction of a row's norm: a larger term is seen by the ordinary test
+# Relative to the largest variable, in the caller's units. A tiny entry can mislead the
+# equilibration.
 cdef double ORDINARY = 1e-4
-cdef double RESOLUTION = 1e-3  # of a trace term, which the residuals must stay below
+cdef double RESOLUTION = 1e-3  # a fraction of a trace term, which the residuals must stay below
 # Times the tolerance and a row's norm. A row with a term below that has terms of every size, as in
 # a matrix exponential, and no accuracy would resolve them all.
 cdef double FAINTEST = 1e-5

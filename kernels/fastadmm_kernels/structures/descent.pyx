@@ -16,8 +16,9 @@ from fastadmm_kernels.runtime.vectors cimport (
 
 cdef double FACTOR_SWEEPS = 0.06  # that a factorisation costs, for each feature in it
 cdef Py_ssize_t FEWEST_SWEEPS = 3  # between two factorisations, for the signs to settle
-cdef double SHIFT = 1e-13  # of the diagonal, so that repeated columns can be factored
-cdef double CHECKPOINT_ENTRIES = 1e4  # of a Gram matrix, from which a sweep outweighs the clock
+cdef double SHIFT = 1e-13  # relative to the diagonal, so that repeated columns can be factored
+# The entries of a Gram matrix, from which a sweep outweighs the clock.
+cdef double CHECKPOINT_ENTRIES = 1e4
 
 
 cdef double violation(const double* x, const double* gradient, Py_ssize_t tasks, double l1,
@@ -145,7 +146,7 @@ cdef class Descent(Kernel):
         return 0
 
     cdef double rise(self, Py_ssize_t count) noexcept nogil:
-        """Of the objective, in the move by `trial`, which flips no sign."""
+        """The change of the objective, in the move by `trial`, which flips no sign."""
         cdef Py_ssize_t a, b, j
         cdef double rise = 0, slope
         for a in range(count):

@@ -21,7 +21,7 @@ cdef enum:
 
 cdef Py_ssize_t FEWEST_NEW = 16  # violators that a round may take in; the support may also double
 cdef double LOOSE = 0.05  # the inner goal while violators are still left out
-cdef double INNER_SHARE = 0.3  # of `tol`, so that one round is enough
+cdef double INNER_SHARE = 0.3  # a fraction of `tol`, so that one round is enough
 cdef int MOST_ROUNDS = 60  # for one point; the working set can double in each
 
 

@@ -9,7 +9,7 @@ from fastadmm_kernels.linalg.systems cimport System
 from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, dot
 from fastadmm_kernels.runtime.deadline cimport checkpoint
 
-# Of its diagonal entry; a smaller pivot belongs to a dependent column.
+# Relative to its diagonal entry; a smaller pivot belongs to a dependent column.
 cdef double LOST_PIVOT = 1e-12
 
 

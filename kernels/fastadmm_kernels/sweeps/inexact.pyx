@@ -13,8 +13,8 @@ import numpy as np
 
 cdef double LEAST_DELTA = 1e-100
 cdef double SEARCH_GROWTH = 2.0
-cdef double CANCELLED = 1e-9  # of the value, below which its difference has too few digits
-cdef double SQUARED_ROUNDING = 1e-28  # of the point, in a step
+cdef double CANCELLED = 1e-9  # relative to the value, below which its difference has too few digits
+cdef double SQUARED_ROUNDING = 1e-28  # relative to the point, in a step
 
 
 cdef inline void interpolate(double* out, const double* a, const double* b, double t,

@@ -21,7 +21,8 @@ cdef enum:
     # Columns in a panel at the most. Its Gram matrix then costs about as much as two sweeps.
     WIDEST = 64
 
-# Of a panel for each thread: enough to repay a hand-off, and still cached for the second pass.
+# The entries of a panel for each thread: enough to repay a hand-off, and still cached for the
+# second pass.
 cdef Py_ssize_t SHARE_ENTRIES = 24_000
 cdef Py_ssize_t GRAMS_A_STAGE = 64  # panels between two checkpoints
 
@@ -44,7 +45,8 @@ cdef class DensePanels(BlockUpdate):
     cdef Py_ssize_t* panel_starts  # in columns
     cdef Py_ssize_t* panel_gram_starts
     cdef double* panel_grams
-    cdef double* slopes  # of the open panel, and after them the other threads' parts of those
+    # The slopes of the open panel, and after them the other threads' parts of those.
+    cdef double* slopes
     cdef double* changes  # in the open panel, which the residuals do not hold yet
     cdef double* residuals
     cdef Py_ssize_t open_panel, next_panel  # or −1 for none
@@ -69,7 +71,7 @@ cdef class DensePanels(BlockUpdate):
                 self.next_panel += GRAMS_A_STAGE
 
     def squared_norms(self):
-        """Of the columns, from the diagonals of the Gram matrices."""
+        """The squared norms of the columns, from the diagonals of the Gram matrices."""
         cdef Py_ssize_t i, panel, width
         norms = np.empty(self.size)
         cdef double* out = writing(norms, self.size)

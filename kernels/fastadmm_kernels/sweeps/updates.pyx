@@ -13,7 +13,7 @@ import numpy as np
 
 # Keeps the step of a variable that nothing touches finite.
 cdef double LEAST_CURVATURE = 1e-150
-cdef double SQUARED_ROUNDING = 1e-28  # of the gradient, in its change
+cdef double SQUARED_ROUNDING = 1e-28  # relative to the gradient, in its change
 # Rows for each column, from which undoing a product beats clearing it.
 cdef Py_ssize_t NARROW_FACTOR = 64
 

@@ -1,0 +1,3 @@
+MEANINGS: dict[str, str]
+
+def __getattr__(name: str) -> float: ...
