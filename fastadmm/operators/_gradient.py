@@ -1,4 +1,8 @@
-"""Forward differences on a grid."""
+"""Forward differences on a grid.
+
+Differences and wavelets are in Cython. In Numba they run no faster, and take a third of the first
+call to compile.
+"""
 
 import math
 from typing import Any

@@ -47,7 +47,7 @@ def test_any_array_can_be_updated(name):
 
 def test_solving_again_keeps_the_answer():
     data, _ = random_program(1, 8, MIXED, is_quadratic=True)
-    program = program_of(data, MIXED)
+    program = program_of(data, MIXED, tol=1e-10)
     first = program.solve()
     again, copied = program.solve(history=True), pickle.loads(pickle.dumps(program)).solve()
     assert again.history["dual_residual"][0] < 1e-4

@@ -1,4 +1,9 @@
-"""Runs the Halpern kernel on the whole problem, or on a working set that the whole one checks."""
+"""Runs the Halpern kernel on the whole problem, or on a working set that the whole one checks.
+
+There is no feasibility polishing, because on packing and covering LPs it raises the gap above the
+tolerance. There is no Newton finish on a working set either: on a random pattern, one factorisation
+of it costs about as much as a whole run.
+"""
 
 import math
 from typing import Any

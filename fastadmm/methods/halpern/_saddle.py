@@ -1,4 +1,7 @@
-"""The lifted form as a primal-dual method sees it, and the kernel that iterates on that."""
+"""The lifted form as a primal-dual method sees it, and the kernel that iterates on that.
+
+A Hessian FᵀF is dualised without finding F, because the multiplier of Fx stays in F's range.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,4 +1,9 @@
-"""Runs any of the sweeping kernels, and tunes its penalty and its dual step."""
+"""Runs any of the sweeping kernels, and tunes its penalty and its dual step.
+
+A sweep keeps y + ρr and updates it block by block, in one pass over the nonzeros. With curved costs
+ρ stays near their curvature. A long state mixes only five past iterates, unless more are cheap
+beside the sweep.
+"""
 
 import math
 from typing import Any

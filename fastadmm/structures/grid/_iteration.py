@@ -1,4 +1,7 @@
-"""ADMM on a grid: one transform there and back, and one pass over each term's state."""
+"""ADMM on a grid: one transform there and back, and one pass over each term's state.
+
+A Neumann gradient becomes periodic by adding its few missing rows as a free term.
+"""
 
 from typing import Any
 

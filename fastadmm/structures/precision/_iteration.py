@@ -2,6 +2,9 @@
 
 The state has a row for Θ − L and, if there is an L, one for that. Each is its point plus y/ρ,
 and holds only the upper triangles.
+
+The correction along the tangent is in single precision, and so are the decompositions while the
+answer is far.
 """
 
 from functools import partial

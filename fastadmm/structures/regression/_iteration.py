@@ -1,4 +1,10 @@
-"""Sparse regression on a working set. Each burst chooses columns and solves the problem on them."""
+"""Sparse regression on a working set. Each burst chooses columns and solves the problem on them.
+
+A large, tall Gram matrix is found in single precision while that makes progress; the gradient stays
+exact. A sweep over sparse columns is serial, because neither way to share it pays. With columns of
+its own, a thread works from stale residuals, which can double the sweeps. With rows of its own,
+short columns do not repay the hand-offs.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,8 @@
-"""Safeguarded type-II Anderson acceleration of a fixed-point map on one vector."""
+"""Safeguarded type-II Anderson acceleration of a fixed-point map on one vector.
+
+A mixed point is dropped if its step is longer than the last, or if it moves against the plain step.
+On a long state the cost is in memory traffic, so a step is measured and recorded in one pass.
+"""
 
 from libc.math cimport INFINITY, sqrt
 

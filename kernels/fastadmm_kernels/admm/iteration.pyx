@@ -1,4 +1,8 @@
-"""Two-block ADMM on the lifted form: its start, its penalty, and when it hands over to a finish."""
+"""Two-block ADMM on the lifted form: its start, its penalty, and when it hands over to a finish.
+
+The linear step is solved for its difference from the last checked point. That is iterative
+refinement at no cost, and it lets penalties span twelve decades.
+"""
 
 from libc.math cimport INFINITY, isfinite, sqrt
 

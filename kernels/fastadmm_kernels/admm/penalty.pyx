@@ -3,6 +3,10 @@
 ADMM is fastest when the penalty is near |Δy|/|Δz|, and that holds entry by entry. An entry that
 is on a bound or a breakpoint moves only in y, and gets a higher penalty. Any other moves only in z,
 and gets a lower one. Once the active set settles, an iteration is close to a Newton step.
+
+Each entry's ρ moves toward |Δy|/|Δz|. Entries on a bound or a breakpoint get a higher one and the
+others a lower one, until an iteration is close to a Newton step. The waits between changes grow,
+and a change is skipped if the run would end before the new factorisation had saved its cost.
 """
 
 from libc.math cimport INFINITY, log, pow, sqrt

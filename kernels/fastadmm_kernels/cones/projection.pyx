@@ -1,4 +1,8 @@
-"""The projection on a product of cones."""
+"""The projection on a product of cones.
+
+The projection on one semidefinite cone is serial. It finds only the smaller side of the spectrum,
+which on two cores is at least as fast as sharing the whole decomposition.
+"""
 
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdlib cimport free, malloc

@@ -3,6 +3,9 @@
 Φ(X) is the symmetric part of A·X·B⁻¹, where (A, B) is (S, Λ), or (Λ, S) if it is inverted. Unlike
 Nesterov and Todd's scaling it needs no eigenvectors, and only one of the two forms is ever applied.
 Φ itself is never formed: the cone is eliminated, and leaves a Schur complement on other nodes.
+
+A cone is eliminated into a Schur complement: on its variables or, if it is a variable itself, on
+the rows that touch it. The direction of Helmberg, Kojima and Monteiro needs no eigenvectors.
 """
 
 from libc.math cimport INFINITY, fabs, isnan, sqrt

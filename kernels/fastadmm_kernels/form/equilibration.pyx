@@ -1,4 +1,7 @@
-"""Units for the rows and columns of the lifted form, in which its matrix has entries near 1."""
+"""Units for the rows and columns of the lifted form, in which its matrix has entries near 1.
+
+Where the entries span many decades, a least-squares fit to their logarithms gives the start.
+"""
 
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdlib cimport free, malloc

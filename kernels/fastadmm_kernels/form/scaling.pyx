@@ -5,6 +5,9 @@ No data is scaled or copied. Scaling z by √metric is the same as a penalty of 
 Data far above the rest mostly plays no part in the answer: a stand-in for infinity, a big-M
 cost, an outlier. So each size is taken from the data below such a gap, and the penalty
 is left free to move as far as the whole of the data would put it.
+
+The first ρ is the ratio of the sizes that the data suggest for y and z, which makes the iteration
+independent of units. Sizes above a gap of 1000 times are left out, as likely to be inactive.
 """
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt

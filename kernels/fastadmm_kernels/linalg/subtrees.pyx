@@ -1,6 +1,10 @@
 """Orders of an elimination tree that keep its fill: by subtrees, and by the threads that take them.
 
 Children come before their parents, and the parent of a root is the number of columns.
+
+Each thread gets whole subtrees, and the panels above them are shared. A thin factor has no panels,
+so each thread sums its updates to the top in its own buffer, and one thread finishes the top. That
+suits many blocks with a few common rows. A banded matrix's tree is one chain, and stays serial.
 """
 
 from fastadmm_kernels.runtime.costs cimport SUBTREE_COLUMN_WORK

@@ -2,6 +2,9 @@
 
 The unknowns u hold x and those variables. The cones hold s = Cu + constant, and C is the last rows
 of the KKT system's matrix. Bounds and breakpoints stay the pairs that they are without cones.
+
+If the first steps are very short, the method restarts further inside the cones. There is no
+homogeneous embedding: certificates come from the drift, as they do for ADMM.
 """
 
 from libc.math cimport INFINITY, pow, sqrt

@@ -3,6 +3,12 @@
 Each bound and each side of a breakpoint is a pair s, λ ≥ 0 with sλ = μ, and μ goes to zero by
 Mehrotra's predictor and corrector. Eliminating the pairs leaves dy = H·dz + g entry by entry, so
 that a step is the linear step of ADMM with H as its penalty.
+
+Newton's method is applied to the proximal augmented Lagrangian, with each bound and breakpoint
+smoothed by a barrier. There is no semismooth variant: the adaptive penalty already acts as an
+active-set method, and the barrier does not share its failures. The proximal weight falls with the
+barrier, and rises again when a linear solve comes out inexact, which is how a factorisation's
+breakdown shows.
 """
 
 from libc.math cimport INFINITY, isfinite

@@ -6,6 +6,10 @@ on its bound, and drops each member whose multiplier reaches zero on the way.
 
 A singular P gets a proximal term, whose centre follows the answer (Arnström, Bemporad and
 Axehill, 2022). Nothing here decides a status: the stopping criterion judges the point.
+
+P's Cholesky factor and the QR factorisation of the held rows outlast a solve, so new vectors cost a
+few triangular solves. The method is also the last resort after failed Newton steps, with a finer
+test of dependent rows, since it has no proximal term to hold it back from a huge answer.
 """
 
 cimport cython

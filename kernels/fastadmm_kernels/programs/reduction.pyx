@@ -1,4 +1,8 @@
-"""Presolves a program's data, gives the smaller program, and maps its answers back."""
+"""Presolves a program's data, gives the smaller program, and maps its answers back.
+
+The rules edit a `Draft` from a queue, under a limit on work that keeps presolve linear. Propagated
+bounds only serve to drop rows and to free variables, because tighter bounds slow Newton steps.
+"""
 
 cimport cython
 from libc.stdint cimport int32_t

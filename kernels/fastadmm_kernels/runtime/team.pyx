@@ -1,4 +1,9 @@
-"""Threads for the kernels. Work is cut by its size alone, so results repeat bit for bit."""
+"""Threads for the kernels. Work is cut by its size alone, so results repeat bit for bit.
+
+A long pass is cut into several pieces for each thread, so that a thread on a slow core takes fewer.
+A thread that has lost a quarter of its time to other work takes one helper away for a while. A
+kernel that is called from a task of its own team runs all its parts there, and gives the same bits.
+"""
 
 from fastadmm_kernels.runtime.deadline cimport shield
 
