@@ -11,11 +11,13 @@ from typing import Any
 
 from plots import draw_ratios, draw_times
 
-PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp qoco ortools qpalm piqp highspy pyproximal spgl1
-scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso dask dask-glm"""
+PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp qoco ortools qpalm piqp highspy
+pyproximal spgl1 scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso
+dask dask-glm"""
 TABLE = re.compile(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", re.S)
 RATIO = re.compile(r"^\| (.+?) \| .+? \| \*\*(?:over )?([\d.]+)\*\*", re.M)
-UNPLOTTED = ("kernels", "sweeps", "ways_in")  # their peers are limits and transcriptions, not rivals
+# Their peers are limits, transcriptions and our own `qp`, and not rivals.
+UNPLOTTED = ("kernels", "sweeps", "ways_in")
 
 
 def number(value: float) -> str:

@@ -150,8 +150,9 @@ def _result(
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         ray = y if status == Status.INFEASIBLE else x
         certificate, s = ray / largest(ray), np.full(len(s), np.nan)
+    history = reporter.history() if reporter else None
     return concluded(
         status, x, y, outcome.objective, outcome.measures, request.options.tol, certificate,
-        outcome.iterations, seconds, outcome.stages, reporter and reporter.history(), None, (s,),
+        outcome.iterations, seconds, outcome.stages, history, None, (s,),
         ("x", "s"),
     )  # fmt: skip

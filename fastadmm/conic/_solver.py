@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     iterations: int
     stages: tuple[str, ...]
     objective: float
-    measures: tuple[float, ...]  # the primal, the dual and the gap, each relative
+    measures: Any  # the primal, the dual and the gap, each relative
     error: float  # what was compared with the tolerance
     residuals: tuple[float, ...]  # by SCS's tests, under those: primal, dual, and the signed gap
 
@@ -153,7 +153,8 @@ class ConeSolver:
     def solve(self, settings: Settings, spent: float, reporter: Reporter | None) -> Outcome:
         """The seconds `spent` count toward the limit."""
         self.margin, began = min(MARGIN * settings.tol, MOST_MARGIN), perf_counter() - spent
-        watcher, self.may_seek_ray = reporter and ProgramWatcher(reporter, self.program), True
+        watcher = ProgramWatcher(reporter, self.program) if reporter else None
+        self.may_seek_ray = True
         outcome = self.attempt(settings, spent, watcher)
         while self.balanced or self.is_refused(outcome):
             if self.balanced:

@@ -182,7 +182,7 @@ class Driver:
                 with _deadline(options, began):
                     self._prepare()
                     stack.enter_context(self.solving())
-                    run.observer = reporter and ChainWatcher(reporter, self.setup.chain)
+                    run.observer = ChainWatcher(reporter, self.setup.chain) if reporter else None
                     self._attach(run, self._kind_of_start(options), is_first=True)
                     review = Review(self, run, options, polish, stops)
                     stack.callback(review.close)

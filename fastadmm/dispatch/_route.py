@@ -70,7 +70,7 @@ class Route:
             shapes = problem.x_shape, problem.multiplier_shape
             options = self.request.options.continuing(self.last, *shapes)
             is_updated = self.last is not None and self.last.success
-            lowered = lowering and LoweredProgram.of(lowering, self.request)
+            lowered = LoweredProgram.of(lowering, self.request) if lowering else None
             if lowered:
                 lowered.start_from(options, is_updated)
             elif self.driver:

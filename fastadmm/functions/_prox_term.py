@@ -131,7 +131,8 @@ class ProxTerm:
 
     def subgradient_error(self, z: Array, y: Array) -> float:
         """The relative distance of y from the subdifferential, by a step of the natural length."""
-        size, kernel = max(largest(z), largest(self.shift)), self.kernel()
+        shift = 0.0 if self.shift is None else self.shift
+        size, kernel = max(largest(z), float(np.max(np.abs(shift)))), self.kernel()
         if kernel is None or not size * largest(y) > 0:
             return 0.0
         step = size / largest(y)

@@ -22,7 +22,8 @@ class KeptSolver:
         return KeptSolver(self.latest if is_sound else None)
 
     def solver_for(self, step: LinearStep, team: Team, name: str, exactly: bool) -> KKT:
-        marks, offered = [name, exactly, *_fingerprint(step)], self.offered
+        marks: list[Any] = [name, exactly, *_fingerprint(step)]
+        offered = self.offered
         self.offered = None  # so that no two iterations share it
         if offered is None or not all(map(np.array_equal, marks, offered[0])):
             offered = marks, compiled_solver(step, team, name, exactly)

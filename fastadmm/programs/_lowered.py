@@ -23,6 +23,8 @@ from fastadmm_kernels.programs.program import Program
 ROUNDING = 1e-15  # relative, in the value of a quadratic
 PROJECTION_ERROR = 1e-13  # relative, in an answer that lies in a set as its projection would
 CANCELLING = 3  # a constant this many times the objective makes the program's gap too lenient
+# So with a constant the program gets a lower tolerance, and its answer mostly stands.
+SHARPENING, SHARPEST = 0.03, 1e-9
 
 
 class LoweredProgram:
@@ -83,6 +85,9 @@ class LoweredProgram:
         if request.is_observed:
             watcher = ProgramWatcher(Reporter(request.options), self.program, self.shown)
             watcher.sizes = len(problem.blocks), problem.starts[-1], problem.rhs.size
+        if self.lowering.constant and request.settings and request.settings.tol > SHARPEST:
+            request = request._replace(settings=(settings := request.settings.after(0)))
+            settings.tol = max(SHARPENING * settings.tol, SHARPEST)
         return solve(self.program, request, began, watcher, self.as_stated)
 
     def as_stated(self, result: Result) -> Result:

@@ -5,19 +5,22 @@ entry that a set bounds directly. The first two kinds stand as they do in the li
 """
 
 import math
+from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from fastadmm import _checks as check
+from fastadmm._threads import Solving
 from fastadmm._types import Array, Shape
-from fastadmm._vectors import as_dense, filled, has_nonzero
+from fastadmm._vectors import as_dense, filled, has_nonzero, inner
 from fastadmm.functions import CanonicalTerms, Square, Sum, Term
 from fastadmm.multipliers import Price
 from fastadmm.operators import Operator, Scaling
 from fastadmm.problem import Problem
 from fastadmm_kernels.programs.builder import Builder
+from fastadmm_kernels.programs.program import LIGHT_SIZES
 
 # A program takes a farther bound for none at all, but in a term it means what it says.
 FARTHEST_BOUND = 1e15
@@ -25,7 +28,7 @@ FIRST_BLOCKS = 3
 MOST_DENSE_ENTRIES = 1e7  # a program copies its matrices, and the lifted form does not
 # A set with its own projection is stated by rows only where an active set can be expected to win.
 MOST_PROJECTED_VARIABLES = 500
-MOST_SQUARED_COLUMNS = 500  # in ½‖Ax − b‖², for which AᵀA is formed
+MOST_SQUARED_COLUMNS = 100  # in ½‖Ax − b‖², up to which an active set on AᵀA beats ADMM on A
 # The least pivot of AᵀA with a unit diagonal; below it, forming AᵀA loses too many digits.
 LEAST_PIVOT = 1e-6
 
@@ -59,8 +62,10 @@ class Lowering:
         self.sets: list[Any] = []  # the fields of a `SetRows` for each set with a matrix
         self.boxes: list[Any] = []  # the same for the others, whose rows count from `matrix_rows`
         self.projected: list[Any] = []  # and for those that are not boxes
-        if (row_set := problem.row_set) is not None:
-            builder.add_rows(problem.rhs.size, *row_set.bounds((problem.rhs.size,)), problem.rhs)  # type: ignore[attr-defined]
+        row_set: Any = problem.row_set
+        if row_set is not None:
+            lower, upper = row_set.bounds((problem.rhs.size,))
+            builder.add_rows(problem.rhs.size, lower, upper, problem.rhs)
         places = zip(problem.blocks, problem.starts, problem.shapes, problem.matrices, strict=False)
         for k, (block, left, shape, matrix) in enumerate(places):
             self.add_terms(block.function.terms(), k, left, shape)
@@ -170,7 +175,7 @@ class Lowering:
             moment = filled(canonical.curvature * canonical.centre, size)
             builder.add_curvature(left, size, canonical.curvature, 1.0)
             builder.add_linear(left, size, moment, -1.0)
-            self.constant += 0.5 * float(moment @ filled(canonical.centre, size))
+            self.constant += 0.5 * inner(moment, filled(canonical.centre, size))
         for hessian in canonical.hessians:
             self.add_hessian(left, _entries(hessian), 1.0)
         for square in canonical.squares:
@@ -182,13 +187,15 @@ class Lowering:
             raise NotLowered
         roots = np.sqrt(filled(square.weights, rows))
         design = roots[:, None] * as_dense(_entries(square.operator))
-        gram, target = design.T @ design, roots * square.target
-        factor, failure = dpotrf(gram)
+        target = roots * square.target
+        with Solving(1) if design.size > LIGHT_SIZES[1] else nullcontext():
+            gram, moment = design.T @ design, target @ design
+            (factor, failure), squares = dpotrf(gram), target @ target
         if failure or not (factor.diagonal() ** 2 > LEAST_PIVOT * gram.diagonal()).all():
             raise NotLowered
         self.add_hessian(left, gram, 1.0)
-        self.builder.add_linear(left, columns, target @ design, -1.0)
-        self.constant += 0.5 * float(target @ target)
+        self.builder.add_linear(left, columns, moment, -1.0)
+        self.constant += 0.5 * float(squares)
 
 
 def _entries(operator: Operator) -> Any:

@@ -98,7 +98,7 @@ def solve(
     """`as_stated` puts the result in the terms of the caller, who warns if it is not solved."""
     if request.is_observed and watcher is None:
         watcher = ProgramWatcher(Reporter(request.options), program)
-    reporter = watcher and watcher.reporter
+    reporter = watcher.reporter if watcher else None
     number = run(program, request.settings, perf_counter() - began, watcher)  # type: ignore[arg-type]
     result = result_of(program, number, reporter, began)
     result = as_stated(result) if as_stated else result

@@ -20,7 +20,6 @@ from fastadmm_kernels.runtime.costs cimport (
 from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
 
-
 cdef class Projection(Prox):
     """Cone k takes the entries from starts[k] to the next start.
 

@@ -13,7 +13,6 @@ from fastadmm_kernels.runtime.costs cimport BLAS_CALL_WORK, BLAS_WORK, PICK_WORK
 from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
 
 
-
 cdef struct Member:
     Py_ssize_t node, entries
 
@@ -84,7 +83,8 @@ cdef class Schur(Kernel):
 
     cdef double whole_work(self, Py_ssize_t j, int used) noexcept nogil:
         cdef double later = self.starts[self.count] - self.starts[j]
-        return BLAS_CALL_WORK + (BLAS_WORK * used + 0.5) * self.order * self.order + PICK_WORK * later
+        return (BLAS_CALL_WORK + (BLAS_WORK * used + 0.5) * self.order * self.order
+                + PICK_WORK * later)
 
     cdef double picked_work(self, Py_ssize_t j, int used) noexcept nogil:
         return PICK_WORK * used * (self.starts[self.count] - self.starts[j])

@@ -12,7 +12,6 @@ from fastadmm_kernels.cones.projection cimport Projection
 from fastadmm_kernels.runtime.costs cimport SECOND_ORDER_ENTRY_WORK, SECOND_ORDER_WORK
 
 
-
 cdef class SecondOrder(Barrier):
     """Cone k runs from starts[k] to the next. `axes` holds √κ and then the unit vector w."""
 
@@ -36,7 +35,8 @@ cdef class SecondOrder(Barrier):
             widest = max(widest, size)
         self.axes = self.scratch(self.last - self.first) - self.first
         self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
-        self.work = SECOND_ORDER_WORK * self.count + SECOND_ORDER_ENTRY_WORK * (self.last - self.first)
+        self.work = SECOND_ORDER_WORK * self.count
+        self.work += SECOND_ORDER_ENTRY_WORK * (self.last - self.first)
 
     cdef void move_inside(self, Pair point, const double* roots, Sides least,
                           double share) noexcept nogil:

@@ -36,7 +36,8 @@ cdef double PRODUCTS = 11  # in a step
 
 cpdef double step_work(double order) noexcept nogil:
     """Without the Schur complement."""
-    return SEMIDEFINITE_WORK + order * order * (SEMIDEFINITE_SQUARE_WORK + PRODUCTS * BLAS_WORK * order)
+    cdef double entry_work = SEMIDEFINITE_SQUARE_WORK + PRODUCTS * BLAS_WORK * order
+    return SEMIDEFINITE_WORK + order * order * entry_work
 
 
 cdef class Semidefinite(Barrier):

@@ -12,7 +12,6 @@ from fastadmm_kernels.runtime.team cimport Team
 import numpy as np
 
 
-
 cdef struct Job:
     int order, parts
     double* matrix  # L, and then the inverse of A

@@ -20,7 +20,6 @@ cdef enum:
     TILE = 16  # rows that are mirrored together, so that whole cache lines are written
 
 
-
 cdef class Linearisation(Kernel):
     """Around `anchor`, whose eigenvalues rise. `set_slopes` and `measure` precede `evaluate`."""
 

@@ -131,7 +131,8 @@ cdef class ConicFinish(Finish):
         self.pairs.start_near(self.form, point.image, point.y, margin)
         cdef Sides least = Sides(self.pairs.primal_size, self.pairs.dual_size)
         for k in range(self.kkt.barrier_count):
-            (<Barrier>self.kkt.barriers[k]).move_inside(self.cones, roots, least, min(margin * margin, 1.0))
+            (<Barrier>self.kkt.barriers[k]).move_inside(self.cones, roots, least,
+                                                        min(margin * margin, 1.0))
         self.has_failed, self.short_steps = not self.take(self.cones), 0
         self.first_mu, self.least_mu = self.mu(), INFINITY
         return self.evaluate()
@@ -248,7 +249,8 @@ cdef class ConicFinish(Finish):
             self.excess[i] += trust and trust * self.pair_change.s[i] * self.pair_change.dual[i]
         self.pairs.offset(self.excess, self.dy)
         for k in range(self.kkt.barrier_count):
-            (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change, self.centring)
+            (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change,
+                                                self.centring)
         for i in range(n):
             rhs[i] = -self.residual[i]
         for i in range(self.form.variables):

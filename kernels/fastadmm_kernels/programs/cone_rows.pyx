@@ -13,7 +13,8 @@ def conic_terms(Data data not None):
     terms.M = Rows(count, data.form.size, terms.short_index_scratch(count + 1),
                    terms.short_index_scratch(count), terms.scratch(count))
     for k in range(count):
-        terms.M.starts[k + 1], terms.M.places[k], terms.M.entries[k] = k + 1, data.linear_end + k, -1
+        terms.M.starts[k + 1] = k + 1
+        terms.M.places[k], terms.M.entries[k] = data.linear_end + k, -1
     terms.cones, terms.G, terms.team = data.cones.cones, data.A.rows, data.hessian.team
     if not data.hessian.is_diagonal:
         terms.P = data.hessian.stored.rows

@@ -30,7 +30,7 @@
     COST(CONVOLUTION_WORK, 5e4, "a convolution's two calls and its product") \
     /* Linear solvers */ \
     COST(ORDERING_WORK, 1e5, "the fixed part of a sparse analysis") \
-    COST(ORDERING_ENTRY_WORK, 150, "its part for each entry of the matrix") \
+    COST(ORDERING_ENTRY_WORK, 150, "a sparse analysis, for each entry of the matrix") \
     COST(GATHERING_WORK, 5e5, "Python's part of it") \
     COST(DISSECTION_START_WORK, 1.3e8, "starting METIS in a child process") \
     COST(DISSECTION_WORK, 250, "nested dissection, for each entry of the matrix") \
@@ -62,7 +62,7 @@
     COST(POWER_WORK, 600, "projecting on a power cone") \
     COST(MATRIX_WORK, 2500, "the fixed part of projecting on a semidefinite cone") \
     COST(MATRIX_SQUARE_WORK, 110, "its part over the order squared") \
-    COST(MATRIX_CUBE_WORK, 0.2, "its part over the order cubed") \
+    COST(MATRIX_CUBE_WORK, 0.2, "a semidefinite projection, over the order cubed") \
     COST(JACOBI_WORK, 25, "the same for a tiny order, by Jacobi's rotations") \
     /* ADMM, the Halpern iteration and sweeps */ \
     COST(ITERATION_WORK, 300, "the fixed part of a compiled iteration") \
@@ -82,6 +82,7 @@
     COST(CORRECTOR_WORK, 50, "an entry of z in one more corrector") \
     COST(LAYOUT_WORK, 1.5e5, "the fixed part of laying cones out and analysing them") \
     COST(STATING_WORK, 1.5e6, "Python's part in gathering entries and cones") \
+    COST(STATING_ENTRY_WORK, 600, "gathering and ordering, for each unit of a product's cost") \
     COST(CONIC_ENTRY_WORK, 2, "an entry of the conic factor, in a solve") \
     COST(CONIC_ROW_WORK, 15, "a row of it") \
     COST(SECOND_ORDER_WORK, 250, "a second-order cone, in a step") \

@@ -43,7 +43,8 @@ cdef double CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, o
 
 cpdef double check_work(Form form) noexcept nogil:
     cdef Py_ssize_t k
-    cdef double work = CHECK_WORK + CHECK_ENTRY_WORK * form.size + CHECK_PRODUCTS * form.product_work
+    cdef double work = CHECK_WORK + CHECK_ENTRY_WORK * form.size
+    work += CHECK_PRODUCTS * form.product_work
     for k in range(form.slot_count):
         if form.slots[k].kind > PIECEWISE_LINEAR and (<Term>form.slots[k].term).calls_python:
             work += PYTHON_TERM_WORK
