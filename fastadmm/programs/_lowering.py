@@ -77,7 +77,7 @@ class Lowering:
         self.matrix_rows = builder.rows
         builder.append_bounds()
         self.projected = [self.add_polyhedron(*each) for each in self.projected]
-        if builder.farthest > FARTHEST_BOUND:
+        if builder.farthest > FARTHEST_BOUND or not abs(self.constant) < FARTHEST_BOUND**2:
             raise NotLowered
         self.arrays: Any = builder.arrays()
         del self.builder
@@ -167,6 +167,7 @@ class Lowering:
         builder.add_matrix(builder.add_rows(len(matrix), *row_bounds, None), left, matrix)
         return SetRows(block, term, top, size, matrix)
 
+    @np.errstate(all="ignore")
     def add_quadratic(self, canonical: CanonicalTerms, left: int) -> None:
         builder, size = self.builder, canonical.size
         self.constant += canonical.constant

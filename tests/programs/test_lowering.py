@@ -177,3 +177,8 @@ def test_a_warm_start_crosses_between_the_routes():
 def test_faulty_senses_are_refused(message, sense):
     with pytest.raises(ValueError, match=message):
         fa.Problem([fa.Block(fn.L1())], [1, 2], sense=sense)
+
+
+@pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")
+def test_an_objective_that_overflows_is_not_solved():
+    assert not fa.minimize(fn.SquaredL2().shift([1e170, 1]) + fn.Box(0, 1)).success
