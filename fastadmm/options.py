@@ -62,13 +62,13 @@ class Options:
 
     def continuing(self, last: Result | None, shape: Shape, rows: Shape | None) -> "Options":
         """For an updated problem. They start from the `last` answer, as far as that fits it."""
+        cold = replace(self, x0=None, y0=None, warm_start=None)
         if last is None:
             try:
                 self.checked_start(shape, rows)
             except ValueError:
-                return replace(self, x0=None, y0=None, warm_start=None)
+                return cold
             return self
-        cold = replace(self, x0=None, y0=None, warm_start=None)
         if last.status in NO_ANSWER or last.x.size != math.prod(shape):
             return cold
         if rows and last.y is not None and last.y.size != math.prod(rows):

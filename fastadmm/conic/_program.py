@@ -71,8 +71,8 @@ class ConeProgram:
         data = checked_data(P, c, A, b, cone, ignores_lower=False)
         self._cone = {name: copy(entry) for name, entry in cone.items()}
         self._options, self._request = options, request
-        threads = request.threads if request.has_threads else None
-        self._solver = ConeSolver(data, options.get("presolve") in (None, True), threads)
+        decomposes = options.get("presolve") in (None, True)
+        self._solver = ConeSolver(data, decomposes, request.given_threads)
         m, n = data.A.shape
         if request.has_start and (start := given_start(request.options, n, m)):
             x, y = np.zeros(n) if start.x is None else start.x, start.y

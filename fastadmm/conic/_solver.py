@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm.conic._balancing import Balanced
 from fastadmm.conic._chordal import SMALLEST_ORDER, decomposed
@@ -16,10 +15,10 @@ from fastadmm.conic._reduction import BoxAsRows, Reduction
 from fastadmm.conic._repairs import Convexified, FlatPowers, inside_domains, off_singular
 from fastadmm.conic._stated import StatedAsCones
 from fastadmm.core import Reporter
-from fastadmm.programs import HOST, ProgramWatcher, refusal, run, set_up, update
+from fastadmm.programs import ProgramWatcher, program_for, refusal, run, update
 from fastadmm.result import CLAIMS, NO_ANSWER, STATUSES, Status
 from fastadmm_kernels.programs.compressed import is_upper_triangle
-from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
+from fastadmm_kernels.programs.hessian import ACCEPTED, NOT_CONVEX
 from fastadmm_kernels.programs.program import Program
 from fastadmm_kernels.programs.settings import Settings
 
@@ -86,10 +85,7 @@ class ConeSolver:
         arrays = data.hessian, data.c, data.A, data.lower_bounds(), data.b
         cones = data.cones.membership(-1.0) if len(data.cones.kinds) else None
         others = data.hessian is not None and is_upper_triangle(data.hessian), False, cones
-        program = Program(*arrays, HOST, None, *others)
-        if program.verdict != IRREGULAR:
-            return program
-        return set_up(arrays, self.threads or available_threads(), *others)
+        return program_for(arrays, self.threads, *others)
 
     def update(self, P: Any, c: Any, A: Any, b: Any, ignores_lower: bool) -> None:
         """Take the arrays that are not `None`. If one is refused, nothing changes.

@@ -25,7 +25,8 @@ from fastadmm.result import Result
 class Route:
     """A polyhedral problem goes to the compiled program, and any other to the lifted form.
 
-    If it `is_kept` for updates, it holds on to its linear solver.
+    Exactly one of `lowered` and `driver` is set. If it `is_kept` for updates, it holds on to its
+    linear solver.
     """
 
     lowered: LoweredProgram | None = None
@@ -58,7 +59,7 @@ class Route:
 
     def update_rhs(self, rhs: ArrayLike) -> None:
         problem = self.problem.with_rhs(rhs)
-        if self.driver and not self.lowered:
+        if self.driver:
             self.driver.update(rhs)
             self.problem = problem
         else:

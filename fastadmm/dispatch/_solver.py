@@ -9,7 +9,7 @@ from fastadmm.core import Claim, warned
 from fastadmm.dispatch._entry_points import problem_of
 from fastadmm.dispatch._route import Route
 from fastadmm.functions import Function
-from fastadmm.methods import is_new_problem, like
+from fastadmm.methods import as_problem_like, is_new_problem
 from fastadmm.problem import Problem
 from fastadmm.result import Result
 
@@ -97,7 +97,7 @@ class Solver:
         """
         with self._claim:
             if is_new_problem(problem, rhs):
-                self._route.update(like(problem, self.problem))
+                self._route.update(as_problem_like(problem, self.problem))
             else:
                 self._route.update_rhs(rhs)  # type: ignore[arg-type]
         return self

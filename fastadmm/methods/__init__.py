@@ -13,9 +13,9 @@ from fastadmm.methods._sharing import SharingADMM
 from fastadmm.methods._smoothed import FixedParameters, SmoothedADMM, best_of, build_smoothed
 from fastadmm.methods._solver import (
     Solver,
+    as_problem_like,
     check_run_options,
     is_new_problem,
-    like,
     own_options,
 )
 from fastadmm.methods._two_block import ADMM, ADMMSettings
@@ -35,11 +35,11 @@ __all__ = [
     "SharingADMM",
     "SmoothedADMM",
     "Solver",
+    "as_problem_like",
     "best_of",
     "build_smoothed",
     "check_run_options",
     "is_new_problem",
-    "like",
     "own_options",
     "with_fallback",
 ]

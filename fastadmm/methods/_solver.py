@@ -90,7 +90,7 @@ class Solver:
             So that `solve` can follow.
         """
         if is_new_problem(problem, rhs):
-            self.driver = self.driver.successor(like(problem, self.problem), self._last)
+            self.driver = self.driver.successor(as_problem_like(problem, self.problem), self._last)
         else:
             self.driver.update(rhs)  # type: ignore[arg-type]
         self.problem = self.driver.setup.chain.given_problem
@@ -104,7 +104,7 @@ def is_new_problem(problem: Any, rhs: Any) -> bool:
     return rhs is None
 
 
-def like(given: Any, earlier: Problem) -> Problem:
+def as_problem_like(given: Any, earlier: Problem) -> Problem:
     """An expression that does not tell the shape of x has that of the `earlier` problem."""
     if isinstance(given, Function) and given.variable_shape() is None:
         return Problem.unconstrained(given, earlier.x_shape)

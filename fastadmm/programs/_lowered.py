@@ -12,12 +12,12 @@ from fastadmm.core import Reporter, State, amended, block_fields
 from fastadmm.linear import CHEAP_ORDER, is_expensive
 from fastadmm.multipliers import Multipliers
 from fastadmm.options import Options
-from fastadmm.programs._host import HOST, linear_step
+from fastadmm.programs._host import linear_step
 from fastadmm.programs._lowering import Lowering
 from fastadmm.programs._request import Request
-from fastadmm.programs._running import ProgramWatcher, set_up, solve, update
+from fastadmm.programs._running import ProgramWatcher, program_for, solve, update
 from fastadmm.result import Result, Status
-from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
+from fastadmm_kernels.programs.hessian import ACCEPTED
 from fastadmm_kernels.programs.program import Program
 
 ROUNDING = 1e-15  # relative, in the value of a quadratic
@@ -39,16 +39,14 @@ class LoweredProgram:
         """`None` if the lifted form must take the problem, which also says what is wrong."""
         if _is_too_costly_to_factor(lowering):
             return None
-        program = Program(*lowering.arrays, HOST, None)  # type: ignore[call-arg]
-        if program.verdict == IRREGULAR:
-            program = set_up(lowering.arrays, request.threads)
+        program = program_for(lowering.arrays, request.given_threads)
         return cls(lowering, program) if program.verdict == ACCEPTED and _suits(program) else None
 
     def takes(self, lowering: Lowering) -> bool:
         """Update the program in place, if the new problem has its patterns."""
         data = self.program.data
         P, q, A, lower, upper = lowering.arrays
-        if A.shape != (data.rows, data.variables) or (P is None) != (not data.has_hessian):
+        if A.shape != (data.rows, data.variables) or (P is not None) != data.has_hessian:
             return False
         if update(self.program, P, q, A, lower, upper) != ACCEPTED:
             return False

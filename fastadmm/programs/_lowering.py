@@ -24,7 +24,7 @@ from fastadmm_kernels.programs.program import LIGHT_SIZES
 
 # A program takes a farther bound for none at all, but in a term it means what it says.
 FARTHEST_BOUND = 1e15
-FIRST_BLOCKS = 3
+FIRST_BLOCKS = 3  # are looked at, with the last, to decline a problem before the full pass
 MOST_DENSE_ENTRIES = 1e7  # a program copies its matrices, and the lifted form does not
 # A set with its own projection is stated by rows only where an active set can be expected to win.
 MOST_PROJECTED_VARIABLES = 500
@@ -152,9 +152,8 @@ class Lowering:
             top = self.builder.add_bounds(left, size, lower, upper, offset)
             self.boxes.append((block, term, top, size))
         else:
-            self.add_matrix(
-                top := self.builder.add_rows(size, lower, upper, offset), left, operator
-            )
+            top = self.builder.add_rows(size, lower, upper, offset)
+            self.add_matrix(top, left, operator)
             self.sets.append((block, term, top, size))
 
     def add_polyhedron(self, term: Term, block: int) -> SetRows:

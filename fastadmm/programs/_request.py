@@ -24,8 +24,12 @@ class Request(NamedTuple):
     is_observed: bool
 
     @property
+    def given_threads(self) -> int | None:
+        return self.options.threads if self.has_threads else None
+
+    @property
     def threads(self) -> int:
-        return self.options.threads if self.has_threads else available_threads()
+        return self.given_threads or available_threads()
 
 
 def without_presolve(options: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastadmm._threads import Solving
+from fastadmm._threads import Solving, available_threads
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm._waiting import wait_for_abandoned
@@ -19,6 +19,7 @@ from fastadmm.programs._saddles import past_saddles
 from fastadmm.result import STATUSES, Progress, Result, Status
 from fastadmm_kernels.control.measuring import SOLVED, TIME_LIMIT
 from fastadmm_kernels.programs.folding import Folding
+from fastadmm_kernels.programs.hessian import IRREGULAR
 from fastadmm_kernels.programs.program import Program
 from fastadmm_kernels.programs.settings import Settings
 from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
@@ -33,6 +34,14 @@ def set_up(arrays: tuple[Any, ...], threads: int, *others: Any) -> Program:
     """For a program of any size. The `others` are the last arguments of `Program`."""
     with Solving(1):
         return Program(*arrays, HOST, Team(threads), *others)  # type: ignore[call-arg]
+
+
+def program_for(arrays: tuple[Any, ...], threads: int | None, *others: Any) -> Program:
+    """As `set_up`, but a light program is spared the team and the limit on BLAS."""
+    program = Program(*arrays, HOST, None, *others)  # type: ignore[call-arg]
+    if program.verdict != IRREGULAR:
+        return program
+    return set_up(arrays, threads or available_threads(), *others)
 
 
 def update(program: Program, P: Any, q: Any, A: Any, lower: Any, upper: Any) -> int:
