@@ -18,6 +18,7 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,
 }
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
 IS_SANITIZED = bool(os.environ.get("FASTADMM_SANITIZE"))
@@ -39,10 +40,15 @@ def extension(name: str, sources: list[str], folder: Path) -> Extension:
     )
 
 
+def source_size(path: Path) -> int:
+    """The largest folders start first, so that the processors finish together."""
+    return sum(part.stat().st_size for part in path.parent.glob("*.pyx"))
+
+
 if __name__ == "__main__":  # Cython's worker processes may import this file
     extensions = [
-        extension(f"fastadmm_kernels.{path.parent.name}.{path.stem}", [str(path)], path.parent)
-        for path in sorted(KERNELS.glob("*/*.pyx"))
+        extension(f"fastadmm_kernels.{path.parent.name}.__init__", [str(path)], path.parent)
+        for path in sorted(KERNELS.glob("*/__init__.pyx"), key=source_size, reverse=True)
     ]
     setup(
         ext_modules=cythonize(

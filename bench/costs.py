@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from fastadmm import functions as fn
 from fastadmm.linear import nested_dissection
 from fastadmm.operators import as_operator
-from fastadmm_kernels.linalg.ordering import minimum_degree
-from fastadmm_kernels.prox.proximal import Callback, Stack
-from fastadmm_kernels.runtime import costs
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import runtime
+from fastadmm_kernels.linalg import minimum_degree
+from fastadmm_kernels.prox import Callback, Stack
+from fastadmm_kernels.runtime import Team
 
 SIZE = 30_000  # entries of a vector, which stay in the cache
 
@@ -67,8 +67,8 @@ def main() -> None:
         unit = product(sp.random_array((5000, 5000), density=0.008, format="csr", rng=rng))
         remark("The unit of work", f"a sparse multiply-add takes {1e9 * unit:.2f} ns")
         for name, taken in measured(rng):
-            figures = f"{taken / unit:.3g} units, against {getattr(costs, name):.3g} assumed"
-            remark(f"The cost of {costs.MEANINGS[name]} ({name})", figures)
+            figures = f"{taken / unit:.3g} units, against {getattr(runtime, name):.3g} assumed"
+            remark(f"The cost of {runtime.MEANINGS[name]} ({name})", figures)
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators._algebra import as_operator
-from fastadmm_kernels.linalg.factors import Cholesky
-from fastadmm_kernels.prox.proximal import Threaded
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Cholesky
+from fastadmm_kernels.prox import Threaded
+from fastadmm_kernels.runtime import Team
 
 pytestmark = pytest.mark.benchmark(max_time=0.25, min_rounds=9, warmup=True, warmup_iterations=2)
 SCALE = float(os.environ.get("FASTADMM_BENCH_SCALE", "1"))

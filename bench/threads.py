@@ -17,7 +17,7 @@ from sweeps import in_turn, running
 import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm.operators import as_operator
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 ITERATIONS, PRODUCTS = 200, 50
 COLUMNS = (50_000, 375_000, 1_500_000)  # for Jacobi

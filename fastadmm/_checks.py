@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Mask, Shape, Values
-from fastadmm_kernels.runtime.inspection import all_finite
+from fastadmm_kernels.runtime import all_finite
 
 
 def real_array(value: Any, name: str, *, infinite: bool = False) -> Array:

@@ -7,7 +7,7 @@ from functools import cache
 from fastadmm import _blas
 from fastadmm._cgroups import cpu_quota
 from fastadmm._imports import imported
-from fastadmm_kernels.runtime.team import allow_helpers
+from fastadmm_kernels.runtime import allow_helpers
 
 
 def processors() -> int:

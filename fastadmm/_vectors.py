@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastadmm._types import Array, Indices, Stored, Values
-from fastadmm_kernels.runtime.inspection import constant_vector, largest_magnitude
-from fastadmm_kernels.runtime.inspection import counts as counts
-from fastadmm_kernels.runtime.inspection import inner as inner
+from fastadmm_kernels.runtime import constant_vector, largest_magnitude
+from fastadmm_kernels.runtime import counts as counts
+from fastadmm_kernels.runtime import inner as inner
 
 GLANCE = 100  # entries that are looked at first
 TINY = 1e-140  # its square is near the smallest float64

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 from weakref import WeakSet
 
-from fastadmm_kernels.runtime.deadline import Deadline, checkpoint, current
+from fastadmm_kernels.runtime import Deadline, checkpoint, current
 
 T = TypeVar("T")
 LONG_WORK = 2e8  # sparse multiply-adds; about a fifth of a second

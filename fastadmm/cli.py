@@ -22,7 +22,7 @@ from fastadmm._types import Array
 from fastadmm.core import VIEW, View
 from fastadmm.options import Options
 from fastadmm.result import ConvergenceWarning, Result, Status
-from fastadmm_kernels.runtime.deadline import OutOfTime
+from fastadmm_kernels.runtime import OutOfTime
 
 __all__ = ["main"]
 

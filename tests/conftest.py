@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from fastadmm_kernels.newton.finisher import NewtonFinisher
-from fastadmm_kernels.runtime import team
+from fastadmm_kernels import runtime
+from fastadmm_kernels.newton import NewtonFinisher
 
 IS_SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
-assert not IS_SANITIZED or "sanitized" in team.__file__, "these are the ordinary kernels"
+assert not IS_SANITIZED or "sanitized" in runtime.__file__, "these are the ordinary kernels"
 
 settings.register_profile(
     "quick",

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._reduction import Reduction, canonical
-from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels import cones as kinds
 
 UNBALANCED = 30.0  # the least factor that is worth applying
 MOST_FACTOR = 1e6  # in one round, since a stalled point only suggests the answer's sizes

@@ -18,7 +18,7 @@ from fastadmm.conic._cliques import Clique, cliques_of
 from fastadmm.conic._data import ConeData, Solution
 from fastadmm.conic._reduction import Reduction, canonical
 from fastadmm.functions import Cones
-from fastadmm_kernels.cones.projection import SEMIDEFINITE
+from fastadmm_kernels.cones import SEMIDEFINITE
 
 SMALLEST_ORDER = 30  # a step on a smaller cone costs less than finding its cliques
 DENSEST = 0.3  # the cliques of a denser pattern are nearly the whole matrix

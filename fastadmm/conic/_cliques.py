@@ -8,10 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
-from fastadmm_kernels.cones.semidefinite import step_work
-from fastadmm_kernels.linalg.kkt import dense_factor_work
-from fastadmm_kernels.linalg.ordering import minimum_degree
-from fastadmm_kernels.runtime.costs import SCHUR_ENTRY_WORK
+from fastadmm_kernels.cones import step_work
+from fastadmm_kernels.linalg import dense_factor_work, minimum_degree
+from fastadmm_kernels.runtime import SCHUR_ENTRY_WORK
 
 STALE = 0.2  # a merge this near to the best goes ahead, which saves sorting all again
 # A fraction of the whole cone's cost, since ADMM needs more iterations on the cliques.

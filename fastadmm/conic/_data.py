@@ -12,10 +12,9 @@ from fastadmm._types import Array, Mask, Stored
 from fastadmm._vectors import inner, largest
 from fastadmm.functions import Cones, StatedCone
 from fastadmm.operators import Triplets, from_stored
-from fastadmm_kernels.linalg.matrices import Matrix
-from fastadmm_kernels.programs.compressed import is_upper_triangle
-from fastadmm_kernels.runtime.inspection import all_finite
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Matrix
+from fastadmm_kernels.programs import is_upper_triangle
+from fastadmm_kernels.runtime import Team, all_finite
 
 PROOF_ERROR = 1e-7  # relative, in a restored certificate; it is SCS's default `eps_infeas`
 

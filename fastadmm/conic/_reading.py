@@ -11,9 +11,9 @@ from fastadmm._types import Array, Stored
 from fastadmm.conic._data import ConeData
 from fastadmm.functions import STATED_CONES, Cones
 from fastadmm.operators import Triplets, private_matrix
-from fastadmm_kernels.cones import projection as kinds
-from fastadmm_kernels.programs.compressed import is_upper_triangle
-from fastadmm_kernels.runtime.inspection import all_finite
+from fastadmm_kernels import cones as kinds
+from fastadmm_kernels.programs import is_upper_triangle
+from fastadmm_kernels.runtime import all_finite
 
 NO_BOUND = 1e15  # in the box cone, a bound this large is none, as in SCS
 OTHER_CONES = {

@@ -19,7 +19,7 @@ from fastadmm.form import pushed_inside
 from fastadmm.functions import Cones
 from fastadmm.linear import is_semidefinite
 from fastadmm.operators import Triplets, from_stored
-from fastadmm_kernels.cones import projection as kinds
+from fastadmm_kernels import cones as kinds
 
 # Multiples of P's largest entry, tried in turn. SCS adds 1e-6 to the diagonal of its scaled P.
 CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)

@@ -17,10 +17,7 @@ from fastadmm.conic._stated import StatedAsCones
 from fastadmm.core import Reporter
 from fastadmm.programs import ProgramWatcher, program_for, refusal, run, update
 from fastadmm.result import CLAIMS, NO_ANSWER, STATUSES, Status
-from fastadmm_kernels.programs.compressed import is_upper_triangle
-from fastadmm_kernels.programs.hessian import ACCEPTED, NOT_CONVEX
-from fastadmm_kernels.programs.program import Program
-from fastadmm_kernels.programs.settings import Settings
+from fastadmm_kernels.programs import ACCEPTED, NOT_CONVEX, Program, Settings, is_upper_triangle
 
 MOST_BALANCINGS = 5  # each costs a new set-up, and together they reach over thirty decades
 FAR = 1e4  # times the size of the data: a run that stalls out there may be unbounded

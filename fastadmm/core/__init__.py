@@ -12,12 +12,9 @@ from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
 from fastadmm.core._start import State, WarmStart
 from fastadmm.core._tuning import Tuning
 from fastadmm.core._verdict import amended, concluded, restated
-from fastadmm_kernels.admm.iteration import MOST_MIXED_ENTRIES
-from fastadmm_kernels.control.algorithm import Algorithm, Check
-from fastadmm_kernels.control.run import Run
-from fastadmm_kernels.stopping.criterion import NEAR
-from fastadmm_kernels.stopping.optimality import INNER_SHARE
-from fastadmm_kernels.stopping.schedule import SETTLED
+from fastadmm_kernels.admm import MOST_MIXED_ENTRIES
+from fastadmm_kernels.control import Algorithm, Check, Run
+from fastadmm_kernels.stopping import INNER_SHARE, NEAR, SETTLED
 
 __all__ = [
     "CHECK_OVERHEAD",

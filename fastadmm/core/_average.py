@@ -6,7 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Scaling
-from fastadmm_kernels.control.algorithm import Algorithm, Check
+from fastadmm_kernels.control import Algorithm, Check
 
 
 class Averaged(Algorithm):

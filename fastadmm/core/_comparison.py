@@ -5,7 +5,7 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core._reductions import Chain
-from fastadmm_kernels.stopping.criterion import ROUNDING
+from fastadmm_kernels.stopping import ROUNDING
 
 UNMOVED = 1e-9  # the relative change in a gradient that counts as none
 

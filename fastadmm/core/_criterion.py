@@ -8,9 +8,8 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array
 from fastadmm.form import Iterate, Lifted
 from fastadmm.result import Status
-from fastadmm_kernels.control.measuring import Criterion
-from fastadmm_kernels.stopping.schedule import worst_measure
-from fastadmm_kernels.stopping.verdict import passes
+from fastadmm_kernels.control import Criterion
+from fastadmm_kernels.stopping import passes, worst_measure
 
 MEASURES = ("primal_residual", "dual_residual", "gap")
 

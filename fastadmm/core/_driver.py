@@ -31,10 +31,18 @@ from fastadmm.multipliers import Multipliers
 from fastadmm.options import MOST_ITERATIONS, Options
 from fastadmm.problem import Problem, as_problem
 from fastadmm.result import Result, Status
-from fastadmm_kernels.control.algorithm import Algorithm
-from fastadmm_kernels.control.measuring import DIVERGED, INFEASIBLE, UNBOUNDED
-from fastadmm_kernels.control.run import COLD, GUESS, RESUMED, UPDATED, Run
-from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
+from fastadmm_kernels.control import (
+    COLD,
+    DIVERGED,
+    GUESS,
+    INFEASIBLE,
+    RESUMED,
+    UNBOUNDED,
+    UPDATED,
+    Algorithm,
+    Run,
+)
+from fastadmm_kernels.runtime import Deadline, OutOfTime
 
 GRACE = 0.3  # seconds past the time limit in which a burst may still end in good order
 PROMISING = 0.1  # an error below which a stalled point is a better start than the caller's

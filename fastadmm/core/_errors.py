@@ -4,8 +4,8 @@ import math
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
-from fastadmm_kernels.runtime.magnitudes import Magnitudes
-from fastadmm_kernels.stopping.criterion import VANISHING, entrywise_error, relative_error
+from fastadmm_kernels.runtime import Magnitudes
+from fastadmm_kernels.stopping import VANISHING, entrywise_error, relative_error
 
 # An objective counts up to this many times the part of it that moves with x, so that a constant
 # in it does not loosen the gap.

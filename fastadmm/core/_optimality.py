@@ -11,8 +11,7 @@ from fastadmm._vectors import has_nonzero
 from fastadmm.core._criterion import Answer, Certificate, Residuals, StoppingCriterion
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.result import Status
-from fastadmm_kernels.stopping.certificates import INFEASIBLE, Certificates
-from fastadmm_kernels.stopping.optimality import Optimality, check_work
+from fastadmm_kernels.stopping import INFEASIBLE, Certificates, Optimality, check_work
 
 CHECK_OVERHEAD = 5e4  # Python's part of a check, in sparse multiply-adds
 

@@ -16,7 +16,7 @@ from fastadmm.core._start import Start, State
 from fastadmm.core._verdict import amended, concluded
 from fastadmm.problem import Problem
 from fastadmm.result import Progress, Result, Status
-from fastadmm_kernels.control.run import Run
+from fastadmm_kernels.control import Run
 
 
 class Ruling(NamedTuple):

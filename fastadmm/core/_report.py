@@ -12,7 +12,7 @@ from fastadmm._types import Array
 from fastadmm.core._criterion import MEASURES
 from fastadmm.options import Options
 from fastadmm.result import STATUSES, ConvergenceWarning, Progress, Result, Status
-from fastadmm_kernels.control.run import Observer, Run
+from fastadmm_kernels.control import Observer, Run
 
 COLUMNS = {
     "iterations": ("iter", 7, "d"),

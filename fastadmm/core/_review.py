@@ -16,8 +16,7 @@ from fastadmm.core._verdict import Judge
 from fastadmm.form import Iterate, Lifted, into_domains
 from fastadmm.options import Options
 from fastadmm.result import STATUSES, Status
-from fastadmm_kernels.control.measuring import DIVERGED, OVERDUE
-from fastadmm_kernels.control.run import GUESS, UPDATED, Run
+from fastadmm_kernels.control import DIVERGED, GUESS, OVERDUE, UPDATED, Run
 
 # A long sum cannot tell a vertex from a point whose objective is within this fraction of it.
 SUM_ROUNDING = 1e-12

@@ -16,8 +16,8 @@ from fastadmm.form.reductions import Presolved
 from fastadmm.linear import KeptSolver
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.programs.program import LIGHT_SIZES
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.programs import LIGHT_SIZES
+from fastadmm_kernels.runtime import Team
 
 # Copies of x that every algorithm holds, for the early check on memory.
 FEWEST_VECTORS = 4

@@ -2,8 +2,8 @@
 
 import math
 
-from fastadmm_kernels.control.algorithm import Check
-from fastadmm_kernels.stopping.schedule import SETTLED
+from fastadmm_kernels.control import Check
+from fastadmm_kernels.stopping import SETTLED
 
 PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
 # Stalls that a method may try to correct. After more, the fallback is likely to be faster.

@@ -20,9 +20,9 @@ from fastadmm.core._optimality import OptimalityCriterion
 from fastadmm.core._reductions import Chain
 from fastadmm.form import Iterate, Scaling
 from fastadmm.result import CLAIMS, Result, Status
-from fastadmm_kernels.stopping import verdict
+from fastadmm_kernels import stopping
 
-concluded = partial(verdict.concluded, Result)
+concluded = partial(stopping.concluded, Result)
 
 
 class Judge:

@@ -13,7 +13,7 @@ from fastadmm.cvxpy._affine import Affine, AffineReader, summed
 from fastadmm.cvxpy._jacobians import broadcast, entries_of, kind_of
 from fastadmm.cvxpy._objective import in_groups, is_euclidean
 from fastadmm.cvxpy._pieces import Piece
-from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER
+from fastadmm_kernels.cones import EXPONENTIAL, POWER, SECOND_ORDER
 
 # The sign that makes its expression at most zero, and whether it is an equality.
 SENSES = {

@@ -18,7 +18,7 @@ from fastadmm.cvxpy._reading import Reading
 from fastadmm.operators import Operator, Tile, Tiled, as_operator
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result, Status
-from fastadmm_kernels.programs.folding import HUGE
+from fastadmm_kernels.programs import HUGE
 
 
 class Statement:

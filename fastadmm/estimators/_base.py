@@ -17,7 +17,7 @@ from fastadmm.models import penalty_weights
 from fastadmm.operators import checked_sparse
 from fastadmm.options import Options
 from fastadmm.result import Result, Status
-from fastadmm_kernels.runtime.inspection import all_finite
+from fastadmm_kernels.runtime import all_finite
 
 # scikit-learn's tol is relative to ‖y‖², and ours to the objective. This keeps ours the stricter.
 TOL_SHARE, LEAST_TOL = 1e-2, 1e-12

@@ -6,7 +6,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled
 from fastadmm.form._lifted import Lifted
 from fastadmm.operators import Operator
-from fastadmm_kernels.stopping.criterion import ROUNDING
+from fastadmm_kernels.stopping import ROUNDING
 
 MOST_STEPS = 30
 OVERSHOOT = 1.5  # on a projection, so that rows which share variables end strictly inside too

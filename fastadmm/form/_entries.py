@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from fastadmm._samples import sample
 from fastadmm._types import Array
 from fastadmm.operators import Operator, Tiled
-from fastadmm_kernels.runtime.inspection import magnitude_range
+from fastadmm_kernels.runtime import magnitude_range
 
 LARGE_MATRIX = 10**6  # entries, from which a pass over them takes about a millisecond
 

@@ -16,10 +16,10 @@ from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
 from fastadmm.linear import KeptSolver, LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
-from fastadmm_kernels.form.lifted import Form
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.prox import elementwise, proximal
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.form import Form
+from fastadmm_kernels.runtime import Team
 
 THREADED_ORDER = 400  # the order of a decomposition, from which BLAS gains by its threads
 
@@ -108,7 +108,7 @@ class Lifted:
         return np.concatenate([self.problem.rhs.reshape(-1), *(filled(*o) for o in self.offsets)])
 
     @cached_property
-    def matrix_kernel(self) -> matrices.Tiled:
+    def matrix_kernel(self) -> linalg.Tiled:
         return self.matrix.kernel(self.team)
 
     @cached_property
@@ -170,7 +170,7 @@ class Lifted:
 
     def prox_kernel(self) -> proximal.Prox:
         if all(prox_term.is_box for _, prox_term in self.slots):
-            return proximal.Threaded(elementwise.Clip(self.size, *self.bounds), self.team)
+            return proximal.Threaded(proximal.Clip(self.size, *self.bounds), self.team)
         kernels = [prox_term.kernel() for _, prox_term in self.slots]
         return proximal.Stack(
             [proximal.Threaded(kernel, self.team) for kernel in kernels if kernel]

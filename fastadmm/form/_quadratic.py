@@ -8,8 +8,8 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled, has_nonzero, zeros_view
 from fastadmm.functions import CanonicalTerms
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels.form.quadratic import Quadratic
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.form import Quadratic
+from fastadmm_kernels.runtime import Team
 
 
 class JointQuadratic:

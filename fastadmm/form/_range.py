@@ -4,7 +4,7 @@ import numpy as np
 
 from fastadmm._vectors import TINY, largest
 from fastadmm.form._lifted import Lifted
-from fastadmm_kernels.form.scaling import OutOfRange, is_moderate
+from fastadmm_kernels.form import OutOfRange, is_moderate
 
 
 def require_moderate(*squares: float) -> None:

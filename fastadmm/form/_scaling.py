@@ -5,10 +5,10 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm._vectors import zeros_view
 from fastadmm.form._lifted import Lifted
-from fastadmm_kernels.form import scaling
+from fastadmm_kernels import form
 
 
-class Scaling(scaling.Scaling):
+class Scaling(form.Scaling):
     def __init__(self, lifted: Lifted, start: Array, high_costs_matter: bool = False) -> None:
         self.lifted, quadratic = lifted, lifted.quadratic
         curvatures = None

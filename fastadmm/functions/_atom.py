@@ -11,11 +11,10 @@ from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm._vectors import filled, largest
 from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.operators import Operator
-from fastadmm_kernels.prox import elementwise, proximal
-from fastadmm_kernels.prox.term import Term as CompiledTerm
-from fastadmm_kernels.runtime.costs import COUPLED_ENTRY_WORK, KERNEL_CALL_WORK, PYTHON_CALL_WORK
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth import smooth
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels import smooth
+from fastadmm_kernels.prox import Term as CompiledTerm
+from fastadmm_kernels.runtime import COUPLED_ENTRY_WORK, KERNEL_CALL_WORK, PYTHON_CALL_WORK, Team
 
 # A total spread over √n of n entries has a root mean square of total/n^this.
 SPARSE_EXPONENT = 0.75
@@ -222,4 +221,4 @@ class Atom:
 
 
 def clipped(kernel: proximal.Prox, box: Bounds | None) -> proximal.Prox:
-    return kernel if box is None else proximal.Chain(kernel, elementwise.Clip(kernel.size, *box))
+    return kernel if box is None else proximal.Chain(kernel, proximal.Clip(kernel.size, *box))

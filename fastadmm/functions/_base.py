@@ -16,7 +16,7 @@ from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions._atom import Atom
 from fastadmm.functions._term import Term, fits
 from fastadmm.operators import as_operator
-from fastadmm_kernels.prox.proximal import Prox
+from fastadmm_kernels.prox import Prox
 
 
 class Function:

@@ -11,7 +11,7 @@ from fastadmm.functions._atom import Bounds
 from fastadmm.functions._base import BasicFunction, Sum
 from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
-from fastadmm_kernels.prox import elementwise, proximal
+from fastadmm_kernels import prox as proximal
 
 
 class Box(BasicFunction):
@@ -39,7 +39,7 @@ class Box(BasicFunction):
         return self.broadcast("lower", shape), self.broadcast("upper", shape)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Clip(math.prod(shape), *self.bounds(shape))
+        return proximal.Clip(math.prod(shape), *self.bounds(shape))
 
     def typical_centre(self, shape: Shape) -> Values:
         return abs(np.clip(0.0, *self.bounds(shape)))

@@ -14,7 +14,7 @@ from fastadmm.functions._prox_term import ProxTerm, fuse
 from fastadmm.functions._quadratic import Linear, QuadraticForm, SquaredL2
 from fastadmm.functions._term import Term
 from fastadmm.operators import Identity, Operator, Scaling, compose, scale
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 
 
 class Square(NamedTuple):

@@ -12,7 +12,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape
 from fastadmm.functions._conic import Cones, ConicForm
 from fastadmm.functions._stated import StatedCone
-from fastadmm_kernels.cones.projection import SEMIDEFINITE
+from fastadmm_kernels.cones import SEMIDEFINITE
 
 ROOT_TWO = math.sqrt(2)
 

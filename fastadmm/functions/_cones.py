@@ -10,9 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import LONG_PROJECTION, Cones, ConicForm, membership_form
-from fastadmm_kernels.cones.membership import Membership
-from fastadmm_kernels.cones.projection import EXPONENTIAL, POWER, SECOND_ORDER
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.cones import EXPONENTIAL, POWER, SECOND_ORDER, Membership
 
 
 class Cone(BasicFunction):

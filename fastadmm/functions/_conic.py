@@ -8,15 +8,15 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Values
 from fastadmm._waiting import run_interruptibly
-from fastadmm_kernels.cones.membership import Membership
-from fastadmm_kernels.cones.projection import (
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.cones import (
     SECOND_ORDER,
     SEMIDEFINITE,
     SQUARE_SEMIDEFINITE,
     ZERO,
+    Membership,
     Projection,
 )
-from fastadmm_kernels.prox import proximal
 
 # The cost of projecting a matrix of order 600, from which one cone takes too long to wait for.
 LONG_PROJECTION = 8e7

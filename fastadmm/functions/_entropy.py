@@ -11,10 +11,10 @@ from fastadmm._types import Array, Shape, Values
 from fastadmm._vectors import filled
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import Cones, ConicForm
-from fastadmm_kernels.cones.projection import EXPONENTIAL
-from fastadmm_kernels.prox import entropies, proximal
-from fastadmm_kernels.runtime.costs import LOG_SUM_WORK
-from fastadmm_kernels.smooth import gradients, smooth
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels import smooth
+from fastadmm_kernels.cones import EXPONENTIAL
+from fastadmm_kernels.runtime import LOG_SUM_WORK
 
 
 def _exponential_cones(count: int, half_lines: int = 0) -> Cones:
@@ -62,7 +62,7 @@ class NegLog(OnOrthant):
         return -self.broadcast("weight", shape) / x
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return entropies.NegLog(math.prod(shape), self.broadcast("weight", shape), 0.0)
+        return proximal.NegLog(math.prod(shape), self.broadcast("weight", shape), 0.0)
 
     def recession(self, direction: Array) -> tuple[Array, float]:
         return np.maximum(direction, 0.0), 0.0
@@ -87,7 +87,7 @@ class NegEntropy(OnOrthant):
         return np.log(x) + 1
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return entropies.NegEntropy(math.prod(shape))
+        return proximal.NegEntropy(math.prod(shape))
 
     def work(self, shape: Shape) -> float:
         return self.kernel(shape).work
@@ -125,7 +125,7 @@ class KullbackLeibler(OnOrthant):
         return 1 - self.broadcast("b", shape) / x
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return entropies.NegLog(math.prod(shape), self.broadcast("b", shape), 1.0)
+        return proximal.NegLog(math.prod(shape), self.broadcast("b", shape), 1.0)
 
     def typical_slope(self, shape: Shape) -> Values:
         return 1 / np.sqrt(1 + self.broadcast("b", shape))  # a count is off by about its root
@@ -159,13 +159,13 @@ class LogSumExp(BasicFunction):
         return self.gradient_kernel(x.shape)(np.ascontiguousarray(x))[1]
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.LogSumExp(math.prod(shape))
+        return smooth.LogSumExp(math.prod(shape))
 
     def gradient_lipschitz(self) -> float:
         return 0.5
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return entropies.LogSumExp(math.prod(shape))
+        return proximal.LogSumExp(math.prod(shape))
 
     def work(self, shape: Shape) -> float:
         return LOG_SUM_WORK * math.prod(shape)

@@ -16,7 +16,7 @@ from fastadmm._types import Array, Shape
 from fastadmm._vectors import largest
 from fastadmm.functions._conic import Cones, ConicForm
 from fastadmm.functions._stated import StatedCone
-from fastadmm_kernels.cones.projection import POWER, SECOND_ORDER
+from fastadmm_kernels.cones import POWER, SECOND_ORDER
 
 SUM_ROUNDING = 1e-9  # by which the exponents may miss a sum of one
 FARTHEST_LOGIT = 300.0  # the tail then shrinks, or stays, to far below rounding

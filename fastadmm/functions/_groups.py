@@ -14,16 +14,16 @@ from fastadmm.functions._atom import Atom, Bounds, GroupLayout, group_norm_form
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import ConicForm
 from fastadmm.operators import Operator, from_stored
-from fastadmm_kernels.prox import elementwise, groups, proximal
+from fastadmm_kernels import prox as proximal
 
 
 def block_threshold(
     starts: Indices, weight: Values, l1: Values | None, box: Bounds | None
 ) -> proximal.Prox:
-    kernel = groups.BlockThreshold(starts, weight, box)
+    kernel = proximal.BlockThreshold(starts, weight, box)
     if l1 is None:
         return kernel
-    return proximal.Chain(elementwise.SoftThreshold(kernel.size, l1), kernel)
+    return proximal.Chain(proximal.SoftThreshold(kernel.size, l1), kernel)
 
 
 class GroupNorm(BasicFunction):
@@ -35,7 +35,7 @@ class GroupNorm(BasicFunction):
     def value_at(self, x: Array) -> float:
         order, starts, weights = self.group_layout(x.shape)
         entries = x.ravel() if order is None else x.ravel()[order]
-        return groups.BlockThreshold(starts, weights).value(entries)
+        return proximal.BlockThreshold(starts, weights).value(entries)
 
     def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
@@ -48,7 +48,7 @@ class GroupNorm(BasicFunction):
             return values[order] if np.ndim(values) else values
 
         box = box and (arranged(box[0]), arranged(box[1]))
-        return groups.Permuted(block_threshold(starts, scale * weights, arranged(l1), box), order)
+        return proximal.Permuted(block_threshold(starts, scale * weights, arranged(l1), box), order)
 
     def conic_form(self, shape: Shape) -> ConicForm:
         return group_norm_form(self.group_layout(shape))

@@ -11,11 +11,10 @@ from fastadmm.functions._atom import SmoothLoss
 from fastadmm.functions._base import BasicFunction, Sum
 from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
-from fastadmm_kernels.prox import elementwise, proximal
-from fastadmm_kernels.runtime.costs import LOGISTIC_WORK
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth import gradients, smooth
-from fastadmm_kernels.smooth.margins import logistic
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels import smooth
+from fastadmm_kernels.runtime import LOGISTIC_WORK, Team
+from fastadmm_kernels.smooth import logistic
 
 LOGISTIC_CURVATURE = 0.25  # at zero, where it is largest
 # The slope of a typical sample near the answer, where most are well classified.
@@ -46,10 +45,10 @@ class Huber(BasicFunction):
         return np.clip(x.reshape(-1), -delta, delta)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Huber(math.prod(shape), self.broadcast("delta", shape))
+        return proximal.Huber(math.prod(shape), self.broadcast("delta", shape))
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Huber(math.prod(shape), 1.0, self.broadcast("delta", shape))
+        return smooth.Huber(math.prod(shape), 1.0, self.broadcast("delta", shape))
 
     def gradient_lipschitz(self) -> float:
         return 1.0
@@ -74,7 +73,7 @@ class Hinge(BasicFunction):
         return float(np.maximum(1 - x, 0).sum())
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.PiecewiseLinear(math.prod(shape), 1.0, -1.0, 0.0)
+        return proximal.PiecewiseLinear(math.prod(shape), 1.0, -1.0, 0.0)
 
     def typical_slope(self, shape: Shape) -> Values:
         return 0.5
@@ -110,7 +109,7 @@ class Quantile(BasicFunction):
         return float((self.broadcast("tau", x.shape) - (flat < 0)) @ flat)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.PiecewiseLinear(math.prod(shape), *self.breakpoints(shape))
+        return proximal.PiecewiseLinear(math.prod(shape), *self.breakpoints(shape))
 
     def breakpoints(self, shape: Shape) -> tuple[float, Values, Values]:
         tau = self.broadcast("tau", shape)
@@ -136,7 +135,7 @@ class LogisticLoss(BasicFunction):
         return -self.weights * self.labels * np.exp(-np.logaddexp(0, self.labels * x.reshape(-1)))
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Logistic(self.labels, self.weights)
+        return smooth.Logistic(self.labels, self.weights)
 
     def gradient_lipschitz(self) -> float:
         return LOGISTIC_CURVATURE * float(self.weights.max(initial=0))
@@ -150,7 +149,7 @@ class LogisticLoss(BasicFunction):
         return SmoothLoss(derivatives, LOGISTIC_CURVATURE * float(weights.mean()))
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.Logistic(self.labels, self.weights)
+        return proximal.Logistic(self.labels, self.weights)
 
     def work(self, shape: Shape) -> float:
         return LOGISTIC_WORK * math.prod(shape)

@@ -14,7 +14,7 @@ from fastadmm.functions._conic import ConicForm, norm_cones
 from fastadmm.functions._groups import block_threshold
 from fastadmm.functions._term import Term
 from fastadmm.operators import Diagonal
-from fastadmm_kernels.prox import elementwise, projections, proximal, sequences
+from fastadmm_kernels import prox as proximal
 
 
 class L1(BasicFunction):
@@ -36,7 +36,7 @@ class L1(BasicFunction):
         return float(np.sum(self.typical_slope(x.shape) * abs(x.reshape(-1))))
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return elementwise.SoftThreshold(math.prod(shape), self.typical_slope(shape))
+        return proximal.SoftThreshold(math.prod(shape), self.typical_slope(shape))
 
     def typical_slope(self, shape: Shape) -> Values:
         return self.broadcast("weight", shape)
@@ -99,7 +99,7 @@ class LInf(ScaledNorm):
         return self.weight.item() * largest(x)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return projections.LInf(math.prod(shape), self.weight.item())
+        return proximal.LInf(math.prod(shape), self.weight.item())
 
     def conic_form(self, shape: Shape) -> ConicForm:
         size = math.prod(shape)
@@ -130,7 +130,7 @@ class SortedL1(BasicFunction):
         return float(np.sum(self.broadcast("weights", x.shape) * np.sort(abs(x), None)[::-1]))
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return sequences.SortedL1(math.prod(shape), self.broadcast("weights", shape))
+        return proximal.SortedL1(math.prod(shape), self.broadcast("weights", shape))
 
     def typical_slope(self, shape: Shape) -> Values:
         return float(self.weights.mean()) if self.weights.size else 0.0
@@ -167,9 +167,9 @@ class TotalVariation1D(BasicFunction):
         if any(isinstance(values, np.ndarray) and values.ndim for values in (l1, *(box or ()))):
             return None
         size = math.prod(shape)
-        kernel: proximal.Prox = sequences.TotalVariation(size, scale * self._weights(shape))
+        kernel: proximal.Prox = proximal.TotalVariation(size, scale * self._weights(shape))
         if l1 is not None:
-            kernel = proximal.Chain(kernel, elementwise.SoftThreshold(size, l1))
+            kernel = proximal.Chain(kernel, proximal.SoftThreshold(size, l1))
         return clipped(kernel, box)
 
     def typical_slope(self, shape: Shape) -> Values:

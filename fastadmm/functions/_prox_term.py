@@ -14,8 +14,8 @@ from fastadmm.functions._box import Box
 from fastadmm.functions._norms import L1
 from fastadmm.functions._quadratic import Zero
 from fastadmm.functions._term import Term
-from fastadmm_kernels.prox import elementwise, proximal
-from fastadmm_kernels.prox.term import Term as CompiledTerm
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.prox import Term as CompiledTerm
 
 SMALLEST = 1e-300  # a smaller entry has lost digits to underflow
 CANCELLED = 1e-3  # a smaller relative difference from a shift would give a less exact slope
@@ -65,7 +65,7 @@ class ProxTerm:
         """`None` if these parts do not fuse."""
         if self.atom.is_zero:
             if self.l1 is not None:
-                return clipped(elementwise.SoftThreshold(self.size, self.l1), self.bounds)
+                return clipped(proximal.SoftThreshold(self.size, self.l1), self.bounds)
             return (self.box or self.atom).kernel(self.shape)
         if self.shift is None:
             return self.atom.fused_kernel(self.shape, self.scale, self.l1, self.bounds)

@@ -12,8 +12,8 @@ from fastadmm.functions._base import BasicFunction, Sum
 from fastadmm.functions._term import Term
 from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.operators import Operator, as_operator, operand, real_form
-from fastadmm_kernels.prox import proximal
-from fastadmm_kernels.smooth import gradients, smooth
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels import smooth
 
 
 class Zero(BasicFunction):
@@ -79,7 +79,7 @@ class SquaredL2(BasicFunction):
         return proximal.Tilted(free, 1.0, self.broadcast("weight", shape))
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        return gradients.Huber(math.prod(shape), self.broadcast("weight", shape), math.inf)
+        return smooth.Huber(math.prod(shape), self.broadcast("weight", shape), math.inf)
 
     def gradient_lipschitz(self) -> float:
         return float(self.weight.max(initial=0))

@@ -10,8 +10,8 @@ from fastadmm._types import Array, Indices, Shape, Values
 from fastadmm.functions._atom import SPARSE_EXPONENT, Bounds
 from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import Cones, ConicForm, norm_cones
-from fastadmm_kernels.cones.projection import ZERO
-from fastadmm_kernels.prox import projections, proximal
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.cones import ZERO
 
 
 class CompactSet(BasicFunction):
@@ -50,7 +50,7 @@ class Simplex(CompactSet):
         return (0.0, math.inf), np.ones((1, math.prod(shape))), (self.total, self.total)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return projections.Simplex(math.prod(shape), self.total)
+        return proximal.Simplex(math.prod(shape), self.total)
 
     def typical_centre(self, shape: Shape) -> Values:
         return self.total / max(math.prod(shape), 1) ** SPARSE_EXPONENT
@@ -80,7 +80,7 @@ class L1Ball(Ball):
     """
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return projections.L1Ball(math.prod(shape), self.radius)
+        return proximal.L1Ball(math.prod(shape), self.radius)
 
     def extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** SPARSE_EXPONENT
@@ -106,7 +106,7 @@ class L2Ball(Ball):
     """
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        return projections.L2Ball(math.prod(shape), self.radius)
+        return proximal.L2Ball(math.prod(shape), self.radius)
 
     def extent(self, shape: Shape) -> Values:
         return self.radius / max(math.prod(shape), 1) ** 0.5
@@ -133,7 +133,7 @@ class ScaledSets(BasicFunction):
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         unit = self._unit.kernel((int(self._sizes.max()),))
-        return projections.ScaledSets(unit, self._starts, self._multiples)
+        return proximal.ScaledSets(unit, self._starts, self._multiples)
 
     def ties(self, shape: Shape) -> Indices:
         return np.repeat(np.arange(len(self._sizes)), self._sizes)

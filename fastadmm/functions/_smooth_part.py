@@ -10,8 +10,8 @@ from fastadmm.functions._prox_term import ProxTerm
 from fastadmm.functions._quadratic import SquaredL2
 from fastadmm.linear import largest_eigenvalue
 from fastadmm.operators import Identity, Operator, by_columns
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth import gradients, smooth
+from fastadmm_kernels import smooth
+from fastadmm_kernels.runtime import Team
 
 
 @dataclass
@@ -74,16 +74,16 @@ class SmoothPart:
         for start, hessian in self.hessians:
             # A symmetric matrix stored by rows is stored by columns too.
             columns = by_columns(hessian.H if getattr(hessian, "by_rows", False) else hessian)
-            terms.append((start, gradients.Form((columns or hessian).kernel(team), bool(columns))))
+            terms.append((start, smooth.Form((columns or hessian).kernel(team), bool(columns))))
         for start, (prox_term, operator, offset) in self.coupled():
             shift = offset if prox_term.shift is None else offset + prox_term.shift
             inner = prox_term.atom.gradient_kernel(prox_term.shape)
             terms.append(
-                (start, gradients.Composed(inner, operator.kernel(team), shift, prox_term.scale))
+                (start, smooth.Composed(inner, operator.kernel(team), shift, prox_term.scale))
             )
         if len(terms) == 1 and terms[0][1].size == self.size:
             return terms[0][1]
-        return gradients.Sum(self.size, terms) if terms else None
+        return smooth.Sum(self.size, terms) if terms else None
 
     @property
     def is_known(self) -> bool:

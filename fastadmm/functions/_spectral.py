@@ -22,10 +22,9 @@ from fastadmm.linear import (
     positive_root,
     shrinkage,
 )
-from fastadmm_kernels.cones.projection import SQUARE_SEMIDEFINITE
-from fastadmm_kernels.prox import proximal
-from fastadmm_kernels.runtime.costs import DECOMPOSITION_WORK, SPECTRAL_ENTRY_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.cones import SQUARE_SEMIDEFINITE
+from fastadmm_kernels.runtime import DECOMPOSITION_WORK, SPECTRAL_ENTRY_WORK, Team
 
 # Relative to the threshold. It is far below the default `tol`, so the prox counts as exact.
 SINGULAR_ACCURACY = 1e-10

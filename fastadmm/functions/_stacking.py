@@ -23,7 +23,7 @@ from fastadmm.functions._sets import L1Ball, L2Ball, ScaledSets, Simplex
 from fastadmm.functions._spectral import PSDCone
 from fastadmm.functions._term import Term
 from fastadmm.operators import JOINABLE, block_diagonal, from_stored, repeated
-from fastadmm_kernels.linalg.joining import attributes
+from fastadmm_kernels.linalg import attributes
 
 # From the atoms, their sizes and their scales, to one atom.
 Stacker = Callable[[list[Any], Indices, Array], Atom]

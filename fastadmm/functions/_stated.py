@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from fastadmm._types import Array, Shape
 from fastadmm.functions._base import BasicFunction
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 
 STATED_CONES: dict[str, type["StatedCone"]] = {}  # by their keys in a dictionary of cones
 

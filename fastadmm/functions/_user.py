@@ -10,8 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.functions import _jit
 from fastadmm.functions._base import BasicFunction
-from fastadmm_kernels.prox import proximal
-from fastadmm_kernels.smooth import smooth
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels import smooth
 
 INNER_REDUCTION = 0.01  # the reduction of the gradient, in each proximal step of a smooth function
 

@@ -8,9 +8,8 @@ import scipy.sparse as sp
 from fastadmm._types import Stored
 from fastadmm.io._model import NO_BOUND, FormatWarning, Model
 from fastadmm.operators import Triplets
-from fastadmm_kernels.files.builder import Builder
-from fastadmm_kernels.files.builder import Triplets as Gathered
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import Builder, ParseError
+from fastadmm_kernels.files import Triplets as Gathered
 
 CALLER = 5  # the frames from `warn` up to whoever called `read`
 

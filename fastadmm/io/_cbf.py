@@ -6,8 +6,7 @@ from typing import Any
 from fastadmm.io._cbf_assembly import CONES, WIDTHS, Sections, assembled
 from fastadmm.io._model import ConeModel, FormatError
 from fastadmm.io._tables import require_room, whole
-from fastadmm_kernels.files.table import Lines
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import Lines, ParseError
 
 POWER_CONE = re.compile(r"@(\d{1,15}):(POW\*?)")
 LATEST_VERSION = 4

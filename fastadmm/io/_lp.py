@@ -5,9 +5,7 @@ from dataclasses import replace
 
 from fastadmm.io._assembly import assembled, matrices, warn
 from fastadmm.io._model import FormatError, Model
-from fastadmm_kernels.files.builder import Builder
-from fastadmm_kernels.files.lp import LpReader
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import Builder, LpReader, ParseError
 
 OPENING = re.compile(rb"\s*(?:\\|(?:m(?:in|ax)(?:imi[sz]e|imum)?|subject\s+to)\b|/[*/])", re.I)
 LP_SOLVE = re.compile(rb"\s*(?:/[*/]|m(?:in|ax)[a-z]*\s*:)", re.I)

@@ -7,10 +7,7 @@ import numpy as np
 from fastadmm._types import Stored
 from fastadmm.io._assembly import assembled, matrices, warn
 from fastadmm.io._model import FormatError, Model
-from fastadmm_kernels.files.fields import Layout
-from fastadmm_kernels.files.mps import MpsReader
-from fastadmm_kernels.files.records import REPEATED_ENTRY, Records
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import REPEATED_ENTRY, Layout, MpsReader, ParseError, Records
 
 ASYMMETRY = 1e-9  # a fraction of the largest entry: more than printing both triangles can explain
 

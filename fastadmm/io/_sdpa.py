@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel, FormatError
 from fastadmm.io._tables import indices, refuse_overflow, refuse_repeats, require_room, whole
-from fastadmm_kernels.files.table import Lines
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import Lines, ParseError
 
 COMMENTS, BLANKS = b'"*', b"{}(),="
 # SCIP-SDP lists its integer variables in what other readers take for comments.

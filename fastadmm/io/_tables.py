@@ -6,7 +6,7 @@ import numpy as np
 
 from fastadmm._types import Array, Indices
 from fastadmm.io._model import FormatError
-from fastadmm_kernels.files.text import ParseError
+from fastadmm_kernels.files import ParseError
 
 ROW_BYTES = 200  # that each row takes in a model and its solve, even with no entry in the file
 VARIABLE_BYTES = 250  # the same for a variable, with its name

@@ -5,8 +5,8 @@ import numpy as np
 from fastadmm._types import Array, Indices
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._step import most_factor_entries
-from fastadmm_kernels.linalg.analysis import Analysis
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Analysis
+from fastadmm_kernels.runtime import Team
 
 
 def analyse(

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastadmm._types import Array, Stored
 from fastadmm.operators import DENSE_SHARE, Operator, Tile, Tiled, from_stored
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 
 class Band(NamedTuple):

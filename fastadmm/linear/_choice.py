@@ -15,10 +15,9 @@ from fastadmm.linear._reduced import reduce
 from fastadmm.linear._sparse import SparseSolver
 from fastadmm.linear._spectral import SpectralSolver
 from fastadmm.linear._step import Compiled, KKTSystem, LinearStep, most_factor_entries
-from fastadmm_kernels.linalg import kkt
-from fastadmm_kernels.linalg.choice import cheaper_factor, run_work
-from fastadmm_kernels.runtime.costs import GATHERING_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import cheaper_factor, run_work
+from fastadmm_kernels.runtime import GATHERING_WORK, Team
 
 SOLVERS = ("auto", "dense", "sparse", "cg")
 # Products in a whole run of conjugate gradients that goes well. A cheaper factor always wins.
@@ -40,20 +39,20 @@ def linear_solver(step: LinearStep, team: Team, name: str, exactly: bool = False
     return reduce(step, partial(_choose, team=team, name=name, exactly=exactly))
 
 
-def compiled_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> kkt.KKT:
+def compiled_solver(step: LinearStep, team: Team, name: str, exactly: bool = False) -> linalg.KKT:
     """The same choice, for a compiled iteration."""
     n, height = step.variables, step.rows + step.squares.shape[0]
-    is_tiny = n > 0 and kkt.dense_factor_work(n, kkt.gram_work(n, height)) < TINY_WORK
+    is_tiny = n > 0 and linalg.dense_factor_work(n, linalg.gram_work(n, height)) < TINY_WORK
     is_coupled = height or step.hessian.tiles
     if name == "auto" and is_tiny and is_coupled:
         P, F = (part.kernel(team) if part.tiles else None for part in (step.hessian, step.squares))
         G = step.matrix.kernel(team)
-        return kkt.DenseKKT(P, F, step.square_weights, G, step.matrix.work(), team)
+        return linalg.DenseKKT(P, F, step.square_weights, G, step.matrix.work(), team)
     solver = linear_solver(step, team, name, exactly)
     if isinstance(solver, Compiled):
         return solver.solver
     accurate = partial(compiled_solver, step, team, "sparse") if solver.name == "dense" else None
-    return kkt.Delegated(solver, n, step.rows, accurate)
+    return linalg.Delegated(solver, n, step.rows, accurate)
 
 
 def is_expensive(step: LinearStep) -> bool:
@@ -66,7 +65,7 @@ def is_expensive(step: LinearStep) -> bool:
 
 def guessed_factor_work(step: LinearStep) -> float:
     """Guess the cost of a factorisation without ordering it. It can be far off either way."""
-    return kkt.dense_factor_work(LIKELY_SHARE * min(widest_front(step), _dense_order(step)), 0)
+    return linalg.dense_factor_work(LIKELY_SHARE * min(widest_front(step), _dense_order(step)), 0)
 
 
 def suits_woodbury(step: LinearStep) -> bool:
@@ -126,7 +125,7 @@ def _dense(step: LinearStep, team: Team) -> KKTSystem | None:
 
 def _ordering_work(step: LinearStep) -> float:
     tiles = step.stacked.tiles + step.hessian.tiles
-    return GATHERING_WORK + kkt.ordering_work(sum(tile.entries.size for tile in tiles))
+    return GATHERING_WORK + linalg.ordering_work(sum(tile.entries.size for tile in tiles))
 
 
 def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
@@ -137,7 +136,7 @@ def _direct(step: LinearStep, team: Team) -> KKTSystem | None:
 
 
 def _corner_work(order: float) -> float:
-    return kkt.expected_work(kkt.dense_factor_work(order, 0), kkt.dense_solve_work(order))
+    return linalg.expected_work(linalg.dense_factor_work(order, 0), linalg.dense_solve_work(order))
 
 
 def _looks_expensive(step: LinearStep) -> bool:

@@ -4,9 +4,8 @@ import numpy as np
 
 from fastadmm._types import Array, Indices, Stored
 from fastadmm.operators import Design, Sparse
-from fastadmm_kernels.linalg.grams import add_sparse_gram, complete_gram, mirror, take
-from fastadmm_kernels.runtime.costs import BLAS_WORK, GATHER_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import add_sparse_gram, complete_gram, mirror, take
+from fastadmm_kernels.runtime import BLAS_WORK, GATHER_WORK, Team
 
 # New columns. With fewer, gathering takes most of the time, and single precision does not speed it.
 FEWEST_ROUNDED = 100

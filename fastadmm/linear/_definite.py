@@ -8,9 +8,9 @@ from fastadmm.linear._fill import widest_front
 from fastadmm.linear._spectrum import ritz_values
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Operator, Tile, Tiled
-from fastadmm_kernels.linalg import definite
-from fastadmm_kernels.linalg.factors import Cholesky
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import Cholesky
+from fastadmm_kernels.runtime import Team
 
 # Multiply-adds, about a second. A costlier factorisation gives way to Lanczos's test.
 MOST_WORK = 2e9
@@ -23,7 +23,7 @@ FINE = 1e-10
 
 
 def is_symmetric(matrix: Operator) -> bool:
-    return definite.is_symmetric(matrix.kernel(Team()))
+    return linalg.is_symmetric(matrix.kernel(Team()))
 
 
 def is_semidefinite(matrix: Operator, is_coarse: bool = True) -> bool:
@@ -33,7 +33,7 @@ def is_semidefinite(matrix: Operator, is_coarse: bool = True) -> bool:
         return _ritz_values_are_nonnegative(matrix, is_coarse)
     shifted = np.array(entries.diagonal())
     sums = abs(entries) @ np.ones(len(shifted))
-    if verdict := definite.shifted_for_rounding(shifted, sums, is_coarse):
+    if verdict := linalg.shifted_for_rounding(shifted, sums, is_coarse):
         return verdict > 0
     if isinstance(entries, np.ndarray):
         dense = np.array(entries, order="C")
@@ -60,4 +60,4 @@ def _has_wide_front(matrix: Operator) -> bool:
 def _ritz_values_are_nonnegative(matrix: Operator, is_coarse: bool) -> bool:
     """This finds clear negative curvature, and can miss a slight one."""
     values = ritz_values(matrix.kernel(Team()).multiply, matrix.shape[0], LANCZOS_STEPS)
-    return bool(values[0] >= -(definite.COARSE if is_coarse else FINE) * abs(values).max())
+    return bool(values[0] >= -(linalg.COARSE if is_coarse else FINE) * abs(values).max())

@@ -9,10 +9,9 @@ from fastadmm._vectors import as_dense
 from fastadmm.linear._bands import cut_into_bands
 from fastadmm.linear._gram import Gram
 from fastadmm.linear._step import KKTSystem, LinearStep
-from fastadmm_kernels.linalg import factors, systems
-from fastadmm_kernels.linalg.kkt import SHIFTS, dense_factor_work, dense_solve_work
-from fastadmm_kernels.runtime.costs import PYTHON_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import SHIFTS, dense_factor_work, dense_solve_work
+from fastadmm_kernels.runtime import PYTHON_WORK, Team
 
 
 class DiagonalSolver(KKTSystem):
@@ -22,8 +21,8 @@ class DiagonalSolver(KKTSystem):
 
     def __init__(self, step: LinearStep, team: Team) -> None:
         self.inverse, self.weights = np.ones(step.variables), np.ones(step.rows)
-        factor = factors.DiagonalFactor(self.inverse)
-        self.kernel = systems.Normal(factor, step.matrix.kernel(team), self.weights)
+        factor = linalg.DiagonalFactor(self.inverse)
+        self.kernel = linalg.Normal(factor, step.matrix.kernel(team), self.weights)
         self.factor_work = self.solve_work = float(step.variables + step.rows)
 
     def factor(self, diagonal: Array, weights: Array) -> None:
@@ -44,8 +43,8 @@ class CholeskySolver(KKTSystem):
         return np.zeros((self.order, self.order))
 
     @cached_property
-    def cholesky(self) -> factors.Cholesky:
-        return factors.Cholesky(self.triangle)
+    def cholesky(self) -> linalg.Cholesky:
+        return linalg.Cholesky(self.triangle)
 
     def assemble(self, diagonal: Array, weights: Array) -> None:
         """Add the matrix to `triangle`."""
@@ -81,7 +80,7 @@ class NormalSolver(CholeskySolver):
         self.triangle.reshape(-1)[:: self.order + 1] += diagonal
         if not hasattr(self, "kernel"):
             matrix = self.step.matrix.kernel(self.team)
-            self.kernel = systems.Normal(self.cholesky, matrix, self.weights)
+            self.kernel = linalg.Normal(self.cholesky, matrix, self.weights)
 
 
 class WoodburySolver(CholeskySolver):
@@ -100,7 +99,7 @@ class WoodburySolver(CholeskySolver):
         self.gram.add_to(self.triangle, self.inverse_diagonal)
         self.triangle.reshape(-1)[:: self.order + 1] += self.inverse_weights
         if not hasattr(self, "kernel"):
-            self.kernel = systems.Woodbury(
+            self.kernel = linalg.Woodbury(
                 self.cholesky,
                 step.stacked.kernel(self.team),
                 step.rows,

@@ -6,7 +6,7 @@ from fastadmm._types import Array, Mask
 from fastadmm._vectors import counts
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Tiled
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 # The most levels of the search. Each costs a few products, and a graph without separators fills up
 # in fewer.

@@ -5,9 +5,8 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Stored
 from fastadmm.linear._bands import Band
-from fastadmm_kernels.linalg import grams, kkt, panels, stored
-from fastadmm_kernels.runtime.costs import GRAM_ENTRY_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import GRAM_ENTRY_WORK, Team
 
 CHUNK_ENTRIES = 2**19  # the entries of the scaled copy that uneven weights need
 FEWEST_ROWS = 256  # in a chunk, so that BLAS runs near its full speed
@@ -19,8 +18,8 @@ def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
     """Add matrixᵀ diag(weights) matrix."""
     if not isinstance(matrix, np.ndarray):
         rows = matrix.tocsr()
-        lines = stored.Sparse(rows.indptr, rows.indices, rows.data, len(out), team)
-        grams.add_sparse_gram(lines, weights, out, np.arange(len(out)))
+        lines = linalg.Sparse(rows.indptr, rows.indices, rows.data, len(out), team)
+        linalg.add_sparse_gram(lines, weights, out, np.arange(len(out)))
     elif weights.min() == weights.max():
         _add_dense_gram(out, weights[0], matrix, team)
     else:
@@ -32,14 +31,14 @@ def add_gram(out: Array, matrix: Stored, weights: Array, team: Team) -> None:
 
 def _add_dense_gram(out: Array, scale: float, matrix: Array, team: Team) -> None:
     if matrix.flags.c_contiguous:
-        panels.add_gram(out, scale, matrix, False, team)
+        linalg.add_gram(out, scale, matrix, False, team)
     else:
-        panels.add_gram(out, scale, np.ascontiguousarray(matrix.T), True, team)
+        linalg.add_gram(out, scale, np.ascontiguousarray(matrix.T), True, team)
 
 
 def gram_work(matrix: Stored) -> float:
     if isinstance(matrix, np.ndarray):
-        return kkt.gram_work(matrix.shape[1], len(matrix))
+        return linalg.gram_work(matrix.shape[1], len(matrix))
     lengths = np.diff(matrix.indptr) if matrix.format == "csr" else np.bincount(matrix.indices)
     return float(lengths @ (lengths + GRAM_ENTRY_WORK))
 

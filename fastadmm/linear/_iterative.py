@@ -4,10 +4,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.linear._step import KKTSystem, LinearStep
-from fastadmm_kernels.linalg.conjugate import ConjugateGradients
-from fastadmm_kernels.linalg.factors import DiagonalFactor, Factor
-from fastadmm_kernels.runtime.costs import PYTHON_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import ConjugateGradients, DiagonalFactor, Factor
+from fastadmm_kernels.runtime import PYTHON_WORK, Team
 
 # In one warm-started solve. It is a first estimate of the cost.
 EXPECTED_STEPS = 6

@@ -7,8 +7,8 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.linear._choice import compiled_solver
 from fastadmm.linear._step import LinearStep
-from fastadmm_kernels.linalg.kkt import KKT
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import KKT
+from fastadmm_kernels.runtime import Team
 
 
 class KeptSolver:

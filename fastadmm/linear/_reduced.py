@@ -7,8 +7,8 @@ import numpy as np
 from fastadmm._types import Array, Indices, Mask
 from fastadmm.linear._step import KKTSystem, LinearStep
 from fastadmm.operators import Tile, Tiled, Triplets
-from fastadmm_kernels.linalg import systems
-from fastadmm_kernels.runtime.costs import REDUCED_ENTRY_WORK
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import REDUCED_ENTRY_WORK
 
 
 def _alone(tiles: list[Tile], others: list[Tile], side: str, size: int) -> list[bool]:
@@ -70,7 +70,7 @@ class ReducedSolver(KKTSystem):
                 step.square_weights,
             )
         )
-        self.inner_kernel: systems.System | None = None
+        self.inner_kernel: linalg.System | None = None
         self.describe()
 
     def narrowed(self, tiles: list[Tile], rows: Indices) -> Tiled:
@@ -97,7 +97,7 @@ class ReducedSolver(KKTSystem):
         self.inner.factor(diagonal[self.columns], self.inner_weights)
         if self.inner_kernel is not self.inner.kernel:
             self.inner_kernel = self.inner.kernel
-            self.kernel = systems.Reduced(
+            self.kernel = linalg.Reduced(
                 self.inner_kernel,
                 self.rows,
                 self.columns,

@@ -4,12 +4,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._waiting import run_interruptibly
-from fastadmm_kernels.linalg.factors import Cholesky
-from fastadmm_kernels.linalg.grams import mirror
-from fastadmm_kernels.linalg.panels import add_gram
-from fastadmm_kernels.linalg.stored import Dense
-from fastadmm_kernels.runtime.costs import BLAS_WORK, READING_WORK, THIN_SVD_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Cholesky, Dense, add_gram, mirror
+from fastadmm_kernels.runtime import BLAS_WORK, READING_WORK, THIN_SVD_WORK, Team
 
 # The relative spacing of float64, rounded up.
 EPSILON = 2.3e-16

@@ -3,8 +3,8 @@
 from fastadmm.linear._analysis import analyse
 from fastadmm.linear._step import Compiled, LinearStep
 from fastadmm.operators import Triplets
-from fastadmm_kernels.linalg.kkt import SparseKKT
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import SparseKKT
+from fastadmm_kernels.runtime import Team
 
 
 def lower_triangle(step: LinearStep) -> Triplets:

@@ -10,9 +10,8 @@ from fastadmm._types import Array, Shape, Values
 from fastadmm.linear._iterative import IterativeSolver
 from fastadmm.linear._step import LinearStep
 from fastadmm.operators import Basis, Operator, put, workers
-from fastadmm_kernels.linalg import factors, matrices
-from fastadmm_kernels.runtime.costs import TRANSFORM_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import TRANSFORM_WORK, Team
 
 
 @dataclass(frozen=True)
@@ -85,8 +84,8 @@ class Filter:
         self.transform.multiply(filtered := x.copy(), self.symbol, self.team)
         put(out, filtered, add)
 
-    def kernel(self, size: int) -> matrices.Matrix:
-        return matrices.Procedure(size, size, self.product)
+    def kernel(self, size: int) -> linalg.Matrix:
+        return linalg.Procedure(size, size, self.product)
 
 
 class SpectralSolver(IterativeSolver):
@@ -96,7 +95,7 @@ class SpectralSolver(IterativeSolver):
 
     def __init__(self, step: LinearStep, team: Team, exactly: bool, transform: Transform) -> None:
         self.inverse = Filter(transform, team)
-        super().__init__(step, team, exactly, factors.Inverse(self.inverse.kernel(step.variables)))
+        super().__init__(step, team, exactly, linalg.Inverse(self.inverse.kernel(step.variables)))
         self.step_work += TRANSFORM_WORK * step.variables
         self.solve_work = 2 * self.step_work
 

@@ -8,8 +8,7 @@ from fastadmm._caching import cached_property
 from fastadmm._memory import total_memory
 from fastadmm._types import Array
 from fastadmm.operators import Tile, Tiled
-from fastadmm_kernels.linalg.kkt import KKT
-from fastadmm_kernels.linalg.systems import System
+from fastadmm_kernels.linalg import KKT, System
 
 BYTES_AN_ENTRY = 36  # three times the 12 bytes of a value and an index
 

@@ -6,9 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastadmm._types import Array
-from fastadmm_kernels.linalg.grams import mirror
-from fastadmm_kernels.linalg.inverse import log_det_in_place
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import log_det_in_place, mirror
+from fastadmm_kernels.runtime import Team
 
 SHIFT_FACTOR = 1.5  # times the most negative eigenvalue, which leaves a margin
 LEAST_SHIFT = 1e-3  # relative to the mean eigenvalue, for a matrix that is only singular

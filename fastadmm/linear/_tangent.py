@@ -9,9 +9,8 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.linear._symmetric import map_eigenvalues, recomposed
-from fastadmm_kernels.linalg.eigen import eigh
-from fastadmm_kernels.linalg.tangents import Linearisation
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Linearisation, eigh
+from fastadmm_kernels.runtime import Team
 
 # A smaller matrix is decomposed so quickly that a tangent saves nothing.
 FEWEST_ROWS = 60

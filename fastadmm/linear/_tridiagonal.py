@@ -15,9 +15,8 @@ from fastadmm._types import Array, Values
 from fastadmm._vectors import largest
 from fastadmm.linear._spectral import Transform
 from fastadmm.operators import Gradient
-from fastadmm_kernels.linalg.tridiagonal import solve_lines
-from fastadmm_kernels.runtime.costs import ELIMINATION_WORK, TRANSFORM_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import solve_lines
+from fastadmm_kernels.runtime import ELIMINATION_WORK, TRANSFORM_WORK, Team
 
 SYMBOL_ROUNDING = 1e-14  # relative to the symbol's largest entry, from summing a few terms
 DCT_WORK = TRANSFORM_WORK / 4  # the cost of a sample, one way and along about half of the axes

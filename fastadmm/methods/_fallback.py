@@ -11,7 +11,7 @@ from fastadmm.methods.admm import LiftedADMM
 from fastadmm.methods.newton import newton_finisher
 from fastadmm.options import Options
 from fastadmm.result import Status
-from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET, Certificates
+from fastadmm_kernels.stopping import SEARCH_BUDGET, Certificates
 
 
 def with_fallback(name: str, plan: Callable[[Setup], Plan], **flags: Any) -> Method:

@@ -35,7 +35,7 @@ from fastadmm.methods.sweeps import (
 )
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.sweeps.inexact import Accelerated, Inexact
+from fastadmm_kernels.sweeps import Accelerated, Inexact
 
 # In one block's step. The published rule sets no limit, and can ask for very many.
 MOST_INNER_STEPS = 200

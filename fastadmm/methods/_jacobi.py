@@ -37,7 +37,7 @@ from fastadmm.methods.sweeps import (
 from fastadmm.operators import Sparse
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.sweeps.jacobi import Jacobi
+from fastadmm_kernels.sweeps import Jacobi
 
 # The growth of the damping at each check, since the steps that lowered it may have passed.
 RECOVERY = 1.02

@@ -29,7 +29,7 @@ from fastadmm.methods.sweeps import (
 )
 from fastadmm.options import Options
 from fastadmm.problem import Problem
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps import GaussSeidel
 
 FIRST_SHARE = 0.25  # μ/ρ
 

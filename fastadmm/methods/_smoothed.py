@@ -36,7 +36,7 @@ from fastadmm.methods.sweeps import (
 from fastadmm.options import Options
 from fastadmm.problem import Problem
 from fastadmm.result import Result
-from fastadmm_kernels.sweeps.sweeps import Smoothed
+from fastadmm_kernels.sweeps import Smoothed
 
 # The first ρ‖E‖², over the Lipschitz constant. The penalty must outweigh the concavity.
 RHO_SHARE = 2.5

@@ -12,7 +12,7 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, MatrixLike, Shape
 from fastadmm.functions import Function, GroupL2
 from fastadmm.operators import Design, Operator, StoredMatrix, as_operator
-from fastadmm_kernels.runtime.inspection import all_finite
+from fastadmm_kernels.runtime import all_finite
 
 IMAGE_TOL = 1e-4  # finer than a grey level, at a fraction of the cost of the usual default
 

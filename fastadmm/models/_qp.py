@@ -35,8 +35,7 @@ from fastadmm.programs import (
     without_presolve,
 )
 from fastadmm.result import Result
-from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR
-from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs import ACCEPTED, IRREGULAR, Program
 
 NAMES = ("P", "q", "A", "lower", "upper")
 

@@ -19,8 +19,8 @@ from fastadmm.core import concluded, warn
 from fastadmm.models._qp import NAMES, QP, solve_once
 from fastadmm.programs import HOST, checked_bound, checked_matrix, read_request
 from fastadmm.result import Result, Status
-from fastadmm_kernels.control.run import STAGES
-from fastadmm_kernels.programs.batch import solve_range
+from fastadmm_kernels.control import STAGES
+from fastadmm_kernels.programs import solve_range
 
 AXES = (2, 1, 2, 1, 1)  # the number of axes of each argument, for one problem
 RANGES_A_THREAD = 4  # so that a thread with easy problems can take on more

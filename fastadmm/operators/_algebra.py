@@ -18,8 +18,8 @@ from fastadmm.operators._fourier import Fourier
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import Tile, Tiled
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import Team
 
 SMALL_PRODUCT = 1e5  # entries, up to which a product is always formed
 
@@ -75,8 +75,8 @@ class Adjoint(Operator):
         super().__init__(inner.output_shape, inner.input_shape, inner.is_complex)
         self._inner, self.calls_python = inner, inner.calls_python
 
-    def kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Transposed(self._inner.kernel(team))
+    def kernel(self, team: Team) -> linalg.Matrix:
+        return linalg.Transposed(self._inner.kernel(team))
 
     def work(self) -> float:
         return self._inner.work()
@@ -110,8 +110,8 @@ class Composed(Operator):
         self.calls_python = left.calls_python or right.calls_python
         self.is_stencil = left.is_stencil or right.is_stencil
 
-    def kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Product(self._left.kernel(team), self._right.kernel(team))
+    def kernel(self, team: Team) -> linalg.Matrix:
+        return linalg.Product(self._left.kernel(team), self._right.kernel(team))
 
     def work(self) -> float:
         return self._left.work() + self._right.work()

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import LinearOperator
 from fastadmm._old_pickles import with_current_names
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import random_signs
-from fastadmm_kernels.linalg.matrices import Matrix, Procedure
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Matrix, Procedure
+from fastadmm_kernels.runtime import Team
 
 # Up to this size, a product for each unit vector is affordable and gives exact norms.
 EXACT_NORM_SIDE = 32

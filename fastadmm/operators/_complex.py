@@ -9,7 +9,7 @@ from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
 from fastadmm.operators._fourier import workers
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 ROUNDING = 1e-14  # within which a spectrum counts as even
 

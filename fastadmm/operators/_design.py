@@ -8,10 +8,9 @@ from fastadmm._types import Array, Indices, Stored
 from fastadmm._vectors import counts
 from fastadmm.operators._base import Operator
 from fastadmm.operators._stored import Sparse, StoredMatrix, from_stored
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.linalg.columns import DenseColumns
-from fastadmm_kernels.linalg.sparse_columns import sparse_columns
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import DenseColumns, sparse_columns
+from fastadmm_kernels.runtime import Team
 
 CANCELLED = 1e-13  # relative to the squared norm before centring; a smaller one is rounding
 
@@ -38,18 +37,16 @@ class Design(Operator):
     def is_tiny(self) -> bool:
         return self.inner.is_tiny()
 
-    def kernel(self, team: Team) -> matrices.Matrix:
+    def kernel(self, team: Team) -> linalg.Matrix:
         kernel, (rows, columns) = self.inner.kernel(team), self.inner.shape
         tiles, ones = [(0, 0, kernel)], from_stored(np.ones((rows, 1))).kernel(team)
         if self.means is not None:
-            tiles.append(
-                (0, 0, matrices.Product(ones, from_stored(-self.means[None]).kernel(team)))
-            )
+            tiles.append((0, 0, linalg.Product(ones, from_stored(-self.means[None]).kernel(team))))
         if self.ones:
             tiles.append((0, columns, ones))
-        kernel = matrices.Tiled(self.shape[0], self.shape[1], tiles) if len(tiles) > 1 else kernel
+        kernel = linalg.Tiled(self.shape[0], self.shape[1], tiles) if len(tiles) > 1 else kernel
         return (
-            matrices.Product(matrices.Diagonal(self.roots, rows), kernel)
+            linalg.Product(linalg.Diagonal(self.roots, rows), kernel)
             if self.is_weighted
             else kernel
         )

@@ -10,8 +10,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Shape, Stored, Values
 from fastadmm._vectors import filled, is_tiny
 from fastadmm.operators._base import Basis, Operator
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import Team
 
 
 class Scaling(Operator):
@@ -19,8 +19,8 @@ class Scaling(Operator):
         super().__init__(shape, shape, np.iscomplexobj(entries))
         self._entries = entries
 
-    def kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Diagonal(self._entries, self.shape[0])
+    def kernel(self, team: Team) -> linalg.Matrix:
+        return linalg.Diagonal(self._entries, self.shape[0])
 
     def work(self) -> float:
         return float(self.shape[0])

@@ -8,9 +8,8 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.operators._base import Operator
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.runtime.costs import FOREIGN_CALL_WORK, FOREIGN_ENTRY_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import FOREIGN_CALL_WORK, FOREIGN_ENTRY_WORK, Team
 
 ADJOINT_ERROR = 1e-4  # allows for products in single precision
 
@@ -65,8 +64,8 @@ class Foreign(Operator):
             return super().apply(x, adjoint)
         return (self._backward if adjoint else self._forward)(np.array(x, complex).ravel()).copy()
 
-    def kernel(self, team: Team) -> matrices.Matrix:
-        return matrices.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
+    def kernel(self, team: Team) -> linalg.Matrix:
+        return linalg.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
 
     def work(self) -> float:
         return FOREIGN_CALL_WORK + min(FOREIGN_ENTRY_WORK * sum(self.shape), math.prod(self.shape))

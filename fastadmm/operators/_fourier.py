@@ -9,8 +9,7 @@ from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Operator, Procedural, put
-from fastadmm_kernels.runtime.costs import CONVOLUTION_WORK, FFT_CALL_WORK, TRANSFORM_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import CONVOLUTION_WORK, FFT_CALL_WORK, TRANSFORM_WORK, Team
 
 # A smaller transform ends before a second thread would pay for its start.
 THREADED_SAMPLES = 2**17

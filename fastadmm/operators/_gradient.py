@@ -14,9 +14,8 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm.operators._base import Basis, Operator, Procedural
 from fastadmm.operators._stored import from_stored
-from fastadmm_kernels.linalg.stencils import difference
-from fastadmm_kernels.runtime.costs import GRADIENT_CALL_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import difference
+from fastadmm_kernels.runtime import GRADIENT_CALL_WORK, Team
 
 MOST_STORED = 10_000  # samples; the factor of a larger grid costs more than its transforms
 

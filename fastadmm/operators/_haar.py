@@ -8,9 +8,8 @@ import numpy as np
 from fastadmm import _checks as check
 from fastadmm._types import Array, Values
 from fastadmm.operators._base import Basis, Procedural
-from fastadmm_kernels.linalg.stencils import haar_step
-from fastadmm_kernels.runtime.costs import HAAR_CALL_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import haar_step
+from fastadmm_kernels.runtime import HAAR_CALL_WORK, Team
 
 
 class Haar(Procedural):

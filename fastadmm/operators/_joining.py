@@ -12,7 +12,7 @@ from fastadmm.operators._diagonal import Diagonal, Identity, Scaling
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import DENSE_SHARE
 from fastadmm.operators._triplets import Triplets
-from fastadmm_kernels.linalg import joining
+from fastadmm_kernels import linalg
 
 JOINABLE = frozenset({Dense, Sparse, Scaling, Diagonal, Identity})
 
@@ -28,7 +28,7 @@ def block_diagonal(parts: Sequence[Any]) -> Operator:
 
 
 def _joined(parts: Sequence[Any], is_diagonal: bool) -> Operator:
-    found = joining.TripletCollector(is_diagonal)
+    found = linalg.TripletCollector(is_diagonal)
     for part in parts:
         if (kind := type(part)) is Dense:
             found.add_dense(part.stored_matrix())
@@ -44,5 +44,5 @@ def _joined(parts: Sequence[Any], is_diagonal: bool) -> Operator:
 
 def repeated(values: Sequence[Any], sizes: Indices) -> Array:
     """Each is one number or has its size. It gives one number if all entries are that one."""
-    flat = joining.repeated(values, np.ascontiguousarray(sizes, np.intp))
+    flat = linalg.repeated(values, np.ascontiguousarray(sizes, np.intp))
     return flat[:1].reshape(()).copy() if len(flat) and (flat == flat[0]).all() else flat

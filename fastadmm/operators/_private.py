@@ -9,7 +9,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Stored
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._triplets import unchecked_sparse
-from fastadmm_kernels.programs.compressed import is_regular
+from fastadmm_kernels.programs import is_regular
 
 
 def private_matrix(given: Any, name: str) -> Stored:

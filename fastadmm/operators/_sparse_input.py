@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Stored
 from fastadmm.operators._triplets import unchecked_sparse
-from fastadmm_kernels.runtime.inspection import all_finite, inspect_indices
+from fastadmm_kernels.runtime import all_finite, inspect_indices
 
 
 def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:

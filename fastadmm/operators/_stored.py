@@ -6,9 +6,8 @@ from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm._vectors import is_tiny
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
-from fastadmm_kernels.linalg import matrices, stored
-from fastadmm_kernels.runtime.costs import DENSE_ENTRY_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import DENSE_ENTRY_WORK, Team
 
 
 class StoredMatrix(Operator):
@@ -16,12 +15,12 @@ class StoredMatrix(Operator):
         super().__init__(matrix.shape[1:], matrix.shape[:1])
         self._matrix, self.by_rows = matrix, by_rows
 
-    def row_kernel(self, team: Team) -> stored.RowStored:
+    def row_kernel(self, team: Team) -> linalg.RowStored:
         """The kernel whose rows are the stored lines: the matrix or its transpose."""
         raise TypeError(f"{type(self).__name__} stores no lines")
 
-    def kernel(self, team: Team) -> matrices.Matrix:
-        return self.row_kernel(team) if self.by_rows else matrices.Transposed(self.row_kernel(team))
+    def kernel(self, team: Team) -> linalg.Matrix:
+        return self.row_kernel(team) if self.by_rows else linalg.Transposed(self.row_kernel(team))
 
     def stored_matrix(self) -> Stored:
         return self._matrix
@@ -48,8 +47,8 @@ class Dense(StoredMatrix):
     def __init__(self, matrix: Array, by_rows: bool | None = None) -> None:
         super().__init__(matrix, matrix.flags.c_contiguous if by_rows is None else by_rows)
 
-    def row_kernel(self, team: Team) -> stored.Dense:
-        return stored.Dense(self._matrix if self.by_rows else self._matrix.T, team)
+    def row_kernel(self, team: Team) -> linalg.Dense:
+        return linalg.Dense(self._matrix if self.by_rows else self._matrix.T, team)
 
     def work(self) -> float:
         return DENSE_ENTRY_WORK * self._matrix.size
@@ -66,10 +65,10 @@ class Sparse(StoredMatrix):
     def __init__(self, matrix: Stored) -> None:
         super().__init__(matrix, matrix.format == "csr")
 
-    def row_kernel(self, team: Team) -> stored.Sparse:
+    def row_kernel(self, team: Team) -> linalg.Sparse:
         matrix = self._matrix
         width = self.shape[self.by_rows]
-        return stored.Sparse(matrix.indptr, matrix.indices, matrix.data, width, team)
+        return linalg.Sparse(matrix.indptr, matrix.indices, matrix.data, width, team)
 
     def work(self) -> float:
         return float(len(self._matrix.data) + 2 * len(self._matrix.indptr))

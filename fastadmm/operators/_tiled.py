@@ -9,9 +9,8 @@ from fastadmm._types import Array, Shape, Stored, Values
 from fastadmm._vectors import as_dense
 from fastadmm.operators._base import Basis, Operator
 from fastadmm.operators._triplets import Triplets
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.runtime.costs import TILE_WORK
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import TILE_WORK, Team
 
 # A fraction of stored entries, above which dense storage is faster and hardly larger.
 DENSE_SHARE = 0.25
@@ -47,9 +46,9 @@ class Tiled(Operator):
                 self.calls_python |= tile.operator.calls_python
         super().__init__(input_shape, output_shape, is_complex)
 
-    def kernel(self, team: Team) -> matrices.Tiled:
+    def kernel(self, team: Team) -> linalg.Tiled:
         tiles = [(top, left, operator.kernel(team)) for top, left, operator in self.tiles]
-        return matrices.Tiled(self.shape[0], self.shape[1], tiles)
+        return linalg.Tiled(self.shape[0], self.shape[1], tiles)
 
     def work(self) -> float:
         return sum([tile.operator.work() + TILE_WORK for tile in self.tiles])

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Mask, Shape, Stored
 from fastadmm._vectors import summed_at
-from fastadmm_kernels.linalg.compression import sort_by_line
+from fastadmm_kernels.linalg import sort_by_line
 
 
 class Triplets(NamedTuple):

@@ -10,9 +10,9 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
 from fastadmm.operators import checked_sparse
-from fastadmm_kernels.linalg import definite, stored
-from fastadmm_kernels.programs.compressed import is_regular
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.programs import is_regular
+from fastadmm_kernels.runtime import Team
 
 
 class Columns(NamedTuple):
@@ -148,11 +148,11 @@ def _upper_triangle(given: Columns) -> Columns:
     if (is_kept := rows <= columns).all():
         return given
     if (
-        not definite.is_symmetric(stored.Sparse(starts, rows, data, n, Team()))
+        not linalg.is_symmetric(linalg.Sparse(starts, rows, data, n, Team()))
         and data[~is_kept].any()
     ):
         whole = matrix.sparse()
-        if largest((whole - whole.T).data) > definite.ASYMMETRY * largest(data):
+        if largest((whole - whole.T).data) > linalg.ASYMMETRY * largest(data):
             if not data[rows < columns].any():  # surely the wrong triangle
                 raise ValueError(
                     "P is not symmetric; give all of a symmetric matrix, or its upper triangle"

@@ -34,10 +34,7 @@ from fastadmm.programs import (
     set_up,
     update,
 )
-from fastadmm_kernels.programs.hessian import ACCEPTED, IRREGULAR, NOT_CONVEX
-from fastadmm_kernels.programs.program import Program
-from fastadmm_kernels.programs.reply import osqp_reply
-from fastadmm_kernels.programs.settings import Settings
+from fastadmm_kernels.programs import ACCEPTED, IRREGULAR, NOT_CONVEX, Program, Settings, osqp_reply
 
 SOLVED, INACCURATE, INFEASIBLE, UNBOUNDED, MAX_ITER, TIME_LIMIT, NON_CONVEX = STATUS_TEXT
 # By a kernel's number for each of our statuses.

@@ -14,7 +14,7 @@ import numpy as np
 from fastadmm._threads import Solving
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import largest
-from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs import Program
 
 # The weights of the proximal terms that make the system definite. The first is safe to factor; the
 # second still converges where P is nearly singular.

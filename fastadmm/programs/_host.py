@@ -18,8 +18,8 @@ from fastadmm.linear import (
 )
 from fastadmm.operators import Tile, Tiled, from_stored
 from fastadmm.programs._trial import HalpernTrial
-from fastadmm_kernels.linalg.kkt import KKT
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import KKT
+from fastadmm_kernels.runtime import Team
 
 
 def as_matrix(given: Any) -> Stored:

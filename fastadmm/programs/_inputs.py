@@ -8,7 +8,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Stored
 from fastadmm._vectors import as_dense, filled
 from fastadmm.operators import Operator, as_operator, checked_sparse
-from fastadmm_kernels.programs.hessian import ASYMMETRIC, NOT_CONVEX
+from fastadmm_kernels.programs import ASYMMETRIC, NOT_CONVEX
 
 
 class NotConvexError(ValueError):

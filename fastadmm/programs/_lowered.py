@@ -17,8 +17,7 @@ from fastadmm.programs._lowering import Lowering
 from fastadmm.programs._request import Request
 from fastadmm.programs._running import ProgramWatcher, program_for, solve, update
 from fastadmm.result import Result, Status
-from fastadmm_kernels.programs.hessian import ACCEPTED
-from fastadmm_kernels.programs.program import Program
+from fastadmm_kernels.programs import ACCEPTED, Program
 
 ROUNDING = 1e-15  # relative, in the value of a quadratic
 PROJECTION_ERROR = 1e-13  # relative, in an answer that lies in a set as its projection would

@@ -19,8 +19,7 @@ from fastadmm.functions import CanonicalTerms, Square, Sum, Term
 from fastadmm.multipliers import Price
 from fastadmm.operators import Operator, Scaling
 from fastadmm.problem import Problem
-from fastadmm_kernels.programs.builder import Builder
-from fastadmm_kernels.programs.program import LIGHT_SIZES
+from fastadmm_kernels.programs import LIGHT_SIZES, Builder
 
 # A program takes a farther bound for none at all, but in a term it means what it says.
 FARTHEST_BOUND = 1e15

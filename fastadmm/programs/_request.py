@@ -8,7 +8,7 @@ from fastadmm._threads import available_threads
 from fastadmm._types import Array
 from fastadmm.methods import ADMMSettings, check_run_options
 from fastadmm.options import MOST_ITERATIONS, Options
-from fastadmm_kernels.programs.settings import Settings
+from fastadmm_kernels.programs import Settings
 
 SCALARS = frozenset({float, int, bool, str, type(None)})
 REMEMBERED = 64  # sets of options; checking one costs more than a small solve

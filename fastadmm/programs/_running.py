@@ -17,13 +17,9 @@ from fastadmm.programs._host import HOST
 from fastadmm.programs._request import Request
 from fastadmm.programs._saddles import past_saddles
 from fastadmm.result import STATUSES, Progress, Result, Status
-from fastadmm_kernels.control.measuring import SOLVED, TIME_LIMIT
-from fastadmm_kernels.programs.folding import Folding
-from fastadmm_kernels.programs.hessian import IRREGULAR
-from fastadmm_kernels.programs.program import Program
-from fastadmm_kernels.programs.settings import Settings
-from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.control import SOLVED, TIME_LIMIT
+from fastadmm_kernels.programs import IRREGULAR, Folding, Program, Settings
+from fastadmm_kernels.runtime import Deadline, OutOfTime, Team
 
 KINDS = Result, State, Iterate, STATUSES  # what a kernel builds a result from
 

@@ -11,10 +11,9 @@ from fastadmm.operators import from_stored
 from fastadmm.problem import bounded_problem
 from fastadmm.programs._host import as_matrix
 from fastadmm.programs._inputs import NotConvexError
-from fastadmm_kernels.control.measuring import SOLVED
-from fastadmm_kernels.programs.program import Program
-from fastadmm_kernels.programs.settings import Settings
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.control import SOLVED
+from fastadmm_kernels.programs import Program, Settings
+from fastadmm_kernels.runtime import Team
 
 MOST_ESCAPES = 30  # each ends on one more bound, and costs a solve
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastadmm import _checks as check
 from fastadmm.options import MOST_ITERATIONS
-from fastadmm_kernels.programs.settings import Settings
+from fastadmm_kernels.programs import Settings
 
 
 class LinearSolver(Enum):

@@ -9,7 +9,7 @@ from fastadmm import operators as op
 from fastadmm.core import Driver
 from fastadmm.dispatch import driver_for
 from fastadmm.form import Iterate
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 from tests.stored_examples import engine_calls, entry_point, method_calls
 
 rng = np.random.default_rng(0)

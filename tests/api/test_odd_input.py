@@ -24,7 +24,7 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.dispatch._entry_points import METHODS
 from fastadmm.methods import own_options
-from fastadmm_kernels.form.scaling import OutOfRange
+from fastadmm_kernels.form import OutOfRange
 
 ENTRIES = st.sampled_from([0.0, 1.0, -1.0, 0.5, 2.0, -3.0])
 ORDINARY, EXTREME = [0, 0, 0, 27, -27, 100, -100], [300, -300, 520, -520, 900, -900]  # powers of 2

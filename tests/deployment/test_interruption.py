@@ -12,7 +12,7 @@ from fastadmm import operators as op
 from fastadmm.core import _driver
 from fastadmm.dispatch import driver_for
 from fastadmm.linear import _analysis, _metis
-from fastadmm_kernels.runtime.deadline import Deadline, OutOfTime
+from fastadmm_kernels.runtime import Deadline, OutOfTime
 from tests.deployment.long_runs import laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastadmm.ConvergenceWarning")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fastadmm_kernels.linalg.stored import Dense
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Dense
+from fastadmm_kernels.runtime import Team
 
 
 @pytest.mark.parametrize("threads", [2, 3, 7])

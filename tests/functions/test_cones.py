@@ -9,8 +9,8 @@ from scipy.special import softmax, wrightomega
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm_kernels.prox.proximal import Threaded
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.prox import Threaded
+from fastadmm_kernels.runtime import Team
 from tests.oracles.cone_programs import holds
 
 seeds = st.integers(0, 10**6)

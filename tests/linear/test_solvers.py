@@ -14,9 +14,8 @@ from fastadmm import operators as op
 from fastadmm.form._lifted import Lifted
 from fastadmm.linear._analysis import analyse
 from fastadmm.linear._choice import linear_solver
-from fastadmm_kernels.linalg.factors import Cholesky
-from fastadmm_kernels.linalg.kkt import DenseKKT
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Cholesky, DenseKKT
+from fastadmm_kernels.runtime import Team
 
 
 def random_step(rng):

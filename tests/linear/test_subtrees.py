@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import fastadmm as fa
 from fastadmm.linear import analyse
-from fastadmm_kernels.linalg import analysis, ldl
-from fastadmm_kernels.linalg.subtrees import split_tree
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import split_tree
+from fastadmm_kernels.runtime import Team
 
 seeds = given(seed=st.integers(0, 10**6))
 
@@ -41,7 +41,7 @@ def test_any_closed_top_gives_the_dense_answer(round_operations, seed):
     def factor(order, *threads):
         upper = sp.csc_array(np.triu(matrix[np.ix_(order, order)], 1))
         pattern = upper.indptr.astype(np.intp), upper.indices.astype(np.intp)
-        return ldl.SparseLDL(*pattern, upper.data, order, np.inf, *threads)
+        return linalg.SparseLDL(*pattern, upper.data, order, np.inf, *threads)
 
     whole = factor(np.arange(n))
     parents, owners = whole.tree()[0], np.full(n + 1, parts)
@@ -52,7 +52,7 @@ def test_any_closed_top_gives_the_dense_answer(round_operations, seed):
     shared = factor(order, Team(parts), owners[order].searchsorted(np.arange(parts + 1)))
     assert shared.entries == whole.entries
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ldl, "ROUND_OPERATIONS", round_operations)
+        patch.setattr(linalg, "ROUND_OPERATIONS", round_operations)
         shared.factor(np.full(n, np.nan))  # must leave nothing behind
     for _ in range(2):
         diagonal, b = rng.choice([-1, 1], n) * (1 + abs(matrix).sum(axis=0)), rng.random(n)
@@ -117,7 +117,7 @@ def test_a_program_of_linked_blocks_agrees_with_clarabel(rng, monkeypatch):
         splits.append(split_tree(*tree))
         return splits[-1]
 
-    monkeypatch.setattr(analysis, "split_tree", recorded)
+    monkeypatch.setattr(linalg, "split_tree", recorded)
     result = fa.qp(P, q, A, np.full(m, -1e30), upper, tol=1e-8, threads=2)
     assert result.status == "solved"
     assert any(splits)

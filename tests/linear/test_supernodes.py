@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from fastadmm_kernels.linalg.analysis import Analysis
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import Analysis
+from fastadmm_kernels.runtime import Team
 
 
 def wide(rng):

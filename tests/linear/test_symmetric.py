@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from fastadmm.linear import Tangent, inverted, log_det, positive_part, positive_root
-from fastadmm_kernels.linalg.eigen import eigh
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import eigh
+from fastadmm_kernels.runtime import Team
 
 seeds = given(seed=st.integers(0, 10**6))
 ORDERS = [1, 2, 33, 61, 170, 263]  # the last two are shared among threads

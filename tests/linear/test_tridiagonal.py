@@ -10,8 +10,8 @@ from scipy.sparse.linalg import spsolve
 
 from fastadmm import operators as op
 from fastadmm.linear import Transform, TridiagonalForm
-from fastadmm_kernels.linalg.tridiagonal import solve_lines
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.linalg import solve_lines
+from fastadmm_kernels.runtime import Team
 
 
 def form_of(operator):

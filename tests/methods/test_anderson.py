@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.admm import Anderson
+from fastadmm_kernels.runtime import Team
 
 
 def twin(apply, x, metric, memory):

@@ -14,11 +14,10 @@ import fastadmm as fa
 from fastadmm import functions as fn
 from fastadmm.dispatch import _takeover
 from fastadmm.methods.halpern import _budget, _iteration
-from fastadmm_kernels.admm.half_steps import HalfStep
-from fastadmm_kernels.admm.halpern import Halpern
-from fastadmm_kernels.linalg.stored import Sparse
-from fastadmm_kernels.prox.elementwise import Clip, SoftThreshold
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.admm import HalfStep, Halpern
+from fastadmm_kernels.linalg import Sparse
+from fastadmm_kernels.prox import Clip, SoftThreshold
+from fastadmm_kernels.runtime import Team
 from tests.programs.test_presolve import assert_is_proved
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import fastadmm as fa
 from fastadmm import functions as fn
-from fastadmm_kernels.newton.finish import Finish
+from fastadmm_kernels.newton import Finish
 
 
 def finish_of(function):

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from fastadmm import functions as fn
 from fastadmm import operators as op
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 shapes = st.lists(st.integers(1, 7), min_size=1, max_size=3).map(tuple)
 

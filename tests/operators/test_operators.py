@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from fastadmm import operators as op
 from fastadmm.operators._algebra import as_operator
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 rng = np.random.default_rng(0)
 M, D = rng.standard_normal((7, 6)) * (rng.random((7, 6)) < 0.5), rng.standard_normal((2, 3))

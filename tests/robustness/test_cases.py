@@ -15,7 +15,7 @@ from fastadmm import functions as fn
 from fastadmm import osqp
 from fastadmm.estimators import QuantileRegressor
 from fastadmm.functions import BasicFunction
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 
 ROWS = np.array([[1.0, 2], [3, 1], [1, 0], [0, 1]])
 

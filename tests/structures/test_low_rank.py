@@ -9,7 +9,7 @@ import fastadmm as fa
 from fastadmm import estimators
 from fastadmm import functions as fn
 from fastadmm.linear._singular import Singular, norm_bound
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 
 def corrupted(rng, shape, rank):

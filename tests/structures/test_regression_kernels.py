@@ -15,9 +15,9 @@ from fastadmm.operators._stored import from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth.margins import logistic
-from fastadmm_kernels.sweeps.panels import panel_threads
+from fastadmm_kernels.runtime import Team
+from fastadmm_kernels.smooth import logistic
+from fastadmm_kernels.sweeps import panel_threads
 
 seeds = given(seed=st.integers(0, 10**6))
 

@@ -14,7 +14,7 @@ from fastadmm import estimators
 from fastadmm import functions as fn
 from fastadmm import operators as op
 from fastadmm.functions._base import BasicFunction
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 
 
 def test_a_constant_feature_beside_the_intercept():

@@ -14,7 +14,7 @@ from fastadmm.linear import KKTSystem, linear_solver
 from fastadmm.operators import Operator, as_design
 from fastadmm.problem import Block, Problem
 from fastadmm.result import NO_ANSWER, Result
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 # Iterations in one node's proximal step, so that a hard one cannot hold up the round.
 MOST_INNER = 5000

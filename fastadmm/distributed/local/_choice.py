@@ -7,7 +7,7 @@ from fastadmm.form import Lifted
 from fastadmm.functions import Function
 from fastadmm.problem import Problem
 from fastadmm.structures.regression import Curved, loss_of
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 
 def local_of(function: Function, shape: Shape, threads: int) -> Local:

@@ -20,7 +20,7 @@ from fastadmm.distributed.rounds._iteration import RoundCriterion, RoundIteratio
 from fastadmm.distributed.rounds._pool import Pool
 from fastadmm.form import Lifted
 from fastadmm.structures.regression import SparsePenalty
-from fastadmm_kernels.stopping.criterion import relative_error
+from fastadmm_kernels.stopping import relative_error
 
 
 class ConsensusPoint(NamedTuple):

@@ -18,8 +18,8 @@ from fastadmm.distributed.rounds._centre import Centre
 from fastadmm.distributed.rounds._iteration import RoundCriterion, RoundIteration
 from fastadmm.distributed.rounds._pool import Pool
 from fastadmm.form import Lifted
-from fastadmm_kernels.runtime.magnitudes import Magnitudes
-from fastadmm_kernels.stopping.criterion import ROUNDING, entrywise_error, relative_error
+from fastadmm_kernels.runtime import Magnitudes
+from fastadmm_kernels.stopping import ROUNDING, entrywise_error, relative_error
 
 
 class SharingPoint(NamedTuple):

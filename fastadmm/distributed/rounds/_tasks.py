@@ -9,7 +9,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core import Tuning
 from fastadmm.distributed.rounds._pool import Report
-from fastadmm_kernels.stopping.criterion import ROUNDING
+from fastadmm_kernels.stopping import ROUNDING
 
 TUNING = Tuning(
     relaxation=1.5,

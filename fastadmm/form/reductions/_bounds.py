@@ -11,7 +11,7 @@ from fastadmm.form.reductions._base import Presolved, Reduction
 from fastadmm.functions import Function
 from fastadmm.operators import Operator, from_stored
 from fastadmm.problem import bounded_problem
-from fastadmm_kernels.programs.folding import HUGE, STAND_IN, Folding
+from fastadmm_kernels.programs import HUGE, STAND_IN, Folding
 
 
 class FoldedBounds(Reduction):

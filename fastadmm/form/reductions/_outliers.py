@@ -14,7 +14,7 @@ from fastadmm._vectors import filled, has_no_zero
 from fastadmm.form.reductions._base import Assumption, Draft, Reduction, Translation
 from fastadmm.functions import SquaredL2, Term
 from fastadmm.operators import Dense
-from fastadmm_kernels.runtime.magnitudes import Magnitudes
+from fastadmm_kernels.runtime import Magnitudes
 
 # Data is clipped at this many times its median size. A fit seldom goes so far.
 FIT_REACH = 1e3

@@ -24,8 +24,8 @@ from fastadmm.functions import Function
 from fastadmm.operators import from_stored
 from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.stopping.criterion import ROUNDING
+from fastadmm_kernels.runtime import Team
+from fastadmm_kernels.stopping import ROUNDING
 
 
 def _draft(function: Function, shape: Shape) -> Draft:

@@ -10,7 +10,7 @@ from fastadmm.core import CHECK_OVERHEAD, WarmStart
 from fastadmm.form import Iterate, Scaling
 from fastadmm.linear import compiled_solver
 from fastadmm.options import Options
-from fastadmm_kernels.admm.iteration import VECTORS, Finisher, Iteration
+from fastadmm_kernels.admm import VECTORS, Finisher, Iteration
 
 
 class Setting(NamedTuple):

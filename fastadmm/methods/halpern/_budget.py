@@ -7,8 +7,8 @@ from fastadmm.core import Check
 from fastadmm.form import Lifted
 from fastadmm.linear import guessed_factor_work, is_expensive
 from fastadmm.operators import Dense
-from fastadmm_kernels.programs.trial import beats_any_factor, is_large
-from fastadmm_kernels.runtime.costs import HALPERN_ENTRY_WORK
+from fastadmm_kernels.programs import beats_any_factor, is_large
+from fastadmm_kernels.runtime import HALPERN_ENTRY_WORK
 
 NEWTON_STEPS = 40  # typical of large linear programs
 NEWTON_ITERATIONS = 60  # that a Newton step costs besides its factorisation, on the public ones

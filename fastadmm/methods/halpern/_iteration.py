@@ -18,9 +18,9 @@ from fastadmm.methods.halpern._budget import Budget, iteration_work
 from fastadmm.methods.halpern._saddle import Saddle
 from fastadmm.methods.halpern._working_set import Pieces, WorkingSet, chosen, share_of
 from fastadmm.options import Options
-from fastadmm_kernels.admm.halpern import Halpern
-from fastadmm_kernels.runtime.costs import ITERATION_WORK
-from fastadmm_kernels.stopping.schedule import SHORTEST_BURST
+from fastadmm_kernels.admm import Halpern
+from fastadmm_kernels.runtime import ITERATION_WORK
+from fastadmm_kernels.stopping import SHORTEST_BURST
 
 VECTORS = 25  # the vectors of z's size, in the half-steps and a check
 WEIGHT_REACH = 1e8  # the range of ω on either side of what the data suggest, which stops a runaway

@@ -14,13 +14,11 @@ from fastadmm._vectors import tied_max
 from fastadmm.form import Scaling
 from fastadmm.linear import largest_eigenvalue
 from fastadmm.operators import Dense
-from fastadmm_kernels.admm.half_steps import HalfStep
-from fastadmm_kernels.admm.halpern import Halpern
-from fastadmm_kernels.form.quadratic import Quadratic
-from fastadmm_kernels.linalg.matrices import Matrix
-from fastadmm_kernels.linalg.stored import Sparse
-from fastadmm_kernels.prox.proximal import Prox, Tilted
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.admm import HalfStep, Halpern
+from fastadmm_kernels.form import Quadratic
+from fastadmm_kernels.linalg import Matrix, Sparse
+from fastadmm_kernels.prox import Prox, Tilted
+from fastadmm_kernels.runtime import Team
 
 NORM_PRODUCTS = 15  # the steps of Lanczos's method; the estimate is then within a few percent
 STEP_SHARE = 0.99  # a fraction of the longest steps, at which the metric would be singular

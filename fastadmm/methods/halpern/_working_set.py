@@ -13,9 +13,9 @@ from fastadmm._types import Array, Indices, Mask
 from fastadmm._vectors import filled
 from fastadmm.form import Iterate, Lifted
 from fastadmm.methods.halpern._saddle import Saddle, row_kernel
-from fastadmm_kernels.admm.halpern import Halpern
-from fastadmm_kernels.prox import elementwise, proximal
-from fastadmm_kernels.runtime.costs import HALPERN_ENTRY_WORK
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.admm import Halpern
+from fastadmm_kernels.runtime import HALPERN_ENTRY_WORK
 
 # A fraction of the moving entries: so many that are nearest to moving are kept too. With 1, the
 # large programs in bench/ took up to twice as long; with fewer than this, the set is rebuilt too
@@ -46,10 +46,10 @@ class Pieces(NamedTuple):
 
     def prox(self, kept: Indices) -> proximal.Prox:
         lower, upper, breakpoint, left, right = (part[kept] for part in self)
-        clip = elementwise.Clip(len(kept), lower, upper)
+        clip = proximal.Clip(len(kept), lower, upper)
         if not (left.any() or right.any()):
             return clip
-        bent = elementwise.PiecewiseLinear(len(kept), 0.0, left, right)
+        bent = proximal.PiecewiseLinear(len(kept), 0.0, left, right)
         return proximal.Chain(proximal.Shifted(bent, breakpoint), clip)
 
     def margins(self, iterate: Iterate) -> Array:

@@ -8,7 +8,7 @@ from fastadmm.form import Lifted
 from fastadmm.functions import Cones, ConicForm
 from fastadmm.linear import most_factor_entries, nested_dissection, stored_step
 from fastadmm.operators import Triplets
-from fastadmm_kernels.newton.conic_terms import ConicTerms
+from fastadmm_kernels.newton import ConicTerms
 
 
 def conic_terms(lifted: Lifted) -> ConicTerms | None:

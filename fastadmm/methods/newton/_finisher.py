@@ -5,8 +5,8 @@ from functools import partial
 from fastadmm.core import CHECK_OVERHEAD
 from fastadmm.form import Lifted
 from fastadmm.methods.newton._conic_terms import conic_terms
-from fastadmm_kernels.newton.finisher import NewtonFinisher
-from fastadmm_kernels.runtime.costs import STATING_ENTRY_WORK, STATING_WORK
+from fastadmm_kernels.newton import NewtonFinisher
+from fastadmm_kernels.runtime import STATING_ENTRY_WORK, STATING_WORK
 
 LONGEST_BURST = 5  # steps; so that a stall, or a proof that there is no answer, is not seen late
 

@@ -9,8 +9,8 @@ from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._shrinking import FEWEST_BLOCKS, ShrinkingIteration
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.operators import Tiled
-from fastadmm_kernels.runtime.team import SMALLEST_SHARE, Team
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.runtime import SMALLEST_SHARE, Team
+from fastadmm_kernels.sweeps import GaussSeidel
 
 # The largest condition number of the rows. A block that is far larger than the rest, and of low
 # rank, makes it so. No scaling mends that, and the sweeps then crawl in the directions that only

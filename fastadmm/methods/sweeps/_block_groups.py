@@ -9,7 +9,7 @@ from fastadmm._vectors import tied_max
 from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.linear import most_factor_entries, with_entries
 from fastadmm.operators import Operator, Tile, Tiled, by_columns
-from fastadmm_kernels.prox import proximal
+from fastadmm_kernels import prox as proximal
 
 
 @dataclass

@@ -26,9 +26,9 @@ from fastadmm.form import Iterate, Scaling
 from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
-from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.runtime.costs import MIXING_ENTRY_WORK, SWEEP_WORK
-from fastadmm_kernels.sweeps.sweeps import Sweep
+from fastadmm_kernels.admm import Anderson
+from fastadmm_kernels.runtime import MIXING_ENTRY_WORK, SWEEP_WORK
+from fastadmm_kernels.sweeps import Sweep
 
 BLOW_UP = 100.0  # growth of the steps within one burst, after which the burst is undone
 DIVERGENCE = 1e4  # their growth over a whole run of the plain iteration

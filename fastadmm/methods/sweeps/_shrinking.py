@@ -13,7 +13,7 @@ from fastadmm.methods.sweeps._iteration import SweepIteration
 from fastadmm.methods.sweeps._layout import Layout
 from fastadmm.methods.sweeps._steps import Step
 from fastadmm.options import Options
-from fastadmm_kernels.sweeps.sweeps import Sweep
+from fastadmm_kernels.sweeps import Sweep
 
 # A block is listed if a step this much longer would move it, since it may move soon.
 LISTING_MARGIN = 1.3

@@ -13,12 +13,10 @@ from fastadmm.linear import KKTSystem, LinearStep, largest_eigenvalue, linear_so
 from fastadmm.methods.sweeps._block_groups import BlockGroup, tiles_of
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
 from fastadmm.operators import Operator, Sparse, Tile, Tiled
-from fastadmm_kernels.runtime.costs import BLOCK_WORK, DENSE_ENTRY_WORK, INNER_STEP_WORK
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.smooth.smooth import Gradient
-from fastadmm_kernels.sweeps import exact, inexact
-from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
-from fastadmm_kernels.sweeps.updates import BlockUpdate
+from fastadmm_kernels import sweeps
+from fastadmm_kernels.runtime import BLOCK_WORK, DENSE_ENTRY_WORK, INNER_STEP_WORK, Team
+from fastadmm_kernels.smooth import Gradient
+from fastadmm_kernels.sweeps import BlockUpdate, SparseCoordinates
 
 NARROW = 64  # the widest block whose Gram matrix is kept
 STRETCH = 1.7  # over-relaxes a block's step on the squares; below 2, the step still descends
@@ -181,7 +179,7 @@ class Step:
             )
         if group.is_quadratic and form is None and not group.smooth and group.widest <= NARROW:
             self.extra_work = 2.0 * group.widest * group.size
-            update = exact.NarrowQuadratics(**self.kernel_arguments)
+            update = sweeps.NarrowQuadratics(**self.kernel_arguments)
             return self.finish(update, self.gram.squared_norms, group.curvature + weights)
         if group.is_quadratic and group.blocks == 1:
             return self.wide_quadratic(form, weights)
@@ -209,7 +207,7 @@ class Step:
         )
         self.extra_work = self.linear.solve_work
         return self.finish(
-            exact.WideQuadratic(**self.kernel_arguments), self.gram.squared_norms, self.diagonal
+            sweeps.WideQuadratic(**self.kernel_arguments), self.gram.squared_norms, self.diagonal
         )
 
     def inner_loop(self, form: Operator | None, weights: Values) -> "Step":
@@ -219,7 +217,7 @@ class Step:
             form_bound = largest_eigenvalue(
                 partial(form.apply, adjoint=False), group.size, self.effort
             )
-        update = exact.InnerLoop(
+        update = sweeps.InnerLoop(
             **self.kernel_arguments, metric=form and form.kernel(self.team), weights=weights
         )
         product_work = 2 * group.matrix.work() + group.blocks * 0.5 * group.matrix.shape[0]
@@ -250,7 +248,7 @@ class Step:
                 vars(self).pop(made, None)
         if not group.smooth or group.blocks > 1:
             return self.finish(self.basic, gamma, self.smooth_bound())
-        update = inexact.Accelerated(**self.kernel_arguments)
+        update = sweeps.Accelerated(**self.kernel_arguments)
         self.finish(update, gamma, group.curvature)
         update.searches, update.lipschitz = searches, self.lipschitz or float(searches)
         update.is_quadratic = not group.smooth.prox_terms
@@ -262,7 +260,7 @@ class Step:
         return self.update is self.basic and self.group.blocks > 1
 
     def set_rho(self, rho: float) -> None:
-        if self.linear is None or not isinstance(self.update, exact.WideQuadratic):
+        if self.linear is None or not isinstance(self.update, sweeps.WideQuadratic):
             return
         rho *= 1 if self.update.spared else 1 + self.update.perturbation
         # A little damping, which has no effect on the fixed point, keeps the step unique.

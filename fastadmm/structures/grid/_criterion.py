@@ -21,9 +21,9 @@ from fastadmm.functions import CanonicalTerms, ProxTerm, Square
 from fastadmm.linear import Transform
 from fastadmm.operators import Identity
 from fastadmm.structures.grid._splits import ProxSplit, Split, split_of
-from fastadmm_kernels.prox import proximal
-from fastadmm_kernels.runtime.costs import GRID_CHECK_WORK
-from fastadmm_kernels.stopping.criterion import relative_error
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.runtime import GRID_CHECK_WORK
+from fastadmm_kernels.stopping import relative_error
 
 FEWEST_SAMPLES = 500  # a smaller problem is factored
 # A fraction of the penalties' mean curvature, in the estimate of the gap. Less is safer but slower.

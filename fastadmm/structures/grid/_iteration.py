@@ -14,9 +14,9 @@ from fastadmm.linear import Filter, TridiagonalForm
 from fastadmm.operators import vstack
 from fastadmm.options import Options
 from fastadmm.structures.grid._criterion import GridCriterion, GridPoint
-from fastadmm_kernels.linalg import factors, matrices
-from fastadmm_kernels.linalg.conjugate import ConjugateGradients
-from fastadmm_kernels.runtime.costs import GRID_ITERATION_WORK, TRANSFORM_WORK
+from fastadmm_kernels import linalg
+from fastadmm_kernels.linalg import ConjugateGradients
+from fastadmm_kernels.runtime import GRID_ITERATION_WORK, TRANSFORM_WORK
 
 TUNING = Tuning(gain=0.5, largest_change=3.0, relaxation=1.8, rho_range=1e8)
 # The fewest iterations between checks, since a check costs more than an iteration.
@@ -74,11 +74,11 @@ class GridIteration(Algorithm):
         size, rough = len(self.rhs), self.criterion.rough
         solver = ConjugateGradients(
             self.exact_part.kernel(size),
-            matrices.Matrix(0, size),
+            linalg.Matrix(0, size),
             vstack([square.operator for square in rough]).kernel(self.team),
             np.zeros(size),
             np.concatenate([filled(weights, operator.shape[0]) for operator, weights, _ in rough]),
-            factors.Inverse(self.inverse.kernel(size)),
+            linalg.Inverse(self.inverse.kernel(size)),
         )
         solver.reduction, solver.most_steps = ROUGH_REDUCTION, MOST_ROUGH_STEPS
         return solver

@@ -11,8 +11,8 @@ from fastadmm._types import Array, Values
 from fastadmm._vectors import inner
 from fastadmm.functions import L21, ProxTerm
 from fastadmm.operators import Operator
-from fastadmm_kernels.prox.proximal import Prox
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.prox import Prox
+from fastadmm_kernels.runtime import Team
 
 FEWEST_INNER = 8  # norms that lie side by side, for the fused pass to use wide registers
 

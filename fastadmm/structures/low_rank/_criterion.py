@@ -16,7 +16,7 @@ from fastadmm._vectors import largest
 from fastadmm.core import Answer, Residuals, StoppingCriterion
 from fastadmm.form import Lifted
 from fastadmm.functions import L1, Box, Nuclear, SquaredL2, Term
-from fastadmm_kernels.stopping.criterion import relative_error
+from fastadmm_kernels.stopping import relative_error
 
 # A fraction of the tolerance on feasibility, within which an outlier is taken for zero.
 ZERO_SHARE = 0.5

@@ -20,7 +20,7 @@ from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
 from fastadmm.linear import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.options import Options
 from fastadmm.structures.low_rank._criterion import BestPair, LowRankCriterion
-from fastadmm_kernels.runtime.costs import BLAS_WORK, LOW_RANK_ITERATION_WORK
+from fastadmm_kernels.runtime import BLAS_WORK, LOW_RANK_ITERATION_WORK
 
 # The entries of L at a time: half a megabyte, so that it is used while it is in the cache.
 CHUNK_ENTRIES = 2**16

@@ -28,9 +28,8 @@ from fastadmm.linear import (
     symmetrised,
 )
 from fastadmm.result import Status
-from fastadmm_kernels.runtime.costs import PRECISION_CUBE_WORK, PYTHON_CHECK_WORK
-from fastadmm_kernels.runtime.deadline import checkpoint
-from fastadmm_kernels.stopping.criterion import relative_error
+from fastadmm_kernels.runtime import PRECISION_CUBE_WORK, PYTHON_CHECK_WORK, checkpoint
+from fastadmm_kernels.stopping import relative_error
 
 ROLES: dict[type, str] = {NegLogDet: "R", Zero: "T", PSDCone: "L"}  # Θ − L, Θ and L
 ROUNDING = 1e-14  # a fraction of the logarithms that cancel in the gap

@@ -20,9 +20,9 @@ from fastadmm.core import SETTLED, Algorithm, Check, Tuning, WarmStart
 from fastadmm.linear import Tangent, positive_part, positive_root, symmetrised
 from fastadmm.options import Options
 from fastadmm.structures.precision._criterion import Estimate, PrecisionCriterion
-from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.runtime.costs import PRECISION_ITERATION_WORK
-from fastadmm_kernels.structures.triangles import Triangles
+from fastadmm_kernels.admm import Anderson
+from fastadmm_kernels.runtime import PRECISION_ITERATION_WORK
+from fastadmm_kernels.structures import Triangles
 
 TUNING = Tuning(gain=0.3, largest_change=10.0, relaxation=1.5, memory=6, least_change=3.0, wait=1.4)
 # Scales how far a tangent is trusted. Further saves decompositions, but adds error.

@@ -12,7 +12,7 @@ from fastadmm.core import MOVING_FACTOR, NEAR, Answer, Residuals, StoppingCriter
 from fastadmm.form import Iterate, Lifted, require_moderate
 from fastadmm.structures.regression._losses import Fit, Loss, Squares, loss_of
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels.stopping.criterion import ROUNDING, VANISHING, relative_error
+from fastadmm_kernels.stopping import ROUNDING, VANISHING, relative_error
 
 MOST_PROJECTED = 500  # unpenalised columns, beyond which the gap is only estimated
 RANK_TOLERANCE = 1e-12  # smaller singular values of unit columns belong to repeated ones

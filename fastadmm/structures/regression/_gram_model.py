@@ -7,11 +7,10 @@ import numpy as np
 from fastadmm._types import Array
 from fastadmm.core import Tuning
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.admm.splitting import Splitting
-from fastadmm_kernels.linalg import factors, matrices, systems
-from fastadmm_kernels.linalg.grams import take
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels import linalg
+from fastadmm_kernels.admm import Anderson, Splitting
+from fastadmm_kernels.linalg import take
+from fastadmm_kernels.runtime import Team
 
 TUNING = Tuning(relaxation=1.7, memory=5)
 # Corrections of the signs before ADMM takes over. Each costs a factorisation.
@@ -45,10 +44,10 @@ class GramModel:
         loss = (self.slopes(start) - penalty.l2 * start + 0.5 * (self.gram @ move)) @ move
         return float(loss + penalty.value(end) - penalty.value(start) * (1 + VALUE_ROUNDING))
 
-    def factored(self, matrix: Array, shift: Array) -> factors.Cholesky | None:
+    def factored(self, matrix: Array, shift: Array) -> linalg.Cholesky | None:
         """The Cholesky factor of matrix + diag(shift), in the matrix's place."""
         matrix.reshape(-1)[:: len(matrix) + 1] += shift
-        cholesky = factors.Cholesky(matrix)
+        cholesky = linalg.Cholesky(matrix)
         return cholesky if cholesky.factor(self.team) else None
 
     def by_admm(self, share: float, reduction: float, most: int) -> tuple[Array, int]:
@@ -61,7 +60,7 @@ class GramModel:
         cholesky = self.factored(self.gram.copy(), rho + penalty.l2)
         if cholesky is None:
             return x, 1
-        system = systems.Normal(cholesky, matrices.Matrix(0, size), np.zeros(0))
+        system = linalg.Normal(cholesky, linalg.Matrix(0, size), np.zeros(0))
         accelerator = Anderson(np.sqrt(rho), TUNING.memory)
         kernel = Splitting(system, penalty.kernel(), accelerator, TUNING.relaxation)
         stationarity = penalty.thresholds.stationarity(x, self.gradient)

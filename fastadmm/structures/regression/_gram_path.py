@@ -8,10 +8,8 @@ from fastadmm._threads import Solving, available_threads
 from fastadmm._types import Array
 from fastadmm.linear import Grams, most_factor_entries
 from fastadmm.operators import Design, from_stored
-from fastadmm_kernels.runtime.costs import BLAS_WORK, DENSE_ENTRY_WORK
-from fastadmm_kernels.runtime.inspection import magnitude_range
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.structures.paths import GramPath
+from fastadmm_kernels.runtime import BLAS_WORK, DENSE_ENTRY_WORK, Team, magnitude_range
+from fastadmm_kernels.structures import GramPath
 
 # What working sets spend on one point: Python's part, and products with the design.
 POINT_WORK, POINT_PRODUCTS = 2e6, 4

@@ -20,7 +20,7 @@ from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
-from fastadmm_kernels.runtime.costs import (
+from fastadmm_kernels.runtime import (
     BLAS_WORK,
     DENSE_SWEEP_WORK,
     SWEEP_COLUMN_WORK,

@@ -9,7 +9,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import filled
 from fastadmm.functions import CanonicalTerms, SmoothLoss
 from fastadmm.operators import Design, as_design
-from fastadmm_kernels.runtime.team import Team
+from fastadmm_kernels.runtime import Team
 
 FEW_NONZEROS = 0.3  # a fraction of x, below which a dense product takes only their columns
 # The error of an entry of a Gram matrix, relative to the norms of its two columns.

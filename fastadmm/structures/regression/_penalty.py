@@ -8,9 +8,9 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, has_nonzero
 from fastadmm.functions import CanonicalTerms, block_threshold
-from fastadmm_kernels.prox import elementwise, groups, proximal
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.structures.screening import Thresholds
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.runtime import Team
+from fastadmm_kernels.structures import Thresholds
 
 
 @dataclass(frozen=True)
@@ -105,13 +105,13 @@ class SparsePenalty:
         """The prox of all but the squares; with `in_order`, for entries arranged by `order`."""
         size, box = len(self.l1), (0.0, np.inf) if self.positive else None
         if self.weights is None:
-            threshold = elementwise.SoftThreshold(size, self.l1)
-            return proximal.Chain(threshold, elementwise.Clip(size, *box)) if box else threshold
+            threshold = proximal.SoftThreshold(size, self.l1)
+            return proximal.Chain(threshold, proximal.Clip(size, *box)) if box else threshold
         kernel = block_threshold(
             self.offsets, self.weights, self.l1[self.order] if self.l1.any() else None, box
         )
         return (
             kernel
             if in_order or (np.diff(self.order) == 1).all()
-            else groups.Permuted(kernel, self.order)
+            else proximal.Permuted(kernel, self.order)
         )

@@ -11,14 +11,17 @@ from fastadmm.functions import ProxTerm, SmoothPart
 from fastadmm.methods.sweeps import BlockGroup, GramBounds
 from fastadmm.operators import Dense, Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.structures.regression._penalty import SparsePenalty
-from fastadmm_kernels.admm.anderson import Anderson
-from fastadmm_kernels.linalg import matrices
-from fastadmm_kernels.prox import proximal
-from fastadmm_kernels.runtime.team import Team
-from fastadmm_kernels.sweeps.coordinates import SparseCoordinates
-from fastadmm_kernels.sweeps.panels import DensePanels, panel_threads
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
-from fastadmm_kernels.sweeps.updates import BlockUpdate
+from fastadmm_kernels import linalg
+from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.admm import Anderson
+from fastadmm_kernels.runtime import Team
+from fastadmm_kernels.sweeps import (
+    BlockUpdate,
+    DensePanels,
+    GaussSeidel,
+    SparseCoordinates,
+    panel_threads,
+)
 
 TUNING = Tuning(memory=5)
 # For bounding each group's norm. They are few because every working set needs them.
@@ -62,7 +65,7 @@ def _update(
 ) -> tuple[BlockUpdate, Array]:
     matrix, (rows, size) = by_columns(from_stored(block)), block.shape
     assert isinstance(matrix, StoredMatrix)
-    parts: dict[str, Any] = {"offsets": offsets, "columns": matrices.Matrix(0, size), "prox": prox}
+    parts: dict[str, Any] = {"offsets": offsets, "columns": linalg.Matrix(0, size), "prox": prox}
     parts |= {"squares": matrix.kernel(Team()), "curvature": ridge if ridge.any() else 0.0}
     update: BlockUpdate
     squared_norms = matrix.column_norms_squared

@@ -19,9 +19,8 @@ from fastadmm.core import (
 from fastadmm.form import Iterate, Lifted, Scaling
 from fastadmm.functions import Point
 from fastadmm.operators import Sparse
-from fastadmm_kernels.runtime.costs import PYTHON_CHECK_WORK
-from fastadmm_kernels.runtime.magnitudes import Magnitudes
-from fastadmm_kernels.stopping.criterion import entrywise_error, relative_error, row_error
+from fastadmm_kernels.runtime import PYTHON_CHECK_WORK, Magnitudes
+from fastadmm_kernels.stopping import entrywise_error, relative_error, row_error
 
 CHUNK = 2**15  # entries; a few such vectors fit in a core's own cache
 CHECK_PRODUCTS = 1.5  # its cost in products with the matrix

@@ -7,7 +7,7 @@ from fastadmm.core import WarmStart
 from fastadmm.methods.sweeps import Layout, ShrinkingIteration, Step, row_scale
 from fastadmm.options import Options
 from fastadmm.structures.separable._criterion import SeparableCriterion, SweepPoint
-from fastadmm_kernels.sweeps.sweeps import GaussSeidel
+from fastadmm_kernels.sweeps import GaussSeidel
 
 
 class SeparableIteration(ShrinkingIteration):

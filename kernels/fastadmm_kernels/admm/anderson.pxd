@@ -1,5 +1,4 @@
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Task, Team
+from fastadmm_kernels.runtime cimport Kernel, Task, Team
 
 
 cdef class Anderson(Kernel):

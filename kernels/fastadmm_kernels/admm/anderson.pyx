@@ -6,10 +6,9 @@ On a long state the cost is in memory traffic, so a step is measured and recorde
 
 from libc.math cimport INFINITY, sqrt
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.runtime.costs cimport MIXING_PASS_WORK
-from fastadmm_kernels.runtime.team cimport Task, Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
+from fastadmm_kernels.runtime cimport (
+    MIXING_PASS_WORK, Kernel, Task, Team, add_multiple, clear, copy, dot, reading, writing,
+)
 
 cdef enum:
     CHUNK = 1024  # entries; a few such vectors stay in the fastest cache

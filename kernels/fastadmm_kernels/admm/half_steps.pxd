@@ -1,6 +1,5 @@
-from fastadmm_kernels.linalg.stored cimport RowStored
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.linalg cimport RowStored
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef struct Chunk:

@@ -1,11 +1,8 @@
 """Either half of a Halpern iteration, as one threaded pass: product, prox, reflection and mean."""
 
-from fastadmm_kernels.linalg.stored cimport RowStored
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Kernel, each_of, filled
-from fastadmm_kernels.runtime.costs cimport HALF_STEP_ENTRY_WORK
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.linalg cimport RowStored
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport HALF_STEP_ENTRY_WORK, Kernel, Team, copy, each_of, filled
 
 cdef Py_ssize_t CHUNK_SIZE = 512  # entries; a chunk's vectors stay in the first-level cache
 

@@ -2,12 +2,9 @@
 
 from libc.math cimport INFINITY, isfinite, pow, sqrt
 
-from fastadmm_kernels.admm.half_steps cimport HalfStep
-from fastadmm_kernels.form.quadratic cimport Evaluation, Quadratic
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport Kernel, reading
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, dot
+from fastadmm_kernels.form cimport Evaluation, Quadratic
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, clip, copy, dot, reading
 
 # A restart follows when the residual has fallen to the first share of its value at the anchor, or
 # to the second and is rising, or the third share of all iterations has passed: HPR-LP's rule.

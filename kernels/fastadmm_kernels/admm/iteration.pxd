@@ -1,9 +1,6 @@
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.admm.penalty cimport Penalty
-from fastadmm_kernels.admm.splitting cimport Splitting
-from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.control cimport CompiledAlgorithm
+from fastadmm_kernels.form cimport Point
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef class Iteration

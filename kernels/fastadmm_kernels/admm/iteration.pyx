@@ -6,22 +6,15 @@ refinement at no cost, and it lets penalties span twelve decades.
 
 from libc.math cimport INFINITY, isfinite, sqrt
 
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.admm.penalty cimport Penalty
-from fastadmm_kernels.admm.splitting cimport Splitting
-from fastadmm_kernels.control.algorithm cimport Check, CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport BOUNDS_ONLY, Form, Point, Slot, point_of
-from fastadmm_kernels.form.quadratic cimport Evaluation
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Kernel, at, filled, reading
-from fastadmm_kernels.runtime.costs cimport (
-    ANCHOR_ENTRY_WORK, FACTOR_ENTRY_WORK, ITERATION_WORK, MIXING_ENTRY_WORK,
+from fastadmm_kernels.control cimport Check, CompiledAlgorithm
+from fastadmm_kernels.form cimport BOUNDS_ONLY, Evaluation, Form, Point, Scaling, Slot, point_of
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport (
+    ANCHOR_ENTRY_WORK, FACTOR_ENTRY_WORK, ITERATION_WORK, MIXING_ENTRY_WORK, Kernel, Team, at,
+    clear, clip, copy, count_nonzero, fill, filled, reading,
 )
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport clear, clip, copy, count_nonzero, fill
-from fastadmm_kernels.stopping.schedule cimport C_SETTLED
+from fastadmm_kernels.stopping cimport C_SETTLED
 
 VECTORS = 40  # the least that an iteration and its checks hold
 cdef double RELAXATION = 1.6  # values from 1.5 to 1.8 usually save iterations

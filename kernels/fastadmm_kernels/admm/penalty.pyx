@@ -11,10 +11,10 @@ and a change is skipped if the run would end before the new factorisation had sa
 
 from libc.math cimport INFINITY, log, pow, sqrt
 
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.runtime.base cimport Kernel, copied, reading
-from fastadmm_kernels.runtime.magnitudes cimport geometric_mean
-from fastadmm_kernels.runtime.vectors cimport clip, copy, count_nonzero, total
+from fastadmm_kernels.form cimport Scaling
+from fastadmm_kernels.runtime cimport (
+    Kernel, clip, copied, copy, count_nonzero, geometric_mean, reading, total,
+)
 
 cdef double RANGE = 1e6  # the range of an entry's penalty, to either side of the common level
 # The range of the common level, to either side of what the data suggest.

@@ -1,7 +1,6 @@
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Kernel, Values
+from fastadmm_kernels.linalg cimport System
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport Kernel, Values
 
 
 cdef class Splitting(Kernel):

@@ -1,13 +1,10 @@
 """The fused iteration of two-block ADMM on: minimise quadratic(x) + h(z) with z = (x, Gx)."""
 
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, as_values, at, each_of, owned_view, reading,
+from fastadmm_kernels.runtime cimport (
+    Kernel, Values, as_values, at, checkpoint, copy, each_of, owned_view, reading,
 )
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.runtime.vectors cimport copy
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.linalg cimport System
 
 # Iterations; reading the clock in each would slow small problems.
 cdef Py_ssize_t CHECKPOINT_PERIOD = 16

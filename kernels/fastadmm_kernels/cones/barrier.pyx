@@ -6,8 +6,7 @@ cone. If it `is_inverted`, s and λ change places in that equation.
 
 from libc.math cimport sqrt
 
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.vectors cimport dot
+from fastadmm_kernels.runtime cimport Kernel, dot
 
 
 cdef class Barrier(Kernel):

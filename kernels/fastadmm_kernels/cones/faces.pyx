@@ -2,8 +2,7 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.cones.symmetric cimport order_of
-from fastadmm_kernels.runtime.vectors cimport clear, dot
+from fastadmm_kernels.runtime cimport clear, dot
 
 # Relative to t + u in the rotated cone (t + u)(t − u) ≥ ‖x‖². A smaller t − u is within the error
 # that a certificate may have, and so counts as zero.

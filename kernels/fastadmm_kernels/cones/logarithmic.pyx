@@ -8,8 +8,8 @@ The Hessian's condition is about 1/μ², so it is factored in extended precision
 
 from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p
 
-cdef double LAST_CHANGE = 1e-8  # relative, of Newton's method, whose next would be below rounding
-cdef int MOST_STEPS = 30  # it takes about four
+cdef double CONJUGATE_TOLERANCE = 1e-8  # a relative Newton step; the next would be below rounding
+cdef int CONJUGATE_STEPS = 30  # it takes about four
 
 
 cdef bint is_interior(Cone cone, const double* u) noexcept nogil:
@@ -128,7 +128,7 @@ cdef void conjugate_point(Cone cone, const double* v, double* u) noexcept nogil:
     cdef double depth = dual_depth(cone, v), t = 0.5 * depth, change, w, k
     cdef double a = 2 * cone.alpha, b = 2 - a, c = (1 + 0.5 * a) / a, d = (1 + 0.5 * b) / b
     cdef int _
-    for _ in range(MOST_STEPS):
+    for _ in range(CONJUGATE_STEPS):
         if not cone.is_power:
             change = (depth - t - log1p(t)) * (1 + t) / (2 + t)
         elif t > 40:  # z is then zero to within rounding
@@ -138,7 +138,7 @@ cdef void conjugate_point(Cone cone, const double* v, double* u) noexcept nogil:
             change = depth + t - a * log1p(c * w) - b * log1p(d * w)
             change /= (1 + w) * (a * c / (1 + c * w) + b * d / (1 + d * w)) - 1
         t = max(t + change, 0.1 * t)
-        if not fabs(change) > LAST_CHANGE * t:
+        if not fabs(change) > CONJUGATE_TOLERANCE * t:
             break
     if cone.is_power:
         k = 1 + 1 / expm1(t) if t < INFINITY else 1.0

@@ -1,6 +1,4 @@
-from fastadmm_kernels.cones.projection cimport Projection
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.prox.term cimport Term
+from fastadmm_kernels.prox cimport Prox, Term
 
 
 cdef class Membership(Term):

@@ -1,9 +1,7 @@
 """The term that keeps its argument in a product of cones."""
 
-from fastadmm_kernels.cones.projection cimport Projection, is_nonsymmetric
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.base cimport uniform
+from fastadmm_kernels.prox cimport Prox, Term
+from fastadmm_kernels.runtime cimport uniform
 
 
 cdef class Membership(Term):

@@ -10,13 +10,7 @@ exponential-cone optimization.
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
-from fastadmm_kernels.cones.logarithmic cimport (
-    Cone, Derivatives, Wide, conjugate_point, differentiate, divide_by_hessian,
-    is_dual_interior, is_interior, third_derivative,
-)
-from fastadmm_kernels.cones.projection cimport EXPONENTIAL, POWER, Projection, is_power
-from fastadmm_kernels.runtime.costs cimport NONSYMMETRIC_WORK
+from fastadmm_kernels.runtime cimport NONSYMMETRIC_WORK
 
 # A value of μ·μ̃ − 1; nearer to the path, the scaling is μ times the Hessian.
 cdef double OFF_CENTRE = 1e-8
@@ -117,7 +111,7 @@ cdef class Nonsymmetric(Barrier):
         cdef double a, b, c
         for k in range(self.count):
             f, top = self.factors + 9 * k, self.first + 3 * k
-            a, b, c = inner(f, v + top), inner(f + 3, v + top), inner(f + 6, v + top)
+            a, b, c = dot3(f, v + top), dot3(f + 3, v + top), dot3(f + 6, v + top)
             for i in range(3):
                 out[top + i] = a * f[i] + b * f[3 + i] + c * f[6 + i]
 
@@ -166,7 +160,7 @@ cdef class Nonsymmetric(Barrier):
         return length
 
 
-cdef inline double inner(const double* a, const double* b) noexcept nogil:
+cdef inline double dot3(const double* a, const double* b) noexcept nogil:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
@@ -175,7 +169,7 @@ cdef void scale(Cone cone, const Derivatives* at, const double* u, const double*
     """Two of the vectors meet the two secant equations. The third is what μ∇²F has across them."""
     cdef double[3] conjugate, apart, v_apart, across
     cdef Wide[3] divided
-    cdef double mu = inner(u, v) / 3, secant, width
+    cdef double mu = dot3(u, v) / 3, secant, width
     cdef int i
     conjugate_point(cone, v, conjugate)
     for i in range(3):
@@ -183,7 +177,7 @@ cdef void scale(Cone cone, const Derivatives* at, const double* u, const double*
     for i in range(3):
         across[i] = u[(i + 1) % 3] * apart[(i + 2) % 3] - u[(i + 2) % 3] * apart[(i + 1) % 3]
     divide_by_hessian(at, across, divided)
-    secant = inner(apart, v_apart)
+    secant = dot3(apart, v_apart)
     width = <double>(divided[0] * across[0] + divided[1] * across[1] + divided[2] * across[2])
     if secant > 3 * mu * OFF_CENTRE and width > 0 and mu > 0:
         for i in range(3):

@@ -1,4 +1,4 @@
-from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.prox cimport Prox
 
 
 cpdef enum:  # the kinds of basic cone, in no particular order

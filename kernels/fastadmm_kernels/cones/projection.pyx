@@ -7,17 +7,11 @@ which on two cores is at least as fast as sharing the whole decomposition.
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastadmm_kernels.cones.faces cimport exponential_face, second_order_face, semidefinite_face
-from fastadmm_kernels.cones.symmetric cimport keep_positive_part, mirror, order_of, pack, unpack
-from fastadmm_kernels.cones.tiny cimport TINY_ORDER
-from fastadmm_kernels.cones.triples cimport project_exponential, project_power
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport Values
-from fastadmm_kernels.runtime.costs cimport (
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport (
     CONE_WORK, EXPONENTIAL_WORK, JACOBI_WORK, MATRIX_CUBE_WORK, MATRIX_SQUARE_WORK, MATRIX_WORK,
-    POWER_WORK,
+    POWER_WORK, Values, clear, copy, dot, fill, largest, lower_bound,
 )
-from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, fill, largest, lower_bound
 
 
 cdef class Projection(Prox):

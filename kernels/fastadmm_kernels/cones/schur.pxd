@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Entry:

@@ -8,9 +8,9 @@ from libc.math cimport M_SQRT1_2, sqrt
 from libc.stdlib cimport qsort
 from scipy.linalg.cython_blas cimport dgemm
 
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.costs cimport BLAS_CALL_WORK, BLAS_WORK, PICK_WORK
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
+from fastadmm_kernels.runtime cimport (
+    BLAS_CALL_WORK, BLAS_WORK, PICK_WORK, Kernel, add_multiple, clear, copy,
+)
 
 
 cdef struct Member:

@@ -7,9 +7,7 @@ cone needs it: a dense block would lose its least eigenvalue to rounding once κ
 
 from libc.math cimport sqrt
 
-from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
-from fastadmm_kernels.cones.projection cimport Projection
-from fastadmm_kernels.runtime.costs cimport SECOND_ORDER_ENTRY_WORK, SECOND_ORDER_WORK
+from fastadmm_kernels.runtime cimport SECOND_ORDER_ENTRY_WORK, SECOND_ORDER_WORK
 
 
 cdef class SecondOrder(Barrier):
@@ -60,10 +58,10 @@ cdef class SecondOrder(Barrier):
             s_norm, y_norm = hyperbolic_norm(s, size), hyperbolic_norm(y, size)
             if not (s_norm > 0 and y_norm > 0 and s[0] > 0 and y[0] > 0):
                 return False
-            gamma = sqrt(0.5 + 0.5 * max(inner(s, y, size) / (s_norm * y_norm), 1.0))
+            gamma = sqrt(0.5 + 0.5 * max(short_dot(s, y, size) / (s_norm * y_norm), 1.0))
             for i in range(1, size):
                 w[i] = s[i] / s_norm - y[i] / y_norm
-            length = sqrt(inner(w + 1, w + 1, size - 1))
+            length = sqrt(short_dot(w + 1, w + 1, size - 1))
             for i in range(1, size):
                 w[i] /= length or 1.0
             length /= 2 * gamma
@@ -106,7 +104,7 @@ cdef class SecondOrder(Barrier):
         """By `scale`, and by `factor` and its inverse in the two directions. For one cone."""
         cdef Py_ssize_t i, size = self.starts[k + 1] - self.starts[k]
         cdef const double* w = self.axes + self.starts[k]
-        cdef double along = inner(w + 1, v + 1, size - 1)
+        cdef double along = short_dot(w + 1, v + 1, size - 1)
         cdef double up = 0.5 * factor * (v[0] + along), down = 0.5 / factor * (v[0] - along)
         out[0] = scale * (up + down)
         for i in range(1, size):
@@ -143,10 +141,10 @@ cdef class SecondOrder(Barrier):
         self.stretch(k, 1 / factor, 1 / scale, step.s + top, u)
         self.stretch(k, factor, scale, step.dual + top, other)
         self.stretch(k, factor, scale, point.dual + top, middle)
-        cdef double head = inner(u, other, size)
+        cdef double head = short_dot(u, other, size)
         for i in range(1, size):
             u[i] = u[0] * other[i] + other[0] * u[i]
-        u[0] = middle[0] * head - inner(middle + 1, u + 1, size - 1)
+        u[0] = middle[0] * head - short_dot(middle + 1, u + 1, size - 1)
         u[0] /= hyperbolic_norm(point.s + top, size) * hyperbolic_norm(point.dual + top, size)
         for i in range(1, size):
             u[i] = (u[i] - u[0] * middle[i]) / middle[0]
@@ -162,7 +160,7 @@ cdef class SecondOrder(Barrier):
         return Sides(primal, dual)
 
 
-cdef inline double inner(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
+cdef inline double short_dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
     """Most cones are so small that a call to the wide kernel would cost more."""
     cdef double total = 0
     cdef Py_ssize_t i
@@ -172,14 +170,14 @@ cdef inline double inner(const double* a, const double* b, Py_ssize_t size) noex
 
 
 cdef inline double hyperbolic_norm(const double* x, Py_ssize_t size) noexcept nogil:
-    cdef double tail = sqrt(inner(x + 1, x + 1, size - 1))
+    cdef double tail = sqrt(short_dot(x + 1, x + 1, size - 1))
     return sqrt((x[0] - tail) * (x[0] + tail))
 
 
 cdef double steepness_of(const double* x, const double* step, Py_ssize_t size) noexcept nogil:
     """Minus the least eigenvalue of the step, once x has been turned into (1, 0)."""
     cdef double norm = hyperbolic_norm(x, size), tail = 0
-    cdef double head = (x[0] * step[0] - inner(x + 1, step + 1, size - 1)) / norm
+    cdef double head = (x[0] * step[0] - short_dot(x + 1, step + 1, size - 1)) / norm
     cdef double share = (head + step[0]) / (x[0] + norm)
     cdef Py_ssize_t i
     for i in range(1, size):

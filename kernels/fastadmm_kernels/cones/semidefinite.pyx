@@ -12,16 +12,9 @@ from libc.math cimport INFINITY, fabs, isnan, sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsymv, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dsterf, dsygst
 
-from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides, margins
-from fastadmm_kernels.cones.schur cimport Schur
-from fastadmm_kernels.cones.symmetric cimport (
-    least_eigenvalue, mirror, pack, pack_symmetric_part, unpack,
-)
-from fastadmm_kernels.cones.tiny cimport TINY_ORDER, invert_from_root, least_after_division
-from fastadmm_kernels.runtime.costs cimport BLAS_WORK, SEMIDEFINITE_SQUARE_WORK, SEMIDEFINITE_WORK
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, are_finite, clear, copy, count_nonzero, dot, scattered, small_cholesky,
+from fastadmm_kernels.runtime cimport (
+    BLAS_WORK, SEMIDEFINITE_SQUARE_WORK, SEMIDEFINITE_WORK, add_multiple, are_finite, checkpoint,
+    clear, copy, count_nonzero, dot, scattered, small_cholesky,
 )
 
 cdef enum:

@@ -9,8 +9,7 @@ from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dormtr, dstedc, dstemr, dsterf, dsytrd
 
-from fastadmm_kernels.cones.tiny cimport TINY_ORDER, keep_tiny_positive_part
-from fastadmm_kernels.runtime.vectors cimport are_finite, clear, copy, fill, largest
+from fastadmm_kernels.runtime cimport are_finite, clear, copy, fill, largest
 
 cdef int BLOCK = 64  # LAPACK's workspace for each row
 cdef int TILE = 32  # rows and columns that are transposed together, so that they stay in cache

@@ -2,7 +2,7 @@
 
 from libc.math cimport NAN, copysign, fabs, sqrt
 
-from fastadmm_kernels.runtime.vectors cimport are_finite, clear, largest
+from fastadmm_kernels.runtime cimport are_finite, clear, largest
 
 cdef enum:
     AREA = TINY_ORDER * TINY_ORDER

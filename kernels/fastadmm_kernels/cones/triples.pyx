@@ -6,14 +6,14 @@ Differential properties of Euclidean projection onto power cone.
 
 from libc.math cimport INFINITY, NAN, copysign, exp, fabs, log, pow, sqrt
 
-from fastadmm_kernels.runtime.vectors cimport clip, fill, largest
+from fastadmm_kernels.runtime cimport clip, fill, largest
 
 # A value of x/y; beyond it, one face of the cone is nearer than rounding.
 cdef double FAR_RATIO = 60
 cdef double FAR_LOGIT = 300  # the same for the power cone, where squares must not underflow
 # The last step of Newton's method, whose next would be below rounding.
-cdef double LAST_CHANGE = 1e-9
-cdef int MOST_STEPS = 150  # enough for bisection alone
+cdef double ROOT_TOLERANCE = 1e-9
+cdef int ROOT_STEPS = 150  # enough for bisection alone
 
 
 cdef struct Bracket:
@@ -35,7 +35,7 @@ cdef inline bint narrow(Bracket* root, double value, double slope) noexcept nogi
     is_good &= 2 * fabs(change) < root.older
     change = change if is_good else 0.5 * (root.low + root.high) - root.here
     root.here, root.older, root.last = root.here + change, root.last, fabs(change)
-    return fabs(change) < LAST_CHANGE if is_good else not root.low < root.here < root.high
+    return fabs(change) < ROOT_TOLERANCE if is_good else not root.low < root.here < root.high
 
 
 cdef void project_exponential(double* v) noexcept nogil:
@@ -81,7 +81,7 @@ cdef double exponential_ratio(double x, double y, double z) noexcept nogil:
     if root.low >= root.high:
         return root.high
     root.here = clip(0.0, root.low, root.high)
-    for _ in range(MOST_STEPS):  # the equation is divided by exp|ρ|, which leaves it nearly linear
+    for _ in range(ROOT_STEPS):  # the equation is divided by exp|ρ|, which leaves it nearly linear
         r = root.here
         small, norm = exp(-fabs(r)), r * (r - 1) + 1
         along, across = (r - 1) * x + y, x - r * y
@@ -120,7 +120,7 @@ cdef void project_power(double* v, double alpha) noexcept nogil:
     cdef double kept = 0, lost, product, new_x = 0, new_y = 0, weight
     cdef bint is_done = False
     cdef int _
-    for _ in range(MOST_STEPS):
+    for _ in range(ROOT_STEPS):
         lost = exp(-root.here)
         kept = 1 / (1 + lost)
         lost *= kept

@@ -1,9 +1,8 @@
 cimport cython
-from fastadmm_kernels.form.lifted cimport Form, Point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.stopping.schedule cimport Measures
+from fastadmm_kernels.form cimport Form, Point, Scaling
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.stopping cimport Measures
 
 
 cdef struct Pace:

@@ -7,11 +7,10 @@ a Python subclass overrides. `CompiledAlgorithm` turns that around.
 cimport cython
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.form.lifted cimport Form, Point, point_of
-from fastadmm_kernels.runtime.base cimport Kernel, filled, reading, view, writing
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.form cimport Form, Point, point_of
+from fastadmm_kernels.runtime cimport Kernel, copy, filled, reading, view, writing
 
-from fastadmm_kernels.stopping.schedule import FIRST_BURST, SHORTEST_BURST
+from fastadmm_kernels.stopping import FIRST_BURST, SHORTEST_BURST
 
 
 @cython.final

@@ -1,6 +1,5 @@
-from fastadmm_kernels.control.algorithm cimport Algorithm, Check
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.stopping.schedule cimport Measures
+from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.stopping cimport Measures
 
 
 cpdef enum:

@@ -4,10 +4,8 @@ As for `Algorithm`, these `cdef` methods call the Python methods of a subclass. 
 overrides them.
 """
 
-from fastadmm_kernels.control.algorithm cimport Algorithm, Check
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.stopping.schedule cimport Measures
-from fastadmm_kernels.stopping.verdict cimport passes
+from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.stopping cimport Measures, passes
 
 
 cdef class Criterion(Kernel):

@@ -1,7 +1,5 @@
 cimport cython
-from fastadmm_kernels.control.algorithm cimport Algorithm, Check
-from fastadmm_kernels.control.measuring cimport Criterion, Judged
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cpdef enum:  # where an attempt starts
@@ -9,7 +7,6 @@ cpdef enum:  # where an attempt starts
     RESUMED = 1  # a point that is kept whatever happens
     GUESS = 2  # the caller's point, which is given up if the run is slow and stays far away
     UPDATED = 3  # the answer for other data, which is given up if the run is slow or ends far away
-
 
 cdef enum:  # the first entries of `STAGES`
     PRESOLVE = 0

@@ -7,15 +7,10 @@ of attempts. Each has one criterion and one start, and may pass through several 
 cimport cython
 from libc.math cimport INFINITY, isnan
 
-from fastadmm_kernels.control.algorithm cimport Algorithm, Check, CompiledAlgorithm, Pace
-from fastadmm_kernels.control.measuring cimport (
-    DIVERGED, ITERATION_LIMIT, OVERDUE, RUNNING, SOLVED, STOPPED, TIME_LIMIT, Criterion,
-)
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.deadline cimport checkpoint, seconds_now
-from fastadmm_kernels.stopping.schedule cimport (
-    C_SETTLED, Measures, burst_length, is_far_start, is_feasible, is_no_worse, is_overdue,
-    is_stuck, warm_budget,
+from fastadmm_kernels.runtime cimport Kernel, checkpoint, seconds_now
+from fastadmm_kernels.stopping cimport (
+    C_SETTLED, Measures, burst_length, is_far_start, is_feasible, is_no_worse, is_overdue, is_stuck,
+    warm_budget,
 )
 
 cdef list NAMES = ["presolve", "active set", "admm", "newton", "halpern"]

@@ -1,7 +1,5 @@
 from cpython.array cimport array
 
-from fastadmm_kernels.files.text cimport Field, Names
-
 
 cdef class Triplets:
     cdef readonly array rows, columns, values

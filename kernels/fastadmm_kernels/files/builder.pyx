@@ -4,10 +4,6 @@ from cpython.array cimport array
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.files.text cimport Field, Names, append_double, append_int, quoted
-
-from fastadmm_kernels.files.text import ParseError
-
 cdef Py_ssize_t LINES_BETWEEN_SIGNALS = 4096  # about a millisecond
 
 

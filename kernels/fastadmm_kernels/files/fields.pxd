@@ -1,5 +1,3 @@
-from fastadmm_kernels.files.text cimport Field
-
 cpdef enum Layout:
     FREE  # fields are split at blanks and tabs
     FIXED  # by column, so that a name may hold blanks

@@ -3,17 +3,6 @@
 from libc.math cimport INFINITY, isinf
 from libc.string cimport memchr
 
-from fastadmm_kernels.files.text cimport (
-    Cursor,
-    Field,
-    blank_size,
-    is_infinity,
-    quoted,
-    scan_number,
-)
-
-from fastadmm_kernels.files.text import ParseError
-
 cdef enum:
     FIXED_COUNT = 6
     FIXED_WIDTH = 61

@@ -4,21 +4,6 @@ import re
 
 from libc.math cimport INFINITY, isfinite, isinf
 
-from fastadmm_kernels.files.builder cimport Builder
-from fastadmm_kernels.files.text cimport Field, is_infinity, quoted, spells
-from fastadmm_kernels.files.tokens cimport (
-    AT_LEAST,
-    AT_MOST,
-    END_OF_TEXT,
-    EQUAL,
-    NUMBER,
-    SIGN,
-    WORD,
-    Kind,
-    Tokens,
-)
-
-from fastadmm_kernels.files.text import ParseError
 
 # A header is a whole word, and is not followed by what follows a name.
 HEADER = re.compile(

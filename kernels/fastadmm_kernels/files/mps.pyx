@@ -4,27 +4,6 @@ import re
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 
-from fastadmm_kernels.files.fields cimport (
-    LONGEST_LINE,
-    UNICODE,
-    Layout,
-    is_number,
-    number,
-    split,
-)
-from fastadmm_kernels.files.records cimport Records
-from fastadmm_kernels.files.text cimport (
-    Cursor,
-    Field,
-    blank_size,
-    decoded,
-    is_line_end,
-    quoted,
-    spells,
-)
-
-from fastadmm_kernels.files.text import ParseError
-
 cdef enum Section:
     NONE, NAME, OBJSENSE, OBJNAME, ROWS, BOUNDS, ENDATA
     COLUMNS, RHS, RANGES, QUADOBJ, QMATRIX  # their lines begin with a name

@@ -1,8 +1,5 @@
 from cpython.array cimport array
 
-from fastadmm_kernels.files.builder cimport Builder
-from fastadmm_kernels.files.text cimport Field, Names
-
 
 cdef class Records(Builder):
     cdef str objective_name

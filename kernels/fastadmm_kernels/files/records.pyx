@@ -4,19 +4,6 @@ from cpython.array cimport array
 from libc.math cimport INFINITY, NAN, fabs, isinf, isnan
 from libc.string cimport memcmp
 
-from fastadmm_kernels.files.builder cimport Builder
-from fastadmm_kernels.files.text cimport (
-    Field,
-    Names,
-    append_double,
-    append_int,
-    decoded,
-    quoted,
-    spells,
-)
-
-from fastadmm_kernels.files.text import ParseError
-
 REPEATED_ENTRY = "some readers add them and others keep the first, so give one"
 
 

@@ -3,13 +3,7 @@
 from cpython.array cimport array
 from libc.math cimport isfinite
 
-from fastadmm_kernels.files.text cimport (
-    Cursor, Field, append_double, blank_size, decoded, is_line_end, quoted, scan_number,
-)
-
 import numpy as np
-
-from fastadmm_kernels.files.text import ParseError
 
 
 cdef class Lines:

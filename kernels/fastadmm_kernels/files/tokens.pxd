@@ -1,7 +1,3 @@
-from fastadmm_kernels.files.builder cimport Builder
-from fastadmm_kernels.files.text cimport Cursor, Field
-
-
 cdef enum Kind:
     END_OF_TEXT
     WORD

@@ -2,18 +2,6 @@
 
 from libc.string cimport memcmp
 
-from fastadmm_kernels.files.builder cimport Builder
-from fastadmm_kernels.files.text cimport (
-    Cursor,
-    Field,
-    blank_size,
-    is_line_end,
-    quoted,
-    scan_number,
-)
-
-from fastadmm_kernels.files.text import ParseError
-
 # Past this, a bracket is taken to be unclosed, and a label to be none. It keeps the scan linear.
 cdef Py_ssize_t LONGEST_LOOKAHEAD = 1024
 

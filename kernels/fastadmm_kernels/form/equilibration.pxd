@@ -1,5 +1,4 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.runtime.base cimport Values
+from fastadmm_kernels.runtime cimport Values
 
 
 cdef int find_metric(Form form, Values curvature, double* metric, double* work) except -1 nogil

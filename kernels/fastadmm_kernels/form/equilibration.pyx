@@ -6,14 +6,10 @@ Where the entries span many decades, a least-squares fit to their logarithms giv
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.form.logscaling cimport fit_logarithms
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Values, at
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.inspection cimport Range, range_of
-from fastadmm_kernels.runtime.magnitudes cimport geometric_mean, median
-from fastadmm_kernels.runtime.vectors cimport copy, count_nonzero, fill
+from fastadmm_kernels.linalg cimport Rows
+from fastadmm_kernels.runtime cimport (
+    Range, Values, at, checkpoint, copy, count_nonzero, fill, geometric_mean, median, range_of,
+)
 
 # The rounds of Sinkhorn's iteration; each costs two products, and more gain little.
 cdef int ROUNDS = 4

@@ -1,11 +1,8 @@
 from libc.math cimport fabs
 
-from fastadmm_kernels.form.quadratic cimport Quadratic
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.base cimport Kernel, Values, at
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.linalg cimport Matrix, Rows
+from fastadmm_kernels.prox cimport Term
+from fastadmm_kernels.runtime cimport Kernel, Values, at, clip
 
 
 cpdef enum:

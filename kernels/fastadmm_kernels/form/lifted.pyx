@@ -3,14 +3,12 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.form.quadratic cimport Evaluation, Quadratic
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, address, after, at, copied, each_of, filled, reading, uniform, writing,
+from fastadmm_kernels.linalg cimport Matrix, Rows
+from fastadmm_kernels.prox cimport Term
+from fastadmm_kernels.runtime cimport (
+    Kernel, Values, add_multiple, address, after, at, clear, clip, copied, copy, each_of, filled,
+    reading, uniform, writing,
 )
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy
 
 cdef Py_ssize_t KEPT_ENTRIES = 100_000  # about a megabyte
 

@@ -1,4 +1,4 @@
-from fastadmm_kernels.linalg.rows cimport Rows
+from fastadmm_kernels.linalg cimport Rows
 
 
 cdef int fit_logarithms(const Rows* rows, const double* last_row, double* columns,

@@ -4,9 +4,8 @@ from libc.math cimport fabs, isfinite, log, sqrt
 from libc.stdint cimport int32_t
 from libc.stdlib cimport calloc, free
 
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport clear, copy, largest
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.runtime cimport checkpoint, clear, copy, largest
 
 cdef int MOST_ROUNDS = 40  # enough to place a column that is 1e18 from the rest
 cdef double DUST = 2e-15  # an entry this far below its row's and its column's largest is rounding

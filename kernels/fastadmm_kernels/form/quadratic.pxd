@@ -1,5 +1,5 @@
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport Kernel, Values
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport Kernel, Values
 
 
 cdef struct Evaluation:

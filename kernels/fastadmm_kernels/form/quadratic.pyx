@@ -2,9 +2,8 @@
 
 from libc.math cimport fabs
 
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport Kernel, at, filled, reading, writing
-from fastadmm_kernels.runtime.vectors cimport clear, dot
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport Kernel, at, clear, dot, filled, reading, writing
 
 
 cdef class Quadratic(Kernel):

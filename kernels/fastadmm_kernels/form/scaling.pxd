@@ -1,5 +1,4 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.runtime.base cimport Kernel, Values
+from fastadmm_kernels.runtime cimport Kernel, Values
 
 
 cdef class Scaling(Kernel):

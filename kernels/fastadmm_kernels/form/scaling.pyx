@@ -13,16 +13,11 @@ independent of units. Sizes above a gap of 1000 times are left out, as likely to
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 from libc.stdlib cimport free
 
-from fastadmm_kernels.form.equilibration cimport find_metric, workspace
-from fastadmm_kernels.form.lifted cimport Form, Slot, centre_at
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, at, filled, owned_view, reading, uniform, writing,
+from fastadmm_kernels.runtime cimport (
+    Histogram, Kernel, Range, Values, add_magnitudes, at, clip, dot, empty, filled, geometric_mean,
+    largest, median, owned_view, peak_below_gap, peak_of, range_of, reading, rough_median,
+    scaled_peak, scattered, total, uniform, writing,
 )
-from fastadmm_kernels.runtime.inspection cimport Range, range_of
-from fastadmm_kernels.runtime.magnitudes cimport (
-    Histogram, add_magnitudes, empty, geometric_mean, median, peak_below_gap, peak_of, rough_median,
-)
-from fastadmm_kernels.runtime.vectors cimport clip, dot, largest, scaled_peak, scattered, total
 
 cdef enum:
     SAMPLE_SIZE = 127  # enough to place a median within a few percent

@@ -1,6 +1,4 @@
-from fastadmm_kernels.linalg.factors cimport SparseFactor
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class Analysis(Kernel):

@@ -2,20 +2,12 @@
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.linalg.factors cimport SparseFactor
-from fastadmm_kernels.runtime.base cimport Kernel, filled, indices_of, writing, zero_indices
-from fastadmm_kernels.runtime.costs cimport (
+from fastadmm_kernels.runtime cimport (
     BLAS_WORK, COLUMN_ENTRY_WORK, COLUMN_FLOP_WORK, DISSECTION_START_WORK, DISSECTION_WORK,
-    PANEL_ENTRY_WORK,
+    PANEL_ENTRY_WORK, Kernel, Team, filled, indices_of, writing, zero_indices,
 )
-from fastadmm_kernels.runtime.team cimport Team
 
 import numpy as np
-
-from fastadmm_kernels.linalg.ldl import SparseLDL
-from fastadmm_kernels.linalg.ordering import minimum_degree
-from fastadmm_kernels.linalg.subtrees import postorder, solve_work, split_tree
-from fastadmm_kernels.linalg.supernodes import SupernodalLDL
 
 cdef double PANEL_DENSITY = 12  # multiply-adds for each entry of L, above which panels pay
 cdef double PANEL_START = 3e4  # multiply-adds that must be saved to repay finding the panels

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Supernode:

@@ -5,8 +5,7 @@ from libc.math cimport ceil
 from libc.stdint cimport int32_t
 from libc.stdlib cimport qsort
 
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.costs cimport SUPERNODE_WORK
+from fastadmm_kernels.runtime cimport SUPERNODE_WORK, Kernel
 
 import numpy as np
 
@@ -175,7 +174,3 @@ cdef inline Py_ssize_t note_row(Py_ssize_t row, Py_ssize_t s, int32_t* seen, int
     count += seen[row] != s
     seen[row] = s
     return count
-
-
-cdef int ascending(const void* a, const void* b) noexcept nogil:
-    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]

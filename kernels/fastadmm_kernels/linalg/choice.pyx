@@ -2,8 +2,6 @@
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.linalg.kkt cimport expected_work
-
 
 def cheaper_factor(make_dense, make_sparse, double least_dense, double analysis):
     """The solver whose run costs less, or `None` if neither fits in memory.

@@ -1,5 +1,4 @@
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.linalg.panels cimport Panel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef int check_chosen(chosen, Py_ssize_t width) except -1

@@ -1,9 +1,6 @@
 """Chosen columns of a dense matrix, with their rows weighted. The column past the last is ones."""
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.linalg.panels cimport Panel
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, prefetch
+from fastadmm_kernels.runtime cimport Kernel, Team, add_multiple, copy, prefetch, reading, writing
 
 import numpy as np
 

@@ -1,12 +1,8 @@
 """Sorts a list of entries into compressed rows or columns."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 
 import numpy as np
-
-ctypedef fused index:
-    int32_t
-    int64_t
 
 
 def sort_by_line(const index[::1] lines, const index[::1] places, const double[::1] entries,

@@ -1,11 +1,6 @@
 """Preconditioned conjugate gradients for the problem that systems.pyx states."""
 
-from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.linalg.factors cimport Factor
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport add_multiple, checkpoint, clear, copy, dot, reading
 
 
 cdef class ConjugateGradients(System):

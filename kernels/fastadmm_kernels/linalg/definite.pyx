@@ -2,10 +2,9 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport filled, reading, writing
-from fastadmm_kernels.runtime.magnitudes cimport median
-from fastadmm_kernels.runtime.vectors cimport clear, fill, largest, scattered, scattered_sign
+from fastadmm_kernels.runtime cimport (
+    clear, fill, filled, largest, median, reading, scattered, scattered_sign, writing,
+)
 
 # Relative to a product, which allows for entries rounded to single precision.
 cdef double C_ASYMMETRY = 1e-6

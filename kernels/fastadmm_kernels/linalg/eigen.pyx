@@ -7,9 +7,7 @@ from cython cimport floating
 from scipy.linalg.cython_blas cimport dgemm, sgemm
 from scipy.linalg.cython_lapack cimport dorgtr, dstedc, dsytrd, sorgtr, sstedc, ssytrd
 
-from fastadmm_kernels.runtime.base cimport address
-from fastadmm_kernels.runtime.costs cimport EIGEN_CUBE_WORK
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport EIGEN_CUBE_WORK, Team, address
 
 import math
 
@@ -18,7 +16,7 @@ import numpy as np
 cdef int BLOCK = 64  # columns of workspace, with which LAPACK runs its blocked forms
 
 
-cdef struct Job:
+cdef struct EigenJob:
     int order, parts, failure
     bint is_single
     void* matrix  # A, and then Q
@@ -43,9 +41,10 @@ def eigh(matrix, Team team not None, bint is_single=False):
     cdef int[::1] indices = np.empty(3 + 5 * n, np.intc)
     # Z's workspace needs n² numbers and a few more, and is free again when the vectors are written.
     vectors = np.empty(1 + 4 * n + n * n, kind)
-    cdef Job job = Job(n, team.parts_for(EIGEN_CUBE_WORK * n**3), 0, is_single, start_of(scaled),
-                       start_of(values), start_of(inner_vectors), start_of(vectors), start_of(work),
-                       &indices[0])
+    cdef EigenJob job = EigenJob(
+        n, team.parts_for(EIGEN_CUBE_WORK * n**3), 0, is_single, start_of(scaled),
+        start_of(values), start_of(inner_vectors), start_of(vectors), start_of(work),
+        &indices[0])
     with nogil:
         if is_single:
             reduce_to_tridiagonal(&job, <float*>job.values)
@@ -62,7 +61,7 @@ cdef void* start_of(array) except NULL:
     return address(array, "fd", array.itemsize, array.size, True)
 
 
-cdef void reduce_to_tridiagonal(Job* job, floating* values) noexcept nogil:
+cdef void reduce_to_tridiagonal(EigenJob* job, floating* values) noexcept nogil:
     cdef int n = job.order, room = BLOCK * n, failure
     if floating is float:
         ssytrd("L", &n, <float*>job.matrix, &n, values, values + n, values + 2 * n,
@@ -72,7 +71,7 @@ cdef void reduce_to_tridiagonal(Job* job, floating* values) noexcept nogil:
                <double*>job.work, &room, &failure)
 
 
-cdef void multiply_reflectors(Job* job) noexcept nogil:
+cdef void multiply_reflectors(EigenJob* job) noexcept nogil:
     cdef int n = job.order, room = BLOCK * n, failure
     if job.is_single:
         sorgtr("L", &n, <float*>job.matrix, &n, <float*>job.values + 2 * n, <float*>job.work, &room,
@@ -82,7 +81,7 @@ cdef void multiply_reflectors(Job* job) noexcept nogil:
                &room, &failure)
 
 
-cdef void decompose_tridiagonal(Job* job) noexcept nogil:
+cdef void decompose_tridiagonal(EigenJob* job) noexcept nogil:
     cdef int n = job.order, room = 1 + 4 * n + n * n, index_room = 3 + 5 * n
     if job.is_single:
         sstedc("I", &n, <float*>job.values, <float*>job.values + n, <float*>job.inner_vectors, &n,
@@ -93,7 +92,7 @@ cdef void decompose_tridiagonal(Job* job) noexcept nogil:
 
 
 cdef void factors_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef EigenJob* job = <EigenJob*>context
     if part == 0:
         multiply_reflectors(job)
     if part == 1 or job.parts == 1:
@@ -101,7 +100,7 @@ cdef void factors_part(void* context, int part) noexcept nogil:
 
 
 cdef void product_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef EigenJob* job = <EigenJob*>context
     cdef int n = job.order, first = n * part // job.parts
     cdef int width = n * (part + 1) // job.parts - first
     cdef float single_one = 1, single_zero = 0

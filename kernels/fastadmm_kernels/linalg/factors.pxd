@@ -1,7 +1,6 @@
 from libc.math cimport fabs
 
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class Factor(Kernel):

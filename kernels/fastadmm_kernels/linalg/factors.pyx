@@ -2,14 +2,10 @@
 
 from scipy.linalg.cython_blas cimport dtrsv
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.panels cimport Panel, eliminate
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, clear, combine_rows, copy, dot, small_cholesky,
+from fastadmm_kernels.runtime cimport (
+    Kernel, Team, add_multiple, checkpoint, clear, combine_rows, copy, dot, reading, small_cholesky,
+    writing,
 )
-from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 # Up to this order, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_ORDER = 96

@@ -4,14 +4,9 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
-from fastadmm_kernels.runtime.base cimport reading, writing
-from fastadmm_kernels.linalg.columns cimport DenseColumns
-from fastadmm_kernels.linalg.panels cimport Panel, part_of
-from fastadmm_kernels.linalg.stored cimport Sparse, index
-from fastadmm_kernels.runtime.costs cimport GRAM_WORK
-from fastadmm_kernels.runtime.team cimport Task, Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    GRAM_WORK, Task, Team, add_multiple, checkpoint, reading, writing,
+)
 
 import numpy as np
 
@@ -28,7 +23,7 @@ cdef double DENSE_STAGE_WORK = 8e9  # the same for dense rows, which BLAS takes 
 cdef Py_ssize_t ROWS_A_THREAD = 500
 
 
-cdef struct Job:
+cdef struct GramJob:
     # Part 0 adds to `out`, and each other part to its own `size` numbers of `sums`.
     void* source
     # The weights of sparse rows, or the scales of dense columns in single precision.
@@ -42,12 +37,12 @@ cdef struct Job:
     Py_ssize_t stage, stages  # each part takes its rows in stages, with checkpoints between
 
 
-cdef inline Py_ssize_t staged(Job* job, Py_ssize_t first, Py_ssize_t last,
+cdef inline Py_ssize_t staged(GramJob* job, Py_ssize_t first, Py_ssize_t last,
                               bint at_end) noexcept nogil:
     return first + (last - first) * (job.stage + at_end) // job.stages
 
 
-cdef int run_stages(Team team, Task task, Job* job, double stages) except -1 nogil:
+cdef int run_stages(Team team, Task task, GramJob* job, double stages) except -1 nogil:
     job.stage, job.stages = 0, <Py_ssize_t>stages + 1
     while job.stage < job.stages:
         checkpoint()
@@ -57,11 +52,11 @@ cdef int run_stages(Team team, Task task, Job* job, double stages) except -1 nog
     return 0
 
 
-cdef inline double* target_of(Job* job, int part) noexcept nogil:
+cdef inline double* target_of(GramJob* job, int part) noexcept nogil:
     return job.out if part == 0 else job.sums + (part - 1) * job.size
 
 
-cdef void add_sums(Job* job) noexcept nogil:
+cdef void add_sums(GramJob* job) noexcept nogil:
     cdef int part
     for part in range(1, job.parts):
         add_multiple(job.out, 1.0, target_of(job, part), job.size)
@@ -77,16 +72,16 @@ def add_sparse_gram(Sparse rows not None, weights, gram, chosen):
     sums, ranks = np.zeros((parts - 1) * size), np.full(rows.columns, -1, np.intp)
     room, ranks[chosen] = np.empty((parts, 2, order + LINE)), np.arange(order)
     cdef const Py_ssize_t[::1] ranked = np.append(ranks, -1)
-    cdef Job job = Job(<void*>rows, reading(weights, rows.rows), &ranked[0], writing(gram, size),
-                       writing(sums, len(sums)), writing(room, room.size), size, order, parts,
-                       0, 1)
+    cdef GramJob job = GramJob(
+        <void*>rows, reading(weights, rows.rows), &ranked[0], writing(gram, size),
+        writing(sums, len(sums)), writing(room, room.size), size, order, parts, 0, 1)
     with nogil:
         run_stages(rows.team, sparse_part, &job,
                    min(<double>rows.rows * size / SPARSE_STAGE_WORK, 1000.0))
 
 
 cdef void sparse_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef GramJob* job = <GramJob*>context
     cdef void* starts = (<Sparse>job.source).starts
     cdef void* places = (<Sparse>job.source).places
     if (<Sparse>job.source).wide:
@@ -95,7 +90,7 @@ cdef void sparse_part(void* context, int part) noexcept nogil:
         add_rows(job, part, <int32_t*>starts, <int32_t*>places)
 
 
-cdef void add_rows(Job* job, int part, const index* starts, const index* places) noexcept nogil:
+cdef void add_rows(GramJob* job, int part, const index* starts, const index* places) noexcept nogil:
     cdef const double* entries = (<Sparse>job.source).entries
     cdef Py_ssize_t* offsets = (<Sparse>job.source).offsets
     cdef Py_ssize_t last = (<Sparse>job.source).rows if job.parts == 1 else offsets[part + 1]
@@ -154,8 +149,9 @@ def complete_gram(DenseColumns columns not None, Py_ssize_t known, gram, Team te
     sums = np.zeros((parts - 1) * size)
     room = np.empty(parts * room_of_part(n, new, scales is not None))
     cdef double* whole = writing(gram, n * n)
-    cdef Job job = Job(<void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
-                       writing(room, len(room)), size, new, parts, 0, 1)
+    cdef GramJob job = GramJob(
+        <void*>columns, NULL, NULL, whole + known * n, writing(sums, len(sums)),
+        writing(room, len(room)), size, new, parts, 0, 1)
     if scales is not None:
         job.weights = reading(scales, n)
     with nogil:
@@ -177,7 +173,7 @@ cdef inline Py_ssize_t room_of_part(Py_ssize_t n, Py_ssize_t new, bint is_single
 
 
 cdef void dense_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef GramJob* job = <GramJob*>context
     cdef Py_ssize_t rows = (<DenseColumns>job.source).rows
     cdef Py_ssize_t first = rows * part // job.parts, last = rows * (part + 1) // job.parts
     cdef Py_ssize_t top = staged(job, first, last, False), bottom = staged(job, first, last, True)
@@ -200,7 +196,7 @@ cdef void dense_part(void* context, int part) noexcept nogil:
         top += chunk.stride
 
 
-cdef void add_in_single_precision(Job* job, Py_ssize_t top, Py_ssize_t bottom, double* room,
+cdef void add_in_single_precision(GramJob* job, Py_ssize_t top, Py_ssize_t bottom, double* room,
                                   double* out) noexcept nogil:
     cdef int n = (<DenseColumns>job.source).count, new = job.new, known = n - new
     cdef Panel few = Panel(room, 0, 0, chunk_rows(n))

@@ -4,15 +4,12 @@ from libc.math cimport INFINITY, cbrt, log
 from scipy.linalg.cython_blas cimport dsyrk, dtrmm, dtrsm
 from scipy.linalg.cython_lapack cimport dlacpy, dlauum, dtrtri
 
-from fastadmm_kernels.linalg.factors cimport cholesky
-from fastadmm_kernels.runtime.base cimport writing
-from fastadmm_kernels.runtime.costs cimport INVERSE_CUBE_WORK
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport INVERSE_CUBE_WORK, Team, writing
 
 import numpy as np
 
 
-cdef struct Job:
+cdef struct InverseJob:
     int order, parts
     double* matrix  # L, and then the inverse of A
     double* inverse_factor
@@ -29,7 +26,8 @@ def log_det_in_place(matrix, bint inverts, Team team not None):
     cdef Py_ssize_t i, n = len(matrix)
     if matrix.shape != (n, n) or not n:
         raise ValueError("the matrix must be square")
-    cdef Job job = Job(n, team.parts_for(INVERSE_CUBE_WORK * n**3), writing(matrix, n * n), NULL)
+    cdef InverseJob job = InverseJob(n, team.parts_for(INVERSE_CUBE_WORK * n**3),
+                                     writing(matrix, n * n), NULL)
     cdef double total = 0
     workspace = np.empty(n * n * inverts)
     job.inverse_factor = writing(workspace, len(workspace))
@@ -45,19 +43,19 @@ def log_det_in_place(matrix, bint inverts, Team team not None):
     return total if total == total else -INFINITY
 
 
-cdef inline int cut(const Job* job, int part) noexcept nogil:
+cdef inline int cut(const InverseJob* job, int part) noexcept nogil:
     """A column costs the square of its height in both stages."""
     return job.order - <int>(job.order * cbrt(1 - <double>part / job.parts))
 
 
-cdef Columns columns_of(const Job* job, int part) noexcept nogil:
+cdef Columns columns_of(const InverseJob* job, int part) noexcept nogil:
     cdef Py_ssize_t n = job.order, first = cut(job, part), last = cut(job, part + 1)
     return Columns(last - first, n - last, first * (n + 1), first * n + last, last * (n + 1))
 
 
 cdef void invert_factor_part(void* context, int part) noexcept nogil:
     """X = L⁻¹ has X₁₁ = L₁₁⁻¹ and X₂₁ = −L₂₂⁻¹L₂₁X₁₁."""
-    cdef Job* job = <Job*>context
+    cdef InverseJob* job = <InverseJob*>context
     cdef Columns own = columns_of(job, part)
     cdef double* x = job.inverse_factor
     cdef double one = 1, minus_one = -1
@@ -73,7 +71,7 @@ cdef void invert_factor_part(void* context, int part) noexcept nogil:
 
 cdef void square_part(void* context, int part) noexcept nogil:
     """A⁻¹ = XᵀX has the blocks X₁₁ᵀX₁₁ + X₂₁ᵀX₂₁ and X₂₂ᵀX₂₁."""
-    cdef Job* job = <Job*>context
+    cdef InverseJob* job = <InverseJob*>context
     cdef Columns own = columns_of(job, part)
     cdef double* x = job.inverse_factor
     cdef double one = 1

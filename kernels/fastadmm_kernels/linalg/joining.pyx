@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
-from fastadmm_kernels.runtime.base cimport address, reading, writing
+from fastadmm_kernels.runtime cimport address, reading, writing
 
 import numpy as np
 

@@ -1,9 +1,4 @@
-from fastadmm_kernels.linalg.analysis cimport Analysis
-from fastadmm_kernels.linalg.factors cimport Cholesky, SparseFactor
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class KKT(Kernel):

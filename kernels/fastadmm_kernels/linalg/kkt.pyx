@@ -5,22 +5,13 @@ It minimises ½xᵀ(P + D)x − rhsᵀx + ½‖Fx‖²_V + ½‖Gx − target‖
 
 from libc.math cimport INFINITY, sqrt
 
-from fastadmm_kernels.linalg.analysis cimport Analysis
-from fastadmm_kernels.linalg.factors cimport Cholesky
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.panels cimport Panel, add_square
-from fastadmm_kernels.runtime.base cimport Kernel, copied, reading, view
-from fastadmm_kernels.runtime.costs cimport (
+from fastadmm_kernels.runtime cimport (
     BLAS_WORK, COLUMN_SOLVE_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK,
-    PANEL_SOLVE_WORK, SOLVE_ROW_WORK,
+    PANEL_SOLVE_WORK, SOLVE_ROW_WORK, Kernel, Team, checkpoint, clear, copied, copy, reading, view,
 )
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport clear, copy
 
 import numpy as np
 
-from fastadmm_kernels.linalg.systems import Augmented, Normal
 
 # Relative to the diagonal, tried in turn. A shift only matters where rounding has swamped the
 # matrix.

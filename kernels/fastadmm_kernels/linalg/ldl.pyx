@@ -7,17 +7,16 @@ the top, the columns above all subtrees, in a buffer of its own. One thread then
 cimport cython
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot, lower_bound, prefetch
+from fastadmm_kernels.runtime cimport (
+    Team, add_multiple, checkpoint, clear, copy, dot, lower_bound, prefetch,
+)
 
 import numpy as np
 
 cdef enum:
     # The number of consecutive rows in a column, from which vector loops are faster.
     SHORTEST_RUN = 8
-    AHEAD = 8  # columns; those of a long row lie all over the memory
+    PIVOTS_AHEAD = 8  # columns; those of a long row lie all over the memory
     # The entries of a factor that fits a core's own cache, and needs no fetching ahead.
     CACHED_ENTRIES = 30000
 
@@ -257,16 +256,16 @@ cdef class SparseLDL(SparseFactor):
         cdef double* lower = self.lower
         cdef int32_t* rows = self.rows
         cdef Py_ssize_t j, p, end, run, position
-        cdef Py_ssize_t fetched = last - 2 * AHEAD if self.entries > CACHED_ENTRIES else 0
+        cdef Py_ssize_t fetched = last - 2 * PIVOTS_AHEAD if self.entries > CACHED_ENTRIES else 0
         cdef double value, taken = 0
         for position in range(first, last):
             if position < fetched:
-                j = self.columns[position + 2 * AHEAD]
+                j = self.columns[position + 2 * PIVOTS_AHEAD]
                 prefetch(self.column_starts + j)
                 prefetch(self.column_ends + j)
                 prefetch(self.run_starts + j)
                 prefetch(self.inverse_pivots + j)
-                p = self.column_starts[self.columns[position + AHEAD]]
+                p = self.column_starts[self.columns[position + PIVOTS_AHEAD]]
                 prefetch(lower + p)
                 prefetch(rows + p)
             j = self.columns[position]

@@ -3,9 +3,9 @@
 from libc.math cimport fabs
 from libc.stdlib cimport calloc, free
 
-from fastadmm_kernels.runtime.base cimport Kernel, Values, after, at, reading, view, writing
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    Kernel, Values, add_multiple, after, at, checkpoint, clear, copy, reading, view, writing,
+)
 
 import numpy as np
 

@@ -7,8 +7,7 @@ Nodes with the same neighbours merge, and one of them carries the weight of all.
 from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastadmm_kernels.runtime.base cimport Kernel, zero_indices
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport Kernel, checkpoint, zero_indices
 
 cdef enum:
     NONE = -1

@@ -1,4 +1,4 @@
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Team
 
 
 cdef struct Panel:

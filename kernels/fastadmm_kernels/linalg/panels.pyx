@@ -4,16 +4,14 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from fastadmm_kernels.runtime.base cimport reading, writing
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport Team, checkpoint, reading, writing
 
 # A thread's share must have this many multiply-adds to repay the hand-off.
-cdef double SMALLEST_SHARE = 1e6
+cdef double PANEL_SHARE = 1e6
 cdef double WORK_BETWEEN_CHECKPOINTS = 4e9
 
 
-cdef struct Job:
+cdef struct PanelJob:
     Panel out, a
     double scale
     bint transposed
@@ -21,7 +19,7 @@ cdef struct Job:
 
 
 cdef inline int count_parts(Team team, double work) noexcept nogil:
-    return <int>max(1.0, min(<double>team.threads, work / SMALLEST_SHARE))
+    return <int>max(1.0, min(<double>team.threads, work / PANEL_SHARE))
 
 
 cdef inline int cut_by_area(int order, int part, int parts) noexcept nogil:
@@ -29,7 +27,7 @@ cdef inline int cut_by_area(int order, int part, int parts) noexcept nogil:
 
 
 cdef void add_square_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef PanelJob* job = <PanelJob*>context
     cdef int first = cut_by_area(job.out.rows, part, job.parts)
     cdef int last = cut_by_area(job.out.rows, part + 1, job.parts)
     cdef int width = last - first, below = job.out.rows - last
@@ -50,13 +48,13 @@ cdef void add_square_part(void* context, int part) noexcept nogil:
 
 cdef void add_square(Team team, Panel out, double scale, Panel a, bint transposed) noexcept nogil:
     """Add scale·AAᵀ, or scale·AᵀA, to the lower triangle of `out`."""
-    cdef Job job = Job(out, a, scale, transposed,
-                       count_parts(team, 0.5 * out.rows * a.rows * a.columns))
+    cdef PanelJob job = PanelJob(out, a, scale, transposed,
+                                 count_parts(team, 0.5 * out.rows * a.rows * a.columns))
     team.run(add_square_part, &job, job.parts)
 
 
 cdef void divide_part(void* context, int part) noexcept nogil:
-    cdef Job* job = <Job*>context
+    cdef PanelJob* job = <PanelJob*>context
     cdef int first = <Py_ssize_t>job.out.rows * part // job.parts
     cdef int height = <Py_ssize_t>job.out.rows * (part + 1) // job.parts - first
     dtrsm("R", "L", "T", "N", &height, &job.out.columns, &job.scale, job.a.data, &job.a.stride,
@@ -68,7 +66,8 @@ cdef bint eliminate(Team team, Panel matrix, int first, int count) noexcept nogi
     cdef int failure = 0, last = first + count, rest = matrix.rows - last
     cdef Panel pivots = part_of(matrix, first, first, count, count)
     cdef Panel below = part_of(matrix, last, first, rest, count)
-    cdef Job job = Job(below, pivots, 1.0, False, count_parts(team, 0.5 * rest * count * count))
+    cdef PanelJob job = PanelJob(below, pivots, 1.0, False,
+                                 count_parts(team, 0.5 * rest * count * count))
     dpotrf("L", &count, pivots.data, &pivots.stride, &failure)
     if rest and not failure:
         team.run(divide_part, &job, job.parts)

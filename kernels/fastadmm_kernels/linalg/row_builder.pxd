@@ -1,6 +1,5 @@
 cimport cython
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 @cython.final

@@ -4,8 +4,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t
 from libc.stdlib cimport qsort
 
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 @cython.final

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.runtime.vectors cimport add_multiple, dot
+from fastadmm_kernels.runtime cimport add_multiple, dot
 
 
 cdef struct Rows:

@@ -2,11 +2,7 @@
 
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 
-from fastadmm_kernels.linalg.columns cimport check_chosen
-from fastadmm_kernels.linalg.stored cimport AHEAD, Sparse, index
-from fastadmm_kernels.runtime.base cimport Kernel, address
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport prefetch
+from fastadmm_kernels.runtime cimport Kernel, Team, address, prefetch
 
 import numpy as np
 
@@ -34,10 +30,10 @@ def sparse_columns(Sparse lines not None, bint given_by_rows, chosen, roots, bin
     """
     cdef Gathering gathering = Gathering(lines, given_by_rows, chosen, roots, by_rows, team)
     with nogil:
-        team.run(gather_part, <void*>gathering, gathering.parts)
+        team.run(gather_columns, <void*>gathering, gathering.parts)
     found = gathering.make_room()
     with nogil:
-        team.run(gather_part, <void*>gathering, gathering.parts)
+        team.run(gather_columns, <void*>gathering, gathering.parts)
     return found
 
 
@@ -157,7 +153,7 @@ cdef class Gathering(Kernel):
             first += BATCH
 
 
-cdef void gather_part(void* context, int part) noexcept nogil:
+cdef void gather_columns(void* context, int part) noexcept nogil:
     cdef void* starts = (<Gathering>context).lines.starts
     cdef void* places = (<Gathering>context).lines.places
     if (<Gathering>context).lines.wide:

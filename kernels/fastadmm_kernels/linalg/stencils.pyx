@@ -2,8 +2,7 @@
 
 from libc.math cimport M_SQRT1_2
 
-from fastadmm_kernels.runtime.base cimport reading, writing
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.runtime cimport copy, reading, writing
 
 
 cdef struct Sweep:

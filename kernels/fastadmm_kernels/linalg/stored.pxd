@@ -1,7 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Team
 
 ctypedef fused index:
     int32_t

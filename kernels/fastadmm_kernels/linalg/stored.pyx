@@ -3,14 +3,10 @@
 from libc.stdint cimport int32_t, int64_t
 from scipy.linalg.cython_blas cimport dgemv
 
-from fastadmm_kernels.runtime.base cimport address, reading, writing
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.costs cimport SHARED_DENSE_ENTRY_WORK
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, add_squares, clear, dot, dot_rows, prefetch, sum_rows, weighted_squares,
+from fastadmm_kernels.runtime cimport (
+    SHARED_DENSE_ENTRY_WORK, Team, add_multiple, add_squares, address, checkpoint, clear, dot,
+    dot_rows, prefetch, reading, sum_rows, weighted_squares, writing,
 )
-from fastadmm_kernels.runtime.deadline cimport checkpoint
 
 import numpy as np
 

@@ -7,7 +7,7 @@ so each thread sums its updates to the top in its own buffer, and one thread fin
 suits many blocks with a few common rows. A banded matrix's tree is one chain, and stays serial.
 """
 
-from fastadmm_kernels.runtime.costs cimport SUBTREE_COLUMN_WORK
+from fastadmm_kernels.runtime cimport SUBTREE_COLUMN_WORK
 
 import numpy as np
 

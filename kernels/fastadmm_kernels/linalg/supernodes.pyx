@@ -7,12 +7,9 @@ cimport cython
 from libc.stdint cimport int32_t
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dtrsm
 
-from fastadmm_kernels.linalg.assembly_tree cimport AssemblyTree, Supernode, Update, update_work
-from fastadmm_kernels.linalg.factors cimport SparseFactor, repaired_pivot
-from fastadmm_kernels.runtime.costs cimport PANEL_COPY_WORK
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot, lower_bound, prefetch
+from fastadmm_kernels.runtime cimport (
+    PANEL_COPY_WORK, Team, add_multiple, checkpoint, clear, dot, lower_bound, prefetch,
+)
 
 cdef enum:
     CHUNK = 512  # rows of one update, so that it stays in the cache
@@ -20,10 +17,10 @@ cdef enum:
     SMALL_PANEL = 1000  # entries; the same for a solve
     SHORT_COLUMN = 12  # rows, up to which vector instructions gain nothing
     SPREAD = 3  # entries that they handle in the time of one with an index
-    AHEAD = 6  # updates; their sources lie all over the memory
+    UPDATES_AHEAD = 6  # updates; their sources lie all over the memory
     MANY_UPDATES = 16  # for each thread, from which they divide the updates and not the rows
 
-cdef double SMALLEST_SHARE = 5e5  # multiply-adds, for one more thread
+cdef double SUPERNODE_SHARE = 5e5  # multiply-adds, for one more thread
 
 
 cdef struct Workspace:
@@ -85,7 +82,7 @@ cdef class SupernodalLDL(SparseFactor):
             self.spaces[k].repaired = 0
         while self.current < self.tree.chunks:
             self.parts = min(self.tree.chunks - self.current, <Py_ssize_t>self.team.threads)
-            self.team.run(factor_part, <void*>self, self.parts)
+            self.team.run(factor_subtrees, <void*>self, self.parts)
             self.current += self.parts
             checkpoint()
         for k in range(self.tree.top_count):
@@ -136,10 +133,10 @@ cdef class SupernodalLDL(SparseFactor):
                 add_multiple(node.entries, 1.0, self.spaces[k].panel, size)
         if not self.eliminate(node, &self.spaces[0]):
             self.parts = self.parts_for(0.5 * size * node.width)
-            self.team.run(divide_part, <void*>self, self.parts)
+            self.team.run(divide_supernode, <void*>self, self.parts)
 
     cdef int parts_for(self, double work) noexcept nogil:
-        return <int>max(1.0, min(<double>self.team.threads, work / SMALLEST_SHARE))
+        return <int>max(1.0, min(<double>self.team.threads, work / SUPERNODE_SHARE))
 
     cdef void update_rows(self, int part) noexcept nogil:
         """Each thread takes a range of the current panel's rows, through every update."""
@@ -184,11 +181,11 @@ cdef class SupernodalLDL(SparseFactor):
         cdef int low, high
         for p in range(first, last if top < end else first):
             update = &self.tree.updates[p]
-            if p + 2 * AHEAD < last:
-                prefetch(&self.nodes[update[2 * AHEAD].source])
-                other = &self.nodes[update[AHEAD].source]
-                prefetch(other.rows + update[AHEAD].first)
-                prefetch(other.entries + update[AHEAD].first)
+            if p + 2 * UPDATES_AHEAD < last:
+                prefetch(&self.nodes[update[2 * UPDATES_AHEAD].source])
+                other = &self.nodes[update[UPDATES_AHEAD].source]
+                prefetch(other.rows + update[UPDATES_AHEAD].first)
+                prefetch(other.entries + update[UPDATES_AHEAD].first)
                 prefetch(self.pivots + other.first)
             other = &self.nodes[update.source]
             low = first_row_from(other, update.first, node.rows[top]) if top else update.first
@@ -320,7 +317,7 @@ cdef class SupernodalLDL(SparseFactor):
         if not self.factored:
             raise RuntimeError("solve comes after factor")
         self.rhs = b
-        self.team.run(forward_part, <void*>self, parts)
+        self.team.run(forward_subtrees, <void*>self, parts)
         for k in range(self.tree.top_count):
             node = &self.nodes[self.tree.top[k]]
             for part in range(1, parts):
@@ -405,7 +402,7 @@ cdef inline int first_row_from(const Supernode* node, Py_ssize_t low,
     return lower_bound(node.rows, low, node.height, row)
 
 
-cdef void factor_part(void* factor, int part) noexcept nogil:
+cdef void factor_subtrees(void* factor, int part) noexcept nogil:
     (<SupernodalLDL>factor).factor_subtrees(part)
 
 
@@ -417,14 +414,14 @@ cdef void update_copy_part(void* factor, int part) noexcept nogil:
     (<SupernodalLDL>factor).update_copy(part)
 
 
-cdef void divide_part(void* factor, int part) noexcept nogil:
+cdef void divide_supernode(void* factor, int part) noexcept nogil:
     cdef Supernode* node = &(<SupernodalLDL>factor).nodes[(<SupernodalLDL>factor).current]
     cdef Py_ssize_t below = node.height - node.width, parts = (<SupernodalLDL>factor).parts
     (<SupernodalLDL>factor).divide(node, node.width + below * part // parts,
                                    node.width + below * (part + 1) // parts)
 
 
-cdef void forward_part(void* factor, int part) noexcept nogil:
+cdef void forward_subtrees(void* factor, int part) noexcept nogil:
     (<SupernodalLDL>factor).forward_subtrees(part)
 
 

@@ -4,10 +4,7 @@ D, V and W are diagonal. `stacked` is G above F, and `weights` is W and then V. 
 at each solve, so their owner may change them in place when it refactors.
 """
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.linalg.factors cimport Factor
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.runtime cimport Kernel, copy, reading, writing
 
 import numpy as np
 

@@ -8,10 +8,9 @@ It only corrects an exact value, so single precision does for it.
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsdot, sgemm, ssyr2k
 
-from fastadmm_kernels.runtime.base cimport Kernel, address, reading, writing
-from fastadmm_kernels.runtime.costs cimport SINGLE_BLAS_WORK
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime cimport (
+    SINGLE_BLAS_WORK, Kernel, Team, address, clip, reading, writing,
+)
 
 import numpy as np
 

@@ -3,10 +3,9 @@
 from libc.float cimport DBL_MIN
 from libc.math cimport fabs
 
-from fastadmm_kernels.runtime.base cimport reading, writing
+from fastadmm_kernels.runtime cimport reading, writing
 
 import numpy as np
-
 
 cdef enum:
     STRIP = 256  # lines solved side by side: long enough to prefetch, and few enough to stay cached

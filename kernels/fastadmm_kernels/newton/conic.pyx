@@ -9,23 +9,17 @@ homogeneous embedding: certificates come from the drift, as they do for ADMM.
 
 from libc.math cimport INFINITY, pow, sqrt
 
-from fastadmm_kernels.cones.barrier cimport Barrier, Pair, Sides
-from fastadmm_kernels.form.lifted cimport Form, Point, Slot
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
-from fastadmm_kernels.newton.finish cimport Finish
-from fastadmm_kernels.newton.newton cimport reach
-from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport at, uniform
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, dot, scaled_peak
+from fastadmm_kernels.cones cimport Barrier, Pair, Sides
+from fastadmm_kernels.form cimport Form, Point, Scaling, Slot
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport add_multiple, at, clear, clip, copy, dot, scaled_peak, uniform
 
 # The fraction of the distance to the cones' boundary that one step may cover. The first holds after
 # a predictor of length 0, and the second after one of length 1.
 cdef double NEAR_BOUNDARY = 0.9, NEAREST_BOUNDARY = 0.99
-cdef double TRUSTED = 0.05  # a shorter predictor says little of the second-order term
-cdef double REFINED = 1e-2  # the error of a linear solve, over the residual that it should remove
+cdef double CONIC_TRUSTED = 0.05  # a shorter predictor says little of the second-order term
+cdef double CONIC_REFINED = 1e-2  # a linear solve's error, over the residual it should remove
 cdef double PACE = 0.1  # a residual below this share of μ, in the same units, needs no more
 # Once a solve has failed to lower the residual, the rows are factored with a larger diagonal. From
 # the start, that would slow problems whose multipliers are huge.
@@ -37,7 +31,6 @@ cdef double BROKEN = 10, DAMPING = 1e-9
 cdef double SHORT_STEP = 0.1, EARLY = 1e-3, WIDER = 30
 cdef double LEAST_MARGIN = 0.2  # a start nearer to the boundary saves no more steps
 cdef int MOST_RESTARTS = 3
-cdef double LEAST_WEIGHT = 1e-30  # for a row, so that the inverse of its weight is finite
 cdef double RETREAT = 0.7  # shortens a step that rounding has taken out of a cone
 cdef int MOST_RETREATS = 20
 
@@ -215,8 +208,8 @@ cdef class ConicFinish(Finish):
             shortest[0] = min(length.primal, length.dual)
             # Mehrotra's cube, but a cone that has cut the predictor short needs more centring.
             share = pow(clip(self.mu_after(length) / mu, 0, 1), max(3 * shortest[0] ** 2, 1.0))
-            trust = min(shortest[0] / TRUSTED, 1.0)
-        return self.find(share * mu, trust, REFINED * size)
+            trust = min(shortest[0] / CONIC_TRUSTED, 1.0)
+        return self.find(share * mu, trust, CONIC_REFINED * size)
 
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone

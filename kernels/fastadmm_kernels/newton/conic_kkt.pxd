@@ -1,11 +1,7 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from fastadmm_kernels.linalg.analysis cimport Analysis
-from fastadmm_kernels.linalg.factors cimport SparseFactor
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.newton.layout cimport Layout, Pivot
+from fastadmm_kernels.linalg cimport KKT, Analysis, Matrix, SparseFactor
 
 
 @cython.final

@@ -9,17 +9,12 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 
-from fastadmm_kernels.cones.barrier cimport Barrier
-from fastadmm_kernels.linalg.analysis cimport Analysis
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.newton.conic_terms cimport ConicTerms
-from fastadmm_kernels.newton.layout cimport Layout
-from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.runtime.base cimport filled, indices_of, zero_indices
-from fastadmm_kernels.runtime.costs cimport CONIC_ENTRY_WORK, CONIC_ROW_WORK
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, scaled_peak
+from fastadmm_kernels.cones cimport Barrier
+from fastadmm_kernels.linalg cimport KKT, Analysis, Rows
+from fastadmm_kernels.runtime cimport (
+    CONIC_ENTRY_WORK, CONIC_ROW_WORK, add_multiple, checkpoint, clear, copy, filled, indices_of,
+    scaled_peak, zero_indices,
+)
 
 import numpy as np
 

@@ -1,7 +1,6 @@
-from fastadmm_kernels.cones.projection cimport Projection
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.cones cimport Projection
+from fastadmm_kernels.linalg cimport Rows
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class ConicTerms(Kernel):

@@ -2,10 +2,9 @@
 
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.cones.projection cimport Projection
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Kernel, address
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.cones cimport Projection
+from fastadmm_kernels.linalg cimport Rows
+from fastadmm_kernels.runtime cimport Kernel, Team, address
 
 
 cdef class ConicTerms(Kernel):

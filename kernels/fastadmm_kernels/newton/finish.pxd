@@ -1,11 +1,8 @@
-from fastadmm_kernels.admm.iteration cimport Iteration
-from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport Form, Point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.newton.newton cimport Newton
-from fastadmm_kernels.newton.pairs cimport Pairs
-from fastadmm_kernels.prox.proximal cimport Prox
+from fastadmm_kernels.admm cimport Iteration
+from fastadmm_kernels.control cimport CompiledAlgorithm
+from fastadmm_kernels.form cimport Form, Point, Scaling
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.prox cimport Prox
 
 
 cdef class Finish(CompiledAlgorithm):

@@ -13,16 +13,11 @@ breakdown shows.
 
 from libc.math cimport INFINITY, isfinite
 
-from fastadmm_kernels.control.algorithm cimport Check, CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport Form, Point, new_point, point_of
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.newton.newton cimport Newton
-from fastadmm_kernels.newton.pairs cimport Pairs
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.base cimport each_of
-from fastadmm_kernels.runtime.costs cimport NEWTON_ENTRY_WORK
-from fastadmm_kernels.runtime.vectors cimport are_finite, clip, copy
+from fastadmm_kernels.control cimport Check, CompiledAlgorithm
+from fastadmm_kernels.form cimport Form, Point, Scaling, new_point, point_of
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.runtime cimport NEWTON_ENTRY_WORK, are_finite, clip, copy, each_of
 
 cdef double EXPECTED_STEPS = 15  # in a typical finish; ADMM weighs that cost against its own
 cdef int MOST_STEPS = 200  # an interior-point method that needs more has failed

@@ -1,7 +1,5 @@
-from fastadmm_kernels.admm.iteration cimport Finisher
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
-from fastadmm_kernels.newton.layout cimport Layout
+from fastadmm_kernels.admm cimport Finisher
+from fastadmm_kernels.form cimport Scaling
 
 
 cdef class NewtonFinisher(Finisher):

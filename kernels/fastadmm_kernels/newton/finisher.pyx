@@ -2,22 +2,13 @@
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.admm.iteration cimport Finisher, Iteration
-from fastadmm_kernels.control.algorithm cimport CompiledAlgorithm
-from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Form, Point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.newton.conic_kkt cimport ConicKKT
-from fastadmm_kernels.newton.finish cimport Finish, finish_work
-from fastadmm_kernels.newton.layout cimport Layout
-from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.costs cimport LAYOUT_WORK, NEWTON_ENTRY_WORK
-
-from fastadmm_kernels.newton.conic import ConicFinish
+from fastadmm_kernels.admm cimport Finisher, Iteration
+from fastadmm_kernels.control cimport CompiledAlgorithm
+from fastadmm_kernels.form cimport PIECEWISE_LINEAR, Form, Point, Scaling
+from fastadmm_kernels.prox cimport Prox, Term
+from fastadmm_kernels.runtime cimport LAYOUT_WORK, NEWTON_ENTRY_WORK
 
 cdef double CONIC_STEPS = 18  # in a typical finish with cones
-cdef double SOLVES = 4  # in a step
 cdef double PROJECTIONS = 2  # cost as much as the cones' part of a step, as a first guess
 # ADMM's one penalty for each cone cannot follow an exponential or a power cone's curvature, so it
 # seldom ends soon there, and gets less time.

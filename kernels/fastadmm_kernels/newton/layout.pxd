@@ -1,6 +1,5 @@
 cimport cython
-from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Pivot:

@@ -7,20 +7,13 @@ rows is a bare variable of its own, those variables go too, and it couples their
 cimport cython
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.cones.barrier cimport Barrier
-from fastadmm_kernels.cones.projection cimport (
-    SECOND_ORDER, SEMIDEFINITE, Projection, is_nonsymmetric,
+from fastadmm_kernels.cones cimport (
+    SECOND_ORDER, SEMIDEFINITE, Barrier, Entry, Projection, Schur, is_nonsymmetric, order_of,
 )
-from fastadmm_kernels.cones.schur cimport Entry, Schur
-from fastadmm_kernels.cones.symmetric cimport order_of
-from fastadmm_kernels.linalg.kkt cimport dense_factor_work
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.newton.restatement cimport Restatement
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.linalg cimport Rows, dense_factor_work
+from fastadmm_kernels.runtime cimport Kernel
 
-from fastadmm_kernels.cones.nonsymmetric import Nonsymmetric
-from fastadmm_kernels.cones.second_order import SecondOrder
-from fastadmm_kernels.cones.semidefinite import Semidefinite
+from fastadmm_kernels.cones import Nonsymmetric, SecondOrder, Semidefinite
 
 cdef double COPIES = 4  # times that the analysis and the factor store a Schur complement's entry
 

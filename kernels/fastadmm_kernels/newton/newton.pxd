@@ -1,7 +1,6 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.newton.pairs cimport Pairs
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Direction:

@@ -2,13 +2,11 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.newton.pairs cimport Pairs
-from fastadmm_kernels.runtime.base cimport Kernel, at
-from fastadmm_kernels.runtime.costs cimport CORRECTOR_WORK
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, count_nonzero, dot, fill
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.runtime cimport (
+    CORRECTOR_WORK, Kernel, add_multiple, at, checkpoint, clip, count_nonzero, dot, fill,
+)
 
 cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side

@@ -1,5 +1,5 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef class Pairs(Kernel):

@@ -7,9 +7,8 @@ Newton step leaves dy = H·dz + g, entry by entry.
 
 from libc.math cimport isfinite, sqrt
 
-from fastadmm_kernels.form.lifted cimport Form, Slot
-from fastadmm_kernels.runtime.base cimport Kernel, at
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, dot
+from fastadmm_kernels.form cimport Form, Slot
+from fastadmm_kernels.runtime cimport Kernel, add_multiple, at, clear, clip, dot
 
 # A fraction of the proximal term on y: a pair has a barrier, and needs less.
 cdef double PAIR_SHARE = 1e-4

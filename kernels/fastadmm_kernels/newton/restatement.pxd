@@ -1,9 +1,7 @@
 cimport cython
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.newton.conic_terms cimport ConicTerms
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.linalg cimport Matrix, Rows
+from fastadmm_kernels.runtime cimport Kernel
 
 
 @cython.final

@@ -8,16 +8,10 @@ Cu + constant lies in the cones.
 cimport cython
 from libc.math cimport exp, isfinite, log
 
-from fastadmm_kernels.cones.projection cimport ZERO, Projection
-from fastadmm_kernels.form.lifted cimport Slot
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.linalg.row_builder cimport RowBuilder, entry_count
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.linalg.stored cimport borrowing
-from fastadmm_kernels.newton.conic_terms cimport ConicTerms
-from fastadmm_kernels.runtime.base cimport Kernel, at
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.cones cimport ZERO, Projection
+from fastadmm_kernels.form cimport Scaling, Slot
+from fastadmm_kernels.linalg cimport Matrix, RowBuilder, Rows, borrowing, column_of, entry_count
+from fastadmm_kernels.runtime cimport Kernel, at, copy
 
 # A cone with a barrier needs only this fraction of the proximal term that an equality's y gets.
 cdef double BARRIER_SOFTNESS = 1e-4

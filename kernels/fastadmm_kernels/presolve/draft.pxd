@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.linalg cimport Rows
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Entry:

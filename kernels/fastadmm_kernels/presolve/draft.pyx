@@ -7,9 +7,8 @@ cimport cython
 from libc.math cimport NAN, fabs, isfinite
 from libc.stdint cimport INT32_MAX, int32_t
 
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.runtime cimport Kernel, copy
 
 cdef Py_ssize_t ROOM = 3  # entries for each one given, since removed ones are not used again
 

@@ -1,9 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, uint32_t
 
-from fastadmm_kernels.presolve.draft cimport Draft
-from fastadmm_kernels.presolve.postsolve cimport Postsolve
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef struct Bucket:

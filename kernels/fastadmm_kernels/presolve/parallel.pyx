@@ -5,10 +5,7 @@ from libc.math cimport fabs, isfinite, isinf
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from fastadmm_kernels.presolve.draft cimport Draft, Line, rounding, scale_interval
-from fastadmm_kernels.presolve.postsolve cimport MERGED_COLUMN, Postsolve, Step
-from fastadmm_kernels.presolve.rules cimport fix, merge_row
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 cdef uint64_t MIXER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, which spreads the bits
 

@@ -1,8 +1,6 @@
 cimport cython
 
-from fastadmm_kernels.presolve.draft cimport Draft, Line
-from fastadmm_kernels.runtime.base cimport Kernel
-
+from fastadmm_kernels.runtime cimport Kernel
 
 cdef enum:
     FIXED = 0  # x[line] = constant

@@ -8,9 +8,7 @@ cimport cython
 from libc.math cimport isinf
 from libc.stdlib cimport free, realloc
 
-from fastadmm_kernels.presolve.draft cimport Draft, Line, scale_interval
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime cimport Kernel, clip
 
 
 @cython.final

@@ -5,11 +5,8 @@ A rule that meets a contradiction does nothing, and leaves the proof to the solv
 
 from libc.math cimport INFINITY, fabs, isfinite
 
-from fastadmm_kernels.linalg.rows cimport column_of
-from fastadmm_kernels.presolve.draft cimport Draft, Line, rounding, scale_interval
-from fastadmm_kernels.presolve.postsolve cimport FIXED, FORCING, MERGED_ROW, Postsolve, Step
-from fastadmm_kernels.presolve.substitution cimport absorb_slack, solve_doubleton, solve_free
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.linalg cimport column_of
+from fastadmm_kernels.runtime cimport clip
 
 
 cdef int reduce_row(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:

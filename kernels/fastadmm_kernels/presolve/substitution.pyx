@@ -2,9 +2,7 @@
 
 from libc.math cimport fabs, isfinite, isinf
 
-from fastadmm_kernels.presolve.draft cimport Draft, Line, scale_interval
-from fastadmm_kernels.presolve.postsolve cimport SLACK, SUBSTITUTED, Postsolve, Step
-from fastadmm_kernels.runtime.vectors cimport largest
+from fastadmm_kernels.runtime cimport largest
 
 # Relative to the largest entry in its row. A smaller pivot would magnify the errors of the answer
 # too much.
@@ -12,7 +10,6 @@ cdef double LEAST_PIVOT = 1e-3
 cdef double LEAST_FREE_PIVOT = 0.1  # stricter, since each such step can feed the next
 cdef Py_ssize_t MOST_GROWTH = 3  # in the entries; the row and the variable that go are worth more
 cdef Py_ssize_t LONG_ROW = 100  # entries; such a row seldom implies a bound, and is slow to ask
-
 
 cdef enum:
     BOTH_SIDES = 3

@@ -1,5 +1,4 @@
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.form cimport Point
 
 
 cdef struct Accuracy:

@@ -2,9 +2,8 @@
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.form cimport Point
+from fastadmm_kernels.runtime cimport clip
 
 
 cdef int measure_residuals(Data data, Point point, Residuals* found) except -1 nogil:

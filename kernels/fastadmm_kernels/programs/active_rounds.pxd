@@ -1,6 +1,4 @@
-from fastadmm_kernels.control.run cimport Run
-from fastadmm_kernels.programs.active_set cimport ActiveSet
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
+from fastadmm_kernels.control cimport Run
 
 
 cdef int solve_in_rounds(Run run, ProgramCriterion criterion, ActiveSet active,

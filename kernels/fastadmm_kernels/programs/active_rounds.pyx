@@ -2,10 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.control.measuring cimport INFEASIBLE, RUNNING, SOLVED
-from fastadmm_kernels.control.run cimport ACTIVE_SET, Run
-from fastadmm_kernels.programs.active_set cimport BLOCKED, OPTIMAL, ActiveSet
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
+from fastadmm_kernels.control cimport ACTIVE_SET, INFEASIBLE, RUNNING, SOLVED, Run
 
 cdef int MOST_ROUNDS = 12  # proximal steps, or corrections of rounding
 cdef double PROGRESS = 0.5  # the factor by which each round must lower the error

@@ -1,10 +1,6 @@
 cimport cython
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.working_set cimport WorkingSet
-from fastadmm_kernels.runtime.base cimport Kernel
-
+from fastadmm_kernels.form cimport Point, Scaling
+from fastadmm_kernels.runtime cimport Kernel
 
 cdef enum:
     OPTIMAL = 0

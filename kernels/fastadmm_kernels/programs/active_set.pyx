@@ -15,16 +15,12 @@ test of dependent rows, since it has no proximal term to hold it back from a hug
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.form.quadratic cimport Evaluation
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.rows cimport add_row, row_product
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.working_set cimport WorkingSet
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.costs cimport ACTIVE_STEP_WORK, DENSE_ENTRY_WORK
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, clip, copy, sum_rows
+from fastadmm_kernels.form cimport Evaluation, Point, Scaling
+from fastadmm_kernels.linalg cimport add_row, row_product
+from fastadmm_kernels.runtime cimport (
+    ACTIVE_STEP_WORK, DENSE_ENTRY_WORK, Kernel, add_multiple, checkpoint, clear, clip, copy,
+    sum_rows,
+)
 
 # Relative to a variable's curvature: half the digits, and a step nearly exact.
 cdef double PROXIMAL = 1e-7

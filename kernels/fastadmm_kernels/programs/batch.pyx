@@ -1,16 +1,7 @@
 """Solves many quadratic programs of one shape in turn, on one program's memory."""
 
-from fastadmm_kernels.control.measuring cimport SOLVED
-from fastadmm_kernels.control.run cimport Run
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
-from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
-from fastadmm_kernels.programs.hessian cimport ACCEPTED
-from fastadmm_kernels.programs.settings cimport Settings
-from fastadmm_kernels.programs.solver cimport Solver
-from fastadmm_kernels.runtime.base cimport reading
-from fastadmm_kernels.runtime.deadline cimport checkpoint, seconds_now
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.control cimport SOLVED, Run
+from fastadmm_kernels.runtime cimport Team, checkpoint, copy, reading, seconds_now
 
 
 def solve_range(tuple patterns, tuple stacks, tuple shared, host, Settings settings not None,

@@ -7,9 +7,8 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.linalg.joining cimport TripletCollector, as_plain
-from fastadmm_kernels.runtime.base cimport filled, writing
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.linalg cimport TripletCollector, as_plain
+from fastadmm_kernels.runtime cimport copy, filled, writing
 
 import numpy as np
 

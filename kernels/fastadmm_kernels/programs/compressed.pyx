@@ -4,13 +4,11 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from fastadmm_kernels.linalg.rows cimport Rows, add_row, column_of
-from fastadmm_kernels.linalg.stored cimport borrowing
-from fastadmm_kernels.runtime.costs cimport DENSE_ENTRY_WORK
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, filled, has_sides, if_integers, if_plain, owned_view, writing,
+from fastadmm_kernels.linalg cimport Rows, add_row, borrowing, column_of
+from fastadmm_kernels.runtime cimport (
+    DENSE_ENTRY_WORK, Kernel, are_finite, copy, count_nonzero, filled, has_sides, if_integers,
+    if_plain, owned_view, writing,
 )
-from fastadmm_kernels.runtime.vectors cimport are_finite, copy, count_nonzero
 
 import numpy as np
 

@@ -1,8 +1,7 @@
 """States a program's cones for the Newton steps, on the program's own memory."""
 
-from fastadmm_kernels.linalg.rows cimport Rows
-from fastadmm_kernels.newton.conic_terms cimport ConicTerms
-from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.linalg cimport Rows
+from fastadmm_kernels.newton cimport ConicTerms
 
 
 def conic_terms(Data data not None):

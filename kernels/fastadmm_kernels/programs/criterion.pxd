@@ -1,13 +1,7 @@
 cimport cython
-from fastadmm_kernels.control.measuring cimport Criterion, Judged
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.programs.accuracy cimport Residuals
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.settings cimport Settings
-from fastadmm_kernels.stopping.certificates cimport Certificates
-from fastadmm_kernels.stopping.optimality cimport Optimality
-from fastadmm_kernels.stopping.schedule cimport Measures
+from fastadmm_kernels.control cimport Criterion, Judged
+from fastadmm_kernels.form cimport Point, Scaling
+from fastadmm_kernels.stopping cimport Certificates, Measures, Optimality
 
 
 cdef double CHECK_OVERHEAD

@@ -3,22 +3,13 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.control.algorithm cimport Algorithm, Check
-from fastadmm_kernels.control.measuring cimport (
-    INFEASIBLE, RUNNING, SOLVED, UNBOUNDED, Criterion, Judged,
+from fastadmm_kernels.control cimport (
+    INFEASIBLE, RUNNING, SOLVED, UNBOUNDED, Algorithm, Check, Criterion, Judged, Run,
 )
-from fastadmm_kernels.control.run cimport Run
-from fastadmm_kernels.form.lifted cimport Point, copy_point, new_point
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess, measure_residuals
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.base cimport copied, each_of, filled, reading, writing
-from fastadmm_kernels.runtime.vectors cimport copy, count_nonzero
-from fastadmm_kernels.stopping cimport certificates
-from fastadmm_kernels.stopping.certificates cimport Certificates
-from fastadmm_kernels.stopping.optimality cimport Optimality, check_work
-from fastadmm_kernels.stopping.schedule cimport Measures
-from fastadmm_kernels.stopping.verdict cimport passes
+from fastadmm_kernels.form cimport Point, Scaling, copy_point, new_point
+from fastadmm_kernels.runtime cimport copied, copy, count_nonzero, each_of, filled, reading, writing
+from fastadmm_kernels cimport stopping
+from fastadmm_kernels.stopping cimport Certificates, Measures, Optimality, check_work, passes
 
 CHECK_OVERHEAD = 2e3  # the fixed cost of a check, in sparse multiply-adds
 # Our criterion is this much looser where it joins a peer's, so that it only stops wrong answers.
@@ -168,9 +159,9 @@ cdef class ProgramCriterion(Criterion):
             self.latest_point, self.changes + self.data.form.size, self.changes,
             self.latest_primal > 0, size,
         )
-        if kind == certificates.NO_PROOF:
+        if kind == stopping.NO_PROOF:
             return RUNNING
-        return INFEASIBLE if kind == certificates.INFEASIBLE else UNBOUNDED
+        return INFEASIBLE if kind == stopping.INFEASIBLE else UNBOUNDED
 
     cdef int finds_far_ray(self) except -1 nogil:
         if self.suggested_ray is not None:

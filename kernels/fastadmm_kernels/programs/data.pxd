@@ -1,10 +1,7 @@
 cimport cython
-from fastadmm_kernels.cones.membership cimport Membership
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.programs.compressed cimport Compressed, Source
-from fastadmm_kernels.programs.folding cimport Folding
-from fastadmm_kernels.programs.hessian cimport Hessian
-from fastadmm_kernels.runtime.base cimport Kernel, Values
+from fastadmm_kernels.cones cimport Membership
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.runtime cimport Kernel, Values
 
 
 cdef struct Arrays:

@@ -6,20 +6,13 @@ The last rows of A may have cones instead, and then upper − Ax lies in those.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.cones.membership cimport Membership
-from fastadmm_kernels.cones.projection cimport Projection
-from fastadmm_kernels.form.lifted cimport Form, bounded_form
-from fastadmm_kernels.form.quadratic cimport Quadratic
-from fastadmm_kernels.form.scaling cimport refuse_tiny
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.programs.compressed cimport Compressed, Source, read_source
-from fastadmm_kernels.programs.folding cimport C_HUGE, C_STAND_IN, Folding, noise_level
-from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR, NEW_PATTERN, Hessian
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, at, each_of, has_sides, if_plain, uniform,
+from fastadmm_kernels.cones cimport Membership, Projection
+from fastadmm_kernels.form cimport Form, Quadratic, bounded_form, refuse_tiny
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.runtime cimport (
+    Kernel, Range, Values, are_finite, at, clear, clip, copy, each_of, fill, has_sides, if_plain,
+    largest, range_of, uniform,
 )
-from fastadmm_kernels.runtime.inspection cimport Range, range_of
-from fastadmm_kernels.runtime.vectors cimport are_finite, clear, clip, copy, fill, largest
 
 cdef double INTERCEPT_SHARE = 0.25  # the fraction of rows that make a column worth a closer look
 

@@ -1,4 +1,4 @@
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cdef double C_HUGE, C_STAND_IN

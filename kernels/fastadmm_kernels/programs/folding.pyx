@@ -2,8 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, isinf
 
-from fastadmm_kernels.runtime.base cimport Kernel, filled, owned_view, reading, writing
-from fastadmm_kernels.runtime.vectors cimport clear
+from fastadmm_kernels.runtime cimport Kernel, clear, filled, owned_view, reading, writing
 
 C_HUGE = 1e19  # a bound this large is taken for none, until an answer shows otherwise
 HUGE = C_HUGE

@@ -1,7 +1,5 @@
 cimport cython
-from fastadmm_kernels.programs.compressed cimport Compressed, Source
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cpdef enum:

@@ -3,15 +3,12 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fastadmm_kernels.linalg.definite cimport has_symmetry, shift_for_rounding
-from fastadmm_kernels.linalg.factors cimport cholesky
-from fastadmm_kernels.linalg.kkt cimport dense_factor_work
-from fastadmm_kernels.linalg.rows cimport Rows, add_row, column_of
-from fastadmm_kernels.programs.compressed cimport Compressed, Source
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.costs cimport DENSE_ENTRY_WORK, SPARSE_TEST_WORK
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport clear, copy, small_cholesky
+from fastadmm_kernels.linalg cimport (
+    Rows, add_row, cholesky, column_of, dense_factor_work, has_symmetry, shift_for_rounding,
+)
+from fastadmm_kernels.runtime cimport (
+    DENSE_ENTRY_WORK, SPARSE_TEST_WORK, Kernel, Team, clear, copy, small_cholesky,
+)
 
 cdef Py_ssize_t MOST_ORDER = 1000  # a dense factor of this order takes 8 MB
 cdef Py_ssize_t SMALL_ORDER = 64  # up to which plain loops factor as fast as LAPACK

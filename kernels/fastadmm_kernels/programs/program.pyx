@@ -2,28 +2,19 @@
 
 from libc.math cimport INFINITY, NAN
 
-from fastadmm_kernels.admm.iteration cimport Iteration
-from fastadmm_kernels.cones.membership cimport Membership
-from fastadmm_kernels.cones.tiny cimport TINY_ORDER
-from fastadmm_kernels.control.measuring cimport INFEASIBLE, SOLVED, UNBOUNDED
-from fastadmm_kernels.control.run cimport (
-    ACTIVE_SET, COLD, GUESS, RESUMED, UPDATED, Observer, Run,
+from fastadmm_kernels.admm cimport Iteration
+from fastadmm_kernels.cones cimport TINY_ORDER, Membership
+from fastadmm_kernels.control cimport (
+    ACTIVE_SET, COLD, GUESS, INFEASIBLE, RESUMED, SOLVED, UNBOUNDED, UPDATED, Observer, Run,
 )
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.programs.accuracy cimport Accuracy, Residuals, excess
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
-from fastadmm_kernels.programs.data cimport Arrays, Data, read_arrays
-from fastadmm_kernels.programs.hessian cimport ACCEPTED, IRREGULAR
-from fastadmm_kernels.programs.settings cimport Settings
-from fastadmm_kernels.programs.solver cimport NOBODY, Solver
-from fastadmm_kernels.programs.systems cimport linear_solver
-from fastadmm_kernels.runtime.base cimport copied, filled, has_sides, reading, writing
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport copy, largest
+from fastadmm_kernels.form cimport Point
+from fastadmm_kernels.runtime cimport (
+    Team, copied, copy, filled, has_sides, largest, reading, writing,
+)
 
 import numpy as np
 
-from fastadmm_kernels.stopping.verdict import concluded
+from fastadmm_kernels.stopping import concluded
 
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
 cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000

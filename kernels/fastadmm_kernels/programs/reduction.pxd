@@ -1,11 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from fastadmm_kernels.presolve.draft cimport Draft
-from fastadmm_kernels.presolve.postsolve cimport Postsolve
-from fastadmm_kernels.programs.compressed cimport Source
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.presolve cimport Draft, Postsolve
+from fastadmm_kernels.runtime cimport Kernel
 
 
 @cython.final

@@ -8,20 +8,14 @@ cimport cython
 from libc.stdint cimport int32_t
 from libc.string cimport memcmp
 
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.presolve.draft cimport Draft, Line
-from fastadmm_kernels.presolve.parallel cimport ParallelLines
-from fastadmm_kernels.presolve.postsolve cimport Postsolve
-from fastadmm_kernels.presolve.rules cimport reduce_column, reduce_row
-from fastadmm_kernels.programs.compressed cimport Source
-from fastadmm_kernels.programs.data cimport Arrays, Data
-from fastadmm_kernels.programs.hessian cimport ACCEPTED
-from fastadmm_kernels.runtime.base cimport Kernel, each_of
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport clear
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.presolve cimport (
+    Draft, Line, ParallelLines, Postsolve, reduce_column, reduce_row,
+)
+from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, each_of
 
 # Visits to each entry, after which presolve ends. That keeps its time linear; few need over ten.
-cdef double MOST_PASSES = 40
+cdef double PRESOLVE_PASSES = 40
 # A fraction of what is left, which a round must remove to earn another.
 cdef double WORTHWHILE = 0.01
 
@@ -44,7 +38,7 @@ cdef class Reduction(Kernel):
         cdef Data data = self.original
         cdef Draft draft = self.draft
         cdef ParallelLines parallel = ParallelLines(draft, self.stack)
-        cdef double most_work = MOST_PASSES * (data.A.count + draft.size)
+        cdef double most_work = PRESOLVE_PASSES * (data.A.count + draft.size)
         cdef Py_ssize_t v, before, visits = 0
         cdef bint goes_on = True
         with nogil:

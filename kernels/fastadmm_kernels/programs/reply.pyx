@@ -2,7 +2,7 @@
 
 from libc.math cimport NAN
 
-from fastadmm_kernels.runtime.base cimport filled
+from fastadmm_kernels.runtime cimport filled
 
 from types import SimpleNamespace
 

@@ -1,7 +1,5 @@
 cimport cython
-from fastadmm_kernels.control.run cimport Observer, Run
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
-from fastadmm_kernels.programs.reduction cimport Reduction
+from fastadmm_kernels.control cimport Observer, Run
 
 
 @cython.final

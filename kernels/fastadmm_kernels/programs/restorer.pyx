@@ -3,12 +3,11 @@
 cimport cython
 from libc.math cimport INFINITY, isinf
 
-from fastadmm_kernels.control.measuring cimport INFEASIBLE, RUNNING, SOLVED, STOPPED
-from fastadmm_kernels.control.run cimport ACTIVE_SET, PRESOLVE, Observer, Run
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
-from fastadmm_kernels.programs.reduction cimport Reduction
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.control cimport (
+    ACTIVE_SET, INFEASIBLE, PRESOLVE, RUNNING, SOLVED, STOPPED, Observer, Run,
+)
+from fastadmm_kernels.form cimport Point
+from fastadmm_kernels.runtime cimport clip
 
 # Times the tolerance. The two programs differ in their terms, so the original may pass first.
 cdef double NEAR = 30

@@ -1,6 +1,3 @@
-from fastadmm_kernels.programs.accuracy cimport Accuracy
-
-
 cdef class Settings:
     cdef public double tol, time_limit, rho, relaxation
     cdef public Py_ssize_t max_iter

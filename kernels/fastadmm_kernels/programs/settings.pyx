@@ -2,8 +2,6 @@
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.programs.accuracy cimport Accuracy
-
 # Entries of G. A smaller program is solved in less time than a second set-up would take.
 cdef double LEAST_PRESOLVED = 1000
 

@@ -1,14 +1,9 @@
 cimport cython
-from fastadmm_kernels.admm.iteration cimport Iteration
-from fastadmm_kernels.control.run cimport Run
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.newton.finisher cimport NewtonFinisher
-from fastadmm_kernels.programs.active_set cimport ActiveSet
-from fastadmm_kernels.programs.criterion cimport ProgramCriterion
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.restorer cimport Restorer
-from fastadmm_kernels.runtime.base cimport Kernel
-
+from fastadmm_kernels.admm cimport Iteration
+from fastadmm_kernels.control cimport Run
+from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.newton cimport NewtonFinisher
+from fastadmm_kernels.runtime cimport Kernel
 
 cdef enum:
     NOBODY = -1  # as the `holder` of the last answer

@@ -6,38 +6,23 @@ Those are an active set, a presolved copy, the Halpern iteration, and ADMM with 
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.admm.iteration cimport Iteration
-from fastadmm_kernels.control.measuring cimport (
-    DIVERGED, INFEASIBLE, OVERDUE, RUNNING, SOLVED, UNBOUNDED,
+from fastadmm_kernels.admm cimport Iteration
+from fastadmm_kernels.control cimport (
+    ACTIVE_SET, ADMM, COLD, DIVERGED, HALPERN, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE, RESUMED,
+    RUNNING, SOLVED, UNBOUNDED, UPDATED, Run,
 )
-from fastadmm_kernels.control.run cimport (
-    ACTIVE_SET, ADMM, COLD, HALPERN, NEWTON, PRESOLVE, RESUMED, UPDATED, Run,
-)
-from fastadmm_kernels.form.lifted cimport Point
-from fastadmm_kernels.newton.finish cimport finish_work
-from fastadmm_kernels.newton.finisher cimport NewtonFinisher
-from fastadmm_kernels.programs.active_rounds cimport solve_in_rounds
-from fastadmm_kernels.programs.active_set cimport ActiveSet
-from fastadmm_kernels.programs.criterion cimport CHECK_OVERHEAD, ProgramCriterion
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.reduction cimport Reduction
-from fastadmm_kernels.programs.restorer cimport Restorer
-from fastadmm_kernels.programs.settings cimport Settings
-from fastadmm_kernels.programs.systems cimport guessed_admm_work, linear_solver
-from fastadmm_kernels.programs.trial cimport cheap_solver, may_try
-from fastadmm_kernels.runtime.base cimport Kernel, copied
-from fastadmm_kernels.runtime.vectors cimport clear, clip
+from fastadmm_kernels.form cimport Point
+from fastadmm_kernels.newton cimport NewtonFinisher, finish_work
+from fastadmm_kernels.runtime cimport Kernel, clear, clip, copied
 
 from functools import partial
 
-from fastadmm_kernels.admm.iteration import VECTORS
-from fastadmm_kernels.programs.cone_rows import conic_terms
-from fastadmm_kernels.prox.elementwise import Clip
-from fastadmm_kernels.prox.proximal import Reflected, Stack, Threaded
-from fastadmm_kernels.stopping import schedule
-from fastadmm_kernels.stopping.certificates import SEARCH_BUDGET
+from fastadmm_kernels.admm import VECTORS
+from fastadmm_kernels.prox import Clip, Reflected, Stack, Threaded
+from fastadmm_kernels import stopping
+from fastadmm_kernels.stopping import SEARCH_BUDGET
 
-cdef double SHORTEST_BURST = schedule.SHORTEST_BURST, FIRST_BURST = schedule.FIRST_BURST
+cdef double SHORTEST_BURST = stopping.SHORTEST_BURST, FIRST_BURST = stopping.FIRST_BURST
 cdef double CONIC_BURST = 5  # the most Newton steps between two checks, if there are cones
 cdef double SEARCH_TOL = 1e-6  # the default tolerance, for the search for a feasible point
 cdef double FINISH_MARGIN = 2  # multiplies the cost of building a working set, for its corrections

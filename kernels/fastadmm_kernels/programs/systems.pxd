@@ -1,5 +1,4 @@
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.programs.data cimport Data
+from fastadmm_kernels.linalg cimport KKT
 
 
 cdef KKT linear_solver(Data data, str name)

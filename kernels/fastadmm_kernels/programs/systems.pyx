@@ -2,22 +2,20 @@
 
 from libc.math cimport INFINITY, log10
 
-from fastadmm_kernels.linalg.analysis cimport Analysis
-from fastadmm_kernels.linalg.kkt cimport (
-    KKT, DenseKKT, SparseKKT, dense_factor_work, dense_solve_work, gram_work, ordering_work,
+from fastadmm_kernels.linalg cimport (
+    KKT, Analysis, DenseKKT, Rows, SparseKKT, column_of, dense_factor_work, dense_solve_work,
+    gram_work, ordering_work,
 )
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.base cimport filled, owned_view
-from fastadmm_kernels.runtime.costs cimport ADMM_ENTRY_WORK, ADMM_SET_UP_WORK, HALPERN_ENTRY_WORK
-from fastadmm_kernels.runtime.vectors cimport clip, count_nonzero
+from fastadmm_kernels.runtime cimport (
+    ADMM_ENTRY_WORK, ADMM_SET_UP_WORK, HALPERN_ENTRY_WORK, clip, count_nonzero, filled, owned_view,
+)
 
 from functools import partial
 from types import NoneType
 
 import numpy as np
 
-from fastadmm_kernels.linalg.choice import cheaper_factor, run_work
+from fastadmm_kernels.linalg import cheaper_factor, run_work
 
 cdef double MANY_ENTRIES = 5e4  # from which an ordering can take long, and a guess comes first
 # The cost of a run's factoring and solving, from which iterating may beat them.

@@ -1,8 +1,6 @@
 """Whether to try the Halpern iteration on a large problem, before any factorisation."""
 
-from fastadmm_kernels.linalg.kkt cimport KKT
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.programs.systems cimport is_sparse_linear, pass_work, within
+from fastadmm_kernels.linalg cimport KKT
 
 cdef double LEAST_WORK = 1e5  # where a pass costs less, a whole Newton finish seldom takes a second
 # Passes that a factorisation may cost, up to which a failed trial would add a tenth to the run.

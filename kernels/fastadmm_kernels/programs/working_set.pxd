@@ -1,6 +1,5 @@
 cimport cython
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel
 
 
 @cython.final

@@ -8,12 +8,10 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memmove
 
-from fastadmm_kernels.linalg.rows cimport add_row
-from fastadmm_kernels.runtime.costs cimport DENSE_ENTRY_WORK
-from fastadmm_kernels.programs.data cimport Data
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, clear, copy, dot, dot_rows, rotate, substitute_back, substitute_forward, sum_rows,
+from fastadmm_kernels.linalg cimport add_row
+from fastadmm_kernels.runtime cimport (
+    DENSE_ENTRY_WORK, Kernel, add_multiple, clear, copy, dot, dot_rows, rotate, substitute_back,
+    substitute_forward, sum_rows,
 )
 
 # Relative to a normal's square; less outside the members' span is rounding.

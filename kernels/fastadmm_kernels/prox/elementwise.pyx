@@ -2,9 +2,7 @@
 
 from libc.math cimport exp, fabs
 
-from fastadmm_kernels.runtime.base cimport Values, after, at
-from fastadmm_kernels.prox.proximal cimport Elementwise
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime cimport Values, after, at, clip
 
 # The last step of Newton's method, whose next would be below rounding.
 cdef double LAST_CHANGE = 1e-8

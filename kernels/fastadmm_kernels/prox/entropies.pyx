@@ -2,11 +2,8 @@
 
 from libc.math cimport INFINITY, exp, fabs, hypot, log, sqrt
 
-from fastadmm_kernels.prox.proximal cimport Elementwise, Prox
-from fastadmm_kernels.runtime.base cimport Values, after, at
-from fastadmm_kernels.runtime.costs cimport OMEGA_WORK
+from fastadmm_kernels.runtime cimport OMEGA_WORK, Values, after, at
 
-cdef double LAST_CHANGE = 1e-8  # relative, of Newton's method, whose next would be below rounding
 cdef int MOST_STEPS = 100  # it takes about four
 
 

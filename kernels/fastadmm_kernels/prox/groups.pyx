@@ -2,9 +2,7 @@
 
 from libc.math cimport fabs, sqrt
 
-from fastadmm_kernels.runtime.base cimport Values, after, at, reading, uniform
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport clip, dot, lower_bound
+from fastadmm_kernels.runtime cimport Values, after, at, clip, dot, lower_bound, reading, uniform
 
 
 cdef extern from "groups.h" nogil:

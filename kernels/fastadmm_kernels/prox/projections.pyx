@@ -2,9 +2,7 @@
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from fastadmm_kernels.runtime.base cimport Values, at
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport clip, copy, dot
+from fastadmm_kernels.runtime cimport Values, at, clip, copy, dot
 
 
 cdef class WaterFilling(Prox):

@@ -1,4 +1,4 @@
-from fastadmm_kernels.runtime.base cimport Kernel, Values
+from fastadmm_kernels.runtime cimport Kernel, Values
 
 
 cdef class Prox(Kernel):

@@ -1,10 +1,8 @@
 """The interface of a proximal map, and the rules that build one map from others."""
 
-from fastadmm_kernels.runtime.base cimport (
-    Kernel, Values, after, as_values, at, copied, reading, uniform, writing,
+from fastadmm_kernels.runtime cimport (
+    Kernel, Team, Values, after, as_values, at, copied, copy, reading, uniform, writing,
 )
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport copy
 
 import numpy as np
 

@@ -3,9 +3,7 @@
 from libc.math cimport copysign, fabs
 from libc.stdlib cimport qsort
 
-from fastadmm_kernels.runtime.base cimport Values, at
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime cimport Values, at, clip
 
 
 cdef struct Ranked:

@@ -1,7 +1,6 @@
 """What the stopping criterion and the certificates ask of a term h, besides its proximal map."""
 
-from fastadmm_kernels.runtime.base cimport Kernel, copied, reading, writing
-from fastadmm_kernels.runtime.vectors cimport copy
+from fastadmm_kernels.runtime cimport Kernel, copied, copy, reading, writing
 
 
 cdef class Term(Kernel):

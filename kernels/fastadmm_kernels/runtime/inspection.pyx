@@ -3,9 +3,6 @@
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
-from fastadmm_kernels.runtime.base cimport filled, reading
-from fastadmm_kernels.runtime.vectors cimport are_finite, dot
-
 import numpy as np
 
 ctypedef fused index:

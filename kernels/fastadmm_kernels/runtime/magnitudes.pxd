@@ -1,6 +1,3 @@
-from fastadmm_kernels.runtime.base cimport Values
-
-
 cdef enum:
     BINADES = 2048  # the values of a float64's exponent field
 

@@ -4,8 +4,6 @@ from libc.math cimport exp, fabs, ldexp, log, log10
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from fastadmm_kernels.runtime.base cimport Values, as_values, at, reading
-
 cdef enum:
     BIAS = 1023
     LOWEST = 27  # about 1e-300, below which a sum of reciprocals could overflow

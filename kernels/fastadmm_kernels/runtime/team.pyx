@@ -5,8 +5,6 @@ A thread that has lost a quarter of its time to other work takes one helper away
 kernel that is called from a task of its own team runs all its parts there, and gives the same bits.
 """
 
-from fastadmm_kernels.runtime.deadline cimport shield
-
 import os
 
 

@@ -2,10 +2,8 @@
 
 from libc.math cimport INFINITY, exp, fabs, log, log1p
 
-from fastadmm_kernels.runtime.base cimport Values, at
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.smooth.smooth cimport Gradient
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clip, dot
+from fastadmm_kernels.runtime cimport Values, add_multiple, at, clip, dot
+from fastadmm_kernels.linalg cimport Matrix
 
 
 cdef class Huber(Gradient):

@@ -2,14 +2,11 @@
 
 from libc.math cimport exp, fabs, log1p
 
-from fastadmm_kernels.runtime.base cimport reading, writing
-from fastadmm_kernels.runtime.costs cimport MARGIN_WORK
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport MARGIN_WORK, Team, reading, writing
 
 import numpy as np
 
 cdef double LEAST_CURVATURE = 1e-10
-
 
 cdef enum:
     SHARED_ROWS = 32  # each at most doubles the product, so it stays far from overflow

@@ -2,10 +2,10 @@
 
 from libc.math cimport fabs, isfinite
 
-from fastadmm_kernels.runtime.base cimport Kernel, Values, at, reading, writing
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    Kernel, Values, add_multiple, at, checkpoint, clear, copy, dot, reading, writing,
+)
+from fastadmm_kernels.prox cimport Prox
 
 import numpy as np
 
@@ -71,7 +71,6 @@ cdef class Callback(Gradient):
             slope = self.gradient(argument)
             copy(gradient, reading(slope, self.size), self.size)
         return 0
-
 
 cdef enum:
     MEMORY = 8

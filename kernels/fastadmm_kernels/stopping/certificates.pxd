@@ -1,7 +1,5 @@
-from fastadmm_kernels.form.lifted cimport Form, Point, Slot
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.stopping.refinement cimport Refinement
+from fastadmm_kernels.form cimport Form, Point, Scaling, Slot
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cpdef enum:

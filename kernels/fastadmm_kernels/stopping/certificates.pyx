@@ -6,13 +6,11 @@ proof if it then still lies in its cones and its value is below zero by more tha
 
 from libc.math cimport INFINITY, fabs, isinf, sqrt
 
-from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Point, Slot, point_of
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.base cimport Kernel, at, copied, filled, reading
-from fastadmm_kernels.runtime.vectors cimport clear, copy, dot, scaled_peak
-from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
-from fastadmm_kernels.stopping.refinement cimport FLAT_RAY, MULTIPLIER, RAY, Refinement
+from fastadmm_kernels.form cimport PIECEWISE_LINEAR, Point, Scaling, Slot, point_of
+from fastadmm_kernels.prox cimport Term
+from fastadmm_kernels.runtime cimport (
+    Kernel, at, clear, copied, copy, dot, filled, reading, scaled_peak,
+)
 
 # Iterations of the search for a feasible point that decides between unbounded and infeasible. It
 # runs at most once, inside the caller's solve.
@@ -40,7 +38,7 @@ cdef int MOST_ROUNDS = 30  # the rounds of correcting and projecting, in one att
 cdef double FLAT = 1e-6  # the largest curvature along a candidate ray, relative to the diagonal
 cdef double SLIGHTLY_CONCAVE = 3e-8  # more negative curvature is not a null space's rounding
 cdef double CONCAVE = 5e-6  # nor is this explained by rounding the Hessian to six digits
-cdef double FEASIBLE = 1e-6  # relative to the size of the data, in an unbounded problem's residual
+cdef double NEARLY_FEASIBLE = 1e-6  # an unbounded problem's residual, relative to the data
 cdef double FAR = 1e4  # times the size of the data: such a point may never look feasible
 
 
@@ -99,11 +97,12 @@ cdef class Certificates(Kernel):
     cdef int find(self, Point point, const double* dx, const double* dy, bint is_infeasible,
                   double size) except -1 nogil:
         cdef Py_ssize_t i
+        cdef double limit = NEARLY_FEASIBLE * size
         if is_infeasible and self.proves_infeasible(dy, point.x):
             return INFEASIBLE
         # A point that runs away makes any residual look small beside its own terms.
         for i in range(self.form.size):
-            if not fabs(point.image[i] - point.z[i]) * self.scaling.root_data[i] <= FEASIBLE * size:
+            if not fabs(point.image[i] - point.z[i]) * self.scaling.root_data[i] <= limit:
                 return NO_PROOF
         if scaled_peak(point.z, self.scaling.root_data, self.form.size) > FAR * size:
             return NO_PROOF

@@ -2,15 +2,10 @@
 
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.form.lifted cimport (
-    BOUNDS_ONLY, FINITE, PIECEWISE_LINEAR, SET, Point, Slot, centre_at,
+from fastadmm_kernels.form cimport (
+    BOUNDS_ONLY, FINITE, PIECEWISE_LINEAR, SET, Point, Scaling, Slot, centre_at,
 )
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.runtime.base cimport Kernel, Values, at
-from fastadmm_kernels.runtime.costs cimport CHECK_PASS_WORK
-from fastadmm_kernels.runtime.team cimport Task, Team
-from fastadmm_kernels.runtime.vectors cimport clip, pick
-from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
+from fastadmm_kernels.runtime cimport CHECK_PASS_WORK, Kernel, Task, Team, Values, at, clip, pick
 
 # A function's slope plays a part once the subgradient has reached this share of it.
 cdef double ACTIVE_SHARE = 0.1

@@ -1,6 +1,5 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.runtime.base cimport Kernel, Values
-from fastadmm_kernels.runtime.magnitudes cimport Reference
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.runtime cimport Kernel, Reference, Values
 
 cdef double C_ROUNDING
 

@@ -2,10 +2,10 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.runtime.base cimport Kernel, Values, as_values, at, each_of, reading, uniform
-from fastadmm_kernels.runtime.magnitudes cimport Reference
-from fastadmm_kernels.runtime.vectors cimport copy, pick
+from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.runtime cimport (
+    Kernel, Reference, Values, as_values, at, copy, each_of, pick, reading, uniform,
+)
 
 # The error of a computed sum, relative to its summands: a few units in the last place.
 C_ROUNDING = 4e-15

@@ -1,12 +1,6 @@
-from fastadmm_kernels.form.lifted cimport Form, Point
-from fastadmm_kernels.form.quadratic cimport Evaluation
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.magnitudes cimport Reference
-from fastadmm_kernels.stopping.conditions cimport Conditions
-from fastadmm_kernels.stopping.criterion cimport Summands
-from fastadmm_kernels.stopping.schedule cimport Measures
+from fastadmm_kernels.form cimport Evaluation, Form, Point, Scaling
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport Kernel, Reference
 
 
 cdef class Optimality(Kernel):

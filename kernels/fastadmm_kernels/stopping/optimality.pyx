@@ -2,26 +2,16 @@
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
-from fastadmm_kernels.form.lifted cimport (
-    BOUNDS_ONLY, PIECEWISE_LINEAR, SET, Form, Point, Slot, point_of,
+from fastadmm_kernels.form cimport (
+    BOUNDS_ONLY, PIECEWISE_LINEAR, SET, Evaluation, Form, Point, Scaling, Slot, point_of,
 )
-from fastadmm_kernels.form.quadratic cimport Evaluation
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.prox.term cimport Term
-from fastadmm_kernels.runtime.base cimport Kernel, at, copied, each_of, filled, reading
-from fastadmm_kernels.runtime.costs cimport CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK
-from fastadmm_kernels.runtime.magnitudes cimport (
-    Histogram, Reference, add_magnitudes, empty, floors_of, peak_of, reference_of, within,
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.prox cimport Term
+from fastadmm_kernels.runtime cimport (
+    CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK, Histogram, Kernel, Reference, Team,
+    add_magnitudes, add_multiple, are_finite, at, clear, copied, copy, count_nonzero, dot, each_of,
+    empty, filled, floors_of, largest, peak_of, reading, reference_of, scaled_peak, within,
 )
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, are_finite, clear, copy, count_nonzero, dot, largest, scaled_peak,
-)
-from fastadmm_kernels.stopping.conditions cimport Conditions
-from fastadmm_kernels.stopping.criterion cimport Side, Summands, error_of, relative_error
-from fastadmm_kernels.stopping.schedule cimport Measures, worst_measure
-from fastadmm_kernels.stopping.traces cimport trace_accuracy
 
 # A fraction of the terms inside a subgradient, when the constraint's term is smaller.
 cdef double C_INNER_SHARE = 1e-2
@@ -90,7 +80,8 @@ cdef class Optimality(Kernel):
 
         `rounding` is what the rounding of x has added to the quadratic's gradient and to the rows.
         """
-        self.rounding = NULL if rounding is None else reading(rounding, self.form.size)
+        if rounding is not None:
+            self.rounding = reading(rounding, self.form.size)
         image, stationarity = filled(0, self.form.size), filled(0, self.form.variables)
         cdef Point point = point_of(self.form, iterate, image, stationarity)
         cdef Measures found

@@ -1,6 +1,5 @@
-from fastadmm_kernels.form.lifted cimport Form
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.runtime.base cimport Kernel
+from fastadmm_kernels.form cimport Form, Scaling
+from fastadmm_kernels.runtime cimport Kernel
 
 
 cpdef enum:

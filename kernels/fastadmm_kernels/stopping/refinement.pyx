@@ -10,12 +10,11 @@ factorisation. So zeros stay zero, and a direction with no exact one near it shr
 
 from libc.math cimport INFINITY, fabs, isinf, sqrt
 
-from fastadmm_kernels.form.lifted cimport PIECEWISE_LINEAR, Slot
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.runtime.base cimport Kernel, at, copied, reading
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, count_nonzero, dot
+from fastadmm_kernels.form cimport PIECEWISE_LINEAR, Scaling, Slot
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.runtime cimport (
+    Kernel, add_multiple, at, checkpoint, clear, copied, copy, count_nonzero, dot, reading,
+)
 
 from importlib import import_module
 

@@ -1,4 +1,4 @@
-from fastadmm_kernels.form.scaling cimport Scaling
+from fastadmm_kernels.form cimport Scaling
 
 
 cdef double trace_accuracy(Scaling scaling, const double* x, const double* y, double least_size,

@@ -7,9 +7,9 @@ residual can show in any row that depends on this one, so the requirement holds 
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fastadmm_kernels.form.scaling cimport Scaling
-from fastadmm_kernels.linalg.rows cimport Rows, column_of
-from fastadmm_kernels.runtime.vectors cimport largest
+from fastadmm_kernels.form cimport Scaling
+from fastadmm_kernels.linalg cimport Rows, column_of
+from fastadmm_kernels.runtime cimport largest
 
 cdef double TRACE = 1e-3  # a fraction of a row's norm: a larger term is seen by the ordinary test
 # Relative to the largest variable, in the caller's units. A tiny entry can mislead the

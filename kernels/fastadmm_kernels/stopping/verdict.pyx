@@ -2,8 +2,6 @@
 
 from libc.math cimport INFINITY, NAN
 
-from fastadmm_kernels.stopping.schedule cimport worst_measure
-
 
 cpdef bint passes(double objective, double primal, double dual, double gap,
                   double tol) noexcept nogil:

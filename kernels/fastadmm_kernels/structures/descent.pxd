@@ -1,5 +1,4 @@
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class Descent(Kernel):

@@ -6,12 +6,9 @@ the sweeps would only approach.
 
 from libc.math cimport copysign, fabs, sqrt
 
-from fastadmm_kernels.linalg.factors cimport cholesky
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport (
-    add_multiple, dot, substitute_back, substitute_forward,
+from fastadmm_kernels.linalg cimport cholesky
+from fastadmm_kernels.runtime cimport (
+    Kernel, Team, add_multiple, checkpoint, dot, substitute_back, substitute_forward,
 )
 
 cdef double FACTOR_SWEEPS = 0.06  # that a factorisation costs, for each feature in it

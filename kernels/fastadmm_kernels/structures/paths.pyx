@@ -7,17 +7,14 @@ of what the fit explains. Where the rounding of a Gram matrix could hide either,
 
 from libc.math cimport INFINITY, sqrt
 
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.magnitudes cimport median
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, count_nonzero, dot
-from fastadmm_kernels.stopping.criterion cimport C_ROUNDING
-from fastadmm_kernels.structures.descent cimport Descent, violation
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport (
+    Kernel, Team, add_multiple, checkpoint, copy, count_nonzero, dot, median, reading, writing,
+)
+from fastadmm_kernels.stopping cimport C_ROUNDING
 
 cdef enum:
-    FIGURES = 4  # for each point: the sweeps, the objective, the gap and the worst violation
+    POINT_FIGURES = 4  # for each point: the sweeps, the objective, the gap and the worst violation
 
 cdef Py_ssize_t FEWEST_NEW = 16  # violators that a round may take in; the support may also double
 cdef double LOOSE = 0.05  # the inner goal while violators are still left out
@@ -73,7 +70,7 @@ cdef class GramPath(Kernel):
         cdef Py_ssize_t targets = energies.shape[0]
         cdef const double* given = reading(correlations, targets * size)
         cdef double* x = writing(points, targets * levels * size)
-        cdef double* out = writing(figures, targets * levels * FIGURES)
+        cdef double* out = writing(figures, targets * levels * POINT_FIGURES)
         cdef double* point
         if l2.shape[0] != levels:
             raise ValueError("the two lists of levels differ in length")
@@ -90,7 +87,7 @@ cdef class GramPath(Kernel):
                     checkpoint()
                     self.credit += self.allowance
                     if not self.solve(point, l1[k], l2[k], tol, most,
-                                      out + (t * levels + k) * FIGURES):
+                                      out + (t * levels + k) * POINT_FIGURES):
                         break
 
     cdef int solve(self, double* x, double l1, double l2, double tol, Py_ssize_t most,

@@ -2,9 +2,7 @@
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport pick
+from fastadmm_kernels.runtime cimport Kernel, Team, pick, reading, writing
 
 import numpy as np
 

@@ -1,8 +1,6 @@
 """The passes of the graphical lasso between its packed upper triangles and its whole matrices."""
 
-from fastadmm_kernels.runtime.base cimport Kernel, reading, writing
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport clip
+from fastadmm_kernels.runtime cimport Kernel, Team, clip, reading, writing
 
 import numpy as np
 

@@ -2,12 +2,10 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from fastadmm_kernels.runtime.base cimport Values, after, at, each_of, uniform
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.sweeps.updates cimport ALL_AND_LIST, ACTIVE, Point, BlockUpdate
-from fastadmm_kernels.linalg.stored cimport AHEAD, FAR_AHEAD, Sparse, index
-from fastadmm_kernels.runtime.vectors cimport prefetch, weighted_squares
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    Values, after, at, checkpoint, each_of, prefetch, uniform, weighted_squares,
+)
+from fastadmm_kernels.linalg cimport AHEAD, FAR_AHEAD, Matrix, Sparse, index
 
 cdef enum:
     CACHED_ROWS = 60000  # fill a core's own cache. A sweep waits on each read beyond that.

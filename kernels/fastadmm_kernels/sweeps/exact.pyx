@@ -2,12 +2,8 @@
 
 from libc.math cimport sqrt
 
-from fastadmm_kernels.runtime.base cimport Values, at
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.sweeps.updates cimport SLOPE, SLOTS, SPARE, STEPS, Point, BlockUpdate
-from fastadmm_kernels.linalg.systems cimport System
-from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport Values, add_multiple, at, checkpoint, copy, dot
+from fastadmm_kernels.linalg cimport Matrix, System
 
 # Relative to its diagonal entry; a smaller pivot belongs to a dependent column.
 cdef double LOST_PIVOT = 1e-12

@@ -2,19 +2,15 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from fastadmm_kernels.runtime.base cimport at, reading, uniform, writing
-from fastadmm_kernels.sweeps.updates cimport ARGUMENT, SLOPE, SPARE, Point, BlockUpdate
-from fastadmm_kernels.sweeps.sweeps cimport Sweep
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    Team, add_multiple, at, checkpoint, clear, copy, dot, reading, uniform, writing,
+)
 
 import numpy as np
 
 cdef double LEAST_DELTA = 1e-100
 cdef double SEARCH_GROWTH = 2.0
 cdef double CANCELLED = 1e-9  # relative to the value, below which its difference has too few digits
-cdef double SQUARED_ROUNDING = 1e-28  # relative to the point, in a step
 
 
 cdef inline void interpolate(double* out, const double* a, const double* b, double t,

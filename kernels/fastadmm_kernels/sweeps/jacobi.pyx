@@ -2,15 +2,9 @@
 
 from libc.math cimport fabs
 
-from fastadmm_kernels.sweeps.updates cimport Point, BlockUpdate
-from fastadmm_kernels.sweeps.sweeps cimport Sweep
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, dot
+from fastadmm_kernels.runtime cimport Team, add_multiple, clear, dot
 
 import numpy as np
-
-cdef enum:
-    LINE = 8  # numbers in a cache line, so that threads do not write to the same one
 
 
 cdef class Jacobi(Sweep):

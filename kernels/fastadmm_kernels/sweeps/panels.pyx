@@ -7,12 +7,8 @@ The iterates are those of the plain sweep.
 
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.runtime.base cimport writing
-from fastadmm_kernels.runtime.deadline cimport checkpoint
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, clear, copy
-from fastadmm_kernels.sweeps.updates cimport BlockUpdate, Point
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.runtime cimport Team, add_multiple, checkpoint, clear, copy, writing
 
 import numpy as np
 

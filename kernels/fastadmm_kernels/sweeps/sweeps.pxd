@@ -1,7 +1,5 @@
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.sweeps.updates cimport Point, Visit
-from fastadmm_kernels.runtime.team cimport Team
+from fastadmm_kernels.admm cimport Anderson
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class Sweep(Kernel):

@@ -2,12 +2,8 @@
 
 from libc.math cimport INFINITY, sqrt
 
-from fastadmm_kernels.admm.anderson cimport Anderson
-from fastadmm_kernels.runtime.base cimport Kernel
-from fastadmm_kernels.sweeps.updates cimport ALL, ALL_AND_LIST, ACTIVE, Point, BlockUpdate
-from fastadmm_kernels.runtime.team cimport Team
-from fastadmm_kernels.runtime.vectors cimport add_multiple, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.admm cimport Anderson
+from fastadmm_kernels.runtime cimport Kernel, Team, add_multiple, checkpoint, copy, dot
 
 import numpy as np
 

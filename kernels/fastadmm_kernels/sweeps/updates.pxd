@@ -1,8 +1,7 @@
-from fastadmm_kernels.runtime.base cimport Kernel, Values
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.smooth.smooth cimport Gradient
-
+from fastadmm_kernels.runtime cimport Kernel, Values
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.smooth cimport Gradient
 
 cdef enum Visit:
     ALL

@@ -2,12 +2,12 @@
 
 from libc.math cimport isfinite
 
-from fastadmm_kernels.runtime.base cimport Kernel, Values, at, reading, uniform, writing
-from fastadmm_kernels.linalg.matrices cimport Matrix
-from fastadmm_kernels.prox.proximal cimport Prox
-from fastadmm_kernels.smooth.smooth cimport Gradient
-from fastadmm_kernels.runtime.vectors cimport clear, copy, dot
-from fastadmm_kernels.runtime.deadline cimport checkpoint
+from fastadmm_kernels.runtime cimport (
+    Kernel, Values, at, checkpoint, clear, copy, dot, reading, uniform, writing,
+)
+from fastadmm_kernels.linalg cimport Matrix
+from fastadmm_kernels.prox cimport Prox
+from fastadmm_kernels.smooth cimport Gradient
 
 import numpy as np
 

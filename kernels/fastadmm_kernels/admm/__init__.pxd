@@ -1,0 +1,5 @@
+include "anderson.pxd"
+include "half_steps.pxd"
+include "penalty.pxd"
+include "splitting.pxd"
+include "iteration.pxd"

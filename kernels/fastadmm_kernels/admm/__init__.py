@@ -1,1 +1,0 @@
-"""The two-block iteration and its acceleration."""

@@ -1,1 +1,0 @@
-"""Cones: their projections, and their barriers for Newton steps."""

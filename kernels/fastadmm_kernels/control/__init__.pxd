@@ -1,0 +1,3 @@
+include "algorithm.pxd"
+include "measuring.pxd"
+include "run.pxd"

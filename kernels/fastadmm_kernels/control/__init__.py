@@ -1,1 +1,0 @@
-"""The run that steers every algorithm, and what it asks of an algorithm and of a criterion."""

@@ -1,0 +1,5 @@
+include "text.pxd"
+include "builder.pxd"
+include "fields.pxd"
+include "records.pxd"
+include "tokens.pxd"

@@ -1,1 +1,0 @@
-"""The parsers of MPS and LP files."""

@@ -1,0 +1,10 @@
+"""The parsers of MPS and LP files."""
+
+include "text.pyx"
+include "builder.pyx"
+include "fields.pyx"
+include "tokens.pyx"
+include "lp.pyx"
+include "records.pyx"
+include "mps.pyx"
+include "table.pyx"

@@ -1,6 +1,0 @@
-from fastadmm_kernels.files.fields import Layout
-from fastadmm_kernels.files.records import Records
-
-class MpsReader:
-    def __init__(self, records: Records, layout: Layout) -> None: ...
-    def read(self, text: bytes | bytearray) -> None: ...

@@ -1,4 +1,0 @@
-from fastadmm_kernels.files.builder import Builder
-
-class Tokens:
-    def __init__(self, builder: Builder, text: bytes | bytearray) -> None: ...

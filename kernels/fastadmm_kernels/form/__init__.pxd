@@ -1,0 +1,5 @@
+include "quadratic.pxd"
+include "lifted.pxd"
+include "equilibration.pxd"
+include "logscaling.pxd"
+include "scaling.pxd"

@@ -1,1 +1,0 @@
-"""The lifted form of a problem, and its scaling."""

@@ -1,1 +1,0 @@
-"""Matrices, their factorisations and the linear step."""

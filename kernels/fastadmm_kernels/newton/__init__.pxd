@@ -1,0 +1,8 @@
+include "conic_terms.pxd"
+include "restatement.pxd"
+include "layout.pxd"
+include "conic_kkt.pxd"
+include "pairs.pxd"
+include "newton.pxd"
+include "finish.pxd"
+include "finisher.pxd"

@@ -1,0 +1,11 @@
+"""Newton steps on the lifted form."""
+
+include "conic_terms.pyx"
+include "restatement.pyx"
+include "layout.pyx"
+include "conic_kkt.pyx"
+include "pairs.pyx"
+include "newton.pyx"
+include "finish.pyx"
+include "conic.pyx"
+include "finisher.pyx"

@@ -1,5 +1,0 @@
-from fastadmm_kernels.runtime.base import Kernel
-
-class Pairs(Kernel):
-    size: int
-    count: int

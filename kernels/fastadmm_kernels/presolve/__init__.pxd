@@ -1,0 +1,5 @@
+include "draft.pxd"
+include "postsolve.pxd"
+include "parallel.pxd"
+include "rules.pxd"
+include "substitution.pxd"

@@ -1,3 +1,0 @@
-from fastadmm_kernels.runtime.base import Kernel
-
-class Draft(Kernel): ...

@@ -1,1 +1,0 @@
-"""Quadratic programs, from the caller's arrays to the answer."""

@@ -1,0 +1,2 @@
+include "proximal.pxd"
+include "term.pxd"

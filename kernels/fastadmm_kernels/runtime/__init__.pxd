@@ -1,0 +1,7 @@
+include "base.pxd"
+include "costs.pxd"
+include "deadline.pxd"
+include "inspection.pxd"
+include "magnitudes.pxd"
+include "team.pxd"
+include "vectors.pxd"

@@ -1,1 +1,0 @@
-"""Raw pointers, threads, deadlines and single passes over vectors."""

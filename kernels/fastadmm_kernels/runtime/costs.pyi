@@ -1,3 +1,0 @@
-MEANINGS: dict[str, str]
-
-def __getattr__(name: str) -> float: ...

@@ -1,0 +1,5 @@
+"""Differentiable functions."""
+
+include "smooth.pyx"
+include "gradients.pyx"
+include "margins.pyx"

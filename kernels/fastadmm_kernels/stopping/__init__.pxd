@@ -1,0 +1,8 @@
+include "refinement.pxd"
+include "certificates.pxd"
+include "conditions.pxd"
+include "criterion.pxd"
+include "schedule.pxd"
+include "optimality.pxd"
+include "traces.pxd"
+include "verdict.pxd"

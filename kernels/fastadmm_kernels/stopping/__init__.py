@@ -1,1 +1,0 @@
-"""The residuals and relative errors that end a run."""

@@ -1,0 +1,10 @@
+"""The residuals and relative errors that end a run."""
+
+include "criterion.pyx"
+include "refinement.pyx"
+include "certificates.pyx"
+include "conditions.pyx"
+include "schedule.pyx"
+include "traces.pyx"
+include "optimality.pyx"
+include "verdict.pyx"

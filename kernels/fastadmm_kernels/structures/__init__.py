@@ -1,1 +1,0 @@
-"""Fused passes for problems of a special form."""

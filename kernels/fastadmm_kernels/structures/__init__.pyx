@@ -1,0 +1,6 @@
+"""Fused passes for problems of a special form."""
+
+include "descent.pyx"
+include "paths.pyx"
+include "screening.pyx"
+include "triangles.pyx"

@@ -1,0 +1,2 @@
+include "updates.pxd"
+include "sweeps.pxd"

@@ -1,1 +1,0 @@
-"""Iterations that update one block after another."""
