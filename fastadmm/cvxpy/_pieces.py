@@ -8,6 +8,7 @@ import numpy as np
 from fastadmm import functions as fn
 from fastadmm._types import Array, Shape
 from fastadmm.cvxpy._affine import Affine
+from fastadmm.cvxpy._jacobians import NeedsConeForm
 
 
 class Piece(NamedTuple):
@@ -80,7 +81,10 @@ def log_det(weight: float) -> fn.Function:
 
 
 def quadratic_form(weight: float, matrix: Any) -> fn.Function:
-    return weight * fn.Quadratic(matrix)
+    form = fn.Quadratic(matrix)
+    if not form.terms()[0].atom.is_convex():  # `assume_PSD` would let a local minimum pass as optimal
+        raise NeedsConeForm("the matrix of a quad_form is not semidefinite")
+    return weight * form
 
 
 # Their parameters that are numbers must agree, and those that are arrays are put end to end.

@@ -245,3 +245,10 @@ def test_the_terms_route_takes_linear_memory(make):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 6 * peaks[1]
+
+
+def test_an_indefinite_form_that_is_assumed_convex_is_refused(route):
+    x = cp.Variable(2)
+    cost = cp.quad_form(x, np.diag([1.0, -1.0]), assume_PSD=True) + x[1] / 10
+    with pytest.raises(cp.SolverError, match="not positive semidefinite"):
+        cp.Problem(cp.Minimize(cost), [x >= [-1, -1], x <= [1, 3]]).solve(**route)

@@ -24,6 +24,14 @@ def test_a_constant_feature_beside_the_intercept():
     assert abs(result.x).max() < 100
 
 
+def test_equal_columns_share_their_coefficient():
+    first, third = np.array([3, 1, -2, -1, 1, 4]), np.array([4, -1, -3, 0, 2, 0])
+    A = np.column_stack([first, np.ones(6), third, -3 * third, -3 * third, np.ones(6)])
+    result = fa.quantile_regression(A, [0, 4, -2, -3, 2, 8], 0.1)
+    assert result.objective == pytest.approx(35 / 54, 1e-6)
+    assert abs(result.x).max() < 100
+
+
 def test_a_missing_pixel_is_filled_under_a_small_weight():
     result = fa.reconstruct(op.Mask([True, False, True]), [255, 0, 255], (3,), tv=1e-3)
     assert_allclose(result.x, 255, 1e-4)

@@ -12,6 +12,9 @@ cdef Py_ssize_t SMALL_ORDER = 96
 # Up to this order, substitution waits on itself, so the triangle is inverted once instead.
 cdef Py_ssize_t TINY_ORDER = 32
 cdef int PANEL_WIDTH = 128  # columns between two checkpoints; BLAS is at full speed on them
+# A smaller pivot, relative to its diagonal entry, is rounding. Dividing by it would send a solution
+# far along a null direction, such as the difference of two equal columns.
+cdef double LEAST_PIVOT = 1e-15
 
 
 cdef class Factor(Kernel):
@@ -88,7 +91,7 @@ cdef class Cholesky(Factor):
         self.work = self.scratch(2 * self.width)
 
     def factor(self, Team team not None):
-        """Factor what the array now holds. False if that is not positive definite."""
+        """Factor what the array now holds. False unless that is clearly positive definite."""
         cdef bint positive
         with nogil:
             positive = self.factorise(team)
@@ -96,9 +99,14 @@ cdef class Cholesky(Factor):
 
     cdef int factorise(self, Team team) except -1 nogil:
         cdef Py_ssize_t i, n = self.size
+        cdef double root
+        for i in range(n):
+            self.inverse_diagonal[i] = self.triangle[i * n + i]
         cdef bint positive = cholesky(self.triangle, n, team)
         for i in range(n):
-            self.inverse_diagonal[i] = 1 / self.triangle[i * self.size + i]
+            root = self.triangle[i * n + i]
+            positive &= root * root > LEAST_PIVOT * self.inverse_diagonal[i]
+            self.inverse_diagonal[i] = 1 / root
         if self.width:
             self.invert()
         return positive
