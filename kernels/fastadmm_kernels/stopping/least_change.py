@@ -20,18 +20,24 @@ def least_change(
 
     The equations are (I, Gᵀ)y = 0 for a multiplier, and (G, −I)(d, w) = 0 for a ray.
     """
-    rows = len(G[2]) - 1
-    matrix = sp.csr_array(G, shape=(rows, n := len(sizes) - rows))
-    if is_multiplier:
-        whole, own = sp.hstack([sp.eye_array(n), matrix.T], "csr"), slice(n)
-    else:
-        whole, own = sp.hstack([matrix, -sp.eye_array(rows)], "csr"), slice(n, None)
-    norms, residual = norms[own], residual[own]
-    used, moved = np.flatnonzero(norms), np.flatnonzero(sizes)
-    B = sp.diags_array(1 / norms[used]) @ whole[used][:, moved] @ sp.diags_array(sizes[moved])
-    damping = [DAMPING * sp.eye_array(count) for count in B.shape]
-    augmented = sp.csc_matrix(sp.block_array([[damping[1], B.T], [B, -damping[0]]]))
+    values, columns, starts = G
+    size, n = len(sizes), len(sizes) - len(starts) + 1
+    rows = np.repeat(np.arange(n, size), np.diff(starts))
+    # One list of entries, since each of SciPy's sparse operations costs more than a small factor.
+    own = np.arange(n) if is_multiplier else np.arange(n, size)
+    equations, unknowns = (columns, rows) if is_multiplier else (rows, columns)
+    equations, unknowns = np.append(equations, own), np.append(unknowns, own)
+    values = np.append(values, np.full(len(own), 1.0 if is_multiplier else -1.0))
+    used, moved = own[norms[own] != 0], np.flatnonzero(sizes)
+    kept = (norms[equations] != 0) & (sizes[unknowns] != 0)
+    equations, unknowns = equations[kept], unknowns[kept]
+    values = values[kept] / norms[equations] * sizes[unknowns]
+    below, beside = len(moved) + np.searchsorted(used, equations), np.searchsorted(moved, unknowns)
+    damping = np.repeat([DAMPING, -DAMPING], [len(moved), len(used)])
+    diagonal = np.arange(order := len(damping))
+    places = np.concatenate([below, beside, diagonal]), np.concatenate([beside, below, diagonal])
+    augmented = sp.csc_matrix((np.concatenate([values, values, damping]), places), (order, order))
     right = np.append(np.zeros(len(moved)), residual[used] / norms[used])
-    change = np.zeros(len(sizes))
+    change = np.zeros(size)
     change[moved] = sizes[moved] * splu(augmented).solve(right)[: len(moved)]
     return change
