@@ -82,7 +82,9 @@ def log_det(weight: float) -> fn.Function:
 
 def quadratic_form(weight: float, matrix: Any) -> fn.Function:
     form = fn.Quadratic(matrix)
-    if not form.terms()[0].atom.is_convex():  # `assume_PSD` would let a local minimum pass as optimal
+    if not form.terms()[
+        0
+    ].atom.is_convex():  # `assume_PSD` would let a local minimum pass as optimal
         raise NeedsConeForm("the matrix of a quad_form is not semidefinite")
     return weight * form
 

@@ -3,7 +3,7 @@ from fastadmm_kernels.runtime cimport Kernel, Team
 
 cdef class Analysis(Kernel):
     cdef readonly Py_ssize_t size
-    cdef readonly double entries, work, most_entries
+    cdef readonly double entries, work, solve_work, most_entries
     cdef public bint in_panels
     cdef readonly str ordering
     cdef Team team
@@ -15,6 +15,7 @@ cdef class Analysis(Kernel):
     cdef double* values
     cdef SparseFactor made
 
+    cdef int choose(self, dissect, double most_work) except -1
     cdef tuple graph(self)
     cdef tuple permuted(self, order, bint upper)
     cdef int use(self, origins, values) except -1

@@ -3,8 +3,9 @@
 from libc.math cimport INFINITY
 
 from fastadmm_kernels.runtime cimport (
-    BLAS_WORK, COLUMN_ENTRY_WORK, COLUMN_FLOP_WORK, DISSECTION_START_WORK, DISSECTION_WORK,
-    PANEL_ENTRY_WORK, Kernel, Team, filled, indices_of, writing, zero_indices,
+    BLAS_WORK, COLUMN_ENTRY_WORK, COLUMN_FLOP_WORK, COLUMN_SOLVE_WORK, DISSECTION_START_WORK,
+    DISSECTION_WORK, PANEL_ENTRY_WORK, PANEL_SOLVE_WORK, SOLVE_ROW_WORK, Kernel, Team, filled,
+    indices_of, writing, zero_indices,
 )
 
 import numpy as np
@@ -38,15 +39,19 @@ cdef class Analysis(Kernel):
         self.size, self.rows, self.columns, self.picks = size, rows, columns, picks
         self.source, self.team = self.hold(entries, len(entries)), team
         self.most_entries = most_entries
+        self.choose(dissect, most_work)
+
+    cdef int choose(self, dissect, double most_work) except -1:
         starts, places = self.graph()
         self.ordering, self.work = "minimum degree", INFINITY
         if (order := minimum_degree(starts, places, most_work / (2 * BLAS_WORK))) is None:
-            return
+            return 0
         self.consider(order)
-        if self.work > DISSECTION_START_WORK + DISSECTION_WORK * (len(places) + 4 * size):
+        if self.work > DISSECTION_START_WORK + DISSECTION_WORK * (len(places) + 4 * self.size):
             order = dissect(starts, places)
             if order is not None and self.consider(order):
                 self.ordering = "nested dissection"
+        return 0
 
     def consider(self, order):
         """Keep this order if it is the first or the cheapest, and say whether it was."""
@@ -62,6 +67,9 @@ cdef class Analysis(Kernel):
         self.use(origins, values)
         self.work, self.entries = work, entries
         self.in_panels = operations > PANEL_DENSITY * entries + PANEL_START
+        self.solve_work = SOLVE_ROW_WORK * self.size + entries * (
+            PANEL_SOLVE_WORK if self.in_panels else COLUMN_SOLVE_WORK
+        )
         return True
 
     cdef tuple graph(self):
@@ -155,7 +163,7 @@ cdef class Analysis(Kernel):
 
     cdef SparseFactor by_columns(self):
         """In another order, if threads are to share it."""
-        cdef int parts = self.team.parts_for(SPLIT_SHARE * solve_work(self.entries, self.size))
+        cdef int parts = self.team.parts_for(SPLIT_SHARE * substitution_work(self.entries, self.size))
         if parts == 1 or not self.columnwise.fits:
             return self.columnwise
         if (split := split_tree(*self.columnwise.tree(), parts)) is None:
@@ -169,3 +177,25 @@ cdef class Analysis(Kernel):
         cdef Py_ssize_t p
         for p in range(self.count):
             self.values[p] = self.source[self.origins[p]]
+
+
+def factor_pattern(Py_ssize_t size, rows, columns, Py_ssize_t held, double most_entries,
+                   double most_operations):
+    """Order all but the last `held` nodes of a graph, so that each subtree's columns are together.
+
+    Gives that order, and the starts and the rows of those columns of L; or `None` past a limit.
+    """
+    cdef Analysis matrix = Analysis.__new__(Analysis)
+    cdef Py_ssize_t own = size - held
+    matrix.size, matrix.rows, matrix.columns = size, rows, columns
+    matrix.source = matrix.scratch(len(rows))
+    if (order := minimum_degree(*matrix.graph(), most_operations, held)) is None:
+        return None
+    for is_final in (False, True):
+        starts, places, _, values = matrix.permuted(order, True)
+        ldl = SparseLDL(starts, places, values, order, most_entries)
+        if not ldl.fits:
+            return None
+        if is_final:
+            return order[:own], *ldl.pattern(own)
+        order[:own] = order[postorder(np.minimum(ldl.tree()[0, :own], own))]

@@ -1,5 +1,3 @@
-from libc.math cimport fabs
-
 from fastadmm_kernels.runtime cimport Kernel, Team
 
 
@@ -7,6 +5,7 @@ cdef class Factor(Kernel):
     cdef readonly Py_ssize_t size
 
     cdef int solve(self, double* b) except -1 nogil
+    cdef int solve_into(self, const double* b, double* solution) except -1 nogil
 
 
 cdef class SparseFactor(Factor):
@@ -28,8 +27,3 @@ cdef class Cholesky(Factor):
 
 
 cdef int cholesky(double* matrix, int order, Team team) except -1 nogil
-
-
-cdef inline double repaired_pivot(double pivot, double entry) noexcept nogil:
-    """A pivot has the sign of its diagonal entry. One that rounding has taken is replaced."""
-    return pivot if pivot / entry > 1e-15 else entry * max(fabs(pivot / entry), 1.0)

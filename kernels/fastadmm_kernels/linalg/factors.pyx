@@ -3,8 +3,8 @@
 from scipy.linalg.cython_blas cimport dtrsv
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Team, add_multiple, checkpoint, clear, combine_rows, copy, dot, reading, small_cholesky,
-    writing,
+    LEAST_PIVOT, Kernel, Team, add_multiple, checkpoint, clear, combine_rows, copy, dot, reading,
+    small_cholesky, writing,
 )
 
 # Up to this order, plain loops beat the call into BLAS.
@@ -12,9 +12,6 @@ cdef Py_ssize_t SMALL_ORDER = 96
 # Up to this order, substitution waits on itself, so the triangle is inverted once instead.
 cdef Py_ssize_t TINY_ORDER = 32
 cdef int PANEL_WIDTH = 128  # columns between two checkpoints; BLAS is at full speed on them
-# A smaller pivot, relative to its diagonal entry, is rounding. Dividing by it would send a solution
-# far along a null direction, such as the difference of two equal columns.
-cdef double LEAST_PIVOT = 1e-15
 
 
 cdef class Factor(Kernel):
@@ -26,6 +23,10 @@ cdef class Factor(Kernel):
     cdef int solve(self, double* b) except -1 nogil:
         """Overwrite b with the solution."""
         return 0
+
+    cdef int solve_into(self, const double* b, double* solution) except -1 nogil:
+        copy(solution, b, self.size)
+        return self.solve(solution)
 
     def solve_in_place(self, b):
         cdef double* data = writing(b, self.size)

@@ -6,8 +6,8 @@ It minimises ½xᵀ(P + D)x − rhsᵀx + ½‖Fx‖²_V + ½‖Gx − target‖
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.runtime cimport (
-    BLAS_WORK, COLUMN_SOLVE_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK,
-    PANEL_SOLVE_WORK, SOLVE_ROW_WORK, Kernel, Team, checkpoint, clear, copied, copy, reading, view,
+    BLAS_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK, Kernel, Team, checkpoint,
+    clear, copied, copy, reading, view,
 )
 
 import numpy as np
@@ -135,9 +135,7 @@ cdef class SparseKKT(KKT):
         self.diagonal = self.scratch(size)
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
         self.takes_values = analysis.picks is not None
-        self.solve_work = SOLVE_ROW_WORK * size + analysis.entries * (
-            PANEL_SOLVE_WORK if analysis.in_panels else COLUMN_SOLVE_WORK
-        )
+        self.solve_work = analysis.solve_work
 
     cdef int take_values(self) except -1 nogil:
         self.analysis.take_values()

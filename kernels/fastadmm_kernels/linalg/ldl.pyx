@@ -6,9 +6,11 @@ the top, the columns above all subtrees, in a buffer of its own. One thread then
 
 cimport cython
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy
 
 from fastadmm_kernels.runtime cimport (
-    Team, add_multiple, checkpoint, clear, copy, dot, lower_bound, prefetch,
+    Team, add_multiple, checkpoint, clear, copy, dot, indices_of, lower_bound, prefetch,
+    repaired_pivot, zero_indices,
 )
 
 import numpy as np
@@ -111,6 +113,17 @@ cdef class SparseLDL(SparseFactor):
             out[0, j] = self.parent[j] if self.parent[j] >= 0 else n
             out[1, j] = self.column_starts[j + 1] - self.column_starts[j]
         return found
+
+    def pattern(self, Py_ssize_t count):
+        """The first columns of L below the diagonal, as their starts and their rows."""
+        cdef Py_ssize_t p
+        self.lay_out()
+        starts, rows = zero_indices(count + 1), zero_indices(self.column_starts[count])
+        cdef Py_ssize_t* out = indices_of(rows, self.column_starts[count])
+        memcpy(indices_of(starts, count + 1), self.column_starts, (count + 1) * sizeof(Py_ssize_t))
+        for p in range(self.column_starts[count]):
+            out[p] = self.rows[p]
+        return starts, rows
 
     cdef int lay_out(self) except -1 nogil:
         """Find the pattern of L by columns and by rows, once for all factorisations."""

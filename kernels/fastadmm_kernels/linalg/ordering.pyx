@@ -38,7 +38,9 @@ cdef struct Clique:
 
 
 cdef class MinimumDegree(Kernel):
-    cdef Py_ssize_t size, placed, remaining, lowest, stamp, front_size, front_weight
+    """The nodes from `own` on count in the degrees of the others, and are never eliminated."""
+
+    cdef Py_ssize_t size, own, placed, remaining, lowest, stamp, front_size, front_weight
     cdef double operations, most_operations  # the cost of the factorisation, so far and in all
     cdef Node* nodes
     cdef Clique* cliques
@@ -47,8 +49,8 @@ cdef class MinimumDegree(Kernel):
     cdef Py_ssize_t* by_signature
     cdef Py_ssize_t* front  # the members of the newest clique
 
-    def __init__(self, starts, places, order, double most_operations):
-        cdef Py_ssize_t n = len(order), i, last = n
+    def __init__(self, starts, places, order, double most_operations, Py_ssize_t held):
+        cdef Py_ssize_t n = len(order), i, last = n - held
         cdef const Py_ssize_t* start = self.hold_indices(starts, n + 1)
         cdef Py_ssize_t* links = <Py_ssize_t*>self.hold_indices(places, start[n])
         cdef Node* node
@@ -57,7 +59,7 @@ cdef class MinimumDegree(Kernel):
         self.cliques = <Clique*>self.index_scratch(n * sizeof(Clique) // sizeof(Py_ssize_t))
         self.by_degree, self.by_signature = self.index_scratch(n), self.index_scratch(n)
         self.front = self.index_scratch(n)
-        self.size, self.most_operations = n, most_operations
+        self.size, self.own, self.most_operations = n, last, most_operations
         cdef double dense = max(16.0, DENSE_FACTOR * sqrt(n)), mean = start[n] / (n + 1.0)
         cdef Py_ssize_t outstanding = 0
         for i in range(n):
@@ -69,12 +71,14 @@ cdef class MinimumDegree(Kernel):
             node = &self.nodes[i]
             node.links, node.length = links + start[i], start[i + 1] - start[i]
             node.next_merged, node.last_merged = NONE, i
-            if node.length > dense:  # a dense row goes last
+            if i >= self.own:
+                node.weight, self.order[i] = 1, i
+            elif node.length > dense:  # a dense row goes last
                 last -= 1
                 self.order[last] = i
             else:
                 node.weight, node.degree = 1, node.length
-        self.remaining = last
+        self.remaining = last + held
 
     cdef bint is_satellite(self, Py_ssize_t i) noexcept nogil:
         cdef Node* node = &self.nodes[i]
@@ -88,7 +92,7 @@ cdef class MinimumDegree(Kernel):
         """All at once, as the columns of a wide linear program. No two of them are neighbours."""
         cdef Py_ssize_t i, k, link
         cdef Node* node
-        for i in range(self.size):
+        for i in range(self.own):
             if self.is_satellite(i):
                 node, self.front_size = &self.nodes[i], 0
                 for k in range(node.length):
@@ -134,6 +138,8 @@ cdef class MinimumDegree(Kernel):
 
     cdef void enlist(self, Py_ssize_t i) noexcept nogil:
         cdef Node* node = &self.nodes[i]
+        if i >= self.own:
+            return
         node.previous, node.next = NONE, self.by_degree[node.degree]
         if node.next != NONE:
             self.nodes[node.next].previous = i
@@ -142,6 +148,8 @@ cdef class MinimumDegree(Kernel):
 
     cdef void delist(self, Py_ssize_t i) noexcept nogil:
         cdef Node* node = &self.nodes[i]
+        if i >= self.own:
+            return
         if node.next != NONE:
             self.nodes[node.next].previous = node.previous
         if node.previous != NONE:
@@ -162,7 +170,7 @@ cdef class MinimumDegree(Kernel):
         cdef Py_ssize_t k, pivot
         cdef double placed, height
         self.eliminate_satellites()
-        while self.remaining:
+        while self.remaining > self.size - self.own:
             while self.by_degree[self.lowest] == NONE:
                 self.lowest += 1
             if self.front_size > 16 or self.placed % 64 == 0:
@@ -243,7 +251,7 @@ cdef class MinimumDegree(Kernel):
                 outside, signature = outside + self.nodes[link].weight, signature + link
                 node.links[kept] = link
                 kept += 1
-        if kept == 0:  # eliminating it now adds no fill
+        if kept == 0 and i < self.own:  # eliminating it now adds no fill
             self.front_weight -= node.weight
             self.place(i)
             return
@@ -252,8 +260,9 @@ cdef class MinimumDegree(Kernel):
         node.links[cliques] = pivot
         node.cliques, node.length = cliques + 1, kept + 1
         node.degree, node.signature = min(node.degree, outside), signature % self.size
-        node.next = self.by_signature[node.signature]
-        self.by_signature[node.signature] = i
+        if i < self.own:
+            node.next = self.by_signature[node.signature]
+            self.by_signature[node.signature] = i
 
     cdef void merge_twins(self, Py_ssize_t i) noexcept nogil:
         """Merge the nodes with i's signature that have the same links as each other."""
@@ -312,13 +321,14 @@ cdef class MinimumDegree(Kernel):
         return 0
 
 
-def minimum_degree(starts, places, double most_operations=INFINITY):
+def minimum_degree(starts, places, double most_operations=INFINITY, Py_ssize_t held=0):
     """The order for a symmetric pattern, given with both triangles and without the diagonal.
 
-    It is `None` once the factorisation is seen to need more multiply-adds than allowed.
+    It is `None` once the factorisation is seen to need more multiply-adds than allowed. The last
+    `held` nodes stay last.
     """
     order = zero_indices(len(starts) - 1)
-    cdef MinimumDegree search = MinimumDegree(starts, places.copy(), order, most_operations)
+    cdef MinimumDegree search = MinimumDegree(starts, places.copy(), order, most_operations, held)
     cdef bint is_done
     try:
         with nogil:

@@ -33,7 +33,7 @@ def postorder(const Py_ssize_t[::1] parents):
     return np.asarray(order[:n])
 
 
-cpdef double solve_work(double entries, double columns) noexcept:
+cpdef double substitution_work(double entries, double columns) noexcept:
     return entries + SUBTREE_COLUMN_WORK * columns
 
 
@@ -45,7 +45,7 @@ def split_tree(const Py_ssize_t[::1] parents, const Py_ssize_t[::1] counts, int 
     cdef Py_ssize_t j, n = len(parents)
     cdef double[::1] subtree_work = np.zeros(n + 1)
     for j in range(n):
-        subtree_work[j] += solve_work(counts[j], 1)
+        subtree_work[j] += substitution_work(counts[j], 1)
         subtree_work[parents[j]] += subtree_work[j]
     cdef double time, total = subtree_work[n], least_time = MOST_TIME * total
     owners, best = np.full(n + 1, parts, np.int16), None

@@ -2,8 +2,9 @@
 
 from libc.math cimport INFINITY, log10
 
+from fastadmm_kernels.blocks cimport BlockAnalysis
 from fastadmm_kernels.linalg cimport (
-    KKT, Analysis, DenseKKT, Rows, SparseKKT, column_of, dense_factor_work, dense_solve_work,
+    KKT, DenseKKT, Rows, SparseKKT, column_of, dense_factor_work, dense_solve_work,
     gram_work, ordering_work,
 )
 from fastadmm_kernels.runtime cimport (
@@ -42,9 +43,9 @@ cdef class StoredKKT(SparseKKT):
         self.data, self.joined = data, self.share(entries, count)
         gather(data, &indices[0, 0], &indices[1, 0], self.joined)
         host = data.hessian.host
-        analysis = Analysis(data.form.size, places[0, :count], places[1, :count], entries,
-                            data.hessian.team, host.most_entries(), host.dissect, np.arange(count),
-                            most_work)
+        analysis = BlockAnalysis(n, data.form.size, places[0, :count], places[1, :count], entries,
+                                 data.hessian.team, host.most_entries(), host.dissect,
+                                 np.arange(count), most_work)
         diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
         super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
 

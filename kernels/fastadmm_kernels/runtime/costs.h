@@ -42,6 +42,11 @@
     COST(PANEL_SOLVE_WORK, 1.2, "an entry of a supernodal factor, in a solve") \
     COST(COLUMN_SOLVE_WORK, 2.5, "the same by columns, which reads an index") \
     COST(SOLVE_ROW_WORK, 12, "permuting and visiting a row in a solve") \
+    COST(LANE_FLOP_WORK, 0.06, "a multiply-add in a factorisation of eight blocks at once") \
+    COST(LANE_ENTRY_WORK, 1.5, "an entry of that factor") \
+    COST(LANE_SOLVE_WORK, 0.5, "an entry of that factor, in a solve") \
+    COST(LANE_ROW_WORK, 4, "gathering and visiting a row of it, in a solve") \
+    COST(TIP_ENTRY_WORK, 10, "passing an entry of a block's Schur complement on") \
     COST(SUBTREE_COLUMN_WORK, 4, "a column in a threaded solve, beside its entries") \
     COST(GRAM_ENTRY_WORK, 8.0, "an entry of a sparse row, beside its products") \
     COST(GATHER_WORK, 10, "gathering an entry of a column into rows") \

@@ -8,6 +8,9 @@ ctypedef fused position_type:
 
 
 cdef extern from "vectors.h" nogil:
+    const double LEAST_PIVOT
+
+    double repaired_pivot(double pivot, double entry) noexcept
     void prefetch(const void* place) noexcept
     double dot(const double* a, const double* b, Py_ssize_t n) noexcept
     void add_multiple(double* out, double scale, const double* a, Py_ssize_t n) noexcept

@@ -1,0 +1,7 @@
+from typing import Any
+
+from fastadmm_kernels.linalg import Analysis
+
+# analysis.pyx
+class BlockAnalysis(Analysis):
+    def __init__(self, variables: int, *arguments: Any) -> None: ...

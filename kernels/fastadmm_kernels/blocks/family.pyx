@@ -1,0 +1,173 @@
+"""The blocks of one pattern, in batches of eight that the threads share."""
+
+cimport cython
+from libc.stdint cimport int32_t
+
+from fastadmm_kernels.runtime cimport LANE_SOLVE_WORK, Kernel, Team, clear
+
+
+@cython.final
+cdef class Family(Kernel):
+    """What the blocks give their border is kept as `terms`, which the border then adds up.
+
+    If all blocks have the whole border, each thread sums its own into one term. Otherwise each
+    block is a term. `borders` lists each term's nodes, as the border's own factor numbers them.
+    """
+
+    cdef Plan plan
+    cdef Team team
+    cdef Py_ssize_t size, border, members, batches, terms
+    cdef int parts
+    cdef bint is_summed
+    cdef int32_t* nodes  # by batch, unknown and lane
+    cdef int32_t* borders
+    cdef double* values  # the entries off the diagonal, by batch, edge and lane
+    cdef double* factors
+    cdef double* halfway  # between the two substitutions
+    cdef double* work  # for each thread, a batch's unknowns and its Schur complement
+    cdef double* complements  # a packed triangle for each term
+    cdef double* reductions  # what each term adds to the border's right-hand side
+    cdef Py_ssize_t* repaired  # by each thread
+    # The arguments of the pass that is running.
+    cdef const double* source
+    cdef double* solution
+
+    def __init__(self, Plan plan not None, Team team not None):
+        cdef Pattern pattern = plan.pattern
+        self.plan, self.team, self.is_summed = plan, team, pattern.has_whole_border
+        self.size, self.border, self.members = pattern.size, pattern.border, pattern.members
+        self.batches = (self.members + BLOCK_LANES - 1) // BLOCK_LANES
+        self.parts = min(team.parts_for(LANE_SOLVE_WORK * self.entries()), self.batches)
+        self.terms = self.parts if self.is_summed else self.members
+        self.borders = self.short_index_scratch(self.terms * self.border)
+        self.nodes = self.short_index_scratch(self.batches * self.size * BLOCK_LANES)
+
+    cdef double entries(self) noexcept nogil:
+        return <double>self.batches * BLOCK_LANES * self.plan.plan.entries
+
+    cdef void enrol(self, Py_ssize_t member, const int32_t* nodes) noexcept nogil:
+        """The first of a batch also stands in for the members that the batch may lack."""
+        cdef Py_ssize_t j, k, lane = member % BLOCK_LANES
+        cdef int32_t* batch = self.nodes + (member - lane) * self.size
+        for j in range(self.size):
+            batch[j * BLOCK_LANES + lane] = nodes[self.plan.order[j]]
+        if member == self.members - 1:
+            for j in range(self.size):
+                for k in range(lane + 1, BLOCK_LANES):
+                    batch[j * BLOCK_LANES + k] = batch[j * BLOCK_LANES]
+
+    cdef Py_ssize_t value_place(self, Py_ssize_t member, Py_ssize_t edge) noexcept nogil:
+        cdef Py_ssize_t lane = member % BLOCK_LANES
+        return (member - lane) * self.plan.plan.edges + edge * BLOCK_LANES + lane
+
+    cdef int lay_out(self) except -1:
+        self.plan.lay_out()
+        self.factors = aligned_lanes(self, self.batches * self.plan.plan.entries)
+        self.halfway = aligned_lanes(self, self.batches * self.size)
+        self.work = aligned_lanes(self, self.parts * self.work_size())
+        self.reductions = self.scratch(self.terms * self.border)
+        self.repaired = self.index_scratch(self.parts)
+        return 0
+
+    cdef Py_ssize_t work_size(self) noexcept nogil:
+        return self.size + self.border + TRIANGLE(self.border)
+
+    cdef Py_ssize_t factorise(self, const double* diagonal) noexcept nogil:
+        cdef Py_ssize_t part, repaired = 0
+        self.source = diagonal
+        self.team.run(factor_batches, <void*>self, self.parts)
+        for part in range(self.parts):
+            repaired += self.repaired[part]
+        return repaired
+
+    cdef void substitute_forward(self, const double* b) noexcept nogil:
+        self.source = b
+        self.team.run(forward_batches, <void*>self, self.parts)
+
+    cdef void substitute_back(self, const double* on_border, double* solution) noexcept nogil:
+        self.source, self.solution = on_border, solution
+        self.team.run(back_batches, <void*>self, self.parts)
+
+    cdef Py_ssize_t first_batch(self, int part) noexcept nogil:
+        return self.batches * part // self.parts
+
+    cdef void factor_share(self, int part) noexcept nogil:
+        cdef const LanePlan* plan = &self.plan.plan
+        cdef double* work = self.work + part * self.work_size() * BLOCK_LANES
+        cdef double* schur = work + (self.size + self.border) * BLOCK_LANES
+        cdef Py_ssize_t batch, first, repaired = 0
+        for batch in range(self.first_batch(part), self.first_batch(part + 1)):
+            first = batch * BLOCK_LANES
+            repaired += factor_lanes(
+                plan, <lanes*>(self.values + first * plan.edges), self.source,
+                self.nodes + first * self.size, <lanes*>(self.factors + first * plan.entries),
+                <lanes*>schur, <lanes*>work,
+            )
+            self.pass_on(schur, TRIANGLE(self.border), self.complements, part, batch)
+        self.repaired[part] = repaired
+
+    cdef void forward_share(self, int part) noexcept nogil:
+        cdef const LanePlan* plan = &self.plan.plan
+        cdef double* x = self.work + part * self.work_size() * BLOCK_LANES
+        cdef Py_ssize_t batch, first
+        clear(x + self.size * BLOCK_LANES, self.border * BLOCK_LANES)
+        for batch in range(self.first_batch(part), self.first_batch(part + 1)):
+            first = batch * BLOCK_LANES
+            forward_lanes(plan, <lanes*>(self.factors + first * plan.entries), self.source,
+                          self.nodes + first * self.size, <lanes*>x,
+                          <lanes*>(self.halfway + first * self.size))
+            self.pass_on(x + self.size * BLOCK_LANES, self.border, self.reductions, part, batch)
+
+    cdef void pass_on(self, double* sums, Py_ssize_t count, double* terms, int part,
+                      Py_ssize_t batch) noexcept nogil:
+        """Move `count` vectors of lanes to their terms, unless more batches are to add to them."""
+        cdef Py_ssize_t i, k, first = batch * BLOCK_LANES
+        cdef double total
+        if not self.is_summed:
+            for k in range(min(<Py_ssize_t>BLOCK_LANES, self.members - first)):
+                for i in range(count):
+                    terms[(first + k) * count + i] = sums[i * BLOCK_LANES + k]
+        elif batch + 1 < self.first_batch(part + 1):
+            return
+        else:
+            for i in range(count):
+                total = 0
+                for k in range(BLOCK_LANES):
+                    total += sums[i * BLOCK_LANES + k]
+                terms[part * count + i] = total
+        clear(sums, count * BLOCK_LANES)
+
+    cdef void back_share(self, int part) noexcept nogil:
+        """It takes the batches in reverse, since the last are still in the cache."""
+        cdef const LanePlan* plan = &self.plan.plan
+        cdef double* x = self.work + part * self.work_size() * BLOCK_LANES
+        cdef Py_ssize_t i, k, batch, first, term, last = self.first_batch(part + 1) - 1
+        for batch in range(last, self.first_batch(part) - 1, -1):
+            first = batch * BLOCK_LANES
+            for k in range(BLOCK_LANES if batch == last or not self.is_summed else 0):
+                term = part if self.is_summed else min(first + k, self.members - 1)
+                for i in range(self.border):
+                    x[(self.size + i) * BLOCK_LANES + k] = (
+                        self.source[self.borders[term * self.border + i]]
+                    )
+            back_lanes(plan, <lanes*>(self.factors + first * plan.entries),
+                       <lanes*>(self.halfway + first * self.size), <lanes*>x,
+                       self.nodes + first * self.size, self.solution)
+
+
+cdef double* aligned_lanes(Kernel owner, Py_ssize_t count) except NULL:
+    """Zeros for so many vectors of lanes, each in a cache line of its own."""
+    cdef size_t start = <size_t>owner.scratch((count + 1) * BLOCK_LANES), line = 8 * BLOCK_LANES
+    return <double*>((start + line - 1) // line * line)
+
+
+cdef void factor_batches(void* family, int part) noexcept nogil:
+    (<Family>family).factor_share(part)
+
+
+cdef void forward_batches(void* family, int part) noexcept nogil:
+    (<Family>family).forward_share(part)
+
+
+cdef void back_batches(void* family, int part) noexcept nogil:
+    (<Family>family).back_share(part)
