@@ -1,6 +1,6 @@
 from fastadmm_kernels.control cimport CompiledAlgorithm
 from fastadmm_kernels.form cimport Point
-from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef class Iteration
@@ -18,6 +18,7 @@ cdef class Iteration(CompiledAlgorithm):
     cdef readonly Py_ssize_t factorisations, finishes
     cdef readonly bint wants_finish
     cdef Finisher finisher
+    cdef Team team
     cdef double rival_work  # the cost of a finish that the owner of the run would make itself
     cdef bint prefers_rival
     cdef bint is_slow  # whether the work that seemed to remain at the last check merited a finish

@@ -70,7 +70,7 @@ cdef class Iteration(CompiledAlgorithm):
         if prox.size != size:
             raise ValueError("the proximal map does not fit the form")
         self.scaling, self.form, self.linear = scaling, scaling.form, linear
-        self.prox_work, self.overhead = prox_work, overhead
+        self.prox_work, self.overhead, self.team = prox_work, overhead, team
         self.finisher, self.rival_work = finisher, INFINITY
         self.is_plain, self.rho = plain, rho or 1.0
         self.penalty = Penalty(scaling, rho, not linear.wants_even_weights)

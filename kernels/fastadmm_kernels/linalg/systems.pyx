@@ -4,7 +4,7 @@ D, V and W are diagonal. `stacked` is G above F, and `weights` is W and then V. 
 at each solve, so their owner may change them in place when it refactors.
 """
 
-from fastadmm_kernels.runtime cimport Kernel, copy, reading, writing
+from fastadmm_kernels.runtime cimport Kernel, clear, copy, reading, writing
 
 import numpy as np
 
@@ -111,15 +111,21 @@ cdef class Augmented(System):
 
     cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
-        cdef double* multiplier = self.unknowns + self.variables
-        cdef Py_ssize_t i
-        copy(self.unknowns, rhs, self.variables)
-        for i in range(self.factor.size - self.variables):
-            multiplier[i] = target[i] if i < self.rows else 0.0
-        self.factor.solve(self.unknowns)
-        copy(x, self.unknowns, self.variables)
+        cdef const double* inverse_weights = self.inverse_weights
+        cdef Py_ssize_t i, n = self.variables
+        cdef bint is_whole = self.factor.size == n + self.rows
+        # Two vectors that stand end to end need no copy.
+        cdef double* unknowns = x if is_whole and image == x + n else self.unknowns
+        if is_whole and target == rhs + n:
+            self.factor.solve_into(rhs, unknowns)
+        else:
+            copy(unknowns, rhs, n)
+            copy(unknowns + n, target, self.rows)
+            clear(unknowns + n + self.rows, self.factor.size - n - self.rows)
+            self.factor.solve(unknowns)
+        copy(x, unknowns, n)
         for i in range(self.rows):
-            image[i] = target[i] + multiplier[i] * self.inverse_weights[i]
+            image[i] = target[i] + unknowns[n + i] * inverse_weights[i]
         return 0
 
 

@@ -8,7 +8,7 @@ from fastadmm_kernels.control import CompiledAlgorithm
 from fastadmm_kernels.form import Form, Scaling
 from fastadmm_kernels.linalg import KKT
 from fastadmm_kernels.prox import Prox
-from fastadmm_kernels.runtime import Kernel, Team
+from fastadmm_kernels.runtime import Kernel, Team, Team
 
 # conic_terms.pyx
 class ConicTerms:
@@ -35,7 +35,7 @@ class Pairs(Kernel):
 
 # newton.pyx
 class Newton(Kernel):
-    def __init__(self, pairs: Pairs, form: Form, linear: KKT) -> None: ...
+    def __init__(self, pairs: Pairs, form: Form, linear: KKT, team: Team) -> None: ...
 
 # finish.pyx
 def finish_work(form: Form, linear: KKT, overhead: float) -> float: ...

@@ -7,13 +7,15 @@ If the first steps are very short, the method restarts further inside the cones.
 homogeneous embedding: certificates come from the drift, as they do for ADMM.
 """
 
-from libc.math cimport INFINITY, pow, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, pow, sqrt
 
 from fastadmm_kernels.cones cimport Barrier, Pair, Sides
 from fastadmm_kernels.form cimport Form, Point, Scaling, Slot
 from fastadmm_kernels.linalg cimport Matrix
 from fastadmm_kernels.prox cimport Prox
-from fastadmm_kernels.runtime cimport add_multiple, at, clear, clip, copy, dot, scaled_peak, uniform
+from fastadmm_kernels.runtime cimport (
+    add_multiple, are_finite, at, clear, clip, copy, dot, scaled_peak, steepness, uniform,
+)
 
 # The fraction of the distance to the cones' boundary that one step may cover. The first holds after
 # a predictor of length 0, and the second after one of length 1.
@@ -163,7 +165,7 @@ cdef class ConicFinish(Finish):
     cdef bint is_jamming(self) noexcept nogil:
         return self.short_steps > 0
 
-    cdef double step(self, double* x) except -1 nogil:
+    cdef double step(self) except? -1 nogil:
         cdef Py_ssize_t i
         cdef double shortest = 1
         cdef Sides length
@@ -189,8 +191,11 @@ cdef class ConicFinish(Finish):
         length = self.lengths(NEAR_BOUNDARY + (NEAREST_BOUNDARY - NEAR_BOUNDARY) * shortest)
         self.move(length)
         self.short_steps = (self.short_steps + 1) * (min(length.primal, length.dual) < SHORT_STEP)
+        if self.has_failed or not (are_finite(self.u, self.kkt.variables) and isfinite(self.mu())):
+            return NAN
         for i in range(self.form.variables):
-            x[i] = self.u[self.merged[i]]
+            self.here.x[i] = self.u[self.merged[i]]
+        self.evaluate()
         return error / (size + sqrt(mu) + 1e-300)
 
     cdef double predict_and_correct(self, double mu, double size,
@@ -214,7 +219,8 @@ cdef class ConicFinish(Finish):
     cdef int factor(self) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.kkt.variables, top = self.kkt.first_cone
         cdef double* diagonal = self.weights
-        self.pairs.linearise(self.here.image, self.rho, self.hessian)
+        for k in range(self.pairs.span_count):
+            self.pairs.linearise(&self.pairs.spans[k], self.here.image, self.rho, self.hessian)
         for i in range(n):
             diagonal[i] = self.rho / (self.kkt.roots[i] * self.kkt.roots[i])
         for i in range(self.form.variables):
@@ -240,7 +246,8 @@ cdef class ConicFinish(Finish):
         for i in range(self.pairs.count):
             self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i] - target
             self.excess[i] += trust and trust * self.pair_change.s[i] * self.pair_change.dual[i]
-        self.pairs.offset(self.excess, self.dy)
+        for k in range(self.pairs.span_count):
+            self.pairs.offset(&self.pairs.spans[k], self.excess, self.dy, self.pair_change.dual)
         for k in range(self.kkt.barrier_count):
             (<Barrier>self.kkt.barriers[k]).aim(self.cones, target, trust, self.change,
                                                 self.centring)
@@ -269,7 +276,9 @@ cdef class ConicFinish(Finish):
             i = self.paired[k]
             self.dz[i] = self.rhs[n + k] - self.kkt.diagonal[n + k] * direction[n + k]
             self.dy[i] = direction[n + k]
-        self.pairs.changes(self.dz, self.excess, self.pair_change.s, self.pair_change.dual)
+        for k in range(self.pairs.span_count):
+            self.pairs.changes(&self.pairs.spans[k], self.dz, self.excess, self.pair_change.s,
+                               self.pair_change.dual)
         for i in range(self.cone_rows):
             self.change.dual[i] = -direction[top + i]
         if self.kkt.has_inverted or self.kkt.pivot_count:
@@ -288,13 +297,13 @@ cdef class ConicFinish(Finish):
     cdef Sides lengths(self, double share) noexcept nogil:
         """The longest, up to 1, that go this share of the way to the boundary."""
         cdef Py_ssize_t k, count = self.pairs.count
-        cdef double primal = reach(self.pairs.slacks, self.pair_change.s, count, share)
-        cdef double dual = reach(self.pairs.duals, self.pair_change.dual, count, share)
-        cdef Sides steepness
+        cdef double primal = share / steepness(self.pairs.slacks, self.pair_change.s, count, share)
+        cdef double dual = share / steepness(self.pairs.duals, self.pair_change.dual, count, share)
+        cdef Sides steepest
         for k in range(self.kkt.barrier_count):
-            steepness = (<Barrier>self.kkt.barriers[k]).steepness(self.cones, self.change)
-            primal = min(primal, share / max(steepness.primal, share))
-            dual = min(dual, share / max(steepness.dual, share))
+            steepest = (<Barrier>self.kkt.barriers[k]).steepness(self.cones, self.change)
+            primal = min(primal, share / max(steepest.primal, share))
+            dual = min(dual, share / max(steepest.dual, share))
         if self.has_one_length:
             primal = dual = min(primal, dual)
         return Sides(primal, dual)
@@ -315,8 +324,9 @@ cdef class ConicFinish(Finish):
             if self.take(self.trial):
                 self.cones, self.trial = self.trial, self.cones
                 add_multiple(self.u, length.primal, self.direction, self.kkt.variables)
-                self.pairs.move(length.primal, self.pair_change.s, length.dual,
-                                self.pair_change.dual, self.dy)
+                for i in range(self.pairs.span_count):
+                    self.pairs.move(&self.pairs.spans[i], length.primal, self.pair_change.s,
+                                    length.dual, self.pair_change.dual, self.dy)
                 return 0
             length = Sides(RETREAT * length.primal, RETREAT * length.dual)
         self.has_failed = True

@@ -16,11 +16,13 @@ cdef class Finish(CompiledAlgorithm):
     cdef double* inverse_units
     cdef double fall  # the factor by which μ fell in the last step, within two limits
     cdef double caution, overhead, floor, least_error, least_mu
+    cdef double[2] residuals, largest_residuals  # the primal and the dual one
+    cdef bint has_stuck_residual
     cdef Py_ssize_t steps, improved_at
 
     cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1
     cdef double mu(self) noexcept nogil
-    cdef double step(self, double* x) except -1 nogil
+    cdef double step(self) except? -1 nogil
     cdef bint is_jamming(self) noexcept nogil
     cdef int iterate(self) except -1 nogil
     cdef int evaluate(self) except -1 nogil

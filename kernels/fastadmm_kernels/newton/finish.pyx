@@ -11,13 +11,13 @@ barrier, and rises again when a linear solve comes out inexact, which is how a f
 breakdown shows.
 """
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, isnan
 
 from fastadmm_kernels.control cimport Check, CompiledAlgorithm
 from fastadmm_kernels.form cimport Form, Point, Scaling, new_point, point_of
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.prox cimport Prox
-from fastadmm_kernels.runtime cimport NEWTON_ENTRY_WORK, are_finite, clip, copy, each_of
+from fastadmm_kernels.runtime cimport NEWTON_ENTRY_WORK, Team, clip, copy, each_of
 
 cdef double EXPECTED_STEPS = 15  # in a typical finish; ADMM weighs that cost against its own
 cdef int MOST_STEPS = 200  # an interior-point method that needs more has failed
@@ -36,6 +36,8 @@ cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progr
 cdef double MU_PROGRESS = 0.3  # the same for μ
 # A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
 cdef double CHECK_MARGIN = 200
+# A residual is stuck if a step leaves the first fraction of it, and the second of its largest value.
+cdef double STUCK = 0.95, REMOVED = 1e-9
 cdef double SOLVES = 4  # in a step, each with a product
 
 
@@ -53,7 +55,7 @@ cdef class Finish(CompiledAlgorithm):
     stage = "newton"
 
     def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox, bint is_retry,
-                 double overhead):
+                 double overhead, Team team=None):
         cdef Form form = scaling.form
         cdef Py_ssize_t i
         if not form.is_piecewise_linear:
@@ -61,7 +63,8 @@ cdef class Finish(CompiledAlgorithm):
         if form.product_work < SMALL_PRODUCT and any([form.fixed[i] for i in range(form.size)]):
             linear = linear.for_equalities()
         self.attach(scaling, prox, is_retry)
-        self.linear, self.newton, self.overhead = linear, Newton(self.pairs, form, linear), overhead
+        self.linear, self.overhead = linear, overhead
+        self.newton = Newton(self.pairs, form, linear, team or Team())
 
     cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1:
         cdef Form form = scaling.form
@@ -98,24 +101,40 @@ cdef class Finish(CompiledAlgorithm):
     cdef int start_near(self, Point point) except -1 nogil:
         copy(self.here.x, point.x, self.form.variables)
         self.pairs.start_near(self.form, point.image, point.y, self.caution)
+        self.newton.mu = self.pairs.mu()
         return self.evaluate()
 
     cdef double mu(self) noexcept nogil:
-        return self.pairs.mu()
+        return self.newton.mu
 
-    cdef double step(self, double* x) except -1 nogil:
-        """Move x and the pairs. Give the linear solve's error, relative to the residual."""
-        self.newton.factor(self.here.image, self.rho)
-        return self.newton.step(self.here.stationarity, x)
+    cdef double step(self) except? -1 nogil:
+        """Move `here` and the pairs. Give the linear solve's error, relative to the residual.
+
+        That is NaN if the step is not finite.
+        """
+        cdef double inexactness = self.newton.step(self.here, self.rho)
+        cdef double[2] residuals = [self.newton.infeasibility, self.newton.stationarity]
+        cdef int k
+        self.has_stuck_residual = False
+        for k in range(2):
+            self.has_stuck_residual |= residuals[k] > max(STUCK * self.residuals[k],
+                                                          REMOVED * self.largest_residuals[k])
+            self.residuals[k] = residuals[k]
+            self.largest_residuals[k] = max(self.largest_residuals[k], residuals[k])
+        if not isnan(inexactness):
+            self.form.evaluate(self.here)
+        return inexactness
 
     cdef int evaluate(self) except -1 nogil:
         """Complete `here` from its x and the pairs."""
-        self.pairs.write_multiplier(self.here.y)
+        cdef Py_ssize_t k
+        for k in range(self.pairs.span_count):
+            self.pairs.write_multiplier(&self.pairs.spans[k], self.here.y)
         return self.form.evaluate(self.here)
 
     cdef bint is_jamming(self) noexcept nogil:
         """Each such step is checked, since a proof that there is no answer may show only once."""
-        return self.fall >= SLOWEST_FALL
+        return self.fall >= SLOWEST_FALL and self.has_stuck_residual
 
     cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
         cdef double goal = CHECK_MARGIN * shortfall * self.mu()
@@ -125,13 +144,9 @@ cdef class Finish(CompiledAlgorithm):
         return taken
 
     cdef int iterate(self) except -1 nogil:
-        cdef Py_ssize_t n = self.form.variables
-        cdef double* x = self.here.z
-        cdef double mu = self.mu()
-        copy(x, self.here.x, n)
-        cdef double inexactness = self.step(x)
+        cdef double mu = self.mu(), inexactness = self.step()
         self.steps += 1
-        self.has_failed |= not (are_finite(x, n) and isfinite(self.mu()))
+        self.has_failed |= isnan(inexactness)
         if self.has_failed:
             return 1
         # Too light a proximal term lets the factorisation break down, and the steps stall.
@@ -139,8 +154,6 @@ cdef class Finish(CompiledAlgorithm):
                           LEAST_PROXIMAL * self.caution, FIRST_PROXIMAL)
         self.fall = clip(self.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
         self.rho = max(self.rho * self.fall, self.floor)
-        copy(self.here.x, x, n)
-        self.evaluate()
         return 1
 
     cdef int write_point(self, Form form, Point point) except -1 nogil:

@@ -59,7 +59,7 @@ cdef class NewtonFinisher(Finisher):
         cdef Prox prox = admm.splitting.prox if self.projects else None
         cdef Finish finish
         if admm.form.is_piecewise_linear:
-            finish = Finish(admm.scaling, admm.linear, prox, is_retry, self.overhead)
+            finish = Finish(admm.scaling, admm.linear, prox, is_retry, self.overhead, admm.team)
         elif self.is_affordable(admm.scaling):
             finish = ConicFinish(admm.scaling, self.kkt, prox, is_retry,
                                  is_retry or not self.projects, self.step_work, error)

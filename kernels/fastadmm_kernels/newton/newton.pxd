@@ -1,46 +1,60 @@
-from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.form cimport Form, Point
 from fastadmm_kernels.linalg cimport KKT
-from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.runtime cimport Kernel, Team
 
 
 cdef struct Direction:
     double* z  # x, and then Gx
-    double* y
+    double* y  # only for the rows and the fixed variables
     double* slacks
     double* duals
-    double primal, dual  # the lengths, up to 1, at which a slack and a dual reach zero
-    double residual  # the residual of the linear solve
+    double primal, dual  # the inverses of the lengths at which a slack and a dual reach zero
+
+
+cdef struct Totals:
+    # What one pass finds. Each pass says what these stand for.
+    double[3] sums
+    double[2] peaks
+
+
+ctypedef void (*SpanPass)(Newton newton, const Span* span, Totals* found) noexcept nogil
 
 
 cdef class Newton(Kernel):
     cdef Pairs pairs
     cdef Form form
     cdef KKT linear
+    cdef Team team
     cdef Py_ssize_t variables, size
-    cdef int correctors
-    cdef double* damping  # the weight of each variable's proximal term
+    cdef int correctors, parts
     cdef double* epigraph_norms
     cdef bint has_epigraphs
-    cdef const double* stationarity
     cdef double* inverse_roots
     cdef double* hessian
     cdef double* excess
-    cdef double* given  # the right-hand side for x, and then the target of Gx
-    cdef double* left
-    cdef double* more
+    cdef double* rhs  # the right-hand side for x, and then the target of Gx
+    cdef double* residual
+    cdef double* correction
     cdef Direction chosen, trial
+    cdef double mu
+    cdef double infeasibility, stationarity  # the sizes of the residuals before the last step
+    cdef double error  # that of the latest linear solve that was measured
+    cdef bint is_accurate, is_exact
+    # The pass that is running, and its arguments.
+    cdef SpanPass running
+    cdef Totals* totals
+    cdef Point here
+    cdef Direction* direction
+    cdef double proximal, target, trust, primal_length, dual_length
 
     cdef Direction new_direction(self) except *
-    cdef int factor(self, const double* image, double proximal) except -1 nogil
+    cdef Totals over_spans(self, SpanPass task) noexcept nogil
+    cdef double step(self, Point here, double proximal) except? -1 nogil
+    cdef int factor(self) except -1 nogil
     cdef int find_epigraphs(self) except -1
     cdef int damp_epigraphs(self) except -1 nogil
-    cdef double step(self, const double* stationarity, double* x) except -1 nogil
-    cdef double correct(self, double mu) except -1 nogil
-    cdef int centre(self, double target) except -1 nogil
-    cdef int find(self, Direction* step, bint refines) except -1 nogil
-    cdef int refine(self, Direction* step) except -1 nogil
-    cdef int measure(self, Direction* step) except -1 nogil
-
-
-cdef double reach(const double* values, const double* changes, Py_ssize_t count,
-                  double share) noexcept nogil
+    cdef int correct(self, Totals products) except -1 nogil
+    cdef int centre(self) except -1 nogil
+    cdef Totals find(self, Direction* step, bint refines) except * nogil
+    cdef int refine(self) except -1 nogil
+    cdef double measure(self) except -1 nogil

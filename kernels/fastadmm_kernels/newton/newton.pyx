@@ -1,41 +1,44 @@
 """One Newton step on the lifted form, by Mehrotra's predictor and Gondzio's correctors."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport NAN, isfinite, sqrt
 
-from fastadmm_kernels.form cimport Form
+from fastadmm_kernels.form cimport Form, Point
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.runtime cimport (
-    CORRECTOR_WORK, Kernel, add_multiple, at, checkpoint, clip, count_nonzero, dot, fill,
+    CORRECTOR_WORK, SPAN_PASS_WORK, Kernel, Team, add_multiple, at, checkpoint, clip, count_nonzero,
+    fill,
 )
 
-cdef double BOUNDARY = 0.995  # the share of the way to it that a step may go
+cdef double BOUNDARY = 0.995  # the fraction of the distance to a bound that one step may cover
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
+# After a solve whose residual is this fraction of that, the next step's solves are not measured.
+cdef double EXACT = 1e-4
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
 cdef int REFINEMENTS = 2  # the refinements of a solve; more seldom lower its residual
 cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few percent of the steps
 # A fraction of a factorisation's cost, which a step's correctors may take.
 cdef double CORRECTOR_SHARE = 0.4
-cdef double LEAST_WEIGHT = 1e-30  # the weight of a free row, so that its inverse is finite
 # Relative to the least weight among its rows. The factorisation then keeps three digits of that
 # weight.
 cdef double EPIGRAPH_DAMPING = 1e-13
 cdef double LONG_STEP = 0.8  # needs no corrector
 cdef double AIM = 0.3  # the gain in length that a corrector tries for
-cdef double LEAST_PRODUCT = 0.1  # a fraction of the target; Gondzio's limits on each sλ
-cdef double MOST_PRODUCT = 10  # likewise
 cdef double LEAST_GAIN = 0.015  # in the two lengths, for a corrector to be kept
 
 
 cdef class Newton(Kernel):
-    """With the terms h as `pairs`. `factor` comes before each `step`."""
+    """With the terms h as `pairs`. The `team` shares the passes over z, which are in passes.pyx."""
 
-    def __init__(self, Pairs pairs not None, Form form not None, KKT linear not None):
+    def __init__(self, Pairs pairs not None, Form form not None, KKT linear not None,
+                 Team team not None):
         cdef Py_ssize_t i, n = form.variables, size = form.size
         if pairs.size != size or (linear.variables, linear.rows) != (n, size - n):
             raise ValueError("the pairs and the linear solver do not fit the form")
         self.pairs, self.form, self.linear, self.variables, self.size = pairs, form, linear, n, size
-        self.inverse_roots, self.given = self.scratch(size), self.scratch(size)
-        self.left, self.more = self.scratch(size), self.scratch(size)
+        self.team, self.parts = team, team.parts_for(SPAN_PASS_WORK * size)
+        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
+        self.inverse_roots, self.rhs = self.scratch(size), self.scratch(size)
+        self.residual, self.correction = self.scratch(size), self.scratch(size)
         self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
         cdef double corrector_work = linear.solve_work + form.product_work + CORRECTOR_WORK * size
         self.correctors = <int>clip(CORRECTOR_SHARE * linear.factor_work / corrector_work,
@@ -43,181 +46,167 @@ cdef class Newton(Kernel):
         self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
-        self.damping, self.epigraph_norms = self.scratch(n), self.scratch(n)
-        self.has_epigraphs = (
-            any([is_linear_and_free(form, i) for i in range(n)]) and self.find_epigraphs()
-        )
+        for i in range(n):
+            self.has_epigraphs |= is_linear_and_free(form, i)
+        self.has_epigraphs = self.has_epigraphs and self.find_epigraphs()
 
     cdef Direction new_direction(self) except *:
         cdef Py_ssize_t size = self.size, count = self.pairs.count
         return Direction(self.scratch(size), self.scratch(size), self.scratch(count),
-                         self.scratch(count), 0, 0, 0)
+                         self.scratch(count), 0, 0)
 
-    cdef int factor(self, const double* image, double proximal) except -1 nogil:
-        cdef Py_ssize_t i
-        self.pairs.linearise(image, proximal, self.hessian)
-        for i in range(self.variables, self.size):
-            self.hessian[i] = max(self.hessian[i], LEAST_WEIGHT * self.pairs.units[i])
-        for i in range(self.variables):
-            self.damping[i] = proximal * self.pairs.units[i]
+    cdef Totals over_spans(self, SpanPass task) noexcept nogil:
+        cdef int k, part
+        self.running = task
+        self.team.run(run_spans, <void*>self, self.parts)
+        for part in range(1, self.parts):
+            for k in range(3):
+                self.totals.sums[k] += self.totals[part].sums[k]
+            for k in range(2):
+                self.totals.peaks[k] = max(self.totals.peaks[k], self.totals[part].peaks[k])
+        return self.totals[0]
+
+    cdef double step(self, Point here, double proximal) except? -1 nogil:
+        """Move x, y and the pairs. Give the linear solve's error, relative to the residual.
+
+        That is NaN if the step is not finite, and nothing has moved then.
+        """
+        cdef bint was_exact = self.is_exact
+        self.here, self.proximal = here, proximal
+        self.factor()
+        self.is_accurate, self.is_exact, self.error = was_exact, False, 0
+        cdef Totals products = self.find(&self.chosen, self.mu == 0)
+        if self.mu > 0:
+            self.correct(products)
+            self.centre()
+        if not isfinite(self.chosen.primal + self.chosen.dual):
+            return NAN
+        cdef double residuals = self.stationarity + sqrt(self.mu) + 1e-300
+        self.primal_length = longest_step(self.chosen.primal, BOUNDARY)
+        self.dual_length = longest_step(self.chosen.dual, BOUNDARY)
+        self.mu = self.over_spans(move_span).sums[0] / max(self.pairs.count, 1)
+        return self.error / residuals if isfinite(self.mu) else NAN
+
+    cdef int factor(self) except -1 nogil:
+        """It also leaves the predictor's right-hand side."""
+        self.direction = &self.chosen
+        cdef Totals found = self.over_spans(linearise_span)
+        self.infeasibility, self.stationarity = sqrt(found.sums[0]), found.peaks[0]
         if self.has_epigraphs:
             self.damp_epigraphs()
-        for i in range(self.variables):
-            self.hessian[i] += self.damping[i]
-            self.given[i] = self.hessian[i] + at(self.form.quadratic.curvature, i)
-        return self.linear.factorise(self.given, self.hessian + self.variables)
+        return self.linear.factorise(self.residual, self.hessian + self.variables)
 
     cdef int find_epigraphs(self) except -1:
         """The squared norms of the free columns that have a cost and only inequalities, as t in
         t ≥ |a|. The other columns get zero.
         """
         cdef Py_ssize_t i, n = self.variables
+        cdef double* rows = self.residual + n
+        self.epigraph_norms = self.scratch(n)
         for i in range(n, self.size):
-            self.left[i] = self.form.fixed[i]
-        self.form.squared_product(True, self.left + n, self.more)
-        fill(self.left + n, 1.0, self.size - n)
-        self.form.squared_product(True, self.left + n, self.epigraph_norms)
+            self.residual[i] = self.form.fixed[i]
+        self.form.squared_product(True, rows, self.correction)
+        fill(rows, 1.0, self.size - n)
+        self.form.squared_product(True, rows, self.epigraph_norms)
         for i in range(n):
-            if self.more[i] or not is_linear_and_free(self.form, i):
+            if self.correction[i] or not is_linear_and_free(self.form, i):
                 self.epigraph_norms[i] = 0
         return count_nonzero(self.epigraph_norms, n) > 0
 
     cdef int damp_epigraphs(self) except -1 nogil:
         """Such a variable's tiny pivot would swamp the rows' own, once all of them are active."""
         cdef Py_ssize_t i, n = self.variables
+        cdef double norm, damping
         for i in range(n, self.size):
-            self.left[i] = 1 / self.hessian[i]
-        self.form.squared_product(True, self.left + n, self.more)
+            self.residual[i] = 1 / self.hessian[i]
+        self.form.squared_product(True, self.residual + n, self.correction)
         for i in range(n):
-            if self.epigraph_norms[i]:
-                self.damping[i] += (
-                    EPIGRAPH_DAMPING * self.epigraph_norms[i] / self.more[i]
-                    * self.epigraph_norms[i]
-                )
+            if (norm := self.epigraph_norms[i]) != 0:
+                damping = EPIGRAPH_DAMPING * norm / self.correction[i] * norm
+                self.hessian[i] += damping
+                self.residual[i] += damping
         return 0
 
-    cdef double step(self, const double* stationarity, double* x) except -1 nogil:
-        """Move x and the pairs. Give the linear solve's error, relative to the residual."""
-        cdef Py_ssize_t i, n = self.variables
-        cdef double mu = self.pairs.mu(), primal, dual, error = 0
-        self.stationarity = stationarity
-        for i in range(self.pairs.count):
-            self.excess[i] = self.pairs.slacks[i] * self.pairs.duals[i]
-        self.find(&self.chosen, mu == 0)
-        if mu > 0:
-            self.centre(self.correct(mu))
-        primal = reach(self.pairs.slacks, self.chosen.slacks, self.pairs.count, BOUNDARY)
-        dual = reach(self.pairs.duals, self.chosen.duals, self.pairs.count, BOUNDARY)
-        add_multiple(x, primal, self.chosen.z, n)
-        self.pairs.move(primal, self.chosen.slacks, dual, self.chosen.duals, self.chosen.y)
-        for i in range(n):
-            error = max(error, fabs(stationarity[i]) * self.inverse_roots[i])
-        return self.chosen.residual / (error + sqrt(mu) + 1e-300)
+    cdef int correct(self, Totals products) except -1 nogil:
+        """Replace the predictor by a step toward the sλ that it shows to be in reach."""
+        cdef double primal = longest_step(self.chosen.primal, 1), dual = longest_step(self.chosen.dual, 1)
+        cdef double hoped = self.mu + (
+            primal * products.sums[0] + dual * products.sums[1] + primal * dual * products.sums[2]
+        ) / self.pairs.count
+        cdef double share = clip(hoped / self.mu, 0, 1)
+        self.target, self.trust = self.mu * share**3, min(min(primal, dual) / TRUSTED, 1.0)
+        self.over_spans(correct_span)
+        self.find(&self.chosen, True)
+        return 0
 
-    cdef double correct(self, double mu) except -1 nogil:
-        """Replace the predictor by a step toward the sλ that it shows to be in reach; give that."""
-        cdef Direction* step = &self.chosen
-        cdef Py_ssize_t i, count = self.pairs.count
-        cdef double hoped = mu + (
-            step.primal * dot(step.slacks, self.pairs.duals, count)
-            + step.dual * dot(step.duals, self.pairs.slacks, count)
-            + step.primal * step.dual * dot(step.slacks, step.duals, count)
-        ) / count
-        cdef double share = clip(hoped / mu, 0, 1), target = mu * share * share * share
-        cdef double trust = min(min(step.primal, step.dual) / TRUSTED, 1.0)
-        for i in range(count):
-            self.excess[i] += trust * step.slacks[i] * step.duals[i] - target
-        self.find(step, True)
-        return target
-
-    cdef int centre(self, double target) except -1 nogil:
+    cdef int centre(self) except -1 nogil:
         """Recentre the pairs that a longer step would leave far from the target."""
-        cdef Direction* step = &self.chosen
-        cdef Py_ssize_t i, _
-        cdef double primal, dual, product
+        cdef int _
+        cdef double primal, dual, error
         for _ in range(self.correctors):
-            if min(step.primal, step.dual) > LONG_STEP:
+            primal, dual = longest_step(self.chosen.primal, 1), longest_step(self.chosen.dual, 1)
+            if not min(primal, dual) <= LONG_STEP:
                 break
-            primal, dual = min(step.primal + AIM, 1.0), min(step.dual + AIM, 1.0)
-            for i in range(self.pairs.count):
-                product = self.pairs.slacks[i] + primal * step.slacks[i]
-                product *= self.pairs.duals[i] + dual * step.duals[i]
-                self.excess[i] -= max(clip(product, LEAST_PRODUCT * target,
-                                           MOST_PRODUCT * target) - product,
-                                      -MOST_PRODUCT * target)
+            self.primal_length, self.dual_length = min(primal + AIM, 1.0), min(dual + AIM, 1.0)
+            self.direction, error = &self.trial, self.error
+            self.over_spans(centre_span)
             self.find(&self.trial, True)
-            if not self.trial.primal + self.trial.dual >= step.primal + step.dual + LEAST_GAIN:
+            if not (longest_step(self.trial.primal, 1) + longest_step(self.trial.dual, 1)
+                    >= primal + dual + LEAST_GAIN):
+                self.error = error
                 break
             self.chosen, self.trial = self.trial, self.chosen
         return 0
 
-    cdef int find(self, Direction* step, bint refines) except -1 nogil:
-        """The step that would take `excess` from each sλ, and remove every other residual."""
-        cdef Py_ssize_t i, n = self.variables
-        cdef double* hessian = self.hessian
-        cdef double* given = self.given
+    cdef Totals find(self, Direction* step, bint refines) except * nogil:
+        """The step for `rhs`. Gives the sums that `complete_span` finds."""
+        cdef Py_ssize_t n = self.variables
         checkpoint()
-        self.pairs.offset(self.excess, step.y)
-        for i in range(n):
-            given[i] = -self.stationarity[i] - step.y[i]
-        for i in range(n, self.size):
-            given[i] = -step.y[i] / hessian[i]
-        self.linear.system.solve(given, given + n, step.z, step.z + n)
-        for i in range(n, self.size):
-            step.y[i] = hessian[i] * (step.z[i] - given[i])
-        if refines:
-            self.refine(step)
-        for i in range(n):
-            step.y[i] += (hessian[i] - self.damping[i]) * step.z[i]
-        self.pairs.changes(step.z, self.excess, step.slacks, step.duals)
-        step.primal = reach(self.pairs.slacks, step.slacks, self.pairs.count, 1.0)
-        step.dual = reach(self.pairs.duals, step.duals, self.pairs.count, 1.0)
-        return 0
+        self.direction = step
+        self.linear.system.solve(self.rhs, self.rhs + n, step.z, step.z + n)
+        self.over_spans(price_span)
+        if refines and not self.is_accurate:
+            self.refine()
+        cdef Totals found = self.over_spans(complete_span)
+        step.primal, step.dual = found.peaks[0], found.peaks[1]
+        if not isfinite(found.sums[2]):
+            step.primal = NAN
+        return found
 
-    cdef int refine(self, Direction* step) except -1 nogil:
+    cdef int refine(self) except -1 nogil:
+        """If the solve needs no refining, the later ones with this factor are taken on trust."""
+        cdef Direction* step = self.direction
         cdef Py_ssize_t i, _, n = self.variables
-        cdef double scale = 0
-        for i in range(n):
-            scale = max(scale, fabs(self.given[i]) * self.inverse_roots[i])
-        self.measure(step)
+        cdef double* residual = self.residual
+        cdef double* correction = self.correction
+        cdef double allowed = REFINED * self.measure()
+        self.is_accurate, self.is_exact = self.error <= allowed, self.error <= EXACT * allowed
         for _ in range(REFINEMENTS):
-            if step.residual <= REFINED * scale:
+            if self.error <= allowed:
                 break
-            self.linear.system.solve(self.left, self.left + n, self.more, self.more + n)
-            add_multiple(step.z, 1.0, self.more, n)
+            self.linear.system.solve(residual, residual + n, correction, correction + n)
+            add_multiple(step.z, 1.0, correction, n)
             for i in range(n, self.size):
-                step.z[i] += self.more[i] - self.left[i]
-                step.y[i] += self.hessian[i] * (self.more[i] - self.left[i])
-            self.measure(step)
+                step.z[i] += correction[i] - residual[i]
+                step.y[i] += self.hessian[i] * (correction[i] - residual[i])
+            self.measure()
         return 0
 
-    cdef int measure(self, Direction* step) except -1 nogil:
-        """Write to `left` what the step leaves of `given`, and how far it is from its image."""
-        cdef Py_ssize_t i, n = self.variables
-        cdef double* left = self.left
-        cdef double worst = 0
-        self.form.G.product(True, step.y + n, left, False)
-        self.form.quadratic.add_hessian_product(step.z, left)
-        self.form.G.product(False, step.z, left + n, False)
-        for i in range(n):
-            left[i] = self.given[i] - left[i] - self.hessian[i] * step.z[i]
-            worst = max(worst, fabs(left[i]) * self.inverse_roots[i])
-        for i in range(n, self.size):
-            left[i] = step.z[i] - left[i]
-            worst = max(worst, fabs(left[i]) * self.pairs.units[i] * self.inverse_roots[i])
-        step.residual = worst
-        return 0
+    cdef double measure(self) except -1 nogil:
+        """Write the `residual` of the linear solve and its `error`. Give the size of its `rhs`."""
+        cdef Direction* step = self.direction
+        cdef Py_ssize_t n = self.variables
+        self.form.G.product(True, step.y + n, self.residual, False)
+        self.form.quadratic.add_hessian_product(step.z, self.residual)
+        self.form.G.product(False, step.z, self.residual + n, False)
+        cdef Totals found = self.over_spans(measure_span)
+        self.error = found.peaks[0]
+        return found.peaks[1]
 
 
-cdef double reach(const double* values, const double* changes, Py_ssize_t count,
-                  double share) noexcept nogil:
-    """The longest step, up to 1, that goes this share of the way to zero."""
-    cdef double steepest = share
-    cdef Py_ssize_t i
-    for i in range(count):
-        if -changes[i] > steepest * values[i]:
-            steepest = -changes[i] / values[i]
-    return share / steepest
+cdef inline double longest_step(double steepest, double share) noexcept nogil:
+    """The longest step, up to 1, that goes this share of the way to zero. NaN passes through."""
+    return 1.0 if steepest <= share else share / steepest
 
 
 cdef inline bint is_linear_and_free(Form form, Py_ssize_t j) noexcept nogil:

@@ -3,9 +3,12 @@
 A bound is sign·(z − level) = s, with the multiplier −sign·λ. A breakpoint is z − level = s₊ − s₋,
 with the multiplier right − λ₊ = left + λ₋. An equality has no pair. Eliminating the pairs from a
 Newton step leaves dy = H·dz + g, entry by entry.
+
+Each pass takes one span of z, so that a caller can make several passes while it is in the cache.
 """
 
 from libc.math cimport isfinite, sqrt
+from libc.stdint cimport int32_t
 
 from fastadmm_kernels.form cimport Form, Slot
 from fastadmm_kernels.runtime cimport Kernel, add_multiple, at, clear, clip, dot
@@ -14,36 +17,47 @@ from fastadmm_kernels.runtime cimport Kernel, add_multiple, at, clear, clip, dot
 cdef double PAIR_SHARE = 1e-4
 # A fraction of the span between two slopes; a multiplier starts well inside it.
 cdef double LEAST_SLOPE = 0.2
+cdef Py_ssize_t SPAN_LENGTH = 256  # entries; a dozen such vectors fit the fastest cache
 
 
 cdef class Pairs(Kernel):
-    """`places` in z and `levels` list the bounds, the breakpoints and then the equalities.
+    """Every array has the pairs, span by span, and then the equalities. `units` are of y against z.
 
-    `slacks` and `duals` list the bounds, the s₊ and then the s₋. `units` are of y against z.
+    `places` count from the start of their span. `duals` also has the equalities' multipliers, and
+    `levels` has the left slope in the place of each s₋.
     """
 
     cdef int attach(self, Form form, const double* units) except -1:
-        cdef Py_ssize_t i, k, equalities = 0
-        cdef Slot* slot
-        for k in range(form.slot_count):
-            slot = &form.slots[k]
-            for i in range(slot.first, slot.last):
+        cdef Py_ssize_t i, k, first = 0, equalities = 0, n = form.variables
+        cdef Span* span
+        cdef const Slot* slot = form.slots
+        self.size, self.units = form.size, units
+        self.spans = <Span*>self.allocate((form.size // SPAN_LENGTH + 2) * sizeof(Span))
+        cdef Py_ssize_t lowers, uppers, breakpoints
+        while first < form.size:
+            span, lowers, uppers, breakpoints = &self.spans[self.span_count], 0, 0, 0
+            span.first, span.equalities = first, equalities
+            span.last = first = min(first + SPAN_LENGTH, n if first < n else form.size)
+            for i in range(span.first, span.last):
+                while i >= slot.last:
+                    slot += 1
                 if at(slot.lower, i) == at(slot.upper, i):
                     equalities += 1
                 else:
-                    self.bounds += (
-                        (isfinite(at(slot.lower, i)) != 0) + (isfinite(at(slot.upper, i)) != 0)
-                    )
-                    self.breakpoints += at(slot.left, i) < at(slot.right, i)
-        self.size, self.units, self.inequalities = form.size, units, self.bounds + self.breakpoints
-        self.count = self.inequalities + self.breakpoints
-        self.conditions = self.inequalities + equalities
-        self.places = self.index_scratch(self.conditions)
-        self.levels = self.scratch(self.conditions)
-        self.signs, self.lefts = self.scratch(self.bounds), self.scratch(self.breakpoints)
-        self.slacks, self.duals = self.scratch(self.count), self.scratch(self.count)
-        self.weights, self.misfits = self.scratch(self.conditions), self.scratch(self.conditions)
-        self.equalities, self.offsets = self.scratch(equalities), self.scratch(self.inequalities)
+                    lowers += isfinite(at(slot.lower, i)) != 0
+                    uppers += isfinite(at(slot.upper, i)) != 0
+                    breakpoints += at(slot.left, i) < at(slot.right, i)
+            span.lowers, span.uppers = self.count, self.count + lowers
+            span.rises, span.falls = span.uppers + uppers, span.uppers + uppers + breakpoints
+            span.end = self.count = span.falls + breakpoints
+            span.equalities_end, self.span_count = equalities, self.span_count + 1
+        for k in range(self.span_count):
+            self.spans[k].equalities += self.count
+            self.spans[k].equalities_end += self.count
+        cdef Py_ssize_t conditions = self.count + equalities
+        self.places, self.levels = self.short_index_scratch(conditions), self.scratch(conditions)
+        self.slacks, self.duals = self.scratch(self.count), self.scratch(conditions)
+        self.weights, self.misfits = self.scratch(conditions), self.scratch(conditions)
         return 0
 
     cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil:
@@ -59,101 +73,147 @@ cdef class Pairs(Kernel):
     cdef void start_near(self, Form form, const double* z, const double* y,
                          double margin) noexcept nogil:
         """Near (z, y), and `margin` times its typical size away from zero."""
-        cdef Py_ssize_t i, k, side, bound = 0, kink = self.bounds, equal = self.inequalities
-        cdef Slot* slot
+        cdef Py_ssize_t i, k
+        cdef const Slot* slot = form.slots
+        cdef Span unfilled
         self.measure_sizes(z, y, margin)
-        cdef double primal = self.primal_size, dual = self.dual_size
-        cdef double least, level, sign, span, padding
-        for k in range(form.slot_count):
-            slot = &form.slots[k]
-            for i in range(slot.first, slot.last):
-                if at(slot.lower, i) == at(slot.upper, i):
-                    self.places[equal], self.levels[equal] = i, at(slot.lower, i)
-                    self.equalities[equal - self.inequalities] = y[i]
-                    equal += 1
-                    continue
-                least = primal / sqrt(self.units[i])
-                for side in range(2):
-                    level, sign = at(slot.upper if side else slot.lower, i), 1 - 2 * side
-                    if isfinite(level):
-                        self.places[bound], self.levels[bound], self.signs[bound] = i, level, sign
-                        self.slacks[bound] = max(sign * (z[i] - level), least)
-                        self.duals[bound] = max(-sign * y[i], primal * dual / self.slacks[bound])
-                        bound += 1
-                span, level = at(slot.right, i) - at(slot.left, i), at(slot.breakpoint, i)
-                if span > 0:
-                    self.places[kink], self.levels[kink] = i, level
-                    self.lefts[kink - self.bounds] = at(slot.left, i)
-                    padding = min(primal * dual / span, least)
-                    self.slacks[kink] = max(z[i] - level, 0.0) + padding
-                    self.slacks[kink + self.breakpoints] = max(level - z[i], 0.0) + padding
-                    level = clip(y[i] - at(slot.left, i), LEAST_SLOPE * span,
-                                 (1 - LEAST_SLOPE) * span)
-                    self.duals[kink], self.duals[kink + self.breakpoints] = span - level, level
-                    kink += 1
+        for k in range(self.span_count):
+            unfilled = self.spans[k]
+            for i in range(unfilled.first, unfilled.last):
+                while i >= slot.last:
+                    slot += 1
+                start_entry(self, slot, &unfilled, i, z[i], y[i])
 
     cdef double mu(self) noexcept nogil:
         return dot(self.slacks, self.duals, self.count) / max(self.count, 1)
 
-    cdef void write_multiplier(self, double* y) noexcept nogil:
+    cdef void write_multiplier(self, const Span* span, double* y) noexcept nogil:
+        cdef const int32_t* places = self.places
+        cdef const double* duals = self.duals
         cdef Py_ssize_t k
-        clear(y, self.size)
-        for k in range(self.bounds):
-            y[self.places[k]] -= self.signs[k] * self.duals[k]
-        for k in range(self.bounds, self.inequalities):
-            y[self.places[k]] += self.lefts[k - self.bounds] + self.duals[k + self.breakpoints]
-        for k in range(self.inequalities, self.conditions):
-            y[self.places[k]] = self.equalities[k - self.inequalities]
+        y += span.first
+        clear(y, span.last - span.first)
+        for k in range(span.lowers, span.uppers):
+            y[places[k]] = -duals[k]
+        for k in range(span.uppers, span.rises):
+            y[places[k]] += duals[k]
+        for k in range(span.falls, span.end):
+            y[places[k]] += self.levels[k] + duals[k]
+        for k in range(span.equalities, span.equalities_end):
+            y[places[k]] = duals[k]
 
-    cdef void linearise(self, const double* z, double proximal, double* hessian) noexcept nogil:
-        """Write H. The proximal term on y keeps it below units/proximal."""
-        cdef Py_ssize_t i, k, back
-        cdef double inverse_weight, misfit
-        clear(hessian, self.size)
-        for k in range(self.conditions):
-            i, back = self.places[k], k + self.breakpoints
-            inverse_weight, misfit = proximal / self.units[i], z[i] - self.levels[k]
-            if k < self.inequalities:
-                inverse_weight = PAIR_SHARE * inverse_weight + self.slacks[k] / self.duals[k]
-            if k < self.bounds:
-                misfit = self.signs[k] * misfit - self.slacks[k]
-            elif k < self.inequalities:
-                inverse_weight += self.slacks[back] / self.duals[back]
-                misfit += self.slacks[back] - self.slacks[k]
-            self.weights[k], self.misfits[k] = 1 / inverse_weight, misfit
-            hessian[i] += self.weights[k]
+    cdef double linearise(self, const Span* span, const double* z, double proximal,
+                          double* hessian) noexcept nogil:
+        """Write H, which the proximal term on y keeps below units/proximal.
 
-    cdef void offset(self, const double* excess, double* g) noexcept nogil:
-        """Write g, for a step that takes `excess` from each sλ."""
-        cdef Py_ssize_t k, back
-        clear(g, self.size)
-        for k in range(self.inequalities):
-            self.offsets[k] = self.weights[k] * (self.misfits[k] + excess[k] / self.duals[k])
-        for k in range(self.bounds):
-            g[self.places[k]] += self.signs[k] * self.offsets[k]
-        for k in range(self.bounds, self.inequalities):
-            back = k + self.breakpoints
-            self.offsets[k] -= self.weights[k] * excess[back] / self.duals[back]
-            g[self.places[k]] += self.offsets[k]
-        for k in range(self.inequalities, self.conditions):
-            g[self.places[k]] = self.weights[k] * self.misfits[k]
+        Gives the sum of the squared misfits, in equilibrated units.
+        """
+        cdef const int32_t* places = self.places
+        cdef const double* units = self.units + span.first
+        cdef const double* slacks = self.slacks
+        cdef const double* duals = self.duals
+        cdef double* weights = self.weights
+        cdef double* misfits = self.misfits
+        cdef Py_ssize_t k, fall = span.falls - span.rises
+        cdef double unit, squares = 0, softness = PAIR_SHARE * proximal
+        z, hessian = z + span.first, hessian + span.first
+        clear(hessian, span.last - span.first)
+        for k in range(span.lowers, span.rises):
+            unit, misfits[k] = units[places[k]], z[places[k]] - self.levels[k]
+            misfits[k] = (misfits[k] if k < span.uppers else -misfits[k]) - slacks[k]
+            weights[k] = unit / (softness + unit * (slacks[k] / duals[k]))
+            hessian[places[k]] += weights[k]
+            squares += unit * misfits[k] * misfits[k]
+        for k in range(span.rises, span.falls):
+            misfits[k] = z[places[k]] - self.levels[k] + slacks[k + fall] - slacks[k]
+            weights[k] = 1 / (softness / units[places[k]] + slacks[k] / duals[k]
+                              + slacks[k + fall] / duals[k + fall])
+            hessian[places[k]] += weights[k]
+            squares += units[places[k]] * misfits[k] * misfits[k]
+        for k in range(span.equalities, span.equalities_end):
+            misfits[k] = z[places[k]] - self.levels[k]
+            hessian[places[k]] = weights[k] = units[places[k]] / proximal
+            squares += units[places[k]] * misfits[k] * misfits[k]
+        return squares
 
-    cdef void changes(self, const double* z, const double* excess, double* slacks,
+    cdef void offset(self, const Span* span, const double* excess, double* g,
+                     double* duals) noexcept nogil:
+        """Write g, for a step that takes `excess` from each sλ. `duals` gets their change at dz = 0."""
+        cdef const int32_t* places = self.places
+        cdef const double* weights = self.weights
+        cdef const double* misfits = self.misfits
+        cdef const double* own = self.duals
+        cdef Py_ssize_t k, fall = span.falls - span.rises
+        g += span.first
+        clear(g, span.last - span.first)
+        for k in range(span.lowers, span.falls):
+            duals[k] = -weights[k] * (misfits[k] + excess[k] / own[k])
+        for k in range(span.lowers, span.uppers):
+            g[places[k]] = -duals[k]
+        for k in range(span.uppers, span.rises):
+            g[places[k]] += duals[k]
+        for k in range(span.rises, span.falls):
+            duals[k] += weights[k] * excess[k + fall] / own[k + fall]
+            g[places[k]] -= duals[k]
+        for k in range(span.equalities, span.equalities_end):
+            g[places[k]] = weights[k] * misfits[k]
+
+    cdef void changes(self, const Span* span, const double* z, const double* excess, double* slacks,
                       double* duals) noexcept nogil:
-        """Write the changes in s and λ that go with this change in z, and the last `offset`."""
+        """Complete the changes in s and λ that go with this change in z, after `offset`."""
+        cdef const int32_t* places = self.places
+        cdef const double* weights = self.weights
+        cdef const double* own_slacks = self.slacks
+        cdef const double* own_duals = self.duals
         cdef Py_ssize_t k
-        for k in range(self.bounds):
-            duals[k] = -self.signs[k] * self.weights[k] * z[self.places[k]] - self.offsets[k]
-        for k in range(self.bounds, self.inequalities):
-            duals[k] = -self.weights[k] * z[self.places[k]] - self.offsets[k]
-            duals[k + self.breakpoints] = -duals[k]
-        for k in range(self.count):
-            slacks[k] = -(excess[k] + self.slacks[k] * duals[k]) / self.duals[k]
+        z += span.first
+        for k in range(span.lowers, span.uppers):
+            duals[k] -= weights[k] * z[places[k]]
+        for k in range(span.uppers, span.rises):
+            duals[k] += weights[k] * z[places[k]]
+        for k in range(span.rises, span.falls):
+            duals[k] -= weights[k] * z[places[k]]
+            duals[k + span.falls - span.rises] = -duals[k]
+        for k in range(span.lowers, span.end):
+            slacks[k] = -(excess[k] + own_slacks[k] * duals[k]) / own_duals[k]
 
-    cdef void move(self, double primal, const double* slacks, double dual, const double* duals,
-                   const double* y) noexcept nogil:
-        cdef Py_ssize_t k
-        add_multiple(self.slacks, primal, slacks, self.count)
-        add_multiple(self.duals, dual, duals, self.count)
-        for k in range(self.inequalities, self.conditions):
-            self.equalities[k - self.inequalities] += dual * y[self.places[k]]
+    cdef void move(self, const Span* span, double primal, const double* slacks, double dual,
+                   const double* duals, const double* y) noexcept nogil:
+        cdef Py_ssize_t k, count = span.end - span.lowers
+        add_multiple(self.slacks + span.lowers, primal, slacks + span.lowers, count)
+        add_multiple(self.duals + span.lowers, dual, duals + span.lowers, count)
+        for k in range(span.equalities, span.equalities_end):
+            self.duals[k] += dual * y[span.first + self.places[k]]
+
+
+cdef inline void start_entry(Pairs pairs, const Slot* slot, Span* unfilled, Py_ssize_t i, double z,
+                             double y) noexcept nogil:
+    """Give entry i the next pairs of each kind that it needs."""
+    cdef Py_ssize_t k, place = i - unfilled.first
+    cdef double lower = at(slot.lower, i), upper = at(slot.upper, i)
+    if lower == upper:
+        k, unfilled.equalities = unfilled.equalities, unfilled.equalities + 1
+        pairs.places[k], pairs.levels[k], pairs.duals[k] = place, lower, y
+        return
+    cdef double least = pairs.primal_size / sqrt(pairs.units[i])
+    cdef double product = pairs.primal_size * pairs.dual_size
+    if isfinite(lower):
+        k, unfilled.lowers = unfilled.lowers, unfilled.lowers + 1
+        pairs.places[k], pairs.levels[k], pairs.slacks[k] = place, lower, max(z - lower, least)
+        pairs.duals[k] = max(-y, product / pairs.slacks[k])
+    if isfinite(upper):
+        k, unfilled.uppers = unfilled.uppers, unfilled.uppers + 1
+        pairs.places[k], pairs.levels[k], pairs.slacks[k] = place, upper, max(upper - z, least)
+        pairs.duals[k] = max(y, product / pairs.slacks[k])
+    cdef double left = at(slot.left, i), jump = at(slot.right, i) - left
+    if not jump > 0:
+        return
+    cdef Py_ssize_t rise = unfilled.rises, fall = unfilled.falls
+    cdef double level = at(slot.breakpoint, i), padding = min(product / jump, least)
+    unfilled.rises, unfilled.falls = rise + 1, fall + 1
+    pairs.places[rise] = pairs.places[fall] = place
+    pairs.levels[rise], pairs.levels[fall] = level, left
+    pairs.slacks[rise] = max(z - level, 0.0) + padding
+    pairs.slacks[fall] = max(level - z, 0.0) + padding
+    pairs.duals[fall] = clip(y - left, LEAST_SLOPE * jump, (1 - LEAST_SLOPE) * jump)
+    pairs.duals[rise] = jump - pairs.duals[fall]

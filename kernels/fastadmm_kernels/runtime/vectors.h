@@ -100,6 +100,36 @@ WIDE double finite_marker(const double *a, ptrdiff_t n) {
     return total;
 }
 
+/* The ∞-norm of the entrywise product. NaN passes through. */
+WIDE double scaled_peak(const double *a, const double *factors, ptrdiff_t n) {
+    double peaks[8] = {0}, peak = 0, marker = 0;
+    ptrdiff_t i = 0;
+    if (n >= SHORT_VECTOR) {
+        double markers[8] = {0};
+        for (; i + 8 <= n; i += 8)
+            for (int k = 0; k < 8; k++) {
+                double size = fabs(a[i + k] * factors[i + k]);
+                peaks[k] = size > peaks[k] ? size : peaks[k];
+                markers[k] += fabs(a[i + k]);
+            }
+        for (int k = 0; k < 8; k++) peak = peaks[k] > peak ? peaks[k] : peak, marker += markers[k];
+    }
+    for (; i < n; i++) {
+        double size = fabs(a[i] * factors[i]);
+        peak = size > peak ? size : peak, marker += fabs(a[i]);
+    }
+    return marker == marker ? peak : NAN;
+}
+
+/* The largest of `least` and each −change/value, for positive values. Few come near it. */
+WIDE double steepness(const double *values, const double *changes, ptrdiff_t n, double least) {
+    ptrdiff_t steeper = 0;
+    for (ptrdiff_t i = 0; i < n; i++) steeper += -changes[i] > least * values[i];
+    for (ptrdiff_t i = 0; steeper && i < n; i++)
+        if (-changes[i] > least * values[i]) least = -changes[i] / values[i];
+    return least;
+}
+
 /* RᵀR = A in the upper triangle, for an order at which a call into LAPACK would cost more.
  * Row i is zero from ends[i] on, and the ends do not fall. No `ends` means that the rows are full. */
 WIDE int small_cholesky(double *a, const ptrdiff_t *ends, ptrdiff_t n) {

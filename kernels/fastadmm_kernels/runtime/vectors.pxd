@@ -23,6 +23,9 @@ cdef extern from "vectors.h" nogil:
                   Py_ssize_t width) noexcept
     Py_ssize_t count_nonzero(const double* a, Py_ssize_t n) noexcept
     double finite_marker(const double* a, Py_ssize_t n) noexcept
+    double scaled_peak(const double* a, const double* factors, Py_ssize_t n) noexcept
+    double steepness(const double* values, const double* changes, Py_ssize_t n,
+                     double least) noexcept
     void substitute_forward(const double* r, const Py_ssize_t* ends, Py_ssize_t n,
                             Py_ssize_t stride, double* b) noexcept
     void substitute_back(const double* r, const Py_ssize_t* ends, Py_ssize_t n, Py_ssize_t stride,
@@ -53,15 +56,6 @@ cdef inline double total(const double* a, Py_ssize_t n) noexcept nogil:
     for i in range(n):
         so_far += a[i]
     return so_far
-
-
-cdef inline double scaled_peak(const double* a, const double* factors, Py_ssize_t n) noexcept nogil:
-    """The ∞-norm of the entrywise product. NaN passes through."""
-    cdef double peak = 0, check = 0
-    cdef Py_ssize_t i
-    for i in range(n):
-        peak, check = max(peak, fabs(a[i] * factors[i])), check + fabs(a[i])
-    return peak if check == check else NAN
 
 
 cdef inline double largest(const double* a, Py_ssize_t n) noexcept nogil:
