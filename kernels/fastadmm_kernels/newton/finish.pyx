@@ -27,7 +27,7 @@ cdef int LATE_PATIENCE = 8  # steps without progress from there on, where a stal
 # The proximal weight at the start. It keeps the system quasi-definite and barely slows a step.
 cdef double FIRST_PROXIMAL = 1e-8
 cdef double LEAST_PROXIMAL = 1e-12  # with a lower weight, the factorisation loses too many digits
-cdef double BREAKDOWN = 10, RECOVERY = 0.9  # the changes in the least proximal weight
+cdef double BREAKDOWN = 30, RECOVERY = 0.9  # the changes in the least proximal weight
 cdef double FASTEST_FALL = 0.1  # the proximal weight follows μ, but falls by at most this factor
 cdef double SLOWEST_FALL = 0.7  # so that it falls even while μ does not
 cdef double SMALL_PRODUCT = 2e5  # multiply-adds; below it, a more accurate solver is affordable
@@ -38,6 +38,8 @@ cdef double MU_PROGRESS = 0.3  # the same for μ
 cdef double CHECK_MARGIN = 200
 # A residual is stuck if a step leaves the first fraction of it, and the second of its largest value.
 cdef double STUCK = 0.95, REMOVED = 1e-9
+cdef double CHECK_PERIOD = 10  # steps; a check is due after so many, whatever μ says
+cdef Py_ssize_t LONGEST_WAIT = 8  # steps between the checks of a long jam
 cdef double SOLVES = 4  # in a step, each with a product
 
 
@@ -63,7 +65,7 @@ cdef class Finish(CompiledAlgorithm):
         if form.product_work < SMALL_PRODUCT and any([form.fixed[i] for i in range(form.size)]):
             linear = linear.for_equalities()
         self.attach(scaling, prox, is_retry)
-        self.linear, self.overhead = linear, overhead
+        self.linear, self.overhead, self.shortest_burst = linear, overhead, CHECK_PERIOD
         self.newton = Newton(self.pairs, form, linear, team or Team())
 
     cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1:
@@ -72,10 +74,9 @@ cdef class Finish(CompiledAlgorithm):
         if prox is not None and prox.size != form.size:
             raise ValueError("the proximal map does not fit the form")
         self.scaling, self.form, self.prox = scaling, form, prox
-        self.units, self.inverse_units = self.scratch(form.size), self.scratch(form.size)
+        self.units, self.balance = self.scratch(form.size), 1
         for i in range(form.size):
             self.units[i] = scaling.rho * scaling.metric_data[i]
-            self.inverse_units[i] = 1 / self.units[i]
         self.pairs, self.here = Pairs(), new_point(self, form)
         self.pairs.attach(form, self.units)
         self.caution = RETRY_CAUTION if is_retry else 1.0
@@ -108,14 +109,14 @@ cdef class Finish(CompiledAlgorithm):
         return self.newton.mu
 
     cdef double step(self) except? -1 nogil:
-        """Move `here` and the pairs. Give the linear solve's error, relative to the residual.
+        """Move `here` and the pairs. Give the linear solve's error, over what is harmless.
 
         That is NaN if the step is not finite.
         """
         cdef double inexactness = self.newton.step(self.here, self.rho)
         cdef double[2] residuals = [self.newton.infeasibility, self.newton.stationarity]
         cdef int k
-        self.has_stuck_residual = False
+        self.has_stuck_residual, self.balance = False, self.newton.balance
         for k in range(2):
             self.has_stuck_residual |= residuals[k] > max(STUCK * self.residuals[k],
                                                           REMOVED * self.largest_residuals[k])
@@ -133,14 +134,17 @@ cdef class Finish(CompiledAlgorithm):
         return self.form.evaluate(self.here)
 
     cdef bint is_jamming(self) noexcept nogil:
-        """Each such step is checked, since a proof that there is no answer may show only once."""
-        return self.fall >= SLOWEST_FALL and self.has_stuck_residual
+        """Such a step is checked, since a proof that there is no answer may show only briefly."""
+        return self.fall >= SLOWEST_FALL and self.has_stuck_residual and self.steps >= self.next_jam
 
     cdef Py_ssize_t burst(self, Py_ssize_t count, double shortfall) except -1 nogil:
         cdef double goal = CHECK_MARGIN * shortfall * self.mu()
         cdef Py_ssize_t taken = self.iterate()
         while taken < count and self.mu() > goal and not (self.has_failed or self.is_jamming()):
             taken += self.iterate()
+        if self.is_jamming():
+            self.jams += 1
+            self.next_jam = self.steps + min(self.jams, LONGEST_WAIT)
         return taken
 
     cdef int iterate(self) except -1 nogil:
@@ -159,17 +163,17 @@ cdef class Finish(CompiledAlgorithm):
     cdef int write_point(self, Form form, Point point) except -1 nogil:
         cdef Py_ssize_t i, size = self.form.size
         cdef double* v = point.y
+        cdef double* steps = self.here.z
         if self.prox is None:
             self.form.clip_to_bounds(self.here.image, point.z)
             copy(point.y, self.here.y, size)
         else:
             for i in range(size):
-                v[i] = self.here.image[i] + self.here.y[i] * self.inverse_units[i]
-            self.prox.apply(v, each_of(self.inverse_units), point.z, 0, size)
+                steps[i] = 1 / (self.balance * self.units[i])
+                v[i] = self.here.image[i] + self.here.y[i] * steps[i]
+            self.prox.apply(v, each_of(steps), point.z, 0, size)
             for i in range(size):
-                point.y[i] = (
-                    self.here.y[i] if self.form.fixed[i] else self.units[i] * (v[i] - point.z[i])
-                )
+                point.y[i] = self.here.y[i] if self.form.fixed[i] else (v[i] - point.z[i]) / steps[i]
         self.form.answer_at(point.z, point.x)
         return 0
 

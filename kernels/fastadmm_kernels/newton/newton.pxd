@@ -36,7 +36,7 @@ cdef class Newton(Kernel):
     cdef double* residual
     cdef double* correction
     cdef Direction chosen, trial
-    cdef double mu
+    cdef double mu, balance
     cdef double infeasibility, stationarity  # the sizes of the residuals before the last step
     cdef double error  # that of the latest linear solve that was measured
     cdef bint is_accurate, is_exact

@@ -13,6 +13,10 @@ cdef double BOUNDARY = 0.995  # the fraction of the distance to a bound that one
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
 # After a solve whose residual is this fraction of that, the next step's solves are not measured.
 cdef double EXACT = 1e-4
+# An error in the linear solve does no harm below the sum of these multiples: of the stationarity,
+# of μ over the size of x, and of the size of y.
+cdef double RESIDUAL_SHARE = 0.3, MU_FACTOR = 3, NEGLIGIBLE = 1e-8
+cdef double LEAST_BALANCE = 1e-6, MOST_BALANCE = 1e3
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
 cdef int REFINEMENTS = 2  # the refinements of a solve; more seldom lower its residual
 cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few percent of the steps
@@ -27,7 +31,11 @@ cdef double LEAST_GAIN = 0.015  # in the two lengths, for a corrector to be kept
 
 
 cdef class Newton(Kernel):
-    """With the terms h as `pairs`. The `team` shares the passes over z, which are in passes.pyx."""
+    """With the terms h as `pairs`. The `team` shares the passes over z, which are in passes.pyx.
+
+    The data give a first guess at the units of y against x. `balance` corrects it by the iterate,
+    so that neither of the two proximal terms is far heavier than the other.
+    """
 
     def __init__(self, Pairs pairs not None, Form form not None, KKT linear not None,
                  Team team not None):
@@ -35,6 +43,7 @@ cdef class Newton(Kernel):
         if pairs.size != size or (linear.variables, linear.rows) != (n, size - n):
             raise ValueError("the pairs and the linear solver do not fit the form")
         self.pairs, self.form, self.linear, self.variables, self.size = pairs, form, linear, n, size
+        self.balance = 1
         self.team, self.parts = team, team.parts_for(SPAN_PASS_WORK * size)
         self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
         self.inverse_roots, self.rhs = self.scratch(size), self.scratch(size)
@@ -67,7 +76,7 @@ cdef class Newton(Kernel):
         return self.totals[0]
 
     cdef double step(self, Point here, double proximal) except? -1 nogil:
-        """Move x, y and the pairs. Give the linear solve's error, relative to the residual.
+        """Move x, y and the pairs. Give the linear solve's error, over what is harmless.
 
         That is NaN if the step is not finite, and nothing has moved then.
         """
@@ -81,11 +90,18 @@ cdef class Newton(Kernel):
             self.centre()
         if not isfinite(self.chosen.primal + self.chosen.dual):
             return NAN
-        cdef double residuals = self.stationarity + sqrt(self.mu) + 1e-300
+        cdef double mu = self.mu
         self.primal_length = longest_step(self.chosen.primal, BOUNDARY)
         self.dual_length = longest_step(self.chosen.dual, BOUNDARY)
-        self.mu = self.over_spans(move_span).sums[0] / max(self.pairs.count, 1)
-        return self.error / residuals if isfinite(self.mu) else NAN
+        cdef Totals moved = self.over_spans(move_span)
+        self.mu = moved.sums[0] / max(self.pairs.count, 1)
+        cdef double size = sqrt(moved.sums[1] / self.variables) or self.pairs.primal_size
+        if moved.sums[2] > 0:
+            self.balance = clip(sqrt(moved.sums[2] / (self.size - self.variables)) / size,
+                                LEAST_BALANCE, MOST_BALANCE)
+        cdef double harmless = (RESIDUAL_SHARE * self.stationarity + MU_FACTOR * mu / size
+                                + NEGLIGIBLE * size * min(self.balance, 1.0))
+        return self.error / harmless if isfinite(self.mu) else NAN
 
     cdef int factor(self) except -1 nogil:
         """It also leaves the predictor's right-hand side."""

@@ -7,6 +7,7 @@ from fastadmm_kernels.runtime cimport Kernel
 cdef struct Span:
     # Entries of z from `first` to `last`: all variables or all rows, and few enough for the cache.
     Py_ssize_t first, last
+    bint is_rows
     # Its pairs, by kind: lower bounds, upper bounds, and the two sides of the breakpoints.
     Py_ssize_t lowers, uppers, rises, falls, end
     Py_ssize_t equalities, equalities_end  # these are numbered after all pairs

@@ -13,8 +13,9 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.form cimport Form, Slot
 from fastadmm_kernels.runtime cimport Kernel, add_multiple, at, clear, clip, dot
 
-# A fraction of the proximal term on y: a pair has a barrier, and needs less.
-cdef double PAIR_SHARE = 1e-4
+# The fraction of the proximal term on y that a variable's pair gets, since it has a barrier. A row
+# gets it all: its weight is added to the variables' pivots, and would swamp them.
+cdef double BOUND_SHARE = 1e-4
 # A fraction of the span between two slopes; a multiplier starts well inside it.
 cdef double LEAST_SLOPE = 0.2
 cdef Py_ssize_t SPAN_LENGTH = 256  # entries; a dozen such vectors fit the fastest cache
@@ -36,7 +37,7 @@ cdef class Pairs(Kernel):
         cdef Py_ssize_t lowers, uppers, breakpoints
         while first < form.size:
             span, lowers, uppers, breakpoints = &self.spans[self.span_count], 0, 0, 0
-            span.first, span.equalities = first, equalities
+            span.first, span.equalities, span.is_rows = first, equalities, first >= n
             span.last = first = min(first + SPAN_LENGTH, n if first < n else form.size)
             for i in range(span.first, span.last):
                 while i >= slot.last:
@@ -115,7 +116,7 @@ cdef class Pairs(Kernel):
         cdef double* weights = self.weights
         cdef double* misfits = self.misfits
         cdef Py_ssize_t k, fall = span.falls - span.rises
-        cdef double unit, squares = 0, softness = PAIR_SHARE * proximal
+        cdef double unit, squares = 0, softness = proximal * (1 if span.is_rows else BOUND_SHARE)
         z, hessian = z + span.first, hessian + span.first
         clear(hessian, span.last - span.first)
         for k in range(span.lowers, span.rises):

@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 
 from fastadmm_kernels.runtime cimport (
-    add_multiple, at, clip, dot, finite_marker, scaled_peak, steepness,
+    add_multiple, at, clip, dot, finite_marker, scaled_peak, steepness, weighted_squares,
 )
 
 cdef double LEAST_WEIGHT = 1e-30  # the weight of a free row, so that its inverse is finite
@@ -35,15 +35,16 @@ cdef void linearise_span(Newton newton, const Span* span, Totals* found) noexcep
     cdef double* hessian = newton.hessian
     cdef double* diagonal = newton.residual
     cdef double* excess = newton.excess
-    cdef double proximal = newton.proximal
+    cdef double damping = newton.proximal * newton.balance
+    cdef double softness = newton.proximal / newton.balance
     cdef Py_ssize_t i, first = span.first
-    found.sums[0] += newton.pairs.linearise(span, newton.here.image, proximal, hessian)
-    if first >= newton.variables:
+    found.sums[0] += newton.pairs.linearise(span, newton.here.image, softness, hessian)
+    if span.is_rows:
         for i in range(first, span.last):
             hessian[i] = max(hessian[i], LEAST_WEIGHT * units[i])
     else:
         for i in range(first, span.last):
-            hessian[i] += proximal * units[i]
+            hessian[i] += damping * units[i]
             diagonal[i] = hessian[i] + at(newton.form.quadratic.curvature, i)
         found.peaks[0] = max(found.peaks[0], scaled_peak(
             newton.here.stationarity + first, newton.inverse_roots + first, span.last - first
@@ -60,7 +61,7 @@ cdef void write_rhs(Newton newton, const Span* span) noexcept nogil:
     cdef double* rhs = newton.rhs
     cdef Py_ssize_t i
     newton.pairs.offset(span, newton.excess, rhs, newton.direction.duals)
-    if span.first < newton.variables:
+    if not span.is_rows:
         for i in range(span.first, span.last):
             rhs[i] = -stationarity[i] - rhs[i]
     else:
@@ -99,7 +100,7 @@ cdef void price_span(Newton newton, const Span* span, Totals* _) noexcept nogil:
     cdef const double* hessian = newton.hessian
     cdef const double* rhs = newton.rhs
     cdef Py_ssize_t i
-    if span.first >= newton.variables:
+    if span.is_rows:
         for i in range(span.first, span.last):
             step.y[i] = hessian[i] * (step.z[i] - rhs[i])
 
@@ -113,7 +114,7 @@ cdef void measure_span(Newton newton, const Span* span, Totals* found) noexcept 
     cdef double* residual = newton.residual
     cdef double worst = found.peaks[0]
     cdef Py_ssize_t i, first = span.first, count = span.last - span.first
-    if first < newton.variables:
+    if not span.is_rows:
         for i in range(first, span.last):
             residual[i] = rhs[i] - residual[i] - hessian[i] * z[i]
         worst = max(worst, scaled_peak(residual + first, inverse_roots + first, count))
@@ -144,16 +145,21 @@ cdef void complete_span(Newton newton, const Span* span, Totals* found) noexcept
 
 
 cdef void move_span(Newton newton, const Span* span, Totals* found) noexcept nogil:
-    """Find the new sum of sλ."""
+    """Find the new sums of sλ, of x² and of the rows' y², the last two in equilibrated units."""
     cdef Direction step = newton.chosen
-    cdef Py_ssize_t i, k, first = span.first
-    if first < newton.variables:
-        add_multiple(newton.here.x + first, newton.primal_length, step.z + first, span.last - first)
+    cdef Py_ssize_t i, k, first = span.first, count = span.last - span.first
+    if not span.is_rows:
+        add_multiple(newton.here.x + first, newton.primal_length, step.z + first, count)
         for k in range(span.equalities, span.equalities_end):
             i = first + newton.pairs.places[k]
             step.y[i] = newton.pairs.weights[k] * (newton.pairs.misfits[k] + step.z[i])
     newton.pairs.move(span, newton.primal_length, step.slacks, newton.dual_length, step.duals,
                       step.y)
     newton.pairs.write_multiplier(span, newton.here.y)
+    if not span.is_rows:
+        found.sums[1] += weighted_squares(newton.pairs.units + first, newton.here.x + first, count)
+    else:
+        for i in range(first, span.last):
+            found.sums[2] += (newton.here.y[i] * newton.inverse_roots[i]) ** 2
     found.sums[0] += dot(newton.pairs.slacks + span.lowers, newton.pairs.duals + span.lowers,
                          span.end - span.lowers)

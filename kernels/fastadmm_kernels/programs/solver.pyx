@@ -30,6 +30,8 @@ cdef double SINGULAR_SHARE = 0.3  # a singular P undoes most steps, so it gets l
 cdef double WARM_ALLOWANCE = 2  # multiplies the work of an active set that solved the last problem
 cdef double SHARP_WORK = 2e9  # about a second, for an active set that is a run's last resort
 cdef double SLIGHT_WORK = 1e6  # about a millisecond
+# Multiplies the cost of a finish for a large linear program, which ADMM seldom solves from cold.
+cdef double LINEAR_SHARE = 0.1
 cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
 
 
@@ -384,6 +386,7 @@ cdef class Solver(Kernel):
         self.finisher.projects = self.data.cones is None and (
             self.criterion.optimality is not None or self.is_presolved
         )
+        self.finisher.share = LINEAR_SHARE if self.start == COLD and may_try(self.data) else 1.0
         self.run.take_up(self.admm)
         cdef int status = self.iterate()
         if self.run.algorithm is not self.admm:

@@ -83,9 +83,9 @@
     COST(BLOCK_WORK, 15, "visiting a block") \
     COST(INNER_STEP_WORK, 60, "the fixed part of a block's inner step") \
     /* Newton steps */ \
-    COST(NEWTON_ENTRY_WORK, 150, "an entry of z, in the predictor and the correctors") \
+    COST(NEWTON_ENTRY_WORK, 100, "an entry of z, in the predictor and the correctors") \
     COST(SPAN_PASS_WORK, 5, "an entry of z in one of a step's passes") \
-    COST(CORRECTOR_WORK, 50, "an entry of z in one more corrector") \
+    COST(CORRECTOR_WORK, 30, "an entry of z in one more corrector") \
     COST(LAYOUT_WORK, 1.5e5, "the fixed part of laying cones out and analysing them") \
     COST(STATING_WORK, 1.5e6, "Python's part in gathering entries and cones") \
     COST(STATING_ENTRY_WORK, 600, "gathering and ordering, for each unit of a product's cost") \
