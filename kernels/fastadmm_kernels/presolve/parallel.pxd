@@ -17,6 +17,6 @@ cdef class ParallelLines(Kernel):
     cdef Bucket* buckets
     cdef double* spread
 
-    cdef int reduce(self) except -1 nogil
+    cdef int reduce(self, Py_ssize_t period) except -1 nogil
     cdef double ratio_to(self, Py_ssize_t other) noexcept nogil
     cdef int merge_columns(self, Py_ssize_t j, double ratio, Py_ssize_t k) except -1 nogil

@@ -17,31 +17,39 @@ cdef class ParallelLines(Kernel):
         self.buckets = <Bucket*>self.allocate(self.capacity * sizeof(Bucket))
         self.spread = self.scratch(draft.size)
 
-    cdef int reduce(self) except -1 nogil:
-        """Each line is compared with one earlier line at most: the one that has its key."""
+    cdef int reduce(self, Py_ssize_t period) except -1 nogil:
+        """Each line is compared with one earlier line at most: the one that has its key.
+
+        It takes only one line in a `period`, which is a power of two, by a hash of where its latest
+        entry is. That is a sample in which parallel lines mostly stay together.
+        """
         cdef Py_ssize_t v, place, other, n = self.draft.variables
+        cdef Py_ssize_t capacity = self.capacity if period == 1 else 2 * self.capacity // period
+        cdef Py_ssize_t room = capacity - 1
         cdef uint32_t key
         cdef double ratio
-        for place in range(self.capacity):
+        for place in range(capacity):
             self.buckets[place].line = -1
         for v in range(self.draft.size):
             if self.draft.is_removed[v] or not self.draft.counts[v]:
+                continue
+            if self.draft.entries[self.draft.heads[v]].lines[v < n] * MIXER >> 32 & (period - 1):
                 continue
             if v < n and not self.draft.is_linear(v):
                 continue
             self.draft.gather(v, &self.draft.line)
             key = key_of(&self.draft.line)
-            place = (<uint64_t>key * self.capacity) >> 32
+            place = (<uint64_t>key * capacity) >> 32
             while self.buckets[place].line >= 0 and self.buckets[place].key != key:
-                place = place + 1 if place + 1 < self.capacity else 0
+                place = place + 1 if place + 1 < capacity else 0
             other = self.buckets[place].line
             ratio = 0.0 if other < 0 else self.ratio_to(other)
             if ratio != 0 and v >= n:
                 merge_row(self.draft, self.stack, v, ratio, other)
             elif ratio != 0:
                 self.merge_columns(v, ratio, other)
-            if other < 0 or self.draft.is_removed[other]:
-                self.buckets[place] = Bucket(key, v)
+            if other < 0 and room or other >= 0 and self.draft.is_removed[other]:
+                self.buckets[place], room = Bucket(key, v), room - (other < 0)
         return 0
 
     cdef double ratio_to(self, Py_ssize_t other) noexcept nogil:

@@ -18,6 +18,8 @@ from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, each_of
 cdef double PRESOLVE_PASSES = 40
 # A fraction of what is left, which a round must remove to earn another.
 cdef double WORTHWHILE = 0.01
+# If the other rules find little among so many lines, a sample shows whether parallel ones are many.
+cdef Py_ssize_t MANY_LINES = 10_000, SAMPLE_PERIOD = 16
 
 
 @cython.final
@@ -55,7 +57,11 @@ cdef class Reduction(Kernel):
                 if not goes_on or draft.work >= most_work:
                     break
                 before = self.stack.count
-                parallel.reduce()
+                if draft.size > MANY_LINES and before < WORTHWHILE * draft.size:
+                    parallel.reduce(SAMPLE_PERIOD)
+                    if (self.stack.count - before) * SAMPLE_PERIOD < WORTHWHILE * draft.size:
+                        break
+                parallel.reduce(1)
                 goes_on = self.stack.count - before > WORTHWHILE * (draft.size - before)
             self.number_kept()
         return 0

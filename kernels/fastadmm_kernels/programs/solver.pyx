@@ -32,6 +32,7 @@ cdef double SHARP_WORK = 2e9  # about a second, for an active set that is a run'
 cdef double SLIGHT_WORK = 1e6  # about a millisecond
 # Multiplies the cost of a finish for a large linear program, which ADMM seldom solves from cold.
 cdef double LINEAR_SHARE = 0.1
+cdef double LINEAR_BURST = 2  # iterations before its first check; they only give the finish a start
 cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
 
 
@@ -367,7 +368,7 @@ cdef class Solver(Kernel):
                           Threaded(Reflected(data.cones.projection), data.hessian.team)])
             work += data.cones.cones.work
         self.finisher = NewtonFinisher(partial(conic_terms, data), 0, CHECK_OVERHEAD,
-                                       1 if data.cones is None else CONIC_BURST)
+                                       INFINITY if data.cones is None else CONIC_BURST)
         linear, self.analysed = self.analysed, None
         self.admm = Iteration(
             self.criterion.scaling, linear or linear_solver(data, settings.linear_solver), prox,
@@ -387,6 +388,7 @@ cdef class Solver(Kernel):
             self.criterion.optimality is not None or self.is_presolved
         )
         self.finisher.share = LINEAR_SHARE if self.start == COLD and may_try(self.data) else 1.0
+        self.admm.longest_burst = LINEAR_BURST if self.finisher.share < 1 else INFINITY
         self.run.take_up(self.admm)
         cdef int status = self.iterate()
         if self.run.algorithm is not self.admm:
@@ -408,6 +410,8 @@ cdef class Solver(Kernel):
                 self.admm.rival_work = self.active_finish_work()
             stage = self.run.stage
             self.run.tune()
+            if stage == ADMM:
+                self.admm.longest_burst = INFINITY
             if self.run.stage != stage and self.data.cones is not None:
                 self.criterion.owes_step = (
                     self.run.stage == NEWTON and self.criterion.settings.takes_extra_step
