@@ -1,1 +1,2 @@
+include "structured.pxd"
 include "analysis.pxd"

@@ -1,8 +1,10 @@
-"""Factors a matrix by its blocks, where they repeat: side by side, in vector lanes and threads."""
+"""Factors a matrix by its blocks: repeated ones side by side, and a chain of them in tiles."""
 
+include "structured.pyx"
 include "partition.pyx"
 include "patterns.pyx"
 include "plan.pyx"
 include "family.pyx"
 include "arrow.pyx"
+include "chain.pyx"
 include "analysis.pyx"

@@ -1,6 +1,6 @@
-from fastadmm_kernels.linalg cimport Analysis, SparseFactor
+from fastadmm_kernels.linalg cimport Analysis
 
 
 cdef class BlockAnalysis(Analysis):
     cdef Py_ssize_t variables
-    cdef SparseFactor structured  # the factor by blocks, if that is the one chosen
+    cdef StructuredFactor structured  # the factor by blocks, if that is the one chosen

@@ -1,4 +1,4 @@
-"""Looks for repeated blocks before it orders a matrix as a whole."""
+"""Looks for blocks, repeated or in a chain, before it orders a matrix as a whole."""
 
 from libc.stdint cimport INT32_MAX
 
@@ -8,26 +8,27 @@ from fastadmm_kernels.runtime cimport indices_of
 cdef Py_ssize_t FEWEST_NODES = 300  # a smaller matrix is factored before its blocks are found
 # A general order is tried too if it costs less than this many factorisations by blocks.
 cdef double AFFORDABLE_ORDER = 3
+cdef double DENSE_STAGES = 6  # entries for each node
 
 
 cdef class BlockAnalysis(Analysis):
-    """The first `variables` nodes are in the order that the caller gave them, if any are."""
+    """The first nodes are the `variables`, in the caller's order. The other arguments follow."""
 
     def __init__(self, Py_ssize_t variables, *arguments):
         self.variables = variables
         super().__init__(*arguments)
 
     cdef int choose(self, dissect, double most_work) except -1:
-        cdef ArrowLDL arrow = by_blocks(self, dissect, most_work)
-        if arrow is None:
+        cdef StructuredFactor found = by_blocks(self, dissect, most_work)
+        if found is None:
             return Analysis.choose(self, dissect, most_work)
-        if AFFORDABLE_ORDER * arrow.work > ordering_work(arrow.count):
+        if AFFORDABLE_ORDER * found.work > ordering_work(len(self.rows)):
             Analysis.choose(self, dissect, most_work)
             if (expected_work(self.work, self.solve_work)
-                    < expected_work(arrow.work, arrow.solve_work)):
+                    < expected_work(found.work, found.solve_work)):
                 return 0
-        self.structured, self.ordering, self.in_panels = arrow, "repeated blocks", False
-        self.work, self.entries, self.solve_work = arrow.work, arrow.entries, arrow.solve_work
+        self.structured, self.ordering, self.in_panels = found, found.name, False
+        self.work, self.entries, self.solve_work = found.work, found.entries, found.solve_work
         self.order = self.columnwise = self.permutation = None
         return 0
 
@@ -35,7 +36,7 @@ cdef class BlockAnalysis(Analysis):
         if self.structured is None:
             return Analysis.allocated(self)
         if self.made is None:
-            (<ArrowLDL>self.structured).lay_out()
+            self.structured.lay_out()
             if self.picks is not None:
                 self.origins = indices_of(self.picks, len(self.picks))
             self.made, self.rows, self.columns = self.structured, None, None
@@ -46,18 +47,31 @@ cdef class BlockAnalysis(Analysis):
         if self.structured is None:
             Analysis.take_values(self)
         elif self.made is not None:
-            (<ArrowLDL>self.structured).take_values(self.source, self.origins)
+            self.structured.take_values(self.source, self.origins)
 
 
-cdef ArrowLDL by_blocks(BlockAnalysis matrix, dissect, double most_work):
-    """`None` unless most of the matrix is in blocks that repeat."""
+cdef StructuredFactor by_blocks(BlockAnalysis matrix, dissect, double most_work):
+    """`None` unless most of the matrix is in blocks."""
     cdef Py_ssize_t count = len(matrix.rows)
-    if not FEWEST_NODES <= matrix.size < INT32_MAX or count >= INT32_MAX:
+    if not FEWEST_NODES <= matrix.size < INT32_MAX or count >= INT32_MAX // 2:
         return None
     cdef Graph graph = Graph(matrix.size, count, indices_of(matrix.rows, count),
                              indices_of(matrix.columns, count))
+    # Each search costs a few passes, so the likelier structure comes first.
+    if count > DENSE_STAGES * matrix.size:
+        return as_chain(matrix, graph) or as_arrow(matrix, graph, dissect, most_work)
+    return as_arrow(matrix, graph, dissect, most_work) or as_chain(matrix, graph)
+
+
+cdef StructuredFactor as_chain(BlockAnalysis matrix, Graph graph):
+    cdef ChainLDL chain = ChainLDL(matrix.size)
+    return chain if chain.count_work(graph, matrix.variables, matrix.most_entries) else None
+
+
+cdef StructuredFactor as_arrow(BlockAnalysis matrix, Graph graph, dissect, double most_work):
     if (partition := partition_of(graph, matrix.variables)) is None:
         return None
     cdef ArrowLDL arrow = ArrowLDL(matrix.size)
-    suits = arrow.count_work(Census(partition), matrix.team, matrix.most_entries, dissect, most_work)
+    suits = arrow.count_work(Census(partition), matrix.team, matrix.most_entries, dissect,
+                             most_work)
     return arrow if suits else None

@@ -21,7 +21,7 @@ cdef double MOST_SCHUR_ENTRIES = 8
 
 
 @cython.final
-cdef class ArrowLDL(SparseFactor):
+cdef class ArrowLDL(StructuredFactor):
     """`places` says where each entry of the matrix goes, in the families' values or the tip's."""
 
     cdef list families
@@ -35,7 +35,6 @@ cdef class ArrowLDL(SparseFactor):
     cdef double* values
     cdef double* tip_values  # the matrix's own entries there, and then the Schur complements
     cdef double* tip_vector
-    cdef double entries, work, solve_work
 
     cdef bint count_work(self, Census census, Team team, double most_entries, dissect,
                          double most_work) except -1:
@@ -50,7 +49,7 @@ cdef class ArrowLDL(SparseFactor):
             covered += pattern.size * pattern.members * (pattern.members >= FEWEST_BLOCKS)
         if covered < LEAST_COVER * graph.size:
             return False
-        self.size, self.count, self.families, by_kind = graph.size, graph.count, [], []
+        self.name, self.count, self.families, by_kind = "repeated blocks", graph.count, [], []
         for pattern in census.patterns:
             plan, family = Plan(), None
             if pattern.members >= FEWEST_BLOCKS and plan.count(pattern):
@@ -191,9 +190,6 @@ cdef class ArrowLDL(SparseFactor):
         cdef Py_ssize_t i
         for i in range(self.tip_size):
             self.tip_vector[i] = vector[self.tip_nodes[i]]
-
-    cdef int solve(self, double* b) except -1 nogil:
-        return self.solve_into(b, b)
 
     cdef int solve_into(self, const double* b, double* solution) except -1 nogil:
         cdef Py_ssize_t i, k

@@ -155,12 +155,6 @@ cdef class Family(Kernel):
                        self.nodes + first * self.size, self.solution)
 
 
-cdef double* aligned_lanes(Kernel owner, Py_ssize_t count) except NULL:
-    """Zeros for so many vectors of lanes, each in a cache line of its own."""
-    cdef size_t start = <size_t>owner.scratch((count + 1) * BLOCK_LANES), line = 8 * BLOCK_LANES
-    return <double*>((start + line - 1) // line * line)
-
-
 cdef void factor_batches(void* family, int part) noexcept nogil:
     (<Family>family).factor_share(part)
 

@@ -18,13 +18,6 @@ cdef double LARGEST_BORDER = 0.2  # a fraction of the nodes
 cdef double SLIGHT_BORDER = 0.01  # a fraction so small that no other border is sought
 
 
-cdef struct Graph:
-    # Its edges are the entries on one side of a symmetric matrix's diagonal.
-    Py_ssize_t size, count
-    const Py_ssize_t* rows
-    const Py_ssize_t* columns
-
-
 @cython.final
 cdef class Partition(Kernel):
     """`labels` numbers the block of each node, or is negative. `border` counts those that are."""

@@ -46,6 +46,10 @@
     COST(LANE_ENTRY_WORK, 1.5, "an entry of that factor") \
     COST(LANE_SOLVE_WORK, 0.5, "an entry of that factor, in a solve") \
     COST(LANE_ROW_WORK, 4, "gathering and visiting a row of it, in a solve") \
+    COST(TILE_PRODUCT_WORK, 20, "a product of two tiles in a band") \
+    COST(TILE_COLUMN_WORK, 150, "factoring a tile on its diagonal") \
+    COST(TILE_SOLVE_WORK, 15, "a tile, in a solve") \
+    COST(TILE_ROW_WORK, 5, "a row of the band, in a solve") \
     COST(TIP_ENTRY_WORK, 10, "passing an entry of a block's Schur complement on") \
     COST(SUBTREE_COLUMN_WORK, 4, "a column in a threaded solve, beside its entries") \
     COST(GRAM_ENTRY_WORK, 8.0, "an entry of a sparse row, beside its products") \
