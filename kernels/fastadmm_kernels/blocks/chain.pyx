@@ -6,6 +6,7 @@ that meet no other variable are eliminated first. What is left is a band, and is
 
 cimport cython
 from libc.stdint cimport int32_t
+from libc.string cimport memcmp
 
 from fastadmm_kernels.runtime cimport (
     TILE_COLUMN_WORK, TILE_PRODUCT_WORK, TILE_ROW_WORK, TILE_SOLVE_WORK, Kernel, checkpoint, clear,
@@ -27,8 +28,8 @@ cdef extern from "tiles.h" nogil:
         Tile* tiles
         lanes* inverse_pivots
 
-    Py_ssize_t factor_band(const Band* band, const lanes* diagonal, Py_ssize_t first,
-                           Py_ssize_t last)
+    Py_ssize_t factor_band(const Band* band, const lanes* diagonal, Py_ssize_t kept,
+                           Py_ssize_t first, Py_ssize_t last)
     void solve_band(const Band* band, lanes* x)
 
 cdef enum:
@@ -101,6 +102,8 @@ cdef class ChainLDL(StructuredFactor):
     cdef Graph graph
     cdef int32_t* ranks
     cdef double* vector
+    cdef double* diagonal  # that of the last factorisation, unless `is_stale`
+    cdef bint is_stale
     cdef Py_ssize_t* places  # of each edge, in the tiles
     cdef Py_ssize_t* band_places
     cdef double* band_values
@@ -119,7 +122,7 @@ cdef class ChainLDL(StructuredFactor):
         return self.list_tiles(search, min(most_entries, MOST_FILL * graph.count) / TILE_ENTRIES)
 
     cdef int rank_nodes(self, Search search, Py_ssize_t variables) except -1:
-        """In the reverse of the search's order, which gives the narrower band."""
+        """In the search's order, which ends at the caller's first stage."""
         cdef Py_ssize_t i, k, leading = 0, rank = 0
         cdef char* is_leading = search.is_seen
         self.ranks = self.short_index_scratch(self.size)
@@ -133,7 +136,7 @@ cdef class ChainLDL(StructuredFactor):
         self.band.leading = tiles_for(leading)
         self.band.count = self.band.leading + tiles_for(self.size - leading)
         leading, rank = 0, self.band.leading * BLOCK_LANES
-        for k in range(self.size - 1, -1, -1):
+        for k in range(self.size):
             i = search.order[k]
             if is_leading[i]:
                 self.ranks[i], leading = leading, leading + 1
@@ -186,6 +189,7 @@ cdef class ChainLDL(StructuredFactor):
         self.band.tiles = <Tile*>aligned_lanes(self, <Py_ssize_t>starts[count] * BLOCK_LANES)
         self.band.inverse_pivots = <lanes*>aligned_lanes(self, count)
         self.vector, self.places = aligned_lanes(self, count), self.index_scratch(self.graph.count)
+        self.diagonal = aligned_lanes(self, count)
         for k in range(self.graph.count):
             row, column = self.ranks[self.graph.rows[k]], self.ranks[self.graph.columns[k]]
             row, column = max(row, column), min(row, column)
@@ -206,6 +210,7 @@ cdef class ChainLDL(StructuredFactor):
         cdef Py_ssize_t k, listed = 0, start = self.band_start()
         cdef double value
         clear(tiles, start)
+        self.is_stale = True
         for k in range(self.graph.count):
             value = source[k if picks == NULL else picks[k]]
             if self.places[k] < start:
@@ -221,18 +226,36 @@ cdef class ChainLDL(StructuredFactor):
         for i in range(self.size):
             self.vector[self.ranks[i]] = values[i]
 
+    cdef Py_ssize_t first_changed(self) noexcept nogil:
+        """The first column of the band that the new diagonal, which is in `vector`, changes."""
+        cdef Py_ssize_t j, start, first = self.band.count
+        for j in range(self.band.count):
+            start = j * BLOCK_LANES
+            if memcmp(self.vector + start, self.diagonal + start, BLOCK_LANES * sizeof(double)):
+                if j >= self.band.leading:
+                    return min(first, j)
+                if self.band.starts[j] < self.band.starts[j + 1]:
+                    first = min(first, self.band.rows[self.band.starts[j]])
+        return first
+
     cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
+        """It keeps what is unchanged. A controller's active bounds are mostly in the first stages."""
         cdef double* tiles = <double*>self.band.tiles
         cdef Py_ssize_t k, first = 0, repaired = 0
-        clear(tiles + self.band_start(), <Py_ssize_t>self.entries - self.band_start())
-        for k in range(self.band_count):
-            tiles[self.band_places[k]] += self.band_values[k]
         self.permute(diagonal, 1)
+        cdef Py_ssize_t kept = self.band.leading if self.is_stale else self.first_changed()
+        cdef Py_ssize_t start = <Py_ssize_t>self.band.starts[kept] * TILE_ENTRIES
+        self.vector, self.diagonal, self.is_stale = self.diagonal, self.vector, True
+        clear(tiles + start, <Py_ssize_t>self.entries - start)
+        for k in range(self.band_count):
+            if self.band_places[k] >= start:
+                tiles[self.band_places[k]] += self.band_values[k]
         while first < self.band.count:
-            repaired += factor_band(&self.band, <lanes*>self.vector, first,
+            repaired += factor_band(&self.band, <lanes*>self.diagonal, kept, first,
                                     min(first + self.stride, self.band.count))
             first += self.stride
             checkpoint()
+        self.is_stale = repaired > 0  # so that they are counted again
         return repaired
 
     cdef int solve_into(self, const double* b, double* solution) except -1 nogil:

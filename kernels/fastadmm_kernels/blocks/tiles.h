@@ -69,15 +69,17 @@ UNROLLED int factor_tile(Tile *head, const lanes *diagonal, lanes *inverse_pivot
     return repaired;
 }
 
-/* The band's tiles hold the matrix off its diagonal. Gives the number of pivots repaired. */
-WIDEST ptrdiff_t factor_band(const Band *band, const lanes *diagonal, ptrdiff_t first,
-                             ptrdiff_t last) {
+/* The band's columns before `kept` are factored already, and the others hold the matrix off its
+ * diagonal. Gives the number of pivots that were repaired. */
+WIDEST ptrdiff_t factor_band(const Band *band, const lanes *diagonal, ptrdiff_t kept,
+                             ptrdiff_t first, ptrdiff_t last) {
     Tile *tiles = band->tiles, scaled;
     ptrdiff_t repaired = 0;
     for (ptrdiff_t j = first; j < last; j++) {
         ptrdiff_t start = band->starts[j], end = band->starts[j + 1];
         lanes *inverse = band->inverse_pivots + j;
         if (j < band->leading) *inverse = 1 / diagonal[j];
+        else if (j < kept) start += HEAD_TILES;
         else {
             const lanes *rows_of_head = tiles[start].column;
             repaired += factor_tile(tiles + start, diagonal + j, inverse);
@@ -89,6 +91,7 @@ WIDEST ptrdiff_t factor_band(const Band *band, const lanes *diagonal, ptrdiff_t 
             }
         }
         for (ptrdiff_t p = start; p < end; p++) {
+            if (band->rows[p] < kept) continue;
             Tile *targets = tiles + band->starts[band->rows[p]] + HEAD_TILES - 1;
             for (int t = 0; t < BLOCK_LANES; t++) scaled.column[t] = tiles[p].column[t] * (*inverse)[t];
             for (ptrdiff_t q = p; q < end; q++)

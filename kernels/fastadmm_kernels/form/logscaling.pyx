@@ -9,7 +9,9 @@ from fastadmm_kernels.runtime cimport checkpoint, clear, copy, largest
 
 cdef int MOST_ROUNDS = 40  # enough to place a column that is 1e18 from the rest
 cdef double DUST = 2e-15  # an entry this far below its row's and its column's largest is rounding
-cdef double SETTLED = 0.1  # in a logarithm; only factors of thousands matter
+# A change in a logarithm, or a fraction of its misfit. Only factors of thousands matter, and only
+# moves that exceed the misfit.
+cdef double SETTLED = 0.1
 
 
 cdef int fit_logarithms(const Rows* rows, const double* last_row, double* columns,
@@ -23,6 +25,7 @@ cdef int fit_logarithms(const Rows* rows, const double* last_row, double* column
     cdef double* logs = <double*>calloc(count + 2 * n + 1, sizeof(double))
     cdef double* sums = logs + count + n
     cdef double change, peak, entry
+    cdef bint is_settled
     cdef int32_t[2] whole = [0, n]
     cdef Rows extra = Rows(1, n, &whole[0], NULL, NULL)
     if logs == NULL:
@@ -47,13 +50,13 @@ cdef int fit_logarithms(const Rows* rows, const double* last_row, double* column
             clear(misfits, n)
             add_misfits(rows, logs, columns, sums, misfits)
             add_misfits(&extra, logs + count, columns, sums, misfits)
-            change = 0
+            is_settled = True
             for j in range(n):
                 if counts[j]:
-                    change = max(change, fabs(sums[j] / counts[j] - columns[j]))
-                    columns[j] = sums[j] / counts[j]
+                    change, columns[j] = sums[j] / counts[j] - columns[j], sums[j] / counts[j]
                     misfits[j] = sqrt(max(misfits[j] / counts[j] - columns[j] * columns[j], 0.0))
-            if change < SETTLED:
+                    is_settled &= fabs(change) < SETTLED * max(misfits[j], 1.0)
+            if is_settled:
                 break
     finally:
         free(logs)

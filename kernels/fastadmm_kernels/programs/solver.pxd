@@ -7,6 +7,7 @@ from fastadmm_kernels.runtime cimport Kernel
 
 cdef enum:
     NOBODY = -1  # as the `holder` of the last answer
+    SWITCHING = -2  # likewise; it is reported as an active set
 
 
 @cython.final
@@ -15,6 +16,7 @@ cdef class Solver(Kernel):
     cdef Run run
     cdef ProgramCriterion criterion
     cdef ActiveSet active
+    cdef Switching switching
     cdef readonly Iteration admm
     cdef NewtonFinisher finisher
     cdef KKT analysed  # for `admm`, before that is made
@@ -23,7 +25,7 @@ cdef class Solver(Kernel):
     cdef object setting
     cdef int holder
     cdef int start  # the kind of start that the next solve has, as `Run` names them
-    cdef bint has_new_system, has_new_data, may_multiply, is_presolved
+    cdef bint has_new_system, has_new_data, may_multiply, may_switch, is_presolved
     cdef readonly bint may_presolve
     cdef bint has_answered  # whether the start is the answer of an earlier solve
 
@@ -38,6 +40,7 @@ cdef class Solver(Kernel):
     cdef int attempt(self) except -1 nogil
     cdef int by_active_set(self, double most_work) except -1 nogil
     cdef int by_sharp_active_set(self) except -1 nogil
+    cdef int by_switching(self) except -1 nogil
     cdef int presolve(self) except -1
     cdef int by_presolve(self) except -1 nogil
     cdef int solve_presolved(self) except -1 nogil

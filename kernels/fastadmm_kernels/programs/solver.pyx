@@ -1,6 +1,6 @@
 """Solves a program by the first of its stages that suits it and succeeds.
 
-Those are an active set, a presolved copy, the Halpern iteration, and ADMM with its Newton finish.
+Those are two active sets, a presolved copy, the Halpern iteration, and ADMM with its Newton finish.
 """
 
 cimport cython
@@ -33,6 +33,7 @@ cdef double SLIGHT_WORK = 1e6  # about a millisecond
 # Multiplies the cost of a finish for a large linear program, which ADMM seldom solves from cold.
 cdef double LINEAR_SHARE = 0.1
 cdef double LINEAR_BURST = 2  # iterations before its first check; they only give the finish a start
+cdef double SWITCHING_PASSES = 30  # over the matrix, which a factorisation may cost for that stage
 cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
 
 
@@ -48,6 +49,7 @@ cdef class Solver(Kernel):
         self.criterion = ProgramCriterion(data, search if may_search else None)
         self.run.criterion, self.run.check.form = self.criterion, data.form
         self.may_presolve, self.may_multiply = data.cones is None, True
+        self.may_switch = not data.is_derived
 
     cdef void forget(self) noexcept nogil:
         clear(self.criterion.best_point.x, self.data.variables)
@@ -59,6 +61,8 @@ cdef class Solver(Kernel):
         self.forget()
         self.has_new_system, self.may_presolve = True, self.data.cones is None
         self.criterion.is_equilibrated = self.criterion.scaling.high_costs_matter = False
+        if self.switching is not None:
+            self.switching.wait = self.switching.failures = 0
         self.has_answered, self.run.cold_iterations = False, 0
         self.may_multiply = False  # a trial is made only while there is no factor yet
         if self.restorer is not None:
@@ -136,6 +140,8 @@ cdef class Solver(Kernel):
                 self.analysed = None
         if self.data.has_new_matrices and self.active is not None:
             self.active.is_stale = True
+        if self.data.has_new_matrices and self.switching is not None:
+            self.switching.is_stale = True
         self.data.has_new_vectors = self.data.has_new_matrices = False
 
     cdef int measure_data(self) except -1 nogil:
@@ -163,10 +169,11 @@ cdef class Solver(Kernel):
         if self.criterion.certificates is not None:
             self.criterion.certificates.restart()
         self.run.begin_attempt(self.start)
-        if (self.holder != ADMM and self.holder != PRESOLVE
+        if (self.holder not in (ADMM, PRESOLVE, SWITCHING)
                 and self.criterion.settings.least_presolved and self.data.cones is None):
             status = self.by_active_set(allowance * guessed_admm_work(self.data, self.run.tol))
-        return status or self.by_presolve() or self.by_halpern() or self.by_admm()
+        return (status or self.by_switching() or self.by_presolve() or self.by_halpern()
+                or self.by_admm())
 
     cdef int by_active_set(self, double most_work) except -1 nogil:
         """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
@@ -209,6 +216,33 @@ cdef class Solver(Kernel):
             return self.by_active_set(max(work, SLIGHT_WORK))
         finally:
             self.criterion.is_sharp = False
+
+    cdef int by_switching(self) except -1 nogil:
+        """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
+        cdef Py_ssize_t most_steps = (self.run.max_iter - self.run.iterations) // 2
+        if not (self.may_switch and self.criterion.settings.chooses_algorithm and self.run.tol > 0
+                and self.criterion.settings.least_presolved and most_steps > 1
+                and may_switch(self.data) and not self.run.limit_reached()):
+            return RUNNING
+        self.measure_data()
+        if self.switching is None:
+            with gil:
+                if (linear := within(self.data, SWITCHING_PASSES)) is None:
+                    self.may_switch = False
+                    return RUNNING
+                self.switching = Switching(self.data, self.criterion.scaling, linear)
+        if not self.switching.is_due():
+            return RUNNING
+        if self.admm is not None:
+            self.admm.is_stale = True
+        self.switching.start_at(self.criterion, self.start == COLD, self.holder == SWITCHING)
+        self.criterion.can_go_on = False
+        if self.switching.solve(self.run, most_steps) == RUNNING:
+            self.holder = NOBODY if self.holder == SWITCHING else self.holder
+            self.criterion.can_go_on = True
+            return RUNNING
+        self.holder = SWITCHING
+        return self.run.reported(SOLVED, 0.0)
 
     cdef int presolve(self) except -1:
         """False if it is not worth using. After an update, it must remove what it did before."""
@@ -370,6 +404,8 @@ cdef class Solver(Kernel):
         self.finisher = NewtonFinisher(partial(conic_terms, data), 0, CHECK_OVERHEAD,
                                        INFINITY if data.cones is None else CONIC_BURST)
         linear, self.analysed = self.analysed, None
+        if self.switching is not None and not self.switching.is_stale:
+            linear = self.switching.linear
         self.admm = Iteration(
             self.criterion.scaling, linear or linear_solver(data, settings.linear_solver), prox,
             work, settings.rho, settings.relaxation, settings.accelerates, False, CHECK_OVERHEAD,

@@ -121,7 +121,7 @@ cdef KKT within(Data data, double passes):
     return sparse if sparse.factor_work < INFINITY else None
 
 
-cdef bint is_full(Data data) noexcept:
+cdef bint is_full(Data data) noexcept nogil:
     return not data.hessian.is_diagonal and data.hessian.stored.rows.places == NULL
 
 
