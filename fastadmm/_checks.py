@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Mask, Shape, Values
-from fastadmm_kernels.runtime import all_finite
+from fastadmm_kernels.runtime import all_finite, are_plain_bounds, plain_copy
 
 
 def real_array(value: Any, name: str, *, infinite: bool = False) -> Array:
@@ -92,7 +92,8 @@ def reject(faulty: Mask | np.bool_, message: str) -> None:
 
 def parameter(value: Any, name: str, *, infinite: bool = False) -> Array:
     """A private copy of a scalar or an array."""
-    return real_array(value, name, infinite=infinite).copy()
+    copy = plain_copy(value, infinite)
+    return real_array(value, name, infinite=infinite).copy() if copy is None else copy
 
 
 def weights(value: Any, name: str) -> Array:
@@ -105,6 +106,8 @@ def bounds(lower: Any, upper: Any) -> tuple[Array, Array]:
     """Lower and upper bounds, where `None` is no bound."""
     lower = parameter(-np.inf if lower is None else lower, "lower", infinite=True)
     upper = parameter(np.inf if upper is None else upper, "upper", infinite=True)
+    if are_plain_bounds(lower, upper):
+        return lower, upper
     try:
         crossed = lower > upper
     except ValueError:
@@ -239,6 +242,8 @@ def axes(value: Any, ndim: int, name: str) -> tuple[int, ...]:
 
 def flattened(array: Array, shape: Shape, name: str) -> Array:
     """`array` as a flat vector, once it is seen to have `shape` or to be a flat form of it."""
+    if array.shape == shape:
+        return array.reshape(-1)
     sides, wanted = [n for n in array.shape if n != 1], [n for n in shape if n != 1]
     if array.size != math.prod(shape) or (min(len(sides), len(wanted)) > 1 and sides != wanted):
         raise ValueError(f"{name} has shape {array.shape}, but shape {shape} is needed")

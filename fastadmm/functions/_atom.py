@@ -151,8 +151,7 @@ class Atom:
         return False
 
     def shapes(self) -> list[Shape]:
-        arrays = (getattr(self, name) for name in self.entrywise_parameters)
-        return [array.shape for array in arrays if array.ndim]
+        return [shape for name in self.entrywise_parameters if (shape := getattr(self, name).shape)]
 
     def broadcast(self, name: str, shape: Shape) -> Values:
         return check.spread(getattr(self, name), shape, f"{name} of {type(self).__name__}")

@@ -5,6 +5,7 @@ entry that a set bounds directly. The first two kinds stand as they do in the li
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
@@ -58,7 +59,9 @@ class Lowering:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.builder = problem, (builder := Builder(problem.starts[-1]))
         self.constant, self.has_hessian = 0.0, False  # the second is apart from a diagonal
-        self.sets: list[Any] = []  # the fields of a `SetRows` for each set with a matrix
+        # Four fields of a `SetRows` for each set with a matrix. A tuple for each would start the
+        # garbage collector, which then visits every block.
+        self.sets: list[Any] = []
         self.boxes: list[Any] = []  # the same for the others, whose rows count from `matrix_rows`
         self.projected: list[Any] = []  # and for those that are not boxes
         row_set: Any = problem.row_set
@@ -97,10 +100,10 @@ class Lowering:
     def direct_sets(self) -> list[SetRows]:
         """Those with no matrix."""
         first = self.matrix_rows
-        return [SetRows(k, t, first + top, n) for k, t, top, n in self.boxes] + self.projected
+        return [SetRows(k, t, first + top, n) for k, t, top, n in _fours(self.boxes)] + self.projected
 
     def prices(self, y: Array) -> list[Price]:
-        sets, shapes = [SetRows(*each) for each in self.sets], self.problem.shapes
+        sets, shapes = [SetRows(*each) for each in _fours(self.sets)], self.problem.shapes
         listed = sets + self.direct_sets()
         return [Price.of(s.block, s.term, shapes[s.block], s.multiplier(y)) for s in listed]
 
@@ -149,11 +152,11 @@ class Lowering:
         size = math.prod(shape)
         if operator is None:
             top = self.builder.add_bounds(left, size, lower, upper, offset)
-            self.boxes.append((block, term, top, size))
+            self.boxes += block, term, top, size
         else:
             top = self.builder.add_rows(size, lower, upper, offset)
             self.add_matrix(top, left, operator)
-            self.sets.append((block, term, top, size))
+            self.sets += block, term, top, size
 
     def add_polyhedron(self, term: Term, block: int) -> SetRows:
         builder, (left, right) = self.builder, self.problem.starts[block : block + 2]
@@ -195,6 +198,10 @@ class Lowering:
         self.add_hessian(left, gram, 1.0)
         self.builder.add_linear(left, columns, moment, -1.0)
         self.constant += 0.5 * float(squares)
+
+
+def _fours(fields: list[Any]) -> Iterator[tuple[Any, ...]]:
+    return zip(*[iter(fields)] * 4, strict=True)
 
 
 def _entries(operator: Operator) -> Any:

@@ -19,6 +19,40 @@ def all_finite(array):
     return is_finite
 
 
+def plain_copy(value, bint may_be_infinite):
+    """A copy of a float or a float64 array, or `None` if it needs converting or has a bad entry."""
+    cdef Py_ssize_t i, size
+    if type(value) is float:
+        value = np.array(value)
+    elif type(value) is not np.ndarray or if_plain(value, value.size) == NULL:
+        return None
+    else:
+        value = value.copy()
+    size = value.size
+    cdef const double* entries = reading(value, size)
+    if not may_be_infinite:
+        return value if are_finite(entries, size) else None
+    for i in range(size):
+        if isnan(entries[i]):
+            return None
+    return value
+
+
+def are_plain_bounds(lower, upper):
+    """Whether each is one number or has the other's shape, and a finite point lies between them."""
+    cdef Py_ssize_t i, lows = lower.size, highs = upper.size
+    if lower.ndim and upper.ndim and lower.shape != upper.shape or not lows or not highs:
+        return False
+    cdef const double* low = reading(lower, lows)
+    cdef const double* high = reading(upper, highs)
+    cdef double least, most
+    for i in range(max(lows, highs)):
+        least, most = low[i if lows > 1 else 0], high[i if highs > 1 else 0]
+        if not (least <= most and least < INFINITY and most > -INFINITY):
+            return False
+    return True
+
+
 def largest_magnitude(array):
     """The ∞-norm, or NaN if an entry is."""
     cdef Py_ssize_t i, k, size = array.size
