@@ -29,7 +29,9 @@ def springs(states: int, stages: int, rng: np.random.Generator, solve: Solve, st
     flow[masses + 2 * np.arange(inputs), states + np.arange(inputs)] = 1
     step = expm(0.5 * flow)[:states]
     width, own = states + inputs, sp.eye_array(states, states + inputs)
-    dynamics = sp.kron(sp.eye_array(stages + 1), own) - sp.kron(sp.eye_array(stages + 1, k=-1), step)
+    dynamics = sp.kron(sp.eye_array(stages + 1), own) - sp.kron(
+        sp.eye_array(stages + 1, k=-1), step
+    )
     n = stages * width + states
     weights = np.tile(np.repeat([1.0, 0.1], [states, inputs]), stages + 1)[:n]
     limits = np.tile(np.repeat([4.0, 0.5], [states, inputs]), stages + 1)[:n]
@@ -76,7 +78,10 @@ def pendulum(stages: int, rng: np.random.Generator, solve: Solve, steps: int) ->
         slopes = pendulum_step(z[:, None] + 1e-20j * np.eye(5), 1 / stages).imag * 1e20
         jacobians = slopes.transpose(0, 2, 1)
         offsets = pendulum_step(z, 1 / stages) - np.einsum("kij,kj->ki", jacobians, z)
-        triplets = np.append(np.ones(nx), -jacobians), tuple(np.append(np.arange(nx), r) for r in rows)
+        triplets = (
+            np.append(np.ones(nx), -jacobians),
+            tuple(np.append(np.arange(nx), r) for r in rows),
+        )
         dynamics = sp.vstack([sp.csr_array(triplets, (nx, len(q))), track])
         levels = np.append(state, offsets)
         sides = np.r_[levels, -far, -ones], np.r_[levels, ones, far]

@@ -68,7 +68,9 @@ def by_fastadmm(programs: list, is_updated: bool, has_new_matrices: bool, tol: f
 def compare(name: str, programs: list, order: Any, args: argparse.Namespace) -> None:
     def passes(answers: list) -> bool:
         pairs = zip(programs, answers, strict=True)
-        return all(max(errors(m.P, m.q, m.A, m.lower, m.upper, *own)) <= ACCURACY for m, own in pairs)
+        return all(
+            max(errors(m.P, m.q, m.A, m.lower, m.upper, *own)) <= ACCURACY for m, own in pairs
+        )
 
     peers = [Piqp(programs, back_end, order) for back_end in BACK_ENDS]
     for is_updated, way in enumerate(("from cold", "by updates")):

@@ -17,20 +17,15 @@ from fastadmm._types import Array, Shape
 from fastadmm.core import amended, restated, warned
 from fastadmm.distributed import _centring
 from fastadmm.distributed._chunks import alongside, as_array, cut, in_step
-from fastadmm.distributed._node import BlockNode, FunctionNode
-from fastadmm.distributed._pools import LocalPool, opened
-from fastadmm.distributed.rounds import STATE_VECTORS, solve_in_rounds
+from fastadmm.distributed._node import BlockNode, FunctionNode, settle
+from fastadmm.distributed._pools import opened
+from fastadmm.distributed.rounds import solve_in_rounds
 from fastadmm.form.reductions import Centring, value_of
 from fastadmm.functions import Function
 from fastadmm.models import penalty_weights, showing
 from fastadmm.options import Options
 from fastadmm.problem import Block, Problem, checked_blocks, checked_function
 from fastadmm.result import Result
-
-# For each entry of a node's vectors. The node claims to weigh a little more than its state does,
-# and no more than that, or Dask would spill it and it would have to be set up again.
-STATE_BYTES = 8 * (STATE_VECTORS + 2)
-LEAST_BYTES = 10**6  # that a node claims, so that Dask moves the tasks and not the node
 
 
 def lasso(X: Any, y: Any, lam: ArrayLike, *, client: Any = None, **options: Any) -> Result:
@@ -186,7 +181,7 @@ def consensus(
             return value(joiner) + sum(pool.fetch(pool.apply(value, sources)))
 
         def solved(functions: list[Any], options: dict[str, Any]) -> Result:
-            _settle(pool, FunctionNode, functions, known, threads, sizes, [0] * len(sources))
+            settle(pool, FunctionNode, functions, known, threads, sizes, [0] * len(sources))
             return solve_in_rounds(pool, joiner, known, None, options)
 
         centring, centred = _centring.of_functions(pool, sources, joiner, known)
@@ -261,7 +256,7 @@ def sharing(
             return sum(cost for cost, _ in found) + value_of(target.shape, misfit, loss)
 
         def solved(blocks: list[Any], b: Array, options: dict[str, Any]) -> Result:
-            _settle(pool, BlockNode, blocks, target.shape, threads, sizes, starts)
+            settle(pool, BlockNode, blocks, target.shape, threads, sizes, starts)
             return solve_in_rounds(pool, loss, (size,), b, options)
 
         centring, centred, shifted = _centring.of_blocks(pool, sources, starts, target)
@@ -307,20 +302,6 @@ def _listed(given: Any, name: str) -> list[Any]:
     if not (listed := list(given)):
         raise ValueError(f"{name} is empty")
     return listed
-
-
-def _settle(
-    pool: LocalPool,
-    kind: type,
-    sources: list[Any],
-    shape: Shape,
-    threads: int,
-    sizes: list[int] | None,
-    starts: list[int],
-) -> None:
-    count, least = len(sources), LEAST_BYTES + STATE_BYTES * math.prod(shape)
-    weights = [max(size, least) for size in sizes or [0] * count]
-    pool.settle(pool.apply(kind, sources, [shape] * count, [threads] * count, weights, starts))
 
 
 def _from_rows(make: Callable[..., Function], rows: slice, *chunks: Any) -> Function:

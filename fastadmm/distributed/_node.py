@@ -1,10 +1,18 @@
 """What a worker holds. Only the data is pickled; factorisations are made again where it lands."""
 
+import math
 from typing import Any
 
 from fastadmm._caching import cached_property
 from fastadmm._types import Array, Shape
+from fastadmm.distributed._pools import LocalPool
 from fastadmm.distributed.local import Local, LocalBlock, local_of
+from fastadmm.distributed.rounds import STATE_VECTORS
+
+# For each entry of a node's vectors. The node claims to weigh a little more than its state does,
+# and no more than that, or Dask would spill it and it would have to be set up again.
+STATE_BYTES = 8 * (STATE_VECTORS + 2)
+LEAST_BYTES = 10**6  # that a node claims, so that Dask moves the tasks and not the node
 
 
 class Node:
@@ -44,3 +52,17 @@ class BlockNode(Node):
     def proposal(self, target: Array, rho: Array, x: Array, tol: float) -> tuple[Array, Array]:
         x = self.local.fit(target, float(rho[0]), x, tol)
         return x, self.local.matrix.apply(x, False)
+
+
+def settle(
+    pool: LocalPool,
+    kind: type,
+    sources: list[Any],
+    shape: Shape,
+    threads: int,
+    sizes: list[int] | None,
+    starts: list[int],
+) -> None:
+    count, least = len(sources), LEAST_BYTES + STATE_BYTES * math.prod(shape)
+    weights = [max(size, least) for size in sizes or [0] * count]
+    pool.settle(pool.apply(kind, sources, [shape] * count, [threads] * count, weights, starts))

@@ -12,7 +12,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from fastadmm._imports import imported
-from fastadmm._threads import Solving
+from fastadmm._threads import Solving, available_threads
 from fastadmm.distributed.rounds import Report, Task, merged
 
 # Reports that one task sums. More makes a shallower tree, but sends more to one worker.
@@ -47,6 +47,10 @@ class LocalPool:
 
     def fetch(self, handles: list[Any]) -> list[Any]:
         return handles
+
+    def threads(self) -> int:
+        """How many tasks can run at once."""
+        return 1 if self.scheduler == "synchronous" else available_threads()
 
     def settle(self, nodes: list[Any]) -> None:
         self.nodes, self.count = nodes, len(nodes)
@@ -83,6 +87,9 @@ class ClusterPool(LocalPool):
 
     def fetch(self, handles: list[Any]) -> list[Any]:
         return list(self.client.gather(handles))
+
+    def threads(self) -> int:
+        return sum(self.client.nthreads().values()) or 1
 
     def round(self, task: Task) -> Report:
         submit = partial(self.client.map, pure=False)

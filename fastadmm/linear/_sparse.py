@@ -17,5 +17,5 @@ def lower_triangle(step: LinearStep) -> Triplets:
 class SparseSolver(Compiled):
     def __init__(self, step: LinearStep, team: Team) -> None:
         size = step.variables + step.stacked.shape[0]
-        self.analysis = analyse(size, *lower_triangle(step), team)
+        self.analysis = analyse(size, *lower_triangle(step), team, variables=step.variables)
         super().__init__(SparseKKT(self.analysis, step.hessian_diagonal(), step.square_weights))

@@ -4,7 +4,7 @@ from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
 from fastadmm.programs._lowered import LoweredProgram
-from fastadmm.programs._lowering import Lowering
+from fastadmm.programs._lowering import Lowering, as_sparse
 from fastadmm.programs._request import (
     Request,
     given_start,
@@ -35,6 +35,7 @@ __all__ = [
     "ProgramWatcher",
     "Request",
     "as_matrix",
+    "as_sparse",
     "checked_bound",
     "checked_matrix",
     "contradiction",

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
@@ -13,7 +12,7 @@ from fastadmm.linear import CHEAP_ORDER, is_expensive
 from fastadmm.multipliers import Multipliers
 from fastadmm.options import Options
 from fastadmm.programs._host import linear_step
-from fastadmm.programs._lowering import Lowering
+from fastadmm.programs._lowering import Lowering, as_sparse
 from fastadmm.programs._request import Request
 from fastadmm.programs._running import ProgramWatcher, program_for, solve, update
 from fastadmm.result import Result, Status
@@ -137,9 +136,7 @@ def _is_too_costly_to_factor(lowering: Lowering) -> bool:
     P, _, A = lowering.arrays[:3]
     if P is None or min(lowering.matrix_rows, A.shape[1]) < CHEAP_ORDER or lowering.has_hessian:
         return False
-    if not isinstance(A, np.ndarray):
-        kind = sp.csr_array if A.format == "csr" else sp.csc_array
-        A = kind((A.data, A.indices, A.indptr), A.shape)
+    A = A if isinstance(A, np.ndarray) else as_sparse(A)
     return is_expensive(linear_step(None, A[: lowering.matrix_rows]))
 
 

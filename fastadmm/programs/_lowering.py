@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 
 from fastadmm import _checks as check
@@ -100,7 +101,9 @@ class Lowering:
     def direct_sets(self) -> list[SetRows]:
         """Those with no matrix."""
         first = self.matrix_rows
-        return [SetRows(k, t, first + top, n) for k, t, top, n in _fours(self.boxes)] + self.projected
+        return [
+            SetRows(k, t, first + top, n) for k, t, top, n in _fours(self.boxes)
+        ] + self.projected
 
     def prices(self, y: Array) -> list[Price]:
         sets, shapes = [SetRows(*each) for each in _fours(self.sets)], self.problem.shapes
@@ -198,6 +201,14 @@ class Lowering:
         self.add_hessian(left, gram, 1.0)
         self.builder.add_linear(left, columns, moment, -1.0)
         self.constant += 0.5 * float(squares)
+
+
+def as_sparse(matrix: Any) -> Any:
+    """One of a lowering's matrices, as SciPy holds it."""
+    if isinstance(matrix, np.ndarray):
+        return sp.csr_array(matrix)
+    kind = sp.csr_array if matrix.format == "csr" else sp.csc_array
+    return kind((matrix.data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _fours(fields: list[Any]) -> Iterator[tuple[Any, ...]]:

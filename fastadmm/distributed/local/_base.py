@@ -9,7 +9,7 @@ from fastadmm._types import Array, Shape
 from fastadmm._vectors import filled
 from fastadmm.dispatch import driver_for, solve_quietly
 from fastadmm.form import Lifted, Scaling
-from fastadmm.functions import LeastSquares, SquaredL2
+from fastadmm.functions import LeastSquares, Linear, SquaredL2, Sum
 from fastadmm.linear import KKTSystem, linear_solver
 from fastadmm.operators import Operator, as_design
 from fastadmm.problem import Block, Problem
@@ -18,6 +18,7 @@ from fastadmm_kernels.runtime import Team
 
 # Iterations in one node's proximal step, so that a hard one cannot hold up the round.
 MOST_INNER = 5000
+PROOF_TOL = 1e-8  # for a solve whose value goes into a certificate
 # A fraction of the Hessian's diagonal; the best ρ lies between its extreme eigenvalues.
 STIFFNESS_SHARE = 0.3
 
@@ -113,6 +114,16 @@ class LocalBlock:
             np.sqrt(self.matrix.squared_product(np.ones(self.matrix.shape[0]), adjoint=True))
             + 1e-300
         )
+
+    def least_pairing(self, y: Array) -> tuple[float, float]:
+        """The least yᵀEx within the block's sets, or −∞ if it is not found; and its terms' size."""
+        slope = self.matrix.apply(y, True)
+        sets = Sum(term for term in self.function.terms() if term.atom.is_set)
+        problem = Problem.unconstrained(sets + Linear(slope.reshape(self.shape)), self.shape)
+        result = solve_quietly(problem, tol=PROOF_TOL, threads=self.threads, max_iter=MOST_INNER)
+        if not result.success:
+            return -np.inf, 0.0
+        return result.objective, float(abs(slope) @ abs(result.x.reshape(-1)))
 
     def fit(self, target: Array, rho: float, start: Array, tol: float) -> Array:
         misfit = rho * LeastSquares(self.matrix, filled(target, len(target)))

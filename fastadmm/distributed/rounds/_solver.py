@@ -2,15 +2,18 @@
 
 from typing import Any
 
+import scipy.sparse as sp
+
 from fastadmm._types import Array, Shape
 from fastadmm.core import Driver, Method, Plan, Setup
 from fastadmm.distributed.rounds._centre import Centre
 from fastadmm.distributed.rounds._consensus import ConsensusCriterion, ConsensusIteration
+from fastadmm.distributed.rounds._constraint import ConstrainedIteration, ConstraintCriterion
 from fastadmm.distributed.rounds._pool import Pool
 from fastadmm.distributed.rounds._sharing import SharingCriterion, SharingIteration
-from fastadmm.functions import Function, Zero
+from fastadmm.functions import Box, Function, Zero
 from fastadmm.options import Options
-from fastadmm.problem import Problem
+from fastadmm.problem import Block, Problem
 from fastadmm.result import Result
 
 # The default `max_iter`. It is lower than on one machine, since a round takes milliseconds.
@@ -35,5 +38,22 @@ def solve_in_rounds(
 
     # This problem holds none of the nodes' data, so there is nothing to reduce.
     problem = Problem.unconstrained(function if b is None else Zero(), shape)
+    method = Method("admm", plan, reduces=False)
+    return Driver(problem, method, Options(max_iter=MOST_ROUNDS).changed(options)).run()
+
+
+def solve_constrained(
+    pool: Pool, size: int, rhs: Array, sense: Any, options: dict[str, Any]
+) -> Result:
+    """The nodes hold blocks with `size` variables in all. It gives no warning."""
+    problem = Problem([Block(Zero(), sp.csr_array((rhs.size, size)))], rhs, sense=sense)
+    row_set: Any = problem.row_set
+    lower, upper = row_set.bounds((rhs.size,))
+    centre, b = Centre(Box(-upper, -lower), (rhs.size,)), problem.rhs.reshape(-1)
+
+    def plan(setup: Setup) -> Plan:
+        iteration = ConstrainedIteration(pool, centre, b, setup.options.rho)
+        return Plan(ConstraintCriterion(pool, setup.lifted, centre, b), iteration, "admm")
+
     method = Method("admm", plan, reduces=False)
     return Driver(problem, method, Options(max_iter=MOST_ROUNDS).changed(options)).run()

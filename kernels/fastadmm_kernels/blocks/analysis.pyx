@@ -12,11 +12,22 @@ cdef double DENSE_STAGES = 6  # entries for each node
 
 
 cdef class BlockAnalysis(Analysis):
-    """The first nodes are the `variables`, in the caller's order. The other arguments follow."""
+    """The first nodes are the `variables`, in the caller's order. The other arguments follow.
 
-    def __init__(self, Py_ssize_t variables, *arguments):
-        self.variables = variables
+    The last `held` nodes are in no block.
+    """
+
+    def __init__(self, Py_ssize_t variables, Py_ssize_t held, *arguments):
+        self.variables, self.held_count = variables, held
         super().__init__(*arguments)
+
+    def tip(self):
+        """After a factorisation by repeated blocks, the tip's own factor; or else `None`.
+
+        With it come its entries off the diagonal, and what the blocks have added to its diagonal.
+        """
+        is_arrow = isinstance(self.made, ArrowLDL)
+        return (<ArrowLDL>self.made).tip_system() if is_arrow else None
 
     cdef int choose(self, dissect, double most_work) except -1:
         cdef StructuredFactor found = by_blocks(self, dissect, most_work)
@@ -53,6 +64,8 @@ cdef class BlockAnalysis(Analysis):
 cdef StructuredFactor by_blocks(BlockAnalysis matrix, dissect, double most_work):
     """`None` unless most of the matrix is in blocks."""
     cdef Py_ssize_t count = len(matrix.rows)
+    if not (0 <= matrix.variables and 0 <= matrix.held_count <= matrix.size - matrix.variables):
+        raise ValueError("the variables and the held nodes do not fit the matrix")
     if not FEWEST_NODES <= matrix.size < INT32_MAX or count >= INT32_MAX // 2:
         return None
     cdef Graph graph = Graph(matrix.size, count, indices_of(matrix.rows, count),
@@ -69,7 +82,7 @@ cdef StructuredFactor as_chain(BlockAnalysis matrix, Graph graph):
 
 
 cdef StructuredFactor as_arrow(BlockAnalysis matrix, Graph graph, dissect, double most_work):
-    if (partition := partition_of(graph, matrix.variables)) is None:
+    if (partition := partition_of(graph, matrix.variables, matrix.held_count)) is None:
         return None
     cdef ArrowLDL arrow = ArrowLDL(matrix.size)
     suits = arrow.count_work(Census(partition), matrix.team, matrix.most_entries, dissect,

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.linalg cimport Analysis, SparseFactor
 from fastadmm_kernels.runtime cimport (
     LANE_ROW_WORK, LANE_SOLVE_WORK, TIP_ENTRY_WORK, Team, checkpoint, clear, filled, indices_of,
-    repaired_pivot, zero_indices,
+    repaired_pivot, writing, zero_indices,
 )
 
 cdef double LEAST_COVER = 0.6  # the fraction of the nodes that repeated blocks must hold
@@ -29,6 +29,7 @@ cdef class ArrowLDL(StructuredFactor):
     cdef Py_ssize_t family_count, count, tip_size, value_count
     cdef Analysis tip
     cdef SparseFactor tip_factor
+    cdef tuple tip_entries  # the values, and the rows, columns and picks of those off the diagonal
     cdef int32_t* tip_nodes
     cdef int32_t* tip_ranks  # of each node there, or −1
     cdef Py_ssize_t* places
@@ -149,9 +150,17 @@ cdef class ArrowLDL(StructuredFactor):
                         rows[count], columns[count], picks[count] = border[i], border[j], place + j
                         count += 1
                     place += i + 1
+        self.tip_entries = values, *[each[:count] for each in lists]
         self.tip = Analysis(self.tip_size + 1, lists[0][:count], lists[1][:count], values, team,
                             most_entries, dissect, lists[2][:count], most_work)
         return 0
+
+    cdef tuple tip_system(self):
+        values, rows, columns, picks = self.tip_entries
+        pivots = filled(0, self.tip_size + 1)
+        for family in self.families:
+            add_pivots(family, writing(pivots, self.tip_size + 1))
+        return self.tip_factor, (values[picks], (rows, columns)), pivots[:self.tip_size]
 
     cdef int lay_out(self) except -1:
         cdef Family family

@@ -26,8 +26,11 @@ cdef class Partition(Kernel):
     cdef int32_t* labels
     cdef Py_ssize_t blocks, border
 
-    cdef bint is_useful(self) noexcept:
+    cdef bint keeps_small_border(self, Py_ssize_t held) noexcept:
+        """Add the last `held` nodes to the border, and say whether the partition is of use."""
         cdef Py_ssize_t i
+        for i in range(self.graph.size - held, self.graph.size):
+            self.labels[i] = BORDER
         for i in range(self.graph.size if self.blocks else 0):
             self.border += self.labels[i] < 0
         return self.blocks >= FEWEST_BLOCKS and self.border <= LARGEST_BORDER * self.graph.size
@@ -57,7 +60,9 @@ cdef class Partition(Kernel):
                 self.labels[j] = k
         for k in range(graph.count):
             i, j = max(graph.rows[k], graph.columns[k]), min(graph.rows[k], graph.columns[k])
-            if self.labels[j] >= 0 and self.labels[i] != self.labels[j]:
+            if j >= variables:
+                self.labels[i] = BORDER
+            elif self.labels[j] >= 0 and self.labels[i] != self.labels[j]:
                 self.labels[i] = self.labels[j] if self.labels[i] == UNTOUCHED else BORDER
         return 0
 
@@ -100,21 +105,28 @@ cdef class Partition(Kernel):
         return 0
 
 
-cdef Partition partition_of(Graph graph, Py_ssize_t variables):
-    """The one with the smaller border, or `None`. The first nodes are the `variables`."""
+cdef Partition partition_of(Graph graph, Py_ssize_t variables, Py_ssize_t held):
+    """The one with the smaller border, or `None`.
+
+    The first nodes are the `variables`, and the last `held` ones are in the border.
+    """
     cdef Partition periodic = new_partition(graph), components
     cdef int32_t* degrees = periodic.short_index_scratch(graph.size)
     cdef Py_ssize_t k
     for k in range(graph.count):
         degrees[graph.rows[k]] += 1
         degrees[graph.columns[k]] += 1
+    for k in range(graph.size - held, graph.size):
+        degrees[k] = graph.size
     periodic.label_periods(degrees, variables)
-    cdef bint is_periodic = periodic.is_useful()
+    cdef bint is_periodic = periodic.keeps_small_border(held)
     if is_periodic and periodic.border <= SLIGHT_BORDER * graph.size:
         return periodic
     components = new_partition(graph)
     components.label_components(degrees)
-    if components.is_useful() and not (is_periodic and periodic.border <= components.border):
+    if components.keeps_small_border(held) and not (
+        is_periodic and periodic.border <= components.border
+    ):
         return components
     return periodic if is_periodic else None
 

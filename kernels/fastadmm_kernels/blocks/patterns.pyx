@@ -113,7 +113,7 @@ cdef class Census(Kernel):
             if k % 1024 == 1023:
                 checkpoint()
             self.kinds[k], self.neighbour_starts[k + 1] = -1, self.neighbour_starts[k]
-            if equals[self.size_of(k)] >= FEWEST_BLOCKS:
+            if self.size_of(k) and equals[self.size_of(k)] >= FEWEST_BLOCKS:
                 self.classify(k, edges, by_size.setdefault(self.size_of(k), []))
 
     cdef Py_ssize_t size_of(self, Py_ssize_t block) noexcept nogil:

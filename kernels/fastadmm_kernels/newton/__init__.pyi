@@ -8,7 +8,7 @@ from fastadmm_kernels.control import CompiledAlgorithm
 from fastadmm_kernels.form import Form, Scaling
 from fastadmm_kernels.linalg import KKT
 from fastadmm_kernels.prox import Prox
-from fastadmm_kernels.runtime import Kernel, Team, Team
+from fastadmm_kernels.runtime import Kernel, Team
 
 # conic_terms.pyx
 class ConicTerms:
@@ -57,3 +57,17 @@ class NewtonFinisher(Finisher):
         overhead: float,
         longest_burst: float,
     ) -> None: ...
+
+# bound_pairs.pyx
+class BoundPairs(Kernel):
+    count: int
+    slacks: Array
+    duals: Array
+    def __init__(
+        self, lower: Array, upper: Array, variables: int, z: Array, primal: float, dual: float
+    ) -> None: ...
+    def multiplier(self) -> Array: ...
+    def linearise(self, z: Array, proximal: float) -> tuple[Array, float]: ...
+    def offset(self, excess: Array) -> tuple[Array, Array]: ...
+    def changes(self, z: Array, excess: Array, duals: Array) -> tuple[Array, float, float]: ...
+    def move(self, primal: float, slacks: Array, dual: float, duals: Array, y: Array) -> None: ...

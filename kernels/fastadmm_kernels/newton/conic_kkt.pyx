@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 
+from fastadmm_kernels.blocks cimport BlockAnalysis
 from fastadmm_kernels.cones cimport Barrier
 from fastadmm_kernels.linalg cimport KKT, Analysis, Rows
 from fastadmm_kernels.runtime cimport (
@@ -83,8 +84,9 @@ cdef class ConicKKT(KKT):
             copy(self.entries, entries, fixed)
             return 0
         self.entries = entries
-        self.analysis = Analysis(order, places[:count], places[count:], self.entry_array,
-                                 terms.team, terms.most_entries, terms.dissect, np.arange(count))
+        self.analysis = BlockAnalysis(0, 0, order, places[:count], places[count:], self.entry_array,
+                                      terms.team, terms.most_entries, terms.dissect,
+                                      np.arange(count))
         return 0
 
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil:

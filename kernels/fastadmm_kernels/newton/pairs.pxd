@@ -30,6 +30,7 @@ cdef class Pairs(Kernel):
     cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil
     cdef void start_near(self, Form form, const double* z, const double* y,
                          double margin) noexcept nogil
+    cdef void start_at(self, Form form, const double* z, const double* y) noexcept nogil
     cdef double mu(self) noexcept nogil
     cdef void write_multiplier(self, const Span* span, double* y) noexcept nogil
     cdef double linearise(self, const Span* span, const double* z, double proximal,

@@ -74,10 +74,14 @@ cdef class Pairs(Kernel):
     cdef void start_near(self, Form form, const double* z, const double* y,
                          double margin) noexcept nogil:
         """Near (z, y), and `margin` times its typical size away from zero."""
+        self.measure_sizes(z, y, margin)
+        self.start_at(form, z, y)
+
+    cdef void start_at(self, Form form, const double* z, const double* y) noexcept nogil:
+        """Near (z, y), and the two sizes away from zero."""
         cdef Py_ssize_t i, k
         cdef const Slot* slot = form.slots
         cdef Span unfilled
-        self.measure_sizes(z, y, margin)
         for k in range(self.span_count):
             unfilled = self.spans[k]
             for i in range(unfilled.first, unfilled.last):

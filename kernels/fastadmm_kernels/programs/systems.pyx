@@ -43,8 +43,8 @@ cdef class StoredKKT(SparseKKT):
         self.data, self.joined = data, self.share(entries, count)
         gather(data, &indices[0, 0], &indices[1, 0], self.joined)
         host = data.hessian.host
-        analysis = BlockAnalysis(n, data.form.size, places[0, :count], places[1, :count], entries,
-                                 data.hessian.team, host.most_entries(), host.dissect,
+        analysis = BlockAnalysis(n, 0, data.form.size, places[0, :count], places[1, :count],
+                                 entries, data.hessian.team, host.most_entries(), host.dissect,
                                  np.arange(count), most_work)
         diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
         super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
