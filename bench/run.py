@@ -16,7 +16,7 @@ SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "files", "conic", "textbook",
-    "inexact", "small_cones", "ways_in", "costs",
+    "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
@@ -30,6 +30,7 @@ QUICK_OVERRIDES = {
     "unfactorable": "--scale 0.01 --limit 0.3",
     "large_lp": "--limit 0.3",
     "conic": "--limit 0.3",
+    "decomposed": "--only against --limit 3",
     "textbook": "--limit 0.3",
 }
 

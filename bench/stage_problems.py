@@ -1,4 +1,4 @@
-"""Quadratic programs of control over a horizon, each as a closed loop of programs on one pattern."""
+"""Control over a horizon: closed loops of quadratic programs, each loop on one pattern."""
 
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -19,7 +19,7 @@ def program(P: Any, q: Any, dynamics: Any, rows: Any, bounds: tuple[Any, Any]) -
 
 
 def springs(states: int, stages: int, rng: np.random.Generator, solve: Solve, steps: int) -> list:
-    """A row of masses and springs, pushed at every other mass. The variables go stage by stage."""
+    """Masses and springs in a row, pushed at every other mass. The variables go by stages."""
     masses = states // 2
     inputs = max(masses // 2, 1)
     stiffness = np.eye(masses, k=1) + np.eye(masses, k=-1) - 2 * np.eye(masses)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from time import perf_counter
 from typing import Any
 
@@ -111,7 +111,7 @@ def _grouped(pool: LocalPool, sources: Sequence[Any], count: int) -> list[Any]:
     """A handle to each list of consecutive blocks."""
     count = min(count, len(sources))
     ends = [len(sources) * k // count for k in range(count + 1)]
-    groups = [sources[first:last] for first, last in zip(ends, ends[1:], strict=False)]
+    groups = [sources[first:last] for first, last in pairwise(ends)]
     held = [
         _Held(each) if all(isinstance(b, Block) for b in each) else list(each) for each in groups
     ]

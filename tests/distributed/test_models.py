@@ -2,7 +2,6 @@
 
 import os
 import signal
-import time
 
 import dask
 import dask.array as da
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from distributed import Client, LocalCluster, wait
+from distributed import wait
 from numpy.testing import assert_allclose
 
 import fastadmm as fa
@@ -22,27 +21,6 @@ from fastadmm.distributed.local._newton import LocalNewton
 
 pytestmark = pytest.mark.xdist_group("cluster")
 D, Y = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]), np.array([13.5, 12.5, 7.5, 6.5])
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    places = {"host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **places) as made:
-        yield made
-
-
-@pytest.fixture
-def client(cluster):
-    """Fails the test if it leaves anything on the cluster."""
-    with Client(cluster) as made:
-        made.wait_for_workers(2)
-        yield made
-        deadline = time.monotonic() + 20
-        while cluster.scheduler.tasks or any(
-            made.run(lambda dask_worker: len(dask_worker.data)).values()
-        ):
-            assert time.monotonic() < deadline, list(cluster.scheduler.tasks)[:5]
-            time.sleep(0.05)
 
 
 def unlike(rng, rows=120, columns=8):

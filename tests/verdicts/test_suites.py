@@ -6,7 +6,7 @@ import pytest
 
 from tests.verdicts.trials import SUITES, outcomes
 
-COUNTS = {"models": 260, "extremes": 400, "updates": 50, "modelling": 120}
+COUNTS = {"models": 260, "extremes": 400, "updates": 50, "modelling": 120, "decomposed": 45}
 
 
 @pytest.mark.parametrize("name", SUITES)

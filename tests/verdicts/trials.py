@@ -12,7 +12,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.verdicts import extremes, modelling, models, updates
+from tests.verdicts import decomposed, extremes, modelling, models, updates
 from tests.verdicts.outcomes import NoOracle, Undecided, Wrong
 
 SUITES = {
@@ -20,6 +20,7 @@ SUITES = {
     "extremes": extremes.TRIALS,
     "updates": updates.TRIALS,
     "modelling": modelling.TRIALS,
+    "decomposed": decomposed.TRIALS,
 }
 
 

@@ -2,6 +2,7 @@
 
 Each function takes the matrix's products with the candidate, and the magnitudes summed in them.
 Every residual is weighed against its own terms, so equilibration changes none of these figures.
+The multipliers are an interior point's, so the gap counts what they lack in complementarity.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from fastadmm.distributed.rounds import Report
 
 
 class Scales(NamedTuple):
-    """Terms count for at least the floor, and at most the ceiling."""
+    """Terms count for at most the ceiling. They count for at least the floor, if that is no more
+    than 1 in the caller's units.
+    """
 
     primal_floor: float
     primal_ceiling: float
@@ -36,9 +39,12 @@ def measure(segment: Segment, x: Array, products: Array, summands: Array, scales
     z = np.append(x, image.clip(segment.lower[n:], segment.upper[n:]))
     stationarity = segment.gradient(x, products) + y[:n]
     stationarity[segment.fixed] = 0
-    sizes = summands[n : segment.size].clip(scales.primal_floor, scales.primal_ceiling)
+    floors = segment.factors.clip(
+        max=np.repeat([scales.dual_floor, scales.primal_floor], [n, len(image)])
+    )
+    sizes = summands[n : segment.size].clip(floors[n:], scales.primal_ceiling)
     terms = summands[:n] + abs(segment.costs) + abs(segment.curvature * x)
-    errors = (image - z[n:]) / sizes, stationarity / terms.clip(*scales[2:])
+    errors = (image - z[n:]) / sizes, stationarity / terms.clip(floors[:n], scales.dual_ceiling)
     reached = np.where(y > 0, segment.upper, np.where(y < 0, segment.lower, z))
     form = inner(x, segment.curvature * x + segment.has_costs * (segment.hessian @ x))
     linear = segment.costs * x

@@ -48,28 +48,26 @@ class SpreadCriterion(StoppingCriterion):
         )
         x = own[: centre.variables]
         self.points = {k: self.points[k] for k in kept} | {number: (x, centre.y)}
-        ours = conditions.measure(centre, x, *self.products(own, theirs), scales)
-        ((objective, terms, *gaps),), errors, _ = merged(
-            [Report(theirs.sums[:1], theirs.peaks), ours]
-        )
-        size = max(
-            min(abs(objective), terms),
-            VANISHING * min(terms, floors.prod() * self.layout.variables),
-            VANISHING * floors.prod(),
-        )
-        gap = sum(map(abs, gaps)) / size if centre.has_costs else 0.0
-        measures = np.minimum([errors[0], errors[1] * centre.has_costs, gap], 1.0).tolist()
-        return Residuals(number, float(objective), *measures)
+        products, summands = self.products(own, theirs)
+        ours = conditions.measure(centre, x, products, summands, scales)
+        (sums,), (primal, dual), _ = merged([Report(theirs.sums[:1], theirs.peaks), ours])
+        objective, terms, *gaps = sums.tolist()
+        # An objective near zero is weighed against its terms or, if they vanish too, the data.
+        least = VANISHING * min(max(terms, floors.prod()), 1.0)
+        gap = sum(map(abs, gaps)) / max(min(abs(objective), terms), least)
+        measures = [primal, dual, gap] if centre.has_costs else [primal, 0.0, 0.0]
+        return Residuals(number, objective, *np.minimum(measures, 1.0).tolist())
 
     def products(self, own: Array, theirs: Report) -> list[Array]:
         found = self.centre.matrix.product(own), self.centre.matrix.summands(own)
         return [self.layout.joined(*each) for each in zip(found, theirs.sums[1:], strict=True)]
 
-    def find_certificate(self, latest: Any, drift: Array, is_feasible: bool) -> Certificate | None:
+    def find_certificate(self, latest: Any, drift: Any, is_feasible: bool) -> Certificate | None:
         """A ray proves nothing without a feasible point, so it only ends this attempt."""
         level, number = next(self.levels), next(self.numbers)
         if not is_feasible and self.proves(False, level * drift[1], number):
-            return Status.INFEASIBLE, np.array(number)
+            self.proof = number
+            return Status.INFEASIBLE, np.zeros(0)  # its entries are still on the nodes
         if self.centre.has_costs and self.proves(True, level * drift[0], number):
             self.descent, self.algorithm.has_given_up = number, True
             self.kept.append(number)

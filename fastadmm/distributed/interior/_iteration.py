@@ -25,6 +25,9 @@ PRODUCT_RANGE = 10  # Gondzio's limits on each sλ, to either side of the target
 # The proximal weight. No solve is refined, since that would take more rounds, so it ends heavier
 # than on one machine. It rises again after a step that has raised the stationarity.
 FIRST_PROXIMAL, LEAST_PROXIMAL, BREAKDOWN, RECOVERY = 1e-8, 1e-10, 30, 0.7
+# Multiplies those without costs. Any weight then finds a feasible point, and a certificate needs
+# accurate solves.
+SEARCH_FACTOR = 1e3
 BALANCE_RANGE = 1e-6, 1e3
 CHECK_MARGIN = 200  # no check is due until μ has fallen nearly as far as the error must
 MOST_STEPS, PATIENCE = 200, 25  # the second is for steps that lower neither the error nor μ
@@ -71,6 +74,8 @@ class NewtonRounds(Algorithm):
         goal, first = CHECK_MARGIN * shortfall * self.mu, self.steps
         while self.steps == first or (self.steps < first + count and self.mu > goal):
             self.step()
+            if self.has_given_up:
+                break
         return self.steps - first
 
     def step(self) -> None:
@@ -86,9 +91,10 @@ class NewtonRounds(Algorithm):
             chosen = chosen if is_rejected else trial
         self.chosen, self.steps = chosen, self.steps + 1
         if not math.isfinite(chosen.gain() + chosen.peaks.sum()):
-            self.has_given_up, self.mu = True, 0.0
+            self.has_given_up = True
             return
-        self.move = (*chosen.lengths(BOUNDARY), is_rejected)
+        primal, dual = chosen.lengths(BOUNDARY)
+        self.move = primal, dual, is_rejected
         self.centre.move(*self.move)
         self.mu = max(mu + chosen.gain(BOUNDARY) / self.pairs, 0.0)
         self.rho = max(self.rho * np.clip(self.mu / mu if mu else 0.0, 0.1, 0.7), self.floor)
@@ -96,7 +102,7 @@ class NewtonRounds(Algorithm):
     def linearise(self) -> Array:
         """Factor everywhere. Gives what the nodes add to the predictor's right-hand side."""
         layout, centre, unknowns = self.layout, self.centre, self.centre.unknowns()
-        weights = self.rho, self.balance
+        weights = (self.rho, self.balance) if centre.has_costs else (SEARCH_FACTOR * self.rho, 1.0)
         report = ask(
             self.pool, Group.linearise, self.pending_move(), unknowns[layout.places], *weights
         )
@@ -125,7 +131,11 @@ class NewtonRounds(Algorithm):
             np.clip(self.sizes[1] / self.sizes[0] / self.centre.rho, *BALANCE_RANGE)
         )
         is_broken = stationarity > 2 * self.stationarity + 1e-8 * self.sizes[1]
-        self.floor = min(BREAKDOWN * self.rho, FIRST_PROXIMAL) if is_broken else max(RECOVERY * self.floor, LEAST_PROXIMAL)
+        self.floor = (
+            min(BREAKDOWN * self.rho, FIRST_PROXIMAL)
+            if is_broken
+            else max(RECOVERY * self.floor, LEAST_PROXIMAL)
+        )
         self.stationarity = stationarity
 
     def corrected(self, change: Any, *arguments: float) -> Direction:
@@ -143,8 +153,9 @@ class NewtonRounds(Algorithm):
     def point(self) -> "NewtonRounds":
         return self
 
-    def drift(self) -> Array | None:
-        return None if self.has_given_up else self.chosen.peaks
+    def drift(self) -> Any:
+        """The steps stay on the nodes, so this gives only their largest entries."""
+        return None if self.has_given_up else tuple(self.chosen.peaks)
 
     def adapt(self, check: Check) -> None:
         error, mu = check.latest.error, max(self.mu, SETTLED_MU * self.first_mu)

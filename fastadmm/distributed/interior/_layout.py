@@ -1,8 +1,8 @@
 """Decides what the border is, and sets up the nodes' segments and the caller's own.
 
 A row that one node alone touches is that node's. A block such as the first stage of a stochastic
-program touches the rows of all nodes, though it has few variables. It is a hub: the caller takes it,
-so that its variables are shared in the place of those rows.
+program touches the rows of all nodes, though it has few variables. It is a hub. The caller takes
+it, so that its variables are shared in the place of those rows.
 """
 
 import math
@@ -44,13 +44,14 @@ class Layout:
             return False
         self.hubs, rows = self.likely_hubs(), math.prod(self.rows)
         (with_hubs, without), _, blocks = ask(self.pool, Group.count_rows, self.by_group(self.hubs))
-        if (
-            np.count_nonzero(with_hubs > 1)
-            <= np.count_nonzero(without > 1) + self.sizes[self.hubs].sum()
-        ):
+        saved = np.count_nonzero(with_hubs > 1) - np.count_nonzero(without > 1)
+        if saved <= self.sizes[self.hubs].sum():
             self.hubs, without, blocks = self.hubs[:0], with_hubs, ()
         rhs = np.broadcast_to(self.rhs, self.rows)
-        self.lowered: Any = Lowered.of(Problem(blocks or [no_block(rows)], rhs, sense=self.sense))
+        lowered = Lowered.of(Problem(blocks or [no_block(rows)], rhs, sense=self.sense))
+        if lowered is None:
+            return False
+        self.lowered = lowered
         is_shared, matrix = without > 1, self.lowered.coupling
         report = ask(self.pool, Group.build, self.by_group(self.hubs), matrix, is_shared)
         piece = self.lowered.piece(without != 1)

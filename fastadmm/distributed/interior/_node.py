@@ -64,7 +64,7 @@ class Group:
         self.points: dict[int, tuple[Array, Array]] = {}
 
     def describe(self) -> Report:
-        """Lists the rows' shape and each block's shape and name; and its rows and columns in use."""
+        """Lists the rows' shape, and each block's shape, name, and rows and columns in use."""
         problem = self.stated(self.blocks)
         self.starts, self.lowered, used = np.array(problem.starts), Lowered.of(problem), None
         if self.lowered is not None:
@@ -178,7 +178,7 @@ class Group:
 
 
 def restored(segment: Segment, lowered: Lowered, x: Array, y: Array, has_terms: bool) -> tuple:
-    """In the caller's units: x, the problem's rows that it owns, their y, and y for all its rows."""
+    """In the caller's units: x, the problem's rows that it owns, their y, and y for all rows."""
     n, piece = segment.variables, segment.piece
     y, rows = y * segment.units, piece.owned[piece.owned < lowered.coupling.shape[0]]
     whole = lowered.row_multipliers(piece.owned, y) if has_terms else None

@@ -103,7 +103,7 @@ class Segment:
         return own if self.has_costs or not self.hessian.nnz else own - self.hessian @ x
 
     def linearise(self, products: Array, proximal: float, balance: float) -> tuple[Array, Report]:
-        """The diagonal of the Newton step's matrix, and the sizes of the point and its residuals."""
+        """The diagonal of the step's matrix, and the sizes of the point and its residuals."""
         n, y = self.variables, self.y
         self.stationarity = self.gradient(self.x, products) + y[:n]
         z = np.append(self.x, products[n : self.size])

@@ -1,5 +1,6 @@
 """Runs Newton steps over the nodes to a verdict, and gathers the result."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -27,16 +28,17 @@ class SpreadWatcher(Watcher):
 
     def __init__(self, reporter: Reporter, criterion: SpreadCriterion) -> None:
         layout, self.criterion = criterion.layout, criterion
-        super().__init__(reporter, (len(layout.sizes), layout.sizes.sum(), np.prod(layout.rows)))
+        super().__init__(reporter, (len(layout.sizes), layout.sizes.sum(), math.prod(layout.rows)))
 
     def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
-        found, fields = self.criterion.latest, {"x": np.zeros(0), "y": None}
+        found = self.criterion.latest
+        fields: dict[str, Any] = {"x": np.zeros(0), "y": None}
         if self.reporter.callback:
             x, y, _ = self.criterion.gathered(found.point)
             fields = {"x": x, "y": y} | _block_fields(self.criterion.layout, x)
-        measures = dict(zip(MEASURES, (found.primal, found.dual, found.gap), strict=True))
+        fields |= zip(MEASURES, (found.primal, found.dual, found.gap), strict=True)
         return Progress(
-            **fields, **measures, iterations=run.iterations, objective=found.objective, rho=run.rho,
+            **fields, iterations=run.iterations, objective=found.objective, rho=run.rho,
             solve_time=run.elapsed(),
         ), MEASURES  # fmt: skip
 
@@ -50,18 +52,18 @@ def solve_by_newton(
     run.max_iter = min(options.max_iter, MOST_ITERATIONS)
     run.begin(spent)
     criterion, reporter = SpreadCriterion(layout, layout.equilibrate()), Reporter.of(options)
-    run.observer = reporter and SpreadWatcher(reporter, criterion)
+    run.observer = SpreadWatcher(reporter, criterion) if reporter else None
     status, found = _decide(run, criterion)
     x, y, rows = criterion.gathered(found.point, given is not None)
     certificate = None
     if status == Status.INFEASIBLE:
-        _, certificate, rows = criterion.gathered(int(criterion.certificate), given is not None)
+        _, certificate, rows = criterion.gathered(criterion.proof, given is not None)
     elif status == Status.UNBOUNDED:
         certificate = criterion.gathered(criterion.descent or 0)[0]
     result = concluded(
         status, x, y, found.objective, (found.primal, found.dual, found.gap), options.tol,
         None if certificate is None else certificate / (largest(certificate.reshape(-1)) or 1.0),
-        run.iterations, run.elapsed(), run.stages, reporter and reporter.history(),
+        run.iterations, run.elapsed(), run.stages, reporter.history() if reporter else None,
     )  # fmt: skip
     prices = given and Multipliers(partial(_prices, given, layout.counts, layout.hubs, rows))
     if reporter:
@@ -73,7 +75,8 @@ def _decide(run: Run, criterion: SpreadCriterion) -> tuple[Status, Residuals]:
     """If the steps fail, it seeks a feasible point alone, and then starts further inside."""
 
     def attempt(margin: float, has_costs: bool) -> Any:
-        algorithm = NewtonRounds(criterion.layout, *margin * criterion.typical, has_costs)
+        primal, dual = margin * criterion.typical
+        algorithm = NewtonRounds(criterion.layout, primal, dual, has_costs)
         criterion.forget_points()
         run.attach(criterion, COLD)
         run.hand_over(algorithm, "" if has_costs else "without the costs, ")

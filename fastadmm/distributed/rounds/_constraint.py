@@ -19,7 +19,7 @@ MARGIN = 1e-5  # a proof's value over its terms, which is far above the error of
 
 
 class ConstrainedIteration(SharingIteration):
-    def drift(self) -> bool:
+    def drift(self) -> Any:
         """The criterion has the residual, which is what the multiplier drifts by."""
         return True
 

@@ -48,8 +48,7 @@ cdef class BlockAnalysis(Analysis):
             return Analysis.allocated(self)
         if self.made is None:
             self.structured.lay_out()
-            if self.picks is not None:
-                self.origins = indices_of(self.picks, len(self.picks))
+            self.origins = NULL if self.picks is None else indices_of(self.picks, len(self.picks))
             self.made, self.rows, self.columns = self.structured, None, None
             self.take_values()
         return self.made
