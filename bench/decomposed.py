@@ -132,7 +132,8 @@ def growth(args: argparse.Namespace) -> None:
         seconds, result = timed(partial(fa.qp, None, m.q, m.A, m.lower, m.upper))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        each = f"{1e6 * seconds / count / result.iterations:.2g} µs a step and {peak / count / 1e3:.2g} kB"
+        step = 1e6 * seconds / count / result.iterations
+        each = f"{step:.2g} µs a step and {peak / count / 1e3:.2g} kB"
         remark(
             f"{count} small scenarios",
             f"{seconds:.2g} s, {result.iterations} steps; for each scenario {each}",

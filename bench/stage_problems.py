@@ -45,7 +45,7 @@ def springs(states: int, stages: int, rng: np.random.Generator, solve: Solve, st
 
 
 def pendulum_step(z: Any, seconds: float) -> Any:
-    """A cart with a pendulum, by Heun's method. z holds their places, their speeds and the force."""
+    """A cart with a pendulum, by Heun's method. z has their places and speeds, and the force."""
 
     def rates(x: Any) -> Any:
         _, angle, speed, spin = np.moveaxis(x, -1, 0)

@@ -1,5 +1,6 @@
 """Looks for blocks, repeated or in a chain, before it orders a matrix as a whole."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX
 
 from fastadmm_kernels.linalg cimport Analysis, SparseFactor, expected_work, ordering_work
@@ -14,11 +15,11 @@ cdef double DENSE_STAGES = 6  # entries for each node
 cdef class BlockAnalysis(Analysis):
     """The first nodes are the `variables`, in the caller's order. The other arguments follow.
 
-    The last `held` nodes are in no block.
+    The last `held` nodes are in no block. If it `needs_blocks`, it gives up without any.
     """
 
-    def __init__(self, Py_ssize_t variables, Py_ssize_t held, *arguments):
-        self.variables, self.held_count = variables, held
+    def __init__(self, Py_ssize_t variables, Py_ssize_t held, *arguments, bint needs_blocks=False):
+        self.variables, self.held_count, self.needs_blocks = variables, held, needs_blocks
         super().__init__(*arguments)
 
     def tip(self):
@@ -31,8 +32,9 @@ cdef class BlockAnalysis(Analysis):
 
     cdef int choose(self, dissect, double most_work) except -1:
         cdef StructuredFactor found = by_blocks(self, dissect, most_work)
-        if found is None:
-            return Analysis.choose(self, dissect, most_work)
+        if found is None or found.work > most_work:
+            self.work = INFINITY
+            return 0 if self.needs_blocks else Analysis.choose(self, dissect, most_work)
         if AFFORDABLE_ORDER * found.work > ordering_work(len(self.rows)):
             Analysis.choose(self, dissect, most_work)
             if (expected_work(self.work, self.solve_work)

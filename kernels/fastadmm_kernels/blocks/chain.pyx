@@ -54,7 +54,8 @@ cdef class Search(Kernel):
     cdef int attach(self, Graph graph) except -1:
         cdef Py_ssize_t i, j, k
         cdef int32_t* starts = self.short_index_scratch(graph.size + 2)
-        self.size, self.starts, self.order = graph.size, starts, self.short_index_scratch(graph.size)
+        self.size, self.starts = graph.size, starts
+        self.order = self.short_index_scratch(graph.size)
         self.neighbours = self.short_index_scratch(2 * graph.count)
         self.is_seen = <char*>self.allocate(graph.size)
         for k in range(graph.count):
@@ -196,7 +197,8 @@ cdef class ChainLDL(StructuredFactor):
             tile = starts[column // BLOCK_LANES]
             while self.band.rows[tile] != row // BLOCK_LANES:
                 tile += 1
-            self.places[k] = (tile * BLOCK_LANES + column % BLOCK_LANES) * BLOCK_LANES + row % BLOCK_LANES
+            self.places[k] = (tile * TILE_ENTRIES + column % BLOCK_LANES * BLOCK_LANES
+                              + row % BLOCK_LANES)
             self.band_count += tile >= starts[self.band.leading]
         self.band_places = self.index_scratch(self.band_count)
         self.band_values = self.scratch(self.band_count)
@@ -239,7 +241,7 @@ cdef class ChainLDL(StructuredFactor):
         return first
 
     cdef Py_ssize_t factorise(self, const double* diagonal) except -1 nogil:
-        """It keeps what is unchanged. A controller's active bounds are mostly in the first stages."""
+        """It keeps what is unchanged. A controller's active bounds mostly come early."""
         cdef double* tiles = <double*>self.band.tiles
         cdef Py_ssize_t k, first = 0, repaired = 0
         self.permute(diagonal, 1)

@@ -115,8 +115,8 @@ WIDEST ptrdiff_t factor_lanes(const LanePlan *plan, const lanes *values, const d
     return repaired;
 }
 
-UNROLLED void forward_panel(const LanePanel *panel, const lanes *head, const int32_t *rows, lanes *x,
-                            lanes *halfway, const int width) {
+UNROLLED void forward_panel(const LanePanel *panel, const lanes *head, const int32_t *rows,
+                            lanes *x, lanes *halfway, const int width) {
     const lanes *body = head + TRIANGLE(width);
     lanes own[WIDEST_PANEL];
     for (int j = 0; j < width; j++) {

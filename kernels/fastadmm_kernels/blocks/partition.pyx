@@ -151,7 +151,7 @@ cdef Py_ssize_t shortest_period(const uint64_t* marks, Py_ssize_t count,
 
 cdef Py_ssize_t join_along(Graph graph, const int32_t* edges, Py_ssize_t count,
                            int32_t* parents) noexcept nogil:
-    """Union-find, until a piece is too large. Gives the edges taken. A root holds minus its size."""
+    """Union-find, in which a root holds minus its size. Gives the edge that makes one too large."""
     cdef Py_ssize_t i, j, k
     for i in range(graph.size):
         parents[i] = -1

@@ -9,6 +9,9 @@ from libc.stdint cimport int32_t, uint64_t
 
 from fastadmm_kernels.runtime cimport Kernel, checkpoint
 
+cdef enum:
+    FEW_NEIGHBOURS = 16
+
 cdef double MOST_NEW = 0.1  # the fraction of a block's entries that its pattern may lack so far
 cdef double MOST_GROWTH = 1.5  # the size of a union over that of its first block
 cdef Py_ssize_t MOST_PATTERNS = 8  # of one size; a matrix with more has no blocks to speak of
@@ -91,12 +94,15 @@ cdef class Census(Kernel):
         cdef Graph graph = partition.graph
         cdef Py_ssize_t k, blocks = partition.blocks
         self.partition, self.patterns = partition, []
-        self.kinds, self.ranks = self.short_index_scratch(blocks), self.short_index_scratch(graph.size)
+        self.kinds = self.short_index_scratch(blocks)
+        self.ranks = self.short_index_scratch(graph.size)
         self.whole_border = self.short_index_scratch(partition.border)
         self.slots = self.short_index_scratch(partition.border)
-        self.node_starts, self.nodes = self.short_index_scratch(blocks + 2), self.short_index_scratch(graph.size)
+        self.node_starts = self.short_index_scratch(blocks + 2)
+        self.nodes = self.short_index_scratch(graph.size)
         self.entry_starts = self.short_index_scratch(blocks + 2)
-        self.entries, self.numbers = self.short_index_scratch(graph.count), self.short_index_scratch(graph.count)
+        self.entries = self.short_index_scratch(graph.count)
+        self.numbers = self.short_index_scratch(graph.count)
         self.neighbour_starts = self.short_index_scratch(blocks + 1)
         self.neighbours = self.short_index_scratch(graph.count)
         with nogil:
@@ -154,21 +160,37 @@ cdef class Census(Kernel):
                 starts[block + 1] += 1
 
     cdef Py_ssize_t list_neighbours(self, Py_ssize_t block) noexcept nogil:
-        """Give their number. They are listed as they are met, so that equal blocks agree."""
+        """Give their number. They are listed as they are met, so that equal blocks agree.
+
+        A few are listed by the first of the block's nodes that each meets, since they are then
+        often a different choice among the border's.
+        """
         cdef Graph graph = self.partition.graph
         cdef int32_t* neighbours = self.neighbours + self.neighbour_starts[block]
-        cdef Py_ssize_t p, node, slot, count = 0
+        cdef int32_t[FEW_NEIGHBOURS] keys
+        cdef Py_ssize_t p, entry, node, slot, count = 0
         for p in range(self.entry_starts[block], self.entry_starts[block + 1]):
-            node = graph.rows[self.entries[p]]
-            node = graph.columns[self.entries[p]] if self.partition.labels[node] >= 0 else node
+            entry = self.entries[p]
+            node = graph.rows[entry]
+            node = graph.columns[entry] if self.partition.labels[node] >= 0 else node
             if self.partition.labels[node] < 0:
                 slot = self.slots[self.ranks[node]]
                 if slot >= count or neighbours[slot] != node:
                     self.slots[self.ranks[node]], neighbours[count] = count, node
+                    if count < FEW_NEIGHBOURS:
+                        keys[count] = self.ranks[graph.rows[entry] + graph.columns[entry] - node]
                     count += 1
+        for p in range(1, count if count <= FEW_NEIGHBOURS else 0):
+            slot = p
+            while slot and keys[slot - 1] > keys[slot]:
+                keys[slot - 1], keys[slot] = keys[slot], keys[slot - 1]
+                neighbours[slot - 1], neighbours[slot] = neighbours[slot], neighbours[slot - 1]
+                self.slots[self.ranks[neighbours[slot]]] = slot
+                slot -= 1
+            self.slots[self.ranks[neighbours[slot]]] = slot
         return count
 
-    cdef inline uint64_t local(self, Py_ssize_t node, Py_ssize_t size, bint is_whole) noexcept nogil:
+    cdef uint64_t local(self, Py_ssize_t node, Py_ssize_t size, bint is_whole) noexcept nogil:
         if self.partition.labels[node] >= 0:
             return self.ranks[node]
         return size + (self.ranks[node] if is_whole else self.slots[self.ranks[node]])

@@ -84,7 +84,7 @@ cdef class Plan(Kernel):
             while width < WIDEST_PANEL and width <= last:
                 i = last - width
                 k = starts[i + 1] - starts[i]
-                if not (k and rows[starts[i]] <= last and k >= (1 - MOST_PADDING) * (height + width)):
+                if k < (1 - MOST_PADDING) * (height + width) or rows[starts[i]] > last:
                     break
                 width += 1
             panel, self.plan.panel_count = panel - 1, self.plan.panel_count + 1

@@ -93,7 +93,8 @@ WIDEST ptrdiff_t factor_band(const Band *band, const lanes *diagonal, ptrdiff_t 
         for (ptrdiff_t p = start; p < end; p++) {
             if (band->rows[p] < kept) continue;
             Tile *targets = tiles + band->starts[band->rows[p]] + HEAD_TILES - 1;
-            for (int t = 0; t < BLOCK_LANES; t++) scaled.column[t] = tiles[p].column[t] * (*inverse)[t];
+            for (int t = 0; t < BLOCK_LANES; t++)
+                scaled.column[t] = tiles[p].column[t] * (*inverse)[t];
             for (ptrdiff_t q = p; q < end; q++)
                 subtract_tiles(targets + (band->rows[q] - band->rows[p]), tiles + q, &scaled);
         }
@@ -127,7 +128,8 @@ WIDEST void solve_band(const Band *band, lanes *x) {
         add_across(sums, &own);
         own = x[j] - own * band->inverse_pivots[j];
         if (j >= band->leading)
-            for (int c = BLOCK_LANES - 1; c > 0; c--) own -= tiles[start - HEAD_TILES].column[c] * own[c];
+            for (int c = BLOCK_LANES - 1; c > 0; c--)
+                own -= tiles[start - HEAD_TILES].column[c] * own[c];
         x[j] = own;
     }
 }

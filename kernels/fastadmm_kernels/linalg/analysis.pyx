@@ -163,7 +163,8 @@ cdef class Analysis(Kernel):
 
     cdef SparseFactor by_columns(self):
         """In another order, if threads are to share it."""
-        cdef int parts = self.team.parts_for(SPLIT_SHARE * substitution_work(self.entries, self.size))
+        cdef double work = substitution_work(self.entries, self.size)
+        cdef int parts = self.team.parts_for(SPLIT_SHARE * work)
         if parts == 1 or not self.columnwise.fits:
             return self.columnwise
         if (split := split_tree(*self.columnwise.tree(), parts)) is None:

@@ -8,7 +8,8 @@ from libc.stdint cimport int32_t
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dtrsm
 
 from fastadmm_kernels.runtime cimport (
-    PANEL_COPY_WORK, Team, add_multiple, checkpoint, clear, dot, lower_bound, prefetch, repaired_pivot,
+    PANEL_COPY_WORK, Team, add_multiple, checkpoint, clear, dot, lower_bound, prefetch,
+    repaired_pivot,
 )
 
 cdef enum:

@@ -79,7 +79,7 @@ cdef class BoundPairs(Kernel):
         return found
 
     def changes(self, z, excess, duals):
-        """Complete the `duals`. Gives the slacks' changes, and how steeply each of the two falls."""
+        """Complete the `duals`. Gives the slacks' changes, and how steeply both of them fall."""
         slacks = filled(0, self.count)
         cdef const double* step = reading(z, self.size)
         cdef const double* given = reading(excess, self.count)

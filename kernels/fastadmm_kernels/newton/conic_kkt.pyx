@@ -11,7 +11,7 @@ from libc.stdint cimport uint64_t
 
 from fastadmm_kernels.blocks cimport BlockAnalysis
 from fastadmm_kernels.cones cimport Barrier
-from fastadmm_kernels.linalg cimport KKT, Analysis, Rows
+from fastadmm_kernels.linalg cimport KKT, Rows
 from fastadmm_kernels.runtime cimport (
     CONIC_ENTRY_WORK, CONIC_ROW_WORK, add_multiple, checkpoint, clear, copy, filled, indices_of,
     scaled_peak, zero_indices,

@@ -36,7 +36,7 @@ cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progr
 cdef double MU_PROGRESS = 0.3  # the same for μ
 # A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
 cdef double CHECK_MARGIN = 200
-# A residual is stuck if a step leaves the first fraction of it, and the second of its largest value.
+# A residual is stuck above these fractions: of what it was a step ago, and of its largest value.
 cdef double STUCK = 0.95, REMOVED = 1e-9
 cdef double CHECK_PERIOD = 10  # steps; a check is due after so many, whatever μ says
 cdef Py_ssize_t LONGEST_WAIT = 8  # steps between the checks of a long jam
@@ -173,7 +173,8 @@ cdef class Finish(CompiledAlgorithm):
                 v[i] = self.here.image[i] + self.here.y[i] * steps[i]
             self.prox.apply(v, each_of(steps), point.z, 0, size)
             for i in range(size):
-                point.y[i] = self.here.y[i] if self.form.fixed[i] else (v[i] - point.z[i]) / steps[i]
+                v[i] = (v[i] - point.z[i]) / steps[i]
+                point.y[i] = self.here.y[i] if self.form.fixed[i] else v[i]
         self.form.answer_at(point.z, point.x)
         return 0
 

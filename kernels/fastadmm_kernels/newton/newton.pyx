@@ -145,7 +145,8 @@ cdef class Newton(Kernel):
 
     cdef int correct(self, Totals products) except -1 nogil:
         """Replace the predictor by a step toward the sλ that it shows to be in reach."""
-        cdef double primal = longest_step(self.chosen.primal, 1), dual = longest_step(self.chosen.dual, 1)
+        cdef double primal = longest_step(self.chosen.primal, 1)
+        cdef double dual = longest_step(self.chosen.dual, 1)
         cdef double hoped = self.mu + (
             primal * products.sums[0] + dual * products.sums[1] + primal * dual * products.sums[2]
         ) / self.pairs.count

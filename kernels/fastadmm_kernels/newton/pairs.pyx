@@ -143,7 +143,7 @@ cdef class Pairs(Kernel):
 
     cdef void offset(self, const Span* span, const double* excess, double* g,
                      double* duals) noexcept nogil:
-        """Write g, for a step that takes `excess` from each sλ. `duals` gets their change at dz = 0."""
+        """Write g and the changes in λ at dz = 0, for a step that takes `excess` from each sλ."""
         cdef const int32_t* places = self.places
         cdef const double* weights = self.weights
         cdef const double* misfits = self.misfits

@@ -1,4 +1,4 @@
-"""A Newton step's passes over z. Each does all that it can on one span while that is in the cache."""
+"""A Newton step's passes over z. Each does all that it can while one span is in the cache."""
 
 from libc.math cimport fabs
 

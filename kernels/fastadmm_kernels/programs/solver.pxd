@@ -40,12 +40,6 @@ cdef class Solver(Kernel):
     cdef int attempt(self) except -1 nogil
     cdef int by_active_set(self, double most_work) except -1 nogil
     cdef int by_sharp_active_set(self) except -1 nogil
-    cdef int by_switching(self) except -1 nogil
-    cdef int presolve(self) except -1
-    cdef int by_presolve(self) except -1 nogil
-    cdef int solve_presolved(self) except -1 nogil
-    cdef int by_halpern(self) except -1 nogil
-    cdef int begin_halpern(self) except -1
     cdef int prepare_admm(self) except -1 nogil
     cdef int make_admm(self) except -1
     cdef int by_admm(self) except -1 nogil

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.admm cimport Iteration
 from fastadmm_kernels.control cimport (
-    ACTIVE_SET, ADMM, COLD, DIVERGED, HALPERN, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE, RESUMED,
+    ACTIVE_SET, ADMM, COLD, DIVERGED, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE, RESUMED,
     RUNNING, SOLVED, UNBOUNDED, UPDATED, Run,
 )
 from fastadmm_kernels.form cimport Point
@@ -33,8 +33,6 @@ cdef double SLIGHT_WORK = 1e6  # about a millisecond
 # Multiplies the cost of a finish for a large linear program, which ADMM seldom solves from cold.
 cdef double LINEAR_SHARE = 0.1
 cdef double LINEAR_BURST = 2  # iterations before its first check; they only give the finish a start
-cdef double SWITCHING_PASSES = 30  # over the matrix, which a factorisation may cost for that stage
-cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
 
 
 @cython.final
@@ -172,7 +170,7 @@ cdef class Solver(Kernel):
         if (self.holder not in (ADMM, PRESOLVE, SWITCHING)
                 and self.criterion.settings.least_presolved and self.data.cones is None):
             status = self.by_active_set(allowance * guessed_admm_work(self.data, self.run.tol))
-        return (status or self.by_switching() or self.by_presolve() or self.by_halpern()
+        return (status or by_switching(self) or by_presolve(self) or by_halpern(self)
                 or self.by_admm())
 
     cdef int by_active_set(self, double most_work) except -1 nogil:
@@ -216,143 +214,6 @@ cdef class Solver(Kernel):
             return self.by_active_set(max(work, SLIGHT_WORK))
         finally:
             self.criterion.is_sharp = False
-
-    cdef int by_switching(self) except -1 nogil:
-        """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
-        cdef Py_ssize_t most_steps = (self.run.max_iter - self.run.iterations) // 2
-        if not (self.may_switch and self.criterion.settings.chooses_algorithm and self.run.tol > 0
-                and self.criterion.settings.least_presolved and most_steps > 1
-                and may_switch(self.data) and not self.run.limit_reached()):
-            return RUNNING
-        self.measure_data()
-        if self.switching is None:
-            with gil:
-                if (linear := within(self.data, SWITCHING_PASSES)) is None:
-                    self.may_switch = False
-                    return RUNNING
-                self.switching = Switching(self.data, self.criterion.scaling, linear)
-        if not self.switching.is_due():
-            return RUNNING
-        if self.admm is not None:
-            self.admm.is_stale = True
-        self.switching.start_at(self.criterion, self.start == COLD, self.holder == SWITCHING)
-        self.criterion.can_go_on = False
-        if self.switching.solve(self.run, most_steps) == RUNNING:
-            self.holder = NOBODY if self.holder == SWITCHING else self.holder
-            self.criterion.can_go_on = True
-            return RUNNING
-        self.holder = SWITCHING
-        return self.run.reported(SOLVED, 0.0)
-
-    cdef int presolve(self) except -1:
-        """False if it is not worth using. After an update, it must remove what it did before."""
-        cdef Reduction reduction = Reduction(self.data)
-        cdef Solver inner = self.presolved
-        cdef double most = PRESOLVED_SHARE if self.criterion.settings.least_presolved else 1.0
-        if not reduction.share < most or reduction.size == self.data.form.size:
-            return False
-        if self.restorer is not None and not reduction.keeps_the_same(self.restorer.reduction):
-            if self.start != COLD:
-                return False
-            inner = None
-        self.presolved, self.restorer = None, Restorer(self.run, reduction)
-        if reduction.variables == 0:
-            return True
-        if (data := reduction.reduced(None if inner is None else inner.data)) is None:
-            return False
-        self.presolved = inner or Solver(data)
-        self.presolved.run.observer, self.presolved.is_presolved = self.restorer, True
-        return True
-
-    cdef int by_presolve(self) except -1 nogil:
-        """RUNNING if it does not suit, or the restored answer fails. It is then not tried again."""
-        cdef bint is_cold = self.start == COLD
-        cdef int status = RUNNING
-        if (self.may_presolve and (is_cold or self.holder == PRESOLVE) and self.run.tol > 0
-                and self.data.A.count >= self.criterion.settings.least_presolved
-                and not self.run.limit_reached()):
-            self.measure_data()
-            with gil:
-                if self.restorer is None or self.has_new_data or self.criterion.lowered or is_cold:
-                    self.may_presolve, self.has_new_data = self.presolve(), False
-            status = self.solve_presolved() if self.may_presolve else RUNNING
-            self.may_presolve = status != RUNNING
-        if status != RUNNING:
-            self.holder = PRESOLVE
-        elif self.restorer is not None:
-            with gil:
-                self.restorer, self.presolved, self.holder = None, None, NOBODY
-        return status
-
-    cdef int solve_presolved(self) except -1 nogil:
-        cdef int status = RUNNING
-        self.restorer.begin()
-        self.run.remark("the presolved program")
-        if self.presolved is None:
-            self.run.iterations += 1
-            self.restorer.judge(NULL, NULL)
-            return self.run.reported(SOLVED, 0.0) if self.run.conclusion() == SOLVED else RUNNING
-        with gil:
-            self.presolved.criterion.settings = self.criterion.settings.for_presolved(
-                self.run.iterations
-            )
-        if self.start == COLD:
-            self.presolved.forget()
-        try:
-            status = self.presolved.solve(self.run.elapsed())
-        finally:
-            self.restorer.count(self.presolved.run)
-            if status == RUNNING and self.presolved.run.best.check:  # it was cut off at a deadline
-                self.restorer.judge_inner(self.presolved.criterion, True)
-        if status == SOLVED:
-            return status
-        if self.presolved.run.best.check:
-            self.restorer.judge_inner(self.presolved.criterion,
-                                      status != INFEASIBLE and status != UNBOUNDED)
-        else:  # its bounds contradict each other
-            self.restorer.judge(NULL, NULL)
-        if status == INFEASIBLE or status == UNBOUNDED:
-            if not self.restorer.proves(self.presolved.criterion, status):
-                return self.run.limit_reached()
-            if status == INFEASIBLE:
-                return status
-            return self.criterion.classify(True, self.run.seconds_left())
-        if status == DIVERGED or self.restorer.has_given_up():
-            return self.run.limit_reached()
-        return status
-
-    cdef int by_halpern(self) except -1 nogil:
-        """RUNNING if it does not suit, or gives up. It is then not tried again."""
-        cdef int status = RUNNING
-        if not (self.may_multiply and self.admm is None and self.run.tol > 0
-                and self.criterion.settings.chooses_algorithm and may_try(self.data)):
-            return RUNNING
-        self.measure_data()
-        with gil:
-            if self.holder != HALPERN:
-                self.analysed = cheap_solver(self.data, self.run.tol)
-            if self.analysed is None:
-                self.begin_halpern()
-        if self.analysed is None:
-            status = self.iterate()
-            with gil:
-                self.run.algorithm = None
-        self.may_multiply = status != RUNNING
-        return status
-
-    cdef int begin_halpern(self) except -1:
-        cdef Point best = self.criterion.best_point
-        cdef Py_ssize_t n = self.data.variables, size = self.data.form.size
-        start = None
-        if self.start != COLD:
-            start = copied(best.x, n), copied(best.z, size), copied(best.y, size)
-        self.holder, self.criterion.can_go_on = HALPERN, not self.is_presolved
-        self.run.forget_progress()
-        self.run.hand_over(self.data.hessian.host.halpern(
-            copied(self.data.slope, n), self.data.A.arrays(), self.data.folding.bounds,
-            self.data.hessian.team.threads, start,
-        ))
-        return 0
 
     cdef int prepare_admm(self) except -1 nogil:
         cdef Point start = self.criterion.best_point

@@ -9,7 +9,7 @@ it gives up as soon as the number of switches stops falling.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.control cimport ACTIVE_SET, RUNNING, SOLVED, Run
+from fastadmm_kernels.control cimport ACTIVE_SET, COLD, RUNNING, SOLVED, Run
 from fastadmm_kernels.form cimport Point, Scaling, new_point
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.runtime cimport Kernel, at, checkpoint, clear, clip, copy
@@ -19,9 +19,38 @@ from fastadmm_kernels.runtime cimport Kernel, at, checkpoint, clear, clip, copy
 cdef double HELD = 1e9, FREE = 1e-9
 cdef double SWITCH_NOISE = 1e-10  # relative to the data: a smaller violation switches nothing
 cdef Py_ssize_t MOST_SWITCHING_STEPS = 16  # Newton steps would take no more
+cdef double SWITCHING_PASSES = 30  # over the matrix, which a factorisation may cost
 cdef int SWITCHING_PATIENCE = 3  # steps in a row that switch no fewer entries than an earlier one
 cdef int MOST_CORRECTIONS = 3  # checks, each after a step that switches nothing
 cdef int LONGEST_PAUSE = 16  # solves that are left to other stages, after many failures
+
+
+cdef int by_switching(Solver solver) except -1 nogil:
+    """RUNNING if it does not suit, or fails. It takes at most half of the iterations left."""
+    cdef Py_ssize_t most_steps = (solver.run.max_iter - solver.run.iterations) // 2
+    if not (solver.may_switch and solver.criterion.settings.chooses_algorithm and solver.run.tol > 0
+            and solver.criterion.settings.least_presolved and most_steps > 1
+            and may_switch(solver.data) and not solver.run.limit_reached()):
+        return RUNNING
+    solver.measure_data()
+    if solver.switching is None:
+        with gil:
+            if (linear := within(solver.data, SWITCHING_PASSES)) is None:
+                solver.may_switch = False
+                return RUNNING
+            solver.switching = Switching(solver.data, solver.criterion.scaling, linear)
+    if not solver.switching.is_due():
+        return RUNNING
+    if solver.admm is not None:
+        solver.admm.is_stale = True
+    solver.switching.start_at(solver.criterion, solver.start == COLD, solver.holder == SWITCHING)
+    solver.criterion.can_go_on = False
+    if solver.switching.solve(solver.run, most_steps) == RUNNING:
+        solver.holder = NOBODY if solver.holder == SWITCHING else solver.holder
+        solver.criterion.can_go_on = True
+        return RUNNING
+    solver.holder = SWITCHING
+    return solver.run.reported(SOLVED, 0.0)
 
 
 cdef bint may_switch(Data data) noexcept nogil:

@@ -36,7 +36,7 @@ cdef class StoredKKT(SparseKKT):
     cdef Data data
     cdef double* joined
 
-    def __init__(self, Data data not None, double most_work=INFINITY):
+    def __init__(self, Data data not None, double most_work=INFINITY, bint needs_blocks=False):
         cdef Py_ssize_t n = data.variables, count = gather(data, NULL, NULL, NULL)
         places, entries = np.zeros((2, count + 1), np.intp), filled(0, count)
         cdef Py_ssize_t[:, ::1] indices = places
@@ -45,7 +45,7 @@ cdef class StoredKKT(SparseKKT):
         host = data.hessian.host
         analysis = BlockAnalysis(n, 0, data.form.size, places[0, :count], places[1, :count],
                                  entries, data.hessian.team, host.most_entries(), host.dissect,
-                                 np.arange(count), most_work)
+                                 np.arange(count), most_work, needs_blocks=needs_blocks)
         diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
         super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
 
@@ -115,9 +115,9 @@ cdef double pass_work(Data data) noexcept nogil:
     return data.form.product_work + HALPERN_ENTRY_WORK * data.form.size
 
 
-cdef KKT within(Data data, double passes):
+cdef KKT within(Data data, double passes, bint needs_blocks=False):
     """The sparse solver, if a factorisation costs no more than so many of those iterations."""
-    cdef KKT sparse = StoredKKT(data, passes * pass_work(data))
+    cdef KKT sparse = StoredKKT(data, passes * pass_work(data), needs_blocks)
     return sparse if sparse.factor_work < INFINITY else None
 
 

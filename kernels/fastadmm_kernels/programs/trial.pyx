@@ -1,6 +1,9 @@
-"""Whether to try the Halpern iteration on a large problem, before any factorisation."""
+"""The stage that tries the Halpern iteration on a large problem, before any factorisation."""
 
+from fastadmm_kernels.control cimport COLD, HALPERN, RUNNING
+from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.linalg cimport KKT
+from fastadmm_kernels.runtime cimport copied
 
 cdef double LEAST_WORK = 1e5  # where a pass costs less, a whole Newton finish seldom takes a second
 # Passes that a factorisation may cost, up to which a failed trial would add a tenth to the run.
@@ -28,6 +31,41 @@ cdef bint may_try(Data data) noexcept nogil:
 
 cdef KKT cheap_solver(Data data, double tol):
     """The linear solver that makes a trial needless, or `None`."""
-    if beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count):
-        return None
-    return within(data, CHEAP)
+    # Repeated blocks are factored so fast that no size calls for a trial.
+    cdef bint is_huge = beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count)
+    return within(data, CHEAP, is_huge)
+
+
+cdef int by_halpern(Solver solver) except -1 nogil:
+    """RUNNING if it does not suit, or gives up. It is then not tried again."""
+    cdef int status = RUNNING
+    if not (solver.may_multiply and solver.admm is None and solver.run.tol > 0
+            and solver.criterion.settings.chooses_algorithm and may_try(solver.data)):
+        return RUNNING
+    solver.measure_data()
+    with gil:
+        if solver.holder != HALPERN:
+            solver.analysed = cheap_solver(solver.data, solver.run.tol)
+        if solver.analysed is None:
+            begin_halpern(solver)
+    if solver.analysed is None:
+        status = solver.iterate()
+        with gil:
+            solver.run.algorithm = None
+    solver.may_multiply = status != RUNNING
+    return status
+
+
+cdef int begin_halpern(Solver solver) except -1:
+    cdef Point best = solver.criterion.best_point
+    cdef Py_ssize_t n = solver.data.variables, size = solver.data.form.size
+    start = None
+    if solver.start != COLD:
+        start = copied(best.x, n), copied(best.z, size), copied(best.y, size)
+    solver.holder, solver.criterion.can_go_on = HALPERN, not solver.is_presolved
+    solver.run.forget_progress()
+    solver.run.hand_over(solver.data.hessian.host.halpern(
+        copied(solver.data.slope, n), solver.data.A.arrays(), solver.data.folding.bounds,
+        solver.data.hessian.team.threads, start,
+    ))
+    return 0

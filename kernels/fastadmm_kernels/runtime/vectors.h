@@ -15,8 +15,8 @@
 /* A part of such a loop, which is compiled again within each of its versions. */
 #define UNROLLED static inline __attribute__((always_inline))
 
-/* A smaller pivot, relative to its diagonal entry, is rounding. Dividing by it would send a solution
- * far along a null direction, such as the difference of two equal columns. */
+/* A smaller pivot, relative to its diagonal entry, is rounding. Dividing by it would send a
+ * solution far along a null direction, such as the difference of two equal columns. */
 static const double LEAST_PIVOT = 1e-15;
 
 /* A pivot has the sign of its diagonal entry. One that rounding has taken is replaced. */

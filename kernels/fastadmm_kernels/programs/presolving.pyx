@@ -1,0 +1,88 @@
+"""The stage that solves a presolved copy of the program, and judges on the original."""
+
+from fastadmm_kernels.control cimport (
+    COLD, DIVERGED, INFEASIBLE, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
+)
+
+cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
+
+
+cdef int by_presolve(Solver solver) except -1 nogil:
+    """RUNNING if it does not suit, or the restored answer fails. It is then not tried again."""
+    cdef bint is_cold = solver.start == COLD
+    cdef int status = RUNNING
+    if (solver.may_presolve and (is_cold or solver.holder == PRESOLVE) and solver.run.tol > 0
+            and solver.data.A.count >= solver.criterion.settings.least_presolved
+            and not solver.run.limit_reached()):
+        solver.measure_data()
+        with gil:
+            if (is_cold or solver.restorer is None or solver.has_new_data
+                    or solver.criterion.lowered):
+                solver.may_presolve, solver.has_new_data = presolve(solver), False
+        status = solve_presolved(solver) if solver.may_presolve else RUNNING
+        solver.may_presolve = status != RUNNING
+    if status != RUNNING:
+        solver.holder = PRESOLVE
+    elif solver.restorer is not None:
+        with gil:
+            solver.restorer, solver.presolved, solver.holder = None, None, NOBODY
+    return status
+
+
+cdef int presolve(Solver solver) except -1:
+    """False if it is not worth using. After an update, it must remove what it did before."""
+    cdef Reduction reduction = Reduction(solver.data)
+    cdef Solver inner = solver.presolved
+    cdef double most = PRESOLVED_SHARE if solver.criterion.settings.least_presolved else 1.0
+    if not reduction.share < most or reduction.size == solver.data.form.size:
+        return False
+    if solver.restorer is not None and not reduction.keeps_the_same(solver.restorer.reduction):
+        if solver.start != COLD:
+            return False
+        inner = None
+    solver.presolved, solver.restorer = None, Restorer(solver.run, reduction)
+    if reduction.variables == 0:
+        return True
+    if (data := reduction.reduced(None if inner is None else inner.data)) is None:
+        return False
+    solver.presolved = inner or Solver(data)
+    solver.presolved.run.observer, solver.presolved.is_presolved = solver.restorer, True
+    return True
+
+
+cdef int solve_presolved(Solver solver) except -1 nogil:
+    cdef int status = RUNNING
+    solver.restorer.begin()
+    solver.run.remark("the presolved program")
+    if solver.presolved is None:
+        solver.run.iterations += 1
+        solver.restorer.judge(NULL, NULL)
+        return solver.run.reported(SOLVED, 0.0) if solver.run.conclusion() == SOLVED else RUNNING
+    with gil:
+        solver.presolved.criterion.settings = solver.criterion.settings.for_presolved(
+            solver.run.iterations
+        )
+    if solver.start == COLD:
+        solver.presolved.forget()
+    try:
+        status = solver.presolved.solve(solver.run.elapsed())
+    finally:
+        solver.restorer.count(solver.presolved.run)
+        if status == RUNNING and solver.presolved.run.best.check:  # it was cut off at a deadline
+            solver.restorer.judge_inner(solver.presolved.criterion, True)
+    if status == SOLVED:
+        return status
+    if solver.presolved.run.best.check:
+        solver.restorer.judge_inner(solver.presolved.criterion,
+                                    status != INFEASIBLE and status != UNBOUNDED)
+    else:  # its bounds contradict each other
+        solver.restorer.judge(NULL, NULL)
+    if status == INFEASIBLE or status == UNBOUNDED:
+        if not solver.restorer.proves(solver.presolved.criterion, status):
+            return solver.run.limit_reached()
+        if status == INFEASIBLE:
+            return status
+        return solver.criterion.classify(True, solver.run.seconds_left())
+    if status == DIVERGED or solver.restorer.has_given_up():
+        return solver.run.limit_reached()
+    return status
