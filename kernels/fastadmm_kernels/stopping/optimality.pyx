@@ -146,6 +146,9 @@ cdef class Optimality(Kernel):
         cdef double worst = scaled_peak(self.conditions.mismatch + n, self.scaling.root_data + n,
                                         self.form.size - n)
         self.form.release_rows()
+        # No run gets below the rounding of the largest terms.
+        allowed = max(allowed, C_ROUNDING * scaled_peak(point.z, self.scaling.root_data,
+                                                        self.form.size))
         if worst > allowed:
             self.trace_refusals += 1 if worst < 0.5 * self.least_mismatch else min(
                 1 + self.form.size // STALL_SIZE, MOST_TRACE_REFUSALS // FEWEST_STALLS
