@@ -34,6 +34,7 @@ nav:
       - methods.md
       - migrating.md
       - cvxpy.md
+      - many-blocks.md
       - large-problems.md
       - troubleshooting.md
       - deployment.md

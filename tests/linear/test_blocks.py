@@ -111,3 +111,8 @@ def test_a_controller_is_solved_again_in_a_few_factorisations(rng):
         assert (result.stages, result.status) == (("active set",), "solved")
         assert result.iterations < 12
         assert_allclose(result.x, other.x, atol=1e-6)
+
+
+def test_the_iteration_table_names_the_blocks(rng, capsys):
+    fa.qp(*Decomposed(rng, "rows", 200, False).arrays(), verbose=True, presolve=False)
+    assert ARROW in capsys.readouterr().out

@@ -134,7 +134,7 @@ cdef class Iteration(CompiledAlgorithm):
         return self
 
     def describe(self):
-        return f"ADMM, with the {self.linear.name} linear solver"
+        return f"ADMM, with {self.linear.describe()}"
 
     cdef int factor(self, double* rho) except -1 nogil:
         """For the penalty as it now is, which is written to `rho`."""

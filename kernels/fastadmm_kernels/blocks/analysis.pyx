@@ -40,7 +40,8 @@ cdef class BlockAnalysis(Analysis):
             if (expected_work(self.work, self.solve_work)
                     < expected_work(found.work, found.solve_work)):
                 return 0
-        self.structured, self.ordering, self.in_panels = found, found.name, False
+        self.structured, self.in_panels = found, False
+        self.ordering = self.structure = found.name
         self.work, self.entries, self.solve_work = found.work, found.entries, found.solve_work
         self.order = self.columnwise = self.permutation = None
         return 0

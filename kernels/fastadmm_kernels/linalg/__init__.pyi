@@ -189,6 +189,7 @@ class KKT(Kernel):
     exact: bool
     wants_even_weights: bool
     name: str
+    def describe(self) -> str: ...
     def factor(self, diagonal: Array, weights: Array) -> None: ...
 
 class Delegated(KKT):

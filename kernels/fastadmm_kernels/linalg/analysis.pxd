@@ -6,6 +6,7 @@ cdef class Analysis(Kernel):
     cdef readonly double entries, work, solve_work, most_entries
     cdef public bint in_panels
     cdef readonly str ordering
+    cdef str structure
     cdef Team team
     cdef object rows, columns, picks, order, columnwise
     cdef const double* source

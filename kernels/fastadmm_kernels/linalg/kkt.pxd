@@ -7,6 +7,7 @@ cdef class KKT(Kernel):
     cdef readonly double factor_work, solve_work
     cdef readonly bint exact, wants_even_weights, takes_values
     cdef readonly str name
+    cdef str structure  # what its factor makes use of, if anything
 
     cdef int take_values(self) except -1 nogil
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil

@@ -71,6 +71,10 @@ cdef class KKT(Kernel):
         """A solver that stays accurate when some weights are huge."""
         return self
 
+    def describe(self):
+        found = f", for {self.structure}" if self.structure else ""
+        return f"the {self.name} linear solver{found}"
+
     def factor(self, diagonal, weights):
         cdef const double* given = reading(diagonal, self.variables)
         cdef const double* row_weights = reading(weights, self.rows)
@@ -85,9 +89,9 @@ cdef class Delegated(KKT):
 
     def __init__(self, solver, Py_ssize_t variables, Py_ssize_t rows, accurate=None):
         self.solver, self.variables, self.rows, self.accurate = solver, variables, rows, accurate
-        self.describe()
+        self.read_solver()
 
-    cdef int describe(self) except -1:
+    cdef int read_solver(self) except -1:
         solver = self.solver
         self.factor_work, self.solve_work = solver.factor_work, solver.solve_work
         self.exact, self.wants_even_weights = solver.exact, solver.wants_even_weights
@@ -111,7 +115,7 @@ cdef class Delegated(KKT):
             return False
         with gil:
             changed = self.solver.review()
-            self.describe()
+            self.read_solver()
             return changed
 
     cdef KKT for_equalities(self):
@@ -134,7 +138,7 @@ cdef class SparseKKT(KKT):
         self.inverse_weights = self.share(self.inverse_array, size - n)
         self.diagonal = self.scratch(size)
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
-        self.takes_values = analysis.picks is not None
+        self.takes_values, self.structure = analysis.picks is not None, analysis.structure
         self.solve_work = analysis.solve_work
 
     cdef int take_values(self) except -1 nogil:

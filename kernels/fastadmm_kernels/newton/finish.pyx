@@ -94,7 +94,7 @@ cdef class Finish(CompiledAlgorithm):
         return self.admm.take_back(check, False)
 
     def describe(self):
-        return f"Newton steps, with the {self.linear.name} linear solver"
+        return f"Newton steps, with {self.linear.describe()}"
 
     cdef bint may_hand_over(self) noexcept nogil:
         return self.has_failed

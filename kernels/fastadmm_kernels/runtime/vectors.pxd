@@ -36,7 +36,7 @@ cdef extern from "vectors.h" nogil:
 
 
 cdef inline void copy(double* out, const double* a, Py_ssize_t n) noexcept nogil:
-    if out != a:
+    if n and out != a:
         memmove(out, a, n * sizeof(double))
 
 
