@@ -22,7 +22,6 @@ from fastadmm_kernels.runtime import Team
 
 PEERS = {
     "PIQP": with_piqp,
-    "PIQP condensed": partial(with_piqp, back_end="sparse_ldlt_ineq_cond"),
     "HiGHS simplex": partial(with_highs, solver_name="simplex"),
     "Clarabel": with_clarabel,
     "HiGHS ipx": partial(with_highs, solver_name="ipx", run_crossover="off"),
@@ -52,10 +51,11 @@ def other_problems(args: argparse.Namespace) -> Iterator[tuple[str, Callable[[An
         yield f"power flow, {buses} buses over 24 hours", partial(daily_power_flow, path)
 
 
-def median_seconds(call: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    seconds, found = timed(call)
-    more = [timed(call)[0] for _ in range(repeats if seconds < 1.5 else 0)]
-    return statistics.median(more or [seconds]), found
+def median_seconds(call: Callable[[], Any], repeats: int, first: float = 0.0) -> tuple[float, Any]:
+    """After a warm-up, unless the `first` call has been timed already."""
+    seconds = first or timed(call)[0]
+    runs = [timed(call) for _ in range(repeats if seconds < 1.5 else 1)]
+    return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
 def best_peer(m: Any, args: argparse.Namespace) -> tuple[float, str]:
@@ -67,7 +67,7 @@ def best_peer(m: Any, args: argparse.Namespace) -> tuple[float, str]:
             if seconds >= best[0]:
                 break
             if max(errors(m.P, m.q, m.A, m.lower, m.upper, *point[:2])) <= ACCURACY:
-                best = min(best, (median_seconds(call, args.repeats)[0], name))
+                best = min(best, (median_seconds(call, args.repeats, seconds)[0], name))
                 break
     return best
 
@@ -178,4 +178,4 @@ def on_dask(args: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([against_peers, second_thread, growth, on_dask], arguments(__doc__, limit=60))
+    run_chosen([against_peers, second_thread, growth, on_dask], arguments(__doc__, limit=30))

@@ -86,13 +86,10 @@ def with_clarabel(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     return np.array(result.x), back @ np.array(result.z), ""
 
 
-def with_piqp(
-    m: Any, eps: float, limit: float, back_end: str = "sparse_ldlt"
-) -> tuple[Any, Any, str]:
+def with_piqp(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     import piqp
 
     n, solver = len(m.q), piqp.SparseSolver()
-    solver.settings.kkt_solver = getattr(piqp.KKTSolver, back_end)
     A, lower, upper = m.A.tocsr()[:-n], m.lower[:-n], m.upper[:-n]
     equal, others = lower == upper, (lower != upper) & (np.isfinite(lower) | np.isfinite(upper))
     for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):

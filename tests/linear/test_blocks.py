@@ -23,14 +23,16 @@ def below_diagonal(P, A):
     return lower
 
 
-def solves(rng, lower, variables, threads=1, held=0):
+def solves(rng, lower, variables, threads=1, held=0, row_diagonal=None):
     """Gives the analysis, once it has solved with diagonals that change wholly and in one entry."""
     size, whole = lower.shape[0], lower + lower.T
     analysis = analyse(
         size, lower.row, lower.col, lower.data, Team(threads), False, variables, held
     )
     diagonal = np.where(
-        np.arange(size) < variables, 1 + abs(whole).sum(axis=0), -rng.uniform(0.5, 2, size)
+        np.arange(size) < variables,
+        1 + abs(whole).sum(axis=0),
+        row_diagonal or -rng.uniform(0.5, 2, size),
     )
     for changed in (slice(None), rng.integers(size), rng.integers(size), slice(0)):
         diagonal[changed] *= 1.5
@@ -58,6 +60,20 @@ def test_blocks_that_meet_only_their_neighbours_are_found_by_their_period(rng):
     A.eliminate_zeros()
     lower = below_diagonal(sp.eye_array(30 * count), A)
     assert solves(rng, lower, 30 * count).ordering == ARROW
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    "links", [np.ones((1, 999)), sp.eye_array(998, 999) + sp.eye_array(998, 999, k=1)]
+)
+def test_equal_blocks_share_a_factor_until_one_differs(links, threads, rng):
+    own = rng.standard_normal((20, 30)) * (rng.random((20, 30)) < 0.2)
+    A = sp.vstack(
+        [sp.block_diag([sp.csr_array(own)] * 999), sp.kron(links, sp.eye_array(1, 30), "csr")],
+        "csr",
+    )
+    lower = below_diagonal(sp.eye_array(A.shape[1]), A)
+    assert solves(rng, lower, A.shape[1], threads, row_diagonal=-1.0).ordering == ARROW
 
 
 def test_interleaved_blocks_are_found_by_the_degrees(rng):

@@ -2,8 +2,9 @@
 
 cimport cython
 from libc.stdint cimport int32_t
+from libc.string cimport memcmp
 
-from fastadmm_kernels.runtime cimport LANE_SOLVE_WORK, Kernel, Team, clear
+from fastadmm_kernels.runtime cimport LANE_SOLVE_WORK, Kernel, Team, clear, total
 
 
 @cython.final
@@ -23,6 +24,7 @@ cdef class Family(Kernel):
     cdef int32_t* borders
     cdef double* values  # the entries off the diagonal, by batch, edge and lane
     cdef double* factors
+    cdef Py_ssize_t* owners  # for each batch, the one whose factor it uses
     cdef double* halfway  # between the two substitutions
     cdef double* work  # for each thread, a batch's unknowns and its Schur complement
     cdef double* complements  # a packed triangle for each term
@@ -67,6 +69,7 @@ cdef class Family(Kernel):
         self.work = aligned_lanes(self, self.parts * self.work_size())
         self.reductions = self.scratch(self.terms * self.border)
         self.repaired = self.index_scratch(self.parts)
+        self.owners = self.index_scratch(self.batches)
         return 0
 
     cdef Py_ssize_t work_size(self) noexcept nogil:
@@ -91,50 +94,69 @@ cdef class Family(Kernel):
     cdef Py_ssize_t first_batch(self, int part) noexcept nogil:
         return self.batches * part // self.parts
 
+    cdef bint repeats(self, Py_ssize_t batch) noexcept nogil:
+        """Whether it has the diagonal and the entries of the batch before it."""
+        cdef Py_ssize_t i, count = self.size * BLOCK_LANES
+        cdef Py_ssize_t edges = self.plan.plan.edges * BLOCK_LANES
+        cdef const int32_t* nodes = self.nodes + batch * count
+        cdef const double* values = self.values + batch * edges
+        for i in range(count):
+            if self.source[nodes[i]] != self.source[nodes[i - count]]:
+                return False
+        return memcmp(values, values - edges, edges * sizeof(double)) == 0
+
+    cdef lanes* factor_of(self, Py_ssize_t batch) noexcept nogil:
+        return <lanes*>(self.factors + self.owners[batch] * BLOCK_LANES * self.plan.plan.entries)
+
     cdef void factor_share(self, int part) noexcept nogil:
+        """A run of equal batches shares one factor, as it does under one penalty for all blocks."""
         cdef const LanePlan* plan = &self.plan.plan
         cdef double* work = self.work + part * self.work_size() * BLOCK_LANES
         cdef double* schur = work + (self.size + self.border) * BLOCK_LANES
-        cdef Py_ssize_t batch, first, repaired = 0
-        for batch in range(self.first_batch(part), self.first_batch(part + 1)):
-            first = batch * BLOCK_LANES
-            repaired += factor_lanes(
+        cdef Py_ssize_t first, end, repaired = 0, count = TRIANGLE(self.border)
+        cdef Py_ssize_t batch = self.first_batch(part), last = self.first_batch(part + 1)
+        clear(self.complements + part * count, count * self.is_summed)
+        while batch < last:
+            first, end, self.owners[batch] = batch * BLOCK_LANES, batch + 1, batch
+            while end < last and self.repeats(end):
+                self.owners[end], end = batch, end + 1
+            if end > batch + 1 and self.is_summed:
+                self.pass_on(schur, count, self.complements, part, batch, batch + 1)
+            repaired += (end - batch) * factor_lanes(
                 plan, <lanes*>(self.values + first * plan.edges), self.source,
-                self.nodes + first * self.size, <lanes*>(self.factors + first * plan.entries),
-                <lanes*>schur, <lanes*>work,
+                self.nodes + first * self.size, self.factor_of(batch), <lanes*>schur, <lanes*>work,
             )
-            self.pass_on(schur, TRIANGLE(self.border), self.complements, part, batch)
+            if end > batch + 1 or end == last or not self.is_summed:
+                self.pass_on(schur, count, self.complements, part, batch, end)
+            batch = end
         self.repaired[part] = repaired
 
     cdef void forward_share(self, int part) noexcept nogil:
-        cdef const LanePlan* plan = &self.plan.plan
         cdef double* x = self.work + part * self.work_size() * BLOCK_LANES
-        cdef Py_ssize_t batch, first
-        clear(x + self.size * BLOCK_LANES, self.border * BLOCK_LANES)
-        for batch in range(self.first_batch(part), self.first_batch(part + 1)):
-            first = batch * BLOCK_LANES
-            forward_lanes(plan, <lanes*>(self.factors + first * plan.entries), self.source,
-                          self.nodes + first * self.size, <lanes*>x,
-                          <lanes*>(self.halfway + first * self.size))
-            self.pass_on(x + self.size * BLOCK_LANES, self.border, self.reductions, part, batch)
+        cdef double* sums = x + self.size * BLOCK_LANES
+        cdef Py_ssize_t batch, first, last = self.first_batch(part + 1)
+        clear(sums, self.border * BLOCK_LANES)
+        clear(self.reductions + part * self.border, self.border * self.is_summed)
+        for batch in range(self.first_batch(part), last):
+            first = batch * BLOCK_LANES * self.size
+            forward_lanes(&self.plan.plan, self.factor_of(batch), self.source, self.nodes + first,
+                          <lanes*>x, <lanes*>(self.halfway + first))
+            if batch + 1 == last or not self.is_summed:
+                self.pass_on(sums, self.border, self.reductions, part, batch, batch + 1)
 
     cdef void pass_on(self, double* sums, Py_ssize_t count, double* terms, int part,
-                      Py_ssize_t batch) noexcept nogil:
-        """Move `count` vectors of lanes to their terms, unless more batches are to add to them."""
-        cdef Py_ssize_t i, k, first = batch * BLOCK_LANES
-        cdef double total
-        if not self.is_summed:
-            for k in range(min(<Py_ssize_t>BLOCK_LANES, self.members - first)):
-                for i in range(count):
-                    terms[(first + k) * count + i] = sums[i * BLOCK_LANES + k]
-        elif batch + 1 < self.first_batch(part + 1):
-            return
-        else:
+                      Py_ssize_t batch, Py_ssize_t end) noexcept nogil:
+        """Move `count` vectors of lanes to their terms, once for each batch up to the `end`."""
+        cdef Py_ssize_t i, k
+        if self.is_summed:
             for i in range(count):
-                total = 0
-                for k in range(BLOCK_LANES):
-                    total += sums[i * BLOCK_LANES + k]
-                terms[part * count + i] = total
+                terms[part * count + i] += total(sums + i * BLOCK_LANES, BLOCK_LANES) * (
+                    end - batch
+                )
+        else:
+            for k in range(batch * BLOCK_LANES, min(end * BLOCK_LANES, self.members)):
+                for i in range(count):
+                    terms[k * count + i] = sums[i * BLOCK_LANES + k % BLOCK_LANES]
         clear(sums, count * BLOCK_LANES)
 
     cdef void back_share(self, int part) noexcept nogil:
@@ -150,9 +172,8 @@ cdef class Family(Kernel):
                     x[(self.size + i) * BLOCK_LANES + k] = (
                         self.source[self.borders[term * self.border + i]]
                     )
-            back_lanes(plan, <lanes*>(self.factors + first * plan.entries),
-                       <lanes*>(self.halfway + first * self.size), <lanes*>x,
-                       self.nodes + first * self.size, self.solution)
+            back_lanes(plan, self.factor_of(batch), <lanes*>(self.halfway + first * self.size),
+                       <lanes*>x, self.nodes + first * self.size, self.solution)
 
 
 cdef void factor_batches(void* family, int part) noexcept nogil:
