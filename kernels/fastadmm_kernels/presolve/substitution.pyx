@@ -166,9 +166,24 @@ cdef int absorb_slack(Draft draft, Postsolve stack, Py_ssize_t j, Py_ssize_t row
     draft.gather(row, line)
     if fabs(pivot) < LEAST_PIVOT * largest(line.values, line.count):
         return False
+    # A penalty that is passed to free variables cancels in their equations, and costs them digits.
+    if cost != 0 and has_free_variable(draft, line, j):
+        return False
     take_equation(draft, stack, stack.push_variable(SLACK, draft, j), row, pivot, level)
     scale_interval(span, draft.low[j], draft.high[j], -pivot)
     draft.low[row], draft.high[row] = level + span[0], level + span[1]
     draft.shifts[row] += fabs(level)
     draft.remove(j)
     return True
+
+
+cdef bint has_free_variable(Draft draft, const Line* line, Py_ssize_t slack) noexcept nogil:
+    """Beside a slack that has a bound. One without is substituted, and takes its row with it."""
+    cdef Py_ssize_t j, k
+    if isinf(draft.low[slack]) and isinf(draft.high[slack]):
+        return False
+    for k in range(line.count):
+        j = line.places[k]
+        if isinf(draft.low[j]) and isinf(draft.high[j]):
+            return True
+    return False
