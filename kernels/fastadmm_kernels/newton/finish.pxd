@@ -16,7 +16,6 @@ cdef class Finish(CompiledAlgorithm):
     cdef double balance  # multiplies the units in the proximal map
     cdef double fall  # the factor by which μ fell in the last step, within two limits
     cdef double caution, overhead, floor, least_error, least_mu
-    cdef double[2] residuals, largest_residuals  # the primal and the dual one
     cdef bint has_stuck_residual
     cdef Py_ssize_t steps, improved_at, jams, next_jam
 

@@ -113,15 +113,16 @@ cdef class Finish(CompiledAlgorithm):
 
         That is NaN if the step is not finite.
         """
+        cdef double infeasibility = self.newton.infeasibility
+        cdef double stationarity = self.newton.stationarity
         cdef double inexactness = self.newton.step(self.here, self.rho)
-        cdef double[2] residuals = [self.newton.infeasibility, self.newton.stationarity]
-        cdef int k
-        self.has_stuck_residual, self.balance = False, self.newton.balance
-        for k in range(2):
-            self.has_stuck_residual |= residuals[k] > max(STUCK * self.residuals[k],
-                                                          REMOVED * self.largest_residuals[k])
-            self.residuals[k] = residuals[k]
-            self.largest_residuals[k] = max(self.largest_residuals[k], residuals[k])
+        self.balance = self.newton.balance
+        self.has_stuck_residual = (
+            self.newton.infeasibility > max(STUCK * infeasibility,
+                                            REMOVED * self.newton.largest_infeasibility)
+            or self.newton.stationarity > max(STUCK * stationarity,
+                                              REMOVED * self.newton.largest_stationarity)
+        )
         if not isnan(inexactness):
             self.form.evaluate(self.here)
         return inexactness

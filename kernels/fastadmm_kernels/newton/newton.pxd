@@ -37,6 +37,7 @@ cdef class Newton(Kernel):
     cdef double* correction
     cdef Direction chosen, trial
     cdef double mu, balance
+    cdef double largest_mu, largest_infeasibility, largest_stationarity
     cdef double infeasibility, stationarity  # the sizes of the residuals before the last step
     cdef double error  # that of the latest linear solve that was measured
     cdef bint is_accurate, is_exact
@@ -50,6 +51,7 @@ cdef class Newton(Kernel):
     cdef Direction new_direction(self) except *
     cdef Totals over_spans(self, SpanPass task) noexcept nogil
     cdef double step(self, Point here, double proximal) except? -1 nogil
+    cdef void rebalance(self, double ratio) noexcept nogil
     cdef int factor(self) except -1 nogil
     cdef int find_epigraphs(self) except -1
     cdef int damp_epigraphs(self) except -1 nogil

@@ -17,6 +17,7 @@ cdef double EXACT = 1e-4
 # of μ over the size of x, and of the size of y.
 cdef double RESIDUAL_SHARE = 0.3, MU_FACTOR = 3, NEGLIGIBLE = 1e-8
 cdef double LEAST_BALANCE = 1e-6, MOST_BALANCE = 1e3
+cdef double EARLY_MU = 1e-3  # a fraction of the largest μ, above which the run is young
 cdef double TRUSTED = 0.2  # a shorter predictor says little of the second-order term
 cdef int REFINEMENTS = 2  # the refinements of a solve; more seldom lower its residual
 cdef double FEWEST_CORRECTORS = 2, MOST_CORRECTORS = 6  # each saves a few percent of the steps
@@ -96,18 +97,30 @@ cdef class Newton(Kernel):
         cdef Totals moved = self.over_spans(move_span)
         self.mu = moved.sums[0] / max(self.pairs.count, 1)
         cdef double size = sqrt(moved.sums[1] / self.variables) or self.pairs.primal_size
-        if moved.sums[2] > 0:
-            self.balance = clip(sqrt(moved.sums[2] / (self.size - self.variables)) / size,
-                                LEAST_BALANCE, MOST_BALANCE)
+        cdef double ratio = sqrt(moved.sums[2] / max(self.size - self.variables, 1)) / size
+        self.rebalance(ratio)
         cdef double harmless = (RESIDUAL_SHARE * self.stationarity + MU_FACTOR * mu / size
-                                + NEGLIGIBLE * size * min(self.balance, 1.0))
+                                + NEGLIGIBLE * size * min(ratio, 1.0))
         return self.error / harmless if isfinite(self.mu) else NAN
+
+    cdef void rebalance(self, double ratio) noexcept nogil:
+        """Follow the `ratio` of y to x. Late in a run either may drift along the optimal face, so
+        it is then followed only if that lightens the proximal term of the worse residual.
+        """
+        cdef bint is_primal_worse = (self.infeasibility * self.largest_stationarity
+                                     > self.stationarity * self.largest_infeasibility)
+        if ratio and (self.mu > EARLY_MU * self.largest_mu
+                      or is_primal_worse == (ratio > self.balance)):
+            self.balance = clip(ratio, LEAST_BALANCE, MOST_BALANCE)
 
     cdef int factor(self) except -1 nogil:
         """It also leaves the predictor's right-hand side."""
         self.direction = &self.chosen
         cdef Totals found = self.over_spans(linearise_span)
         self.infeasibility, self.stationarity = sqrt(found.sums[0]), found.peaks[0]
+        self.largest_infeasibility = max(self.largest_infeasibility, self.infeasibility)
+        self.largest_stationarity = max(self.largest_stationarity, self.stationarity)
+        self.largest_mu = max(self.largest_mu, self.mu)
         if self.has_epigraphs:
             self.damp_epigraphs()
         return self.linear.factorise(self.residual, self.hessian + self.variables)
