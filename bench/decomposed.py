@@ -5,6 +5,7 @@ It also measures a second thread, the growth with the scenarios, and the solve o
 
 import argparse
 import pickle
+import re
 import statistics
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -27,6 +28,8 @@ PEERS = {
     "HiGHS ipx": partial(with_highs, solver_name="ipx", run_crossover="off"),
     "HiGHS hipo": partial(with_highs, solver_name="hipo", run_crossover="off"),
 }
+# PIQP has no time limit, so it sits out the larger sizes of a family in which it has lost.
+LOST_BY_PIQP: set[str] = set()
 SCENARIOS = {"lands": (100, 1000, 10_000, 100_000), "20term": (100, 500), "storm": (100, 400)}
 
 
@@ -58,10 +61,12 @@ def median_seconds(call: Callable[[], Any], repeats: int, first: float = 0.0) ->
     return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
-def best_peer(m: Any, args: argparse.Namespace) -> tuple[float, str]:
+def best_peer(m: Any, family: str, args: argparse.Namespace) -> tuple[float, str]:
     """Each is tightened until it passes. Those that have a time limit stop at the best so far."""
     best = args.limit, "no peer"
     for name, solve in PEERS.items():
+        if name == "PIQP" and family in LOST_BY_PIQP:
+            continue
         for eps in ACCURACY * 10.0 ** -np.arange(3):
             seconds, point = timed(call := partial(solve, m, eps, best[0]))
             if seconds >= best[0]:
@@ -69,6 +74,8 @@ def best_peer(m: Any, args: argparse.Namespace) -> tuple[float, str]:
             if max(errors(m.P, m.q, m.A, m.lower, m.upper, *point[:2])) <= ACCURACY:
                 best = min(best, (median_seconds(call, args.repeats, seconds)[0], name))
                 break
+    if best[1] != "PIQP":
+        LOST_BY_PIQP.add(family)
     return best
 
 
@@ -81,7 +88,7 @@ def compare(name: str, split: Split, args: argparse.Namespace) -> tuple[float, f
     as_blocks, stated = median_seconds(partial(fa.solve, problem), args.repeats)
     assert abs(stated.objective / result.objective - 1) <= 10 * ACCURACY, name
     del problem
-    seconds, peer = best_peer(m, args)
+    seconds, peer = best_peer(m, re.sub(r"\d+ ", "", name), args)
     note = (
         f"as blocks {seconds / as_blocks:.2g}, built in {building / as_blocks:.2g} of their solve"
     )
