@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fastadmm as fa
-from fastadmm.linear import analyse
 from fastadmm_kernels import linalg
 from fastadmm_kernels.linalg import split_tree
 from fastadmm_kernels.runtime import Team
@@ -26,7 +25,9 @@ def linked_blocks(count, links, rng):
 
 
 def analysed(A, threads):
-    return analyse(sum(A.shape), A.row + A.shape[1], A.col, A.data, Team(threads))
+    """The general analysis, since equal blocks would otherwise be factored as an arrow."""
+    places = (A.row + A.shape[1]).astype(np.intp), A.col.astype(np.intp)
+    return linalg.Analysis(sum(A.shape), *places, A.data, Team(threads), np.inf, lambda *_: None)
 
 
 @seeds
