@@ -68,7 +68,9 @@ class SpreadCriterion(StoppingCriterion):
         if not is_feasible and self.proves(False, level * drift[1], number):
             self.proof = number
             return Status.INFEASIBLE, np.zeros(0)  # its entries are still on the nodes
-        if self.centre.has_costs and self.proves(True, level * drift[0], number):
+        # A point that has run away is worth the rounds of every level.
+        levels = NOISE_LEVELS if self.algorithm.has_run_away() else [level]
+        if self.centre.has_costs and any(self.proves(True, k * drift[0], number) for k in levels):
             self.descent, self.algorithm.has_given_up = number, True
             self.kept.append(number)
         return None

@@ -32,6 +32,7 @@ BALANCE_RANGE = 1e-6, 1e3
 CHECK_MARGIN = 200  # no check is due until μ has fallen nearly as far as the error must
 MOST_STEPS, PATIENCE = 200, 25  # the second is for steps that lower neither the error nor μ
 SETTLED_MU = 1e-18  # a fraction of the first; a lower μ is no progress
+RUNAWAY = 1e3  # times the first slacks
 STEP_WORK = 1e7
 
 
@@ -63,7 +64,7 @@ class NewtonRounds(Algorithm):
         self.mu = self.first_mu = self.least_mu = primal * dual
         self.sizes, self.rho, self.floor = np.array([primal, dual]), FIRST_PROXIMAL, LEAST_PROXIMAL
         self.balance, self.stationarity, self.least_error = 1.0, math.inf, math.inf
-        self.steps = self.improved_at = 0
+        self.steps, self.improved_at, self.far = 0, 0, RUNAWAY * primal
         self.move: tuple[float, float, bool] | None = None
 
     def pending_move(self) -> Any:
@@ -74,9 +75,13 @@ class NewtonRounds(Algorithm):
         goal, first = CHECK_MARGIN * shortfall * self.mu, self.steps
         while self.steps == first or (self.steps < first + count and self.mu > goal):
             self.step()
-            if self.has_given_up:
+            if self.has_given_up or self.has_run_away():
                 break
         return self.steps - first
+
+    def has_run_away(self) -> bool:
+        """Then each step may be a ray, and is checked."""
+        return bool(self.centre.has_costs and self.sizes[0] > self.far)
 
     def step(self) -> None:
         predictor = self.direction(self.linearise())
