@@ -1,6 +1,7 @@
 """Solves a CVXPY problem with its own terms, and fills in its values as CVXPY does."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 from time import perf_counter
 from types import SimpleNamespace
 from typing import Any
@@ -199,9 +200,20 @@ def _unpack(
     problem.unpack_results(solution, chain, None)
     solution.opt_val = problem.value
     problem._compilation_time = facts[keys.SETUP_TIME]  # noqa: SLF001 (it has no setter)
+    if result.status in NO_ANSWER and not _keeps_certificates():
+        return
     if not problem.constraints or (found := statement.multipliers(result)) is None:
         return
     for constraint in problem.constraints:
         part, duals = reading.found[constraint.id]
         for variable, value in zip(constraint.dual_variables, duals(found[id(part)]), strict=True):
             variable.save_value(value.reshape(variable.shape))
+
+
+@cache
+def _keeps_certificates() -> bool:
+    """Whether CVXPY has duals for a problem with no answer. Its older versions have `None`."""
+    row = cp.Variable() >= 0
+    proof = Solution(keys.INFEASIBLE, np.inf, {}, {row.id: 1.0}, {})
+    cp.Problem(cp.Minimize(0), [row]).unpack(proof)
+    return row.dual_value is not None
