@@ -1,5 +1,6 @@
 """Builds the Cython kernels. The rest of the packaging is in pyproject.toml."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -20,6 +21,8 @@ DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
 }
+# Objects between collections. Cython keeps its trees to the end, so collecting only costs time.
+RARE_COLLECTIONS = 1_000_000
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
 IS_SANITIZED = bool(os.environ.get("FASTADMM_SANITIZE"))
 if IS_SANITIZED:
@@ -46,6 +49,7 @@ def source_size(path: Path) -> int:
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    gc.set_threshold(RARE_COLLECTIONS)
     extensions = [
         extension(f"fastadmm_kernels.{path.parent.name}.__init__", [str(path)], path.parent)
         for path in sorted(KERNELS.glob("*/__init__.pyx"), key=source_size, reverse=True)

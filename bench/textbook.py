@@ -17,6 +17,7 @@ import fastadmm.cvxpy
 
 ACCURACY = 1e-6
 SCALES = {"small": 0.1, "middle": 1, "large": 5}
+WAYS = "stated with our terms", "through CVXPY", "through CVXPY, against our own cone form"
 
 
 class Contest:
@@ -40,6 +41,7 @@ class Contest:
         (_, x, cost, constraints), limit = self.stated, self.args.limit
         options = {
             "fastadmm": {"method": "fastadmm", "tol": eps, "time_limit": limit},
+            "cone form": {"solver": fastadmm.cvxpy.FastADMM(), "tol": eps, "time_limit": limit},
             "Clarabel": {"solver": "CLARABEL", "time_limit": limit}
             | dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), eps),
             "SCS": {"solver": "SCS", "eps": eps, "time_limit_secs": limit, "max_iters": 10**8},
@@ -78,7 +80,7 @@ class Contest:
 
 
 def compare(family: Family, scale: float, args: argparse.Namespace) -> tuple[Any, ...]:
-    """Each solver's own seconds, those that failed, and the ratios directly and through CVXPY."""
+    """Each solver's own seconds, those that failed, and the ratios of the three `WAYS`."""
     contest, ours = Contest(family, scale * args.scale, args), [ACCURACY, ACCURACY / 4]
     peers = {
         peer: contest.seconds(partial(contest.in_cvxpy, peer), 10.0 ** -np.arange(5, 10))
@@ -89,7 +91,9 @@ def compare(family: Family, scale: float, args: argparse.Namespace) -> tuple[Any
     times |= {peer: seconds[0] for peer, seconds in peers.items()}
     failed = [solver for solver, seconds in times.items() if seconds == args.limit]
     trace(title(family), contest.nonzeros(), "nonzeros in the cone form", times, failed)
-    return times, failed, np.min([*peers.values()], axis=0) / [times["fastadmm"], whole]
+    by_cones = contest.seconds(partial(contest.in_cvxpy, "cone form"), [1e-7, 1e-8])[1]
+    others = np.append(np.min([*peers.values()], axis=0), by_cones)
+    return times, failed, others / [times["fastadmm"], whole, whole]
 
 
 def title(family: Family) -> str:
@@ -104,10 +108,10 @@ def main(args: argparse.Namespace) -> None:
         notes = [f"through CVXPY {number(found['middle'][2][1])}"]
         for size, (*_, both) in found.items():
             ratios[size][title(family)] = both
-            notes += ["{} {} and {}".format(size, *map(number, both))] * (size != "middle")
+            notes += ["{} {} and {}".format(size, *map(number, both[:2]))] * (size != "middle")
         record(title(family), *found["middle"][:2], " · ".join(notes))
     for size, families in ratios.items():
-        for k, way in enumerate(("stated with our terms", "through CVXPY")):
+        for k, way in enumerate(WAYS):
             own = {name: both[k] for name, both in families.items()}
             worst, mean = min(own, key=own.get), statistics.geometric_mean(own.values())
             remark(

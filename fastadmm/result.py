@@ -1,12 +1,13 @@
 """What comes back: the point, how good it is, and why the run ended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
-from fastadmm._types import Array
+from fastadmm._types import Array, Shape
 
 __all__ = ["ConvergenceWarning", "Progress", "Result", "Status"]
 
@@ -35,10 +36,29 @@ STATUSES: tuple[Any, ...] = (None, *Status)  # indexed by the number that a kern
 CLAIMS = (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED)  # that only the verdict can give
 
 
+class Parts(Sequence[Array]):
+    """Consecutive parts of x, in their shapes. Each view is made only when it is asked for."""
+
+    def __init__(self, x: Array, starts: Sequence[int], shapes: Sequence[Shape]) -> None:
+        self.x, self.starts, self.shapes = x, starts, shapes
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def __getitem__(self, key: Any) -> Any:
+        k = range(len(self))[key]
+        if isinstance(k, range):
+            return tuple(map(self.__getitem__, k))
+        return self.x.reshape(-1)[self.starts[k] : self.starts[k + 1]].reshape(self.shapes[k])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (self[:],)
+
+
 class Blocks:
     """Gives the blocks of a point by their places or by their names."""
 
-    _blocks: tuple[Array, ...]
+    _blocks: Sequence[Array]
     _names: tuple[str | None, ...]
 
     def __getitem__(self, key: int | str) -> Array:
@@ -71,7 +91,7 @@ class Progress(Blocks):
     gap: float
     rho: float
     solve_time: float
-    _blocks: tuple[Array, ...] = field(default=(), repr=False)
+    _blocks: Sequence[Array] = field(default=(), repr=False)
     _names: tuple[str | None, ...] = field(default=(), repr=False)
 
 
@@ -112,7 +132,7 @@ class Result(Blocks):
     history: dict[str, Array] | None = None
     certificate: Array | None = None
     fallback: str | None = None
-    _blocks: tuple[Array, ...] = ()
+    _blocks: Sequence[Array] = ()
     _names: tuple[str | None, ...] = ()
     _state: Any = None  # what a warm start needs beyond x and y
     _stages: tuple[str, ...] = ()

@@ -2,7 +2,6 @@
 
 import math
 import time
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from fastadmm.core._report import Reporter, Watcher
 from fastadmm.core._start import Start, State
 from fastadmm.core._verdict import amended, concluded
 from fastadmm.problem import Problem
-from fastadmm.result import Progress, Result, Status
+from fastadmm.result import Parts, Progress, Result, Status
 from fastadmm_kernels.control import Run
 
 
@@ -81,9 +80,8 @@ def shown_point(chain: Chain, x: Array) -> Array:
 
 
 def block_fields(problem: Problem, x: Array) -> dict[str, Any]:
-    flat, ends = x.reshape(-1), zip(pairwise(problem.starts), problem.shapes, strict=True)
-    blocks = [flat[a:b] if len(shape) == 1 else flat[a:b].reshape(shape) for (a, b), shape in ends]
-    return {"_blocks": tuple(blocks), "_names": tuple([block.name for block in problem.blocks])}
+    names = tuple([block.name for block in problem.blocks])
+    return {"_blocks": Parts(x, problem.starts, problem.shapes), "_names": names}
 
 
 def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> Array | None:

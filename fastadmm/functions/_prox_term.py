@@ -76,6 +76,12 @@ class ProxTerm:
 
     def compiled(self) -> CompiledTerm:
         """What the kernels ask about this term. It calls back if the atom has no compiled form."""
+        if self.l1 is None and (layout := self.atom.group_layout(self.shape)):
+            order, starts, weights = layout
+            norms = proximal.BlockThreshold(starts, self.scale * weights)
+            return proximal.GroupNormTerm(
+                self, norms, order, 0.0 if self.shift is None else self.shift
+            )
         is_bare = self.shift is None and self.l1 is None and self.box is None
         return (is_bare and self.atom.compiled_term(self.shape)) or CompiledTerm(self)
 

@@ -84,9 +84,10 @@ class Singular:
         self, matrix: Array, threshold: float, accuracy: float | None
     ) -> tuple[Array, Array] | None:
         """Subspace iteration, for as long as it costs less than half the Gram route."""
-        (rows, columns), random = matrix.shape, np.random.default_rng(0)
+        rows, columns = matrix.shape
         if columns < FEWEST_COLUMNS or (self.basis is None and accuracy is not None):
             return None
+        random = np.random.default_rng(0)
         credit = GRAM_SHARE * rows * columns**2 + 0.5 * EIGEN_WORK * columns**3
         basis, new = np.zeros((columns, 0)) if self.basis is None else self.basis, SPARE // 2
         values: Array | None = None

@@ -4,7 +4,6 @@ The rows are those of the constraint, then those of each set with a matrix, and 
 entry that a set bounds directly. The first two kinds stand as they do in the lifted form.
 """
 
-import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
@@ -19,23 +18,25 @@ from fastadmm._types import Array, Shape
 from fastadmm._vectors import as_dense, filled, has_nonzero, inner
 from fastadmm.functions import CanonicalTerms, Square, Sum, Term
 from fastadmm.multipliers import Price
-from fastadmm.operators import Operator, Scaling
+from fastadmm.operators import Scaling
 from fastadmm.problem import Problem
-from fastadmm_kernels.programs import LIGHT_SIZES, Builder
+from fastadmm_kernels.programs import (
+    LIGHT_SIZES,
+    MOST_DENSE_ENTRIES,
+    Builder,
+    NotLowered,
+    TermReader,
+    entries_of,
+)
 
 # A program takes a farther bound for none at all, but in a term it means what it says.
 FARTHEST_BOUND = 1e15
 FIRST_BLOCKS = 3  # are looked at, with the last, to decline a problem before the full pass
-MOST_DENSE_ENTRIES = 1e7  # a program copies its matrices, and the lifted form does not
 # A set with its own projection is stated by rows only where an active set can be expected to win.
 MOST_PROJECTED_VARIABLES = 500
 MOST_SQUARED_COLUMNS = 100  # in ½‖Ax − b‖², up to which an active set on AᵀA beats ADMM on A
 # The least pivot of AᵀA with a unit diagonal; below it, forming AᵀA loses too many digits.
 LEAST_PIVOT = 1e-6
-
-
-class NotLowered(Exception):
-    """The lifted form suits the problem better."""
 
 
 class SetRows(NamedTuple):
@@ -59,30 +60,23 @@ class Lowering:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.builder = problem, (builder := Builder(problem.starts[-1]))
-        self.constant, self.has_hessian = 0.0, False  # the second is apart from a diagonal
-        # Four fields of a `SetRows` for each set with a matrix. A tuple for each would start the
-        # garbage collector, which then visits every block.
-        self.sets: list[Any] = []
-        self.boxes: list[Any] = []  # the same for the others, whose rows count from `matrix_rows`
-        self.projected: list[Any] = []  # and for those that are not boxes
+        self.constant, reader = 0.0, TermReader(builder, self, Scaling)
         row_set: Any = problem.row_set
         if row_set is not None:
-            lower, upper = row_set.bounds((problem.rhs.size,))
-            builder.add_rows(problem.rhs.size, lower, upper, problem.rhs)
-        places = zip(problem.blocks, problem.starts, problem.shapes, problem.matrices, strict=False)
-        for k, (block, left, shape, matrix) in enumerate(places):
-            self.add_terms(block.function.terms(), k, left, shape)
-            if row_set is not None:
-                self.add_matrix(0, left, matrix)
+            builder.add_rows(problem.rhs.size, *row_set.bounds((problem.rhs.size,)), problem.rhs)
+        matrices = None if row_set is None else problem.matrices
+        reader.add_blocks(problem.blocks, problem.starts, problem.shapes, matrices)
         if problem.smooth is not None:
             shape = problem.smooth.variable_shape([size := (problem.starts[-1],)]) or size
-            self.add_terms(problem.smooth.terms(), -1, 0, shape)
-        self.matrix_rows = builder.rows
+            reader.add_terms(problem.smooth.terms(), -1, 0, shape)
+        # Each has the four fields of a `SetRows` in turn. The boxes' rows follow `matrix_rows`.
+        self.sets, self.boxes, self.matrix_rows = reader.sets, reader.boxes, builder.rows
         builder.append_bounds()
-        self.projected = [self.add_polyhedron(*each) for each in self.projected]
+        self.projected = [self.add_polyhedron(*each) for each in reader.projected]
         if builder.farthest > FARTHEST_BOUND or not abs(self.constant) < FARTHEST_BOUND**2:
             raise NotLowered
         self.arrays: Any = builder.arrays()
+        self.has_hessian = builder.has_hessian
         del self.builder
 
     @classmethod
@@ -110,56 +104,10 @@ class Lowering:
         listed = sets + self.direct_sets()
         return [Price.of(s.block, s.term, shapes[s.block], s.multiplier(y)) for s in listed]
 
-    def add_matrix(self, top: int, left: int, operator: Operator) -> None:
-        if isinstance(operator, Scaling):
-            self.builder.add_diagonal(top, left, operator.shape[0], operator.as_diagonal())
-        else:
-            self.builder.add_matrix(top, left, _entries(operator))
-
-    def add_hessian(self, left: int, matrix: Any, scale: float) -> None:
-        self.has_hessian = True
-        self.builder.add_hessian(left, matrix, scale)
-
-    def add_terms(self, terms: tuple[Term, ...], block: int, left: int, shape: Shape) -> None:
-        """A flat variable's parameters have one entry or all, and need no broadcasting."""
-        builder, size, is_flat, composed = self.builder, math.prod(shape), len(shape) == 1, []
-        for term in terms:
-            atom: Any = term.atom
-            if atom.is_box:
-                self.add_box(term, block, left, shape)
-            elif not atom.is_polyhedral:
-                raise NotLowered
-            elif atom.is_set:
-                self.projected.append((term, block))
-            elif term.operator is not None or term.offset is not None:
-                composed.append(term)
-            elif atom.is_square:
-                weight = atom.weight if is_flat else atom.broadcast("weight", shape)
-                builder.add_curvature(left, size, weight, term.scale)
-            elif not atom.is_linear:
-                self.add_hessian(left, _entries(atom.hessian), term.scale)
-            elif not atom.is_zero:
-                slope = atom.c if is_flat else atom.broadcast("c", shape)
-                builder.add_linear(left, size, slope, term.scale)
-        if composed:
-            self.add_quadratic(CanonicalTerms(Sum(composed), shape), left)
-
-    def add_box(self, term: Term, block: int, left: int, shape: Shape) -> None:
-        box: Any = term.atom
-        lower, upper, operator = box.lower, box.upper, term.operator
-        offset: Any = term.offset
-        shape = shape if operator is None else operator.output_shape
-        if len(shape) > 1:
-            lower, upper = box.bounds(shape)
-            offset = None if offset is None else check.spread(offset, shape, "the shift")
-        size = math.prod(shape)
-        if operator is None:
-            top = self.builder.add_bounds(left, size, lower, upper, offset)
-            self.boxes += block, term, top, size
-        else:
-            top = self.builder.add_rows(size, lower, upper, offset)
-            self.add_matrix(top, left, operator)
-            self.sets += block, term, top, size
+    def flat_box(self, term: Any, shape: Shape) -> tuple[Any, ...]:
+        """The two bounds and the shift of a box whose argument has several axes."""
+        offset = None if term.offset is None else check.spread(term.offset, shape, "the shift")
+        return *term.atom.bounds(shape), offset
 
     def add_polyhedron(self, term: Term, block: int) -> SetRows:
         builder, (left, right) = self.builder, self.problem.starts[block : block + 2]
@@ -172,7 +120,9 @@ class Lowering:
         return SetRows(block, term, top, size, matrix)
 
     @np.errstate(all="ignore")
-    def add_quadratic(self, canonical: CanonicalTerms, left: int) -> None:
+    def add_composed(self, terms: list[Term], left: int, shape: Shape) -> None:
+        """Quadratic terms that have a matrix or a shift."""
+        canonical = CanonicalTerms(Sum(terms), shape)
         builder, size = self.builder, canonical.size
         self.constant += canonical.constant
         builder.add_linear(left, size, canonical.slope, 1.0)
@@ -182,7 +132,7 @@ class Lowering:
             builder.add_linear(left, size, moment, -1.0)
             self.constant += 0.5 * inner(moment, filled(canonical.centre, size))
         for hessian in canonical.hessians:
-            self.add_hessian(left, _entries(hessian), 1.0)
+            self.builder.add_hessian(left, entries_of(hessian), 1.0)
         for square in canonical.squares:
             self.add_square(square, left)
 
@@ -191,14 +141,14 @@ class Lowering:
         if columns > min(rows, MOST_SQUARED_COLUMNS) or rows * columns > MOST_DENSE_ENTRIES:
             raise NotLowered
         roots = np.sqrt(filled(square.weights, rows))
-        design = roots[:, None] * as_dense(_entries(square.operator))
+        design = roots[:, None] * as_dense(entries_of(square.operator))
         target = roots * square.target
         with Solving(1) if design.size > LIGHT_SIZES[1] else nullcontext():
             gram, moment = design.T @ design, target @ design
             (factor, failure), squares = dpotrf(gram), target @ target
         if failure or not (factor.diagonal() ** 2 > LEAST_PIVOT * gram.diagonal()).all():
             raise NotLowered
-        self.add_hessian(left, gram, 1.0)
+        self.builder.add_hessian(left, gram, 1.0)
         self.builder.add_linear(left, columns, moment, -1.0)
         self.constant += 0.5 * float(squares)
 
@@ -213,11 +163,3 @@ def as_sparse(matrix: Any) -> Any:
 
 def _fours(fields: list[Any]) -> Iterator[tuple[Any, ...]]:
     return zip(*[iter(fields)] * 4, strict=True)
-
-
-def _entries(operator: Operator) -> Any:
-    """A stencil has faster solvers than any for its entries."""
-    matrix = None if operator.is_stencil else operator.stored_matrix()
-    if matrix is None or (isinstance(matrix, np.ndarray) and matrix.size > MOST_DENSE_ENTRIES):
-        raise NotLowered
-    return matrix

@@ -17,6 +17,7 @@ cdef class SecondOrder(Barrier):
     cdef const Py_ssize_t* starts
     cdef double* axes
     cdef double* scales  # η
+    cdef Sides* inverse_norms  # of s and λ, in the cone's hyperbolic norm
     cdef double* spare
 
     def __init__(self, Projection cones not None, Py_ssize_t first, Py_ssize_t last):
@@ -33,6 +34,7 @@ cdef class SecondOrder(Barrier):
             widest = max(widest, size)
         self.axes = self.scratch(self.last - self.first) - self.first
         self.scales, self.spare = self.scratch(self.count), self.scratch(3 * widest)
+        self.inverse_norms = <Sides*>self.scratch(2 * self.count)
         self.work = SECOND_ORDER_WORK * self.count
         self.work += SECOND_ORDER_ENTRY_WORK * (self.last - self.first)
 
@@ -48,7 +50,8 @@ cdef class SecondOrder(Barrier):
 
     cdef int take(self, Pair point) except -1 nogil:
         cdef Py_ssize_t i, k, top, size
-        cdef double s_norm, y_norm, gamma, length
+        cdef double s_norm, y_norm, gamma, length, factor
+        cdef Sides inverse
         cdef double* s
         cdef double* y
         cdef double* w
@@ -58,14 +61,16 @@ cdef class SecondOrder(Barrier):
             s_norm, y_norm = hyperbolic_norm(s, size), hyperbolic_norm(y, size)
             if not (s_norm > 0 and y_norm > 0 and s[0] > 0 and y[0] > 0):
                 return False
-            gamma = sqrt(0.5 + 0.5 * max(short_dot(s, y, size) / (s_norm * y_norm), 1.0))
+            self.inverse_norms[k] = inverse = Sides(1 / s_norm, 1 / y_norm)
+            gamma = sqrt(0.5 + 0.5 * max(short_dot(s, y, size) * inverse.primal * inverse.dual, 1.0))
             for i in range(1, size):
-                w[i] = s[i] / s_norm - y[i] / y_norm
+                w[i] = s[i] * inverse.primal - y[i] * inverse.dual
             length = sqrt(short_dot(w + 1, w + 1, size - 1))
+            factor = 1 / (length or 1.0)
             for i in range(1, size):
-                w[i] /= length or 1.0
+                w[i] *= factor
             length /= 2 * gamma
-            w[0], self.scales[k] = length + sqrt(1 + length * length), sqrt(s_norm / y_norm)
+            w[0], self.scales[k] = length + sqrt(1 + length * length), sqrt(s_norm * inverse.dual)
         return True
 
     cdef void list_entries(self, Py_ssize_t* rows, Py_ssize_t* columns) noexcept nogil:
@@ -123,7 +128,7 @@ cdef class SecondOrder(Barrier):
         cdef double share
         for k in range(self.count):
             top, size = self.starts[k], self.starts[k + 1] - self.starts[k]
-            share = target and target / hyperbolic_norm(point.dual + top, size) ** 2
+            share = target and target * self.inverse_norms[k].dual ** 2
             for i in range(top, top + size):
                 out[i] = (share if i == top else -share) * point.dual[i] - point.s[i]
             if trust:
@@ -145,9 +150,10 @@ cdef class SecondOrder(Barrier):
         for i in range(1, size):
             u[i] = u[0] * other[i] + other[0] * u[i]
         u[0] = middle[0] * head - short_dot(middle + 1, u + 1, size - 1)
-        u[0] /= hyperbolic_norm(point.s + top, size) * hyperbolic_norm(point.dual + top, size)
+        u[0] *= self.inverse_norms[k].primal * self.inverse_norms[k].dual
+        head = 1 / middle[0]
         for i in range(1, size):
-            u[i] = (u[i] - u[0] * middle[i]) / middle[0]
+            u[i] = (u[i] - u[0] * middle[i]) * head
         self.stretch(k, factor, scale, u, u)
 
     cdef Sides steepness(self, Pair point, Pair step) noexcept nogil:
@@ -155,8 +161,10 @@ cdef class SecondOrder(Barrier):
         cdef double primal = 0, dual = 0
         for k in range(self.count):
             top, size = self.starts[k], self.starts[k + 1] - self.starts[k]
-            primal = max(primal, steepness_of(point.s + top, step.s + top, size))
-            dual = max(dual, steepness_of(point.dual + top, step.dual + top, size))
+            primal = steeper(primal, point.s + top, step.s + top, size,
+                             self.inverse_norms[k].primal)
+            dual = steeper(dual, point.dual + top, step.dual + top, size,
+                           self.inverse_norms[k].dual)
         return Sides(primal, dual)
 
 
@@ -174,12 +182,12 @@ cdef inline double hyperbolic_norm(const double* x, Py_ssize_t size) noexcept no
     return sqrt((x[0] - tail) * (x[0] + tail))
 
 
-cdef double steepness_of(const double* x, const double* step, Py_ssize_t size) noexcept nogil:
-    """Minus the least eigenvalue of the step, once x has been turned into (1, 0)."""
-    cdef double norm = hyperbolic_norm(x, size), tail = 0
-    cdef double head = (x[0] * step[0] - short_dot(x + 1, step + 1, size - 1)) / norm
-    cdef double share = (head + step[0]) / (x[0] + norm)
+cdef inline double steeper(double known, const double* x, const double* step, Py_ssize_t size,
+                           double inverse_norm) noexcept nogil:
+    """The larger of `known` and minus the step's least eigenvalue, once x is turned into (1, 0)."""
+    cdef double head = (x[0] * step[0] - short_dot(x + 1, step + 1, size - 1)) * inverse_norm
+    cdef double share = (head + step[0]) * inverse_norm / (x[0] * inverse_norm + 1), tail = 0
     cdef Py_ssize_t i
     for i in range(1, size):
         tail += (step[i] - share * x[i]) ** 2
-    return (sqrt(tail) - head) / norm
+    return max(known, (sqrt(tail) - head) * inverse_norm)

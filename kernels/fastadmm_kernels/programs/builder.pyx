@@ -122,6 +122,7 @@ cdef class Builder:
     """
 
     cdef readonly Py_ssize_t variables
+    cdef readonly bint has_hessian  # apart from a diagonal
     cdef object q
     cdef double* q_data
     cdef Pieces P, A
@@ -141,28 +142,28 @@ cdef class Builder:
     def farthest(self):
         return self.row_bounds.farthest
 
-    def add_linear(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
+    cpdef add_linear(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
         cdef cnp.ndarray given = fitting(values, size)
         cdef Py_ssize_t j
         self.check_columns(left, size)
         for j in range(size):
             self.q_data[left + j] += scale * entry(given, j)
 
-    def add_curvature(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
+    cpdef add_curvature(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
         """Add to the diagonal of P."""
         self.P = self.P or Pieces()
         self.P.collector().move_to(left, left, scale)
         self.P.entries.add_diagonal(values, size)
 
-    def add_hessian(self, Py_ssize_t left, matrix, double scale):
-        self.P = self.P or Pieces()
+    cpdef add_hessian(self, Py_ssize_t left, matrix, double scale):
+        self.P, self.has_hessian = self.P or Pieces(), True
         self.P.add(left, left, matrix, scale)
 
-    def add_rows(self, Py_ssize_t count, lower, upper, offset):
+    cpdef Py_ssize_t add_rows(self, Py_ssize_t count, lower, upper, offset) except -1:
         """Give the number of the first. Each bound is moved by the `offset`, unless `None`."""
         return self.row_bounds.add(count, lower, upper, offset)
 
-    def add_bounds(self, left, size, lower, upper, offset):
+    cdef Py_ssize_t add_bounds(self, left, size, lower, upper, offset) except -1:
         """Give the place of the first among those that wait."""
         self.bounded.append(left)
         self.bounded.append(size)
@@ -180,10 +181,10 @@ cdef class Builder:
             top += size
         self.bounded, self.own_bounds = [], Bounds()
 
-    def add_matrix(self, Py_ssize_t top, Py_ssize_t left, matrix):
+    cpdef add_matrix(self, Py_ssize_t top, Py_ssize_t left, matrix):
         self.A.add(top, left, matrix, 1)
 
-    def add_diagonal(self, Py_ssize_t top, Py_ssize_t left, Py_ssize_t size, values):
+    cpdef add_diagonal(self, Py_ssize_t top, Py_ssize_t left, Py_ssize_t size, values):
         """Add a diagonal matrix to A."""
         self.A.collector().move_to(top, left, 1)
         self.A.entries.add_diagonal(values, size)

@@ -91,8 +91,10 @@ cdef class BlockThreshold(Prox):
             self.upper = self.hold_values(bounds[1], self.size)
 
     def value(self, x):
+        return self.value_at(reading(x, self.size))
+
+    cdef double value_at(self, const double* entries) noexcept nogil:
         """Without regard to the bounds."""
-        cdef const double* entries = reading(x, self.size)
         cdef const double* group
         cdef double total = 0
         cdef Py_ssize_t k, width
