@@ -153,14 +153,14 @@ def on_dask(args: argparse.Namespace) -> None:
     from fastadmm import distributed
     from fastadmm.distributed._pools import ClusterPool
 
-    sizes, unwatched = [], ClusterPool.round
+    sizes, unwatched = [], ClusterPool.tell
 
     def watched(pool: Any, task: Any) -> Any:
         report = unwatched(pool, task)
         sizes.append(len(pickle.dumps(task)) + len(pickle.dumps(report[:2])))
         return report
 
-    ClusterPool.round, rng = watched, np.random.default_rng(args.seed)  # type: ignore[method-assign]
+    ClusterPool.tell, rng = watched, np.random.default_rng(args.seed)  # type: ignore[method-assign]
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

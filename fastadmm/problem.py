@@ -171,6 +171,10 @@ class Problem:
         """`None` without a constraint."""
         return None if self.row_set is None else self.rhs.shape
 
+    @property
+    def names(self) -> list[str | None]:
+        return [block.name for block in self.blocks]
+
     def with_rhs(self, rhs: ArrayLike) -> Problem:
         if self.row_set is None:
             raise ValueError("rhs cannot be updated, because the problem has no constraint")

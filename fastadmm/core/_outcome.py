@@ -13,7 +13,6 @@ from fastadmm.core._reductions import Chain
 from fastadmm.core._report import Reporter, Watcher
 from fastadmm.core._start import Start, State
 from fastadmm.core._verdict import amended, concluded
-from fastadmm.problem import Problem
 from fastadmm.result import Parts, Progress, Result, Status
 from fastadmm_kernels.control import Run
 
@@ -79,9 +78,9 @@ def shown_point(chain: Chain, x: Array) -> Array:
     return x.reshape(chain.original.problem.x_shape)
 
 
-def block_fields(problem: Problem, x: Array) -> dict[str, Any]:
-    names = tuple([block.name for block in problem.blocks])
-    return {"_blocks": Parts(x, problem.starts, problem.shapes), "_names": names}
+def block_fields(blocks: Any, x: Array) -> dict[str, Any]:
+    """For a problem, or anything else with its `starts`, `shapes` and `names`."""
+    return {"_blocks": Parts(x, blocks.starts, blocks.shapes), "_names": tuple(blocks.names)}
 
 
 def shown_certificate(chain: Chain, status: Status, direction: Array | None) -> Array | None:

@@ -1,5 +1,6 @@
 """Runs rounds of tasks on Dask, and leaves nothing behind."""
 
+import asyncio
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,7 +14,7 @@ from dask.delayed import Delayed
 
 from fastadmm._imports import imported
 from fastadmm._threads import Solving, available_threads
-from fastadmm.distributed.rounds import Report, Task, merged
+from fastadmm.distributed.rounds import Message, Report, Task, merged
 
 # Reports that one task sums. More makes a shallower tree, but sends more to one worker.
 FAN_IN = 8
@@ -22,6 +23,19 @@ FAN_IN = 8
 def _run(task: Task, node: Any, earlier: Any) -> tuple[Any, Report]:
     with Solving(1), np.errstate(all="ignore"):
         return task(node, earlier[0])
+
+
+def _hear(first: int, messages: list[Message], node: Any) -> Report | None:
+    with Solving(1), np.errstate(all="ignore"):
+        return node.hear(first, messages)
+
+
+async def _hear_here(keys: list[Any], number: int, message: Message, dask_worker: Any) -> dict:
+    """The reports of the nodes that this worker holds, made on its own threads."""
+    held, loop = dask_worker.data, asyncio.get_running_loop()
+    own, hear = [key for key in keys if key in held], partial(_hear, number, [message])
+    calls = [loop.run_in_executor(dask_worker.executor, hear, held[key]) for key in own]
+    return dict(zip(own, await asyncio.gather(*calls), strict=True))
 
 
 class LocalPool:
@@ -55,10 +69,15 @@ class LocalPool:
     def settle(self, nodes: list[Any]) -> None:
         self.nodes, self.count = nodes, len(nodes)
         self.outcomes: list[Any] = [(None, None)] * len(nodes)
+        self.log: list[Message] = []
 
     def round(self, task: Task) -> Report:
         self.outcomes = self.apply(partial(_run, task), self.nodes, self.outcomes)
         return merged([report for _, report in self.outcomes])
+
+    def tell(self, message: Message) -> Report:
+        self.log.append(message)
+        return merged(self.apply(partial(_hear, 0, self.log), self.nodes))
 
     def close(self) -> None:
         """Nothing outlives the pool."""
@@ -100,6 +119,18 @@ class ClusterPool(LocalPool):
             reports = submit(merged, groups, key="fastadmm-sum")
             self.passing += reports
         return merged(self.fetch(reports))
+
+    def tell(self, message: Message) -> Report:
+        """A call to the workers is far quicker than a task, so tasks only catch nodes up."""
+        keys = [node.key for node in self.nodes]
+        replies = self.client.run(_hear_here, keys, len(self.log), message, on_error="ignore")
+        reports = {key: each for own in replies.values() for key, each in own.items() if each}
+        self.log.append(message)
+        if behind := [node for node in self.nodes if node.key not in reports]:
+            catch_up = partial(_hear, 0, self.log.copy())
+            self.passing = self.client.map(catch_up, behind, pure=False, key="fastadmm-step")
+            reports |= zip((node.key for node in behind), self.fetch(self.passing), strict=True)
+        return merged([reports[key] for key in keys])
 
     def close(self) -> None:
         # A traceback would keep the futures alive, so they are released by hand.

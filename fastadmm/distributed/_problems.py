@@ -1,17 +1,19 @@
 """Solves a `Problem` whose blocks are spread over the workers."""
 
-import math
+import pickle
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
+import cloudpickle
 import dask
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastadmm import _checks as check
-from fastadmm.core import amended, warned
+from fastadmm._caching import cached_property
+from fastadmm.core import amended, block_fields, warned
 from fastadmm.dispatch import solve_quietly
 from fastadmm.distributed._node import BlockNode, settle
 from fastadmm.distributed._pools import LocalPool, opened
@@ -88,10 +90,21 @@ def solve(
 
 
 class _Held:
-    """Keeps Dask from searching a long list of blocks for tasks."""
+    """Keeps Dask from searching a long list of blocks, and its scheduler from unpickling it."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+    @cached_property
+    def value(self) -> Any:
+        return pickle.loads(self.pickled)
+
+    @cached_property
+    def pickled(self) -> bytes:
+        return cloudpickle.dumps(self.value)
+
+    def __getstate__(self) -> dict[str, bytes]:
+        return {"pickled": self.pickled}
 
 
 def _parts(problem: Any, rhs: Any, sense: Any) -> tuple[Sequence[Any], Any, Any]:
@@ -146,12 +159,11 @@ def _by_sharing(
         group for group, count in zip(groups, layout.counts, strict=True) for _ in range(count)
     ]
     blocks = pool.apply(_block_of, owners, [k for count in layout.counts for k in range(count)])
-    *starts, size = accumulate(map(math.prod, layout.shapes), initial=0)
+    *starts, size = layout.starts
     settle(pool, BlockNode, blocks, layout.rows, options.get("threads") or 1, None, starts)
     rhs = np.broadcast_to(layout.rhs, layout.rows)
     result = solve_constrained(pool, size, rhs, layout.sense, options)
-    parts = tuple(map(np.reshape, np.split(result.x, starts[1:]), layout.shapes))
-    return amended(result, _blocks=parts, _names=tuple(layout.names), _multipliers=None)
+    return amended(result, _multipliers=None, **block_fields(layout, result.x))
 
 
 def _block_of(blocks: list[Block], k: int) -> Block:

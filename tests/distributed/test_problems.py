@@ -37,14 +37,14 @@ def ball(centre, radius=1.0):
 @pytest.fixture
 def rounds(monkeypatch):
     """The size of every report that has come back."""
-    sizes, original = [], LocalPool.round
+    sizes, original = [], LocalPool.tell
 
     def counted(pool, task):
         report = original(pool, task)
         sizes.append(sum(np.size(each) for each in report.sums))
         return report
 
-    monkeypatch.setattr(LocalPool, "round", counted)
+    monkeypatch.setattr(LocalPool, "tell", counted)
     return sizes
 
 

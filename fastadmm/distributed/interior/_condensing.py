@@ -25,28 +25,39 @@ class Condenser:
             lower.shape[0], lower.row, lower.col, lower.data, segment.team,
             variables=segment.variables, held=self.border,
         )  # fmt: skip
+        self.vector = np.zeros(self.size + self.border)
 
     def complement(self, diagonal: Array) -> Array:
         """Factor, and give the Schur complement. With repeated blocks, it needs only their tip."""
-        factor, rows, own = self.analysis.factor, self.ties, np.zeros(self.border)
-        factor.factor(np.append(diagonal, np.full(self.border, HELD)))
-        first = self.size
-        if (tip := self.analysis.tip()) is not None:
-            factor, triplets, pivots = tip
-            lower = sp.csr_array(triplets, (factor.size, factor.size))
-            first = len(pivots) - self.border
-            rows, own = (lower + lower.T)[first : len(pivots)], pivots[first:]
-        columns = [rows @ _solved(factor, first + j) for j in range(self.border)]
-        return np.reshape(columns, (self.border, self.border)) + np.diag(own)
+        self.core, rows, own, self.first = self.analysis.factor, self.ties, 0.0, self.size
+        self.core.factor(self.padded(diagonal, HELD))
+        self.has_tip = (tip := self.analysis.tip()) is not None
+        if tip is not None:
+            self.core, triplets, pivots = tip
+            lower = sp.csr_array(triplets, (self.core.size, self.core.size))
+            self.first = len(pivots) - self.border
+            rows, own = (lower + lower.T)[self.first : len(pivots)], np.diag(pivots[self.first :])
+        columns = [rows @ _solved(self.core, self.first + j) for j in range(self.border)]
+        return np.reshape(columns, (self.border, self.border)) + own
+
+    def padded(self, own: Array, on_border: float) -> Array:
+        self.vector[: self.size], self.vector[self.size :] = own, on_border
+        return self.vector
 
     def reduced(self, rhs: Array) -> Array:
         """What the border's right-hand side gains."""
-        self.analysis.factor.solve_in_place(solution := np.append(rhs, np.zeros(self.border)))
-        return HELD * solution[self.size :]
+        vector = self.padded(rhs, 0.0)
+        self.core_rhs = self.analysis.to_tip(vector) if self.has_tip else vector
+        self.core.solve_in_place(solution := self.core_rhs.copy())
+        return HELD * solution[self.first : self.first + self.border]
 
-    def solution(self, rhs: Array, on_border: Array) -> Array:
-        self.analysis.factor.solve_in_place(solution := np.append(rhs, HELD * on_border))
-        return solution[: self.size]
+    def solution(self, on_border: Array) -> Array:
+        """For the right-hand side that was last `reduced`."""
+        self.core_rhs[self.first : self.first + self.border] += HELD * on_border
+        self.core.solve_in_place(self.core_rhs)
+        if self.has_tip:
+            self.analysis.from_tip(self.core_rhs, self.vector)
+        return self.vector[: self.size]
 
 
 def _solved(factor: Any, node: int) -> Array:

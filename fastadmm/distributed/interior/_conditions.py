@@ -1,7 +1,8 @@
 """What one segment adds to the measures of a point, and to the evidence for a certificate.
 
 Each function takes the matrix's products with the candidate, and the magnitudes summed in them.
-Every residual is weighed against its own terms, so equilibration changes none of these figures.
+Every residual is weighed against its own terms, and the units are powers of two. So these are the
+figures of the caller's own data, at exactly the point that is returned.
 The multipliers are an interior point's, so the gap counts what they lack in complementarity.
 """
 
@@ -28,7 +29,7 @@ class Scales(NamedTuple):
 
 def within_bounds(segment: Segment) -> Array:
     """The unknowns as they would be returned."""
-    unknowns, n = segment.unknowns(), segment.variables
+    unknowns, n = np.concatenate(segment.unknowns()), segment.variables
     np.clip(segment.x, segment.lower[:n], segment.upper[:n], out=unknowns[:n])
     return unknowns
 
@@ -37,7 +38,7 @@ def measure(segment: Segment, x: Array, products: Array, summands: Array, scales
     """Sums the objective, its terms and the gap. The peaks are the primal and the dual error."""
     n, y, image = segment.variables, segment.y, products[segment.variables : segment.size]
     z = np.append(x, image.clip(segment.lower[n:], segment.upper[n:]))
-    stationarity = segment.gradient(x, products) + y[:n]
+    stationarity = segment.gradient(x, products)
     stationarity[segment.fixed] = 0
     floors = segment.factors.clip(
         max=np.repeat([scales.dual_floor, scales.primal_floor], [n, len(image)])
@@ -59,7 +60,7 @@ def denoised(segment: Segment, is_ray: bool, level: float) -> Array:
     n, has_lower, has_upper = segment.variables, segment.lower > -np.inf, segment.upper < np.inf
     direction = np.zeros(segment.size)
     own = slice(n) if is_ray else slice(n, None)
-    step = (segment.step.z if is_ray else segment.step.y)[own]
+    step = segment.passes.last_step()[not is_ray][own]
     is_bounded = np.where(step > 0, has_upper[own], has_lower[own])
     direction[own] = np.where((abs(step) > level) & (is_bounded != is_ray), step, 0.0)
     return direction

@@ -47,7 +47,7 @@ class SpreadCriterion(StoppingCriterion):
             self.layout.pool, Group.measure, move, own[self.layout.places], scales, number, kept
         )
         x = own[: centre.variables]
-        self.points = {k: self.points[k] for k in kept} | {number: (x, centre.y)}
+        self.points = {k: self.points[k] for k in kept} | {number: (x, centre.y.copy())}
         products, summands = self.products(own, theirs)
         ours = conditions.measure(centre, x, products, summands, scales)
         (sums,), (primal, dual), _ = merged([Report(theirs.sums[:1], theirs.peaks), ours])

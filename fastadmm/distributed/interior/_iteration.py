@@ -21,7 +21,6 @@ from fastadmm.linear import analyse
 BOUNDARY = 0.995  # the fraction of the distance to a bound that one step may cover
 TRUSTED = 0.2  # a shorter predictor says little of the second-order term
 LONG_STEP, AIM = 0.6, 0.3  # a shorter step gets a corrector, which tries for this gain in length
-PRODUCT_RANGE = 10  # Gondzio's limits on each sλ, to either side of the target
 # The proximal weight. No solve is refined, since that would take more rounds, so it ends heavier
 # than on one machine. It rises again after a step that has raised the stationarity.
 FIRST_PROXIMAL, LEAST_PROXIMAL, BREAKDOWN, RECOVERY = 1e-8, 1e-10, 30, 0.7
@@ -88,32 +87,32 @@ class NewtonRounds(Algorithm):
         mu, shortest = self.mu, min(predictor.lengths())
         target = mu * np.clip(1 + predictor.gain() / (self.pairs * mu or 1.0), 0, 1) ** 3
         chosen = self.corrected(Segment.correct, min(shortest / TRUSTED, 1.0), target)
-        is_rejected = False
+        takes_trial = False
         if min(lengths := chosen.lengths()) < LONG_STEP:
-            limits = target / PRODUCT_RANGE, target * PRODUCT_RANGE
-            trial = self.corrected(Segment.centre, *np.minimum(lengths + AIM, 1.0), *limits)
-            is_rejected = not trial.lengths().sum() > lengths.sum()
-            chosen = chosen if is_rejected else trial
+            trial = self.corrected(Segment.centre, *np.minimum(lengths + AIM, 1.0))
+            takes_trial = bool(trial.lengths().sum() > lengths.sum())
+            chosen = trial if takes_trial else chosen
         self.chosen, self.steps = chosen, self.steps + 1
         if not math.isfinite(chosen.gain() + chosen.peaks.sum()):
             self.has_given_up = True
             return
         primal, dual = chosen.lengths(BOUNDARY)
-        self.move = primal, dual, is_rejected
+        self.move = primal, dual, takes_trial
         self.centre.move(*self.move)
         self.mu = max(mu + chosen.gain(BOUNDARY) / self.pairs, 0.0)
         self.rho = max(self.rho * np.clip(self.mu / mu if mu else 0.0, 0.1, 0.7), self.floor)
 
     def linearise(self) -> Array:
         """Factor everywhere. Gives what the nodes add to the predictor's right-hand side."""
-        layout, centre, unknowns = self.layout, self.centre, self.centre.unknowns()
+        layout, centre, unknowns = self.layout, self.centre, np.concatenate(self.centre.unknowns())
         weights = (self.rho, self.balance) if centre.has_costs else (SEARCH_FACTOR * self.rho, 1.0)
         report = ask(
             self.pool, Group.linearise, self.pending_move(), unknowns[layout.places], *weights
         )
         sizes, products, complement, reduced = report.sums
-        diagonal, own = centre.linearise(
-            layout.joined(centre.matrix.product(unknowns), products), *weights
+        diagonal, own = (
+            centre.diagonal,
+            centre.linearise(layout.joined(centre.matrix.product(unknowns), products), *weights),
         )
         self.take_sizes(merged([Report((sizes,), report.peaks), own]))
         # Rounding can take a pivot's sign, which the factorisation relies on.
@@ -128,7 +127,7 @@ class NewtonRounds(Algorithm):
         return reduced
 
     def take_sizes(self, report: Report) -> None:
-        (x_squares, y_squares, products, _), (stationarity,) = report.sums[0], report.peaks
+        (x_squares, y_squares, products), (stationarity,) = report.sums[0], report.peaks
         counts = self.layout.variables, self.layout.row_count
         found = np.sqrt(np.array([x_squares, y_squares]) / np.maximum(counts, 1))
         self.sizes, self.mu = np.where(found > 0, found, self.sizes), products / self.pairs
@@ -148,9 +147,7 @@ class NewtonRounds(Algorithm):
         return self.direction(*ask(self.pool, Group.aim, change, *arguments).sums)
 
     def direction(self, reduced: Array) -> Direction:
-        self.factor.solve_in_place(
-            solution := self.layout.joined(self.centre.aim().copy(), reduced)
-        )
+        self.factor.solve_in_place(solution := self.layout.joined(self.centre.rhs.copy(), reduced))
         theirs = ask(self.pool, Group.complete, solution[self.layout.places])
         (sums,), peaks, _ = merged([theirs, self.centre.complete(solution)])
         return Direction(np.array(peaks[:2]), np.array(peaks[2:]), sums)

@@ -37,6 +37,7 @@ class Layout:
         self.shapes: list[Shape] = [shape for each in shapes for shape in each]
         self.names: list[str | None] = [name for each in names for name in each]
         self.sizes = np.array([math.prod(shape) for shape in self.shapes])
+        self.starts: list[int] = [0, *self.sizes.cumsum().tolist()]
 
     def build(self) -> bool:
         """False unless every block is polyhedral, and the border is narrow enough."""
@@ -84,6 +85,7 @@ class Layout:
         for _ in range(RUIZ_ROUNDS):
             (norms,) = ask(self.pool, Group.equilibrate, centre.factors[self.places]).sums
             centre.equilibrate(self.joined(centre.column_norms(none), norms))
+        centre.round_factors()
         theirs = ask(self.pool, Group.rescale, centre.factors[self.places])
         logs, counts = merged([theirs, centre.rescale(none)]).sums[0].T
         bounds, costs = np.exp(logs / np.maximum(counts, 1))

@@ -1,10 +1,10 @@
 """What a worker holds for a group of blocks, and what it does in each round.
 
-A node changes in place, since its arrays and its factor are large. Its state in Dask is the log of
-the messages so far. A node that was lost or moved catches up by going through that log again.
+A node changes in place, since its arrays and its factor are large. The pool keeps a log of the
+messages so far, and a node that was lost or moved catches up by going through it again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,13 +16,11 @@ from fastadmm.distributed.interior import _conditions as conditions
 from fastadmm.distributed.interior._condensing import Condenser
 from fastadmm.distributed.interior._pieces import Lowered
 from fastadmm.distributed.interior._segment import Segment
-from fastadmm.distributed.rounds import Pool, Report
+from fastadmm.distributed.rounds import Message, Pool, Report
 from fastadmm.problem import Block, Problem
 from fastadmm_kernels.runtime import Team
 
 CLAIMED_BYTES = 10**7  # so that Dask brings the tasks to the node, and not the node to the tasks
-
-Message = tuple[Callable[..., Report], tuple[Any, ...]]
 
 
 class GroupNode:
@@ -38,19 +36,21 @@ class GroupNode:
     def __sizeof__(self) -> int:
         return CLAIMED_BYTES
 
-    def hear(self, log: tuple[Message, ...] | None, message: Message) -> tuple[Any, Report]:
-        log, first = (*(log or ()), message), self.heard
-        if first != len(log) - 1:
-            self.group, first = Group(*self.arguments), 0
-        self.heard = -1  # in case a call raises
-        reports = [method(self.group, *arguments) for method, arguments in log[first:]]
-        self.heard = len(log)
-        return log, reports[-1]
+    def hear(self, first: int, messages: Sequence[Message]) -> Report | None:
+        """Answers the last message. They count from `first`, and `None` asks for them all."""
+        if not first <= self.heard < first + len(messages):
+            if first:
+                return None
+            self.group, self.heard = Group(*self.arguments), 0
+        unheard, self.heard = messages[self.heard - first :], -1  # in case a call raises
+        reports = [method(self.group, *arguments) for method, arguments in unheard]
+        self.heard = first + len(messages)
+        return reports[-1]
 
 
 def ask(pool: Pool, method: Callable[..., Report], *arguments: Any) -> Report:
     """One round: call this method of every group, and merge their reports."""
-    return pool.round(partial(GroupNode.hear, message=(method, arguments)))
+    return pool.tell((method, arguments))
 
 
 class Group:
@@ -120,6 +120,7 @@ class Group:
     def rescale(self, factors: Array) -> Report:
         assert self.norms is not None
         self.segment.equilibrate(self.norms[: self.segment.size])
+        self.segment.round_factors()
         report = self.segment.rescale(factors[self.places])
         self.condenser = Condenser(self.segment)
         return report
@@ -132,20 +133,23 @@ class Group:
         segment, count = self.segment, len(self.places)
         if move:
             segment.move(*move)
-        products = segment.matrix.product(segment.unknowns(), border[self.places])
-        diagonal, (sizes, peaks, _) = segment.linearise(products, proximal, balance)
+        products = segment.matrix.product(*segment.unknowns(), border[self.places])
+        sizes, peaks, _ = segment.linearise(products, proximal, balance)
         i, j = np.tril_indices(count)
-        entries = self.condenser.complement(diagonal)[i, j], (self.places[i], self.places[j])
+        entries = (
+            self.condenser.complement(segment.diagonal)[i, j],
+            (self.places[i], self.places[j]),
+        )
         complement = sp.csr_array(entries, (self.border_size, self.border_size))
         return Report((*sizes, self.spread(products), complement, *self.aim().sums), peaks)
 
     def aim(self, change: Any = None, *arguments: float) -> Report:
         if change:
             change(self.segment, *arguments)
-        return Report((self.spread(self.condenser.reduced(self.segment.aim())),))
+        return Report((self.spread(self.condenser.reduced(self.segment.rhs)),))
 
     def complete(self, border: Array) -> Report:
-        return self.segment.complete(self.condenser.solution(self.segment.rhs, border[self.places]))
+        return self.segment.complete(self.condenser.solution(border[self.places]))
 
     def products(self, own: Array, border: Array) -> tuple[Array, Array]:
         parts = own, border[self.places]
@@ -158,7 +162,7 @@ class Group:
             segment.move(*move)
         own = conditions.within_bounds(segment)
         x, found = own[: segment.variables], self.products(own, border)
-        self.points = {k: self.points[k] for k in kept} | {number: (x, segment.y)}
+        self.points = {k: self.points[k] for k in kept} | {number: (x, segment.y.copy())}
         sums, peaks, _ = conditions.measure(segment, x, *found, scales)
         return Report((*sums, *map(self.spread, found)), peaks)
 

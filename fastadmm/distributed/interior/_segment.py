@@ -1,28 +1,23 @@
 """One part of the problem, on a node or at the caller, in equilibrated units.
 
+The units are powers of two, so the data and the points are exactly the caller's, in their digits.
+
 Its unknowns are x and then its rows' multipliers. `Matrix` joins them to each other and to the
 border, so that one product gives Px + Gᵀy, Gx, and what the border's equations get from them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array
-from fastadmm._vectors import inner, largest
+from fastadmm._vectors import largest
 from fastadmm.distributed.interior._pieces import Piece
 from fastadmm.distributed.rounds import Report
 from fastadmm.operators import from_stored
-from fastadmm_kernels.newton import BoundPairs
+from fastadmm_kernels.newton import SplitNewton
 from fastadmm_kernels.runtime import Team
-
-
-class Step(NamedTuple):
-    z: Array
-    y: Array  # for the rows and the fixed variables
-    slacks: Array
-    duals: Array
 
 
 class Matrix:
@@ -32,12 +27,16 @@ class Matrix:
         self.lower, self.whole = lower, sp.csr_array(lower + lower.T)
         self.plain = from_stored(self.whole).kernel(team)
         self.magnitudes = from_stored(abs(self.whole)).kernel(team)
+        # Dask's workers give freed memory back at once, so a new array costs its page faults.
+        self.argument, self.result = np.zeros((2, lower.shape[0]))
 
     def product(self, *parts: Array) -> Array:
-        return self.plain.multiply(np.concatenate(parts))
+        """The result lasts until the next product."""
+        return self.plain.multiply(np.concatenate(parts, out=self.argument), self.result)
 
     def summands(self, *parts: Array) -> Array:
-        return self.magnitudes.multiply(abs(np.concatenate(parts)))
+        joined = np.concatenate(parts, out=self.argument)
+        return self.magnitudes.multiply(np.abs(joined, out=joined))
 
 
 class Segment:
@@ -64,6 +63,9 @@ class Segment:
         norms[:n] += (self.curvature * self.factors[:n] ** 2) ** 2
         self.factors /= np.where(norms > 0, norms, 1.0) ** 0.25
 
+    def round_factors(self) -> None:
+        self.factors = np.exp2(np.log2(self.factors).round())
+
     def rescale(self, border: Array) -> Report:
         """Reports the sums of the logarithms and the counts, of its bounds and of its costs."""
         n, factors, piece = self.variables, self.factors, self.piece
@@ -87,68 +89,44 @@ class Segment:
 
     def start(self, primal: float, dual: float, has_costs: bool) -> int:
         """Near zero, with slacks and multipliers of these sizes. Gives the number of pairs."""
-        n, self.rho, self.has_costs = self.variables, dual / primal, has_costs
+        self.rho, self.has_costs = dual / primal, has_costs
         self.costs, self.curvature = has_costs * self.given_costs, has_costs * self.given_curvature
-        z = np.clip(0.0, self.lower, self.upper)
-        self.pairs = BoundPairs(self.lower, self.upper, n, z, primal, dual)
-        self.x, self.y = z[:n], self.pairs.multiplier()
-        return self.pairs.count
+        z, self.diagonal = np.clip(0.0, self.lower, self.upper), np.zeros(self.size)
+        passes = SplitNewton(self.lower, self.upper, self.curvature, z, primal, dual, self.team)
+        self.passes, self.x, self.y, self.rhs = passes, passes.x, passes.y, passes.right_side
+        self.move(0.0, 0.0, False)
+        return passes.count
 
-    def unknowns(self) -> Array:
-        return np.append(self.x, self.y[self.variables :])
+    def unknowns(self) -> tuple[Array, Array]:
+        return self.x, self.y[self.variables :]
 
-    def gradient(self, x: Array, products: Array) -> Array:
-        """Px + q + Gᵀy, from the matrix's products."""
-        own = products[: self.variables] + self.curvature * x + self.costs
-        return own if self.has_costs or not self.hessian.nnz else own - self.hessian @ x
+    def gradient(self, x: Array, products: Array, out: Array | None = None) -> Array:
+        """Px + q + Gᵀy and the bounds' multipliers, from the matrix's products."""
+        out = np.multiply(self.curvature, x, out=out)
+        for term in products, self.costs, self.y:
+            out += term[: self.variables]
+        if self.hessian.nnz and not self.has_costs:
+            out -= self.hessian @ x
+        return out
 
-    def linearise(self, products: Array, proximal: float, balance: float) -> tuple[Array, Report]:
-        """The diagonal of the step's matrix, and the sizes of the point and its residuals."""
-        n, y = self.variables, self.y
-        self.stationarity = self.gradient(self.x, products) + y[:n]
-        z = np.append(self.x, products[n : self.size])
-        self.weights, misfit = self.pairs.linearise(z, proximal / balance)
-        self.excess = self.pairs.slacks * self.pairs.duals
-        self.fixed_offsets = z[self.fixed] - self.lower[self.fixed]
-        self.inverse_weights = 1 / self.weights[n:]
-        own = self.weights[:n] + self.curvature + proximal * balance * self.rho
-        sizes = np.array([inner(self.x, self.x), inner(y[n:], y[n:]), self.excess.sum(), misfit])
-        return np.append(own, -self.inverse_weights), Report(
-            (sizes,), (largest(self.stationarity),)
-        )
-
-    def aim(self) -> Array:
-        """The right-hand side of the step that takes `excess` from each sλ."""
-        rhs, self.dual_changes = self.pairs.offset(self.excess)
-        rhs[: self.variables] += self.stationarity
-        rhs[self.variables :] *= self.inverse_weights
-        self.rhs = np.negative(rhs, out=rhs)
-        return self.rhs
+    def linearise(self, products: Array, proximal: float, balance: float) -> Report:
+        """Write the matrix's `diagonal` and the predictor's `rhs`. Reports the point's sizes."""
+        n, passes = self.variables, self.passes
+        self.gradient(self.x, products, passes.gradient)
+        passes.image[:n], passes.image[n:] = self.x, products[n : self.size]
+        return Report((self.sizes,), (passes.linearise(proximal, balance, self.diagonal),))
 
     def correct(self, trust: float, target: float) -> None:
-        """Aim at Mehrotra's corrector."""
-        self.excess = self.excess + trust * self.step.slacks * self.step.duals - target
+        self.passes.aim_at_corrector(trust, target)
 
-    def centre(self, primal: float, dual: float, least: float, most: float) -> None:
-        """Aim at Gondzio's corrector, for a step of these lengths."""
-        slacks = self.pairs.slacks + primal * self.step.slacks
-        products = slacks * (self.pairs.duals + dual * self.step.duals)
-        self.excess = self.excess - np.maximum(products.clip(least, most) - products, -most)
+    def centre(self, primal: float, dual: float) -> None:
+        self.passes.aim_at_centre(primal, dual)
 
     def complete(self, solution: Array) -> Report:
         """Reports how steeply the slacks and the duals fall, and the three sums in the next μ."""
-        n, pairs, fixed = self.variables, self.pairs, self.fixed
-        z = np.append(solution[:n], self.rhs[n:] + solution[n:] * self.inverse_weights)
-        y = solution.copy()
-        y[fixed] = self.weights[fixed] * (self.fixed_offsets + z[fixed])
-        slacks, *steepest = pairs.changes(z, self.excess, duals := self.dual_changes)
-        self.earlier, self.step = getattr(self, "step", None), Step(z, y, slacks, duals)
-        sums = inner(slacks, pairs.duals), inner(duals, pairs.slacks), inner(slacks, duals)
-        return Report((np.array(sums),), (*steepest, largest(z[:n]), largest(y[n:])))
+        sums, steepest = self.passes.complete(solution)
+        peaks = map(largest, np.split(solution, [self.variables]))
+        return Report((np.array(sums),), (*steepest, *peaks))
 
-    def move(self, primal: float, dual: float, takes_earlier: bool) -> None:
-        if takes_earlier and self.earlier is not None:
-            self.step = self.earlier
-        self.x = self.x + primal * self.step.z[: self.variables]
-        self.pairs.move(primal, self.step.slacks, dual, self.step.duals, self.step.y)
-        self.y = self.pairs.multiplier()
+    def move(self, primal: float, dual: float, takes_trial: bool) -> None:
+        self.sizes = np.array(self.passes.move(primal, dual, takes_trial))

@@ -8,7 +8,17 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm._vectors import largest
-from fastadmm.core import MEASURES, Reporter, Residuals, Run, Watcher, amended, concluded, iterate
+from fastadmm.core import (
+    MEASURES,
+    Reporter,
+    Residuals,
+    Run,
+    Watcher,
+    amended,
+    block_fields,
+    concluded,
+    iterate,
+)
 from fastadmm.distributed.interior._criterion import SpreadCriterion
 from fastadmm.distributed.interior._iteration import NewtonRounds
 from fastadmm.distributed.interior._layout import Layout
@@ -35,7 +45,7 @@ class SpreadWatcher(Watcher):
         fields: dict[str, Any] = {"x": np.zeros(0), "y": None}
         if self.reporter.callback:
             x, y, _ = self.criterion.gathered(found.point)
-            fields = {"x": x, "y": y} | _block_fields(self.criterion.layout, x)
+            fields = {"x": x, "y": y} | block_fields(self.criterion.layout, x)
         fields |= zip(MEASURES, (found.primal, found.dual, found.gap), strict=True)
         return Progress(
             **fields, iterations=run.iterations, objective=found.objective, rho=run.rho,
@@ -68,7 +78,7 @@ def solve_by_newton(
     prices = given and Multipliers(partial(_prices, given, layout.counts, layout.hubs, rows))
     if reporter:
         reporter.close(result, status)
-    return amended(result, _multipliers=prices, **_block_fields(layout, result.x))
+    return amended(result, _multipliers=prices, **block_fields(layout, result.x))
 
 
 def _decide(run: Run, criterion: SpreadCriterion) -> tuple[Status, Residuals]:
@@ -97,11 +107,6 @@ def _decide(run: Run, criterion: SpreadCriterion) -> tuple[Status, Residuals]:
         criterion.best if status == Status.SOLVED or criterion.best.error < first.error else first
     )
     return status or Status.ITERATION_LIMIT, best
-
-
-def _block_fields(layout: Layout, x: Array) -> dict[str, Any]:
-    parts = map(np.reshape, np.split(x, np.cumsum(layout.sizes[:-1])), layout.shapes)
-    return {"_blocks": tuple(parts), "_names": tuple(layout.names)}
 
 
 def _prices(problem: Problem, counts: list[int], hubs: Any, rows: list[Array]) -> list[Price]:

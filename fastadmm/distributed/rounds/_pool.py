@@ -24,6 +24,7 @@ def merged(reports: list[Report]) -> Report:
 
 
 Task = Callable[[Any, Any], tuple[Any, Report]]  # from a node and its state, to a new state
+Message = tuple[Callable[..., Report], tuple[Any, ...]]  # a method, and its arguments
 
 
 class Pool(Protocol):
@@ -31,3 +32,6 @@ class Pool(Protocol):
 
     def round(self, task: Task) -> Report:
         """Run the task on every node. It must not change a state, so that it can be run again."""
+
+    def tell(self, message: Message) -> Report:
+        """A round for nodes that change in place, and can `hear` the earlier messages again."""

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX
 
 from fastadmm_kernels.linalg cimport Analysis, SparseFactor, expected_work, ordering_work
-from fastadmm_kernels.runtime cimport indices_of
+from fastadmm_kernels.runtime cimport copied, copy, indices_of, reading, writing
 
 cdef Py_ssize_t FEWEST_NODES = 300  # a smaller matrix is factored before its blocks are found
 # A general order is tried too if it costs less than this many factorisations by blocks.
@@ -29,6 +29,22 @@ cdef class BlockAnalysis(Analysis):
         """
         is_arrow = isinstance(self.made, ArrowLDL)
         return (<ArrowLDL>self.made).tip_system() if is_arrow else None
+
+    def to_tip(self, b):
+        """With a `tip`, the first half of a solve: the right-hand side of the tip's own system."""
+        cdef ArrowLDL arrow = <ArrowLDL?>self.made
+        cdef const double* given = reading(b, self.size)
+        with nogil:
+            arrow.reduce_to_tip(given)
+        return copied(arrow.tip_vector, arrow.tip_size + 1)
+
+    def from_tip(self, on_tip, solution):
+        """The second half, from the solution of that system."""
+        cdef ArrowLDL arrow = <ArrowLDL?>self.made
+        cdef double* out = writing(solution, self.size)
+        copy(arrow.tip_vector, reading(on_tip, arrow.tip_size + 1), arrow.tip_size + 1)
+        with nogil:
+            arrow.expand_from_tip(out)
 
     cdef int choose(self, dissect, double most_work) except -1:
         cdef StructuredFactor found = by_blocks(self, dissect, most_work)

@@ -201,18 +201,25 @@ cdef class ArrowLDL(StructuredFactor):
             self.tip_vector[i] = vector[self.tip_nodes[i]]
 
     cdef int solve_into(self, const double* b, double* solution) except -1 nogil:
-        cdef Py_ssize_t i, k
+        self.reduce_to_tip(b)
+        self.tip_factor.solve(self.tip_vector)
+        self.expand_from_tip(solution)
+        return 0
+
+    cdef void reduce_to_tip(self, const double* b) noexcept nogil:
+        cdef Py_ssize_t k
         self.take_tip(b)
         for k in range(self.family_count):
             (<Family>self.family_list[k]).substitute_forward(b)
             add_reductions(<Family>self.family_list[k], self.tip_vector)
         self.tip_vector[self.tip_size] = 0
-        self.tip_factor.solve(self.tip_vector)
+
+    cdef void expand_from_tip(self, double* solution) noexcept nogil:
+        cdef Py_ssize_t i, k
         for k in range(self.family_count - 1, -1, -1):
             (<Family>self.family_list[k]).substitute_back(self.tip_vector, solution)
         for i in range(self.tip_size):
             solution[self.tip_nodes[i]] = self.tip_vector[i]
-        return 0
 
 
 cdef void add_pivots(Family family, double* diagonal) noexcept nogil:

@@ -48,6 +48,7 @@ cdef class Newton(Kernel):
     cdef Direction* direction
     cdef double proximal, target, trust, primal_length, dual_length
 
+    cdef int attach(self, Pairs pairs, Form form, Team team) except -1
     cdef Direction new_direction(self) except *
     cdef Totals over_spans(self, SpanPass task) noexcept nogil
     cdef double step(self, Point here, double proximal) except? -1 nogil

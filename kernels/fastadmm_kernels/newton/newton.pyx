@@ -43,22 +43,28 @@ cdef class Newton(Kernel):
         cdef Py_ssize_t i, n = form.variables, size = form.size
         if pairs.size != size or (linear.variables, linear.rows) != (n, size - n):
             raise ValueError("the pairs and the linear solver do not fit the form")
-        self.pairs, self.form, self.linear, self.variables, self.size = pairs, form, linear, n, size
-        self.balance = 1
-        self.team, self.parts = team, team.parts_for(SPAN_PASS_WORK * size)
-        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
-        self.inverse_roots, self.rhs = self.scratch(size), self.scratch(size)
-        self.residual, self.correction = self.scratch(size), self.scratch(size)
-        self.hessian, self.excess = self.scratch(size), self.scratch(pairs.count)
+        self.attach(pairs, form, team)
+        self.linear, self.correction = linear, self.scratch(size)
         cdef double corrector_work = linear.solve_work + form.product_work + CORRECTOR_WORK * size
         self.correctors = <int>clip(CORRECTOR_SHARE * linear.factor_work / corrector_work,
                                     FEWEST_CORRECTORS, MOST_CORRECTORS)
-        self.chosen, self.trial = self.new_direction(), self.new_direction()
-        for i in range(size):
-            self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
         for i in range(n):
             self.has_epigraphs |= is_linear_and_free(form, i)
         self.has_epigraphs = self.has_epigraphs and self.find_epigraphs()
+
+    cdef int attach(self, Pairs pairs, Form form, Team team) except -1:
+        """Allocate what the passes need."""
+        cdef Py_ssize_t i, size = form.size
+        self.pairs, self.form, self.variables, self.size = pairs, form, form.variables, size
+        self.team, self.parts, self.balance = team, team.parts_for(SPAN_PASS_WORK * size), 1
+        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
+        self.inverse_roots, self.rhs = self.scratch(size), self.scratch(size)
+        self.residual, self.hessian = self.scratch(size), self.scratch(size)
+        self.excess = self.scratch(pairs.count)
+        self.chosen, self.trial = self.new_direction(), self.new_direction()
+        for i in range(size):
+            self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
+        return 0
 
     cdef Direction new_direction(self) except *:
         cdef Py_ssize_t size = self.size, count = self.pairs.count

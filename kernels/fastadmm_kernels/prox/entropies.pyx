@@ -1,6 +1,7 @@
 """Proximal maps of logarithms, of the entropy, and of its conjugate."""
 
 from libc.math cimport INFINITY, exp, fabs, hypot, log, sqrt
+from scipy.special.cython_special cimport wrightomega
 
 from fastadmm_kernels.runtime cimport OMEGA_WORK, Values, after, at
 
@@ -30,21 +31,6 @@ cdef class NegLog(Elementwise):
         return 0
 
 
-cdef double omega(double x) noexcept nogil:
-    """Wright's function: the w with w + log w = x."""
-    cdef double change, w = x - log(x) if x > 1 else exp(x)
-    cdef int _
-    if x < -37 or not x < INFINITY:  # exp(−w) is then 1 to within rounding
-        return w if x < 0 else x
-    w = w if x > 1 else w / (1 + 0.65 * w)  # this is near the answer all over (−∞, 1]
-    for _ in range(MOST_STEPS):
-        change = (x - w - log(w)) / (1 + w)
-        w += w * change
-        if not fabs(change) > LAST_CHANGE:
-            break
-    return w
-
-
 cdef class NegEntropy(Elementwise):
     """Σ x·log x."""
 
@@ -58,7 +44,7 @@ cdef class NegEntropy(Elementwise):
         cdef double x
         for i in range(count):
             x = v[i] / at(step, i) - 1 - log(at(step, i))
-            out[i] = v[i] if x == INFINITY else at(step, i) * omega(x)
+            out[i] = v[i] if x == INFINITY else at(step, i) * wrightomega(x)
         return 0
 
 
@@ -77,12 +63,12 @@ cdef class LogSumExp(Prox):
         for _ in range(MOST_STEPS):
             total = slope = 0
             for i in range(count):
-                w = omega(v[i] - top + height)
+                w = wrightomega(v[i] - top + height)
                 total, slope = total + w, slope + w / (1 + w)
             change = (total - t) / slope
             height -= change
             if not total - t > LAST_CHANGE * t:
                 break
         for i in range(count):
-            out[i] = v[i] - omega(v[i] - top + height)
+            out[i] = v[i] - wrightomega(v[i] - top + height)
         return 0
