@@ -163,3 +163,29 @@ def test_in_a_batch_no_answer_depends_on_the_others():
     )
     assert all(result.stages[0] == "presolve" for result in forward)
     assert np.array_equal(forward.x, backward.x[::-1])
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 2**32), st.booleans())
+def test_it_agrees_with_no_presolve_under_a_diagonal_hessian(seed, is_feasible):
+    weights = np.random.default_rng(seed).choice([0, 0.5, 3], 14)
+    data = sp.diags_array(weights, format="csc"), *reducible(seed, is_feasible=is_feasible)[1:]
+    ours, plain = (fa.qp(*data, presolve=choice, tol=1e-8) for choice in (True, False))
+    assert_is_proved(data, ours)
+    assert ours.status == plain.status
+
+
+def test_copies_with_a_quadratic_cost_are_merged():
+    weights, targets = np.random.default_rng(0).uniform(1, 2, (2, 50))
+    copies = sp.hstack([sp.eye_array(49), -np.ones((49, 1))], "csc")
+    data = (
+        sp.diags_array(weights, format="csc"),
+        -weights * targets,
+        copies,
+        np.zeros(49),
+        np.zeros(49),
+    )
+    result = fa.qp(*data, presolve=True)
+    assert result.stages == ("presolve",)
+    assert_allclose(result.x, weights @ targets / weights.sum(), rtol=1e-12)
+    assert_is_proved(data, result, 1e-12)

@@ -23,7 +23,7 @@ cdef class Draft(Kernel):
     cdef Py_ssize_t variables, size, queue_start, queue_count, entry_count, capacity
     cdef double work
     cdef const Rows* hessian  # NULL if P is diagonal
-    cdef const double* diagonal
+    cdef double* diagonal  # of P
     cdef Entry* entries
     cdef int32_t* heads
     cdef int32_t* counts

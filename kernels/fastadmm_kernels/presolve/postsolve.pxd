@@ -16,7 +16,7 @@ cdef struct Step:
     Py_ssize_t line, other, row
     Py_ssize_t first, last  # the range of the entries saved with it
     double ratio, constant
-    double pivot, cost, low, high  # the data of the variable `line`, with its entry in `row`
+    double pivot, cost, curvature, low, high  # the data of the variable `line`, with its entry in `row`
     double other_bounds[2]  # those that `other` was given, or had before a merged column
 
 

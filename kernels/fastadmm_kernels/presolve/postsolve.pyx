@@ -135,7 +135,8 @@ cdef class Postsolve(Kernel):
             value = high if self.y[step.line] > 0 else low
         self.x[step.line] = value
         self.y[step.row] = -(
-            self.scale * step.cost + self.product(step, NULL, self.y) + self.y[step.line]
+            self.scale * (step.cost + step.curvature * value) + self.product(step, NULL, self.y)
+            + self.y[step.line]
         ) / step.pivot
 
     cdef void undo_merged_column(self, const Step* step) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The reductions that solve an equation for one of its variables, which P must not touch."""
+"""The reductions that solve an equation for one of its variables, which P joins to no other."""
 
 from libc.math cimport fabs, isfinite, isinf
 
@@ -25,12 +25,12 @@ cdef int solve_doubleton(Draft draft, Postsolve stack, Py_ssize_t row) except -1
     """Among the two variables in `draft.line`, the one with the longer column takes all bounds."""
     cdef Line* line = &draft.line
     cdef Py_ssize_t side = draft.counts[line.places[1]] < draft.counts[line.places[0]]
-    side = side if draft.is_linear(line.places[side]) else 1 - side
+    side = side if may_merge(draft, line.places[side], line.places[1 - side]) else 1 - side
     cdef Py_ssize_t j = line.places[side], k = line.places[1 - side]
     cdef double pivot = line.values[side], ratio = -line.values[1 - side] / pivot
     cdef double constant = draft.low[row] / pivot
     cdef double[2] bounds
-    if not (draft.is_linear(j) and LEAST_PIVOT <= fabs(ratio) <= 1 / LEAST_PIVOT
+    if not (may_merge(draft, j, k) and LEAST_PIVOT <= fabs(ratio) <= 1 / LEAST_PIVOT
             and has_room(draft, row, j)):
         return False
     scale_interval(bounds, draft.low[j] - constant, draft.high[j] - constant, 1 / ratio)
@@ -39,7 +39,15 @@ cdef int solve_doubleton(Draft draft, Postsolve stack, Py_ssize_t row) except -1
         return False
     cdef Step* step = stack.push_variable(SUBSTITUTED, draft, j)
     step.other, step.other_bounds, step.ratio = k, bounds, ratio
+    step.curvature = draft.diagonal[j]
+    draft.diagonal[k] += step.curvature * ratio * ratio
+    draft.add_cost(k, step.curvature * ratio * constant)
     return substitute(draft, stack, step, row, pivot)
+
+
+cdef inline bint may_merge(Draft draft, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+    """Whether variable k can take the cost of variable j."""
+    return draft.is_separable(j) and (draft.diagonal[j] == 0 or draft.is_separable(k))
 
 
 cdef int solve_free(Draft draft, Postsolve stack, Py_ssize_t row) except -1 nogil:

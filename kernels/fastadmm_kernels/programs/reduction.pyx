@@ -12,7 +12,7 @@ from fastadmm_kernels.linalg cimport Rows, column_of
 from fastadmm_kernels.presolve cimport (
     Draft, Line, ParallelLines, Postsolve, reduce_column, reduce_row,
 )
-from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, each_of
+from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, copy, each_of
 
 # Visits to each entry, after which presolve ends. That keeps its time linear; few need over ten.
 cdef double PRESOLVE_PASSES = 40
@@ -30,7 +30,7 @@ cdef class Reduction(Kernel):
         cdef Draft draft = Draft()
         self.original, self.draft = original, draft
         draft.allocate_for(&original.A.rows)
-        draft.diagonal = original.hessian.diagonal
+        copy(draft.diagonal, original.hessian.diagonal, draft.variables)
         draft.hessian = NULL if original.hessian.is_diagonal else &original.hessian.stored.rows
         self.stack = Postsolve(draft.variables, draft.size)
         self.kept, self.numbers = self.short_index_scratch(draft.size), draft.queue
@@ -137,9 +137,13 @@ cdef class Reduction(Kernel):
         cdef const Rows* rows = &self.original.hessian.stored.rows
         cdef Py_ssize_t j, k, p, count = 0, n = self.variables
         cdef int32_t* starts = draft.short_index_scratch(n + 1)
-        cdef int32_t* places = draft.short_index_scratch(rows.starts[rows.count])
-        cdef double* values = draft.scratch(rows.starts[rows.count])
+        cdef int32_t* places = draft.short_index_scratch(rows.starts[rows.count] + n)
+        cdef double* values = draft.scratch(rows.starts[rows.count] + n)
         for j in range(n):
+            if draft.diagonal[self.kept[j]] != 0 and draft.is_separable(self.kept[j]):
+                places[count], values[count] = j, draft.diagonal[self.kept[j]]
+                starts[j + 1] = count = count + 1
+                continue
             for p in range(rows.starts[self.kept[j]], rows.starts[self.kept[j] + 1]):
                 k = column_of(rows, self.kept[j], p)
                 if not draft.is_removed[k] and rows.entries[p] != 0:

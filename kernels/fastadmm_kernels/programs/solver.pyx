@@ -30,9 +30,10 @@ cdef double SINGULAR_SHARE = 0.3  # a singular P undoes most steps, so it gets l
 cdef double WARM_ALLOWANCE = 2  # multiplies the work of an active set that solved the last problem
 cdef double SHARP_WORK = 2e9  # about a second, for an active set that is a run's last resort
 cdef double SLIGHT_WORK = 1e6  # about a millisecond
-# Multiplies the cost of a finish for a large linear program, which ADMM seldom solves from cold.
-cdef double LINEAR_SHARE = 0.1
-cdef double LINEAR_BURST = 2  # iterations before its first check; they only give the finish a start
+# Multiplies the cost of a finish for what ADMM seldom solves from cold: a large linear program, or
+# one on which the primal-dual active set has failed.
+cdef double HARD_SHARE = 0.1
+cdef double HARD_BURST = 2  # iterations before its first check; they only give the finish a start
 
 
 @cython.final
@@ -284,8 +285,10 @@ cdef class Solver(Kernel):
         self.finisher.projects = self.data.cones is None and (
             self.criterion.optimality is not None or self.is_presolved
         )
-        self.finisher.share = LINEAR_SHARE if self.start == COLD and may_try(self.data) else 1.0
-        self.admm.longest_burst = LINEAR_BURST if self.finisher.share < 1 else INFINITY
+        cdef bint has_cycled = self.switching is not None and self.switching.failures
+        cdef bint is_hard = self.start == COLD and (has_cycled or may_try(self.data))
+        self.finisher.share = HARD_SHARE if is_hard else 1.0
+        self.admm.longest_burst = HARD_BURST if self.finisher.share < 1 else INFINITY
         self.run.take_up(self.admm)
         cdef int status = self.iterate()
         if self.run.algorithm is not self.admm:
