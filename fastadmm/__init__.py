@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fastadmm import functions, operators
 from fastadmm._old_pickles import register_former_modules
+from fastadmm.conflict import Conflict
 from fastadmm.conic import ConeProgram
 from fastadmm.dispatch import Solver, minimize, solve
 from fastadmm.methods import (
@@ -56,6 +57,7 @@ __all__ = [
     "BatchResult",
     "Block",
     "ConeProgram",
+    "Conflict",
     "ConvergenceWarning",
     "Gradient",
     "HalpernADMM",
@@ -94,10 +96,11 @@ __all__ = [
     "sparse_group_lasso",
     "tv_denoise",
 ]
+_ADAPTERS = "cvxpy", "distributed", "estimators", "io", "optimize", "osqp", "plot", "pyomo", "scs"
 
 
 def __getattr__(name: str) -> ModuleType:
     """Adapters are imported on first use, since some need packages that are optional."""
-    if name in ("cvxpy", "distributed", "estimators", "io", "osqp", "plot", "scs"):
+    if name in _ADAPTERS:
         return importlib.import_module(f"fastadmm.{name}")
     raise AttributeError(f"module 'fastadmm' has no attribute {name!r}")

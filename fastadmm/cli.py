@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +110,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--output", type=Path, metavar="FILE", help="write the whole answer as JSON")
     solve.add_argument("--relax", action="store_true", help="treat integer variables as continuous")
     solve.add_argument("--no-presolve", action="store_true", help="solve the problem as it stands")
+    solve.add_argument("--vertex", action="store_true", help="end a linear program at a vertex")
     solve.add_argument("--quiet", action="store_true", help="leave out the iteration table")
     return parser
 
@@ -167,11 +168,35 @@ def _stopping_at_ctrl_c() -> Iterator[list[int]]:
 def _run(model: io.Model, args: argparse.Namespace) -> Callable[[], Answer]:
     options = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
     options |= {"presolve": False if args.no_presolve else None, "verbose": not args.quiet}
-    program = fastadmm.QP(model.P, model.q, model.A, model.lower, model.upper, **options)
-    return lambda: _answer(model, program.solve())
+    arrays = model.P, model.q, model.A, model.lower, model.upper
+    program = fastadmm.QP(*arrays, vertex=args.vertex, **options)
+
+    def solve() -> Answer:
+        answer = _answer(model, program.solve())
+        if answer["status"] == Status.INFEASIBLE:
+            with suppress(ArithmeticError):  # the certificate is then listed instead
+                answer["conflict"] = _conflict(model, program.conflict())
+        return answer
+
+    return solve
+
+
+def _conflict(model: io.Model, found: fastadmm.Conflict) -> Answer:
+    rows, y = len(model.lower) - len(model.q), np.zeros(len(model.lower))
+    y[found.rows] = found.multipliers
+    return _rows_named(model, y[:rows], y[rows:], 0.0)
+
+
+def _rows_named(model: io.Model, rows: Array, bounds: Array, negligible: float) -> Answer:
+    return {
+        "constraints": _named(model.row_names[: len(rows)], rows, negligible),
+        "bounds": _named(model.variable_names, bounds, negligible),
+    }
 
 
 def _cone_run(model: io.ConeModel, args: argparse.Namespace) -> Callable[[], Answer]:
+    if args.vertex:
+        raise ValueError("--vertex needs a linear program, in an MPS or LP file")
     limits = {"tol": args.tol, "time_limit": args.time_limit, "max_iter": args.max_iter}
     options, data, cone = Options().changed(limits), model.data, model.cone
     if not len(model.b):  # SCS's form needs a row
@@ -226,10 +251,7 @@ def _answer(model: io.Model, result: Result) -> Answer:
     elif proof is not None and result.status == Status.UNBOUNDED:
         answer["certificate"] = {"variables": _named(model.variable_names, proof, NEGLIGIBLE)}
     elif proof is not None:
-        answer["certificate"] = {
-            "constraints": _named(model.row_names[:rows], proof[:rows], NEGLIGIBLE),
-            "bounds": _named(model.variable_names, proof[rows:], NEGLIGIBLE),
-        }
+        answer["certificate"] = _rows_named(model, proof[:rows], proof[rows:], NEGLIGIBLE)
     return answer
 
 
@@ -251,7 +273,8 @@ def _summarise(answer: Answer) -> None:
         if answer["status"] == Status.UNBOUNDED
         else "no point meets all of these"
     )
-    listings = {f"{lead} {kind}": values for kind, values in answer.get("certificate", {}).items()}
+    proof = answer.get("conflict") or answer.get("certificate", {})
+    listings = {f"{lead} {kind}": values for kind, values in proof.items()}
     for title, values in (listings or {"variables": answer["variables"]}).items():
         if values:
             _say(f"{title}:")

@@ -2,10 +2,11 @@
 
 import cvxpy as cp
 
+from fastadmm.cvxpy._conflicts import conflict
 from fastadmm.cvxpy._front_end import solve
 from fastadmm.cvxpy._solver import FastADMM, register_by_name
 
 cp.Problem.register_solve("fastadmm", solve)
 register_by_name()
 
-__all__ = ["FastADMM", "solve"]
+__all__ = ["FastADMM", "conflict", "solve"]

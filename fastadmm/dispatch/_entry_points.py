@@ -82,6 +82,8 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
         Gets a `Progress` at each check, and stops the run by returning `True`.
     presolve : bool
         For a linear or quadratic program under "auto", as in `qp`.
+    vertex : bool
+        For a linear program under "auto": return a vertex of the optimal face.
     plain : bool
         Runs the published iteration, with no scaling, adaptation, acceleration or finish.
     average : bool or "weighted"

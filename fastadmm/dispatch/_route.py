@@ -16,6 +16,7 @@ from fastadmm.programs import (
     LoweredProgram,
     Lowering,
     Request,
+    no_vertex,
     read_request,
     request_for_run,
 )
@@ -48,7 +49,11 @@ class Route:
     def lowering(self, problem: Problem) -> Lowering | None:
         """Options that only the lifted form's ADMM can honour keep a problem there."""
         settings = self.request.settings
-        return Lowering.of(problem) if settings and settings.chooses_algorithm else None
+        if not (settings and settings.wants_vertex):
+            return Lowering.of(problem) if settings and settings.chooses_algorithm else None
+        if (lowering := Lowering.of(problem, is_needed=True)) is None:
+            raise no_vertex("a term is not Linear or a polyhedron, or a matrix is only an operator")
+        return lowering
 
     def new_driver(self, problem: Problem, options: Options) -> Driver:
         own = {name: self.given[name] for name in ADMMSettings._fields if name in self.given}
@@ -67,7 +72,7 @@ class Route:
 
     def update(self, problem: Problem) -> None:
         began, lowering = perf_counter(), self.lowering(problem)
-        if not (lowering and self.lowered and self.lowered.takes(lowering)):
+        if not (lowering and self.lowered and self.lowered.takes(lowering, self.request)):
             shapes = problem.x_shape, problem.multiplier_shape
             options = self.request.options.continuing(self.last, *shapes)
             is_updated = self.last is not None and self.last.success

@@ -5,7 +5,9 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from fastadmm.conflict import Conflict
 from fastadmm.core import Claim, warned
+from fastadmm.dispatch._conflicts import conflict_in
 from fastadmm.dispatch._entry_points import problem_of
 from fastadmm.dispatch._route import Route
 from fastadmm.functions import Function
@@ -101,3 +103,24 @@ class Solver:
             else:
                 self._route.update_rhs(rhs)  # type: ignore[arg-type]
         return self
+
+    def conflict(self) -> Conflict:
+        """Find a few rows and constraint terms that make the problem infeasible.
+
+        It needs no solve beforehand, and raises a `ValueError` if the problem is feasible.
+
+        Returns
+        -------
+        Conflict
+            No point meets its `rows` and `terms`, but one does if any of them is left out.
+
+        Examples
+        --------
+        >>> import fastadmm as fa
+        >>> from fastadmm import functions as fn
+        >>> plants = [fa.Block(fn.Box(0, 2), [[1], [0]], name="old"), fa.Block(fn.L1(), [[0], [1]])]
+        >>> found = fa.Solver(fa.Problem(plants, [3, 1])).conflict()
+        >>> found.rows, found.blocks
+        (array([0]), ['old'])
+        """
+        return conflict_in(self.problem, self._route.request.given_threads)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
+from fastadmm.conflict import Conflict
 from fastadmm.core import warned
 from fastadmm.dispatch import METHODS, driver_for
 from fastadmm.form.reductions import FoldedBounds, without_stand_ins
@@ -20,19 +21,22 @@ from fastadmm.programs import (
     Derivative,
     Gradient,
     NotConvexError,
+    Request,
     as_matrix,
     checked_bound,
     checked_matrix,
+    common_options,
+    conflicting_rows,
     contradiction,
     crossed_row,
     given_start,
+    no_vertex,
     read_request,
     refusal,
     request_for_run,
     set_up,
     solve,
     update,
-    without_presolve,
 )
 from fastadmm.result import Result
 from fastadmm_kernels.programs import ACCEPTED, IRREGULAR, Program
@@ -73,7 +77,8 @@ def qp(
         "auto", or a method that `fastadmm.solve` lists.
     **options
         The options of `fastadmm.solve`, and `presolve`: whether to remove the rows and variables
-        that can be settled beforehand. By default that is done where it should save time.
+        that can be settled beforehand. By default that is done where it should save time. With
+        ``vertex=True``, the answer of a linear program is a vertex.
 
     Returns
     -------
@@ -92,7 +97,7 @@ def qp(
         request = read_request(method, options)
         if request.settings and not request.has_start:
             program = Program(P, q, A, lower, upper, HOST, None)
-            if program.verdict == ACCEPTED and not program.may_have_intercept():
+            if program.verdict == ACCEPTED and not _is_fit(program, request):
                 result = solve(program, request, began)
     if result is None:
         return QP(P, q, A, lower, upper, method=method, **options).solve()
@@ -143,6 +148,8 @@ class QP:
         began = perf_counter()
         if not (type(method) is str and method == "auto"):
             check.choice(method, "method", ["auto", *METHODS])
+        if options.get("vertex") and method not in ("auto", "admm"):
+            raise ValueError(f"vertex=True cannot be given together with method={method!r}")
         self._method, self._options = method, options
         self._request = request = read_request(
             method, options if method in ("auto", "admm") else {}
@@ -264,10 +271,10 @@ class QP:
             request = request_for_run(self._method, kept, options)
             options = {name: value for name, value in options.items() if value is not None}
         is_updated, self._is_current = self._result is not None and not self._is_current, False
-        if program and is_admm and request.settings and not program.may_have_intercept():
+        if program and is_admm and request.settings and not _is_fit(program, request):
             result, self._general_answer = solve(program, request, began), None
         else:
-            result = self._solve_generally(without_presolve(self._options | options), is_updated)
+            result = self._solve_generally(common_options(self._options | options), is_updated)
             self._general_answer = copy.deepcopy((result.x, result.y))
         self._result, self._is_current = result, True
         return result
@@ -277,6 +284,8 @@ class QP:
         P, q, A, *given = self._arrays()
         if (is_crossed := given[0] > given[1]).any():
             return crossed_row(int(is_crossed.argmax()), len(q), len(is_crossed))
+        if self._request.wants_vertex and len(q):
+            raise no_vertex("a matrix is only an operator")
         matrix, method = as_operator(A, "A"), self._method
         if self._result is not None:
             options = options | {"warm_start": self._result, "x0": None, "y0": None}
@@ -295,6 +304,35 @@ class QP:
             if np.array_equal(np.clip(rows, *given), np.clip(rows, *enforced)):
                 break
         return result
+
+    def _pivots(self) -> int:
+        simplex = self._program and self._program.solver.simplex
+        return simplex.pivots if simplex else 0
+
+    def conflict(self) -> Conflict:
+        """Find a few rows of A that make the program infeasible.
+
+        It needs no solve beforehand, and raises a `ValueError` if the program is feasible.
+
+        Returns
+        -------
+        Conflict
+            No point meets its `rows`, but one does if any of them is left out.
+
+        Examples
+        --------
+        >>> import fastadmm as fa
+        >>> A = [[1, 1], [1, -1], [1, 0], [0, 1]]
+        >>> fa.QP(None, [1, 1], A, [3, 0, 0, 0], [4, 5, 1, 1]).conflict().rows
+        array([0, 2, 3])
+        """
+        _, _, A, lower, upper = self._arrays()
+        if isinstance(A, Operator):
+            raise TypeError("a conflict needs the entries of A, but that is only an operator")
+        known = self._result.certificate if self._result and self._is_current else None
+        if self._result and self._result.status != "infeasible":
+            known = None
+        return conflicting_rows(A, lower, upper, known, self._request.given_threads)
 
     def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> Gradient:
         """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.
@@ -337,6 +375,11 @@ class QP:
 def solve_once(*arguments: Any, **options: Any) -> Result:
     """As `qp`, for callers that give their own warning."""
     return QP(*arguments, **options)._solved({})  # noqa: SLF001
+
+
+def _is_fit(program: Program, request: Request) -> bool:
+    """The general path centres the columns beside an intercept, but finds no vertex."""
+    return program.may_have_intercept() and not request.wants_vertex
 
 
 def _private(array: Any) -> Any:

@@ -1,5 +1,6 @@
 """Compiled programs, which are set up once, and then updated and solved many times."""
 
+from fastadmm.programs._conflicts import conflicting_rows
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
 from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
@@ -7,10 +8,11 @@ from fastadmm.programs._lowered import LoweredProgram
 from fastadmm.programs._lowering import Lowering, as_sparse
 from fastadmm.programs._request import (
     Request,
+    common_options,
     given_start,
+    no_vertex,
     read_request,
     request_for_run,
-    without_presolve,
 )
 from fastadmm.programs._running import (
     KINDS,
@@ -38,9 +40,12 @@ __all__ = [
     "as_sparse",
     "checked_bound",
     "checked_matrix",
+    "common_options",
+    "conflicting_rows",
     "contradiction",
     "crossed_row",
     "given_start",
+    "no_vertex",
     "program_for",
     "read_request",
     "refusal",
@@ -49,5 +54,4 @@ __all__ = [
     "set_up",
     "solve",
     "update",
-    "without_presolve",
 ]

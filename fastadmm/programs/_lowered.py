@@ -35,12 +35,13 @@ class LoweredProgram:
     @classmethod
     def of(cls, lowering: Lowering, request: Request) -> Self | None:
         """`None` if the lifted form must take the problem, which also says what is wrong."""
-        if _is_too_costly_to_factor(lowering):
+        if _is_too_costly_to_factor(lowering) and not request.wants_vertex:
             return None
         program = program_for(lowering.arrays, request.given_threads)
-        return cls(lowering, program) if program.verdict == ACCEPTED and _suits(program) else None
+        suits = program.verdict == ACCEPTED and _suits(program, request)
+        return cls(lowering, program) if suits else None
 
-    def takes(self, lowering: Lowering) -> bool:
+    def takes(self, lowering: Lowering, request: Request) -> bool:
         """Update the program in place, if the new problem has its patterns."""
         data = self.program.data
         P, q, A, lower, upper = lowering.arrays
@@ -49,7 +50,7 @@ class LoweredProgram:
         if update(self.program, P, q, A, lower, upper) != ACCEPTED:
             return False
         self.lowering, lowering.arrays = lowering, None
-        return _suits(self.program)
+        return _suits(self.program, request)
 
     def start_from(self, options: Options, is_updated: bool = False) -> None:
         problem, earlier = self.lowering.problem, options.warm_start
@@ -119,7 +120,7 @@ class LoweredProgram:
     def stands(self, result: Result, tol: float) -> bool:
         """Whether an answer of the program also keeps what the terms promise."""
         lowering = self.lowering
-        if not result.success:
+        if not result.success or lowering.is_needed:
             return True
         if abs(lowering.constant) > CANCELLING * abs(result.objective):
             error = max(result.primal_residual, result.dual_residual, result.gap, ROUNDING)
@@ -140,6 +141,7 @@ def _is_too_costly_to_factor(lowering: Lowering) -> bool:
     return is_expensive(linear_step(None, A[: lowering.matrix_rows]))
 
 
-def _suits(program: Program) -> bool:
+def _suits(program: Program, request: Request) -> bool:
     """The lifted form centres an intercept's neighbours, and proves that bounds contradict."""
-    return program.data.folding.crossed < 0 and not program.may_have_intercept()
+    is_fit = program.may_have_intercept() and not request.wants_vertex
+    return program.data.folding.crossed < 0 and not is_fit

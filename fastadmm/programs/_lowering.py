@@ -56,9 +56,13 @@ class SetRows(NamedTuple):
 
 
 class Lowering:
-    """`arrays` are P, q, A, lower and upper. The problem's objective has the `constant` too."""
+    """`arrays` are P, q, A, lower and upper. The problem's objective has the `constant` too.
 
-    def __init__(self, problem: Problem) -> None:
+    If it `is_needed`, it is made even where the lifted form would be faster.
+    """
+
+    def __init__(self, problem: Problem, is_needed: bool = False) -> None:
+        self.is_needed = is_needed
         self.problem, self.builder = problem, (builder := Builder(problem.starts[-1]))
         self.constant, reader = 0.0, TermReader(builder, self, Scaling)
         row_set: Any = problem.row_set
@@ -80,7 +84,7 @@ class Lowering:
         del self.builder
 
     @classmethod
-    def of(cls, problem: Problem) -> Self | None:
+    def of(cls, problem: Problem, is_needed: bool = False) -> Self | None:
         """`None` if a term is neither quadratic nor polyhedral, or a matrix has no entries."""
         # Most other problems are told at once, before any matrix is copied.
         for block in problem.blocks[:FIRST_BLOCKS] + problem.blocks[FIRST_BLOCKS:][-1:]:
@@ -88,7 +92,8 @@ class Lowering:
                 if not term.atom.is_polyhedral:
                     return None
         try:
-            return cls(problem) if problem.row_set is None or problem.row_set.is_box else None
+            is_box = problem.row_set is None or problem.row_set.is_box
+            return cls(problem, is_needed) if is_box else None
         except NotLowered:
             return None
 
@@ -99,9 +104,11 @@ class Lowering:
             SetRows(k, t, first + top, n) for k, t, top, n in _fours(self.boxes)
         ] + self.projected
 
+    def all_sets(self) -> list[SetRows]:
+        return [SetRows(*each) for each in _fours(self.sets)] + self.direct_sets()
+
     def prices(self, y: Array) -> list[Price]:
-        sets, shapes = [SetRows(*each) for each in _fours(self.sets)], self.problem.shapes
-        listed = sets + self.direct_sets()
+        listed, shapes = self.all_sets(), self.problem.shapes
         return [Price.of(s.block, s.term, shapes[s.block], s.multiplier(y)) for s in listed]
 
     def flat_box(self, term: Any, shape: Shape) -> tuple[Any, ...]:
@@ -111,7 +118,8 @@ class Lowering:
 
     def add_polyhedron(self, term: Term, block: int) -> SetRows:
         builder, (left, right) = self.builder, self.problem.starts[block : block + 2]
-        if term.operator or term.offset is not None or builder.variables > MOST_PROJECTED_VARIABLES:
+        is_large = builder.variables > MOST_PROJECTED_VARIABLES and not self.is_needed
+        if term.operator or term.offset is not None or is_large:
             raise NotLowered
         bounds, matrix, row_bounds = term.atom.polyhedron(self.problem.shapes[block])
         top = builder.add_rows(size := right - left, *bounds, None)

@@ -24,6 +24,10 @@ class Request(NamedTuple):
     is_observed: bool
 
     @property
+    def wants_vertex(self) -> bool:
+        return self.settings is not None and self.settings.wants_vertex
+
+    @property
     def given_threads(self) -> int | None:
         return self.options.threads if self.has_threads else None
 
@@ -32,9 +36,13 @@ class Request(NamedTuple):
         return self.given_threads or available_threads()
 
 
-def without_presolve(options: dict[str, Any]) -> dict[str, Any]:
-    """For the general path, which has no such option."""
-    return {name: value for name, value in options.items() if name != "presolve"}
+def common_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that only a compiled program has."""
+    return {name: value for name, value in options.items() if name not in ("presolve", "vertex")}
+
+
+def no_vertex(cause: str) -> ValueError:
+    return ValueError(f"vertex=True needs a linear program with stored entries, but {cause}")
 
 
 class GivenStart(NamedTuple):
@@ -58,7 +66,7 @@ def request_for_run(
     method: str, kept: dict[str, Any], given: dict[str, Any], owner: str = "program"
 ) -> Request:
     """With the options that are `given` for one run put over those `kept` since the set-up."""
-    Options().changed(without_presolve(given))
+    Options().changed(common_options(given))
     check_run_options(given, owner)
     return read_request(method, kept | {name: v for name, v in given.items() if v is not None})
 
@@ -81,7 +89,7 @@ def _remembered(
 
 
 def _read(method: str, given: dict[str, Any]) -> Request:
-    own, options = ADMMSettings.separated(without_presolve(given))
+    own, options = ADMMSettings.separated(common_options(given))
     settings = Settings()
     settings.tol, settings.time_limit = options.tol, options.time_limit
     settings.max_iter = min(options.max_iter, MOST_ITERATIONS)
@@ -92,6 +100,11 @@ def _read(method: str, given: dict[str, Any]) -> Request:
     choice = given.get("presolve")
     by_default = None if settings.chooses_algorithm else False
     settings.use_presolve(by_default if choice is None else check.flag(choice, "presolve"))
+    settings.wants_vertex = given.get("vertex") is not None and check.flag(
+        given["vertex"], "vertex"
+    )
+    if settings.wants_vertex and (options.plain or options.average):
+        raise ValueError("vertex=True cannot be given together with plain or average")
     return Request(
         options,
         None if options.plain or options.average else settings,

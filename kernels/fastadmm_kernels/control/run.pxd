@@ -38,6 +38,7 @@ cdef class Run(Kernel):
     cdef readonly double rho
     cdef Judged latest, best
     cdef double began
+    cdef double work  # that of the iterations so far
     cdef Py_ssize_t checks, first_pass, stage_count
     cdef int stage_numbers[MOST_STAGES]
     # The present algorithm: its stage, and the iterations and checks before it took over.

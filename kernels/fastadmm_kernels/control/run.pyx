@@ -13,7 +13,7 @@ from fastadmm_kernels.stopping cimport (
     warm_budget,
 )
 
-cdef list NAMES = ["presolve", "active set", "admm", "newton", "halpern"]
+cdef list NAMES = ["presolve", "active set", "admm", "newton", "halpern", "crossover", "simplex"]
 STAGES = NAMES  # a stage's number is its place here; other stages are added when they first run
 # Checks that a run goes on for, once it has passed, so as to meet its criterion's optional test.
 cdef Py_ssize_t EXTRA_CHECKS = 20
@@ -56,7 +56,7 @@ cdef class Run(Kernel):
 
     cpdef void begin(self, double spent) noexcept nogil:
         """The seconds already `spent` count toward the time limit."""
-        self.began = seconds_now() - spent
+        self.began, self.work = seconds_now() - spent, 0
         self.iterations = self.checks = self.stage_count = self.best.check = 0
 
     def attach(self, Criterion criterion not None, int start):
@@ -142,8 +142,9 @@ cdef class Run(Kernel):
                                  self.criterion.work() * pace.threads, pace.shortest, pace.first,
                                  self.iterations if is_idle else 0)
         count = min(count, pace.longest, <double>(self.max_iter - self.iterations))
-        self.iterations += self.algorithm.burst(<Py_ssize_t>count,
-                                                self.tol / error if error > 0 else self.tol)
+        cdef Py_ssize_t taken = self.algorithm.burst(<Py_ssize_t>count,
+                                                     self.tol / error if error > 0 else self.tol)
+        self.iterations, self.work = self.iterations + taken, self.work + taken * pace.work
         self.record(self.stage)
         return 0
 

@@ -73,6 +73,7 @@ class Settings:
     is_peer: bool
     is_guarded: bool
     takes_extra_step: bool
+    wants_vertex: bool
     linear_solver: str
     def use_presolve(self, choice: bool | None) -> None: ...
     def use_peer_criterion(self, absolute: float, relative: float, with_gap: bool) -> None: ...
@@ -101,6 +102,8 @@ class Solver(Kernel):
     data: Data
     presolved: Solver | None
     may_presolve: bool
+    simplex: Any
+    cold_work: float
     def __init__(self, data: Data, may_search: bool = True) -> None: ...
 
 # batch.pyx

@@ -68,6 +68,7 @@ cdef int solve_presolved(Solver solver) except -1 nogil:
         status = solver.presolved.solve(solver.run.elapsed())
     finally:
         solver.restorer.count(solver.presolved.run)
+        solver.run.work += solver.presolved.run.work
         if status == RUNNING and solver.presolved.run.best.check:  # it was cut off at a deadline
             solver.restorer.judge_inner(solver.presolved.criterion, True)
     if status == SOLVED:

@@ -42,9 +42,10 @@ cdef class Settings:
         own.chooses_algorithm, own.linear_solver = self.chooses_algorithm, self.linear_solver
         own.is_peer, own.is_guarded, own.accuracy = self.is_peer, self.is_guarded, self.accuracy
         own.least_presolved, own.takes_extra_step = self.least_presolved, self.takes_extra_step
+        own.wants_vertex = self.wants_vertex
         return own
 
     cdef Settings for_presolved(self, Py_ssize_t iterations):
         cdef Settings own = self.after(iterations)
-        own.least_presolved = INFINITY
+        own.least_presolved, own.wants_vertex = INFINITY, False
         return own

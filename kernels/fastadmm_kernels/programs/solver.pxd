@@ -7,6 +7,7 @@ from fastadmm_kernels.runtime cimport Kernel
 
 cdef enum:
     NOBODY = -1  # as the `holder` of the last answer
+    PIVOTS = -3  # likewise
     SWITCHING = -2  # likewise; it is reported as an active set
 
 
@@ -23,6 +24,10 @@ cdef class Solver(Kernel):
     cdef Restorer restorer
     cdef readonly Solver presolved
     cdef object setting
+    cdef readonly object simplex
+    cdef bint has_basis  # whether `simplex` is at the last answer
+    cdef int pivot_wait, pivot_failures
+    cdef readonly double cold_work  # that of the last answer from cold
     cdef int holder
     cdef int start  # the kind of start that the next solve has, as `Run` names them
     cdef bint has_new_system, has_new_data, may_multiply, may_switch, is_presolved

@@ -62,11 +62,11 @@ cdef class Solver(Kernel):
         self.criterion.is_equilibrated = self.criterion.scaling.high_costs_matter = False
         if self.switching is not None:
             self.switching.wait = self.switching.failures = 0
-        self.has_answered, self.run.cold_iterations = False, 0
+        self.has_answered, self.run.cold_iterations, self.cold_work = False, 0, 0
         self.may_multiply = False  # a trial is made only while there is no factor yet
-        if self.restorer is not None:
+        if self.restorer is not None or self.simplex is not None:
             with gil:
-                self.restorer = self.presolved = None
+                self.restorer = self.presolved = self.simplex = None
         return 0
 
     cdef Iteration latest_admm(self):
@@ -76,6 +76,9 @@ cdef class Solver(Kernel):
         """Gives the status. The seconds already `spent` count toward the limit."""
         cdef int status = RUNNING
         cdef bint is_peer = self.criterion.settings.is_peer
+        if self.criterion.settings.wants_vertex and not is_linear(self.data):
+            with gil:
+                raise ValueError("vertex=True needs a linear program, with no P and no curved cone")
         self.run.tol = self.criterion.settings.tol
         self.run.max_iter = self.criterion.settings.max_iter
         self.run.time_limit = self.criterion.settings.time_limit
@@ -87,7 +90,9 @@ cdef class Solver(Kernel):
         try:
             while status == RUNNING and self.data.folding.crossed < 0:
                 self.take_changes()
-                status = self.verdict(self.attempt())
+                status = self.verdict(to_vertex(self, self.attempt()))
+                if status == SOLVED and self.start == COLD:
+                    self.cold_work = self.run.work
             status = status or INFEASIBLE
         finally:
             self.has_answered = status not in (RUNNING, INFEASIBLE, UNBOUNDED, DIVERGED)
@@ -134,9 +139,9 @@ cdef class Solver(Kernel):
             self.criterion.is_measured, self.has_new_data = False, True
             if self.data.form.classify() or self.data.has_new_matrices:
                 self.criterion.is_equilibrated, self.has_new_system = False, True
-        if self.data.has_new_matrices and self.analysed is not None:
+        if self.data.has_new_matrices and (self.analysed is not None or self.simplex is not None):
             with gil:
-                self.analysed = None
+                self.analysed = self.simplex = None
         if self.data.has_new_matrices and self.active is not None:
             self.active.is_stale = True
         if self.data.has_new_matrices and self.switching is not None:
@@ -168,7 +173,9 @@ cdef class Solver(Kernel):
         if self.criterion.certificates is not None:
             self.criterion.certificates.restart()
         self.run.begin_attempt(self.start)
-        if (self.holder not in (ADMM, PRESOLVE, SWITCHING)
+        if self.holder != ACTIVE_SET:
+            status = by_pivots(self)
+        if (status == RUNNING and self.holder not in (ADMM, PRESOLVE, SWITCHING)
                 and self.criterion.settings.least_presolved and self.data.cones is None):
             status = self.by_active_set(allowance * guessed_admm_work(self.data, self.run.tol))
         return (status or by_switching(self) or by_presolve(self) or by_halpern(self)

@@ -8,7 +8,7 @@ from fastadmm_kernels.linalg cimport (
     gram_work, ordering_work,
 )
 from fastadmm_kernels.runtime cimport (
-    ADMM_ENTRY_WORK, ADMM_SET_UP_WORK, HALPERN_ENTRY_WORK, clip, count_nonzero, filled, owned_view,
+    ADMM_ENTRY_WORK, ADMM_SET_UP_WORK, HALPERN_ENTRY_WORK, clip, filled, owned_view,
 )
 
 from functools import partial
@@ -106,8 +106,7 @@ cdef KKT linear_solver(Data data, str name):
 
 
 cdef bint is_sparse_linear(Data data) noexcept nogil:
-    return (data.A.rows.places != NULL and data.hessian.is_diagonal and data.cones is None
-            and not count_nonzero(data.hessian.diagonal, data.variables))
+    return data.A.rows.places != NULL and is_linear(data)
 
 
 cdef double pass_work(Data data) noexcept nogil:

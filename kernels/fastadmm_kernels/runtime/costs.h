@@ -102,6 +102,8 @@
     COST(SEMIDEFINITE_SQUARE_WORK, 150, "its part over the order squared") \
     COST(PICK_WORK, 2.5, "an entry and a row, in a product that is not formed whole") \
     COST(SCHUR_ENTRY_WORK, 60, "gathering and ordering an entry of a Schur complement") \
+    /* Pivots */ \
+    COST(VISIT_WORK, 2.5, "visiting an entry of a basis's factors") \
     /* Checks */ \
     COST(CHECK_WORK, 1500, "the fixed part of a check") \
     COST(CHECK_ENTRY_WORK, 30, "its passes over an entry of z") \

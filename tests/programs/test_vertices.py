@@ -1,0 +1,118 @@
+"""`vertex=True` and re-solves by pivots, against HiGHS and the rank of the active rows."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import linear_sum_assignment
+
+import fastadmm as fa
+from fastadmm import functions as fn
+from fastadmm import io
+from fastadmm import operators as op
+from tests.oracles.linear_programs import assignment, by_highs, is_vertex
+from tests.programs.test_presolve import assert_is_proved, reducible
+
+
+@pytest.mark.parametrize("side", [2, 7, 40, 120])
+@pytest.mark.parametrize("levels", [1, 3, 1000])
+def test_an_assignment_with_ties_comes_out_whole(side, levels):
+    costs = np.random.default_rng(side).integers(0, levels, (side, side))
+    result = fa.qp(None, *assignment(costs), vertex=True)
+    chosen = result.x.reshape(side, side)
+    assert np.isin(chosen, [0, 1]).all()
+    assert_array_equal([chosen.sum(axis=0), chosen.sum(axis=1)], 1)
+    assert result.objective == costs[linear_sum_assignment(costs)].sum()
+
+
+def test_the_default_answer_of_that_is_not_whole():
+    assert not np.isin(fa.qp(None, *assignment(np.ones((40, 40)))).x, [0, 1]).all()
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 2**32), st.booleans(), st.booleans(), st.sampled_from([None, True]))
+def test_degenerate_programs(seed, is_feasible, is_bounded, presolve):
+    data = reducible(seed, is_feasible=is_feasible, is_bounded=is_bounded)
+    result = fa.qp(*data, vertex=True, presolve=presolve)
+    assert_is_proved(data, result, 1e-9 if result.success else 1e-6)
+    assert not result.success or is_vertex(*data[2:], result.x)
+
+
+@pytest.mark.parametrize("name", ["afiro", "degen2", "scsd8", "recipe"])
+def test_public_programs(data, name):
+    model = io.read(next(data.glob(f"netlib/{name}.*")))
+    arrays = model.q, model.A, model.lower, model.upper
+    result = fa.qp(None, *arrays, vertex=True)
+    assert_allclose(result.objective, by_highs(*arrays).fun, rtol=1e-9)
+    assert is_vertex(*arrays[1:], result.x)
+
+
+def test_terms_blocks_batches_and_cone_programs():
+    q, A, lower, upper = assignment(np.ones((30, 30)))
+    sums = A[:60]
+    answers = [
+        fa.minimize(fn.Linear(q) + fn.NonNegative() + fn.AffineSet(sums, 1), vertex=True),
+        fa.solve(fa.Problem([fa.Block(fn.Linear(q) + fn.Box(0, 1), sums)], 1), vertex=True),
+        fa.minimize(fn.Linear(q) + fn.Simplex(), vertex=True),
+        fa.ConeProgram(
+            None, q, sp.vstack([sums, -A[60:]]), lower, {"z": 60, "l": 900}, vertex=True
+        ).solve(),
+        fa.qp_batch(None, [q, 2 * q], A, lower, upper, vertex=True),
+    ]
+    for result in answers:
+        assert np.isin(result.x, [0, 1]).all()
+
+
+def test_a_free_variable_in_many_rows():
+    signs = np.repeat([[1.0], [-1.0]], 20, axis=0)
+    A = np.block([[signs, np.eye(40)], [np.zeros((40, 1)), np.eye(40)]])
+    lower = np.append(np.append(np.arange(20.0), -np.arange(20.0)), np.zeros(40))
+    result = fa.qp(None, np.append(0, np.ones(40)), A, lower, vertex=True)
+    assert result.x[0] in (9, 10)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: fa.qp(np.eye(2), [1, 1], vertex=True), "linear program"),
+        (lambda: fa.minimize(fn.L2().shift([1, 2]), vertex=True), "linear program"),
+        (lambda: fa.minimize(fn.SquaredL2().shift([1, 2]), vertex=True), "linear program"),
+        (lambda: fa.qp(None, [1], [[1]], 0, 1, vertex=True, method="halpern"), "method"),
+        (lambda: fa.qp(None, [1], [[1]], 0, 1, vertex=True, plain=True), "plain"),
+        (lambda: fa.qp(None, np.ones(4), op.Haar((4,)), 0, 1, vertex=True), "operator"),
+    ],
+)
+def test_it_is_refused_where_it_cannot_be_given(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.booleans())
+def test_a_sequence_of_updates(seed, vertex):
+    rng, (P, q, A, lower, upper) = np.random.default_rng(seed), reducible(seed, 30, 25)
+    program = fa.QP(None, q, A, lower, upper, vertex=vertex)
+    for step in range(8):
+        result, cold = program.solve(), fa.qp(None, q, A, lower, upper)
+        assert_is_proved((P, q, A, lower, upper), result)
+        assert result.status == cold.status
+        assert not (vertex and result.success) or is_vertex(A, lower, upper, result.x)
+        move = A @ rng.normal(0, 0.1, len(q))
+        q, lower, upper = (
+            q * rng.uniform(0.97, 1.03, len(q)) ** (step % 2),
+            lower + move,
+            upper + move,
+        )
+        program.update(q=q, lower=lower, upper=upper)
+
+
+def test_a_small_change_is_solved_by_pivots():
+    costs = np.random.default_rng(0).random((60, 60))
+    program = fa.QP(None, *assignment(costs))
+    program.solve()
+    costs *= np.random.default_rng(1).uniform(0.9, 1.1, costs.shape)
+    result = program.update(q=costs.ravel()).solve()
+    assert result.stages == ("simplex",)
+    assert_allclose(result.objective, costs[linear_sum_assignment(costs)].sum(), rtol=1e-12)
