@@ -1,4 +1,4 @@
-"""Public linear programs of up to a million nonzeros, to 1e-6, against HiGHS's faster method."""
+"""Public linear programs of up to a million nonzeros, to 1e-6, against HiGHS's fastest method."""
 
 import argparse
 import statistics
@@ -13,6 +13,7 @@ import fastadmm as fa
 from fastadmm import io
 
 QUICK_BYTES = 3e5  # the largest size of the files that a quick run takes
+HELD_OUT = slice(2, None, 3)  # of the files in order; no tuning looks at these
 
 
 def by_qp(model: Any, limit: float) -> tuple[Any, Any]:
@@ -31,11 +32,12 @@ def compare(file: Path, limit: float) -> tuple[float, float]:
     model, best = io.read(file, relax=True), (limit, "neither")
     ours = min(seconds_to_pass(partial(by_qp, model), model, limit), limit)
     for method, own in [
-        ("interior point", {"solver_name": "ipm", "run_crossover": "off"}),
+        ("ipx", {"solver_name": "ipx", "run_crossover": "off"}),
         ("simplex", {"solver_name": "simplex"}),
-        ("interior point with crossover", {"solver_name": "ipm"}),
+        ("hipo", {"solver_name": "hipo", "run_crossover": "off"}),
+        ("ipx with crossover", {"solver_name": "ipx"}),
     ]:
-        if "crossover" not in method or best[1] != "interior point":
+        if "crossover" not in method or best[1] not in ("ipx", "hipo"):
             solve = partial(with_highs, model, ACCURACY / 10, **own)
             best = min(best, (seconds_to_pass(solve, model, best[0]), method))
     shown = f"{ours:.2g} s" if ours < limit else "failed"
@@ -44,21 +46,31 @@ def compare(file: Path, limit: float) -> tuple[float, float]:
     return ours, best[0]
 
 
-def main(args: argparse.Namespace) -> None:
-    if not (folder := data_folder()):
-        return
-    files = [
+def summarise(workload: str, pairs: list[tuple[float, float]], limit: float) -> None:
+    ours, theirs = zip(*pairs, strict=True)
+    lowest = min(peer / own for own, peer in pairs)
+    counts = (sum(seconds < limit for seconds in each) for each in (ours, theirs))
+    note = "right: {}, and {} for HiGHS; the lowest is {:.2g}".format(*counts, lowest)
+    times = {"fastadmm": ours, "HiGHS": theirs}
+    means = {name: statistics.geometric_mean(seen) for name, seen in times.items()}
+    record(f"{workload}, {len(pairs)} problems", means, note=note)
+
+
+def chosen_files(folder: Path, args: argparse.Namespace) -> list[Path]:
+    return [
         file
         for file in sorted(folder.glob("large_lp/*.gz"))
         if args.only in file.name and (args.scale >= 1 or file.stat().st_size < QUICK_BYTES)
     ]
-    ours, theirs = zip(*(compare(file, args.limit) for file in files), strict=True)
-    lowest = min(peer / own for own, peer in zip(ours, theirs, strict=True))
-    counts = (sum(seconds < args.limit for seconds in each) for each in (ours, theirs))
-    note = "right: {}, and {} for HiGHS; the lowest is {:.2g}".format(*counts, lowest)
-    times = {"fastadmm": ours, "HiGHS": theirs}
-    means = {name: statistics.geometric_mean(seen) for name, seen in times.items()}
-    record(f"large lp, {len(files)} problems", means, note=note)
+
+
+def main(args: argparse.Namespace) -> None:
+    if not (folder := data_folder()):
+        return
+    pairs = [compare(file, args.limit) for file in chosen_files(folder, args)]
+    summarise("large lp", pairs, args.limit)
+    if args.scale >= 1 and not args.only:
+        summarise("large lp, not tuned on", pairs[HELD_OUT], args.limit)
 
 
 if __name__ == "__main__":

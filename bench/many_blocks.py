@@ -95,7 +95,9 @@ def compare(agents: Agents, args: argparse.Namespace) -> None:
         return max(agents.violation(x), abs(agents.value(x) / best - 1)) <= ACCURACY
 
     entrants = [
-        Entrant("fastadmm", lambda tol: fa.solve(problem, tol=tol).x, [ACCURACY, ACCURACY / 4]),
+        Entrant(
+            "fastadmm", lambda tol: fa.solve(problem, tol=tol).x, ACCURACY / np.array([1, 4, 16])
+        ),
         Entrant("SCS", by_scs, TOLERANCES),
         Entrant("Clarabel", by_clarabel, TOLERANCES),
     ]

@@ -115,9 +115,7 @@ def with_qpalm(m: Any, eps: float, limit: float) -> tuple[Any, Any, str]:
     return np.array(solver.solution.x), np.array(solver.solution.y), ""
 
 
-def with_highs(
-    m: Any, eps: float, limit: float, solver_name: str = "", **own: Any
-) -> tuple[Any, Any, str]:
+def loaded_highs(m: Any, eps: float, limit: float, solver_name: str = "", **own: Any) -> Any:
     import highspy
 
     n, solver = len(m.q), highspy.Highs()
@@ -131,6 +129,14 @@ def with_highs(
         solver.setOptionValue(name, value)
     solver.addCols(n, m.q, m.lower[-n:], m.upper[-n:], 0, [], [], [])
     solver.addRows(A.shape[0], m.lower[:-n], m.upper[:-n], A.nnz, A.indptr, A.indices, A.data)
+    return solver
+
+
+def with_highs(*problem: Any, **options: Any) -> tuple[Any, Any, str]:
+    return highs_answer(loaded_highs(*problem, **options))
+
+
+def highs_answer(solver: Any) -> tuple[Any, Any, str]:
     solver.run()
     solution = solver.getSolution()
     return np.array(solution.col_value), -np.append(solution.row_dual, solution.col_dual), ""

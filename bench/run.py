@@ -15,8 +15,8 @@ PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
-    "sweeps", "threads", "unfactorable", "growth", "large_lp", "files", "conic", "textbook",
-    "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
+    "sweeps", "threads", "unfactorable", "growth", "large_lp", "lp_users", "files", "conic",
+    "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
@@ -29,6 +29,7 @@ QUICK_OVERRIDES = {
     "startup": "--only stopping",
     "unfactorable": "--scale 0.01 --limit 0.3",
     "large_lp": "--limit 0.3",
+    "lp_users": "--only linprog",
     "conic": "--limit 0.3",
     "decomposed": "--only against --limit 3",
     "textbook": "--limit 0.3",

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from harness import Entrant, arguments, race, sizes, timed
+from harness import Entrant, arguments, race, record, sizes, timed
 from pdlp import started, with_pdlp
 from programs import errors, with_highs, with_scs
 
 import fastadmm as fa
 from fastadmm import functions as fn
 
-ACCURACY = 1e-4
+ACCURACY, WIDTH = 1e-4, 2
 PEER_TOLERANCES = (1e-3, 1e-4, 1e-5)
 
 
@@ -105,6 +105,16 @@ def graph(rng: Any, scale: float) -> Any:
     return Fit(0.1 * D, np.zeros(m), signal=signal)
 
 
+def graph_groups(rng: Any, scale: float) -> Any:
+    """Each node of a graph holds a vector, and each edge pays the norm of their difference."""
+    fit = graph(rng, scale / 2)
+    signal = fit.signal[:, None] * rng.standard_normal(WIDTH) + rng.normal(
+        0, 0.3, (len(fit.signal), WIDTH)
+    )
+    edges = fn.GroupL2(WIDTH) @ sp.kron(fit.A, sp.eye_array(WIDTH), "csr")
+    return fn.SquaredL2().shift(signal.ravel()) + edges
+
+
 def flow(rng: Any, scale: float) -> Any:
     """Least-cost flow with capacities, on a random graph."""
     n, m = int(100_000 * scale), int(800_000 * scale)
@@ -162,6 +172,20 @@ def compare(name: str, problem: Any, args: argparse.Namespace) -> None:
     race(f"unfactorable: {name}", entrants, passes, args, (name, A.nnz, "nonzeros as a QP"))
 
 
+def against_own_methods(name: str, problem: Any, limit: float) -> None:
+    """Each named method is stopped at the best time so far."""
+    function = problem.function() if isinstance(problem, Fit) else problem
+    solve = partial(fa.qp, *problem) if type(problem) is tuple else partial(fa.minimize, function)
+    times, failed = {}, []
+    for method in "auto", "halpern", "admm":
+        run = partial(solve, method=method, tol=ACCURACY, time_limit=limit)
+        times[method], result = timed(run)
+        failed += [method] * (not result.success)
+        limit = min(limit, times[method])
+    rest = {f"`{method}`": seconds for method, seconds in times.items() if method != "auto"}
+    record(f"auto: {name}", {"fastadmm": times["auto"]} | rest, [f"`{each}`" for each in failed])
+
+
 if __name__ == "__main__":
     args = arguments(__doc__, limit=45.0)
     started()
@@ -170,3 +194,7 @@ if __name__ == "__main__":
             for scaled in sizes(args, 0.003, 0.05):
                 problem = family(np.random.default_rng(args.seed), scaled.scale)
                 compare(family.__name__, problem, scaled)
+    for family in *FAMILIES, graph_groups:
+        if args.only in f"auto: {family.__name__}":
+            problem = family(np.random.default_rng(args.seed), args.scale)
+            against_own_methods(family.__name__.replace("_", " "), problem, args.limit)

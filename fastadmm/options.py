@@ -53,8 +53,10 @@ class Options:
             if earlier.status in NO_ANSWER or not earlier.iterations:
                 return None, None
             x, y = (earlier.solver_state or earlier).x.reshape(-1), earlier.y if rows else None
-            if len(x) != math.prod(shape) or (rows and y is not None and y.size != math.prod(rows)):
+            if len(x) != math.prod(shape):
                 raise ValueError("warm_start comes from a problem of another size")
+            if rows and y is not None and y.size != math.prod(rows):  # rows were added or removed
+                y = None
         return (
             None if x is None else check.vector(x, shape, "x0"),
             None if y is None or rows is None else check.vector(y, rows, "y0"),
@@ -71,8 +73,6 @@ class Options:
             return self
         if last.status in NO_ANSWER or last.x.size != math.prod(shape):
             return cold
-        if rows and last.y is not None and last.y.size != math.prod(rows):
-            return replace(cold, x0=(last.solver_state or last).x.reshape(shape))
         return replace(cold, warm_start=last)
 
     def changed(self, given: dict[str, Any], own: Collection[str] = ()) -> "Options":

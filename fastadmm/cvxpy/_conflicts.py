@@ -64,6 +64,6 @@ def _suspects(constraints: list[Any]) -> set[int] | None:
     if form.cone["z"] + form.cone["l"] == len(form.b):
         lower = np.where(np.arange(len(form.b)) < form.cone["z"], form.b, -np.inf)
         rows = conflicting_rows(form.A, lower, form.b, reply.y, None).rows
-        reply = reply._replace(y=1.0 * np.isin(np.arange(len(form.b)), rows))
+        reply = reply._replace(y=np.isin(np.arange(len(form.b)), rows).astype(float))
     duals = chain.invert(reply, inverse_data).dual_vars or {}
     return {number for number, value in duals.items() if np.any(value)}

@@ -193,7 +193,6 @@ RULES: dict[type, Rule] = {
         (cp.norm1(_X), _absolute),
         (cp.norm(_X), _euclidean),
         (cp.atoms.Pnorm(_X), _euclidean),
-        (cp.norm_inf(_X), _whole(fn.LInf)),
         (cp.normNuc(_S), _whole(fn.Nuclear)),
         (cp.log_det(_S), _whole(make.log_det)),
         (cp.log_sum_exp(_X), _whole(make.log_sum_exp)),

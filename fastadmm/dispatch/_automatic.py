@@ -41,6 +41,7 @@ SWEEP_PATIENCE = 150  # iterations in which their error must halve
 BAND_BUDGET = 1000
 # Products spent on bounding each block's norm. Few, because these matrices are large.
 NORM_PRODUCTS = 4
+GRAPH_ROW_WORK = 5  # the cost of a row in a product, if it has at most three entries
 
 
 def automatic(settings: ADMMSettings) -> Method:
@@ -102,7 +103,8 @@ def _halpern(setup: Setup) -> Plan | None:
     if not is_linear and _suits_sweeps(lifted):
         return None
     criterion, scaling, options = setup.general_criterion(), setup.scaling, setup.options
-    if lifted.quadratic.is_curved:  # which often lets conjugate gradients end in a few steps
+    # Curvature often lets conjugate gradients end in a few steps, but not on a graph's Laplacian.
+    if lifted.quadratic.is_curved and lifted.matrix.work() > GRAPH_ROW_WORK * lifted.step.rows:
         admm = ADMMThenHalpern(scaling, options, newton_finisher(lifted), setup.start.warm)
         return Plan(criterion, admm, "admm")
     budget = Budget.against_newton(lifted)

@@ -30,6 +30,7 @@ from fastadmm.programs import (
     contradiction,
     crossed_row,
     given_start,
+    matched_multipliers,
     no_vertex,
     read_request,
     refusal,
@@ -185,7 +186,8 @@ class QP:
         options = self._request.options
         if start := given_start(options, program.data.variables, program.data.rows):
             setting = None if options.rho else options.earlier("lifted")
-            program.start_from(start.x, start.y, setting, resumes=start.resumes)
+            has_other_rows = options.warm_start is not None and start.y is None
+            program.start_from(start.x, start.y, setting, has_other_rows, start.resumes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has the data and the options, and starts from the last answer."""
@@ -213,7 +215,8 @@ class QP:
         """Replace any of the arrays by one of the same shape. If one is refused, nothing changes.
 
         A matrix on the same pattern keeps the analysis and the memory. Any other is set up anew.
-        In both cases the next solve starts from the last answer.
+        A may gain or lose rows, if both of its bounds come with it. In each case the next solve
+        starts from the last answer.
 
         Parameters
         ----------
@@ -236,15 +239,19 @@ class QP:
         program, held = self._program, self._held
         sides = (program.data.variables, program.data.rows) if program else held[2].shape[::-1]
         given = _checked_changes(given, *sides)
-        if program and update(program, *given) == ACCEPTED:
+        has_other_rows = given[2] is not None and given[2].shape[0] != sides[1]
+        if program and not has_other_rows and update(program, *given) == ACCEPTED:
             return
         old, point = self._arrays(), program and program.last_point()
         arrays = [kept if new is None else new for new, kept in zip(given, old, strict=True)]
         if given[3] is not None or given[4] is not None:
             check.bounds(*arrays[3:])
         self._set_up(*arrays)
-        if point and self._program:
-            self._program.start_from(*point, is_updated=True)
+        if program and point and self._program:
+            x, y = point
+            y = matched_multipliers(old[2], y, arrays[2]) if has_other_rows else y
+            self._program.start_from(x, y, is_updated=True)
+            self._program.follow(program)
 
     def solve(self, **options: Any) -> Result:
         """Solve from the last answer, or at first from the starting point.
@@ -411,6 +418,8 @@ def _checked(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> tuple[Any, ...]:
 
 def _checked_changes(given: tuple[Any, ...], n: int, m: int) -> tuple[Any, ...]:
     P, q, A, lower, upper = given
+    if A is not None and lower is not None and upper is not None:
+        m = checked_matrix(A, "A").shape[0]
     matrices: list[Any] = []
     for matrix, name, shape in ((P, "P", (n, n)), (A, "A", (m, n))):
         matrices.append(matrix if matrix is None else checked_matrix(matrix, name))

@@ -3,7 +3,13 @@
 from fastadmm.programs._conflicts import conflicting_rows
 from fastadmm.programs._derivative import Derivative, Gradient
 from fastadmm.programs._host import HOST, as_matrix
-from fastadmm.programs._inputs import NotConvexError, checked_bound, checked_matrix, refusal
+from fastadmm.programs._inputs import (
+    NotConvexError,
+    checked_bound,
+    checked_matrix,
+    matched_multipliers,
+    refusal,
+)
 from fastadmm.programs._lowered import LoweredProgram
 from fastadmm.programs._lowering import Lowering, as_sparse
 from fastadmm.programs._request import (
@@ -45,6 +51,7 @@ __all__ = [
     "contradiction",
     "crossed_row",
     "given_start",
+    "matched_multipliers",
     "no_vertex",
     "program_for",
     "read_request",

@@ -64,7 +64,7 @@ def _edge(A: Any, lower: Array, upper: Array, threads: int | None) -> Array | No
         shares = np.where(result.x > noise, result.x, 0.0)
         is_exact = (abs(normals @ shares) <= EXACT * (abs(normals) @ shares)).all()
         if is_exact and (weights * costs) @ shares < 0:
-            return np.bincount(rows, weights * shares, len(lower))
+            return np.bincount(rows, weights * shares, len(lower)).astype(float)
     return None
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from fastadmm import _checks as check
@@ -44,3 +45,13 @@ def checked_bound(given: Any, rows: int, name: str) -> Array | None:
     if given is None:
         return None
     return filled(check.spread(check.parameter(given, name, infinite=True), (rows,), name), rows)
+
+
+def matched_multipliers(old: Stored, y: Array, new: Stored) -> Array:
+    """For the `new` rows: each takes the multiplier of an `old` row with the same entries."""
+    probe = np.random.default_rng(0).uniform(1, 2, old.shape[1])
+    waiting: dict[float, list[float]] = {}
+    for key, value in zip((sp.csr_array(old) @ probe).tolist()[::-1], y[::-1], strict=True):
+        waiting.setdefault(key, []).append(value)
+    keys = (sp.csr_array(new) @ probe).tolist()
+    return np.array([waiting[key].pop() if waiting.get(key) else 0.0 for key in keys])

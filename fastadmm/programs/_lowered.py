@@ -65,6 +65,7 @@ class LoweredProgram:
         elif state and state.iterate and not state.layout:
             self.take_lifted(state.iterate.y, multipliers)
         resumes = earlier is not None and not earlier.success
+        is_updated |= earlier is not None and earlier.success and not multipliers.any()
         self.program.start_from(x, multipliers, setting, is_updated, resumes)
 
     def take_lifted(self, y: Array, multipliers: Array) -> None:

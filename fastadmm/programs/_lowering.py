@@ -67,7 +67,8 @@ class Lowering:
         self.constant, reader = 0.0, TermReader(builder, self, Scaling)
         row_set: Any = problem.row_set
         if row_set is not None:
-            builder.add_rows(problem.rhs.size, *row_set.bounds((problem.rhs.size,)), problem.rhs)
+            lower, upper = row_set.bounds((problem.rhs.size,))
+            builder.add_rows(problem.rhs.size, lower, upper, problem.rhs)
         matrices = None if row_set is None else problem.matrices
         reader.add_blocks(problem.blocks, problem.starts, problem.shapes, matrices)
         if problem.smooth is not None:

@@ -43,7 +43,8 @@ class Reading:
         self.variables: list[Any] = []
         self.places: dict[int, int] = {}
         self.constraints = list(model.component_data_objects(Constraint, active=True))
-        starts, columns, entries, bounds = [0], [], [], []
+        columns: list[int] = []
+        starts, entries, bounds = [0], [], []
         for row in self.constraints:
             terms = self.terms(row.body, row, False)
             columns += map(self.place, terms.linear_vars)

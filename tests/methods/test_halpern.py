@@ -157,7 +157,7 @@ def test_auto_gives_up_a_failed_trial_for_good(rng, monkeypatch):
     monkeypatch.setattr(_budget, "TRIAL_ITERATIONS", 20)
     program = fa.QP(*(data := packing(rng, 3000, 12_000)), presolve=False)
     result = program.solve()
-    assert result.stages[:2] == ("halpern", "admm")
+    assert result.stages[:3] == ("simplex", "halpern", "admm")
     assert_is_proved((sp.csr_array((12_000, 12_000)), *data[1:]), result)
     again = program.solve()
     assert "halpern" not in again.stages

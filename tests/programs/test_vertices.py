@@ -116,3 +116,53 @@ def test_a_small_change_is_solved_by_pivots():
     result = program.update(q=costs.ravel()).solve()
     assert result.stages == ("simplex",)
     assert_allclose(result.objective, costs[linear_sum_assignment(costs)].sum(), rtol=1e-12)
+
+
+def covering(seed, rows=150, columns=400):
+    rng = np.random.default_rng(seed)
+    A = sp.vstack([sp.random_array((rows, columns), density=0.03, rng=rng), sp.eye_array(columns)])
+    return rng.uniform(1, 2, columns), A.tocsr(), np.repeat([1.0, 0], [rows, columns])
+
+
+@pytest.mark.parametrize("by_update", [True, False])
+def test_a_warm_start_survives_added_and_removed_rows(by_update):
+    rng = np.random.default_rng(0)
+    q, A, lower, upper = assignment(rng.random((80, 80)))
+    best = np.flatnonzero(fa.qp(None, q, A, lower, upper, vertex=True).x)[:6].reshape(3, 2)
+    cuts = sp.csr_array((np.ones(6), best.ravel(), [0, 2, 4, 6]), (3, len(q)))
+    A, lower, upper = sp.vstack([cuts, A], "csr"), np.r_[0, 0, 0, lower], np.r_[1, 1, 1, upper]
+    program = fa.QP(None, q, A[2:], lower[2:], upper[2:])
+    result = program.solve()
+    for first in 0, 3, 1:
+        rows = {"A": A[first:], "lower": lower[first:], "upper": upper[first:]}
+        if by_update:
+            result = program.update(**rows).solve()
+        else:
+            result = fa.qp(None, q, **rows, warm_start=result)
+        assert result.stages == ("simplex",)
+        assert_allclose(result.objective, by_highs(q, **rows).fun, rtol=1e-9)
+
+
+def test_other_rows_need_both_bounds():
+    q, A, lower = covering(0)
+    with pytest.raises(ValueError, match="A has shape"):
+        fa.QP(None, q, A, lower).update(A=A[1:], lower=lower[1:])
+
+
+def test_a_large_change_restarts_newton_steps_through_presolve():
+    q, A, lower = covering(1, 600, 900)
+    A, lower = sp.vstack([A, A[:600]]), np.append(lower, lower[:600] / 2)
+    program, moved = fa.QP(None, q, A, lower), q * np.random.default_rng(0).uniform(0.8, 1.2, 900)
+    cold, warm = program.solve(), program.update(q=moved).solve()
+    assert warm.stages[-2:] == ("presolve", "newton")
+    assert warm.iterations < cold.iterations
+    assert_allclose(warm.objective, by_highs(moved, A, lower, np.inf).fun, rtol=1e-6)
+
+
+def test_the_simplex_method_is_tried_where_a_factor_is_costly():
+    rng, n = np.random.default_rng(0), 1500
+    A = sp.vstack([sp.random_array((n, n), density=0.05, rng=rng), sp.eye_array(n)], "csr")
+    q, lower = rng.uniform(1, 2, n), np.append(np.arange(n) < 20, np.zeros(n))
+    result = fa.qp(None, q, A, lower, presolve=False)
+    assert result.stages == ("simplex",)
+    assert_allclose(result.objective, by_highs(q, A, lower, np.inf).fun, rtol=1e-9)

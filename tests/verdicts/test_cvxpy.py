@@ -175,7 +175,7 @@ def test_the_arguments_that_libraries_pass():
 
 def test_no_rule_goes_unused():
     x, S = cp.Variable(3), cp.Variable((3, 3), symmetric=True)
-    atoms = [cp.abs(x), cp.norm1(x), cp.norm(x), cp.atoms.Pnorm(x), cp.norm_inf(x), cp.normNuc(S)]
+    atoms = [cp.abs(x), cp.norm1(x), cp.norm(x), cp.atoms.Pnorm(x), cp.normNuc(S)]
     atoms += [cp.log_det(S), cp.log_sum_exp(x), cp.square(x), cp.power(x, 2), cp.sum_squares(x)]
     atoms += [cp.quad_form(x, np.eye(3) + 1), cp.huber(x, 2), cp.pos(x), cp.minimum(x, 1)]
     atoms += [cp.logistic(x), cp.log(x), cp.entr(x), cp.kl_div(np.ones(3), x)]

@@ -29,7 +29,8 @@ class Condenser:
 
     def complement(self, diagonal: Array) -> Array:
         """Factor, and give the Schur complement. With repeated blocks, it needs only their tip."""
-        self.core, rows, own, self.first = self.analysis.factor, self.ties, 0.0, self.size
+        self.core, rows, self.first = self.analysis.factor, self.ties, self.size
+        own = np.zeros(())
         self.core.factor(self.padded(diagonal, HELD))
         self.has_tip = (tip := self.analysis.tip()) is not None
         if tip is not None:

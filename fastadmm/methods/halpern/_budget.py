@@ -30,7 +30,9 @@ def is_worth_trying(lifted: Lifted, tol: float) -> bool:
     if not step.rows or step.hessian.tiles or step.squares.tiles:
         return False
     work = iteration_work(lifted)
-    if not is_large(work) or lifted.runs_python or not lifted.form.is_piecewise_linear:
+    if not is_large(work) or lifted.runs_python:
+        return False
+    if not all(term.breakpoints() or term.atom.is_group_norm for _, term in lifted.slots):
         return False
     if any(isinstance(tile.operator, Dense) for tile in lifted.matrix.flattened().tiles):
         return False

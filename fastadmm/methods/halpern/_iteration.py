@@ -139,12 +139,13 @@ class HalpernIteration(Algorithm):
         share = share_of(self.saddle, kept)
         if not must_grow and share > SMALLER_SHARE * self.share:
             return
-        earlier, self.working_set = self.kernel, None
-        earlier.rebalance()
+        self.kernel.rebalance()
+        course = self.kernel.weight, self.kernel.iterations
+        self.working_set = None  # its memory is free before the next is built
         if share < SMALLER_SHARE:
             self.working_set = WorkingSet(self.saddle, pieces, kept, iterate)
             self._limited(self.kernel)
-        self.kernel.weight, self.kernel.iterations = earlier.weight, earlier.iterations
+        self.kernel.weight, self.kernel.iterations = course
         if self.working_set:
             self.working_set.start()
         else:

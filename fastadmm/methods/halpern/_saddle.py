@@ -28,11 +28,13 @@ STEP_SHARE = 0.99  # a fraction of the longest steps, at which the metric would 
 class Saddle:
     """Minimise quadratic(x) + ½ Σ curvature·x² + f(x) + g(Gx − offset).
 
-    `quadratic` is `None` if it is only slopeᵀx. `rows` holds G's entries if it is sparse.
+    `quadratic` is `None` if it is only slopeᵀx. If G is sparse, `rows` and `columns` hold its
+    entries and those of its transpose. One of the two is the caller's own matrix.
     """
 
     G: Matrix
     rows: Any
+    columns: Any
     primal_proxes: list[Prox]
     dual_proxes: list[Prox]
     curvature: Array
@@ -55,10 +57,12 @@ class Saddle:
         for rows, prox_term in lifted.slots:
             proxes[rows.start >= n].append(prox_term.kernel())
         is_dense = any(isinstance(tile.operator, Dense) for tile in lifted.matrix.flattened().tiles)
-        stored = None if is_dense else lifted.matrix.stored_matrix()
-        entries = _compact_rows(stored) if sp.issparse(stored) else None
+        stored: Any = None if is_dense else lifted.matrix.stored_matrix()
+        entries = (
+            [_compact_rows(m) for m in (stored, stored.T)] if sp.issparse(stored) else [None] * 2
+        )
         data = curvature, slope, lifted.offset, scaling.metric, lifted.team, ties
-        saddle = cls(lifted.matrix_kernel, entries, proxes[0], proxes[1], *data)
+        saddle = cls(lifted.matrix_kernel, entries[0], entries[1], proxes[0], proxes[1], *data)
         if joint.hessian.tiles or joint.squares.tiles or (curvature != joint.curvature).any():
             P = joint.hessian.kernel(lifted.team) if joint.hessian.tiles else None
             squares = joint.squares_kernel, joint.weights, joint.targets
@@ -73,8 +77,7 @@ class Saddle:
         for prox in self.primal_proxes:
             own, first = self.curvature[first : first + prox.size], first + prox.size
             primal_proxes.append(Tilted(prox, 1.0, own) if own.any() else prox)
-        columns = None if self.rows is None else self.rows.T.tocsr()
-        primal = HalfStep(*_gathering(columns), primal_proxes, primal_units, False, self.team)
+        primal = HalfStep(*_gathering(self.columns), primal_proxes, primal_units, False, self.team)
         dual = HalfStep(*_gathering(self.rows), self.dual_proxes, dual_units, True, self.team)
         roots = np.sqrt(primal_units)
 
@@ -96,7 +99,10 @@ class Saddle:
         columns, rows = np.sqrt(1 / self.metric[:n]), np.sqrt(self.metric[n:])
         sums = np.ones(len(self.metric))
         if self.rows is not None:
-            magnitudes = abs(self.rows)
+            stored = self.rows
+            magnitudes = sp.csr_array(
+                (abs(stored.data), stored.indices, stored.indptr), stored.shape
+            )
             sums[:n], sums[n:] = columns * (rows @ magnitudes), rows * (magnitudes @ columns)
         hessian_unit = 1.0
         if self.hessian_diagonal is not None and self.hessian_diagonal.any():

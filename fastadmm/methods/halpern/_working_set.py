@@ -5,7 +5,7 @@ while its subgradient has room to move. A row between them has a constant multip
 """
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -95,12 +95,18 @@ class WorkingSet:
         self.x, self.y = iterate.z[:n].copy(), iterate.y[n:].copy()
         offset = whole.offset - whole.G.multiply(np.where(kept[:n], 0.0, self.x))
         slope = whole.slope + whole.G.multiply(np.where(kept[n:], 0.0, self.y), adjoint=True)
-        entries = whole.rows if kept[n:].all() else whole.rows[self.rows]
-        entries = entries if kept[:n].all() else entries[:, self.columns]
+        # The side that keeps less is cut first, so that no large copy is made on the way.
+        if kept[:n].mean() < kept[n:].mean():
+            columns = _part(whole.columns, self.columns, self.rows)
+            entries = columns.T.tocsr()
+        else:
+            entries = _part(whole.rows, self.rows, self.columns)
+            columns = entries.T.tocsr()
         self.kernel: Halpern = replace(
             whole,
             G=row_kernel(entries, whole.team),
             rows=entries,
+            columns=columns,
             primal_proxes=[pieces.prox(self.columns)],
             dual_proxes=[pieces.prox(n + self.rows)],
             curvature=whole.curvature[self.columns],
@@ -115,3 +121,8 @@ class WorkingSet:
     def point(self) -> tuple[Array, Array]:
         self.x[self.columns], self.y[self.rows] = self.kernel.primal.mapped, self.kernel.dual.mapped
         return self.x, self.y
+
+
+def _part(matrix: Any, rows: Indices, columns: Indices) -> Any:
+    matrix = matrix[rows]
+    return matrix if len(columns) == matrix.shape[1] else matrix[:, columns]

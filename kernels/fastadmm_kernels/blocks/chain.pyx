@@ -38,6 +38,8 @@ cdef enum:
 cdef double LEAST_DENSITY = 3  # entries for each node; sparser stages would leave tiles empty
 # The tiles' entries over the matrix's. With more, another order is likely to have far less fill.
 cdef double MOST_FILL = 12
+# The same for a factor of over so many entries, which leaves the cache, so that zeros cost more.
+cdef double MOST_LARGE_FILL = 6, CACHED_ENTRIES = 1e6
 cdef double PRODUCTS_BETWEEN_CHECKPOINTS = 1e7
 
 
@@ -120,7 +122,9 @@ cdef class ChainLDL(StructuredFactor):
             search.run()
         self.name, self.graph = "a chain of stages", graph
         self.rank_nodes(search, variables)
-        return self.list_tiles(search, min(most_entries, MOST_FILL * graph.count) / TILE_ENTRIES)
+        most_entries = min(most_entries, MOST_FILL * graph.count,
+                           max(CACHED_ENTRIES, MOST_LARGE_FILL * graph.count))
+        return self.list_tiles(search, most_entries / TILE_ENTRIES)
 
     cdef int rank_nodes(self, Search search, Py_ssize_t variables) except -1:
         """In the search's order, which ends at the caller's first stage."""

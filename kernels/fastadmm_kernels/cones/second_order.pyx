@@ -62,7 +62,8 @@ cdef class SecondOrder(Barrier):
             if not (s_norm > 0 and y_norm > 0 and s[0] > 0 and y[0] > 0):
                 return False
             self.inverse_norms[k] = inverse = Sides(1 / s_norm, 1 / y_norm)
-            gamma = sqrt(0.5 + 0.5 * max(short_dot(s, y, size) * inverse.primal * inverse.dual, 1.0))
+            gamma = short_dot(s, y, size) * inverse.primal * inverse.dual
+            gamma = sqrt(0.5 + 0.5 * max(gamma, 1.0))
             for i in range(1, size):
                 w[i] = s[i] * inverse.primal - y[i] * inverse.dual
             length = sqrt(short_dot(w + 1, w + 1, size - 1))

@@ -15,11 +15,12 @@ cdef class Finish(CompiledAlgorithm):
     cdef double* units
     cdef double balance  # multiplies the units in the proximal map
     cdef double fall  # the factor by which μ fell in the last step, within two limits
-    cdef double caution, overhead, floor, least_error, least_mu
+    cdef double caution, margin, overhead, floor, least_error, least_mu
     cdef bint has_stuck_residual
     cdef Py_ssize_t steps, improved_at, jams, next_jam
 
     cdef int attach(self, Scaling scaling, Prox prox, bint is_retry) except -1
+    cdef int start_again(self, Point answer) except -1 nogil
     cdef double mu(self) noexcept nogil
     cdef double step(self) except? -1 nogil
     cdef bint is_jamming(self) noexcept nogil

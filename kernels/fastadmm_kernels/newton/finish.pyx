@@ -11,7 +11,7 @@ barrier, and rises again when a linear solve comes out inexact, which is how a f
 breakdown shows.
 """
 
-from libc.math cimport INFINITY, isnan
+from libc.math cimport INFINITY, isnan, sqrt
 
 from fastadmm_kernels.control cimport Check, CompiledAlgorithm
 from fastadmm_kernels.form cimport Form, Point, Scaling, new_point, point_of
@@ -32,6 +32,7 @@ cdef double FASTEST_FALL = 0.1  # the proximal weight follows μ, but falls by a
 cdef double SLOWEST_FALL = 0.7  # so that it falls even while μ does not
 cdef double SMALL_PRODUCT = 2e5  # multiply-adds; below it, a more accurate solver is affordable
 cdef double RETRY_CAUTION = 100  # multiplies a second attempt's margins and proximal floor
+cdef double LEAST_WARM_MARGIN = 0.02  # a fraction of the typical entry; a smaller one often jams
 cdef double ERROR_PROGRESS = 0.9  # the factor on the error that counts as progress
 cdef double MU_PROGRESS = 0.3  # the same for μ
 # A check costs a third of a step. None is due until μ has fallen nearly as far as the error must.
@@ -79,7 +80,7 @@ cdef class Finish(CompiledAlgorithm):
             self.units[i] = scaling.rho * scaling.metric_data[i]
         self.pairs, self.here = Pairs(), new_point(self, form)
         self.pairs.attach(form, self.units)
-        self.caution = RETRY_CAUTION if is_retry else 1.0
+        self.margin = self.caution = RETRY_CAUTION if is_retry else 1.0
         self.rho, self.floor = FIRST_PROXIMAL, LEAST_PROXIMAL * self.caution
         self.least_error = self.least_mu = INFINITY
         return 0
@@ -101,9 +102,26 @@ cdef class Finish(CompiledAlgorithm):
 
     cdef int start_near(self, Point point) except -1 nogil:
         copy(self.here.x, point.x, self.form.variables)
-        self.pairs.start_near(self.form, point.image, point.y, self.caution)
+        self.pairs.start_near(self.form, point.image, point.y, self.margin)
         self.newton.mu = self.pairs.mu()
         return self.evaluate()
+
+    cdef int start_again(self, Point answer) except -1 nogil:
+        """From the answer for other data. It leaves its bounds by as much as the data moved."""
+        cdef Py_ssize_t i, n = self.form.variables, size = self.form.size
+        cdef double misfit = 0, slope = 0
+        copy(self.here.x, answer.x, n)
+        copy(self.here.y, answer.y, size)
+        self.form.evaluate(self.here)
+        self.form.clip_to_bounds(self.here.image, self.here.z)
+        self.pairs.measure_sizes(self.here.z, answer.y, 1.0)
+        for i in range(size):
+            misfit += self.units[i] * (self.here.image[i] - self.here.z[i]) ** 2
+        for i in range(n):
+            slope += self.here.stationarity[i] ** 2 / self.units[i]
+        self.margin = clip(max(sqrt(misfit / size) / self.pairs.primal_size,
+                               sqrt(slope / size) / self.pairs.dual_size), LEAST_WARM_MARGIN, 1)
+        return self.start_near(Point(answer.x, NULL, answer.y, self.here.z, NULL))
 
     cdef double mu(self) noexcept nogil:
         return self.newton.mu

@@ -11,4 +11,5 @@ cdef class NewtonFinisher(Finisher):
     cdef ConicKKT kkt
 
     cdef bint is_ready(self) noexcept nogil
+    cdef CompiledAlgorithm restart_from(self, Iteration admm, Point answer)
     cdef int is_affordable(self, Scaling scaling) except -1

@@ -70,6 +70,17 @@ cdef class NewtonFinisher(Finisher):
             finish.start_near(best)
         return finish
 
+    cdef CompiledAlgorithm restart_from(self, Iteration admm, Point answer):
+        """From the answer of a like piecewise-linear problem. ADMM need not have run."""
+        cdef Prox prox = admm.splitting.prox if self.projects else None
+        cdef Finish finish
+        finish = Finish(admm.scaling, admm.linear, prox, False, self.overhead, admm.team)
+        finish.admm, finish.longest_burst = admm, self.longest_burst
+        admm.spent, admm.finishes, admm.is_stale = 0, 0, True
+        with nogil:
+            finish.start_again(answer)
+        return finish
+
     cdef int is_affordable(self, Scaling scaling) except -1:
         """Learn more of the cost, for as long as it stays near the estimate."""
         cdef double others = passes(scaling.form, self.overhead)

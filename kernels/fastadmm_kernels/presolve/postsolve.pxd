@@ -16,7 +16,8 @@ cdef struct Step:
     Py_ssize_t line, other, row
     Py_ssize_t first, last  # the range of the entries saved with it
     double ratio, constant
-    double pivot, cost, curvature, low, high  # the data of the variable `line`, with its entry in `row`
+    # The data of the variable `line`, with its entry in `row`.
+    double pivot, cost, curvature, low, high
     double other_bounds[2]  # those that `other` was given, or had before a merged column
 
 
@@ -39,6 +40,7 @@ cdef class Postsolve(Kernel):
     cdef int save(self, Py_ssize_t place, double value) except -1 nogil
     cdef int save_line(self, const Line* line) except -1 nogil
     cdef void restore(self, double* x, double* y, bint is_ray) noexcept nogil
+    cdef void reduce(self, double* x, double* y) noexcept nogil
     cdef double bound(self, double value) noexcept nogil
     cdef double product(self, const Step* step, const double* x, const double* y) noexcept nogil
     cdef double taken_multiplier(self, const Step* step) noexcept nogil

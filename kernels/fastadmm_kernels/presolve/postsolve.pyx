@@ -76,6 +76,19 @@ cdef class Postsolve(Kernel):
             else:
                 self.undo_merged_column(step)
 
+    cdef void reduce(self, double* x, double* y) noexcept nogil:
+        """The reverse of `restore`, for a start. The removed entries are left as they are."""
+        cdef Py_ssize_t k
+        cdef const Step* step
+        for k in range(self.count):
+            step = &self.steps[k]
+            if step.kind == MERGED_ROW or step.kind == SUBSTITUTED and step.ratio != 0:
+                y[step.other] += step.ratio * y[step.line]
+            elif step.kind == SLACK:
+                y[step.row] += step.cost / step.pivot
+            elif step.kind == MERGED_COLUMN:
+                x[step.other] += step.ratio * x[step.line]
+
     cdef double bound(self, double value) noexcept nogil:
         return value if isinf(value) else self.scale * value
 

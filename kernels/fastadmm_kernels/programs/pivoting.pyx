@@ -1,8 +1,10 @@
-"""The two stages that pivot: from an answer to a vertex, and from the last vertex to new data's."""
+"""The stages that pivot from a point: to a vertex, to new data's answer, or past a stall."""
 
 from libc.math cimport INFINITY
 
-from fastadmm_kernels.control cimport COLD, ITERATION_LIMIT, RUNNING, SOLVED, Run
+from fastadmm_kernels.control cimport (
+    GUESS, ITERATION_LIMIT, RESUMED, RUNNING, SOLVED, UPDATED, Run,
+)
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.runtime cimport copy, count_nonzero, view
 
@@ -10,10 +12,12 @@ from fastadmm_kernels.simplex import Crossover
 
 # In equilibrated units. The second is for a basis whose point fails the criterion at the first.
 cdef tuple PIVOT_TOLERANCES = (1e-9, 1e-12)
-# Fractions of a solve from cold, for what is not needed: exact multipliers at a vertex that has
-# passed, and pivots from the last answer, which Newton steps would otherwise start from.
-cdef double POLISH_SHARE = 0.1, RESTART_SHARE = 0.25
+# These are fractions of a solve from cold. The first is for exact multipliers, at a vertex that has
+# passed. The others are for pivots after an update, which must leave time for Newton steps.
+cdef double POLISH_SHARE = 0.1, FIRST_RESTART = 0.2, WHOLE_RESTART = 0.6
+cdef double SLICE_GROWTH = 0.4  # a later slice of pivots, as a fraction of the work so far
 cdef double SLIGHT_PIVOTING = 2e5  # about a tenth of a millisecond
+cdef double NEAR_GAP = 0.1  # further from the answer, a point says little of the basis
 cdef double MOST_PIVOTING = 1e3  # solves from cold, after which a crossover has failed
 
 
@@ -39,52 +43,90 @@ cdef int cross_over(Solver solver) except -1:
     run.add_stage("crossover")
     run.remark("a crossover to a vertex")
     simplex = loaded(solver)
+    cdef double began = simplex.work
     guess_basis(solver)
     if not simplex.push_primal(INFINITY, run.seconds_left()):
         return False
     cdef bint has_passed = takes_vertex(solver)
-    solver.has_basis = pivots_to_answer(solver, scale * (POLISH_SHARE if has_passed else MOST_PIVOTING))
+    cdef double allowed = scale * (POLISH_SHARE if has_passed else MOST_PIVOTING)
+    if has_passed and simplex.work - began > allowed:  # its factors are too dense for more
+        return True
+    solver.has_basis = pivots_to_answer(solver, allowed)
     return has_passed or solver.has_basis
 
 
 cdef int by_pivots(Solver solver) except -1 nogil:
-    """RUNNING if it does not suit, or takes too long. Each failure doubles the solves it sits out."""
+    """RUNNING if it is unsuited or too slow. Each failure doubles the solves that it sits out."""
     cdef bint has_basis = solver.has_basis
     solver.has_basis = False
-    if not (solver.start != COLD and solver.criterion.settings.chooses_algorithm and solver.run.tol > 0
+    # A caller's bare x, or a run that is resumed, should lead to an answer near that point.
+    cdef bint suits = solver.start == UPDATED or solver.start == RESUMED and has_basis or (
+        solver.start == GUESS
+        and count_nonzero(solver.criterion.best_point.y, solver.data.form.size)
+    )
+    if not (suits and solver.criterion.settings.chooses_algorithm and solver.run.tol > 0
             and is_linear(solver.data) and not solver.run.limit_reached()):
         return RUNNING
     solver.pivot_wait -= solver.pivot_wait > 0
     if solver.pivot_wait:
         return RUNNING
     solver.measure_data()
+    solver.run.begin_attempt(RESUMED)  # the data alone decide a vertex, however large its start was
+    cdef double cold = solver.cold_work or guessed_admm_work(solver.data, solver.run.tol)
     with gil:
-        solver.has_basis = restart(solver, has_basis and solver.holder != NOBODY)
+        solver.has_basis = restart(solver, has_basis and solver.holder != NOBODY,
+                                   FIRST_RESTART * cold + SLIGHT_PIVOTING, WHOLE_RESTART * cold)
     if not solver.has_basis:
         solver.pivot_failures = min(solver.pivot_failures + 1, 6)
         solver.pivot_wait = 1 << solver.pivot_failures
         solver.holder = NOBODY if solver.holder == PIVOTS else solver.holder
         return RUNNING
-    solver.holder, solver.pivot_failures = PIVOTS, 0
-    return solver.run.reported(SOLVED, 0.0)
+    return settled_by_pivots(solver)
 
 
-cdef int restart(Solver solver, bint has_basis) except -1:
+cdef int past_stall(Solver solver) except -1 nogil:
+    """For Newton steps that have failed near the answer. RUNNING if pivots fail too."""
+    if not (is_linear(solver.data) and solver.criterion.settings.chooses_algorithm
+            and solver.run.best.measures.gap < NEAR_GAP and not solver.run.limit_reached()):
+        return RUNNING
+    with gil:
+        solver.has_basis = restart(solver, False, solver.run.work + SLIGHT_PIVOTING, 0)
+    solver.criterion.can_go_on = not solver.is_presolved
+    return settled_by_pivots(solver) if solver.has_basis else RUNNING
+
+
+cdef int settled_by_pivots(Solver solver) except -1 nogil:
+    cdef int status = solver.run.reported(SOLVED, 0.0)
+    if status != RUNNING:
+        solver.holder, solver.pivot_failures = PIVOTS, 0
+    return status
+
+
+cdef int restart(Solver solver, bint has_basis, double first_slice, double whole) except -1:
     cdef Run run = solver.run
-    cdef double cold = solver.cold_work or guessed_admm_work(solver.data, run.tol)
-    cdef double allowed = RESTART_SHARE * cold + SLIGHT_PIVOTING
     run.add_stage("simplex")
-    run.remark("pivots from the last answer")
+    run.remark("pivots from the best point")
     has_basis = has_basis and solver.simplex is not None
     simplex = loaded(solver)
-    allowed += simplex.work
+    cdef double began = simplex.work
     if not has_basis:
         guess_basis(solver)
-        if not simplex.push_primal(allowed - simplex.work, run.seconds_left()):
+        if not simplex.push_primal(first_slice, run.seconds_left()):
             return False
-    if not pivots_to_answer(solver, allowed - simplex.work):
-        return False
-    run.iterations += 1
+    return pivots_in_slices(solver, began, first_slice, whole)
+
+
+cdef int pivots_in_slices(Solver solver, double began, double first_slice, double whole) except -1:
+    """Past its first slice of work, it goes on only if it seems set to end within the `whole`."""
+    simplex = solver.simplex
+    cdef double spent, allowed = began + first_slice - simplex.work
+    while not pivots_to_answer(solver, allowed):
+        spent = simplex.work - began
+        if (not simplex.was_cut_short or solver.run.limit_reached()
+                or spent >= simplex.progress() * whole):
+            return False
+        allowed = SLICE_GROWTH * spent
+    solver.run.iterations += 1
     return True
 
 
@@ -97,7 +139,8 @@ cdef loaded(Solver solver):
 
 cdef int guess_basis(Solver solver) except -1:
     cdef Point best = solver.criterion.best_point
-    solver.simplex.guess_basis(view(best.z, solver.data.form.size),
+    solver.data.form.image_of(best.x, best.image)  # so that a row which x breaks is basic
+    solver.simplex.guess_basis(view(best.image, solver.data.form.size),
                                view(best.y, solver.data.form.size))
     return 0
 

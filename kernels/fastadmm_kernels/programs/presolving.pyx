@@ -1,8 +1,11 @@
 """The stage that solves a presolved copy of the program, and judges on the original."""
 
+from libc.math cimport INFINITY
+
 from fastadmm_kernels.control cimport (
-    COLD, DIVERGED, INFEASIBLE, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
+    ADMM, COLD, DIVERGED, INFEASIBLE, PRESOLVE, RUNNING, SOLVED, UNBOUNDED,
 )
+from fastadmm_kernels.form cimport Point, copy_point
 
 cdef double PRESOLVED_SHARE = 0.9  # if more of the work is left, a second set-up does not pay
 
@@ -11,7 +14,10 @@ cdef int by_presolve(Solver solver) except -1 nogil:
     """RUNNING if it does not suit, or the restored answer fails. It is then not tried again."""
     cdef bint is_cold = solver.start == COLD
     cdef int status = RUNNING
-    if (solver.may_presolve and (is_cold or solver.holder == PRESOLVE) and solver.run.tol > 0
+    cdef bint suits = is_cold or solver.holder == PRESOLVE or (
+        solver.holder != ADMM and is_linear(solver.data)
+    )
+    if (solver.may_presolve and suits and solver.run.tol > 0
             and solver.data.A.count >= solver.criterion.settings.least_presolved
             and not solver.run.limit_reached()):
         solver.measure_data()
@@ -30,14 +36,14 @@ cdef int by_presolve(Solver solver) except -1 nogil:
 
 
 cdef int presolve(Solver solver) except -1:
-    """False if it is not worth using. After an update, it must remove what it did before."""
+    """False if it is not worth using. An updated QP keeps its factor, so it must lose the same."""
     cdef Reduction reduction = Reduction(solver.data)
     cdef Solver inner = solver.presolved
     cdef double most = PRESOLVED_SHARE if solver.criterion.settings.least_presolved else 1.0
     if not reduction.share < most or reduction.size == solver.data.form.size:
         return False
     if solver.restorer is not None and not reduction.keeps_the_same(solver.restorer.reduction):
-        if solver.start != COLD:
+        if solver.start != COLD and not is_linear(solver.data):
             return False
         inner = None
     solver.presolved, solver.restorer = None, Restorer(solver.run, reduction)
@@ -62,8 +68,11 @@ cdef int solve_presolved(Solver solver) except -1 nogil:
         solver.presolved.criterion.settings = solver.criterion.settings.for_presolved(
             solver.run.iterations
         )
+    solver.presolved.run.cold_distance = INFINITY  # the original's run judges a start's size
     if solver.start == COLD:
         solver.presolved.forget()
+    elif solver.holder != PRESOLVE or solver.presolved.start == COLD:
+        pass_start_on(solver)
     try:
         status = solver.presolved.solve(solver.run.elapsed())
     finally:
@@ -87,3 +96,12 @@ cdef int solve_presolved(Solver solver) except -1 nogil:
     if status == DIVERGED or solver.restorer.has_given_up():
         return solver.run.limit_reached()
     return status
+
+
+cdef int pass_start_on(Solver solver) except -1 nogil:
+    cdef Point spare = solver.criterion.latest_point
+    copy_point(solver.data.form, spare, solver.criterion.best_point)
+    solver.restorer.reduction.reduce(spare.x, spare.y, solver.restorer.lifted,
+                                     solver.restorer.multipliers)
+    return solver.presolved.start_at(solver.restorer.lifted, solver.restorer.multipliers,
+                                     solver.start)

@@ -9,7 +9,7 @@ from fastadmm_kernels.control cimport (
 )
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.runtime cimport (
-    Team, copied, copy, filled, has_sides, largest, reading, writing,
+    Team, copied, filled, has_sides, largest, reading, writing,
 )
 
 import numpy as np
@@ -121,19 +121,23 @@ cdef class Program:
         Any other is given up only if it also stays far away, and never if it `resumes` a run.
         """
         self.claim()
-        cdef Point start = self.solver.criterion.best_point
-        if self.solver.start == COLD:
-            self.solver.forget()
+        cdef const double* point = NULL
+        cdef const double* multipliers = NULL
         if x is not None:
-            copy(start.x, reading(x, self.data.variables), self.data.variables)
+            point = reading(x, self.data.variables)
         if y is not None:
-            self.data.folding.fold_multipliers(reading(y, self.data.rows), start.y)
-        self.data.form.image_of(start.x, start.z)
-        self.data.form.clip_to_bounds(start.z, start.z)
-        self.solver.holder = NOBODY
-        self.solver.start = UPDATED if is_updated else RESUMED if resumes else GUESS
+            multipliers = reading(y, self.data.rows)
+        self.solver.start_at(point, multipliers,
+                             UPDATED if is_updated else RESUMED if resumes else GUESS)
         if setting is not None and len(setting[1]) == self.data.form.size:
             self.solver.setting = setting
+
+    def follow(self, Program earlier not None):
+        """Judge a warm start by what the `earlier` program's solve from cold took."""
+        self.claim()
+        self.solver.cold_work = earlier.solver.cold_work
+        self.solver.run.cold_iterations = earlier.solver.run.cold_iterations
+        self.solver.run.cold_distance = earlier.solver.run.cold_distance
 
     def forget(self):
         self.claim()

@@ -21,5 +21,6 @@ cdef class Reduction(Kernel):
     cdef Data reduced(self, Data earlier)
     cdef Source constraints(self) except *
     cdef Source hessian(self) except *
+    cdef void reduce(self, double* whole_x, double* whole_y, double* x, double* y) noexcept nogil
     cdef void restore(self, const double* x, const double* y, double* whole_x, double* whole_y,
                       bint is_ray) noexcept nogil

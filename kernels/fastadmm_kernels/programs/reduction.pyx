@@ -152,6 +152,15 @@ cdef class Reduction(Kernel):
             starts[j + 1] = count
         return Source(n, n, count, True, sizeof(int32_t), starts, places, values)
 
+    cdef void reduce(self, double* whole_x, double* whole_y, double* x, double* y) noexcept nogil:
+        """The reverse of `restore`, for a start. It overwrites the original's vectors."""
+        cdef Py_ssize_t k, n = self.variables
+        self.stack.reduce(whole_x, whole_y)
+        for k in range(n):
+            x[k] = whole_x[self.kept[k]]
+        for k in range(self.size):
+            y[k - n if k >= n else k + self.size - n] = whole_y[self.kept[k]]
+
     cdef void restore(self, const double* x, const double* y, double* whole_x, double* whole_y,
                       bint is_ray) noexcept nogil:
         """From x and the y of the reduced A's rows, to x and the original's lifted y.

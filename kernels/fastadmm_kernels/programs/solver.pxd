@@ -27,14 +27,16 @@ cdef class Solver(Kernel):
     cdef readonly object simplex
     cdef bint has_basis  # whether `simplex` is at the last answer
     cdef int pivot_wait, pivot_failures
-    cdef readonly double cold_work  # that of the last answer from cold
+    cdef double cold_work  # that of the last answer from cold
     cdef int holder
     cdef int start  # the kind of start that the next solve has, as `Run` names them
     cdef bint has_new_system, has_new_data, may_multiply, may_switch, is_presolved
     cdef readonly bint may_presolve
+    cdef bint admm_has_solved  # the last time that it ran, with no Newton steps
     cdef bint has_answered  # whether the start is the answer of an earlier solve
 
     cdef void forget(self) noexcept nogil
+    cdef int start_at(self, const double* x, const double* y, int kind) except -1 nogil
     cdef int begin_anew(self) except -1 nogil
     cdef Iteration latest_admm(self)
     cdef int solve(self, double spent) except -1 nogil
@@ -45,8 +47,9 @@ cdef class Solver(Kernel):
     cdef int attempt(self) except -1 nogil
     cdef int by_active_set(self, double most_work) except -1 nogil
     cdef int by_sharp_active_set(self) except -1 nogil
-    cdef int prepare_admm(self) except -1 nogil
+    cdef int prepare_admm(self, bint skips_admm) except -1 nogil
     cdef int make_admm(self) except -1
+    cdef bint restarts_newton(self) noexcept nogil
     cdef int by_admm(self) except -1 nogil
     cdef int iterate(self) except -1 nogil
     cdef double active_finish_work(self) noexcept nogil

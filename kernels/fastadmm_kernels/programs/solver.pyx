@@ -1,6 +1,7 @@
 """Solves a program by the first of its stages that suits it and succeeds.
 
-Those are two active sets, a presolved copy, the Halpern iteration, and ADMM with its Newton finish.
+Those are pivots from the last answer, two active sets, a presolved copy, the dual simplex method,
+the Halpern iteration, and ADMM with its Newton finish.
 """
 
 cimport cython
@@ -8,12 +9,12 @@ from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.admm cimport Iteration
 from fastadmm_kernels.control cimport (
-    ACTIVE_SET, ADMM, COLD, DIVERGED, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE, RESUMED,
-    RUNNING, SOLVED, UNBOUNDED, UPDATED, Run,
+    ACTIVE_SET, ADMM, COLD, DIVERGED, GUESS, HALPERN, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE,
+    RESUMED, RUNNING, SOLVED, UNBOUNDED, UPDATED, Run,
 )
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.newton cimport NewtonFinisher, finish_work
-from fastadmm_kernels.runtime cimport Kernel, clear, clip, copied
+from fastadmm_kernels.runtime cimport Kernel, clear, clip, copied, copy, count_nonzero
 
 from functools import partial
 
@@ -54,6 +55,20 @@ cdef class Solver(Kernel):
         clear(self.criterion.best_point.x, self.data.variables)
         clear(self.criterion.best_point.y, self.data.form.size)
         self.holder, self.start = NOBODY, COLD
+
+    cdef int start_at(self, const double* x, const double* y, int kind) except -1 nogil:
+        """y is for the rows of A. Either may be NULL, to keep what there is."""
+        cdef Point start = self.criterion.best_point
+        if self.start == COLD:
+            self.forget()
+        if x != NULL:
+            copy(start.x, x, self.data.variables)
+        if y != NULL:
+            self.data.folding.fold_multipliers(y, start.y)
+        self.data.form.image_of(start.x, start.z)
+        self.data.form.clip_to_bounds(start.z, start.z)
+        self.holder, self.start = NOBODY, kind
+        return 0
 
     cdef int begin_anew(self) except -1 nogil:
         """Make the next answer independent of earlier ones. Only the memory is kept."""
@@ -160,6 +175,10 @@ cdef class Solver(Kernel):
         if (self.criterion.lowered or self.criterion.settings.is_guarded
                 or not self.criterion.settings.is_peer):
             self.measure_data()
+        if self.holder not in (ACTIVE_SET, HALPERN) and not self.is_presolved:
+            status = by_pivots(self)
+        if status != RUNNING:
+            return status
         # An active set on a definite P ends at the one answer, wherever it starts.
         if self.start == UPDATED and not (
             self.holder == ACTIVE_SET and self.data.hessian.is_definite
@@ -173,9 +192,7 @@ cdef class Solver(Kernel):
         if self.criterion.certificates is not None:
             self.criterion.certificates.restart()
         self.run.begin_attempt(self.start)
-        if self.holder != ACTIVE_SET:
-            status = by_pivots(self)
-        if (status == RUNNING and self.holder not in (ADMM, PRESOLVE, SWITCHING)
+        if (self.holder not in (ADMM, PRESOLVE, SWITCHING)
                 and self.criterion.settings.least_presolved and self.data.cones is None):
             status = self.by_active_set(allowance * guessed_admm_work(self.data, self.run.tol))
         return (status or by_switching(self) or by_presolve(self) or by_halpern(self)
@@ -223,7 +240,7 @@ cdef class Solver(Kernel):
         finally:
             self.criterion.is_sharp = False
 
-    cdef int prepare_admm(self) except -1 nogil:
+    cdef int prepare_admm(self, bint skips_admm) except -1 nogil:
         cdef Point start = self.criterion.best_point
         cdef const double* slope = self.data.slope
         cdef Py_ssize_t j
@@ -239,6 +256,8 @@ cdef class Solver(Kernel):
             else:
                 self.admm.penalty.follow_scaling()
         self.has_new_system = False
+        if skips_admm and self.admm.linear.exact:
+            return 0
         if self.holder == ADMM:
             self.admm.follow_bounds()
             if not self.admm.is_stale:
@@ -283,9 +302,16 @@ cdef class Solver(Kernel):
         self.setting = None
         return 0
 
+    cdef bint restarts_newton(self) noexcept nogil:
+        """ADMM gains little from the answer of a linear program that it could not finish itself."""
+        return (self.start >= GUESS and is_linear(self.data) and not self.admm_has_solved
+                and self.run.tol > 0 and self.criterion.settings.chooses_algorithm
+                and count_nonzero(self.criterion.best_point.y, self.data.form.size))
+
     cdef int by_admm(self) except -1 nogil:
         cdef bint is_warm = self.holder == ADMM
-        self.prepare_admm()
+        cdef bint skips_admm = self.restarts_newton()
+        self.prepare_admm(skips_admm)
         self.holder, self.criterion.can_go_on = ADMM, not self.is_presolved
         self.admm.first_burst = SHORTEST_BURST if is_warm else FIRST_BURST
         self.admm.rival_work = 0 if self.active is not None else INFINITY
@@ -297,7 +323,11 @@ cdef class Solver(Kernel):
         self.finisher.share = HARD_SHARE if is_hard else 1.0
         self.admm.longest_burst = HARD_BURST if self.finisher.share < 1 else INFINITY
         self.run.take_up(self.admm)
+        if skips_admm and self.admm.linear.exact:
+            with gil:
+                self.run.hand_over(self.finisher.restart_from(self.admm, self.criterion.best_point))
         cdef int status = self.iterate()
+        self.admm_has_solved = status == SOLVED and self.run.stage == ADMM
         if self.run.algorithm is not self.admm:
             with gil:
                 self.run.algorithm = self.run.algorithm.retire(self.run.check)
@@ -324,7 +354,7 @@ cdef class Solver(Kernel):
                     self.run.stage == NEWTON and self.criterion.settings.takes_extra_step
                 )
             if self.run.failed_finishes > failures and self.data.cones is None:
-                status = self.by_sharp_active_set()
+                status = past_stall(self) or self.by_sharp_active_set()
             elif self.run.stage == ADMM and self.admm.prefers_rival:
                 status = self.by_active_set(self.admm.rival_work)
                 self.admm.rival_work = INFINITY

@@ -44,8 +44,8 @@ cdef int by_halpern(Solver solver) except -1 nogil:
         return RUNNING
     solver.measure_data()
     with gil:
-        if solver.holder != HALPERN:
-            solver.analysed = cheap_solver(solver.data, solver.run.tol)
+        if solver.holder != HALPERN and (status := analyse_or_pivot(solver)) != RUNNING:
+            return status
         if solver.analysed is None:
             begin_halpern(solver)
     if solver.analysed is None:
@@ -54,6 +54,19 @@ cdef int by_halpern(Solver solver) except -1 nogil:
             solver.run.algorithm = None
     solver.may_multiply = status != RUNNING
     return status
+
+
+cdef int analyse_or_pivot(Solver solver) except -1:
+    """RUNNING unless the simplex method ends the run. It is tried once, before or after that."""
+    cdef bint may_pivot = may_try_simplex(solver)
+    cdef double passes = unordered_newton_passes(solver.data) if may_pivot else 0.0
+    cdef int status = by_simplex(solver, passes)
+    if status != RUNNING:
+        return status
+    solver.analysed = cheap_solver(solver.data, solver.run.tol)
+    if may_pivot and not passes:
+        return by_simplex(solver, newton_passes(solver.data, solver.analysed))
+    return RUNNING
 
 
 cdef int begin_halpern(Solver solver) except -1:

@@ -1,6 +1,6 @@
 """Proximal maps of logarithms, of the entropy, and of its conjugate."""
 
-from libc.math cimport INFINITY, exp, fabs, hypot, log, sqrt
+from libc.math cimport INFINITY, fabs, hypot, log, sqrt
 from scipy.special.cython_special cimport wrightomega
 
 from fastadmm_kernels.runtime cimport OMEGA_WORK, Values, after, at

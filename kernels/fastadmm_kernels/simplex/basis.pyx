@@ -52,7 +52,8 @@ cdef class Basis(Kernel):
         for k in range(count):
             self.column_ranks[k] = -1
         for k in range(self.found.rank):
-            self.ranks[self.found.pivot_rows[k]] = self.column_ranks[self.found.pivot_columns[k]] = k
+            self.ranks[self.found.pivot_rows[k]] = k
+            self.column_ranks[self.found.pivot_columns[k]] = k
             self.variables[k] = chosen[self.found.pivot_columns[k]]
         for k in range(self.size):
             if self.ranks[k] < 0:

@@ -46,6 +46,7 @@ cdef class Crossover(Simplex):
             else:
                 self.z[j] = self.given_low[j]
         self.restore_data()
+        self.was_cut_short = False
 
     def guess_basis(self, z, y):
         """Take the variables that are off their bounds, as far as they are independent."""
@@ -68,7 +69,17 @@ cdef class Crossover(Simplex):
                         self.chosen[count], count, bound = j, count + 1, self.z[j]
                 self.z[j] = bound
             self.choose_basis(count, FIRST_PIVOT)
-        self.is_dual_basic = False
+        self.is_dual_basic = self.has_edges = False
+
+    def start_at_slacks(self):
+        """With no answer to go by."""
+        cdef int j
+        with nogil:
+            self.choose_basis(0, FIRST_PIVOT)
+            for j in range(self.variables):
+                self.z[j] = 0
+                self.z[j] = self.nearest_bound(j)
+        self.is_dual_basic, self.has_edges = True, False
 
     def push_primal(self, double most_work, double seconds):
         """False if a limit is met first."""
@@ -123,7 +134,8 @@ cdef class Crossover(Simplex):
         return True
 
     cdef void limit(self, double most_work, double seconds, double tolerance) noexcept:
-        self.last_work, self.last_time = self.basis.work + most_work / VISIT_WORK, seconds_now() + seconds
+        self.last_work = self.basis.work + most_work / VISIT_WORK
+        self.last_time = seconds_now() + seconds
         self.tolerance, self.perturbation = tolerance, 0
 
     def optimise(self, double most_work, double seconds, double tolerance):
@@ -131,9 +143,18 @@ cdef class Crossover(Simplex):
         cdef bint is_optimal = False
         self.limit(most_work, seconds, tolerance)
         with nogil:
-            self.is_dual_basic = self.is_dual_basic or self.push_dual()
+            if not self.is_dual_basic:
+                self.is_dual_basic = self.push_dual()
+                self.was_cut_short = not self.is_dual_basic
             is_optimal = self.is_dual_basic and self.reach_optimum()
         return is_optimal
+
+    def progress(self):
+        """A guess at the fraction of the pivots that are made, by the infeasibilities left."""
+        if not self.is_dual_basic:
+            return 0.0
+        cdef double removed = 1 - self.candidate_count / max(<double>self.most_candidates, 1.0)
+        return removed
 
     def write_point(self, z, y):
         """A multiplier is zero unless its variable is on the bound that it names."""

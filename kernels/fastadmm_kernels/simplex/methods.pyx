@@ -1,4 +1,6 @@
-"""The primal and the dual simplex method, with Harris's ratio tests and Devex pricing.
+"""The primal and the dual simplex method, with Harris's ratio tests.
+
+The primal one prices by Devex, and the dual one by steepest edges.
 
 A tie in a ratio test is broken by moving the bound or the cost a little. Each round takes those
 changes back, and the next makes smaller ones.
@@ -13,6 +15,7 @@ cdef double DISAGREEMENT = 1e-7  # relative, between a pivot found by its row an
 cdef double FIRST_PERTURBATION = 1e3  # times the tolerance
 cdef double STUCK = 1e3  # times the tolerance: a violation that no pivot can mend is left
 cdef double HEAVIEST = 1e7  # a Devex weight, from which all start again
+cdef double LIGHTEST = 1e-4  # a steepest edge's, which its update could take below zero
 cdef int MOST_ROUNDS = 12
 
 
@@ -20,11 +23,13 @@ cdef class Simplex(Tableau):
     """`candidates` lists the variables that may be infeasible, in the method that is running."""
 
     cdef double tolerance, perturbation, last_work, last_time
+    cdef bint has_edges  # whether the weights are the dual method's
     cdef double* weights
     cdef int* candidates
     cdef int* blocking
     cdef char* is_candidate
-    cdef Py_ssize_t candidate_count, flips
+    cdef Py_ssize_t candidate_count, most_candidates, flips
+    cdef readonly bint was_cut_short
 
     def __init__(self, scaling):
         super().__init__(scaling)
@@ -32,13 +37,16 @@ cdef class Simplex(Tableau):
         self.candidates, self.blocking = int_scratch(self, self.size), int_scratch(self, self.size)
 
     cdef bint is_spent(self) noexcept nogil:
-        return self.basis.work > self.last_work or seconds_now() > self.last_time
+        self.was_cut_short = self.basis.work > self.last_work or seconds_now() > self.last_time
+        return self.was_cut_short
 
     cdef int reach_optimum(self) except -1 nogil:
         """False if a limit is met first, or the program seems to have no answer."""
         cdef int _, j
         cdef bint is_feasible, is_priced
         self.perturbation = FIRST_PERTURBATION * self.tolerance
+        if self.was_cut_short and not (self.run_dual() if self.has_edges else self.run_primal()):
+            return False
         for _ in range(MOST_ROUNDS):
             self.restore_data()
             self.find_values()
@@ -49,7 +57,10 @@ cdef class Simplex(Tableau):
                 is_priced &= self.gain(j) <= self.tolerance
             if is_feasible and is_priced:
                 return True
-            fill(self.weights, 1.0, self.size)
+            if is_feasible or not self.has_edges:
+                fill(self.weights, 1.0, self.size)
+            self.has_edges, self.most_candidates = not is_feasible, 0
+            self.begin_again(not is_feasible)
             if not (self.run_primal() if is_feasible else self.run_dual()):
                 return False
             self.perturbation *= 0.1 if is_feasible else 1.0
@@ -75,18 +86,23 @@ cdef class Simplex(Tableau):
                 self.candidate_count += 1
                 if size * size > most * self.weights[j]:
                     best, most = j, size * size / self.weights[j]
+        self.most_candidates = max(self.most_candidates, self.candidate_count)
         return best
 
     cdef void begin_again(self, bint is_dual) noexcept nogil:
         """From fresh values. The costs or the bounds move, so that the method's own side holds."""
         cdef int j
-        self.find_values()
         self.find_reduced_costs()
+        for j in range(self.size if is_dual else 0):
+            if self.gain(j) > STUCK * self.tolerance and not isinf(self.high[j] - self.low[j]):
+                self.z[j] = self.low[j] if self.d[j] > 0 else self.high[j]
+        self.find_values()
         for j in range(self.size):
             if is_dual and self.gain(j) > self.tolerance:
                 self.set_reduced_cost(j, -copysign(self.margin(j), self.d[j]))
             elif not is_dual and fabs(self.excess(j)) > self.tolerance:
-                self.low[j], self.high[j] = min(self.low[j], self.z[j]), max(self.high[j], self.z[j])
+                self.low[j] = min(self.low[j], self.z[j])
+                self.high[j] = max(self.high[j], self.z[j])
             if fabs(self.excess(j) if is_dual else self.gain(j)) > self.tolerance:
                 self.propose(j)
 
@@ -108,28 +124,44 @@ cdef class Simplex(Tableau):
         self.begin_again(is_dual)
         return False
 
-    cdef void weigh(self, const SparseVector* rates, const int* variables, int source, int target,
-                    double pivot) noexcept nogil:
-        """Update the weights of the variables whose values have changed, and propose those."""
-        cdef double weight = self.weights[source] / (pivot * pivot), rate
+    cdef void weigh_columns(self, int entering, int leaving) noexcept nogil:
+        """Devex's update for the variables whose reduced costs have changed. It proposes them."""
+        cdef double weight = self.weights[entering] / self.row.values[entering] ** 2
         cdef Py_ssize_t k
         cdef int j
-        for k in range(rates.count):
-            j = rates.places[k] if variables == NULL else variables[rates.places[k]]
-            rate = rates.values[rates.places[k]]
-            self.weights[j] = max(self.weights[j], rate * rate * weight)
+        for k in range(self.row.count):
+            j = self.row.places[k]
+            self.weights[j] = max(self.weights[j], self.row.values[j] ** 2 * weight)
             self.propose(j)
-        self.weights[target] = max(weight, 1.0)
-        self.propose(target)
+        self.weights[leaving] = max(weight, 1.0)
         if weight > HEAVIEST:
             fill(self.weights, 1.0, self.size)
+
+    cdef void weigh_rows(self, int position, int entering) noexcept nogil:
+        """Update the squared norms of the rows of B⁻¹, for the variables whose values have changed.
+
+        It proposes them, and uses up the `prices`.
+        """
+        cdef double weight = 0, inverse = 1 / self.column.values[position], rate
+        cdef Py_ssize_t k
+        cdef int i, j
+        for k in range(self.prices.count):
+            weight += self.prices.values[self.prices.places[k]] ** 2
+        self.basis.solve(&self.prices)
+        for k in range(self.column.count):
+            i = self.column.places[k]
+            j, rate = self.basis.variables[i], self.column.values[i] * inverse
+            self.weights[j] += rate * (rate * weight - 2 * self.prices.values[i])
+            self.weights[j] = max(self.weights[j], LIGHTEST)
+            self.propose(j)
+        self.weights[entering] = max(weight * inverse * inverse, LIGHTEST)
+        self.propose(entering)
 
     # The primal method.
 
     cdef int run_primal(self) except -1 nogil:
         cdef int entering, leaving, position
         cdef double end, pivot
-        self.begin_again(False)
         while (entering := self.price(False)) >= 0:
             if self.is_spent():
                 return False
@@ -150,7 +182,7 @@ cdef class Simplex(Tableau):
                 self.move(entering, end, position)
                 self.move_prices(leaving, self.d[entering] / pivot)
                 self.d[entering] = 0
-                self.weigh(&self.row, NULL, entering, leaving, pivot)
+                self.weigh_columns(entering, leaving)
                 if self.exchange(position, entering):
                     self.begin_again(False)
         return True
@@ -171,7 +203,7 @@ cdef class Simplex(Tableau):
                 longest = min(longest, (max(room, 0.0) + 0.5 * self.tolerance) / fabs(rate))
         for k in range(self.column.count if longest < whole else 0):
             j, rate = self.basis.variables[self.column.places[k]], self.rate(k, sign)
-            if fabs(rate) > max(largest, LEAST_PIVOT) and self.room(j, rate) <= longest * fabs(rate):
+            if fabs(rate) > max(largest, LEAST_PIVOT) and self.room(j, rate) <= longest*fabs(rate):
                 best, largest = self.column.places[k], fabs(rate)
         return best
 
@@ -201,7 +233,6 @@ cdef class Simplex(Tableau):
     cdef int run_dual(self) except -1 nogil:
         cdef int entering, leaving, position
         cdef double excess, pivot, bound
-        self.begin_again(True)
         while (leaving := self.price(True)) >= 0:
             if self.is_spent():
                 return False
@@ -222,7 +253,7 @@ cdef class Simplex(Tableau):
                 excess = self.z[leaving] - bound
                 self.move_basics(excess / pivot)
                 self.z[entering], self.z[leaving] = self.z[entering] + excess / pivot, bound
-                self.weigh(&self.column, self.basis.variables, leaving, entering, pivot)
+                self.weigh_rows(position, entering)
                 if self.exchange(position, entering):
                     self.begin_again(True)
         return True
@@ -257,7 +288,8 @@ cdef class Simplex(Tableau):
                 j = self.blocking[k]
                 if self.dual_room(j, sign) <= longest * fabs(rates[j]):
                     self.blocking[k], self.blocking[passed] = self.blocking[passed], j
-                    passed, slope = passed + 1, slope - fabs(rates[j]) * (self.high[j] - self.low[j])
+                    passed += 1
+                    slope -= fabs(rates[j]) * (self.high[j] - self.low[j])
                     best = j if best < 0 or fabs(rates[j]) > fabs(rates[best]) else best
             self.basis.work += 4 * (count - self.flips)
         return best

@@ -15,7 +15,7 @@ cdef double ROW_ENTRY_VISITS = 2  # for an entry in the product that gives a row
 
 
 cdef class Tableau(Kernel):
-    """`costs`, `low` and `high` are the `given` ones, perturbed. `units` turn z into these units."""
+    """`costs`, `low` and `high` are the `given` ones, perturbed. `units` are the scales of z."""
 
     cdef int variables, size, row_count
     cdef readonly Py_ssize_t pivots

@@ -16,6 +16,9 @@ cdef double LEAST_WARM_BUDGET = 100  # iterations; a new start and its factorisa
 cdef double ALMOST = 10  # times `tol`
 cdef double OVERDRAFT = 3  # times the budget, for a run that is almost done
 cdef double FAR_START = 100  # times the size of the data
+# Newton steps drift along an unbounded optimal face, so a start may also be a few times as far as
+# the answer from cold was.
+cdef double DRIFT = 10
 cdef double FEASIBLE = 1e-6  # the primal residual that allows "unbounded", if `tol` is lower
 
 
@@ -48,7 +51,8 @@ cdef bint is_far_start(double distance, double cold_distance) noexcept nogil:
 
     Where the answer is not unique, a run stays near its start, so the size could only grow.
     """
-    return not distance <= FAR_START * max(min(cold_distance, FAR_START), 1.0)
+    return not distance <= max(FAR_START * max(min(cold_distance, FAR_START), 1.0),
+                               DRIFT * cold_distance)
 
 
 cdef double burst_length(double taken, double work, double check_work, double shortest,
