@@ -40,6 +40,8 @@ nav:
       - deployment.md
   - Kinds of problem:
       - quadratic-programs.md
+      - linear-programs.md
+      - files.md
       - cone-programs.md
       - regression.md
       - images.md

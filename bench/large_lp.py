@@ -13,7 +13,8 @@ import fastadmm as fa
 from fastadmm import io
 
 QUICK_BYTES = 3e5  # the largest size of the files that a quick run takes
-HELD_OUT = slice(2, None, 3)  # of the files in order; no tuning looks at these
+# No setting is chosen on these.
+HELD_OUT = "cre-b dbic1 ken-18 leader model11 nemswrld osa-30 pds-40 qap15 southern1"
 
 
 def by_qp(model: Any, limit: float) -> tuple[Any, Any]:
@@ -67,10 +68,11 @@ def chosen_files(folder: Path, args: argparse.Namespace) -> list[Path]:
 def main(args: argparse.Namespace) -> None:
     if not (folder := data_folder()):
         return
-    pairs = [compare(file, args.limit) for file in chosen_files(folder, args)]
-    summarise("large lp", pairs, args.limit)
-    if args.scale >= 1 and not args.only:
-        summarise("large lp, not tuned on", pairs[HELD_OUT], args.limit)
+    files = chosen_files(folder, args)
+    pairs = {file.name.split(".")[0]: compare(file, args.limit) for file in files}
+    summarise("large lp", [*pairs.values()], args.limit)
+    if held_out := [pairs[name] for name in HELD_OUT.split() if name in pairs]:
+        summarise("of those, not tuned on", held_out, args.limit)
 
 
 if __name__ == "__main__":

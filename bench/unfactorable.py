@@ -188,9 +188,9 @@ def against_own_methods(name: str, problem: Any, limit: float) -> None:
 
 if __name__ == "__main__":
     args = arguments(__doc__, limit=45.0)
-    started()
     for family in FAMILIES:
         if args.only in family.__name__:
+            started()
             for scaled in sizes(args, 0.003, 0.05):
                 problem = family(np.random.default_rng(args.seed), scaled.scale)
                 compare(family.__name__, problem, scaled)

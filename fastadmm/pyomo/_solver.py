@@ -118,7 +118,11 @@ class FastADMM:
         for name in unused.keys() - UNUSED:
             raise TypeError(f"{name!r} is not an argument of solve; give the solver's in options")
         reading = Reading(model)
-        own: dict[str, Any] = {"vertex": reading.arrays[0] is None, "verbose": tee, "time_limit": timelimit}
+        own: dict[str, Any] = {
+            "vertex": reading.arrays[0] is None,
+            "verbose": tee,
+            "time_limit": timelimit,
+        }
         if warmstart:
             own["x0"] = [each.value or 0.0 for each in reading.variables]
         program = QP(*reading.arrays, **own | dict(self.options) | dict(options or {}))

@@ -166,3 +166,25 @@ def test_the_simplex_method_is_tried_where_a_factor_is_costly():
     result = fa.qp(None, q, A, lower, presolve=False)
     assert result.stages == ("simplex",)
     assert_allclose(result.objective, by_highs(q, A, lower, np.inf).fun, rtol=1e-9)
+
+
+def test_pivots_keep_the_bounds_after_the_data_shrink():
+    """The basis was first used on data ten million times as large."""
+    A, free = np.array([[1.0, 1], [1, 0], [0, 1]]), [-np.inf] * 2
+    program = fa.QP(None, [1, 2], A, [1e9, 0, 0], [np.inf, 2e9, 2e9], vertex=True)
+    assert program.solve().success
+    assert np.allclose(program.update(lower=[3, *free], upper=[np.inf, 2, 2]).solve().x, [2, 1])
+    with pytest.warns(fa.ConvergenceWarning):
+        assert program.update(upper=[np.inf, 1, 1]).solve().status == "infeasible"
+
+
+def test_multipliers_do_not_drown_the_costs():
+    """The rows leave no interior, so the multipliers can grow without limit."""
+    A = np.array([
+        [3, -3, 0, 0], [-3, 3, -6, 0], [3, -3, 1, 0], [0, 0, -1, 1], [0, 0, 4, 3], [6, -3, -1, 0],
+        [-1, 0, 0, 0], [0, 0, -1, 0], [0, 0, 0, 2],
+    ])  # fmt: skip
+    lower, upper = [10, -6, 11, 0] + [-np.inf] * 5, [12, -4, 11, 0, np.inf, np.inf, -2, 1, -2]
+    result = fa.qp(None, q := [-3, 3, 5, -6], A, lower, upper)
+    assert result.objective == pytest.approx(-11)
+    assert abs(q + A.T @ result.y).max() < 1e-5

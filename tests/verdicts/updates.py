@@ -88,6 +88,29 @@ def program(rng):
         check(data, size, result.status, result.x, result.y, partial(cold_objective, new))
 
 
+def linear_program(rng):
+    """Large enough for pivots and presolve. Rows come and go, and the sizes jump."""
+    n = one_of(rng, 6, 25, 80)
+    rows = rng.integers(-3, 4, (2 * n, n)) * (rng.random((2 * n, n)) < 4 / n) * 1.0
+    options = {"vertex": one_of(rng, True, False), "presolve": one_of(rng, None, True)} | LIMIT
+    is_kept, P, solver = rng.random(2 * n) < 0.4, np.zeros((n, n)), None
+    for _ in range(STEPS + 1):
+        if has_other_rows := solver is None or rng.random() < 0.25:
+            is_kept ^= rng.random(2 * n) < 0.05
+            A = np.r_[rows[is_kept], np.eye(n)]
+        if has_other_rows or rng.random() < 0.3:
+            q, lower, upper = vectors(rng, P, A)
+        else:
+            moves = rng.integers(-1, 2, n + len(A)) * (rng.random(n + len(A)) < 2 / n) / 2
+            q, lower, upper = q + moves[:n], lower + moves[n:], upper + moves[n:]
+        size = one_of(rng, *[1] * 6, 1e-3, 1e7)
+        new = {"q": size * q, "A": sp.csr_array(A), "lower": size * lower, "upper": size * upper}
+        changes = {name: new[name] for name in new if has_other_rows or name != "A"}
+        solver = solver.update(**changes) if solver else fa.QP(None, **new, **options)
+        result, cold = solver.solve(), partial(cold_objective, new | {"P": None})
+        check((P, q, A, lower, upper), size, result.status, result.x, result.y, cold)
+
+
 def osqp_interface(rng):
     solver, settings = None, {"eps_abs": 1e-7, "eps_rel": 1e-7, "verbose": False} | LIMIT
     for data, size in sequence(rng, changes_matrices=False):
@@ -163,4 +186,4 @@ def parameters(rng):
         agree(*((s.replace("optimal", "solved"), v) for s, v in (ours, (twin.status, twin.value))))
 
 
-TRIALS = [program, osqp_interface, method_class, scs_interface, parameters]
+TRIALS = [program, linear_program, osqp_interface, method_class, scs_interface, parameters]

@@ -26,6 +26,8 @@ cdef class ProgramCriterion(Criterion):
     cdef double* changes  # the drift in y, and then in x
 
     cdef int measure_data(self) except -1 nogil
+    cdef void hold_to_bounds(self, Point point) noexcept nogil
+    cdef bint hides_costs(self, Point point) noexcept nogil
     cdef int measure_as_peers(self, double tol, Judged* found) except -1 nogil
     cdef int compare_with_peers(self, double tol, Judged* found) except -1 nogil
     cdef int need_certificates(self) except -1 nogil

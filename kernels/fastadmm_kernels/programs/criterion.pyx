@@ -7,9 +7,13 @@ from fastadmm_kernels.control cimport (
     INFEASIBLE, RUNNING, SOLVED, UNBOUNDED, Algorithm, Check, Criterion, Judged, Run,
 )
 from fastadmm_kernels.form cimport Point, Scaling, copy_point, new_point
-from fastadmm_kernels.runtime cimport copied, copy, count_nonzero, each_of, filled, reading, writing
+from fastadmm_kernels.runtime cimport (
+    clip, copied, copy, count_nonzero, each_of, filled, reading, scaled_peak, writing,
+)
 from fastadmm_kernels cimport stopping
-from fastadmm_kernels.stopping cimport Certificates, Measures, Optimality, check_work, passes
+from fastadmm_kernels.stopping cimport (
+    C_ROUNDING, Certificates, Measures, Optimality, check_work, passes,
+)
 
 CHECK_OVERHEAD = 2e3  # the fixed cost of a check, in sparse multiply-adds
 # Our criterion is this much looser where it joins a peer's, so that it only stops wrong answers.
@@ -77,6 +81,8 @@ cdef class ProgramCriterion(Criterion):
         cdef double confirmed
         if algorithm is not None:
             algorithm.write_point(self.data.form, self.latest_point)
+        else:
+            self.hold_to_bounds(self.latest_point)
         if self.optimality is not None:
             self.optimality.trusts_size = self.is_sharp
         if self.settings.is_peer:
@@ -85,6 +91,8 @@ cdef class ProgramCriterion(Criterion):
             self.optimality.measure(self.latest_point, tol, measures)
             found.passes = passes(measures.objective, measures.primal, measures.dual, measures.gap,
                                   tol)
+            if found.passes and self.hides_costs(self.latest_point):
+                found.passes, measures.dual, measures.error = False, 1.0, 1.0
         if found.passes and self.confirm is not None:
             with gil:
                 confirmed = self.confirm(self.solution(self.latest_point))
@@ -97,6 +105,23 @@ cdef class ProgramCriterion(Criterion):
             found.wants_more, self.owes_step = True, False
         self.latest_primal = measures.primal
         return 0
+
+    cdef void hold_to_bounds(self, Point point) noexcept nogil:
+        """The measures take the bounds as met, which only the output of a prox is sure to do."""
+        cdef const double* low = self.data.folding.low
+        cdef const double* high = self.data.folding.high
+        cdef Py_ssize_t i
+        for i in range(self.data.variables):
+            point.x[i] = clip(point.x[i], low[i], high[i])
+        for i in range(self.data.linear_end):
+            point.z[i] = clip(point.z[i], low[i], high[i])
+
+    cdef bint hides_costs(self, Point point) noexcept nogil:
+        """Whether a linear program's multipliers are so large that its costs are their rounding."""
+        if self.scaling.is_curved or self.data.cones is not None:
+            return False
+        cdef double peak = scaled_peak(point.y, self.optimality.inverse_root, self.data.variables)
+        return 0 < self.scaling.largest_dual < C_ROUNDING * peak
 
     cdef int measure_as_peers(self, double tol, Judged* found) except -1 nogil:
         cdef Residuals* residuals = &self.latest_residuals

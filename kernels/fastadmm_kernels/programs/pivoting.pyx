@@ -133,7 +133,8 @@ cdef int pivots_in_slices(Solver solver, double began, double first_slice, doubl
 cdef loaded(Solver solver):
     if solver.simplex is None:
         solver.simplex = Crossover(solver.criterion.scaling)
-    solver.simplex.load(view(solver.data.slope, solver.data.variables), *solver.data.folding.bounds)
+    solver.simplex.load(view(solver.data.slope, solver.data.variables), *solver.data.folding.bounds,
+                        solver.criterion.scaling.primal, solver.criterion.scaling.dual)
     return solver.simplex
 
 

@@ -7,7 +7,6 @@ vertex, for which the answer's own multipliers still hold. The dual pushes make 
 cimport cython
 from libc.math cimport INFINITY, fabs, isinf
 
-from fastadmm_kernels.form cimport Scaling
 from fastadmm_kernels.runtime cimport VISIT_WORK, reading, seconds_now, writing
 
 cdef double ON_BOUND = 1e-9  # in equilibrated units
@@ -22,18 +21,15 @@ cdef class Crossover(Simplex):
     cdef double primal, dual
     cdef readonly bint is_dual_basic
 
-    def __init__(self, Scaling scaling not None):
-        super().__init__(scaling)
-        self.primal, self.dual = power_of_two(scaling.primal or 1), power_of_two(scaling.dual or 1)
-
-    def load(self, costs, low, high):
-        """New vectors. A variable on a bound stays on it."""
+    def load(self, costs, low, high, double primal, double dual):
+        """New vectors, and their typical sizes. A variable on a bound stays on it."""
         cdef const double* q = reading(costs, self.variables)
         cdef const double* least = reading(low, self.size)
         cdef const double* most = reading(high, self.size)
         cdef double unit
         cdef bint is_high
         cdef int j
+        self.primal, self.dual = power_of_two(primal or 1), power_of_two(dual or 1)
         for j in range(self.size):
             unit = self.units[j] / self.primal
             is_high = self.z[j] >= self.given_high[j] and (
