@@ -16,7 +16,9 @@ def test_imports_run_downward():
 
 def test_the_oldest_versions_tested_are_the_oldest_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = (project["optional-dependencies"][k] for k in ("cvxpy", "dask", "plot", "sklearn"))
+    extras = (
+        project["optional-dependencies"][k] for k in ("cvxpy", "dask", "plot", "pyomo", "sklearn")
+    )
     declared = map(Requirement, chain(project["dependencies"], *extras))
     tested = map(Requirement, (ROOT / "tests/oldest.txt").read_text().splitlines()[1:])
 

@@ -179,3 +179,17 @@ def test_what_else_scs_accepts():
     assert_allclose(scs.solve(data, {"l": 4}, **TIGHT)["x"], -1, 1e-3)
     data = cone_data([[1], [0], [-1]], [inf, 2, 0], [-1])
     assert_allclose(scs.solve(data, {"l": 1, "q": [2]}, **TIGHT)["x"], 2, 1e-5)
+
+
+@pytest.mark.parametrize("c", [[0, 0, 0], [-0.9846, -1.4214, -5.3612]])
+def test_a_violation_is_not_excused_far_out_in_a_cone(c):
+    """Twice the first row, and the last cone's first and third, add up to a contradiction."""
+    A = sp.csc_array(1.0 * np.array([
+        [0, 1, 1, 0, 2, -1, -1, 1, 2, 1, -1],
+        [2, -2, -1, 1, 0, -2, -1, -2, -2, 2, 1],
+        [1, -1, 1, 0, -1, -1, 0, -2, 2, 0, -1],
+    ]).T)  # fmt: skip
+    b = [0.0803, 4.2517, 3.4126, 4.5865, 5.3184, 1.3592, 0.059, 2.0975, 0.1495, 2.4276, -0.3117]
+    with pytest.warns(fa.ConvergenceWarning):
+        result = fa.ConeProgram(None, c, A, b, {"z": 1, "l": 3, "q": [3, 4]}).solve()
+    assert result.status == "infeasible"

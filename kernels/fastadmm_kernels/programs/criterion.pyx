@@ -51,7 +51,7 @@ cdef class ProgramCriterion(Criterion):
         if not self.scaling.high_costs_matter and self.scaling.largest_dual > self.scaling.dual:
             self.lowered = self.scaling.lower_costs(self.data.q, self.data.slope)
         # If most costs are high, the rest are more likely tie-breakers, and a second run is costly.
-        if 2 * self.lowered > n and may_try(self.data):
+        if 2 * self.lowered > n and (self.scaling.is_curved or may_try(self.data)):
             self.scaling.high_costs_matter = True
             return self.measure_data()
         if self.lowered:

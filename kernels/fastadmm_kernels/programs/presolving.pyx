@@ -53,6 +53,7 @@ cdef int presolve(Solver solver) except -1:
         return False
     solver.presolved = inner or Solver(data)
     solver.presolved.run.observer, solver.presolved.is_presolved = solver.restorer, True
+    solver.presolved.criterion.scaling.high_costs_matter = True  # only the original lowers costs
     return True
 
 

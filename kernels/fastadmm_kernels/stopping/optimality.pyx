@@ -28,6 +28,9 @@ cdef Py_ssize_t STALL_SIZE = 200, FEWEST_STALLS = 2
 # On the size up to which cancelling terms count, for a point that cannot have run away. It admits
 # the rounding error of an answer that is 1e12 times the data.
 cdef double TRUST = 1e4
+# Times the largest datum: the most that a row's terms count where no cost holds x back. Far out in
+# a cone, any violation would look small.
+cdef double FARTHEST_TERMS = 100
 cdef double CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, on average
 
 
@@ -189,6 +192,11 @@ cdef class Optimality(Kernel):
                             self.conditions.steepest)
 
     cdef double primal_error(self, Point point, Reference reference, double tol) except -1 nogil:
+        cdef double* terms = self.conditions.primal_terms
+        cdef Py_ssize_t i
+        if self.is_feasibility_problem and reference.ceiling:
+            for i in range(self.form.size):
+                terms[i] = min(terms[i], FARTHEST_TERMS * reference.ceiling * self.inverse_root[i])
         if self.form.blocks > 1 and self.form.constraint_end > self.form.variables:
             with gil:
                 self.least_terms[1] = (<object>self.coupling).largest_term(
