@@ -65,11 +65,11 @@ class Chain:
         finders = [drop_constants, centre_columns]
         if self.attempt < CLIPPING_ATTEMPTS:
             finders += [remove_offsets, partial(clip_outliers, attempt=self.attempt)]
-        if not self.attempt:
-            finders.append(shrink_hot_pixels)
         draft = Draft(self.lifted)
         for finder in finders:
             draft = self.extended(draft, finder)
+        if not self.attempt and (closer := self.extended(draft, shrink_hot_pixels)) is not draft:
+            self.extended(closer, remove_offsets)  # values that have closed up may be far from zero
 
     def lower_costs(self, scaling: Callable[[], Scaling]) -> bool:
         """Says whether that changed the problem. `scaling` is of `lifted`, and made on demand."""

@@ -57,7 +57,7 @@ class ProgramWatcher(Watcher):
 
     def progress(self, run: Run) -> tuple[Progress, tuple[str, ...]]:
         x, y, objective, primal, dual, gap, _ = run.criterion.latest_answer(run)
-        if not (run.rho and self.has_begun):
+        if not self.has_begun or (not run.rho and run.stages[-1] == "active set"):
             self.going_on("an active set")
         fields = {"x": x, "y": y, "objective": objective, "_blocks": (x,)}
         return Progress(

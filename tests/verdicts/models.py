@@ -10,6 +10,7 @@ from fastadmm import functions as fn
 from fastadmm import operators as op
 from tests.verdicts.outcomes import (
     MOST_ITERATIONS,
+    NoOracle,
     Undecided,
     by_clarabel,
     check_optimality,
@@ -44,6 +45,8 @@ def weight(rng):
 def compare(result, x, cost, size, *constraints, tol=1e-6, point=None):
     """`size` is the objective's at a trivial point. A share of it covers an optimum of zero."""
     status = by_clarabel(cp.Problem(cp.Minimize(cost), list(constraints)))
+    if status == "infeasible" and not constraints:
+        raise NoOracle
     expect(result.status, status)
     if status != "solved":
         return require(np.isnan(result.x).all(), "x is not NaN")

@@ -162,3 +162,18 @@ def test_a_column_of_dust_does_not_make_rounding_a_subgradient(dust):
     x.value = result.x
     assert result.success
     assert cost.value == pytest.approx(best, 1e-5)
+
+
+@pytest.mark.parametrize("weight", [1e-8, 1e-7, 1e-5])
+def test_a_missing_pixel_follows_a_faint_weight_far_from_zero(weight):
+    image, keep = np.repeat([45645.0, 53805], [3, 4]), np.array([1, 1, 0, 1, 1, 1, 0], bool)
+    result = fa.reconstruct(op.Mask(keep), image * keep, image.shape, weight)
+    assert result.objective == pytest.approx(weight * 8160, rel=1e-3)
+
+
+def test_a_faint_penalty_is_not_taken_for_a_vanished_objective():
+    image = np.kron([[33405.0, 7140], [48705, 42330]], np.ones((3, 3)))[:5, :5]
+    keep = np.ones((5, 5), bool)
+    keep[[0, 1, 3], [2, 4, 2]] = False
+    result = fa.reconstruct(op.Mask(keep), image * keep, image.shape, 1.0777630387e-7)
+    assert result.objective == pytest.approx(0.02113839, rel=3e-4)

@@ -25,6 +25,7 @@ cdef class Optimality(Kernel):
 
     cdef void restart(self) noexcept nogil
     cdef int measure(self, Point point, double tol, Measures* found) except -1 nogil
+    cdef double penalty_slope(self) noexcept nogil
     cdef double trace_error(self, Point point, double floor, double tol) except -1 nogil
     cdef int take_gradients(self, Point point) except -1 nogil
     cdef Reference primal_reference(self) noexcept nogil

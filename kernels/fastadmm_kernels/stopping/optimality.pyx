@@ -3,14 +3,15 @@
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from fastadmm_kernels.form cimport (
-    BOUNDS_ONLY, PIECEWISE_LINEAR, SET, Evaluation, Form, Point, Scaling, Slot, point_of,
+    BOUNDS_ONLY, FINITE, PIECEWISE_LINEAR, SET, Evaluation, Form, Point, Scaling, Slot, point_of,
 )
 from fastadmm_kernels.linalg cimport Matrix
 from fastadmm_kernels.prox cimport Term
 from fastadmm_kernels.runtime cimport (
     CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK, Histogram, Kernel, Reference, Team,
-    add_magnitudes, add_multiple, are_finite, at, clear, copied, copy, count_nonzero, dot, each_of,
-    empty, filled, floors_of, largest, peak_of, reading, reference_of, scaled_peak, within,
+    add_magnitudes, add_multiple, are_finite, at, clear, clip, copied, copy, count_nonzero, dot,
+    each_of, empty, filled, floors_of, largest, peak_of, reading, reference_of, scaled_peak,
+    within,
 )
 
 # A fraction of the terms inside a subgradient, when the constraint's term is smaller.
@@ -31,6 +32,9 @@ cdef double TRUST = 1e4
 # Times the largest datum: the most that a row's terms count where no cost holds x back. Far out in
 # a cone, any violation would look small.
 cdef double FARTHEST_TERMS = 100
+# Beside a close fit, a faint penalty decides the answer, so the objective has not vanished until
+# that penalty has. This is the least fraction of the typical slope that is heeded.
+cdef double FAINTEST_PENALTY = 1e-7
 cdef double CHECK_PRODUCTS = 1.5  # products with the whole matrix in a check, on average
 
 
@@ -132,12 +136,28 @@ cdef class Optimality(Kernel):
         self.conditions.beyond_rounding(point, points.ceiling, self.excess)
         found.primal = self.primal_error(point, points, tol)
         found.dual = self.dual_error(point, slopes, tol)
-        self.measure_gap(point, quadratic, points.floor * slopes.floor, found)
+        cdef double typical_slope = slopes.floor
+        if self.scaling.is_curved and max(found.primal, found.dual) <= tol:
+            typical_slope = clip(self.penalty_slope() or typical_slope,
+                                 FAINTEST_PENALTY * typical_slope, typical_slope)
+        self.measure_gap(point, quadratic, points.floor * typical_slope, found)
         found.error = worst_measure(found.objective, found.primal, found.dual, found.gap)
         if found.error <= tol and self.form.has_wide_range and found.primal > 0:
             found.primal = max(found.primal, self.trace_error(point, points.floor, tol))
             found.error = max(found.error, found.primal)
         return 0
+
+    cdef double penalty_slope(self) noexcept nogil:
+        """That of the finite terms, for each variable, in equilibrated units."""
+        cdef double total = 0
+        cdef Py_ssize_t i, k
+        cdef Slot* slot
+        for k in range(self.form.slot_count):
+            slot = &self.form.slots[k]
+            if PIECEWISE_LINEAR <= slot.kind <= FINITE:
+                for i in range(slot.first, slot.last):
+                    total += at(slot.slope, i) * self.inverse_root[i]
+        return total / self.form.variables
 
     cdef double trace_error(self, Point point, double floor, double tol) except -1 nogil:
         """Over `tol` if the residuals could hide a trace term, and the run may yet resolve it."""
