@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -150,8 +151,8 @@ def test_other_rows_need_both_bounds():
 
 
 def test_a_large_change_restarts_newton_steps_through_presolve():
-    q, A, lower = covering(1, 600, 900)
-    A, lower = sp.vstack([A, A[:600]]), np.append(lower, lower[:600] / 2)
+    q, A, lower = covering(1, 250, 900)
+    A, lower = sp.vstack([A, A[:250]]), np.append(lower, lower[:250] / 2)
     program, moved = fa.QP(None, q, A, lower), q * np.random.default_rng(0).uniform(0.8, 1.2, 900)
     cold, warm = program.solve(), program.update(q=moved).solve()
     assert warm.stages[-2:] == ("presolve", "newton")
@@ -188,3 +189,14 @@ def test_multipliers_do_not_drown_the_costs():
     result = fa.qp(None, q := [-3, 3, 5, -6], A, lower, upper)
     assert result.objective == pytest.approx(-11)
     assert abs(q + A.T @ result.y).max() < 1e-5
+
+
+def test_pivots_finish_a_rough_point_where_a_factor_is_costly():
+    rng, n = np.random.default_rng(3), 2000
+    A = sp.random_array((n // 2, n), density=8 / n, format="csr", random_state=rng)
+    q, b = rng.normal(size=n), A @ rng.random(n)
+    lower, upper = np.r_[b - 0.2, np.zeros(n)], np.r_[b, np.full(n, 2.0)]
+    result = fa.qp(None, q, sp.vstack([A, sp.eye_array(n)], "csr"), lower, upper, tol=1e-8)
+    best = scipy.optimize.linprog(q, sp.vstack([A, -A]), np.r_[b, 0.2 - b], bounds=(0, 2)).fun
+    assert result.stages[-2:] == ("halpern", "simplex")
+    assert result.objective == pytest.approx(best, rel=1e-9)

@@ -18,6 +18,11 @@ cdef double POLISH_SHARE = 0.1, FIRST_RESTART = 0.2, WHOLE_RESTART = 0.6
 cdef double SLICE_GROWTH = 0.4  # a later slice of pivots, as a fraction of the work so far
 cdef double SLIGHT_PIVOTING = 2e5  # about a tenth of a millisecond
 cdef double NEAR_GAP = 0.1  # further from the answer, a point says little of the basis
+# Pivots are tried from a first-order point at this error, and again at each tenth of it. They get
+# these multiples of the work so far.
+cdef double ROUGH_ERROR = 3e-3, FIRST_SHORTCUT = 0.5, WHOLE_SHORTCUT = 2
+cdef double MOST_SHORTCUT_WORK = 5e5  # of a pass; a larger basis can be too costly to factor once
+cdef double TIED_SHARE = 0.03  # of the rows
 cdef double MOST_PIVOTING = 1e3  # solves from cold, after which a crossover has failed
 
 
@@ -93,6 +98,27 @@ cdef int past_stall(Solver solver) except -1 nogil:
         solver.has_basis = restart(solver, False, solver.run.work + SLIGHT_PIVOTING, 0)
     solver.criterion.can_go_on = not solver.is_presolved
     return settled_by_pivots(solver) if solver.has_basis else RUNNING
+
+
+cdef int past_slow_tail(Solver solver, double* tried_error) except -1 nogil:
+    """For the Halpern iteration, which finds the basis long before the digits. Or RUNNING."""
+    cdef double error = solver.run.best.measures.error, work = pass_work(solver.data)
+    if not (10 * solver.run.tol < error < min(ROUGH_ERROR, tried_error[0] / 10)
+            and work < MOST_SHORTCUT_WORK and not solver.run.limit_reached()):
+        return RUNNING
+    if not looks_basic(solver.data, solver.criterion.best_point):
+        return RUNNING
+    tried_error[0], work = error, work * (solver.run.iterations - solver.run.origin)
+    with gil:
+        solver.has_basis = restart(solver, False, FIRST_SHORTCUT * work, WHOLE_SHORTCUT * work)
+    solver.criterion.can_go_on = not solver.is_presolved
+    return settled_by_pivots(solver) if solver.has_basis else RUNNING
+
+
+cdef bint looks_basic(Data data, Point point) noexcept nogil:
+    """A vertex with no ties has one multiplier for each variable. Ties would take many pivots."""
+    cdef Py_ssize_t surplus = count_nonzero(point.y, data.form.size) - data.variables
+    return max(surplus, -surplus) <= TIED_SHARE * data.A.rows.count
 
 
 cdef int settled_by_pivots(Solver solver) except -1 nogil:

@@ -334,9 +334,10 @@ cdef class Solver(Kernel):
         return status
 
     cdef int iterate(self) except -1 nogil:
-        """The loop of every solver, with two more ways to finish. RUNNING if it is given up."""
+        """The loop of every solver, with more ways to finish. RUNNING if it is given up."""
         cdef Py_ssize_t failures
         cdef int stage, status = RUNNING
+        cdef double tried_error = INFINITY
         self.criterion.owes_step = False
         while status == RUNNING and not self.run.algorithm.has_given_up:
             self.run.take_burst()
@@ -355,6 +356,8 @@ cdef class Solver(Kernel):
                 )
             if self.run.failed_finishes > failures and self.data.cones is None:
                 status = past_stall(self) or self.by_sharp_active_set()
+            elif self.holder == HALPERN:
+                status = past_slow_tail(self, &tried_error)
             elif self.run.stage == ADMM and self.admm.prefers_rival:
                 status = self.by_active_set(self.admm.rival_work)
                 self.admm.rival_work = INFINITY
