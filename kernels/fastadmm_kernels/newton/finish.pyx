@@ -27,6 +27,7 @@ cdef int LATE_PATIENCE = 8  # steps without progress from there on, where a stal
 # The proximal weight at the start. It keeps the system quasi-definite and barely slows a step.
 cdef double FIRST_PROXIMAL = 1e-8
 cdef double LEAST_PROXIMAL = 1e-12  # with a lower weight, the factorisation loses too many digits
+cdef double MOST_CONIC_PROXIMAL = 1e-6  # the system of a cone with no interior needs a heavier one
 cdef double BREAKDOWN = 30, RECOVERY = 0.9  # the changes in the least proximal weight
 cdef double FASTEST_FALL = 0.1  # the proximal weight follows μ, but falls by at most this factor
 cdef double SLOWEST_FALL = 0.7  # so that it falls even while μ does not
@@ -173,8 +174,9 @@ cdef class Finish(CompiledAlgorithm):
         if self.has_failed:
             return 1
         # Too light a proximal term lets the factorisation break down, and the steps stall.
+        cdef double most = FIRST_PROXIMAL if self.form.is_piecewise_linear else MOST_CONIC_PROXIMAL
         self.floor = clip(BREAKDOWN * self.rho if inexactness > 1 else RECOVERY * self.floor,
-                          LEAST_PROXIMAL * self.caution, FIRST_PROXIMAL)
+                          LEAST_PROXIMAL * self.caution, most)
         self.fall = clip(self.mu() / mu, FASTEST_FALL, SLOWEST_FALL) if mu else FASTEST_FALL
         self.rho = max(self.rho * self.fall, self.floor)
         return 1
