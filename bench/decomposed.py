@@ -4,6 +4,7 @@ It also measures a second thread, the growth with the scenarios, and the solve o
 """
 
 import argparse
+import multiprocessing
 import pickle
 import re
 import statistics
@@ -28,7 +29,7 @@ PEERS = {
     "HiGHS ipx": partial(with_highs, solver_name="ipx", run_crossover="off"),
     "HiGHS hipo": partial(with_highs, solver_name="hipo", run_crossover="off"),
 }
-# PIQP has no time limit, so it sits out the larger sizes of a family in which it has lost.
+# PIQP has no time limit, so it is tried in a child, and sits out a family once it has lost there.
 LOST_BY_PIQP: set[str] = set()
 SCENARIOS = {"lands": (100, 1000, 10_000, 100_000), "20term": (100, 500), "storm": (100, 400)}
 
@@ -61,11 +62,19 @@ def median_seconds(call: Callable[[], Any], repeats: int, first: float = 0.0) ->
     return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
+def piqp_ends_within(m: Any, limit: float) -> bool:
+    child = multiprocessing.get_context("fork").Process(target=with_piqp, args=(m, ACCURACY, limit))
+    child.start()
+    child.join(limit)
+    child.kill()
+    return child.exitcode == 0
+
+
 def best_peer(m: Any, family: str, args: argparse.Namespace) -> tuple[float, str]:
     """Each is tightened until it passes. Those that have a time limit stop at the best so far."""
     best = args.limit, "no peer"
     for name, solve in PEERS.items():
-        if name == "PIQP" and family in LOST_BY_PIQP:
+        if name == "PIQP" and (family in LOST_BY_PIQP or not piqp_ends_within(m, args.limit)):
             continue
         for eps in ACCURACY * 10.0 ** -np.arange(3):
             seconds, point = timed(call := partial(solve, m, eps, best[0]))

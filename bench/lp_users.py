@@ -168,5 +168,5 @@ def linprog(args: argparse.Namespace, _: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    args, folder = arguments(__doc__, limit=5.0), data_folder()
+    args, folder = arguments(__doc__, limit=2.0), data_folder()
     run_chosen([linprog] + [vertices, re_solves] * bool(folder), args, folder)

@@ -184,6 +184,14 @@ def test_command_line(text, code, key, tmp_path):
     assert json.loads((tmp_path / "out.json").read_text())[key]
 
 
+def test_a_semidefinite_program_with_no_interior(data):
+    model = io.read(data / "sdplib/qap9.dat-s.gz")
+    settings = {"eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 2000, "verbose": False}
+    info = scs.solve(model.data, model.cone, **settings)["info"]
+    assert info["status"] == "solved"
+    assert info["pobj"] == pytest.approx(-1410, 1e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [
