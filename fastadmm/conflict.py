@@ -1,4 +1,4 @@
-"""A smallest reason why a problem is infeasible, and the search for one among any constraints."""
+"""An irreducible reason why a problem is infeasible, and the search for one among any constraints."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

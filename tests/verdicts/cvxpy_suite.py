@@ -61,7 +61,9 @@ def redirect(route):
 
     def solve(problem, *arguments, **options):
         needs_theirs = options.get("requires_grad") or options.get("nlp") or "method" in options
-        if depth[0] or needs_theirs or problem.is_mixed_integer():
+        # Some atoms call SCS for their value, while our own solve is being unpacked.
+        is_ours = depth[0] and options.get("solver") != cp.SCS
+        if is_ours or needs_theirs or problem.is_mixed_integer():
             return original(problem, *arguments, **options)
         depth[0] += 1
         try:

@@ -252,3 +252,10 @@ def test_an_indefinite_form_that_is_assumed_convex_is_refused(route):
     cost = cp.quad_form(x, np.diag([1.0, -1.0]), assume_PSD=True) + x[1] / 10
     with pytest.raises(cp.SolverError, match="not positive semidefinite"):
         cp.Problem(cp.Minimize(cost), [x >= [-1, -1], x <= [1, 3]]).solve(**route)
+
+
+def test_the_price_of_a_bound_under_an_exponential_cone_is_accurate():
+    a = cp.Variable()
+    bound = a >= 8
+    cp.Problem(cp.Maximize(cp.entr(a)), [bound]).solve(solver=FastADMM(), tol=1e-8)
+    assert bound.dual_value == pytest.approx(np.log(8) + 1, abs=1e-6)

@@ -48,7 +48,10 @@ def vectors(rng, P, A):
     upper = A @ x + (y <= 0) * rng.choice([0, 2, 1e99, 1e99], m)
     q = -P @ x - A.T @ y + (rng.random() < 0.15) * rng.integers(-1, 2, n)
     move = (rng.random() < 0.15) * rng.integers(-2, 3, m)
-    return q, *(np.where(abs(side) > 1e98, side * np.inf, side + move) for side in (lower, upper))
+    return q, *(
+        np.where(abs(side) > 1e98, np.copysign(np.inf, side), side + move)
+        for side in (lower, upper)
+    )
 
 
 def sequence(rng, changes_matrices=True):

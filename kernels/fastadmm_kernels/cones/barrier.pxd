@@ -15,7 +15,7 @@ cdef class Barrier(Kernel):
     cdef Py_ssize_t first, last, degree, entries, extra_nodes
     cdef double work
     cdef Py_ssize_t node, extra_node, entry
-    cdef bint is_eliminated, is_inverted
+    cdef bint is_eliminated, is_inverted, is_nonsymmetric
 
     cdef void move_inside(self, Pair point, const double* roots, Sides least,
                           double share) noexcept nogil

@@ -36,6 +36,7 @@ cdef class Nonsymmetric(Barrier):
         self.count, self.kinds = last - first, cones.kinds + first
         self.exponents, self.work = cones.exponents + first, NONSYMMETRIC_WORK * self.count
         self.degree = self.entries = 3 * self.count
+        self.is_nonsymmetric = True
         self.first, self.last = cones.starts[first], cones.starts[last]
         self.factors, self.shadows = self.scratch(9 * self.count), self.scratch(3 * self.count)
 

@@ -195,6 +195,8 @@ cdef class Run(Kernel):
         cdef bint is_better = is_no_worse(self.latest.measures, self.best.measures)
         if self.latest.passes != self.best.passes:
             is_better = self.latest.passes
+        if self.first_pass and self.latest.passes and not self.latest.wants_more:
+            is_better = True  # the further steps were taken for what the measures do not show
         if self.keeps_last and self.latest.measures.error < INFINITY:
             is_better = True
         if self.best.check == 0 or is_better:

@@ -10,6 +10,7 @@ homogeneous embedding: certificates come from the drift, as they do for ADMM.
 from libc.math cimport INFINITY, NAN, isfinite, pow, sqrt
 
 from fastadmm_kernels.cones cimport Barrier, Pair, Sides
+from fastadmm_kernels.control cimport Check
 from fastadmm_kernels.form cimport Form, Point, Scaling, Slot
 from fastadmm_kernels.linalg cimport Matrix
 from fastadmm_kernels.prox cimport Prox
@@ -21,6 +22,7 @@ from fastadmm_kernels.runtime cimport (
 # a predictor of length 0, and the second after one of length 1.
 cdef double NEAR_BOUNDARY = 0.9, NEAREST_BOUNDARY = 0.99
 cdef double CONIC_TRUSTED = 0.05  # a shorter predictor says little of the second-order term
+cdef double CENTRING = 0.8  # the factor on μ in a centring step; below 1, so that the error falls
 cdef double CONIC_REFINED = 1e-2  # a linear solve's error, over the residual it should remove
 cdef double PACE = 0.1  # a residual below this share of μ, in the same units, needs no more
 # Once a solve has failed to lower the residual, the rows are factored with a larger diagonal. From
@@ -44,7 +46,7 @@ cdef class ConicFinish(Finish):
     gap. Otherwise `prox` projects it, as ADMM does, which gives a more accurate x.
     """
 
-    cdef bint is_interior, has_one_length
+    cdef bint is_interior, has_one_length, has_nonsymmetric, is_centring
     cdef ConicKKT kkt
     cdef Matrix lift
     cdef Prox projection
@@ -98,6 +100,7 @@ cdef class ConicFinish(Finish):
         self.degree, self.has_one_length = self.pairs.count, scaling.is_curved
         for k in range(kkt.barrier_count):
             self.degree += (<Barrier>kkt.barriers[k]).degree
+            self.has_nonsymmetric |= (<Barrier>kkt.barriers[k]).is_nonsymmetric
 
     def describe(self):
         return "Newton steps, with a block weight for each cone"
@@ -165,6 +168,14 @@ cdef class ConicFinish(Finish):
     cdef bint is_jamming(self) noexcept nogil:
         return self.short_steps > 0
 
+    cdef int tune(self, Check check) except -1 nogil:
+        """A step from a passing point only centres it.
+
+        Off the central path, a nonsymmetric cone's point and multiplier are wrong by about √μ.
+        """
+        self.is_centring = self.has_nonsymmetric and check.measures.error <= check.tol
+        return Finish.tune(self, check)
+
     cdef double step(self) except? -1 nogil:
         cdef Py_ssize_t i
         cdef double shortest = 1
@@ -207,7 +218,9 @@ cdef class ConicFinish(Finish):
         cdef double share = 1, trust = 0
         cdef Sides length
         self.factor()
-        if mu:
+        if self.is_centring:
+            share = CENTRING
+        elif mu:
             self.find(0, 0, INFINITY)
             length = self.lengths(1)
             shortest[0] = min(length.primal, length.dual)

@@ -51,7 +51,7 @@ cdef class ProgramCriterion(Criterion):
         if not self.scaling.high_costs_matter and self.scaling.largest_dual > self.scaling.dual:
             self.lowered = self.scaling.lower_costs(self.data.q, self.data.slope)
         # If most costs are high, the rest are more likely tie-breakers, and a second run is costly.
-        if 2 * self.lowered > n and (self.scaling.is_curved or may_try(self.data)):
+        if 2 * self.lowered > n and (self.scaling.is_curved or is_large_linear(self.data)):
             self.scaling.high_costs_matter = True
             return self.measure_data()
         if self.lowered:
@@ -113,8 +113,7 @@ cdef class ProgramCriterion(Criterion):
         cdef Py_ssize_t i
         for i in range(self.data.variables):
             point.x[i] = clip(point.x[i], low[i], high[i])
-        for i in range(self.data.linear_end):
-            point.z[i] = clip(point.z[i], low[i], high[i])
+        self.data.form.clip_to_bounds(point.z, point.z)
 
     cdef bint hides_costs(self, Point point) noexcept nogil:
         """Whether a linear program's multipliers are so large that its costs are their rounding."""

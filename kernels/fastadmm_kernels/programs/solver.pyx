@@ -319,7 +319,7 @@ cdef class Solver(Kernel):
             self.criterion.optimality is not None or self.is_presolved
         )
         cdef bint has_cycled = self.switching is not None and self.switching.failures
-        cdef bint is_hard = self.start == COLD and (has_cycled or may_try(self.data))
+        cdef bint is_hard = self.start == COLD and (has_cycled or is_large_linear(self.data))
         self.finisher.share = HARD_SHARE if is_hard else 1.0
         self.admm.longest_burst = HARD_BURST if self.finisher.share < 1 else INFINITY
         self.run.take_up(self.admm)

@@ -9,7 +9,7 @@ cdef double LEAST_WORK = 1e5  # where a pass costs less, a whole Newton finish s
 cdef double LEAST_TRIED_WORK = 8e3  # below it, setting a trial up costs more than Newton steps
 # Passes that a factorisation may cost, up to which a failed trial would add a tenth to the run.
 cdef double CHEAP = 150
-cdef double CHEAP_IF_SMALL = 70  # lower, because a small factorisation runs below its counted speed
+cdef double CHEAP_IF_SMALL = 70  # the same for a program that is not `is_large`
 # Where a pass costs more, the work around each factorisation is slow enough to make a trial
 # worthwhile if that tends to succeed: at a loose tolerance, or with few variables in the basis.
 cdef double HUGE_WORK = 2e6
@@ -27,7 +27,7 @@ cpdef bint beats_any_factor(double work, double tol, double variables, double ro
     return work > HUGE_WORK and (tol >= LOOSE or variables > WIDE * rows)
 
 
-cdef bint may_try(Data data) noexcept nogil:
+cdef bint is_large_linear(Data data) noexcept nogil:
     return is_large(pass_work(data)) and is_sparse_linear(data)
 
 
@@ -35,7 +35,7 @@ cdef KKT cheap_solver(Data data, double tol):
     """The linear solver that makes a trial needless, or `None`."""
     # Repeated blocks are factored so fast that no size calls for a trial.
     cdef bint is_huge = beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count)
-    return within(data, CHEAP if may_try(data) else CHEAP_IF_SMALL, is_huge)
+    return within(data, CHEAP if is_large_linear(data) else CHEAP_IF_SMALL, is_huge)
 
 
 cdef int by_halpern(Solver solver) except -1 nogil:
@@ -61,7 +61,7 @@ cdef int by_halpern(Solver solver) except -1 nogil:
 
 cdef int analyse_or_pivot(Solver solver) except -1:
     """RUNNING unless the simplex method ends the run. It is tried once, before or after that."""
-    cdef bint may_pivot = may_try(solver.data) and may_try_simplex(solver)
+    cdef bint may_pivot = is_large_linear(solver.data) and may_try_simplex(solver)
     cdef double passes = unordered_newton_passes(solver.data) if may_pivot else 0.0
     cdef int status = by_simplex(solver, passes)
     if status != RUNNING:
