@@ -1,4 +1,4 @@
-"""An irreducible reason why a problem is infeasible, and the search for one among any constraints."""
+"""An irreducible reason why a problem is infeasible, and the search for one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

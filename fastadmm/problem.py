@@ -89,7 +89,7 @@ class Block:
                     f"shape is {given[0]}, but matrix has {self.matrix.shape[1]} columns"
                 )
             given.append(self.matrix.input_shape)
-        self.given_shapes = given
+        self.given_shapes = tuple(given)
         self.shape = self.function.variable_shape(given, "the block, by its matrix or shape,")
         self.split = None if split is None else check.widths(split, "split")
 
@@ -252,7 +252,7 @@ def _without_rows(function: Function, shape: Shape) -> Problem:
     """For a shape that is checked. The constructors' checks would cost as much as a solve."""
     block, problem, size = Block.__new__(Block), Problem.__new__(Problem), math.prod(shape)
     block.function, block.matrix = function, _no_rows(size)
-    block.name, block.split, block.given_shapes, block.shape = None, None, [shape], shape
+    block.name, block.split, block.given_shapes, block.shape = None, None, (shape,), shape
     problem.blocks, problem.matrices, problem.shapes = (block,), [block.matrix], [shape]
     problem.sense, problem.rhs, problem.starts = "==", np.zeros(0), [0, size]
     problem.smooth, problem.row_set, problem.x_shape = None, None, shape

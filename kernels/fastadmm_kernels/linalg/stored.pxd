@@ -19,15 +19,21 @@ cdef class RowStored(Matrix):
     cdef double* partial_sums
     cdef const double* x
     cdef double* out
-    cdef bint add, scatters_apart
+    cdef bint add, is_squared, scatters_apart
 
     cdef int share_rows(self, Team team, int parts, double work) except -1
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
                       double* out) noexcept nogil
-    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil
+    cdef void sum_squares(self, Py_ssize_t first, Py_ssize_t last, const double* weights,
+                          double* out, bint adjoint) noexcept nogil
+    cdef void run_parts(self, bint adjoint, bint is_squared, const double* x, double* out,
+                        bint add) noexcept nogil
+    cdef void gather_share(self, int part) noexcept nogil
     cdef void scatter_share(self, int part) noexcept nogil
+    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out,
+                            bint add) noexcept nogil
 
 
 cdef class Dense(RowStored):

@@ -34,8 +34,13 @@ cdef class RowStored(Matrix):
         """Add what rows first to last contribute to Aᵀx."""
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
+        self.run_parts(adjoint, False, x, out, add)
+        return 0
+
+    cdef void run_parts(self, bint adjoint, bint is_squared, const double* x, double* out,
+                        bint add) noexcept nogil:
         cdef int part
-        self.x, self.out, self.add = x, out, add
+        self.x, self.out, self.add, self.is_squared = x, out, add, is_squared
         if not adjoint:
             self.team.run(gather_part, <void*>self, self.parts)
         elif self.scatters_apart:
@@ -43,9 +48,7 @@ cdef class RowStored(Matrix):
             for part in range(self.parts - 1):
                 add_multiple(out, 1.0, self.partial_sums + part * self.columns, self.columns)
         else:
-            Matrix.product(self, True, x, out, add)
-            self.scatter(0, self.rows, x, out)
-        return 0
+            self.scatter_range(0, self.rows, out, add)
 
     cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
                       double* out) except -1 nogil:
@@ -57,11 +60,12 @@ cdef class RowStored(Matrix):
             self.gather(first, first + count, x, out - first, True)
         return 0
 
-    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
-        """Add the product with every entry of the matrix squared. No weights stand for ones."""
+    cdef void sum_squares(self, Py_ssize_t first, Py_ssize_t last, const double* weights,
+                          double* out, bint adjoint) noexcept nogil:
+        """Add the product with every entry of these rows squared. No weights stand for ones."""
 
     cdef int add_squared(self, bint adjoint, const double* x, double* out) except -1 nogil:
-        self.sum_squares(x, out, adjoint)
+        self.run_parts(adjoint, True, x, out, True)
         return 0
 
     def squared_product(self, weights, bint adjoint):
@@ -73,21 +77,33 @@ cdef class RowStored(Matrix):
             source = reading(weights, size)
         cdef double* target = writing(out, len(out))
         with nogil:
-            self.sum_squares(source, target, adjoint)
+            self.run_parts(adjoint, True, source, target, True)
         return out
+
+    cdef void gather_share(self, int part) noexcept nogil:
+        cdef Py_ssize_t first = self.offsets[part], last = self.offsets[part + 1]
+        if self.is_squared:
+            self.sum_squares(first, last, self.x, self.out, False)
+        else:
+            self.gather(first, last, self.x, self.out, self.add)
 
     cdef void scatter_share(self, int part) noexcept nogil:
         cdef bint last = part == self.parts - 1
         cdef double* out = self.out if last else self.partial_sums + part * self.columns
-        if not (last and self.add):
+        self.scatter_range(self.offsets[part], self.offsets[part + 1], out, last and self.add)
+
+    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out,
+                            bint add) noexcept nogil:
+        if not add:
             clear(out, self.columns)
-        self.scatter(self.offsets[part], self.offsets[part + 1], self.x, out)
+        if self.is_squared:
+            self.sum_squares(first, last, self.x, out, True)
+        else:
+            self.scatter(first, last, self.x, out)
 
 
 cdef void gather_part(void* matrix, int part) noexcept nogil:
-    cdef Py_ssize_t* offsets = (<RowStored>matrix).offsets
-    (<RowStored>matrix).gather(offsets[part], offsets[part + 1], (<RowStored>matrix).x,
-                               (<RowStored>matrix).out, (<RowStored>matrix).add)
+    (<RowStored>matrix).gather_share(part)
 
 
 cdef void scatter_part(void* matrix, int part) noexcept nogil:
@@ -139,9 +155,10 @@ cdef class Dense(RowStored):
         else:
             sum_rows(out, x + first, self.entries + first * n, last - first, n)
 
-    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+    cdef void sum_squares(self, Py_ssize_t first, Py_ssize_t last, const double* weights,
+                          double* out, bint adjoint) noexcept nogil:
         cdef Py_ssize_t i, n = self.columns
-        for i in range(self.rows):
+        for i in range(first, last):
             if adjoint:
                 add_squares(out, 1.0 if weights == NULL else weights[i], self.entries + i * n, n)
             elif weights == NULL:
@@ -250,21 +267,22 @@ cdef class Sparse(RowStored):
             scatter_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first, last,
                          x, out, self.columns > CACHED_VECTOR)
 
-    cdef void sum_squares(self, const double* weights, double* out, bint adjoint) noexcept nogil:
+    cdef void sum_squares(self, Py_ssize_t first, Py_ssize_t last, const double* weights,
+                          double* out, bint adjoint) noexcept nogil:
         if self.wide:
-            add_squared_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, self.rows,
-                             weights, out, adjoint)
+            add_squared_rows(<int64_t*>self.starts, <int64_t*>self.places, self.entries, first,
+                             last, weights, out, adjoint)
         else:
-            add_squared_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, self.rows,
-                             weights, out, adjoint)
+            add_squared_rows(<int32_t*>self.starts, <int32_t*>self.places, self.entries, first,
+                             last, weights, out, adjoint)
 
 
 cdef void add_squared_rows(const index* starts, const index* places, const double* entries,
-                           Py_ssize_t rows, const double* weights, double* out,
+                           Py_ssize_t first, Py_ssize_t last, const double* weights, double* out,
                            bint adjoint) noexcept nogil:
     cdef Py_ssize_t i, p
     cdef double total
-    for i in range(rows):
+    for i in range(first, last):
         if adjoint:
             total = 1.0 if weights == NULL else weights[i]
             for p in range(starts[i], starts[i + 1]):
