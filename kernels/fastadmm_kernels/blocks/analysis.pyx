@@ -6,9 +6,13 @@ from libc.stdint cimport INT32_MAX
 from fastadmm_kernels.linalg cimport Analysis, SparseFactor, expected_work, ordering_work
 from fastadmm_kernels.runtime cimport copied, copy, indices_of, reading, writing
 
+from fastadmm_kernels.linalg import dense_degree
+from fastadmm_kernels.runtime import counts, inner
+
 cdef Py_ssize_t FEWEST_NODES = 300  # a smaller matrix is factored before its blocks are found
 # A general order is tried too if it costs less than this many factorisations by blocks.
 cdef double AFFORDABLE_ORDER = 3
+cdef double HUB_SHARE = 0.5  # of the neighbours, which are eliminated before a row is
 cdef double DENSE_STAGES = 6  # entries for each node
 
 
@@ -51,7 +55,8 @@ cdef class BlockAnalysis(Analysis):
         if found is None or found.work > most_work:
             self.work = INFINITY
             return 0 if self.needs_blocks else Analysis.choose(self, dissect, most_work)
-        if AFFORDABLE_ORDER * found.work > ordering_work(len(self.rows)):
+        cdef double spare = AFFORDABLE_ORDER * found.work - ordering_work(len(self.rows))
+        if spare > 0 and spare > self.hub_work():
             Analysis.choose(self, dissect, most_work)
             if (expected_work(self.work, self.solve_work)
                     < expected_work(found.work, found.solve_work)):
@@ -61,6 +66,12 @@ cdef class BlockAnalysis(Analysis):
         self.work, self.entries, self.solve_work = found.work, found.entries, found.solve_work
         self.order = self.columnwise = self.permutation = None
         return 0
+
+    cdef double hub_work(self) except -1:
+        """What long rows add to the cost of an order. Each is read again for each neighbour."""
+        degrees = counts(self.rows, self.size) + counts(self.columns, self.size)
+        degrees = degrees[degrees < dense_degree(self.size)]
+        return HUB_SHARE * inner(degrees, degrees)
 
     cdef SparseFactor allocated(self):
         if self.structured is None:

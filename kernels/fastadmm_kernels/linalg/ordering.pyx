@@ -37,6 +37,11 @@ cdef struct Clique:
     Py_ssize_t outside  # the weight that is not in the newest clique
 
 
+def dense_degree(double size):
+    """A row with more entries is ordered last, and never read."""
+    return max(16.0, DENSE_FACTOR * sqrt(size))
+
+
 cdef class MinimumDegree(Kernel):
     """The nodes from `own` on count in the degrees of the others, and are never eliminated."""
 
@@ -60,7 +65,7 @@ cdef class MinimumDegree(Kernel):
         self.by_degree, self.by_signature = self.index_scratch(n), self.index_scratch(n)
         self.front = self.index_scratch(n)
         self.size, self.own, self.most_operations = n, last, most_operations
-        cdef double dense = max(16.0, DENSE_FACTOR * sqrt(n)), mean = start[n] / (n + 1.0)
+        cdef double dense = dense_degree(n), mean = start[n] / (n + 1.0)
         cdef Py_ssize_t outstanding = 0
         for i in range(n):
             self.by_degree[i] = self.by_signature[i] = NONE

@@ -33,7 +33,9 @@ cdef bint is_large_linear(Data data) noexcept nogil:
 
 cdef KKT cheap_solver(Data data, double tol):
     """The linear solver that makes a trial needless, or `None`."""
-    # Repeated blocks are factored so fast that no size calls for a trial.
+    if beats_any_factor(pass_work(data), 0, data.variables, data.A.rows.count):
+        return None
+    # Repeated blocks are factored so fast that a loose tolerance does not call for a trial.
     cdef bint is_huge = beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count)
     return within(data, CHEAP if is_large_linear(data) else CHEAP_IF_SMALL, is_huge)
 
