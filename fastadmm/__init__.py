@@ -96,7 +96,18 @@ __all__ = [
     "sparse_group_lasso",
     "tv_denoise",
 ]
-_ADAPTERS = "cvxpy", "distributed", "estimators", "io", "optimize", "osqp", "plot", "pyomo", "scs"
+_ADAPTERS = (
+    "cvxpy",
+    "distributed",
+    "estimators",
+    "io",
+    "kernels",
+    "optimize",
+    "osqp",
+    "plot",
+    "pyomo",
+    "scs",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

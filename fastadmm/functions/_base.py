@@ -94,6 +94,9 @@ class Function:
         ndarray
             The minimiser, in the shape of `v`.
         """
+        found = self._direct_prox(v, step)
+        if type(found) is not int:
+            return found
         point, shape = self._point(v, "v")
         step = check.number(step, "step", above=0)
         for term in self.terms():
@@ -102,6 +105,10 @@ class Function:
         if kernel is None:
             return iterative_prox(self, point, step).reshape(shape)
         return kernel(point.reshape(-1), step).reshape(shape)
+
+    def _direct_prox(self, v: Any, step: Any) -> Array | int:
+        """By one call of a kernel that checks its input; or a number, if there is none for it."""
+        return 1
 
     def shift(self, b: ArrayLike) -> Function:
         """The function x ↦ f(x − b).
@@ -189,6 +196,13 @@ class Sum(Function):
 
     def terms(self) -> tuple[Term, ...]:
         return self._held
+
+    def _direct_prox(self, v: Any, step: Any) -> Array | int:
+        if len(self._held) != 1 or type(step) is not float:
+            return 1
+        term: Any = self._held[0]
+        is_bare = term.operator is None and term.offset is None and isinstance(term.atom, Function)
+        return term.atom._direct_prox(v, step * term.scale) if is_bare else 1  # noqa: SLF001
 
     def __repr__(self) -> str:
         if type(self) is not Sum:

@@ -1,6 +1,7 @@
 """Bounds on entries, and on linear functions of them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from fastadmm.functions._base import BasicFunction, Sum
 from fastadmm.functions._term import Term
 from fastadmm.operators import as_operator
 from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.direct import projected
 
 
 class Box(BasicFunction):
@@ -40,6 +42,10 @@ class Box(BasicFunction):
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         return proximal.Clip(math.prod(shape), *self.bounds(shape))
+
+    def _direct_prox(self, v: Any, step: Any) -> Array | int:
+        is_step = type(step) is float and 0 < step < math.inf
+        return projected(v, self.lower, self.upper, None, 1) if is_step else 1
 
     def typical_centre(self, shape: Shape) -> Values:
         return abs(np.clip(0.0, *self.bounds(shape)))

@@ -15,6 +15,7 @@ from fastadmm.functions._base import BasicFunction
 from fastadmm.functions._conic import ConicForm
 from fastadmm.operators import Operator, from_stored
 from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.direct import thresholded
 
 
 def block_threshold(
@@ -123,6 +124,9 @@ class GroupL2(GroupNorm):
 
     def shapes(self) -> list[Shape]:
         return [] if self._labelled is None else [self._labelled]
+
+    def _direct_prox(self, v: Any, step: Any) -> Array | int:
+        return thresholded(v, self.weight, self._width, step, None, 1) if self._width else 1
 
     def group_count(self, shape: Shape) -> int:
         return math.prod(shape) // self._width if self._width else len(self._starts) - 1

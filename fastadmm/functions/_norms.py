@@ -1,6 +1,7 @@
 """Norms and seminorms of a whole array."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from fastadmm.functions._groups import block_threshold
 from fastadmm.functions._term import Term
 from fastadmm.operators import Diagonal
 from fastadmm_kernels import prox as proximal
+from fastadmm_kernels.direct import thresholded
 
 
 class L1(BasicFunction):
@@ -37,6 +39,9 @@ class L1(BasicFunction):
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         return proximal.SoftThreshold(math.prod(shape), self.typical_slope(shape))
+
+    def _direct_prox(self, v: Any, step: Any) -> Array | int:
+        return thresholded(v, self.weight, None, step, None, 1)
 
     def typical_slope(self, shape: Shape) -> Values:
         return self.broadcast("weight", shape)

@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-
+from fastadmm import _callbacks as callbacks
 from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
-from fastadmm.functions import _jit
 from fastadmm.functions._base import BasicFunction
 from fastadmm_kernels import prox as proximal
 from fastadmm_kernels import smooth
@@ -16,28 +13,14 @@ from fastadmm_kernels import smooth
 INNER_REDUCTION = 0.01  # the reduction of the gradient, in each proximal step of a smooth function
 
 
-def _callable(value: Any, name: str) -> Any:
-    if not callable(value):
-        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
-    return value
-
-
-def _returned(value: Any, size: int, name: str) -> Array:
-    if value is None or np.asarray(value).dtype.kind not in "biuf":
-        raise TypeError(f"{name} must return real numbers, but returned {type(value).__name__}")
-    if np.size(value) != size:
-        raise ValueError(f"{name} returned {np.size(value)} entries, but {size} are needed")
-    return np.ascontiguousarray(value, np.float64).reshape(-1)
-
-
 class UserFunction(BasicFunction):
     is_opaque = True
 
     def __init__(self, value: Callable[[Array], float]) -> None:
-        self._user_value = _callable(value, "value")
+        self._user_value = callbacks.checked_callable(value, "value")
 
     def value_at(self, x: Array) -> float:
-        return _returned(self._user_value(x.copy()), 1, "value").item()
+        return callbacks.returned(self._user_value(x.copy()), 1, "value").item()
 
 
 class Custom(UserFunction):
@@ -57,18 +40,18 @@ class Custom(UserFunction):
     def __init__(
         self, prox: Callable[[Array, float], Array], value: Callable[[Array], float]
     ) -> None:
-        self._user_prox = _callable(prox, "prox")
+        self._user_prox = callbacks.checked_callable(prox, "prox")
         super().__init__(value)
 
     @property
     def calls_python(self) -> bool:  # type: ignore[override]
-        return not _jit.is_compiled(self._user_prox)
+        return not callbacks.is_compiled(self._user_prox)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        compiled = _jit.prox_callback(self._user_prox, shape)
+        compiled = callbacks.prox_callback(self._user_prox, shape)
 
         def prox(v: Array, step: float, keep_alive: object = compiled) -> Array:
-            return _returned(self._user_prox(v.reshape(shape), step), v.size, "prox")
+            return callbacks.returned(self._user_prox(v.reshape(shape), step), v.size, "prox")
 
         return proximal.Callback(math.prod(shape), prox, compiled.address if compiled else 0)
 
@@ -97,7 +80,7 @@ class Smooth(UserFunction):
         convex: bool = True,
     ) -> None:
         super().__init__(value)
-        self._user_gradient = _callable(gradient, "gradient")
+        self._user_gradient = callbacks.checked_callable(gradient, "gradient")
         self.lipschitz = (
             None if lipschitz is None else check.number(lipschitz, "lipschitz", at_least=0)
         )
@@ -105,7 +88,9 @@ class Smooth(UserFunction):
 
     @property
     def calls_python(self) -> bool:  # type: ignore[override]
-        return not (_jit.is_compiled(self._user_value) and _jit.is_compiled(self._user_gradient))
+        return not (
+            callbacks.is_compiled(self._user_value) and callbacks.is_compiled(self._user_gradient)
+        )
 
     def gradient_lipschitz(self) -> float | None:
         return self.lipschitz
@@ -114,16 +99,16 @@ class Smooth(UserFunction):
         return self.convex
 
     def gradient_at(self, x: Array) -> Array:
-        return _returned(self._user_gradient(x.copy()), x.size, "gradient").copy()
+        return callbacks.returned(self._user_gradient(x.copy()), x.size, "gradient").copy()
 
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
-        compiled = _jit.gradient_callback(self._user_value, self._user_gradient, shape)
+        compiled = callbacks.gradient_callback(self._user_value, self._user_gradient, shape)
 
         def value(x: Array) -> float:
             return self.value_at(x.reshape(shape))
 
         def gradient(x: Array, keep_alive: object = compiled) -> Array:
-            return _returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
+            return callbacks.returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
 
         return smooth.Callback(
             math.prod(shape), value, gradient, compiled.address if compiled else 0

@@ -12,6 +12,7 @@ from fastadmm.operators._algebra import (
 )
 from fastadmm.operators._base import Basis, Operator, put
 from fastadmm.operators._complex import joined, planes, real_form
+from fastadmm.operators._custom import Custom
 from fastadmm.operators._design import Design, as_design
 from fastadmm.operators._diagonal import Diagonal, Identity, Mask, Scaling
 from fastadmm.operators._fourier import Convolution, Fourier, workers
@@ -27,6 +28,7 @@ from fastadmm.operators._triplets import Triplets
 # The names for users. The other imports above are for the rest of the package.
 __all__ = [
     "Convolution",
+    "Custom",
     "Diagonal",
     "Fourier",
     "Gradient",

@@ -1,6 +1,7 @@
 """Operators from other libraries, of which only the products are known."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,10 @@ class Foreign(Operator):
         shapes = _shape(operator, "dims", columns), _shape(operator, "dimsd", rows)
         super().__init__(*shapes, is_complex)
         self._operator, self._name = operator, name
-        self._try_products()
+        try:
+            check_adjoint(self, self._forward, self._backward, name, ("matvec", "rmatvec"))
+        except (RuntimeError, AttributeError) as error:  # SciPy's and PyLops's "undefined"
+            raise TypeError(f"{name} needs an rmatvec, the product with its adjoint") from error
 
     def _forward(self, x: Array) -> Array:
         return self._checked(self._operator.matvec(x), self.shape[0])
@@ -33,6 +37,8 @@ class Foreign(Operator):
         return self._checked(self._operator.rmatvec(y), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
+        if type(product) is np.ndarray and product.size == size and product.dtype == self.dtype:
+            return product.ravel()
         if np.iscomplexobj(product) and not self.is_complex:
             raise TypeError(f"{self._name} must be real, but its products are complex")
         if np.size(product) != size:
@@ -40,24 +46,6 @@ class Foreign(Operator):
                 f"a product with {self._name} has {np.size(product)} entries, not {size}"
             )
         return np.ascontiguousarray(product, self.dtype).reshape(-1)
-
-    def _try_products(self) -> None:
-        random = np.random.default_rng(0)
-        x, y = random.standard_normal(self.shape[1]), random.standard_normal(self.shape[0])
-        if self.is_complex:
-            x, y = x + 1j * x[::-1], y - 1j * y[::-1]
-        forward = self._forward(x.copy()).copy()
-        try:
-            backward = self._backward(y.copy())
-        except (RuntimeError, AttributeError) as error:  # how SciPy and PyLops say "undefined"
-            raise TypeError(
-                f"{self._name} needs an rmatvec, the product with its adjoint"
-            ) from error
-        size = np.linalg.norm(forward) + np.linalg.norm(backward)
-        if not np.isfinite(size):
-            raise ValueError(f"the products of {self._name} contain NaN or an infinite value")
-        if abs((np.vdot(forward, y) - np.vdot(x, backward)).real) > ADJOINT_ERROR * size:
-            raise ValueError(f"the rmatvec of {self._name} is not the adjoint of its matvec")
 
     def apply(self, x: Any, adjoint: bool) -> Any:
         if not self.is_complex:
@@ -68,7 +56,28 @@ class Foreign(Operator):
         return linalg.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
 
     def work(self) -> float:
-        return FOREIGN_CALL_WORK + min(FOREIGN_ENTRY_WORK * sum(self.shape), math.prod(self.shape))
+        return foreign_work(self.shape)
+
+
+def foreign_work(shape: Shape) -> float:
+    """A guess at the cost of a product that is written in Python."""
+    return FOREIGN_CALL_WORK + min(FOREIGN_ENTRY_WORK * sum(shape), math.prod(shape))
+
+
+def check_adjoint(
+    operator: Operator, forward: Callable, backward: Callable, name: str, names: tuple[str, str]
+) -> None:
+    """By one trial of the two products, which the user knows by these `names`."""
+    random = np.random.default_rng(0)
+    x, y = random.standard_normal(operator.shape[1]), random.standard_normal(operator.shape[0])
+    if operator.is_complex:
+        x, y = x + 1j * x[::-1], y - 1j * y[::-1]
+    image, back = forward(x.copy()).copy(), backward(y.copy())
+    size = np.linalg.norm(image) + np.linalg.norm(back)
+    if not np.isfinite(size):
+        raise ValueError(f"the products of {name} contain NaN or an infinite value")
+    if abs((np.vdot(image, y) - np.vdot(x, back)).real) > ADJOINT_ERROR * size:
+        raise ValueError(f"the {names[1]} of {name} is not the adjoint of its {names[0]}")
 
 
 def _shape(operator: Any, attribute: str, size: int) -> Shape:

@@ -19,7 +19,7 @@ from fastadmm import operators as op
 
 TESTS = Path(__file__).parents[1]
 MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".scs",
-           ".cvxpy", ".plot", ".cli"]  # fmt: skip
+           ".cvxpy", ".kernels", ".plot", ".cli"]  # fmt: skip
 
 
 # These have no underscore because other packages of ours use them. They are promised to nobody.

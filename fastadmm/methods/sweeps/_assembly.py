@@ -78,8 +78,8 @@ def gauss_seidel(
 
 
 def useful_threads(setup: Setup, steps: list[Step]) -> int:
-    """How many threads pay for these steps. A user's function may raise, so it gets one."""
-    if any(step.group.calls_users for step in steps):
+    """How many threads pay for these steps. Python code would only wait for the GIL."""
+    if any(step.group.calls_python for step in steps):
         return 1
     work = sum(step.work() for step in steps)
     return int(max(min(setup.options.threads, work / SMALLEST_SHARE), 1))

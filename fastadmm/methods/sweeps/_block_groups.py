@@ -43,10 +43,8 @@ class BlockGroup:
         return not self.smooth.prox_terms and all(p.is_box and not p.box for p in self.prox_terms)
 
     @property
-    def calls_users(self) -> bool:
-        """Whether a step runs a user's function, or any other that can raise an error."""
-        prox_terms = self.prox_terms + [term.prox_term for _, term in self.smooth.prox_terms]
-        theirs = any(p.atom.is_opaque or p.atom.calls_python for p in prox_terms)
+    def calls_python(self) -> bool:
+        theirs = any(prox_term.atom.calls_python for prox_term in self.prox_terms)
         return theirs or self.matrix.calls_python or self.smooth.in_python
 
     def prox(self) -> proximal.Prox:

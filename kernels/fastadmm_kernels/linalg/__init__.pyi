@@ -36,6 +36,7 @@ class Callback(Matrix):
         columns: int,
         forward: Callable[[Array], Array],
         backward: Callable[[Array], Array],
+        *compiled: Any,
     ) -> None: ...
 
 class Procedure(Matrix):

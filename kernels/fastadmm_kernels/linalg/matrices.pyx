@@ -4,7 +4,8 @@ from libc.math cimport fabs
 from libc.stdlib cimport calloc, free
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Values, add_multiple, after, at, checkpoint, clear, copy, reading, view, writing,
+    Kernel, Values, add_multiple, after, at, checkpoint, clear, copied, copy, raise_or_defer,
+    reading, view, writing,
 )
 
 import numpy as np
@@ -203,24 +204,40 @@ cdef class Tiled(Matrix):
         return largest
 
 
+ctypedef int (*CompiledProduct)(const double* x, double* out, int add) noexcept nogil
+
+
 cdef class Callback(Matrix):
-    """Products written in Python. Each takes the GIL."""
+    """Products written in Python, which take the GIL. Either may also be a Numba `cfunc`.
+
+    When that reports a failure the Python form runs, to raise the real error.
+    """
 
     cdef object forward, backward
+    cdef CompiledProduct[2] compiled
 
-    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, forward, backward):
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns, forward, backward, *compiled):
         super().__init__(rows, columns)
         self.forward, self.backward = forward, backward
+        self.held.append(compiled)
+        for k, function in enumerate(compiled[:2]):
+            self.compiled[k] = <CompiledProduct><size_t>(function.address if function else 0)
 
     cdef int product(self, bint adjoint, const double* x, double* out, bint add) except -1 nogil:
         cdef Py_ssize_t given = self.rows if adjoint else self.columns
         cdef Py_ssize_t made = self.columns if adjoint else self.rows
+        cdef CompiledProduct compiled = self.compiled[1 if adjoint else 0]
+        if compiled != NULL and compiled(x, out, add) == 0:
+            return 0
         with gil:
-            argument = np.empty(given)
-            copy(writing(argument, given), x, given)
-            image = (self.backward if adjoint else self.forward)(argument)
-            Matrix.product(self, adjoint, x, out, add)
-            add_multiple(out, 1.0, reading(image, made), made)
+            try:
+                image = (self.backward if adjoint else self.forward)(copied(x, given))
+                if add:
+                    add_multiple(out, 1.0, reading(image, made), made)
+                else:
+                    copy(out, reading(image, made), made)
+            except BaseException as error:
+                raise_or_defer(error, out, made)
         return 0
 
 

@@ -54,5 +54,11 @@ cdef class Sparse(RowStored):
     cdef int attach(self, Team team) except -1
 
 
+cdef void gather_rows(const index* starts, const index* places, const double* entries,
+                      Py_ssize_t first, Py_ssize_t last, const double* x, double* out, bint add,
+                      bint far) noexcept nogil
+cdef void scatter_rows(const index* starts, const index* places, const double* entries,
+                       Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
+                       bint far) noexcept nogil
 cdef Matrix borrowing(Py_ssize_t rows, Py_ssize_t columns, int32_t* starts, int32_t* places,
                       const double* entries, Team team)

@@ -1,2 +1,4 @@
 include "proximal.pxd"
 include "term.pxd"
+include "elementwise.pxd"
+include "groups.pxd"

@@ -4,8 +4,41 @@ from libc.math cimport exp, fabs
 
 from fastadmm_kernels.runtime cimport Values, after, at, clip
 
+
+cdef extern from "entries.h" nogil:
+    void clip_evenly(const double* v, double lower, double upper, double* out, Py_ssize_t n)
+    void clip_each(const double* v, const double* lower, const double* upper, double* out,
+                   Py_ssize_t n)
+    void shrink_evenly(const double* v, double threshold, double* out, Py_ssize_t n)
+
+cdef Py_ssize_t FEW_ENTRIES = 16  # for which the call of a wide loop costs more than it saves
 # The last step of Newton's method, whose next would be below rounding.
 cdef double LAST_CHANGE = 1e-8
+
+
+cdef void shrink_entries(const double* v, Values step, Values weight, double* out,
+                         Py_ssize_t count) noexcept nogil:
+    cdef double threshold
+    cdef Py_ssize_t i
+    if count > FEW_ENTRIES and step.each == NULL and weight.each == NULL:
+        shrink_evenly(v, step.common * weight.common, out, count)
+        return
+    for i in range(count):
+        threshold = at(step, i) * at(weight, i)
+        out[i] = v[i] - clip(v[i], -threshold, threshold)
+
+
+cdef void clip_entries(const double* v, Values lower, Values upper, double* out,
+                       Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    if count > FEW_ENTRIES and lower.each == NULL and upper.each == NULL:
+        clip_evenly(v, lower.common, upper.common, out, count)
+        return
+    if count > FEW_ENTRIES and lower.each != NULL and upper.each != NULL:
+        clip_each(v, lower.each, upper.each, out, count)
+        return
+    for i in range(count):
+        out[i] = clip(v[i], at(lower, i), at(upper, i))
 
 
 cdef class SoftThreshold(Elementwise):
@@ -19,12 +52,7 @@ cdef class SoftThreshold(Elementwise):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
-        cdef Values weight = after(self.weight, start)
-        cdef double threshold
-        cdef Py_ssize_t i
-        for i in range(count):
-            threshold = at(step, i) * at(weight, i)
-            out[i] = v[i] - clip(v[i], -threshold, threshold)
+        shrink_entries(v, step, after(self.weight, start), out, count)
         return 0
 
 
@@ -39,10 +67,7 @@ cdef class Clip(Elementwise):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
-        cdef Values lower = after(self.lower, start), upper = after(self.upper, start)
-        cdef Py_ssize_t i
-        for i in range(count):
-            out[i] = clip(v[i], at(lower, i), at(upper, i))
+        clip_entries(v, after(self.lower, start), after(self.upper, start), out, count)
         return 0
 
 

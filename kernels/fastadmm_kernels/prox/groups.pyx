@@ -13,6 +13,24 @@ cdef extern from "groups.h" nogil:
 cdef Py_ssize_t BATCH_ENTRIES = 512  # that stay in the fastest cache between a batch's two passes
 
 
+cdef void shrink_groups(const double* v, Values step, Values weight, double* out,
+                        Py_ssize_t groups, Py_ssize_t width) noexcept nogil:
+    """For groups of one width. `step` is for each entry, and `weight` for each group."""
+    cdef Py_ssize_t k, batch, first = 0, most = min(groups, <Py_ssize_t>EVEN_BATCH)
+    cdef double[EVEN_BATCH] thresholds
+    cdef bint is_uniform = step.each == NULL and weight.each == NULL
+    if width == 0:
+        return
+    if most * width > BATCH_ENTRIES:
+        most = min(most, BATCH_ENTRIES // width + 1)
+    while first < groups:
+        batch = min(groups - first, most)
+        for k in range(0 if is_uniform and first else batch):
+            thresholds[k] = at(step, (first + k) * width) * at(weight, first + k)
+        shrink_even(v + first * width, thresholds, out + first * width, batch, width)
+        first += batch
+
+
 cdef inline bint is_inside(const double* v, double t, Values lower, Values upper,
                            Py_ssize_t n) noexcept nogil:
     cdef bint inside = True
@@ -115,32 +133,25 @@ cdef class BlockThreshold(Prox):
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t i = start, k, batch
-        cdef Py_ssize_t width = self.width, first = self.first_group_from(start)
+        cdef Py_ssize_t i = start, k, run, width = self.width, first = self.first_group_from(start)
         cdef Py_ssize_t last = self.first_group_from(start + count)
-        cdef Values weight = self.weight
-        cdef double[EVEN_BATCH] thresholds
-        cdef bint is_uniform = step.each == NULL and weight.each == NULL
-        for k in range(min(last - first, <Py_ssize_t>EVEN_BATCH) if is_uniform else 0):
-            thresholds[k] = step.common * weight.common
         while first < last:
-            if self.width:
-                batch = min(last - first, BATCH_ENTRIES // width + 1, <Py_ssize_t>EVEN_BATCH)
-            else:  # a run of groups that have one width
-                batch, width = 1, self.starts[first + 1] - i
-                while (first + batch < last and batch < EVEN_BATCH
-                       and self.starts[first + batch + 1] == i + (batch + 1) * width):
-                    batch += 1
-            for k in range(0 if is_uniform else batch):
-                thresholds[k] = at(step, i + k * width - start) * at(weight, first + k)
-            if not self.bounded:
-                shrink_even(v + i - start, thresholds, out + i - start, batch, width)
-                i += batch * width
-            for k in range(batch if self.bounded else 0):
-                shrink_within(v + i - start, thresholds[k], after(self.lower, i),
-                              after(self.upper, i), out + i - start, width)
-                i += width
-            first += batch
+            run = last - first
+            if not self.width:  # a run of groups that have one width
+                run, width = 1, self.starts[first + 1] - i
+                while first + run < last and self.starts[first + run + 1] == i + (run + 1) * width:
+                    run += 1
+            if self.bounded:
+                for k in range(first, first + run):
+                    shrink_within(v + i - start, at(step, i - start) * at(self.weight, k),
+                                  after(self.lower, i), after(self.upper, i), out + i - start,
+                                  width)
+                    i += width
+            else:
+                shrink_groups(v + i - start, after(step, i - start), after(self.weight, first),
+                              out + i - start, run, width)
+                i += run * width
+            first += run
         return 0
 
 

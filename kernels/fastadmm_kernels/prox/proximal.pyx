@@ -1,7 +1,8 @@
 """The interface of a proximal map, and the rules that build one map from others."""
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Team, Values, after, as_values, at, copied, copy, reading, uniform, writing,
+    Kernel, Team, Values, after, as_values, at, copied, copy, raise_or_defer, reading, uniform,
+    writing,
 )
 
 import numpy as np
@@ -231,10 +232,11 @@ cdef class Callback(Prox):
         if self.compiled != NULL and self.compiled(v, at(step, 0), out) == 0:
             return 0
         with gil:
-            argument = np.empty(count)
-            copy(writing(argument, count), v, count)
-            image = self.function(argument, steps_of(step, count))
-            copy(out, reading(image, count), count)
+            try:
+                image = self.function(copied(v, count), steps_of(step, count))
+                copy(out, reading(image, count), count)
+            except BaseException as error:
+                raise_or_defer(error, out, count)
         return 0
 
 

@@ -1,12 +1,14 @@
 """Lets Ctrl-C and a deadline into long loops. The clock decides only whether they end."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.math cimport INFINITY, NAN
 
 
 cdef extern from "deadline.h" nogil:
     void* thread_deadline
     int thread_shields
+    void* thread_error
     double next_signal_check
     double monotonic_seconds()
 
@@ -69,3 +71,27 @@ cdef double seconds_now() noexcept nogil:
 cdef void shield(int change) noexcept nogil:
     global thread_shields
     thread_shields += change
+
+
+cdef int raise_or_defer(error, double* out, Py_ssize_t size) except -1:
+    """For an error in a user's function. A task cannot raise, so it goes on with NaN in `out`."""
+    global thread_error
+    if not thread_shields:
+        raise error
+    if thread_error == NULL:
+        Py_INCREF(error)
+        thread_error = <void*>error
+    fill(out, NAN, size)
+    return 0
+
+
+cdef bint collect_deferred(void* errors) noexcept nogil:
+    """Move this thread's deferred error to the list of `errors`. False if it has none."""
+    global thread_error
+    if thread_error == NULL:
+        return False
+    with gil:
+        (<list>errors).append(<object>thread_error)
+        Py_DECREF(<object>thread_error)
+    thread_error = NULL
+    return True

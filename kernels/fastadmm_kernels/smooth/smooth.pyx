@@ -3,7 +3,8 @@
 from libc.math cimport fabs, isfinite
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Values, add_multiple, at, checkpoint, clear, copy, dot, reading, writing,
+    Kernel, Values, add_multiple, at, checkpoint, clear, copied, copy, dot, raise_or_defer,
+    reading, writing,
 )
 from fastadmm_kernels.prox cimport Prox
 
@@ -64,12 +65,13 @@ cdef class Callback(Gradient):
         if self.compiled != NULL and self.compiled(x, gradient, value != NULL, value) == 0:
             return 0
         with gil:
-            argument = np.empty(self.size)
-            copy(writing(argument, self.size), x, self.size)
-            if value != NULL:
-                value[0] = self.value(argument.copy())
-            slope = self.gradient(argument)
-            copy(gradient, reading(slope, self.size), self.size)
+            try:
+                if value != NULL:
+                    value[0] = self.value(copied(x, self.size))
+                slope = self.gradient(copied(x, self.size))
+                copy(gradient, reading(slope, self.size), self.size)
+            except BaseException as error:
+                raise_or_defer(error, gradient, self.size)
         return 0
 
 cdef enum:

@@ -28,7 +28,7 @@ cdef class Jacobi(Sweep):
         self.images, self.sums = self.scratch(self.parts * rows), self.scratch(self.parts * LINE)
         self.damping = self.least_damping = 1.0
 
-    cdef int propose_share(self, int part) except -1 nogil:
+    cdef int step_share(self, int part) except -1 nogil:
         cdef Py_ssize_t r, count, passed = 0
         cdef double* image = self.images + part * self.rows
         cdef Point point
@@ -73,19 +73,12 @@ cdef class Jacobi(Sweep):
         return total
 
     cdef double iterate(self) except -1 nogil:
-        if self.parts == 1:  # where an error can be raised
-            self.propose_share(0)
-        else:
-            self.team.run(propose_part, <void*>self, self.parts)
+        self.step_in_threads()
         self.team.run(add_part, <void*>self, self.parts)
         if self.damping * self.total(1) > self.total(0):
             self.damping = max(self.total(0) / self.total(1), self.least_damping)
         self.team.run(move_part, <void*>self, self.parts)
         return self.total(0) + self.total(2)
-
-
-cdef void propose_part(void* jacobi, int part) noexcept nogil:
-    (<Jacobi>jacobi).propose_share(part)
 
 
 cdef void add_part(void* jacobi, int part) noexcept nogil:

@@ -19,18 +19,19 @@ cdef class Sweep(Kernel):
     cdef Anderson accelerator
     cdef Team team
     cdef int parts
-    cdef bint reporting
+    cdef bint reporting, has_errors
+    cdef list errors  # that users' functions raised in the threads
     cdef Visit visit
 
     cdef Point point(self, Py_ssize_t update, double* x, int part) noexcept nogil
     cdef double sweep(self, double* x, Py_ssize_t first, Py_ssize_t last) except -1 nogil
     cdef double update_multiplier(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef double iterate(self) except -1 nogil
+    cdef int step_share(self, int part) except -1 nogil
+    cdef int step_in_threads(self) except -1 nogil
 
 
 cdef class GaussSeidel(Sweep):
     cdef public double relaxation
     cdef Py_ssize_t together
     cdef double* moves
-
-    cdef int sweep_share(self, int part) except -1 nogil

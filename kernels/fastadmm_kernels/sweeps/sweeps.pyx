@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.admm cimport Anderson
-from fastadmm_kernels.runtime cimport Kernel, Team, add_multiple, checkpoint, copy, dot
+from fastadmm_kernels.runtime cimport (
+    Kernel, Team, add_multiple, checkpoint, collect_deferred, copy, dot, shield,
+)
 
 import numpy as np
 
@@ -40,7 +42,7 @@ cdef class Sweep(Kernel):
         self.team, self.parts = team, max(parts, 1)
         self.work = self.scratch(self.parts * self.work_size)
         self.rho = self.dual_step = self.listing_margin = 1.0
-        self.residual = INFINITY
+        self.residual, self.errors = INFINITY, []
 
     def accelerate(self, Anderson accelerator):
         if accelerator is not None and accelerator.size != self.length:
@@ -131,6 +133,28 @@ cdef class Sweep(Kernel):
         """One iteration. Gives the square of its length."""
         raise TypeError("Sweep is abstract")
 
+    cdef int step_share(self, int part) except -1 nogil:
+        """Take the steps of one thread's blocks."""
+        raise TypeError("this sweep has no threads")
+
+    cdef int step_in_threads(self) except -1 nogil:
+        if self.parts == 1:
+            return self.step_share(0)
+        self.team.run(step_part, <void*>self, self.parts)
+        if self.has_errors:
+            with gil:
+                error, self.errors, self.has_errors = self.errors[0], [], False
+                raise error
+        return 0
+
+
+cdef void step_part(void* sweep, int part) noexcept nogil:
+    shield(1)
+    (<Sweep>sweep).step_share(part)
+    shield(-1)
+    if collect_deferred(<void*>(<Sweep>sweep).errors):
+        (<Sweep>sweep).has_errors = True
+
 
 cdef class GaussSeidel(Sweep):
     """The first `together` groups touch no row in common, so threads may share them."""
@@ -141,7 +165,7 @@ cdef class GaussSeidel(Sweep):
         self.together = min(together, self.count) if self.parts > 1 else 0
         self.moves, self.relaxation = self.scratch(self.parts), 1.0
 
-    cdef int sweep_share(self, int part) except -1 nogil:
+    cdef int step_share(self, int part) except -1 nogil:
         cdef Py_ssize_t k
         cdef Point point
         self.moves[part] = 0
@@ -156,7 +180,7 @@ cdef class GaussSeidel(Sweep):
         cdef Py_ssize_t i, swept = self.together
         cdef double excess, moved = 0
         if swept:
-            self.team.run(sweep_part, <void*>self, self.parts)
+            self.step_in_threads()
             for i in range(self.parts):
                 moved += self.moves[i]
         if self.relaxation == 1 or self.count == 0:
@@ -170,10 +194,6 @@ cdef class GaussSeidel(Sweep):
             moved += self.sweep(self.x_data, max(swept, 1), self.count)
         self.dual_change = self.update_multiplier(0, self.rows)
         return moved + self.dual_change
-
-
-cdef void sweep_part(void* sweep, int part) noexcept nogil:
-    (<GaussSeidel>sweep).sweep_share(part)
 
 
 cdef class Smoothed(Sweep):

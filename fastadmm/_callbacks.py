@@ -1,11 +1,30 @@
-"""Wraps users' Numba functions as C callbacks. A callback returns 1 when the function fails."""
+"""Calls users' functions. Those made by Numba become C callbacks, which return 1 if they fail."""
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from fastadmm._types import Shape
+import numpy as np
+
+from fastadmm._types import Array, Shape
+
+
+def checked_callable(value: Any, name: str) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+    return value
+
+
+def returned(value: Any, size: int, name: str) -> Array:
+    """What a user's function gave, as a flat float64 array. It may be the user's own."""
+    if type(value) is np.ndarray and value.size == size and value.dtype == np.float64:
+        return value.ravel()
+    if value is None or np.asarray(value).dtype.kind not in "biuf":
+        raise TypeError(f"{name} must return real numbers, but returned {type(value).__name__}")
+    if np.size(value) != size:
+        raise ValueError(f"{name} returned {np.size(value)} entries, but {size} are needed")
+    return np.ascontiguousarray(value, np.float64).reshape(-1)
 
 
 def is_compiled(function: Any) -> bool:
@@ -21,6 +40,13 @@ def gradient_callback(value: Callable, gradient: Callable, shape: Shape) -> Any:
     if not compiled:
         return None
     return _gradient_callback(value, gradient, shape, (_version(value), _version(gradient)))
+
+
+def product_callback(function: Callable, shape: Shape, size: int) -> Any:
+    """For a function from arrays of this `shape` to those of this `size`."""
+    if not is_compiled(function):
+        return None
+    return _product_callback(function, shape, size, _version(function))
 
 
 def _version(function: Any) -> tuple[Any, ...]:
@@ -78,3 +104,21 @@ def _gradient_callback(value: Callable, gradient: Callable, shape: Shape, versio
         return 0
 
     return _compile("intc(CPointer(float64), CPointer(float64), intc, CPointer(float64))", call)
+
+
+@lru_cache(maxsize=128)
+def _product_callback(function: Callable, shape: Shape, size: int, version: Any) -> Any:
+    from numba import carray
+
+    def call(x: Any, out: Any, add: int) -> int:
+        try:
+            image = function(carray(x, shape).copy()).ravel()
+        except Exception:
+            return 1
+        if len(image) != size:
+            return 1
+        for i in range(size):
+            out[i] = out[i] + image[i] if add else image[i]
+        return 0
+
+    return _compile("intc(CPointer(float64), CPointer(float64), intc)", call)
