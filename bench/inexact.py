@@ -26,7 +26,8 @@ from fastadmm.operators._complex import real_form
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from examples.mri import scan
 
-SECONDS, PENALTIES = 4.0, (10, 30)  # the second in units of the weight of TV
+SECONDS, PENALTIES = 3.0, (10, 30, 100)  # the second in units of the weight of TV
+MOST_PRODUCTS = 1000  # at which the errors are compared, unless a method takes fewer in all
 
 
 class Counted(Procedural):
@@ -101,7 +102,7 @@ class Model:
         return fa.Problem(blocks, 0)
 
     def published(self, rho: float) -> Iterator[Any]:
-        solver = fa.InexactADMM(self.problem(), plain=True, rho=rho, gamma=[9, 1, 1])
+        solver = fa.InexactADMM(self.problem(), plain=True, rho=rho, metrics="exact")
         for k in count():
             yield solver.solve(tol=0, max_iter=min(2 + k, 10))[0]
 
@@ -134,19 +135,22 @@ def trace(model: Model, run: Iterator[Any], seconds: float) -> Any:
 
 def main(args: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", fa.ConvergenceWarning)  # every run ends at a limit
-    clean, rng = cameraman(int(256 * args.scale)), np.random.default_rng(args.seed)
-    blur, (_, scanner, k_space) = (
-        op.Convolution(BLUR, clean.shape),
-        scan(len(clean) // 2, seed=args.seed),
-    )
-    seen = blur @ clean + BLUR_NOISE * rng.standard_normal(clean.shape)
+    rng = np.random.default_rng(args.seed)
+    _, scanner, k_space = scan(int(128 * args.scale), seed=args.seed)
+
+    def deblurring(side: int, kernel: Any, noise: float, *weights: float) -> Model:
+        clean = cameraman(int(side * args.scale))
+        blur = op.Convolution(kernel, clean.shape)
+        return Model(blur, blur @ clean + noise * rng.standard_normal(clean.shape), *weights)
+
     models = {
-        "cameraman": Model(blur, seen, TV, WAVELET),
+        "light penalties": deblurring(128, np.full((5, 5), 1 / 25), 0.0022, 1e-4, 5e-5),
+        "heavy penalties": deblurring(256, BLUR, BLUR_NOISE, TV, WAVELET),
         "phantom, 8 coils": Model(*real_form(scanner, k_space, "data", True), 1e-3, 2e-4),
     }
-    figure, seconds = Figure((9, 7), layout="constrained"), SECONDS * args.scale**2
-    for axes, (name, model) in zip(figure.subplots(2, 2), models.items(), strict=True):
-        least = fa.minimize(model.function, tol=1e-7).objective
+    figure, seconds = Figure((9, 10), layout="constrained"), SECONDS * args.scale**2
+    for axes, (name, model) in zip(figure.subplots(3, 2), models.items(), strict=True):
+        least = fa.minimize(model.function, tol=1e-8).objective
         traces = {"`InexactADMM`": model.default(seconds)}
         for method, run in {
             "as published": model.published,
@@ -154,8 +158,11 @@ def main(args: argparse.Namespace) -> None:
             "one linearised step": model.linearised,
         }.items():
             tried = [trace(model, run(k * model.tv), seconds) for k in PENALTIES]
-            traces[method] = min(tried, key=lambda found: found[2, -1])
-        fewest, figures = min(found[1, -1] for found in traces.values()), []
+            traces[method] = min(
+                tried, key=lambda found: np.log(found[2] / least - 1 + 1e-7).mean()
+            )
+        fewest = min(MOST_PRODUCTS, *(found[1, -1] for found in traces.values()))
+        figures = []
         for method, (times, products, objectives) in traces.items():
             errors = objectives / least - 1
             for ax, spent in zip(axes, (times, products), strict=True):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from fastadmm._types import Array, Shape
+from fastadmm_kernels.runtime import Shaped
 
 
 def checked_callable(value: Any, name: str) -> Any:
@@ -18,13 +19,16 @@ def checked_callable(value: Any, name: str) -> Any:
 
 def returned(value: Any, size: int, name: str) -> Array:
     """What a user's function gave, as a flat float64 array. It may be the user's own."""
-    if type(value) is np.ndarray and value.size == size and value.dtype == np.float64:
-        return value.ravel()
     if value is None or np.asarray(value).dtype.kind not in "biuf":
         raise TypeError(f"{name} must return real numbers, but returned {type(value).__name__}")
     if np.size(value) != size:
         raise ValueError(f"{name} returned {np.size(value)} entries, but {size} are needed")
     return np.ascontiguousarray(value, np.float64).reshape(-1)
+
+
+def shaped(function: Callable, shape: Shape, size: int, name: str) -> Shaped:
+    """For a kernel's flat arrays. The result has this `size`, but may have any shape."""
+    return Shaped(function, tuple(shape), size, partial(returned, size=size, name=name))
 
 
 def is_compiled(function: Any) -> bool:

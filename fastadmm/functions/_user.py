@@ -48,12 +48,9 @@ class Custom(UserFunction):
         return not callbacks.is_compiled(self._user_prox)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        compiled = callbacks.prox_callback(self._user_prox, shape)
-
-        def prox(v: Array, step: float, keep_alive: object = compiled) -> Array:
-            return callbacks.returned(self._user_prox(v.reshape(shape), step), v.size, "prox")
-
-        return proximal.Callback(math.prod(shape), prox, compiled.address if compiled else 0)
+        size, compiled = math.prod(shape), callbacks.prox_callback(self._user_prox, shape)
+        prox = callbacks.shaped(self._user_prox, shape, size, "prox")
+        return proximal.Callback(size, prox, compiled)
 
 
 class Smooth(UserFunction):
@@ -107,12 +104,8 @@ class Smooth(UserFunction):
         def value(x: Array) -> float:
             return self.value_at(x.reshape(shape))
 
-        def gradient(x: Array, keep_alive: object = compiled) -> Array:
-            return callbacks.returned(self._user_gradient(x.reshape(shape)), x.size, "gradient")
-
-        return smooth.Callback(
-            math.prod(shape), value, gradient, compiled.address if compiled else 0
-        )
+        gradient = callbacks.shaped(self._user_gradient, shape, math.prod(shape), "gradient")
+        return smooth.Callback(math.prod(shape), value, gradient, compiled)
 
     def kernel(self, shape: Shape) -> proximal.Prox:
         return smooth.GradientProx(self.gradient_kernel(shape), INNER_REDUCTION)

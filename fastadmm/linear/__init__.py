@@ -17,6 +17,7 @@ from fastadmm.linear._definite import is_semidefinite, is_symmetric
 from fastadmm.linear._dense import NormalSolver
 from fastadmm.linear._dissection import nested_dissection
 from fastadmm.linear._kept import KeptSolver
+from fastadmm.linear._shifted import ShiftedFactors, ShiftedSpectrum
 from fastadmm.linear._singular import Singular, norm_bound, nuclear_norm, shrinkage
 from fastadmm.linear._spectral import Filter, Transform
 from fastadmm.linear._spectrum import (
@@ -48,6 +49,8 @@ __all__ = [
     "KeptSolver",
     "LinearStep",
     "NormalSolver",
+    "ShiftedFactors",
+    "ShiftedSpectrum",
     "Singular",
     "Tangent",
     "Transform",

@@ -30,6 +30,7 @@ from fastadmm.methods.sweeps import (
 from fastadmm.problem import Problem
 
 RHO_RANGE = 1e6  # above what the data suggest, in case β is huge
+CHECKING_PRODUCTS = 10  # for a norm that only checks a given β, and may be too low
 ROUNDING = 1e-9  # by which ρ may exceed its computed limit
 
 
@@ -76,6 +77,9 @@ class LinearizedADMM(Solver):
 def _build(setup: Setup, given_beta: Array | None, dual_step: float | None) -> Algorithm:
     layout = conditioned_layout(setup, scaled=given_beta is None)
     steps, betas = steps_of(setup, layout), per_block(layout, given_beta, "beta")
+    if given_beta is not None and setup.options.plain:
+        for step in steps:
+            step.effort = CHECKING_PRODUCTS
     steps = [step.linearised(beta) for step, beta in zip(steps, betas, strict=True)]
     algorithm = gauss_seidel(setup, layout, steps, dual_step)
     if given_beta is not None:

@@ -12,23 +12,16 @@ Source: A. Beck, First-Order Methods in Optimization, chapter 15.
 from functools import partial
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-
-from fastadmm import _checks as check
-from fastadmm._types import Values
 from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
-from fastadmm.linear import is_semidefinite, is_symmetric
 from fastadmm.methods._solver import Solver
 from fastadmm.methods.sweeps import (
-    BlockGroup,
     conditioned_layout,
     gauss_seidel,
+    given_metrics,
     layout_of,
     steps_of,
 )
-from fastadmm.operators import Operator, as_operator
 from fastadmm.problem import Problem
 
 
@@ -49,7 +42,7 @@ class ProximalADMM(Solver):
     method = "proximal"
 
     def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
-        super().__init__(problem, partial(_build, given_metrics=metrics), options)
+        super().__init__(problem, partial(_build, metrics=metrics), options)
 
     @staticmethod
     def iterate(run: Run, sweeps: Algorithm) -> None:
@@ -60,38 +53,17 @@ class ProximalADMM(Solver):
             sweeps.adapt(run.check)  # balance ρ, and shorten the steps if the run oscillates
 
 
-def _build(setup: Setup, given_metrics: Any) -> Algorithm:
+def _build(setup: Setup, metrics: Any) -> Algorithm:
     # A given metric may be made to cancel the Gram matrix of the rows as they are.
-    layout = conditioned_layout(setup) if given_metrics is None else layout_of(setup)
+    layout = conditioned_layout(setup) if metrics is None else layout_of(setup)
     options = setup.options
     if options.plain and len(setup.problem.blocks) > 2:
         setup.unmet("has a guarantee for two blocks only", "inexact")
     steps = steps_of(setup, layout)
-    if given_metrics is None:
+    if metrics is None:
         steps = [step.exact() if step.is_cheap else step.linearised() for step in steps]
         return gauss_seidel(setup, layout, steps)
-    is_one = not np.iterable(given_metrics) or sp.issparse(given_metrics)
-    metrics = [given_metrics] * layout.given if is_one else list(given_metrics)
-    if len(metrics) not in (layout.given, len(steps)):
-        raise ValueError(f"metrics has {len(metrics)} entries, but there are {layout.given} blocks")
     rho = (options.rho or 1.0) if options.plain else None
-    for k, step in enumerate(steps):
-        given = metrics[k] if k < len(metrics) else None
-        step.exact(_checked_metric(given, step.group, f"metrics[{k}]"), rho)
+    for step, metric in zip(steps, given_metrics(metrics, layout), strict=True):
+        step.exact(0.0 if metric is None else metric, rho)
     return gauss_seidel(setup, layout, steps)
-
-
-def _checked_metric(given: Any, group: BlockGroup, name: str) -> Operator | Values:
-    if given is None:
-        return 0.0
-    if len(check.shape_of(given) or ()) < 2:
-        return check.spread(check.weights(given, name), (group.size,), name)
-    metric = as_operator(given, name)
-    if metric.shape != (group.size, group.size):
-        raise ValueError(f"{name} has shape {metric.shape}, but its block has {group.size} entries")
-    if not (is_symmetric(metric) and is_semidefinite(metric)):
-        raise ValueError(f"{name} must be symmetric and positive semidefinite")
-    diagonal = metric.as_diagonal()
-    if diagonal is None and group.blocks > 1:
-        raise ValueError(f"{name} must be diagonal, because its block is split")
-    return metric if diagonal is None else diagonal

@@ -42,26 +42,24 @@ class Custom(Operator):
         super().__init__(*(shape or (1,) for shape in shapes))
         self._user_apply = callbacks.checked_callable(apply, "apply")
         self._user_adjoint = callbacks.checked_callable(adjoint, "adjoint")
-        check_adjoint(self, self._forward, self._backward, "the operator", ("apply", "adjoint"))
+        check_adjoint(self, *self._products(), "the operator", ("apply", "adjoint"))
 
     @property
     def calls_python(self) -> bool:  # type: ignore[override]
         return not all(map(callbacks.is_compiled, (self._user_apply, self._user_adjoint)))
 
-    def _forward(self, x: Array) -> Array:
-        image = self._user_apply(x.reshape(self.input_shape))
-        return callbacks.returned(image, self.shape[0], "apply")
-
-    def _backward(self, y: Array) -> Array:
-        image = self._user_adjoint(y.reshape(self.output_shape))
-        return callbacks.returned(image, self.shape[1], "adjoint")
+    def _products(self) -> tuple[Callable, Callable]:
+        return (
+            callbacks.shaped(self._user_apply, self.input_shape, self.shape[0], "apply"),
+            callbacks.shaped(self._user_adjoint, self.output_shape, self.shape[1], "adjoint"),
+        )
 
     def kernel(self, team: Team) -> linalg.Matrix:
         compiled = (
             callbacks.product_callback(self._user_apply, self.input_shape, self.shape[0]),
             callbacks.product_callback(self._user_adjoint, self.output_shape, self.shape[1]),
         )
-        return linalg.Callback(*self.shape, self._forward, self._backward, *compiled)
+        return linalg.Callback(*self.shape, *self._products(), *compiled)
 
     def work(self) -> float:
         compiled_work = min(super().work(), math.prod(self.shape))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Array, Shape
 from fastadmm.operators._base import Operator
 from fastadmm_kernels import linalg
-from fastadmm_kernels.runtime import FOREIGN_CALL_WORK, FOREIGN_ENTRY_WORK, Team
+from fastadmm_kernels.runtime import FOREIGN_CALL_WORK, FOREIGN_ENTRY_WORK, Shaped, Team
 
 ADJOINT_ERROR = 1e-4  # allows for products in single precision
 
@@ -37,8 +38,6 @@ class Foreign(Operator):
         return self._checked(self._operator.rmatvec(y), self.shape[1])
 
     def _checked(self, product: Any, size: int) -> Array:
-        if type(product) is np.ndarray and product.size == size and product.dtype == self.dtype:
-            return product.ravel()
         if np.iscomplexobj(product) and not self.is_complex:
             raise TypeError(f"{self._name} must be real, but its products are complex")
         if np.size(product) != size:
@@ -53,7 +52,12 @@ class Foreign(Operator):
         return (self._backward if adjoint else self._forward)(np.array(x, complex).ravel()).copy()
 
     def kernel(self, team: Team) -> linalg.Matrix:
-        return linalg.Callback(self.shape[0], self.shape[1], self._forward, self._backward)
+        rows, columns = self.shape
+        forward = Shaped(self._operator.matvec, (columns,), rows, partial(self._checked, size=rows))
+        back = Shaped(
+            self._operator.rmatvec, (rows,), columns, partial(self._checked, size=columns)
+        )
+        return linalg.Callback(rows, columns, forward, back)
 
     def work(self) -> float:
         return foreign_work(self.shape)
@@ -72,7 +76,7 @@ def check_adjoint(
     x, y = random.standard_normal(operator.shape[1]), random.standard_normal(operator.shape[0])
     if operator.is_complex:
         x, y = x + 1j * x[::-1], y - 1j * y[::-1]
-    image, back = forward(x.copy()).copy(), backward(y.copy())
+    image, back = forward(x.copy()).flatten(), backward(y.copy()).ravel()
     size = np.linalg.norm(image) + np.linalg.norm(back)
     if not np.isfinite(size):
         raise ValueError(f"the products of {name} contain NaN or an infinite value")

@@ -129,6 +129,37 @@ def inexact(parts, q, rho, gammas, alpha, sigma, growth=0.0):
         yield list(z), y
 
 
+def inexact_in_metrics(parts, q, rho, metrics, alpha, sigma, growth=0.0):
+    """With matrices Q_k. A block with a gradient has no prox."""
+    x, y, r = start(parts, q)
+    w, z, reached, epsilon, count = list(x), list(x), [0.0] * len(parts), np.inf, 0
+    while True:
+        ahead, spreads = r, 0.0
+        for k, (part, Q) in enumerate(zip(parts, metrics, strict=True)):
+            s, a, u, total, spread, inner = part.E.T @ (y + rho * ahead), x[k], x[k], 0.0, 0.0, 0
+            needed = reached[k] * (1 + 1 / count if growth and count else 1) * (1 - 1e-12)
+            while part.A is not None and (
+                not inner or total < needed or np.linalg.norm(a - x[k]) > epsilon * total**0.5
+            ):
+                inner += 1
+                delta, t = 2 * part.lipschitz / ((1 - sigma) * inner), 2 / (inner + 1)
+                pull = delta * u + rho * Q @ w[k] - part.gradient((1 - t) * a + t * u) - s
+                new = np.linalg.solve((delta + part.ridge) * np.eye(len(u)) + rho * Q, pull)
+                total, spread = total + 1 / delta, spread + np.sum((new - u) ** 2)
+                a, u = (1 - t) * a + t * new, new
+            if part.A is None:
+                a = u = part.argmin(w[k], s, rho * Q)
+            x[k], z[k], reached[k], spreads = u, a, total, spreads + spread / (total or 1)
+            ahead = ahead + part.E @ (z[k] - w[k])
+        apart = np.linalg.norm(np.concatenate(z) - np.concatenate(w))
+        epsilon, v = apart + np.linalg.norm(ahead) + spreads**0.5, np.zeros(len(q))
+        for k in reversed(range(len(parts))):
+            d = alpha * (z[k] - w[k]) - np.linalg.solve(metrics[k], parts[k].E.T @ v)
+            w[k], v = w[k] + d, v + parts[k].E @ d
+        r, y, rho, count = r + v, y + alpha * rho * ahead, rho + growth, count + 1
+        yield list(z), y
+
+
 def smoothed(parts, q, gradient, rho, tau, p, c, beta):
     blocks, y, r = start(parts, q)
     x, z = np.concatenate(blocks), np.concatenate(blocks)

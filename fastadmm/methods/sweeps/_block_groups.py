@@ -39,8 +39,12 @@ class BlockGroup:
         return int(np.diff(self.offsets).max())
 
     @property
+    def has_prox(self) -> bool:
+        return not all(p.is_box and not p.box for p in self.prox_terms)
+
+    @property
     def is_quadratic(self) -> bool:
-        return not self.smooth.prox_terms and all(p.is_box and not p.box for p in self.prox_terms)
+        return not (self.smooth.prox_terms or self.has_prox)
 
     @property
     def calls_python(self) -> bool:

@@ -12,6 +12,7 @@ from fastadmm.functions import SmoothPart
 from fastadmm.linear import KKTSystem, LinearStep, largest_eigenvalue, linear_solver
 from fastadmm.methods.sweeps._block_groups import BlockGroup, tiles_of
 from fastadmm.methods.sweeps._gram_bounds import GramBounds
+from fastadmm.methods.sweeps._metrics import BlockMetric
 from fastadmm.operators import Operator, Sparse, Tile, Tiled
 from fastadmm_kernels import sweeps
 from fastadmm_kernels.runtime import BLOCK_WORK, DENSE_ENTRY_WORK, INNER_STEP_WORK, Team
@@ -26,6 +27,7 @@ INNER_REDUCTION = 0.03
 MOST_INNER_STEPS = 300
 EXACT_NORM_PRODUCTS = 150  # for a norm in the published iteration, which must be accurate
 NORM_PRODUCTS = 20  # otherwise, since a margin covers the error
+PRECONDITIONER_PRODUCTS = 3  # for a norm that only preconditions
 FIRST_LIPSCHITZ = 1e-100  # the search doubles it, so it must start below any true value
 ROUNDING = 1e-12  # within which the entries of a tie have one curvature
 INNER_PASSES = 10  # over a block in a step of its inner loop
@@ -51,6 +53,7 @@ class Step:
         self.row_bound: Values = 0.0
         self.row_weights: Array | None = None
         self.linear: KKTSystem | None = None
+        self.metric: BlockMetric | None = None
         self.extra_work, self.stretch = 0.0, STRETCH
 
     @cached_property
@@ -238,22 +241,49 @@ class Step:
         other_bound = self.smooth_bound() + form_bound + group.tied_max(weights)
         return self.finish(update, self.gram.fitted(), other_bound)
 
-    def accelerated(self, gamma: Values, searches: bool) -> "Step":
-        """Hager and Zhang's inner loop, or its closed form for a block with no gradient."""
-        group = self.group
-        if not self.is_one_prox(0.0) and (np.ndim(group.curvature) and group.blocks == 1):
+    def accelerated(self, bound: Values, rule: str, metric: BlockMetric | None) -> "Step":
+        """Hager and Zhang's inner loop, or its closed form for a block with no gradient.
+
+        Q_k is the `metric` if there is one, and otherwise the diagonal `bound`. The `rule` is
+        "search", "lipschitz", or "conjugate" where that suits and "search" elsewhere.
+        """
+        group, self.metric = self.group, metric
+        if metric is not None and group.has_prox:
+            return self.inner_loop_in(metric)
+        is_uneven = metric is not None or not self.is_one_prox(0.0)
+        if is_uneven and np.ndim(group.curvature) and group.blocks == 1:
             group.smooth.add_separable(0, (group.size,), group.curvature, group.centre)
             group.curvature = 0.0
             for made in ("kernel_arguments", "basic", "lipschitz"):
                 vars(self).pop(made, None)
-        if not group.smooth or group.blocks > 1:
-            return self.finish(self.basic, gamma, self.smooth_bound())
-        update = sweeps.Accelerated(**self.kernel_arguments)
-        self.finish(update, gamma, group.curvature)
-        update.searches, update.lipschitz = searches, self.lipschitz or float(searches)
-        update.is_quadratic = not group.smooth.prox_terms
-        self.extra_work = (INNER_STEPS if self.plain else SHORT_LOOP) * group.smooth.work()
+        steps = 0
+        if group.smooth and group.blocks == 1:
+            is_linear = metric is not None and not group.smooth.prox_terms and rule == "conjugate"
+            if is_linear:
+                self.lipschitz = group.smooth.lipschitz(PRECONDITIONER_PRODUCTS)
+            kind = sweeps.ConjugateLoop if is_linear and self.lipschitz else sweeps.Accelerated
+            loop, searches = kind(**self.kernel_arguments), rule != "lipschitz"
+            self.finish(loop, bound, group.curvature)
+            loop.searches, loop.lipschitz = searches, self.lipschitz or float(searches)
+            loop.searches &= kind is sweeps.Accelerated
+            loop.is_quadratic = not group.smooth.prox_terms
+            steps = INNER_STEPS if self.plain else SHORT_LOOP
+            self.extra_work = steps * group.smooth.work()
+        elif metric is None:
+            self.finish(self.basic, bound, self.smooth_bound())
+        else:
+            self.finish(sweeps.MetricStep(**self.kernel_arguments), bound, group.curvature)
+        if metric is not None:
+            self.update.set_metric(metric.prepare())
+            self.extra_work += (steps + 2) * metric.solver.work
         return self
+
+    def inner_loop_in(self, metric: BlockMetric) -> "Step":
+        """Beside a prox, a matrix leaves a step no closed form, so the whole block iterates."""
+        self.inner_loop(None, 0.0)
+        self.update.set_metric(metric.prepare())
+        norm = largest_eigenvalue(metric.product, self.group.size, self.effort)
+        return self.finish(self.update, norm, self.smooth_bound())
 
     @property
     def can_skip(self) -> bool:

@@ -36,7 +36,7 @@ class Stack(Prox):
 
 class Callback(Prox):
     def __init__(
-        self, size: int, function: Callable[[Array, float], Array], address: int = 0
+        self, size: int, function: Callable[[Array, float], Array], compiled: Any = None
     ) -> None: ...
 
 # elementwise.pyx

@@ -214,7 +214,7 @@ ctypedef int (*CompiledProx)(const double* v, double step, double* out) noexcept
 
 
 cdef class Callback(Prox):
-    """A map written in Python, which takes the GIL, or compiled to the C function at `address`.
+    """A map written in Python, which takes the GIL, or also `compiled` as a Numba `cfunc`.
 
     When the compiled form reports a failure the Python form runs, to raise the real error. The
     step is one number, unless the entries have different ones, which then come as an array.
@@ -223,9 +223,11 @@ cdef class Callback(Prox):
     cdef object function
     cdef CompiledProx compiled
 
-    def __init__(self, Py_ssize_t size, function, size_t address=0):
+    def __init__(self, Py_ssize_t size, function, compiled=None):
         super().__init__(size)
-        self.function, self.compiled = function, <CompiledProx>address
+        self.held.append(compiled)
+        self.function = function
+        self.compiled = <CompiledProx><size_t>(compiled.address if compiled else 0)
 
     cdef int apply(self, const double* v, Values step, double* out, Py_ssize_t start,
                    Py_ssize_t count) except -1 nogil:

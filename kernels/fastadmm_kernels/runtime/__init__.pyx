@@ -1,6 +1,7 @@
 """Raw pointers, threads, deadlines and single passes over vectors."""
 
 include "base.pyx"
+include "callbacks.pyx"
 include "costs.pyx"
 include "deadline.pyx"
 include "inspection.pyx"

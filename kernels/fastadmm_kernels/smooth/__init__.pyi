@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 from fastadmm_kernels._types import Array, Values
 from fastadmm_kernels.linalg import Matrix
@@ -18,7 +19,7 @@ class Callback(Gradient):
         size: int,
         value: Callable[[Array], float],
         gradient: Callable[[Array], Array],
-        address: int = 0,
+        compiled: Any = None,
     ) -> None: ...
 
 class GradientProx(Prox):

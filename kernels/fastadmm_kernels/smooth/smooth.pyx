@@ -48,7 +48,7 @@ ctypedef int (*CompiledGradient)(const double* x, double* gradient, int value_wa
 
 
 cdef class Callback(Gradient):
-    """A function written in Python, which takes the GIL, or compiled to the one at `address`.
+    """A function written in Python, which takes the GIL, or also `compiled` as a Numba `cfunc`.
 
     When the compiled form reports a failure the Python form runs, to raise the real error.
     """
@@ -56,9 +56,11 @@ cdef class Callback(Gradient):
     cdef object value, gradient
     cdef CompiledGradient compiled
 
-    def __init__(self, Py_ssize_t size, value, gradient, size_t address=0):
+    def __init__(self, Py_ssize_t size, value, gradient, compiled=None):
         super().__init__(size)
-        self.value, self.gradient, self.compiled = value, gradient, <CompiledGradient>address
+        self.held.append(compiled)
+        self.value, self.gradient = value, gradient
+        self.compiled = <CompiledGradient><size_t>(compiled.address if compiled else 0)
 
     cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
         self.evaluations += 1

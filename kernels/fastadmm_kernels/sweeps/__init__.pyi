@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from fastadmm_kernels._types import Array, Indices, Values
@@ -8,6 +9,9 @@ from fastadmm_kernels.runtime import Kernel, Team
 from fastadmm_kernels.smooth import Gradient
 
 # updates.pyx
+class Metric(Kernel):
+    def __init__(self, matrix: Matrix, solver: Callable[[float, Array], None]) -> None: ...
+
 class BlockUpdate(Kernel):
     size: int
     blocks: int
@@ -33,6 +37,7 @@ class BlockUpdate(Kernel):
         slope: Values = 0.0,
     ) -> None: ...
     def set_bounds(self, row_bound: Values, other_bound: Values) -> None: ...
+    def set_metric(self, metric: Metric) -> None: ...
     def set_origin(self, origin: Array) -> None: ...
     def prepare_active_list(self) -> None: ...
     def store_grams(self) -> None: ...
@@ -100,6 +105,8 @@ class Smoothed(Sweep):
     ) -> None: ...
 
 # inexact.pyx
+class MetricStep(BlockUpdate): ...
+
 class Accelerated(BlockUpdate):
     sigma: float
     reached: float
@@ -112,6 +119,8 @@ class Accelerated(BlockUpdate):
     knows_gradient: bool
     steps: int
     inner: Array
+
+class ConjugateLoop(Accelerated): ...
 
 class Inexact(Sweep):
     correction: float

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from fastadmm_kernels.runtime cimport (
-    Team, add_multiple, at, checkpoint, clear, copy, dot, reading, uniform, writing,
+    Team, add_multiple, at, checkpoint, clear, copy, dot, each_of, reading, writing,
 )
 
 import numpy as np
@@ -20,11 +20,25 @@ cdef inline void interpolate(double* out, const double* a, const double* b, doub
         out[i] = (1 - t) * a[i] + t * b[i]
 
 
+cdef class MetricStep(BlockUpdate):
+    """One block with no gradient and no prox, whose step is a solve in its own metric."""
+
+    cdef int propose(self, Py_ssize_t k, Point* point, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        self.find_slope(k, point, out)
+        self.own_metric.solve(at(self.other_bound, 0) / point.rho, out)
+        for i in range(self.size):
+            out[i] = point.x[i] - out[i] / point.rho
+        return 0
+
+
 cdef class Accelerated(BlockUpdate):
-    """One block with a gradient. `row_bound` is γ, and `inner` is the paper's x_k.
+    """One block with a gradient. `inner` is the paper's x_k.
+
+    Q_k is the diagonal `row_bound`; or its own metric, and then the block has no prox.
 
     `searches` chooses the step rule. `reached` is Γ_k, and `spread` is R_k. With a `reach`, the
-    loop ends at Γ_k = reach/(ργ) and not by the published rule. If the function `is_quadratic`,
+    loop ends at Γ_k = reach/ρ and not by the published rule. If the function `is_quadratic`,
     the gradients at a and u are kept, and those between them cost no evaluation.
     """
 
@@ -57,7 +71,7 @@ cdef class Accelerated(BlockUpdate):
         cdef double total = 0, spread = 0, delta, distance
         cdef double goal = self.demand * self.reached, epsilon = self.epsilon
         if self.reach:
-            goal, epsilon = self.reach / self.stiffness(point), INFINITY
+            goal, epsilon = self.reach / point.rho, INFINITY
         self.find_slope(k, point, slope)
         copy(u, self.inner_data, n)
         copy(a, self.inner_data, n)
@@ -88,19 +102,36 @@ cdef class Accelerated(BlockUpdate):
         self.steps += count
         return 0
 
-    cdef double stiffness(self, const Point* point) noexcept nogil:
-        return point.rho * at(self.row_bound, 0) + at(self.other_bound, 0)
+    cdef int minimise_model(self, Point* point, double delta, const double* u,
+                            const double* gradient, double* out) except -1 nogil:
+        """The model is linear in the gradient, and has (δ/2)‖· − u‖² beside the outer terms."""
+        cdef Py_ssize_t i, n = self.size
+        cdef const double* slope = point.work + SLOPE * n
+        cdef double* v = point.work + ARGUMENT * n
+        cdef double* steps = point.work + STEPS * n
+        cdef double rho = point.rho
+        for i in range(n):
+            v[i] = delta * (u[i] - point.x[i]) - gradient[i] - slope[i]
+        if self.own_metric is not None:
+            self.own_metric.solve((delta + at(self.other_bound, 0)) / rho, v)
+            for i in range(n):
+                out[i] = point.x[i] + v[i] / rho
+            return 0
+        for i in range(n):
+            steps[i] = 1 / (delta + rho * at(self.row_bound, i) + at(self.other_bound, i))
+            v[i] = point.x[i] + steps[i] * v[i]
+        self.prox.apply(v, each_of(steps), out, 0, n)
+        for i in range(n if point.subgradient != NULL else 0):
+            point.subgradient[i] = (v[i] - out[i]) / steps[i]
+        return 0
 
     cdef double inner_step(self, Point* point, Py_ssize_t count, double total, const double* a,
                            const double* u, double* next_a, double* next_u) except -1 nogil:
         """Take the next step of the inner loop, and give its δ."""
         cdef Py_ssize_t i, n = self.size
-        cdef const double* slope = point.work + SLOPE * n
-        cdef double* v = point.work + ARGUMENT * n
         cdef double* middle = next_a + n
         cdef double* gradient = middle + n
         cdef double* next_gradient = gradient + n
-        cdef double stiff = self.stiffness(point)
         cdef double delta, t, theta, value = 0, next_value = 0, rise, by_gradients, moved
         if self.searches and count == 1:
             self.lipschitz = max(self.lipschitz / sqrt(SEARCH_GROWTH), LEAST_DELTA)
@@ -117,14 +148,8 @@ cdef class Accelerated(BlockUpdate):
                 interpolate(gradient, self.gradient_at_a, self.gradient_at_u, t, n)
             else:
                 self.gradient.evaluate(middle, gradient, &value if self.searches else NULL)
-            for i in range(n):
-                v[i] = delta * u[i] + stiff * point.x[i] - gradient[i] - slope[i]
-                v[i] /= delta + stiff
-            self.prox.apply(v, uniform(1 / (delta + stiff)), next_u, 0, n)
+            self.minimise_model(point, delta, u, gradient, next_u)
             interpolate(next_a, a, next_u, t, n)
-            if point.subgradient != NULL:
-                for i in range(n):
-                    point.subgradient[i] = (v[i] - next_u[i]) * (delta + stiff)
             if self.is_quadratic:
                 self.gradient.evaluate(next_u, self.gradient_at_next_u, NULL)
                 interpolate(next_gradient, self.gradient_at_a, self.gradient_at_next_u, t, n)
@@ -218,15 +243,17 @@ cdef class Inexact(Sweep):
             first, width = update.offsets[k], update.offsets[k + 1] - update.offsets[k]
             clear(d, width)
             update.columns.add_columns(True, first, width, self.image, d)
+            if update.own_metric is not None:
+                update.own_metric.solve(0, d)
             for i in range(width):
-                d[i] /= -at(update.row_bound, first + i)
+                d[i] /= -1 if update.own_metric is not None else -at(update.row_bound, first + i)
                 d[i] += self.correction * (z[first + i] - w[first + i])
             add_multiple(w + first, 1.0, d, width)
             update.columns.add_columns(False, first, width, d, self.image)
         return 0
 
     def triangle_product(self, v, bint transposed):
-        """Mv or Mᵀv. M has γ_k·I on its diagonal, and E_iᵀE_j below it."""
+        """Mv or Mᵀv. M has Q_k on its diagonal, and E_iᵀE_j below it."""
         out = np.zeros(self.size)
         cdef const double* source = reading(v, self.size)
         cdef double* target = writing(out, self.size)
@@ -241,6 +268,10 @@ cdef class Inexact(Sweep):
                 start = self.starts[r] + first
                 update.columns.add_columns(True, first, width, self.image, target + start)
                 update.columns.add_columns(False, first, width, source + start, self.image)
+            start = self.starts[r]
+            if update.own_metric is not None:
+                update.own_metric.matrix.product(False, source + start, target + start, True)
+                continue
             for i in range(update.size):
-                target[self.starts[r] + i] += at(update.row_bound, i) * source[self.starts[r] + i]
+                target[start + i] += at(update.row_bound, i) * source[start + i]
         return out

@@ -21,6 +21,13 @@ cdef struct Point:
     double moved  # the sum of β·(change in x)² so far
 
 
+cdef class Metric(Kernel):
+    cdef Matrix matrix
+    cdef object solver
+
+    cdef int solve(self, double shift, double* vector) except -1 nogil
+
+
 cdef class BlockUpdate(Kernel):
     cdef readonly Py_ssize_t size, blocks, widest, work_size, rows, active_count
     cdef public double perturbation, lipschitz
@@ -30,6 +37,7 @@ cdef class BlockUpdate(Kernel):
     cdef Py_ssize_t* active
     cdef Matrix columns, squares
     cdef Prox prox
+    cdef Metric own_metric
     cdef Gradient gradient
     cdef Py_ssize_t gradient_start
     cdef Values row_bound, other_bound, curvature, centre, slope

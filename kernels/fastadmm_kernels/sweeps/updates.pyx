@@ -3,7 +3,7 @@
 from libc.math cimport isfinite
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Values, at, checkpoint, clear, copy, dot, reading, uniform, writing,
+    Kernel, Values, add_multiple, at, checkpoint, clear, copy, dot, reading, uniform, view, writing,
 )
 from fastadmm_kernels.linalg cimport Matrix
 from fastadmm_kernels.prox cimport Prox
@@ -16,6 +16,18 @@ cdef double LEAST_CURVATURE = 1e-150
 cdef double SQUARED_ROUNDING = 1e-28  # relative to the gradient, in its change
 # Rows for each column, from which undoing a product beats clearing it.
 cdef Py_ssize_t NARROW_FACTOR = 64
+
+
+cdef class Metric(Kernel):
+    """A matrix Q that stands for E_kᵀE_k. `solver(shift, v)` solves with shift·I + Q in place."""
+
+    def __init__(self, Matrix matrix not None, solver):
+        self.matrix, self.solver = matrix, solver
+
+    cdef int solve(self, double shift, double* vector) except -1 nogil:
+        with gil:
+            self.solver(shift, view(vector, self.matrix.rows))
+        return 0
 
 
 cdef class BlockUpdate(Kernel):
@@ -50,7 +62,7 @@ cdef class BlockUpdate(Kernel):
         self.gradient, self.gradient_start = gradient, gradient_start
         self.widest = widths.max(initial=0)
         self.rows = columns.rows + (0 if squares is None else squares.rows)
-        self.work_size = SLOTS * self.widest + self.rows
+        self.work_size = SLOTS * self.widest + max(self.rows, self.widest)
         self.curvature = self.hold_values(curvature, self.size)
         self.centre = self.hold_values(centre, self.size)
         self.slope = self.hold_values(slope, self.size)
@@ -59,6 +71,11 @@ cdef class BlockUpdate(Kernel):
     def set_bounds(self, row_bound, other_bound):
         self.row_bound = self.hold_values(row_bound, self.size)
         self.other_bound = self.hold_values(other_bound, self.size)
+
+    def set_metric(self, Metric metric not None):
+        if not (self.blocks == 1 and metric.matrix.rows == metric.matrix.columns == self.size):
+            raise ValueError("the metric does not fit the block")
+        self.own_metric = metric
 
     def set_origin(self, origin):
         self.origin = self.hold(origin, self.size)
@@ -72,9 +89,8 @@ cdef class BlockUpdate(Kernel):
         cdef double unit
         self.gram_starts = self.index_scratch(self.blocks + 1)
         for k in range(self.blocks):
-            self.gram_starts[k
-                             + 1] = self.gram_starts[k] + (self.offsets[k
-                                                                        + 1] - self.offsets[k]) ** 2
+            width = self.offsets[k + 1] - self.offsets[k]
+            self.gram_starts[k + 1] = self.gram_starts[k] + width * width
         cdef double* grams = self.scratch(self.gram_starts[self.blocks])
         work_size = np.zeros(self.rows + self.widest)
         cdef double* column = writing(work_size, len(work_size))
@@ -98,8 +114,12 @@ cdef class BlockUpdate(Kernel):
 
     cdef int add_gram(self, Py_ssize_t k, double scale, const double* d, double* out,
                       double* work) except -1 nogil:
-        """Add scale·E_kᵀE_k d. `work` has room for a vector of rows."""
+        """Add scale·E_kᵀE_k d. Its own metric stands for that, if it has one."""
         cdef Py_ssize_t i, first = self.offsets[k], width = self.offsets[k + 1] - first
+        if self.own_metric is not None:
+            self.own_metric.matrix.product(False, d, work, False)
+            add_multiple(out, scale, work, width)
+            return 0
         if self.grams != NULL:
             for i in range(width):
                 out[i] += scale * dot(self.grams + self.gram_starts[k] + i * width, d, width)
@@ -124,7 +144,7 @@ cdef class BlockUpdate(Kernel):
         with nogil:
             for k in range(self.blocks):
                 first, width = self.offsets[k], self.offsets[k + 1] - self.offsets[k]
-                if self.grams != NULL and not of_squares:
+                if self.grams != NULL and self.own_metric is None and not of_squares:
                     self.add_gram(k, 1.0, source + first, target + first, image)
                     continue
                 matrix.add_columns(False, first, width, source + first, image)
