@@ -8,7 +8,7 @@ from fastadmm.core._optimality import CHECK_OVERHEAD, Evaluated, OptimalityCrite
 from fastadmm.core._outcome import block_fields
 from fastadmm.core._report import VIEW, Reporter, View, Watcher, warn, warned
 from fastadmm.core._setup import Setup
-from fastadmm.core._stalls import MOST_REMEDIES, StallDetector
+from fastadmm.core._stalls import MOST_REMEDIES, CycleDetector, StallDetector
 from fastadmm.core._start import State, WarmStart
 from fastadmm.core._tuning import Tuning
 from fastadmm.core._verdict import amended, concluded, restated
@@ -32,6 +32,7 @@ __all__ = [
     "Certificate",
     "Check",
     "Claim",
+    "CycleDetector",
     "Driver",
     "Evaluated",
     "Method",

@@ -84,6 +84,7 @@ class Method:
     classify_ray: ClassifyRay | None = None
     iterate: Callable[[Run, Algorithm], None] = iterate
     needs_convexity: bool = True
+    takes_nonconvex_prox: bool = False  # even if it `needs_convexity` of the smooth terms
     reduces: bool = True
     merges_blocks: bool = False  # if its iteration does not depend on how x is cut into blocks
     keeps_variables: bool = False  # whether reductions must leave x as it is
@@ -138,9 +139,13 @@ class Driver:
         """Done again after an interruption, which may leave a factorisation half made."""
         setup, method = self.setup, self.method
         with self.solving(), np.errstate(all="ignore"):
-            if method.needs_convexity and (part := setup.lifted.nonconvex_part()):
-                setup.unmet(f"needs a convex problem, but {part} is not convex", "smoothed")
-            if method.reduces and not (setup.is_reduced or self.options.plain):
+            lifted, with_proxes = setup.lifted, not method.takes_nonconvex_prox
+            if method.needs_convexity and (part := lifted.nonconvex_part(with_proxes)):
+                instead = "smoothed" if lifted.nonconvex_part(with_proxes=False) else "admm"
+                setup.unmet(f"needs a convex problem, but {part} is not convex", instead)
+            # What a restatement assumes can be checked only at a global minimum.
+            is_kept = setup.is_reduced or self.options.plain or lifted.nonconvex_slots
+            if method.reduces and not is_kept:
                 setup.reduce(method.keeps_variables)
             self.plan = method.plan(setup)
         self.algorithm = self.plan.algorithm

@@ -8,6 +8,10 @@ from fastadmm_kernels.stopping import SETTLED
 PATIENCE = 150  # iterations in which the error must halve, or half as many as have been taken
 # Stalls that a method may try to correct. After more, the fallback is likely to be faster.
 MOST_REMEDIES = 4
+CYCLE_PATIENCE = 20  # iterations without a record, at first
+RECORD = 0.7  # the factor on the least error that makes a new record
+STEADY = 0.9999  # the same on the last error, for a run that is still converging
+CYCLE_RISE, MOST_RISES = 1.7, 50  # the factor on ρ, and how often it is applied
 
 
 class StallDetector:
@@ -41,3 +45,23 @@ class StallDetector:
         if not 0 < error < earlier < math.inf:
             return then < now
         return (now - then) * math.log(error / check.tol) / math.log(earlier / error) > 0.5 * now
+
+
+class CycleDetector:
+    """Says when a nonconvex run needs a higher penalty. One that is slow but steady does not."""
+
+    def __init__(self) -> None:
+        self.record = self.last = math.inf
+        self.record_at, self.has_risen, self.rises = 0, False, 0
+
+    def rise(self, check: Check) -> float:
+        """The factor on ρ, which is mostly 1."""
+        error, iterations = check.latest.error, check.iterations
+        self.has_risen, self.last = self.has_risen or error > STEADY * self.last, error
+        if error < RECORD * self.record or error < SETTLED:
+            self.record, self.record_at, self.has_risen = error, iterations, False
+        elif self.has_risen and iterations - self.record_at >= CYCLE_PATIENCE + self.rises**2:
+            self.record, self.record_at, self.has_risen = math.inf, iterations, False
+            self.rises += 1
+            return CYCLE_RISE if self.rises <= MOST_RISES else 1.0
+        return 1.0

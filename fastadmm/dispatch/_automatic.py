@@ -56,6 +56,7 @@ def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
     candidates: list[tuple[bool, Callable[[Setup], Plan | None]]] = [
         (True, _nonconvex),
         (seeks_structure, partial(_structure, RegressionCriterion, WorkingSetIteration)),
+        (bool(setup.lifted.nonconvex_slots), partial(_admm, settings)),
         (seeks_structure, partial(_structure, GridCriterion, GridIteration)),
         (seeks_structure, partial(_structure, LowRankCriterion, LowRankIteration)),
         (seeks_structure, partial(_structure, PrecisionCriterion, PrecisionIteration)),
@@ -68,7 +69,7 @@ def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
 
 
 def _nonconvex(setup: Setup) -> Plan | None:
-    if not setup.lifted.nonconvex_part():
+    if not setup.lifted.nonconvex_part(with_proxes=False):
         return None
     return Plan(setup.general_criterion(), build_smoothed(setup, FixedParameters()), "smoothed")
 

@@ -160,6 +160,9 @@ def problem_of(expression: Function, shape: Any, options: dict[str, Any]) -> Any
 
 @iterative_prox.register
 def _solved_prox(function: Function, v: Array, step: float) -> Array:
+    for term in function.terms():
+        if not (term.atom.is_smooth or term.atom.is_convex()):
+            raise ValueError(f"with {term.atom!r}, this sum has no prox in closed form")
     result = minimize(
         function + SquaredL2(1 / step).shift(v), shape=v.shape, tol=PROX_TOL, threads=1
     )

@@ -155,7 +155,28 @@ class Lasso(ElasticNet):
         self.random_state, self.selection = random_state, selection
 
 
-class GroupLasso(Penalised):
+class Solved(Penalised):
+    """Each target is one solve, with the function that `_penalty` gives."""
+
+    def _penalty(self, alpha: float, samples: float) -> fn.Function:
+        """For a loss that is not divided by the number of `samples`."""
+        raise TypeError(f"{type(self).__name__} has no penalty")
+
+    def _fit_centred(
+        self, centred: Centred, targets: Array, alpha: float
+    ) -> tuple[Array, Any, Any]:
+        penalty, design = self._penalty(alpha, len(targets)), centred.operator
+        if check.flag(self.positive, "positive"):
+            penalty += fn.NonNegative()
+        results = [
+            self._solve(fn.LeastSquares(design, target) + penalty, x0=start, **self._accuracy())
+            for target, start in zip(targets.T, self._start(targets.shape[1]), strict=True)
+        ]
+        gaps = np.array([result.gap * result.objective for result in results])
+        return np.array([r.x for r in results]), [r.iterations for r in results], gaps
+
+
+class GroupLasso(Solved):
     """The penalty alpha·Σ weights_J·‖β_J‖₂.
 
     Parameters
@@ -194,21 +215,10 @@ class GroupLasso(Penalised):
         self.fit_intercept, self.positive, self.warm_start = fit_intercept, positive, warm_start
         self.max_iter, self.tol = max_iter, tol
 
-    def _fit_centred(
-        self, centred: Centred, targets: Array, alpha: float
-    ) -> tuple[Array, Any, Any]:
-        penalty, design = self._penalty(len(targets) * alpha), centred.operator
-        if check.flag(self.positive, "positive"):
-            penalty += fn.NonNegative()
-        results = [
-            self._solve(fn.LeastSquares(design, target) + penalty, x0=start, **self._accuracy())
-            for target, start in zip(targets.T, self._start(targets.shape[1]), strict=True)
-        ]
-        gaps = np.array([result.gap * result.objective for result in results])
-        return np.array([r.x for r in results]), [r.iterations for r in results], gaps
-
-    def _penalty(self, alpha: float) -> fn.Function:
-        return group_norm(self.groups, (self.n_features_in_,), alpha, "alpha", self.weights)
+    def _penalty(self, alpha: float, samples: float) -> fn.Function:
+        return group_norm(
+            self.groups, (self.n_features_in_,), samples * alpha, "alpha", self.weights
+        )
 
 
 class SparseGroupLasso(GroupLasso):
@@ -264,7 +274,7 @@ class SparseGroupLasso(GroupLasso):
         )
         self.l1_ratio, self.feature_weights = l1_ratio, feature_weights
 
-    def _penalty(self, alpha: float) -> fn.Function:
+    def _penalty(self, alpha: float, samples: float) -> fn.Function:
         share = check.number(self.l1_ratio, "l1_ratio", at_least=0, at_most=1)
-        entries = fn.L1(alpha * share * self._feature_weights("feature_weights"))
-        return entries + super()._penalty(alpha * (1 - share))
+        entries = fn.L1(samples * alpha * share * self._feature_weights("feature_weights"))
+        return entries + super()._penalty(alpha * (1 - share), samples)

@@ -12,7 +12,7 @@ from fastadmm._types import Array, Indices, Values
 from fastadmm._vectors import filled, largest
 from fastadmm.form._entries import Entries
 from fastadmm.form._quadratic import JointQuadratic
-from fastadmm.functions import CanonicalTerms, Coupled, ProxTerm, fuse
+from fastadmm.functions import Atom, CanonicalTerms, Coupled, ProxTerm, fuse
 from fastadmm.linear import KeptSolver, LinearStep
 from fastadmm.operators import Identity, Operator, Tile, Tiled
 from fastadmm.problem import Problem
@@ -237,14 +237,28 @@ class Lifted:
                 labels[rows] = rows.start + prox_term.ties
         return labels
 
-    def nonconvex_part(self) -> str | None:
+    @cached_property
+    def nonconvex_slots(self) -> list[Slot]:
+        """The terms that are not convex, and are reached through their prox."""
+        return [slot for slot in self.slots if _is_nonconvex_prox(slot.prox_term.atom)]
+
+    def fixes_step(self, has_rho: bool) -> bool:
+        """Whether a term may be a denoiser, whose strength would change with the penalty."""
+        atoms = (term.atom for _, term in self.nonconvex_slots)
+        return any(atom.is_opaque and (has_rho or not atom.has_value) for atom in atoms)
+
+    def nonconvex_part(self, with_proxes: bool = True) -> str | None:
         """The name of a part of the problem that is not convex, if there is one."""
         named = [(self.problem.label(k), canonical) for k, canonical in enumerate(self.canonical)]
         for name, canonical in named + ([("smooth", self.shared)] if self.shared else []):
             for term in canonical.terms:
-                if not term.atom.is_convex():
+                if not term.atom.is_convex() and (with_proxes or not _is_nonconvex_prox(term.atom)):
                     return f"{term.atom!r} in {name}"
         return None
+
+
+def _is_nonconvex_prox(atom: Atom) -> bool:
+    return not (atom.is_smooth or atom.is_convex())
 
 
 def _shared_parts(problem: Problem, size: int) -> CanonicalTerms:

@@ -7,10 +7,12 @@ from fastadmm.functions._canonical import CanonicalTerms, Coupled, Square
 from fastadmm.functions._complex_psd import ComplexPSDCone
 from fastadmm.functions._cones import ConeProduct, ExponentialCone, PowerCone, SecondOrderCone
 from fastadmm.functions._conic import Cones, ConicForm
+from fastadmm.functions._counts import Multinomial, MultinomialLoss, Poisson
 from fastadmm.functions._entropy import KullbackLeibler, LogSumExp, NegEntropy, NegLog
 from fastadmm.functions._generalized_power import GeneralizedPowerCone
 from fastadmm.functions._groups import L21, GroupL2, block_threshold
 from fastadmm.functions._losses import Hinge, Huber, Logistic, LogisticLoss, Quantile
+from fastadmm.functions._nonconvex import L0, MCP, SCAD, L0Ball
 from fastadmm.functions._norms import L1, L2, LInf, SortedL1, TotalVariation1D
 from fastadmm.functions._prox_term import ProxTerm, fuse
 from fastadmm.functions._quadratic import (
@@ -31,9 +33,12 @@ from fastadmm.functions._user import Custom, Smooth
 
 # The names for users. The other imports above are for the rest of the package.
 __all__ = [
+    "L0",
     "L1",
     "L2",
     "L21",
+    "MCP",
+    "SCAD",
     "AffineSet",
     "Box",
     "ComplexPSDCone",
@@ -45,6 +50,7 @@ __all__ = [
     "Hinge",
     "Huber",
     "KullbackLeibler",
+    "L0Ball",
     "L1Ball",
     "L2Ball",
     "LInf",
@@ -52,6 +58,7 @@ __all__ = [
     "Linear",
     "LogSumExp",
     "Logistic",
+    "Multinomial",
     "NegEntropy",
     "NegLog",
     "NegLogDet",
@@ -59,6 +66,7 @@ __all__ = [
     "Nuclear",
     "PSDCone",
     "Point",
+    "Poisson",
     "Polyhedron",
     "PowerCone",
     "Quadratic",

@@ -27,6 +27,7 @@ class SmoothLoss(NamedTuple):
 
     derivatives: Callable[[Array, Team], tuple[float, Array, Array]]  # value, slopes, curvatures
     curvature: float  # the curvature of a typical entry, at zero
+    constant: float = 0.0  # what the function itself has beside that sum
 
 
 class GroupLayout(NamedTuple):
@@ -81,6 +82,8 @@ class Atom:
     is_opaque = False  # whether it is a user's code, which may raise and has no known sizes
     has_exact_prox = True  # if not, the prox is an inner loop on the gradient
     ignores_constants = False  # whether adding a constant to x changes f by a constant at most
+    has_value = True  # if not, it counts as zero in the objective
+    may_jump = False  # whether a slight change of x can change a finite value by much
     is_rank_penalty = False  # a norm of the singular values
     calls_python = False  # whether the kernel takes the GIL
 
@@ -128,6 +131,10 @@ class Atom:
 
     def smooth_loss(self, scale: float) -> SmoothLoss | None:
         """The loss scale·f, if Newton's method can minimise it."""
+        return None
+
+    def concave_penalty(self, shape: Shape) -> tuple[float, Values, Values] | None:
+        """The onset, gamma and the weight, if f is the kernels' `FoldedConcave`."""
         return None
 
     def group_layout(self, shape: Shape) -> GroupLayout | None:

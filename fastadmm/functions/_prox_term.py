@@ -71,7 +71,10 @@ class ProxTerm:
             return self.atom.fused_kernel(self.shape, self.scale, self.l1, self.bounds)
         if self.l1 is not None or (self.box and not self.atom.is_elementwise):
             return None
-        centred = self.atom.fused_kernel(self.shape, self.scale, None, None)
+        box = None  # clipping a nonconvex prox would not give the minimiser in the box
+        if self.bounds is not None and not self.atom.is_convex():
+            box = self.bounds[0] - self.shift, self.bounds[1] - self.shift
+        centred = self.atom.fused_kernel(self.shape, self.scale, None, box)
         return centred and clipped(proximal.Shifted(centred, self.shift), self.bounds)
 
     def compiled(self) -> CompiledTerm:
@@ -97,9 +100,13 @@ class ProxTerm:
     def value(self, z: Array) -> float:
         """The value with every set counted as zero, because feasibility is measured apart."""
         total = 0.0 if self.l1 is None else float(np.sum(self.l1 * abs(z)))
-        if self.atom.is_set:
+        if self.atom.is_set or not self.atom.has_value:
             return total
         return total + self.scale * self.atom.value_at(self.argument(z))
+
+    def value_near(self, image: Array) -> float:
+        """At a point that is only near the prox's. If the value may jump there, it has none."""
+        return math.inf if self.atom.may_jump else self.value(image)
 
     def value_at_prox(self, z: Array) -> float:
         value = self.value(z)
@@ -131,7 +138,7 @@ class ProxTerm:
 
         The shift rounds z to a coarse grid, and y is that rounding divided by the step.
         """
-        if self.shift is None or self.is_smooth or self.atom.is_opaque:
+        if self.shift is None or self.is_smooth or self.atom.is_opaque or not self.atom.is_convex():
             return False
         return self.atom.breakpoints(self.shape) is None
 
@@ -234,6 +241,7 @@ def fuse(terms: list[Term], shape: Shape) -> list[ProxTerm]:
 def _claim_to_lead(prox_term: ProxTerm) -> tuple[bool, ...]:
     """The answer comes from the first one's prox, so only its bounds and zeros are exact."""
     return (
+        prox_term.atom.is_convex() or not prox_term.atom.has_exact_prox,
         not prox_term.box,
         not prox_term.atom.is_set,
         prox_term.l1 is None,

@@ -13,6 +13,10 @@ from fastadmm_kernels import smooth
 INNER_REDUCTION = 0.01  # the reduction of the gradient, in each proximal step of a smooth function
 
 
+def _no_value(x: Array) -> float:
+    raise TypeError("this Custom function has no value, since it was given only a prox")
+
+
 class UserFunction(BasicFunction):
     is_opaque = True
 
@@ -24,7 +28,7 @@ class UserFunction(BasicFunction):
 
 
 class Custom(UserFunction):
-    """A convex function given by ``prox(v, step)`` and ``value(x)``.
+    """A function given by ``prox(v, step)`` and ``value(x)``, or a denoiser in place of a prox.
 
     Both get arrays in the variable's shape, which they may change. `step` is one number. A `prox`
     made with `numba.njit` runs inside the compiled loops.
@@ -34,14 +38,34 @@ class Custom(UserFunction):
     prox
         Gives the u that minimises f(u) + ‖u − v‖²/(2·step).
     value
-        Gives f(x), which may be infinite.
+        Gives f(x), which may be infinite. Without it, the term is left out of the objective.
+    convex
+        `False` for a nonconvex prox or a denoiser. The step then never grows during a run. It
+        stays as it is if there is no `value`, or if the option `rho` is given.
     """
 
+    convex = True
+
     def __init__(
-        self, prox: Callable[[Array, float], Array], value: Callable[[Array], float]
+        self,
+        prox: Callable[[Array, float], Array],
+        value: Callable[[Array], float] | None = None,
+        convex: bool = True,
     ) -> None:
         self._user_prox = callbacks.checked_callable(prox, "prox")
-        super().__init__(value)
+        super().__init__(_no_value if value is None else value)
+        self.convex = check.flag(convex, "convex")
+
+    @property
+    def has_value(self) -> bool:  # type: ignore[override]
+        return self._user_value is not _no_value
+
+    @property
+    def may_jump(self) -> bool:  # type: ignore[override]
+        return not self.convex
+
+    def is_convex(self) -> bool:
+        return self.convex
 
     @property
     def calls_python(self) -> bool:  # type: ignore[override]

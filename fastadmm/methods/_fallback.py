@@ -7,7 +7,7 @@ from typing import Any
 from fastadmm._types import Array
 from fastadmm.core import Algorithm, Certificate, Driver, Method, Plan, Setup
 from fastadmm.form import with_cost_rows, without_costs
-from fastadmm.methods.admm import LiftedADMM
+from fastadmm.methods.admm import LiftedADMM, NonconvexADMM
 from fastadmm.methods.newton import newton_finisher
 from fastadmm.options import Options
 from fastadmm.result import Status
@@ -20,9 +20,8 @@ def with_fallback(name: str, plan: Callable[[Setup], Plan], **flags: Any) -> Met
 
 
 def _lifted_admm(setup: Setup) -> Algorithm:
-    return LiftedADMM(
-        setup.scaling, replace(setup.options, rho=None), newton_finisher(setup.lifted)
-    )
+    kind = NonconvexADMM if setup.lifted.nonconvex_slots else LiftedADMM
+    return kind(setup.scaling, replace(setup.options, rho=None), newton_finisher(setup.lifted))
 
 
 def _plan_search(setup: Setup) -> Plan:

@@ -77,7 +77,12 @@ class JacobiADMM(Solver):
     ) -> None:
         theta = check.optional_number(damping, "damping", above=0, at_most=1)
         tau = check.optional_number(dual_step, "dual_step", above=0)
-        super().__init__(problem, partial(_build, damping=theta, dual_step=tau), options)
+        super().__init__(
+            problem,
+            partial(_build, damping=theta, dual_step=tau),
+            options,
+            takes_nonconvex_prox=True,
+        )
 
     @staticmethod
     def iterate(run: Run, steps: Algorithm) -> None:

@@ -63,7 +63,7 @@ class LinearizedADMM(Solver):
         betas = check.optional_positives(beta, "beta")
         tau = check.optional_number(dual_step, "dual_step", above=0)
         build = partial(_build, given_beta=betas, dual_step=tau)
-        super().__init__(problem, build, options, couples_squares=True)
+        super().__init__(problem, build, options, couples_squares=True, takes_nonconvex_prox=True)
 
     @staticmethod
     def iterate(run: Run, sweeps: Algorithm) -> None:
@@ -93,7 +93,7 @@ def _build(setup: Setup, given_beta: Array | None, dual_step: float | None) -> A
                 "needs beta ≥ L + rho·‖E‖² in each block: raise beta, or leave it out or",
                 "admm",
             )
-        algorithm.adapts_rho = False
+        algorithm.adapts_rho = algorithm.raises_rho = False
     return algorithm
 
 

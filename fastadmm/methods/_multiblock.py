@@ -47,7 +47,9 @@ class MultiBlockADMM(Solver):
         self, problem: Problem | Function, *, dual_step: float | None = None, **options: Any
     ) -> None:
         tau = check.optional_number(dual_step, "dual_step", above=0)
-        super().__init__(problem, partial(_build, dual_step=tau), options)
+        super().__init__(
+            problem, partial(_build, dual_step=tau), options, takes_nonconvex_prox=True
+        )
 
     @staticmethod
     def iterate(run: Run, sweeps: Algorithm) -> None:

@@ -42,7 +42,9 @@ class ProximalADMM(Solver):
     method = "proximal"
 
     def __init__(self, problem: Problem | Function, *, metrics: Any = None, **options: Any) -> None:
-        super().__init__(problem, partial(_build, metrics=metrics), options)
+        super().__init__(
+            problem, partial(_build, metrics=metrics), options, takes_nonconvex_prox=True
+        )
 
     @staticmethod
     def iterate(run: Run, sweeps: Algorithm) -> None:

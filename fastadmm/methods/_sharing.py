@@ -45,7 +45,7 @@ class SharingADMM(Solver):
     method = "sharing"
 
     def __init__(self, problem: Problem | Function, **options: Any) -> None:
-        super().__init__(problem, _build, options)
+        super().__init__(problem, _build, options, takes_nonconvex_prox=True)
 
     @staticmethod
     def iterate(run: Run, sweeps: Algorithm) -> None:

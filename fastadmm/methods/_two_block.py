@@ -20,7 +20,7 @@ from fastadmm.core import Algorithm, Run, Setup
 from fastadmm.functions import Function
 from fastadmm.linear import SOLVERS
 from fastadmm.methods._solver import Solver
-from fastadmm.methods.admm import LiftedADMM
+from fastadmm.methods.admm import LiftedADMM, NonconvexADMM
 from fastadmm.methods.newton import newton_finisher
 from fastadmm.methods.sweeps import gauss_seidel, layout_of, steps_of
 from fastadmm.options import Options
@@ -63,7 +63,9 @@ class ADMM(Solver):
         **options: Any,
     ) -> None:
         settings = ADMMSettings.checked(relaxation, acceleration, linear_solver, splitting)
-        super().__init__(problem, settings.build, options, **settings.flags)
+        super().__init__(
+            problem, settings.build, options, takes_nonconvex_prox=True, **settings.flags
+        )
 
     @staticmethod
     def iterate(run: Run, algorithm: Algorithm) -> None:
@@ -125,7 +127,7 @@ class ADMMSettings(NamedTuple):
                 )
                 algorithm.accelerates = self.acceleration is not False
                 return algorithm
-        return LiftedADMM(
+        return (NonconvexADMM if setup.lifted.nonconvex_slots else LiftedADMM)(
             setup.scaling,
             setup.options,
             newton_finisher(setup.lifted),

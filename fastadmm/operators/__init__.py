@@ -11,6 +11,7 @@ from fastadmm.operators._algebra import (
     vstack,
 )
 from fastadmm.operators._base import Basis, Operator, put
+from fastadmm.operators._columnwise import Columnwise
 from fastadmm.operators._complex import joined, planes, real_form
 from fastadmm.operators._custom import Custom
 from fastadmm.operators._design import Design, as_design

@@ -32,6 +32,7 @@ class LiftedADMM(Iteration):
         relaxation: float | None = None,
         acceleration: bool | None = None,
         linear: str = "auto",
+        fixed: tuple[float, Array] | None = None,
     ) -> None:
         self.lifted, self.options = scaling.lifted, options
         lifted, plain = self.lifted, options.plain
@@ -50,6 +51,7 @@ class LiftedADMM(Iteration):
             Finisher() if options.average else finisher,
             warm.own if warm and warm.kind == "lifted" and options.rho is None else None,
             lifted.team,
+            fixed,
         )
 
     def start(self, x: Array, y: Array, warm: WarmStart | None) -> None:

@@ -70,7 +70,7 @@ def gauss_seidel(
     kernel.relaxation = relaxation
     shrinks = (
         sum(step.group.blocks for step in steps if step.can_skip) >= FEWEST_BLOCKS
-        and not setup.options.plain
+        and not (setup.options.plain or setup.lifted.nonconvex_slots)
         and not any(step.linear for step in steps)
     )
     kind = ShrinkingIteration if shrinks else SweepIteration

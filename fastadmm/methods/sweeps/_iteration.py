@@ -18,6 +18,7 @@ from fastadmm.core import (
     SETTLED,
     Algorithm,
     Check,
+    CycleDetector,
     StallDetector,
     Tuning,
     WarmStart,
@@ -84,6 +85,12 @@ class SweepIteration(Algorithm):
         self.scaling, self.layout, self.steps, self.kernel = scaling, layout, steps, kernel
         self.plain, self.budget = options.plain, float(BUDGET)
         self.adapts_rho, self.adapts_dual_step = not self.plain, dual_step is None
+        # A nonconvex prox changes character with its step, so ρ may only rise, if that.
+        self.fixes_step = layout.lifted.fixes_step(options.rho is not None)
+        self.raises_rho = False
+        if layout.lifted.nonconvex_slots:
+            self.success, self.is_global, self.adapts_rho = "stationary point", False, False
+            self.raises_rho = not (self.plain or self.fixes_step)
         self.least_rho = self.safe_rho = 0.0  # a stall raises the first toward the second
         kernel.dual_step = dual_step or 1.0
         self.options, bounds = options, [filled(s.row_bound, s.group.size) for s in steps]
@@ -142,7 +149,7 @@ class SweepIteration(Algorithm):
 
     def resume(self) -> None:
         self.stall_detector, self.has_given_up = StallDetector(self.budget, self.patience), False
-        self.mark, self.marked_at = self.position(), 0
+        self.mark, self.marked_at, self.cycles = self.position(), 0, CycleDetector()
         self.first_residual = self.last_residual = math.inf
 
     def position(self) -> tuple[Array, Array]:
@@ -194,11 +201,15 @@ class SweepIteration(Algorithm):
         for step in self.steps:
             if step.update.searches:
                 step.update.lipschitz *= 0.5
+        if self.raises_rho and (factor := self.cycles.rise(check)) > 1:
+            self.set_rho(factor * kernel.rho)
+            self.last_residual = math.inf
         if self.stall_detector.has_stalled(check):
             self.record_stall(
                 oscillates=check.latest.error > OSCILLATION * self.stall_detector.records[-1][1]
             )
         self.has_given_up |= self.stall_detector.should_give_up(check)
+        self.has_given_up &= not self.fixes_step  # the fallback would take another step
         if (
             self.adapts_rho
             and self.layout.rows
@@ -217,7 +228,7 @@ class SweepIteration(Algorithm):
 
     def remedy(self) -> None:
         """Make the iteration more cautious."""
-        for step in self.steps:
+        for step in [] if self.fixes_step else self.steps:
             step.shorten()
         if self.adapts_dual_step and self.layout.blocks > 2:
             self.kernel.dual_step *= 0.5

@@ -10,6 +10,7 @@ from fastadmm._types import Array
 from fastadmm._vectors import largest
 from fastadmm.core import MOVING_FACTOR, NEAR, Answer, Residuals, StoppingCriterion, gradient_error
 from fastadmm.form import Iterate, Lifted, require_moderate
+from fastadmm.structures.regression._classes import Classes
 from fastadmm.structures.regression._losses import Fit, Loss, Squares, loss_of
 from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm_kernels.stopping import ROUNDING, VANISHING, relative_error
@@ -73,7 +74,11 @@ class RegressionCriterion(StoppingCriterion):
             return None
         penalty = SparsePenalty.of(canonical, lifted.team)
         loss = penalty and loss_of(canonical, lifted.team)
-        return cls(lifted, loss, penalty) if penalty and loss else None
+        if penalty and not loss and canonical.coupled:
+            loss = Classes.of(canonical.coupled[0], lifted.team)
+        if not (penalty and loss) or (penalty.concave and not isinstance(loss, Squares)):
+            return None
+        return cls(lifted, loss, penalty)
 
     def set_penalty(self, penalty: SparsePenalty) -> None:
         if not np.array_equal(penalty.unpenalised, self.penalty.unpenalised):
@@ -91,16 +96,26 @@ class RegressionCriterion(StoppingCriterion):
         return left[:, values > RANK_TOLERANCE]
 
     def with_ridge(self, fit: Fit) -> Array:
+        """The gradient of all that is smooth, as is the difference of a concave penalty from L1."""
         gradient = self.loss.gradient(fit)
-        return gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
+        gradient = gradient + self.penalty.l2 * fit.x if self.has_ridge else gradient
+        return self.relieved(gradient, fit.x)
+
+    def relieved(self, vector: Array, x: Array) -> Array:
+        if self.penalty.concave:
+            (support, relief), vector = self.penalty.concave.relief(x), vector.copy()
+            vector[support] += relief
+        return vector
 
     def assess(self, fit: Fit, tol: float) -> Residuals:
         penalty, x, gradient = self.penalty, fit.x, self.with_ridge(fit)
         stationarity, subgradient, worst, terms = penalty.thresholds.residuals(x, gradient)
         objective = fit.value + penalty.value(x)
-        point = Iterate(x, x, subgradient)
+        point = Iterate(x, x, self.relieved(subgradient, x))
         if self.lifted.size > len(x):
-            point = Iterate(x, np.append(x, fit.image), np.append(subgradient, fit.slopes))
+            point = Iterate(
+                x, np.append(x, fit.image - self.loss.offset), np.append(point.y, fit.slopes)
+            )
         if not math.isfinite(objective + worst + terms):
             return Residuals(MeasuredFit(point))
         bound = self.dual_point(fit, gradient)
@@ -108,6 +123,7 @@ class RegressionCriterion(StoppingCriterion):
         start, best_single = self.origin.value, 0.5 * self.steepest**2
         explained = MOVING_FACTOR * max(start - fit.value, best_single)
         size, start = min(objective, explained), min(start, explained)
+        size = min(size, abs(objective := objective + self.loss.constant))
         gap = relative_error(gap - GAP_ROUNDING * start, size, 0.0, VANISHING * start)
         scale_of_gradient = self.steepest * self.widest
         if worst < NEAR_ROUNDING * scale_of_gradient:
@@ -131,7 +147,7 @@ class RegressionCriterion(StoppingCriterion):
 
     def dual_point(self, fit: Fit, gradient: Array) -> DualPoint | None:
         loss, penalty = self.loss, self.penalty
-        if not isinstance(loss, Squares):
+        if penalty.concave or not isinstance(loss, Squares):
             return None
         lost = 0.0  # the part of the loss, in projecting the residual
         if len(penalty.unpenalised):

@@ -11,10 +11,12 @@ from fastadmm_kernels import linalg
 from fastadmm_kernels.admm import Anderson, Splitting
 from fastadmm_kernels.linalg import take
 from fastadmm_kernels.runtime import Team
+from fastadmm_kernels.structures import descend_coordinates
 
 TUNING = Tuning(relaxation=1.7, memory=5)
 # Corrections of the signs before ADMM takes over. Each costs a factorisation.
 SIGN_GUESSES = 5
+MOST_SWEEPS = 40  # of a small Gram matrix; they cost about as much as one such correction
 VALUE_ROUNDING = 1e-14  # relative to the penalty's value
 LEAST_RHO = 1e-30  # relative to the largest, for an empty column
 STEP_ROUNDING = 1e-15  # relative to the point; no step gets shorter
@@ -74,6 +76,16 @@ class GramModel:
             if has_fallen or taken >= most or goal <= noise:
                 return kernel.z.copy(), taken
             goal *= TIGHTENING
+
+    def by_coordinates(self, reduction: float) -> Array | None:
+        """`None` if a few sweeps do not shrink the steps by `reduction`."""
+        if self.penalty.labels is not None:
+            return None
+        hessian, kernel = self.gram + np.diag(self.penalty.l2), self.penalty.kernel()
+        x, gradient = self.start.copy(), self.gradient.copy()
+        goal = reduction * descend_coordinates(hessian, kernel, x, gradient, 0.0, 1)[1]
+        _, longest = descend_coordinates(hessian, kernel, x, gradient, goal, MOST_SWEEPS)
+        return x if longest <= goal else None
 
     def by_signs(self, x: Array, waits: bool = False) -> tuple[Array, bool]:
         """Solve exactly for the signs that x suggests, correct them, and say if they ended right.

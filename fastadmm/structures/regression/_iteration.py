@@ -15,6 +15,7 @@ from fastadmm._types import Array, Indices
 from fastadmm.core import SETTLED, Algorithm, Check, WarmStart
 from fastadmm.linear import Grams, most_factor_entries
 from fastadmm.options import Options
+from fastadmm.structures.regression._classes import ClassDesign, ClassGrams
 from fastadmm.structures.regression._criterion import RegressionCriterion
 from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
@@ -43,6 +44,10 @@ ROUNDING_SHARE = 1e-3  # a fraction of the tolerance
 DOMINANT = 0.999  # a fraction of the loss at zero
 CROWD = 0.9  # a fraction of the columns; if more violate, the whole Gram matrix will be needed
 STRETCH = 0.03  # a smaller gain in length is not worth evaluating
+MOST_GRAM_COLUMNS = 6000  # where a working set cannot be swept without its Gram matrix
+FEW_COLUMNS = 80  # up to which coordinate descent is tried first on a Newton step's Gram matrix
+# A concave penalty stays mild while the violators are this share of the set, or more.
+MILD_SHARE, MILD_REDUCTION = 0.3, 0.1
 SMALL_GRAM = 3e5  # entries
 ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
@@ -72,7 +77,12 @@ class WorkingSetIteration(Algorithm):
             criterion.penalty,
         )
         self.team, self.tol = criterion.lifted.team, options.tol
-        self.grams = Grams(self.design, self.team, may_round=True)
+        self.grams: Any = Grams(self.design, self.team, may_round=True)
+        self.has_classes = isinstance(self.design, ClassDesign)
+        if isinstance(self.design, ClassDesign):
+            self.grams = ClassGrams(self.design)
+        if self.penalty.concave:
+            self.success, self.is_global = "stationary point", False
         self.sweeps_needed, self.last_sweeps = FEWEST_SWEEPS, 0
         rows, columns = self.design.shape
         is_tall = 2 * columns <= rows and not self.design.is_sparse
@@ -84,7 +94,7 @@ class WorkingSetIteration(Algorithm):
             self.criterion,
             warm.own if warm and warm.kind == "working" else FIRST_SHARE,
         )
-        self.fit = criterion.origin
+        self.fit, self.is_mild = criterion.origin, bool(self.penalty.concave) and not x.any()
         if not x.any():
             x = self.dominant_fit()
         if x.any():
@@ -134,15 +144,23 @@ class WorkingSetIteration(Algorithm):
             cost + self.design.work() + WORKING_SET_WORK,
             chooser.violators > CROWD * len(chooser.norms),
         )
-        sweeps = 0 if self.grams.is_whole else self.affordable_sweeps(chosen, cost, is_growing)
-        if sweeps:
+        needs_gram = self.has_classes or self.penalty.concave
+        if needs_gram and len(chosen) > MOST_GRAM_COLUMNS:
+            self.idle_rounds = MOST_IDLE_ROUNDS  # the fallback needs no such matrix
+            return 1
+        may_sweep = not (needs_gram or self.grams.is_whole)
+        sweeps = self.affordable_sweeps(chosen, cost, is_growing) if may_sweep else 0
+        if self.penalty.concave:
+            chosen, new, taken = self.descend(chosen, reduction, most)
+        elif sweeps:
             new, taken = self.sweep(chosen, reduction, min(most, sweeps))
         else:
             chosen, new, taken = self.split(chosen, reduction, most, not is_growing)
         x = old.x.copy()
         x[chosen] = new
         self.fit = self.fit_at(x) if old.curvatures is None else self.searched(old, x)
-        if self.grams.is_rounded and not self.objective(self.fit) <= self.objective(old):
+        must_fall = self.grams.is_rounded and not self.is_mild
+        if must_fall and not self.objective(self.fit) <= self.objective(old):
             self.fit = old
             self.grams.stop_rounding()
         self.gradient = self.criterion.with_ridge(self.fit)
@@ -217,6 +235,9 @@ class WorkingSetIteration(Algorithm):
             gram = curvature * gram
         penalty = self.penalty.restricted(chosen)
         model = GramModel(gram, self.gradient[chosen], fit.x[chosen], penalty, self.team)
+        is_small = fit.curvatures is not None and len(chosen) <= FEW_COLUMNS
+        if is_small and (swept := model.by_coordinates(SIGN_REDUCTION)) is not None:
+            return chosen, swept, 1
         if penalty.labels is None:
             reduction = max(reduction, SIGN_REDUCTION * TIGHTENING**self.idle_rounds)
             waits, self.is_reweighed = self.is_reweighed and self.grams.is_whole, False
@@ -231,6 +252,22 @@ class WorkingSetIteration(Algorithm):
             exact, _ = model.by_signs(new)
             new = exact if model.rise(new, exact) <= 0 else new
         return chosen, new, taken
+
+    def descend(self, chosen: Indices, reduction: float, most: int) -> tuple[Indices, Array, int]:
+        """From zero, the columns are found with a milder penalty, which leads to lower minima."""
+        assert self.penalty.concave is not None
+        chosen, gram = self.grams.of(chosen)
+        x, ridge, hessian = self.fit.x[chosen], self.penalty.l2[chosen], self.loss.curvature * gram
+        hessian.reshape(-1)[:: len(x) + 1] += ridge
+        gradient, x = self.loss.gradient(self.fit)[chosen] + ridge * x, x.copy()
+        own, taken = self.penalty.concave.restricted(chosen), 0
+        if self.is_mild:
+            taken += own.milder().descend(hessian, gradient, x, MILD_REDUCTION, most, self.team)
+            self.is_mild = self.chooser.violators > MILD_SHARE * len(x) and self.idle_rounds < 2
+            reduction = LOOSE
+        if not self.is_mild:
+            taken += own.descend(hessian, gradient, x, reduction, most, self.team)
+        return chosen, x, min(taken, most)
 
     def searched(self, old: Fit, x: Array) -> Fit:
         return self.stretched(self.loss.halved(old, self.loss.at(x), self.objective))
@@ -254,11 +291,12 @@ class WorkingSetIteration(Algorithm):
         latest, self.tol = check.latest, check.tol
         if latest.point.dual is not None and latest.gap > LEAST_SCREENING_GAP:
             self.chooser.screen(*latest.point.dual)
+        objective = latest.objective - self.loss.constant
         gained = (
-            latest.objective < self.least_objective * (1 - OBJECTIVE_PROGRESS)
+            objective < self.least_objective * (1 - OBJECTIVE_PROGRESS)
             or latest.error < ERROR_PROGRESS * self.least_error
         )
-        self.least_objective = min(self.least_objective, latest.objective)
+        self.least_objective = min(self.least_objective, objective)
         self.least_error = min(self.least_error, latest.error)
         self.idle_rounds = 0 if gained or latest.error < SETTLED else self.idle_rounds + 1
         if self.idle_rounds:

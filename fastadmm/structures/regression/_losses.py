@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastadmm._types import Array
+from fastadmm._types import Array, Values
 from fastadmm._vectors import filled
 from fastadmm.functions import CanonicalTerms, SmoothLoss
 from fastadmm.operators import Design, as_design
@@ -32,6 +32,8 @@ class Fit:
 
 class Loss:
     curvature: float  # in a typical row, at zero
+    offset: Values = 0.0  # that the loss takes from the image
+    constant = 0.0  # that the objective has, and the value of a fit leaves out
 
     def __init__(self, design: Design, team: Team) -> None:
         self.design, self.team, self.kernel = design, team, design.kernel(team)
@@ -94,7 +96,7 @@ class Curved(Loss):
 
     def __init__(self, design: Design, team: Team, loss: SmoothLoss) -> None:
         super().__init__(design, team)
-        self.derivatives, self.curvature = loss
+        self.derivatives, self.curvature, self.constant = loss
 
     def of_image(self, x: Array, image: Array) -> Fit:
         value, slopes, curvatures = self.derivatives(image, self.team)

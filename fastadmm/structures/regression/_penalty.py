@@ -8,14 +8,20 @@ from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices
 from fastadmm._vectors import filled, has_nonzero
 from fastadmm.functions import CanonicalTerms, block_threshold
+from fastadmm.structures.regression._concave import Concave
 from fastadmm_kernels import prox as proximal
 from fastadmm_kernels.runtime import Team
 from fastadmm_kernels.structures import Thresholds
 
+MOST_UNPENALISED = 1000  # entries
+
 
 @dataclass(frozen=True)
 class SparsePenalty:
-    """`labels` numbers the groups. Without it, each entry is a group and has no weight."""
+    """`labels` numbers the groups. Without it, each entry is a group and has no weight.
+
+    A `concave` penalty takes the place of the L1 norm, and `l1` is then its slope at zero.
+    """
 
     l1: Array
     l2: Array
@@ -23,6 +29,7 @@ class SparsePenalty:
     labels: Indices | None = None
     weights: Array | None = None
     team: Team = field(default_factory=Team)
+    concave: Concave | None = None
 
     @classmethod
     def of(cls, canonical: CanonicalTerms, team: Team) -> "SparsePenalty | None":
@@ -36,10 +43,15 @@ class SparsePenalty:
             filled(canonical.curvature, size),
             bool(own.box),
         )
+        if concave := Concave.of(own):
+            return cls(concave.strengths, *common[1:], team=team, concave=concave)
         if (layout := own.atom.group_layout(own.shape)) is not None:
             weights = filled(own.scale * layout.weights, len(layout.starts) - 1)
             return cls(*common, own.ties, weights, team)
-        return cls(*common, team=team) if own.atom.is_zero and own.l1 is not None else None
+        # Without a norm, Newton's method on all the columns still suits a curved loss.
+        is_narrow = bool(canonical.coupled) and size <= MOST_UNPENALISED
+        suits = own.atom.is_zero and (own.l1 is not None or is_narrow)
+        return cls(*common, team=team) if suits else None
 
     def summed(self, values: Array) -> Array:
         return (
@@ -65,7 +77,7 @@ class SparsePenalty:
 
     def value(self, x: Array) -> float:
         norms, ridge, _ = self.thresholds.terms(x)
-        return norms + ridge
+        return ridge + (self.concave.value(x) if self.concave else norms)
 
     def squares_gap(self, x: Array, loss: float, gradient: Array) -> tuple[float, float]:
         """For least squares, the gap to its residual scaled into the dual's domain, and the scale.

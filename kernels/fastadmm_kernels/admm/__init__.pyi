@@ -64,6 +64,7 @@ class Halpern(Kernel):
 # penalty.pyx
 class Penalty(Kernel):
     setting: tuple[float, Array]
+    level: float
     def __init__(self, scaling: Scaling, rho: float, is_local: bool) -> None: ...
     def plausible(self, level: float) -> float: ...
 
@@ -105,6 +106,7 @@ class Iteration(CompiledAlgorithm):
         finisher: Finisher,
         setting: tuple[float, Array] | None = None,
         team: Team | None = None,
+        fixed: tuple[float, Array] | None = None,
     ) -> None: ...
     def refactor(self) -> None: ...
     def anchor(

@@ -25,6 +25,7 @@ cdef class Iteration(CompiledAlgorithm):
     cdef Anderson accelerator
     cdef bint is_plain, is_stale
     cdef double spent, prox_work, overhead
+    cdef const double* fixed_penalty  # NULL if the penalty adapts
     cdef double* metric
     cdef double* y
     cdef double* spare

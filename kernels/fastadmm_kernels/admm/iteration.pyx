@@ -57,13 +57,17 @@ cdef class Iteration(CompiledAlgorithm):
 
     `overhead` is what its caller spends on each check, and `setting` a penalty to begin with.
     The run goes to the `finisher` once ADMM has cost a share of what that would.
+
+    A penalty that is `fixed` does not adapt. That is its level, and an array whose positive entries
+    are used as they stand.
     """
 
     stage = "admm"
 
     def __init__(self, Scaling scaling not None, KKT linear not None, Prox prox not None,
                  double prox_work, double rho, double relaxation, bint accelerates, bint plain,
-                 double overhead, Finisher finisher not None, setting=None, Team team=None):
+                 double overhead, Finisher finisher not None, setting=None, Team team=None,
+                 fixed=None):
         cdef Py_ssize_t size = scaling.form.size
         if (linear.variables, linear.rows) != (scaling.form.variables, size - linear.variables):
             raise ValueError("the linear solver does not fit the form")
@@ -76,6 +80,8 @@ cdef class Iteration(CompiledAlgorithm):
         self.penalty = Penalty(scaling, rho, not linear.wants_even_weights)
         if setting is not None:
             self.penalty.setting = setting
+        if fixed is not None:
+            self.penalty.level, self.fixed_penalty = fixed[0], self.hold(fixed[1], size)
         metric = filled(0, size)
         self.metric, self.y = self.share(metric, size), self.scratch(size)
         self.spare = self.scratch(2 * size)
@@ -144,6 +150,8 @@ cdef class Iteration(CompiledAlgorithm):
         else:
             self.penalty.write(self.linear.exact, rho)
             self.rho = self.penalty.level * self.penalty.typical
+            for j in range(0 if self.fixed_penalty == NULL else self.form.size):
+                rho[j] = self.fixed_penalty[j] or rho[j]
         for j in range(n):
             self.spare[j] = rho[j] + at(self.form.quadratic.curvature, j)
         self.is_stale = True
@@ -293,7 +301,7 @@ cdef class Iteration(CompiledAlgorithm):
                 self.linear.exact and tol > 0 and self.finishes < MOST_FINISHES
                 and self.spent > cost and self.is_slow and (was_slow or error > NEARLY_SOLVED * tol)
             )
-            if not self.wants_finish and self.penalty.is_due(
+            if not self.wants_finish and self.fixed_penalty == NULL and self.penalty.is_due(
                 iterations, self.linear.factor_work / work, remaining
             ):
                 has_changed |= self.penalty.adapt(self.splitting.z_data, self.multipliers(),

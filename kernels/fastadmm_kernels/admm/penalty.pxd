@@ -6,7 +6,8 @@ cdef class Penalty(Kernel):
     cdef Form form
     cdef Scaling scaling
     cdef bint is_local
-    cdef double level, typical, last_shortfall
+    cdef public double level
+    cdef double typical, last_shortfall
     cdef Py_ssize_t marked_at, checked_at
     cdef double* local
     cdef double* marked_z

@@ -58,6 +58,6 @@ cdef class Newton(Kernel):
     cdef int damp_epigraphs(self) except -1 nogil
     cdef int correct(self, Totals products) except -1 nogil
     cdef int centre(self) except -1 nogil
-    cdef Totals find(self, Direction* step, bint refines) except * nogil
+    cdef int find(self, Direction* step, bint refines, Totals* found) except -1 nogil
     cdef int refine(self) except -1 nogil
     cdef double measure(self) except -1 nogil

@@ -91,7 +91,8 @@ cdef class Newton(Kernel):
         self.here, self.proximal = here, proximal
         self.factor()
         self.is_accurate, self.is_exact, self.error = was_exact, False, 0
-        cdef Totals products = self.find(&self.chosen, self.mu == 0)
+        cdef Totals products
+        self.find(&self.chosen, self.mu == 0, &products)
         if self.mu > 0:
             self.correct(products)
             self.centre()
@@ -170,15 +171,17 @@ cdef class Newton(Kernel):
             primal * products.sums[0] + dual * products.sums[1] + primal * dual * products.sums[2]
         ) / self.pairs.count
         cdef double share = clip(hoped / self.mu, 0, 1)
+        cdef Totals unused
         self.target, self.trust = self.mu * share**3, min(min(primal, dual) / TRUSTED, 1.0)
         self.over_spans(correct_span)
-        self.find(&self.chosen, True)
+        self.find(&self.chosen, True, &unused)
         return 0
 
     cdef int centre(self) except -1 nogil:
         """Recentre the pairs that a longer step would leave far from the target."""
         cdef int _
         cdef double primal, dual, error
+        cdef Totals unused
         for _ in range(self.correctors):
             primal, dual = longest_step(self.chosen.primal, 1), longest_step(self.chosen.dual, 1)
             if not min(primal, dual) <= LONG_STEP:
@@ -186,7 +189,7 @@ cdef class Newton(Kernel):
             self.primal_length, self.dual_length = min(primal + AIM, 1.0), min(dual + AIM, 1.0)
             self.direction, error = &self.trial, self.error
             self.over_spans(centre_span)
-            self.find(&self.trial, True)
+            self.find(&self.trial, True, &unused)
             if not (longest_step(self.trial.primal, 1) + longest_step(self.trial.dual, 1)
                     >= primal + dual + LEAST_GAIN):
                 self.error = error
@@ -194,8 +197,8 @@ cdef class Newton(Kernel):
             self.chosen, self.trial = self.trial, self.chosen
         return 0
 
-    cdef Totals find(self, Direction* step, bint refines) except * nogil:
-        """The step for `rhs`. Gives the sums that `complete_span` finds."""
+    cdef int find(self, Direction* step, bint refines, Totals* found) except -1 nogil:
+        """The step for `rhs`. `found` gets the sums that `complete_span` finds."""
         cdef Py_ssize_t n = self.variables
         checkpoint()
         self.direction = step
@@ -203,11 +206,11 @@ cdef class Newton(Kernel):
         self.over_spans(price_span)
         if refines and not self.is_accurate:
             self.refine()
-        cdef Totals found = self.over_spans(complete_span)
+        found[0] = self.over_spans(complete_span)
         step.primal, step.dual = found.peaks[0], found.peaks[1]
         if not isfinite(found.sums[2]):
             step.primal = NAN
-        return found
+        return 0
 
     cdef int refine(self) except -1 nogil:
         """If the solve needs no refining, the later ones with this factor are taken on trust."""

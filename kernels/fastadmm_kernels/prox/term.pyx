@@ -21,7 +21,7 @@ cdef class Term(Kernel):
         """h(z), with every set counted as zero. `is_prox` says that h's own prox gave this z."""
         with gil:
             given = copied(z, self.size)
-            return self.source.value_at_prox(given) if is_prox else self.source.value(given)
+            return self.source.value_at_prox(given) if is_prox else self.source.value_near(given)
 
     cdef int write_gradient(self, const double* z, double* out) except -1 nogil:
         with gil:

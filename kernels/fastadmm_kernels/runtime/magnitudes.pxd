@@ -32,5 +32,6 @@ cdef Reference within(Reference reference, double tol, double one) noexcept nogi
 cdef double rough_median(const Histogram* sizes, double one) noexcept nogil
 cdef double peak_below_gap(const Histogram* sizes, double ratio, double share,
                            double one) noexcept nogil
+cdef double select(double* values, Py_ssize_t count, Py_ssize_t rank) noexcept nogil
 cdef double median(double* values, Py_ssize_t count) noexcept nogil
 cdef double geometric_mean(const double* values, Py_ssize_t count) noexcept nogil

@@ -138,12 +138,12 @@ cdef double peak_below_gap(const Histogram* sizes, double ratio, double share,
     return peak
 
 
-cdef double median(double* values, Py_ssize_t count) noexcept nogil:
-    """The lower one, or zero of none, by Hoare's selection. It reorders the values."""
-    cdef Py_ssize_t i, j, low = 0, high = count - 1, middle = (count - 1) // 2
+cdef double select(double* values, Py_ssize_t count, Py_ssize_t rank) noexcept nogil:
+    """The value that has `rank` others below it, by Hoare's selection. It reorders the values."""
+    cdef Py_ssize_t i, j, low = 0, high = count - 1
     cdef double pivot
     while low < high:
-        i, j, pivot = low, high, values[middle]
+        i, j, pivot = low, high, values[rank]
         while i <= j:
             while values[i] < pivot:
                 i += 1
@@ -152,8 +152,13 @@ cdef double median(double* values, Py_ssize_t count) noexcept nogil:
             if i <= j:
                 values[i], values[j] = values[j], values[i]
                 i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
-    return values[middle] if count else 0.0
+        low, high = i if j < rank else low, j if rank < i else high
+    return values[rank]
+
+
+cdef double median(double* values, Py_ssize_t count) noexcept nogil:
+    """The lower one, or zero of none. It reorders the values."""
+    return select(values, count, (count - 1) // 2) if count else 0.0
 
 
 cdef double geometric_mean(const double* values, Py_ssize_t count) noexcept nogil:

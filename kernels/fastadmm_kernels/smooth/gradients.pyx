@@ -53,6 +53,64 @@ cdef class Logistic(Gradient):
         return 0
 
 
+cdef class Poisson(Gradient):
+    """Σ weight·(exp(η) − count·η), for η = x + offset."""
+
+    cdef const double* counts
+    cdef const double* offset
+    cdef const double* weights
+
+    def __init__(self, counts, offset, weights):
+        super().__init__(len(counts))
+        self.counts, self.offset = self.hold(counts, self.size), self.hold(offset, self.size)
+        self.weights = self.hold(weights, self.size)
+
+    cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
+        cdef double score, rate, total = 0
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            score = x[i] + self.offset[i] if self.weights[i] else 0.0
+            rate = exp(score)
+            gradient[i] = self.weights[i] * (rate - self.counts[i])
+            total += self.weights[i] * (rate - self.counts[i] * score)
+        if value != NULL:
+            value[0] = total
+        return 0
+
+
+cdef class Multinomial(Gradient):
+    """Σ weight·(log Σ exp(row) − row[label]), over rows with one entry for each class."""
+
+    cdef const Py_ssize_t* labels
+    cdef const double* weights
+    cdef Py_ssize_t classes
+
+    def __init__(self, labels, Py_ssize_t classes, weights):
+        super().__init__(len(labels) * classes)
+        if classes < 1 or len(labels) and not 0 <= labels.min() <= labels.max() < classes:
+            raise ValueError("a label lies outside the classes")
+        self.labels, self.classes = self.hold_indices(labels, len(labels)), classes
+        self.weights = self.hold(weights, len(labels))
+
+    cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
+        cdef Py_ssize_t i, k, label, width = self.classes
+        cdef double total = 0, loss, others
+        cdef double* shares
+        for i in range(self.size // width):
+            shares, label = gradient + i * width, self.labels[i]
+            loss = log_sum_exp(x + i * width, shares, width) - x[i * width + label]
+            # The other classes' shares keep the digits that 1 less the label's would lose.
+            shares[label] = others = 0
+            for k in range(width):
+                others += shares[k]
+                shares[k] *= self.weights[i]
+            shares[label] = -self.weights[i] * others
+            total += self.weights[i] * (-log1p(-others) if others < 0.5 else loss)
+        if value != NULL:
+            value[0] = total
+        return 0
+
+
 cdef class Form(Gradient):
     """½xᵀPx, for a symmetric P. With `by_columns`, P can multiply a range of its columns."""
 
@@ -154,15 +212,20 @@ cdef class Sum(Gradient):
 
 cdef class LogSumExp(Gradient):
     cdef int evaluate(self, const double* x, double* gradient, double* value) except -1 nogil:
-        cdef double top = -INFINITY, total = 0
-        cdef Py_ssize_t i
-        for i in range(self.size):
-            top = max(top, x[i])
-        for i in range(self.size):
-            gradient[i] = exp(x[i] - top)
-            total += gradient[i]
-        for i in range(self.size):
-            gradient[i] /= total
+        cdef double found = log_sum_exp(x, gradient, self.size)
         if value != NULL:
-            value[0] = top + log(total)
+            value[0] = found
         return 0
+
+
+cdef double log_sum_exp(const double* x, double* gradient, Py_ssize_t size) noexcept nogil:
+    cdef double top = -INFINITY, total = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        top = max(top, x[i])
+    for i in range(size):
+        gradient[i] = exp(x[i] - top)
+        total += gradient[i]
+    for i in range(size):
+        gradient[i] /= total
+    return top + log(total)

@@ -1,5 +1,6 @@
 from fastadmm_kernels._types import Array, Indices
 from fastadmm_kernels.linalg import Matrix
+from fastadmm_kernels.prox import Prox
 from fastadmm_kernels.runtime import Kernel, Team
 
 # descent.pyx
@@ -59,3 +60,8 @@ class Triangles(Kernel):
     def reflect(self, thresholds: Array, linear_terms: Array, targets: Array) -> None: ...
     def scaled_multiplier(self, thresholds: Array) -> Array: ...
     def step_to(self, images: Array, relaxation: float) -> None: ...
+
+# coordinates.pyx
+def descend_coordinates(
+    hessian: Array, prox: Prox, x: Array, gradient: Array, goal: float, most: int
+) -> tuple[int, float]: ...
