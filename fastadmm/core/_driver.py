@@ -213,7 +213,7 @@ class Driver:
         run = Run()
         run.tol, run.time_limit, run.is_plain = options.tol, options.time_limit, options.plain
         run.max_iter = min(options.max_iter, MOST_ITERATIONS)
-        run.keeps_last = bool(options.plain or options.average)
+        run.keeps_last = bool(options.plain or options.average or self.setup.lifted.has_denoiser)
         run.checks_each_iteration = options.plain and bool(options.history or options.callback)
         run.cold_iterations, run.cold_distance = self.cold_iterations, self.cold_distance
         run.begin(self.setup_time)

@@ -27,6 +27,7 @@ from fastadmm.methods.sweeps import (
 from fastadmm.operators import Dense
 from fastadmm.options import Options
 from fastadmm.result import Result
+from fastadmm.structures.chain import ChainCriterion, ChainStep
 from fastadmm.structures.grid import GridCriterion, GridIteration
 from fastadmm.structures.low_rank import LowRankCriterion, LowRankIteration
 from fastadmm.structures.precision import PrecisionCriterion, PrecisionIteration
@@ -57,6 +58,7 @@ def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
         (True, _nonconvex),
         (seeks_structure, partial(_structure, RegressionCriterion, WorkingSetIteration)),
         (bool(setup.lifted.nonconvex_slots), partial(_admm, settings)),
+        (seeks_structure, partial(_structure, ChainCriterion, ChainStep)),
         (seeks_structure, partial(_structure, GridCriterion, GridIteration)),
         (seeks_structure, partial(_structure, LowRankCriterion, LowRankIteration)),
         (seeks_structure, partial(_structure, PrecisionCriterion, PrecisionIteration)),

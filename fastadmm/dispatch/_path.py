@@ -1,4 +1,4 @@
-"""Solves one problem for a sequence of L1 weights, each from the answer before."""
+"""Solves one problem for a sequence of penalties, each from the answer before."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -8,10 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Array
-from fastadmm._vectors import filled
 from fastadmm.core import Driver
 from fastadmm.dispatch._entry_points import driver_for, solve_quietly
-from fastadmm.functions import L1, Function, GroupL2, LeastSquares, NonNegative, SquaredL2
+from fastadmm.functions import (
+    L1,
+    CanonicalTerms,
+    Function,
+    GroupL2,
+    LeastSquares,
+    NonNegative,
+    SquaredL2,
+)
 from fastadmm.operators import Design, as_design, from_stored
 from fastadmm.result import Result, Status
 from fastadmm.structures.regression import (
@@ -26,20 +33,23 @@ QUICK_ITERATIONS = 2000
 
 
 def follow(
-    rest: Function, weights: Iterable[Array], method: str = "auto", **options: Any
+    rest: Function, penalties: Iterable[Function], method: str = "auto", **options: Any
 ) -> Iterator[Result]:
-    """Minimise rest + L1(w) for each w. Working sets need no new set-up. It gives no warnings."""
+    """Minimise rest + each penalty, without warnings. Working sets need no new set-up.
+
+    The penalties are norms that differ only in their weights, and `rest` has no norm.
+    """
     driver: Driver | None = None
-    for weight in weights:
+    for penalty in penalties:
         result = None
         is_ready = driver is not None and driver.is_set_up and not driver.setup.chain.reductions
         if driver is not None and is_ready and isinstance(driver.algorithm, WorkingSetIteration):
-            flat = weight.reshape(-1) if weight.ndim else weight
-            driver.algorithm.reweigh(filled(flat, driver.setup.lifted.variables))
-            most = min(driver.options.max_iter, QUICK_ITERATIONS)
-            result = driver.run(replace(driver.options, max_iter=most))
+            shape = driver.setup.lifted.canonical[0].own.shape
+            if driver.algorithm.reweigh(CanonicalTerms(penalty, shape)):
+                most = min(driver.options.max_iter, QUICK_ITERATIONS)
+                result = driver.run(replace(driver.options, max_iter=most))
         if result is None or result.status == Status.ITERATION_LIMIT:
-            driver = driver_for(rest + L1(weight), method, **options)
+            driver = driver_for(rest + penalty, method, **options)
             result = driver.run()
         options |= {"warm_start": result, "x0": None}
         yield result
@@ -90,8 +100,8 @@ def _one_by_one(
     loss = LeastSquares(design, target.reshape(-1)) + (NonNegative() if levels.is_positive else 0)
     ridges = np.repeat(levels.ridges, tasks)
     if tasks == 1 and np.ptp(levels.l2) == 0:
-        weights = (level * levels.weights for level in levels.l1)
-        yield from follow(loss + SquaredL2(levels.l2[0] * ridges), weights, x0=start, **options)
+        norms = (L1(level * levels.weights) for level in levels.l1)
+        yield from follow(loss + SquaredL2(levels.l2[0] * ridges), norms, x0=start, **options)
         return
     for l1, l2 in zip(levels.l1, levels.l2, strict=True):
         norm = L1(l1 * levels.weights) if tasks == 1 else GroupL2(tasks, l1 * levels.weights)

@@ -8,6 +8,7 @@ except ImportError as error:
 from fastadmm.estimators._concave import MCPRegression
 from fastadmm.estimators._covariance import GraphicalLasso
 from fastadmm.estimators._cross_validation import ElasticNetCV, LassoCV
+from fastadmm.estimators._group_validation import SparseGroupLassoCV
 from fastadmm.estimators._least_squares import ElasticNet, GroupLasso, Lasso, SparseGroupLasso
 from fastadmm.estimators._logistic import SparseLogisticRegression
 from fastadmm.estimators._multi_task import MultiTaskElasticNet, MultiTaskLasso
@@ -30,6 +31,7 @@ __all__ = [
     "QuantileRegressor",
     "RobustPCA",
     "SparseGroupLasso",
+    "SparseGroupLassoCV",
     "SparseLogisticRegression",
     "enet_path",
     "lasso_path",

@@ -1,4 +1,4 @@
-"""The lasso and the elastic net, with their penalties chosen by cross-validation."""
+"""Penalised least squares, with the penalty chosen by cross-validation."""
 
 from functools import partial
 from typing import Any, Self
@@ -16,7 +16,7 @@ from fastadmm._waiting import in_threads
 from fastadmm.dispatch import elastic_net_path
 from fastadmm.estimators._base import Linear, Sample, check_status
 from fastadmm.estimators._centring import Centred
-from fastadmm.estimators._least_squares import ElasticNet
+from fastadmm.estimators._least_squares import ElasticNet, Penalised
 from fastadmm.estimators._paths import alpha_grid, enet_path, largest_alpha, lasso_path, levels_of
 from fastadmm.models import progress
 
@@ -24,6 +24,10 @@ SMALL_DESIGN = 20_000  # entries, below which a fold is done before a thread has
 
 
 class CrossValidated(RegressorMixin, Linear):
+    """For an elastic net. Another penalty has its own `_model`, `_largest_alpha` and `_path`."""
+
+    n_alphas: int | None = None
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """With metadata routing, `params` such as `groups` go to the splitter."""
         splitting = self._routed(sample_weight, params)
@@ -49,11 +53,7 @@ class CrossValidated(RegressorMixin, Linear):
         self.alphas_ = grids if len(ratios) > 1 and not np.ndim(self.alphas) else grids[0]
         if hasattr(self, "l1_ratio"):
             self.l1_ratio_ = ratios[best]
-        shared = ("fit_intercept", "positive", "weights", "max_iter", "tol", "selection")
-        model = ElasticNet(
-            float(self.alpha_), l1_ratio=ratios[best], **{k: getattr(self, k) for k in shared}
-        )
-        model.fit(*sample[:3])
+        model = self._model(float(self.alpha_), ratios[best]).fit(*sample[:3])
         self.coef_, self.intercept_ = (
             model.coef_.astype(sample.dtype),
             sample.dtype(model.intercept_),
@@ -68,6 +68,24 @@ class CrossValidated(RegressorMixin, Linear):
         mapping = MethodMapping().add(caller="fit", callee="split")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+
+    def _model(self, alpha: float, ratio: float) -> Penalised:
+        shared = ("fit_intercept", "positive", "weights", "max_iter", "tol", "selection")
+        return ElasticNet(alpha, l1_ratio=ratio, **{name: getattr(self, name) for name in shared})
+
+    def _largest_alpha(self, centred: Centred, target: Array, ratio: float) -> float:
+        return largest_alpha(centred, target, self._feature_weights(), ratio, self.positive)
+
+    def _path(
+        self, centred: Centred, target: Array, ratio: float, grid: Array, threads: int
+    ) -> Array:
+        """The coefficients, with a column for each alpha."""
+        levels = levels_of(grid, ratio, centred.total, self._feature_weights(), self.positive)
+        fits, status = elastic_net_path(
+            centred.design, target[None], levels, None, threads=threads, **self._accuracy()
+        )
+        check_status(type(self).__name__, status)
+        return fits.x[0, :, :, 0].T
 
     def _routed(self, sample_weight: Any, params: dict[str, Any]) -> dict[str, Any]:
         if get_config()["enable_metadata_routing"]:
@@ -86,12 +104,8 @@ class CrossValidated(RegressorMixin, Linear):
         if np.ndim(given):
             return np.tile(alpha_grid(given, self.eps, float), (len(ratios), 1))
         centred = Centred(sample.X, sample.weights, self.fit_intercept)
-        largest = partial(
-            largest_alpha, centred, centred.of(sample.y[:, None])[0], self._feature_weights()
-        )
-        return np.array(
-            [alpha_grid(given, self.eps, partial(largest, r, self.positive)) for r in ratios]
-        )
+        largest = partial(self._largest_alpha, centred, centred.of(sample.y[:, None])[0])
+        return np.array([alpha_grid(given, self.eps, partial(largest, r)) for r in ratios])
 
     def _errors(
         self, sample: Sample, ratios: list[float], grids: Array, fold: Any, threads: int
@@ -101,12 +115,7 @@ class CrossValidated(RegressorMixin, Linear):
         centred, others, errors = Centred(X[train], fitted, self.fit_intercept), X[test], []
         target, mean = centred.of(y[train, None])
         for ratio, grid in zip(ratios, grids, strict=True):
-            levels = levels_of(grid, ratio, centred.total, self._feature_weights(), self.positive)
-            fits, status = elastic_net_path(
-                centred.design, target[None], levels, None, threads=threads, **self._accuracy()
-            )
-            check_status(type(self).__name__, status)
-            path = fits.x[0, :, :, 0].T
+            path = self._path(centred, target, ratio, grid, threads)
             with Solving(1):
                 misfits = others @ path + (mean - centred.means @ path) - y[test, None]
             errors.append(np.average(misfits**2, axis=0, weights=held_out))

@@ -13,7 +13,7 @@ from fastadmm.dispatch import elastic_net_path
 from fastadmm.estimators._base import Linear, check_status
 from fastadmm.estimators._centring import Centred
 from fastadmm.estimators._paths import enet_path, levels_of
-from fastadmm.models import group_norm
+from fastadmm.models import group_norm, penalty_weights
 
 
 class Penalised(MultiOutputMixin, RegressorMixin, Linear):
@@ -275,6 +275,13 @@ class SparseGroupLasso(GroupLasso):
         self.l1_ratio, self.feature_weights = l1_ratio, feature_weights
 
     def _penalty(self, alpha: float, samples: float) -> fn.Function:
-        share = check.number(self.l1_ratio, "l1_ratio", at_least=0, at_most=1)
-        entries = fn.L1(samples * alpha * share * self._feature_weights("feature_weights"))
-        return entries + super()._penalty(alpha * (1 - share), samples)
+        return sparse_group_penalty(self, samples * alpha, self.l1_ratio)
+
+
+def sparse_group_penalty(estimator: Linear, lam: float, l1_ratio: Any) -> fn.Function:
+    """With the estimator's `groups`, `weights` and `feature_weights`."""
+    share = check.number(l1_ratio, "l1_ratio", at_least=0, at_most=1)
+    shape, given = (estimator.n_features_in_,), estimator.feature_weights
+    entries = 1.0 if given is None else penalty_weights(given, shape, "feature_weights")
+    groups = group_norm(estimator.groups, shape, lam * (1 - share), "alpha", estimator.weights)
+    return fn.L1(lam * share * entries) + groups

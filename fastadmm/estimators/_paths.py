@@ -39,16 +39,21 @@ def levels_of(
     )
 
 
+def first_correlations(centred: Centred, targets: Array, is_free: Any) -> Array:
+    """Of the features with what the unpenalised ones leave of each target, a row for each."""
+    if len(free := np.flatnonzero(is_free)):
+        columns = centred.columns(free)
+        targets = targets - columns @ np.linalg.lstsq(columns, targets)[0]
+    return np.array([centred.operator.apply(target, True) for target in targets.T])
+
+
 def largest_alpha(
     centred: Centred, targets: Array, weights: Array, l1_ratio: Any, positive: Any
 ) -> float:
     """The one at which the first penalised feature would enter."""
     if not (share := check.number(l1_ratio, "l1_ratio", at_least=0, at_most=1)):
         raise ValueError("with l1_ratio=0 no alpha is the largest useful one; give alphas")
-    if len(free := np.flatnonzero(weights == 0)):
-        columns = centred.columns(free)
-        targets = targets - columns @ np.linalg.lstsq(columns, targets)[0]
-    correlations = np.array([centred.operator.apply(target, True) for target in targets.T])
+    correlations = first_correlations(centred, targets, weights == 0)
     sizes = correlations[0] if positive else np.hypot.reduce(abs(correlations))
     return float((sizes[weights > 0] / weights[weights > 0]).max(initial=0)) / (
         centred.total * share

@@ -242,10 +242,14 @@ class Lifted:
         """The terms that are not convex, and are reached through their prox."""
         return [slot for slot in self.slots if _is_nonconvex_prox(slot.prox_term.atom)]
 
+    @property
+    def has_denoiser(self) -> bool:
+        return not all(term.atom.has_value for _, term in self.nonconvex_slots)
+
     def fixes_step(self, has_rho: bool) -> bool:
         """Whether a term may be a denoiser, whose strength would change with the penalty."""
-        atoms = (term.atom for _, term in self.nonconvex_slots)
-        return any(atom.is_opaque and (has_rho or not atom.has_value) for atom in atoms)
+        is_opaque = any(term.atom.is_opaque for _, term in self.nonconvex_slots)
+        return self.has_denoiser or (has_rho and is_opaque)
 
     def nonconvex_part(self, with_proxes: bool = True) -> str | None:
         """The name of a part of the problem that is not convex, if there is one."""

@@ -95,7 +95,7 @@ class Function:
             The minimiser, in the shape of `v`.
         """
         found = self._direct_prox(v, step)
-        if type(found) is not int:
+        if not isinstance(found, int):
             return found
         point, shape = self._point(v, "v")
         step = check.number(step, "step", above=0)

@@ -158,13 +158,13 @@ class TotalVariation1D(BasicFunction):
     def shapes(self) -> list[Shape]:
         return [(self.weight.size + 1,)] if self.weight.size > 1 else []
 
-    def _weights(self, shape: Shape) -> Values:
+    def link_weights(self, shape: Shape) -> Values:
         if sum(side > 1 for side in shape) > 1:
             raise ValueError(f"TotalVariation1D takes a vector, but its argument has shape {shape}")
         return self.broadcast("weight", (max(math.prod(shape) - 1, 0),))
 
     def value_at(self, x: Array) -> float:
-        return float(np.sum(self._weights(x.shape) * abs(np.diff(x.reshape(-1)))))
+        return float(np.sum(self.link_weights(x.shape) * abs(np.diff(x.reshape(-1)))))
 
     def fused_kernel(
         self, shape: Shape, scale: float, l1: Values | None, box: Bounds | None
@@ -172,7 +172,7 @@ class TotalVariation1D(BasicFunction):
         if any(isinstance(values, np.ndarray) and values.ndim for values in (l1, *(box or ()))):
             return None
         size = math.prod(shape)
-        kernel: proximal.Prox = proximal.TotalVariation(size, scale * self._weights(shape))
+        kernel: proximal.Prox = proximal.TotalVariation(size, scale * self.link_weights(shape))
         if l1 is not None:
             kernel = proximal.Chain(kernel, proximal.SoftThreshold(size, l1))
         return clipped(kernel, box)

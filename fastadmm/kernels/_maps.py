@@ -37,7 +37,7 @@ def soft_threshold(v: ArrayLike, t: ArrayLike, out: Array | None = None, threads
     array([ 2.,  0., -1.])
     """
     found = thresholded(v, t, None, 1.0, out, threads)
-    if type(found) is not int:
+    if not isinstance(found, int):
         return found
     v = check.real_array(v, "v")
     t = each_entry(check.weights(t, "t"), v.shape, "t")
@@ -74,7 +74,7 @@ def block_threshold(
     array([1.5, 2. , 0. , 0. ])
     """
     found = 1 if sizes is None else thresholded(v, t, sizes, 1.0, out, threads)
-    if type(found) is not int:
+    if not isinstance(found, int):
         return found
     v, sizes = check.real_array(v, "v"), check.widths(sizes, "sizes")
     if v.size % sizes if isinstance(sizes, int) else sizes.sum() != v.size:
@@ -118,7 +118,7 @@ def project_box(
     """
     lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
     found = projected(v, lower, upper, out, threads)
-    if type(found) is not int:
+    if not isinstance(found, int):
         return found
     v, (lower, upper) = check.real_array(v, "v"), check.bounds(lower, upper)
     lower, upper = each_entry(lower, v.shape, "lower"), each_entry(upper, v.shape, "upper")

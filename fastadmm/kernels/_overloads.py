@@ -94,7 +94,7 @@ def _bound(value: Any, default: Any) -> Any:
 
 @_overload(_bound)
 def _bound_by_type(value: Any, default: Any) -> Any:
-    if isinstance(value, types.NoneType):
+    if value == types.none:
         return lambda value, default: default
     return lambda value, default: _reals(value)
 
@@ -120,7 +120,7 @@ def _output(out: Any, shape: Any) -> Any:
 
 @_overload(_output)
 def _output_by_type(out: Any, shape: Any) -> Any:
-    if isinstance(out, types.NoneType):
+    if out == types.none:
         return lambda out, shape: np.empty(shape)
     if out != types.Array(types.float64, len(shape), "C"):
         raise errors.TypingError(f"out must be a writable float64 array in C order, not {out}")

@@ -28,7 +28,7 @@ class Compressed(types.Type):
             "data": types.Array(types.float64, 1, "C", readonly=True),
             "indices": indices,
             "indptr": indices,
-            "shape": types.UniTuple(types.intp, 2),
+            "shape": types.containers.UniTuple(types.intp, 2),
         }
         super().__init__(f"fastadmm_{'csr' if by_rows else 'csc'}[{index}]")
 

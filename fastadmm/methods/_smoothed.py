@@ -214,7 +214,8 @@ class SmoothedIteration(SweepIteration):
         self.norm = max((float(step.gram.norms.max()) for step in steps), default=0.0)
         self.diagonal = self.exact_diagonal(smooth)
         self.first_rho = options.rho or self.first_penalty()
-        self.adapts_rho, self.raises_rho, self.budget = False, False, math.inf
+        self.adapts_rho, self.budget = False, math.inf
+        self.raises_rho &= given.step is None
         self.accelerates = bool(layout.rows)
         if not any(step.update.searches for step in steps):
             self.first_burst = FIXED_STEP_BURST  # early checks would have nothing to adapt
@@ -329,7 +330,7 @@ class SmoothedIteration(SweepIteration):
         if self.given.smoothing is None:
             change = SMOOTHING_CUT if self.is_outside else SMOOTHING_CUT**-0.5
             self.kernel.smoothing = min(change * self.kernel.smoothing, FIRST_SMOOTHING)
-        if not (self.given.step or self.fixes_step):
+        if not (self.given.step or self.layout.lifted.nonconvex_slots):
             change = RHO_GROWTH if self.is_outside else 1 / RHO_GROWTH
             self.set_rho(
                 min(max(change * self.rho, LEAST_RHO * self.first_rho), MOST_RHO * self.first_rho)

@@ -1,5 +1,6 @@
 """Named problems. Each checks its input, states a problem and unpacks the answer."""
 
+from fastadmm.models._completion import complete_matrix
 from fastadmm.models._consensus import consensus, sharing
 from fastadmm.models._graphical import fit_precision, graphical_lasso
 from fastadmm.models._images import reconstruct, tv_denoise
@@ -22,6 +23,7 @@ __all__ = [
     "QP",
     "BatchResult",
     "basis_pursuit",
+    "complete_matrix",
     "consensus",
     "decompose",
     "fit_precision",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm._imports import imported
 from fastadmm._types import Array, MatrixLike, Shape
-from fastadmm.functions import Function, GroupL2
+from fastadmm.functions import GroupL2
 from fastadmm.operators import Design, Operator, StoredMatrix, as_operator
 from fastadmm_kernels.runtime import all_finite
 
@@ -42,7 +42,7 @@ def penalty_weights(value: ArrayLike, shape: Shape, name: str) -> Array:
     return np.reshape(weights, shape if np.ndim(weights) else ())
 
 
-def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> Function:
+def group_norm(groups: Any, shape: Shape, lam: Any, name: str, weights: Any) -> GroupL2:
     given = check.weights(1.0 if weights is None else weights, "weights")
     count = GroupL2(groups).group_count(shape)
     norm = GroupL2(

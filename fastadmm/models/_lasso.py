@@ -210,7 +210,7 @@ def lasso_path(
     solved = _on_one_gram(rest, given[order], options) if given.ndim == 1 else []
     found = {k: result for result, k in zip(solved, shown, strict=False)}
     options |= {"x0": solved[-1].x} if solved else {}
-    results = follow(rest, (values[k] for k in shown), **options)
+    results = follow(rest, (fn.L1(values[k]) for k in shown), **options)
     found |= {k: warned(result) for k, result in zip(order[len(solved) :], results, strict=True)}
     return [found[k] for k in range(len(values))]
 

@@ -24,7 +24,7 @@ from fastadmm.operators._private import private_matrix
 from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import Dense, Sparse, StoredMatrix, by_columns, from_stored
 from fastadmm.operators._tiled import DENSE_SHARE, Tile, Tiled
-from fastadmm.operators._triplets import Triplets
+from fastadmm.operators._triplets import Triplets, unchecked_sparse
 
 # The names for users. The other imports above are for the rest of the package.
 __all__ = [

@@ -38,8 +38,10 @@ class Custom(Operator):
         input_shape: Any,
         output_shape: Any,
     ) -> None:
-        shapes = check.shape(input_shape, "input_shape"), check.shape(output_shape, "output_shape")
-        super().__init__(*(shape or (1,) for shape in shapes))
+        super().__init__(
+            check.shape(input_shape, "input_shape") or (1,),
+            check.shape(output_shape, "output_shape") or (1,),
+        )
         self._user_apply = callbacks.checked_callable(apply, "apply")
         self._user_adjoint = callbacks.checked_callable(adjoint, "adjoint")
         check_adjoint(self, *self._products(), "the operator", ("apply", "adjoint"))

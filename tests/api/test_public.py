@@ -27,6 +27,7 @@ INTERNAL = {
     *vars(fn.Atom),
     *(name for name in vars(op.Operator) if name != "dot"),
     *("iterate", "terms", "variable_shape", "bounds", "group_count", "norm_axes"),
+    *("link_weights", "kernel_arguments", "onset"),
     *("block_starts", "label", "shared_bounds", "unconstrained", "with_rhs", "solver_state"),
 }
 

@@ -18,6 +18,7 @@ rng = np.random.default_rng(1)
 W, C, LABELS = rng.uniform(0, 2, N) * (np.arange(N) > 0), rng.standard_normal(N), np.arange(N) % 3
 A, B, SIGNS = rng.standard_normal((5, N)), rng.standard_normal(5), np.array([1, -1, 1, 1, -1])
 LOW, HIGH, SORTED = C - rng.random(N), C + rng.random(N), np.sort(W)[::-1]
+COUNTS = np.array([0, 2, 1, 0, 2])
 LISTS, ALPHAS = [[7, 1, 2], [4], [9, 0]], np.array([0.1, 0.5, 0.7, 0.95])
 
 
@@ -34,6 +35,10 @@ def second_order(x, sizes):
     return [cp.norm(x[a + 1 : b]) <= x[a] for a, b in zip(ends - sizes, ends, strict=True)]
 
 
+def poisson(scores):
+    return cp.exp(scores) - cp.multiply(COUNTS, scores)
+
+
 def tv(x):
     return cp.norm1(cp.diff(x))
 
@@ -47,6 +52,13 @@ CASES = {
     "LeastSquares": (fn.LeastSquares(A, B), N, lambda x: cp.sum_squares(A @ x - B) / 2, None),
     "Logistic": (
         fn.Logistic(A, SIGNS > 0), N, lambda x: cp.sum(cp.logistic(-(SIGNS * A.T).T @ x)), None,
+    ),
+    "Poisson": (
+        fn.Poisson(A, COUNTS, B, 1 + SIGNS), N, lambda x: (1 + SIGNS) @ poisson(A @ x + B), None,
+    ),
+    "Multinomial": (
+        fn.Multinomial(A[:, :4], COUNTS), (4, 3),
+        lambda x: cp.sum(cp.log_sum_exp(A[:, :4] @ x, 1) - (A[:, :4] @ x)[range(5), COUNTS]), None,
     ),
     "Huber": (fn.Huber(0.7), N, lambda x: cp.sum(cp.huber(x, 0.7)) / 2, None),
     "L1": (fn.L1(W), N, lambda x: W @ cp.abs(x), None),
@@ -134,11 +146,12 @@ CASES = {
         lambda x: threes(x) + tv(x) + W @ x**2 / 2, None,
     ),
 }  # fmt: skip
+NONCONVEX = "MCP", "SCAD", "L0", "L0Ball"  # which test_nonconvex.py checks by search
 every_function = pytest.mark.parametrize("name", CASES)
 
 
 def test_the_harness_covers_every_export():
-    assert set(fn.__all__) - {"Function"} <= set(CASES)
+    assert set(fn.__all__) - {"Function", *NONCONVEX} <= set(CASES)
 
 
 @every_function
@@ -170,7 +183,7 @@ def test_prox_gives_a_subgradient(name, seed, step):
 @pytest.mark.parametrize(
     "name",
     ["Zero", "Linear", "SquaredL2", "Quadratic", "LeastSquares", "Logistic", "Huber", "Smooth",
-     "shifted quadratic", "two centres", "LogSumExp"],
+     "shifted quadratic", "two centres", "LogSumExp", "Poisson"],
 )  # fmt: skip
 def test_gradient_matches_differences(name, rng):
     f, x = CASES[name][0], rng.standard_normal(N)

@@ -1,5 +1,6 @@
 """Every operator against its dense matrix and its adjoint."""
 
+import numba
 import numpy as np
 import pylops
 import pytest
@@ -28,6 +29,8 @@ CASES = {
     "csr_matrix": (sp.csr_matrix(M), M),
     "SciPy operator": (aslinearoperator(M), M),
     "PyLops operator": (pylops.MatrixMult(M), M),
+    "custom": (op.Custom(lambda x: M @ x.ravel(), lambda y: y @ M, (2, 3), 7), M),
+    "compiled": (op.Custom(numba.njit(lambda x: M @ x), numba.njit(lambda y: y @ M), 6, 7), M),
     "product": (sp.csr_array(M) @ op.Diagonal(D), M @ DIAGONAL),
     "adjoint": ((op.Identity(7) @ aslinearoperator(M)).H, M.T),
     "sum": (2 * op.Diagonal(D) - op.Identity(6) + sp.csr_array(M[:6]), 2 * DIAGONAL - EYE + M[:6]),

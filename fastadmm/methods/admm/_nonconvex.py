@@ -33,16 +33,19 @@ class NonconvexADMM(LiftedADMM):
     ) -> None:
         lifted = scaling.lifted
         self.may_rise = not (options.plain or lifted.fixes_step(options.rho is not None))
+        rho = options.rho
+        if lifted.has_denoiser:  # its users expect the textbook iteration, and often stop it early
+            rho, acceleration = rho or 1.0, bool(acceleration)
         is_held = np.zeros(lifted.size, bool)
         for rows, _ in lifted.nonconvex_slots:
             is_held[rows] = True
         curvature = np.mean(scaling.curvatures / scaling.metric[: lifted.variables])
         level = max(scaling.rho, CURVATURE_SHARE * float(curvature))
-        if options.rho:
-            level = options.rho / float(np.exp(np.log(scaling.metric[is_held]).mean()))
+        if rho:
+            level = rho / float(np.exp(np.log(scaling.metric[is_held]).mean()))
         elif warm and warm.kind == "nonconvex":
             level = warm.own
-        self.fixed: Array = is_held * (options.rho or level * scaling.metric)
+        self.fixed: Array = is_held * (rho or level * scaling.metric)
         super().__init__(
             scaling, options, Finisher(), None, relaxation or 1.0, acceleration, linear,
             (level, self.fixed),

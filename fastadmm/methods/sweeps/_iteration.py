@@ -97,7 +97,8 @@ class SweepIteration(Algorithm):
         self.row_bound = bounds[0] if len(bounds) == 1 else np.concatenate([np.zeros(0), *bounds])
         self.before = np.zeros(len(kernel.state))
         self.accelerator: Anderson | None = None
-        self.first_rho = options.rho or (1.0 if self.plain else self.natural_rho())
+        is_textbook = self.plain or layout.lifted.has_denoiser
+        self.first_rho = options.rho or (1.0 if is_textbook else self.natural_rho())
         self.sweep_work = SWEEP_WORK + sum(step.work() for step in steps) + 3 * layout.rows
         self.stall_detector = StallDetector(self.budget, self.patience)
 

@@ -22,6 +22,7 @@ from fastadmm_kernels.structures import descend_coordinates
 MILDNESS = 3  # the factor on gamma; at 1 and at infinity, a run ends at higher minima
 FEWEST_SWEEPS = 5  # between two Newton steps, for the pieces of the penalty to settle
 FACTOR_SWEEPS = 0.1  # that a Newton step costs, for each nonzero
+WAIT_GROWTH = 0.3  # a fraction of the sweeps so far
 STEP_ROUNDING = 1e-15  # relative to the point; no step gets shorter
 
 
@@ -82,7 +83,7 @@ class Concave:
         goal, longest = max(reduction * first, noise), first
         while taken < most and longest > goal:
             # Each Newton step that does not end the descent makes the wait for the next longer.
-            wait = FEWEST_SWEEPS + FACTOR_SWEEPS * np.count_nonzero(x) + taken
+            wait = FEWEST_SWEEPS + FACTOR_SWEEPS * np.count_nonzero(x) + WAIT_GROWTH * taken
             count = min(int(wait), most - taken)
             count, longest = descend_coordinates(hessian, kernel, x, gradient, goal, count)
             taken += count

@@ -13,12 +13,14 @@ import numpy as np
 
 from fastadmm._types import Array, Indices
 from fastadmm.core import SETTLED, Algorithm, Check, WarmStart
+from fastadmm.functions import CanonicalTerms
 from fastadmm.linear import Grams, most_factor_entries
 from fastadmm.options import Options
 from fastadmm.structures.regression._classes import ClassDesign, ClassGrams
 from fastadmm.structures.regression._criterion import RegressionCriterion
 from fastadmm.structures.regression._gram_model import GramModel
 from fastadmm.structures.regression._losses import Fit, Squares
+from fastadmm.structures.regression._penalty import SparsePenalty
 from fastadmm.structures.regression._restricted import by_sweeps
 from fastadmm.structures.regression._working_set import WorkingSet
 from fastadmm_kernels.runtime import (
@@ -29,6 +31,7 @@ from fastadmm_kernels.runtime import (
 )
 
 FIRST_SHARE = 0.12  # a fraction of the Gram matrix's diagonal, in ρ
+LEAST_SHARE = 1e-12  # likewise; a singular Gram matrix still has a factor with it
 # The reductions of the inner steps, while the set or the model still changes.
 LOOSE, NEWTON_REDUCTION = 0.03, 1e-2
 # Iterations on one working set, so that a wrong set is not solved accurately.
@@ -48,6 +51,7 @@ MOST_GRAM_COLUMNS = 6000  # where a working set cannot be swept without its Gram
 FEW_COLUMNS = 80  # up to which coordinate descent is tried first on a Newton step's Gram matrix
 # A concave penalty stays mild while the violators are this share of the set, or more.
 MILD_SHARE, MILD_REDUCTION = 0.3, 0.1
+ENTERING_REDUCTION = 1e-2
 SMALL_GRAM = 3e5  # entries
 ROUND_PRODUCTS = 2  # one for the fit and one for the gradient
 FEW_CHANGES = 12  # with fewer violators than this, the signs are worth guessing
@@ -117,13 +121,21 @@ class WorkingSetIteration(Algorithm):
             x[best] = -np.sign(gradient[best]) * gains[best] / norms[best]
         return x
 
-    def reweigh(self, l1: Array) -> None:
-        """The lifted form keeps the old weights, so from here on it cannot take the run over."""
-        self.penalty, self.may_give_up = replace(self.penalty, l1=l1), False
+    def reweigh(self, norms: CanonicalTerms) -> bool:
+        """Take the weights of `norms`, and say so, if they have the penalty's groups.
+
+        The lifted form keeps the old weights, so from here on it cannot take the run over.
+        """
+        new = SparsePenalty.of(norms, self.team)
+        if new is None or (new.labels is None) != (self.penalty.labels is None):
+            return False
+        self.penalty = replace(self.penalty, l1=new.l1, weights=new.weights)
+        self.may_give_up = False
         self.criterion.set_penalty(self.penalty)
         self.is_reweighed = True
         self.grams.stop_rounding()
         self.credit = 0.0 if self.credit < np.inf else np.inf  # a path repays the whole Gram matrix
+        return True
 
     def resume(self) -> None:
         self.chooser = WorkingSet(self.penalty, self.criterion.squared_norms)
@@ -144,6 +156,9 @@ class WorkingSetIteration(Algorithm):
             cost + self.design.work() + WORKING_SET_WORK,
             chooser.violators > CROWD * len(chooser.norms),
         )
+        if self.takes_all():
+            chosen, is_growing = chooser.everything(), False
+            reduction = max(SHORTFALL_SHARE * shortfall, LEAST_REDUCTION)
         needs_gram = self.has_classes or self.penalty.concave
         if needs_gram and len(chosen) > MOST_GRAM_COLUMNS:
             self.idle_rounds = MOST_IDLE_ROUNDS  # the fallback needs no such matrix
@@ -181,6 +196,16 @@ class WorkingSetIteration(Algorithm):
         self.credit -= work
         if self.credit < (np.inf if on_everything else 0) and not self.grams.is_whole:
             self.grams.complete()
+
+    def takes_all(self) -> bool:
+        """With a rounded Gram matrix each round passes over the design, so few rounds are best."""
+        count = self.design.shape[1]
+        is_cheap = (
+            count**2 * (BLAS_WORK * count / 3 + GRAM_PASSES) < ROUND_PRODUCTS * self.design.work()
+        )
+        return (
+            self.grams.is_whole and self.grams.is_rounded and is_cheap and not self.penalty.concave
+        )
 
     def fit_at(self, x: Array) -> Fit:
         loss, penalty, fit = self.loss, self.penalty, None
@@ -247,7 +272,8 @@ class WorkingSetIteration(Algorithm):
                     return chosen, new, 1
         new, taken = model.by_admm(self.rho, reduction, most)
         if taken >= 0.5 * MOST_INNER:
-            self.rho *= SOFTENING  # slow runs come from small eigenvalues
+            # Slow runs come from small eigenvalues, and idle ones from repeated columns.
+            self.rho = max(self.rho * SOFTENING ** (1 + self.idle_rounds), LEAST_SHARE)
         if finishes and penalty.labels is None:
             exact, _ = model.by_signs(new)
             new = exact if model.rise(new, exact) <= 0 else new
@@ -265,6 +291,8 @@ class WorkingSetIteration(Algorithm):
             taken += own.milder().descend(hessian, gradient, x, MILD_REDUCTION, most, self.team)
             self.is_mild = self.chooser.violators > MILD_SHARE * len(x) and self.idle_rounds < 2
             reduction = LOOSE
+        if self.chooser.violators:  # a new column can move the minimum far, and bring more
+            reduction = max(reduction, ENTERING_REDUCTION)
         if not self.is_mild:
             taken += own.descend(hessian, gradient, x, reduction, most, self.team)
         return chosen, x, min(taken, most)

@@ -45,6 +45,10 @@ class WorkingSet:
         self.violators = violators
         return np.flatnonzero(penalty.spread(chosen)), violators > SETTLED_SHARE * count
 
+    def everything(self) -> Indices:
+        """All that is not ruled out."""
+        return np.flatnonzero(self.penalty.spread(self.norms > 0))
+
 
 def _nearest(distances: Array, count: int) -> Indices:
     """The places of so many least distances. A sample first rules out most of a long list."""

@@ -63,7 +63,7 @@ cdef class TotalVariation(Prox):
     """Σ weight·|xᵢ₊₁ − xᵢ|, in linear time by Johnson's dynamic programme.
 
     The derivative of the best cost of x₀…xᵢ is piecewise linear in xᵢ. Each step clips it to
-    ±threshold, which drops knots at both ends and adds one at each.
+    ±threshold, which drops knots at both ends and adds one at each. The steps may differ.
     """
 
     cdef Values weight
@@ -81,10 +81,12 @@ cdef class TotalVariation(Prox):
                    Py_ssize_t count) except -1 nogil:
         cdef Knot* knots = self.knots
         cdef Py_ssize_t i, first = count + 1, last = count
-        cdef double slope, intercept, threshold, previous = 0
+        cdef double slope, intercept, threshold, curvature = 1, previous = 0
         for i in range(count):
             threshold = at(step, 0) * at(self.weight, i) if i < count - 1 else 0.0
-            slope, intercept = 1.0, -v[i] - previous
+            if step.each != NULL:
+                curvature = step.each[0] / step.each[i]
+            slope, intercept = curvature, -curvature * v[i] - previous
             while first <= last and slope * knots[first].position + intercept < -threshold:
                 slope, intercept = slope + knots[first].slope, intercept + knots[first].intercept
                 first += 1
@@ -92,7 +94,7 @@ cdef class TotalVariation(Prox):
             first -= 1
             knots[first] = Knot(self.lows[i], slope, intercept + threshold)
 
-            slope, intercept = 1.0, -v[i] + previous
+            slope, intercept = curvature, -curvature * v[i] + previous
             while first < last and slope * knots[last].position + intercept > threshold:
                 slope, intercept = slope - knots[last].slope, intercept - knots[last].intercept
                 last -= 1

@@ -1,5 +1,5 @@
-from fastadmm_kernels._types import Array, Indices
-from fastadmm_kernels.linalg import Matrix
+from fastadmm_kernels._types import Array, Indices, Values
+from fastadmm_kernels.linalg import Matrix, Sparse
 from fastadmm_kernels.prox import Prox
 from fastadmm_kernels.runtime import Kernel, Team
 
@@ -65,3 +65,15 @@ class Triangles(Kernel):
 def descend_coordinates(
     hessian: Array, prox: Prox, x: Array, gradient: Array, goal: float, most: int
 ) -> tuple[int, float]: ...
+
+# completion.pyx
+class Observed(Kernel):
+    def __init__(self, lines: Sparse, team: Team) -> None: ...
+    def fit(self, own: Array, other: Array, squares: Array, ridge: float) -> None: ...
+    def residuals(self, own: Array, other: Array, out: Array) -> None: ...
+
+# links.pyx
+def read_links(
+    of_ramp: Array, of_squares: Array, of_signs: Array, columns: int
+) -> Indices | None: ...
+def link_shares(x: Array, centre: Array, curvature: Values, weights: Array) -> Array: ...
