@@ -10,7 +10,5 @@ def pytest_terminal_summary(config):
     for run in config._benchmarksession.benchmarks:
         groups[run.group][run.params["who"]] = run.stats.median
     for group, medians in groups.items():
-        peer, ours = medians.pop("peer"), list(medians.values())
         workload, name = group.split(", against ")
-        note = f"with one thread the ratio is {peer / ours[0]:.2f}" if len(ours) > 1 else ""
-        record(workload, {"fastadmm": ours[-1], name: peer}, note=note)
+        record(workload, {"fastadmm": medians["fastadmm"], name: medians["peer"]})

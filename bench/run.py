@@ -16,7 +16,7 @@ SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "lp_users", "files", "conic",
-    "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
+    "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs", "learning",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"

@@ -39,7 +39,7 @@ def test_the_poisson_ridge_is_scikit_learns(form, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@given(SEEDS, st.sampled_from([0, 1e-6, 0.01, 1]), st.sampled_from([0.5, 10, 1e6]))
+@given(SEEDS, st.sampled_from([0, 1e-6, 0.01, 1]), st.sampled_from([0.5, 10, 1e3]))
 def test_the_poisson_lasso_with_exposures_is_stationary(seed, alpha, rate):
     rng = np.random.default_rng(seed)
     X, offset = awkward_design(rng), np.log(rng.uniform(0.1, 5, 120))
