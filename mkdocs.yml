@@ -46,9 +46,11 @@ nav:
       - regression.md
       - images.md
       - matrices.md
+      - nonconvex.md
   - Inside:
       - performance.md
       - architecture.md
+      - kernels.md
       - extending.md
   - Reference:
       - reference/core.md

@@ -103,8 +103,11 @@ def fitted_estimators(rng):
         estimators.LassoCV(alphas=5, cv=3),
         estimators.ElasticNetCV(alphas=5, cv=3),
         estimators.QuantileRegressor(alpha=0.01),
+        estimators.MCPRegression(0.1),
+        estimators.SparseGroupLassoCV(2, alphas=5, cv=3),
     ]
     uses = [(each, y, "predict") for each in regressors] + [
+        (estimators.PoissonRegressor(0.1), abs(y), "predict"),
         (estimators.SparseLogisticRegression(warm_start=True), y > 2, "predict_proba"),
         (estimators.MultiTaskLasso(0.1), np.c_[y, X[:, 1]], "predict"),
         (estimators.MultiTaskElasticNet(0.1), np.c_[y, X[:, 1]], "predict"),

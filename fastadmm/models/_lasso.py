@@ -153,8 +153,8 @@ def sparse_group_lasso(
     array([1.5, 2. , 0. , 0. ])
     """
     operator, target = regression_design(A, b)
-    penalty = group_norm(groups, operator.input_shape, lam_group, "lam_group", weights)
-    penalty += fn.L1(penalty_weights(lam_l1, operator.input_shape, "lam_l1"))
+    norm = group_norm(groups, operator.input_shape, lam_group, "lam_group", weights)
+    penalty = norm + fn.L1(penalty_weights(lam_l1, operator.input_shape, "lam_l1"))
     return minimize(fn.LeastSquares(operator, target) + penalty, **options)
 
 

@@ -58,7 +58,9 @@ def basis_pursuit(
     operator, target = design(A, b)
     shape = operator.input_shape
     radius = 0.0 if noise is None else check.number(noise, "noise", at_least=0)
-    function = fn.L1() if groups is None else group_norm(groups, shape, 1.0, "lam", None)
+    function: fn.Function = (
+        fn.L1() if groups is None else group_norm(groups, shape, 1.0, "lam", None)
+    )
     if lower is not None or upper is not None:
         box = fn.Box(lower, upper)
         box.bounds(shape)

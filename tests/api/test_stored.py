@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import fastadmm as fa
 from fastadmm import estimators
-from tests.stored_examples import entry_point
+from tests.stored_examples import entry_point, fitted_estimators
 
 RELEASES = {
     path.name.partition("-")[0]: pickle.loads(gzip.decompress(path.read_bytes()))
@@ -53,5 +52,6 @@ def test_every_estimator_is_stored():
         release: {name.split()[1] for name in FITS if name.startswith(release)}
         for release in RELEASES
     }
-    assert len(stored["0.1.0"]) == 9
-    assert stored[fa.__version__] == {name for name in estimators.__all__ if name[0].isupper()}
+    assert (len(stored["0.1.0"]), len(stored["0.2.0"])) == (9, 12)
+    coming = {type(fit[0]).__name__ for fit in fitted_estimators(np.random.default_rng(0))}
+    assert coming == {name for name in estimators.__all__ if name[0].isupper()}
