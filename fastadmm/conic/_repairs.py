@@ -25,6 +25,7 @@ from fastadmm_kernels import cones as kinds
 CONVEXIFYING_SHIFTS = (1e-12, 1e-10, 1e-8, 1e-6)
 SMALL_ORDER = 30  # up to which Newton steps leave room in the tolerance to move a matrix
 MOST_GROWTH = 1e3  # times the share, in the units of b
+SLACK_ROUNDING = 1e-14  # of the data; a smaller slack may be negative as a modelling tool sums it
 VANISHED = 1e-7  # in a second-order cone (t, u, x), t − |u| is nil below this times t + |u|
 
 
@@ -117,8 +118,9 @@ def inside_domains(data: ConeData, x: Array) -> Array:
     # In ‖x‖²/y, a divisor that has all but vanished must still be large enough for x.
     has_vanished = smaller <= VANISHED * larger
     least = np.divide(squares, larger, np.zeros(len(larger)), where=has_vanished & (larger > 0))
-    is_short = (smaller <= least) & ((sizes[is_rotated] == 3) | has_vanished)
-    if (slacks[single] > 0).all() and not is_short.any():
+    noise = SLACK_ROUNDING * max(largest(data.finite_b), largest(x))
+    is_short = (smaller <= least + noise) & ((sizes[is_rotated] == 3) | has_vanished)
+    if (slacks[single] > noise).all() and not is_short.any():
         return x
     is_kept = is_short | (sizes[is_rotated] == 3)
     rotated, least = rotated[is_kept], least[is_kept]

@@ -16,20 +16,23 @@ LEAST_MARGIN = 1e-150  # its logarithm and its inverse are finite
 def pushed_inside(
     matrix: Operator, lower: Array, x: Array, bounds: Array | tuple[Array, Array] | None = None
 ) -> Array:
-    """A point near x with matrix·x > lower, within the bounds; or x, if none is found."""
-    given, norms = x, None
+    """A point near x with matrix·x > lower, within the bounds; or x, if none is found.
+
+    If it can, it leaves a margin, since a caller who sums in another order rounds differently.
+    """
+    kept, is_inside, norms = x, False, None
     for step in range(MOST_STEPS):
         excess = matrix.apply(x, False) - lower
-        if (excess > 0).all():
-            return x
         norms = matrix.squared_product(np.ones(len(x))) if norms is None else norms
-        if not (is_outside := (excess <= 0) & (norms > 0)).any():
-            return x
         margin = ROUNDING * (abs(lower) + np.sqrt(matrix.squared_product(x * x))) + LEAST_MARGIN
+        if not (is_outside := (excess <= 0.5 * margin) & (norms > 0)).any():
+            return x
+        if not is_inside and (excess[norms > 0] > 0).all():
+            kept, is_inside = x, True
         moves = np.divide(margin - excess, norms, np.zeros(len(norms)), where=is_outside)
         x = x + matrix.apply(moves, True) * (OVERSHOOT if step else 1.0)
         x = x if bounds is None else np.clip(x, *bounds)
-    return given
+    return kept
 
 
 def into_domains(lifted: Lifted, x: Array) -> Array:

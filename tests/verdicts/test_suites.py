@@ -4,7 +4,8 @@ from collections import Counter
 
 import pytest
 
-from tests.verdicts.trials import SUITES, outcomes
+from tests.verdicts.modelling import by_terms
+from tests.verdicts.trials import SUITES, outcome, outcomes
 
 COUNTS = {"models": 260, "extremes": 400, "updates": 50, "modelling": 120, "decomposed": 45}
 
@@ -16,3 +17,7 @@ def test_no_status_is_false_and_nearly_all_trials_get_one(name):
     assert not [report for kind, report in found if kind == "Wrong"]
     assert totals["Undecided"] <= 0.01 * len(found), [report for _, report in found if report]
     assert totals["right"] >= 0.8 * len(found)
+
+
+def test_a_root_at_zero_has_a_value_however_cvxpy_rounds_its_argument():
+    assert outcome(by_terms, 110405, 1067) == ("right", "")
