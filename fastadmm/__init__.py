@@ -6,8 +6,8 @@ from types import ModuleType
 from fastadmm import functions, operators
 from fastadmm._old_pickles import register_former_modules
 from fastadmm.conflict import Conflict
-from fastadmm.conic import ConeProgram
-from fastadmm.dispatch import Solver, minimize, solve
+from fastadmm.conic import ConeGradient, ConeProgram, cone_batch
+from fastadmm.dispatch import ProblemGradient, Solver, TermGradient, minimize, solve
 from fastadmm.methods import (
     ADMM,
     AugmentedLagrangian,
@@ -23,7 +23,6 @@ from fastadmm.methods import (
 )
 from fastadmm.models import (
     QP,
-    BatchResult,
     basis_pursuit,
     complete_matrix,
     consensus,
@@ -44,7 +43,7 @@ from fastadmm.models import (
     tv_denoise,
 )
 from fastadmm.problem import Block, Problem
-from fastadmm.programs import Gradient
+from fastadmm.programs import BatchResult, Gradient
 from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 register_former_modules()
@@ -57,6 +56,7 @@ __all__ = [
     "AugmentedLagrangian",
     "BatchResult",
     "Block",
+    "ConeGradient",
     "ConeProgram",
     "Conflict",
     "ConvergenceWarning",
@@ -68,6 +68,7 @@ __all__ = [
     "MultiBlockADMM",
     "PerturbedADMM",
     "Problem",
+    "ProblemGradient",
     "Progress",
     "ProximalADMM",
     "Result",
@@ -75,8 +76,10 @@ __all__ = [
     "SmoothedADMM",
     "Solver",
     "Status",
+    "TermGradient",
     "basis_pursuit",
     "complete_matrix",
+    "cone_batch",
     "consensus",
     "functions",
     "graphical_lasso",

@@ -46,6 +46,16 @@ class Errors(NamedTuple):
         return max(math.inf if math.isnan(each) else each for each in found)
 
 
+def whole_hessian(hessian: Stored) -> Stored:
+    """A sparse upper triangle gains its mirror image."""
+    if not is_upper_triangle(hessian):
+        return hessian
+    entries = Triplets.of(hessian)
+    rows, columns, values = entries.taken(entries.rows < entries.columns)
+    whole = Triplets.joined([entries, Triplets(columns, rows, values)])
+    return whole.compressed(hessian.shape) if len(rows) else hessian
+
+
 @dataclass
 class ConeData:
     """The rows are `zeros` equalities, `nonnegatives` inequalities, a box cone, and the `cones`.
@@ -80,12 +90,7 @@ class ConeData:
     @cached_property
     def P(self) -> Stored | None:
         """With both of its triangles."""
-        if self.hessian is None or not is_upper_triangle(self.hessian):
-            return self.hessian
-        entries = Triplets.of(self.hessian)
-        rows, columns, values = entries.taken(entries.rows < entries.columns)
-        whole = Triplets.joined([entries, Triplets(columns, rows, values)])
-        return whole.compressed(self.hessian.shape)
+        return None if self.hessian is None else whole_hessian(self.hessian)
 
     @cached_property
     def kernels(self) -> tuple[Matrix | None, Matrix]:

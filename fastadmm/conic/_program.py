@@ -9,13 +9,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastadmm import _checks as check
 from fastadmm._types import Array, MatrixLike
 from fastadmm._vectors import largest
 from fastadmm.conic._data import Solution
+from fastadmm.conic._gradient import ConeGradient, derivative
 from fastadmm.conic._reading import checked_data
 from fastadmm.conic._solver import ConeSolver, Outcome
 from fastadmm.core import Reporter, concluded, warned
-from fastadmm.programs import Request, given_start, read_request, request_for_run
+from fastadmm.programs import (
+    Derivative,
+    Request,
+    given_start,
+    read_request,
+    request_for_run,
+    require_solution,
+)
 from fastadmm.result import Result, Status
 
 
@@ -55,6 +64,7 @@ class ConeProgram:
     """
 
     _result: Result | None = None  # the last
+    _settings: Any = None  # those of the last solve, while the data are as it saw them
 
     def __init__(
         self,
@@ -65,9 +75,7 @@ class ConeProgram:
         cone: Mapping[str, Any],
         **options: Any,
     ) -> None:
-        began, request = perf_counter(), read_request("auto", options)
-        if request.settings is None:
-            raise ValueError("plain and average are not offered for a cone program")
+        began, request = perf_counter(), cone_request(options)
         data = checked_data(P, c, A, b, cone, ignores_lower=False)
         self._cone = {name: copy(entry) for name, entry in cone.items()}
         self._options, self._request = options, request
@@ -113,6 +121,7 @@ class ConeProgram:
         began = perf_counter()
         self._solver.update(P, c, A, b, ignores_lower=False)
         self._spent += perf_counter() - began
+        self._settings = None
         return self
 
     def solve(self, **options: Any) -> Result:
@@ -130,16 +139,68 @@ class ConeProgram:
             With the minimiser in `x`, and a multiplier for each row of A in `y`. A certificate of
             infeasibility is a y in the dual cones with Aᵀy = 0 and bᵀy < 0.
         """
+        result = self._solved(options)
+        return result if result.status == "solved" else warned(result)
+
+    def _solved(self, options: dict[str, Any]) -> Result:
         began, request = perf_counter() - self._spent, self._request
         if options:
             request = request_for_run("auto", self._options, options)
         assert request.settings is not None
         reporter, self._spent = Reporter(request.options) if request.is_observed else None, 0.0
+        self._settings = None
         outcome = self._solver.solve(request.settings, perf_counter() - began, reporter)
+        self._settings = request.settings
         self._result = result = _result(outcome, request, reporter, perf_counter() - began)
         if reporter:
             reporter.close(result, result.status)
-        return result if result.status == "solved" else warned(result)
+        return result
+
+    def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> ConeGradient:
+        """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.
+
+        Where there is no derivative, it is that of one neighbouring region. If x or y is not
+        unique, it is the least-squares one of least norm.
+
+        Parameters
+        ----------
+        dx
+            One number for each variable.
+        dy
+            One number for each row of A; zero by default.
+
+        Returns
+        -------
+        ConeGradient
+            With the fields `P`, `c`, `A` and `b`.
+
+        Examples
+        --------
+        >>> import fastadmm as fa
+        >>> program = fa.ConeProgram(None, [1], [[-1], [0], [0]], [0, 3, 4], {"q": [3]})
+        >>> result = program.solve()
+        >>> program.gradient([1]).b.round(4)
+        array([-1. ,  0.6,  0.8])
+        """
+        solver, data = self._solver, self._solver.data
+        require_solution(self._result if self._settings else None)
+        assert solver.last is not None
+        x, y, _ = solver.last[1]
+        dx, dy = (
+            check.vector(dx, x.shape, "dx"),
+            check.vector(0 if dy is None else dy, y.shape, "dy"),
+        )
+        if solver.reductions:
+            found = derivative(data, x, y, dx, dy, self._settings, solver.threads)
+        else:
+            found = Derivative.of(solver.program, x, y, dx, dy)
+        return ConeGradient(found.for_hessian(data.P), found.u, found.for_matrix(data.A), -found.v)
+
+
+def cone_request(options: dict[str, Any]) -> Any:
+    if (request := read_request("auto", options)).settings is None:
+        raise ValueError("plain and average are not offered for a cone program")
+    return request
 
 
 def _result(

@@ -1,6 +1,7 @@
 """A restatement of a cone program whose rows are linear functions of the original's."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +21,7 @@ class Reduction:
     """`data` is the restated program. This base leaves it as it is."""
 
     stages: tuple[str, ...] = ()
+    rows: Any = None  # the matrix that makes the new rows from the old, if a gradient may need it
 
     def __init__(self, original: ConeData) -> None:
         self.data = original

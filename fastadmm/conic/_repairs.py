@@ -56,6 +56,7 @@ class FlatPowers(Reduction):
         first = top + cones.starts[:-1][is_flat & (cones.exponents == 1)]
         self.order = order = np.arange(len(original.b))  # it is its own inverse
         order[first], order[first + 1] = first + 1, first
+        self.rows = sp.eye_array(len(order), format="csr")[order]
         split = cones.taken(np.repeat(np.arange(len(is_flat)), 1 + is_flat))
         is_split = np.repeat(is_flat, 1 + is_flat)
         split.kinds[is_split], split.sizes[is_split] = kinds.SECOND_ORDER, [1, 2] * is_flat.sum()
@@ -116,9 +117,10 @@ def inside_domains(data: ConeData, x: Array) -> Array:
     slacks = data.finite_b - data.kernels[1].multiply(x)
     larger, smaller, squares = rotated_sides(slacks, rotated, sizes[is_rotated])
     # In ‖x‖²/y, a divisor that has all but vanished must still be large enough for x.
-    has_vanished = smaller <= VANISHED * larger
-    least = np.divide(squares, larger, np.zeros(len(larger)), where=has_vanished & (larger > 0))
     noise = SLACK_ROUNDING * max(largest(data.finite_b), largest(x))
+    larger = np.maximum(larger, np.sqrt(squares))  # at the apex, both sides must grow
+    has_vanished = smaller <= VANISHED * larger + noise
+    least = np.divide(squares, larger, np.zeros(len(larger)), where=has_vanished & (larger > 0))
     is_short = (smaller <= least + noise) & ((sizes[is_rotated] == 3) | has_vanished)
     if (slacks[single] > noise).all() and not is_short.any():
         return x

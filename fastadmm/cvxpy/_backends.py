@@ -207,5 +207,9 @@ def with_margin(form: Form, settings: dict[str, Any], reply: Reply) -> Reply:
 def form_of(data: dict[str, Any], dims: Any) -> Form:
     n, A = len(data[keys.C]), sp.csc_array(data[keys.A])
     P = sp.triu(data[keys.P], format="csc") if keys.P in data else sp.csc_array((n, n))
+    return Form(P, data[keys.C], A, data[keys.B], cone_of(dims))
+
+
+def cone_of(dims: Any) -> dict[str, Any]:
     cone = {"z": dims.zero, "l": dims.nonneg, "q": list(dims.soc), "s": list(dims.psd)}
-    return Form(P, data[keys.C], A, data[keys.B], cone | {"ep": dims.exp, "p": list(dims.p3d)})
+    return cone | {"ep": dims.exp, "p": list(dims.p3d)}

@@ -9,14 +9,17 @@ from fastadmm.dispatch._entry_points import (
     solve,
     solve_quietly,
 )
+from fastadmm.dispatch._gradient import ProblemGradient, TermGradient
 from fastadmm.dispatch._path import elastic_net_path, follow
 from fastadmm.dispatch._route import Route
 from fastadmm.dispatch._solver import Solver
 
 __all__ = [
     "METHODS",
+    "ProblemGradient",
     "Route",
     "Solver",
+    "TermGradient",
     "automatic",
     "driver_for",
     "elastic_net_path",

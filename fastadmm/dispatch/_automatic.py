@@ -50,6 +50,13 @@ def automatic(settings: ADMMSettings) -> Method:
     return with_fallback("admm", plan, needs_convexity=False, **settings.flags)
 
 
+def unreduced_admm() -> Method:
+    """On the lifted form of the problem as it is given."""
+    return with_fallback(
+        "admm", partial(_admm, ADMMSettings()), reduces=False, needs_convexity=False
+    )
+
+
 def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
     """Options that only ADMM can honour rule the other convex algorithms out."""
     is_free = settings == ADMMSettings() and not setup.options.plain
@@ -92,9 +99,8 @@ def _row_band(setup: Setup) -> Plan | None:
 
 
 def _solve_band(options: Options, function: Function, start: Array, tol: float) -> Result:
-    method = with_fallback("admm", partial(_admm, ADMMSettings()), reduces=False)
     own = Options(x0=start, tol=tol, threads=options.threads, max_iter=BAND_BUDGET)
-    return Driver(function, method, own).run(replace(own, time_limit=options.time_limit))
+    return Driver(function, unreduced_admm(), own).run(replace(own, time_limit=options.time_limit))
 
 
 def _halpern(setup: Setup) -> Plan | None:

@@ -5,14 +5,17 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from fastadmm import _checks as check
 from fastadmm.conflict import Conflict
 from fastadmm.core import Claim, warned
 from fastadmm.dispatch._conflicts import conflict_in
 from fastadmm.dispatch._entry_points import problem_of
+from fastadmm.dispatch._gradient import ProblemGradient, gradient_of
 from fastadmm.dispatch._route import Route
 from fastadmm.functions import Function
 from fastadmm.methods import as_problem_like, is_new_problem
 from fastadmm.problem import Problem
+from fastadmm.programs import require_solution
 from fastadmm.result import Result
 
 
@@ -42,6 +45,8 @@ class Solver:
     >>> solver.update(nearest([2, 1.5])).solve().x.round(4)
     array([0.75, 0.25])
     """
+
+    _current: Result | None = None  # the result for the present problem
 
     def __init__(self, problem: Problem | Function, *, shape: Any = None, **options: Any) -> None:
         if shape is not None or isinstance(problem, Function):
@@ -75,7 +80,9 @@ class Solver:
             As `fastadmm.solve` gives it.
         """
         with self._claim:
-            return warned(self._route.run(options))
+            self._current = None
+            self._current = result = self._route.run(options)
+            return warned(result)
 
     def update(
         self, problem: Problem | Function | None = None, *, rhs: ArrayLike | None = None
@@ -102,7 +109,39 @@ class Solver:
                 self._route.update(as_problem_like(problem, self.problem))
             else:
                 self._route.update_rhs(rhs)  # type: ignore[arg-type]
+            self._current = None
         return self
+
+    def gradient(self, dx: ArrayLike) -> ProblemGradient:
+        """Differentiate ⟨dx, x⟩ at the last solution, which must be of a convex problem.
+
+        At a kink, it is the derivative on one side or the mean of both. If x is not unique, it is
+        a least-squares one.
+
+        Parameters
+        ----------
+        dx
+            In the shape of the result's `x`.
+
+        Returns
+        -------
+        ProblemGradient
+            Its `rhs` is for the right-hand side, and ``gradient[term].weight`` for a term's weight.
+
+        Examples
+        --------
+        >>> import fastadmm as fa
+        >>> from fastadmm import functions as fn
+        >>> penalty = fn.L1(1.0)
+        >>> solver = fa.Solver(fn.SquaredL2().shift([3, 0.5]) + penalty)
+        >>> result = solver.solve()
+        >>> round(solver.gradient([1, 1])[penalty].weight, 4)
+        -1.0
+        """
+        with self._claim:
+            require_solution(result := self._current)
+            assert result is not None
+            return gradient_of(self._route, result, check.vector(dx, result.x.shape, "dx"))
 
     def conflict(self) -> Conflict:
         """Find a few rows and constraint terms that make the problem infeasible.

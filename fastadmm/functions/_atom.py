@@ -109,6 +109,10 @@ class Atom:
         """The slopes at a flat x, with no check of the domain."""
         raise TypeError(f"{type(self).__name__} has no slopes")
 
+    def weight_slopes(self, x: Array) -> Any:
+        """The derivative of f(x) in its weight, as if no entries shared one. `None` without one."""
+        return None
+
     def gradient_kernel(self, shape: Shape) -> smooth.Gradient:
         raise TypeError(f"{type(self).__name__} is not differentiable, so it has no gradient")
 

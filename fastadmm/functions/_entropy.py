@@ -55,6 +55,9 @@ class NegLog(OnOrthant):
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
+    def weight_slopes(self, x: Array) -> Any:
+        return -np.log(x)
+
     def value_at(self, x: Array) -> float:
         return -_weighted_logs(self.broadcast("weight", x.shape), x.reshape(-1))
 

@@ -128,6 +128,11 @@ class GroupL2(GroupNorm):
     def _direct_prox(self, v: Any, step: Any) -> Array | int:
         return thresholded(v, self.weight, self._width, step, None, 1) if self._width else 1
 
+    def weight_slopes(self, x: Array) -> Any:
+        order, starts, _ = self.group_layout(x.shape)
+        squares = x.ravel() ** 2 if order is None else x.ravel()[order] ** 2
+        return np.sqrt(np.add.reduceat(squares, starts[:-1]))[: self.group_count(x.shape)]
+
     def group_count(self, shape: Shape) -> int:
         return math.prod(shape) // self._width if self._width else len(self._starts) - 1
 
@@ -208,6 +213,9 @@ class L21(GroupNorm):
     def _norm_shape(self, shape: Shape) -> Shape:
         axes = self.norm_axes(shape)
         return tuple(side for k, side in enumerate(shape) if k not in axes)
+
+    def weight_slopes(self, x: Array) -> Any:
+        return np.sqrt(np.sum(x * x, self.norm_axes(x.shape)))
 
     def value_at(self, x: Array) -> float:
         norms = np.sqrt(np.sum(x * x, self.norm_axes(x.shape)))

@@ -34,6 +34,9 @@ class L1(BasicFunction):
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
 
+    def weight_slopes(self, x: Array) -> Any:
+        return abs(x)
+
     def value_at(self, x: Array) -> float:
         return float(np.sum(self.typical_slope(x.shape) * abs(x.reshape(-1))))
 
@@ -74,6 +77,9 @@ class L2(ScaledNorm):
         Nonnegative: a number, or one for each entry.
     """
 
+    def weight_slopes(self, x: Array) -> Any:
+        return np.linalg.norm(x.ravel())
+
     def value_at(self, x: Array) -> float:
         return self.weight.item() * float(np.linalg.norm(x.reshape(-1)))
 
@@ -99,6 +105,9 @@ class LInf(ScaledNorm):
     weight
         Nonnegative: a number, or one for each entry.
     """
+
+    def weight_slopes(self, x: Array) -> Any:
+        return abs(x).max(initial=0)
 
     def value_at(self, x: Array) -> float:
         return self.weight.item() * largest(x)
@@ -131,6 +140,9 @@ class SortedL1(BasicFunction):
         self.weights = check.weights(weights, "weights")
         check.reject(np.diff(self.weights.reshape(-1)) > 0, "weights must not increase, but do")
 
+    def weight_slopes(self, x: Array) -> Any:
+        return np.sort(abs(x), None)[::-1]
+
     def value_at(self, x: Array) -> float:
         return float(np.sum(self.broadcast("weights", x.shape) * np.sort(abs(x), None)[::-1]))
 
@@ -162,6 +174,9 @@ class TotalVariation1D(BasicFunction):
         if sum(side > 1 for side in shape) > 1:
             raise ValueError(f"TotalVariation1D takes a vector, but its argument has shape {shape}")
         return self.broadcast("weight", (max(math.prod(shape) - 1, 0),))
+
+    def weight_slopes(self, x: Array) -> Any:
+        return abs(np.diff(x.ravel()))
 
     def value_at(self, x: Array) -> float:
         return float(np.sum(self.link_weights(x.shape) * abs(np.diff(x.reshape(-1)))))

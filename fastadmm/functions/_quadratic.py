@@ -1,6 +1,7 @@
 """Linear and quadratic functions. Solvers put them in the linear step."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +68,9 @@ class SquaredL2(BasicFunction):
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = check.weights(weight, "weight")
+
+    def weight_slopes(self, x: Array) -> Any:
+        return x * x / 2
 
     def value_at(self, x: Array) -> float:
         return 0.5 * float(self.gradient_at(x) @ x.reshape(-1))

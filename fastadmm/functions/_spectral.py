@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -83,6 +84,9 @@ class Nuclear(Spectral):
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = check.number(weight, "weight", at_least=0)
+
+    def weight_slopes(self, x: Array) -> Any:
+        return np.linalg.norm(x, "nuc")
 
     def value_at(self, x: Array) -> float:
         _matrix_shape(self, x.shape)

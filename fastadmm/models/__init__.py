@@ -15,13 +15,13 @@ from fastadmm.models._lasso import (
 from fastadmm.models._nonconvex import nonconvex_qp
 from fastadmm.models._pursuit import basis_pursuit
 from fastadmm.models._qp import QP, qp
-from fastadmm.models._qp_batch import BatchResult, qp_batch
+from fastadmm.models._qp_batch import QuadraticFamily, qp_batch
 from fastadmm.models._quantile import lad, quantile_regression
 from fastadmm.models._robust_pca import decompose, robust_pca
 
 __all__ = [
     "QP",
-    "BatchResult",
+    "QuadraticFamily",
     "basis_pursuit",
     "complete_matrix",
     "consensus",

@@ -35,6 +35,7 @@ from fastadmm.programs import (
     read_request,
     refusal,
     request_for_run,
+    require_solution,
     set_up,
     solve,
     update,
@@ -345,7 +346,7 @@ class QP:
         """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.
 
         The gradient is that of the rows that the solution holds on their bounds. Where it is not
-        differentiable, a row on its bound with a zero multiplier counts as free, and if x or y is
+        differentiable, a row on its bound that can have no multiplier counts as free. If x or y is
         not unique, the result is the least-squares one of least norm. The gradient of an equality
         is the sum of `lower` and `upper`: it stands in the one that its multiplier presses on.
 
@@ -361,12 +362,8 @@ class QP:
         Gradient
             With the fields `P`, `q`, `A`, `lower` and `upper`.
         """
-        program, result = self._program, self._result
-        if result is None or not self._is_current:
-            raise ValueError("there is no solution of the present data; call solve first")
-        if not result.success:
-            raise ValueError(f"the last solve ended as '{result.status}', so it has no gradient")
-        if program is None:
+        require_solution(self._result if self._is_current else None)
+        if (program := self._program) is None:
             raise TypeError("a gradient needs the entries of P and A, but one is only an operator")
         point: Any = self._general_answer or program.last_point()
         x, y = point  # the caller may have changed the result's own arrays
@@ -374,9 +371,13 @@ class QP:
             check.vector(dx, x.shape, "dx"),
             check.vector(0.0 if dy is None else dy, y.shape, "dy"),
         )
-        found, (P, A) = Derivative(program, x, y, *directions), map(as_matrix, program.matrices())
-        hessian = None if P is None else found.for_hessian(P)
-        return Gradient(hessian, found.u, found.for_matrix(A), found.lower, found.upper)
+        found, (P, A) = (
+            Derivative.of(program, x, y, *directions),
+            map(as_matrix, program.matrices()),
+        )
+        return Gradient(
+            found.for_hessian(P), found.u, found.for_matrix(A), found.lower, found.upper
+        )
 
 
 def solve_once(*arguments: Any, **options: Any) -> Result:

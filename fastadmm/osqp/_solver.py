@@ -297,7 +297,7 @@ class OSQP:
         (x, y), program = self._solution, self._ready
         dx = np.zeros(len(x)) if dx is None else _data.vector(dx, len(x), "dx")
         dy = np.zeros(len(y)) if dy is None else _data.vector(dy, len(y), "dy")
-        self._derivative = Derivative(program, x, y, dx, dy)
+        self._derivative = Derivative.of(program, x, y, dx, dy)
 
     @property
     def _computed(self) -> Derivative:

@@ -1,32 +1,26 @@
-"""The derivative of a quadratic program's answer with respect to its data.
+"""The gradients of a program's answer with respect to its data, from the kernels' `Adjoint`.
 
-On the rows W that a bound holds, solve [[P, A_Wᵀ], [A_W, 0]](u, v) = −(dx, dy_W). Then
-
-    ∇q = u,    ∇P = (uxᵀ + xuᵀ)/2,    ∇A = yuᵀ + vxᵀ,    and −v for the bound that holds.
-
-Source: Amos and Kolter, OptNet (2017), section 3.
+∇q = u,    ∇P = (uxᵀ + xuᵀ)/2,    ∇A = yuᵀ + vxᵀ,    and −v for the bound that holds.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fastadmm._threads import Solving
 from fastadmm._types import Array, Stored
-from fastadmm._vectors import largest
+from fastadmm._waiting import in_threads
+from fastadmm.programs._stacks import SparseStack, coordinates, with_values
+from fastadmm.result import Result
 from fastadmm_kernels.programs import Program
 
-# The weights of the proximal terms that make the system definite. The first is safe to factor; the
-# second still converges where P is nearly singular.
-SHIFTS = (1e-7, 1e-11)
-MOST_REFINEMENTS = 30  # each gains as many digits as the shift is below the least eigenvalue
-SOLVED = 1e-11  # relative to the right-hand side: a residual that is only rounding
-STALLED = 0.9  # on the residual, in one refinement
-IDLE_WEIGHT = 1e-30  # the weight of a row that no bound holds, so that its inverse is finite
+CHUNK_ENTRIES = 500_000  # of a gradient that are made at a time
 
 
 class Gradient(NamedTuple):
     """The gradient of ⟨dx, x⟩ + ⟨dy, y⟩, with respect to each argument of a `QP`.
+
+    For a batch, each has the form that its argument had. That of a shared one is the sum.
 
     Attributes
     ----------
@@ -47,80 +41,72 @@ class Gradient(NamedTuple):
     upper: Array
 
 
-class Derivative:
-    """`u` and `v` are as above, with `v` for all rows of A."""
+class Derivative(NamedTuple):
+    """For one problem, or with a row for each. `lower` is the gradient for those bounds."""
 
-    def __init__(self, program: Program, x: Array, y: Array, dx: Array, dy: Array) -> None:
-        self.x, self.y, folding, n = x, y, program.data.folding, len(x)
-        with Solving(1), np.errstate(all="ignore"):
-            system = ActiveSystem(*program.sensitivity(x, y))
-            solution = system.solve(-np.append(dx, folding.row_directions(dy, system.sides)))
-        self.u, self.v = solution[:n], folding.bound_gradients(solution[n:], system.sides)
-        is_upper = folding.bound_gradients(system.sides, system.sides) >= 0
-        self.lower, self.upper = np.where(is_upper, 0.0, -self.v), np.where(is_upper, -self.v, 0.0)
+    x: Array
+    y: Array
+    u: Array
+    v: Array
+    lower: Array
 
-    def for_hessian(self, P: Any) -> Stored:
-        return _on_pattern(P, [(self.u / 2, self.x), (self.x, self.u / 2)])
+    @classmethod
+    def of(cls, program: Program, x: Array, y: Array, dx: Array, dy: Array) -> Self:
+        with Solving(1):
+            return cls(x, y, *program.differentiate(x, y, dx, dy))
 
-    def for_matrix(self, A: Any) -> Stored:
-        return _on_pattern(A, [(self.y, self.u), (self.v, self.x)])
+    @property
+    def upper(self) -> Array:
+        return 0.0 - self.v - self.lower
+
+    def for_hessian(self, P: Any, threads: int = 1) -> Any:
+        if P is None:
+            return None
+        if isinstance(P, np.ndarray) and P.ndim == 2:  # exactly symmetric, however BLAS rounds
+            half = _outer_sums(P, (self.u / 2,), (self.x,), threads)
+            return half + half.T
+        return _outer_sums(P, (self.u / 2, self.x / 2), (self.x, self.u), threads)
+
+    def for_matrix(self, A: Any, threads: int = 1) -> Any:
+        return _outer_sums(A, (self.y, self.v), (self.u, self.x), threads)
 
 
-def _on_pattern(matrix: Any, pairs: list[tuple[Array, Array]]) -> Stored:
-    """The sum of the pairs' outer products, stored as this matrix is."""
-    if isinstance(matrix, np.ndarray):
-        return sum(np.outer(left, right) for left, right in pairs)
-    lines = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
-    rows, columns = (lines, matrix.indices) if matrix.format == "csr" else (matrix.indices, lines)
-    gradient = matrix.copy()
-    gradient.data = sum(left[rows] * right[columns] for left, right in pairs)
-    return gradient
+def require_solution(result: Result | None) -> None:
+    """`result` is that of the present data, if they have been solved."""
+    if result is None:
+        raise ValueError("there is no solution of the present data; call solve first")
+    if not result.success:
+        raise ValueError(f"the last solve ended as '{result.status}', so it has no gradient")
 
 
-class ActiveSystem:
-    """The system above in the lifted form's terms, solved by refining ADMM's linear step."""
+def _outer_sums(
+    form: Any, lefts: tuple[Array, ...], rights: tuple[Array, ...], threads: int
+) -> Any:
+    """Σ left·rightᵀ, stored as `form` is. For a shared matrix it sums over the problems too."""
+    left, right = (np.stack([*map(np.atleast_2d, vectors)], axis=1) for vectors in (lefts, rights))
+    if isinstance(form, list):
+        return [_outer_sums(own, (*left[k],), (*right[k],), 1) for k, own in enumerate(form)]
+    if isinstance(form, np.ndarray) and form.ndim == 2:
+        return np.tensordot(left, right, ((0, 1), (0, 1)))
+    is_stack = isinstance(form, np.ndarray | SparseStack)
+    pattern = form.pattern if isinstance(form, SparseStack) else form
+    places = None if isinstance(form, np.ndarray) else coordinates(pattern)
+    shape = form.shape[1:] if places is None else (pattern.nnz,)
+    step = CHUNK_ENTRIES // max(int(np.prod(shape)), 1) + 1
+    out = np.empty((len(left) if is_stack else 0, *shape))
 
-    def __init__(
-        self, sides: Array, units: Array, diagonal: Array, P: Any, G: Any, linear: Any
-    ) -> None:
-        self.sides, self.is_held, self.units = sides, sides != 0, units
-        self.diagonal, self.P, self.G, self.linear = diagonal, P, G, linear
-        self.n = n = len(diagonal)
-        self.scales = np.append(units[:n] ** -0.5, units**0.5)
+    def write(first: int) -> Any:
+        part = slice(first, first + step)
+        if places is None:
+            return np.matmul(left[part].transpose(0, 2, 1), right[part], out=out[part])
+        factors = left[part].take(places[0], axis=2), right[part].take(places[1], axis=2)
+        if is_stack:
+            return np.einsum("ktp,ktp->kp", *factors, out=out[part])
+        return np.einsum("ktp,ktp->p", *factors)
 
-    def solve(self, rhs: Array) -> Array:
-        """If it is singular, in the least-squares sense and with the least norm."""
-        for shift in SHIFTS:
-            self.factor(shift)
-            solution, residual = self.refined(rhs)
-            if self.size(residual) <= SOLVED * self.size(rhs):
-                return solution
-        self.factor(SHIFTS[0])
-        for _ in range(2):  # what refinement leaves is outside the range, and would be amplified
-            rhs = rhs - self.refined(rhs)[1]
-        return self.refined(rhs)[0]
-
-    def factor(self, shift: float) -> None:
-        n, self.weights = self.n, self.units * np.where(self.is_held, 1 / shift, IDLE_WEIGHT)
-        self.linear.factor(
-            self.diagonal + shift * self.units[:n] + self.weights[:n], self.weights[n:]
-        )
-
-    def refined(self, rhs: Array) -> tuple[Array, Array]:
-        n, solution, residual = self.n, np.zeros(len(rhs)), rhs
-        for _ in range(MOST_REFINEMENTS):
-            target, before = residual[n:], self.size(residual)
-            u, image = self.linear.system(residual[:n] + self.weights[:n] * target[:n], target[n:])
-            solution += np.append(u, self.is_held * self.weights * (np.append(u, image) - target))
-            residual = rhs - self.product(solution[:n], solution[n:])
-            if not self.size(residual) < STALLED * before:
-                break
-        return solution, residual
-
-    def product(self, u: Array, v: Array) -> Array:
-        curved = self.diagonal * u if self.P is None else self.P.multiply(u)
-        top = curved + v[: self.n] + self.G.multiply(v[self.n :], adjoint=True)
-        return np.append(top, self.is_held * np.append(u, self.G.multiply(u)))
-
-    def size(self, residual: Array) -> float:
-        return largest(self.scales * residual)
+    firsts = range(0, len(left), step)
+    parts = in_threads(write, firsts, max(min(threads, len(firsts)), 1))
+    if not is_stack:
+        return with_values(form, sum(parts, np.zeros(shape)))
+    list(parts)
+    return out if places is None else form.as_given(out)

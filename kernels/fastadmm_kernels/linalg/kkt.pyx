@@ -219,7 +219,9 @@ cdef class DenseKKT(KKT):
         cdef Py_ssize_t i, j, height = 0, n = self.variables
         cdef double root
         for i in range(count if n else 0):
-            if n < FEWEST_SEARCHED or not add_sparse_square(out, weights[i], rows + i * n, n):
+            if weights[i] and (
+                n < FEWEST_SEARCHED or not add_sparse_square(out, weights[i], rows + i * n, n)
+            ):
                 root = sqrt(weights[i])
                 for j in range(n):
                     self.scaled[height * n + j] = root * rows[i * n + j]

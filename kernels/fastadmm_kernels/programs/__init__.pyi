@@ -6,7 +6,6 @@ from fastadmm_kernels.admm import Iteration
 from fastadmm_kernels.cones import Membership
 from fastadmm_kernels.control import Criterion, Run
 from fastadmm_kernels.form import Form
-from fastadmm_kernels.linalg import KKT, Matrix
 from fastadmm_kernels.newton import ConicTerms
 from fastadmm_kernels.runtime import Kernel, Team
 
@@ -31,8 +30,6 @@ class Folding(Kernel):
     def of(variables: int, kept: Indices, singles: tuple[Indices, Indices, Array]) -> Folding: ...
     def set_bounds(self, lower: Array, upper: Array) -> None: ...
     def multipliers(self, lifted: Array) -> Array: ...
-    def bound_gradients(self, lifted: Array, sides: Array) -> Array: ...
-    def row_directions(self, dy: Array, sides: Array) -> Array: ...
     def contradiction(self) -> Array: ...
 
 # hessian.pyx
@@ -106,19 +103,39 @@ class Solver(Kernel):
     def __init__(self, data: Data, may_search: bool = True) -> None: ...
 
 # batch.pyx
-def solve_range(
-    patterns: tuple[Any, ...],
-    stacks: tuple[Any, ...],
-    shared: tuple[Any, ...],
-    host: Any,
-    settings: Settings,
-    spent: float,
-    first: int,
-    last: int,
-    x: Array,
-    y: Array,
-    figures: Array,
-) -> None: ...
+class Batch:
+    def __init__(
+        self,
+        patterns: tuple[Any, ...],
+        stacks: tuple[Any, ...],
+        shared: tuple[Any, ...],
+        cones: Membership | None,
+        host: Any,
+        count: int,
+        n: int,
+        m: int,
+        is_trusted: bool,
+    ) -> None: ...
+    def differentiate(
+        self,
+        first: int,
+        last: int,
+        given: tuple[Array, ...],
+        found: tuple[Array, ...],
+        is_left: Any,
+    ) -> None: ...
+    def solve(
+        self,
+        settings: Settings,
+        spent: float,
+        first: int,
+        last: int,
+        starts: tuple[Array | None, Array | None],
+        x: Array,
+        y: Array,
+        s: Array | None,
+        figures: Array,
+    ) -> None: ...
 
 # builder.pyx
 class Builder:
@@ -210,9 +227,9 @@ class Program:
     def result(self, status: int, kinds: tuple[Any, ...], history: Any) -> Any: ...
     def osqp_answer(self, settings: Settings) -> tuple[Any, ...]: ...
     def certificate(self, status: int) -> Any: ...
-    def sensitivity(
-        self, x: Array, y: Array
-    ) -> tuple[Array, Array, Array, Matrix | None, Matrix, KKT]: ...
+    def differentiate(
+        self, x: Array, y: Array, dx: Array, dy: Array
+    ) -> tuple[Array, Array, Array]: ...
 
 # reply.pyx
 def osqp_reply(

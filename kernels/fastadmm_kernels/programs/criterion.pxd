@@ -36,4 +36,5 @@ cdef class ProgramCriterion(Criterion):
     cdef void write_multipliers(self, Point point, double* lifted, double* out) noexcept nogil
     cdef tuple answer(self, Point point, Measures found)
     cdef tuple solution(self, Point point)
+    cdef void write_slacks(self, Point point, double* y, double* s) noexcept nogil
     cdef int side_of(self, Point point, Py_ssize_t i) noexcept nogil

@@ -251,15 +251,19 @@ cdef class ProgramCriterion(Criterion):
 
     cdef tuple solution(self, Point point):
         """x, y and s, as in Ax + s = upper."""
-        cdef Py_ssize_t i, m = self.data.rows
+        cdef Py_ssize_t m = self.data.rows
         x, y = self.answer(point, Measures(0, 0, 0, 0, 0))[:2]
-        cdef double* multipliers = writing(y, m)
-        for i in range(m - self.data.folding.cone_rows):
-            if self.data.lower[i] == -INFINITY:
-                multipliers[i] = max(multipliers[i], 0.0)
         s = filled(0, m)
-        self.data.write_slacks(point.image, point.z, False, writing(s, m))
+        self.write_slacks(point, writing(y, m), writing(s, m))
         return x, y, s
+
+    cdef void write_slacks(self, Point point, double* y, double* s) noexcept nogil:
+        """It also puts the multipliers of inequalities in their cone."""
+        cdef Py_ssize_t i
+        for i in range(self.data.rows - self.data.folding.cone_rows):
+            if self.data.lower[i] == -INFINITY:
+                y[i] = max(y[i], 0.0)
+        self.data.write_slacks(point.image, point.z, False, s)
 
     cdef int side_of(self, Point point, Py_ssize_t i) noexcept nogil:
         """1 or −1 if the entry seems held by its upper or its lower bound, and otherwise 0."""

@@ -42,6 +42,7 @@ cdef class Data(Kernel):
                            double* out) noexcept nogil
     cdef int restores_bounds(self, const double* image, bint is_ray, double slack) except -1 nogil
     cdef Data without_costs(self)
+    cdef Data with_rows(self, pattern)
     cdef bint may_have_intercept(self) noexcept nogil
 
 

@@ -232,6 +232,18 @@ cdef class Data(Kernel):
         other.is_derived = True
         return other
 
+    cdef Data with_rows(self, pattern):
+        """For a linear solver: the same P, and a G on this pattern whose values come later."""
+        cdef Data other = Data()
+        cdef Source source
+        held = []
+        read_source(pattern, &source, held)
+        other.hessian, other.A, other.folding = self.hessian, Compressed(), self.folding
+        other.A.lay_out(&source, 0, False, self.hessian.team)
+        other.cones = self.cones
+        other.assemble()
+        return other
+
     @property
     def has_hessian(self):
         return self.hessian.stored is not None

@@ -28,6 +28,11 @@ cdef class Folding(Kernel):
     cdef void fold(self, const double* lower, const double* upper) noexcept nogil
     cdef void unfold_multipliers(self, const double* y, double* out) noexcept nogil
     cdef void fold_multipliers(self, const double* y, double* out) noexcept nogil
+    cdef inline Py_ssize_t holder(self, Py_ssize_t j, double side) noexcept nogil
+    cdef void fold_directions(self, const double* dy, const double* sides,
+                              double* out) noexcept nogil
+    cdef void unfold_gradients(self, const double* lifted, const double* sides, double* v,
+                               double* lower) noexcept nogil
 
 
 cdef double noise_level(double largest_entry) noexcept nogil

@@ -51,36 +51,6 @@ cdef class Folding(Kernel):
         self.unfold_multipliers(reading(lifted, self.size), writing(out, self.rows))
         return out
 
-    def bound_gradients(self, lifted, sides):
-        """For the rows of A, from those for the bounds of (x, Gx) on these `sides`."""
-        out = filled(0, self.rows)
-        cdef const double* given = reading(lifted, self.size)
-        cdef const double* side = reading(sides, self.size)
-        cdef double* target = writing(out, self.rows)
-        cdef Py_ssize_t j, k
-        for k in range(self.size - self.variables):
-            target[self.kept[k]] = given[self.variables + k]
-        for j in range(self.variables):
-            k = self.upper_source[j] if side[j] > 0 else self.lower_source[j]
-            if side[j] and k >= 0:
-                target[self.single_rows[k]] = given[j] / self.single_entries[k]
-        return out
-
-    def row_directions(self, dy, sides):
-        """The adjoint of that."""
-        out = filled(0, self.size)
-        cdef const double* given = reading(dy, self.rows)
-        cdef const double* side = reading(sides, self.size)
-        cdef double* target = writing(out, self.size)
-        cdef Py_ssize_t j, k
-        for k in range(self.size - self.variables):
-            target[self.variables + k] = given[self.kept[k]] if side[self.variables + k] else 0.0
-        for j in range(self.variables):
-            k = self.upper_source[j] if side[j] > 0 else self.lower_source[j]
-            if side[j] and k >= 0:
-                target[j] = given[self.single_rows[k]] / self.single_entries[k]
-        return out
-
     def contradiction(self):
         """The multipliers that prove the two bounds of the `crossed` variable contradictory."""
         if self.crossed < 0:
@@ -159,6 +129,35 @@ cdef class Folding(Kernel):
             out[self.variables + k] = y[self.kept[k]]
         for k in range(self.singles):
             out[self.single_columns[k]] += self.single_entries[k] * y[self.single_rows[k]]
+
+    cdef inline Py_ssize_t holder(self, Py_ssize_t j, double side) noexcept nogil:
+        """The single row that holds variable j on this side, or −1."""
+        return self.upper_source[j] if side > 0 else self.lower_source[j] if side < 0 else -1
+
+    cdef void fold_directions(self, const double* dy, const double* sides,
+                              double* out) noexcept nogil:
+        """For (x, Gx), from directions for the multipliers of A's rows."""
+        cdef Py_ssize_t j, k
+        for k in range(self.size - self.variables):
+            out[self.variables + k] = dy[self.kept[k]]
+        for j in range(self.variables):
+            k = self.holder(j, sides[j])
+            out[j] = 0.0 if k < 0 else dy[self.single_rows[k]] / self.single_entries[k]
+
+    cdef void unfold_gradients(self, const double* lifted, const double* sides, double* v,
+                               double* lower) noexcept nogil:
+        """The transpose of that. `lower` gets −v for the rows that their lower bound holds."""
+        cdef Py_ssize_t i, j, k
+        clear(v, self.rows)
+        clear(lower, self.rows)
+        for k in range(self.variables, self.size):
+            i = self.kept[k - self.variables]
+            v[i], lower[i] = lifted[k], -lifted[k] if sides[k] < 0 else 0.0
+        for j in range(self.variables):
+            if (k := self.holder(j, sides[j])) >= 0:
+                i = self.single_rows[k]
+                v[i] = lifted[j] / self.single_entries[k]
+                lower[i] = -v[i] if sides[j] * self.single_entries[k] < 0 else 0.0
 
 
 cdef double noise_level(double largest_entry) noexcept nogil:

@@ -36,6 +36,7 @@ cdef class Program:
     cdef readonly bint is_light
     cdef readonly Data data
     cdef readonly Solver solver
+    cdef Adjoint adjoint
     cdef bint is_busy
 
     def __init__(self, P, q, A, lower, upper, host, Team team, bint is_upper=False,
@@ -293,28 +294,23 @@ cdef class Program:
                                                  writing(ray, size))
         return ray / (largest(reading(ray, size), size) or 1.0)
 
-    def sensitivity(self, x, y):
-        """What the derivative at this answer needs.
-
-        That is the bound that holds each entry of z, the units of y against z, P's diagonal if it
-        has no more, the kernels of P and G, and a linear solver that may be factored anew.
-        """
+    def differentiate(self, x, y, dx, dy):
+        """At this answer: u and v, as `Adjoint` has them, and the gradient for the lower bounds."""
         self.claim()
-        cdef ProgramCriterion criterion = self.solver.criterion
-        cdef Point point = criterion.latest_point
-        cdef Py_ssize_t i, n = self.data.variables
-        self.data.folding.fold_multipliers(reading(y, self.data.rows), point.y)
-        self.data.form.image_of(reading(x, n), point.z)
-        self.solver.take_changes()
-        criterion.settings = criterion.settings or Settings()
-        criterion.measure_data()
-        sides = np.array([criterion.side_of(point, i) for i in range(self.data.form.size)], float)
-        linear = None if self.solver.admm is None else self.solver.admm.linear
-        if linear is not None and linear.takes_values and linear.name == "sparse":
-            self.solver.admm.is_stale = True
-            self.solver.admm.linear.take_values()
-        else:
-            linear = linear_solver(self.data, "sparse")
-        diagonal = copied(self.data.hessian.diagonal, n) * self.data.hessian.is_diagonal
-        units = criterion.scaling.rho * criterion.scaling.metric
-        return sides, units, diagonal, self.data.form.quadratic.P, self.data.form.G, linear
+        cdef Py_ssize_t n = self.data.variables, m = self.data.rows
+        found = filled(0, n), filled(0, m), filled(0, m)
+        cdef const double* point = reading(x, n)
+        cdef const double* multipliers = reading(y, m)
+        cdef const double* along_x = reading(dx, n)
+        cdef const double* along_y = reading(dy, m)
+        cdef double* out[3]
+        out[0], out[1], out[2] = writing(found[0], n), writing(found[1], m), writing(found[2], m)
+        self.is_busy = True
+        try:
+            self.adjoint = self.adjoint or Adjoint(self.solver)
+            with nogil:
+                self.adjoint.solve(point, multipliers, along_x, along_y, True, out[0], out[1],
+                                   out[2])
+        finally:
+            self.is_busy = False
+        return found

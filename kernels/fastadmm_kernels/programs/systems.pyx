@@ -78,7 +78,10 @@ cdef inline double entry_count(Data data) noexcept nogil:
 
 
 cdef KKT linear_solver(Data data, str name):
-    """The host is asked about a system that is large, or costly to factor, or does not fit."""
+    """The host is asked about a system that is large, or costly to factor, or does not fit.
+
+    The name "direct" asks for the cheaper of the two factors.
+    """
     cdef double entries = entry_count(data)
     cdef KKT chosen
     cdef bint asks_first = (
@@ -99,7 +102,7 @@ cdef KKT linear_solver(Data data, str name):
         chosen = cheaper_factor(NoneType if name == "sparse" else partial(dense_solver, data),
                                 partial(StoredKKT, data), 0, analysis)
     if chosen is None:
-        return delegated(data, name, False)
+        return delegated(data, "sparse" if name == "direct" else name, False)
     if name == "auto" and not asks_first and run_work(chosen) > COSTLY:
         return delegated(data, name, True) or chosen
     return chosen

@@ -1,0 +1,1 @@
+"""OSQP's layers for neural networks."""
