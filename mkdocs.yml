@@ -35,6 +35,7 @@ nav:
       - migrating.md
       - cvxpy.md
       - many-blocks.md
+      - gradients.md
       - large-problems.md
       - troubleshooting.md
       - deployment.md

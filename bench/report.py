@@ -13,7 +13,7 @@ from plots import draw_ratios, draw_times
 
 PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp qoco ortools qpalm piqp highspy
 pyproximal spgl1 scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso
-dask dask-glm glum"""
+dask dask-glm glum torch moreau qpth cvxpylayers"""
 TABLE = re.compile(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", re.S)
 RATIO = re.compile(r"^\| (.+?) \| .+? \| \*\*(?:over )?([\d.]+)\*\*", re.M)
 # Their peers are limits, transcriptions and our own `qp`, and not rivals.

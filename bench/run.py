@@ -16,7 +16,8 @@ SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "lp_users", "files", "conic",
-    "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs", "learning",
+    "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
+    "learning", "layers",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
@@ -33,6 +34,7 @@ QUICK_OVERRIDES = {
     "conic": "--limit 0.3",
     "decomposed": "--only against --limit 3",
     "textbook": "--limit 0.3",
+    "layers": "--only through",
 }
 
 

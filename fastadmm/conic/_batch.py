@@ -81,7 +81,9 @@ class ConeFamily(Family):
 
     def __init__(self, arguments: tuple[Any, ...], cone: Any, options: dict[str, Any]) -> None:
         own = {name: value for name, value in options.items() if name not in STARTS}
-        self.options = {name: own[name] for name in ("tol", "max_iter") if name in own}
+        self.options: dict[str, Any] = {
+            name: own[name] for name in ("tol", "max_iter") if name in own
+        }
         threads, (stacks, shared) = (
             cone_request(own).given_threads,
             separated(arguments, NAMES, AXES),
@@ -92,11 +94,11 @@ class ConeFamily(Family):
         m, n = shape
         require_shapes(stacks, NAMES, [(n, n), (n,), (m, n), (m,)])
         stand_ins = None, np.zeros(n), _stand_in(stacks[2], shape), np.zeros(m)
-        given = (
+        P, c, A, b = (
             one if s is None else other
             for s, one, other in zip(stacks, shared, stand_ins, strict=True)
         )
-        self.data = data = checked_data(*given, cone, ignores_lower=False)
+        self.data = data = checked_data(P, c, A, b, cone, ignores_lower=False)
         self.cone, self.cones = deepcopy(dict(cone)), data.cones if len(data.cones.kinds) else None
         stacks[0], lower = _whole_hessians(stacks[0]), None
         if stacks[3] is not None:
@@ -129,7 +131,7 @@ class ConeFamily(Family):
         return ConeGradient(P, c, A, lower + upper)
 
 
-def _stand_in(stack: Any, shape: tuple[int, int]) -> Any:
+def _stand_in(stack: Any, shape: tuple[int, ...]) -> Any:
     """A matrix with the entries that matter for choosing the restatements."""
     if isinstance(stack, SparseStack):
         return stack.pattern

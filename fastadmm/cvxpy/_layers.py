@@ -24,9 +24,9 @@ class Layout:
         )
         rows, columns, (self.m, _) = _entries(context.reduced_A.problem_data_index, n)
         self.split = np.count_nonzero(columns < n)
-        self.A = Listing(rows[: self.split], columns[: self.split], (self.m, n))
+        self.A = Listing((rows[: self.split], columns[: self.split]), (self.m, n))
         self.b_rows = rows[self.split :]
-        self.P = Listing(*_entries(context.reduced_P.problem_data_index, n)[:2], (n, n), (0.5, 0.5))
+        self.P = Listing(_entries(context.reduced_P.problem_data_index, n)[:2], (n, n), (0.5, 0.5))
 
 
 class LayerSolver(SolverInterface):

@@ -6,6 +6,7 @@ fixed point of ADMM's linearised iteration. LSQR finds that in about the root of
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -102,7 +103,7 @@ def _split(term: ProxTerm, z: Array, y: Array, rho: Array, follows: bool, margin
     return lambda w: (slopes * w, (1 - slopes) * w)
 
 
-def difference(function: Callable[[Array], Array], point: Array, direction: Array) -> Array:
+def difference(function: Callable[[Array], Any], point: Array, direction: Array) -> Any:
     """The derivative along a direction. At a kink it is the mean of the two sides."""
     step = DIFFERENCE_STEP * (largest(point.ravel()) or 1.0) / (largest(direction.ravel()) or 1.0)
     return (function(point + step * direction) - function(point - step * direction)) / (2 * step)

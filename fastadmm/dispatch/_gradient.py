@@ -45,9 +45,9 @@ class ProblemGradient:
         For the right-hand side, in its shape; `None` for a function that is minimised.
     """
 
-    def __init__(self, problem: Problem, x: Array, u: Array, v: Array) -> None:
-        self._problem, self._x, self._u = problem, x, u
-        self.rhs = None if problem.row_set is None else 0.0 - v.reshape(problem.rhs.shape)
+    def __init__(self, _problem: Problem, _x: Array, _u: Array, _v: Array) -> None:
+        self._problem, self._x, self._u = _problem, _x, _u
+        self.rhs = None if _problem.row_set is None else 0.0 - _v.reshape(_problem.rhs.shape)
 
     def __getitem__(self, function: Function) -> TermGradient:
         if not isinstance(function, Function):
@@ -62,7 +62,7 @@ class ProblemGradient:
             raise ValueError("the problem does not hold this term; give the very object it holds")
         if atom.is_set:
             return TermGradient(0.0, 0.0)
-        scale = sum(float(difference(atom.value_at, z, change)) for _, z, change in uses)
+        scale: float = sum(float(difference(atom.value_at, z, change)) for _, z, change in uses)
         if (given := getattr(atom, "weight", getattr(atom, "weights", None))) is None or (
             atom.weight_slopes(uses[0][1]) is None
         ):
@@ -100,9 +100,9 @@ def gradient_of(route: Route, result: Result, dx: Array) -> ProblemGradient:
     # Special algorithms keep no multipliers for the terms, so ADMM goes on from their answer.
     if not (again := driver.run()).success:
         raise ValueError(f"ADMM ended as '{again.status}' on this problem, so there is no gradient")
-    iterate, n = again.solver_state.iterate, len(dx)  # type: ignore[union-attr]
+    iterate, n = again.solver_state.iterate, len(dx)
     with Solving(1), np.errstate(all="ignore"):
-        u, v = adjoint(driver.setup.scaling, iterate, dx, options.tol)  # type: ignore[arg-type]
+        u, v = adjoint(driver.setup.scaling, iterate, dx, options.tol)
     return ProblemGradient(problem, again.x.flatten(), u, v[n : n + rows])
 
 

@@ -190,7 +190,7 @@ def _rows(given: Any, shape: tuple[int, ...], name: str) -> Array:
     array = check.real_array(given, name)
     if array.shape not in ((), shape, shape[1:]):
         raise ValueError(f"{name} has shape {array.shape}, but {shape} or {shape[1:]} is needed")
-    return np.ascontiguousarray(np.broadcast_to(array, shape))
+    return np.ascontiguousarray(array) if array.shape == shape else np.full(shape, array)
 
 
 def _starts(options: dict[str, Any], count: int) -> dict[str, Any]:

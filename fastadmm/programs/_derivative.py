@@ -3,6 +3,7 @@
 ∇q = u,    ∇P = (uxᵀ + xuᵀ)/2,    ∇A = yuᵀ + vxᵀ,    and −v for the bound that holds.
 """
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -83,7 +84,9 @@ def _outer_sums(
     form: Any, lefts: tuple[Array, ...], rights: tuple[Array, ...], threads: int
 ) -> Any:
     """Σ left·rightᵀ, stored as `form` is. For a shared matrix it sums over the problems too."""
-    left, right = (np.stack([*map(np.atleast_2d, vectors)], axis=1) for vectors in (lefts, rights))
+    left, right = (np.array(each, ndmin=3) for each in (lefts, rights))
+    if lefts[0].ndim > 1:  # the problems come first
+        left, right = left.transpose(1, 0, 2), right.transpose(1, 0, 2)
     if isinstance(form, list):
         return [_outer_sums(own, (*left[k],), (*right[k],), 1) for k, own in enumerate(form)]
     if isinstance(form, np.ndarray) and form.ndim == 2:
@@ -92,7 +95,7 @@ def _outer_sums(
     pattern = form.pattern if isinstance(form, SparseStack) else form
     places = None if isinstance(form, np.ndarray) else coordinates(pattern)
     shape = form.shape[1:] if places is None else (pattern.nnz,)
-    step = CHUNK_ENTRIES // max(int(np.prod(shape)), 1) + 1
+    step = CHUNK_ENTRIES // max(math.prod(shape), 1) + 1
     out = np.empty((len(left) if is_stack else 0, *shape))
 
     def write(first: int) -> Any:

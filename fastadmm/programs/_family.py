@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from fastadmm.programs._host import HOST
 from fastadmm.programs._running import program_for
 from fastadmm.programs._stacks import SparseStack
 from fastadmm.result import Result
-from fastadmm_kernels.programs import Batch
+from fastadmm_kernels.programs import LIGHT_SIZES, Batch
 
 RANGES_A_THREAD = 4  # so that a thread with easy problems can take on more
-# The entries of data that repay starting a thread: about half a millisecond of solving.
-THREAD_ENTRIES = 3e4
+# The entries of data that repay starting a thread: about a millisecond of solving.
+THREAD_ENTRIES = 6e4
 PROBLEM_ENTRIES = 150  # that the fixed cost of a problem equals
 CONE_FACTOR = 10  # on the entries of a problem with cones, which has no active set
 
@@ -68,6 +69,13 @@ class Family:
         entries *= CONE_FACTOR if self.cones else 1
         return max(min(threads, self.count, int(entries / THREAD_ENTRIES)), 1)
 
+    def solving(self) -> AbstractContextManager[None]:
+        """BLAS starts no threads for a few small problems, and limiting it would cost as much."""
+        is_light = (
+            self.count * self.n * (self.n + self.m) < THREAD_ENTRIES and self.n <= LIGHT_SIZES[0]
+        )
+        return nullcontext() if is_light else Solving(1)
+
     def in_ranges(
         self, task: Callable[[Batch, int, int], None], threads: int, is_trusted: bool
     ) -> None:
@@ -91,12 +99,12 @@ class Family:
             idle.append(kernel)
 
         if self.is_compiled:
-            with Solving(1), np.errstate(all="ignore"):
+            with self.solving(), np.errstate(all="ignore"):
                 list(in_threads(run, range(parts), workers))
 
     def derivative(self, x: Array, y: Array, dx: Array, dy: Array, threads: int) -> Derivative:
         """A problem whose directions are zero needs no answer, and has a gradient of zero."""
-        is_left, given = dx.any(axis=1) | dy.any(axis=1), (x, y, dx, dy)
+        is_left, given = np.asarray(dx.any(axis=1) | dy.any(axis=1)), (x, y, dx, dy)
         if not is_left.all():
             x, y = (np.where(is_left[:, None], each, 0.0) for each in (x, y))
         found, marks = tuple(np.zeros(like.shape) for like in (x, y, y)), is_left.view(np.uint8)
@@ -122,7 +130,7 @@ class Family:
             one if s is None else s for s, one in zip(self.stacks[:3], self.shared, strict=False)
         )
         wanted = wanted or [True] * len(Gradient._fields)
-        with Solving(1):
+        with self.solving():
             return Gradient(
                 found.for_hessian(P, threads) if wanted[0] else None,
                 self.summed(1, found.u),

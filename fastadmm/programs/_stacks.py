@@ -64,12 +64,11 @@ class Listing:
 
     def __init__(
         self,
-        rows: Any,
-        columns: Any,
+        indices: Any,
         shape: tuple[int, int],
         symmetric: tuple[float, float] | None = None,
     ) -> None:
-        rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+        rows, columns = (np.asarray(each, np.int64) for each in indices)
         is_outside = (rows < 0) | (rows >= shape[0]) | (columns < 0) | (columns >= shape[1])
         check.reject(is_outside, f"an index lies outside the shape {shape}")
         self.count, listed, weights = len(rows), np.arange(len(rows)), np.ones(len(rows))

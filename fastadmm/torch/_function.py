@@ -31,6 +31,8 @@ class _Solve(torch.autograd.Function):
         batch = solve(*map(_array, arguments))
         if raises:
             require_solved(batch)
+        else:
+            batch.x[~batch.success] = batch.y[~batch.success] = np.nan
         context.batch, context.readers = batch, readers
         context.forms = [
             (t.shape, t.dtype, t.device) if torch.is_tensor(t) else () for t in arguments
@@ -39,7 +41,7 @@ class _Solve(torch.autograd.Function):
         context.set_materialize_grads(False)
         kinds = [each.dtype for each in tensors if each.is_floating_point()] or [torch.float64]
         device = tensors[0].device if tensors else None
-        answers = (np.where(batch.success[:, None], each, np.nan) for each in (batch.x, batch.y))
+        answers = batch.x, batch.y
         return tuple(
             torch.from_numpy(a).to(device, reduce(torch.promote_types, kinds)) for a in answers
         )
@@ -65,4 +67,4 @@ def _array(argument: Any) -> Any:
         return argument
     if argument.is_complex():
         raise TypeError(f"a tensor must hold real numbers, not {argument.dtype}")
-    return argument.detach().to("cpu", torch.float64).numpy(force=True)
+    return (argument if argument.dtype == torch.float64 else argument.double()).numpy(force=True)

@@ -15,6 +15,8 @@ from fastadmm.models import QuadraticFamily
 from fastadmm.programs import BatchResult, solve_batch
 from fastadmm.torch._function import solved_layer
 
+THREADED_ENTRIES = 1e6
+
 
 def qp(
     P: Any,
@@ -161,7 +163,7 @@ def _constant(given: Any) -> Any:
 
 def _flat(argument: Any, own: tuple[int, ...], lead: tuple[int, ...]) -> Any:
     """With one leading axis, or with none if every problem shares it."""
-    if not own:
+    if not own or (own == lead and len(own) == 1 and own[0] != 1):
         return argument
     rest = argument.shape[len(own) :]
     if math.prod(own) == 1:
@@ -175,7 +177,7 @@ def _hessian(P: Any, is_tensor: bool, shift: float, shape: tuple[int, ...]) -> A
     if P is not None and (P.ndim < 2 or P.shape[-1] != P.shape[-2]):
         raise ValueError(f"P must be square, but has shape {P.shape}")
     if is_tensor:
-        P = symmetric_parts(P)
+        P = _symmetric_parts(P)
     if not shift:
         return P
     if P is None:
@@ -183,6 +185,9 @@ def _hessian(P: Any, is_tensor: bool, shift: float, shape: tuple[int, ...]) -> A
     return P + shift * (sp.eye_array if sp.issparse(P) else np.eye)(P.shape[-1])
 
 
-def symmetric_parts(P: Any) -> Any:
+def _symmetric_parts(P: Any) -> Any:
+    """A large stack is transposed by PyTorch, which has threads for that."""
+    if P.size < THREADED_ENTRIES:
+        return (P + P.swapaxes(-1, -2)) / 2
     given = torch.from_numpy(P).contiguous()
     return torch.lerp(given, given.mT, 0.5).contiguous().numpy()

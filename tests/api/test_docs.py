@@ -12,4 +12,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     "page", [p for p in PAGES if SAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_the_samples_run(page):
-    exec("\n".join(SAMPLE.findall(page.read_text("utf-8"))), {})
+    names = {}
+    for sample in SAMPLE.findall(page.read_text("utf-8")):
+        if "import torch" in sample:
+            pytest.importorskip("torch")
+        exec(sample, names)

@@ -138,3 +138,11 @@ def test_the_power_projection_splits_a_point_between_the_cone_and_its_polar(size
 def test_a_faulty_stated_cone_is_refused(message, cone):
     with pytest.raises(ValueError, match=message):
         fa.ConeProgram(None, [1], np.ones((4, 1)), np.ones(4), cone)
+
+
+def test_a_tiny_cost_beside_a_box_cone_does_not_stall_the_run():
+    v, unit = np.array([-1, -1.3, 0.3, 1e-4, -0.4, 2, -1.2, -0.4]), np.eye(8)
+    cone = {"l": 1, "bl": [-1, -np.inf, 0], "bu": [1, 2, np.inf], "q": [3]}
+    result = fa.ConeProgram(unit, -v, -unit, 0 * v, cone, max_iter=2000).solve()
+    assert result.success
+    np.testing.assert_allclose(result.x, [0, 0, 0, 0, 0, 2, -1.2, -0.4], atol=1e-4)

@@ -1,5 +1,6 @@
 """The layers for PyTorch, by its own check of gradients and against the peers' layers."""
 
+import doctest
 import subprocess
 import sys
 from pathlib import Path
@@ -92,6 +93,11 @@ def test_a_tensor_that_has_changed_is_refused(rng):
     A += 1
     with pytest.raises(RuntimeError, match="inplace"):
         x.sum().backward()
+
+
+def test_the_docstrings_examples_run():
+    outcome = doctest.testmod(sys.modules[layers.qp.__module__])
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 
 def test_importing_the_package_does_not_import_torch():

@@ -60,10 +60,10 @@ class OSQP(torch.nn.Module):
             max_iter,
         )
         self.algebra, self.solver_type = algebra, solver_type
-        self._P, self._A = Listing(*P_idx, P_shape, (1.0, 0.0)), Listing(*A_idx, A_shape)
+        self._P, self._A = Listing(P_idx, P_shape, (1.0, 0.0)), Listing(A_idx, A_shape)
         # With both triangles listed, OSQP gives each entry half of its pair's gradient.
         is_whole = np.any(np.greater(*map(np.asarray, P_idx)))
-        self._P_gradients = Listing(*P_idx, P_shape, (0.5, 0.5)) if is_whole else self._P
+        self._P_gradients = Listing(P_idx, P_shape, (0.5, 0.5)) if is_whole else self._P
 
     def forward(self, P_val: Any, q_val: Any, A_val: Any, l_val: Any, u_val: Any) -> torch.Tensor:
         given = P_val, q_val, A_val, l_val, u_val

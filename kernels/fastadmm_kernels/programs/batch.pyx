@@ -25,6 +25,7 @@ cdef class Batch:
     cdef Py_ssize_t count, n, m
     cdef Data data
     cdef Solver solver
+    cdef Adjoint adjoint
     cdef list held
 
     def __init__(self, tuple patterns, tuple stacks, tuple shared, Membership cones, host,
@@ -42,8 +43,7 @@ cdef class Batch:
         data.lay_out(own, n, False, host, Team(), cones)
         self.sizes = [own.P.count if own.has_P else 0, n, own.A.count if own.has_A else 0, m, m]
         for i in range(5):
-            if stacks[i] is not None:
-                self.starts[i] = reading(stacks[i], count * self.sizes[i])
+            self.starts[i] = if_given(stacks[i], count * self.sizes[i])
         own.has_P, own.has_A = stacks[0] is not None, stacks[2] is not None
         own.has_lower, own.has_upper = stacks[3] is not None, stacks[4] is not None
         own.P.by_rows = own.A.by_rows = True
@@ -82,8 +82,8 @@ cdef class Batch:
         """
         cdef Py_ssize_t k, n = self.n, m = self.m
         cdef double began = seconds_now() - spent
-        cdef const double* x0 = NULL if starts[0] is None else reading(starts[0], self.count * n)
-        cdef const double* y0 = NULL if starts[1] is None else reading(starts[1], self.count * m)
+        cdef const double* x0 = if_given(starts[0], self.count * n)
+        cdef const double* y0 = if_given(starts[1], self.count * m)
         cdef double* points = writing(x, self.count * n)
         cdef double* multipliers = writing(y, self.count * m)
         cdef double* slacks = NULL if s is None else writing(s, self.count * m)
@@ -136,14 +136,20 @@ cdef class Batch:
         cdef double* lower = writing(found[2], self.count * m)
         if (last := self.end_of(first, last)) == first or is_left.shape[0] != self.count:
             return
-        cdef Adjoint adjoint = Adjoint(self.solver)
+        self.adjoint = self.adjoint or Adjoint(self.solver)
         with nogil:
             for k in range(first, last):
                 if is_left[k] and self.takes(k, True):
-                    adjoint.solve(x + k * n, y + k * m, dx + k * n, dy + k * m,
-                                  self.own.has_P or self.own.has_A, u + k * n, v + k * m,
-                                  lower + k * m)
+                    self.adjoint.solve(x + k * n, y + k * m, dx + k * n, dy + k * m,
+                                       self.own.has_P or self.own.has_A, u + k * n, v + k * m,
+                                       lower + k * m)
                     is_left[k] = False
+
+
+cdef const double* if_given(array, Py_ssize_t size) except? NULL:
+    if array is None:
+        return NULL
+    return reading(array, size)
 
 
 def at_any_stall():

@@ -93,7 +93,8 @@ cdef class ProgramCriterion(Criterion):
                                   tol)
             if found.passes and self.hides_costs(self.latest_point):
                 found.passes, measures.dual, measures.error = False, 1.0, 1.0
-        if found.passes and self.confirm is not None:
+        # If a lowered cost plays a part, the verdict starts again, and no point could be confirmed.
+        if found.passes and self.confirm is not None and self.holds(self.latest_point.image):
             with gil:
                 confirmed = self.confirm(self.solution(self.latest_point))
             if not confirmed <= 1:
