@@ -39,6 +39,7 @@ nav:
       - large-problems.md
       - troubleshooting.md
       - deployment.md
+      - embedded.md
   - Kinds of problem:
       - quadratic-programs.md
       - linear-programs.md

@@ -17,7 +17,7 @@ SCRIPTS = [
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "lp_users", "files", "conic",
     "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
-    "learning", "layers",
+    "learning", "layers", "embedded",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
@@ -35,6 +35,7 @@ QUICK_OVERRIDES = {
     "decomposed": "--only against --limit 3",
     "textbook": "--limit 0.3",
     "layers": "--only through",
+    "embedded": "--only sizes",
 }
 
 

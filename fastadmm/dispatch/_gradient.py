@@ -1,6 +1,6 @@
 """The gradient of a problem's answer, with respect to its right-hand side and its weights."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class TermGradient(NamedTuple):
     scale: float
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class ProblemGradient:
     """The gradient of ⟨dx, x⟩ at a problem's answer. ``gradient[term]`` is a `TermGradient`.
 
@@ -45,9 +46,10 @@ class ProblemGradient:
         For the right-hand side, in its shape; `None` for a function that is minimised.
     """
 
-    def __init__(self, _problem: Problem, _x: Array, _u: Array, _v: Array) -> None:
-        self._problem, self._x, self._u = _problem, _x, _u
-        self.rhs = None if _problem.row_set is None else 0.0 - _v.reshape(_problem.rhs.shape)
+    rhs: Array | None
+    _problem: Problem
+    _x: Array
+    _u: Array
 
     def __getitem__(self, function: Function) -> TermGradient:
         if not isinstance(function, Function):
@@ -92,7 +94,7 @@ def gradient_of(route: Route, result: Result, dx: Array) -> ProblemGradient:
     problem, rows = route.problem, route.problem.rhs.size
     if route.lowered and (point := route.lowered.program.last_point()):
         found = Derivative.of(route.lowered.program, *point, dx, 0 * point[1])
-        return ProblemGradient(problem, found.x, found.u, found.v[:rows])
+        return _gradient(problem, found.x, found.u, found.v[:rows])
     options = Options(tol=route.request.options.tol, threads=route.request.threads)
     driver = Driver(problem, unreduced_admm(), replace(options, warm_start=result))
     if part := driver.setup.lifted.nonconvex_part():
@@ -103,7 +105,12 @@ def gradient_of(route: Route, result: Result, dx: Array) -> ProblemGradient:
     iterate, n = again.solver_state.iterate, len(dx)
     with Solving(1), np.errstate(all="ignore"):
         u, v = adjoint(driver.setup.scaling, iterate, dx, options.tol)
-    return ProblemGradient(problem, again.x.flatten(), u, v[n : n + rows])
+    return _gradient(problem, again.x.flatten(), u, v[n : n + rows])
+
+
+def _gradient(problem: Problem, x: Array, u: Array, v: Array) -> ProblemGradient:
+    rhs = None if problem.row_set is None else 0.0 - v.reshape(problem.rhs.shape)
+    return ProblemGradient(rhs, problem, x, u)
 
 
 def _summed(values: Any, shape: tuple[int, ...]) -> Any:

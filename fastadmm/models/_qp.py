@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastadmm import _checks as check
 from fastadmm import functions as fn
 from fastadmm._types import MatrixLike
+from fastadmm.codegen import Embedded, Output, generate
 from fastadmm.conflict import Conflict
 from fastadmm.core import warned
 from fastadmm.dispatch import METHODS, driver_for
@@ -341,6 +342,40 @@ class QP:
         if self._result and self._result.status != "infeasible":
             known = None
         return conflicting_rows(A, lower, upper, known, self._request.given_threads)
+
+    def codegen(self, folder: Any, parameters: str = "vectors", **options: Any) -> str:
+        """Write a solver in C99 for the present data, which allocates no memory.
+
+        It has OSQP's embedded interface and stopping test, with `tol` as both of its tolerances.
+
+        Parameters
+        ----------
+        folder
+            Where to write. One that has files is refused, unless `force_rewrite` is true.
+        parameters
+            With "vectors" the C code can update q and the bounds. With "matrices" it can also
+            update the entries of A and of P's upper triangle: all of a dense one, by columns.
+        **options
+            `prefix` begins the solver's name in C. `use_float` chooses single precision, and then
+            the tolerance is at least 1e-4. `extension_name` names a Python module, which `compile`
+            builds. The others are `force_rewrite`, `include_codegen_src`, `printing_enable`,
+            `profiling_enable` and `interrupt_enable`, as in OSQP.
+
+        Returns
+        -------
+        str
+            The folder's absolute path.
+        """
+        P, q, A, lower, upper = self._arrays()
+        if isinstance(P, Operator) or isinstance(A, Operator):
+            raise TypeError(
+                "generated code needs the entries of P and A, but one is only an operator"
+            )
+        output, chosen = (
+            Output(parameters, **({"extension_name": None} | options)),
+            self._request.options,
+        )
+        return generate(folder, Embedded.of(P, q, A, lower, upper, chosen, output), output)
 
     def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> Gradient:
         """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution with respect to the data.

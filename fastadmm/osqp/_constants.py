@@ -111,10 +111,3 @@ class OSQPException(ValueError):
 
     def __str__(self) -> str:
         return self.cause or super().__str__()
-
-
-class NotSupportedError(OSQPException, NotImplementedError):
-    def __init__(self, feature: str) -> None:
-        super().__init__(
-            SolverError.OSQP_FUNC_NOT_IMPLEMENTED, f"{feature} is not supported by fastadmm"
-        )

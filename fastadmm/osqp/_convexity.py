@@ -33,6 +33,11 @@ def is_accepted(data: Data, rho: float, sigma: float, rounds: int) -> bool:
     return is_semidefinite(from_stored(P + added), is_coarse=False)
 
 
+def is_convex(triangle: Stored) -> bool:
+    """But for the rounding of a few digits."""
+    return is_semidefinite(from_stored(sp.csc_array(triangle + sp.triu(triangle, 1).T)), True)
+
+
 def _peaks(matrix: Stored, axis: int) -> Array:
     triplets, peaks = sp.coo_array(matrix), np.zeros(matrix.shape[1 - axis])
     np.maximum.at(peaks, triplets.row if axis else triplets.col, abs(triplets.data))

@@ -3,13 +3,14 @@
 import math
 from time import perf_counter
 from types import SimpleNamespace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from fastadmm import _checks as check
 from fastadmm._threads import available_threads
 from fastadmm._types import Array
+from fastadmm.codegen import Embedded, Output, generate
 from fastadmm.core import Reporter
 from fastadmm.options import Options
 from fastadmm.osqp import _data, _settings
@@ -17,12 +18,11 @@ from fastadmm.osqp._constants import (
     INFINITY,
     INTERFACE_VERSION,
     STATUS_TEXT,
-    NotSupportedError,
     OSQPException,
     SolverError,
     constant,
 )
-from fastadmm.osqp._convexity import is_accepted
+from fastadmm.osqp._convexity import is_accepted, is_convex
 from fastadmm.osqp._derivatives import matrix_gradients
 from fastadmm.programs import (
     HOST,
@@ -283,10 +283,33 @@ class OSQP:
         return "diagonal" if self.settings.cg_precond else None
 
     def has_capability(self, capability: str) -> bool:
-        return capability.endswith(("DIRECT_SOLVER", "UPDATE_MATRICES", "DERIVATIVES"))
+        return capability.endswith(("DIRECT_SOLVER", "CODEGEN", "UPDATE_MATRICES", "DERIVATIVES"))
 
-    def codegen(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise NotSupportedError("code generation")
+    def codegen(
+        self,
+        folder: Any,
+        parameters: str = "vectors",
+        extension_name: str | None = "emosqp",
+        force_rewrite: bool = False,
+        use_float: bool = False,
+        printing_enable: bool = False,
+        profiling_enable: bool = False,
+        interrupt_enable: bool = False,
+        include_codegen_src: bool = True,
+        prefix: str = "",
+        compile: bool = False,
+    ) -> str:
+        """Write a solver in C for the present data and settings, as `fastadmm.QP.codegen` does."""
+        q, lower, upper = self._ready.vectors()
+        output = Output(
+            parameters, extension_name, force_rewrite, use_float, printing_enable,
+            profiling_enable, interrupt_enable, include_codegen_src, prefix, compile,
+        )  # fmt: skip
+        if self._is_nonconvex or (self._ready.is_doubtful and not is_convex(self._P.sparse())):
+            raise _refusal(NotConvexError())
+        settings = {name: getattr(self.settings, name) for name in _settings.DEFAULTS}
+        program = Embedded(self._P.sparse(), q, self._A.sparse(), lower, upper, settings)
+        return generate(folder, program, output)
 
     def adjoint_derivative_compute(self, dx: Any = None, dy: Any = None) -> None:
         """Differentiate ⟨dx, x⟩ + ⟨dy, y⟩ at the last solution, as `fastadmm.QP.gradient` does."""

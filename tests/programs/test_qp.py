@@ -285,8 +285,6 @@ def test_settings_limits_and_old_names(rng, capsys):
         solver.update_settings(eps=1)
     with pytest.raises(osqp.OSQPException, match="alpha must be below 2"):
         solver.update_settings(alpha=2)
-    with pytest.raises(NotImplementedError, match="not supported"):
-        solver.codegen("folder")
     assert capsys.readouterr().out == ""
 
 

@@ -5,6 +5,8 @@
 #include <math.h>
 #include <stddef.h>
 
+#include "pivots.h"
+
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define WIDE static __attribute__((target_clones("avx2", "default"), unused))
 #define WIDEST static __attribute__((target_clones("avx512f", "avx2", "default"), unused))
@@ -14,15 +16,6 @@
 #endif
 /* A part of such a loop, which is compiled again within each of its versions. */
 #define UNROLLED static inline __attribute__((always_inline))
-
-/* A smaller pivot, relative to its diagonal entry, is rounding. Dividing by it would send a
- * solution far along a null direction, such as the difference of two equal columns. */
-static const double LEAST_PIVOT = 1e-15;
-
-/* A pivot has the sign of its diagonal entry. One that rounding has taken is replaced. */
-static inline double repaired_pivot(double pivot, double entry) {
-    return pivot / entry > LEAST_PIVOT ? pivot : entry * fmax(fabs(pivot / entry), 1.0);
-}
 
 static inline void prefetch(const void *place) { __builtin_prefetch(place); }
 
