@@ -41,10 +41,10 @@ lint: $(VENV)/built $(VENV)/lint.extra
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint kernels/fastadmm_kernels
 	$(BIN)/mypy
 
-bench: $(VENV)/built $(VENV)/bench.extra
+bench: $(VENV)/built $(VENV)/peers
 	$(BIN)/python bench/run.py
 
-bench-quick: $(VENV)/built $(VENV)/bench.extra
+bench-quick: $(VENV)/built $(VENV)/peers
 	$(BIN)/python bench/run.py --quick
 
 install-check: $(VENV)/lint.extra
@@ -58,6 +58,11 @@ $(BIN)/python:
 
 $(VENV)/built: $(KERNELS) setup.py pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q --no-compile $(PINS) -e .
+	touch $@
+
+# These peers would bring in NumPy 1, or solvers that are not timed.
+$(VENV)/peers: $(VENV)/bench.extra
+	$(BIN)/pip install -q --no-compile --no-deps qpth cvxpylayers adelie
 	touch $@
 
 # Asking pip for ".[extra]" would compile the kernels again.

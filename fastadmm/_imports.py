@@ -3,6 +3,7 @@
 import importlib
 import os
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -16,8 +17,12 @@ def imported(name: str) -> Any:
         return importlib.import_module(name)
 
 
-os.register_at_fork(
-    before=_importing.acquire,
-    after_in_parent=_importing.release,
-    after_in_child=_importing.release,
-)
+def held_over_forks(lock: Any, release_in_child: Callable[[], None]) -> None:
+    """Make a fork wait for the lock. Windows has no forks."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=release_in_child
+        )
+
+
+held_over_forks(_importing, _importing.release)

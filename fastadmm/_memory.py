@@ -1,7 +1,5 @@
 """How much memory there is, so that a solve can refuse before it allocates."""
 
-import os
-import resource
 from functools import cache
 
 from fastadmm._cgroups import memory_limits
@@ -13,7 +11,7 @@ SMALL_BYTES = 2**27  # a smaller need is not worth asking the system about
 @cache
 def total_memory() -> float:
     """The bytes of the machine, or of the container if that has less."""
-    total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    total = float(imported("psutil").virtual_memory().total)
     return min([total, *(limit for limit, _ in memory_limits())])
 
 
@@ -21,8 +19,10 @@ def free_memory() -> float:
     psutil = imported("psutil")
     free = [total_memory(), psutil.virtual_memory().available]
     free += [limit - used for limit, used in memory_limits()]
-    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        free.append(limit - psutil.Process().memory_info().vms)
+    if hasattr(psutil, "RLIMIT_AS"):  # only some systems limit the address space
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free.append(limit - process.memory_info().vms)
     return float(min(free))
 
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from fastadmm import _blas
 from fastadmm._cgroups import cpu_quota
-from fastadmm._imports import imported
+from fastadmm._imports import held_over_forks, imported
 from fastadmm_kernels.runtime import allow_helpers
 
 
@@ -67,11 +67,7 @@ class _Solves:
 
 _SOLVES = _Solves()
 # A fork waits for the lock, so that its child finds neither it nor threadpoolctl's own held.
-os.register_at_fork(
-    before=_SOLVES.lock.acquire,
-    after_in_parent=_SOLVES.lock.release,
-    after_in_child=_SOLVES.forget_other_threads,
-)
+held_over_forks(_SOLVES.lock, _SOLVES.forget_other_threads)
 
 
 class Solving:

@@ -7,6 +7,8 @@ swallows the signal or, off the main thread, crashes the process.
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 
@@ -31,8 +33,9 @@ def nested_dissection(starts: Indices, places: Indices) -> Indices | None:
 
 
 def _started() -> subprocess.Popen[bytes] | None:
-    """`None` in a frozen or an embedded program."""
-    if getattr(sys, "frozen", False) or "python" not in (sys.executable or "").rpartition("/")[2]:
+    """`None` without pymetis, and in a frozen or an embedded program."""
+    is_python = "python" in Path(sys.executable or "").name and not getattr(sys, "frozen", False)
+    if not is_python or find_spec("pymetis") is None:
         return None
     # It is given our search path, which spares it the start-up of `site`.
     command = [sys.executable, "-P", "-S", _metis.__file__, *filter(None, map(str, sys.path))]

@@ -97,6 +97,7 @@ def test_ctrl_c_at_any_moment_does_not_spoil_the_next_solve(method, rng):
 
 
 def test_a_graph_gets_the_same_order_from_another_process():
+    pytest.importorskip("pymetis")
     graph = sp.csr_array(laplacian(6) - sp.diags_array(laplacian(6).diagonal()))
     graph.eliminate_zeros()
     given = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)

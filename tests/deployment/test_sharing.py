@@ -1,5 +1,6 @@
 """Solves that overlap, and what a large number of small parts may cost."""
 
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ import fastadmm as fa
 from fastadmm import _blas, _threads
 from fastadmm import functions as fn
 from fastadmm.linear._dissection import nested_dissection
+from tests.deployment.long_runs import laplacian
 
 
 class SharedCount:
@@ -74,6 +76,16 @@ def test_a_batch_stops_working_at_its_time_limit(rng):
         batch = fa.qp_batch(9 * np.eye(20), q, A, -1.0, 1.0, threads=1, time_limit=1e-4)
     assert np.count_nonzero(batch.iterations) < 2500
     assert np.isnan(batch.x[-1]).all()
+
+
+def test_without_pymetis_a_grid_is_ordered_by_minimum_degree(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    monkeypatch.setattr("subprocess.Popen", None)  # so that starting a child would raise
+    assert nested_dissection(np.array([0, 1, 2]), np.array([1, 0])) is None
+    P = laplacian(24)
+    result = fa.qp(P, -P @ np.ones(24**3))
+    assert result.success
+    assert abs(result.x - 1).max() < 1e-4
 
 
 def test_an_embedded_interpreter_leaves_metis_alone(monkeypatch):

@@ -12,7 +12,7 @@
 #include "vectors.h"
 
 enum { BLOCK_LANES = 8, WIDEST_PANEL = 6 };
-typedef double lanes __attribute__((vector_size(BLOCK_LANES * sizeof(double)), may_alias));
+typedef double lanes VECTOR_OF(BLOCK_LANES);
 
 typedef struct {
     int32_t first, width; /* its columns */

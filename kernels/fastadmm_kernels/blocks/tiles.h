@@ -34,12 +34,11 @@ UNROLLED void subtract_tiles(Tile *restrict out, const Tile *restrict a, const T
 }
 
 #define PAIRED(a, b) \
-    (__builtin_shufflevector(a, b, 0, 2, 4, 6, 8, 10, 12, 14) \
-     + __builtin_shufflevector(a, b, 1, 3, 5, 7, 9, 11, 13, 15))
+    (SHUFFLED(a, b, 0, 2, 4, 6, 8, 10, 12, 14) + SHUFFLED(a, b, 1, 3, 5, 7, 9, 11, 13, 15))
 
 /* Lane c of `out` gets the sum of the lanes of vector c. */
 UNROLLED void add_across(lanes *vectors, lanes *out) {
-#if __has_builtin(__builtin_shufflevector)
+#ifdef SHUFFLED
     for (int count = HALF_TILE; count; count /= 2)
         for (int c = 0; c < count; c++) vectors[c] = PAIRED(vectors[2 * c], vectors[2 * c + 1]);
     *out = vectors[0];

@@ -7,8 +7,8 @@ from fastadmm_kernels.runtime cimport Kernel, Team, address, prefetch
 import numpy as np
 
 
-cdef extern from * nogil:
-    int lowest_bit "__builtin_ctzll"(uint64_t bits) noexcept
+cdef extern from "platform.h" nogil:
+    int lowest_bit(uint64_t bits) noexcept
 
 cdef enum:
     BATCH = 64  # entries of a line that are picked out at once: one for each bit of a word

@@ -12,7 +12,7 @@ static inline double kept_share(double squared_norm, double threshold) {
 }
 
 /* With a constant width, the compiler unrolls it and takes several groups in one register. */
-static inline __attribute__((always_inline)) void shrink_width(
+UNROLLED void shrink_width(
     const double *v, const double *thresholds, double *out, ptrdiff_t groups, ptrdiff_t width) {
     double keep[EVEN_BATCH];
     for (ptrdiff_t k = 0; k < groups; k++) {
@@ -26,7 +26,7 @@ static inline __attribute__((always_inline)) void shrink_width(
     }
     for (ptrdiff_t k = 0; k < groups; k++) keep[k] = kept_share(keep[k], thresholds[k]);
     /* `out` is either `v` itself or apart from it. */
-    _Pragma("GCC ivdep") for (ptrdiff_t k = 0; k < groups; k++) {
+    INDEPENDENT_PASSES for (ptrdiff_t k = 0; k < groups; k++) {
         /* The next batch, since two passes over this one leave the memory idle. */
         for (ptrdiff_t i = 0; width >= 6 && i < width; i += 8) prefetch(v + (groups + k) * width + i);
         for (ptrdiff_t i = k * width; i < (k + 1) * width; i++) out[i] = keep[k] * v[i] + 0.0;
@@ -34,9 +34,9 @@ static inline __attribute__((always_inline)) void shrink_width(
 }
 
 /* Pairs wait on their roots and not on memory, and one pass lets the two overlap. */
-static inline __attribute__((always_inline)) void shrink_pairs(
+UNROLLED void shrink_pairs(
     const double *v, const double *thresholds, double *out, ptrdiff_t groups) {
-    _Pragma("GCC ivdep") for (ptrdiff_t k = 0; k < groups; k++) {
+    INDEPENDENT_PASSES for (ptrdiff_t k = 0; k < groups; k++) {
         double a = v[2 * k], b = v[2 * k + 1], keep = kept_share(a * a + b * b, thresholds[k]);
         out[2 * k] = keep * a + 0.0;
         out[2 * k + 1] = keep * b + 0.0;

@@ -8,13 +8,13 @@
 
 #include <limits.h>
 #include <stdatomic.h>
-#include <sys/resource.h>
-#include <time.h>
+
+#include "platform.h"
 
 typedef struct {
-    long long clock, running; /* microseconds */
-    long preemptions;
-} thread_usage;
+    long long clock; /* microseconds */
+    thread_usage usage;
+} usage_reading;
 
 enum {
     USAGE_WINDOW = 20000,     /* microseconds; it spans several of the scheduler's time slices */
@@ -28,12 +28,6 @@ enum {
 static atomic_llong limited_until, limit_length;
 static atomic_int limited_helpers;
 
-static inline long long clock_microseconds(clockid_t which) {
-    struct timespec time;
-    clock_gettime(which, &time);
-    return time.tv_sec * 1000000LL + time.tv_nsec / 1000;
-}
-
 static inline void limit_helpers(int helpers, long long now) {
     long long since = now - atomic_load(&limited_until), length = atomic_load(&limit_length);
     if (since >= LONGEST_WINDOW) length = SHORTEST_LIMIT;
@@ -44,20 +38,16 @@ static inline void limit_helpers(int helpers, long long now) {
 }
 
 /* The most helpers that there is room for. `last` is this thread's usage at its last look. */
-static inline int uncrowded_helpers(thread_usage *last, int live_helpers) {
-    long long now = clock_microseconds(CLOCK_MONOTONIC);
-#ifdef RUSAGE_THREAD
-    struct rusage usage;
-    long long window = now - last->clock;
-    if (window >= USAGE_WINDOW && getrusage(RUSAGE_THREAD, &usage) == 0) {
-        thread_usage found = {now, clock_microseconds(CLOCK_THREAD_CPUTIME_ID), usage.ru_nivcsw};
+static inline int uncrowded_helpers(usage_reading *last, int live_helpers) {
+    long long now = 1e6 * monotonic_seconds(), window = now - last->clock;
+    thread_usage found;
+    if (window >= USAGE_WINDOW && read_thread_usage(&found)) {
         if (live_helpers > 0 && window < LONGEST_WINDOW
-            && found.preemptions - last->preemptions >= FEWEST_PREEMPTIONS
-            && 100 * (found.running - last->running) < LEAST_PERCENT * window)
+            && found.preemptions - last->usage.preemptions >= FEWEST_PREEMPTIONS
+            && 100 * (found.running - last->usage.running) < LEAST_PERCENT * window)
             limit_helpers(live_helpers - 1, now);
-        *last = found;
+        *last = (usage_reading){now, found};
     }
-#endif
     return now < atomic_load(&limited_until) ? atomic_load(&limited_helpers) : INT_MAX;
 }
 

@@ -7,12 +7,11 @@
 #ifndef FASTADMM_TEAM_H
 #define FASTADMM_TEAM_H
 
-#include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
 #include "crowding.h"
+#include "platform.h"
 
 typedef void (*team_task)(void *context, int part);
 
@@ -36,19 +35,15 @@ static inline void crew_allow(int helpers) { atomic_store(&allowed_helpers, help
 static inline void crew_forget_helpers(void) { atomic_store(&live_helpers, 0); }
 
 static inline int most_helpers(void) {
-    static _Thread_local thread_usage usage;
+    static _Thread_local usage_reading usage;
     int room = uncrowded_helpers(&usage, atomic_load(&live_helpers));
     int allowed = atomic_load(&allowed_helpers);
     return room < allowed ? room : allowed;
 }
 
 static inline void crew_pause(int spins) {
-    if (spins % SPINS_PER_YIELD == SPINS_PER_YIELD - 1) sched_yield();
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    __asm__ volatile("isb");
-#endif
+    if (spins % SPINS_PER_YIELD == SPINS_PER_YIELD - 1) yield_processor();
+    spin_hint();
 }
 
 static inline crew *crew_create(void) {
@@ -80,12 +75,12 @@ static inline int crew_is_surplus(void) {
     return live > most && atomic_compare_exchange_strong(&live_helpers, &live, live - 1);
 }
 
-static inline void *crew_help(void *c) {
+static inline THREAD_ROUTINE(crew_help, c) {
     for (int idle = 0; idle < IDLE_SPINS; idle++) {
         /* Other work may have begun since this helper was hired. */
         if (idle % SPINS_PER_YIELD == 1 && crew_is_surplus()) {
             crew_leave(c);
-            return NULL;
+            return 0;
         }
         if (crew_run_one_part(c, 0)) idle = 0;
         else if (idle > POLITE_SPINS && atomic_exchange(&place_wanted, 0)) break;
@@ -93,15 +88,12 @@ static inline void *crew_help(void *c) {
     }
     atomic_fetch_sub(&live_helpers, 1);
     crew_leave(c);
-    return NULL;
+    return 0;
 }
 
 static inline int crew_hire(crew *c, int most) {
-    pthread_t helper;
     atomic_fetch_add(&c->users, 1);
-    if (atomic_fetch_add(&live_helpers, 1) < most
-        && pthread_create(&helper, NULL, crew_help, c) == 0) {
-        pthread_detach(helper);
+    if (atomic_fetch_add(&live_helpers, 1) < most && start_detached_thread(crew_help, c)) {
         atomic_store(&place_wanted, 0);
         return 1;
     }

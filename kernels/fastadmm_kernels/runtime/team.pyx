@@ -28,7 +28,8 @@ def allow_helpers(int count):
     crew_allow(count)
 
 
-os.register_at_fork(after_in_child=lambda: crew_forget_helpers())
+if hasattr(os, "register_at_fork"):  # Windows has no forks
+    os.register_at_fork(after_in_child=lambda: crew_forget_helpers())
 
 
 cdef class Team:

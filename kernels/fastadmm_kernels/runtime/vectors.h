@@ -6,18 +6,7 @@
 #include <stddef.h>
 
 #include "pivots.h"
-
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define WIDE static __attribute__((target_clones("avx2", "default"), unused))
-#define WIDEST static __attribute__((target_clones("avx512f", "avx2", "default"), unused))
-#else
-#define WIDE static inline
-#define WIDEST static inline
-#endif
-/* A part of such a loop, which is compiled again within each of its versions. */
-#define UNROLLED static inline __attribute__((always_inline))
-
-static inline void prefetch(const void *place) { __builtin_prefetch(place); }
+#include "platform.h"
 
 /* Below this length, the indirect call costs more than wide registers save. */
 enum { SHORT_VECTOR = 16, LANES = 16 };

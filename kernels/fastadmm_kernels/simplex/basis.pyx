@@ -11,9 +11,9 @@ from libc.stdint cimport uint64_t
 from fastadmm_kernels.runtime cimport Kernel
 
 
-cdef extern from * nogil:
-    int lowest_bit "__builtin_ctzll"(uint64_t bits)
-    int leading_zeros "__builtin_clzll"(uint64_t bits)
+cdef extern from "platform.h" nogil:
+    int lowest_bit(uint64_t bits)
+    int leading_zeros(uint64_t bits)
 
 cdef double NEGLIGIBLE = 1e-14  # in equilibrated units; a smaller entry of a solve is rounding
 cdef Py_ssize_t MOST_UPDATES = 1000  # after so many, the elementary factors have lost digits
