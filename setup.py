@@ -12,7 +12,15 @@ KERNELS = Path("kernels/fastadmm_kernels")
 # Holds Cython's own support code once, which each kernel would otherwise compile for itself.
 SUPPORT_MODULE = "fastadmm_kernels.runtime._cython"
 # Neither flag changes a result: they let loops with comparisons and square roots vectorise.
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-pthread"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+BUILD_OPTIONS = {"parallel": os.cpu_count()}
+if os.name == "nt":
+    # The kernels need mingw-w64. Linking its runtime in leaves a wheel with no DLL to carry.
+    BUILD_OPTIONS["compiler"], LINK_FLAGS = "mingw32", ["-static"]
+    FLAGS += ["-DMS_WIN64"]  # older headers of Python define this only for Microsoft's compiler
+else:
+    LINK_FLAGS = ["-pthread"]
+    FLAGS += LINK_FLAGS
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -39,7 +47,7 @@ def extension(name: str, sources: list[str], folder: Path) -> Extension:
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         depends=[str(h) for h in sorted({*KERNELS.glob("runtime/*.h"), *folder.glob("*.h")})],
         extra_compile_args=FLAGS,
-        extra_link_args=["-pthread", *SANITIZERS * IS_SANITIZED],
+        extra_link_args=[*LINK_FLAGS, *SANITIZERS * IS_SANITIZED],
     )
 
 
@@ -63,5 +71,5 @@ if __name__ == "__main__":  # Cython's worker processes may import this file
             shared_utility_qualified_name=SUPPORT_MODULE,
             nthreads=os.cpu_count() or 1,
         ),
-        options={"build_ext": {"parallel": os.cpu_count()}},
+        options={"build_ext": BUILD_OPTIONS},
     )

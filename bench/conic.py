@@ -13,7 +13,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 import scs
-from harness import arguments, data_folder, record, scatter, timed
+from harness import arguments, data_folder, lowest_ratio, record, scatter, timed
 
 import fastadmm.scs
 from fastadmm import io
@@ -143,7 +143,13 @@ def collections(args: argparse.Namespace, folder: Path, solvers: list[str]) -> N
     note = (
         f"right, of {len(times[solvers[0]])}: {right}; false statuses of ours: {false[solvers[0]]}"
     )
-    record("conic: SDPLIB and CBLIB, shifted mean", means, note=note)
+    record(
+        "conic: SDPLIB and CBLIB, shifted mean",
+        means,
+        (),
+        note,
+        lowest_ratio(times, means, args.limit),
+    )
     where_both_pass(times, np.array(nonzeros), args.limit)
 
 
@@ -155,7 +161,8 @@ def where_both_pass(times: dict[str, list[float]], nonzeros: np.ndarray, limit: 
         if chosen.any():
             means = {k: statistics.geometric_mean(seen[chosen]) for k, seen in pair.items()}
             workload = f"conic: right for both, {name} {FEW_NONZEROS} nonzeros"
-            record(workload, means, note=f"{chosen.sum()} problems, with no shift")
+            lowest = min(pair["Clarabel"][chosen] / pair["fastadmm"][chosen])
+            record(workload, means, note=f"{chosen.sum()} problems, with no shift", lowest=lowest)
 
 
 if __name__ == "__main__":

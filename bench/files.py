@@ -66,9 +66,8 @@ def main(args: argparse.Namespace) -> None:
     for name, rows in figures.items():
         ours, theirs, peaks = np.transpose(rows)
         times = {"fastadmm": geometric_mean(ours), "HiGHS": geometric_mean(theirs)}
-        note = f"at least {min(theirs / ours):.2g} on each; "
-        note += f"peaks of {min(peaks):.1f} to {max(peaks):.1f} times the file"
-        record(f"reading {name}, {len(rows)} files", times, note=note)
+        note = f"peaks of {min(peaks):.1f} to {max(peaks):.1f} times the file"
+        record(f"reading {name}, {len(rows)} files", times, note=note, lowest=min(theirs / ours))
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def arguments(description: str | None, limit: float = 20.0) -> argparse.Namespac
 def sizes(args: argparse.Namespace, *shares: float) -> Iterator[argparse.Namespace]:
     """The arguments at these shares of their scale, for the plots, and then as they are.
 
-    Only the last goes into a table. A run that is already scaled down has no other.
+    Only the last is recorded. A run that is already scaled down has no other.
     """
     for share in shares if args.scale >= 1 else ():
         yield argparse.Namespace(**vars(args) | {"scale": share * args.scale, "is_tabled": False})
@@ -122,15 +122,28 @@ def race(
     return failed
 
 
-def record(workload: str, times: dict[str, float], failed: Any = (), note: str = "") -> None:
-    """Keep one row of a table. The first time is ours, and those that failed have the limit."""
+def record(
+    workload: str, times: dict[str, float], failed: Any = (), note: str = "", lowest: float = 0
+) -> None:
+    """Keep one row. The first time is ours, and those that failed have the limit.
+
+    If the times are means over a collection, `lowest` is the worst ratio on one of its problems.
+    """
     print(workload, note)
     for name, seconds in times.items():
         ratio = seconds / next(iter(times.values()))
         print(
             f"  {name:24}{seconds:10.5f} s{ratio:9.2f} ×", "failed" * (name in failed), flush=True
         )
-    _save({"workload": workload, "times": times, "failed": list(failed), "note": note})
+    found = {"times": times, "failed": list(failed), "note": note, "lowest": float(lowest)}
+    _save({"workload": workload} | found)
+
+
+def lowest_ratio(times: dict[str, Any], means: dict[str, float], limit: float) -> float:
+    """Against the peer with the best mean, on the problems that both it and we get right."""
+    own, *peers = times
+    pairs = zip(times[own], times[min(peers, key=means.__getitem__)], strict=True)
+    return min((theirs / ours for ours, theirs in pairs if max(ours, theirs) < limit), default=0)
 
 
 def trace(

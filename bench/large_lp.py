@@ -51,10 +51,10 @@ def summarise(workload: str, pairs: list[tuple[float, float]], limit: float) -> 
     ours, theirs = zip(*pairs, strict=True)
     lowest = min(peer / own for own, peer in pairs)
     counts = (sum(seconds < limit for seconds in each) for each in (ours, theirs))
-    note = "right: {}, and {} for HiGHS; the lowest is {:.2g}".format(*counts, lowest)
+    note = "right: {}, and {} for HiGHS".format(*counts)
     times = {"fastadmm": ours, "HiGHS": theirs}
     means = {name: statistics.geometric_mean(seen) for name, seen in times.items()}
-    record(f"{workload}, {len(pairs)} problems", means, note=note)
+    record(f"{workload}, {len(pairs)} problems", means, note=note, lowest=lowest)
 
 
 def chosen_files(folder: Path, args: argparse.Namespace) -> list[Path]:

@@ -93,8 +93,10 @@ def summarise(workload: str, runs: dict[str, list[float]]) -> None:
     means = np.exp(np.log([*runs.values()]).mean(axis=0))
     gains = {name: cold / warm for name, (warm, cold, _) in runs.items()}
     losses = ", ".join(f"{name} {gain:.2g}" for name, gain in gains.items() if gain < 1)
-    times = dict(zip(("fastadmm", "a cold solve", "HiGHS from its basis"), means, strict=True))
-    record(f"{workload}, {len(runs)} runs", times, note=f"slower than cold: {losses or 'none'}")
+    note = f"{means[1] / means[0]:.2g} a cold solve; slower than cold: {losses or 'none'}"
+    times = {"fastadmm": means[0], "HiGHS from its basis": means[2]}
+    lowest = min(peer / warm for warm, _, peer in runs.values())
+    record(f"{workload}, {len(runs)} runs", times, note=note, lowest=lowest)
 
 
 def re_solves(args: argparse.Namespace, folder: Path) -> None:

@@ -12,15 +12,18 @@ PANELS_ACROSS, NAMES_ACROSS = 4, 5
 SHORT_AXIS = 100  # within this ratio, an axis may hold only one power of ten
 
 
-def draw_ratios(ratios: list[tuple[float, str]], path: Path) -> None:
-    figure = Figure(figsize=(8, 1 + 0.17 * len(ratios)), layout="constrained")
+def draw_ratios(families: dict[str, list[float]], path: Path) -> None:
+    """A line for each family, with a dot for each workload."""
+    figure = Figure(figsize=(8, 1 + 0.21 * len(families)), layout="constrained")
     axes = figure.subplots()
-    colours = ["tab:blue" if ratio >= 1 else "tab:red" for ratio, _ in ratios]
-    axes.barh(range(len(ratios)), [ratio - 1 for ratio, _ in ratios], left=1, color=colours)
-    axes.set_yticks(range(len(ratios)), [name for _, name in ratios], fontsize=7)
-    axes.set(xscale="log", xlabel="the best peer's time over fastadmm's", ylim=(-1, len(ratios)))
+    for line, ratios in enumerate(families.values()):
+        colours = ["tab:blue" if ratio >= 1 else "tab:red" for ratio in ratios]
+        axes.scatter(ratios, [line] * len(ratios), 16, colours, alpha=0.6, linewidths=0)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(families)), [name.replace("`", "") for name in families], fontsize=8)
+    axes.set(xscale="log", xlabel="the best peer's time over fastadmm's", ylim=(len(families), -1))
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(axis="x", which="both", alpha=0.3)
+    axes.grid(alpha=0.3)
     figure.savefig(path, dpi=110)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import arguments, data_folder, record, scatter, timed
+from harness import arguments, data_folder, lowest_ratio, record, scatter, timed
 
 from fastadmm import io
 
@@ -202,7 +202,10 @@ def compare(
     means = np.exp(np.log(runs[..., 0] + SHIFT).mean(axis=0)) - SHIFT
     counts = (f"{s} {n}" for s, n in zip(solvers, (runs[..., 0] < args.limit).sum(0), strict=True))
     note = f"right: {', '.join(counts)}; false verdicts of ours: {runs[:, 0, 1].sum():.0f}"
-    record(f"{name}, {len(models)} problems", dict(zip(solvers, means, strict=True)), note=note)
+    seen, means = (dict(zip(solvers, each, strict=True)) for each in (runs[..., 0].T, means))
+    record(
+        f"{name}, {len(models)} problems", means, (), note, lowest_ratio(seen, means, args.limit)
+    )
 
 
 def main(args: argparse.Namespace) -> None:

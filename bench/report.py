@@ -1,5 +1,6 @@
-"""Turns recorded rows into the tables of the performance page, and its plots."""
+"""Keeps the recorded rows in one data file, and draws the summary and the plots from it."""
 
+import csv
 import json
 import os
 import platform
@@ -7,38 +8,22 @@ import re
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
+from families import FAMILIES, Family
 from plots import draw_ratios, draw_times
 
 PACKAGES = """numpy scipy numba cvxpy scs clarabel osqp qoco ortools qpalm piqp highspy
 pyproximal spgl1 scikit-learn skglm celer adelie statsmodels scikit-image sporco pyrpca gglasso
-dask dask-glm glum torch moreau qpth cvxpylayers"""
-TABLE = re.compile(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", re.S)
-RATIO = re.compile(r"^\| (.+?) \| .+? \| \*\*(?:over )?([\d.]+)\*\*", re.M)
-# Their peers are limits, transcriptions and our own `qp`, and not rivals.
-UNPLOTTED = ("kernels", "sweeps", "ways_in", "learning")
+dask dask-glm glum torch moreau qpth cvxpylayers daqp pyomo"""
+COLUMNS = "script workload seconds peer ratio lowest failed others note hardware".split()  # noqa: SIM905
+DATA_FILE, PAGE = "docs/measurements.csv", "docs/performance.md"
+Row = dict[str, str]
 
 
 def number(value: float) -> str:
     return f"{value:.2g}" if value < 10 else f"{value:.0f}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("s", 1), ("ms", 1e-3)):
-        if seconds >= size:
-            return f"{number(seconds / size)} {unit}"
-    return f"{number(seconds / 1e-6)} µs"
-
-
-def race_row(row: dict[str, Any]) -> str:
-    (own_name, ours), *peers = row["times"].items()
-    peers.sort(key=lambda peer: peer[1])
-    ratios = ["over " * (name in row["failed"]) + number(time / ours) for name, time in peers]
-    others = "; ".join(f"{r} {name}" for (name, _), r in zip(peers[1:], ratios[1:], strict=True))
-    remarks = "; ".join(filter(None, [others, row["note"]]))
-    shown = "failed" if own_name in row["failed"] else duration(ours)
-    return f"| {row['workload']} | {shown} | **{ratios[0]}** {peers[0][0]} | {remarks} |"
 
 
 def recorded(path: Path, key: str) -> list[dict[str, Any]]:
@@ -46,16 +31,22 @@ def recorded(path: Path, key: str) -> list[dict[str, Any]]:
     return [row for row in map(json.loads, lines) if key in row]
 
 
-def tables(path: Path) -> str:
-    found = recorded(path, "workload")
-    rows = {row["workload"] + str("times" in row): row for row in found}.values()
-    races = [race_row(row) for row in rows if "times" in row]
-    others = [f"| {row['workload']} | {row['figures']} |" for row in rows if "figures" in row]
-    parts = [
-        ["| Workload | fastadmm | Best peer | Others |", "| --- " * 4 + "|", *races] * bool(races),
-        ["| Measurement | Result |", "| --- " * 2 + "|", *others] * bool(others),
-    ]
-    return "\n\n".join("\n".join(part) for part in parts if part) or "Not run: it needs the data."
+def as_row(found: dict[str, Any]) -> Row:
+    """A race has a ratio to its best peer. Any other measurement has only a note."""
+    if "figures" in found:
+        return {"workload": found["workload"], "note": found["figures"]}
+    (_, ours), *peers = found["times"].items()
+    (peer, best), *others = sorted(peers, key=lambda each: each[1])
+    return {
+        "workload": found["workload"],
+        "seconds": f"{ours:.3g}",
+        "peer": peer,
+        "ratio": f"{best / ours:.3g}",
+        "lowest": f"{found['lowest'] or best / ours:.3g}",
+        "failed": "; ".join(found["failed"]),
+        "others": "; ".join(f"{number(time / ours)} {name}" for name, time in others),
+        "note": found["note"],
+    }
 
 
 def hardware() -> str:
@@ -74,27 +65,56 @@ def machine() -> str:
     return f"Hardware: {hardware()}.\n\nVersions: {', '.join(versions)}."
 
 
-def write(page: Path, out: Path, scripts: list[str], clears_others: bool = False) -> None:
-    """Replace the tables and the plots of these scripts, and draw the whole page's ratios."""
-    text = page.read_text("utf-8")
-    made = {script: tables(out / f"{script}.jsonl") for script in scripts}
-    keeps_others = not clears_others and dict(TABLE.findall(text)).keys() - made - {"machine"}
-    if keeps_others and f"Hardware: {hardware()}." not in text:
-        made = {name: f"{body}\n\nMeasured on {hardware()}." for name, body in made.items()}
-    else:
-        made["machine"] = machine()
+def stored(root: Path, out: Path, scripts: list[str]) -> list[Row]:
+    """Replace these scripts' rows in the data file, and return all of its rows."""
+    rows, path = [], root / DATA_FILE
+    if path.exists():
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = [row for row in csv.DictReader(file) if row["script"] not in scripts]
+    for script in scripts:
+        shared = dict.fromkeys(COLUMNS, "") | {"script": script, "hardware": hardware()}
+        rows += [shared | as_row(found) for found in recorded(out / f"{script}.jsonl", "workload")]
+    rows.sort(key=lambda row: row["script"])
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    return rows
 
-    def replaced(match: re.Match) -> str:
-        if match[1] not in made and not clears_others:
-            return match[0]
-        return f"<!-- table: {match[1]} -->\n\n{made.get(match[1], 'Not run.')}\n\n<!-- end -->"
 
-    text = TABLE.sub(replaced, text)
+def races_of(family: Family, rows: list[Row]) -> list[Row]:
+    races = (row for row in rows if row["script"] == family.script and row["ratio"])
+    return [row for row in races if re.search(family.pattern, row["workload"])]
+
+
+def summary(families: dict[Family, list[Row]]) -> str:
+    lines = ["| Problems | Against the best of | Ratio | Lowest |", "| --- | --- | --: | --: |"]
+    for family, races in families.items():
+        mean = number(geometric_mean(float(row["ratio"]) for row in races))
+        is_bound = any(row["peer"] in row["failed"].split("; ") for row in races)
+        lowest = min(float(row["lowest"]) for row in races)
+        shown = f"**{number(lowest)}**" if lowest < 1 else number(lowest)
+        lines.append(f"| {family.title} | {family.peer} | {'over ' * is_bound}{mean} | {shown} |")
+    return "\n".join(lines)
+
+
+def fill(page: Path, name: str, body: str) -> None:
+    block = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.S)
+    text = block.sub(lambda match: f"{match[1]}\n{body}\n\n{match[2]}", page.read_text("utf-8"))
     page.write_text(text, "utf-8")
-    (pictures := page.parent / "pictures").mkdir(exist_ok=True)
-    plotted = (body for name, body in TABLE.findall(text) if name not in UNPLOTTED)
-    ratios = [(float(ratio), name) for body in plotted for name, ratio in RATIO.findall(body)]
-    draw_ratios(sorted(ratios), pictures / "ratios.png")
+
+
+def write(root: Path, out: Path, scripts: list[str]) -> None:
+    """`root` holds the README and `docs/`, and `out` what these scripts have just recorded."""
+    rows = stored(root, out, scripts)
+    families = {family: races for family in FAMILIES if (races := races_of(family, rows))}
+    fill(root / PAGE, "summary", summary(families))
+    fill(root / PAGE, "machine", machine())
+    headlines = {family: races for family, races in families.items() if family.is_headline}
+    fill(root / "README.md", "summary", summary(headlines))
+    (pictures := root / "docs/pictures").mkdir(exist_ok=True)
+    ratios = {k.title: [float(row["ratio"]) for row in races] for k, races in families.items()}
+    draw_ratios(ratios, pictures / "ratios.png")
     for script in scripts:
         if points := recorded(out / f"{script}.jsonl", "family"):
             draw_times(points, pictures / f"times_{script}.png")

@@ -1,4 +1,4 @@
-"""Runs every workload, each script in a process of its own, and writes the performance page."""
+"""Runs every workload, each script in a process of its own, and writes down what it measured."""
 
 import argparse
 import os
@@ -11,13 +11,12 @@ from pathlib import Path
 import report
 
 BENCH = Path(__file__).resolve().parent
-PAGE = BENCH.parent / "docs/performance.md"
 SCRIPTS = [
     "blocks", "many_blocks", "pursuit", "programs", "small", "resolve", "memory", "regression",
     "everyday", "images", "matrices", "nonconvex", "large", "clusters", "startup", "kernels",
     "sweeps", "threads", "unfactorable", "growth", "large_lp", "lp_users", "files", "conic",
     "textbook", "inexact", "small_cones", "ways_in", "decomposed", "stages", "costs",
-    "learning", "layers", "embedded",
+    "learning", "layers", "embedded", "survey",
 ]  # fmt: skip
 QUICK_SCALE = "0.2"
 QUICK = f"--scale {QUICK_SCALE} --repeats 1 --limit 1"
@@ -36,6 +35,7 @@ QUICK_OVERRIDES = {
     "textbook": "--limit 0.3",
     "layers": "--only through",
     "embedded": "--only sizes",
+    "survey": "--only operators",
 }
 
 
@@ -56,10 +56,13 @@ def main() -> int:
     args = parser.parse_args()
     for script in set(args.scripts) - set(SCRIPTS):
         parser.error(f"there is no script {script!r}")
-    out, page = BENCH / "out" / ("quick" if args.quick else "full"), PAGE
+    out, root = BENCH / "out" / ("quick" if args.quick else "full"), BENCH.parent
     out.mkdir(parents=True, exist_ok=True)
     if args.quick:
-        page = Path(shutil.copy(PAGE, out))
+        (out / "docs").mkdir(exist_ok=True)
+        for page in ("README.md", report.PAGE):
+            shutil.copy(root / page, out / page)
+        root = out
     scale = QUICK_SCALE if args.quick else "1"
     environment = os.environ | {"FASTADMM_BENCH_OUT": str(out), "FASTADMM_BENCH_SCALE": scale}
     broken, chosen = [], args.scripts or SCRIPTS
@@ -69,8 +72,8 @@ def main() -> int:
         if subprocess.run(command(script, args.quick), env=environment).returncode:
             broken.append(script)
         print(f"{script} took {time.perf_counter() - began:.0f} s\n", flush=True)
-    report.write(page, out, [script for script in chosen if script not in broken], args.quick)
-    print(f"wrote {page}", *(f"{script} broke" for script in broken), sep="\n")
+    report.write(root, out, [script for script in chosen if script not in broken])
+    print(f"wrote {root / report.PAGE}", *(f"{script} broke" for script in broken), sep="\n")
     return bool(broken)
 
 

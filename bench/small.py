@@ -312,8 +312,8 @@ def each_sequence(args: argparse.Namespace) -> None:
     for (contest, peer), found in ratios.items():
         own, worst = statistics.geometric_mean(ours[contest]), min(found, key=found.get)
         times = {"fastadmm": own, peer: own * statistics.geometric_mean(found.values())}
-        note = f"{len(found)} sequences; the lowest is {found[worst]:.2g}, on {worst}"
-        record(f"small: {contest}, against {peer}", times, note=note)
+        note = f"{len(found)} sequences; the lowest is on {worst}"
+        record(f"small: {contest}, against {peer}", times, note=note, lowest=found[worst])
 
 
 def batch(args: argparse.Namespace) -> None:

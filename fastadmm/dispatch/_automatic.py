@@ -9,6 +9,7 @@ import numpy as np
 
 from fastadmm._types import Array
 from fastadmm.core import Driver, Method, Plan, Setup, StoppingCriterion
+from fastadmm.dispatch._residual import ResidualFit, ResidualForm
 from fastadmm.dispatch._takeover import ADMMThenHalpern
 from fastadmm.form import Lifted
 from fastadmm.functions import Function
@@ -69,6 +70,7 @@ def _first_that_suits(settings: ADMMSettings, setup: Setup) -> Plan:
         (seeks_structure, partial(_structure, GridCriterion, GridIteration)),
         (seeks_structure, partial(_structure, LowRankCriterion, LowRankIteration)),
         (seeks_structure, partial(_structure, PrecisionCriterion, PrecisionIteration)),
+        (seeks_structure, _residual_block),
         (seeks_structure, _row_band),
         (seeks_structure, _halpern),
         (is_free, _sweeps),
@@ -89,6 +91,17 @@ def _structure(criterion_type: Any, algorithm_type: Any, setup: Setup) -> Plan |
         return None
     setup.free_zero_start()
     return Plan(criterion, algorithm_type(criterion, setup.options), "admm")
+
+
+def _residual_block(setup: Setup) -> Plan | None:
+    if not setup.options.tol or (form := ResidualForm.of(setup.lifted)) is None:
+        return None
+    fit = ResidualFit(setup.lifted, form, setup.options, _solve_fit)
+    return Plan(setup.general_criterion(), fit, "admm")
+
+
+def _solve_fit(function: Function, options: Options) -> Result:
+    return Driver(function, automatic(ADMMSettings()), options).run()
 
 
 def _row_band(setup: Setup) -> Plan | None:

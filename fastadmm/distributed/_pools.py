@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import Any
 
 import dask
+import dask.threaded
 import numpy as np
 from dask.delayed import Delayed
 
@@ -42,7 +43,7 @@ class LocalPool:
     """On Dask's local scheduler, where a handle is the value itself."""
 
     def __init__(self, is_serial: bool) -> None:
-        self.scheduler = "synchronous" if is_serial else "threads"  # the nodes cannot leave
+        self.is_serial = is_serial
 
     def load(self, sources: list[Any]) -> list[Any]:
         lazy = iter(dask.compute(*(source for source in sources if isinstance(source, Delayed))))
@@ -53,18 +54,18 @@ class LocalPool:
 
     def apply(self, function: Callable[..., Any], *columns: list[Any]) -> list[Any]:
         # `partial` hides the arguments from Dask, which would search them for keys.
-        calls = (
-            dask.delayed(partial(function, *row), pure=False)()
-            for row in zip(*columns, strict=True)
-        )
-        return list(dask.compute(*calls, scheduler=self.scheduler))
+        rows = enumerate(zip(*columns, strict=True))
+        graph = {("fastadmm", k): (partial(function, *row),) for k, row in rows}
+        # The nodes cannot leave this process. `dask.compute` would take milliseconds to get here.
+        get = dask.get if self.is_serial else dask.threaded.get
+        return list(get(graph, list(graph)))
 
     def fetch(self, handles: list[Any]) -> list[Any]:
         return handles
 
     def threads(self) -> int:
         """How many tasks can run at once."""
-        return 1 if self.scheduler == "synchronous" else available_threads()
+        return 1 if self.is_serial else available_threads()
 
     def settle(self, nodes: list[Any]) -> None:
         self.nodes, self.count = nodes, len(nodes)

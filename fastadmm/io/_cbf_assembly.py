@@ -13,6 +13,7 @@ from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel
 from fastadmm.io._tables import indices, refuse_overflow, refuse_repeats
 from fastadmm.operators import Triplets
+from fastadmm_kernels.files import numbered
 
 WIDTHS = {
     "OBJACOORD": 2,
@@ -92,7 +93,7 @@ def assembled(found: Sections, name: str) -> ConeModel:
         whole, (rows, cone) = _affine_rows(found), _rows_of_scs(found)
         costs, matrix = whole[[-1]].toarray()[0, :-1], sp.csc_array(rows @ whole[:-1])
     refuse_overflow(costs, matrix.data)
-    names = [f"x{j}" for j in range(found.size("VAR"))]
+    names = numbered("x", 0, found.size("VAR"))
     for k, order in enumerate(found.orders["PSDVAR"]):
         names += [f"X{k}[{i},{j}]" for j in range(order) for i in range(j, order)]
     sign, b = -1.0 if found.maximize else 1.0, matrix[:, [-1]].toarray()[:, 0]

@@ -12,6 +12,7 @@ from fastadmm import _checks as check
 from fastadmm._types import Stored
 from fastadmm.io._model import NO_BOUND, FormatError, Model, too_large
 from fastadmm.operators import checked_sparse
+from fastadmm_kernels.files import numbered
 
 HEADER_BYTES, COMPRESSED = 128, 15
 
@@ -45,11 +46,11 @@ def read_mat(content: bytes, name: str, limit: int) -> Model:
     except (ValueError, TypeError) as error:
         raise FormatError(str(error)) from None
     lower[lower <= -NO_BOUND], upper[upper >= NO_BOUND] = -np.inf, np.inf
-    variables = [f"x{j + 1}" for j in range(n)]
+    variables = numbered("x", 1, n)
     if m < n or (A[m - n :] != sp.eye_array(n)).nnz:
         A, m = sp.vstack([A, sp.eye_array(n)], "csc"), m + n
         lower, upper = np.append(lower, np.full(n, -np.inf)), np.append(upper, np.full(n, np.inf))
-    rows = [f"r{i + 1}" for i in range(m - n)] + variables
+    rows = numbered("r", 1, m - n) + variables
     return Model(
         sp.csc_matrix(P), q, sp.csc_matrix(A), lower, upper, offset, False, name, variables, rows
     )

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from fastadmm.conic import packed
 from fastadmm.io._model import ConeModel, FormatError
 from fastadmm.io._tables import indices, refuse_overflow, refuse_repeats, require_room, whole
-from fastadmm_kernels.files import Lines, ParseError
+from fastadmm_kernels.files import Lines, ParseError, numbered
 
 COMMENTS, BLANKS = b'"*', b"{}(),="
 # SCIP-SDP lists its integer variables in what other readers take for comments.
-INTEGER_SECTION = re.compile(rb"(?:^|[\r\n])[ \t]*\*[ \t]*INTEGER\*?(?=\s+\*[ \t]*\d)", re.I)
+INTEGER_SECTION = re.compile(rb"\*[ \t]*INTEGER\*?(?=\s+\*[ \t]*\d)", re.I)
 
 
 def is_sdpa(text: bytes | bytearray) -> bool:
@@ -20,9 +20,19 @@ def is_sdpa(text: bytes | bytearray) -> bool:
     return Lines(text, COMMENTS, BLANKS).first_word().removeprefix("+").isdecimal()
 
 
+def _integer_section(text: bytes | bytearray) -> int:
+    """Its line, or zero. A pattern that began at the start of a line would be far slower."""
+    for marker in INTEGER_SECTION.finditer(text):
+        start = marker.start()
+        while start and text[start - 1] in b" \t":
+            start -= 1
+        if not start or text[start - 1] in b"\r\n":
+            return len(text[: marker.end()].splitlines())
+    return 0
+
+
 def read_sdpa(text: bytes | bytearray, name: str, relax: bool, limit: int) -> ConeModel:
-    if not relax and (marker := INTEGER_SECTION.search(text)):
-        line = len(text[: marker.end()].splitlines())
+    if not relax and (line := _integer_section(text)):
         raise FormatError(f"line {line}: there are integer variables; use relax=True, or --relax")
     lines = Lines(text, COMMENTS, BLANKS)
     try:
@@ -60,4 +70,4 @@ def read_sdpa(text: bytes | bytearray, name: str, relax: bool, limit: int) -> Co
         "l": int(-declared[is_diagonal].sum()),
         "s": declared[~is_diagonal].astype(int).tolist(),
     }
-    return ConeModel(c, A, b, cone, 0.0, False, name, [f"x{k + 1}" for k in range(n)])
+    return ConeModel(c, A, b, cone, 0.0, False, name, numbered("x", 1, n))

@@ -25,7 +25,7 @@ def whole(value: Any, what: str, least: int = 0) -> int:
 
 def indices(values: Array, counts: Any, lines: Indices, what: str, first: int = 0) -> Indices:
     """Counted from zero. The file counts from `first`, and there are `counts` to choose from."""
-    is_faulty = (values % 1 != 0) | (values < first) | (values >= counts + first)
+    is_faulty = (values != np.floor(values)) | (values < first) | (values >= counts + first)
     for k in np.flatnonzero(is_faulty)[:1]:
         count = int(np.broadcast_to(counts, len(values))[k])
         raise FormatError(

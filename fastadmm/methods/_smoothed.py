@@ -31,6 +31,7 @@ from fastadmm.methods.sweeps import (
     Layout,
     Step,
     SweepIteration,
+    condition_worth_mending,
     layout_of,
 )
 from fastadmm.options import Options
@@ -194,7 +195,7 @@ class SmoothedIteration(SweepIteration):
         team, size, self.given = layout.lifted.team, layout.starts[-1], given
         conditions = not options.plain and given.step is None and layout.given == len(layout.groups)
         if conditions and 0 < layout.rows**2 * size <= MOST_ORTHONORMAL_WORK:
-            layout.orthonormalise()
+            layout.orthonormalise(condition_worth_mending(layout))
         whole = layout.merged()
         smooth = whole.smooth
         if has_nonzero(whole.curvature):

@@ -1,6 +1,7 @@
 """Sweeps that update one block after another."""
 
 from fastadmm.methods.sweeps._assembly import (
+    condition_worth_mending,
     conditioned_layout,
     gauss_seidel,
     independent_groups,
@@ -26,6 +27,7 @@ __all__ = [
     "ShrinkingIteration",
     "Step",
     "SweepIteration",
+    "condition_worth_mending",
     "conditioned_layout",
     "finest_offsets",
     "gauss_seidel",

@@ -147,6 +147,10 @@ class Layout:
     def orthonormalise(self, least_condition: float = 0.0) -> None:
         """Replace the rows by an orthonormal basis of them, if their condition is above this."""
         whole = np.hstack([_dense(group.matrix) for group in self.groups])
+        if least_condition:  # the Gram matrix shows a good condition for a tenth of an SVD's cost
+            squares = np.linalg.eigvalsh(whole @ whole.T)
+            if squares[-1] < least_condition**2 * squares[0]:
+                return
         left, values, right = np.linalg.svd(whole, full_matrices=False)
         kept = values > RANK_TOLERANCE * values[0]
         if least_condition and not least_condition * values[kept].min(initial=np.inf) < values[0]:

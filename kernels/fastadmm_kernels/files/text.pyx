@@ -147,3 +147,9 @@ cdef class Names:
     def as_list(self):
         cdef int k
         return [decoded(self.name(k)) for k in range(self.count)]
+
+
+def numbered(str prefix, Py_ssize_t first, Py_ssize_t count):
+    """Names for what a file leaves unnamed, such as x1, x2 and x3."""
+    cdef Py_ssize_t k
+    return [f"{prefix}{k}" for k in range(first, first + count)]

@@ -9,6 +9,9 @@ cdef class Descent(Kernel):
     cdef double* factor
     cdef double* x
     cdef double* gradient
+    cdef double* by_task
+    cdef double* last_x
+    cdef double* last_gradient
     cdef double* l1
     cdef double* l2
     cdef double* step
@@ -18,6 +21,8 @@ cdef class Descent(Kernel):
     cdef int resize(self, Py_ssize_t size) except -1 nogil
     cdef Py_ssize_t solve(self, double goal, Py_ssize_t most) except -1 nogil
     cdef void sweep(self) noexcept nogil
+    cdef Py_ssize_t sweep_with_momentum(self, Py_ssize_t streak) noexcept nogil
+    cdef void sweep_tasks(self) noexcept nogil
     cdef int by_signs(self) except -1 nogil
     cdef double rise(self, Py_ssize_t count) noexcept nogil
 

@@ -37,6 +37,7 @@ cdef class GramPath(Kernel):
     cdef const double* ridges
     cdef const double* correlations
     cdef double* gradient
+    cdef double* by_task  # the gradient, with a row for each task
     cdef double* violations
     cdef double* spare
     cdef Py_ssize_t* chosen
@@ -49,6 +50,7 @@ cdef class GramPath(Kernel):
         self.weights, self.ridges = self.hold(weights, p), self.hold(ridges, p)
         self.rows, self.chosen = <const double**>self.index_scratch(p), self.index_scratch(p)
         self.gradient, self.violations = self.scratch(p * tasks), self.scratch(p)
+        self.by_task = self.scratch(p * tasks)
         self.descent = Descent(tasks, is_positive, team)
         if gram is None and (design is None or design.columns != p):
             raise ValueError("the design does not fit the weights")
@@ -129,19 +131,19 @@ cdef class GramPath(Kernel):
 
     cdef int evaluate(self, const double* x) except -1 nogil:
         """The gradient of the loss, anew so that no rounding gathers in it."""
-        cdef Py_ssize_t i, j, tasks = self.tasks
+        cdef Py_ssize_t i, j, t, tasks = self.tasks
+        transpose(self.by_task, self.correlations, self.features, tasks)
         for i in range(self.features * tasks):
-            self.gradient[i] = -self.correlations[i]
+            self.by_task[i] = -self.by_task[i]
         for j in range(self.features):
             if not is_used(x, j, tasks):
                 continue
             if not self.has_row(j):
                 return False
-            if tasks == 1:
-                add_multiple(self.gradient, x[j], self.rows[j], self.features)
-            else:
-                for i in range(self.features):
-                    add_multiple(self.gradient + i * tasks, self.rows[j][i], x + j * tasks, tasks)
+            for t in range(tasks):
+                add_multiple(self.by_task + t * self.features, x[j * tasks + t], self.rows[j],
+                             self.features)
+        transpose(self.gradient, self.by_task, tasks, self.features)
         return True
 
     cdef double measure(self, const double* x, double l1, double l2, double* figures,
