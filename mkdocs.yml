@@ -4,6 +4,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [style.css]
 markdown_extensions: [tables, pymdownx.superfences, toc]
 validation:
   anchors: warn
@@ -26,33 +27,43 @@ plugins:
             heading_level: 2
 nav:
   - index.md
-  - Using it:
+  - Starting:
+      - installing.md
+      - tutorial.md
+      - choosing.md
       - examples.md
+      - glossary.md
+  - Stating a problem:
       - modelling.md
-      - solved.md
       - models.md
-      - methods.md
-      - migrating.md
-      - cvxpy.md
       - many-blocks.md
-      - gradients.md
-      - large-problems.md
+      - nonconvex.md
+  - The answer:
+      - results.md
+      - solved.md
       - troubleshooting.md
-      - deployment.md
-      - embedded.md
-  - Kinds of problem:
+  - Programs:
       - quadratic-programs.md
       - linear-programs.md
-      - files.md
       - cone-programs.md
+      - files.md
+  - Fits:
       - regression.md
       - images.md
       - matrices.md
-      - nonconvex.md
-  - Inside:
+  - Other tools:
+      - migrating.md
+      - cvxpy.md
+      - gradients.md
+      - embedded.md
+  - At scale:
+      - deployment.md
+      - large-problems.md
       - performance.md
-      - architecture.md
+  - Research:
+      - methods.md
       - kernels.md
+      - architecture.md
       - extending.md
   - Reference:
       - reference/core.md

@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from fastadmm._types import Array, Indices, Mask, Shape, Values
 from fastadmm_kernels.runtime import all_finite, are_plain_bounds, plain_copy
 
+FLOAT64 = np.dtype(np.float64)
+
 
 def real_array(value: Any, name: str, *, infinite: bool = False) -> Array:
     """`value` as a C-ordered array. It may be the caller's own, so it must not be written to."""
@@ -36,7 +38,7 @@ def is_complex(value: Any) -> bool:
 
 def converted(value: Any, name: str, order: Any) -> Array:
     """As a contiguous float64 array, whose entries are not yet checked."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if type(value) is np.ndarray and value.dtype is FLOAT64:
         flags = value.flags
         if flags.c_contiguous and flags.aligned and order != "F":
             return value
@@ -53,6 +55,7 @@ def converted(value: Any, name: str, order: Any) -> Array:
         raise TypeError(f"{name} must be a regular array of real numbers: {error}") from None
     if array is None:
         raise TypeError(f"{name} must hold real numbers, not {given.dtype.name}")
+    array = array.view(FLOAT64)  # where long double has 64 bits, converting keeps that type
     return array if array.flags.aligned and array.flags.forc else array.copy()
 
 

@@ -18,6 +18,7 @@ assert abs(x - [1.5, 0]).max() < 1e-5, x
 assert not any(map(shutil.which, ["cc", "gcc", "clang", "ld"]))
 assert fastadmm.qp(None, [-1, -1], [[1, 2], [3, 1]], None, [4, 6]).success
 assert fastadmm.minimize(fn.PSDCone() + fn.Linear(numpy.eye(3))).success
+fastadmm.QP([[1]], [1], [[1]], 0, 1).codegen("generated", force_rewrite=True)  # from data files
 assert fastadmm.tv_denoise(numpy.eye(32), 0.1).success  # Numba compiles for it
 """
 

@@ -371,10 +371,8 @@ class QP:
             raise TypeError(
                 "generated code needs the entries of P and A, but one is only an operator"
             )
-        output, chosen = (
-            Output(parameters, **({"extension_name": None} | options)),
-            self._request.options,
-        )
+        options.setdefault("extension_name", None)
+        output, chosen = Output(parameters, **options), self._request.options
         return generate(folder, Embedded.of(P, q, A, lower, upper, chosen, output), output)
 
     def gradient(self, dx: ArrayLike, dy: ArrayLike | None = None) -> Gradient:

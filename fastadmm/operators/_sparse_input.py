@@ -26,7 +26,7 @@ def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:
         matrix = _to_rows(matrix, name)
     by_rows = matrix.format == "csr"
     starts, places, ordered = _indices(matrix, matrix.shape[:: 1 if by_rows else -1], name)
-    entries = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"])
+    entries = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"]).view(np.float64)
     kind = sp.csr_array if by_rows else sp.csc_array
     checked = unchecked_sparse(kind, matrix.shape, starts, places[: starts[-1]], entries)
     checked.has_canonical_format = ordered

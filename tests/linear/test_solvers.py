@@ -108,6 +108,7 @@ def test_both_forms_of_ldl_solve_a_quasi_definite_system(size, density, in_panel
 
 
 def test_nested_dissection_is_taken_where_it_fills_less():
+    pytest.importorskip("pymetis")
     line = sp.diags_array([-1.0, -1.0], offsets=[-1, 1], shape=(30, 30))
     below = sp.tril(sp.kronsum(sp.kronsum(line, line), line), -1, "coo")
     analysis = analyse(27_000, below.row, below.col, below.data, Team())
