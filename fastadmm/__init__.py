@@ -48,7 +48,7 @@ from fastadmm.result import ConvergenceWarning, Progress, Result, Status
 
 register_former_modules()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ADMM",

@@ -74,6 +74,42 @@ def conic_calls(rng):
     }
 
 
+def later_calls(rng):
+    """The terms and algorithms that came with release 0.3.0."""
+    A, b, signal = rng.normal(size=(20, 6)), rng.normal(size=20), rng.normal(size=40)
+    fit, rows = fn.LeastSquares(A, b), fn.Polyhedron(A[:2, :3], upper=0.1)
+    plants = [fa.Block(fn.Linear(c) + fn.Box(0, 1) + rows, A[2:4, :3]) for c in A[4:7, :3]]
+    cones = fn.GeneralizedPowerCone([0.3, 0.7]) + fn.ComplexPSDCone() @ A[:4]
+    return {
+        "lowered": ("solve", (fa.Problem(plants, [0.1, 0.2], sense=["<=", "=="]),)),
+        "concave": ("minimize", (fit + fn.MCP(2),)),
+        "clipped": ("minimize", (fit + fn.SCAD(2),)),
+        "counts": ("minimize", (fn.Poisson(A, rng.poisson(2, 20)) + fn.L1(),)),
+        "classes": ("minimize", (fn.Multinomial(A, np.arange(20) % 3) + fn.L1(),)),
+        "chain": (
+            "minimize",
+            (fn.SquaredL2().shift(signal) + fn.L1() @ np.diff(np.eye(40), 1, 0),),
+        ),
+        "stated cones": ("minimize", (fit + fn.Linear(-9.0) + cones,)),
+    }
+
+
+def others(rng):
+    """What is not resumed: answers of other classes, and terms whose local minima differ."""
+    cone = np.eye(3), rng.normal(size=3), np.r_[np.zeros((1, 3)), -np.eye(3)], [1, 0, 0, 0]
+    program, M = fa.ConeProgram(*cone, {"q": [4]}), np.outer(rng.random(8), rng.random(6))
+    penalty, boxes = fn.L1(0.5), [fa.Block(fn.Box(0, 1), name=name) for name in "ab"]
+    solver = fa.Solver(fn.SquaredL2().shift([2, 0.1]) + penalty)
+    return {
+        "cones": (program, program.solve(), program.gradient(np.ones(3))),
+        "cone batch": fa.cone_batch(cone[0], [cone[1]] * 2, *cone[2:], {"q": [4]}),
+        "solver": (solver, solver.solve(), solver.gradient(np.ones(2)), penalty),
+        "conflict": fa.Solver(fa.Problem(boxes, [1, 3])).conflict(),
+        "completion": (M, fa.complete_matrix(np.where(np.eye(8, 6), np.nan, M), 1e-3)),
+        "counting terms": (fn.L0(1), fn.L0Ball(1)),
+    }
+
+
 def programs(rng):
     """A solved program with its result and its gradient, and a batch that begins with it."""
     A, q = rng.normal(size=(5, 3)), 3 * rng.normal(size=(4, 3))
@@ -121,9 +157,10 @@ def examples():
     """Each call with its arguments and its result, and each estimator with what it gives."""
     rng = np.random.default_rng(0)
     calls = {f"method {k}": call for k, call in method_calls(rng).items()} | engine_calls(rng)
-    calls |= conic_calls(rng)
+    calls |= conic_calls(rng) | later_calls(rng)
     solves = {k: (name, given, entry_point(name)(*given)) for k, (name, given) in calls.items()}
-    return {"solves": solves, "estimators": fitted_estimators(rng), "programs": programs(rng)}
+    stored = {"solves": solves, "estimators": fitted_estimators(rng), "programs": programs(rng)}
+    return stored | {"others": others(rng)}
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def linprog(rng: Any, size: int) -> Pair:
     )
 
 
-@case("`pyomo`", large=1e5)
+@case("`pyomo.FastADMM`", large=1e5)
 def pyomo(rng: Any, size: int) -> Pair:
     _, q, A, _, upper = sparse_program(rng, size, True)
     model, rows = pyo.ConcreteModel(), sp.lil_array(A)

@@ -7,6 +7,7 @@ import enum
 import importlib
 import inspect
 import pickle
+import pkgutil
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from fastadmm import operators as op
 
 TESTS = Path(__file__).parents[1]
 MODULES = ["", ".functions", ".operators", ".estimators", ".distributed", ".io", ".osqp", ".scs",
-           ".cvxpy", ".kernels", ".plot", ".cli"]  # fmt: skip
+           ".cvxpy", ".kernels", ".plot", ".cli", ".optimize", ".pyomo"]  # fmt: skip
 
 
 # These have no underscore because other packages of ours use them. They are promised to nobody.
@@ -68,8 +69,20 @@ def surface():
     return [line for name, value in exported() for line in described(name, value)]
 
 
+def surface_of_layers():
+    """They are apart, because they can be imported only with PyTorch."""
+    names = "torch.qp", "torch.cone_program", "osqp.nn.torch.OSQP", "cvxpy.LayerSolver"
+    whole = [f"fastadmm.{name}" for name in names]
+    return [line for name in whole for line in described(name, pkgutil.resolve_name(name))]
+
+
 def test_the_public_names_and_signatures_are_pinned():
     assert surface() == (TESTS / "public.txt").read_text("utf-8").splitlines()
+
+
+def test_the_layers_signatures_are_pinned():
+    pytest.importorskip("cvxpylayers.torch")
+    assert surface_of_layers() == (TESTS / "public_layers.txt").read_text("utf-8").splitlines()
 
 
 def test_everything_exported_has_a_docstring_of_its_own():

@@ -40,11 +40,27 @@ def test_a_stored_estimator_predicts_and_fits_again(name):
     assert_allclose(getattr(estimator.fit(X, y), use)(X), expected, rtol=1e-3, atol=1e-3)
 
 
-def test_a_stored_program_resumes_and_its_batch_and_gradient_agree_with_it():
-    program, result, gradient, batch = copy.deepcopy(RELEASES["0.2.0"]["programs"])
+@pytest.mark.parametrize("release", [k for k in RELEASES if "programs" in RELEASES[k]])
+def test_a_stored_program_resumes_and_its_batch_and_gradient_agree_with_it(release):
+    program, result, gradient, batch = copy.deepcopy(RELEASES[release]["programs"])
     assert_allclose([program.solve().x, batch[0].x], [result.x] * 2, atol=1e-9)
     assert batch.success.all()
     assert_allclose(program.gradient(np.ones(3)).q, gradient.q, atol=1e-9)
+
+
+@pytest.mark.parametrize("release", [k for k in RELEASES if "others" in RELEASES[k]])
+def test_stored_solvers_gradients_conflicts_and_factors_still_hold(release):
+    stored = copy.deepcopy(RELEASES[release]["others"])
+    program, result, gradient = stored["cones"]
+    assert_allclose([program.solve().x, stored["cone batch"][1].x], [result.x] * 2, atol=1e-4)
+    assert_allclose(program.gradient(np.ones(3)).c, gradient.c, atol=1e-4)
+    solver, result, gradient, penalty = stored["solver"]
+    assert_allclose([solver.solve().x, result.x], [[1.5, 0]] * 2, atol=1e-6)
+    assert gradient[penalty].weight == pytest.approx(-1, 1e-4)
+    assert (list(stored["conflict"].rows), stored["conflict"].blocks) == ([1], ["a", "b"])
+    M, factors = stored["completion"]
+    assert_allclose(factors["U"] @ factors["V"].T, M, atol=1e-2)
+    assert_allclose([term.prox([3, 1]) for term in stored["counting terms"]], [[3, 0]] * 2)
 
 
 def test_every_estimator_is_stored():
@@ -52,6 +68,6 @@ def test_every_estimator_is_stored():
         release: {name.split()[1] for name in FITS if name.startswith(release)}
         for release in RELEASES
     }
-    assert (len(stored["0.1.0"]), len(stored["0.2.0"])) == (9, 12)
+    assert [len(names) for names in stored.values()] == [9, 12, 15]
     coming = {type(fit[0]).__name__ for fit in fitted_estimators(np.random.default_rng(0))}
     assert coming == {name for name in estimators.__all__ if name[0].isupper()}
