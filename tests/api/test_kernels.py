@@ -184,7 +184,10 @@ def test_an_out_that_would_need_converting_is_refused(out):
 
 def test_callers_on_several_threads_get_the_same_bits():
     rng = np.random.default_rng(0)
-    E, y = sp.random_array((3000, 200), density=0.3, rng=rng, format="csr"), rng.normal(size=3000)
+    E, y = (
+        sp.random_array((3000, 200), density=0.3, random_state=rng, format="csr"),
+        rng.normal(size=3000),
+    )
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda _: product(E, y, True, threads=2), range(100)))
     assert all(np.array_equal(each, found[0]) for each in found)

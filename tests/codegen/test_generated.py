@@ -78,7 +78,10 @@ def test_robots(name, data, tmp_path):
 
 
 def test_a_costly_factor_begins_with_admm(tmp_path, rng):
-    A, P = sp.random_array((500, 400), density=0.03, rng=rng), sp.diags_array(1 + rng.random(400))
+    A, P = (
+        sp.random_array((500, 400), density=0.03, random_state=rng),
+        sp.diags_array(1 + rng.random(400)),
+    )
     bound, costs = np.ones(500), rng.normal(size=400) + 0.1 * rng.normal(size=(4, 400))
     problems = on_one_pattern([(P, q, A, -bound, bound) for q in costs])
     steps = run(build(ours, problems, tmp_path, SANITIZED), problems, 1e-5)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import fastadmm.cvxpy
 from tests.oracles.dcp_problems import lagrangian_minimum, random_dcp_problem
+from tests.verdicts.outcomes import IS_OLD_CVXPY
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
@@ -111,7 +112,8 @@ def test_no_answer():
         cp.INFEASIBLE,
         None,
     )
-    assert rows[0].dual_value < 2 * rows[1].dual_value
+    if not IS_OLD_CVXPY:  # which keeps no duals for an infeasible problem
+        assert rows[0].dual_value < 2 * rows[1].dual_value
     problem = cp.Problem(cp.Minimize(cp.norm1(x) - 2 * x[0]), [x >= 0])
     assert (problem.solve(method="fastadmm"), problem.status) == (-np.inf, cp.UNBOUNDED)
     problem = cp.Problem(cp.Minimize(0), [x >= 1, x <= 0])

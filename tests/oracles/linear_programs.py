@@ -16,7 +16,9 @@ def assignment(costs):
 
 
 def by_highs(q, A, lower, upper):
-    rows = [LinearConstraint(sp.csr_array(A), lower, upper)] * bool(A.shape[0])
+    A = sp.csc_array(A)
+    A.indices, A.indptr = A.indices.astype("i4"), A.indptr.astype("i4")  # as older SciPy needs
+    rows = [LinearConstraint(A, lower, upper)] * bool(A.shape[0])
     return milp(q, constraints=rows, bounds=(-np.inf, np.inf))
 
 

@@ -121,7 +121,9 @@ def test_a_small_change_is_solved_by_pivots():
 
 def covering(seed, rows=150, columns=400):
     rng = np.random.default_rng(seed)
-    A = sp.vstack([sp.random_array((rows, columns), density=0.03, rng=rng), sp.eye_array(columns)])
+    A = sp.vstack(
+        [sp.random_array((rows, columns), density=0.03, random_state=rng), sp.eye_array(columns)]
+    )
     return rng.uniform(1, 2, columns), A.tocsr(), np.repeat([1.0, 0], [rows, columns])
 
 
@@ -162,7 +164,7 @@ def test_a_large_change_restarts_newton_steps_through_presolve():
 
 def test_the_simplex_method_is_tried_where_a_factor_is_costly():
     rng, n = np.random.default_rng(0), 1500
-    A = sp.vstack([sp.random_array((n, n), density=0.05, rng=rng), sp.eye_array(n)], "csr")
+    A = sp.vstack([sp.random_array((n, n), density=0.05, random_state=rng), sp.eye_array(n)], "csr")
     q, lower = rng.uniform(1, 2, n), np.append(np.arange(n) < 20, np.zeros(n))
     result = fa.qp(None, q, A, lower, presolve=False)
     assert result.stages == ("simplex",)

@@ -85,7 +85,7 @@ def test_a_stored_result_starts_the_next_solve(rng):
 
 
 def test_the_whole_matrix_is_never_formed(rng):
-    M = sp.random_array((20_000, 10_000), density=1e-3, rng=rng, format="csr")
+    M = sp.random_array((20_000, 10_000), density=1e-3, random_state=rng, format="csr")
     tracemalloc.start()
     result = fa.complete_matrix(M, 5.0)
     peak = tracemalloc.get_traced_memory()[1]

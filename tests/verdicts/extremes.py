@@ -32,7 +32,8 @@ def by_any_way(rng, P, q, A, lower, upper, ways=("qp", "sparse", "terms", "cvxpy
         x, is_equal = cp.Variable(len(q)), lower == upper
         below, above = np.isfinite(lower) & ~is_equal, np.isfinite(upper) & ~is_equal
         rows = [A[is_equal] @ x == upper[is_equal]] if is_equal.any() else []
-        rows.append(np.r_[A[above], -A[below]] @ x <= np.r_[upper[above], -lower[below]])
+        if above.any() or below.any():
+            rows.append(np.r_[A[above], -A[below]] @ x <= np.r_[upper[above], -lower[below]])
         cost = cp.quad_form(x, P, True) / 2 + q @ x
         return by_cvxpy(rng, cp.Problem(cp.Minimize(cost), rows))[0], x.value
     if way == "osqp":

@@ -31,6 +31,10 @@ def expect(status, wanted):
     require(status == wanted, f"{status}, but it is {wanted}")
 
 
+# CVXPY 1.6 cannot state some problems, or gives every solver a wrong cone form of them.
+IS_OLD_CVXPY = cp.__version__.startswith("1.6.")
+
+
 def one_of(rng, *choices):
     return choices[rng.integers(len(choices))]
 
@@ -39,7 +43,7 @@ def by_clarabel(problem, tol=1e-10):
     """Its status, in our words."""
     try:
         problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
-    except (cp.SolverError, ValueError, NotImplementedError):  # the last two are faults of CVXPY
+    except (cp.SolverError, ValueError, TypeError, NotImplementedError):  # or a fault of CVXPY's
         raise NoOracle from None
     except BaseException as error:
         if type(error).__name__ == "PanicException":  # Clarabel's, on some infinite bounds

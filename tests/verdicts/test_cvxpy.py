@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from fastadmm.cvxpy import FastADMM, _objective
 from fastadmm.cvxpy._affine import AffineReader
 from fastadmm.cvxpy._reading import Reading
+from tests.verdicts.outcomes import IS_OLD_CVXPY
 
 ROUTES = {"terms": {"method": "fastadmm"}, "cones": {"solver": FastADMM()}}
 WEIGHTS = np.array([1, 2, 2])
@@ -102,6 +103,8 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_right_value(name, route):
+    if IS_OLD_CVXPY and name in ("empty rows", "symmetric with bounds", "broadcast norms"):
+        pytest.skip("this CVXPY fails with every solver")
     make, right = PROBLEMS[name]
     problem = make(cp.Variable(), cp.Variable(3), cp.Variable((2, 2), symmetric=True))
     assert problem.solve(**route) == pytest.approx(right, 2e-5, 2e-6)
@@ -142,7 +145,7 @@ def test_a_parameter_that_changes_in_place(route):
 def test_a_parameter_with_structure(attribute, route):
     value, x = np.diag([1.0, 2, 4]), cp.Variable(3)
     A = cp.Parameter((3, 3), **{attribute: True})
-    A.value = sp.dia_array(value) if attribute == "diag" else value
+    A.value = sp.dia_array(value) if attribute == "diag" and not IS_OLD_CVXPY else value
     assert least(cp.sum(x), A @ x >= 1).solve(**route) == pytest.approx(1.75, 1e-5)
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from tests.verdicts.modelling import by_cone_form, by_terms
+from tests.verdicts.outcomes import IS_OLD_CVXPY
 from tests.verdicts.trials import SUITES, outcome, outcomes
 
 COUNTS = {"models": 260, "extremes": 400, "updates": 50, "modelling": 120, "decomposed": 45}
@@ -19,6 +20,7 @@ def test_no_status_is_false_and_nearly_all_trials_get_one(name):
     assert totals["right"] >= 0.8 * len(found)
 
 
+@pytest.mark.skipif(IS_OLD_CVXPY, reason="it cannot divide a square by a variable")
 @pytest.mark.parametrize(("trial", "number"), [(by_terms, 1067), (by_cone_form, 4177)])
 def test_a_root_and_a_quotient_at_zero_have_a_value_however_cvxpy_rounds(trial, number):
     assert outcome(trial, 110405, number) == ("right", "")
