@@ -88,7 +88,11 @@ def qp_gradient(rng: Any, size: int) -> Pair:
         theirs.adjoint_derivative_compute(dx=dx)
         return theirs.adjoint_derivative_get_vec()[0]
 
-    return Pair(lambda: ours.gradient(dx).q, "OSQP", peer)
+    # Near a kink the two differ, so each is scored against a finite difference.
+    change = 1e-7 * rng.standard_normal(len(dx))
+    ends = [fa.qp(data[0], data[1] + k * change, *data[2:], tol=1e-11).x for k in (1, -1)]
+    rise = dx @ (ends[0] - ends[1]) / 2
+    return Pair(lambda: ours.gradient(dx).q, "OSQP", peer, lambda g: 1 + abs(g @ change / rise - 1))
 
 
 def infeasible(rng: Any, size: int) -> tuple[Any, ...]:
