@@ -43,8 +43,12 @@ def by_clarabel(problem, tol=1e-10):
     """Its status, in our words."""
     try:
         problem.solve(cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
-    except (cp.SolverError, ValueError, TypeError, NotImplementedError):  # or a fault of CVXPY's
+    except (cp.SolverError, ValueError, NotImplementedError):  # the last two are faults of CVXPY
         raise NoOracle from None
+    except TypeError:
+        if IS_OLD_CVXPY:  # it cannot divide a square by a variable
+            raise NoOracle from None
+        raise
     except BaseException as error:
         if type(error).__name__ == "PanicException":  # Clarabel's, on some infinite bounds
             raise NoOracle from None

@@ -36,22 +36,21 @@ def layout_of(setup: Setup, scaled: bool = True, joint: bool = False) -> Layout:
     return layout
 
 
-def may_be_dense(layout: Layout) -> bool:
-    """Whether a sweep would cost about the same with dense rows."""
-    entries, work = layout.rows * layout.starts[-1], sum(g.matrix.work() for g in layout.groups)
-    return entries <= (SMALL_MATRIX if layout.blocks <= MOST_TIED_BLOCKS else 0) + DENSER * work
-
-
 def condition_worth_mending(layout: Layout) -> float:
-    """For a method that gains from orthonormal rows even where the given ones are good."""
+    """The condition number above which the smoothed method makes the rows orthonormal.
+
+    That makes them dense, which costs a small matrix nothing.
+    """
     return 0.0 if layout.rows * layout.starts[-1] <= SMALL_MATRIX else BAD_CONDITION
 
 
 def conditioned_layout(setup: Setup, scaled: bool = True) -> Layout:
     """With orthonormal rows, where the given ones are badly conditioned and few enough."""
     layout, options = layout_of(setup, scaled), setup.options
+    entries, work = layout.rows * layout.starts[-1], sum(g.matrix.work() for g in layout.groups)
     is_free = scaled and not (options.plain or options.rho)
-    if is_free and may_be_dense(layout) and 0 < layout.rows**2 * layout.starts[-1] <= MOST_SVD_WORK:
+    is_cheap = entries <= (SMALL_MATRIX if layout.blocks <= MOST_TIED_BLOCKS else 0) + DENSER * work
+    if is_free and is_cheap and 0 < layout.rows * entries <= MOST_SVD_WORK:
         layout.orthonormalise(BAD_CONDITION)
     return layout
 
