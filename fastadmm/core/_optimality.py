@@ -36,7 +36,7 @@ class OptimalityCriterion(StoppingCriterion):
         self.shifted = [slot for slot in lifted.slots if slot.prox_term.may_round_subgradient]
         coupling = lifted.coupling.kernel(lifted.team)
         is_feasibility_problem = not keeps_multipliers and _has_no_costs(lifted)
-        self.kernel = Optimality(scaling, coupling, is_feasibility_problem, lifted.team)
+        self.kernel = Optimality(scaling, coupling, is_feasibility_problem)
 
     def refresh(self) -> bool:
         self.kernel.refresh()

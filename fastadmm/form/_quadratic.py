@@ -43,7 +43,7 @@ class JointQuadratic:
             self.squares_kernel if height else None,
         )
         separable = self.curvature, self.centre, self.slope, self.constant
-        self.kernel = Quadratic(size, P, F, self.weights, self.targets, *separable)
+        self.kernel = Quadratic(size, P, F, self.weights, self.targets, *separable, team)
 
     def add_separable(self, columns: slice, canonical: CanonicalTerms) -> None:
         self.slope[columns] += canonical.slope

@@ -28,11 +28,11 @@ cdef class Anderson(Kernel):
         cdef Py_ssize_t n = len(metric)
         self.size, self.memory, self.metric = n, memory, self.hold(metric, n)
         self.residual = INFINITY
-        self.weighted = self.scratch(n)
-        self.last_weighted = self.scratch(n if memory else 0)
-        self.image = self.scratch(n if memory else 0)
-        self.last_image = self.scratch(n if memory else 0)
-        self.step_changes, self.image_changes = self.scratch(memory * n), self.scratch(memory * n)
+        self.weighted = self.unset(n)
+        self.last_weighted = self.unset(n if memory else 0)
+        self.image = self.unset(n if memory else 0)
+        self.last_image = self.unset(n if memory else 0)
+        self.step_changes, self.image_changes = self.unset(memory * n), self.unset(memory * n)
         self.gram, self.factor = self.scratch(memory * memory), self.scratch(memory * memory)
         self.image_sizes, self.mix = self.scratch(memory), self.scratch(memory)
         self.team, self.stride = team, 2 * memory + LINE

@@ -102,7 +102,7 @@ cdef class ArrowLDL(StructuredFactor):
                 self.value_count += family.batches * BLOCK_LANES * family.plan.plan.edges
                 for i in range(family.terms * family.border if family.is_summed else 0):
                     family.borders[i] = self.tip_ranks[census.whole_border[i % family.border]]
-        self.values = aligned_lanes(self, self.value_count // BLOCK_LANES)
+        self.values = aligned_lanes(self, self.value_count // BLOCK_LANES, False)
         self.places = self.index_scratch(self.count)
         for block in range(census.partition.blocks):
             if (kind := census.kinds[block]) < 0 or (family := by_kind[kind]) is None:

@@ -64,8 +64,8 @@ cdef class Family(Kernel):
 
     cdef int lay_out(self) except -1:
         self.plan.lay_out()
-        self.factors = aligned_lanes(self, self.batches * self.plan.plan.entries)
-        self.halfway = aligned_lanes(self, self.batches * self.size)
+        self.factors = aligned_lanes(self, self.batches * self.plan.plan.entries, False)
+        self.halfway = aligned_lanes(self, self.batches * self.size, False)
         self.work = aligned_lanes(self, self.parts * self.work_size())
         self.reductions = self.scratch(self.terms * self.border)
         self.repaired = self.index_scratch(self.parts)

@@ -24,7 +24,9 @@ cdef class StructuredFactor(SparseFactor):
         return self.solve_into(b, b)
 
 
-cdef double* aligned_lanes(Kernel owner, Py_ssize_t count) except NULL:
-    """Zeros for so many vectors of lanes, each in a cache line of its own."""
-    cdef size_t start = <size_t>owner.scratch((count + 1) * BLOCK_LANES), line = 8 * BLOCK_LANES
+cdef double* aligned_lanes(Kernel owner, Py_ssize_t count, bint is_zeroed=True) except NULL:
+    """Room for so many vectors of lanes, each in a cache line of its own."""
+    cdef Py_ssize_t size = (count + 1) * BLOCK_LANES
+    cdef size_t start = <size_t>(owner.scratch(size) if is_zeroed else owner.unset(size))
+    cdef size_t line = 8 * BLOCK_LANES
     return <double*>((start + line - 1) // line * line)

@@ -2,7 +2,7 @@ from typing import Any
 
 from fastadmm_kernels._types import Array, Indices, Values
 from fastadmm_kernels.linalg import Matrix
-from fastadmm_kernels.runtime import Kernel
+from fastadmm_kernels.runtime import Kernel, Team
 
 # quadratic.pyx
 class Quadratic(Kernel):
@@ -18,6 +18,7 @@ class Quadratic(Kernel):
         centre: Values,
         slope: Values,
         constant: float,
+        team: Team | None = None,
     ) -> None: ...
     def value_and_gradient(self, x: Array) -> tuple[float, Array]: ...
     def hessian_product(self, direction: Array) -> Array: ...

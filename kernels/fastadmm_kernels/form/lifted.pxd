@@ -2,7 +2,7 @@ from libc.math cimport fabs
 
 from fastadmm_kernels.linalg cimport Matrix, Rows
 from fastadmm_kernels.prox cimport Term
-from fastadmm_kernels.runtime cimport Kernel, Values, at, clip
+from fastadmm_kernels.runtime cimport Kernel, RangeTask, Team, Totals, Values, at, clip
 
 
 cpdef enum:
@@ -42,6 +42,7 @@ cdef class Form(Kernel):
     cdef bint has_rows, has_wide_range  # the second is of G's entries, once it is equilibrated
     cdef Quadratic quadratic
     cdef Matrix G
+    cdef Team team
     cdef Rows rows  # the entries of G, if it `has_rows`; otherwise `entries` may have them
     cdef object entries, gathered
     cdef Values offset
@@ -56,6 +57,7 @@ cdef class Form(Kernel):
     cdef const Py_ssize_t* copy_columns
 
     cdef int allocate_slots(self, Quadratic quadratic, Matrix G, Py_ssize_t count) except -1
+    cdef Totals cover(self, RangeTask task, void* context, double entry_work) noexcept nogil
     cdef bint classify(self) noexcept nogil
     cdef const Rows* stored_rows(self) except? NULL nogil
     cdef void release_rows(self) noexcept nogil
@@ -72,6 +74,13 @@ cdef Form bounded_form(Quadratic quadratic, Matrix G, Rows rows, const double* l
 cdef Point new_point(Kernel owner, Form form) except *
 cdef Point point_of(Form form, iterate, image, stationarity) except *
 cdef void copy_point(Form form, Point out, Point point) noexcept nogil
+
+
+cdef inline Slot slot_within(const Slot* whole, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """A copy of the slot, cut to a range of z."""
+    cdef Slot slot = whole[0]
+    slot.first, slot.last = max(slot.first, first), min(slot.last, last)
+    return slot
 
 
 cdef inline double centre_at(const Slot* slot, Py_ssize_t i) noexcept nogil:

@@ -6,11 +6,18 @@ from libc.stdint cimport int32_t
 from fastadmm_kernels.linalg cimport Matrix, Rows
 from fastadmm_kernels.prox cimport Term
 from fastadmm_kernels.runtime cimport (
-    Kernel, Values, add_multiple, address, after, at, clear, clip, copied, copy, each_of, filled,
-    reading, uniform, writing,
+    STREAM_WORK, Kernel, RangeTask, Totals, Values, add_multiple, address, after, at, clear, clip,
+    copied, copy, each_of, filled, reading, shared_clear, shared_copy, uniform, writing,
 )
 
 cdef Py_ssize_t KEPT_ENTRIES = 100_000  # about a megabyte
+
+
+cdef struct Mapping:
+    # The arguments of a pass that makes one vector of another.
+    void* form
+    const double* values
+    double* out
 
 
 cdef class Form(Kernel):
@@ -43,7 +50,7 @@ cdef class Form(Kernel):
         self.classify()
 
     cdef int allocate_slots(self, Quadratic quadratic, Matrix G, Py_ssize_t count) except -1:
-        self.quadratic, self.G = quadratic, G
+        self.quadratic, self.G, self.team = quadratic, G, quadratic.team
         self.variables, self.size = G.columns, G.columns + G.rows
         self.slots, self.slot_count = <Slot*>self.allocate(count * sizeof(Slot)), count
         self.free = <char*>self.allocate(2 * self.size)
@@ -71,22 +78,13 @@ cdef class Form(Kernel):
         self.average_ties(writing(means, self.variables), 0, self.variables)
         return means
 
+    cdef Totals cover(self, RangeTask task, void* context, double entry_work) noexcept nogil:
+        """A pass over z, in ranges that hold only variables or only rows."""
+        return self.team.cover(task, context, self.variables, self.size, entry_work)
+
     cdef bint classify(self) noexcept nogil:
         """Read the bounds again, and say whether the free or the fixed entries have changed."""
-        cdef Py_ssize_t i, k
-        cdef bint is_free, is_fixed, has_changed = False
-        cdef Slot* slot
-        for k in range(self.slot_count):
-            slot = &self.slots[k]
-            for i in range(slot.first, slot.last):
-                is_free = (at(slot.lower, i) == -INFINITY) & (at(slot.upper, i) == INFINITY)
-                is_free &= (
-                    slot.kind <= PIECEWISE_LINEAR and at(slot.left, i) == 0 == at(slot.right, i)
-                )
-                is_fixed = at(slot.lower, i) == at(slot.upper, i) and not slot.is_tied
-                has_changed |= (is_free != self.free[i]) | (is_fixed != self.fixed[i])
-                self.free[i], self.fixed[i] = is_free, is_fixed
-        return has_changed
+        return self.cover(classify_range, <void*>self, 2 * STREAM_WORK).sums[0] != 0
 
     cdef const Rows* stored_rows(self) except? NULL nogil:
         """The entries of G, or NULL if it is known only by its products."""
@@ -111,7 +109,7 @@ cdef class Form(Kernel):
                 self.gathered, self.has_rows = None, False
 
     cdef int image_of(self, const double* x, double* image) except -1 nogil:
-        copy(image, x, self.variables)
+        shared_copy(self.team, image, x, self.variables)
         self.G.product(False, x, image + self.variables, False)
         if self.offset.each != NULL:
             add_multiple(image + self.variables, -1.0, self.offset.each + self.variables,
@@ -122,7 +120,7 @@ cdef class Form(Kernel):
         """With the matrix of G's squared entries."""
         cdef Py_ssize_t size = self.variables if adjoint else self.G.rows
         if self.G.has_squares:
-            clear(out, size)
+            shared_clear(self.team, out, size)
             return self.G.add_squared(adjoint, x, out)
         with gil:
             copy_from(out, self.entries.squared_product(copied(x, self.size - size), adjoint), size)
@@ -143,28 +141,51 @@ cdef class Form(Kernel):
             values[i] = sums[2 * labels[i]] / sums[2 * labels[i] + 1]
 
     cdef void clip_to_bounds(self, const double* values, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        cdef Slot* slot
-        for k in range(self.slot_count):
-            slot = &self.slots[k]
-            for i in range(slot.first, slot.last):
-                out[i] = clip(values[i], at(slot.lower, i), at(slot.upper, i))
+        cdef Mapping job = Mapping(<void*>self, values, out)
+        self.cover(clip_range, &job, STREAM_WORK)
 
     cdef void answer_at(self, const double* z, double* x) noexcept nogil:
         """The x that goes with z: its own entries, with the zeros that norms of its copies have."""
         cdef Py_ssize_t k
-        copy(x, z, self.variables)
+        shared_copy(self.team, x, z, self.variables)
         for k in range(self.copies):
             if z[self.copy_places[k]] == 0:
                 x[self.copy_columns[k]] = 0
 
     cdef int evaluate(self, Point point) except -1 nogil:
         """Write the image and the stationarity of the point's x and y."""
-        cdef Evaluation unused
         self.image_of(point.x, point.image)
-        self.quadratic.evaluate(point.x, point.stationarity, &unused)
-        add_multiple(point.stationarity, 1.0, point.y, self.variables)
+        self.quadratic.write_gradient(point.x, each_of(point.y), point.stationarity, NULL)
         return self.G.product(True, point.y + self.variables, point.stationarity, True)
+
+
+cdef void classify_range(void* form, Py_ssize_t first, Py_ssize_t last,
+                         Totals* found) noexcept nogil:
+    """The sum is not zero if an entry has changed."""
+    cdef char* free = (<Form>form).free
+    cdef char* fixed = (<Form>form).fixed
+    cdef Py_ssize_t i, k
+    cdef bint is_free, is_fixed, has_changed = False
+    cdef Slot slot
+    for k in range((<Form>form).slot_count):
+        slot = slot_within((<Form>form).slots + k, first, last)
+        for i in range(slot.first, slot.last):
+            is_free = (at(slot.lower, i) == -INFINITY) & (at(slot.upper, i) == INFINITY)
+            is_free &= slot.kind <= PIECEWISE_LINEAR and at(slot.left, i) == 0 == at(slot.right, i)
+            is_fixed = at(slot.lower, i) == at(slot.upper, i) and not slot.is_tied
+            has_changed |= (is_free != free[i]) | (is_fixed != fixed[i])
+            free[i], fixed[i] = is_free, is_fixed
+    found.sums[0] += has_changed
+
+
+cdef void clip_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Mapping job = (<Mapping*>context)[0]
+    cdef Py_ssize_t i, k
+    cdef Slot slot
+    for k in range((<Form>job.form).slot_count):
+        slot = slot_within((<Form>job.form).slots + k, first, last)
+        for i in range(slot.first, slot.last):
+            job.out[i] = clip(job.values[i], at(slot.lower, i), at(slot.upper, i))
 
 
 cdef int describe(Form form, Slot* slot, term) except -1:
@@ -249,11 +270,11 @@ cdef Point point_of(Form form, iterate, image, stationarity) except *:
 
 
 cdef void copy_point(Form form, Point out, Point point) noexcept nogil:
-    copy(out.x, point.x, form.variables)
-    copy(out.z, point.z, form.size)
-    copy(out.y, point.y, form.size)
-    copy(out.image, point.image, form.size)
-    copy(out.stationarity, point.stationarity, form.variables)
+    shared_copy(form.team, out.x, point.x, form.variables)
+    shared_copy(form.team, out.z, point.z, form.size)
+    shared_copy(form.team, out.y, point.y, form.size)
+    shared_copy(form.team, out.image, point.image, form.size)
+    shared_copy(form.team, out.stationarity, point.stationarity, form.variables)
 
 
 cdef int copy_from(double* out, array, Py_ssize_t size) except -1:

@@ -157,7 +157,9 @@ class Woodbury(System):
     ) -> None: ...
 
 class Augmented(System):
-    def __init__(self, factor: Factor, rows: int, inverse_weights: Array) -> None: ...
+    def __init__(
+        self, factor: Factor, rows: int, inverse_weights: Array, team: Team | None = None
+    ) -> None: ...
 
 class Reduced(System):
     def __init__(

@@ -6,8 +6,8 @@ It minimises ½xᵀ(P + D)x − rhsᵀx + ½‖Fx‖²_V + ½‖Gx − target‖
 from libc.math cimport INFINITY, sqrt
 
 from fastadmm_kernels.runtime cimport (
-    BLAS_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK, Kernel, Team, checkpoint,
-    clear, copied, copy, reading, view,
+    BLAS_WORK, DENSE_ENTRY_WORK, ORDERING_ENTRY_WORK, ORDERING_WORK, STREAM_WORK, Kernel, Team,
+    Totals, checkpoint, clear, copied, copy, reading, view,
 )
 
 import numpy as np
@@ -129,14 +129,16 @@ cdef class SparseKKT(KKT):
     """
 
     def __init__(self, Analysis analysis not None, hessian_diagonal, square_weights):
-        cdef Py_ssize_t n = len(hessian_diagonal), size = analysis.size
+        cdef Py_ssize_t i, n = len(hessian_diagonal), size = analysis.size
         self.variables, self.rows = n, size - n - len(square_weights)
         self.analysis, self.hessian_diagonal = analysis, self.hold(hessian_diagonal, n)
         self.inverse_array = np.ones(size - n)
         if len(square_weights):
             self.inverse_array[self.rows:] = 1 / square_weights
         self.inverse_weights = self.share(self.inverse_array, size - n)
-        self.diagonal = self.scratch(size)
+        self.diagonal = self.unset(size)
+        for i in range(n + self.rows, size):
+            self.diagonal[i] = -self.inverse_weights[i - n]
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
         self.takes_values, self.structure = analysis.picks is not None, analysis.structure
         self.solve_work = analysis.solve_work
@@ -146,19 +148,38 @@ cdef class SparseKKT(KKT):
         return 0
 
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil:
-        cdef Py_ssize_t i, n = self.variables
+        cdef Py_ssize_t n = self.variables
         if self.system is None:
             with gil:
                 self.ldl = self.analysis.allocated()
-                self.system = Augmented(self.ldl, self.rows, self.inverse_array)
-        for i in range(n):
-            self.diagonal[i] = self.hessian_diagonal[i] + diagonal[i]
-        for i in range(self.rows):
-            self.inverse_weights[i] = 1 / weights[i]
-        for i in range(self.analysis.size - n):
-            self.diagonal[n + i] = -self.inverse_weights[i]
+                self.system = Augmented(self.ldl, self.rows, self.inverse_array,
+                                        self.analysis.team)
+        cdef Pivots job = Pivots(n, self.hessian_diagonal, diagonal, weights, self.inverse_weights,
+                                 self.diagonal)
+        self.analysis.team.cover(pivot_range, &job, n, n + self.rows, 2 * STREAM_WORK)
         self.ldl.factorise(self.diagonal)
         return 0
+
+
+cdef struct Pivots:
+    Py_ssize_t variables
+    const double* hessian
+    const double* added
+    const double* weights
+    double* inverse_weights
+    double* diagonal
+
+
+cdef void pivot_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Pivots job = (<Pivots*>context)[0]
+    cdef Py_ssize_t i, n = job.variables
+    if first < n:
+        for i in range(first, last):
+            job.diagonal[i] = job.hessian[i] + job.added[i]
+    else:
+        for i in range(first - n, last - n):
+            job.inverse_weights[i] = 1 / job.weights[i]
+            job.diagonal[n + i] = -job.inverse_weights[i]
 
 
 cdef bint add_sparse_square(double* out, double weight, const double* row,

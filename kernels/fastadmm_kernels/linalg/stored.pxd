@@ -9,6 +9,7 @@ ctypedef fused index:
 cdef enum:
     AHEAD = 192  # entries; scattered reads of the vector keep the hardware from fetching ahead
     FAR_AHEAD = 48  # entries, for fetching the vector itself
+    STRIP_WIDTH = 256  # columns that count as one, in the record of where each thread's rows reach
     CACHED_VECTOR = 1000000  # entries; a longer vector is fetched ahead
 
 
@@ -16,12 +17,16 @@ cdef class RowStored(Matrix):
     cdef Team team
     cdef int parts
     cdef Py_ssize_t* offsets
-    cdef double* partial_sums
+    cdef double* partial_sums  # for each part but the last; they hold zeros between products
+    cdef char* reaches  # by part and strip of columns, whether it has entries there; NULL for all
     cdef const double* x
     cdef double* out
     cdef bint add, is_squared, scatters_apart
 
-    cdef int share_rows(self, Team team, int parts, double work) except -1
+    cdef int share_rows(self, Team team, int parts) except -1
+    cdef int share_sums(self, double work) except -1
+    cdef void mark_reach(self, int part) noexcept nogil
+    cdef void join_sums(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil
     cdef void scatter(self, Py_ssize_t first, Py_ssize_t last, const double* x,
@@ -32,8 +37,7 @@ cdef class RowStored(Matrix):
                         bint add) noexcept nogil
     cdef void gather_share(self, int part) noexcept nogil
     cdef void scatter_share(self, int part) noexcept nogil
-    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out,
-                            bint add) noexcept nogil
+    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil
 
 
 cdef class Dense(RowStored):

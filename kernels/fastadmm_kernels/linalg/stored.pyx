@@ -4,26 +4,60 @@ from libc.stdint cimport int32_t, int64_t
 from scipy.linalg.cython_blas cimport dgemv
 
 from fastadmm_kernels.runtime cimport (
-    SHARED_DENSE_ENTRY_WORK, Team, add_multiple, add_squares, address, checkpoint, clear, dot,
-    dot_rows, prefetch, reading, sum_rows, weighted_squares, writing,
+    SHARED_DENSE_ENTRY_WORK, STREAM_WORK, Team, Totals, add_multiple, add_squares, address,
+    checkpoint, clear, dot, dot_rows, prefetch, reading, shared_clear, sum_rows, weighted_squares,
+    writing,
 )
 
 import numpy as np
 
 # Below this many entries, plain loops beat the call into BLAS.
 cdef Py_ssize_t SMALL_DENSE = 1024
+cdef double JOINING_WORK = 2  # for each entry of a thread's own sum: adding it, and clearing it
 
 
 cdef class RowStored(Matrix):
-    """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order."""
+    """Gives each thread a range of rows. For Aᵀx each sums apart, and the sums add in order.
 
-    cdef int share_rows(self, Team team, int parts, double work) except -1:
+    In a matrix of blocks a thread's rows reach only some of the columns, and only those are added.
+    """
+
+    cdef int share_rows(self, Team team, int parts) except -1:
         self.team, self.parts, self.has_squares = team, parts, True
         self.offsets = self.index_scratch(parts + 1)
         self.offsets[parts] = self.rows
-        self.scatters_apart = parts > 1 and work > 2.0 * parts * self.columns
-        self.partial_sums = self.scratch((parts - 1) * self.columns * self.scatters_apart)
         return 0
+
+    cdef int share_sums(self, double work) except -1:
+        """Decide whether Aᵀx is threaded, once the `offsets` are known."""
+        cdef Py_ssize_t k, strips = strip_count(self.columns)
+        cdef double joined = <double>self.parts * self.columns
+        if self.parts > 1 and work <= JOINING_WORK * joined:
+            self.reaches, joined = <char*>self.allocate(self.parts * strips), 0
+            self.team.run(mark_part, <void*>self, self.parts)
+            for k in range((self.parts - 1) * strips):
+                joined += STRIP_WIDTH * self.reaches[k]
+        self.scatters_apart = self.parts > 1 and work > JOINING_WORK * joined
+        self.partial_sums = self.scratch((self.parts - 1) * self.columns * self.scatters_apart)
+        return 0
+
+    cdef void mark_reach(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, strips = strip_count(self.columns)
+        for k in range(strips):
+            self.reaches[part * strips + k] = True
+
+    cdef void join_sums(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """For these strips of columns."""
+        cdef Py_ssize_t k, part, left, count, strips = strip_count(self.columns)
+        cdef double* sums
+        for k in range(first, last):
+            left = k * STRIP_WIDTH
+            count = min(<Py_ssize_t>STRIP_WIDTH, self.columns - left)
+            for part in range(self.parts - 1):
+                if self.reaches == NULL or self.reaches[part * strips + k]:
+                    sums = self.partial_sums + part * self.columns + left
+                    add_multiple(self.out + left, 1.0, sums, count)
+                    clear(sums, count)
 
     cdef void gather(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out,
                      bint add) noexcept nogil:
@@ -39,16 +73,18 @@ cdef class RowStored(Matrix):
 
     cdef void run_parts(self, bint adjoint, bint is_squared, const double* x, double* out,
                         bint add) noexcept nogil:
-        cdef int part
         self.x, self.out, self.add, self.is_squared = x, out, add, is_squared
         if not adjoint:
             self.team.run(gather_part, <void*>self, self.parts)
-        elif self.scatters_apart:
+            return
+        if not add:
+            shared_clear(self.team, out, self.columns)
+        if self.scatters_apart:
             self.team.run(scatter_part, <void*>self, self.parts)
-            for part in range(self.parts - 1):
-                add_multiple(out, 1.0, self.partial_sums + part * self.columns, self.columns)
+            self.team.cover(join_range, <void*>self, 0, strip_count(self.columns),
+                            STREAM_WORK * STRIP_WIDTH * (self.parts - 1))
         else:
-            self.scatter_range(0, self.rows, out, add)
+            self.scatter_range(0, self.rows, out)
 
     cdef int add_rows(self, bint adjoint, Py_ssize_t first, Py_ssize_t count, const double* x,
                       double* out) except -1 nogil:
@@ -90,16 +126,25 @@ cdef class RowStored(Matrix):
     cdef void scatter_share(self, int part) noexcept nogil:
         cdef bint last = part == self.parts - 1
         cdef double* out = self.out if last else self.partial_sums + part * self.columns
-        self.scatter_range(self.offsets[part], self.offsets[part + 1], out, last and self.add)
+        self.scatter_range(self.offsets[part], self.offsets[part + 1], out)
 
-    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out,
-                            bint add) noexcept nogil:
-        if not add:
-            clear(out, self.columns)
+    cdef void scatter_range(self, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil:
         if self.is_squared:
             self.sum_squares(first, last, self.x, out, True)
         else:
             self.scatter(first, last, self.x, out)
+
+
+cdef inline Py_ssize_t strip_count(Py_ssize_t columns) noexcept nogil:
+    return (columns + STRIP_WIDTH - 1) // STRIP_WIDTH
+
+
+cdef void mark_part(void* matrix, int part) noexcept nogil:
+    (<RowStored>matrix).mark_reach(part)
+
+
+cdef void join_range(void* matrix, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    (<RowStored>matrix).join_sums(first, last)
 
 
 cdef void gather_part(void* matrix, int part) noexcept nogil:
@@ -121,10 +166,10 @@ cdef class Dense(RowStored):
         cdef double work = SHARED_DENSE_ENTRY_WORK * self.rows * self.columns
         cdef int part
         self.entries = entries
-        self.share_rows(team, team.parts_for(work), work)
+        self.share_rows(team, team.parts_for(work))
         for part in range(self.parts):
             self.offsets[part] = self.rows * part // self.parts
-        return 0
+        return self.share_sums(work)
 
     cdef int add_to_dense(self, double* out, Py_ssize_t stride) except -1 nogil:
         cdef Py_ssize_t i
@@ -235,12 +280,23 @@ cdef class Sparse(RowStored):
 
     cdef int attach(self, Team team) except -1:
         cdef Py_ssize_t part, row = 0, count = self.start(self.rows)
-        self.share_rows(team, team.parts_for(count), count)
+        self.share_rows(team, team.parts_for(count))
         for part in range(1, self.parts):
             while self.start(row) < count // self.parts * part:
                 row += 1
             self.offsets[part] = row
-        return 0
+        return self.share_sums(count)
+
+    cdef void mark_reach(self, int part) noexcept nogil:
+        cdef char* reaches = self.reaches + part * strip_count(self.columns)
+        cdef const void* places = self.places
+        cdef bint wide = self.wide
+        cdef Py_ssize_t p
+        cdef size_t column
+        for p in range(self.start(self.offsets[part]), self.start(self.offsets[part + 1])):
+            column = (<const int64_t*>places)[p] if wide else (<const int32_t*>places)[p]
+            if not reaches[column // STRIP_WIDTH]:
+                reaches[column // STRIP_WIDTH] = True
 
     cdef int add_to_dense(self, double* out, Py_ssize_t stride) except -1 nogil:
         cdef double one = 1

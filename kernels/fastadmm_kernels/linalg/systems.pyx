@@ -4,7 +4,9 @@ D, V and W are diagonal. `stacked` is G above F, and `weights` is W and then V. 
 at each solve, so their owner may change them in place when it refactors.
 """
 
-from fastadmm_kernels.runtime cimport Kernel, clear, copy, reading, writing
+from fastadmm_kernels.runtime cimport (
+    ALONE, STREAM_WORK, Kernel, Team, Totals, clear, copy, reading, shared_copy, writing,
+)
 
 import numpy as np
 
@@ -101,32 +103,46 @@ cdef class Augmented(System):
     cdef Factor factor
     cdef const double* inverse_weights
     cdef double* unknowns
+    cdef Team team
 
-    def __init__(self, Factor factor not None, Py_ssize_t rows, inverse_weights):
+    def __init__(self, Factor factor not None, Py_ssize_t rows, inverse_weights, Team team=None):
         if not rows <= len(inverse_weights) <= factor.size:
             raise ValueError("the factor does not fit the weights")
         super().__init__(factor.size - len(inverse_weights), rows)
-        self.factor, self.unknowns = factor, self.scratch(factor.size)
+        self.factor, self.unknowns, self.team = factor, self.unset(factor.size), team or ALONE
         self.inverse_weights = self.hold(inverse_weights, len(inverse_weights))
 
     cdef int solve(self, const double* rhs, const double* target, double* x,
                    double* image) except -1 nogil:
-        cdef const double* inverse_weights = self.inverse_weights
-        cdef Py_ssize_t i, n = self.variables
+        cdef Py_ssize_t n = self.variables
         cdef bint is_whole = self.factor.size == n + self.rows
         # Two vectors that stand end to end need no copy.
         cdef double* unknowns = x if is_whole and image == x + n else self.unknowns
         if is_whole and target == rhs + n:
             self.factor.solve_into(rhs, unknowns)
         else:
-            copy(unknowns, rhs, n)
-            copy(unknowns + n, target, self.rows)
+            shared_copy(self.team, unknowns, rhs, n)
+            shared_copy(self.team, unknowns + n, target, self.rows)
             clear(unknowns + n + self.rows, self.factor.size - n - self.rows)
             self.factor.solve(unknowns)
-        copy(x, unknowns, n)
-        for i in range(self.rows):
-            image[i] = target[i] + unknowns[n + i] * inverse_weights[i]
+        shared_copy(self.team, x, unknowns, n)
+        cdef Imaging job = Imaging(image, target, unknowns + n, self.inverse_weights)
+        self.team.cover(image_range, &job, 0, self.rows, 2 * STREAM_WORK)
         return 0
+
+
+cdef struct Imaging:
+    double* image
+    const double* target
+    const double* multipliers
+    const double* inverse_weights
+
+
+cdef void image_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Imaging job = (<Imaging*>context)[0]
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        job.image[i] = job.target[i] + job.multipliers[i] * job.inverse_weights[i]
 
 
 cdef class Reduced(System):

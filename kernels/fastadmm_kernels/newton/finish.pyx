@@ -17,7 +17,9 @@ from fastadmm_kernels.control cimport Check, CompiledAlgorithm
 from fastadmm_kernels.form cimport Form, Point, Scaling, new_point, point_of
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.prox cimport Prox
-from fastadmm_kernels.runtime cimport NEWTON_ENTRY_WORK, Team, clip, copy, each_of
+from fastadmm_kernels.runtime cimport (
+    CHECK_PASS_WORK, NEWTON_ENTRY_WORK, Team, Totals, clip, copy, each_of, shared_copy,
+)
 
 cdef double EXPECTED_STEPS = 15  # in a typical finish; ADMM weighs that cost against its own
 cdef int MOST_STEPS = 200  # an interior-point method that needs more has failed
@@ -182,20 +184,15 @@ cdef class Finish(CompiledAlgorithm):
         return 1
 
     cdef int write_point(self, Form form, Point point) except -1 nogil:
-        cdef Py_ssize_t i, size = self.form.size
-        cdef double* v = point.y
-        cdef double* steps = self.here.z
+        cdef Projecting job = Projecting(self.here, point, self.units, self.form.fixed,
+                                         self.balance)
         if self.prox is None:
             self.form.clip_to_bounds(self.here.image, point.z)
-            copy(point.y, self.here.y, size)
+            shared_copy(self.form.team, point.y, self.here.y, self.form.size)
         else:
-            for i in range(size):
-                steps[i] = 1 / (self.balance * self.units[i])
-                v[i] = self.here.image[i] + self.here.y[i] * steps[i]
-            self.prox.apply(v, each_of(steps), point.z, 0, size)
-            for i in range(size):
-                v[i] = (v[i] - point.z[i]) / steps[i]
-                point.y[i] = self.here.y[i] if self.form.fixed[i] else v[i]
+            self.form.cover(argument_range, &job, CHECK_PASS_WORK)
+            self.prox.apply(point.y, each_of(self.here.z), point.z, 0, self.form.size)
+            self.form.cover(subgradient_range, &job, CHECK_PASS_WORK)
         self.form.answer_at(point.z, point.x)
         return 0
 
@@ -219,3 +216,30 @@ cdef class Finish(CompiledAlgorithm):
 
     cdef double iteration_work(self) noexcept nogil:
         return finish_work(self.form, self.linear, self.overhead) / EXPECTED_STEPS
+
+
+cdef struct Projecting:
+    # On the way through the prox, `here.z` holds its steps and `out.y` its argument.
+    Point here, out
+    const double* units
+    const char* fixed
+    double balance
+
+
+cdef void argument_range(void* context, Py_ssize_t first, Py_ssize_t last,
+                         Totals* _) noexcept nogil:
+    cdef Projecting job = (<Projecting*>context)[0]
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        job.here.z[i] = 1 / (job.balance * job.units[i])
+        job.out.y[i] = job.here.image[i] + job.here.y[i] * job.here.z[i]
+
+
+cdef void subgradient_range(void* context, Py_ssize_t first, Py_ssize_t last,
+                            Totals* _) noexcept nogil:
+    cdef Projecting job = (<Projecting*>context)[0]
+    cdef Py_ssize_t i
+    cdef double subgradient
+    for i in range(first, last):
+        subgradient = (job.out.y[i] - job.out.z[i]) / job.here.z[i]
+        job.out.y[i] = job.here.y[i] if job.fixed[i] else subgradient

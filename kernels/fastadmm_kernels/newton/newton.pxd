@@ -1,6 +1,6 @@
 from fastadmm_kernels.form cimport Form, Point
 from fastadmm_kernels.linalg cimport KKT
-from fastadmm_kernels.runtime cimport Kernel, Team
+from fastadmm_kernels.runtime cimport Kernel, Team, Totals
 
 
 cdef struct Direction:
@@ -9,12 +9,6 @@ cdef struct Direction:
     double* slacks
     double* duals
     double primal, dual  # the inverses of the lengths at which a slack and a dual reach zero
-
-
-cdef struct Totals:
-    # What one pass finds. Each pass says what these stand for.
-    double[3] sums
-    double[2] peaks
 
 
 ctypedef void (*SpanPass)(Newton newton, const Span* span, Totals* found) noexcept nogil
@@ -26,7 +20,7 @@ cdef class Newton(Kernel):
     cdef KKT linear
     cdef Team team
     cdef Py_ssize_t variables, size
-    cdef int correctors, parts
+    cdef int correctors
     cdef double* epigraph_norms
     cdef bint has_epigraphs
     cdef double* inverse_roots
@@ -43,7 +37,6 @@ cdef class Newton(Kernel):
     cdef bint is_accurate, is_exact
     # The pass that is running, and its arguments.
     cdef SpanPass running
-    cdef Totals* totals
     cdef Point here
     cdef Direction* direction
     cdef double proximal, target, trust, primal_length, dual_length

@@ -5,8 +5,8 @@ from libc.math cimport NAN, isfinite, sqrt
 from fastadmm_kernels.form cimport Form, Point
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.runtime cimport (
-    CORRECTOR_WORK, SPAN_PASS_WORK, Kernel, Team, add_multiple, at, checkpoint, clip, count_nonzero,
-    fill,
+    CORRECTOR_WORK, SPAN_PASS_WORK, Kernel, Team, Totals, add_multiple, at, checkpoint, clip,
+    count_nonzero, fill,
 )
 
 cdef double BOUNDARY = 0.995  # the fraction of the distance to a bound that one step may cover
@@ -44,7 +44,7 @@ cdef class Newton(Kernel):
         if pairs.size != size or (linear.variables, linear.rows) != (n, size - n):
             raise ValueError("the pairs and the linear solver do not fit the form")
         self.attach(pairs, form, team)
-        self.linear, self.correction = linear, self.scratch(size)
+        self.linear, self.correction = linear, self.unset(size)
         cdef double corrector_work = linear.solve_work + form.product_work + CORRECTOR_WORK * size
         self.correctors = <int>clip(CORRECTOR_SHARE * linear.factor_work / corrector_work,
                                     FEWEST_CORRECTORS, MOST_CORRECTORS)
@@ -56,11 +56,10 @@ cdef class Newton(Kernel):
         """Allocate what the passes need."""
         cdef Py_ssize_t i, size = form.size
         self.pairs, self.form, self.variables, self.size = pairs, form, form.variables, size
-        self.team, self.parts, self.balance = team, team.parts_for(SPAN_PASS_WORK * size), 1
-        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
-        self.inverse_roots, self.rhs = self.scratch(size), self.scratch(size)
-        self.residual, self.hessian = self.scratch(size), self.scratch(size)
-        self.excess = self.scratch(pairs.count)
+        self.team, self.balance = team, 1
+        self.inverse_roots, self.rhs = self.unset(size), self.unset(size)
+        self.residual, self.hessian = self.unset(size), self.unset(size)
+        self.excess = self.unset(pairs.count)
         self.chosen, self.trial = self.new_direction(), self.new_direction()
         for i in range(size):
             self.inverse_roots[i] = 1 / sqrt(pairs.units[i])
@@ -68,19 +67,14 @@ cdef class Newton(Kernel):
 
     cdef Direction new_direction(self) except *:
         cdef Py_ssize_t size = self.size, count = self.pairs.count
-        return Direction(self.scratch(size), self.scratch(size), self.scratch(count),
-                         self.scratch(count), 0, 0)
+        return Direction(self.scratch(size), self.scratch(size), self.unset(count),
+                         self.unset(count), 0, 0)
 
     cdef Totals over_spans(self, SpanPass task) noexcept nogil:
-        cdef int k, part
+        cdef Py_ssize_t of_variables = (self.variables + SPAN_LENGTH - 1) // SPAN_LENGTH
         self.running = task
-        self.team.run(run_spans, <void*>self, self.parts)
-        for part in range(1, self.parts):
-            for k in range(3):
-                self.totals.sums[k] += self.totals[part].sums[k]
-            for k in range(2):
-                self.totals.peaks[k] = max(self.totals.peaks[k], self.totals[part].peaks[k])
-        return self.totals[0]
+        return self.team.cover(run_spans, <void*>self, of_variables, self.pairs.span_count,
+                               SPAN_PASS_WORK * SPAN_LENGTH)
 
     cdef double step(self, Point here, double proximal) except? -1 nogil:
         """Move x, y and the pairs. Give the linear solve's error, over what is harmless.

@@ -56,9 +56,9 @@ cdef class Pairs(Kernel):
             self.spans[k].equalities += self.count
             self.spans[k].equalities_end += self.count
         cdef Py_ssize_t conditions = self.count + equalities
-        self.places, self.levels = self.short_index_scratch(conditions), self.scratch(conditions)
-        self.slacks, self.duals = self.scratch(self.count), self.scratch(conditions)
-        self.weights, self.misfits = self.scratch(conditions), self.scratch(conditions)
+        self.places, self.levels = self.short_index_scratch(conditions), self.unset(conditions)
+        self.slacks, self.duals = self.unset(self.count), self.unset(conditions)
+        self.weights, self.misfits = self.unset(conditions), self.unset(conditions)
         return 0
 
     cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil:

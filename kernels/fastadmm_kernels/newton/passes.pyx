@@ -11,18 +11,10 @@ cdef double LEAST_PRODUCT = 0.1  # a fraction of the target; Gondzio's limits on
 cdef double MOST_PRODUCT = 10  # likewise
 
 
-cdef void run_spans(void* context, int part) noexcept nogil:
-    cdef const Span* spans = (<Newton>context).pairs.spans
-    cdef Py_ssize_t k, count = (<Newton>context).pairs.span_count, parts = (<Newton>context).parts
-    cdef Totals found
-    found.sums[0] = found.sums[1] = found.sums[2] = found.peaks[0] = found.peaks[1] = 0
-    # The variables and the rows are each cut alike, so that a thread keeps the same blocks.
-    cdef Py_ssize_t rows = ((<Newton>context).variables + SPAN_LENGTH - 1) // SPAN_LENGTH
-    for k in range(rows * part // parts, rows * (part + 1) // parts):
-        (<Newton>context).running(<Newton>context, spans + k, &found)
-    for k in range((count - rows) * part // parts, (count - rows) * (part + 1) // parts):
-        (<Newton>context).running(<Newton>context, spans + rows + k, &found)
-    (<Newton>context).totals[part] = found
+cdef void run_spans(void* newton, Py_ssize_t first, Py_ssize_t last, Totals* found) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(first, last):
+        (<Newton>newton).running(<Newton>newton, (<Newton>newton).pairs.spans + k, found)
 
 
 cdef void linearise_span(Newton newton, const Span* span, Totals* found) noexcept nogil:

@@ -83,7 +83,7 @@ cdef class SplitNewton(Newton):
         """From the changes in x and the rows' y. Gives the sums and peaks of `complete_span`."""
         self.solution = reading(solution, self.size)
         cdef Totals found = self.run(unpack_span)
-        return found.sums, found.peaks
+        return (<list>found.sums)[:3], (<list>found.peaks)[:2]
 
     def move(self, double primal, double dual, bint takes_trial):
         """Gives the new sums of x², of the rows' y² and of sλ."""

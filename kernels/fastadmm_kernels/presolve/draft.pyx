@@ -21,16 +21,15 @@ cdef class Draft(Kernel):
         cdef Py_ssize_t n = rows.width, size = n + rows.count, longest = max(n, rows.count)
         self.variables, self.size = n, size
         self.capacity = min(ROOM * rows.starts[rows.count], <Py_ssize_t>INT32_MAX)
-        self.entries = <Entry*>self.allocate(self.capacity * sizeof(Entry))
+        self.entries = <Entry*>self.allocate_unset(self.capacity * sizeof(Entry))
         self.heads, self.counts = self.short_index_scratch(size), self.short_index_scratch(size)
         self.queue, self.is_queued = self.short_index_scratch(size), <char*>self.allocate(size)
-        self.low, self.high = self.scratch(size), self.scratch(size)
+        self.low, self.high = self.unset(size), self.unset(size)
         self.is_removed = <char*>self.allocate(size)
-        self.costs, self.diagonal = self.scratch(n), self.scratch(n)
+        self.costs, self.diagonal = self.unset(n), self.unset(n)
         self.shifts = self.scratch(size)
-        self.line = Line(0, self.short_index_scratch(longest), self.scratch(longest))
-        self.other = Line(0, self.short_index_scratch(longest), self.scratch(longest))
-        self.third = Line(0, self.short_index_scratch(n), self.scratch(n))
+        self.line, self.other = new_line(self, longest), new_line(self, longest)
+        self.third = new_line(self, n)
         return 0
 
     cdef void load(self, const Rows* rows, const double* low, const double* high,
@@ -44,8 +43,10 @@ cdef class Draft(Kernel):
         for i in range(rows.count):
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 self.insert(n + i, column_of(rows, i, p), rows.entries[p])
-        for i in range(self.size):
-            self.enqueue((n + i) % self.size)  # the rows first, since they tighten the bounds
+        for i in range(n, self.size):  # the rows first, since they tighten the bounds
+            self.enqueue(i)
+        for i in range(n):
+            self.enqueue(i)
 
     cdef void gather(self, Py_ssize_t v, Line* line) noexcept nogil:
         """It unlinks the removed entries that it passes."""
@@ -168,3 +169,7 @@ cdef class Draft(Kernel):
         if bounds[0] == bounds[0] or bounds[1] == bounds[1]:
             self.note_change(v)
         return True
+
+
+cdef Line new_line(Kernel owner, Py_ssize_t room) except *:
+    return Line(0, <int32_t*>owner.allocate_unset(room * sizeof(int32_t)), owner.unset(room))

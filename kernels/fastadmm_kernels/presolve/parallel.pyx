@@ -3,18 +3,26 @@
 cimport cython
 from libc.math cimport fabs, isfinite, isinf
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from fastadmm_kernels.runtime cimport Kernel
+from fastadmm_kernels.runtime cimport HASH_ENTRY_WORK, Kernel, Team, Totals, prefetch
 
 cdef uint64_t MIXER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, which spreads the bits
+cdef Py_ssize_t LINES_AHEAD = 12  # whose buckets are fetched before they are needed
+
+
+cdef struct Hashing:
+    void* draft
+    uint32_t* keys
+    Py_ssize_t start, period
 
 
 @cython.final
 cdef class ParallelLines(Kernel):
-    def __init__(self, Draft draft not None, Postsolve stack not None):
-        self.draft, self.stack, self.capacity = draft, stack, 2 * draft.size + 1
-        self.buckets = <Bucket*>self.allocate(self.capacity * sizeof(Bucket))
+    def __init__(self, Draft draft not None, Postsolve stack not None, Team team not None):
+        self.draft, self.stack, self.team, self.capacity = draft, stack, team, 2 * draft.size + 1
+        self.buckets = <Bucket*>self.allocate_unset(self.capacity * sizeof(Bucket))
+        self.keys = <uint32_t*>self.allocate_unset(draft.size * sizeof(uint32_t))
         self.spread = self.scratch(draft.size)
 
     cdef int reduce(self, Py_ssize_t period) except -1 nogil:
@@ -23,33 +31,45 @@ cdef class ParallelLines(Kernel):
         It takes only one line in a `period`, which is a power of two, by a hash of where its latest
         entry is. That is a sample in which parallel lines mostly stay together.
         """
-        cdef Py_ssize_t v, place, other, n = self.draft.variables
+        cdef Py_ssize_t side, last, n = self.draft.variables
         cdef Py_ssize_t capacity = self.capacity if period == 1 else 2 * self.capacity // period
-        cdef Py_ssize_t room = capacity - 1
+        cdef double line_work = HASH_ENTRY_WORK * (1 + 2.0 * self.draft.entry_count
+                                                   / (self.draft.size * period))
+        cdef Hashing job
+        memset(self.buckets, -1, capacity * sizeof(Bucket))
+        self.room = capacity - 1
+        # Merging columns changes only rows, so the keys of one side can all be found beforehand.
+        for side in range(2):
+            job = Hashing(<void*>self.draft, self.keys, side * n, period)
+            last = self.draft.size if side else n
+            self.draft.work += self.team.cover(hash_lines, &job, 0, last - job.start,
+                                               line_work).sums[0]
+            self.merge_lines(job.start, last, capacity)
+        return 0
+
+    cdef int merge_lines(self, Py_ssize_t first, Py_ssize_t last,
+                         Py_ssize_t capacity) except -1 nogil:
+        cdef Py_ssize_t v, place, other
         cdef uint32_t key
         cdef double ratio
-        for place in range(capacity):
-            self.buckets[place].line = -1
-        for v in range(self.draft.size):
-            if self.draft.is_removed[v] or not self.draft.counts[v]:
+        for v in range(first, last):
+            if v + LINES_AHEAD < last:
+                prefetch(self.buckets + (<uint64_t>self.keys[v + LINES_AHEAD] * capacity >> 32))
+            if (key := self.keys[v]) == 0:
                 continue
-            if self.draft.entries[self.draft.heads[v]].lines[v < n] * MIXER >> 32 & (period - 1):
-                continue
-            if v < n and not self.draft.is_linear(v):
-                continue
-            self.draft.gather(v, &self.draft.line)
-            key = key_of(&self.draft.line)
             place = (<uint64_t>key * capacity) >> 32
             while self.buckets[place].line >= 0 and self.buckets[place].key != key:
                 place = place + 1 if place + 1 < capacity else 0
-            other = self.buckets[place].line
-            ratio = 0.0 if other < 0 else self.ratio_to(other)
-            if ratio != 0 and v >= n:
+            other, ratio = self.buckets[place].line, 0
+            if other >= 0:
+                self.draft.gather(v, &self.draft.line)
+                ratio = self.ratio_to(other)
+            if ratio != 0 and v >= self.draft.variables:
                 merge_row(self.draft, self.stack, v, ratio, other)
             elif ratio != 0:
                 self.merge_columns(v, ratio, other)
-            if other < 0 and room or other >= 0 and self.draft.is_removed[other]:
-                self.buckets[place], room = Bucket(key, v), room - (other < 0)
+            if other < 0 and self.room or other >= 0 and self.draft.is_removed[other]:
+                self.buckets[place], self.room = Bucket(key, v), self.room - (other < 0)
         return 0
 
     cdef double ratio_to(self, Py_ssize_t other) noexcept nogil:
@@ -101,17 +121,47 @@ cdef inline bint swamps(double a, double b) noexcept nogil:
     return isfinite(a + b) and 0 < min(fabs(a), fabs(b)) < 1e-8 * max(fabs(a), fabs(b))
 
 
-cdef uint32_t key_of(const Line* line) noexcept nogil:
+cdef void hash_lines(void* context, Py_ssize_t first, Py_ssize_t last,
+                     Totals* found) noexcept nogil:
+    """The sum counts the entries that it visits."""
+    cdef Hashing job = (<Hashing*>context)[0]
+    cdef Py_ssize_t v
+    for v in range(job.start + first, job.start + last):
+        job.keys[v] = 0
+        if is_candidate(<Draft>job.draft, v, job.period):
+            job.keys[v] = key_of(<Draft>job.draft, v) or 1
+            found.sums[0] += (<Draft>job.draft).counts[v]
+
+
+cdef inline bint is_candidate(Draft draft, Py_ssize_t v, Py_ssize_t period) noexcept nogil:
+    cdef bint is_column = v < draft.variables
+    if draft.is_removed[v] or not draft.counts[v]:
+        return False
+    if draft.entries[draft.heads[v]].lines[is_column] * MIXER >> 32 & (period - 1):
+        return False
+    return not is_column or draft.is_linear(v)
+
+
+cdef uint32_t key_of(Draft draft, Py_ssize_t v) noexcept nogil:
     """The same for every multiple of the line and every order of its entries, up to rounding."""
-    cdef Py_ssize_t k, first = 0
+    cdef Py_ssize_t side = v >= draft.variables, lowest = draft.size, p = draft.heads[v]
     cdef uint64_t key = 0, term
     cdef uint32_t bits
+    cdef double unit = 1
     cdef float value
-    for k in range(line.count):
-        first = k if line.places[k] < line.places[first] else first
-    for k in range(line.count):
-        value = <float>(line.values[k] / line.values[first])
-        memcpy(&bits, &value, sizeof(bits))
-        term = (<uint64_t>bits << 32 | <uint64_t>line.places[k]) * MIXER
-        key += (term ^ term >> 32) * MIXER
+    cdef const Entry* entry
+    while p >= 0:
+        entry = &draft.entries[p]
+        if entry.value != 0 and entry.lines[1 - side] < lowest:
+            lowest, unit = entry.lines[1 - side], entry.value
+        p = entry.next[side]
+    p = draft.heads[v]
+    while p >= 0:
+        entry = &draft.entries[p]
+        if entry.value != 0:
+            value = <float>(entry.value / unit)
+            memcpy(&bits, &value, sizeof(bits))
+            term = (<uint64_t>bits << 32 | <uint64_t>entry.lines[1 - side]) * MIXER
+            key += (term ^ term >> 32) * MIXER
+        p = entry.next[side]
     return key >> 32

@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport int32_t
 
 from fastadmm_kernels.runtime cimport Kernel
 
@@ -13,7 +14,7 @@ cdef enum:
 
 cdef struct Step:
     int kind
-    Py_ssize_t line, other, row
+    int32_t line, other, row
     Py_ssize_t first, last  # the range of the entries saved with it
     double ratio, constant
     # The data of the variable `line`, with its entry in `row`.

@@ -7,6 +7,7 @@ Px + q + (I, Gᵀ)y as it was, and puts a variable exactly on the bound that its
 cimport cython
 from libc.math cimport isinf
 from libc.stdlib cimport free, realloc
+from libc.string cimport memset
 
 from fastadmm_kernels.runtime cimport Kernel, clip
 
@@ -15,13 +16,14 @@ from fastadmm_kernels.runtime cimport Kernel, clip
 cdef class Postsolve(Kernel):
     def __init__(self, Py_ssize_t variables, Py_ssize_t size):
         self.variables = variables
-        self.steps = <Step*>self.allocate(size * sizeof(Step))  # each removes one of (x, Gx)
+        self.steps = <Step*>self.allocate_unset(size * sizeof(Step))  # each removes one of (x, Gx)
 
     def __dealloc__(self):
         free(self.saved)
 
     cdef Step* push(self, int kind, Py_ssize_t line) noexcept nogil:
         cdef Step* step = &self.steps[self.count]
+        memset(step, 0, sizeof(Step))
         step.kind, step.line, step.first, step.last = kind, line, self.saved_count, self.saved_count
         self.count += 1
         return step

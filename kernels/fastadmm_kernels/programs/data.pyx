@@ -79,11 +79,11 @@ cdef class Data(Kernel):
         self.slope, self.lower, self.upper = self.q + n, self.q + 2 * n, self.q + 2 * n + m
         fill(self.lower, -INFINITY, m)
         fill(self.upper, INFINITY, m)
-        quadratic.size, quadratic.slope = n, each_of(self.slope)
-        if self.hessian.is_diagonal:
-            quadratic.curvature = each_of(self.hessian.diagonal)
-        else:
+        quadratic.size, quadratic.slope, quadratic.team = n, each_of(self.slope), self.hessian.team
+        if not self.hessian.is_diagonal:
             quadratic.P, work = self.hessian.stored.matrix, work + self.hessian.stored.work
+        elif self.hessian.stored is not None:
+            quadratic.curvature = each_of(self.hessian.diagonal)
         self.form = bounded_form(quadratic, self.A.matrix, self.A.rows, self.folding.low,
                                  self.folding.high, self.cones, work)
         self.linear_end = self.form.size - self.folding.cone_rows

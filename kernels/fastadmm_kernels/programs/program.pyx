@@ -9,7 +9,7 @@ from fastadmm_kernels.control cimport (
 )
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.runtime cimport (
-    Team, copied, filled, has_sides, largest, reading, writing,
+    ALONE, Team, copied, filled, has_sides, largest, reading, writing,
 )
 
 import numpy as np
@@ -19,7 +19,6 @@ from fastadmm_kernels.stopping import concluded
 # Up to these sizes, BLAS uses no threads of its own and nothing takes long enough to interrupt.
 cdef Py_ssize_t LIGHT_ORDER = 64, LIGHT_ENTRIES = 8000
 LIGHT_SIZES = LIGHT_ORDER, LIGHT_ENTRIES
-cdef Team ALONE = Team()
 cdef object new_tuple = tuple.__new__  # the constructors of named tuples are slow
 
 

@@ -18,7 +18,8 @@ from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, copy, each_of
 cdef double PRESOLVE_PASSES = 40
 # A fraction of what is left, which a round must remove to earn another.
 cdef double WORTHWHILE = 0.01
-# If the other rules find little among so many lines, a sample shows whether parallel ones are many.
+# Among so many lines, a sample shows whether to look for parallel ones. It must find some and, if
+# the other rules have found little, many.
 cdef Py_ssize_t MANY_LINES = 10_000, SAMPLE_PERIOD = 16
 
 
@@ -39,7 +40,7 @@ cdef class Reduction(Kernel):
     cdef int apply_rules(self) except -1:
         cdef Data data = self.original
         cdef Draft draft = self.draft
-        cdef ParallelLines parallel = ParallelLines(draft, self.stack)
+        cdef ParallelLines parallel = ParallelLines(draft, self.stack, data.hessian.team)
         cdef double most_work = PRESOLVE_PASSES * (data.A.count + draft.size)
         cdef Py_ssize_t v, before, visits = 0
         cdef bint goes_on = True
@@ -57,9 +58,12 @@ cdef class Reduction(Kernel):
                 if not goes_on or draft.work >= most_work:
                     break
                 before = self.stack.count
-                if draft.size > MANY_LINES and before < WORTHWHILE * draft.size:
+                if draft.size > MANY_LINES:
                     parallel.reduce(SAMPLE_PERIOD)
-                    if (self.stack.count - before) * SAMPLE_PERIOD < WORTHWHILE * draft.size:
+                    if self.stack.count == before or (
+                        self.stack.count < WORTHWHILE * draft.size
+                        and (self.stack.count - before) * SAMPLE_PERIOD < WORTHWHILE * draft.size
+                    ):
                         break
                 parallel.reduce(1)
                 goes_on = self.stack.count - before > WORTHWHILE * (draft.size - before)

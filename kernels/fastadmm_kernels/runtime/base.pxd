@@ -54,6 +54,8 @@ cdef class Kernel:
     cdef Values hold_values(self, given, Py_ssize_t size) except *
     cdef void** hold_kernels(self, list kernels, type kind) except NULL
     cdef void* allocate(self, Py_ssize_t size) except NULL
+    cdef void* allocate_unset(self, Py_ssize_t size) except NULL
+    cdef double* unset(self, Py_ssize_t size) except NULL
     cdef double* scratch(self, Py_ssize_t size) except NULL
     cdef Py_ssize_t* index_scratch(self, Py_ssize_t size) except NULL
     cdef int32_t* short_index_scratch(self, Py_ssize_t size) except NULL

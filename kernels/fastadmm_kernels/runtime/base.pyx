@@ -193,6 +193,19 @@ cdef class Kernel:
         block[0], self.blocks = self.blocks, block
         return <char*>block + HEADER
 
+    cdef void* allocate_unset(self, Py_ssize_t size) except NULL:
+        """The same for memory that is written before it is read.
+
+        A large block is not cleared, so the threads that use it are the first to touch it.
+        """
+        if 0 <= size < LARGE_BLOCK:
+            return self.allocate(size)
+        self.held.append(np.empty(size, np.int8))
+        return cnp.PyArray_DATA(self.held[len(self.held) - 1])
+
+    cdef double* unset(self, Py_ssize_t size) except NULL:
+        return <double*>self.allocate_unset(size * sizeof(double))
+
     cdef double* scratch(self, Py_ssize_t size) except NULL:
         return <double*>self.allocate(size * sizeof(double))
 

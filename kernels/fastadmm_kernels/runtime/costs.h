@@ -15,6 +15,7 @@
     COST(EIGEN_CUBE_WORK, 0.02, "the shared stages of a decomposition, over its order cubed") \
     COST(INVERSE_CUBE_WORK, 0.01, "a stage of an inversion, over its order cubed") \
     COST(READING_WORK, 0.5, "reading a dense entry from memory") \
+    COST(STREAM_WORK, 1, "an entry, in a plain pass over long vectors") \
     COST(KERNEL_CALL_WORK, 20, "entering a kernel") \
     COST(BLAS_CALL_WORK, 200, "entering BLAS") \
     COST(PYTHON_CALL_WORK, 1e4, "entering Python from a kernel") \
@@ -102,13 +103,14 @@
     COST(SEMIDEFINITE_SQUARE_WORK, 150, "its part over the order squared") \
     COST(PICK_WORK, 2.5, "an entry and a row, in a product that is not formed whole") \
     COST(SCHUR_ENTRY_WORK, 60, "gathering and ordering an entry of a Schur complement") \
-    /* Pivots */ \
+    /* Presolve and pivots */ \
+    COST(HASH_ENTRY_WORK, 5, "an entry, in the key of its line") \
     COST(VISIT_WORK, 2.5, "visiting an entry of a basis's factors") \
     /* Checks */ \
     COST(CHECK_WORK, 1500, "the fixed part of a check") \
     COST(CHECK_ENTRY_WORK, 30, "its passes over an entry of z") \
     COST(PYTHON_TERM_WORK, 2e4, "a term whose value Python computes") \
-    COST(CHECK_PASS_WORK, 2, "an entry, in the lighter of its two passes") \
+    COST(CHECK_PASS_WORK, 4, "an entry, in one of those passes") \
     COST(ANCHOR_ENTRY_WORK, 60, "an entry of z, in ADMM's passes around a check") \
     /* The structures */ \
     COST(PYTHON_CHECK_WORK, 1e5, "Python's part of a structure's check") \

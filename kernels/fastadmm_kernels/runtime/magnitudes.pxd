@@ -24,6 +24,8 @@ cdef struct Reference:
 cdef void empty(Histogram* sizes) noexcept nogil
 cdef void add_magnitudes(Histogram* sizes, const double* values, Values units,
                          Py_ssize_t count) noexcept nogil
+cdef void find_magnitudes(Team team, Histogram* sizes, const double* values, Values units,
+                          Py_ssize_t count) noexcept nogil
 cdef double peak_of(const Histogram* sizes) noexcept nogil
 cdef Reference floors_of(const Histogram* sizes, double one, double largest) noexcept nogil
 cdef Reference reference_of(const Histogram* sizes, double one, double fallback,

@@ -2,6 +2,7 @@
 
 from libc.math cimport exp, fabs, ldexp, log, log10
 from libc.stdint cimport uint64_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 cdef enum:
@@ -17,6 +18,14 @@ cdef double MAJORITY_SHARE = 1e-13, MAJORITY_SIZE = 1e-12
 # The floor over the harmonic mean, for each decade of the count. That keeps it near the largest
 # datum for data of one scale, whose harmonic mean falls with the logarithm of the count.
 cdef double FLOOR_FACTOR = 10
+
+
+cdef struct Tally:
+    const double* values
+    Values units
+    Py_ssize_t count
+    int parts
+    Histogram* sizes  # for each part
 
 
 cdef inline int binade_of(double magnitude) noexcept nogil:
@@ -53,6 +62,43 @@ cdef void add_magnitudes(Histogram* sizes, const double* values, Values units,
         for k in range(found):
             add_magnitude(sizes, fabs(values[places[k]]) / at(units, places[k]))
         first += BATCH
+
+
+cdef void find_magnitudes(Team team, Histogram* sizes, const double* values, Values units,
+                          Py_ssize_t count) noexcept nogil:
+    """Make it the histogram of |values|/units."""
+    cdef int part, parts = team.parts_for(CHECK_PASS_WORK * count)
+    cdef Tally job = Tally(values, units, count, parts, NULL)
+    empty(sizes)
+    if parts > 1:
+        job.sizes = <Histogram*>malloc(parts * sizeof(Histogram))
+    if job.sizes == NULL:
+        add_magnitudes(sizes, values, units, count)
+        return
+    team.run(tally_part, &job, parts)
+    for part in range(parts):
+        join_histogram(sizes, job.sizes + part)
+    free(job.sizes)
+
+
+cdef void tally_part(void* context, int part) noexcept nogil:
+    cdef const Tally* job = <Tally*>context
+    cdef Py_ssize_t first = job.count * part // job.parts
+    empty(job.sizes + part)
+    add_magnitudes(job.sizes + part, job.values + first, after(job.units, first),
+                   job.count * (part + 1) // job.parts - first)
+
+
+cdef void join_histogram(Histogram* sizes, const Histogram* more) noexcept nogil:
+    cdef int binade
+    cdef Binade* slot
+    for binade in range(more.first, more.last + 1):
+        extend(sizes, binade)
+        slot = &sizes.binades[binade]
+        slot.count += more.binades[binade].count
+        slot.reciprocals += more.binades[binade].reciprocals
+        slot.peak = max(slot.peak, more.binades[binade].peak)
+    sizes.count += more.count
 
 
 cdef inline void add_magnitude(Histogram* sizes, double magnitude) noexcept nogil:

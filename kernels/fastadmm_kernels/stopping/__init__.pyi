@@ -3,7 +3,7 @@ from typing import Any, TypeVar
 from fastadmm_kernels._types import Array, Values
 from fastadmm_kernels.form import Form, Scaling
 from fastadmm_kernels.linalg import Matrix
-from fastadmm_kernels.runtime import Kernel, Team
+from fastadmm_kernels.runtime import Kernel
 
 # criterion.pyx
 ROUNDING: float
@@ -58,7 +58,7 @@ class Certificates(Kernel):
 
 # conditions.pyx
 class Conditions(Kernel):
-    def __init__(self, scaling: Scaling, team: Team | None = None) -> None: ...
+    def __init__(self, scaling: Scaling) -> None: ...
 
 # schedule.pyx
 SETTLED: float
@@ -81,7 +81,6 @@ class Optimality(Kernel):
         scaling: Scaling,
         coupling: Matrix | None,
         is_feasibility_problem: bool,
-        team: Team | None = None,
     ) -> None: ...
     def refresh(self) -> None: ...
     def assess(

@@ -1,9 +1,5 @@
-from fastadmm_kernels.form cimport Form, Point, Scaling, Slot
-from fastadmm_kernels.runtime cimport Kernel, Task, Team
-
-
-cdef struct Totals:
-    double sum, peak
+from fastadmm_kernels.form cimport Form, Point, Scaling
+from fastadmm_kernels.runtime cimport Kernel, Totals
 
 
 cdef class Conditions(Kernel):
@@ -18,20 +14,19 @@ cdef class Conditions(Kernel):
     cdef double* minimisers
     cdef double* dual_terms
     cdef double* dual_data
-    cdef Team team
-    cdef int parts
-    cdef Totals* totals  # the totals of each part
+    cdef double* excess  # the stationarity, less the change that rounding x makes in it
+    cdef bint is_finite  # whether the mismatch and the stationarity are
     # The arguments of the pass that is running.
     cdef Point point
     cdef const double* gradient
     cdef const double* adjoint
-    cdef double typical_point
+    cdef double typical_point, most_point
 
-    cdef Totals run(self, Task task) noexcept nogil
-    cdef Slot slot_share(self, Py_ssize_t k, int part) noexcept nogil
     cdef void feasibility(self, Point point) noexcept nogil
-    cdef void feasibility_share(self, int part) noexcept nogil
+    cdef void feasibility_share(self, Py_ssize_t first, Py_ssize_t last,
+                                Totals* found) noexcept nogil
     cdef void stationarity(self, Point point, const double* gradient, const double* adjoint,
-                           double typical_point) noexcept nogil
-    cdef void stationarity_share(self, int part) noexcept nogil
-    cdef void beyond_rounding(self, Point point, double reach, double* excess) noexcept nogil
+                           double typical_point, double most_point) noexcept nogil
+    cdef void stationarity_share(self, Py_ssize_t first, Py_ssize_t last,
+                                 Totals* found) noexcept nogil
+    cdef void write_excess(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil

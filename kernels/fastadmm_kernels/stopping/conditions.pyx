@@ -3,9 +3,11 @@
 from libc.math cimport INFINITY, fabs
 
 from fastadmm_kernels.form cimport (
-    BOUNDS_ONLY, FINITE, PIECEWISE_LINEAR, SET, Point, Scaling, Slot, centre_at,
+    BOUNDS_ONLY, FINITE, PIECEWISE_LINEAR, SET, Point, Scaling, Slot, centre_at, slot_within,
 )
-from fastadmm_kernels.runtime cimport CHECK_PASS_WORK, Kernel, Task, Team, Values, at, clip, pick
+from fastadmm_kernels.runtime cimport (
+    CHECK_PASS_WORK, Kernel, Totals, Values, at, clip, copy, finite_marker, pick,
+)
 
 # A function's slope plays a part once the subgradient has reached this share of it.
 cdef double ACTIVE_SHARE = 0.1
@@ -14,44 +16,20 @@ cdef double ACTIVE_SHARE = 0.1
 cdef class Conditions(Kernel):
     """The bounds, the offset and the linear term may change in place.
 
-    A `team` shares the passes over a long vector. If it `takes_interior` points, a variable that is
-    off its bounds keeps its multiplier, and the gap must count that.
+    If it `takes_interior` points, a variable that is off its bounds keeps its multiplier, and the
+    gap must count that.
     """
 
-    def __init__(self, Scaling scaling not None, Team team=None):
+    def __init__(self, Scaling scaling not None):
         cdef Py_ssize_t j, size = scaling.form.size, n = scaling.form.variables
         self.scaling, self.form = scaling, scaling.form
-        self.mismatch, self.primal_terms = self.scratch(size), self.scratch(size)
-        self.primal_data, self.dual_data = self.scratch(size), self.scratch(size)
-        self.minimisers, self.dual_terms = self.scratch(n), self.scratch(n)
-        self.gradients = self.scratch(n)
+        self.mismatch, self.primal_terms = self.unset(size), self.unset(size)
+        self.primal_data, self.dual_data = self.unset(size), self.unset(size)
+        self.minimisers, self.dual_terms = self.unset(n), self.unset(n)
+        self.gradients, self.excess = self.unset(n), self.unset(n)
         self.form.quadratic.gradient_at_zero(self.gradients)
         for j in range(n):
             self.gradients[j] = fabs(self.gradients[j])
-        self.team, self.parts = team, 1 if team is None else team.pieces_for(CHECK_PASS_WORK * size)
-        self.totals = <Totals*>self.allocate(self.parts * sizeof(Totals))
-
-    cdef Totals run(self, Task task) noexcept nogil:
-        cdef Totals found = Totals(0, 0)
-        cdef int part
-        if self.parts == 1:
-            task(<void*>self, 0)
-        else:
-            self.team.run(task, <void*>self, self.parts)
-        for part in range(self.parts):
-            found.sum += self.totals[part].sum
-            found.peak = max(found.peak, self.totals[part].peak)
-        return found
-
-    cdef Slot slot_share(self, Py_ssize_t k, int part) noexcept nogil:
-        """A copy of slot k, cut to this part's entries."""
-        cdef Slot slot = self.form.slots[k]
-        if self.parts > 1:
-            slot.first, slot.last = (
-                slot.first + (slot.last - slot.first) * part // self.parts,
-                slot.first + (slot.last - slot.first) * (part + 1) // self.parts,
-            )
-        return slot
 
     cdef void feasibility(self, Point point) noexcept nogil:
         """Write `mismatch`, once z has moved to the nearest point wherever y allows that.
@@ -60,16 +38,18 @@ cdef class Conditions(Kernel):
         free to move, and `reach` how far any has gone toward that, in equilibrated units.
         """
         self.point = point
-        self.reach = self.run(feasibility_part).peak
+        cdef Totals found = self.form.cover(feasibility_range, <void*>self, CHECK_PASS_WORK)
+        self.reach, self.is_finite = found.peaks[0], found.sums[0] == 0
 
-    cdef void feasibility_share(self, int part) noexcept nogil:
+    cdef void feasibility_share(self, Py_ssize_t first, Py_ssize_t last,
+                                Totals* found) noexcept nogil:
         cdef Point point = self.point
         cdef Py_ssize_t i, k, n = self.form.variables
         cdef Values curvatures = self.scaling.curvatures, costs = self.form.quadratic.slope
-        cdef double offset, datum, near, reach = 0
+        cdef double offset, datum, near, reach = found.peaks[0]
         cdef Slot slot
         for k in range(self.form.slot_count):
-            slot = self.slot_share(k, part)
+            slot = slot_within(self.form.slots + k, first, last)
             for i in range(slot.first, slot.last):
                 offset, datum, near = at(self.form.offset, i) if i >= n else 0.0, 0, point.z[i]
                 if slot.kind != BOUNDS_ONLY:
@@ -89,21 +69,25 @@ cdef class Conditions(Kernel):
                                  datum / at(curvatures, i))
                     reach = max(reach, min(datum, fabs(point.image[i])) * self.scaling.root_data[i])
                 self.minimisers[i] = datum
-        self.totals[part] = Totals(0, reach)
+        found.peaks[0] = reach
+        found.sums[0] += finite_marker(self.mismatch + first, last - first)
 
     cdef void stationarity(self, Point point, const double* gradient, const double* adjoint,
-                           double typical_point) noexcept nogil:
+                           double typical_point, double most_point) noexcept nogil:
         """Write gradient + y + adjoint, once each variable has its best subgradient in y.
 
         `pairing` gets Σ|y|·|(x, Gx)| over what is not fixed, and `steepest` the largest gradient
-        of a finite term, in equilibrated units. `typical_point` is in those too.
+        of a finite term, in equilibrated units. `typical_point` is in those too, and so is
+        `most_point`, up to which the rounding of x is allowed for in `excess`.
         """
-        self.point, self.typical_point = point, typical_point
+        self.point, self.typical_point, self.most_point = point, typical_point, most_point
         self.gradient, self.adjoint = gradient, adjoint
-        cdef Totals found = self.run(stationarity_part)
-        self.pairing, self.steepest = found.sum, found.peak
+        cdef Totals found = self.form.cover(stationarity_range, <void*>self, CHECK_PASS_WORK)
+        self.pairing, self.steepest = found.sums[0], found.peaks[0]
+        self.is_finite &= found.sums[1] == 0
 
-    cdef void stationarity_share(self, int part) noexcept nogil:
+    cdef void stationarity_share(self, Py_ssize_t first, Py_ssize_t last,
+                                 Totals* found) noexcept nogil:
         cdef Point point = self.point
         cdef const double* gradient = self.gradient
         cdef const double* adjoint = self.adjoint
@@ -111,12 +95,12 @@ cdef class Conditions(Kernel):
         cdef Py_ssize_t i, k, n = self.form.variables
         cdef Values curvatures = self.scaling.curvatures, costs = self.form.quadratic.slope
         cdef const double* root = self.scaling.root_data
-        cdef double pairing = 0, steepest = 0, datum, slope, smooth
+        cdef double pairing = found.sums[0], steepest = found.peaks[0], datum, slope, smooth
         cdef double* y = point.y
         cdef bint is_inside
         cdef Slot slot
         for k in range(self.form.slot_count):
-            slot = self.slot_share(k, part)
+            slot = slot_within(self.form.slots + k, first, last)
             for i in range(slot.first, min(slot.last, n)):
                 smooth = gradient[i] + adjoint[i]
                 if slot.kind <= PIECEWISE_LINEAR and not (
@@ -142,24 +126,32 @@ cdef class Conditions(Kernel):
                     steepest = max(steepest, pick(is_inside, fabs(y[i]) / root[i], 0))
                     self.dual_data[i] += pick(is_inside & (fabs(y[i]) >= ACTIVE_SHARE * slope),
                                               slope, 0)
-        self.totals[part] = Totals(pairing, steepest)
+        found.sums[0], found.peaks[0] = pairing, steepest
+        if first < n:
+            found.sums[1] += finite_marker(point.stationarity + first, last - first)
+            self.write_excess(first, last)
 
-    cdef void beyond_rounding(self, Point point, double reach, double* excess) noexcept nogil:
-        """The stationarity, less the change that rounding x makes in it. x counts up to `reach`."""
+    cdef void write_excess(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef const double* stationarity = self.point.stationarity
         cdef double noise
         cdef Py_ssize_t i
-        for i in range(self.form.variables):
-            noise = min(fabs(point.x[i]), reach / self.scaling.root_data[i])
+        if not self.scaling.is_curved:
+            copy(self.excess + first, stationarity + first, last - first)
+            return
+        for i in range(first, last):
+            noise = min(fabs(self.point.x[i]), self.most_point / self.scaling.root_data[i])
             noise *= C_ROUNDING * at(self.scaling.curvatures, i)
-            excess[i] = point.stationarity[i] - clip(point.stationarity[i], -noise, noise)
+            self.excess[i] = stationarity[i] - clip(stationarity[i], -noise, noise)
 
 
-cdef void feasibility_part(void* conditions, int part) noexcept nogil:
-    (<Conditions>conditions).feasibility_share(part)
+cdef void feasibility_range(void* conditions, Py_ssize_t first, Py_ssize_t last,
+                            Totals* found) noexcept nogil:
+    (<Conditions>conditions).feasibility_share(first, last, found)
 
 
-cdef void stationarity_part(void* conditions, int part) noexcept nogil:
-    (<Conditions>conditions).stationarity_share(part)
+cdef void stationarity_range(void* conditions, Py_ssize_t first, Py_ssize_t last,
+                             Totals* found) noexcept nogil:
+    (<Conditions>conditions).stationarity_share(first, last, found)
 
 
 # Which entries are on a bound is unpredictable, so these avoid branching on it.

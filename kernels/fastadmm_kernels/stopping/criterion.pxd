@@ -15,6 +15,7 @@ cdef struct Side:
     Py_ssize_t ranges  # that are also measured in the caller's units, by ∞-norms
     const Py_ssize_t* starts
     const double* least_terms  # for each range
+    void* team  # a `Team`
 
 
 cdef class Summands(Kernel):

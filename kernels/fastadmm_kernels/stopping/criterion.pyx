@@ -4,7 +4,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from fastadmm_kernels.form cimport Form
 from fastadmm_kernels.runtime cimport (
-    Kernel, Reference, Values, as_values, at, copy, each_of, pick, reading, uniform,
+    ALONE, CHECK_PASS_WORK, STREAM_WORK, Kernel, Reference, Team, Totals, Values, as_values, at,
+    each_of, pick, reading, shared_copy, uniform,
 )
 
 # The error of a computed sum, relative to its summands: a few units in the last place.
@@ -48,12 +49,26 @@ cpdef double relative_error(double residual, double terms, double summands,
     return min(max(residual, terms) / (floor or residual), 1.0)
 
 
+cdef struct Comparison:
+    const Side* side
+    Values summands
+    Py_ssize_t start  # of the entries that are compared
+
+
 cdef double worst_entry(const Side* side, Values summands) noexcept nogil:
     """The largest ratio of an entry of the residual to its own size."""
+    cdef Comparison job = Comparison(side, summands, 0)
+    return (<Team>side.team).cover(worst_within, &job, 0, side.count, CHECK_PASS_WORK).peaks[0]
+
+
+cdef void worst_within(void* context, Py_ssize_t first, Py_ssize_t last,
+                       Totals* found) noexcept nogil:
+    cdef Side side = (<Comparison*>context).side[0]
+    cdef Values summands = (<Comparison*>context).summands
     cdef double negligible = side.reference.negligible, ceiling = side.reference.ceiling
     cdef double floor = side.reference.floor, error, size, least, unit, own, worst = 0
     cdef Py_ssize_t i
-    for i in range(side.count):
+    for i in range(first, last):
         if side.residual[i] == 0:
             continue
         unit, own = at(side.units, i), at(side.data, i)
@@ -68,24 +83,40 @@ cdef double worst_entry(const Side* side, Values summands) noexcept nogil:
         size = max(size, least, error)
         if error > worst * size:
             worst = error / size
-    return worst
+    found.peaks[0] = worst
 
 
 cdef double worst_range(const Side* side, Values summands) noexcept nogil:
     """The largest `relative_error` of ∞-norms."""
-    cdef double error, size, cancelled, widest, own, worst = 0
-    cdef Py_ssize_t i, k
+    cdef double data, worst = 0
+    cdef Py_ssize_t k
+    cdef Comparison job
+    cdef Totals found
     for k in range(side.ranges):
-        error, size, cancelled, widest, own = 0, side.least_terms[k], 0, 0, 0
-        for i in range(side.starts[k], side.starts[k + 1]):
-            error, size = max(error, fabs(side.residual[i])), max(size, side.terms[i])
-            cancelled = max(cancelled,
-                            min(at(summands, i), side.reference.ceiling * at(side.units, i)))
-            widest, own = max(widest, at(side.units, i)), max(own, at(side.data, i))
+        job = Comparison(side, summands, side.starts[k])
+        found = (<Team>side.team).cover(norms_within, &job, 0, side.starts[k + 1] - job.start,
+                                        CHECK_PASS_WORK)
         # One entry in absurd units must not make the others' residuals look like rounding.
-        widest = min(side.reference.floor * widest, WIDEST_DATA * own or INFINITY)
-        worst = max(worst, relative_error(error, size, cancelled, widest))
+        data = min(side.reference.floor * found.peaks[3], WIDEST_DATA * found.peaks[4] or INFINITY)
+        worst = max(worst, relative_error(found.peaks[0], max(side.least_terms[k], found.peaks[1]),
+                                          found.peaks[2], data))
     return worst
+
+
+cdef void norms_within(void* context, Py_ssize_t first, Py_ssize_t last,
+                       Totals* found) noexcept nogil:
+    """The peaks of the residual, its terms, their summands, the units and the data."""
+    cdef const Comparison* job = <Comparison*>context
+    cdef const Side* side = job.side
+    cdef double error = 0, size = 0, cancelled = 0, widest = 0, own = 0
+    cdef Py_ssize_t i
+    for i in range(job.start + first, job.start + last):
+        error, size = max(error, fabs(side.residual[i])), max(size, side.terms[i])
+        cancelled = max(cancelled,
+                        min(at(job.summands, i), side.reference.ceiling * at(side.units, i)))
+        widest, own = max(widest, at(side.units, i)), max(own, at(side.data, i))
+    found.peaks[0], found.peaks[1], found.peaks[2] = error, size, cancelled
+    found.peaks[3], found.peaks[4] = widest, own
 
 
 cdef inline double error_with(const Side* side, Values summands) noexcept nogil:
@@ -121,36 +152,62 @@ cdef class Summands(Kernel):
         self.count = form.G.rows if adjoint else form.variables
 
     cdef int compute(self, const double* point) except -1 nogil:
-        cdef Py_ssize_t i, size = self.own + self.form.size - self.count
+        cdef Py_ssize_t size = self.own + self.form.size - self.count
         if self.sizes == NULL:
             with gil:
-                self.squares, self.sizes = self.scratch(self.count), self.scratch(size)
-        for i in range(self.count):
-            self.squares[i] = point[i] * point[i]
-        copy(self.sizes, self.squares, self.own)
+                self.squares, self.sizes = self.unset(self.count), self.unset(size)
+        cdef Squaring job = Squaring(point, self.squares)
+        self.form.team.cover(square_range, &job, 0, self.count, STREAM_WORK)
+        shared_copy(self.form.team, self.sizes, self.squares, self.own)
         self.form.squared_product(self.adjoint, self.squares, self.sizes + self.own)
-        for i in range(size):
-            self.sizes[i] = sqrt(self.sizes[i])
+        self.form.team.cover(root_range, self.sizes, 0, size, CHECK_PASS_WORK)
         self.reuses_left = MOST_REUSES
         return 0
 
     cdef bint are_recent(self, const double* point) noexcept nogil:
-        cdef double move = 0, size = 0
-        cdef Py_ssize_t i
         if self.reuses_left == 0:
             return False
         self.reuses_left -= 1
-        for i in range(self.count):
-            move = move + fabs(point[i] * point[i] - self.squares[i])
-            size = size + point[i] * point[i]
-        return move < SMALL_MOVE * size
+        cdef Squaring job = Squaring(point, self.squares)
+        cdef Totals found = self.form.team.cover(move_range, &job, 0, self.count, CHECK_PASS_WORK)
+        return found.sums[0] < SMALL_MOVE * found.sums[1]
+
+
+cdef struct Squaring:
+    const double* point
+    double* squares
+
+
+cdef void square_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Squaring job = (<Squaring*>context)[0]
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        job.squares[i] = job.point[i] * job.point[i]
+
+
+cdef void root_range(void* values, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        (<double*>values)[i] = sqrt((<double*>values)[i])
+
+
+cdef void move_range(void* context, Py_ssize_t first, Py_ssize_t last,
+                     Totals* found) noexcept nogil:
+    """The sums of the changes in the squares, and of the new squares."""
+    cdef Squaring job = (<Squaring*>context)[0]
+    cdef double move = 0, size = 0
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        move = move + fabs(job.point[i] * job.point[i] - job.squares[i])
+        size = size + job.point[i] * job.point[i]
+    found.sums[0], found.sums[1] = move, size
 
 
 cdef Side side_of(residual, terms, data, units, reference) except *:
     cdef Py_ssize_t count = residual.size
     return Side(count, reading(residual, count), reading(terms, count), as_values(data, count),
                 as_values(units, count), Reference(reference[0], reference[1], reference[2]), 0,
-                NULL, NULL)
+                NULL, NULL, <void*>ALONE)
 
 
 def entrywise_error(residual, terms, data, units, reference):

@@ -32,6 +32,7 @@ cdef class Optimality(Kernel):
     cdef Reference dual_reference(self) noexcept nogil
     cdef double primal_error(self, Point point, Reference reference, double tol) except -1 nogil
     cdef double dual_error(self, Point point, Reference reference, double tol) except -1 nogil
+    cdef double largest(self, const double* values) noexcept nogil
     cdef int measure_gap(self, Point point, Evaluation quadratic, double unit,
                          Measures* found) except -1 nogil
 

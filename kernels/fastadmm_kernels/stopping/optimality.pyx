@@ -8,10 +8,9 @@ from fastadmm_kernels.form cimport (
 from fastadmm_kernels.linalg cimport Matrix
 from fastadmm_kernels.prox cimport Term
 from fastadmm_kernels.runtime cimport (
-    CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK, Histogram, Kernel, Reference, Team,
-    add_magnitudes, add_multiple, are_finite, at, clear, clip, copied, copy, count_nonzero, dot,
-    each_of, empty, filled, floors_of, largest, peak_of, reading, reference_of, scaled_peak,
-    within,
+    CHECK_ENTRY_WORK, CHECK_WORK, PYTHON_TERM_WORK, Histogram, Kernel, Reference, add_multiple,
+    are_finite, at, clear, clip, copied, copy, count_nonzero, dot, each_of, filled, find_magnitudes,
+    floors_of, peak_of, reading, reference_of, scaled_peak, shared_dot, shared_largest, within,
 )
 
 # A fraction of the terms inside a subgradient, when the constraint's term is smaller.
@@ -55,8 +54,7 @@ cdef class Optimality(Kernel):
     to that. `trusts_size` is set while an active set, whose points have the least norm, is judged.
     """
 
-    def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem,
-                 Team team=None):
+    def __init__(self, Scaling scaling not None, Matrix coupling, bint is_feasibility_problem):
         cdef Form form = scaling.form
         cdef Py_ssize_t k, n = form.variables
         if (
@@ -66,10 +64,10 @@ cdef class Optimality(Kernel):
             raise ValueError("the constraint does not fit the form")
         self.form, self.scaling, self.coupling = form, scaling, coupling
         self.is_feasibility_problem = is_feasibility_problem
-        self.conditions = Conditions(scaling, team)
+        self.conditions = Conditions(scaling)
         self.row_summands, self.column_summands = Summands(form, 0, 1), Summands(form, 1, 0)
-        self.inverse_root, self.gradient = self.scratch(form.size), self.scratch(3 * n)
-        self.adjoint, self.excess = self.gradient + n, self.gradient + 2 * n
+        self.inverse_root, self.gradient = self.unset(form.size), self.unset(2 * n)
+        self.adjoint, self.excess = self.gradient + n, self.conditions.excess
         self.starts = self.index_scratch(form.slot_count + 2)
         self.least_terms, self.ranges = self.scratch(form.slot_count + 1), 1
         for k in range(form.slot_count):
@@ -126,14 +124,14 @@ cdef class Optimality(Kernel):
         self.dual_size = self.dual_size or scaled_peak(point.y, self.inverse_root, size)
         self.conditions.feasibility(point)
         cdef Reference points = within(self.primal_reference(), tol, self.scaling.typical_root)
-        self.conditions.stationarity(point, self.gradient, self.adjoint, points.floor)
-        if not (isfinite(quadratic.value) and are_finite(point.stationarity, n)
-                and are_finite(self.conditions.mismatch, size)):
+        cdef double trust = TRUST if self.trusts_size else 1.0
+        points.ceiling *= trust
+        self.conditions.stationarity(point, self.gradient, self.adjoint, points.floor,
+                                     points.ceiling)
+        if not (isfinite(quadratic.value) and self.conditions.is_finite):
             return 0
         cdef Reference slopes = self.dual_reference()
-        if self.trusts_size:
-            points.ceiling, slopes.ceiling = TRUST * points.ceiling, TRUST * slopes.ceiling
-        self.conditions.beyond_rounding(point, points.ceiling, self.excess)
+        slopes.ceiling *= trust
         found.primal = self.primal_error(point, points, tol)
         found.dual = self.dual_error(point, slopes, tol)
         cdef double typical_slope = slopes.floor
@@ -190,24 +188,21 @@ cdef class Optimality(Kernel):
     cdef Reference primal_reference(self) noexcept nogil:
         cdef double one = self.scaling.typical_root
         cdef Histogram sizes
-        empty(&sizes)
-        add_magnitudes(&sizes, self.conditions.primal_data, each_of(self.inverse_root),
-                       self.form.size)
+        find_magnitudes(self.form.team, &sizes, self.conditions.primal_data,
+                        each_of(self.inverse_root), self.form.size)
         cdef Reference found = reference_of(&sizes, one, self.primal_size, self.conditions.reach)
         cdef double largest_bound = peak_of(&sizes)
         if self.scaling.is_curved:
             # A faint curvature has a far minimiser, so these may lower the floor but not raise it.
-            empty(&sizes)
-            add_magnitudes(&sizes, self.conditions.minimisers, each_of(self.inverse_root),
-                           self.form.variables)
+            find_magnitudes(self.form.team, &sizes, self.conditions.minimisers,
+                            each_of(self.inverse_root), self.form.variables)
             found.floor = min(found.floor, floors_of(&sizes, one, largest_bound).floor or INFINITY)
         return found
 
     cdef Reference dual_reference(self) noexcept nogil:
         cdef Histogram costs
-        empty(&costs)
-        add_magnitudes(&costs, self.conditions.dual_data, each_of(self.scaling.root_data),
-                       self.form.size)
+        find_magnitudes(self.form.team, &costs, self.conditions.dual_data,
+                        each_of(self.scaling.root_data), self.form.size)
         return reference_of(&costs, 1 / self.scaling.typical_root, self.dual_size,
                             self.conditions.steepest)
 
@@ -225,8 +220,7 @@ cdef class Optimality(Kernel):
         cdef Side side = Side(
             self.form.size, self.conditions.mismatch, self.conditions.primal_terms,
             each_of(self.conditions.primal_data), each_of(self.inverse_root), reference,
-            self.ranges,
-            self.starts, self.least_terms,
+            self.ranges, self.starts, self.least_terms, <void*>self.form.team,
         )
         return error_of(&side, self.row_summands, point.x, tol)
 
@@ -235,6 +229,7 @@ cdef class Optimality(Kernel):
         cdef Side side = Side(
             n, self.excess, self.conditions.dual_terms, each_of(self.conditions.dual_data),
             each_of(self.scaling.root_data), reference, 1, self.starts, self.least_terms,
+            <void*>self.form.team,
         )
         cdef double error = error_of(&side, self.column_summands, point.y + n, tol)
         if self.form.constraint_end == n or error > tol:
@@ -242,16 +237,22 @@ cdef class Optimality(Kernel):
         # The terms of a subgradient may cancel, and the constraint's y must still be accurate.
         if self.form.size > self.form.constraint_end:
             self.coupling.product(True, point.y + n, self.adjoint, False)
-        cdef double terms = max(largest(self.adjoint, n), C_INNER_SHARE * largest(side.terms, n))
-        cdef double ceiling = reference.ceiling * largest(self.scaling.root_data, n)
-        return max(error, relative_error(largest(self.excess, n), terms, ceiling, 0.0))
+        cdef double terms = max(self.largest(self.adjoint),
+                                C_INNER_SHARE * self.largest(side.terms))
+        cdef double ceiling = reference.ceiling * self.largest(self.scaling.root_data)
+        return max(error, relative_error(self.largest(self.excess), terms, ceiling, 0.0))
+
+    cdef double largest(self, const double* values) noexcept nogil:
+        """Over the variables."""
+        return shared_largest(self.form.team, values, self.form.variables)
 
     cdef int measure_gap(self, Point point, Evaluation quadratic, double unit,
                          Measures* found) except -1 nogil:
         """With the objective. `unit` is a typical variable's part in them."""
         cdef const double* mismatch = self.conditions.mismatch
         cdef double objective = quadratic.value, magnitude = quadratic.magnitude, value, inner
-        cdef double excess = -dot(point.y, mismatch, self.form.size), excess_in_cones = 0
+        cdef double excess = -shared_dot(self.form.team, point.y, mismatch, self.form.size)
+        cdef double excess_in_cones = 0
         cdef Py_ssize_t k
         cdef Slot* slot
         for k in range(self.form.slot_count):
@@ -274,7 +275,8 @@ cdef class Optimality(Kernel):
         cdef double moving = self.conditions.pairing + quadratic.quadratic_form
         cdef double data = self.form.variables * unit
         cdef double size = min(fabs(objective), max(moving, data))
-        cdef double gap = fabs(dot(point.x, self.excess, self.form.variables)) + fabs(excess)
+        cdef double gap = fabs(shared_dot(self.form.team, point.x, self.excess,
+                                          self.form.variables)) + fabs(excess)
         found.objective = objective
         found.gap = relative_error(gap + excess_in_cones, size, min(magnitude, moving), data)
         return 0
