@@ -132,7 +132,7 @@ class ScaledSets(BasicFunction):
         return [(int(self._starts[-1]),)]
 
     def kernel(self, shape: Shape) -> proximal.Prox:
-        unit = self._unit.kernel((int(self._sizes.max()),))
+        unit = self._unit.kernel((int(self._starts[-1]),))
         return proximal.ScaledSets(unit, self._starts, self._multiples)
 
     def ties(self, shape: Shape) -> Indices:

@@ -11,8 +11,8 @@ from fastadmm_kernels.form cimport BOUNDS_ONLY, Evaluation, Form, Point, Scaling
 from fastadmm_kernels.linalg cimport KKT
 from fastadmm_kernels.prox cimport Prox
 from fastadmm_kernels.runtime cimport (
-    ANCHOR_ENTRY_WORK, FACTOR_ENTRY_WORK, ITERATION_WORK, MIXING_ENTRY_WORK, Kernel, Team, at,
-    clear, clip, copy, count_nonzero, fill, filled, reading,
+    ANCHOR_ENTRY_WORK, FACTOR_ENTRY_WORK, ITERATION_WORK, MIXING_ENTRY_WORK, STREAM_WORK, Kernel,
+    Team, Totals, at, clear, clip, copy, count_nonzero, fill, filled, reading, shared_copy,
 )
 from fastadmm_kernels.stopping cimport C_SETTLED
 
@@ -31,6 +31,11 @@ cdef double NEARLY_SOLVED = 10
 cdef double RETRY_FACTOR = 30  # multiplies the first fraction after a finish has failed
 cdef int MOST_FINISHES = 2  # the second is more cautious, and a third would only repeat it
 cdef double PASSES = 6  # over z in an iteration
+
+
+cdef struct Anchoring:
+    void* splitting
+    Point point
 
 
 cdef class Finisher(Kernel):
@@ -84,7 +89,7 @@ cdef class Iteration(CompiledAlgorithm):
             self.penalty.level, self.fixed_penalty = fixed[0], self.hold(fixed[1], size)
         metric = filled(0, size)
         self.metric, self.y = self.share(metric, size), self.scratch(size)
-        self.spare = self.scratch(2 * size)
+        self.spare = self.unset(2 * size)
         with nogil:
             self.factor(self.y)
         # As many past steps as cost less than the linear solve.
@@ -176,11 +181,7 @@ cdef class Iteration(CompiledAlgorithm):
         return 0
 
     cdef double* multipliers(self) noexcept nogil:
-        cdef const double* v = self.splitting.v_data
-        cdef const double* z = self.splitting.z_data
-        cdef Py_ssize_t i
-        for i in range(self.form.size):
-            self.y[i] = self.splitting.rho_data[i] * (v[i] - z[i])
+        self.form.cover(multiplier_range, <void*>self, STREAM_WORK)
         return self.y
 
     cdef int start_cold(self, const double* x, const double* row_y) except -1 nogil:
@@ -202,13 +203,9 @@ cdef class Iteration(CompiledAlgorithm):
         return self.start_warm(x, z, y)
 
     cdef int start_warm(self, const double* x, const double* z, const double* y) except -1 nogil:
-        cdef Py_ssize_t i, size = self.form.size
-        for i in range(size):
-            self.splitting.v_data[i] = z[i] + y[i] * self.splitting.prox_step.each[i]
-        copy(self.splitting.z_data, z, size)
-        clear(self.splitting.move_data, size)
-        clear(self.splitting.image_data, size)
-        copy(self.splitting.image_data, x, self.form.variables)
+        cdef Anchoring job = Anchoring(<void*>self.splitting,
+                                       Point(<double*>x, <double*>z, <double*>y, NULL, NULL))
+        self.form.cover(start_range, &job, 2 * STREAM_WORK)
         return self.anchor_here()
 
     cdef int anchor_here(self) except -1 nogil:
@@ -223,14 +220,8 @@ cdef class Iteration(CompiledAlgorithm):
         return self.anchor_at(here)
 
     cdef int anchor_at(self, Point point) except -1 nogil:
-        cdef double* image = self.splitting.image_data
-        cdef double* move = self.splitting.move_data
-        cdef Py_ssize_t i
-        for i in range(self.form.size):
-            move[i] += image[i] - point.image[i]
-            image[i] = point.image[i]
-            self.splitting.target_data[i] = image[i] - point.y[i] * self.splitting.prox_step.each[i]
-        copy(self.splitting.gradient_data, point.stationarity, self.form.variables)
+        cdef Anchoring job = Anchoring(<void*>self.splitting, point)
+        self.form.cover(anchor_range, &job, 2 * STREAM_WORK)
         return self.linear.restart(self.splitting.move_data)
 
     cdef int begin_run(self) except -1 nogil:
@@ -269,8 +260,8 @@ cdef class Iteration(CompiledAlgorithm):
 
     cdef int write_point(self, Form form, Point point) except -1 nogil:
         cdef Py_ssize_t j
-        copy(point.y, self.multipliers(), self.form.size)
-        copy(point.z, self.splitting.z_data, self.form.size)
+        shared_copy(self.form.team, point.y, self.multipliers(), self.form.size)
+        shared_copy(self.form.team, point.z, self.splitting.z_data, self.form.size)
         for j in range(self.form.variables):
             if self.form.free[j] and not self.is_plain:
                 point.z[j] = self.splitting.image_data[j] + self.splitting.move_data[j]
@@ -337,6 +328,48 @@ cdef class Iteration(CompiledAlgorithm):
     cdef double iteration_work(self) noexcept nogil:
         cdef double passes = PASSES + MIXING_ENTRY_WORK * self.accelerator.memory
         return ITERATION_WORK + self.linear.solve_work + self.prox_work + passes * self.form.size
+
+
+cdef void multiplier_range(void* iteration, Py_ssize_t first, Py_ssize_t last,
+                           Totals* _) noexcept nogil:
+    cdef const double* v = (<Iteration>iteration).splitting.v_data
+    cdef const double* z = (<Iteration>iteration).splitting.z_data
+    cdef const double* rho = (<Iteration>iteration).splitting.rho_data
+    cdef double* y = (<Iteration>iteration).y
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        y[i] = rho[i] * (v[i] - z[i])
+
+
+cdef void start_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Anchoring job = (<Anchoring*>context)[0]
+    cdef const double* steps = (<Splitting>job.splitting).prox_step.each
+    cdef double* v = (<Splitting>job.splitting).v_data
+    cdef double* image = (<Splitting>job.splitting).image_data
+    cdef Py_ssize_t i, count = last - first
+    for i in range(first, last):
+        v[i] = job.point.z[i] + job.point.y[i] * steps[i]
+    copy((<Splitting>job.splitting).z_data + first, job.point.z + first, count)
+    clear((<Splitting>job.splitting).move_data + first, count)
+    clear(image + first, count)
+    if first < (<Splitting>job.splitting).variables:
+        copy(image + first, job.point.x + first, count)
+
+
+cdef void anchor_range(void* context, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    cdef Anchoring job = (<Anchoring*>context)[0]
+    cdef const double* steps = (<Splitting>job.splitting).prox_step.each
+    cdef double* image = (<Splitting>job.splitting).image_data
+    cdef double* move = (<Splitting>job.splitting).move_data
+    cdef double* target = (<Splitting>job.splitting).target_data
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        move[i] += image[i] - job.point.image[i]
+        image[i] = job.point.image[i]
+        target[i] = image[i] - job.point.y[i] * steps[i]
+    if first < (<Splitting>job.splitting).variables:
+        copy((<Splitting>job.splitting).gradient_data + first, job.point.stationarity + first,
+             last - first)
 
 
 cdef void drop_idle_multipliers(Iteration iteration) noexcept nogil:

@@ -1,12 +1,13 @@
 from fastadmm_kernels.linalg cimport System
 from fastadmm_kernels.prox cimport Prox
-from fastadmm_kernels.runtime cimport Kernel, Values
+from fastadmm_kernels.runtime cimport Kernel, Team, Values
 
 
 cdef class Splitting(Kernel):
     cdef public double relaxation
     cdef public System system
     cdef Prox prox
+    cdef Team team
     cdef Anderson accelerator
     cdef Py_ssize_t size, variables
     cdef double* v_data
@@ -23,3 +24,5 @@ cdef class Splitting(Kernel):
 
     cdef Py_ssize_t run(self, Py_ssize_t count, double goal) except -1 nogil
     cdef int iterate(self, bint last) except -1 nogil
+    cdef void aim(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void relax(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil

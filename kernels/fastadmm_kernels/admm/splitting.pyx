@@ -1,7 +1,8 @@
 """The fused iteration of two-block ADMM on: minimise quadratic(x) + h(z) with z = (x, Gx)."""
 
 from fastadmm_kernels.runtime cimport (
-    Kernel, Values, as_values, at, checkpoint, copy, each_of, owned_view, reading,
+    ALONE, STREAM_WORK, Kernel, Totals, Values, as_values, at, checkpoint, copy, each_of,
+    owned_view, reading, shared_copy,
 )
 from fastadmm_kernels.prox cimport Prox
 from fastadmm_kernels.linalg cimport System
@@ -28,6 +29,7 @@ cdef class Splitting(Kernel):
         if accelerator.size != size:
             raise ValueError("the accelerator does not fit the proximal map")
         self.system, self.prox, self.accelerator = system, prox, accelerator
+        self.team = accelerator.team or ALONE
         self.size, self.variables, self.relaxation = size, n, relaxation
         self.v_data, self.gradient_data = self.scratch(9 * size), self.scratch(2 * n)
         self.z_data, self.last_z_data = self.v_data + size, self.v_data + 2 * size
@@ -80,20 +82,39 @@ cdef class Splitting(Kernel):
         return taken
 
     cdef int iterate(self, bint last) except -1 nogil:
-        cdef Py_ssize_t i, n = self.variables
-        cdef double* v = self.v_data
-        cdef double* z = self.z_data
-        cdef double* step = self.step_data
-        cdef double* move = self.move_data
-        cdef double relaxation = self.relaxation
-        for i in range(self.size):
-            step[i] = (z[i] - self.target_data[i]) - (v[i] - z[i])
-        for i in range(n):
-            self.rhs[i] = self.rho_data[i] * step[i] - self.gradient_data[i]
-        self.system.solve(self.rhs, step + n, move, move + n)
-        for i in range(self.size):
-            step[i] = relaxation * ((self.image_data[i] - z[i]) + move[i])
+        cdef Py_ssize_t n = self.variables
+        self.team.cover(aim_range, <void*>self, n, self.size, 2 * STREAM_WORK)
+        self.system.solve(self.rhs, self.step_data + n, self.move_data, self.move_data + n)
+        self.team.cover(relax_range, <void*>self, n, self.size, 2 * STREAM_WORK)
         if last:
-            copy(self.last_z_data, z, self.size)
-        self.accelerator.advance(v, step, not last)
-        return self.prox.apply(v, self.prox_step, z, 0, self.size)
+            shared_copy(self.team, self.last_z_data, self.z_data, self.size)
+        self.accelerator.advance(self.v_data, self.step_data, not last)
+        return self.prox.apply(self.v_data, self.prox_step, self.z_data, 0, self.size)
+
+    cdef void aim(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Write the linear step's right-hand side, and its target in the rows of `step`."""
+        cdef const double* v = self.v_data
+        cdef const double* z = self.z_data
+        cdef double* step = self.step_data
+        cdef Py_ssize_t i
+        for i in range(first, last):
+            step[i] = (z[i] - self.target_data[i]) - (v[i] - z[i])
+        for i in range(first, min(last, self.variables)):
+            self.rhs[i] = self.rho_data[i] * step[i] - self.gradient_data[i]
+
+    cdef void relax(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef const double* z = self.z_data
+        cdef const double* move = self.move_data
+        cdef double* step = self.step_data
+        cdef double relaxation = self.relaxation
+        cdef Py_ssize_t i
+        for i in range(first, last):
+            step[i] = relaxation * ((self.image_data[i] - z[i]) + move[i])
+
+
+cdef void aim_range(void* splitting, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    (<Splitting>splitting).aim(first, last)
+
+
+cdef void relax_range(void* splitting, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    (<Splitting>splitting).relax(first, last)

@@ -12,6 +12,8 @@ from fastadmm_kernels.runtime import counts, inner
 cdef Py_ssize_t FEWEST_NODES = 300  # a smaller matrix is factored before its blocks are found
 # A general order is tried too if it costs less than this many factorisations by blocks.
 cdef double AFFORDABLE_ORDER = 3
+# Fractions of the nodes, which repeated blocks must hold: to be used, and to be spared by presolve.
+cdef double LEAST_COVER = 0.6, NEARLY_ALL = 0.95
 cdef double HUB_SHARE = 0.5  # of the neighbours, which are eliminated before a row is
 cdef double DENSE_STAGES = 6  # entries for each node
 
@@ -19,11 +21,11 @@ cdef double DENSE_STAGES = 6  # entries for each node
 cdef class BlockAnalysis(Analysis):
     """The first nodes are the `variables`, in the caller's order. The other arguments follow.
 
-    The last `held` nodes are in no block. If it `needs_blocks`, it gives up without any.
+    The last `held` nodes are in no block. It gives up without the structure that is `wanted`.
     """
 
-    def __init__(self, Py_ssize_t variables, Py_ssize_t held, *arguments, bint needs_blocks=False):
-        self.variables, self.held_count, self.needs_blocks = variables, held, needs_blocks
+    def __init__(self, Py_ssize_t variables, Py_ssize_t held, *arguments, int wanted=ANY_FACTOR):
+        self.variables, self.held_count, self.wanted = variables, held, wanted
         super().__init__(*arguments)
 
     def tip(self):
@@ -54,7 +56,8 @@ cdef class BlockAnalysis(Analysis):
         cdef StructuredFactor found = by_blocks(self, dissect, most_work)
         if found is None or found.work > most_work:
             self.work = INFINITY
-            return 0 if self.needs_blocks else Analysis.choose(self, dissect, most_work)
+            return Analysis.choose(self, dissect, most_work) if self.wanted == ANY_FACTOR else 0
+        self.is_repeated = isinstance(found, ArrowLDL) and (<ArrowLDL>found).cover >= NEARLY_ALL
         cdef double spare = AFFORDABLE_ORDER * found.work - ordering_work(len(self.rows))
         if spare > 0 and spare > self.hub_work():
             Analysis.choose(self, dissect, most_work)
@@ -99,6 +102,8 @@ cdef StructuredFactor by_blocks(BlockAnalysis matrix, dissect, double most_work)
         return None
     cdef Graph graph = Graph(matrix.size, count, indices_of(matrix.rows, count),
                              indices_of(matrix.columns, count))
+    if matrix.wanted == REPEATED_BLOCKS:
+        return as_arrow(matrix, graph, dissect, most_work)
     # Each search costs a few passes, so the likelier structure comes first.
     if count > DENSE_STAGES * matrix.size:
         return as_chain(matrix, graph) or as_arrow(matrix, graph, dissect, most_work)
@@ -114,6 +119,7 @@ cdef StructuredFactor as_arrow(BlockAnalysis matrix, Graph graph, dissect, doubl
     if (partition := partition_of(graph, matrix.variables, matrix.held_count)) is None:
         return None
     cdef ArrowLDL arrow = ArrowLDL(matrix.size)
-    suits = arrow.count_work(Census(partition), matrix.team, matrix.most_entries, dissect,
-                             most_work)
+    cdef double least_cover = NEARLY_ALL if matrix.wanted == REPEATED_BLOCKS else LEAST_COVER
+    suits = arrow.count_work(Census(partition), least_cover, matrix.team, matrix.most_entries,
+                             dissect, most_work)
     return arrow if suits else None

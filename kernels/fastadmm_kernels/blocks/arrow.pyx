@@ -10,11 +10,10 @@ from libc.stdint cimport int32_t
 
 from fastadmm_kernels.linalg cimport Analysis, SparseFactor
 from fastadmm_kernels.runtime cimport (
-    LANE_ROW_WORK, LANE_SOLVE_WORK, TIP_ENTRY_WORK, Team, checkpoint, clear, filled, indices_of,
-    repaired_pivot, writing, zero_indices,
+    TIP_ENTRY_WORK, Team, checkpoint, clear, filled, indices_of, repaired_pivot, writing,
+    zero_indices,
 )
 
-cdef double LEAST_COVER = 0.6  # the fraction of the nodes that repeated blocks must hold
 # The entries of the blocks' Schur complements, over those of the matrix. With more, the border is
 # better ordered among the blocks than after them.
 cdef double MOST_SCHUR_ENTRIES = 8
@@ -27,6 +26,7 @@ cdef class ArrowLDL(StructuredFactor):
     cdef list families
     cdef void** family_list
     cdef Py_ssize_t family_count, count, tip_size, value_count
+    cdef double cover  # the fraction of the nodes that are in repeated blocks
     cdef Analysis tip
     cdef SparseFactor tip_factor
     cdef tuple tip_entries  # the values, and the rows, columns and picks of those off the diagonal
@@ -37,9 +37,9 @@ cdef class ArrowLDL(StructuredFactor):
     cdef double* tip_values  # the matrix's own entries there, and then the Schur complements
     cdef double* tip_vector
 
-    cdef bint count_work(self, Census census, Team team, double most_entries, dissect,
-                         double most_work) except -1:
-        """False if the blocks do not repeat enough, or the factor does not fit."""
+    cdef bint count_work(self, Census census, double least_cover, Team team, double most_entries,
+                         dissect, double most_work) except -1:
+        """False if the blocks hold less than the `least_cover`, or the factor does not fit."""
         cdef Graph graph = census.partition.graph
         cdef Py_ssize_t covered = 0
         cdef double schur_entries = 0
@@ -48,31 +48,31 @@ cdef class ArrowLDL(StructuredFactor):
         cdef Plan plan
         for pattern in census.patterns:
             covered += pattern.size * pattern.members * (pattern.members >= FEWEST_BLOCKS)
-        if covered < LEAST_COVER * graph.size:
+        if covered < least_cover * graph.size:
             return False
         self.name, self.count, self.families, by_kind = "repeated blocks", graph.count, [], []
         for pattern in census.patterns:
             plan, family = Plan(), None
             if pattern.members >= FEWEST_BLOCKS and plan.count(pattern):
-                family = Family(plan, team)
+                family = Family(plan, census.border, team)
                 self.families.append(family)
                 self.entries += family.entries()
                 self.work += plan.work * family.batches * BLOCK_LANES
-                schur_entries += family.terms * TRIANGLE(family.border)
+                self.solve_work += family.solve_work()
+                schur_entries += family.terms * TRIANGLE(family.width)
             elif pattern.members >= FEWEST_BLOCKS:
                 covered -= pattern.size * pattern.members
             by_kind.append(family)
-        if (covered < LEAST_COVER * graph.size or self.entries + schur_entries > most_entries
+        if (covered < least_cover * graph.size or self.entries + schur_entries > most_entries
                 or schur_entries > MOST_SCHUR_ENTRIES * graph.count):
             return False
-        self.family_count = len(self.families)
+        self.family_count, self.cover = len(self.families), <double>covered / graph.size
         self.family_list = self.hold_kernels(self.families, Family)
         self.number_tip(census, by_kind)
         self.enrol_blocks(census, by_kind)
         self.analyse_tip(graph, <Py_ssize_t>schur_entries, team, most_entries - self.entries,
                          dissect, most_work)
-        self.solve_work = (LANE_SOLVE_WORK * self.entries + LANE_ROW_WORK * covered
-                           + self.tip.solve_work)
+        self.solve_work += self.tip.solve_work
         self.work += self.tip.work + TIP_ENTRY_WORK * schur_entries
         self.entries += self.tip.entries
         return self.work < INFINITY
@@ -100,8 +100,8 @@ cdef class ArrowLDL(StructuredFactor):
             if family is not None:
                 offsets[kind] = self.value_count
                 self.value_count += family.batches * BLOCK_LANES * family.plan.plan.edges
-                for i in range(family.terms * family.border if family.is_summed else 0):
-                    family.borders[i] = self.tip_ranks[census.whole_border[i % family.border]]
+                for i in range(family.terms * family.width if family.is_pooled else 0):
+                    family.borders[i] = self.tip_ranks[census.whole_border[i % family.width]]
         self.values = aligned_lanes(self, self.value_count // BLOCK_LANES, False)
         self.places = self.index_scratch(self.count)
         for block in range(census.partition.blocks):
@@ -116,10 +116,12 @@ cdef class ArrowLDL(StructuredFactor):
                 )
             neighbours = census.neighbours + census.neighbour_starts[block]
             count = census.neighbour_starts[block + 1] - census.neighbour_starts[block]
-            for i in range(0 if family.is_summed else family.border):
-                family.borders[member * family.border + i] = (
-                    self.tip_ranks[neighbours[i]] if i < count else self.tip_size
-                )
+            for i in range(0 if family.has_whole_border else family.border):
+                p = member * family.border + i
+                if family.is_pooled:
+                    family.slots[p] = census.ranks[neighbours[i]] if i < count else 0
+                else:
+                    family.borders[p] = self.tip_ranks[neighbours[i]] if i < count else self.tip_size
         return 0
 
     cdef int analyse_tip(self, Graph graph, Py_ssize_t schur_entries, Team team,
@@ -144,8 +146,8 @@ cdef class ArrowLDL(StructuredFactor):
         for family in self.families:
             family.complements = self.tip_values + place
             for k in range(family.terms):
-                border = family.borders + k * family.border
-                for i in range(family.border):
+                border = family.borders + k * family.width
+                for i in range(family.width):
                     for j in range(i if border[i] < self.tip_size else 0):
                         rows[count], columns[count], picks[count] = border[i], border[j], place + j
                         count += 1
@@ -224,7 +226,7 @@ cdef class ArrowLDL(StructuredFactor):
 
 cdef void add_pivots(Family family, double* diagonal) noexcept nogil:
     """Add the diagonals of its Schur complements."""
-    cdef Py_ssize_t i, k, border = family.border
+    cdef Py_ssize_t i, k, border = family.width
     for k in range(family.terms):
         for i in range(border):
             diagonal[family.borders[k * border + i]] += (
@@ -234,5 +236,5 @@ cdef void add_pivots(Family family, double* diagonal) noexcept nogil:
 
 cdef void add_reductions(Family family, double* b) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(family.terms * family.border):
+    for i in range(family.terms * family.width):
         b[family.borders[i]] += family.reductions[i]

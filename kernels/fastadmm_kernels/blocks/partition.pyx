@@ -16,6 +16,8 @@ cdef enum:
 
 cdef double LARGEST_BORDER = 0.2  # a fraction of the nodes
 cdef double SLIGHT_BORDER = 0.01  # a fraction so small that no other border is sought
+cdef Py_ssize_t OUTSIZED = 8  # times the usual size of a piece
+cdef double USUAL_SHARE = 0.6  # of the nodes
 
 
 @cython.final
@@ -76,9 +78,10 @@ cdef class Partition(Kernel):
     cdef int label_components(self, const int32_t* degrees) except -1:
         """The border has the nodes from the degree on at which one piece would become too large."""
         cdef Graph graph = self.graph
-        cdef Py_ssize_t i, k, highest = 0, threshold
+        cdef Py_ssize_t i, k, _, highest = 0, largest = graph.size // FEWEST_BLOCKS
         for i in range(graph.size):
             highest = max(highest, degrees[i])
+        cdef Py_ssize_t threshold = highest + 1
         cdef Py_ssize_t* starts = self.index_scratch(highest + 3)
         cdef int32_t* ranked = self.short_index_scratch(graph.count)
         cdef int32_t* parents = self.short_index_scratch(graph.size)
@@ -90,10 +93,12 @@ cdef class Partition(Kernel):
             i = max(degrees[graph.rows[k]], degrees[graph.columns[k]]) + 1
             ranked[starts[i]] = k
             starts[i] += 1
-        k, threshold = join_along(graph, ranked, graph.count, parents), highest + 1
-        if k < graph.count:
-            threshold = max(degrees[graph.rows[ranked[k]]], degrees[graph.columns[ranked[k]]])
-            join_along(graph, ranked, starts[threshold], parents)
+        for _ in range(2):
+            if (k := join_along(graph, ranked, starts[threshold], largest, parents)) >= 0:
+                threshold = max(degrees[graph.rows[ranked[k]]], degrees[graph.columns[ranked[k]]])
+                join_along(graph, ranked, starts[threshold], largest, parents)
+            if not (largest := usual_size(parents, graph.size)):
+                break
         for i in range(graph.size):
             self.labels[i] = BORDER
         for i in range(graph.size):
@@ -137,6 +142,16 @@ cdef Partition new_partition(Graph graph):
     return partition
 
 
+cdef bint has_period(const int32_t* values, Py_ssize_t count) except -1:
+    """Whether their middle half repeats, at least once."""
+    cdef Kernel owner = Kernel()
+    cdef Py_ssize_t i, first = count // 4, middle = count - 2 * first
+    cdef uint64_t* marks = <uint64_t*>owner.unset(middle)
+    for i in range(middle):
+        marks[i] = values[first + i]
+    return 0 < 2 * shortest_period(marks, middle, owner.short_index_scratch(middle)) <= middle
+
+
 cdef Py_ssize_t shortest_period(const uint64_t* marks, Py_ssize_t count,
                                 int32_t* overlaps) noexcept nogil:
     """By the prefix function of Knuth, Morris and Pratt."""
@@ -149,9 +164,12 @@ cdef Py_ssize_t shortest_period(const uint64_t* marks, Py_ssize_t count,
     return count - k
 
 
-cdef Py_ssize_t join_along(Graph graph, const int32_t* edges, Py_ssize_t count,
+cdef Py_ssize_t join_along(Graph graph, const int32_t* edges, Py_ssize_t count, Py_ssize_t largest,
                            int32_t* parents) noexcept nogil:
-    """Union-find, in which a root holds minus its size. Gives the edge that makes one too large."""
+    """Union-find, in which a root holds minus its size.
+
+    Gives the edge that makes a piece exceed the `largest` size, or −1.
+    """
     cdef Py_ssize_t i, j, k
     for i in range(graph.size):
         parents[i] = -1
@@ -161,9 +179,22 @@ cdef Py_ssize_t join_along(Graph graph, const int32_t* edges, Py_ssize_t count,
             i, j = (i, j) if parents[i] <= parents[j] else (j, i)
             parents[i] += parents[j]
             parents[j] = i
-            if -parents[i] > graph.size // FEWEST_BLOCKS:
+            if -parents[i] > largest:
                 return k
-    return count
+    return -1
+
+
+cdef Py_ssize_t usual_size(const int32_t* parents, Py_ssize_t count) noexcept nogil:
+    """A size that the pieces of most nodes keep to, if the largest is far above it; or else zero.
+
+    A shared node with rather few neighbours has then joined many blocks into one.
+    """
+    cdef Py_ssize_t i, limit = 0, below = 0
+    for i in range(count):
+        limit = max(limit, -parents[i] // OUTSIZED)
+    for i in range(count):
+        below -= parents[i] if 1 < -parents[i] <= limit else 0
+    return limit if below > USUAL_SHARE * count else 0
 
 
 cdef inline Py_ssize_t root_of(int32_t* parents, Py_ssize_t i) noexcept nogil:

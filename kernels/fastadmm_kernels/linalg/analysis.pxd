@@ -7,6 +7,7 @@ cdef class Analysis(Kernel):
     cdef public bint in_panels
     cdef readonly str ordering
     cdef str structure
+    cdef bint is_repeated
     cdef Team team
     cdef object rows, columns, picks, order, columnwise
     cdef const double* source

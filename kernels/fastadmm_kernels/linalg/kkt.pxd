@@ -8,6 +8,7 @@ cdef class KKT(Kernel):
     cdef readonly bint exact, wants_even_weights, takes_values
     cdef readonly str name
     cdef str structure  # what its factor makes use of, if anything
+    cdef bint is_repeated  # whether nearly all of its matrix is in repeated blocks
 
     cdef int take_values(self) except -1 nogil
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil

@@ -141,7 +141,7 @@ cdef class SparseKKT(KKT):
             self.diagonal[i] = -self.inverse_weights[i - n]
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
         self.takes_values, self.structure = analysis.picks is not None, analysis.structure
-        self.solve_work = analysis.solve_work
+        self.solve_work, self.is_repeated = analysis.solve_work, analysis.is_repeated
 
     cdef int take_values(self) except -1 nogil:
         self.analysis.take_values()

@@ -43,6 +43,8 @@ cdef class Draft(Kernel):
     cdef bint is_linear(self, Py_ssize_t j) noexcept nogil
     cdef bint is_separable(self, Py_ssize_t j) noexcept nogil
     cdef void enqueue(self, Py_ssize_t v) noexcept nogil
+    cdef void enqueue_all(self) noexcept nogil
+    cdef Py_ssize_t enqueue_only(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef Py_ssize_t dequeue(self) noexcept nogil
     cdef void note_change(self, Py_ssize_t v) noexcept nogil
     cdef void remove(self, Py_ssize_t v) noexcept nogil

@@ -6,11 +6,13 @@ Variables and rows share one numbering, that of (x, Gx). The queue holds those t
 cimport cython
 from libc.math cimport NAN, fabs, isfinite
 from libc.stdint cimport INT32_MAX, int32_t
+from libc.string cimport memset
 
 from fastadmm_kernels.linalg cimport Rows, column_of
 from fastadmm_kernels.runtime cimport Kernel, copy
 
 cdef Py_ssize_t ROOM = 3  # entries for each one given, since removed ones are not used again
+cdef char BARRED = 2  # in `is_queued`, for a line that is kept out of the queue
 
 
 @cython.final
@@ -43,10 +45,6 @@ cdef class Draft(Kernel):
         for i in range(rows.count):
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 self.insert(n + i, column_of(rows, i, p), rows.entries[p])
-        for i in range(n, self.size):  # the rows first, since they tighten the bounds
-            self.enqueue(i)
-        for i in range(n):
-            self.enqueue(i)
 
     cdef void gather(self, Py_ssize_t v, Line* line) noexcept nogil:
         """It unlinks the removed entries that it passes."""
@@ -79,6 +77,28 @@ cdef class Draft(Kernel):
         if not (self.is_queued[v] or self.is_removed[v]):
             self.queue[place - self.size if place >= self.size else place] = v
             self.is_queued[v], self.queue_count = True, self.queue_count + 1
+
+    cdef void enqueue_all(self) noexcept nogil:
+        """The rows go first, since they tighten the bounds."""
+        cdef Py_ssize_t v
+        for v in range(self.variables, self.size):
+            self.enqueue(v)
+        for v in range(self.variables):
+            self.enqueue(v)
+
+    cdef Py_ssize_t enqueue_only(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """These variables and their rows. No other line is ever queued again. Gives their number."""
+        cdef Py_ssize_t j, k, v
+        memset(self.is_queued, BARRED, self.size)
+        self.queue_count = 0
+        for j in range(first, last):
+            self.gather(j, &self.line)
+            for k in range(self.line.count + 1):
+                v = self.line.places[k] if k < self.line.count else j
+                if self.is_queued[v] == BARRED:
+                    self.is_queued[v] = False
+                    self.enqueue(v)
+        return self.queue_count
 
     cdef Py_ssize_t dequeue(self) noexcept nogil:
         cdef Py_ssize_t v = self.queue[self.queue_start]

@@ -16,6 +16,10 @@ cdef class Reduction(Kernel):
     cdef double share
 
     cdef int apply_rules(self) except -1
+    cdef int empty_queue(self, Postsolve stack) except -1 nogil
+    cdef int remove_copies(self) except -1
+    cdef bint repeats(self) except -1
+    cdef double sampled_yield(self) except -1
     cdef void number_kept(self) noexcept nogil
     cdef bint keeps_the_same(self, Reduction other) noexcept
     cdef Data reduced(self, Data earlier)

@@ -8,9 +8,10 @@ cimport cython
 from libc.stdint cimport int32_t
 from libc.string cimport memcmp
 
+from fastadmm_kernels.blocks cimport has_period
 from fastadmm_kernels.linalg cimport Rows, column_of
 from fastadmm_kernels.presolve cimport (
-    Draft, Line, ParallelLines, Postsolve, reduce_column, reduce_row,
+    Draft, Line, ParallelLines, Postsolve, reduce_column, reduce_row, solve_doubleton,
 )
 from fastadmm_kernels.runtime cimport Kernel, checkpoint, clear, copy, each_of
 
@@ -25,7 +26,10 @@ cdef Py_ssize_t MANY_LINES = 10_000, SAMPLE_PERIOD = 16
 
 @cython.final
 cdef class Reduction(Kernel):
-    """`kept` lists the `size` entries of (x, Gx) that stay. They are this `share` of the work."""
+    """`kept` lists the `size` entries of (x, Gx) that stay. They are this `share` of the work.
+
+    Those are known after `apply_rules` or `remove_copies`.
+    """
 
     def __init__(self, Data original not None):
         cdef Draft draft = Draft()
@@ -35,28 +39,18 @@ cdef class Reduction(Kernel):
         draft.hessian = NULL if original.hessian.is_diagonal else &original.hessian.stored.rows
         self.stack = Postsolve(draft.variables, draft.size)
         self.kept, self.numbers = self.short_index_scratch(draft.size), draft.queue
-        self.apply_rules()
+        with nogil:
+            draft.load(&original.A.rows, original.folding.low, original.folding.high,
+                       original.slope)
 
     cdef int apply_rules(self) except -1:
-        cdef Data data = self.original
         cdef Draft draft = self.draft
-        cdef ParallelLines parallel = ParallelLines(draft, self.stack, data.hessian.team)
-        cdef double most_work = PRESOLVE_PASSES * (data.A.count + draft.size)
-        cdef Py_ssize_t v, before, visits = 0
+        cdef ParallelLines parallel = ParallelLines(draft, self.stack, self.original.hessian.team)
+        cdef Py_ssize_t before
         cdef bint goes_on = True
         with nogil:
-            draft.load(&data.A.rows, data.folding.low, data.folding.high, data.slope)
-            while True:
-                while draft.queue_count and draft.work < most_work:
-                    v, visits = draft.dequeue(), visits + 1
-                    if visits % 4096 == 0:
-                        checkpoint()
-                    if v < draft.variables and not draft.is_removed[v]:
-                        reduce_column(draft, self.stack, v)
-                    elif not draft.is_removed[v]:
-                        reduce_row(draft, self.stack, v)
-                if not goes_on or draft.work >= most_work:
-                    break
+            draft.enqueue_all()
+            while self.empty_queue(self.stack) and goes_on:
                 before = self.stack.count
                 if draft.size > MANY_LINES:
                     parallel.reduce(SAMPLE_PERIOD)
@@ -69,6 +63,47 @@ cdef class Reduction(Kernel):
                 goes_on = self.stack.count - before > WORTHWHILE * (draft.size - before)
             self.number_kept()
         return 0
+
+    cdef int empty_queue(self, Postsolve stack) except -1 nogil:
+        """False if the limit on work comes first."""
+        cdef double most_work = PRESOLVE_PASSES * (self.original.A.count + self.draft.size)
+        cdef Py_ssize_t v, visits = 0
+        while self.draft.queue_count and self.draft.work < most_work:
+            v, visits = self.draft.dequeue(), visits + 1
+            if visits % 4096 == 0:
+                checkpoint()
+            if v < self.draft.variables and not self.draft.is_removed[v]:
+                reduce_column(self.draft, stack, v)
+            elif not self.draft.is_removed[v]:
+                reduce_row(self.draft, stack, v)
+        return self.draft.work < most_work
+
+    cdef int remove_copies(self) except -1:
+        """Only by the equations in two variables, which leave equal blocks equal."""
+        cdef Draft draft = self.draft
+        cdef Py_ssize_t row
+        with nogil:
+            for row in range(draft.variables, draft.size):
+                if draft.counts[row] == 2 and draft.low[row] == draft.high[row]:
+                    draft.gather(row, &draft.line)
+                    solve_doubleton(draft, self.stack, row)
+                if row % 4096 == 0:
+                    checkpoint()
+            self.number_kept()
+        return 0
+
+    cdef bint repeats(self) except -1:
+        """Whether the columns' lengths have a period, as they do in a row of equal blocks."""
+        return has_period(self.draft.counts, self.draft.variables)
+
+    cdef double sampled_yield(self) except -1:
+        """The fraction of a sample's lines that the rules remove. The draft is spoilt by it."""
+        cdef Py_ssize_t lines, n = self.draft.variables, width = n // SAMPLE_PERIOD + 1
+        cdef Postsolve steps = Postsolve(n, self.draft.size)
+        with nogil:
+            lines = self.draft.enqueue_only((n - width) // 2, (n + width) // 2)
+            self.empty_queue(steps)
+        return steps.count / max(lines, 1.0)
 
     cdef void number_kept(self) noexcept nogil:
         cdef Py_ssize_t v, entries = 0
@@ -88,15 +123,16 @@ cdef class Reduction(Kernel):
     cdef Data reduced(self, Data earlier):
         """`earlier` itself with new values, if its pattern fits. `None` if a number overflowed.
 
-        The rows of A are followed by the bounds on x. This lets go of the draft.
+        The rows of A are followed by the bounds on x.
         """
-        cdef Py_ssize_t k, n = self.variables, size = self.size
+        cdef Py_ssize_t k, row, n = self.variables, size = self.size
         cdef Draft draft = self.draft
-        cdef double* vectors = draft.scratch(n + 2 * size)
+        cdef double* vectors = draft.unset(n + 2 * size)
         cdef Arrays given
         for k in range(size):
-            vectors[n + (k + size - n) % size] = draft.low[self.kept[k]]
-            vectors[n + size + (k + size - n) % size] = draft.high[self.kept[k]]
+            row = k - n if k >= n else k + size - n
+            vectors[n + row] = draft.low[self.kept[k]]
+            vectors[n + size + row] = draft.high[self.kept[k]]
         for k in range(n):
             vectors[k] = draft.costs[self.kept[k]]
         given.q, given.lower = vectors, each_of(vectors + n)
@@ -105,7 +141,6 @@ cdef class Reduction(Kernel):
         given.A, given.has_P = self.constraints(), self.original.hessian.stored is not None
         if given.has_P:
             given.P = self.hessian()
-        self.draft = None
         if earlier is not None:
             given.has_A = not earlier.A.equals(&given.A)
             given.has_P = given.has_P and not earlier.hessian.stored.equals(&given.P)
@@ -123,8 +158,8 @@ cdef class Reduction(Kernel):
         cdef int32_t* starts = draft.short_index_scratch(n + 2)
         for j in range(n):
             starts[j + 2] = starts[j + 1] + draft.counts[self.kept[j]] + 1
-        cdef int32_t* places = draft.short_index_scratch(starts[n + 1])
-        cdef double* values = draft.scratch(starts[n + 1])
+        cdef int32_t* places = <int32_t*>draft.allocate_unset(starts[n + 1] * sizeof(int32_t))
+        cdef double* values = draft.unset(starts[n + 1])
         for i in range(m):
             draft.gather(self.kept[n + i], line)
             for k in range(line.count):

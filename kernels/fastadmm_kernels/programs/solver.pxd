@@ -32,6 +32,8 @@ cdef class Solver(Kernel):
     cdef int start  # the kind of start that the next solve has, as `Run` names them
     cdef bint has_new_system, has_new_data, may_multiply, may_switch, is_presolved
     cdef readonly bint may_presolve
+    cdef readonly bint keeps_blocks  # whether presolve has spared them
+    cdef bint has_sought_blocks, has_stalled  # the second is of Newton steps on spared blocks
     cdef bint admm_has_solved  # the last time that it ran, with no Newton steps
     cdef bint has_answered  # whether the start is the answer of an earlier solve
 

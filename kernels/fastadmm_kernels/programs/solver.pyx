@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs
 from fastadmm_kernels.admm cimport Iteration
 from fastadmm_kernels.control cimport (
     ACTIVE_SET, ADMM, COLD, DIVERGED, GUESS, HALPERN, INFEASIBLE, NEWTON, OVERDUE, PRESOLVE,
-    RESUMED, RUNNING, SOLVED, UNBOUNDED, UPDATED, Run,
+    RESUMED, RUNNING, SOLVED, STOPPED, UNBOUNDED, UPDATED, Run,
 )
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.newton cimport NewtonFinisher, finish_work
@@ -78,6 +78,7 @@ cdef class Solver(Kernel):
         if self.switching is not None:
             self.switching.wait = self.switching.failures = 0
         self.has_answered, self.run.cold_iterations, self.cold_work = False, 0, 0
+        self.keeps_blocks, self.has_sought_blocks = False, True
         self.may_multiply = False  # a trial is made only while there is no factor yet
         if self.restorer is not None or self.simplex is not None:
             with gil:
@@ -126,7 +127,9 @@ cdef class Solver(Kernel):
             image = self.criterion.certificates.ray
         if status == SOLVED and not self.run.keeps_answer():
             status = OVERDUE
-        if status == OVERDUE or status == DIVERGED and self.start != COLD:
+        if not self.is_presolved and gives_up_blocks(self):
+            self.run.remark("every rule of presolve, since the steps have stalled without them")
+        elif status == OVERDUE or status == DIVERGED and self.start != COLD:
             self.run.remark("a cold start, since the warm one does worse")
         elif status != SOLVED and status != UNBOUNDED:
             return status
@@ -354,7 +357,9 @@ cdef class Solver(Kernel):
                 self.criterion.owes_step = (
                     self.run.stage == NEWTON and self.criterion.settings.takes_extra_step
                 )
-            if self.run.failed_finishes > failures and self.data.cones is None:
+            if self.run.failed_finishes > failures and self.keeps_blocks:
+                status, self.has_stalled = STOPPED, True
+            elif self.run.failed_finishes > failures and self.data.cones is None:
                 status = past_stall(self) or self.by_sharp_active_set()
             elif self.holder == HALPERN:
                 status = past_slow_tail(self, &tried_error)

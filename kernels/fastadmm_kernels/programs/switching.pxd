@@ -26,6 +26,8 @@ cdef class Switching(Kernel):
     cdef int solve(self, Run run, Py_ssize_t most_steps) except -1 nogil
     cdef int settles(self, Run run, Py_ssize_t last_iteration) except -1 nogil
     cdef int factor(self) except -1 nogil
-    cdef int move(self) except -1 nogil
-    cdef Py_ssize_t switch_sides(self) noexcept nogil
+    cdef Py_ssize_t move(self) except -1 nogil
+    cdef void weigh(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void aim(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef Py_ssize_t switch_sides(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void write_point(self, Point point) noexcept nogil

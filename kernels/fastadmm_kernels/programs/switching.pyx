@@ -9,10 +9,13 @@ it gives up as soon as the number of switches stops falling.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+from fastadmm_kernels.blocks cimport ANY_FACTOR
 from fastadmm_kernels.control cimport ACTIVE_SET, COLD, RUNNING, SOLVED, Run
 from fastadmm_kernels.form cimport Point, Scaling, new_point
 from fastadmm_kernels.linalg cimport KKT
-from fastadmm_kernels.runtime cimport Kernel, at, checkpoint, clear, clip, copy
+from fastadmm_kernels.runtime cimport (
+    CHECK_PASS_WORK, Kernel, Totals, at, checkpoint, clear, clip, copy, pick,
+)
 
 # The weights of an entry that is held and of one that is free, in equilibrated units. Each step
 # corrects the error that the last one had from their being finite.
@@ -35,7 +38,7 @@ cdef int by_switching(Solver solver) except -1 nogil:
     solver.measure_data()
     if solver.switching is None:
         with gil:
-            if (linear := within(solver.data, SWITCHING_PASSES)) is None:
+            if (linear := within(solver.data, SWITCHING_PASSES, ANY_FACTOR)) is None:
                 solver.may_switch = False
                 return RUNNING
             solver.switching = Switching(solver.data, solver.criterion.scaling, linear)
@@ -118,8 +121,7 @@ cdef class Switching(Kernel):
                 self.form.evaluate(self.here)
             else:
                 self.factor()
-            self.move()
-            switches, run.iterations = self.switch_sides(), run.iterations + 1
+            switches, run.iterations = self.move(), run.iterations + 1
             if switches:
                 stalls = 0 if switches < fewest else stalls + 1
                 # The first step often finds only a part of what must switch.
@@ -136,51 +138,64 @@ cdef class Switching(Kernel):
         return False
 
     cdef int factor(self) except -1 nogil:
-        cdef Py_ssize_t i, n = self.form.variables
-        cdef double rho = self.scaling.rho
-        for i in range(self.form.size):
-            self.weights[i] = rho * self.scaling.metric_data[i] * (HELD if self.sides[i] else FREE)
-        for i in range(n):
-            self.diagonal[i] = self.weights[i] + at(self.form.quadratic.curvature, i)
-        return self.linear.factorise(self.diagonal, self.weights + n)
+        self.form.cover(weigh_range, <void*>self, CHECK_PASS_WORK)
+        return self.linear.factorise(self.diagonal, self.weights + self.form.variables)
 
-    cdef int move(self) except -1 nogil:
-        """Take each held entry to its bound, and each other's multiplier to zero."""
+    cdef Py_ssize_t move(self) except -1 nogil:
+        """Take each held entry to its bound, and each other's multiplier to zero.
+
+        Gives the number of entries that then switch sides.
+        """
+        cdef Py_ssize_t n = self.form.variables
+        self.form.cover(target_range, <void*>self, CHECK_PASS_WORK)
+        self.linear.system.solve(self.rhs, self.rhs + n, self.step, self.step + n)
+        return <Py_ssize_t>self.form.cover(switch_range, <void*>self, CHECK_PASS_WORK).sums[0]
+
+    cdef void weigh(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double rho = self.scaling.rho
+        for i in range(first, last):
+            self.weights[i] = rho * self.scaling.metric_data[i] * pick(self.sides[i] != 0, HELD, FREE)
+        for i in range(first, min(last, self.form.variables)):
+            self.diagonal[i] = self.weights[i] + at(self.form.quadratic.curvature, i)
+
+    cdef void aim(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """The targets go to `here.z`."""
         cdef const double* low = self.data.folding.low
         cdef const double* high = self.data.folding.high
-        cdef Py_ssize_t i, n = self.form.variables, size = self.form.size
         cdef Point here = self.here
-        cdef double* targets = here.z
-        for i in range(size):
-            if self.sides[i]:
-                targets[i] = (high[i] if self.sides[i] > 0 else low[i]) - here.image[i]
-            else:
-                targets[i] = here.y[i] / self.weights[i]
-        for i in range(n):
-            self.rhs[i] = self.weights[i] * targets[i] - here.stationarity[i]
-        copy(self.rhs + n, targets + n, size - n)
-        self.linear.system.solve(self.rhs, self.rhs + n, self.step, self.step + n)
-        for i in range(size):
-            here.image[i] += self.step[i]
-            here.y[i] += self.weights[i] * (self.step[i] - targets[i])
-            here.y[i] = here.y[i] if self.sides[i] else 0.0
-        copy(here.x, here.image, n)
-        clear(here.stationarity, n)
-        return 0
+        cdef Py_ssize_t i
+        for i in range(first, last):
+            here.z[i] = pick(self.sides[i] != 0,
+                             pick(self.sides[i] > 0, high[i], low[i]) - here.image[i],
+                             here.y[i] / self.weights[i])
+        if first >= self.form.variables:
+            copy(self.rhs + first, here.z + first, last - first)
+            return
+        for i in range(first, last):
+            self.rhs[i] = self.weights[i] * here.z[i] - here.stationarity[i]
 
-    cdef Py_ssize_t switch_sides(self) noexcept nogil:
+    cdef Py_ssize_t switch_sides(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Take the step first."""
         cdef const double* low = self.data.folding.low
         cdef const double* high = self.data.folding.high
         cdef const double* roots = self.scaling.root_data
-        cdef double primal = SWITCH_NOISE * self.scaling.primal, z
+        cdef double primal = SWITCH_NOISE * self.scaling.primal, y, z
         cdef double dual = SWITCH_NOISE * self.scaling.dual
+        cdef Point here = self.here
         cdef Py_ssize_t i, switches = 0
-        for i in range(self.form.size):
-            z = self.here.image[i]
-            if not self.sides[i] and fabs(z - clip(z, low[i], high[i])) * roots[i] > primal:
-                self.sides[i], switches = 1 if z > high[i] else -1, switches + 1
-            elif self.sides[i] * self.here.y[i] < -dual * roots[i] and not self.form.fixed[i]:
-                self.sides[i], switches = 0, switches + 1
+        cdef bint is_caught, is_freed
+        cdef int side
+        for i in range(first, last):  # which entries switch is unpredictable, so it does not branch
+            side, z = self.sides[i], here.image[i] + self.step[i]
+            y = pick(side != 0, here.y[i] + self.weights[i] * (self.step[i] - here.z[i]), 0.0)
+            is_caught = (side == 0) & (fabs(z - clip(z, low[i], high[i])) * roots[i] > primal)
+            is_freed = (side * y < -dual * roots[i]) & (self.form.fixed[i] == 0)
+            self.sides[i] = side * (1 - is_freed) + is_caught * (2 * (z > high[i]) - 1)
+            here.image[i], here.y[i], switches = z, y, switches + is_caught + is_freed
+        if first < self.form.variables:
+            copy(here.x + first, here.image + first, last - first)
+            clear(here.stationarity + first, last - first)
         return switches
 
     cdef void write_point(self, Point point) noexcept nogil:
@@ -194,3 +209,16 @@ cdef class Switching(Kernel):
             if self.sides[i] * point.y[i] < 0 and not self.form.fixed[i]:
                 point.y[i] = 0
         copy(point.x, point.z, self.form.variables)
+
+
+cdef void weigh_range(void* method, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    (<Switching>method).weigh(first, last)
+
+
+cdef void target_range(void* method, Py_ssize_t first, Py_ssize_t last, Totals* _) noexcept nogil:
+    (<Switching>method).aim(first, last)
+
+
+cdef void switch_range(void* method, Py_ssize_t first, Py_ssize_t last,
+                       Totals* found) noexcept nogil:
+    found.sums[0] += (<Switching>method).switch_sides(first, last)

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, log10
 
-from fastadmm_kernels.blocks cimport BlockAnalysis
+from fastadmm_kernels.blocks cimport ANY_FACTOR, BlockAnalysis
 from fastadmm_kernels.linalg cimport (
     KKT, DenseKKT, Rows, SparseKKT, column_of, dense_factor_work, dense_solve_work,
     gram_work, ordering_work,
@@ -36,16 +36,16 @@ cdef class StoredKKT(SparseKKT):
     cdef Data data
     cdef double* joined
 
-    def __init__(self, Data data not None, double most_work=INFINITY, bint needs_blocks=False):
+    def __init__(self, Data data not None, double most_work=INFINITY, int wanted=ANY_FACTOR):
         cdef Py_ssize_t n = data.variables, count = gather(data, NULL, NULL, NULL)
-        places, entries = np.zeros((2, count + 1), np.intp), filled(0, count)
+        places, entries = np.empty((2, count + 1), np.intp), np.empty(count)
         cdef Py_ssize_t[:, ::1] indices = places
         self.data, self.joined = data, self.share(entries, count)
         gather(data, &indices[0, 0], &indices[1, 0], self.joined)
         host = data.hessian.host
         analysis = BlockAnalysis(n, 0, data.form.size, places[0, :count], places[1, :count],
                                  entries, data.hessian.team, host.most_entries(), host.dissect,
-                                 np.arange(count), most_work, needs_blocks=needs_blocks)
+                                 np.arange(count), most_work, wanted=wanted)
         diagonal = owned_view(data.hessian, data.hessian.curvatures, n)
         super().__init__(analysis, filled(0, n) if data.hessian.is_diagonal else diagonal, ())
 
@@ -88,7 +88,7 @@ cdef KKT linear_solver(Data data, str name):
         name == "cg" or name == "auto" and entries > MANY_ENTRIES and not is_full(data)
     )
     if asks_first and name == "auto" and is_sparse_linear(data):
-        if (chosen := within(data, AFFORDABLE)) is not None:
+        if (chosen := within(data, AFFORDABLE, ANY_FACTOR)) is not None:
             return chosen
     if asks_first and (chosen := delegated(data, name, True)) is not None:
         return chosen
@@ -117,9 +117,9 @@ cdef double pass_work(Data data) noexcept nogil:
     return data.form.product_work + HALPERN_ENTRY_WORK * data.form.size
 
 
-cdef KKT within(Data data, double passes, bint needs_blocks=False):
+cdef KKT within(Data data, double passes, int wanted):
     """The sparse solver, if a factorisation costs no more than so many of those iterations."""
-    cdef KKT sparse = StoredKKT(data, passes * pass_work(data), needs_blocks)
+    cdef KKT sparse = StoredKKT(data, passes * pass_work(data), wanted)
     return sparse if sparse.factor_work < INFINITY else None
 
 

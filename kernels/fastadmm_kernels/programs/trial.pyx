@@ -1,5 +1,6 @@
 """The stage that tries the Halpern iteration on a large problem, before any factorisation."""
 
+from fastadmm_kernels.blocks cimport ANY_BLOCKS, ANY_FACTOR, REPEATED_BLOCKS
 from fastadmm_kernels.control cimport COLD, HALPERN, RUNNING
 from fastadmm_kernels.form cimport Point
 from fastadmm_kernels.linalg cimport KKT
@@ -37,7 +38,13 @@ cdef KKT cheap_solver(Data data, double tol):
         return None
     # Repeated blocks are factored so fast that a loose tolerance does not call for a trial.
     cdef bint is_huge = beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count)
-    return within(data, CHEAP if is_large_linear(data) else CHEAP_IF_SMALL, is_huge)
+    return within(data, CHEAP if is_large_linear(data) else CHEAP_IF_SMALL,
+                  ANY_BLOCKS if is_huge else ANY_FACTOR)
+
+
+cdef KKT repeated_blocks(Data data):
+    """The linear solver, if nearly all of the program is in repeated blocks and it is cheap."""
+    return within(data, CHEAP, REPEATED_BLOCKS)
 
 
 cdef int by_halpern(Solver solver) except -1 nogil:
@@ -64,6 +71,8 @@ cdef int by_halpern(Solver solver) except -1 nogil:
 cdef int analyse_or_pivot(Solver solver) except -1:
     """RUNNING unless the simplex method ends the run. It is tried once, before or after that."""
     cdef bint may_pivot = is_large_linear(solver.data) and may_try_simplex(solver)
+    if solver.keeps_blocks and solver.analysed is not None:
+        return RUNNING
     cdef double passes = unordered_newton_passes(solver.data) if may_pivot else 0.0
     cdef int status = by_simplex(solver, passes)
     if status != RUNNING:
