@@ -48,10 +48,11 @@ class Route:
 
     def lowering(self, problem: Problem) -> Lowering | None:
         """Options that only the lifted form's ADMM can honour keep a problem there."""
-        settings = self.request.settings
+        settings, threads = self.request.settings, self.request.given_threads
         if not (settings and settings.wants_vertex):
-            return Lowering.of(problem) if settings and settings.chooses_algorithm else None
-        if (lowering := Lowering.of(problem, is_needed=True)) is None:
+            is_free = settings and settings.chooses_algorithm
+            return Lowering.of(problem, threads=threads) if is_free else None
+        if (lowering := Lowering.of(problem, is_needed=True, threads=threads)) is None:
             raise no_vertex("a term is not Linear or a polyhedron, or a matrix is only an operator")
         return lowering
 

@@ -16,8 +16,10 @@ from fastadmm.operators import Operator, compose
 MEMBERSHIP = 1e-9  # a point this near a set, relative to its size, counts as inside
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Term:
+    """It is never changed. Freezing it would treble the cost of making one."""
+
     atom: Atom
     scale: float = 1.0
     operator: Operator | None = None

@@ -19,6 +19,7 @@ from fastadmm.operators._sparse_input import checked_sparse
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import Tile, Tiled
 from fastadmm_kernels import linalg
+from fastadmm_kernels.programs import regular_arrays
 from fastadmm_kernels.runtime import Team
 
 SMALL_PRODUCT = 1e5  # entries, up to which a product is always formed
@@ -35,7 +36,8 @@ def as_operator(matrix: MatrixLike, name: str, finite: bool = True) -> Operator:
         return matrix
     operator: Operator
     if sp.issparse(matrix):
-        operator = Sparse(checked_sparse(matrix, name, finite))
+        arrays = regular_arrays(matrix)
+        operator = Sparse.on(arrays) if arrays else Sparse(checked_sparse(matrix, name, finite))
     elif hasattr(matrix, "matvec") and hasattr(matrix, "shape"):
         return Foreign(matrix, name)
     else:

@@ -51,17 +51,23 @@ class Operator(_Unchecked):
 
     calls_python = False  # whether a product takes the GIL
     is_stencil = False  # whether it acts on a grid, and is far cheaper than a factor of it
+    given_entries: Any = None  # a user's array or `CompressedArrays`, to be read with no call
 
     def __init__(self, input_shape: Shape, output_shape: Shape, is_complex: bool = False) -> None:
         self.is_complex = is_complex  # if so, it has `apply` and no kernel
-        self.__dict__.update(_scipy_state(is_complex))
+        for name, value in _scipy_state(is_complex).items():
+            setattr(self, name, value)
         self.shape = (int(math.prod(output_shape)), int(math.prod(input_shape)))
         self.input_shape, self.output_shape = input_shape, output_shape
 
     def __getstate__(self) -> dict[str, Any]:
         """Without SciPy's own attributes, which differ between its versions."""
         theirs = _scipy_state(self.is_complex)
-        return {name: value for name, value in vars(self).items() if name not in theirs}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in theirs and name != "given_entries"
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = with_current_names("Operator", state)

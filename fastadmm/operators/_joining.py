@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Diagonal, Identity, Scaling
 from fastadmm.operators._stored import Dense, Sparse, from_stored
 from fastadmm.operators._tiled import DENSE_SHARE
-from fastadmm.operators._triplets import Triplets
+from fastadmm.operators._triplets import as_scipy
 from fastadmm_kernels import linalg
+from fastadmm_kernels.runtime import Team
 
 JOINABLE = frozenset({Dense, Sparse, Scaling, Diagonal, Identity})
 
@@ -28,18 +28,19 @@ def block_diagonal(parts: Sequence[Any]) -> Operator:
 
 
 def _joined(parts: Sequence[Any], is_diagonal: bool) -> Operator:
-    found = linalg.TripletCollector(is_diagonal)
+    mosaic, top, left = linalg.Mosaic(), 0, 0
     for part in parts:
-        if (kind := type(part)) is Dense:
-            found.add_dense(part.stored_matrix())
-        elif kind is Sparse:
-            found.add_compressed(part.stored_matrix(), part.by_rows)
+        height, width = part.shape
+        if (entries := part.given_entries) is not None:
+            mosaic.add(top, left, entries)
+        elif isinstance(part, Scaling):
+            mosaic.add_diagonal(top, left, width, part.as_diagonal())
         else:
-            found.add_diagonal(part.as_diagonal(), part.shape[0])
-    entries, shape = Triplets(*found.triplets()), (found.height, found.width)
-    if not is_diagonal and len(entries.rows) >= DENSE_SHARE * shape[0] * shape[1]:
-        return from_stored(entries.dense(shape))
-    return from_stored(entries.compressed(shape, sp.csc_array))
+            mosaic.add(top, left, part.stored_matrix())
+        top, left = top + height * is_diagonal, left + width
+    whole = as_scipy(mosaic.joined(top if is_diagonal else height, left, Team()))
+    is_dense = not is_diagonal and len(whole.data) >= DENSE_SHARE * height * left
+    return from_stored(whole.toarray("C") if is_dense else whole)
 
 
 def repeated(values: Sequence[Any], sizes: Indices) -> Array:

@@ -6,18 +6,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from fastadmm._types import Stored
-from fastadmm.operators._triplets import unchecked_sparse
-from fastadmm_kernels.programs import is_regular
+from fastadmm.operators._triplets import as_scipy, unchecked_sparse
+from fastadmm_kernels.programs import regular_arrays
 from fastadmm_kernels.runtime import all_finite, inspect_indices
 
 
 def checked_sparse(matrix: Any, name: str, finite: bool = True) -> Stored:
     """A finite float64 CSR or CSC array with sorted indices, sharing the caller's where it can."""
-    if is_regular(matrix):
-        kind = sp.csr_array if matrix.format == "csr" else sp.csc_array
-        checked = unchecked_sparse(kind, matrix.shape, matrix.indptr, matrix.indices, matrix.data)
-        checked.has_canonical_format = True
-        return checked
+    if arrays := regular_arrays(matrix):
+        return as_scipy(arrays)
     if matrix.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {matrix.dtype.name}")
     if matrix.ndim != 2:

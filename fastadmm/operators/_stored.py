@@ -1,11 +1,15 @@
 """Operators that hold a dense or a sparse matrix, by rows or by columns, without copying it."""
 
+from typing import Any, Self
+
 import numpy as np
 
+from fastadmm._caching import cached_property
 from fastadmm._types import Array, Indices, Stored, Values
 from fastadmm._vectors import is_tiny
 from fastadmm.operators._base import Operator
 from fastadmm.operators._diagonal import Scaling
+from fastadmm.operators._triplets import as_scipy
 from fastadmm_kernels import linalg
 from fastadmm_kernels.runtime import DENSE_ENTRY_WORK, Team
 
@@ -46,6 +50,7 @@ class StoredMatrix(Operator):
 class Dense(StoredMatrix):
     def __init__(self, matrix: Array, by_rows: bool | None = None) -> None:
         super().__init__(matrix, matrix.flags.c_contiguous if by_rows is None else by_rows)
+        self.given_entries = matrix
 
     def row_kernel(self, team: Team) -> linalg.Dense:
         return linalg.Dense(self._matrix if self.by_rows else self._matrix.T, team)
@@ -65,6 +70,21 @@ class Sparse(StoredMatrix):
     def __init__(self, matrix: Stored) -> None:
         super().__init__(matrix, matrix.format == "csr")
 
+    @classmethod
+    def on(cls, arrays: linalg.CompressedArrays) -> Self:
+        """SciPy's object for the matrix is made only if needed, which lowering a block is not."""
+        operator, (rows, columns) = cls.__new__(cls), arrays.shape
+        Operator.__init__(operator, (columns,), (rows,))
+        operator.given_entries, operator.by_rows = arrays, arrays.by_rows
+        return operator
+
+    @cached_property
+    def _matrix(self) -> Stored:  # type: ignore[override]
+        return as_scipy(self.given_entries)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_matrix": self._matrix}
+
     def row_kernel(self, team: Team) -> linalg.Sparse:
         matrix = self._matrix
         width = self.shape[self.by_rows]
@@ -77,7 +97,7 @@ class Sparse(StoredMatrix):
         return not len(self._matrix.data)
 
     def as_diagonal(self) -> Values | None:
-        matrix, size = self._matrix, self.shape[0]
+        matrix, size = self.given_entries or self._matrix, self.shape[0]
         if size != self.shape[1] or len(matrix.data) > size:
             return None
         diagonal = np.zeros(size)

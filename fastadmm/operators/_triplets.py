@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from fastadmm._types import Array, Indices, Mask, Shape, Stored
 from fastadmm._vectors import summed_at
-from fastadmm_kernels.linalg import sort_by_line
+from fastadmm_kernels.linalg import CompressedArrays, sort_by_line
 
 
 class Triplets(NamedTuple):
@@ -84,6 +84,14 @@ def unchecked_sparse(kind: Any, shape: Shape, starts: Any, places: Any, entries:
     vars(matrix).update(
         vars(_empty(kind)), _shape=sides, indptr=starts, indices=places, data=entries
     )
+    return matrix
+
+
+def as_scipy(arrays: CompressedArrays) -> Stored:
+    """Their indices are sorted, with no repeats."""
+    kind = sp.csr_array if arrays.by_rows else sp.csc_array
+    matrix = unchecked_sparse(kind, arrays.shape, arrays.indptr, arrays.indices, arrays.data)
+    matrix.has_canonical_format = True
     return matrix
 
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf
 
 from fastadmm import _checks as check
-from fastadmm._threads import Solving
+from fastadmm._threads import Solving, available_threads
 from fastadmm._types import Array, Shape
 from fastadmm._vectors import as_dense, filled, has_nonzero, inner
 from fastadmm.functions import CanonicalTerms, Square, Sum, Term
@@ -28,9 +28,11 @@ from fastadmm_kernels.programs import (
     TermReader,
     entries_of,
 )
+from fastadmm_kernels.runtime import Team
 
 # A program takes a farther bound for none at all, but in a term it means what it says.
 FARTHEST_BOUND = 1e15
+FEWEST_SHARED = 5000  # variables, from which threads copy the blocks' matrices
 FIRST_BLOCKS = 3  # are looked at, with the last, to decline a problem before the full pass
 # A set with its own projection is stated by rows only where an active set can be expected to win.
 MOST_PROJECTED_VARIABLES = 500
@@ -58,10 +60,11 @@ class SetRows(NamedTuple):
 class Lowering:
     """`arrays` are P, q, A, lower and upper. The problem's objective has the `constant` too.
 
-    If it `is_needed`, it is made even where the lifted form would be faster.
+    If it `is_needed`, it is made even where the lifted form would be faster. No number of
+    `threads` stands for all that are available.
     """
 
-    def __init__(self, problem: Problem, is_needed: bool = False) -> None:
+    def __init__(self, problem: Problem, is_needed: bool = False, threads: int | None = 1) -> None:
         self.is_needed = is_needed
         self.problem, self.builder = problem, (builder := Builder(problem.starts[-1]))
         self.constant, reader = 0.0, TermReader(builder, self, Scaling)
@@ -80,12 +83,12 @@ class Lowering:
         self.projected = [self.add_polyhedron(*each) for each in reader.projected]
         if builder.farthest > FARTHEST_BOUND or not abs(self.constant) < FARTHEST_BOUND**2:
             raise NotLowered
-        self.arrays: Any = builder.arrays()
+        self.arrays: Any = builder.arrays(_team(problem, threads))
         self.has_hessian = builder.has_hessian
         del self.builder
 
     @classmethod
-    def of(cls, problem: Problem, is_needed: bool = False) -> Self | None:
+    def of(cls, problem: Problem, is_needed: bool = False, threads: int | None = 1) -> Self | None:
         """`None` if a term is neither quadratic nor polyhedral, or a matrix has no entries."""
         # Most other problems are told at once, before any matrix is copied.
         for block in problem.blocks[:FIRST_BLOCKS] + problem.blocks[FIRST_BLOCKS:][-1:]:
@@ -94,7 +97,7 @@ class Lowering:
                     return None
         try:
             is_box = problem.row_set is None or problem.row_set.is_box
-            return cls(problem, is_needed) if is_box else None
+            return cls(problem, is_needed, threads) if is_box else None
         except NotLowered:
             return None
 
@@ -168,6 +171,12 @@ def as_sparse(matrix: Any) -> Any:
         return sp.csr_array(matrix)
     kind = sp.csr_array if matrix.format == "csr" else sp.csc_array
     return kind((matrix.data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _team(problem: Problem, threads: int | None) -> Team | None:
+    """Asking the system for its processors would cost a small problem more than its lowering."""
+    is_small = problem.starts[-1] < FEWEST_SHARED
+    return None if is_small else Team(threads or available_threads())
 
 
 def _fours(fields: list[Any]) -> Iterator[tuple[Any, ...]]:

@@ -34,6 +34,7 @@ cdef class Newton(Kernel):
     cdef double largest_mu, largest_infeasibility, largest_stationarity
     cdef double infeasibility, stationarity  # the sizes of the residuals before the last step
     cdef double error  # that of the latest linear solve that was measured
+    cdef double harmless  # the error that would have done the last step no harm, or zero
     cdef bint is_accurate, is_exact
     # The pass that is running, and its arguments.
     cdef SpanPass running

@@ -1,6 +1,6 @@
 """One Newton step on the lifted form, by Mehrotra's predictor and Gondzio's correctors."""
 
-from libc.math cimport NAN, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
 from fastadmm_kernels.form cimport Form, Point
 from fastadmm_kernels.linalg cimport KKT
@@ -11,6 +11,7 @@ from fastadmm_kernels.runtime cimport (
 
 cdef double BOUNDARY = 0.995  # the fraction of the distance to a bound that one step may cover
 cdef double REFINED = 1e-6  # a residual, relative to the right-hand side
+cdef double HARMLESS_SHARE = 0.3  # and to the error that the last step could have borne
 # After a solve whose residual is this fraction of that, the next step's solves are not measured.
 cdef double EXACT = 1e-4
 # An error in the linear solve does no harm below the sum of these multiples: of the stationarity,
@@ -100,9 +101,9 @@ cdef class Newton(Kernel):
         cdef double size = sqrt(moved.sums[1] / self.variables) or self.pairs.primal_size
         cdef double ratio = sqrt(moved.sums[2] / max(self.size - self.variables, 1)) / size
         self.rebalance(ratio)
-        cdef double harmless = (RESIDUAL_SHARE * self.stationarity + MU_FACTOR * mu / size
-                                + NEGLIGIBLE * size * min(ratio, 1.0))
-        return self.error / harmless if isfinite(self.mu) else NAN
+        self.harmless = (RESIDUAL_SHARE * self.stationarity + MU_FACTOR * mu / size
+                         + NEGLIGIBLE * size * min(ratio, 1.0))
+        return self.error / self.harmless if isfinite(self.mu) else NAN
 
     cdef void rebalance(self, double ratio) noexcept nogil:
         """Follow the `ratio` of y to x. Late in a run either may drift along the optimal face, so
@@ -212,7 +213,7 @@ cdef class Newton(Kernel):
         cdef Py_ssize_t i, _, n = self.variables
         cdef double* residual = self.residual
         cdef double* correction = self.correction
-        cdef double allowed = REFINED * self.measure()
+        cdef double allowed = min(REFINED * self.measure(), HARMLESS_SHARE * self.harmless or INFINITY)
         self.is_accurate, self.is_exact = self.error <= allowed, self.error <= EXACT * allowed
         for _ in range(REFINEMENTS):
             if self.error <= allowed:

@@ -7,8 +7,8 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from fastadmm_kernels.linalg cimport TripletCollector, as_plain
-from fastadmm_kernels.runtime cimport copy, filled, writing
+from fastadmm_kernels.linalg cimport Mosaic, as_plain
+from fastadmm_kernels.runtime cimport ALONE, Team, copy, filled, writing
 
 import numpy as np
 
@@ -19,54 +19,26 @@ cdef object ONE = np.ones(())
 
 
 @cython.final
-cdef class ByRows:
-    """The arrays of SciPy's compressed rows, without the cost of its constructor."""
-
-    cdef readonly object indptr, indices, data, shape
-    format = "csr"
-
-
-@cython.final
 cdef class Pieces:
     """A sum of matrices at their places. One that is the whole sum is not copied."""
 
-    cdef TripletCollector entries
-    cdef object first  # held back until a second comes
-    cdef Py_ssize_t top, left
-    cdef double scale
+    cdef Mosaic mosaic
+    cdef object first
+
+    def __cinit__(self):
+        self.mosaic = Mosaic()
 
     cdef int add(self, Py_ssize_t top, Py_ssize_t left, matrix, double scale) except -1:
-        if self.entries is None and self.first is None:
-            self.first, self.top, self.left, self.scale = matrix, top, left, scale
-            return 0
-        self.collector().move_to(top, left, scale)
-        return collect(self.entries, matrix)
+        if not self.mosaic.count and scale == 1 and not top and not left:
+            self.first = matrix
+        self.mosaic.add(top, left, matrix, scale)
+        return 0
 
-    cdef TripletCollector collector(self):
-        if self.entries is None:
-            self.entries = TripletCollector(False)
-            if self.first is not None:
-                self.entries.move_to(self.top, self.left, self.scale)
-                collect(self.entries, self.first)
-                self.first = None
-        return self.entries
-
-    cdef whole(self, Py_ssize_t height, Py_ssize_t width):
-        if self.first is not None and self.scale == 1 and self.first.shape == (height, width):
-            return self.first if cnp.PyArray_Check(self.first) else compressed(self.first)
-        return by_rows(self.collector(), height, width)
-
-
-cdef int collect(TripletCollector entries, matrix) except -1:
-    if cnp.PyArray_Check(matrix):
-        entries.add_dense(matrix)
-    else:
-        entries.add_compressed(compressed(matrix), matrix.format != "csc")
-    return 0
-
-
-cdef compressed(matrix):
-    return matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+    cdef whole(self, Py_ssize_t height, Py_ssize_t width, Team team):
+        if self.first is None or self.mosaic.count > 1 or self.first.shape != (height, width):
+            return self.mosaic.joined(height, width, team)
+        is_plain = cnp.PyArray_Check(self.first) or self.first.format in ("csr", "csc")
+        return self.first if is_plain else self.first.tocsr()
 
 
 @cython.final
@@ -81,20 +53,18 @@ cdef class Bounds:
 
     cdef Py_ssize_t add(self, Py_ssize_t count, lower, upper, offset) except -1:
         """Give the place of the first. Each bound is moved by the `offset`, unless `None`."""
-        cdef cnp.ndarray low = fitting(lower, count), high = fitting(upper, count)
-        cdef cnp.ndarray moves = None if offset is None else fitting(offset, count)
         cdef Py_ssize_t i, top = self.count
-        cdef double move = 0, bound
+        cdef double bound, farthest = self.farthest
         self.reserve(top + count)
-        for i in range(count):
-            if moves is not None:
-                move = entry(moves, i)
-            self.lower_data[top + i] = entry(low, i) + move
-            self.upper_data[top + i] = entry(high, i) + move
-            for bound in (fabs(self.lower_data[top + i]), fabs(self.upper_data[top + i])):
-                if self.farthest < bound < INFINITY:
-                    self.farthest = bound
-        self.count += count
+        add_values(self.lower_data + top, 1, lower, count)
+        add_values(self.upper_data + top, 1, upper, count)
+        if offset is not None:
+            add_values(self.lower_data + top, 1, offset, count)
+            add_values(self.upper_data + top, 1, offset, count)
+        for i in range(top, top + count):
+            for bound in (fabs(self.lower_data[i]), fabs(self.upper_data[i])):
+                farthest = max(farthest, bound if bound < INFINITY else 0.0)
+        self.count, self.farthest = top + count, farthest
         return top
 
     cdef int reserve(self, Py_ssize_t count) except -1:
@@ -128,6 +98,7 @@ cdef class Builder:
     cdef Pieces P, A
     cdef Bounds row_bounds, own_bounds
     cdef list bounded  # the first column and the size of each waiting range
+    cdef Py_ssize_t bounded_end
 
     def __cinit__(self, Py_ssize_t variables):
         self.variables, self.q, self.P, self.A = variables, filled(0, variables), None, Pieces()
@@ -143,17 +114,13 @@ cdef class Builder:
         return self.row_bounds.farthest
 
     cpdef add_linear(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
-        cdef cnp.ndarray given = fitting(values, size)
-        cdef Py_ssize_t j
         self.check_columns(left, size)
-        for j in range(size):
-            self.q_data[left + j] += scale * entry(given, j)
+        add_values(self.q_data + left, scale, values, size)
 
     cpdef add_curvature(self, Py_ssize_t left, Py_ssize_t size, values, double scale):
         """Add to the diagonal of P."""
         self.P = self.P or Pieces()
-        self.P.collector().move_to(left, left, scale)
-        self.P.entries.add_diagonal(values, size)
+        self.P.mosaic.add_diagonal(left, left, size, values, scale)
 
     cpdef add_hessian(self, Py_ssize_t left, matrix, double scale):
         self.P, self.has_hessian = self.P or Pieces(), True
@@ -163,10 +130,14 @@ cdef class Builder:
         """Give the number of the first. Each bound is moved by the `offset`, unless `None`."""
         return self.row_bounds.add(count, lower, upper, offset)
 
-    cdef Py_ssize_t add_bounds(self, left, size, lower, upper, offset) except -1:
+    cdef Py_ssize_t add_bounds(self, Py_ssize_t left, Py_ssize_t size, lower, upper,
+                               offset) except -1:
         """Give the place of the first among those that wait."""
-        self.bounded.append(left)
-        self.bounded.append(size)
+        if self.bounded and self.bounded_end == left:
+            self.bounded[len(self.bounded) - 1] += size
+        else:
+            self.bounded += [left, size]
+        self.bounded_end = left + size
         return self.own_bounds.add(size, lower, upper, offset)
 
     def append_bounds(self):
@@ -176,8 +147,7 @@ cdef class Builder:
             self.row_bounds.add(self.own_bounds.count, lower, upper, None)
         for k in range(0, len(self.bounded), 2):
             size = self.bounded[k + 1]
-            self.A.collector().move_to(top, self.bounded[k], 1)
-            self.A.entries.add_diagonal(ONE, size)
+            self.A.mosaic.add_diagonal(top, self.bounded[k], size, ONE)
             top += size
         self.bounded, self.own_bounds = [], Bounds()
 
@@ -186,13 +156,14 @@ cdef class Builder:
 
     cpdef add_diagonal(self, Py_ssize_t top, Py_ssize_t left, Py_ssize_t size, values):
         """Add a diagonal matrix to A."""
-        self.A.collector().move_to(top, left, 1)
-        self.A.entries.add_diagonal(values, size)
+        self.A.mosaic.add_diagonal(top, left, size, values)
 
-    def arrays(self):
+    def arrays(self, Team team=None):
         """P, q, A, lower and upper."""
-        P = None if self.P is None else self.P.whole(self.variables, self.variables)
-        return P, self.q, self.A.whole(self.rows, self.variables), *self.row_bounds.arrays()
+        cdef Py_ssize_t n = self.variables
+        team = team or ALONE
+        P = None if self.P is None else self.P.whole(n, n, team)
+        return P, self.q, self.A.whole(self.rows, n, team), *self.row_bounds.arrays()
 
     cdef int check_columns(self, Py_ssize_t left, Py_ssize_t size) except -1:
         if not 0 <= left <= self.variables - size:
@@ -200,75 +171,13 @@ cdef class Builder:
         return 0
 
 
-cdef cnp.ndarray fitting(values, Py_ssize_t size):
+cdef int add_values(double* out, double scale, values, Py_ssize_t size) except -1:
+    """They are one number, or have this size."""
     cdef cnp.ndarray array = as_plain(values)
-    if size < 0 or cnp.PyArray_SIZE(array) != 1 and cnp.PyArray_SIZE(array) != size:
-        raise ValueError(f"a value has {cnp.PyArray_SIZE(array)} entries, and not 1 or {size}")
-    return array
-
-
-cdef inline double entry(cnp.ndarray values, Py_ssize_t i) noexcept:
-    return (<double*>cnp.PyArray_DATA(values))[i if cnp.PyArray_SIZE(values) > 1 else 0]
-
-
-cdef ByRows by_rows(TripletCollector entries, Py_ssize_t height, Py_ssize_t width):
-    """Entries at one place add up."""
-    cdef Py_ssize_t p, count = entries.count
-    for p in range(count):
-        if not (0 <= entries.rows[p] < height and 0 <= entries.columns[p] < width):
-            raise ValueError("an entry lies outside the matrix")
-    cdef ByRows matrix = ByRows()
-    matrix.shape, matrix.indptr = (height, width), np.zeros(height + 2, np.intp)
-    matrix.indices, matrix.data = np.empty(count, np.intp), np.empty(count)
-    if not sort_into(matrix, entries, NULL):
-        order = np.argsort(entries.triplets()[1], kind="stable")
-        matrix.indptr[:] = 0
-        sort_into(matrix, entries, indices_in(order))
-        count = merge_repeats(matrix, height)
-        matrix.indices, matrix.data = matrix.indices[:count], matrix.data[:count]
-    matrix.indptr = matrix.indptr[:height + 1]
-    return matrix
-
-
-cdef bint sort_into(ByRows matrix, TripletCollector entries, const Py_ssize_t* order) noexcept:
-    """Sort by row, and within a row by the `order`. Say whether the columns then rise."""
-    cdef Py_ssize_t* starts = indices_in(matrix.indptr)
-    cdef Py_ssize_t* columns = indices_in(matrix.indices)
-    cdef double* values = <double*>cnp.PyArray_DATA(matrix.data)
-    cdef Py_ssize_t i, k, p, place, height = cnp.PyArray_SIZE(matrix.indptr) - 2
-    # Each row's start is held one place late, and has become its end once the row is filled.
-    for p in range(entries.count):
-        starts[entries.rows[p] + 2] += 1
-    for i in range(height):
-        starts[i + 2] += starts[i + 1]
-    for k in range(entries.count):
-        p = k if order == NULL else order[k]
-        place = starts[entries.rows[p] + 1]
-        starts[entries.rows[p] + 1] += 1
-        columns[place], values[place] = entries.columns[p], entries.values[p]
-    for i in range(height):
-        for p in range(starts[i] + 1, starts[i + 1]):
-            if columns[p] <= columns[p - 1]:
-                return False
-    return True
-
-
-cdef Py_ssize_t merge_repeats(ByRows matrix, Py_ssize_t height) noexcept:
-    """Give the number of entries that are left."""
-    cdef Py_ssize_t* starts = indices_in(matrix.indptr)
-    cdef Py_ssize_t* columns = indices_in(matrix.indices)
-    cdef double* values = <double*>cnp.PyArray_DATA(matrix.data)
-    cdef Py_ssize_t i, p, first = 0, count = 0
-    for i in range(height):
-        for p in range(first, starts[i + 1]):
-            if count > starts[i] and columns[count - 1] == columns[p]:
-                values[count - 1] += values[p]
-            else:
-                columns[count], values[count] = columns[p], values[p]
-                count += 1
-        first, starts[i + 1] = starts[i + 1], count
-    return count
-
-
-cdef inline Py_ssize_t* indices_in(array) noexcept:
-    return <Py_ssize_t*>cnp.PyArray_DATA(array)
+    cdef const double* given = <double*>cnp.PyArray_DATA(array)
+    cdef Py_ssize_t i, count = cnp.PyArray_SIZE(array)
+    if size < 0 or count != 1 and count != size:
+        raise ValueError(f"a value has {count} entries, and not 1 or {size}")
+    for i in range(size):
+        out[i] += scale * given[i if count > 1 else 0]
+    return 0

@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from fastadmm_kernels.linalg cimport Rows, add_row, borrowing, column_of
+from fastadmm_kernels.linalg cimport CompressedArrays, Rows, add_row, borrowing, column_of
 from fastadmm_kernels.runtime cimport (
     DENSE_ENTRY_WORK, Kernel, are_finite, copy, count_nonzero, filled, has_sides, if_integers,
     if_plain, owned_view, writing,
@@ -50,6 +50,15 @@ def is_regular(matrix):
     cdef Source source
     held = []
     return read_source(matrix, &source, held) == 1 and are_finite(source.entries, source.count)
+
+
+def regular_arrays(matrix):
+    """Those of a sparse matrix that `is_regular`, or else `None`."""
+    cdef Source source
+    held = []
+    if read_source(matrix, &source, held) and held and are_finite(source.entries, source.count):
+        return CompressedArrays(*held, (source.rows, source.columns), source.by_rows)
+    return None
 
 
 def is_upper_triangle(matrix):

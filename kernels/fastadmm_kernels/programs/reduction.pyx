@@ -79,14 +79,15 @@ cdef class Reduction(Kernel):
         return self.draft.work < most_work
 
     cdef int remove_copies(self) except -1:
-        """Only by the equations in two variables, which leave equal blocks equal."""
+        """Only by the equations that say that two variables are equal."""
         cdef Draft draft = self.draft
         cdef Py_ssize_t row
         with nogil:
             for row in range(draft.variables, draft.size):
-                if draft.counts[row] == 2 and draft.low[row] == draft.high[row]:
+                if draft.counts[row] == 2 and draft.low[row] == 0 == draft.high[row]:
                     draft.gather(row, &draft.line)
-                    solve_doubleton(draft, self.stack, row)
+                    if draft.line.values[0] == -draft.line.values[1]:
+                        solve_doubleton(draft, self.stack, row)
                 if row % 4096 == 0:
                     checkpoint()
             self.number_kept()

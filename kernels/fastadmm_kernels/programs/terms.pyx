@@ -12,7 +12,10 @@ class NotLowered(Exception):
 
 cpdef entries_of(operator):
     """A stencil has faster solvers than any for its entries."""
-    matrix = None if operator.is_stencil else operator.stored_matrix()
+    return within_limit(None if operator.is_stencil else operator.stored_matrix())
+
+
+cdef inline within_limit(matrix):
     if matrix is None or cnp.PyArray_Check(matrix) and cnp.PyArray_SIZE(matrix) > LARGEST_DENSE:
         raise NotLowered
     return matrix
@@ -40,9 +43,9 @@ cdef class TermReader:
         """The `matrices` are those of the first rows, or `None`."""
         cdef Py_ssize_t k
         for k in range(len(blocks)):
-            self.add_terms(blocks[k].function.terms(), k, starts[k], shapes[k])
             if matrices is not None:
                 self.add_operator(0, starts[k], matrices[k])
+            self.add_terms(blocks[k].function.terms(), k, starts[k], shapes[k])
 
     cpdef add_terms(self, terms, block, Py_ssize_t left, tuple shape):
         """A flat variable's parameters have one entry or all, and need no broadcasting."""
@@ -87,7 +90,9 @@ cdef class TermReader:
         return 0
 
     cdef int add_operator(self, Py_ssize_t top, Py_ssize_t left, operator) except -1:
-        if isinstance(operator, self.scaling):
+        if (entries := operator.given_entries) is not None:
+            self.builder.add_matrix(top, left, within_limit(entries))
+        elif isinstance(operator, self.scaling):
             self.builder.add_diagonal(top, left, operator.shape[0], operator.as_diagonal())
         else:
             self.builder.add_matrix(top, left, entries_of(operator))
