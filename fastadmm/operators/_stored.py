@@ -79,7 +79,7 @@ class Sparse(StoredMatrix):
         return operator
 
     @cached_property
-    def _matrix(self) -> Stored:  # type: ignore[override]
+    def _matrix(self) -> Stored:
         return as_scipy(self.given_entries)
 
     def __getstate__(self) -> dict[str, Any]:

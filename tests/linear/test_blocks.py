@@ -76,6 +76,15 @@ def test_equal_blocks_share_a_factor_until_one_differs(links, threads, rng):
     assert solves(rng, lower, A.shape[1], threads, row_diagonal=-1.0).ordering == ARROW
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+def test_many_blocks_may_each_touch_a_few_of_the_shared_rows(threads, rng):
+    own, count = sp.csr_array(rng.standard_normal((2, 4))), 6000
+    places = rng.integers(0, 12, 4 * count), np.arange(4 * count)
+    A = sp.vstack([sp.block_diag([own] * count), sp.csr_array((np.ones(4 * count), places))], "csr")
+    lower = below_diagonal(sp.eye_array(4 * count), A)
+    assert solves(rng, lower, 4 * count, threads).ordering == ARROW
+
+
 def test_interleaved_blocks_are_found_by_the_degrees(rng):
     own = sp.random_array((6, 9), density=0.4, random_state=rng)
     A = sp.vstack([sp.kron(own, sp.eye_array(50), "csr"), np.ones((2, 450))], "csr")

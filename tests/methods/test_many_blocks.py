@@ -127,3 +127,16 @@ def test_an_error_names_the_callers_block(others):
     blocks[7] = fa.Block(fn.Quadratic([[1, 3], [3, 1]]), np.ones((1, 2)))
     with pytest.raises(ValueError, match="block 7 "):
         fa.solve(fa.Problem(blocks, [1]), "admm")
+
+
+@pytest.mark.parametrize("kind", [fn.L2Ball, fn.L1Ball, fn.Simplex])
+def test_threads_project_each_of_many_sets_as_it_would_be_alone(kind, rng):
+    sets = [kind(size) for size in rng.uniform(0.5, 2, 6000)]
+    points = [rng.standard_normal(size) for size in rng.integers(2, 9, len(sets))]
+    blocks = [
+        fa.Block(fn.SquaredL2().shift(point) + each, np.zeros((1, len(point))))
+        for each, point in zip(sets, points, strict=True)
+    ]
+    result = fa.solve(fa.Problem(blocks, np.zeros(1)), method="admm", threads=3, tol=1e-8)
+    expected = [each.prox(point, 1.0) for each, point in zip(sets, points, strict=True)]
+    assert_allclose(result.x, np.concatenate(expected), atol=1e-6)

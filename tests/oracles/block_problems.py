@@ -22,16 +22,19 @@ def around(rng, values):
 class Decomposed:
     """`kind` is "rows" for shared rows, "copies" for shared variables, or "ring" for neighbours.
 
-    With `fault`, one bound is moved, which often leaves no feasible point.
+    With `fault`, one bound is moved, which often leaves no feasible point. If it `is_regular`, the
+    blocks have one pattern and no fixed variables, which leaves presolve little to do.
     """
 
-    def __init__(self, rng, kind, count, is_curved, fault=False, width=None):
+    def __init__(self, rng, kind, count, is_curved, fault=False, width=None, is_regular=False):
         n, m, shared = width or rng.integers(2, 9), rng.integers(1, 6), rng.integers(1, 3)
         points, first = integers(rng, (count, n)), integers(rng, shared)
         pattern, link = integers(rng, (m, n), 0.6), integers(rng, (shared, n), 0.7)
-        self.parts, self.sense = [], "=="
+        if is_regular:
+            pattern = np.vstack([pattern, rng.choice([-2, -1, 1, 3], (2, n))])
+        self.parts, self.sense, self.is_regular = [], "==", is_regular
         for k, x in enumerate(points):
-            A = pattern + integers(rng, (m, n), 0.1 * (k % 7 == 3))
+            A = pattern + integers(rng, pattern.shape, 0.1 * (k % 7 == 3 and not is_regular))
             if kind == "copies":
                 x[:shared], E = first, sp.eye_array(count * shared, n, k=-k * shared, format="lil")
                 E[:, shared:] = 0
@@ -57,6 +60,8 @@ class Decomposed:
 
     def add(self, rng, x, A, E, is_curved):
         bounds = around(rng, x)
+        if self.is_regular:
+            bounds = bounds[0], bounds[1] + (bounds[0] == bounds[1])
         # A cost mostly pushes toward a bound, so that few of these programs are unbounded.
         pushes = rng.integers(0, 4, len(x)) * (
             np.isfinite(bounds[0]) * 1.0 - np.isfinite(bounds[1])

@@ -82,4 +82,26 @@ def stages(rng):
         program.update(A=A if is_new else None, lower=lower, upper=upper)
 
 
-TRIALS = [blocks, nodes, units, stages]
+def regular(rng):
+    """Blocks that presolve may spare, through a run of updates to the costs, bounds and matrix."""
+    kind, count = one_of(rng, "rows", "copies", "ring"), one_of(rng, 110, 150, 260)
+    stated = Decomposed(rng, kind, count, rng.random() < 0.3, rng.random() < 0.3, is_regular=True)
+    P, q, A, lower, upper = stated.arrays()
+    program = fa.QP(P, q, A, lower, upper, max_iter=MOST_ITERATIONS, threads=one_of(rng, 1, 3))
+    for _ in range(3):
+        result = program.solve()
+        expect(result.status, status_by_highs(P, q, A, lower, upper))
+        if result.success:
+            check_optimality(P, q, A, lower, upper, result.x, result.y, 1e-3)
+        changed, place = one_of(rng, "costs", "bounds", "matrix"), rng.integers(len(lower))
+        if changed == "costs":
+            program.update(q=(q := q * rng.integers(0, 3, len(q)) + (rng.random(len(q)) < 0.002)))
+        elif changed == "bounds":
+            moves = one_of(rng, -1, 1) * (np.arange(len(lower)) == one_of(rng, 0, place))
+            program.update(lower=(lower := lower + moves), upper=(upper := upper + moves))
+        else:
+            A.data[one_of(rng, 0, A.indptr[place] % A.nnz)] *= one_of(rng, 0, -1, 2)
+            program.update(A=A)
+
+
+TRIALS = [blocks, nodes, units, stages, regular]

@@ -121,7 +121,9 @@ cdef class ArrowLDL(StructuredFactor):
                 if family.is_pooled:
                     family.slots[p] = census.ranks[neighbours[i]] if i < count else 0
                 else:
-                    family.borders[p] = self.tip_ranks[neighbours[i]] if i < count else self.tip_size
+                    family.borders[p] = (
+                        self.tip_ranks[neighbours[i]] if i < count else self.tip_size
+                    )
         return 0
 
     cdef int analyse_tip(self, Graph graph, Py_ssize_t schur_entries, Team team,

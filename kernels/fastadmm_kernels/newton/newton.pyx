@@ -213,7 +213,8 @@ cdef class Newton(Kernel):
         cdef Py_ssize_t i, _, n = self.variables
         cdef double* residual = self.residual
         cdef double* correction = self.correction
-        cdef double allowed = min(REFINED * self.measure(), HARMLESS_SHARE * self.harmless or INFINITY)
+        cdef double harmless = HARMLESS_SHARE * self.harmless or INFINITY
+        cdef double allowed = min(REFINED * self.measure(), harmless)
         self.is_accurate, self.is_exact = self.error <= allowed, self.error <= EXACT * allowed
         for _ in range(REFINEMENTS):
             if self.error <= allowed:

@@ -87,7 +87,7 @@ cdef class Draft(Kernel):
             self.enqueue(v)
 
     cdef Py_ssize_t enqueue_only(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        """These variables and their rows. No other line is ever queued again. Gives their number."""
+        """Queue these variables and their rows, and bar all other lines. Gives their number."""
         cdef Py_ssize_t j, k, v
         memset(self.is_queued, BARRED, self.size)
         self.queue_count = 0

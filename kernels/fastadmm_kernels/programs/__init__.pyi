@@ -101,6 +101,7 @@ class Solver(Kernel):
     data: Data
     presolved: Solver | None
     may_presolve: bool
+    keeps_blocks: bool
     simplex: Any
     def __init__(self, data: Data, may_search: bool = True) -> None: ...
 

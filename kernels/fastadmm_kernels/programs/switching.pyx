@@ -154,8 +154,9 @@ cdef class Switching(Kernel):
     cdef void weigh(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t i
         cdef double rho = self.scaling.rho
+        cdef const double* metric = self.scaling.metric_data
         for i in range(first, last):
-            self.weights[i] = rho * self.scaling.metric_data[i] * pick(self.sides[i] != 0, HELD, FREE)
+            self.weights[i] = rho * metric[i] * pick(self.sides[i] != 0, HELD, FREE)
         for i in range(first, min(last, self.form.variables)):
             self.diagonal[i] = self.weights[i] + at(self.form.quadratic.curvature, i)
 
