@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from tests.verdicts.decomposed import nodes, units
 from tests.verdicts.modelling import by_cone_form, by_terms
 from tests.verdicts.outcomes import IS_OLD_CVXPY
 from tests.verdicts.trials import SUITES, outcome, outcomes
@@ -24,3 +25,8 @@ def test_no_status_is_false_and_nearly_all_trials_get_one(name):
 @pytest.mark.parametrize(("trial", "number"), [(by_terms, 1067), (by_cone_form, 4177)])
 def test_a_root_and_a_quotient_at_zero_have_a_value_however_cvxpy_rounds(trial, number):
     assert outcome(trial, 110405, number) == ("right", "")
+
+
+@pytest.mark.parametrize(("trial", "number"), [(nodes, 900), (units, 463), (units, 540)])
+def test_nodes_prove_infeasibility_before_their_multipliers_overflow(trial, number):
+    assert outcome(trial, 5, number) == ("right", "")

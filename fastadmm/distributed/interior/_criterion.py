@@ -65,11 +65,11 @@ class SpreadCriterion(StoppingCriterion):
     def find_certificate(self, latest: Any, drift: Any, is_feasible: bool) -> Certificate | None:
         """A ray proves nothing without a feasible point, so it only ends this attempt."""
         level, number = next(self.levels), next(self.numbers)
-        if not is_feasible and self.proves(False, level * drift[1], number):
-            self.proof = number
-            return Status.INFEASIBLE, np.zeros(0)  # its entries are still on the nodes
         # A point that has run away is worth the rounds of every level.
         levels = NOISE_LEVELS if self.algorithm.has_run_away() else [level]
+        if not is_feasible and any(self.proves(False, k * drift[1], number) for k in levels):
+            self.proof = number
+            return Status.INFEASIBLE, np.zeros(0)  # its entries are still on the nodes
         if self.centre.has_costs and any(self.proves(True, k * drift[0], number) for k in levels):
             self.descent, self.algorithm.has_given_up = number, True
             self.kept.append(number)

@@ -31,7 +31,7 @@ BALANCE_RANGE = 1e-6, 1e3
 CHECK_MARGIN = 200  # no check is due until μ has fallen nearly as far as the error must
 MOST_STEPS, PATIENCE = 200, 25  # the second is for steps that lower neither the error nor μ
 SETTLED_MU = 1e-18  # a fraction of the first; a lower μ is no progress
-RUNAWAY = 1e3  # times the first slacks
+RUNAWAY = 1e3  # times the first slacks and multipliers
 STEP_WORK = 1e7
 
 
@@ -54,7 +54,7 @@ class Direction(NamedTuple):
 class NewtonRounds(Algorithm):
     """`move` is the last step's, which the nodes make at the start of their next round."""
 
-    stage, shortest_burst = "newton", 5
+    stage, shortest_burst = "newton", 10
 
     def __init__(self, layout: Layout, primal: float, dual: float, has_costs: bool) -> None:
         self.layout, self.pool, self.centre = layout, layout.pool, layout.centre
@@ -63,7 +63,7 @@ class NewtonRounds(Algorithm):
         self.mu = self.first_mu = self.least_mu = primal * dual
         self.sizes, self.rho, self.floor = np.array([primal, dual]), FIRST_PROXIMAL, LEAST_PROXIMAL
         self.balance, self.stationarity, self.least_error = 1.0, math.inf, math.inf
-        self.steps, self.improved_at, self.far = 0, 0, RUNAWAY * primal
+        self.steps, self.improved_at, self.far = 0, 0, RUNAWAY * self.sizes
         self.move: tuple[float, float, bool] | None = None
 
     def pending_move(self) -> Any:
@@ -79,8 +79,9 @@ class NewtonRounds(Algorithm):
         return self.steps - first
 
     def has_run_away(self) -> bool:
-        """Then each step may be a ray, and is checked."""
-        return bool(self.centre.has_costs and self.sizes[0] > self.far)
+        """Whether x has, or without costs y. Each step may then be a proof, and is checked."""
+        side = 0 if self.centre.has_costs else 1
+        return bool(self.sizes[side] > self.far[side])
 
     def step(self) -> None:
         predictor = self.direction(self.linearise())
