@@ -59,7 +59,8 @@ class NewtonRounds(Algorithm):
     def __init__(self, layout: Layout, primal: float, dual: float, has_costs: bool) -> None:
         self.layout, self.pool, self.centre = layout, layout.pool, layout.centre
         start = primal, dual, has_costs
-        self.pairs = max(ask(self.pool, Group.start, *start).sums[0] + self.centre.start(*start), 1)
+        own = self.centre.start(*start, layout.sharers)
+        self.degree = max(ask(self.pool, Group.start, *start).sums[0] + own, 1)
         self.mu = self.first_mu = self.least_mu = primal * dual
         self.sizes, self.rho, self.floor = np.array([primal, dual]), FIRST_PROXIMAL, LEAST_PROXIMAL
         self.balance, self.stationarity, self.least_error = 1.0, math.inf, math.inf
@@ -86,7 +87,7 @@ class NewtonRounds(Algorithm):
     def step(self) -> None:
         predictor = self.direction(self.linearise())
         mu, shortest = self.mu, min(predictor.lengths())
-        target = mu * np.clip(1 + predictor.gain() / (self.pairs * mu or 1.0), 0, 1) ** 3
+        target = mu * np.clip(1 + predictor.gain() / (self.degree * mu or 1.0), 0, 1) ** 3
         chosen = self.corrected(Segment.correct, min(shortest / TRUSTED, 1.0), target)
         takes_trial = False
         if min(lengths := chosen.lengths()) < LONG_STEP:
@@ -100,7 +101,7 @@ class NewtonRounds(Algorithm):
         primal, dual = chosen.lengths(BOUNDARY)
         self.move = primal, dual, takes_trial
         self.centre.move(*self.move)
-        self.mu = max(mu + chosen.gain(BOUNDARY) / self.pairs, 0.0)
+        self.mu = max(mu + chosen.gain(BOUNDARY) / self.degree, 0.0)
         self.rho = max(self.rho * np.clip(self.mu / mu if mu else 0.0, 0.1, 0.7), self.floor)
 
     def linearise(self) -> Array:
@@ -131,7 +132,7 @@ class NewtonRounds(Algorithm):
         (x_squares, y_squares, products), (stationarity,) = report.sums[0], report.peaks
         counts = self.layout.variables, self.layout.row_count
         found = np.sqrt(np.array([x_squares, y_squares]) / np.maximum(counts, 1))
-        self.sizes, self.mu = np.where(found > 0, found, self.sizes), products / self.pairs
+        self.sizes, self.mu = np.where(found > 0, found, self.sizes), products / self.degree
         self.balance = float(
             np.clip(self.sizes[1] / self.sizes[0] / self.centre.rho, *BALANCE_RANGE)
         )

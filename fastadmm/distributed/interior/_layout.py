@@ -25,7 +25,10 @@ RUIZ_ROUNDS = 4
 
 
 class Layout:
-    """`counts` are the groups' numbers of blocks. `places` are the border's, in the `centre`."""
+    """`counts` are the groups' numbers of blocks. `places` are the border's, in the `centre`.
+
+    `sharers` is the mean number of copies of a hub's variable.
+    """
 
     def __init__(self, pool: Pool, rhs: Any, sense: Any) -> None:
         self.pool, self.rhs, self.sense = pool, rhs, sense
@@ -48,6 +51,10 @@ class Layout:
         saved = np.count_nonzero(with_hubs > 1) - np.count_nonzero(without > 1)
         if saved <= self.sizes[self.hubs].sum():
             self.hubs, without, blocks = self.hubs[:0], with_hubs, ()
+        copies, copied = (
+            np.concatenate(each)[self.hubs].sum() for each in zip(*self.used, strict=True)
+        )
+        self.sharers = copies / copied if copied else 1.0
         rhs = np.broadcast_to(self.rhs, self.rows)
         lowered = Lowered.of(Problem(blocks or [no_block(rows)], rhs, sense=self.sense))
         if lowered is None:

@@ -87,15 +87,17 @@ class Segment:
         logs = [np.log(abs(each[np.isfinite(each) & (each != 0)])) for each in data]
         return Report((np.array([[each.sum(), len(each)] for each in logs]),))
 
-    def start(self, primal: float, dual: float, has_costs: bool) -> int:
-        """Near zero, with slacks and multipliers of these sizes. Gives the number of pairs."""
+    def start(self, primal: float, dual: float, has_costs: bool, sharers: float = 1) -> float:
+        """Near zero, with slacks and multipliers of these sizes. Gives the barrier's degree."""
         self.rho, self.has_costs = dual / primal, has_costs
         self.costs, self.curvature = has_costs * self.given_costs, has_costs * self.given_curvature
         z, self.diagonal = np.clip(0.0, self.lower, self.upper), np.zeros(self.size)
-        passes = SplitNewton(self.lower, self.upper, self.curvature, z, primal, dual, self.team)
+        passes = SplitNewton(
+            self.lower, self.upper, self.curvature, z, primal, dual, self.team, sharers
+        )
         self.passes, self.x, self.y, self.rhs = passes, passes.x, passes.y, passes.right_side
         self.move(0.0, 0.0, False)
-        return passes.count
+        return passes.degree
 
     def unknowns(self) -> tuple[Array, Array]:
         return self.x, self.y[self.variables :]

@@ -3,6 +3,7 @@
 include "structured.pyx"
 include "partition.pyx"
 include "patterns.pyx"
+include "shared_stage.pyx"
 include "plan.pyx"
 include "family.pyx"
 include "arrow.pyx"

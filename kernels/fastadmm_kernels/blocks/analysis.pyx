@@ -120,6 +120,9 @@ cdef StructuredFactor as_arrow(BlockAnalysis matrix, Graph graph, dissect, doubl
         return None
     cdef ArrowLDL arrow = ArrowLDL(matrix.size)
     cdef double least_cover = NEARLY_ALL if matrix.wanted == REPEATED_BLOCKS else LEAST_COVER
-    suits = arrow.count_work(Census(partition), least_cover, matrix.team, matrix.most_entries,
-                             dissect, most_work)
-    return arrow if suits else None
+    cdef Census census = Census(partition)
+    if not arrow.count_work(census, least_cover, matrix.team, matrix.most_entries, dissect,
+                            most_work):
+        return None
+    matrix.is_shared, matrix.sharers = shared_stage(census)
+    return arrow

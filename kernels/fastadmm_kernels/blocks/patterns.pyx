@@ -78,6 +78,7 @@ cdef class Census(Kernel):
     cdef Partition partition
     cdef list patterns
     cdef int32_t* kinds
+    cdef int32_t* equals  # the number of blocks of each size
     cdef int32_t* ranks  # of a node in its block, or in the border
     cdef int32_t* node_starts
     cdef int32_t* nodes
@@ -108,10 +109,10 @@ cdef class Census(Kernel):
         with nogil:
             self.list_nodes()
             self.list_entries()
-        cdef int32_t* equals = self.short_index_scratch(graph.size + 1)
+        self.equals = self.short_index_scratch(graph.size + 1)
         cdef Py_ssize_t longest = 0
         for k in range(blocks):
-            equals[self.size_of(k)] += 1
+            self.equals[self.size_of(k)] += 1
             longest = max(longest, self.entry_starts[k + 1] - self.entry_starts[k])
         cdef uint64_t* edges = <uint64_t*>self.index_scratch(longest)
         cdef dict by_size = {}
@@ -119,7 +120,7 @@ cdef class Census(Kernel):
             if k % 1024 == 1023:
                 checkpoint()
             self.kinds[k], self.neighbour_starts[k + 1] = -1, self.neighbour_starts[k]
-            if self.size_of(k) and equals[self.size_of(k)] >= FEWEST_BLOCKS:
+            if self.size_of(k) and self.equals[self.size_of(k)] >= FEWEST_BLOCKS:
                 self.classify(k, edges, by_size.setdefault(self.size_of(k), []))
 
     cdef Py_ssize_t size_of(self, Py_ssize_t block) noexcept nogil:

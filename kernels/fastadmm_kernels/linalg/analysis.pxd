@@ -8,6 +8,8 @@ cdef class Analysis(Kernel):
     cdef readonly str ordering
     cdef str structure
     cdef bint is_repeated
+    cdef object is_shared
+    cdef double sharers
     cdef Team team
     cdef object rows, columns, picks, order, columnwise
     cdef const double* source

@@ -9,6 +9,8 @@ cdef class KKT(Kernel):
     cdef readonly str name
     cdef str structure  # what its factor makes use of, if anything
     cdef bint is_repeated  # whether nearly all of its matrix is in repeated blocks
+    cdef object is_shared  # a mask of the variables and rows that many blocks share, or `None`
+    cdef double sharers  # the number of those blocks
 
     cdef int take_values(self) except -1 nogil
     cdef int factorise(self, const double* diagonal, const double* weights) except -1 nogil

@@ -142,6 +142,7 @@ cdef class SparseKKT(KKT):
         self.name, self.exact, self.factor_work = "sparse", True, analysis.work
         self.takes_values, self.structure = analysis.picks is not None, analysis.structure
         self.solve_work, self.is_repeated = analysis.solve_work, analysis.is_repeated
+        self.is_shared, self.sharers = analysis.is_shared, analysis.sharers
 
     cdef int take_values(self) except -1 nogil:
         self.analysis.take_values()

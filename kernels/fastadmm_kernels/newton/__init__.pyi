@@ -60,7 +60,7 @@ class NewtonFinisher(Finisher):
 
 # split.pyx
 class SplitNewton(Kernel):
-    count: int
+    degree: float
     x: Array
     y: Array
     image: Array
@@ -75,6 +75,7 @@ class SplitNewton(Kernel):
         primal: float,
         dual: float,
         team: Team,
+        sharers: float = 1,
     ) -> None: ...
     def last_step(self) -> tuple[Array, Array]: ...
     def linearise(self, proximal: float, balance: float, diagonal: Array) -> float: ...

@@ -69,6 +69,8 @@ cdef class Finish(CompiledAlgorithm):
         if form.product_work < SMALL_PRODUCT and any([form.fixed[i] for i in range(form.size)]):
             linear = linear.for_equalities()
         self.attach(scaling, prox, is_retry)
+        if linear.is_shared is not None:
+            self.pairs.weigh_shared(linear.is_shared, linear.sharers)
         self.linear, self.overhead, self.shortest_burst = linear, overhead, CHECK_PERIOD
         self.newton = Newton(self.pairs, form, linear, team or Team())
 

@@ -97,7 +97,7 @@ cdef class Newton(Kernel):
         self.primal_length = longest_step(self.chosen.primal, BOUNDARY)
         self.dual_length = longest_step(self.chosen.dual, BOUNDARY)
         cdef Totals moved = self.over_spans(move_span)
-        self.mu = moved.sums[0] / max(self.pairs.count, 1)
+        self.mu = moved.sums[0] / self.pairs.degree
         cdef double size = sqrt(moved.sums[1] / self.variables) or self.pairs.primal_size
         cdef double ratio = sqrt(moved.sums[2] / max(self.size - self.variables, 1)) / size
         self.rebalance(ratio)
@@ -164,7 +164,7 @@ cdef class Newton(Kernel):
         cdef double dual = longest_step(self.chosen.dual, 1)
         cdef double hoped = self.mu + (
             primal * products.sums[0] + dual * products.sums[1] + primal * dual * products.sums[2]
-        ) / self.pairs.count
+        ) / self.pairs.degree
         cdef double share = clip(hoped / self.mu, 0, 1)
         cdef Totals unused
         self.target, self.trust = self.mu * share**3, min(min(primal, dual) / TRUSTED, 1.0)

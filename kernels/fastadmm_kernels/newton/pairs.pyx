@@ -7,17 +7,20 @@ Newton step leaves dy = H·dz + g, entry by entry.
 Each pass takes one span of z, so that a caller can make several passes while it is in the cache.
 """
 
-from libc.math cimport isfinite, sqrt
+from libc.math cimport isfinite, pow, sqrt
 from libc.stdint cimport int32_t
+from libc.string cimport memchr
 
 from fastadmm_kernels.form cimport Form, Slot
-from fastadmm_kernels.runtime cimport Kernel, add_multiple, at, clear, clip, dot
+from fastadmm_kernels.runtime cimport Kernel, add_multiple, address, at, clear, clip, dot, fill
 
 # The fraction of the proximal term on y that a variable's pair gets, since it has a barrier. A row
 # gets it all: its weight is added to the variables' pivots, and would swamp them.
 cdef double BOUND_SHARE = 1e-4
 # A fraction of the span between two slopes; a multiplier starts well inside it.
 cdef double LEAST_SLOPE = 0.2
+# At 1, it would be as if each block had a copy of the shared bounds, which slows network flows.
+cdef double SHARED_POWER = 0.75
 cdef Py_ssize_t SPAN_LENGTH = 256  # entries; a dozen such vectors fit the fastest cache
 
 
@@ -55,10 +58,28 @@ cdef class Pairs(Kernel):
         for k in range(self.span_count):
             self.spans[k].equalities += self.count
             self.spans[k].equalities_end += self.count
+        self.degree = max(self.count, 1)
         cdef Py_ssize_t conditions = self.count + equalities
         self.places, self.levels = self.short_index_scratch(conditions), self.unset(conditions)
         self.slacks, self.duals = self.unset(self.count), self.unset(conditions)
         self.weights, self.misfits = self.unset(conditions), self.unset(conditions)
+        return 0
+
+    cdef int weigh_shared(self, is_shared, double sharers) except -1:
+        """Give the bounds of the entries in this mask sλ = wμ, where w grows with the `sharers`.
+
+        With equal weights, the barriers of many blocks press what they share against its bounds,
+        and the steps jam there.
+        """
+        cdef Py_ssize_t k
+        cdef Span* span
+        self.held.append(is_shared)
+        self.is_shared = <const char*>address(is_shared[:self.size], "?", 1, self.size, False)
+        self.shared_weight = pow(sharers, SHARED_POWER)
+        self.barrier_weights = self.unset(self.count)
+        for k in range(self.span_count):
+            span = &self.spans[k]
+            span.has_shared = memchr(self.is_shared + span.first, 1, span.last - span.first) != NULL
         return 0
 
     cdef void measure_sizes(self, const double* z, const double* y, double margin) noexcept nogil:
@@ -82,15 +103,29 @@ cdef class Pairs(Kernel):
         cdef Py_ssize_t i, k
         cdef const Slot* slot = form.slots
         cdef Span unfilled
+        self.degree = max(self.count, 1)
         for k in range(self.span_count):
             unfilled = self.spans[k]
             for i in range(unfilled.first, unfilled.last):
                 while i >= slot.last:
                     slot += 1
                 start_entry(self, slot, &unfilled, i, z[i], y[i])
+            if unfilled.has_shared:
+                self.start_shared(&self.spans[k])
+
+    cdef void start_shared(self, const Span* span) noexcept nogil:
+        cdef double product = self.shared_weight * self.primal_size * self.dual_size
+        cdef Py_ssize_t k
+        fill(self.barrier_weights + span.lowers, 1.0, span.end - span.lowers)
+        for k in range(span.lowers, span.rises):
+            if self.is_shared[span.first + self.places[k]]:
+                self.barrier_weights[k] = self.shared_weight
+                self.slacks[k] *= sqrt(self.shared_weight)
+                self.duals[k] = max(self.duals[k], product / self.slacks[k])
+                self.degree += self.shared_weight - 1
 
     cdef double mu(self) noexcept nogil:
-        return dot(self.slacks, self.duals, self.count) / max(self.count, 1)
+        return dot(self.slacks, self.duals, self.count) / self.degree
 
     cdef void write_multiplier(self, const Span* span, double* y) noexcept nogil:
         cdef const int32_t* places = self.places

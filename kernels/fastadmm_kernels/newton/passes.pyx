@@ -66,9 +66,11 @@ cdef void correct_span(Newton newton, const Span* span, Totals* _) noexcept nogi
     cdef const double* duals = newton.chosen.duals
     cdef double* excess = newton.excess
     cdef double trust = newton.trust, target = newton.target
+    cdef const double* weights = newton.pairs.barrier_weights
+    cdef bint has_shared = span.has_shared
     cdef Py_ssize_t k
     for k in range(span.lowers, span.end):
-        excess[k] += trust * slacks[k] * duals[k] - target
+        excess[k] += trust * slacks[k] * duals[k] - (target * weights[k] if has_shared else target)
     write_rhs(newton, span)
 
 
@@ -78,9 +80,13 @@ cdef void centre_span(Newton newton, const Span* span, Totals* _) noexcept nogil
     cdef const double* duals = newton.pairs.duals
     cdef double* excess = newton.excess
     cdef double primal = newton.primal_length, dual = newton.dual_length, product
-    cdef double least = LEAST_PRODUCT * newton.target, most = MOST_PRODUCT * newton.target
+    cdef double least, most, target = newton.target
+    cdef const double* weights = newton.pairs.barrier_weights
+    cdef bint has_shared = span.has_shared
     cdef Py_ssize_t k
     for k in range(span.lowers, span.end):
+        least = LEAST_PRODUCT * (target * weights[k] if has_shared else target)
+        most = MOST_PRODUCT / LEAST_PRODUCT * least
         product = (slacks[k] + primal * step.slacks[k]) * (duals[k] + dual * step.duals[k])
         excess[k] -= max(clip(product, least, most) - product, -most)
     write_rhs(newton, span)

@@ -7,19 +7,22 @@ from fastadmm_kernels.form cimport Form, Quadratic, bounded_form, new_point
 from fastadmm_kernels.linalg cimport Matrix, Rows
 from fastadmm_kernels.runtime cimport Team, copy, fill, owned_view, reading, writing
 
+import numpy as np
+
 
 @cython.final
 cdef class SplitNewton(Newton):
     """For lower ≤ z ≤ upper, where z is x and then the rows. The caller multiplies and solves.
 
     It starts near z, with slacks of the `primal` size and multipliers of the `dual` one. Its
-    arrays are views, which the passes change in place.
+    arrays are views, which the passes change in place. All of it may be shared by many `sharers`.
     """
 
     cdef readonly object x, y, image, gradient, right_side
     cdef const double* solution
 
-    def __init__(self, lower, upper, curvature, z, double primal, double dual, Team team not None):
+    def __init__(self, lower, upper, curvature, z, double primal, double dual, Team team not None,
+                 double sharers=1):
         cdef Py_ssize_t size = len(lower), n = len(curvature)
         if n > size:
             raise ValueError("the bounds do not cover the variables")
@@ -31,6 +34,8 @@ cdef class SplitNewton(Newton):
         cdef Pairs pairs = Pairs()
         fill(units, dual / primal, size)
         pairs.attach(form, units)
+        if sharers > 1:
+            pairs.weigh_shared(np.ones(size, bool), sharers)
         pairs.primal_size = pairs.dual_size = sqrt(primal * dual)
         self.attach(pairs, form, team)
         self.here = new_point(self, form)
@@ -42,8 +47,9 @@ cdef class SplitNewton(Newton):
         self.right_side = owned_view(self, self.rhs, size)
 
     @property
-    def count(self):
-        return self.pairs.count
+    def degree(self):
+        """The sum of its pairs' weights in the barrier."""
+        return self.pairs.degree if self.pairs.count else 0.0
 
     def last_step(self):
         """The changes in z and in y."""
