@@ -43,6 +43,11 @@ def checked_function(function: Any, name: str) -> Function:
     return function
 
 
+def _is_number(matrix: Any) -> bool:
+    shape = getattr(matrix, "shape", None)
+    return np.isscalar(matrix) if shape is None else shape == ()
+
+
 class Block:
     """One variable x_k, with its function f_k and its matrix E_k.
 
@@ -78,7 +83,7 @@ class Block:
             raise TypeError(f"name must be a string, not {type(name).__name__}")
         self.name = name
         self.matrix: Operator | float
-        if matrix is None or np.isscalar(matrix) or getattr(matrix, "shape", None) == ():
+        if matrix is None or _is_number(matrix):
             self.matrix = 1.0 if matrix is None else check.number(matrix, "matrix")
         else:
             self.matrix = as_operator(matrix, "matrix")

@@ -76,3 +76,28 @@ def test_threads_reach_the_answer_of_one_and_repeat_it_exactly(make, rng):
     assert_is_proved(data, three)
     assert_allclose(three.objective, one.objective, rtol=1e-5)
     assert np.array_equal(three.x, again.x)
+
+
+def constrained_first_stage(rng, count):
+    """Twenty orders under thirty tight rows supply eight demands, which may go unmet at a price."""
+    rows = sp.csr_array(rng.random((30, 20)) * (rng.random((30, 20)) < 0.15))
+    supplies = sp.csr_array(rng.random((8, 20)) * (rng.random((8, 20)) < 0.3))
+    served, met = sp.eye_array(8, 16), sp.hstack([sp.eye_array(8)] * 2)
+    A = sp.block_array([
+        [rows, None],
+        [-sp.vstack([supplies] * count), sp.block_diag([served] * count)],
+        [None, sp.block_diag([met] * count)],
+    ])  # fmt: skip
+    n, limits = A.shape[1], rows @ (rng.random(20) * (rng.random(20) < 0.3)) + 0.01
+    q = np.append(rng.uniform(1, 5, 20), np.tile(np.repeat([1, 100], 8), count) / count)
+    lower = np.r_[np.full(30 + 8 * count, -np.inf), rng.uniform(1, 3, 8 * count), np.zeros(n)]
+    upper = np.r_[limits, np.zeros(8 * count), np.full(8 * count + n, np.inf)]
+    return sp.csr_array((n, n)), q, sp.vstack([A, sp.eye_array(n)], "csr"), lower, upper
+
+
+def test_the_steps_do_not_jam_at_the_first_stages_bounds(rng):
+    programs = [constrained_first_stage(rng, 3000) for _ in range(4)]
+    results = [fa.qp(*data, threads=1) for data in programs]
+    for data, result in zip(programs, results, strict=True):
+        assert_is_proved(data, result)
+    assert np.mean([result.iterations for result in results]) < 22
