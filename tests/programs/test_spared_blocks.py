@@ -101,3 +101,13 @@ def test_the_steps_do_not_jam_at_the_first_stages_bounds(rng):
     for data, result in zip(programs, results, strict=True):
         assert_is_proved(data, result)
     assert np.mean([result.iterations for result in results]) < 22
+
+
+def test_a_huge_transport_problem_gets_its_trial_of_the_halpern_iteration(rng):
+    each, ones, n = sp.eye_array(1000), np.ones((1, 1000)), 1000**2
+    A = sp.vstack([sp.kron(each, ones, "csr"), sp.kron(ones, each, "csr"), sp.eye_array(n)], "csr")
+    lower, upper = (np.repeat([1, side], [2000, n]) for side in (0, np.inf))
+    result = fa.qp(None, rng.random(n), A, lower, upper, tol=1e-4)
+    assert result.success
+    assert "halpern" in result.stages
+    assert "newton" not in result.stages

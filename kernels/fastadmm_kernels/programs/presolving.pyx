@@ -80,7 +80,8 @@ cdef bint may_keep_blocks(Solver solver) noexcept:
     """It is asked once, and only where the caller has left the choice to us."""
     return (not solver.has_sought_blocks and solver.criterion.settings.least_presolved
             and solver.criterion.settings.chooses_algorithm and solver.admm is None
-            and solver.data.form.size >= FEWEST_KEPT and solver.data.A.rows.places != NULL)
+            and solver.data.form.size >= FEWEST_KEPT and solver.data.A.rows.places != NULL
+            and not is_huge_and_wide(solver.data))
 
 
 cdef bint keep_blocks(Solver solver, Reduction reduction) except -1:

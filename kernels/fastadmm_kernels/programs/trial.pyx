@@ -32,9 +32,14 @@ cdef bint is_large_linear(Data data) noexcept nogil:
     return is_large(pass_work(data)) and is_sparse_linear(data)
 
 
+cdef bint is_huge_and_wide(Data data) noexcept nogil:
+    """Then a trial is worthwhile at any tolerance, even where the blocks repeat."""
+    return beats_any_factor(pass_work(data), 0, data.variables, data.A.rows.count)
+
+
 cdef KKT cheap_solver(Data data, double tol):
     """The linear solver that makes a trial needless, or `None`."""
-    if beats_any_factor(pass_work(data), 0, data.variables, data.A.rows.count):
+    if is_huge_and_wide(data):
         return None
     # Repeated blocks are factored so fast that a loose tolerance does not call for a trial.
     cdef bint is_huge = beats_any_factor(pass_work(data), tol, data.variables, data.A.rows.count)
