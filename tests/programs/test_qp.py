@@ -348,7 +348,8 @@ def test_the_finish_stiffens_when_its_factorisation_breaks_down(data):
     m = io.read(data / "netlib/bnl2.mps.gz")
     result = fa.qp(m.P, m.q, m.A, m.lower, m.upper, history=True, presolve=False)
     before, after = result.history["rho"][:-1], result.history["rho"][1:]
-    assert ((before < after) & (after < 1e-8)).any()
+    assert result.stages == ("admm", "newton")
+    assert ((before < after) & (after <= 1e-8)).any()  # the weight may rise as far as its cap
     assert result.success
     assert result.objective == pytest.approx(1811.2365404, rel=1e-5)
 
