@@ -131,7 +131,6 @@ class Polyhedron(Sum):
         self, A: MatrixLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> None:
         operator, box = as_operator(A, "A"), Box(lower, upper)
-        if not box.lower.shape == box.upper.shape == operator.output_shape:
-            check.spread(box.lower, operator.output_shape, "lower")
-            check.spread(box.upper, operator.output_shape, "upper")
+        check.spread(box.lower, operator.output_shape, "lower")
+        check.spread(box.upper, operator.output_shape, "upper")
         super().__init__([Term(box, 1.0, operator)])

@@ -80,7 +80,10 @@ class NewtonRounds(Algorithm):
         return self.steps - first
 
     def has_run_away(self) -> bool:
-        """Whether x has, or without costs y. Each step may then be a proof, and is checked."""
+        """Whether x is far larger than at the start; in a run without costs, whether y is.
+
+        Each step may then be a certificate, and is checked.
+        """
         side = 0 if self.centre.has_costs else 1
         return bool(self.sizes[side] > self.far[side])
 
